@@ -1,0 +1,92 @@
+import { isAtLeast } from "../../model/answers.js";
+import { describeDuration } from "../../model/time.js";
+import { UserError } from "../../model/user-error.js";
+import { countOf } from "../../model/wording.js";
+import type { FindingRow } from "../../reading/answers.js";
+import type { Flags } from "../flags.js";
+import { applyFailOn, type Invocation, invocationOf, withStore } from "../invocation.js";
+import { describeFinding, describeInFull } from "../output/findings.js";
+import { printResult, rowsOf } from "../output/formats.js";
+import { print } from "../output/terminal.js";
+import { ruleNamed } from "./rules.js";
+
+const FINDING_FIELDS = [
+  "id",
+  "rule",
+  "severity",
+  "server",
+  "start",
+  "end",
+  "bounded",
+  "user",
+  "host",
+  "connection_id",
+  "summary",
+  "evidence",
+  "controls",
+] as const;
+const TRANSACTION_FIELDS = [
+  "server",
+  "connection_id",
+  "user",
+  "host",
+  "start",
+  "end",
+  "seconds",
+  "bounded",
+  "outcome",
+  "statements",
+  "idle_seconds",
+  "logs",
+] as const;
+
+function describeList(rows: FindingRow[], { zone }: Invocation): string {
+  if (rows.length === 0) return 'No findings. "dbwitness coverage" shows which times the logs prove audited.\n';
+  return `${countOf(rows.length, "finding")}, times in ${zone.name}\n${rows.map((row) => describeFinding(row, zone, { server: true })).join("")}`;
+}
+
+export async function findings(id: string | undefined, flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  const { severity = "info", format, zone } = invocation;
+  const rule = invocation.rule === undefined ? undefined : ruleNamed(invocation.rule).id;
+  await withStore(invocation, async (store) => {
+    const rows = (await store.findings(invocation.scope)).filter(
+      (row) => row.id.startsWith(id ?? "") && isAtLeast(row.severity, severity) && row.rule === (rule ?? row.rule),
+    );
+    if (id !== undefined && rows.length === 0)
+      throw new UserError(`There is no finding ${id}. "dbwitness findings" lists them.`);
+    applyFailOn(invocation, rows);
+    if (format !== "table") await printResult([rowsOf(rows, FINDING_FIELDS)], format, zone);
+    else
+      await print(
+        id === undefined ? describeList(rows, invocation) : rows.map((row) => describeInFull(row, zone)).join("\n"),
+      );
+  });
+}
+
+export async function coverage(flags: Flags): Promise<void> {
+  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  await withStore(invocation, async (store) => {
+    const rows = (await store.coverage(scope)).map((row) => ({
+      ...row,
+      length: describeDuration(Date.parse(row.end) - Date.parse(row.start)),
+    }));
+    const length = format === "table" ? (["length"] as const) : [];
+    await printResult([rowsOf(rows, ["server", "start", "end", ...length, "state", "reason"])], format, zone);
+  });
+}
+
+export async function transactions(flags: Flags): Promise<void> {
+  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  const fields = TRANSACTION_FIELDS.filter(
+    (field) => format !== "table" || !["end", "bounded", "logs"].includes(field),
+  );
+  await withStore(invocation, async (store) =>
+    printResult([rowsOf(await store.transactions(scope), fields)], format, zone),
+  );
+}
+
+export async function query(sql: string, flags: Flags): Promise<void> {
+  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  await withStore(invocation, (store) => printResult(store.stream(sql, scope), format, zone));
+}

@@ -1,0 +1,45 @@
+import { zoneNamed } from "../../parsers/wall-clock.js";
+import type { Flags } from "../flags.js";
+import { applyFailOn, invocationOf, withStore } from "../invocation.js";
+import { createLogger } from "../logger.js";
+import { printResult, rowsOf } from "../output/formats.js";
+import { printable } from "../output/printable.js";
+import { ProgressBar } from "../output/progress.js";
+import { describeServer } from "../output/summary.js";
+import { paint, print } from "../output/terminal.js";
+
+const FIELDS = ["server", "zone", "files", "records", "audit", "error", "general", "unparsed", "findings"] as const;
+
+function quoted(word: string): string {
+  return /^[\w./:@%+=-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
+}
+
+export async function ingest(paths: string[], flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  const progress = new ProgressBar();
+  await withStore(invocation, async (store) => {
+    const options = { ...invocation, notices: createLogger(invocation), onProgress: progress.update.bind(progress) };
+    const summaries = await store.ingest(paths, options).finally(() => progress.clear());
+    const servers = [];
+    for (const summary of summaries) {
+      const scope = { ...invocation.scope, server: summary.server };
+      servers.push({ summary, coverage: await store.coverage(scope), findings: await store.findings(scope) });
+    }
+    const findings = servers.flatMap((server) => server.findings);
+    applyFailOn(invocation, findings);
+
+    if (invocation.format !== "table") {
+      const rows = servers.map(({ summary, findings }) => {
+        const { audit, error, general } = summary.records;
+        return { ...summary, audit, error, general, records: audit + error + general, findings: findings.length };
+      });
+      return printResult([rowsOf(rows, FIELDS)], invocation.format, invocation.zone);
+    }
+    const texts = servers.map(({ summary, coverage, findings }) =>
+      describeServer(summary, coverage, findings, zoneNamed(summary.zone)),
+    );
+    const storeFlag = invocation.store === undefined ? "" : ` --store ${quoted(invocation.store)}`;
+    if (findings.length > 0) texts.push(paint("dim", `For a finding's evidence: dbwitness findings ID${storeFlag}\n`));
+    await print(texts.join("\n"));
+  });
+}

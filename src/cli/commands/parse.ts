@@ -1,0 +1,32 @@
+import { EVENT_FIELDS } from "../../model/event-row.js";
+import { parseLogs } from "../../pipeline/parse.js";
+import type { Rows } from "../../reading/results.js";
+import type { Flags } from "../flags.js";
+import { type Invocation, invocationOf } from "../invocation.js";
+import { createLogger } from "../logger.js";
+import { printResult, rowsOf } from "../output/formats.js";
+
+const TABLE_FIELDS = [
+  "time",
+  "log",
+  "operation",
+  "user",
+  "host",
+  "connection_id",
+  "database",
+  "retcode",
+  "text",
+] as const;
+
+async function* parsedRows(paths: string[], invocation: Invocation): AsyncGenerator<Rows> {
+  const { from, to } = invocation.scope;
+  const inPeriod = ({ time }: { time: string }) => !(from && new Date(time) < from) && !(to && new Date(time) >= to);
+  for await (const events of parseLogs(paths, { ...invocation, notices: createLogger(invocation) })) {
+    yield rowsOf(events.filter(inPeriod), invocation.format === "table" ? TABLE_FIELDS : EVENT_FIELDS);
+  }
+}
+
+export async function parse(paths: string[], flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  await printResult(parsedRows(paths, invocation), invocation.format, invocation.zone);
+}

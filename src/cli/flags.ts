@@ -1,0 +1,74 @@
+import { InvalidArgumentError, Option } from "commander";
+import { SEVERITIES, type Severity } from "../model/answers.js";
+import { parseDuration, SECOND } from "../model/time.js";
+
+export const FORMATS = ["table", "json", "jsonl", "csv"] as const;
+export type Format = (typeof FORMATS)[number];
+
+/** Every command's flags, as the command line gives them. */
+export interface Flags {
+  store?: string;
+  server?: string;
+  tz?: string;
+  from?: string;
+  to?: string;
+  config?: string;
+  format: Format;
+  logLevel: string;
+  logFormat?: "text" | "json";
+  maskLiterals?: boolean;
+  longTransaction?: number;
+  transactionFloor?: number;
+  failOn?: Severity;
+  severity?: Severity;
+  rule?: string;
+}
+
+function seconds(text: string): number {
+  const duration = parseDuration(text);
+  if (duration === undefined) throw new InvalidArgumentError("Give seconds, or a duration such as 90s or 5m.");
+  return duration / SECOND;
+}
+
+function notEmpty(text: string): string {
+  if (text.trim() === "") throw new InvalidArgumentError("It must not be empty.");
+  return text;
+}
+
+export const FLAGS = {
+  store: () =>
+    new Option("--store <dir>", "the store's folder (default: ~/.local/share/dbwitness)")
+      .env("DBWITNESS_STORE")
+      .argParser(notEmpty),
+  ownServer: () =>
+    new Option(
+      "--server <name>",
+      "the server that the files belong to (default: as their audit log names it)",
+    ).argParser(notEmpty),
+  onlyServer: () => new Option("--server <name>", "only this server").argParser(notEmpty),
+  logZone: () =>
+    new Option("--tz <zone>", "the time zone of the logs, such as Europe/Berlin (default: this machine's)"),
+  viewZone: () => new Option("--tz <zone>", "the time zone of --from, --to and tables (default: this machine's)"),
+  from: () => new Option("--from <time>", "show from this date or time on, or for the last span such as 7d"),
+  to: () => new Option("--to <time>", "show up to this time, or through this date"),
+  config: () => new Option("--config <file>", "a YAML file of settings; flags win over it").env("DBWITNESS_CONFIG"),
+  format: (preset: Format = "table") =>
+    new Option("--format <format>", "how to print results").choices(FORMATS).default(preset),
+  logLevel: () =>
+    new Option("--log-level <level>", "which notices go to stderr")
+      .choices(["info", "warn", "error", "silent"])
+      .default("info"),
+  logFormat: () =>
+    new Option("--log-format <format>", "of notices (default: text on a terminal, else json)").choices([
+      "text",
+      "json",
+    ]),
+  maskLiterals: () => new Option("--mask-literals", "mask every literal and comment, for logs that hold personal data"),
+  longTransaction: () =>
+    new Option("--long-transaction <duration>", "report transactions open this long (default: 60s)").argParser(seconds),
+  transactionFloor: () =>
+    new Option("--transaction-floor <duration>", "store transactions open this long (default: 5s)").argParser(seconds),
+  failOn: () => new Option("--fail-on <severity>", "exit 1 if a finding is this severe or more").choices(SEVERITIES),
+  severity: () => new Option("--severity <severity>", "only findings this severe or more").choices(SEVERITIES),
+  rule: () => new Option("--rule <id>", "only this rule's findings"),
+};

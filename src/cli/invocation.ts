@@ -1,0 +1,38 @@
+import { homedir } from "node:os";
+import { join } from "node:path";
+import type { Zone } from "luxon";
+import { isAtLeast, type Severity } from "../model/answers.js";
+import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
+import type { Scope } from "../reading/scope.js";
+import { Store } from "../store.js";
+import { EXIT } from "./exit-codes.js";
+import type { Flags } from "./flags.js";
+import { periodOf } from "./period.js";
+
+/** A command's flags over its config file's settings, checked. */
+export interface Invocation extends Flags {
+  zone: Zone;
+  scope: Scope;
+}
+
+export async function invocationOf(flags: Flags): Promise<Invocation> {
+  const config = flags.config === undefined ? {} : await (await import("./config.js")).readConfig(flags.config);
+  const merged = { ...config, ...flags };
+  const zone = zoneNamed(merged.tz ?? machineZone());
+  return { ...merged, zone, scope: { server: merged.server, ...periodOf(merged, zone) } };
+}
+
+export async function withStore(flags: Pick<Flags, "store">, work: (store: Store) => Promise<void>): Promise<void> {
+  const store = new Store(
+    flags.store ?? join(process.env.XDG_DATA_HOME || join(homedir(), ".local", "share"), "dbwitness"),
+  );
+  try {
+    await work(store);
+  } finally {
+    await store.close();
+  }
+}
+
+export function applyFailOn({ failOn }: Flags, findings: readonly { severity: Severity }[]): void {
+  if (failOn && findings.some(({ severity }) => isAtLeast(severity, failOn))) process.exitCode = EXIT.checkFailed;
+}

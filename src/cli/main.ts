@@ -1,0 +1,31 @@
+#!/usr/bin/env node
+import { CommanderError } from "commander";
+import { messageOf, systemCodeOf, UserError } from "../model/user-error.js";
+import { EXIT } from "./exit-codes.js";
+import { printable } from "./output/printable.js";
+import { buildProgram } from "./program.js";
+
+function fail(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.success : EXIT.error;
+  const unexpected = `Unexpected error. Please report it.\n${error instanceof Error ? error.stack : error}`;
+  const message = error instanceof UserError ? messageOf(error) : unexpected;
+  process.stderr.write(`dbwitness: ${message.split("\n").map(printable).join("\n")}\n`);
+  return EXIT.error;
+}
+
+// A reader such as `head` may close the pipe early.
+process.stdout.on("error", (error) => {
+  process.exit(
+    systemCodeOf(error) === "EPIPE"
+      ? process.exitCode
+      : fail(new UserError(`Cannot write the output: ${error.message}`)),
+  );
+});
+// Node's own exit code for these is 1, which here means a failed check.
+process.on("uncaughtException", (error) => process.exit(fail(error)));
+
+await buildProgram()
+  .parseAsync()
+  .catch((error: unknown) => {
+    process.exitCode = fail(error);
+  });

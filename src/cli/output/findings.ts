@@ -1,0 +1,44 @@
+import type { Zone } from "luxon";
+import type { Severity } from "../../model/answers.js";
+import type { FindingRow } from "../../reading/answers.js";
+import { RULES } from "../../rules/rule-book.js";
+import { printable } from "./printable.js";
+import { type Colour, localTime, paint, wrap } from "./terminal.js";
+
+const SEVERITY_COLOURS: Record<Severity, Colour | undefined> = {
+  critical: "red",
+  high: "red",
+  medium: "yellow",
+  low: undefined,
+  info: "dim",
+};
+
+/** Such as `2026-12-20 06:06:10 to 06:06:17`. `day` is a date that need not be repeated. */
+export function describeSpan(span: { start: string; end: string | null }, zone: Zone, day = ""): string {
+  const start = localTime(span.start, zone);
+  const shorten = (time: string, date: string) => (date && time.startsWith(date) ? time.slice(11) : time);
+  if (span.end === null) return `since ${shorten(start, day)}`;
+  return `${shorten(start, day)} to ${shorten(localTime(span.end, zone), start.slice(0, 10))}`;
+}
+
+/** Two lines: what kind of finding it is, and what happened. */
+export function describeFinding(finding: FindingRow, zone: Zone, { day = "", server = false } = {}): string {
+  const { severity, rule, id, bounded, summary } = finding;
+  const label = paint(SEVERITY_COLOURS[severity], severity.toUpperCase().padEnd(8));
+  const when = `${describeSpan(finding, zone, day)}${bounded ? " (bounded)" : ""}`;
+  const where = server ? ` on ${printable(finding.server)}` : "";
+  return `  ${label}  ${rule}${where}  ${paint("dim", id)}\n${" ".repeat(12)}${wrap(`${when}, ${printable(summary)}`, 12)}\n`;
+}
+
+export function describeInFull(finding: FindingRow, zone: Zone): string {
+  const remedy = RULES.find(({ id }) => id === finding.rule)?.remedy ?? "";
+  const evidence = finding.evidence.map(({ time, log, file, offset, text }) => {
+    return `  ${localTime(time, zone)}  ${log.padEnd(7)}  ${printable(text)}\n${" ".repeat(32)}${paint("dim", `${printable(file)}, byte ${offset}`)}\n`;
+  });
+  return [
+    describeFinding(finding, zone, { server: true }),
+    `${paint("bold", "Evidence")} (${zone.name})\n${evidence.join("")}`,
+    `${paint("bold", "What to do")}\n  ${wrap(remedy, 2)}\n`,
+    `${paint("bold", "Controls")}\n  ${wrap(finding.controls.join(", ") || "None: this rule is operational.", 2)}\n`,
+  ].join("\n");
+}

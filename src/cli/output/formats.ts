@@ -1,0 +1,82 @@
+import type { Zone } from "luxon";
+import { objectsOf, type Rows } from "../../reading/results.js";
+import type { Format } from "../flags.js";
+import { printable } from "./printable.js";
+import { lineWidth, localTime, paint, print, wrap } from "./terminal.js";
+
+type Result = AsyncIterable<Rows> | Iterable<Rows>;
+
+const WIDEST_PADDING = 60;
+
+function cellText(value: unknown): string {
+  if (value === null || value === undefined) return "";
+  return typeof value === "object" ? JSON.stringify(value) : String(value);
+}
+
+function csvCell(value: unknown): string {
+  let text = cellText(value);
+  // A spreadsheet would run such a cell as a formula.
+  if (typeof value === "string" && /^(?:[\t\r]|\s*[=+\-@])/.test(text) && !/^-\d+$/.test(text)) text = `'${text}`;
+  if (process.stdout.isTTY) text = printable(text);
+  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+async function printCsv(result: Result): Promise<void> {
+  let first = true;
+  for await (const { columns, rows } of result) {
+    const lines = first ? [columns.map(({ name }) => name), ...rows] : rows;
+    first = false;
+    await print(lines.map((row) => `${row.map(csvCell).join(",")}\n`).join(""));
+  }
+}
+
+async function printJson(result: Result, asArray: boolean): Promise<void> {
+  let count = 0;
+  for await (const part of result) {
+    const lines = objectsOf(part).map((row) => printable(JSON.stringify(row)));
+    await print(lines.map((line) => (asArray ? `${count++ === 0 ? "[" : ","}\n${line}` : `${line}\n`)).join(""));
+  }
+  if (asArray) await print(count === 0 ? "[]\n" : "\n]\n");
+}
+
+/** The first rows set the columns' widths, so that a long result need not be held. */
+async function printTable(result: Result, zone: Zone): Promise<void> {
+  let widths: number[] | undefined;
+  let header: string[] = [];
+  const line = (cells: string[]) => {
+    const lead = cells
+      .slice(0, -1)
+      .map((cell, at) => `${cell.padEnd(widths?.[at] ?? 0)}  `)
+      .join("");
+    const last = cells.at(-1) ?? "";
+    return `${(lead + (lineWidth() - lead.length >= 30 ? wrap(last, lead.length) : last)).trimEnd()}\n`;
+  };
+  for await (const { columns, rows } of result) {
+    const isTime = columns.map(({ type }) => /^(?:Nullable\()?DateTime/.test(type));
+    const cells = rows.map((row) =>
+      row.map((value, at) => (isTime[at] && value ? localTime(String(value), zone) : printable(cellText(value)))),
+    );
+    header = columns.map(({ name }, at) => printable(isTime[at] ? `${name} (${zone.name})` : name));
+    if (!widths && cells.length > 0) {
+      widths = header.map((name, at) =>
+        cells.reduce((widest, row) => Math.max(widest, Math.min(row[at]?.length ?? 0, WIDEST_PADDING)), name.length),
+      );
+      await print(paint("bold", line(header)));
+    }
+    await print(cells.map(line).join(""));
+  }
+  if (!widths) await print(paint("bold", line(header)));
+}
+
+export function printResult(result: Result, format: Format, zone: Zone): Promise<void> {
+  if (format === "table") return printTable(result, zone);
+  return format === "csv" ? printCsv(result) : printJson(result, format === "json");
+}
+
+const TIME_FIELDS = new Set(["time", "start", "end"]);
+
+/** Some fields of some objects, as a result. */
+export function rowsOf<Row>(objects: readonly Row[], fields: readonly (keyof Row & string)[]): Rows {
+  const columns = fields.map((name) => ({ name, type: TIME_FIELDS.has(name) ? "DateTime" : "" }));
+  return { columns, rows: objects.map((object) => fields.map((field) => object[field])) };
+}

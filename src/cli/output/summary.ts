@@ -1,0 +1,79 @@
+import type { Zone } from "luxon";
+import { type CoverageState, SEVERITIES } from "../../model/answers.js";
+import { LOG_KINDS } from "../../model/record.js";
+import { describeDuration } from "../../model/time.js";
+import { countOf } from "../../model/wording.js";
+import type { IngestSummary } from "../../pipeline/ingest.js";
+import type { CoverageRow, FindingRow } from "../../reading/answers.js";
+import { describeFinding, describeSpan } from "./findings.js";
+import { printable } from "./printable.js";
+import { type Colour, lineWidth, localTime, paint } from "./terminal.js";
+
+const FINDINGS_SHOWN = 20;
+
+/** Worst first: a cell of the bar shows the worst state in it, so that the shortest gap is seen. */
+const STATES: [CoverageState, string, Colour][] = [
+  ["unaudited", "X", "red"],
+  ["partial", "~", "yellow"],
+  ["unknown", "?", "yellow"],
+  ["down", "·", "dim"],
+  ["audited", "█", "green"],
+];
+
+function describeCoverage(coverage: readonly CoverageRow[]): string {
+  const spans = coverage.map(({ start, end, state }) => ({ start: Date.parse(start), end: Date.parse(end), state }));
+  const first = spans[0]?.start ?? 0;
+  const cells = Math.max(10, Math.min(64, lineWidth() - 4));
+  const step = ((spans.at(-1)?.end ?? first) - first) / cells;
+  const bar = Array.from({ length: cells }, (_, cell) => {
+    const [from, to] = [first + cell * step, first + (cell + 1) * step];
+    const present = new Set(spans.filter(({ start, end }) => start < to && end > from).map(({ state }) => state));
+    const [, mark = " ", colour] = STATES.find(([state]) => present.has(state)) ?? [];
+    return paint(colour, mark);
+  });
+  const legend = STATES.toReversed().flatMap(([state, mark, colour]) => {
+    const total = spans.reduce((sum, span) => sum + (span.state === state ? span.end - span.start : 0), 0);
+    return total > 0 ? [`${paint(colour, mark)} ${state} ${describeDuration(total)}`] : [];
+  });
+  return `  ${bar.join("")}\n  ${legend.join("   ")}\n`;
+}
+
+function describeRecords({ records, files, unparsed }: IngestSummary): string {
+  const total = LOG_KINDS.reduce((sum, log) => sum + records[log], 0);
+  if (total === 0) return `no new records in ${countOf(files, "file")}`;
+  const counts = [...LOG_KINDS.map((log) => [records[log], log] as const), [unparsed, "unparsed"] as const];
+  const parts = counts
+    .filter(([count]) => count > 0)
+    .map(([count, name]) => `${count.toLocaleString("en-US")} ${name}`);
+  return `${countOf(total, "new record")} from ${countOf(files, "file")} (${parts.join(", ")})`;
+}
+
+/** What `ingest` prints for one server. */
+export function describeServer(
+  summary: IngestSummary,
+  coverage: CoverageRow[],
+  findings: FindingRow[],
+  zone: Zone,
+): string {
+  const title = `${paint("bold", printable(summary.server))}: ${describeRecords(summary)}\n`;
+  const [first, last] = [coverage[0], coverage.at(-1)];
+  if (!first || !last) return `${title}\nNo record gives a time in this period, so nothing is known of auditing.\n`;
+
+  const day = localTime(first.start, zone).slice(0, 10);
+  const oneDay = localTime(last.end, zone).startsWith(day);
+  const worstFirst = findings.toSorted((a, b) => SEVERITIES.indexOf(b.severity) - SEVERITIES.indexOf(a.severity));
+  const shown = worstFirst
+    .slice(0, FINDINGS_SHOWN)
+    .map((finding) => describeFinding(finding, zone, { day: oneDay ? day : "" }));
+  const more = findings.length > shown.length ? `  and ${findings.length - shown.length} more\n` : "";
+  const unproven = coverage.some(({ state }) => state === "unknown")
+    ? ", but for some of this time the logs do not show whether auditing was on"
+    : "";
+  return [
+    title,
+    `Coverage, ${describeSpan({ start: first.start, end: last.end }, zone)} ${zone.name}\n${describeCoverage(coverage)}`,
+    findings.length === 0
+      ? `No findings${unproven}.\n`
+      : `${countOf(findings.length, "finding")}\n${shown.join("")}${more}`,
+  ].join("\n");
+}

@@ -1,0 +1,13 @@
+export type { CoverageState, Severity, TransactionOutcome } from "./model/answers.js";
+export type { EventRow } from "./model/event-row.js";
+export type { Notices } from "./model/notices.js";
+export type { LogKind } from "./model/record.js";
+export { UserError } from "./model/user-error.js";
+export type { IngestSummary } from "./pipeline/ingest.js";
+export type { IngestOptions, ParseOptions } from "./pipeline/options.js";
+export { parseLogs } from "./pipeline/parse.js";
+export type { CoverageRow, FindingRow, TransactionRow } from "./reading/answers.js";
+export type { Rows } from "./reading/results.js";
+export type { Scope } from "./reading/scope.js";
+export { describeRules, type RuleRow } from "./rules/rule-book.js";
+export { Store } from "./store.js";

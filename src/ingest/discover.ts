@@ -1,0 +1,86 @@
+import { createReadStream } from "node:fs";
+import { readdir, stat } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { scratchFile } from "../model/scratch-file.js";
+import { systemCodeOf } from "../model/user-error.js";
+import { readError } from "./file-errors.js";
+import { inodeOf, LogFile } from "./log-file.js";
+
+export const STANDARD_INPUT = "-";
+const MOST_PASSES = 5;
+
+export interface FoundFile {
+  file: LogFile;
+  /** The user gave this very file, and not just its folder. */
+  named: boolean;
+  /** Undefined for a pipe. */
+  folder: string | undefined;
+}
+
+/** A pipe can be read only once, but a file's identity takes several looks. */
+async function spool(path: string): Promise<LogFile> {
+  const handle = await scratchFile(tmpdir());
+  const input = path === STANDARD_INPUT ? process.stdin : createReadStream(path);
+  for await (const chunk of input as AsyncIterable<Buffer>) await handle.appendFile(chunk);
+  return LogFile.of(path, handle);
+}
+
+/** Opens the files at some paths, each once however many names it has. */
+export class Discovery {
+  private readonly inodes = new Set<string>();
+
+  /** `wanted` is given each file, and must close those that it does not keep. */
+  constructor(
+    private readonly wanted: (found: FoundFile) => Promise<void>,
+    private readonly skippedFolder?: string,
+  ) {}
+
+  async visitAll(paths: readonly string[]): Promise<void> {
+    const folders: string[] = [];
+    for (const path of new Set(paths)) {
+      try {
+        const stats = path === STANDARD_INPUT ? undefined : await stat(path);
+        if (stats?.isDirectory()) folders.push(resolve(path));
+        else if (stats?.isFile()) await this.visitFile(resolve(path), true);
+        else await this.wanted({ file: await spool(path), named: true, folder: undefined });
+      } catch (error) {
+        throw readError(path, error);
+      }
+    }
+    // A rotation renames every file, so one can slip past a pass. A pass that finds nothing new shows that none did.
+    for (let pass = 0, known = -1; pass < MOST_PASSES && known < this.inodes.size; pass++) {
+      known = this.inodes.size;
+      for (const folder of folders) await this.visitFolder(folder, true);
+    }
+  }
+
+  async visitFolder(folder: string, recursive: boolean): Promise<void> {
+    const entries = await readdir(folder, { withFileTypes: true }).catch((error) => {
+      throw readError(folder, error);
+    });
+    for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+      const path = join(folder, entry.name);
+      if (entry.name.startsWith(".") || entry.name === "lost+found" || path === this.skippedFolder) continue;
+      try {
+        if (entry.isDirectory()) {
+          if (recursive) await this.visitFolder(path, true);
+          continue;
+        }
+        const stats = await stat(path);
+        if (stats.isFile() && !this.inodes.has(inodeOf(stats))) await this.visitFile(path, false);
+      } catch (error) {
+        // It was rotated away since the listing, or is a link to nothing.
+        if (systemCodeOf(error) !== "ENOENT") throw readError(path, error);
+      }
+    }
+  }
+
+  private async visitFile(path: string, named: boolean): Promise<void> {
+    const file = await LogFile.open(path);
+    const inode = inodeOf(file.stats);
+    if (this.inodes.has(inode)) return file.close();
+    this.inodes.add(inode);
+    await this.wanted({ file, named, folder: resolve(path, "..") });
+  }
+}

@@ -1,0 +1,81 @@
+import { createHash } from "node:crypto";
+import { inodeOf, type LogFile } from "./log-file.js";
+
+export const TAIL_BYTES = 1024;
+
+/**
+ * How a file is known again after it was renamed, copied, compressed or appended to: by its first bytes, and the last
+ * ones that were read. Names and inodes get reused, and every general log of a server has the same first lines.
+ */
+export interface FileMarks {
+  headLength: number;
+  headHash: string;
+  /** The head holds a stamp, so a file with the same head is a copy. */
+  headStamped: boolean;
+  /** How many bytes were read. */
+  size: number;
+  tailHash: string;
+  inode: string;
+  /** The size and time on disk, which spare unpacking a compressed file again. Empty until the end was reached. */
+  onDisk: string;
+}
+
+export function hashOf(bytes: Buffer): string {
+  return createHash("sha256").update(bytes).digest("hex").slice(0, 24);
+}
+
+export function onDiskMark({ stats }: LogFile): string {
+  return `${stats.size}@${stats.mtimeMs}`;
+}
+
+export type Match<Known> =
+  /** The file begins with all that was read of a known one. `tail` is the end of that; undefined if nothing changed. */
+  | { kind: "same"; known: Known; tail: Buffer | undefined }
+  /** It begins like known files but does not reach their ends: an earlier copy, or one that was changed. */
+  | { kind: "related"; known: Known[] }
+  | { kind: "new" };
+
+/** Finds known files by their heads, with one hash for each length of head. */
+export class HeadIndex<Known extends { marks: FileMarks }> {
+  private readonly byLength = new Map<number, Map<string, Set<Known>>>();
+
+  constructor(known: Iterable<Known>) {
+    for (const each of known) this.add(each);
+  }
+
+  add(known: Known): void {
+    const { headLength, headHash } = known.marks;
+    const byHash = this.byLength.get(headLength) ?? new Map<string, Set<Known>>();
+    this.byLength.set(headLength, byHash.set(headHash, (byHash.get(headHash) ?? new Set()).add(known)));
+  }
+
+  remove(known: Known): void {
+    this.byLength.get(known.marks.headLength)?.get(known.marks.headHash)?.delete(known);
+  }
+
+  withHead(head: Buffer): Known[] {
+    return [...this.byLength].flatMap(([length, byHash]) =>
+      length <= head.length ? [...(byHash.get(hashOf(head.subarray(0, length))) ?? [])] : [],
+    );
+  }
+
+  /** `taken` holds the known files that another file has turned out to be. */
+  async match(file: LogFile, head: Buffer, taken: ReadonlySet<Known>): Promise<Match<Known>> {
+    const inode = inodeOf(file.stats);
+    const candidates = this.withHead(head)
+      // Without a stamp, two files of one log can be alike to the byte and still be two.
+      .filter((known) => known.marks.headStamped || !taken.has(known))
+      .sort((a, b) => b.marks.size - a.marks.size || Number(b.marks.inode === inode) - Number(a.marks.inode === inode));
+    for (const known of candidates) {
+      const { size, tailHash, onDisk } = known.marks;
+      if (file.compressed && onDisk === onDiskMark(file)) return { kind: "same", known, tail: undefined };
+      const start = Math.max(0, size - TAIL_BYTES);
+      const bytes = await file.bytes(start, size + 1);
+      const tail = bytes.subarray(0, size - start);
+      if (hashOf(tail) === tailHash)
+        return { kind: "same", known, tail: bytes.length > tail.length || !onDisk ? tail : undefined };
+    }
+    const related = candidates.filter((known) => known.marks.headStamped);
+    return related.length > 0 ? { kind: "related", known: related } : { kind: "new" };
+  }
+}

@@ -1,0 +1,84 @@
+import type { Stats } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
+import { pipeline, type Readable } from "node:stream";
+import { createGunzip } from "node:zlib";
+import { readError } from "./file-errors.js";
+
+const CHUNK = 1024 * 1024;
+const GZIP_MAGIC = 0x1f8b;
+
+export function inodeOf({ dev, ino }: Stats): string {
+  return `${dev}:${ino}`;
+}
+
+/** An open file, so that rotation cannot swap it for another. Offsets count its bytes after decompression. */
+export class LogFile {
+  /** How far into the bytes on disk reading has come. */
+  progress = 0;
+
+  private constructor(
+    public path: string,
+    private readonly handle: FileHandle,
+    /** As of opening or `refresh`. Reading ends at this size, however fast the server writes. */
+    public stats: Stats,
+    readonly compressed: boolean,
+  ) {}
+
+  static async open(path: string): Promise<LogFile> {
+    return LogFile.of(path, await open(path));
+  }
+
+  static async of(path: string, handle: FileHandle): Promise<LogFile> {
+    try {
+      const { buffer } = await handle.read(Buffer.alloc(2), 0, 2, 0);
+      return new LogFile(path, handle, await handle.stat(), buffer.readUInt16BE() === GZIP_MAGIC);
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
+  }
+
+  async *chunks(start: number, end = Number.POSITIVE_INFINITY): AsyncGenerator<Buffer> {
+    try {
+      yield* this.compressed ? this.decompressed(start, end) : this.onDisk(start, end);
+    } catch (error) {
+      throw readError(this.path, error);
+    }
+  }
+
+  /** The bytes in a range; fewer if the file ends in it. */
+  async bytes(start: number, end: number): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    for await (const chunk of this.chunks(start, end)) chunks.push(chunk);
+    return Buffer.concat(chunks);
+  }
+
+  close(): Promise<void> {
+    return this.handle.close();
+  }
+
+  private async *onDisk(start: number, end: number, chunkSize = CHUNK): AsyncGenerator<Buffer> {
+    const last = Math.min(end, this.stats.size);
+    for (let at = start; at < last; ) {
+      const buffer = Buffer.allocUnsafe(Math.min(chunkSize, last - at));
+      const { bytesRead } = await this.handle.read(buffer, 0, buffer.length, at);
+      if (bytesRead === 0) return;
+      at += bytesRead;
+      this.progress = at;
+      yield buffer.subarray(0, bytesRead);
+    }
+  }
+
+  private async *decompressed(start: number, end: number): AsyncGenerator<Buffer> {
+    const packed = this.onDisk(0, Number.POSITIVE_INFINITY, CHUNK / 16);
+    // The pipeline passes a failure on to the stream that is read below.
+    const unpacked: Readable = pipeline(packed, createGunzip({ chunkSize: CHUNK / 4 }), () => {});
+    let at = 0;
+    for await (const chunk of unpacked as AsyncIterable<Buffer>) {
+      const wanted = chunk.subarray(Math.max(0, start - at), Math.min(chunk.length, end - at));
+      if (wanted.length > 0) yield wanted;
+      at += chunk.length;
+      if (at >= end) return;
+    }
+  }
+}

@@ -1,0 +1,35 @@
+import { HOUR } from "../model/time.js";
+
+/** The name that a file had before rotation added a number, a date or `.gz`. */
+export function familyOf(path: string): string {
+  return path.replace(/(?:[.-]\d[\d.-]*|[.-]old)?(?:\.gz)?$/, "");
+}
+
+/** 0 for the live file, 1 for the one before it, and so on. */
+function ageOf(path: string): number {
+  return Number(/\.(\d{1,3})(?:\.gz)?$/.exec(path)?.[1] ?? (path === familyOf(path) ? 0 : 1));
+}
+
+export interface Dated {
+  path: string;
+  /** The time of the first stamp, if there is one. */
+  firstTime: number | undefined;
+}
+
+/**
+ * Sorts files oldest first. Their first stamps decide. Their rotation numbers decide where the stamps cannot: files
+ * from one second, files without a stamp, and the hour that repeats when clocks go back.
+ */
+export function oldestFirst<File extends Dated>(files: readonly File[]): File[] {
+  const byName = files.toSorted((a, b) => ageOf(b.path) - ageOf(a.path) || a.path.localeCompare(b.path));
+  const latestOfFamily = new Map<string, number>();
+  const timed = byName.map((file) => {
+    const family = familyOf(file.path);
+    const previous = latestOfFamily.get(family);
+    let time = file.firstTime ?? previous ?? (ageOf(file.path) === 0 ? Number.MAX_VALUE : 0);
+    if (previous !== undefined && time < previous && time >= previous - HOUR) time = previous;
+    latestOfFamily.set(family, time);
+    return { file, time };
+  });
+  return timed.sort((a, b) => a.time - b.time).map(({ file }) => file);
+}

@@ -1,0 +1,13 @@
+import { createHash } from "node:crypto";
+
+/** Makes ids that depend only on what they name, so that the same logs give the same ids in any store. */
+export function idMaker(server: string): (...key: (string | number | null)[]) => string {
+  const uses = new Map<string, number>();
+  return (...key) => {
+    // Two answers can share a key when they fall in one second; their order tells them apart.
+    const name = JSON.stringify([server, ...key]);
+    const earlier = uses.get(name) ?? 0;
+    uses.set(name, earlier + 1);
+    return createHash("sha256").update(`${name}${earlier}`).digest("hex").slice(0, 16);
+  };
+}

@@ -1,0 +1,77 @@
+import type { LogKind, LogRecord } from "./record.js";
+import type { Span } from "./time.js";
+
+export const SEVERITIES = ["info", "low", "medium", "high", "critical"] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+export function isAtLeast(severity: Severity, floor: Severity): boolean {
+  return SEVERITIES.indexOf(severity) >= SEVERITIES.indexOf(floor);
+}
+
+/** A log line that backs an answer. */
+export interface Evidence {
+  time: number;
+  log: LogKind;
+  file: string;
+  offset: number;
+  text: string;
+}
+
+const LONGEST_EVIDENCE = 2000;
+
+export function evidenceOf({ time, log, file, offset, text, operation }: LogRecord): Evidence {
+  const cut = text.length > LONGEST_EVIDENCE ? `${[...text.slice(0, LONGEST_EVIDENCE)].slice(0, -1).join("")}…` : text;
+  return { time, log, file, offset, text: cut || operation };
+}
+
+export interface Finding {
+  id: string;
+  rule: string;
+  severity: Severity;
+  start: number;
+  /** Null while open. */
+  end: number | null;
+  /** The logs give only limits for the start or the end. */
+  bounded: boolean;
+  user: string;
+  host: string;
+  connectionId: number | null;
+  summary: string;
+  evidence: Evidence[];
+  controls: string[];
+}
+
+export const COVERAGE_STATES = ["audited", "partial", "unaudited", "down", "unknown"] as const;
+export type CoverageState = (typeof COVERAGE_STATES)[number];
+
+export interface CoverageInterval extends Span {
+  state: CoverageState;
+  reason: string;
+}
+
+export type TransactionOutcome = "committed" | "rolled back" | "abandoned" | "still open" | "unknown";
+
+export interface Transaction {
+  id: string;
+  connectionId: number;
+  user: string;
+  host: string;
+  start: number;
+  /** For one that is still open, the last time at which its log shows it so. */
+  end: number;
+  bounded: boolean;
+  outcome: TransactionOutcome;
+  statements: number;
+  /** The longest time in which the session ran nothing. */
+  idle: number;
+  logs: LogKind[];
+  /** Its lines, if it is long enough to be a finding. */
+  evidence: Evidence[];
+}
+
+/** All that the rules say of one server. */
+export interface Answers {
+  findings: Finding[];
+  coverage: CoverageInterval[];
+  transactions: Transaction[];
+}

@@ -1,0 +1,145 @@
+import { Dictionary } from "./dictionary.js";
+import { OP, OPERATIONS } from "./operation.js";
+import { type Client, type FileRef, type LogKind, type LogRecord, NO_CLIENT, NO_SHAPE, type Shape } from "./record.js";
+import { TextColumn } from "./text-column.js";
+
+export const NO_RETCODE = -1;
+
+/** The row that a parser is filling in. `client`, `database`, `shape` and `file` are codes of the batch's dictionaries. */
+export class RowDraft {
+  time = 0;
+  offset = 0;
+  connectionId = 0;
+  queryId = 0;
+  retcode = NO_RETCODE;
+  operation = OP.UNPARSED;
+  flags = 0;
+  client = 0;
+  database = 0;
+  shape = 0;
+  file = 0;
+}
+
+function grown<Column extends Float64Array | Int32Array | Uint8Array>(column: Column): Column {
+  const larger = new (column.constructor as new (size: number) => Column)(4 * column.length);
+  larger.set(column);
+  return larger;
+}
+
+const FIRST_CAPACITY = 256;
+
+/**
+ * Records of one log of one server, held by column so that an ordinary record costs no object or string. Parsers
+ * append to it, rules scan its columns, and sinks encode them. Clear it and use it again.
+ */
+export class EventBatch {
+  length = 0;
+  time = new Float64Array(FIRST_CAPACITY);
+  offset = new Float64Array(FIRST_CAPACITY);
+  connectionId = new Float64Array(FIRST_CAPACITY);
+  queryId = new Float64Array(FIRST_CAPACITY);
+  retcode = new Int32Array(FIRST_CAPACITY);
+  operation = new Uint8Array(FIRST_CAPACITY);
+  flags = new Uint8Array(FIRST_CAPACITY);
+  client = new Int32Array(FIRST_CAPACITY);
+  database = new Int32Array(FIRST_CAPACITY);
+  shape = new Int32Array(FIRST_CAPACITY);
+  file = new Int32Array(FIRST_CAPACITY);
+  private textEnd = new Int32Array(FIRST_CAPACITY);
+
+  readonly text = new TextColumn();
+  readonly clients = new Dictionary<Client>(NO_CLIENT);
+  readonly databases = new Dictionary<string>("");
+  readonly shapes = new Dictionary<Shape>(NO_SHAPE);
+  readonly files = new Dictionary<FileRef>({ fileId: 0, file: "" });
+
+  constructor(readonly log: LogKind) {}
+
+  /** Appends a row, whose text is the draft in `text`. */
+  append(draft: RowDraft): void {
+    if (this.length === this.time.length) this.grow();
+    const row = this.length++;
+    this.time[row] = draft.time;
+    this.offset[row] = draft.offset;
+    this.connectionId[row] = draft.connectionId;
+    this.queryId[row] = draft.queryId;
+    this.retcode[row] = draft.retcode;
+    this.operation[row] = draft.operation;
+    this.flags[row] = draft.flags;
+    this.client[row] = draft.client;
+    this.database[row] = draft.database;
+    this.shape[row] = draft.shape;
+    this.file[row] = draft.file;
+    this.textEnd[row] = this.text.accept();
+  }
+
+  /** Appends a record that was parsed before. It is slow, and does not redact. */
+  appendRecord(record: LogRecord): void {
+    this.text.setDraft(record.text);
+    this.append({
+      ...record,
+      retcode: record.retcode ?? NO_RETCODE,
+      operation: OP[record.operation],
+      client: this.clients.codeOf(record),
+      database: this.databases.codeOf(record.database),
+      shape: this.shapes.codeOf(record),
+      file: this.files.codeOf(record),
+    });
+  }
+
+  textAt(row: number): string {
+    return this.text.read(row === 0 ? 0 : (this.textEnd[row - 1] ?? 0), this.textEnd[row] ?? 0);
+  }
+
+  recordAt(row: number): LogRecord {
+    const { serverHost, user, host } = this.clients.at(this.client[row]);
+    const { fingerprint, verb, statementClass, multiple } = this.shapes.at(this.shape[row]);
+    const { fileId, file } = this.files.at(this.file[row]);
+    const retcode = this.retcode[row] ?? NO_RETCODE;
+    return {
+      log: this.log,
+      time: this.time[row] ?? 0,
+      operation: OPERATIONS[this.operation[row] ?? 0] ?? "UNPARSED",
+      serverHost,
+      user,
+      host,
+      connectionId: this.connectionId[row] ?? 0,
+      queryId: this.queryId[row] ?? 0,
+      database: this.databases.at(this.database[row]),
+      text: this.textAt(row),
+      retcode: retcode === NO_RETCODE ? null : retcode,
+      fingerprint,
+      verb,
+      statementClass,
+      multiple,
+      flags: this.flags[row] ?? 0,
+      fileId,
+      file,
+      offset: this.offset[row] ?? 0,
+    };
+  }
+
+  *records(): Generator<LogRecord> {
+    for (let row = 0; row < this.length; row++) yield this.recordAt(row);
+  }
+
+  clear(): void {
+    this.length = 0;
+    for (const part of [this.text, this.clients, this.databases, this.shapes, this.files]) part.clear();
+  }
+
+  private grow(): void {
+    this.time = grown(this.time);
+    this.offset = grown(this.offset);
+    this.connectionId = grown(this.connectionId);
+    this.queryId = grown(this.queryId);
+    this.retcode = grown(this.retcode);
+    this.operation = grown(this.operation);
+    this.flags = grown(this.flags);
+    this.client = grown(this.client);
+    this.database = grown(this.database);
+    this.shape = grown(this.shape);
+    this.file = grown(this.file);
+    this.textEnd = grown(this.textEnd);
+  }
+}

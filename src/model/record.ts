@@ -1,0 +1,71 @@
+import type { Operation } from "./operation.js";
+
+export const LOG_KINDS = ["audit", "error", "general"] as const;
+export type LogKind = (typeof LOG_KINDS)[number];
+
+export type StatementClass = "DML" | "DDL" | "DCL" | "TCL" | "ADMIN" | "OTHER" | "";
+
+/** Bits of a record's `flags`. Stores hold them, so a value never changes its meaning. */
+export const FLAG = {
+  /** Secrets or literals were masked in the text. */
+  redacted: 1,
+  /** No stamp came before the record, so its time is borrowed from a later record or from the file. */
+  "time-assumed": 2,
+  /** A name in the record holds a line break, so its lines may pose as other records. */
+  "split-name": 4,
+  /** The first record of a general log after the server restarted. */
+  "after-restart": 8,
+} as const;
+
+export function flagNames(flags: number): string[] {
+  return Object.entries(FLAG).flatMap(([name, bit]) => (flags & bit ? [name] : []));
+}
+
+export interface Client {
+  /** The server's host name as an audit record gives it. */
+  serverHost: string;
+  user: string;
+  host: string;
+}
+
+/** What all statements that differ only in their literals have in common. */
+export interface Shape {
+  fingerprint: string;
+  verb: string;
+  statementClass: StatementClass;
+  /** The text holds several statements, divided by semicolons. */
+  multiple: boolean;
+}
+
+export interface FileRef {
+  fileId: number;
+  /** The path that the file had when it was read. */
+  file: string;
+}
+
+/** A record's place in its log. Places sort by time, then file id, then offset. */
+export interface Place {
+  time: number;
+  fileId: number;
+  offset: number;
+}
+
+export function comparePlaces(a: Place, b: Place): number {
+  return a.time - b.time || a.fileId - b.fileId || a.offset - b.offset;
+}
+
+/** One record as an object. The hot path keeps records in an `EventBatch` instead. */
+export interface LogRecord extends Client, Shape, FileRef, Place {
+  log: LogKind;
+  operation: Operation;
+  connectionId: number;
+  queryId: number;
+  database: string;
+  text: string;
+  /** Null where the log gives no result. */
+  retcode: number | null;
+  flags: number;
+}
+
+export const NO_CLIENT: Client = { serverHost: "", user: "", host: "" };
+export const NO_SHAPE: Shape = { fingerprint: "", verb: "", statementClass: "", multiple: false };

@@ -1,0 +1,38 @@
+// Inside dbwitness a time is a number: milliseconds since 1970, UTC.
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+/** The logs stamp whole seconds, so two logs can be this far apart on one event. */
+export const STAMP_SLACK = 2 * SECOND;
+
+export interface Span {
+  start: number;
+  end: number;
+}
+
+/** ISO 8601 in UTC, with a fraction only when there is one. */
+export function isoTime(time: number): string {
+  return new Date(time).toISOString().replace(".000Z", "Z");
+}
+
+/** The two largest units of a duration, such as `3 h 5 min`. Under two minutes it is all seconds. */
+export function describeDuration(duration: number): string {
+  if (duration < 2 * MINUTE) return `${Math.round(duration / SECOND)} s`;
+  const pair = (large: number, largeName: string, small: number, smallName: string) => {
+    const rest = Math.floor((duration % large) / small);
+    return `${Math.floor(duration / large)} ${largeName}${rest > 0 ? ` ${rest} ${smallName}` : ""}`;
+  };
+  if (duration < HOUR) return pair(MINUTE, "min", SECOND, "s");
+  return duration < DAY ? pair(HOUR, "h", MINUTE, "min") : pair(DAY, "d", HOUR, "h");
+}
+
+const UNITS: Record<string, number> = { "": SECOND, s: SECOND, m: MINUTE, min: MINUTE, h: HOUR, d: DAY, w: 7 * DAY };
+
+/** Reads `90`, `90s`, `5m`, `2h`, `7d` or `4w`. */
+export function parseDuration(text: string): number | undefined {
+  const [, amount, unit = ""] = /^(\d{1,9}(?:\.\d+)?) ?(s|min|m|h|d|w|)$/.exec(text.trim()) ?? [];
+  return amount === undefined ? undefined : Number(amount) * (UNITS[unit] ?? SECOND);
+}

@@ -1,0 +1,13 @@
+/** A fault that the user can mend. Its message names the cause and the fix, and is shown without a stack trace. */
+export class UserError extends Error {
+  override readonly name = "UserError";
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The system's code for a failed call, such as `ENOENT`. */
+export function systemCodeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}

@@ -1,0 +1,129 @@
+import { isTableEvent, OP, type Operation } from "../../model/operation.js";
+import type { Client } from "../../model/record.js";
+import { decodeRaw } from "../decode.js";
+import { STAMP } from "../stamps.js";
+
+export const AUDIT_OPERATIONS: readonly Operation[] = [
+  "QUERY",
+  "READ",
+  "WRITE",
+  "CONNECT",
+  "DISCONNECT",
+  "FAILED_CONNECT",
+  "CREATE",
+  "ALTER",
+  "DROP",
+  "RENAME",
+  "PROXY_CONNECT",
+  "CHANGEUSER",
+  "CHANGE_USER",
+  "CHANGE_USER_DONE",
+  "AUDIT_CONFIG",
+];
+
+export const AUDIT_STAMP = new RegExp(`^(${STAMP}),`);
+export const AUDIT_IDS = new RegExp(String.raw`, ?(\d{1,15}), ?(\d{1,15}), ?(${AUDIT_OPERATIONS.join("|")}),`, "g");
+/** A name can imitate the ids and the operation, but is too short to do so often. */
+const MOST_IMITATIONS = 32;
+
+/** The part of a record after its operation. All text holds a character for each byte. */
+interface Tail {
+  database: string;
+  /** For a QUERY, still escaped. */
+  object: string;
+  retcode: number | null;
+}
+
+export interface AuditFields extends Tail {
+  /** `serverhost,user,host` */
+  client: string;
+  connectionId: number;
+  queryId: number;
+  operation: number;
+}
+
+/** Only the user can hold a comma, so it is all between the first and the last. */
+export function clientOf(raw: string): Client {
+  const first = raw.indexOf(",");
+  const last = raw.lastIndexOf(",");
+  const [serverHost, user, host] = [raw.slice(0, first), raw.slice(first + 1, last), raw.slice(last + 1)];
+  return { serverHost: decodeRaw(serverHost.trim()), user: decodeRaw(user), host: decodeRaw(host.trim()) };
+}
+
+function isEscaped(text: string, at: number): boolean {
+  let backslashes = 0;
+  while (text[at - backslashes - 1] === "\\") backslashes++;
+  return backslashes % 2 === 1;
+}
+
+function queryTail(tail: string): Tail | undefined {
+  const result = /'(?:, ?(\d{1,9}),{0,2})?$/.exec(tail.slice(-16));
+  if (!result) return undefined;
+  const close = tail.length - result[0].length;
+  if (!result[1] && isEscaped(tail, close)) return undefined;
+  let open = tail.lastIndexOf("'", close - 1);
+  while (open > 0 && isEscaped(tail, open)) open = tail.lastIndexOf("'", open - 1);
+  const comma = tail[open - 1] === " " ? open - 2 : open - 1;
+  if (open >= close || tail[comma] !== ",") return undefined;
+  return {
+    database: tail.slice(0, comma),
+    object: tail.slice(open + 1, close),
+    retcode: result[1] ? Number(result[1]) : null,
+  };
+}
+
+function tableTail(tail: string, operation: number, commaDatabases: readonly string[]): Tail | undefined {
+  const documentedRename = operation === OP.RENAME && /^([^,|]*),([^,|]+),([^,|]+),([^,|]+),?$/.exec(tail);
+  if (documentedRename) {
+    const [, database = "", from, toDatabase, to] = documentedRename;
+    return { database, object: `${from}|${toDatabase}.${to}`, retcode: null };
+  }
+  const comma = commaDatabases.find((name) => tail.startsWith(`${name},`))?.length ?? tail.indexOf(",");
+  if (!tail.endsWith(",") || comma >= tail.length - 1) return undefined;
+  return { database: tail.slice(0, comma), object: tail.slice(comma + 1, -1), retcode: null };
+}
+
+/** `database,object,retcode`, where the object is empty or, where it can hold a comma, has a known start. */
+function otherTail(tail: string, operation: number): Tail | undefined {
+  const result = /, ?(\d{1,9})$/.exec(tail.slice(-12));
+  if (!result) return undefined;
+  const rest = tail.slice(0, -result[0].length);
+  const objectStart = rest.search(operation === OP.AUDIT_CONFIG ? /,[\w ]{1,32}=/ : /,`/);
+  const comma = objectStart >= 0 ? objectStart : rest.lastIndexOf(",");
+  if (comma < 0) return undefined;
+  return { database: rest.slice(0, comma), object: rest.slice(comma + 1), retcode: Number(result[1]) };
+}
+
+/** MariaDB's limits on names, in bytes. A longer "name" is a broken record with another one behind it. */
+const LONGEST_DATABASE = 64 * 3;
+const LONGEST_USER = 128;
+
+/**
+ * Divides a whole record into its fields. Only SQL is quoted, so any name may hold commas, line breaks and what looks
+ * like the rest of a record. A failed login's name is anyone's to choose: for connection events the last fit wins.
+ */
+export function auditFields(record: string, commaDatabases: readonly string[] = []): AuditFields | undefined {
+  const stamp = AUDIT_STAMP.exec(record)?.[1];
+  if (!stamp) return undefined;
+  let best: AuditFields | undefined;
+  let imitations = 0;
+  for (const ids of record.matchAll(AUDIT_IDS)) {
+    if (imitations++ > MOST_IMITATIONS) break;
+    const client = record.slice(stamp.length + 1, ids.index);
+    if (client.indexOf(",") === client.lastIndexOf(",")) continue;
+    if ([...clientOf(client).user].length > LONGEST_USER) break;
+    const operation = OP[ids[3] as Operation];
+    const text = record.slice(ids.index + ids[0].length);
+    const isTable = isTableEvent(operation);
+    const tail =
+      operation === OP.QUERY
+        ? queryTail(text)
+        : isTable
+          ? tableTail(text, operation, commaDatabases)
+          : otherTail(text, operation);
+    if (!tail || tail.database.length > LONGEST_DATABASE) continue;
+    best = { client, connectionId: Number(ids[1]), queryId: Number(ids[2]), operation, ...tail };
+    if (operation === OP.QUERY || isTable) break;
+  }
+  return best;
+}

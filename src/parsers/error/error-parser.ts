@@ -1,0 +1,67 @@
+import { OP } from "../../model/operation.js";
+import { FLAG } from "../../model/record.js";
+import { decodeRaw } from "../decode.js";
+import { NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
+import { loginOfMessage } from "../logins.js";
+import { Parser } from "../parser.js";
+import type { RowWriter } from "../row-writer.js";
+import { gluedRecordStart, groupAt, messageEnd, PLUGIN_PREFIX } from "./framing.js";
+import { type MessageHead, messageHeadAt } from "./message-head.js";
+
+/** Reads the error log. A record is a stamped line and the lines without a stamp after it. The log is small, so this works on strings. */
+export class ErrorParser extends Parser {
+  parse(bytes: Buffer, final: boolean, out: RowWriter): number {
+    let start = skipFiller(bytes, 0);
+    while (start < bytes.length && nextLine(bytes, start, final) !== NEED_MORE) {
+      const end = this.line(bytes, start, final, out);
+      if (end === NEED_MORE) break;
+      start = skipFiller(bytes, end);
+    }
+    return start;
+  }
+
+  /** Writes the records that begin on the line at `start`: all of them, or none until more bytes arrive. */
+  private line(bytes: Buffer, start: number, final: boolean, out: RowWriter): number {
+    const records: { start: number; head: MessageHead }[] = [];
+    for (let at = start; at >= 0; ) {
+      const head = messageHeadAt(bytes, at);
+      if (head) records.push({ start: at, head });
+      at = head ? gluedRecordStart(bytes, head.messageStart) : -1;
+    }
+    const last = records.at(-1);
+    const end = last ? messageEnd(bytes, last.head.messageStart, final) : groupAt(bytes, start, final).end;
+    if (end === NEED_MORE) return end;
+    if (!last) out.unparsed(start, this.time, this.timeFlags, decodeRaw(rawText(bytes, start, end)));
+
+    let displaced = "";
+    let lastEnd = end;
+    records.forEach((record, index) => {
+      const next = records[index + 1];
+      let message = rawText(bytes, record.head.messageStart, next?.start ?? lastEnd);
+      if (next && message === PLUGIN_PREFIX) {
+        // Another thread's record came between the plugin's prefix and its message, which is then the last line.
+        const lastLine = bytes.lastIndexOf("\n", end - 2) + 1;
+        if (lastLine > start && !displaced) [displaced, lastEnd] = [rawText(bytes, lastLine, end), lastLine];
+        message += displaced;
+      }
+      if (this.readStamp(record.head.stamp)) this.write(record.start, record.head, decodeRaw(message), out);
+      else out.unparsed(record.start, this.time, this.timeFlags, `${record.head.stamp} ${decodeRaw(message)}`);
+    });
+    return end;
+  }
+
+  private write(start: number, head: MessageHead, message: string, out: RowWriter): void {
+    const row = out.begin(start, this.time, head.operation);
+    row.connectionId = head.connectionId;
+    const login = head.operation === OP.MESSAGE ? undefined : loginOfMessage(message);
+    if (login) {
+      const { user, host, database, refusal } = login;
+      row.client = out.batch.clients.codeOf({ serverHost: "", user, host });
+      row.database = out.batch.databases.codeOf(database);
+      row.retcode = refusal ?? row.retcode;
+      if (`${user}${database}`.includes("\n")) row.flags |= FLAG["split-name"];
+    }
+    out.message(message);
+    out.end();
+  }
+}

@@ -1,0 +1,77 @@
+import { ByteIndex } from "../../model/byte-index.js";
+import { OP } from "../../model/operation.js";
+import { digitsEnd, findByte, isDigit, numberAt, SPACE, TAB } from "../ascii.js";
+import { STAMP } from "../stamps.js";
+
+const OWN_OPERATION = new Map([
+  ["Query", OP.QUERY],
+  ["Connect", OP.CONNECT],
+  ["Quit", OP.QUIT],
+  ["Init DB", OP.INIT_DB],
+  ["Prepare", OP.PREPARE],
+  ["Execute", OP.EXECUTE],
+  ["Bulk_execute", OP.BULK_EXECUTE],
+  ["Change user", OP.CHANGE_USER],
+  ["Reset connection", OP.RESET_CONNECTION],
+  ["Reset Connection", OP.RESET_CONNECTION],
+]);
+/** The protocol's other commands. They are stored as COMMAND, with their name at the start of the text. */
+const OTHER_COMMANDS = (
+  "Connect Out,Field List,Create DB,Drop DB,Refresh,Shutdown,Statistics,Processlist,Kill,Debug,Ping,Time,Sleep," +
+  "Delayed insert,Binlog Dump GTID,Binlog Dump,Table Dump,Register Slave,Register Replica,Long Data,Close stmt," +
+  "Reset stmt,Set option,Fetch,Daemon,Error,Slave_worker,Slave_IO,Slave_SQL"
+).split(",");
+
+const COMMAND_NAMES = [...OTHER_COMMANDS, ...OWN_OPERATION.keys()];
+const COMMAND_CODES = new ByteIndex();
+for (const name of COMMAND_NAMES) {
+  COMMAND_CODES.add(Buffer.from(name), 0, name.length, OWN_OPERATION.get(name) ?? OP.COMMAND);
+}
+
+const ANY_HEAD = new RegExp(
+  String.raw`^(?:(${STAMP})[ \t]{0,16}|\t\t {0,8}|[ \t]{8,40})(\d{1,15}) (${COMMAND_NAMES.join("|")})(?:\t| {1,12}|(?=\r?\n|$))`,
+);
+const LONGEST_HEAD = 100;
+
+/** The start of a general-log record: perhaps a stamp, then the connection id and the command. One object is reused. */
+export class RecordHead {
+  /** Empty where the record inherits the time. */
+  stamp = "";
+  connectionId = 0;
+  operation = 0;
+  commandStart = 0;
+  argumentStart = 0;
+
+  /** Reads the line from `start` to `end`, and returns whether it begins a record. */
+  read(bytes: Buffer, start: number, end: number): boolean {
+    const first = bytes[start];
+    if (first === TAB && bytes[start + 1] === TAB && this.readUnstamped(bytes, start + 2, end)) return true;
+    return (first === TAB || first === SPACE || isDigit(first)) && this.readAny(bytes, start, end);
+  }
+
+  private readUnstamped(bytes: Buffer, start: number, end: number): boolean {
+    let idStart = start;
+    while (bytes[idStart] === SPACE) idStart++;
+    const idEnd = digitsEnd(bytes, idStart);
+    if (idEnd === idStart || idEnd - idStart > 15 || bytes[idEnd] !== SPACE) return false;
+    const commandEnd = findByte(bytes, TAB, idEnd + 1, end);
+    this.operation = COMMAND_CODES.find(bytes, idEnd + 1, commandEnd);
+    this.stamp = "";
+    this.connectionId = numberAt(bytes, idStart, idEnd);
+    this.commandStart = idEnd + 1;
+    this.argumentStart = commandEnd + 1;
+    return this.operation >= 0 && commandEnd < end;
+  }
+
+  private readAny(bytes: Buffer, start: number, end: number): boolean {
+    const head = ANY_HEAD.exec(bytes.toString("latin1", start, Math.min(end, start + LONGEST_HEAD)));
+    if (!head) return false;
+    const [whole, stamp = "", id, command = ""] = head;
+    this.stamp = stamp;
+    this.connectionId = Number(id);
+    this.operation = OWN_OPERATION.get(command) ?? OP.COMMAND;
+    this.commandStart = start + whole.lastIndexOf(command);
+    this.argumentStart = start + whole.length;
+    return true;
+  }
+}

@@ -1,0 +1,30 @@
+import { NEWLINE, NUL, RETURN } from "./ascii.js";
+
+/** Returned in place of a position when the answer lies in bytes that have not arrived. */
+export const NEED_MORE = -1;
+
+/** Where the line after the one at `start` begins. A last line without a newline counts only in `final` input. */
+export function nextLine(bytes: Buffer, start: number, final: boolean): number {
+  const newline = bytes.indexOf(NEWLINE, start);
+  if (newline >= 0) return newline + 1;
+  return final ? bytes.length : NEED_MORE;
+}
+
+/** `end`, less the line ending and blank lines before it. */
+export function withoutLineEnding(bytes: Buffer, start: number, end: number): number {
+  let at = end;
+  while (at > start && (bytes[at - 1] === NEWLINE || bytes[at - 1] === RETURN)) at--;
+  return at;
+}
+
+/** Skips blank lines, and the NUL bytes that truncating an open file leaves. */
+export function skipFiller(bytes: Buffer, start: number): number {
+  let at = start;
+  while (at < bytes.length && (bytes[at] === NEWLINE || bytes[at] === RETURN || bytes[at] === NUL)) at++;
+  return at;
+}
+
+/** The line or lines in a range, a character for each byte so that positions carry over. */
+export function rawText(bytes: Buffer, start: number, end: number): string {
+  return bytes.toString("latin1", start, withoutLineEnding(bytes, start, end));
+}

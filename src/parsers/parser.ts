@@ -1,0 +1,57 @@
+import { FLAG } from "../model/record.js";
+import type { RowWriter } from "./row-writer.js";
+import { timeOfStamp } from "./stamps.js";
+import type { WallClock } from "./wall-clock.js";
+
+/** A general-log session: connection id, user, host and database. */
+export type SavedSession = [connectionId: number, user: string, host: string, database: string];
+
+/** What a parser must remember between two records. It is saved with the read position, as JSON. */
+export interface ParserState {
+  /** The time of the last stamp, which records without one inherit. */
+  time: number;
+  /** No stamp was seen yet, and `time` is a stand-in. */
+  timeAssumed: boolean;
+  /** Audit log: names of databases that hold a comma. */
+  commaDatabases?: string[];
+  /** General log. */
+  sessions?: { open: SavedSession[]; highestId: number; reopened: boolean; flushed: boolean };
+}
+
+/** A parser of one log. It does no I/O, and gives the same rows however its input is divided. */
+export abstract class Parser {
+  protected time: number;
+  private timeAssumed: boolean;
+
+  constructor(
+    private readonly clock: WallClock,
+    state: ParserState,
+  ) {
+    this.time = state.time;
+    this.timeAssumed = state.timeAssumed;
+  }
+
+  /**
+   * Writes the records that are certainly complete, and returns how many bytes they took. The caller passes the rest
+   * again with more behind it. With `final`, nothing follows and all bytes are taken.
+   */
+  abstract parse(bytes: Buffer, final: boolean, out: RowWriter): number;
+
+  save(): ParserState {
+    return { time: this.time, timeAssumed: this.timeAssumed };
+  }
+
+  /** The flags of a record that takes its time from `time`. */
+  protected get timeFlags(): number {
+    return this.timeAssumed ? FLAG["time-assumed"] : 0;
+  }
+
+  /** Moves the time to a stamp's. Returns false if no such time exists. */
+  protected readStamp(stamp: string): boolean {
+    const time = timeOfStamp(stamp, this.clock, this.timeAssumed ? 0 : this.time);
+    if (Number.isNaN(time)) return false;
+    this.time = time;
+    this.timeAssumed = false;
+    return true;
+  }
+}

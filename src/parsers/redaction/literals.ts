@@ -1,0 +1,63 @@
+import { isSymbol, type Token, tokenize, wordOf } from "../sql/tokens.js";
+import { type Range, replaceRanges } from "./masking.js";
+
+const MASK = "?";
+
+/** Rules read the values in these statements, which are settings and not data. */
+function holdsSettings(statement: readonly Token[]): boolean {
+  const verb = wordOf(statement[0]);
+  if (verb === "install" || verb === "uninstall" || verb === "xa") return true;
+  const isData = (token: Token) => /^@[^@]|^@$/.test(token.value) || token.value === "select" || token.value === "for";
+  return verb === "set" && !statement.some(isData);
+}
+
+function isPartOfAccount(tokens: readonly Token[], at: number): boolean {
+  const next = tokens[at + 1];
+  const beforeAt = next?.start === tokens[at]?.end && next?.value.startsWith("@");
+  return beforeAt || (isSymbol(tokens[at - 1], "@") && tokens[at - 2]?.end === tokens[at - 1]?.start);
+}
+
+/** Masks every string, number and comment of a statement, except account names and the values of settings. */
+export function maskLiterals(sql: string): string {
+  const ranges: Range[] = [];
+  let statement: Token[] = [];
+  const endStatement = () => {
+    if (!holdsSettings(statement)) {
+      statement.forEach((token, at) => {
+        const literal = token.kind === "number" || (token.kind === "string" && !isPartOfAccount(statement, at));
+        if (literal) ranges.push([token.start, token.end]);
+      });
+    }
+    statement = [];
+  };
+  for (const token of tokenize(sql)) {
+    if (token.kind === "comment") ranges.push(commentBody(sql, token));
+    else if (isSymbol(token, ";")) endStatement();
+    else statement.push(token);
+  }
+  endStatement();
+  return replaceRanges(sql, ranges, MASK);
+}
+
+function commentBody(sql: string, { start, end, unclosed }: Token): Range {
+  if (sql[start] === "/") return [start + 2, unclosed ? end : end - 2];
+  return [Math.min(end, start + (sql[start] === "#" ? 1 : 3)), end];
+}
+
+const ACCOUNT_MESSAGE = /^(?:server_audit: |Access denied for user |Aborted connection \d)/;
+const QUOTED_STATEMENT = /(?<=^(?:MariaDB|MySQL) thread id .*\n|\bQuery(?: \(0x\w{1,16}\))?: '?|\bStatement: )[\s\S]*/m;
+const ROW_DUMP = /(?<=; hex ).*/g;
+// From the first quote to the last, because a message does not escape the quotes in a value.
+const QUOTED_VALUES = /(?<!\w)['"].*/g;
+
+/** Masks the data in an error message: quoted values, the rows in InnoDB's dumps, and quoted statements. */
+export function maskMessageLiterals(message: string): string {
+  if (ACCOUNT_MESSAGE.test(message)) return message;
+  const statementStart = QUOTED_STATEMENT.exec(message)?.index ?? message.length;
+  const prose = message.slice(0, statementStart).replace(ROW_DUMP, MASK);
+  const masked = prose.replace(QUOTED_VALUES, (rest) => {
+    const last = Math.max(rest.lastIndexOf("'"), rest.lastIndexOf('"'));
+    return MASK + (last > 0 ? rest.slice(last + 1) : "");
+  });
+  return masked + maskLiterals(message.slice(statementStart));
+}

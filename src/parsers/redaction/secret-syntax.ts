@@ -1,0 +1,124 @@
+import { closingParenthesis, isSymbol, splitAt, type Token, wordOf } from "../sql/tokens.js";
+
+const SECRET_FUNCTIONS = /^(?:(?:aes|des)_(?:en|de)crypt|encrypt|encode|decode|kdf|(?:old_)?password)$/;
+const SECRET_NAME = /passw(?:or)?d(?:_?hash)?$|passphrase$|pwd$|secret$|^authentication_string$|^@(?:\w*_)?key$/;
+const KEY_NAME = /(?:secret|api|private|access|encryption)_key$/;
+const COMPARISONS = new Set(["=", "<", ">", "!"]);
+
+/** The secrets that SQL's grammar marks out among one text's tokens. */
+export class SecretSyntax {
+  readonly secrets: Token[] = [];
+  /** The text ends where a secret should stand, so whatever is joined to it is secret. */
+  awaitsSecret = false;
+  /** Tokens before this one were taken as part of an expression. Going over them again would take quadratic time. */
+  private takenUntil = 0;
+
+  constructor(private readonly tokens: readonly Token[]) {
+    tokens.forEach((token, at) => {
+      const word = wordOf(token);
+      const called = isSymbol(tokens[at + 1], "(");
+      if (word === "identified") this.authentication(at + 1);
+      else if (word === "password" && wordOf(tokens[at - 1]) === "set") this.setPassword(at + 1);
+      else if (called && SECRET_FUNCTIONS.test(token.value)) this.expression(at + 1, true);
+      else if (called && token.kind !== "symbol") this.columnList(at + 1);
+      else if (isSecretName(token)) this.namedValue(at + 1);
+    });
+  }
+
+  /** Takes every literal from `start` to the end of the expression: a closing parenthesis or, unless in a call, a comma. */
+  expression(start: number, call: boolean): void {
+    if (start < this.takenUntil) return;
+    let depth = 0;
+    let at = start;
+    for (; at < this.tokens.length; at++) {
+      const token = this.tokens[at];
+      if (isSymbol(token, "(")) depth++;
+      else if (isSymbol(token, ")") && --depth < (call ? 1 : 0)) break;
+      else if (depth === 0 && (isSymbol(token, ",") || isSymbol(token, ";") || CLAUSES.has(wordOf(token)))) break;
+      else if (token?.kind === "string" || token?.kind === "number") this.take(at);
+    }
+    if (at === this.tokens.length && (at === start || depth > 0)) this.awaitsSecret = true;
+    this.takenUntil = at;
+  }
+
+  /** `BY [PASSWORD] secret [REPLACE secret]`, or `VIA|WITH plugin USING|AS|BY secret [OR plugin ...]`. */
+  private authentication(start: number): void {
+    let at = start;
+    const skip = (...words: string[]) => words.includes(wordOf(this.tokens[at])) && ++at > 0;
+    if (this.tokens[at]?.kind === "string") this.take(at);
+    do {
+      if (skip("via", "with") || at > start) at++;
+      if (skip("by", "using", "as")) {
+        if (!isSymbol(this.tokens[at + 1], "(") && this.tokens[at + 1]?.kind !== "symbol") skip("password");
+        at = this.operand(at);
+        if (skip("replace")) at = this.operand(at);
+      }
+    } while (skip("or"));
+  }
+
+  private setPassword(start: number): void {
+    // `FOR user@host` has at most four tokens.
+    const equals = this.tokens.slice(start, start + 7).findIndex((token) => isSymbol(token, "="));
+    if (equals < 0) this.expression(start, false);
+    else this.expression(this.operand(start + equals + 1), false);
+  }
+
+  /** `name = value`, `name LIKE value`, and the `PASSWORD 'value'` of `CREATE SERVER`. */
+  private namedValue(start: number): void {
+    let at = start;
+    while (this.tokens[at]?.kind === "symbol" && COMPARISONS.has(this.tokens[at]?.value ?? "")) at++;
+    if (at === start && wordOf(this.tokens[at]) === "like") at++;
+    if (at > start || this.tokens[at]?.kind === "string") this.expression(at, false);
+  }
+
+  /** `table (a, password) VALUES (1, 'secret'), ...` */
+  private columnList(open: number): void {
+    let close = open + 1;
+    while (this.tokens[close] && (this.tokens[close]?.kind !== "symbol" || isSymbol(this.tokens[close], ","))) close++;
+    if (!wordOf(this.tokens[close + 1]).startsWith("value")) return;
+    const columns = splitAt(this.tokens.slice(open + 1, close), ",").map(([name]) => isSecretName(name));
+    if (!columns.includes(true)) return;
+    for (let row = close + 2; isSymbol(this.tokens[row], "("); ) {
+      const end = closingParenthesis(this.tokens, row);
+      const values = splitAt(this.tokens.slice(row + 1, end), ",").filter((_, column) => columns[column]);
+      for (const token of values.flat())
+        if (token.kind === "string" || token.kind === "number") this.secrets.push(token);
+      row = end + 2;
+    }
+  }
+
+  /** Takes one secret, quoted or not, and returns what follows it. */
+  private operand(start: number): number {
+    const token = this.tokens[start];
+    if (!token) {
+      this.awaitsSecret = true;
+      return start;
+    }
+    if (token.kind === "word" && isSymbol(this.tokens[start + 1], "(")) {
+      this.expression(start + 1, true);
+      return this.takenUntil + 1;
+    }
+    let at = this.take(start);
+    while (this.tokens[at]?.kind === "string") at = this.take(at);
+    return at;
+  }
+
+  /** Takes a token and all that touches it, as the parts of a password with a stray quote or none do. */
+  private take(start: number): number {
+    let at = start;
+    for (let token = this.tokens[at]; token; token = this.tokens[at]) {
+      this.secrets.push(token);
+      if (token.unclosed) this.awaitsSecret = true;
+      const next = this.tokens[++at];
+      const endsValue = next?.kind === "symbol" && (token.kind === "string" || ",;)".includes(next.value));
+      if (next?.start !== token.end || endsValue || (token.kind === "number" && next.kind === "symbol")) break;
+    }
+    return at;
+  }
+}
+
+const CLAUSES = new Set(["and", "or", "where", "from", "limit", "order", "group", "having", "union", "on", "for"]);
+
+function isSecretName(token: Token | undefined): boolean {
+  return token !== undefined && (SECRET_NAME.test(token.value) || KEY_NAME.test(token.value));
+}

@@ -1,0 +1,103 @@
+import { type Token, tokenize } from "../sql/tokens.js";
+import { hasHint } from "./hints.js";
+import { type Range, replaceRanges } from "./masking.js";
+import { SecretSyntax } from "./secret-syntax.js";
+
+/** The audit plugin's own mask, so that a statement reads the same in every log. */
+const MASK = "*****";
+const DEEPEST_QUOTING = 4;
+
+/** The password of `scheme://user:password@host`, also where the text is cut before the `@`. */
+const URL_PASSWORD = /:\/\/[^\s:/@'"]{0,256}:([^\s'"]{1,512}(?=@)|(?!\d{1,5}(?:[/?]|$))[^\s'"@]{1,512}$)/dg;
+/** `Pwd=password;` in a connection string, and `"password": "..."` in JSON. */
+const KEYED_PASSWORD =
+  /(?:passw(?:or)?d|pwd|secret|authentication_string)(?:=(?!['"])(\{[^}]*\}?|[^;&]+)|"\s{0,8}:\s{0,8}"((?:[^"\\]|\\.){1,512}))/dgi;
+
+function groupRanges(text: string, pattern: RegExp): Range[] {
+  return [...text.matchAll(pattern)].flatMap((match) => match.indices?.slice(1).filter(Boolean) ?? []);
+}
+
+/** What a string or comment says, and for each of its characters where that stands in the outer text. */
+function innerText(sql: string, token: Token, backslashEscapes: boolean): { text: string; places: number[] } {
+  const quote = token.kind === "string" ? sql[token.start] : undefined;
+  const block = sql.startsWith("/*", token.start);
+  const end = token.end - (token.unclosed ? 0 : quote ? 1 : block ? 2 : 0);
+  let text = "";
+  const places: number[] = [];
+  for (let at = token.start + (quote || sql[token.start] === "#" ? 1 : 2); at < end; at++) {
+    places.push(at);
+    const escaped = quote !== undefined && backslashEscapes && sql[at] === "\\";
+    if (escaped || sql[at] === quote) at++;
+    text += escaped && "nrt".includes(sql.charAt(at)) ? " " : sql.charAt(at);
+  }
+  places.push(end);
+  return { text, places };
+}
+
+interface Found {
+  ranges: Range[];
+  awaitsSecret: boolean;
+  unclosed: boolean;
+}
+
+/** Secrets in a statement, and in the statements that its strings and comments may hold. */
+function findSecrets(sql: string, depth: number, backslashEscapes: boolean): Found {
+  const tokens = [...tokenize(sql, backslashEscapes)];
+  const code = tokens.filter((token) => token.kind !== "comment");
+  const syntax = new SecretSyntax(code);
+  const ranges = depth > 0 ? [...groupRanges(sql, URL_PASSWORD), ...groupRanges(sql, KEYED_PASSWORD)] : [];
+  let codeSeen = 0;
+  for (const token of tokens) {
+    if (token.kind !== "comment") codeSeen++;
+    if ((token.kind !== "string" && token.kind !== "comment") || !hasHint(sql.slice(token.start, token.end))) continue;
+    if (depth === DEEPEST_QUOTING) {
+      ranges.push([token.start, token.end]);
+      continue;
+    }
+    const { text, places } = innerText(sql, token, backslashEscapes);
+    const inner = findSecrets(text, depth + 1, backslashEscapes);
+    for (const [start, end] of inner.ranges) ranges.push([places[start] ?? token.start, places[end] ?? token.end]);
+    if (token.kind === "string" && (inner.awaitsSecret || /\$\.(?:authentication_string|password)$/i.test(text))) {
+      // CONCAT('... IDENTIFIED BY ''', 'secret', ''''), or JSON_SET(priv, '$.authentication_string', 'secret')
+      syntax.expression(code[codeSeen]?.value === "," ? codeSeen + 1 : codeSeen, false);
+    }
+  }
+  for (const { start, end } of syntax.secrets) ranges.push([start, end]);
+  return { ranges, awaitsSecret: syntax.awaitsSecret, unclosed: tokens.at(-1)?.unclosed ?? false };
+}
+
+function secretRanges(sql: string): Range[] {
+  const found = findSecrets(sql, 0, true);
+  // Under NO_BACKSLASH_ESCAPES a password may end in a backslash, which throws the usual reading out of step.
+  if (!found.unclosed || !sql.includes("\\")) return found.ranges;
+  const plain = findSecrets(sql, 0, false);
+  return plain.unclosed ? found.ranges : [...found.ranges, ...plain.ranges];
+}
+
+/** Masks passwords, keys and the arguments of encryption functions in a statement, whole or cut off. */
+export function redactStatement(sql: string): string {
+  return hasHint(sql) ? replaceRanges(sql, secretRanges(sql), MASK) : sql;
+}
+
+const SECRET_OPENING =
+  /\b(?:identified(?=\s+(?:by|via|with)\b|\s*\/\*)|set\s+password|(?:\w{0,32}(?:passw(?:or)?d|pwd|secret)|authentication_string)(?=\s{0,8}[='"(])(?!')|(?:(?:aes|des)_(?:en|de)crypt|encrypt|encode|decode|kdf)(?=\s{0,8}\())|\b(?:prepare|execute immediate|insert|replace)\b/gi;
+const MOST_OPENINGS = 32;
+
+/**
+ * Masks secrets in text that may quote a statement or begin inside one: error messages, and lines that were not
+ * parsed. Its quotes need not pair up, so each word that can open a secret is read as the start of a statement.
+ */
+export function redactProse(text: string): string {
+  if (!hasHint(text)) return text;
+  const ranges = groupRanges(text, URL_PASSWORD);
+  let openings = 0;
+  for (const { index } of text.matchAll(SECRET_OPENING)) {
+    if (++openings > MOST_OPENINGS) {
+      ranges.push([index, text.length]);
+      break;
+    }
+    for (const [start, end] of secretRanges(text.slice(index))) ranges.push([index + start, index + end]);
+  }
+  for (const [start, end] of groupRanges(text, KEYED_PASSWORD)) ranges.push([start, end]);
+  return replaceRanges(text, ranges, MASK);
+}

@@ -1,0 +1,114 @@
+export interface Token {
+  kind: "word" | "name" | "string" | "number" | "variable" | "symbol" | "comment";
+  start: number;
+  end: number;
+  /** Words, names and variables in lower case and without quotes; symbols and numbers as written; otherwise empty. */
+  value: string;
+  /** A quote or comment that the text ends in. */
+  unclosed: boolean;
+}
+
+const WORD = /[\w$\u0080-\uffff]+/y;
+const NUMBER = /(?:0x[\da-f]+|0b[01]+|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)(?![\w$\u0080-\uffff])/iy;
+const VARIABLE = /@@?[\w$.\u0080-\uffff]+/y;
+const EXECUTABLE_COMMENT = /\/\*M?!\d{0,6}/y;
+const LINE_COMMENT = /(?:#|--(?![^\0- ]))[^\n]*/y;
+
+function endOf(pattern: RegExp, sql: string, start: number): number {
+  pattern.lastIndex = start;
+  return pattern.test(sql) ? pattern.lastIndex : start;
+}
+
+/** Where the quoted text that opens at `start` ends, or -1. */
+function quotedEnd(sql: string, start: number, backslashEscapes: boolean): number {
+  const quote = sql[start];
+  for (let at = start + 1; at < sql.length; at++) {
+    if (sql[at] === "\\" && backslashEscapes) at++;
+    else if (sql[at] === quote && sql[++at] !== quote) return at;
+  }
+  return -1;
+}
+
+function tokenAt(sql: string, start: number, backslashEscapes: boolean): Token {
+  const token = (kind: Token["kind"], end: number, value = ""): Token =>
+    end < 0 ? { kind, start, end: sql.length, value, unclosed: true } : { kind, start, end, value, unclosed: false };
+  const first = sql.charAt(start);
+  if (first === "'" || first === '"') return token("string", quotedEnd(sql, start, backslashEscapes));
+  if (first === "`") {
+    const end = quotedEnd(sql, start, false);
+    return token("name", end, sql.slice(start + 1, end < 0 ? undefined : end - 1).toLowerCase());
+  }
+  if (sql.startsWith("/*", start)) {
+    const close = sql.indexOf("*/", start + 2);
+    return token("comment", close < 0 ? close : close + 2);
+  }
+  for (const [kind, pattern] of PATTERNS) {
+    const end = endOf(pattern, sql, start);
+    if (end > start) return token(kind, end, kind === "comment" ? "" : sql.slice(start, end).toLowerCase());
+  }
+  return sql.startsWith(":=", start) ? token("symbol", start + 2, "=") : token("symbol", start + 1, first);
+}
+
+const PATTERNS = [
+  ["number", NUMBER],
+  ["word", WORD],
+  ["variable", VARIABLE],
+  ["comment", LINE_COMMENT],
+] as const;
+
+/** Splits SQL as MariaDB's lexer does. What is inside an executable comment is code. It accepts any text. */
+export function* tokenize(sql: string, backslashEscapes = true): Generator<Token> {
+  let executable = false;
+  for (let at = 0; at < sql.length; ) {
+    if (sql.charCodeAt(at) <= 0x20) {
+      at++;
+    } else if (executable && sql.startsWith("*/", at)) {
+      executable = false;
+      at += 2;
+    } else if (sql[at] === "/" && endOf(EXECUTABLE_COMMENT, sql, at) > at) {
+      executable = true;
+      at = EXECUTABLE_COMMENT.lastIndex;
+    } else {
+      const token = tokenAt(sql, at, backslashEscapes);
+      yield token;
+      at = token.end;
+    }
+  }
+}
+
+/** What stands between a string token's quotes, still escaped. */
+export function contentOf(sql: string, token: Token): string {
+  return sql.slice(token.start + 1, token.unclosed ? token.end : token.end - 1);
+}
+
+/** The place of the `)` that closes the `(` at `open`, or the end of the tokens. */
+export function closingParenthesis(tokens: readonly Token[], open: number): number {
+  let depth = 0;
+  for (let at = open; at < tokens.length; at++) {
+    if (isSymbol(tokens[at], "(")) depth++;
+    else if (isSymbol(tokens[at], ")") && --depth === 0) return at;
+  }
+  return tokens.length;
+}
+
+export function isSymbol(token: Token | undefined, symbol: string): boolean {
+  return token?.kind === "symbol" && token.value === symbol;
+}
+
+/** The token's value if it is an unquoted word, else the empty string. */
+export function wordOf(token: Token | undefined): string {
+  return token?.kind === "word" ? token.value : "";
+}
+
+/** Divides tokens at a symbol that is outside all parentheses. */
+export function splitAt(tokens: readonly Token[], symbol: string): Token[][] {
+  const parts: Token[][] = [[]];
+  let depth = 0;
+  for (const token of tokens) {
+    if (isSymbol(token, "(")) depth++;
+    else if (isSymbol(token, ")")) depth--;
+    if (depth <= 0 && isSymbol(token, symbol)) parts.push([]);
+    else parts.at(-1)?.push(token);
+  }
+  return parts.filter((part) => part.length > 0);
+}

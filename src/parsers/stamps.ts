@@ -1,0 +1,18 @@
+import { MINUTE } from "../model/time.js";
+import { faceTime, type WallClock } from "./wall-clock.js";
+
+/** `YYMMDD`, `YYYYMMDD` or `YYYY-MM-DD`; the time, its hour perhaps padded with a space; perhaps a fraction and a zone. */
+export const STAMP = String.raw`(?:\d{4}-\d\d-\d\d|\d{8}|\d{6})(?:T| {1,2})\d\d?:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:?\d\d)?`;
+
+const PARTS = /^(\d{4}|\d\d)-?(\d\d)-?(\d\d)[T ]+(\d+):(\d\d):(\d\d)(\.\d+)?(?:(Z)|([+-])(\d\d):?(\d\d))?$/;
+
+/** The time of a text that matches `STAMP`, or NaN if no such time exists. A zone in the stamp wins over the clock's. */
+export function timeOfStamp(stamp: string, clock: WallClock, previous: number): number {
+  const parts = PARTS.exec(stamp);
+  if (!parts) return Number.NaN;
+  const part = (index: number) => Number(parts[index] ?? 0);
+  const face = faceTime(part(1), part(2), part(3), part(4), part(5), part(6)) + Math.floor(part(7) * 1000 + 1e-6);
+  if (parts[8]) return face;
+  if (parts[9]) return face - (parts[9] === "-" ? -1 : 1) * (part(10) * 60 + part(11)) * MINUTE;
+  return clock.toUtc(face, previous);
+}

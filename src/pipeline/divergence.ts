@@ -1,0 +1,40 @@
+import type { LogRecord } from "../model/record.js";
+import { NEWLINE } from "../parsers/ascii.js";
+import type { Parser } from "../parsers/parser.js";
+import { fileRecords } from "../reading/stored-records.js";
+import type { StreamKey } from "../sinks/checkpoints.js";
+import type { Reader } from "../sinks/clickhouse/engine.js";
+import { readRecords } from "./read-records.js";
+import type { Source } from "./sources.js";
+
+/** What stays the same whichever files came before, and whether or not literals are masked. */
+function keyOf({ offset, operation, connectionId, queryId, fingerprint, log, time }: LogRecord): string {
+  return JSON.stringify([offset, operation, connectionId, queryId, fingerprint, log === "general" ? 0 : time]);
+}
+
+/** The offset of a file's first record that none of some stored files has. Undefined if it is an earlier copy of one. */
+export async function firstDifference(
+  reader: Reader,
+  key: StreamKey,
+  source: Source,
+  parser: Parser,
+  fileIds: number[],
+) {
+  for await (const { records, last } of readRecords(source, 0, parser, false)) {
+    const [first, final] = [records[0], records.at(-1)];
+    if (!first || !final) continue;
+    const stored = await fileRecords(reader, key, fileIds, first.offset, final.offset);
+    const keys = new Set(stored.map(keyOf));
+    const different = records.find((record) => !keys.has(keyOf(record)));
+    if (!different) continue;
+    // A copy may end in the middle of a record.
+    const mayBeCut =
+      last &&
+      (different.log === "general" ||
+        (await source.file.bytes(different.offset, Number.POSITIVE_INFINITY)).at(-1) !== NEWLINE);
+    const continuesStored =
+      stored.some((each) => each.offset === different.offset) || different.operation === "UNPARSED";
+    if (!(mayBeCut && continuesStored)) return different.offset;
+  }
+  return undefined;
+}

@@ -1,0 +1,61 @@
+import { NO_NOTICES, type Notices } from "../model/notices.js";
+import { DAY, SECOND } from "../model/time.js";
+import { UserError } from "../model/user-error.js";
+import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
+import { DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
+
+export interface ParseOptions {
+  /** The server that all the files belong to. By default their folder's audit log names it. */
+  server?: string;
+  /** The zone of the logs' times, such as `Europe/Berlin`. By default, this machine's. */
+  tz?: string;
+  /** Mask every literal, and not only secrets. */
+  maskLiterals?: boolean;
+  notices?: Notices;
+}
+
+export interface IngestOptions extends ParseOptions {
+  /** Seconds from which an open transaction is a finding. The store remembers it for each server. */
+  longTransaction?: number;
+  /** Seconds from which a transaction is stored. The store remembers it for each server. */
+  transactionFloor?: number;
+  onProgress?(bytesRead: number, bytesInAll: number): void;
+}
+
+function sameZone(a: string, b: string): boolean {
+  const [first, second] = [zoneNamed(a), zoneNamed(b)];
+  const months = Array.from({ length: 36 }, (_, month) => Date.now() - month * 30 * DAY);
+  return months.every((time) => first.offset(time) === second.offset(time));
+}
+
+/** A server keeps the zone that it was first read with. Mixing two would shift some of its records against the rest. */
+export function zoneFor(server: string, { tz, notices = NO_NOTICES }: ParseOptions, stored?: string): string {
+  if (tz !== undefined && stored !== undefined && tz !== stored && !sameZone(tz, stored)) {
+    throw new UserError(
+      `The logs of ${server} are stored with the time zone ${stored}, not ${tz}. ` +
+        "Leave out --tz to go on with it, or read them into a new --store if it was wrong.",
+    );
+  }
+  const zone = stored ?? tz ?? machineZone();
+  if (tz === undefined && stored === undefined) {
+    notices.warn(
+      `Reading the times of ${server} as ${zone}, this machine's time zone. If the server's differs, give --tz.`,
+    );
+  }
+  return zone;
+}
+
+export function settingsFor(
+  { longTransaction, transactionFloor }: IngestOptions,
+  stored = DEFAULT_SETTINGS,
+): RuleSettings {
+  const setting = (seconds: number | undefined, otherwise: number) => {
+    if (seconds !== undefined && !(seconds >= 0 && Number.isFinite(seconds)))
+      throw new UserError(`${seconds} is not a number of seconds.`);
+    return seconds === undefined ? otherwise : seconds * SECOND;
+  };
+  return {
+    longTransaction: setting(longTransaction, stored.longTransaction),
+    transactionFloor: setting(transactionFloor, stored.transactionFloor),
+  };
+}

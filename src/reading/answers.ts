@@ -1,0 +1,84 @@
+import type { CoverageState, Severity, TransactionOutcome } from "../model/answers.js";
+import type { LogKind } from "../model/record.js";
+import { isoTime } from "../model/time.js";
+import type { Reader } from "../sinks/clickhouse/engine.js";
+import { allObjects, select } from "./results.js";
+import { type Scope, SPANS_IN_SCOPE, scopeParameters, serversIn } from "./scope.js";
+
+// The rows of the views. Times are ISO 8601 in UTC.
+
+export interface FindingRow {
+  id: string;
+  rule: string;
+  severity: Severity;
+  server: string;
+  start: string;
+  end: string | null;
+  bounded: boolean;
+  user: string;
+  host: string;
+  connection_id: number | null;
+  summary: string;
+  evidence: { time: string; log: LogKind; file: string; offset: number; text: string }[];
+  controls: string[];
+}
+
+export interface CoverageRow {
+  server: string;
+  start: string;
+  end: string;
+  state: CoverageState;
+  reason: string;
+}
+
+export interface TransactionRow {
+  server: string;
+  connection_id: number;
+  user: string;
+  host: string;
+  start: string;
+  end: string | null;
+  seconds: number;
+  bounded: boolean;
+  outcome: TransactionOutcome;
+  statements: number;
+  idle_seconds: number;
+  logs: LogKind[];
+}
+
+async function readView<Row>(reader: Reader, view: string, order: string, scope: Scope): Promise<Row[]> {
+  await serversIn(reader, scope);
+  return allObjects(
+    select(reader, `SELECT * FROM ${view} WHERE ${SPANS_IN_SCOPE} ORDER BY ${order}`, scopeParameters(scope)),
+  );
+}
+
+export function readFindings(reader: Reader, scope: Scope): Promise<FindingRow[]> {
+  return readView(reader, "findings", "server, start, end, rule, id", scope);
+}
+
+export function readTransactions(reader: Reader, scope: Scope): Promise<TransactionRow[]> {
+  return readView(reader, "transactions", "server, start, connection_id", scope);
+}
+
+/** Coverage cut to the period. Any part of the period that the logs do not reach is there too, as unknown. */
+export async function readCoverage(reader: Reader, scope: Scope): Promise<CoverageRow[]> {
+  const stored = await readView<CoverageRow>(reader, "coverage", "server, start", scope);
+  const [from, to] = [scope.from?.getTime(), scope.to?.getTime()];
+  return (await serversIn(reader, scope)).flatMap((server) => {
+    const own = stored
+      .filter((row) => row.server === server)
+      .map((row) => ({
+        ...row,
+        start: Math.max(Date.parse(row.start), from ?? 0),
+        end: Math.min(Date.parse(row.end), to ?? Number.MAX_VALUE),
+      }));
+    const noLogs = (start: number | undefined, end: number | undefined) =>
+      start !== undefined && end !== undefined && start < end
+        ? [{ server, start, end, state: "unknown" as const, reason: "no logs for this time" }]
+        : [];
+    const intervals =
+      own.length === 0 ? noLogs(from, to) : [...noLogs(from, own[0]?.start), ...own, ...noLogs(own.at(-1)?.end, to)];
+    return intervals.map((row) => ({ ...row, start: isoTime(row.start), end: isoTime(row.end) }));
+  });
+}

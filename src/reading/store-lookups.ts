@@ -1,0 +1,110 @@
+import { comparePlaces, FLAG, type LogKind, type LogRecord, type Place } from "../model/record.js";
+import { MINUTE, type Span } from "../model/time.js";
+import type { Lookups, SessionWindow } from "../rules/history.js";
+import type { Reader } from "../sinks/clickhouse/engine.js";
+import { finite, IN_SPAN, RECORD, recordOf, SERVER_EVENTS, selectRecords } from "./stored-records.js";
+
+const DATED_EVENTS = `${SERVER_EVENTS} AND ${IN_SPAN} AND operation != 'UNPARSED' AND bitAnd(flags, ${FLAG["time-assumed"]}) = 0`;
+
+/** `EXECUTE s` is followed by an Execute record of the statement itself. */
+const GENERAL_STATEMENTS = `${DATED_EVENTS} AND log = 'general'
+  AND (operation IN ('EXECUTE', 'BULK_EXECUTE') OR (operation = 'QUERY' AND verb != 'EXECUTE'))
+  AND (toUnixTimestamp64Milli(time), file_id, offset) > ({start:Int64}, {afterFile:UInt64}, {afterOffset:UInt64})
+  AND (toUnixTimestamp64Milli(time), file_id, offset) < ({end:Int64}, {beforeFile:UInt64}, {beforeOffset:UInt64})`;
+
+// Query ids come from one counter. Statements use them, and so does closing a connection.
+const UNBROKEN_SPANS = `
+  WITH seconds AS (
+    SELECT toUnixTimestamp(time) AS second, max(query_id) AS highest, uniqExactIf(query_id, query_id > 0) AS used,
+           sum(countIf(operation = 'DISCONNECT')) OVER (ORDER BY second) AS closed
+    FROM ${DATED_EVENTS} AND log = 'audit' GROUP BY second
+  ), steps AS (
+    SELECT second, highest - lagInFrame(highest) OVER earlier AS given,
+           given >= 0 AND (second - lagInFrame(second) OVER earlier = 1
+                           OR given <= used + closed - lagInFrame(closed) OVER earlier) AS joins
+    FROM seconds WHERE highest > 0 WINDOW earlier AS (ORDER BY second ROWS 1 PRECEDING)
+  )
+  SELECT toInt64(min(second)) * 1000 AS start, toInt64(max(second)) * 1000 AS end
+  FROM (SELECT second, countIf(NOT joins) OVER (ORDER BY second) AS span FROM steps)
+  GROUP BY span HAVING end > start ORDER BY start`;
+
+// Windows are joined by the minute as well, or a pooled connection's records would each meet all its windows.
+const SESSION_RECORDS = `
+  SELECT slot, ${RECORD} AS record
+  FROM (SELECT *, intDiv(toUnixTimestamp64Milli(time), ${MINUTE}) AS minute
+        FROM ${DATED_EVENTS} AND log IN ('audit', 'error', 'general') AND connection_id IN {ids:Array(UInt64)}) AS records
+  JOIN (SELECT slot, id AS connection_id, opens, closes, arrayJoin(range(intDiv(opens, ${MINUTE}), intDiv(closes, ${MINUTE}) + 1)) AS minute
+        FROM system.one ARRAY JOIN arrayEnumerate({ids:Array(UInt64)}) AS slot, {ids:Array(UInt64)} AS id,
+                                   {starts:Array(Int64)} AS opens, {ends:Array(Int64)} AS closes) AS windows
+  USING (connection_id, minute)
+  WHERE toUnixTimestamp64Milli(time) BETWEEN opens AND closes
+  ORDER BY time, file_id, offset
+  LIMIT {limit:UInt32} BY slot, log, multiIf(operation IN ('READ', 'WRITE'), 0, class = 'DML' AND retcode <= 0, 1, 2)`;
+
+/** Answers the rules' questions from the store. */
+export class StoreLookups implements Lookups {
+  constructor(
+    private readonly reader: Reader,
+    private readonly server: string,
+  ) {}
+
+  async firstRecord(logs: readonly LogKind[], span: Span): Promise<LogRecord | undefined> {
+    const found = await Promise.all(logs.map((log) => this.edgeRecord(log, span, "ASC")));
+    return found.flat().sort((a, b) => a.time - b.time)[0];
+  }
+
+  async lastSignOfLife(span: Span): Promise<LogRecord | undefined> {
+    const found = await Promise.all([
+      this.edgeRecord("audit", span, "DESC"),
+      this.edgeRecord("general", span, "DESC"),
+      this.edgeRecord("error", span, "DESC", "AND connection_id > 0"),
+    ]);
+    return found.flat().sort((a, b) => b.time - a.time)[0];
+  }
+
+  unbrokenAuditSpans(span: Span): Promise<Span[]> {
+    return this.reader.rows<Span>(UNBROKEN_SPANS, this.within(span));
+  }
+
+  async statementsBetween(after: Place, before: Place, limit: number) {
+    const parameters = {
+      ...this.within({ start: after.time, end: before.time }),
+      ...{
+        afterFile: after.fileId,
+        afterOffset: after.offset,
+        beforeFile: before.fileId,
+        beforeOffset: before.offset,
+        limit,
+      },
+    };
+    const ordered = `${GENERAL_STATEMENTS} ORDER BY server, log, time, file_id, offset LIMIT {limit:UInt32}`;
+    const first = await selectRecords(this.reader, ordered, parameters);
+    if (first.length < limit) return { count: first.length, first };
+    const [total] = await this.reader.rows<{ count: number }>(
+      `SELECT count() AS count FROM ${GENERAL_STATEMENTS}`,
+      parameters,
+    );
+    return { count: total?.count ?? first.length, first };
+  }
+
+  async sessionRecords(windows: readonly SessionWindow[], limit: number): Promise<LogRecord[][]> {
+    const [starts, ends] = [windows.map(({ start }) => finite(start)), windows.map(({ end }) => finite(end))];
+    const rows = await this.reader.rows<{ slot: number; record: unknown }>(SESSION_RECORDS, {
+      ...this.within({ start: Math.min(...starts), end: Math.max(...ends) }),
+      ...{ ids: windows.map(({ connectionId }) => connectionId), starts, ends, limit },
+    });
+    const records = windows.map((): LogRecord[] => []);
+    for (const { slot, record } of rows) records[slot - 1]?.push(recordOf(record));
+    return records.map((list) => list.sort(comparePlaces));
+  }
+
+  private edgeRecord(log: LogKind, span: Span, direction: "ASC" | "DESC", condition = ""): Promise<LogRecord[]> {
+    const order = ["server", "log", "time", "file_id", "offset"].map((column) => `${column} ${direction}`).join(", ");
+    const from = `${DATED_EVENTS} AND log = {log:String} ${condition} ORDER BY ${order} LIMIT 1`;
+    return selectRecords(this.reader, from, { ...this.within(span), log });
+  }
+
+  private within({ start, end }: Span) {
+    return { server: this.server, start: finite(start), end: finite(end) };
+  }
+}

@@ -1,0 +1,100 @@
+import { evidenceOf } from "../../model/answers.js";
+import { accountOf } from "../../model/wording.js";
+import type { Draft, Rule } from "../rule.js";
+import type { FilterOutcomeKind, Signal } from "../signal.js";
+import { isNear } from "../timeline/changes.js";
+import type { Timeline } from "../timeline/timeline.js";
+
+const OUTCOMES: Record<FilterOutcomeKind, { effect: string; auditing: boolean }> = {
+  "filters-log-everything": { effect: "everything is logged instead", auditing: true },
+  "filters-old-kept": { effect: "the previous filters stay in force", auditing: true },
+  "filters-plugin-disabled": { effect: "the plugin is disabled, and nothing is audited", auditing: false },
+  "filters-logging-refused": { effect: "logging could not be switched on, and nothing is audited", auditing: false },
+};
+
+function isOutcome(kind: string): kind is FilterOutcomeKind {
+  return Object.hasOwn(OUTCOMES, kind);
+}
+
+/** The faults that the plugin printed just before the outcome at `at`. */
+function causesOf(messages: readonly Signal[], at: number): Signal[] {
+  let first = at;
+  while (messages[first - 1]?.kind === "filter-fault") first--;
+  return messages.slice(first, at);
+}
+
+/** Filters are read again at a reload, whenever logging is switched on, and at the next start. */
+function endOf(failure: Signal, auditing: boolean, { messages, switches, runs }: Timeline): number {
+  const { time } = failure.record;
+  const later = (signal: Signal) => signal.record.time > time && !isNear(signal, failure);
+  const nextStart = messages.find((each) => each.kind === "server-starting" && each.record.time > time)?.record.time;
+  const run = runs.find(({ start, end }) => end >= time && start < (nextStart ?? Number.POSITIVE_INFINITY));
+  const following =
+    failure.record.log === "error" ? messages.slice(messages.indexOf(failure) + 1) : messages.filter(later);
+  const ends = [
+    following.find((each) => isOutcome(each.kind) || (each.kind === "logging-started" && (!auditing || later(each)))),
+    auditing ? switches.audit.find((each) => each.kind === "filters-reloaded" && later(each)) : undefined,
+  ];
+  return Math.min(run?.end ?? time, ...ends.map((signal) => signal?.record.time ?? Number.POSITIVE_INFINITY));
+}
+
+function draftOf(failure: Signal, kind: FilterOutcomeKind, causes: Signal[], timeline: Timeline): Draft {
+  const { effect, auditing } = OUTCOMES[kind];
+  const asking =
+    kind === "filters-old-kept"
+      ? ["filters-reload-asked", "filters-reload-failed"]
+      : kind === "filters-logging-refused"
+        ? ["switch-on"]
+        : [];
+  const { audit, general } = timeline.switches;
+  const asker = [...audit, ...general].find(
+    (each) => asking.includes(each.kind) && isNear(each, failure) && each.record.user,
+  );
+  const cause = causes[0]?.record.text.replace(/^server_audit: |\.$/g, "");
+  const lines = new Set([...(asker ? [asker] : []), ...causes, failure]);
+  return {
+    start: failure.record.time,
+    end: endOf(failure, auditing, timeline),
+    user: asker?.record.user,
+    host: asker?.record.host,
+    connectionId: asker?.record.connectionId,
+    summary: `audit filters did not load${asker ? ` for ${accountOf(asker.record)}` : ""}${cause ? ` (${cause})` : ""}; ${effect}`,
+    evidence: [...lines].map(({ record }) => evidenceOf(record)),
+  };
+}
+
+export const auditFiltersNotLoaded: Rule = {
+  id: "audit-filters-not-loaded",
+  severity: "high",
+  description:
+    "Enterprise Audit could not load its filters. At a start it then logs everything or disables itself; switching " +
+    "logging on is refused; a reload keeps the previous filters. Coverage is unaudited where nothing is logged.",
+  remedy:
+    "Mend the row of mysql.server_audit_filters or mysql.server_audit_users that the cause lines name, then run " +
+    "SET GLOBAL server_audit_reload_filters=ON. Until then, every start fails the same way.",
+  falsePositives: "None known.",
+  controls: [
+    "PCI DSS 10.2.1",
+    "PCI DSS 10.7.2",
+    "NIST 800-53 AU-2",
+    "NIST 800-53 AU-5",
+    "NIST 800-53 AU-12",
+    "SOC 2 CC7.1",
+    "ISO 27001 A.8.15",
+  ],
+
+  find({ timeline }) {
+    const { messages, switches } = timeline;
+    const printed = messages.flatMap((signal, at) =>
+      isOutcome(signal.kind) ? [draftOf(signal, signal.kind, causesOf(messages, at), timeline)] : [],
+    );
+    const onlyAudited = switches.audit
+      .filter(
+        (signal) =>
+          signal.kind === "filters-reload-failed" &&
+          !messages.some((each) => isOutcome(each.kind) && isNear(each, signal)),
+      )
+      .map((signal) => draftOf(signal, "filters-old-kept", [], timeline));
+    return [...printed, ...onlyAudited];
+  },
+};

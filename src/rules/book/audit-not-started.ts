@@ -1,0 +1,45 @@
+import { GapExplainer } from "../gap-context.js";
+import type { Draft, Rule } from "../rule.js";
+
+const WHAT_HAPPENED = {
+  absent: "server ran without the audit plugin",
+  "not-logging": "server ran with the audit plugin loaded but not logging",
+  loaded: "audit plugin was loaded, but nothing shows that it was logging",
+};
+
+export const auditNotStarted: Rule = {
+  id: "audit-not-started",
+  severity: "critical",
+  description:
+    "The server became ready for connections without the audit plugin, or with the plugin loaded but not logging. " +
+    "Where the logs show only that it was loaded and nothing proves logging either way, the severity is medium and " +
+    "the coverage is unknown.",
+  remedy:
+    "Put plugin_load_add=server_audit, server_audit_logging=ON and server_audit=FORCE_PLUS_PERMANENT in the server's " +
+    "option file, so that it audits from the start or does not start.",
+  falsePositives:
+    "A server that is not meant to be audited, and the temporary server that an installer or a container's first start runs.",
+  controls: [
+    "PCI DSS 10.2.1",
+    "PCI DSS 10.2.1.6",
+    "PCI DSS 10.7.2",
+    "NIST 800-53 AU-5",
+    "NIST 800-53 AU-12",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+
+  async find(input) {
+    const explainer = new GapExplainer(input);
+    const drafts: Draft[] = [];
+    for (const gap of input.timeline.gaps) {
+      const { start, end, bounded, state } = gap;
+      if (state === "stopped") continue;
+      const { activity, evidence } = await explainer.explain(gap);
+      const severity = state === "loaded" ? "medium" : "critical";
+      drafts.push({ start, end, bounded, severity, summary: `${WHAT_HAPPENED[state]}; ${activity}`, evidence });
+    }
+    return drafts;
+  },
+};

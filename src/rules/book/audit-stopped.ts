@@ -1,0 +1,49 @@
+import { accountOf } from "../../model/wording.js";
+import { GapExplainer } from "../gap-context.js";
+import type { Draft, Rule } from "../rule.js";
+import type { Signal } from "../signal.js";
+
+function whatHappened(first: Signal | undefined, cause: Signal | undefined): string {
+  const uninstalled = first?.kind === "plugin-unloaded" || first?.kind === "uninstall";
+  if (cause?.record.user)
+    return `${uninstalled ? "audit plugin uninstalled" : "audit logging switched off"} by ${accountOf(cause.record)}`;
+  const by = cause ? ` by connection ${cause.record.connectionId}` : " (no log shows by whom)";
+  return `${uninstalled ? "audit plugin unloaded" : "audit logging stopped"}${by}`;
+}
+
+export const auditStopped: Rule = {
+  id: "audit-stopped",
+  severity: "critical",
+  description:
+    "Audit logging was switched off, or the plugin was uninstalled, while the server went on serving. It lasts until " +
+    "logging starts again or the shutdown begins. Off and on within one second counts.",
+  remedy:
+    "Run SET GLOBAL server_audit_logging=ON, after INSTALL SONAME 'server_audit' if the plugin is gone. Ask who stopped " +
+    "it and why, and review the statements listed. Set server_audit=FORCE_PLUS_PERMANENT so that it cannot be uninstalled.",
+  falsePositives:
+    "Planned maintenance is still a gap. The stop and start that accompany a change of path or output, a shutdown or a " +
+    "failed start are not reported.",
+  controls: [
+    "PCI DSS 10.2.1.6",
+    "PCI DSS 10.7.2",
+    "PCI DSS 10.7.3",
+    "NIST 800-53 AU-5",
+    "NIST 800-53 AU-5(2)",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+
+  async find(input) {
+    const explainer = new GapExplainer(input);
+    const drafts: Draft[] = [];
+    for (const gap of input.timeline.gaps.filter(({ state }) => state === "stopped")) {
+      const { cause, activity, evidence } = await explainer.explain(gap);
+      const { start, end, bounded } = gap;
+      const { user, host, connectionId } = cause?.record ?? {};
+      const summary = `${whatHappened(gap.signals[0], cause)}; ${activity}`;
+      drafts.push({ start, end, bounded, user, host, connectionId, summary, evidence });
+    }
+    return drafts;
+  },
+};

@@ -1,0 +1,36 @@
+import { evidenceOf } from "../../model/answers.js";
+import type { Rule } from "../rule.js";
+import type { Crash } from "../timeline/runs.js";
+
+function summaryOf({ life, lastSign }: Crash): string {
+  if (life.fatal) return `server crashed (${/got (\w+ \w+)/.exec(life.fatal.record.text)?.[1]})`;
+  if (life.shutdown) return "server died during its shutdown, at some time before the next start";
+  if (lastSign) return "server stopped without a shutdown, between its last sign of life and the next start";
+  return "server began with crash recovery, so it had stopped without a shutdown before these logs begin";
+}
+
+export const serverCrashed: Rule = {
+  id: "server-crashed",
+  severity: "high",
+  description:
+    "The server stopped without an orderly shutdown: it printed a fatal signal, or started again with no shutdown " +
+    "before. Without a signal the logs only bound the time, and coverage is unknown between the bounds.",
+  remedy:
+    "Read the error log before the restart, and the system's journal for the out-of-memory killer or a kill -9. " +
+    "Audit records still in a write buffer were lost.",
+  falsePositives:
+    "A missing error-log file that held the shutdown. A first start on a restored backup, which begins with crash recovery.",
+  controls: ["PCI DSS 10.7.2", "NIST 800-53 AU-5", "SOC 2 CC7.2"],
+
+  find({ timeline }) {
+    return timeline.crashes.map((crash) => {
+      const { start, end, life, next, lastSign } = crash;
+      const lines = [
+        lastSign,
+        ...[life.shutdown, life.fatal, next?.start, next?.recovery].map((signal) => signal?.record),
+      ];
+      const evidence = lines.filter((record) => record !== undefined).map(evidenceOf);
+      return { start, end, bounded: !life.fatal, summary: summaryOf(crash), evidence };
+    });
+  },
+};

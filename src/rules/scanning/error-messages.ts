@@ -1,0 +1,52 @@
+import type { LogRecord } from "../../model/record.js";
+import type { LifecycleKind, PluginKind } from "../signal.js";
+
+const PLUGIN_PREFIX = "server_audit: ";
+
+const PLUGIN_MESSAGES: [RegExp, PluginKind][] = [
+  [/^MariaDB Audit Plugin version \S+(?: \w+)? STARTED\.$/, "plugin-loaded"],
+  [/^STOPPED$/, "plugin-unloaded"],
+  [/^logging started to the /, "logging-started"],
+  [/^logging was stopped\.$/, "logging-stopped"],
+  [/^(?:Buffer resize failed\. )?Logging was disabled\.+$/, "logging-disabled"],
+  [/^Could not create file /, "file-not-created"],
+  [
+    /^(?:Log file name was changed to|Reverting log filename back to|SYSY?LOG ident was changed to) /,
+    "destination-changed",
+  ],
+  [/^Output was redirected to /, "output-redirected"],
+  [/^Filters aren't loaded, logging everything/, "filters-log-everything"],
+  [/^Filters aren't loaded, plugin is disabled/, "filters-plugin-disabled"],
+  [/^Filters aren't loaded, logging can't be enabled/, "filters-logging-refused"],
+  [/^can't load filters - old filters are saved/, "filters-old-kept"],
+  [
+    /^(?:Unknown (?:filter function|option) |Syntax error in filter|Bad JSON syntax|Events can only be)/,
+    "filter-fault",
+  ],
+  [/^(?:Table filter |Invalid table filter|Table name is too long|Competing TABLES|Filter's name is)/, "filter-fault"],
+  [/^Can't (?:parse filter's|find filter|load data from mysql\.server_audit_)/, "filter-fault"],
+];
+
+// Anchored at the start, where no client's text can stand.
+const SERVER_MESSAGES: [RegExp, LifecycleKind][] = [
+  [
+    /^(?:Starting MariaDB \d\S* .*as process \d|\S+ \((?:server|mysqld) \S+\) starting as process \d)/,
+    "server-starting",
+  ],
+  [/^\S+: ready for connections\./, "server-ready"],
+  [/^\S+(?: \((?:initiated by: )?.*\))?: Normal shutdown$/, "shutdown-begun"],
+  [/^\S+: Shutdown complete\b/, "shutdown-complete"],
+  [/^Aborting$/, "start-aborted"],
+  [/^(?:\S+: Can't lock aria control file|InnoDB: Unable to lock |Do you already have another )/, "data-in-use"],
+  [/^\S+ got (?:signal \d|exception 0x)/, "fatal-signal"],
+  [/^(?:InnoDB: )?Starting (?:table )?crash recovery|^InnoDB: Database was not shut ?down normally/, "crash-recovery"],
+];
+
+/** What an error-log record says of the server's life or of its audit plugin. */
+export function kindOfMessage({ text, operation }: LogRecord): LifecycleKind | PluginKind | undefined {
+  if (operation === "UNPARSED") return undefined;
+  const line = (text.slice(0, 1024).split("\n")[0] ?? "").trimEnd();
+  const fromPlugin = line.startsWith(PLUGIN_PREFIX);
+  const message = fromPlugin ? line.slice(PLUGIN_PREFIX.length) : line;
+  return (fromPlugin ? PLUGIN_MESSAGES : SERVER_MESSAGES).find(([pattern]) => pattern.test(message))?.[1];
+}

@@ -1,0 +1,70 @@
+import type { EventBatch } from "../../model/event-batch.js";
+import { FLAG, type LogKind } from "../../model/record.js";
+import type { Span } from "../../model/time.js";
+import { type SeenTransaction, type Sightings, signalOf } from "../signal.js";
+import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
+import { AuditSwitches, type PendingSwitch } from "./audit-switches.js";
+import { kindOfMessage } from "./error-messages.js";
+
+/** What a scanner must remember between two records. It is saved with the read position, as JSON. */
+export interface ScannerState {
+  /** The earliest and the latest time seen. */
+  span: Span | null;
+  pendingSwitch: PendingSwitch | null;
+  tracker: TrackerState | null;
+}
+
+export const NOTHING_SCANNED: ScannerState = { span: null, pendingSwitch: null, tracker: null };
+
+/** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare signals. */
+export class StreamScanner {
+  private earliest: number;
+  latest: number;
+  private readonly switches: AuditSwitches;
+  private readonly tracker: TransactionTracker;
+
+  constructor(log: LogKind, transactionFloor: number, state: ScannerState) {
+    this.earliest = state.span?.start ?? Number.POSITIVE_INFINITY;
+    this.latest = state.span?.end ?? Number.NEGATIVE_INFINITY;
+    this.switches = new AuditSwitches(structuredClone(state.pendingSwitch));
+    this.tracker = new TransactionTracker(log, transactionFloor, state.tracker);
+  }
+
+  /** Scans the rows from `from` on, and adds what it sees to `sightings`. */
+  scan(batch: EventBatch, from: number, sightings: Sightings): void {
+    this.widenSpan(batch, from);
+    if (batch.log !== "error") {
+      this.switches.scan(batch, from, sightings.signals);
+      this.tracker.scan(batch, from, sightings.transactions);
+      return;
+    }
+    for (let row = from; row < batch.length; row++) {
+      const record = batch.recordAt(row);
+      const kind = kindOfMessage(record);
+      if (kind) sightings.signals.push(signalOf(kind, record));
+    }
+  }
+
+  openTransactions(): SeenTransaction[] {
+    return this.tracker.stillOpen();
+  }
+
+  save(): ScannerState {
+    return {
+      span: this.earliest <= this.latest ? { start: this.earliest, end: this.latest } : null,
+      pendingSwitch: structuredClone(this.switches.pending),
+      tracker: this.tracker.save(),
+    };
+  }
+
+  private widenSpan({ time, flags, length }: EventBatch, from: number): void {
+    let { earliest, latest } = this;
+    for (let row = from; row < length; row++) {
+      if ((flags[row] ?? 0) & FLAG["time-assumed"]) continue;
+      earliest = Math.min(earliest, time[row] ?? 0);
+      latest = Math.max(latest, time[row] ?? 0);
+    }
+    this.earliest = earliest;
+    this.latest = latest;
+  }
+}

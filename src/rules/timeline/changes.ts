@@ -1,0 +1,123 @@
+import { type Span, STAMP_SLACK } from "../../model/time.js";
+import type { Lookups } from "../history.js";
+import type { Signal } from "../signal.js";
+import { isStop } from "./lives.js";
+
+/** Something that may change whether the server is auditing. */
+export interface Change {
+  signal: Signal;
+  /** Set where a statement, and not a message of the plugin, is the evidence. */
+  inferred?: "off" | "doubt" | "back";
+}
+
+export interface SwitchSignals {
+  audit: readonly Signal[];
+  general: readonly Signal[];
+}
+
+export function isNear(a: Signal, b: Signal): boolean {
+  return Math.abs(a.record.time - b.record.time) <= STAMP_SLACK;
+}
+
+const PART_OF_MOVE = new Set(["destination-changed", "output-redirected", "file-not-created"]);
+
+/** Whether the stop at `at` is the plugin closing its output in order to open another. */
+function accompaniesMove(messages: readonly Signal[], at: number): boolean {
+  const stop = messages[at];
+  if (stop?.kind !== "logging-stopped") return false;
+  const before = messages[at - 1];
+  const announced =
+    (before?.kind === "destination-changed" && isNear(before, stop)) || messages[at + 1]?.kind === "output-redirected";
+  const outcome = messages.slice(at + 1, at + 6).find(({ kind }) => !PART_OF_MOVE.has(kind));
+  return announced && outcome?.kind === "logging-started" && isNear(outcome, stop);
+}
+
+/** The plugin's messages, less the stops that accompany a change of path or output. */
+function withoutMoves(messages: readonly Signal[], switches: SwitchSignals): Signal[] {
+  const moves = new Set(messages.filter((_, at) => accompaniesMove(messages, at)));
+  const plainStops = messages.filter((message) => isStop(message) && !moves.has(message));
+  // Off, a change of output, and on again print the same lines as the change alone.
+  const unexplained = switches.audit.filter(
+    (each) =>
+      each.kind === "switch-off" &&
+      each.record.operation === "QUERY" &&
+      each.record.retcode === 0 &&
+      !plainStops.some((stop) => isNear(stop, each)),
+  );
+  return messages.filter((message) => !moves.has(message) || unexplained.some((each) => isNear(each, message)));
+}
+
+/**
+ * Switch-offs that the audit log shows and the error log does not. `STOPPED` comes only when the last connection lets
+ * go of an uninstalled plugin, which can be days later; and the error log may be missing, stale or edited.
+ */
+function auditLogChanges(messages: readonly Signal[], audit: readonly Signal[], errorLog: Span | undefined): Change[] {
+  const changes: Change[] = [];
+  let off: Signal | undefined;
+  const settle = (sequel: Signal | undefined, bySwitch: boolean) => {
+    const statement = off;
+    off = undefined;
+    if (
+      !statement ||
+      sequel?.kind === "switch-forged" ||
+      messages.some((each) => isStop(each) && isNear(each, statement))
+    )
+      return;
+    const { time } = statement.record;
+    const errorLogSilent =
+      errorLog &&
+      errorLog.start <= time &&
+      errorLog.end >= time &&
+      !messages.some((each) => isStop(each) && each.record.time >= time);
+    // Records simply went on, so the statement was about some other plugin.
+    if (sequel && !bySwitch && errorLogSilent) return;
+    changes.push({ signal: statement, inferred: "off" });
+    if (sequel) changes.push({ signal: sequel, inferred: "back" });
+  };
+  audit.forEach((signal, at) => {
+    const next = audit[at + 1];
+    if (signal.kind === "records-resumed" || signal.kind === "switch-forged") {
+      const bySwitch = next?.kind === "switch-on" && next.record.offset === signal.record.offset;
+      settle(bySwitch ? next : signal, bySwitch);
+    } else if ((signal.kind === "switch-off" || signal.kind === "uninstall") && signal.record.retcode === 0)
+      off ??= signal;
+  });
+  settle(undefined, false);
+  return changes;
+}
+
+/** An uninstall that only the general log shows may have been refused. What the other logs do next decides. */
+async function generalLogChanges(messages: readonly Signal[], switches: SwitchSignals, run: Span, lookups: Lookups) {
+  const changes: Change[] = [];
+  const uninstalls = switches.general.filter(({ kind }) => kind === "uninstall");
+  for (const [at, signal] of uninstalls.entries()) {
+    const { time, connectionId } = signal.record;
+    const audited = switches.audit.some((each) => each.record.connectionId === connectionId && isNear(each, signal));
+    const next = messages.find(({ record }) => record.time >= time);
+    const until = next?.record.time ?? run.end;
+    if (
+      audited ||
+      (next && isNear(next, signal)) ||
+      (uninstalls[at + 1]?.record.time ?? Number.POSITIVE_INFINITY) < until
+    )
+      continue;
+    if (await lookups.firstRecord(["audit"], { start: time + STAMP_SLACK, end: until - STAMP_SLACK })) continue;
+    changes.push({ signal, inferred: next?.kind === "plugin-unloaded" ? "off" : "doubt" });
+  }
+  return changes;
+}
+
+/** All that may have switched auditing during one run, in order. `switches` holds only that run's. */
+export async function changesIn(
+  run: Span,
+  messages: readonly Signal[],
+  switches: SwitchSignals,
+  errorLog: Span | undefined,
+  lookups: Lookups,
+): Promise<Change[]> {
+  return [
+    ...withoutMoves(messages, switches).map((signal) => ({ signal })),
+    ...auditLogChanges(messages, switches.audit, errorLog),
+    ...(await generalLogChanges(messages, switches, run, lookups)),
+  ].sort((a, b) => a.signal.record.time - b.signal.record.time);
+}

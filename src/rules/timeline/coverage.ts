@@ -1,0 +1,28 @@
+import type { CoverageInterval } from "../../model/answers.js";
+import { SECOND, type Span } from "../../model/time.js";
+
+/** Lays intervals end to end over the time that the logs span, with no overlap and no hole. */
+export function coverageOver(span: Span, intervals: readonly CoverageInterval[]): CoverageInterval[] {
+  const coverage: CoverageInterval[] = [];
+  let reached = span.start;
+  const extend = (end: number, { state, reason }: Omit<CoverageInterval, keyof Span>) => {
+    if (end <= reached) return;
+    const last = coverage.at(-1);
+    if (last?.state === state && last.reason === reason) last.end = end;
+    else coverage.push({ start: reached, end, state, reason });
+    reached = end;
+  };
+  const unknown = { state: "unknown", reason: "no log shows whether auditing was on" } as const;
+  // Logs that all fall in one second still cover that second.
+  const end = Math.max(span.end, span.start + SECOND);
+  for (const interval of intervals.toSorted(
+    (a, b) => a.start - b.start || Math.min(a.end, end) - Math.min(b.end, end),
+  )) {
+    extend(Math.min(interval.start, end), unknown);
+    // A gap that the stamps give no length still had one, so it takes its whole second.
+    const shortest = interval.state === "unaudited" ? interval.start + SECOND : 0;
+    extend(Math.max(Math.min(interval.end, end), shortest), interval);
+  }
+  extend(end, unknown);
+  return coverage;
+}

@@ -1,0 +1,110 @@
+import type { CoverageInterval } from "../../model/answers.js";
+import type { LogRecord } from "../../model/record.js";
+import { MINUTE, type Span, STAMP_SLACK } from "../../model/time.js";
+import type { Lookups } from "../history.js";
+import type { Life } from "./lives.js";
+
+/** A time in which the server served clients. Its end is infinite while it does. */
+export interface Run extends Span {
+  /** Undefined where only the audit or general log shows the run. */
+  life: Life | undefined;
+  /** The end is the last sign of life, not the moment at which the server stopped. */
+  endBounded: boolean;
+}
+
+/** The server died at some time in this span. Its end is infinite until the server starts again. */
+export interface Crash extends Span {
+  lastSign: LogRecord | undefined;
+  life: Life;
+  next: Life | undefined;
+}
+
+export interface Lifecycle {
+  runs: Run[];
+  crashes: Crash[];
+  /** All the time outside the runs. */
+  between: CoverageInterval[];
+}
+
+const NEVER = Number.POSITIVE_INFINITY;
+const CLIENT_LOGS = ["audit", "general"] as const;
+
+/** Works out when the server served, was down, and crashed. */
+export class LifecycleReader {
+  private readonly result: Lifecycle = { runs: [], crashes: [], between: [] };
+
+  constructor(
+    private readonly lookups: Lookups,
+    private readonly firstTime: number,
+    private readonly errorLog: Span | undefined,
+  ) {}
+
+  async read(lives: readonly Life[]): Promise<Lifecycle> {
+    for (const [index, life] of lives.entries()) await this.readLife(life, lives[index + 1]);
+    return this.result;
+  }
+
+  private async readLife(life: Life, next: Life | undefined): Promise<void> {
+    const begin = Math.max(life.begin, this.firstTime);
+    const nextBegin = next?.begin ?? NEVER;
+    const isFirst = life.begin < this.firstTime;
+    const ending = life.shutdown ?? life.abort ?? life.fatal;
+    const start = life.ready?.record.time ?? begin;
+    const served = life.ready !== undefined || (isFirst && !life.abort);
+
+    if (life.ready) this.notServing(begin, start, "down", "starting");
+    if (served && !ending) return this.readUnended(life, next, start);
+    const end = ending?.record.time ?? begin;
+    if (served) this.result.runs.push({ start, end, life, endBounded: false });
+    else this.notServing(begin, end, "down", "starting");
+
+    const killedInShutdown = life.shutdown && !life.complete && next?.recovery;
+    if (life.fatal || killedInShutdown) {
+      this.result.crashes.push({
+        start: life.fatal?.record.time ?? end,
+        end: nextBegin,
+        lastSign: undefined,
+        life,
+        next,
+      });
+    }
+    const reason = life.fatal ? "crashed" : life.abort ? "failed to start" : ending ? "shut down" : "starting";
+    const gone = life.complete ?? life.fatal ?? life.abort;
+    await this.readDowntime({ start: end, end: nextBegin }, (gone?.record.time ?? end + MINUTE) + STAMP_SLACK, reason);
+  }
+
+  /** A run with no line about its end is still going, or crashed, or ended before the error log begins. */
+  private async readUnended(life: Life, next: Life | undefined, start: number): Promise<void> {
+    if (!next) {
+      this.result.runs.push({ start, end: NEVER, life, endBounded: false });
+      return;
+    }
+    const lastSignal = (life.serving.at(-1) ?? life.ready)?.record;
+    const lastRecord = await this.lookups.lastSignOfLife({ start, end: next.begin - 1 });
+    const lastSign = lastRecord && lastRecord.time >= (lastSignal?.time ?? start) ? lastRecord : lastSignal;
+    const end = lastSign?.time ?? start;
+    if (lastSign) this.result.runs.push({ start, end, life, endBounded: true });
+    const errorLogSawRun = lastSign !== undefined && end >= (this.errorLog?.start ?? NEVER);
+    if (errorLogSawRun || next.recovery) {
+      this.result.crashes.push({ start: end, end: next.begin, lastSign, life, next });
+      this.notServing(end, next.begin, "unknown", "crashed at some time in this span");
+    } else {
+      this.notServing(end, next.begin, "unknown", "no log shows when the server stopped");
+    }
+  }
+
+  /** Clients' records after `silentFrom` show a run that the error log has no line of. */
+  private async readDowntime(span: Span, silentFrom: number, reason: string): Promise<void> {
+    const silence = { start: silentFrom, end: span.end - STAMP_SLACK };
+    const first = silence.start <= silence.end ? await this.lookups.firstRecord(CLIENT_LOGS, silence) : undefined;
+    if (!first) return this.notServing(span.start, span.end, "down", reason);
+    const end = span.end === NEVER ? NEVER : ((await this.lookups.lastSignOfLife(silence)) ?? first).time;
+    this.notServing(span.start, first.time, "unknown", "the error log does not show the next start");
+    this.result.runs.push({ start: first.time, end, life: undefined, endBounded: end !== NEVER });
+    this.notServing(end, span.end, "unknown", "no log shows when the server stopped");
+  }
+
+  private notServing(start: number, end: number, state: "down" | "unknown", reason: string): void {
+    if (end > start) this.result.between.push({ start, end, state, reason });
+  }
+}

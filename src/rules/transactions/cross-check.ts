@@ -1,0 +1,99 @@
+import { EventBatch } from "../../model/event-batch.js";
+import { OP, runsStatement } from "../../model/operation.js";
+import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
+import { SECOND, STAMP_SLACK } from "../../model/time.js";
+import type { SeenTransaction } from "../signal.js";
+import { newSession } from "./session.js";
+import { TransactionTracker } from "./tracker.js";
+
+/** How the other log's records of the same connection show a transaction. */
+function counterpartOf(
+  seen: SeenTransaction,
+  log: LogKind,
+  records: readonly LogRecord[],
+): SeenTransaction | undefined {
+  const batch = new EventBatch(log);
+  for (const record of records) if (record.log === log && record.operation !== "CONNECT") batch.appendRecord(record);
+  const blank = new TransactionTracker(log, 0, null).save();
+  const sessions = [newSession(seen.connectionId, !seen.implicit)];
+  const tracker = new TransactionTracker(log, 0, { ...blank, sessions, logsConnections: true });
+  const found: SeenTransaction[] = [];
+  tracker.scan(batch, 0, found);
+  // The audit log stamps a statement when it ends, so it can be a second behind. Of several, the long one came last.
+  const latestStart = seen.time + (log === "audit" ? SECOND : 0);
+  return [...found, ...tracker.stillOpen()].findLast((each) => each.time <= latestStart);
+}
+
+function isStatement(record: LogRecord): boolean {
+  return runsStatement(OP[record.operation]);
+}
+
+/** The general log gives no results, so it takes a statement that failed for one that worked. */
+function failedInAudit(records: readonly LogRecord[], time: number): boolean {
+  const asked = new Set(records.filter((r) => r.log === "general" && r.time === time).map((r) => r.fingerprint));
+  return records.some(
+    (r) => r.log === "audit" && r.retcode && r.time >= time && r.statementClass !== "DML" && asked.has(r.fingerprint),
+  );
+}
+
+/** With a statement's receipt in the general log and its completion in the audit log, running can be told from waiting. */
+function exactIdle(seen: SeenTransaction, records: readonly LogRecord[]): number | undefined {
+  const statements = (log: LogKind) => records.filter((r) => r.log === log && isStatement(r) && r.time <= seen.end);
+  const [received, completed] = [statements("general"), statements("audit")];
+  // The windows open together, so the audit log may begin with the end of an earlier statement.
+  const paired = completed.slice(-received.length);
+  const aligned =
+    received.length >= seen.statements && received.every((r, at) => r.fingerprint === paired[at]?.fingerprint);
+  if (!aligned) return undefined;
+  return Math.max(
+    0,
+    ...paired.map((done, at) => (received[at + 1]?.time ?? seen.end) - Math.max(done.time, seen.time)),
+  );
+}
+
+/** Ends a transaction earlier than its own log did, and counts again what it had done by then. */
+export function cutShort(
+  seen: SeenTransaction,
+  end: number,
+  outcome: SeenTransaction["outcome"],
+  records: readonly LogRecord[],
+) {
+  const own = records.filter(
+    (r) => r.log === seen.log && isStatement(r) && comparePlaces(r, seen) >= 0 && r.time <= end,
+  );
+  const idle = Math.max(0, ...own.map((record, at) => (own[at + 1]?.time ?? end) - record.time));
+  const { restartedBy: _, ...rest } = seen;
+  return { ...rest, end, outcome, idle, statements: own.length };
+}
+
+export interface CrossChecked {
+  transaction: SeenTransaction;
+  /** The other log shows the same transaction. */
+  confirmed: boolean;
+}
+
+/**
+ * Corrects one log's view of a transaction by the others'. The general log misses deadlocks and lost connections; the
+ * audit log misses whatever ran while it was off. Returns undefined for a transaction that never began.
+ */
+export function crossCheck(seen: SeenTransaction, records: readonly LogRecord[]): CrossChecked | undefined {
+  const other = counterpartOf(seen, seen.log === "audit" ? "general" : "audit", records);
+  if (seen.log === "general" && !other && failedInAudit(records, seen.time)) return undefined;
+
+  let transaction = seen;
+  const otherEnded = other && other.outcome !== "still open" && other.outcome !== "unknown";
+  const ownEndSeen = seen.outcome !== "still open" && seen.outcome !== "unknown" && seen.restartedBy === undefined;
+  const endedEarlier = otherEnded && (!ownEndSeen || other.end < seen.end - STAMP_SLACK);
+  const mistaken = endedEarlier && seen.log === "audit" && failedInAudit(records, other.end);
+  if (endedEarlier && !mistaken) transaction = cutShort(seen, other.end, other.outcome, records);
+
+  const lost = records.find(
+    (r) => r.operation === "DISCONNECT" || (r.log === "error" && r.text.startsWith("Aborted connection ")),
+  );
+  const lostEarlier =
+    lost && lost.time >= seen.time && (lost.time < transaction.end || (!ownEndSeen && transaction === seen));
+  if (lostEarlier && !seen.prepared) transaction = cutShort(seen, lost.time, "abandoned", records);
+
+  const idle = other && exactIdle(transaction, records);
+  return { transaction: { ...transaction, idle: idle ?? transaction.idle }, confirmed: other !== undefined };
+}

@@ -1,0 +1,140 @@
+import { idMaker } from "../../model/answer-id.js";
+import { evidenceOf, type Transaction } from "../../model/answers.js";
+import { isTableEvent, OP } from "../../model/operation.js";
+import { comparePlaces, type LogRecord } from "../../model/record.js";
+import { SECOND, STAMP_SLACK } from "../../model/time.js";
+import type { History, Lookups, SessionWindow } from "../history.js";
+import { floorOf, type RuleSettings } from "../settings.js";
+import type { SeenTransaction } from "../signal.js";
+import type { Timeline } from "../timeline/timeline.js";
+import { crossCheck, cutShort } from "./cross-check.js";
+
+const RECORDS_LOOKED_UP = 200;
+const RECORDS_SHOWN = 50;
+const WINDOWS_PER_LOOKUP = 500;
+
+/** An earlier review's transactions. Those that ended before `before` are kept, since no record of theirs has changed. */
+export interface Settled {
+  transactions: readonly Transaction[];
+  before: number;
+}
+
+interface Candidate {
+  id: string;
+  seen: SeenTransaction;
+  bounded: boolean;
+}
+
+/** A server's end ends its transactions. Neither log need show that, but the error log does. */
+function withinRun(seen: SeenTransaction, { runs }: Timeline): Omit<Candidate, "id"> {
+  const restarted = seen.restartedBy !== undefined;
+  const run = runs.findLast(({ start }) => start <= seen.time);
+  if (!run || seen.prepared || run.end < seen.time || run.end > (seen.restartedBy ?? Number.MAX_VALUE)) {
+    return { seen, bounded: restarted };
+  }
+  const outlivesRun = seen.end > (runs.find(({ start }) => start > run.end)?.start ?? Number.POSITIVE_INFINITY);
+  if (!restarted && seen.outcome !== "still open" && !outlivesRun) return { seen, bounded: false };
+  const idle = Math.min(seen.idle + Math.max(0, run.end - seen.end), run.end - seen.time);
+  // `restartedBy` stays set, to say that the end is not the session's own doing.
+  return { seen: { ...seen, end: run.end, outcome: "abandoned", idle, restartedBy: run.end }, bounded: run.endBounded };
+}
+
+function windowOf({ seen }: Candidate): SessionWindow {
+  return { connectionId: seen.connectionId, start: seen.time - SECOND, end: seen.end + SECOND };
+}
+
+function evidenceFor(seen: SeenTransaction, records: readonly LogRecord[]) {
+  const own = records.filter((r) => r.log === seen.log && comparePlaces(r, seen) >= 0 && r.time <= seen.end);
+  const lines = own.filter((record) => !isTableEvent(OP[record.operation]));
+  // The line after its statements is the one that ended it, unless a statement did.
+  const endsItself = ["COMMIT", "ROLLBACK", "XA"].includes(lines[seen.statements - 1]?.verb ?? "");
+  const shown = lines.slice(0, seen.statements + (endsItself || seen.outcome === "rolled back" ? 0 : 1));
+  const last = shown.length > RECORDS_SHOWN ? shown.slice(-1) : [];
+  return [...shown.slice(0, RECORDS_SHOWN), ...last].map(evidenceOf);
+}
+
+function settle(
+  { id, seen, bounded }: Candidate,
+  records: LogRecord[],
+  timeline: Timeline,
+  long: number,
+): Transaction | undefined {
+  const checked = crossCheck(seen, records);
+  if (!checked) return undefined;
+  let { transaction } = checked;
+  // It may have ended unseen while auditing was off.
+  const gap = timeline.gaps.find(({ start }) => start >= transaction.time && start < transaction.end);
+  if (gap && seen.log === "audit" && !checked.confirmed) transaction = cutShort(seen, gap.start, "unknown", records);
+  const { connectionId, time: start, end, outcome, statements, idle } = transaction;
+  const { user, host } = seen.user ? seen : (records.find((record) => record.user !== "") ?? seen);
+  return {
+    id,
+    connectionId,
+    user,
+    host,
+    start,
+    end,
+    bounded: outcome === "unknown" || (bounded && end === seen.end),
+    outcome,
+    statements,
+    idle,
+    logs: checked.confirmed ? ["audit", "general"] : [seen.log],
+    evidence: end - start >= long ? evidenceFor(transaction, records) : [],
+  };
+}
+
+/** Where both logs saw a transaction the audit log's view stands, because it knows which statements failed. */
+function withoutTwins(audit: Transaction[], general: Transaction[]): Transaction[] {
+  const byConnection = new Map<number, Transaction[]>();
+  for (const each of audit) byConnection.set(each.connectionId, [...(byConnection.get(each.connectionId) ?? []), each]);
+  const isTwin = (a: Transaction, b: Transaction) =>
+    Math.min(a.end, b.end) - Math.max(a.start, b.start) > SECOND ||
+    (Math.abs(a.start - b.start) <= SECOND && Math.abs(a.end - b.end) <= SECOND);
+  const cutByGap = new Set<Transaction>();
+  const alone = general.filter((each) => {
+    const twins = byConnection.get(each.connectionId)?.filter((other) => isTwin(each, other)) ?? [];
+    if (twins.some((twin) => twin.outcome !== "unknown")) return false;
+    for (const twin of twins) cutByGap.add(twin);
+    return true;
+  });
+  return [...audit.filter((each) => !cutByGap.has(each)), ...alone];
+}
+
+/** One account of each transaction that lasted at least the floor, from all that the logs saw of it. */
+export async function settleTransactions(
+  history: History,
+  timeline: Timeline,
+  lookups: Lookups,
+  settings: RuleSettings,
+  settled: Settled,
+) {
+  const floor = floorOf(settings);
+  const makeId = idMaker(history.server);
+  const candidates = history.transactions
+    .toSorted((a, b) => a.log.localeCompare(b.log) || comparePlaces(a, b))
+    .map((seen) => ({
+      id: makeId("transaction", seen.log, seen.connectionId, seen.time),
+      ...withinRun(seen, timeline),
+    }))
+    .filter(({ seen }) => seen.end - seen.time >= floor);
+
+  const results = new Map<string, Transaction | undefined>(settled.transactions.map((each) => [each.id, each]));
+  const changed = candidates.filter(
+    ({ seen }) =>
+      seen.restartedBy !== undefined || seen.outcome === "still open" || seen.end + STAMP_SLACK >= settled.before,
+  );
+  for (let at = 0; at < changed.length; at += WINDOWS_PER_LOOKUP) {
+    const group = changed.slice(at, at + WINDOWS_PER_LOOKUP);
+    const records = await lookups.sessionRecords(group.map(windowOf), RECORDS_LOOKED_UP);
+    group.forEach((candidate, index) => {
+      results.set(candidate.id, settle(candidate, records[index] ?? [], timeline, settings.longTransaction));
+    });
+  }
+  const from = (log: string) =>
+    candidates
+      .flatMap(({ id, seen }) => (seen.log === log ? (results.get(id) ?? []) : []))
+      .filter(({ start, end }) => end - start >= floor);
+  return withoutTwins(from("audit"), from("general")).sort(
+    (a, b) => a.start - b.start || a.connectionId - b.connectionId,
+  );
+}

@@ -1,0 +1,51 @@
+import type { FileMarks } from "../ingest/identity.js";
+import type { LogKind } from "../model/record.js";
+import type { ReadPosition } from "../parsers/file-parser.js";
+import type { ParserState } from "../parsers/parser.js";
+import type { ScannerState } from "../rules/scanning/stream-scanner.js";
+import type { RuleSettings } from "../rules/settings.js";
+import type { Sightings } from "../rules/signal.js";
+
+// These are stored as JSON. Changing one needs a migration, unless every older value is still valid.
+
+/** One log of one server, through all its files. */
+export interface StreamKey {
+  server: string;
+  log: LogKind;
+}
+
+export interface ServerCheckpoint {
+  zone: string;
+  settings: RuleSettings;
+  /** Records may have been stored since the answers were last worked out. */
+  reviewDue: boolean;
+}
+
+/**
+ * Nothing marks the end of a file's last record, which may be half written. It is stored as it stands, but reading
+ * resumes at its start, so that a longer version replaces it.
+ */
+export interface FileCheckpoint {
+  fileId: number;
+  path: string;
+  marks: FileMarks;
+  firstTime: number;
+  lastTime: number;
+  resume: ReadPosition;
+  /** The parser at `resume`, and after the last record. */
+  parser: ParserState;
+  parserAtEnd: ParserState;
+}
+
+export interface StreamCheckpoint {
+  /** Only the signals of this generation count. Scanning the stream again makes a new one. */
+  generation: number;
+  transactionFloor: number;
+  /** Records were stored out of order, so the scanner must go through the stream again. */
+  rescanDue: boolean;
+  /** The file that was scanned last. `scanner` stands at its `resume`. */
+  currentFile: number | null;
+  scanner: ScannerState;
+  /** What the current file's last records add, for as long as they stand. */
+  tail: { scanner: ScannerState; sightings: Sightings } | null;
+}

@@ -1,0 +1,145 @@
+import type { FileHandle } from "node:fs/promises";
+import type { Session } from "chdb";
+import { scratchFile } from "../../model/scratch-file.js";
+import { messageOf, UserError } from "../../model/user-error.js";
+import {
+  type Column,
+  DATABASE,
+  type Engine,
+  type Parameters,
+  READ_SETTINGS,
+  type ResultPart,
+  SETTINGS,
+} from "./engine.js";
+import { whenFree } from "./folder-lock.js";
+import { parseLines, toLines } from "./json-rows.js";
+import { storeError } from "./store-errors.js";
+
+function setStatement(settings: object): string {
+  return `SET ${Object.entries(settings)
+    .map(([name, value]) => `${name} = '${value}'`)
+    .join(", ")}`;
+}
+
+const WITH_HEADER = "JSONCompactEachRowWithNamesAndTypes";
+
+type Chdb = typeof import("chdb");
+
+async function loadChdb(): Promise<Chdb> {
+  try {
+    return await import("chdb");
+  } catch (error) {
+    throw new UserError(`Embedded ClickHouse did not load. It needs Linux with glibc, or macOS. (${messageOf(error)})`);
+  }
+}
+
+function partOf(text: string): ResultPart {
+  const [names = [], types = [], ...rows] = parseLines<unknown[]>(text);
+  return { columns: names.map((name, at): Column => ({ name: String(name), type: String(types[at]) })), rows };
+}
+
+/** ClickHouse inside this process, through chdb. It must stay on the main thread, and a process can have one folder open. */
+export class EmbeddedEngine implements Engine {
+  /** A session runs one query at a time, so each query takes one from here. */
+  private readonly idleReaders: Session[] = [];
+  private lastWrite: Promise<unknown> = Promise.resolve();
+  private staging: FileHandle | undefined;
+
+  private constructor(
+    private readonly chdb: Chdb,
+    private readonly folder: string,
+    private readonly writer: Session,
+  ) {}
+
+  static async open(folder: string): Promise<EmbeddedEngine> {
+    const chdb = await loadChdb();
+    try {
+      const writer = await whenFree(folder, () => new chdb.Session(folder));
+      writer.query(`${setStatement(SETTINGS)}; CREATE DATABASE IF NOT EXISTS ${DATABASE}; USE ${DATABASE}`);
+      return new EmbeddedEngine(chdb, folder, writer);
+    } catch (error) {
+      throw storeError(folder, error);
+    }
+  }
+
+  execute(sql: string): Promise<void> {
+    return this.write(() => this.writer.queryAsync(sql));
+  }
+
+  async insertRows(table: string, rows: readonly object[]): Promise<void> {
+    if (rows.length === 0) return;
+    const values = Buffer.from(toLines(rows));
+    await this.write(() => this.writer.insert({ table, values, format: "JSONEachRow" }));
+  }
+
+  /** chdb takes binary formats only from a file. */
+  insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void> {
+    return this.write(async () => {
+      this.staging ??= await scratchFile(this.folder);
+      const size = block.reduce((sum, part) => sum + part.length, 0);
+      const { bytesWritten } = await this.staging.writev([...block], 0);
+      if (bytesWritten < size) throw new Error("No space left on device");
+      await this.staging.truncate(size);
+      const source = `file('/dev/fd/${this.staging.fd}', 'Native')`;
+      const settings = "max_threads = 1, schema_inference_use_cache_for_file = 0";
+      await this.writer.queryAsync(
+        `INSERT INTO ${table} (${columns.join(", ")}) SELECT * FROM ${source} SETTINGS ${settings}`,
+      );
+    });
+  }
+
+  async rows<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
+    const session = this.takeReader();
+    try {
+      return parseLines<Row>((await session.queryBindAsync(sql, parameters, { format: "JSONEachRow" })).text());
+    } catch (error) {
+      throw storeError(this.folder, error);
+    } finally {
+      this.idleReaders.push(session);
+    }
+  }
+
+  async *stream(sql: string, parameters: Parameters = {}): AsyncGenerator<ResultPart> {
+    const session = this.takeReader();
+    try {
+      let empty = true;
+      // Only a SELECT can stream, and one without rows streams no header.
+      if (/^(?:SELECT|WITH|\()/i.test(sql)) {
+        for await (const chunk of session.queryStreamBind(sql, parameters, { format: WITH_HEADER })) {
+          empty = false;
+          yield partOf(chunk.text());
+        }
+      }
+      if (empty) yield partOf((await session.queryBindAsync(sql, parameters, { format: WITH_HEADER })).text());
+    } catch (error) {
+      throw storeError(this.folder, error);
+    } finally {
+      this.idleReaders.push(session);
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.lastWrite;
+    await this.chdb.drainPending();
+    await this.staging?.close();
+    for (const session of [...this.idleReaders, this.writer]) session.close();
+  }
+
+  private async write(action: () => Promise<unknown>): Promise<void> {
+    const done = this.lastWrite.then(action);
+    this.lastWrite = done.catch(() => {});
+    try {
+      await done;
+    } catch (error) {
+      throw storeError(this.folder, error);
+    }
+  }
+
+  private takeReader(): Session {
+    const idle = this.idleReaders.pop();
+    if (idle) return idle;
+    const session = new this.chdb.Session(this.folder);
+    session.query(`USE ${DATABASE}; ${setStatement({ ...SETTINGS, ...READ_SETTINGS })}`);
+    return session;
+  }
+}

@@ -1,0 +1,85 @@
+import { FLAG } from "../../model/record.js";
+
+// Every table keeps the last row written for a key, so writing again after a crash or a retry changes nothing.
+// Readers use FINAL, and a row is taken back by writing it again with `retracted` set.
+
+const NAME = "LowCardinality(String)";
+const TIME = "DateTime64(3, 'UTC')";
+const ORDERED = "CODEC(Delta, ZSTD(1))";
+const EVIDENCE = `Array(Tuple(time ${TIME}, log String, file String, offset UInt64, text String))`;
+const DURABLE = "fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1";
+
+function table(name: string, columns: string, key: string, partition = ""): string {
+  // Parts that a merge replaced would otherwise stay on disk for eight minutes, or until the next run.
+  const settings = `${DURABLE}, old_parts_lifetime = 5`;
+  return `CREATE TABLE IF NOT EXISTS ${name} (${columns}) ENGINE = ReplacingMergeTree ${partition} ORDER BY (${key}) SETTINGS ${settings}`;
+}
+
+export const VERSION_TABLE = table(
+  "schema_versions",
+  "version UInt32, applied DateTime('UTC') DEFAULT now()",
+  "version",
+);
+
+const flagNames = Object.keys(FLAG).map((name) => `'${name}'`);
+
+/** Version N is reached by running the first N lists. A released list never changes; each statement can run twice. */
+export const MIGRATIONS: readonly (readonly string[])[] = [
+  [
+    table(
+      "event_rows",
+      `server ${NAME}, log ${NAME}, time ${TIME} ${ORDERED}, file_id UInt64 CODEC(ZSTD(1)), offset UInt64 ${ORDERED},
+       file ${NAME}, operation ${NAME} CODEC(ZSTD(1)), server_host ${NAME}, user ${NAME}, host ${NAME},
+       connection_id UInt64 CODEC(ZSTD(1)), query_id UInt64 ${ORDERED}, database ${NAME}, text String CODEC(ZSTD(1)),
+       retcode Int32 CODEC(ZSTD(1)), error_name ${NAME}, verb ${NAME} CODEC(ZSTD(1)), class ${NAME} CODEC(ZSTD(1)),
+       fingerprint ${NAME} CODEC(ZSTD(1)), flags UInt8, retracted Bool`,
+      "server, log, time, file_id, offset",
+      "PARTITION BY toYYYYMM(time)",
+    ),
+    table(
+      "signal_rows",
+      `server ${NAME}, log ${NAME}, generation UInt32, time Int64, file_id UInt64, offset UInt64, kind ${NAME},
+       ordinal UInt32, data String CODEC(ZSTD(1))`,
+      "server, log, generation, time, file_id, offset, kind, ordinal",
+    ),
+    table(
+      "checkpoint_rows",
+      `kind ${NAME}, server ${NAME}, log ${NAME}, file_id UInt64, last_time Int64, data String CODEC(ZSTD(1))`,
+      "kind, server, log, file_id",
+    ),
+    table(
+      "finding_rows",
+      `server ${NAME}, id String, rule ${NAME}, severity Enum8('info' = 1, 'low', 'medium', 'high', 'critical'),
+       start ${TIME}, end Nullable(${TIME}), bounded Bool, user String, host String, connection_id Nullable(UInt64),
+       summary String, evidence ${EVIDENCE}, controls Array(String), digest String, retracted Bool`,
+      "server, id",
+    ),
+    table(
+      "coverage_rows",
+      `server ${NAME}, id String, start ${TIME}, end ${TIME}, state ${NAME}, reason ${NAME}, digest String, retracted Bool`,
+      "server, id",
+    ),
+    table(
+      "transaction_rows",
+      `server ${NAME}, id String, connection_id UInt64, user String, host String, start ${TIME}, last_seen ${TIME},
+       bounded Bool, outcome ${NAME}, statements UInt64, idle_seconds Float64, logs Array(String),
+       evidence ${EVIDENCE}, digest String, retracted Bool`,
+      "server, id",
+    ),
+    `CREATE OR REPLACE VIEW events AS
+     SELECT time, server, log, operation, user, host, connection_id, query_id, database, text,
+            nullIf(r.retcode, -1) AS retcode, error_name, verb, class, fingerprint, server_host,
+            arrayFilter((name, bit) -> bitAnd(r.flags, bit) != 0, [${flagNames}], [${Object.values(FLAG)}]) AS flags,
+            file, file_id, offset
+     FROM event_rows AS r FINAL WHERE NOT retracted`,
+    `CREATE OR REPLACE VIEW findings AS
+     SELECT id, rule, severity, server, start, end, bounded, user, host, connection_id, summary, evidence, controls
+     FROM finding_rows FINAL WHERE NOT retracted`,
+    `CREATE OR REPLACE VIEW coverage AS
+     SELECT server, start, end, state, reason FROM coverage_rows FINAL WHERE NOT retracted`,
+    `CREATE OR REPLACE VIEW transactions AS
+     SELECT server, connection_id, user, host, start, if(outcome = 'still open', NULL, last_seen) AS end,
+            dateDiff('millisecond', start, last_seen) / 1000 AS seconds, bounded, outcome, statements, idle_seconds, logs
+     FROM transaction_rows FINAL WHERE NOT retracted`,
+  ],
+];

@@ -1,0 +1,28 @@
+import { messageOf, systemCodeOf, UserError } from "../../model/user-error.js";
+
+/** The engine refused a statement. */
+export class EngineError extends Error {}
+
+const DISK_FULL = /No space left on device|NOT_ENOUGH_SPACE|ENOSPC|EDQUOT|Disk quota exceeded/;
+
+export function storeError(folder: string, error: unknown): Error {
+  if (error instanceof UserError) return error;
+  const message = messageOf(error);
+  if (DISK_FULL.test(message)) {
+    return new UserError(
+      `The disk that holds the store ${folder} is full. Free some space and run this again; nothing is lost.`,
+    );
+  }
+  const code = systemCodeOf(error) ?? "";
+  if (["EACCES", "EPERM", "EROFS"].includes(code)) {
+    return new UserError(
+      `No permission to write the store ${folder}. Run as its owner, or choose another with --store.`,
+    );
+  }
+  if (code === "ENOTDIR" || code === "EEXIST")
+    return new UserError(`${folder} is not a folder. Choose one with --store.`);
+  if (/only one active data directory|different path|one data directory/i.test(message)) {
+    return new UserError(`Cannot open ${folder}: a process can have one store open at a time. Close the other first.`);
+  }
+  return new EngineError(message.replace(/^Code: \d+\. DB::Exception: /, ""), { cause: error });
+}

@@ -38,6 +38,7 @@ export class LogFile {
     }
   }
 
+  /** A chunk is valid only until the next is asked for. */
   async *chunks(start: number, end = Number.POSITIVE_INFINITY): AsyncGenerator<Buffer> {
     try {
       yield* this.compressed ? this.decompressed(start, end) : this.onDisk(start, end);
@@ -49,7 +50,7 @@ export class LogFile {
   /** The bytes in a range; fewer if the file ends in it. */
   async bytes(start: number, end: number): Promise<Buffer> {
     const chunks: Buffer[] = [];
-    for await (const chunk of this.chunks(start, end)) chunks.push(chunk);
+    for await (const chunk of this.chunks(start, end)) chunks.push(Buffer.from(chunk));
     return Buffer.concat(chunks);
   }
 
@@ -57,22 +58,36 @@ export class LogFile {
     return this.handle.close();
   }
 
-  private async *onDisk(start: number, end: number, chunkSize = CHUNK): AsyncGenerator<Buffer> {
+  /** Two buffers take turns, so that one is being filled while the other is parsed. */
+  private async *onDisk(start: number, end: number): AsyncGenerator<Buffer> {
     const last = Math.min(end, this.stats.size);
-    for (let at = start; at < last; ) {
-      const buffer = Buffer.allocUnsafe(Math.min(chunkSize, last - at));
-      const { bytesRead } = await this.handle.read(buffer, 0, buffer.length, at);
+    const buffers: Buffer[] = [];
+    const read = (turn: number, at: number) => {
+      const size = Math.max(0, Math.min(CHUNK, last - at));
+      buffers[turn % 2] ??= Buffer.allocUnsafe(size);
+      const reading = this.handle.read(buffers[turn % 2] as Buffer, 0, size, at);
+      // The caller may stop before this is awaited.
+      reading.catch(() => {});
+      return reading;
+    };
+    let reading = read(0, start);
+    for (let turn = 1, at = start; at < last; turn++) {
+      const { buffer, bytesRead } = await reading;
       if (bytesRead === 0) return;
       at += bytesRead;
       this.progress = at;
+      reading = read(turn, at);
       yield buffer.subarray(0, bytesRead);
     }
   }
 
+  private async *copiesOnDisk(): AsyncGenerator<Buffer> {
+    for await (const chunk of this.onDisk(0, Number.POSITIVE_INFINITY)) yield Buffer.from(chunk);
+  }
+
   private async *decompressed(start: number, end: number): AsyncGenerator<Buffer> {
-    const packed = this.onDisk(0, Number.POSITIVE_INFINITY, CHUNK / 16);
     // The pipeline passes a failure on to the stream that is read below.
-    const unpacked: Readable = pipeline(packed, createGunzip({ chunkSize: CHUNK / 4 }), () => {});
+    const unpacked: Readable = pipeline(this.copiesOnDisk(), createGunzip({ chunkSize: CHUNK / 4 }), () => {});
     let at = 0;
     for await (const chunk of unpacked as AsyncIterable<Buffer>) {
       const wanted = chunk.subarray(Math.max(0, start - at), Math.min(chunk.length, end - at));

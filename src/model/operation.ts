@@ -38,13 +38,14 @@ export type Operation = (typeof OPERATIONS)[number];
 export const OP = Object.fromEntries(OPERATIONS.map((name, code) => [name, code])) as Readonly<
   Record<Operation, number>
 >;
+const { BULK_EXECUTE, EXECUTE, QUERY, READ, RENAME } = OP;
 
 /** The audit log's events on one table, which come before the QUERY that caused them. */
 export function isTableEvent(operation: number): boolean {
-  return operation >= OP.READ && operation <= OP.RENAME;
+  return operation >= READ && operation <= RENAME;
 }
 
 /** Operations whose text is a statement that the server was asked to run. */
 export function runsStatement(operation: number): boolean {
-  return operation === OP.QUERY || operation === OP.EXECUTE || operation === OP.BULK_EXECUTE;
+  return operation === QUERY || operation === EXECUTE || operation === BULK_EXECUTE;
 }

@@ -1,3 +1,5 @@
+import { viewOf } from "./words.js";
+
 const PREFIX = 4;
 
 /**
@@ -8,32 +10,36 @@ const PREFIX = 4;
  */
 export class TextColumn {
   bytes = Buffer.allocUnsafe(1 << 16);
+  view = viewOf(this.bytes);
   draftStart = PREFIX;
   draftEnd = PREFIX;
 
-  /** Makes room for a draft of this size, and returns the buffer to write it in. */
-  reserve(size: number): Buffer {
+  /** Makes room for a draft of this size. That may replace `bytes` and `view`. */
+  reserve(size: number): void {
     const needed = this.draftStart + size + PREFIX;
-    if (needed > this.bytes.length) {
-      const larger = Buffer.allocUnsafe(2 * needed);
-      this.bytes.copy(larger, 0, 0, this.draftStart);
-      this.bytes = larger;
-    }
-    return this.bytes;
+    if (needed <= this.bytes.length) return;
+    const larger = Buffer.allocUnsafe(2 * needed);
+    this.bytes.copy(larger, 0, 0, this.draftStart);
+    this.bytes = larger;
+    this.view = viewOf(larger);
+  }
+
+  get draft(): Buffer {
+    return this.bytes.subarray(this.draftStart, this.draftEnd);
   }
 
   setDraft(text: string): void {
-    this.draftEnd = this.draftStart + this.reserve(Buffer.byteLength(text)).write(text, this.draftStart);
+    this.reserve(Buffer.byteLength(text));
+    this.draftEnd = this.draftStart + this.bytes.write(text, this.draftStart);
   }
 
   /** Keeps the draft, and returns where it ends. */
   accept(): number {
-    const { bytes, draftStart, draftEnd } = this;
+    const { draftStart, draftEnd } = this;
     const length = draftEnd - draftStart;
-    bytes[draftStart - 4] = length | 0x80;
-    bytes[draftStart - 3] = (length >>> 7) | 0x80;
-    bytes[draftStart - 2] = (length >>> 14) | 0x80;
-    bytes[draftStart - 1] = length >>> 21;
+    const sevens =
+      (length & 0x7f) | ((length << 1) & 0x7f00) | ((length << 2) & 0x7f0000) | ((length << 3) & 0x7f000000);
+    this.view.setInt32(draftStart - PREFIX, sevens | 0x808080, true);
     this.draftStart = this.draftEnd = draftEnd + PREFIX;
     this.reserve(0);
     return draftEnd;

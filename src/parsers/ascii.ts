@@ -1,27 +1,41 @@
-export const NUL = 0x00;
-export const TAB = 0x09;
-export const NEWLINE = 0x0a;
-export const RETURN = 0x0d;
-export const SPACE = 0x20;
-export const QUOTE = 0x27;
-export const COMMA = 0x2c;
-export const BACKSLASH = 0x5c;
+/**
+ * Take these apart into constants of the importing module. V8 folds those into a loop, but reads an imported binding
+ * anew at each step, which doubles the loop's time. The same goes for `OP`.
+ */
+export const ASCII = {
+  NUL: 0x00,
+  TAB: 0x09,
+  NEWLINE: 0x0a,
+  RETURN: 0x0d,
+  SPACE: 0x20,
+  BANG: 0x21,
+  QUOTE: 0x27,
+  STAR: 0x2a,
+  COMMA: 0x2c,
+  MINUS: 0x2d,
+  DOT: 0x2e,
+  SLASH: 0x2f,
+  COLON: 0x3a,
+  SEMICOLON: 0x3b,
+  QUESTION_MARK: 0x3f,
+  BACKSLASH: 0x5c,
+} as const;
 
 export function isDigit(byte: number | undefined): boolean {
-  return byte !== undefined && byte >= 0x30 && byte <= 0x39;
+  return (byte as number) >= 0x30 && (byte as number) <= 0x39;
 }
 
-/** Where the run of digits that begins at `start` ends. */
-export function digitsEnd(bytes: Uint8Array, start: number): number {
+/** Where the run of digits that begins at `start` ends, at `end` at the latest. */
+export function digitsEnd(bytes: Uint8Array, start: number, end: number): number {
   let at = start;
-  while (isDigit(bytes[at])) at++;
+  while (at < end && ((bytes[at] as number) - 0x30) >>> 0 < 10) at++;
   return at;
 }
 
 /** The value of a run that holds only digits. */
 export function numberAt(bytes: Uint8Array, start: number, end: number): number {
   let value = 0;
-  for (let at = start; at < end; at++) value = value * 10 + (bytes[at] ?? 0) - 0x30;
+  for (let at = start; at < end; at++) value = value * 10 + ((bytes[at] as number) - 0x30);
   return value;
 }
 

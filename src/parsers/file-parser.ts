@@ -20,7 +20,7 @@ const LONGEST_RECORD = 64 * 1024 * 1024;
 export class FileParser {
   /** The start of the first record that was not written. */
   position: ReadPosition;
-  private pending: Buffer[] = [];
+  private pending = Buffer.alloc(0);
   private pendingSize = 0;
   /** Pending bytes are looked at again only when they have doubled, so that a huge record takes linear time. */
   private retryAtSize = 0;
@@ -33,9 +33,16 @@ export class FileParser {
     this.position = from;
   }
 
+  /** The chunk is copied, so the caller may use its buffer again. */
   push(chunk: Buffer, out: RowWriter): void {
-    this.pending.push(chunk);
-    this.pendingSize += chunk.length;
+    const size = this.pendingSize + chunk.length;
+    if (size > this.pending.length) {
+      const larger = Buffer.allocUnsafe(Math.ceil(1.5 * size));
+      this.pending.copy(larger, 0, 0, this.pendingSize);
+      this.pending = larger;
+    }
+    this.pending.set(chunk, this.pendingSize);
+    this.pendingSize = size;
     if (this.pendingSize < this.retryAtSize) return;
     this.parsePending(false, out);
     if (this.pendingSize > LONGEST_RECORD) this.parsePending(true, out);
@@ -52,7 +59,7 @@ export class FileParser {
   }
 
   private parsePending(final: boolean, out: RowWriter): void {
-    const bytes = this.pending.length === 1 ? (this.pending[0] as Buffer) : Buffer.concat(this.pending);
+    const bytes = this.pending.subarray(0, this.pendingSize);
     const { offset, firstRecord } = this.position;
     out.base = offset;
     out.firstOffset = firstRecord;
@@ -72,7 +79,7 @@ export class FileParser {
       nextRecord = out.relocate(parsed);
     }
     this.position = { offset: offset + taken, firstRecord: Math.max(firstRecord, offset + nextRecord) };
-    this.pending = taken < bytes.length ? [Buffer.from(bytes.subarray(taken))] : [];
+    bytes.copyWithin(0, taken);
     this.pendingSize = bytes.length - taken;
     this.retryAtSize = Math.min(2 * this.pendingSize, LONGEST_RECORD);
   }

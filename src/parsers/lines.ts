@@ -1,4 +1,6 @@
-import { NEWLINE, NUL, RETURN } from "./ascii.js";
+import { ASCII } from "./ascii.js";
+
+const { NEWLINE, NUL, RETURN } = ASCII;
 
 /** Returned in place of a position when the answer lies in bytes that have not arrived. */
 export const NEED_MORE = -1;

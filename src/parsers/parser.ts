@@ -22,6 +22,8 @@ export interface ParserState {
 export abstract class Parser {
   protected time: number;
   private timeAssumed: boolean;
+  /** The stamp that `time` was read from. A time is converted once for each distinct second. */
+  private stamp: string | undefined;
 
   constructor(
     private readonly clock: WallClock,
@@ -48,8 +50,10 @@ export abstract class Parser {
 
   /** Moves the time to a stamp's. Returns false if no such time exists. */
   protected readStamp(stamp: string): boolean {
+    if (stamp === this.stamp) return true;
     const time = timeOfStamp(stamp, this.clock, this.timeAssumed ? 0 : this.time);
     if (Number.isNaN(time)) return false;
+    this.stamp = stamp;
     this.time = time;
     this.timeAssumed = false;
     return true;

@@ -1,5 +1,6 @@
 import type { LogKind } from "../model/record.js";
-import { NUL } from "./ascii.js";
+import { viewOf } from "../model/words.js";
+import { ASCII } from "./ascii.js";
 import { AUDIT_IDS, AUDIT_STAMP, clientOf } from "./audit/fields.js";
 import { decode } from "./decode.js";
 import { messageHeadAt } from "./error/message-head.js";
@@ -40,7 +41,7 @@ function kindOfLine(line: Buffer): LineKind | undefined {
     return { log: "audit", stamp: auditStamp, serverHost: clientOf(text.slice(auditStamp.length + 1, ids)).serverHost };
   }
   const record = new RecordHead();
-  if (record.read(line, 0, line.length)) return { log: "general", stamp: record.stamp };
+  if (record.read(line, viewOf(line), 0, line.length)) return { log: "general", stamp: record.stamp };
   const message = messageHeadAt(line, 0);
   const isServers =
     message &&
@@ -61,7 +62,7 @@ export function recognise(head: Buffer): Recognition {
     firstLine ??= line;
     const kind = kindOfLine(line);
     // The slow log has the general log's header, and a binary log can quote anything.
-    if (!found && !kind && (SLOW_LOG.test(text) || line.includes(NUL))) break;
+    if (!found && !kind && (SLOW_LOG.test(text) || line.includes(ASCII.NUL))) break;
     if (!kind || (found && found.log !== kind.log)) continue;
     const wrapper = unwrapped ? "json-lines" : "none";
     found = {

@@ -1,21 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import { type EventBatch, NO_RETCODE, RowDraft } from "../model/event-batch.js";
 import { OP } from "../model/operation.js";
-import { type FileRef, FLAG, type Shape } from "../model/record.js";
-import { BACKSLASH, QUOTE } from "./ascii.js";
+import { type FileRef, FLAG } from "../model/record.js";
+import { ASCII_ONLY, BARE_QUOTE, copyEscapedText, copyText } from "./copy-text.js";
 import { decode } from "./decode.js";
-import { isHint, slide } from "./redaction/hints.js";
 import { maskLiterals, maskMessageLiterals } from "./redaction/literals.js";
 import { redactProse, redactStatement } from "./redaction/secrets.js";
-import { Fingerprinter } from "./sql/fingerprinter.js";
-import { shapeOf } from "./sql/shape.js";
-
-/** What each byte means after a backslash in an audit record. */
-const UNESCAPED = Uint8Array.from({ length: 256 }, (_, byte) => byte);
-for (const [letter, byte] of Object.entries({ n: 10, r: 13, t: 9, b: 8, f: 12 }))
-  UNESCAPED[letter.charCodeAt(0)] = byte;
-
-const readShape = (fingerprint: Buffer): Shape => shapeOf(decode(fingerprint));
+import { ShapeCache } from "./sql/shape-cache.js";
 
 /**
  * The only way from a parser into a batch. A parser calls `begin`, sets fields of `row`, sets the text, and calls
@@ -32,9 +23,7 @@ export class RowWriter {
   /** For input that was taken out of a wrapper: turns a position in it into one in the wrapped bytes. */
   relocate: ((position: number) => number) | undefined;
 
-  private readonly fingerprinter = new Fingerprinter();
-  private hinted = false;
-  private highBits = 0;
+  private readonly shapes = new ShapeCache();
 
   constructor(
     public batch: EventBatch,
@@ -63,22 +52,26 @@ export class RowWriter {
   }
 
   /** Sets SQL as the text. */
-  statement(bytes: Buffer, start: number, end: number): void {
-    this.copy(bytes, start, end);
-    this.finishStatement(false);
+  statement(bytes: DataView, start: number, end: number): void {
+    this.finishStatement(copyText(bytes, start, end, this.batch.text), false);
   }
 
-  /** Sets an audit record's escaped SQL as the text. Returns false if it holds a bare quote, which the plugin's never does. */
-  escapedStatement(bytes: Buffer, start: number, end: number): boolean {
-    if (!this.copyUnescaping(bytes, start, end)) return false;
-    this.finishStatement(true);
-    return true;
+  /** Sets an audit record's escaped SQL as the text. Returns false if it is not escaped as the plugin does it. */
+  escapedStatement(bytes: DataView, start: number, end: number): boolean {
+    const copied = copyEscapedText(bytes, start, end, this.batch.text);
+    if (copied !== BARE_QUOTE) this.finishStatement(copied, true);
+    return copied !== BARE_QUOTE;
   }
 
-  /** Sets a table's name or the like as the text. */
-  name(bytes: Buffer, start: number, end: number): void {
-    this.copy(bytes, start, end);
-    if (this.hinted || this.highBits >= 0x80) this.rewrite(redactProse, false);
+  /** Sets a table's name as the text. */
+  tableName(bytes: DataView, start: number, end: number): void {
+    const { text } = this.batch;
+    if (copyText(bytes, start, end, text) !== ASCII_ONLY) text.setDraft(decode(text.draft));
+  }
+
+  /** Sets text that is made of names and settings, and so has no literals to mask. */
+  names(text: string): void {
+    this.setRedacted(text, redactProse(text));
   }
 
   /** Sets a message, which may quote SQL, as the text. */
@@ -94,73 +87,22 @@ export class RowWriter {
     this.end();
   }
 
-  private finishStatement(mayBeCut: boolean): void {
-    const { fingerprinter } = this;
-    const { text, shapes } = this.batch;
-    fingerprinter.read(text.bytes, text.draftStart, text.draftEnd);
-    this.statementUnclosed = fingerprinter.unclosed;
-    const misencoded = this.highBits >= 0x80 && !isUtf8(text.bytes.subarray(text.draftStart, text.draftEnd));
-    if (this.hinted || this.masksLiterals || misencoded) {
-      this.rewrite(this.masksLiterals ? redactAndMask : redactStatement, mayBeCut);
-      fingerprinter.read(text.bytes, text.draftStart, text.draftEnd);
+  private finishStatement(copied: number, mayBeCut: boolean): void {
+    const { shapes } = this;
+    const { text } = this.batch;
+    let shape = shapes.shapeOf(text.view, text.draftStart, text.draftEnd);
+    this.statementUnclosed = shapes.unclosed;
+    if (shapes.hinted || this.masksLiterals || (copied !== ASCII_ONLY && !isUtf8(text.draft))) {
+      const sql = decode(text.draft, mayBeCut);
+      const redacted = redactStatement(sql);
+      this.setRedacted(sql, this.masksLiterals ? maskLiterals(redacted) : redacted);
+      shape = shapes.shapeOf(text.view, text.draftStart, text.draftEnd);
     }
-    this.row.shape = shapes.codeOfBytes(fingerprinter.bytes, 0, fingerprinter.length, readShape);
-  }
-
-  private rewrite(redact: (text: string) => string, mayBeCut: boolean): void {
-    const { bytes, draftStart, draftEnd } = this.batch.text;
-    const text = decode(bytes.subarray(draftStart, draftEnd), mayBeCut);
-    this.setRedacted(text, redact(text));
+    this.row.shape = this.batch.shapes.codeOf(shape);
   }
 
   private setRedacted(text: string, redacted: string): void {
     if (redacted !== text) this.row.flags |= FLAG.redacted;
     this.batch.text.setDraft(redacted);
   }
-
-  private copy(bytes: Buffer, start: number, end: number): void {
-    const { text } = this.batch;
-    const target = text.reserve(end - start);
-    let written = text.draftStart;
-    let window = 0;
-    let highBits = 0;
-    let hinted = false;
-    for (let at = start; at < end; at++) {
-      const byte = bytes[at] ?? 0;
-      target[written++] = byte;
-      highBits |= byte;
-      window = slide(window, byte);
-      if (isHint(window)) hinted = true;
-    }
-    text.draftEnd = written;
-    this.hinted = hinted;
-    this.highBits = highBits;
-  }
-
-  // Apart from `copy` because these two loops see every byte of every log, and a shared one would test for escapes in all.
-  private copyUnescaping(bytes: Buffer, start: number, end: number): boolean {
-    const { text } = this.batch;
-    const target = text.reserve(end - start);
-    let written = text.draftStart;
-    let window = 0;
-    let highBits = 0;
-    let hinted = false;
-    for (let at = start; at < end; at++) {
-      let byte = bytes[at] ?? 0;
-      if (byte === QUOTE) return false;
-      if (byte === BACKSLASH && at + 1 < end) byte = UNESCAPED[bytes[++at] ?? 0] ?? 0;
-      target[written++] = byte;
-      highBits |= byte;
-      window = slide(window, byte);
-      if (isHint(window)) hinted = true;
-    }
-    text.draftEnd = written;
-    this.hinted = hinted;
-    this.highBits = highBits;
-    return true;
-  }
-}
-
-function redactAndMask(sql: string): string {
-  return maskLiterals(redactStatement(sql));
 }

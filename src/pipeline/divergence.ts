@@ -1,5 +1,5 @@
 import type { LogRecord } from "../model/record.js";
-import { NEWLINE } from "../parsers/ascii.js";
+import { ASCII } from "../parsers/ascii.js";
 import type { Parser } from "../parsers/parser.js";
 import { fileRecords } from "../reading/stored-records.js";
 import type { StreamKey } from "../sinks/checkpoints.js";
@@ -31,7 +31,7 @@ export async function firstDifference(
     const mayBeCut =
       last &&
       (different.log === "general" ||
-        (await source.file.bytes(different.offset, Number.POSITIVE_INFINITY)).at(-1) !== NEWLINE);
+        (await source.file.bytes(different.offset, Number.POSITIVE_INFINITY)).at(-1) !== ASCII.NEWLINE);
     const continuesStored =
       stored.some((each) => each.offset === different.offset) || different.operation === "UNPARSED";
     if (!(mayBeCut && continuesStored)) return different.offset;

@@ -4,8 +4,10 @@ import type { LogFile } from "../ingest/log-file.js";
 import type { Notices } from "../model/notices.js";
 import { UserError } from "../model/user-error.js";
 import { countOf } from "../model/wording.js";
-import { NEWLINE, NUL } from "../parsers/ascii.js";
+import { ASCII } from "../parsers/ascii.js";
 import { type RecognisedLog, type Recognition, recognise } from "../parsers/recognise.js";
+
+const { NEWLINE, NUL } = ASCII;
 
 const HEAD_BYTES = 64 * 1024;
 const LONGEST_HEAD = 64 * 1024 * 1024;

@@ -7,6 +7,8 @@ import { noSightings, type Sightings } from "../rules/signal.js";
 import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../sinks/checkpoints.js";
 import type { StreamStore } from "../sinks/clickhouse/stream-store.js";
 
+const { UNPARSED } = OP;
+
 // Large enough that an insert's fixed cost and its fsync vanish, small enough that two batches stay well in memory.
 const BATCH_ROWS = 160_000;
 const BATCH_TEXT_BYTES = 16 * 1024 * 1024;
@@ -101,7 +103,7 @@ export class StreamWriter {
     const { batch } = this;
     const places: Place[] = [];
     for (let row = this.scanned; row < batch.length; row++)
-      places.push({ time: batch.time[row] ?? 0, fileId: file.fileId, offset: batch.offset[row] ?? 0 });
+      places.push({ time: batch.time[row] as number, fileId: file.fileId, offset: batch.offset[row] as number });
     const sightings = noSightings();
     this.scan(sightings);
     this.stream = { ...this.stream, tail: { scanner: this.scanner.save(), sightings } };
@@ -147,14 +149,14 @@ export class StreamWriter {
     const { batch, tally, rereading } = this;
     this.scanner.scan(batch, this.scanned, sightings);
     for (let row = this.scanned; row < batch.length; row++) {
-      const time = batch.time[row] ?? 0;
+      const time = batch.time[row] as number;
       if (time < tally.earliest) tally.earliest = time;
-      if (rereading.size > 0 && rereading.get(batch.offset[row] ?? 0)?.time === time) {
-        rereading.delete(batch.offset[row] ?? 0);
+      if (rereading.size > 0 && rereading.get(batch.offset[row] as number)?.time === time) {
+        rereading.delete(batch.offset[row] as number);
         continue;
       }
       tally.records++;
-      if (batch.operation[row] === OP.UNPARSED) tally.unparsed++;
+      if (batch.operation[row] === UNPARSED) tally.unparsed++;
     }
     this.scanned = batch.length;
   }

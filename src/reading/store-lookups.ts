@@ -15,7 +15,7 @@ const GENERAL_STATEMENTS = `${DATED_EVENTS} AND log = 'general'
 // Query ids come from one counter. Statements use them, and so does closing a connection.
 const UNBROKEN_SPANS = `
   WITH seconds AS (
-    SELECT toUnixTimestamp(time) AS second, max(query_id) AS highest, uniqExactIf(query_id, query_id > 0) AS used,
+    SELECT toUnixTimestamp(time) AS second, max(query_id) AS highest, countIf(operation = 'QUERY') AS used,
            sum(countIf(operation = 'DISCONNECT')) OVER (ORDER BY second) AS closed
     FROM ${DATED_EVENTS} AND log = 'audit' GROUP BY second
   ), steps AS (

@@ -1,7 +1,9 @@
+import { viewOf } from "../../model/words.js";
+import { ASCII } from "../ascii.js";
 import { decode } from "../decode.js";
 import { NEED_MORE, nextLine, rawText, skipFiller, withoutLineEnding } from "../lines.js";
 import { loginOfConnect } from "../logins.js";
-import { Fingerprinter } from "../sql/fingerprinter.js";
+import { Skeleton } from "../sql/skeleton.js";
 import { RecordHead } from "./record-head.js";
 
 /** How far past a line that looks like a record we look for the end of a name, and of a quoted string. */
@@ -10,74 +12,104 @@ const LONGEST_POSING_TEXT = 4096;
 
 const HEADER_LINES = [/, Version: .* started with:$/, /^TCP port: /i, /^Time\s+Id\s+Command\s+Argument$/];
 const LONGEST_HEADER_LINE = 1024;
-const COLON = 0x3a;
 
 export function isHeaderStart(line: string): boolean {
   return line.length <= LONGEST_HEADER_LINE && HEADER_LINES[0]?.test(line) === true;
 }
 
-/** Where the three-line header at `start` ends; `start` itself if there is none; or `NEED_MORE`. */
-export function headerEnd(bytes: Buffer, start: number, firstLineEnd: number, final: boolean): number {
-  if (bytes[withoutLineEnding(bytes, start, firstLineEnd) - 1] !== COLON) return start;
-  let end = start;
-  for (const pattern of HEADER_LINES) {
-    const line = end;
-    end = nextLine(bytes, line, final);
-    if (end === NEED_MORE) return end;
-    if (end - line > LONGEST_HEADER_LINE || !pattern.test(rawText(bytes, line, end))) return start;
-  }
-  return end;
-}
-
-/** Finds where records end. Nothing marks that but the start of the next record, or a header. */
+/** Finds where the records of one chunk end. Nothing marks that but the start of the next record, or a header. */
 export class GeneralFraming {
+  readonly view: DataView;
+  /** The head of the line last given to `beginLine`. */
+  head = new RecordHead();
+  isRecord = false;
   /** The record that follows the end last found, if `nextLineEnd` is not 0. It saves reading each head twice. */
-  next = new RecordHead();
-  nextLineEnd = 0;
-  private readonly fingerprinter = new Fingerprinter();
+  private next = new RecordHead();
+  private nextLineEnd = 0;
+
+  constructor(
+    readonly bytes: Buffer,
+    private readonly final: boolean,
+  ) {
+    this.view = viewOf(bytes);
+  }
+
+  /** Reads the line that follows the end last found. Returns where it ends, or `NEED_MORE`. */
+  beginLine(start: number): number {
+    const { head, next, nextLineEnd } = this;
+    if (nextLineEnd !== 0) {
+      this.head = next;
+      this.next = head;
+      this.nextLineEnd = 0;
+      this.isRecord = true;
+      return nextLineEnd;
+    }
+    const lineEnd = nextLine(this.bytes, start, this.final);
+    this.isRecord = lineEnd !== NEED_MORE && head.read(this.bytes, this.view, start, lineEnd);
+    return lineEnd;
+  }
+
+  textOf(start: number, end: number): string {
+    return decode(this.bytes.subarray(start, withoutLineEnding(this.bytes, start, end)));
+  }
+
+  /** Where the three-line header at `start` ends; `start` itself if there is none; or `NEED_MORE`. */
+  headerEnd(start: number, firstLineEnd: number): number {
+    const { bytes } = this;
+    if (bytes[withoutLineEnding(bytes, start, firstLineEnd) - 1] !== ASCII.COLON) return start;
+    let end = start;
+    for (const pattern of HEADER_LINES) {
+      const line = end;
+      end = nextLine(bytes, line, this.final);
+      if (end === NEED_MORE) return end;
+      if (end - line > LONGEST_HEADER_LINE || !pattern.test(rawText(bytes, line, end))) return start;
+    }
+    return end;
+  }
 
   /** The end of the lines from `start` on that continue a record, or `NEED_MORE`. */
-  continuationEnd(bytes: Buffer, start: number, final: boolean): number {
+  continuationEnd(start: number): number {
+    const { bytes, final } = this;
     this.nextLineEnd = 0;
     for (let end = start; ; ) {
       const line = skipFiller(bytes, end);
       if (line === bytes.length) return final ? end : NEED_MORE;
       const lineEnd = nextLine(bytes, line, final);
-      if (lineEnd === NEED_MORE) return lineEnd;
-      if (this.next.read(bytes, line, lineEnd)) {
+      if (lineEnd < 0) return lineEnd;
+      if (this.next.read(bytes, this.view, line, lineEnd)) {
         this.nextLineEnd = lineEnd;
         return end;
       }
-      const header = headerEnd(bytes, line, lineEnd, final);
+      const header = this.headerEnd(line, lineEnd);
       if (header !== line) return header === NEED_MORE ? header : end;
       end = lineEnd;
     }
   }
 
-  /** For a Connect that lacks its tail: its end, if lines that look like records are part of the user's name. */
-  splitLoginEnd(bytes: Buffer, start: number, end: number, final: boolean): number {
-    return this.extend(bytes, end, LONGEST_SPLIT_NAME, final, (longer) => {
-      return loginOfConnect(decode(bytes.subarray(start, withoutLineEnding(bytes, start, longer)))) !== undefined;
-    });
+  /** The end of a Connect, past any lines of the user's name that look like records. */
+  loginEnd(start: number, end: number): number {
+    const completes = (to: number) => loginOfConnect(this.textOf(start, to)) !== undefined;
+    return completes(end) ? end : this.extend(end, LONGEST_SPLIT_NAME, completes);
   }
 
-  /** For a statement that ends inside a quote: its end, if lines that look like records are part of the string. */
-  posingTextEnd(bytes: Buffer, start: number, end: number, final: boolean): number {
-    return this.extend(bytes, end, LONGEST_POSING_TEXT, final, (longer) => {
-      if (longer - start > 16 * LONGEST_POSING_TEXT) return false;
-      this.fingerprinter.read(bytes, start, longer);
-      return !this.fingerprinter.unclosed;
+  /** For a statement that ends inside a quote: its end, past any lines of the string that look like records. */
+  posingTextEnd(start: number, end: number): number {
+    const skeleton = new Skeleton();
+    return this.extend(end, LONGEST_POSING_TEXT, (to) => {
+      if (to - start > 16 * LONGEST_POSING_TEXT) return false;
+      skeleton.read(this.view, start, to);
+      return !skeleton.unclosed;
     });
   }
 
   /**
-   * Takes in the following records up to the first that completes this one, provided that it ends in a line with no
+   * Takes in the following records up to the first that completes this one, provided that it does so in a line with no
    * head. Without that proof they are real records, and this one had a syntax error.
    */
-  private extend(bytes: Buffer, end: number, limit: number, final: boolean, completes: (end: number) => boolean) {
+  private extend(end: number, limit: number, completes: (end: number) => boolean): number {
     for (let longer = end; longer - end <= limit && this.nextLineEnd !== 0; ) {
       const headLineEnd = this.nextLineEnd;
-      longer = this.continuationEnd(bytes, headLineEnd, final);
+      longer = this.continuationEnd(headLineEnd);
       if (longer === NEED_MORE) return longer;
       if (!completes(longer)) continue;
       if (longer > headLineEnd && !completes(headLineEnd)) return longer;

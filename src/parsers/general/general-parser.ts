@@ -1,26 +1,31 @@
 import { OP, runsStatement } from "../../model/operation.js";
 import { FLAG } from "../../model/record.js";
-import { decode } from "../decode.js";
-import { NEED_MORE, nextLine, skipFiller, withoutLineEnding } from "../lines.js";
+import { NEED_MORE, skipFiller, withoutLineEnding } from "../lines.js";
 import { type Login, loginOfConnect } from "../logins.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
 import { statementsIn } from "../sql/statements.js";
 import { wordOf } from "../sql/tokens.js";
 import type { WallClock } from "../wall-clock.js";
-import { GeneralFraming, headerEnd } from "./framing.js";
-import { RecordHead } from "./record-head.js";
+import { GeneralFraming } from "./framing.js";
 import { Sessions } from "./sessions.js";
 
-function textOf(bytes: Buffer, start: number, end: number): string {
-  return decode(bytes.subarray(start, withoutLineEnding(bytes, start, end)));
+const { CHANGE_USER, COMMAND, CONNECT, FAILED_CONNECT, INIT_DB, PREPARE, QUIT } = OP;
+
+function usedDatabase(sql: string): string | undefined {
+  const name = statementsIn(sql).findLast((statement) => wordOf(statement[0]) === "use")?.[1];
+  return (
+    name &&
+    sql
+      .slice(name.start, name.end)
+      .replace(/^[`"]|[`"]$/g, "")
+      .replaceAll("``", "`")
+  );
 }
 
 /** Reads the general query log, and gives each record its session's user, host and database. */
 export class GeneralParser extends Parser {
   private readonly sessions: Sessions;
-  private readonly framing = new GeneralFraming();
-  private head = new RecordHead();
   /** What the current record's text says, if it is a login. */
   private login: Login | undefined;
 
@@ -34,94 +39,82 @@ export class GeneralParser extends Parser {
   }
 
   parse(bytes: Buffer, final: boolean, out: RowWriter): number {
-    const { framing } = this;
-    framing.nextLineEnd = 0;
+    const framing = new GeneralFraming(bytes, final);
     let start = skipFiller(bytes, 0);
     while (start < bytes.length) {
-      let lineEnd = framing.nextLineEnd;
-      let isRecord = true;
-      if (lineEnd === 0) {
-        lineEnd = nextLine(bytes, start, final);
-        if (lineEnd === NEED_MORE) break;
-        isRecord = this.head.read(bytes, start, lineEnd);
-      } else {
-        const spare = this.head;
-        this.head = framing.next;
-        framing.next = spare;
-      }
-      const end = isRecord
-        ? this.record(bytes, start, lineEnd, final, out)
-        : this.other(bytes, start, lineEnd, final, out);
-      if (end === NEED_MORE) break;
+      const lineEnd = framing.beginLine(start);
+      if (lineEnd < 0) break;
+      const end = framing.isRecord
+        ? this.record(framing, start, lineEnd, out)
+        : this.other(framing, start, lineEnd, out);
+      if (end < 0) break;
       start = skipFiller(bytes, end);
     }
     return start;
   }
 
-  private other(bytes: Buffer, start: number, lineEnd: number, final: boolean, out: RowWriter): number {
-    const header = headerEnd(bytes, start, lineEnd, final);
+  private other(framing: GeneralFraming, start: number, lineEnd: number, out: RowWriter): number {
+    const header = framing.headerEnd(start, lineEnd);
     if (header !== start) {
       if (header !== NEED_MORE) this.sessions.reopened = true;
       return header;
     }
-    const end = this.framing.continuationEnd(bytes, lineEnd, final);
-    if (end !== NEED_MORE) out.unparsed(start, this.time, this.timeFlags, textOf(bytes, start, end));
+    const end = framing.continuationEnd(lineEnd);
+    if (end !== NEED_MORE) out.unparsed(start, this.time, this.timeFlags, framing.textOf(start, end));
     return end;
   }
 
-  private record(bytes: Buffer, start: number, lineEnd: number, final: boolean, out: RowWriter): number {
-    let end = this.framing.continuationEnd(bytes, lineEnd, final);
-    if (end === NEED_MORE) return end;
-    const row = out.begin(start, this.time, this.head.operation);
-    end = this.writeText(bytes, end, final, out);
-    if (end === NEED_MORE) return end;
+  private record(framing: GeneralFraming, start: number, lineEnd: number, out: RowWriter): number {
+    const { head } = framing;
+    let end = framing.continuationEnd(lineEnd);
+    if (end < 0) return end;
+    const row = out.begin(start, this.time, head.operation);
+    end = this.writeText(framing, end, out);
+    if (end < 0) return end;
 
     // The record is whole: only from here on may the parser's state change.
-    const { head, sessions, login } = this;
+    const { sessions, login } = this;
     const previousTime = this.time;
     if (head.stamp !== "" && !this.readStamp(head.stamp)) {
-      out.unparsed(start, this.time, this.timeFlags, textOf(bytes, start, end));
+      out.unparsed(start, this.time, this.timeFlags, framing.textOf(start, end));
       return end;
     }
     row.time = this.time;
     row.flags |= this.timeFlags;
     row.connectionId = head.connectionId;
     if (sessions.reopened) {
-      const connects = head.operation === OP.CONNECT && login?.refusal === undefined;
+      const connects = head.operation === CONNECT && login?.refusal === undefined;
       if (sessions.resume(head.connectionId, connects, this.time - previousTime)) row.flags |= FLAG["after-restart"];
     }
-    this.followSession(bytes, end, out);
+    this.followSession(framing, end, out);
     out.end();
     return end;
   }
 
   /** Sets the row's text, and returns the record's end, which may lie past lines that pose as records. */
-  private writeText(bytes: Buffer, end: number, final: boolean, out: RowWriter): number {
-    const { operation, argumentStart, commandStart } = this.head;
+  private writeText(framing: GeneralFraming, end: number, out: RowWriter): number {
+    const { bytes, view } = framing;
+    const { operation, argumentStart, commandStart } = framing.head;
     this.login = undefined;
-    if (runsStatement(operation) || operation === OP.PREPARE) {
-      out.statement(bytes, argumentStart, withoutLineEnding(bytes, argumentStart, end));
+    if (runsStatement(operation) || operation === PREPARE) {
+      out.statement(view, argumentStart, withoutLineEnding(bytes, argumentStart, end));
       if (!out.statementUnclosed) return end;
-      const whole = this.framing.posingTextEnd(bytes, argumentStart, end, final);
-      if (whole > end) out.statement(bytes, argumentStart, withoutLineEnding(bytes, argumentStart, whole));
+      const whole = framing.posingTextEnd(argumentStart, end);
+      if (whole > end) out.statement(view, argumentStart, withoutLineEnding(bytes, argumentStart, whole));
       return whole;
     }
-    if (operation === OP.CONNECT || operation === OP.CHANGE_USER) {
-      const isWhole = loginOfConnect(textOf(bytes, argumentStart, end)) !== undefined;
-      const whole = isWhole ? end : this.framing.splitLoginEnd(bytes, argumentStart, end, final);
-      if (whole === NEED_MORE) return whole;
-      this.login = loginOfConnect(textOf(bytes, argumentStart, whole));
-      out.name(bytes, argumentStart, withoutLineEnding(bytes, argumentStart, whole));
-      return whole;
-    }
-    const textStart = operation === OP.COMMAND ? commandStart : argumentStart;
-    out.name(bytes, textStart, withoutLineEnding(bytes, textStart, end));
-    return end;
+    const logsIn = operation === CONNECT || operation === CHANGE_USER;
+    const whole = logsIn ? framing.loginEnd(argumentStart, end) : end;
+    if (whole === NEED_MORE) return whole;
+    const text = framing.textOf(operation === COMMAND ? commandStart : argumentStart, whole);
+    if (logsIn) this.login = loginOfConnect(text);
+    out.names(text);
+    return whole;
   }
 
-  private followSession(bytes: Buffer, end: number, out: RowWriter): void {
+  private followSession(framing: GeneralFraming, end: number, out: RowWriter): void {
     const { sessions, login } = this;
-    const { connectionId, operation, argumentStart } = this.head;
+    const { connectionId, operation, argumentStart } = framing.head;
     const { row, batch } = out;
     if (login) {
       sessions.connect(connectionId, login.user, login.host, login.database);
@@ -129,29 +122,20 @@ export class GeneralParser extends Parser {
     }
     const session = sessions.get(connectionId);
     const { verb, multiple } = batch.shapes.at(row.shape);
-    if (verb === "FLUSH" || operation === OP.COMMAND) sessions.flushed = true;
+    if (verb === "FLUSH" || operation === COMMAND) sessions.flushed = true;
     if (!session) return;
 
-    if (operation === OP.INIT_DB) session.database = textOf(bytes, argumentStart, end);
-    else if (verb === "USE" || multiple)
-      session.database = usedDatabase(textOf(bytes, argumentStart, end)) ?? session.database;
+    if (operation === INIT_DB) {
+      session.database = framing.textOf(argumentStart, end);
+    } else if ((verb === "USE" || multiple) && operation !== PREPARE) {
+      session.database = usedDatabase(framing.textOf(argumentStart, end)) ?? session.database;
+    }
     row.client = batch.clients.codeOf(session.client);
     row.database = batch.databases.codeOf(session.database);
     if (login?.refusal !== undefined) {
-      row.operation = OP.FAILED_CONNECT;
+      row.operation = FAILED_CONNECT;
       row.retcode = login.refusal;
     }
-    if (operation === OP.QUIT || row.operation === OP.FAILED_CONNECT) sessions.close(connectionId);
+    if (operation === QUIT || row.operation === FAILED_CONNECT) sessions.close(connectionId);
   }
-}
-
-function usedDatabase(sql: string): string | undefined {
-  const name = statementsIn(sql).findLast((statement) => wordOf(statement[0]) === "use")?.[1];
-  return (
-    name &&
-    sql
-      .slice(name.start, name.end)
-      .replace(/^[`"]|[`"]$/g, "")
-      .replaceAll("``", "`")
-  );
 }

@@ -1,7 +1,9 @@
 import { ByteIndex } from "../../model/byte-index.js";
 import { OP } from "../../model/operation.js";
-import { digitsEnd, findByte, isDigit, numberAt, SPACE, TAB } from "../ascii.js";
+import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
 import { STAMP } from "../stamps.js";
+
+const { SPACE, TAB } = ASCII;
 
 const OWN_OPERATION = new Map([
   ["Query", OP.QUERY],
@@ -23,10 +25,7 @@ const OTHER_COMMANDS = (
 ).split(",");
 
 const COMMAND_NAMES = [...OTHER_COMMANDS, ...OWN_OPERATION.keys()];
-const COMMAND_CODES = new ByteIndex();
-for (const name of COMMAND_NAMES) {
-  COMMAND_CODES.add(Buffer.from(name), 0, name.length, OWN_OPERATION.get(name) ?? OP.COMMAND);
-}
+const COMMAND_CODES = ByteIndex.of(COMMAND_NAMES.map((name) => [name, OWN_OPERATION.get(name) ?? OP.COMMAND]));
 
 const ANY_HEAD = new RegExp(
   String.raw`^(?:(${STAMP})[ \t]{0,16}|\t\t {0,8}|[ \t]{8,40})(\d{1,15}) (${COMMAND_NAMES.join("|")})(?:\t| {1,12}|(?=\r?\n|$))`,
@@ -43,19 +42,19 @@ export class RecordHead {
   argumentStart = 0;
 
   /** Reads the line from `start` to `end`, and returns whether it begins a record. */
-  read(bytes: Buffer, start: number, end: number): boolean {
+  read(bytes: Buffer, view: DataView, start: number, end: number): boolean {
     const first = bytes[start];
-    if (first === TAB && bytes[start + 1] === TAB && this.readUnstamped(bytes, start + 2, end)) return true;
+    if (first === TAB && bytes[start + 1] === TAB && this.readUnstamped(bytes, view, start + 2, end)) return true;
     return (first === TAB || first === SPACE || isDigit(first)) && this.readAny(bytes, start, end);
   }
 
-  private readUnstamped(bytes: Buffer, start: number, end: number): boolean {
+  private readUnstamped(bytes: Buffer, view: DataView, start: number, end: number): boolean {
     let idStart = start;
     while (bytes[idStart] === SPACE) idStart++;
-    const idEnd = digitsEnd(bytes, idStart);
+    const idEnd = digitsEnd(bytes, idStart, end);
     if (idEnd === idStart || idEnd - idStart > 15 || bytes[idEnd] !== SPACE) return false;
     const commandEnd = findByte(bytes, TAB, idEnd + 1, end);
-    this.operation = COMMAND_CODES.find(bytes, idEnd + 1, commandEnd);
+    this.operation = COMMAND_CODES.find(view, idEnd + 1, commandEnd);
     this.stamp = "";
     this.connectionId = numberAt(bytes, idStart, idEnd);
     this.commandStart = idEnd + 1;

@@ -1,6 +1,6 @@
 /**
- * Every way to write a secret holds one of these runs of letters, so text without one skips redaction. Each has four
- * bytes, so that the copying loop can look for all of them with one comparison.
+ * Every way to write a secret holds one of these runs of letters, so text without one skips redaction. None has more
+ * than four bytes, so that a loop can look for all of them at once.
  */
 const HINTS = [
   "ntif", // IDENTIFIED
@@ -14,27 +14,31 @@ const HINTS = [
   "n_st", // authentication_string
   "_key",
   "@key",
+  "://",
+  "pwd",
+  "kdf",
 ];
-/** Hints of three bytes: connection strings, and KDF. */
-const SHORT_HINTS = ["://", "pwd", "kdf"];
 
-const HINT_PATTERN = new RegExp([...HINTS, ...SHORT_HINTS].join("|"), "i");
+const HINT_PATTERN = new RegExp(HINTS.join("|"), "i");
 
 export function hasHint(text: string): boolean {
   return HINT_PATTERN.test(text);
 }
 
-/** Adds a byte to a window on the last four. Setting bit 5 folds letter case, and some punctuation harmlessly. */
-export function slide(window: number, byte: number): number {
-  return (window << 8) | byte | 0x20;
-}
-
-const windowOf = (hint: string) => [...Buffer.from(hint)].reduce(slide, 0);
-const LONG = new Set(HINTS.map(windowOf));
-const SHORT = new Set(SHORT_HINTS.map(windowOf));
+/** Setting bit 5 folds letter case, and some punctuation harmlessly. */
+const FOLD = 0x20;
+const WINDOWS = new Set(
+  HINTS.map((hint) => Buffer.from(hint).reduce((window, byte) => (window << 8) | byte | FOLD, 0)),
+);
 const LAST_TWO_BYTES = new Uint8Array(1 << 16);
-for (const window of [...LONG, ...SHORT]) LAST_TWO_BYTES[window & 0xffff] = 1;
+for (const window of WINDOWS) LAST_TWO_BYTES[window & 0xffff] = 1;
 
-export function isHint(window: number): boolean {
-  return LAST_TWO_BYTES[window & 0xffff] === 1 && (LONG.has(window) || SHORT.has(window & 0xffffff));
+/** `hasHint` for bytes. */
+export function bytesHaveHint(bytes: DataView, start: number, end: number): boolean {
+  let window = 0;
+  for (let at = start; at < end; at++) {
+    window = (window << 8) | bytes.getUint8(at) | FOLD;
+    if (LAST_TWO_BYTES[window & 0xffff] === 1 && (WINDOWS.has(window) || WINDOWS.has(window & 0xffffff))) return true;
+  }
+  return false;
 }

@@ -1,4 +1,5 @@
 import type { Shape, StatementClass } from "../../model/record.js";
+import { fingerprintOf } from "./fingerprint.js";
 
 function classes(verbs: Record<Exclude<StatementClass, "" | "OTHER">, string>): Map<string, StatementClass> {
   const entries = Object.entries(verbs) as [StatementClass, string][];
@@ -21,7 +22,8 @@ const EXCEPTIONS: [RegExp, StatementClass][] = [
   [/^(?:begin (?!work\b)\w|drop prepare\b)/, "OTHER"],
 ];
 
-export function shapeOf(fingerprint: string): Shape {
+export function shapeOf(sql: string): Shape {
+  const fingerprint = fingerprintOf(sql);
   const statement = fingerprint.replace(/^(?:set statement .*? for )?\(*/, "");
   const verb = /^[a-z]{2,12}\b/.exec(statement)?.[0] ?? "";
   const exception = EXCEPTIONS.find(([pattern]) => pattern.test(statement));

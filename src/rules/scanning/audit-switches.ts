@@ -6,6 +6,8 @@ import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/stat
 import { contentOf, wordOf } from "../../parsers/sql/tokens.js";
 import { type Signal, type SwitchKind, signalOf } from "../signal.js";
 
+const { AUDIT_CONFIG, UNPARSED } = OP;
+
 const PLUGIN_NAME = /^server_audit\d?(?:\.so|\.dll)?$/i;
 
 function switchesOfStatement(sql: string): SwitchKind[] {
@@ -61,9 +63,9 @@ export class AuditSwitches {
     const candidates = batch.shapes.values.map(maySwitch);
     const { operation, shape, length } = batch;
     for (let row = from; row < length; row++) {
-      const code = operation[row] ?? 0;
-      const isCandidate = (candidates[shape[row] ?? 0] && runsStatement(code)) || code === OP.AUDIT_CONFIG;
-      if (isCandidate || (this.pending && code !== OP.UNPARSED)) this.read(batch.recordAt(row), isCandidate, signals);
+      const code = operation[row] as number;
+      const isCandidate = (candidates[shape[row] as number] && runsStatement(code)) || code === AUDIT_CONFIG;
+      if (isCandidate || (this.pending && code !== UNPARSED)) this.read(batch.recordAt(row), isCandidate, signals);
     }
   }
 

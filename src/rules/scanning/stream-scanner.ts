@@ -6,6 +6,8 @@ import { type TrackerState, TransactionTracker } from "../transactions/tracker.j
 import { AuditSwitches, type PendingSwitch } from "./audit-switches.js";
 import { kindOfMessage } from "./error-messages.js";
 
+const TIME_ASSUMED = FLAG["time-assumed"];
+
 /** What a scanner must remember between two records. It is saved with the read position, as JSON. */
 export interface ScannerState {
   /** The earliest and the latest time seen. */
@@ -58,13 +60,11 @@ export class StreamScanner {
   }
 
   private widenSpan({ time, flags, length }: EventBatch, from: number): void {
-    let { earliest, latest } = this;
     for (let row = from; row < length; row++) {
-      if ((flags[row] ?? 0) & FLAG["time-assumed"]) continue;
-      earliest = Math.min(earliest, time[row] ?? 0);
-      latest = Math.max(latest, time[row] ?? 0);
+      if ((flags[row] as number) & TIME_ASSUMED) continue;
+      const each = time[row] as number;
+      if (each < this.earliest) this.earliest = each;
+      if (each > this.latest) this.latest = each;
     }
-    this.earliest = earliest;
-    this.latest = latest;
   }
 }

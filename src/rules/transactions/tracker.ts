@@ -6,6 +6,9 @@ import type { SeenTransaction } from "../signal.js";
 import { type Effect, effectOfShape, effectsOfText } from "./effects.js";
 import { newSession, type Session } from "./session.js";
 
+const { UNPARSED } = OP;
+const { "time-assumed": TIME_ASSUMED, "after-restart": AFTER_RESTART } = FLAG;
+
 const DEADLOCK = 1213;
 /** Refusals that come before a statement's implicit commit: syntax errors, no database, an active XA, read-only. */
 const NEVER_RAN = new Set([1064, 1149, 1046, 1399, 1792]);
@@ -70,15 +73,15 @@ export class TransactionTracker {
     this.seen = seen;
     const effects = new Array<Effect | "by text" | undefined>(batch.shapes.values.length).fill(undefined);
     for (let row = from; row < batch.length; row++) {
-      const flags = batch.flags[row] ?? 0;
-      const operation = batch.operation[row] ?? 0;
-      if (flags & FLAG["time-assumed"] || operation === OP.UNPARSED) continue;
+      const flags = batch.flags[row] as number;
+      const operation = batch.operation[row] as number;
+      if (flags & TIME_ASSUMED || operation === UNPARSED) continue;
       this.row = row;
-      this.time = batch.time[row] ?? 0;
-      if (flags & FLAG["after-restart"]) this.restart(this.state.latest);
+      this.time = batch.time[row] as number;
+      if (flags & AFTER_RESTART) this.restart(this.state.latest);
 
       if (runsStatement(operation)) {
-        const code = batch.shape[row] ?? 0;
+        const code = batch.shape[row] as number;
         effects[code] ??= effectOfShape(batch.shapes.at(code)) ?? "by text";
         this.statement(effects[code]);
       } else if (isTableEvent(operation)) this.tableEvent();
@@ -88,8 +91,8 @@ export class TransactionTracker {
   }
 
   private session(): Session {
-    const connectionId = this.batch.connectionId[this.row] ?? 0;
-    const queryId = this.batch.queryId[this.row] ?? 0;
+    const connectionId = this.batch.connectionId[this.row] as number;
+    const queryId = this.batch.queryId[this.row] as number;
     let session = this.sessions.get(connectionId);
     // No statement can have an id that was given out before its session began, unless the ids started again.
     if (session && queryId > 0 && queryId <= session.queryIdAtConnect) {
@@ -113,7 +116,7 @@ export class TransactionTracker {
 
   private connectionEvent(operation: number): void {
     const { state } = this;
-    const connectionId = this.batch.connectionId[this.row] ?? 0;
+    const connectionId = this.batch.connectionId[this.row] as number;
     const session = this.sessions.get(connectionId);
     if (operation === OP.CONNECT) {
       state.logsConnections = true;
@@ -128,7 +131,7 @@ export class TransactionTracker {
 
   private tableEvent(): void {
     const session = this.session();
-    const queryId = this.batch.queryId[this.row] ?? 0;
+    const queryId = this.batch.queryId[this.row] as number;
     if (queryId === session.runningQueryId) return;
     // Opening a table reads its statistics from the `mysql` schema, which says nothing of the statement.
     if (!session.open && this.batch.databases.at(this.batch.database[this.row]) === "mysql") return;
@@ -140,7 +143,7 @@ export class TransactionTracker {
 
   private statement(effect: Effect | "by text"): void {
     const session = this.session();
-    const retcode = this.batch.retcode[this.row] ?? 0;
+    const retcode = this.batch.retcode[this.row] as number;
     const hadTableEvents = this.log === "audit" && this.batch.queryId[this.row] === session.runningQueryId;
     if (session.open && !hadTableEvents) this.wake(session);
     const began = hadTableEvents ? session.runningSince : this.time;
@@ -213,7 +216,7 @@ export class TransactionTracker {
     session.host = host;
     session.start = session.lastActive = this.time;
     session.fileId = batch.files.at(batch.file[row]).fileId;
-    session.offset = batch.offset[row] ?? 0;
+    session.offset = batch.offset[row] as number;
     session.statements = session.idle = 0;
   }
 

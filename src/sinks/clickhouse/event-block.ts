@@ -7,7 +7,7 @@ function errorNames({ retcode, length }: EventBatch): { codes: Int32Array; names
   const codes = new Int32Array(length);
   const codeOf = new Map([[0, 0]]);
   for (let row = 0; row < length; row++) {
-    const failure = retcode[row] ?? 0;
+    const failure = retcode[row] as number;
     if (failure <= 0) continue;
     if (!codeOf.has(failure)) codeOf.set(failure, codeOf.size);
     codes[row] = codeOf.get(failure) ?? 0;
@@ -18,7 +18,7 @@ function errorNames({ retcode, length }: EventBatch): { codes: Int32Array; names
 function fileIds({ file, files, length }: EventBatch): Float64Array {
   const idOfCode = Float64Array.from(files.values, ({ fileId }) => fileId);
   const ids = new Float64Array(length);
-  for (let row = 0; row < length; row++) ids[row] = idOfCode[file[row] ?? 0] ?? 0;
+  for (let row = 0; row < length; row++) ids[row] = idOfCode[file[row] as number] as number;
   return ids;
 }
 

@@ -44,10 +44,10 @@ export class NativeBlock {
   integers(name: string, type: string, values: Float64Array): void {
     const halves = new Uint32Array(2 * this.rows);
     for (let row = 0; row < this.rows; row++) {
-      const value = values[row] ?? 0;
-      const high = Math.floor(value / 2 ** 32);
-      halves[2 * row] = value - high * 2 ** 32;
-      halves[2 * row + 1] = high;
+      const value = values[row] as number;
+      // Storing takes the whole part, modulo 2^32.
+      halves[2 * row] = value;
+      halves[2 * row + 1] = value / 2 ** 32;
     }
     this.raw(name, type, halves);
   }

@@ -1,0 +1,41 @@
+import { type Token, tokenize } from "./tokens.js";
+
+const OPERATOR = /^[<>=!|&]$/;
+const NO_SPACE_AFTER = /^[(.@]$/;
+const NO_SPACE_BEFORE = /^[),.;]$/;
+/** The `x` of `x'1f'`, or the `_utf8` of `_utf8'a'`. */
+const LITERAL_PREFIX = /^(?:[xbn]|_\w+)$/;
+
+function textOf({ kind, value }: Token): string {
+  return kind === "string" || kind === "number" ? "?" : value;
+}
+
+/** A statement in lower case and evenly spaced, with no comments, `?` for a literal, and one `?` or row for a list of them. */
+export function fingerprintOf(sql: string): string {
+  const parts: string[] = [];
+  let previous: Token | undefined;
+  for (const token of tokenize(sql)) {
+    if (token.kind === "comment") continue;
+    const text = textOf(token);
+    const last = parts.at(-1) ?? "";
+    const touches = previous?.end === token.start;
+    const isSign = (last === "-" || last === "+") && /^(?:[(,]|[<>=!]+)$/.test(parts.at(-2) ?? "");
+    if (text === "?" && (isSign || (touches && LITERAL_PREFIX.test(last)))) parts.pop();
+    if (text === "?" && parts.at(-1) === "," && parts.at(-2) === "?") parts.pop();
+    else if (touches && OPERATOR.test(text) && OPERATOR.test(previous?.value ?? "")) parts[parts.length - 1] += text;
+    else parts.push(text);
+    previous = token;
+  }
+  while (parts.at(-1) === ";") parts.pop();
+  const spaced = parts.map((part, at) => {
+    const joins = at === 0 || NO_SPACE_BEFORE.test(part) || NO_SPACE_AFTER.test(parts[at - 1] ?? "");
+    return joins ? part : ` ${part}`;
+  });
+  return withoutRepeatedRows(spaced.join(""));
+}
+
+function withoutRepeatedRows(fingerprint: string): string {
+  const rows = fingerprint.replace(/(\([^()]{1,200}\))(?:, \1)+/g, "$1");
+  // Where a long list was cut depends on its rows.
+  return rows.replace(/(\([^()]{1,200}\)),?(?: \([^()]{0,200})? …/, "$1 …");
+}

@@ -1,0 +1,39 @@
+import { ByteIndex } from "../../model/byte-index.js";
+import { NO_SHAPE, type Shape } from "../../model/record.js";
+import { decode } from "../decode.js";
+import { hasHint } from "../redaction/hints.js";
+import { shapeOf } from "./shape.js";
+import { Skeleton } from "./skeleton.js";
+
+const MOST_SKELETONS = 20_000;
+
+/** Gives statements their shapes, working each out only the first time that its skeleton is seen. */
+export class ShapeCache {
+  /** Of the last statement: it ended inside a quote or a comment. */
+  unclosed = false;
+  /** Of the last statement: it may hold a secret. */
+  hinted = false;
+  private readonly skeleton = new Skeleton();
+  private readonly index = new ByteIndex();
+  private entries: { shape: Shape; hinted: boolean }[] = [];
+
+  shapeOf(sql: DataView, start: number, end: number): Shape {
+    const { skeleton } = this;
+    skeleton.read(sql, start, end);
+    const found = this.index.find(skeleton.view, 0, skeleton.length);
+    const entry = this.entries[found >= 0 ? found : this.learn()];
+    this.unclosed = skeleton.unclosed;
+    this.hinted = skeleton.hidesHint || entry?.hinted !== false;
+    return entry?.shape ?? NO_SHAPE;
+  }
+
+  private learn(): number {
+    const { bytes, view, length } = this.skeleton;
+    if (this.entries.length >= MOST_SKELETONS) {
+      this.entries = [];
+      this.index.clear();
+    }
+    const text = decode(bytes.subarray(0, length));
+    return this.index.add(view, 0, length, this.entries.push({ shape: shapeOf(text), hinted: hasHint(text) }) - 1);
+  }
+}

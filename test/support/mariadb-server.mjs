@@ -1,0 +1,100 @@
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdirSync } from "node:fs";
+import { userInfo } from "node:os";
+import { delimiter, join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+
+/** The path of a program, looking also where Debian puts servers. */
+export function findProgram(name) {
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
+  return folders.map((folder) => join(folder, name)).find(existsSync);
+}
+
+/** A real MariaDB in a folder of its own, on a Unix socket, writing all three logs in UTC. */
+export class MariadbServer {
+  constructor(folder) {
+    this.data = join(folder, "data");
+    this.logs = join(folder, "logs");
+    this.socket = join(folder, "socket");
+    this.common = ["--no-defaults", `--datadir=${this.data}`, `--user=${userInfo().username}`];
+    mkdirSync(this.logs, { recursive: true });
+    const install = [...this.common, "--auth-root-authentication-method=normal", "--skip-test-db"];
+    execFileSync(findProgram("mariadb-install-db"), install, { stdio: "ignore" });
+  }
+
+  /** The options that load the audit plugin and switch it on. */
+  get auditing() {
+    return [
+      "--plugin-load-add=server_audit",
+      "--server-audit-logging=ON",
+      `--server-audit-file-path=${this.logs}/server_audit.log`,
+    ];
+  }
+
+  get clientOptions() {
+    return ["--no-defaults", `--socket=${this.socket}`, "--user=root"];
+  }
+
+  async start(options = this.auditing) {
+    const logs = [`--log-error=${this.logs}/error.log`, "--general-log", `--general-log-file=${this.logs}/general.log`];
+    const all = [
+      ...this.common,
+      `--socket=${this.socket}`,
+      "--skip-networking",
+      "--innodb-flush-log-at-trx-commit=0",
+      ...logs,
+      ...options,
+    ];
+    this.process = spawn(findProgram("mariadbd"), all, { stdio: "ignore", env: { ...process.env, TZ: "UTC" } });
+    this.exited = once(this.process, "exit");
+    for (let attempt = 0; attempt < 600 && this.process.exitCode === null; attempt++) {
+      try {
+        return void execFileSync("mariadb-admin", [...this.clientOptions, "ping"], { stdio: "ignore" });
+      } catch {
+        await setTimeout(50);
+      }
+    }
+    throw new Error(`mariadbd did not start. See ${this.logs}/error.log`);
+  }
+
+  /** Runs statements in one session. */
+  sql(statements, options = []) {
+    return execFileSync("mariadb", [...this.clientOptions, "--batch", "--comments", ...options], {
+      input: statements,
+      encoding: "utf8",
+      stdio: "pipe",
+    });
+  }
+
+  /** A session that stays open. `run` resolves when the server has answered, with a result or an error. */
+  session(options = []) {
+    const client = spawn("mariadb", [
+      ...this.clientOptions,
+      "--batch",
+      "--force",
+      "--unbuffered",
+      "--skip-reconnect",
+      ...options,
+    ]);
+    client.stdin.on("error", () => {});
+    client.stderr.resume();
+    return {
+      async run(statements) {
+        // The client prints this itself, so it leaves nothing in the logs.
+        client.stdin.write(`${statements};\n\\! echo answered\n`);
+        for (let output = ""; !output.includes("answered\n"); ) output += (await once(client.stdout, "data"))[0];
+      },
+      async close(signal) {
+        if (signal) client.kill(signal);
+        else client.stdin.end();
+        await once(client, "exit");
+      },
+    };
+  }
+
+  async stop(signal = "SIGTERM") {
+    this.process?.kill(signal);
+    await this.exited;
+  }
+}

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { existsSync, mkdirSync } from "node:fs";
 import { userInfo } from "node:os";
 import { delimiter, join } from "node:path";
+import { createInterface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
 
 /** The path of a program, looking also where Debian puts servers. */
@@ -79,11 +80,14 @@ export class MariadbServer {
     ]);
     client.stdin.on("error", () => {});
     client.stderr.resume();
+    const lines = createInterface(client.stdout)[Symbol.asyncIterator]();
     return {
       async run(statements) {
         // The client prints this itself, so it leaves nothing in the logs.
         client.stdin.write(`${statements};\n\\! echo answered\n`);
-        for (let output = ""; !output.includes("answered\n"); ) output += (await once(client.stdout, "data"))[0];
+        for (let line = await lines.next(); line.value !== "answered"; line = await lines.next()) {
+          if (line.done) throw new Error(`The client ended at: ${statements}`);
+        }
       },
       async close(signal) {
         if (signal) client.kill(signal);

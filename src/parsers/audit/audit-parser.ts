@@ -44,7 +44,7 @@ export class AuditParser extends Parser {
       } else {
         // Unescaped, so that redaction finds the quotes of a statement in it.
         const text = decodeRaw(rawText(bytes, start, frame.end)).replace(/\\([\\'nrt])/g, (_, next: string) =>
-          /\w/.test(next) ? " " : next,
+          /\w/.test(next) ? "\n" : next,
         );
         out.unparsed(start, this.time, this.timeFlags, text);
       }

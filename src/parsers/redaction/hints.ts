@@ -12,6 +12,8 @@ const HINTS = [
   "ecod", // DECODE
   "ecre", // secret
   "n_st", // authentication_string
+  "t_au", // wsrep_sst_auth
+  "cute", // EXECUTE ... USING, whose values may go to any of these
   "_key",
   "@key",
   "://",

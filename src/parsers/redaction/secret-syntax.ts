@@ -1,7 +1,8 @@
 import { closingParenthesis, isSymbol, splitAt, type Token, wordOf } from "../sql/tokens.js";
 
 const SECRET_FUNCTIONS = /^(?:(?:aes|des)_(?:en|de)crypt|encrypt|encode|decode|kdf|(?:old_)?password)$/;
-const SECRET_NAME = /passw(?:or)?d(?:_?hash)?$|passphrase$|pwd$|secret$|^authentication_string$|^@(?:\w*_)?key$/;
+const SECRET_NAME =
+  /passw(?:or)?d(?:_?hash)?$|passphrase$|pwd$|secret$|^authentication_string$|^wsrep_sst_auth$|^@(?:\w*_)?key$/;
 const KEY_NAME = /(?:secret|api|private|access|encryption)_key$/;
 const COMPARISONS = new Set(["=", "<", ">", "!"]);
 
@@ -14,27 +15,36 @@ export class SecretSyntax {
   private takenUntil = 0;
 
   constructor(private readonly tokens: readonly Token[]) {
+    let verb = "";
     tokens.forEach((token, at) => {
       const word = wordOf(token);
+      if (at === 0 || isSymbol(tokens[at - 1], ";")) verb = word;
       const called = isSymbol(tokens[at + 1], "(");
       if (word === "identified") this.authentication(at + 1);
-      else if (word === "password" && wordOf(tokens[at - 1]) === "set") this.setPassword(at + 1);
-      else if (called && SECRET_FUNCTIONS.test(token.value)) this.expression(at + 1, true);
+      else if (word === "password" && wordOf(tokens[at + 1]) === "for") this.passwordFor(at + 2);
+      else if (word === "password" && wordOf(tokens[at - 1]) === "set" && isSymbol(tokens[at + 1], "="))
+        this.expression(this.operand(at + 2), "comma");
+      else if (word === "using" && verb === "execute") this.expression(at + 1, "list");
+      else if (called && SECRET_FUNCTIONS.test(token.value)) this.expression(at + 1, "call");
       else if (called && token.kind !== "symbol") this.columnList(at + 1);
       else if (isSecretName(token)) this.namedValue(at + 1);
     });
   }
 
-  /** Takes every literal from `start` to the end of the expression: a closing parenthesis or, unless in a call, a comma. */
-  expression(start: number, call: boolean): void {
+  /** Takes every literal from `start` on: through a call's parentheses, up to a comma, or to the end of a list. */
+  expression(start: number, until: "call" | "comma" | "list"): void {
     if (start < this.takenUntil) return;
     let depth = 0;
     let at = start;
     for (; at < this.tokens.length; at++) {
       const token = this.tokens[at];
       if (isSymbol(token, "(")) depth++;
-      else if (isSymbol(token, ")") && --depth < (call ? 1 : 0)) break;
-      else if (depth === 0 && (isSymbol(token, ",") || isSymbol(token, ";") || CLAUSES.has(wordOf(token)))) break;
+      else if (isSymbol(token, ")") && --depth < (until === "call" ? 1 : 0)) break;
+      else if (
+        depth === 0 &&
+        ((until === "comma" && isSymbol(token, ",")) || isSymbol(token, ";") || CLAUSES.has(wordOf(token)))
+      )
+        break;
       else if (token?.kind === "string" || token?.kind === "number") this.take(at);
     }
     if (at === this.tokens.length && (at === start || depth > 0)) this.awaitsSecret = true;
@@ -56,11 +66,12 @@ export class SecretSyntax {
     } while (skip("or"));
   }
 
-  private setPassword(start: number): void {
-    // `FOR user@host` has at most four tokens.
-    const equals = this.tokens.slice(start, start + 7).findIndex((token) => isSymbol(token, "="));
-    if (equals < 0) this.expression(start, false);
-    else this.expression(this.operand(start + equals + 1), false);
+  /** `user@host = secret`, where a slip may have left out the `=`. */
+  private passwordFor(start: number): void {
+    let at = start + 1;
+    if (isSymbol(this.tokens[at], "(") || isSymbol(this.tokens[at], "@")) at += 2;
+    else if (this.tokens[at]?.kind === "variable") at++;
+    this.expression(isSymbol(this.tokens[at], "=") ? this.operand(at + 1) : at, "comma");
   }
 
   /** `name = value`, `name LIKE value`, and the `PASSWORD 'value'` of `CREATE SERVER`. */
@@ -68,7 +79,7 @@ export class SecretSyntax {
     let at = start;
     while (this.tokens[at]?.kind === "symbol" && COMPARISONS.has(this.tokens[at]?.value ?? "")) at++;
     if (at === start && wordOf(this.tokens[at]) === "like") at++;
-    if (at > start || this.tokens[at]?.kind === "string") this.expression(at, false);
+    if (at > start || this.tokens[at]?.kind === "string") this.expression(at, "comma");
   }
 
   /** `table (a, password) VALUES (1, 'secret'), ...` */
@@ -95,7 +106,7 @@ export class SecretSyntax {
       return start;
     }
     if (token.kind === "word" && isSymbol(this.tokens[start + 1], "(")) {
-      this.expression(start + 1, true);
+      this.expression(start + 1, "call");
       return this.takenUntil + 1;
     }
     let at = this.take(start);
@@ -103,13 +114,17 @@ export class SecretSyntax {
     return at;
   }
 
-  /** Takes a token and all that touches it, as the parts of a password with a stray quote or none do. */
+  /** Takes a token and all that touches it, as the parts of a password without quotes do. */
   private take(start: number): number {
     let at = start;
     for (let token = this.tokens[at]; token; token = this.tokens[at]) {
       this.secrets.push(token);
       if (token.unclosed) this.awaitsSecret = true;
       const next = this.tokens[++at];
+      // A quote in the secret was not escaped, so nothing tells where the secret ends.
+      if (token.kind === "string" && next?.start === token.end && (next.kind === "word" || next.kind === "number")) {
+        this.secrets.push({ ...next, end: this.tokens.at(-1)?.end ?? next.end });
+      }
       const endsValue = next?.kind === "symbol" && (token.kind === "string" || ",;)".includes(next.value));
       if (next?.start !== token.end || endsValue || (token.kind === "number" && next.kind === "symbol")) break;
     }

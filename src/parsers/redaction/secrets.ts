@@ -7,8 +7,9 @@ import { SecretSyntax } from "./secret-syntax.js";
 const MASK = "*****";
 const DEEPEST_QUOTING = 4;
 
-/** The password of `scheme://user:password@host`, also where the text is cut before the `@`. */
-const URL_PASSWORD = /:\/\/[^\s:/@'"]{0,256}:([^\s'"]{1,512}(?=@)|(?!\d{1,5}(?:[/?]|$))[^\s'"@]{1,512}$)/dg;
+/** The password of `scheme://user:password@host`, and all the rest where the text may be cut inside it. */
+const URL_PASSWORD =
+  /:\/\/[^\s:/@'"]{0,256}:(?!\d{1,5}(?:[/?]|$))([^\s'"]{1,512}(?=@[^\s'"@]{0,256}(?:[\s/'"]|:\d))|[^\s'"]{1,512}$)/dg;
 /** `Pwd=password;` in a connection string, and `"password": "..."` in JSON. */
 const KEYED_PASSWORD =
   /(?:passw(?:or)?d|pwd|secret|authentication_string)(?:=(?!['"])(\{[^}]*\}?|[^;&]+)|"\s{0,8}:\s{0,8}"((?:[^"\\]|\\.){1,512}))/dgi;
@@ -59,7 +60,7 @@ function findSecrets(sql: string, depth: number, backslashEscapes: boolean): Fou
     for (const [start, end] of inner.ranges) ranges.push([places[start] ?? token.start, places[end] ?? token.end]);
     if (token.kind === "string" && (inner.awaitsSecret || /\$\.(?:authentication_string|password)$/i.test(text))) {
       // CONCAT('... IDENTIFIED BY ''', 'secret', ''''), or JSON_SET(priv, '$.authentication_string', 'secret')
-      syntax.expression(code[codeSeen]?.value === "," ? codeSeen + 1 : codeSeen, false);
+      syntax.expression(codeSeen, "list");
     }
   }
   for (const { start, end } of syntax.secrets) ranges.push([start, end]);
@@ -79,8 +80,12 @@ export function redactStatement(sql: string): string {
   return hasHint(sql) ? replaceRanges(sql, secretRanges(sql), MASK) : sql;
 }
 
-const SECRET_OPENING =
-  /\b(?:identified(?=\s+(?:by|via|with)\b|\s*\/\*)|set\s+password|(?:\w{0,32}(?:passw(?:or)?d|pwd|secret)|authentication_string)(?=\s{0,8}[='"(])(?!')|(?:(?:aes|des)_(?:en|de)crypt|encrypt|encode|decode|kdf)(?=\s{0,8}\())|\b(?:prepare|execute immediate|insert|replace)\b/gi;
+/** A name that is itself in quotes, as in `Unknown column 'password'`, opens nothing. */
+const SECRET_WORD =
+  /(?<![\w@])@?\w{0,32}?(?:identified|crypt|encode|decode|kdf|passw(?:or)?d|pwd|secret|passphrase|authentication_string|sst_auth|[@_]key)\b(?!'[\s@.,)]|'$)/gi;
+/** Where an audit record, a replica's error and InnoDB's dumps begin to quote a statement. */
+const STATEMENT_START =
+  /(?<=,QUERY,[^']{0,200}'|\bQuery(?: \(0x\w{1,16}\))?: '?|\bStatement: |\bthread id .{1,400}\n)(?=[^\s'])/;
 const MOST_OPENINGS = 32;
 
 /**
@@ -90,9 +95,9 @@ const MOST_OPENINGS = 32;
 export function redactProse(text: string): string {
   if (!hasHint(text)) return text;
   const ranges = groupRanges(text, URL_PASSWORD);
-  let openings = 0;
-  for (const { index } of text.matchAll(SECRET_OPENING)) {
-    if (++openings > MOST_OPENINGS) {
+  const starts = [text.search(STATEMENT_START), ...[...text.matchAll(SECRET_WORD)].map(({ index }) => index)];
+  for (const [count, index] of starts.filter((start) => start >= 0).entries()) {
+    if (count >= MOST_OPENINGS) {
       ranges.push([index, text.length]);
       break;
     }

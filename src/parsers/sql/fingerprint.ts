@@ -3,6 +3,7 @@ import { type Token, tokenize } from "./tokens.js";
 const OPERATOR = /^[<>=!|&]$/;
 const NO_SPACE_AFTER = /^[(.@]$/;
 const NO_SPACE_BEFORE = /^[),.;]$/;
+const KEYWORDS = /^(?:in|values?|and|or|not|from|join|on|as|exists|where|select|using|union|all|for)$/;
 /** The `x` of `x'1f'`, or the `_utf8` of `_utf8'a'`. */
 const LITERAL_PREFIX = /^(?:[xbn]|_\w+)$/;
 
@@ -14,7 +15,7 @@ function textOf({ kind, value }: Token): string {
 export function fingerprintOf(sql: string): string {
   const parts: string[] = [];
   let previous: Token | undefined;
-  for (const token of tokenize(sql)) {
+  for (const token of tokenize(sql.replaceAll("*****", "?"))) {
     if (token.kind === "comment") continue;
     const text = textOf(token);
     const last = parts.at(-1) ?? "";
@@ -28,7 +29,8 @@ export function fingerprintOf(sql: string): string {
   }
   while (parts.at(-1) === ";") parts.pop();
   const spaced = parts.map((part, at) => {
-    const joins = at === 0 || NO_SPACE_BEFORE.test(part) || NO_SPACE_AFTER.test(parts[at - 1] ?? "");
+    const calls = part === "(" && /[\w$]$/.test(parts[at - 1] ?? "") && !KEYWORDS.test(parts[at - 1] ?? "");
+    const joins = at === 0 || calls || NO_SPACE_BEFORE.test(part) || NO_SPACE_AFTER.test(parts[at - 1] ?? "");
     return joins ? part : ` ${part}`;
   });
   return withoutRepeatedRows(spaced.join(""));

@@ -58,15 +58,12 @@ const PATTERNS = [
 
 /** Splits SQL as MariaDB's lexer does. What is inside an executable comment is code. It accepts any text. */
 export function* tokenize(sql: string, backslashEscapes = true): Generator<Token> {
-  let executable = false;
   for (let at = 0; at < sql.length; ) {
     if (sql.charCodeAt(at) <= 0x20) {
       at++;
-    } else if (executable && sql.startsWith("*/", at)) {
-      executable = false;
+    } else if (sql.startsWith("*/", at) && sql[at + 2] !== "*") {
       at += 2;
     } else if (sql[at] === "/" && endOf(EXECUTABLE_COMMENT, sql, at) > at) {
-      executable = true;
       at = EXECUTABLE_COMMENT.lastIndex;
     } else {
       const token = tokenAt(sql, at, backslashEscapes);

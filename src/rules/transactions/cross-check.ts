@@ -29,10 +29,13 @@ function isStatement(record: LogRecord): boolean {
 }
 
 /** The general log gives no results, so it takes a statement that failed for one that worked. */
-function failedInAudit(records: readonly LogRecord[], time: number): boolean {
-  const asked = new Set(records.filter((r) => r.log === "general" && r.time === time).map((r) => r.fingerprint));
+function failedInAudit(records: readonly LogRecord[], which: (asked: LogRecord) => boolean): boolean {
+  const asked = records.filter((record) => record.log === "general" && which(record));
   return records.some(
-    (r) => r.log === "audit" && r.retcode && r.time >= time && r.statementClass !== "DML" && asked.has(r.fingerprint),
+    (done) =>
+      done.log === "audit" &&
+      done.retcode &&
+      asked.some((each) => each.fingerprint === done.fingerprint && each.time <= done.time),
   );
 }
 
@@ -78,13 +81,17 @@ export interface CrossChecked {
  */
 export function crossCheck(seen: SeenTransaction, records: readonly LogRecord[]): CrossChecked | undefined {
   const other = counterpartOf(seen, seen.log === "audit" ? "general" : "audit", records);
-  if (seen.log === "general" && !other && failedInAudit(records, seen.time)) return undefined;
+  if (seen.log === "general" && !other && failedInAudit(records, (asked) => comparePlaces(asked, seen) === 0))
+    return undefined;
 
   let transaction = seen;
   const otherEnded = other && other.outcome !== "still open" && other.outcome !== "unknown";
   const ownEndSeen = seen.outcome !== "still open" && seen.outcome !== "unknown" && seen.restartedBy === undefined;
   const endedEarlier = otherEnded && (!ownEndSeen || other.end < seen.end - STAMP_SLACK);
-  const mistaken = endedEarlier && seen.log === "audit" && failedInAudit(records, other.end);
+  const mistaken =
+    endedEarlier &&
+    seen.log === "audit" &&
+    failedInAudit(records, (asked) => asked.time === other.end && asked.statementClass !== "DML");
   if (endedEarlier && !mistaken) transaction = cutShort(seen, other.end, other.outcome, records);
 
   const lost = records.find(

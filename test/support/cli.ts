@@ -1,0 +1,11 @@
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
+import { ROOT } from "./scratch.js";
+
+export const MAIN = join(ROOT, "dist/cli/main.js");
+
+export function cli(words, options = {}) {
+  const env = { ...process.env, TZ: "UTC", ...options.env };
+  const run = spawnSync(process.execPath, [MAIN, ...words], { encoding: "utf8", maxBuffer: 1 << 28, ...options, env });
+  return { ...run, json: () => JSON.parse(run.stdout) };
+}

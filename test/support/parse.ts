@@ -1,0 +1,24 @@
+import { EventBatch } from "../../src/model/event-batch.js";
+import { FILE_START, FileParser } from "../../src/parsers/file-parser.js";
+import { createParser } from "../../src/parsers/formats.js";
+import { RowWriter } from "../../src/parsers/row-writer.js";
+import { WallClock, zoneNamed } from "../../src/parsers/wall-clock.js";
+
+/** Parses a whole log. At each of `cuts` it makes a new parser from the saved state, as a restart would. */
+export function parse(log, input, { cuts = [], tz = "UTC", maskLiterals = false, wrapper = "none" } = {}) {
+  const bytes = Buffer.from(input);
+  const batch = new EventBatch(log);
+  const out = new RowWriter(batch, maskLiterals);
+  let [state, position] = [{ time: 0, timeAssumed: true }, FILE_START];
+  const ends = [...cuts.toSorted((a, b) => a - b), bytes.length];
+  ends.forEach((end, index) => {
+    const parser = createParser(log, new WallClock(zoneNamed(tz)), state);
+    const fileParser = new FileParser({ log, wrapper }, parser, position);
+    fileParser.push(bytes.subarray(position.offset, Math.max(end, position.offset)), out);
+    if (index === ends.length - 1) fileParser.finish(out);
+    [state, position] = [JSON.parse(JSON.stringify(parser.save())), fileParser.position];
+  });
+  return [...batch.records()];
+}
+
+export const latin1 = (text) => Buffer.from(text, "latin1");

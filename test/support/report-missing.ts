@@ -1,0 +1,11 @@
+import { lacks, SERVICES } from "./services.js";
+
+export default function reportMissing() {
+  const notes = Object.entries(SERVICES)
+    .filter(([program]) => lacks(program))
+    .map(([program, name]) => `The tests on a real ${program} need it installed: apt-get install ${name}`);
+  if (notes.length > 0 && process.env.CI) throw new Error(notes.join("\n"));
+  return () => {
+    for (const note of notes) console.warn(`Skipped. ${note}`);
+  };
+}

@@ -1,0 +1,72 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { afterAll } from "vitest";
+import { Store } from "../../src/index.js";
+import { secondOf, textOf } from "./lines.js";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const capture = (name) => join(ROOT, name === "incident" ? "examples" : "test/captures", name);
+
+/** Folders that last as long as the test file, and one store that its tests share, each under its own server name. */
+export function useScratch() {
+  const root = mkdtempSync(join(tmpdir(), "dbwitness-test-"));
+  const store = new Store(join(root, "store"));
+  let count = 0;
+  afterAll(async () => {
+    await store.close();
+    rmSync(root, { recursive: true, force: true });
+  });
+
+  /** A new folder with some files, each given as text or as lines. */
+  const folder = (files = {}) => {
+    const path = join(root, `f${++count}`);
+    mkdirSync(path);
+    for (const [name, content] of Object.entries(files))
+      writeFileSync(join(path, name), Array.isArray(content) ? textOf(content) : content);
+    return path;
+  };
+
+  const newServer = () => {
+    const server = `s${++count}`;
+    const scope = { server };
+    return {
+      server,
+      ingest: async (paths, options = {}) => (await store.ingest([paths].flat(), { server, tz: "UTC", ...options }))[0],
+      events: (columns = "*") =>
+        store.query(`SELECT ${columns} FROM events ORDER BY log, time, file_id, offset`, scope),
+      answers: async () => ({
+        findings: await store.findings(scope),
+        coverage: await store.coverage(scope),
+        transactions: await store.transactions(scope),
+      }),
+    };
+  };
+
+  /** The answers to some logs, with times in the seconds of `lines.ts`. */
+  const judge = async (logs, options = {}) => {
+    const server = newServer();
+    await server.ingest(
+      folder(Object.fromEntries(Object.entries(logs).map(([log, lines]) => [`${log}.log`, lines]))),
+      options,
+    );
+    const answers = await server.answers();
+    const timed = (row) => ({ ...row, start: secondOf(row.start), end: secondOf(row.end) });
+    const findings = answers.findings.map(timed);
+    return {
+      findings,
+      found: findings.map(({ rule, start, end }) => [rule, start, end]),
+      coverage: answers.coverage.map(timed).map(({ state, start, end }) => [state, start, end]),
+      transactions: answers.transactions.map(timed),
+    };
+  };
+  return { store, folder, newServer, judge };
+}
+
+/** Answers without what depends on the server's name and the files' paths. */
+export function anonymous(answers) {
+  return JSON.parse(
+    JSON.stringify(answers, (key, value) => (["server", "id", "file"].includes(key) ? undefined : value)),
+  );
+}

@@ -1,0 +1,6 @@
+import { findProgram } from "./mariadb-server.mjs";
+
+/** The real programs that some tests run, and the Debian package of each. */
+export const SERVICES = { mariadbd: "mariadb-server" };
+
+export const lacks = (program) => findProgram(program) === undefined;

@@ -1,0 +1,16 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    // chdb crashes in a worker thread.
+    pool: "forks",
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    globalSetup: "test/support/report-missing.ts",
+    projects: [
+      { extends: true, test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/package/**"] } },
+      // Apart, because these download the dependencies again.
+      { extends: true, test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 400_000 } },
+    ],
+  },
+});

@@ -1,35 +1,57 @@
+import { userInfo } from "node:os";
 import { resolve } from "node:path";
 import { NO_NOTICES } from "./model/notices.js";
+import { UserError } from "./model/user-error.js";
 import { type IngestSummary, ingestSources } from "./pipeline/ingest.js";
 import type { IngestOptions } from "./pipeline/options.js";
-import { finishReviews } from "./pipeline/review-server.js";
+import { finishReviews } from "./pipeline/server/server-pipeline.js";
 import { closeAll, openSources } from "./pipeline/sources.js";
+import type { WatchOptions } from "./pipeline/watch/options.js";
 import {
   type CoverageRow,
   type FindingRow,
+  findingWithId,
+  type MaintenanceRow,
   readCoverage,
   readFindings,
+  readMaintenance,
   readTransactions,
   type TransactionRow,
 } from "./reading/answers.js";
 import { allObjects, type Rows } from "./reading/results.js";
-import type { Scope } from "./reading/scope.js";
+import { type Scope, serversIn } from "./reading/scope.js";
 import { runQuery } from "./reading/user-query.js";
-import type { Engine } from "./sinks/clickhouse/engine.js";
+import type { Engine, SharedEngine } from "./sinks/clickhouse/engine.js";
 import { openEngine } from "./sinks/clickhouse/open-engine.js";
+import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
+import { StoreWatchedError } from "./sinks/clickhouse/store-errors.js";
+import { SocketEngine } from "./sinks/clickhouse/store-socket.js";
+
+/** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
+export interface Note {
+  note: string;
+  by?: string;
+}
+
+function reasonOf({ note, by }: Note) {
+  if (note.trim() === "") throw new UserError("The note must say why.");
+  return { note, by: by || process.env.SUDO_USER || userInfo().username };
+}
 
 /** A store of logs and answers. It opens at first use. A process can have one folder open at a time. */
 export class Store {
   private engine: Promise<Engine> | undefined;
-  /** Two ingests at once would each take the other's records for new. */
-  private lastIngest: Promise<unknown> = Promise.resolve();
+  /** Two writers at once would each take the other's records for new. */
+  private lastWrite: Promise<unknown> = Promise.resolve();
+  private watching: Promise<void> | undefined;
 
-  /** `location` is a folder. The first `ingest` creates it. */
+  /** `location` is a folder. The first `ingest` or `watch` creates it. */
   constructor(readonly location: string) {}
 
   /** Reads files, folders or `-` to their end, stores what is new, and brings the answers up to date. */
   ingest(paths: readonly string[], options: IngestOptions = {}): Promise<IngestSummary[]> {
-    const done = this.lastIngest.then(async () => {
+    return this.inTurn(async () => {
+      this.refuseIfWatching();
       const sources = await openSources(paths, options.notices ?? NO_NOTICES, resolve(this.location));
       try {
         return await ingestSources(await this.open(true), sources, options);
@@ -37,20 +59,41 @@ export class Store {
         await closeAll(sources);
       }
     });
-    this.lastIngest = done.catch(() => {});
-    return done;
+  }
+
+  /** Follows files, folders and globs, and alerts, until `options.signal` says to stop. The other methods that read work meanwhile. */
+  async watch(paths: readonly string[], options: WatchOptions): Promise<void> {
+    await this.inTurn(async () => {
+      this.refuseIfWatching();
+      const { targetsOf, Watch } = await import("./pipeline/watch/watch.js");
+      const targets = targetsOf(paths, options);
+      const zones = {
+        ...Object.fromEntries((options.servers ?? []).map(({ name, tz }) => [name, tz])),
+        ...options.zones,
+      };
+      const watch = new Watch(await this.open(true), resolve(this.location), targets, { ...options, zones });
+      await watch.start();
+      this.watching = watch.run();
+    });
+    await this.watching?.finally(() => {
+      this.watching = undefined;
+    });
   }
 
   async findings(scope: Scope = {}): Promise<FindingRow[]> {
-    return readFindings(await this.openToRead(), scope);
+    return readFindings(await this.shared(), scope);
   }
 
   async coverage(scope: Scope = {}): Promise<CoverageRow[]> {
-    return readCoverage(await this.openToRead(), scope);
+    return readCoverage(await this.shared(), scope);
   }
 
   async transactions(scope: Scope = {}): Promise<TransactionRow[]> {
-    return readTransactions(await this.openToRead(), scope);
+    return readTransactions(await this.shared(), scope);
+  }
+
+  async maintenance(scope: Scope = {}): Promise<MaintenanceRow[]> {
+    return readMaintenance(await this.shared(), scope);
   }
 
   /** Runs read-only SQL on the views, and returns an object for each row. */
@@ -60,14 +103,42 @@ export class Store {
 
   /** Like `query`, for a result of any size. */
   async *stream(sql: string, scope: Scope = {}): AsyncGenerator<Rows> {
-    yield* runQuery(await this.openToRead(), sql, scope);
+    yield* runQuery(await this.shared(), sql, scope);
   }
 
+  /** Ends the alerts of the finding whose id begins so, and returns the whole id. The finding stays. */
+  async acknowledge(id: string, note: Note): Promise<string> {
+    const engine = await this.shared();
+    const wholeId = await findingWithId(engine, id);
+    await new SilenceStore(engine).acknowledge(wholeId, reasonOf(note));
+    return wholeId;
+  }
+
+  /** Silences the alerts of findings that begin and end in a period, on one server or on all. The findings stay. */
+  async declareMaintenance(window: Scope & Note & { from: Date; to: Date }): Promise<void> {
+    const engine = await this.shared();
+    const [start, end] = [window.from.getTime(), window.to.getTime()];
+    if (!(start < end)) throw new UserError("A maintenance window must end after it begins.");
+    if (window.server !== undefined) await serversIn(engine, window);
+    await new SilenceStore(engine).declare({ server: window.server ?? "", start, end, ...reasonOf(window) });
+  }
+
+  /** End a watch through its signal first, or this waits for it. */
   async close(): Promise<void> {
-    await this.lastIngest;
+    await Promise.allSettled([this.lastWrite, this.watching]);
     const engine = await this.engine?.catch(() => undefined);
     this.engine = undefined;
     await engine?.close();
+  }
+
+  private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const done = this.lastWrite.then(work);
+    this.lastWrite = done.catch(() => {});
+    return done;
+  }
+
+  private refuseIfWatching(): void {
+    if (this.watching) throw new StoreWatchedError(resolve(this.location));
   }
 
   private open(create: boolean): Promise<Engine> {
@@ -78,13 +149,18 @@ export class Store {
     return this.engine;
   }
 
-  private openToRead(): Promise<Engine> {
-    const ready = this.lastIngest.then(async () => {
-      const engine = await this.open(false);
-      await finishReviews(engine);
-      return engine;
+  /** The store itself, or the way to it through the watch that has it open. */
+  private shared(): Promise<SharedEngine> {
+    return this.inTurn(async () => {
+      if (this.watching) return new SocketEngine(resolve(this.location));
+      try {
+        const engine = await this.open(false);
+        await finishReviews(engine);
+        return engine;
+      } catch (error) {
+        if (error instanceof StoreWatchedError) return new SocketEngine(error.folder);
+        throw error;
+      }
     });
-    this.lastIngest = ready.catch(() => {});
-    return ready;
   }
 }

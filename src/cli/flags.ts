@@ -22,6 +22,14 @@ export interface Flags {
   failOn?: Severity;
   severity?: Severity;
   rule?: string;
+  webhook?: string[];
+  webhookSecretFile?: string;
+  slack?: string[];
+  alertmanager?: string[];
+  listen?: string;
+  note?: string;
+  by?: string;
+  for?: number;
 }
 
 function seconds(text: string): number {
@@ -35,7 +43,25 @@ function notEmpty(text: string): string {
   return text;
 }
 
+function another(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
 export const FLAGS = {
+  webhook: () =>
+    new Option("--webhook <url>", "post alerts here as JSON; $DBWITNESS_WEBHOOK_SECRET, if set, signs them").argParser(
+      another,
+    ),
+  webhookSecretFile: () => new Option("--webhook-secret-file <file>", "sign with the key in this file instead"),
+  slack: () => new Option("--slack <url>", "post alerts to this Slack-compatible webhook").argParser(another),
+  alertmanager: () =>
+    new Option("--alertmanager <url>", "post alerts to this Prometheus Alertmanager").argParser(another),
+  listen: () =>
+    new Option("--listen <address>", "serve /metrics and /healthz at host:port, or off (default: 127.0.0.1:9877)"),
+  note: () =>
+    new Option("--note <text>", "why; it is kept with the evidence").makeOptionMandatory().argParser(notEmpty),
+  by: () => new Option("--by <name>", "who (default: your user name)").argParser(notEmpty),
+  for: () => new Option("--for <duration>", "how long it lasts, such as 2h").argParser(seconds).conflicts("to"),
   store: () =>
     new Option("--store <dir>", "the store's folder (default: ~/.local/share/dbwitness)")
       .env("DBWITNESS_STORE")

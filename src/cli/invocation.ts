@@ -5,6 +5,7 @@ import { isAtLeast, type Severity } from "../model/answers.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import type { Scope } from "../reading/scope.js";
 import { Store } from "../store.js";
+import type { Config } from "./config/read-config.js";
 import { EXIT } from "./exit-codes.js";
 import type { Flags } from "./flags.js";
 import { periodOf } from "./period.js";
@@ -13,13 +14,17 @@ import { periodOf } from "./period.js";
 export interface Invocation extends Flags {
   zone: Zone;
   scope: Scope;
+  zones: Record<string, string | undefined>;
+  configFile: Config | undefined;
 }
 
 export async function invocationOf(flags: Flags): Promise<Invocation> {
-  const config = flags.config === undefined ? {} : await (await import("./config.js")).readConfig(flags.config);
-  const merged = { ...config, ...flags };
+  const config =
+    flags.config === undefined ? undefined : await (await import("./config/read-config.js")).readConfig(flags.config);
+  const merged = { ...config?.flags, ...flags };
   const zone = zoneNamed(merged.tz ?? machineZone());
-  return { ...merged, zone, scope: { server: merged.server, ...periodOf(merged, zone) } };
+  const zones = Object.fromEntries((config?.servers ?? []).map(({ name, tz }) => [name, tz]));
+  return { ...merged, zone, zones, configFile: config, scope: { server: merged.server, ...periodOf(merged, zone) } };
 }
 
 export async function withStore(flags: Pick<Flags, "store">, work: (store: Store) => Promise<void>): Promise<void> {

@@ -1,7 +1,7 @@
 import { pino } from "pino";
 import type { Notices } from "../model/notices.js";
+import { printable } from "../model/printable.js";
 import type { Flags } from "./flags.js";
-import { printable } from "./output/printable.js";
 import { CLEAR_LINE } from "./output/progress.js";
 
 export function createLogger({ logLevel, logFormat }: Flags): Notices {

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
+import { printable } from "../model/printable.js";
 import { messageOf, systemCodeOf, UserError } from "../model/user-error.js";
 import { EXIT } from "./exit-codes.js";
-import { printable } from "./output/printable.js";
 import { buildProgram } from "./program.js";
 
 function fail(error: unknown): number {

@@ -2,22 +2,23 @@ import { DateTime, type Zone } from "luxon";
 import { parseDuration } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
 
-function timeOf(flag: "--from" | "--to", text: string, zone: Zone): Date {
-  const span = /[a-z]$/.test(text) ? parseDuration(text) : undefined;
+function timeOf(flag: "from" | "to", text: string, zone: Zone, prefix: string): Date {
+  const span = prefix === "--" && /[a-z]$/.test(text) ? parseDuration(text) : undefined;
   if (span !== undefined) return new Date(Date.now() - span);
   const time = DateTime.fromISO(text.replace(" ", "T"), { zone });
   if (!time.isValid || !/^\d{4}-\d\d-\d\d/.test(text)) {
     throw new UserError(
-      `${flag} "${text}" is not a time. Give a date (2026-10-01), a time (2026-10-01T14:30), or a span back from now (7d).`,
+      `${prefix}${flag} "${text}" is not a time. Give a date (2026-10-01) or a time (2026-10-01T14:30)${prefix === "--" ? ", or a span back from now (7d)" : ""}.`,
     );
   }
-  const wholeDay = flag === "--to" && text.length === "2026-10-01".length;
+  const wholeDay = flag === "to" && text.length === "2026-10-01".length;
   return (wholeDay ? time.plus({ days: 1 }) : time).toJSDate();
 }
 
-export function periodOf(flags: { from?: string; to?: string }, zone: Zone): { from?: Date; to?: Date } {
-  const from = flags.from === undefined ? undefined : timeOf("--from", flags.from, zone);
-  const to = flags.to === undefined ? undefined : timeOf("--to", flags.to, zone);
-  if (from && to && from >= to) throw new UserError("--from must be before --to.");
+/** `prefix` makes `from` and `to` into the names that the user gave them. Only flags may be spans back from now. */
+export function periodOf(flags: { from?: string; to?: string }, zone: Zone, prefix = "--"): { from?: Date; to?: Date } {
+  const from = flags.from === undefined ? undefined : timeOf("from", flags.from, zone, prefix);
+  const to = flags.to === undefined ? undefined : timeOf("to", flags.to, zone, prefix);
+  if (from && to && from >= to) throw new UserError(`${prefix}from must be before ${prefix === "--" ? "--" : ""}to.`);
   return { from, to };
 }

@@ -1,95 +1,174 @@
 import { createRequire } from "node:module";
-import { Command, type Option } from "commander";
+import { Command, Option } from "commander";
 import { FLAGS, type Flags } from "./flags.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 
 function examples(...lines: string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+  return `\nExamples:\n${lines.map((line) => `  dbwitness ${line}`).join("\n")}`;
 }
 
+function define(
+  parent: Command,
+  usage: string,
+  description: string,
+  options: Option[],
+  ...exampleLines: string[]
+): Command {
+  const command = parent
+    .command(usage)
+    .description(description)
+    .addHelpText("after", examples(...exampleLines));
+  for (const option of [...options, FLAGS.config(), FLAGS.logLevel(), FLAGS.logFormat()]) command.addOption(option);
+  return command;
+}
+
+/** A subcommand's flags. Commander gives those that its parent also has to the parent. */
+function flagsOf(command: Command): Flags {
+  return command.optsWithGlobals<Flags>();
+}
+
+const period = () => [FLAGS.from(), FLAGS.to()];
+const reading = () => [FLAGS.store(), FLAGS.onlyServer(), FLAGS.viewZone(), FLAGS.format(), ...period()];
+const parsing = () => [FLAGS.ownServer(), FLAGS.logZone(), FLAGS.maskLiterals()];
+const storing = () => [FLAGS.store(), ...parsing(), FLAGS.longTransaction(), FLAGS.transactionFloor()];
+
 // Each command's code is loaded only when it runs, so that --help is quick.
+const answers = () => import("./commands/answers.js");
+const silences = () => import("./commands/silences.js");
+
+function defineReadingOfLogs(program: Command): void {
+  define(
+    program,
+    "ingest <path...>",
+    "read log files, folders or - to their end, store what is new, and sum up",
+    [...storing(), FLAGS.failOn(), FLAGS.format(), ...period()],
+    "ingest /var/log/mysql",
+    "ingest server_audit.log* error.log --server db1 --tz Europe/Berlin",
+    "ingest - --server db1 < error.log",
+  ).action(async (paths: string[], flags: Flags) => (await import("./commands/ingest.js")).ingest(paths, flags));
+
+  define(
+    program,
+    "watch [path...]",
+    "follow log files, folders or globs, and alert",
+    [...storing(), FLAGS.webhook(), FLAGS.webhookSecretFile(), FLAGS.slack(), FLAGS.alertmanager(), FLAGS.listen()],
+    "watch /var/log/mysql --alertmanager http://localhost:9093",
+    "watch '/srv/logs/*/*.log' --webhook https://hooks.example.org/audit",
+    "watch --config /etc/dbwitness/config.yaml",
+  ).action(async (paths: string[], flags: Flags) => (await import("./commands/watch.js")).watch(paths, flags));
+
+  define(
+    program,
+    "parse <path...>",
+    "print the records of log files, redacted, without storing them",
+    [...parsing(), FLAGS.format("jsonl"), ...period()],
+    "parse /var/log/mysql/server_audit.log",
+    "parse general.log --mask-literals --format csv",
+  ).action(async (paths: string[], flags: Flags) => (await import("./commands/parse.js")).parse(paths, flags));
+}
+
+function defineAnswers(program: Command): void {
+  const findings = define(
+    program,
+    "findings [id]",
+    "list the findings, or show one with its evidence",
+    [...reading(), FLAGS.severity(), FLAGS.rule(), FLAGS.failOn()],
+    "findings --from 2026-10-01 --to 2026-12-31",
+    "findings 3fa94c1e",
+    "findings --rule audit-stopped --format json",
+  ).action(async (id: string | undefined, flags: Flags) => (await answers()).findings(id, flags));
+
+  define(
+    findings,
+    "ack <id>",
+    "end a finding's alerts, and record who did and why",
+    [FLAGS.note(), FLAGS.by(), FLAGS.store()],
+    "findings ack 3fa94c1e --note 'Planned plugin upgrade'",
+  ).action(async (id: string, _: Flags, command: Command) => (await silences()).acknowledge(id, flagsOf(command)));
+
+  define(
+    program,
+    "coverage",
+    "show when each server was audited, unaudited, down or unknown",
+    reading(),
+    "coverage --server db1 --from 30d",
+  ).action(async (flags: Flags) => (await answers()).coverage(flags));
+
+  define(
+    program,
+    "transactions",
+    "list the transactions that stayed open past the floor",
+    reading(),
+    "transactions --from 24h",
+  ).action(async (flags: Flags) => (await answers()).transactions(flags));
+
+  define(
+    program,
+    "query <sql>",
+    "run read-only ClickHouse SQL on the views events, findings, coverage and transactions",
+    reading(),
+    'query "DESCRIBE events"',
+    "query \"SELECT user, count() FROM events WHERE log = 'audit' GROUP BY user\" --from 7d",
+  ).action(async (sql: string, flags: Flags) => (await answers()).query(sql, flags));
+}
+
+function defineSetUp(program: Command): void {
+  const maintenance = define(
+    program,
+    "maintenance",
+    "list the maintenance windows",
+    reading(),
+    "maintenance --from 30d",
+  ).action(async (flags: Flags) => (await silences()).listMaintenance(flags));
+  const times = [
+    new Option("--from <time>", "when it begins (default: now)"),
+    new Option("--to <time>", "when it ends"),
+    FLAGS.for(),
+  ];
+  define(
+    maintenance,
+    "add",
+    "silence the alerts of findings that begin and end in a period",
+    [...times, FLAGS.note(), FLAGS.by(), FLAGS.onlyServer(), FLAGS.viewZone(), FLAGS.store()],
+    "maintenance add --server db1 --for 2h --note 'Upgrade to 11.4'",
+  ).action(async (_: Flags, command: Command) => (await silences()).addMaintenance(flagsOf(command)));
+
+  define(
+    program,
+    "rules [id]",
+    "print the rule book",
+    [FLAGS.format(), FLAGS.store().hideHelp()],
+    "rules",
+    "rules audit-stopped --format json",
+  ).action(async (id: string | undefined, flags: Flags) => (await import("./commands/rules.js")).rules(id, flags));
+
+  const config = program.command("config").description("work with the config file");
+  define(
+    config,
+    "check [file]",
+    "check a config file, its secrets and its paths",
+    [],
+    "config check /etc/dbwitness/config.yaml",
+  ).action(async (file: string | undefined, flags: Flags) =>
+    (await import("./commands/config.js")).checkConfig(file ?? flags.config),
+  );
+}
+
 export function buildProgram(): Command {
+  const overview = examples(
+    "ingest /var/log/mysql",
+    "findings --from 7d --fail-on high",
+    "watch /var/log/mysql --webhook URL",
+  );
   const program = new Command("dbwitness")
     .description("Says when MariaDB's auditing was off, who turned it off, and what ran in the dark.")
     .version(version)
     .exitOverride()
     .showHelpAfterError("Add --help to see the usage.")
-    .addHelpText(
-      "after",
-      `${examples("dbwitness ingest /var/log/mysql", "dbwitness findings --from 7d --fail-on high", "dbwitness coverage --format csv")}
-
-Exit codes: 0 success, 1 a failed check (--fail-on), 2 an error.`,
-    );
-
-  const command = (usage: string, description: string, options: Option[], ...exampleLines: string[]) => {
-    const added = program
-      .command(usage)
-      .description(description)
-      .addHelpText("after", examples(...exampleLines));
-    for (const option of [...options, FLAGS.from(), FLAGS.to(), FLAGS.config(), FLAGS.logLevel(), FLAGS.logFormat()])
-      added.addOption(option);
-    return added;
-  };
-  const reading = () => [FLAGS.store(), FLAGS.onlyServer(), FLAGS.viewZone(), FLAGS.format()];
-  const parsing = () => [FLAGS.ownServer(), FLAGS.logZone(), FLAGS.maskLiterals()];
-  const answers = () => import("./commands/answers.js");
-
-  command(
-    "ingest <path...>",
-    "read log files, folders or - to their end, store what is new, and sum up",
-    [FLAGS.store(), ...parsing(), FLAGS.longTransaction(), FLAGS.transactionFloor(), FLAGS.failOn(), FLAGS.format()],
-    "dbwitness ingest /var/log/mysql",
-    "dbwitness ingest server_audit.log* error.log --server db1 --tz Europe/Berlin",
-    "ssh db1 cat /var/log/mysql/error.log | dbwitness ingest - --server db1",
-  ).action(async (paths: string[], flags: Flags) => (await import("./commands/ingest.js")).ingest(paths, flags));
-
-  command(
-    "parse <path...>",
-    "print the records of log files, redacted, without storing them",
-    [...parsing(), FLAGS.format("jsonl")],
-    "dbwitness parse /var/log/mysql/server_audit.log",
-    "dbwitness parse general.log --mask-literals --format csv",
-  ).action(async (paths: string[], flags: Flags) => (await import("./commands/parse.js")).parse(paths, flags));
-
-  command(
-    "findings [id]",
-    "list the findings, or show one with its evidence",
-    [...reading(), FLAGS.severity(), FLAGS.rule(), FLAGS.failOn()],
-    "dbwitness findings --from 2026-10-01 --to 2026-12-31",
-    "dbwitness findings 3fa94c1e",
-    "dbwitness findings --rule audit-stopped --format json",
-  ).action(async (id: string | undefined, flags: Flags) => (await answers()).findings(id, flags));
-
-  command(
-    "coverage",
-    "show when each server was audited, unaudited, down or unknown",
-    reading(),
-    "dbwitness coverage --server db1 --from 30d",
-  ).action(async (flags: Flags) => (await answers()).coverage(flags));
-
-  command(
-    "transactions",
-    "list the transactions that stayed open past the floor",
-    reading(),
-    "dbwitness transactions --from 24h",
-  ).action(async (flags: Flags) => (await answers()).transactions(flags));
-
-  command(
-    "query <sql>",
-    "run read-only ClickHouse SQL on the views events, findings, coverage and transactions",
-    reading(),
-    'dbwitness query "DESCRIBE events"',
-    "dbwitness query \"SELECT user, count() FROM events WHERE log = 'audit' GROUP BY user\" --from 7d",
-  ).action(async (sql: string, flags: Flags) => (await answers()).query(sql, flags));
-
-  program
-    .command("rules [id]")
-    .description("print the rule book")
-    .addOption(FLAGS.format())
-    .addOption(FLAGS.config().hideHelp())
-    .addOption(FLAGS.store().hideHelp())
-    .addHelpText("after", examples("dbwitness rules", "dbwitness rules audit-stopped --format json"))
-    .action(async (id: string | undefined, flags: Flags) => (await import("./commands/rules.js")).rules(id, flags));
+    .addHelpText("after", `${overview}\n\nExit codes: 0 success, 1 a failed check (--fail-on), 2 an error.`);
+  defineReadingOfLogs(program);
+  defineAnswers(program);
+  defineSetUp(program);
   return program;
 }

@@ -18,6 +18,10 @@ export interface FoundFile {
   folder: string | undefined;
 }
 
+export function isHidden(name: string): boolean {
+  return name.startsWith(".") || name === "lost+found";
+}
+
 /** A pipe can be read only once, but a file's identity takes several looks. */
 async function spool(path: string): Promise<LogFile> {
   const handle = await scratchFile(tmpdir());
@@ -51,20 +55,20 @@ export class Discovery {
     // A rotation renames every file, so one can slip past a pass. A pass that finds nothing new shows that none did.
     for (let pass = 0, known = -1; pass < MOST_PASSES && known < this.inodes.size; pass++) {
       known = this.inodes.size;
-      for (const folder of folders) await this.visitFolder(folder, true);
+      for (const folder of folders) await this.visitFolder(folder);
     }
   }
 
-  async visitFolder(folder: string, recursive: boolean): Promise<void> {
+  private async visitFolder(folder: string): Promise<void> {
     const entries = await readdir(folder, { withFileTypes: true }).catch((error) => {
       throw readError(folder, error);
     });
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
       const path = join(folder, entry.name);
-      if (entry.name.startsWith(".") || entry.name === "lost+found" || path === this.skippedFolder) continue;
+      if (isHidden(entry.name) || path === this.skippedFolder) continue;
       try {
         if (entry.isDirectory()) {
-          if (recursive) await this.visitFolder(path, true);
+          await this.visitFolder(path);
           continue;
         }
         const stats = await stat(path);

@@ -14,6 +14,7 @@ export interface FileMarks {
   headStamped: boolean;
   /** How many bytes were read. */
   size: number;
+  tailLength: number;
   tailHash: string;
   inode: string;
   /** The size and time on disk, which spare unpacking a compressed file again. Empty until the end was reached. */
@@ -22,6 +23,10 @@ export interface FileMarks {
 
 export function hashOf(bytes: Buffer): string {
   return createHash("sha256").update(bytes).digest("hex").slice(0, 24);
+}
+
+export function beginsLike(head: Buffer, { headLength, headHash }: FileMarks): boolean {
+  return hashOf(head.subarray(0, headLength)) === headHash;
 }
 
 export function onDiskMark({ stats }: LogFile): string {
@@ -59,17 +64,16 @@ export class HeadIndex<Known extends { marks: FileMarks }> {
     );
   }
 
-  /** `taken` holds the known files that another file has turned out to be. */
-  async match(file: LogFile, head: Buffer, taken: ReadonlySet<Known>): Promise<Match<Known>> {
+  /** `head` is the file's first bytes, after any run of NULs. */
+  async match(file: LogFile, head: Buffer, mayBe: (known: Known) => boolean): Promise<Match<Known>> {
     const inode = inodeOf(file.stats);
     const candidates = this.withHead(head)
-      // Without a stamp, two files of one log can be alike to the byte and still be two.
-      .filter((known) => known.marks.headStamped || !taken.has(known))
+      .filter(mayBe)
       .sort((a, b) => b.marks.size - a.marks.size || Number(b.marks.inode === inode) - Number(a.marks.inode === inode));
     for (const known of candidates) {
-      const { size, tailHash, onDisk } = known.marks;
+      const { size, tailLength, tailHash, onDisk } = known.marks;
       if (file.compressed && onDisk === onDiskMark(file)) return { kind: "same", known, tail: undefined };
-      const start = Math.max(0, size - TAIL_BYTES);
+      const start = Math.max(0, size - tailLength);
       const bytes = await file.bytes(start, size + 1);
       const tail = bytes.subarray(0, size - start);
       if (hashOf(tail) === tailHash)

@@ -1,4 +1,4 @@
-import type { Stats } from "node:fs";
+import { fstatSync, type Stats } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { pipeline, type Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
@@ -15,13 +15,15 @@ export function inodeOf({ dev, ino }: Stats): string {
 export class LogFile {
   /** How far into the bytes on disk reading has come. */
   progress = 0;
+  closed = false;
+  compressed = false;
+  private nulRun = 0;
 
   private constructor(
     public path: string,
     private readonly handle: FileHandle,
     /** As of opening or `refresh`. Reading ends at this size, however fast the server writes. */
     public stats: Stats,
-    readonly compressed: boolean,
   ) {}
 
   static async open(path: string): Promise<LogFile> {
@@ -30,8 +32,7 @@ export class LogFile {
 
   static async of(path: string, handle: FileHandle): Promise<LogFile> {
     try {
-      const { buffer } = await handle.read(Buffer.alloc(2), 0, 2, 0);
-      return new LogFile(path, handle, await handle.stat(), buffer.readUInt16BE() === GZIP_MAGIC);
+      return new LogFile(path, handle, await handle.stat());
     } catch (error) {
       await handle.close();
       throw error;
@@ -54,7 +55,36 @@ export class LogFile {
     return Buffer.concat(chunks);
   }
 
+  currentStats(): Stats {
+    return fstatSync(this.handle.fd);
+  }
+
+  /** Takes in what was written since. */
+  refresh(): void {
+    this.stats = this.currentStats();
+  }
+
+  /**
+   * Where the content begins. A writer that does not append leaves a run of NULs when its file is truncated, as long as
+   * the file was. Call this before reading, and again after `refresh`.
+   */
+  async origin(): Promise<number> {
+    const { buffer, bytesRead } = await this.handle.read(Buffer.alloc(2, 1), 0, 2, 0);
+    this.compressed = bytesRead === 2 && buffer.readUInt16BE() === GZIP_MAGIC;
+    if ((await this.bytes(0, 1))[0] !== 0) return 0;
+    // The run is gone through once, since it can be gigabytes.
+    let at = this.nulRun > 0 && (await this.bytes(this.nulRun - 1, this.nulRun))[0] === 0 ? this.nulRun : 0;
+    for await (const chunk of this.chunks(at)) {
+      const first = chunk.equals(Buffer.alloc(chunk.length)) ? -1 : chunk.findIndex((byte) => byte !== 0);
+      at += first < 0 ? chunk.length : first;
+      if (first >= 0) break;
+    }
+    this.nulRun = at;
+    return at;
+  }
+
   close(): Promise<void> {
+    this.closed = true;
     return this.handle.close();
   }
 

@@ -74,4 +74,6 @@ export interface Answers {
   findings: Finding[];
   coverage: CoverageInterval[];
   transactions: Transaction[];
+  /** The state that the last record left the server in. */
+  state: CoverageState;
 }

@@ -1,6 +1,15 @@
 import { Dictionary } from "./dictionary.js";
 import { OP, OPERATIONS } from "./operation.js";
-import { type Client, type FileRef, type LogKind, type LogRecord, NO_CLIENT, NO_SHAPE, type Shape } from "./record.js";
+import {
+  type Client,
+  type FileRef,
+  type LogKind,
+  type LogRecord,
+  NO_CLIENT,
+  NO_SHAPE,
+  type Place,
+  type Shape,
+} from "./record.js";
 import { TextColumn } from "./text-column.js";
 
 export const NO_RETCODE = -1;
@@ -123,9 +132,22 @@ export class EventBatch {
     for (let row = 0; row < this.length; row++) yield this.recordAt(row);
   }
 
+  placesFrom(first: number): Place[] {
+    return Array.from({ length: this.length - first }, (_, index) => {
+      const row = first + index;
+      return { time: this.time[row] ?? 0, fileId: this.files.at(this.file[row]).fileId, offset: this.offset[row] ?? 0 };
+    });
+  }
+
+  /** Drops the rows from `length` on. */
+  truncate(length: number): void {
+    this.length = length;
+    this.text.truncate(length === 0 ? 0 : (this.textEnd[length - 1] ?? 0));
+  }
+
   clear(): void {
-    this.length = 0;
-    for (const part of [this.text, this.clients, this.databases, this.shapes, this.files]) part.clear();
+    this.truncate(0);
+    for (const part of [this.clients, this.databases, this.shapes, this.files]) part.clear();
   }
 
   private grow(): void {

@@ -15,6 +15,8 @@ export const FLAG = {
   "split-name": 4,
   /** The first record of a general log after the server restarted. */
   "after-restart": 8,
+  /** An error-log record in the hour that repeats when clocks go back, which may as well be an hour later. */
+  "time-ambiguous": 16,
 } as const;
 
 export function flagNames(flags: number): string[] {

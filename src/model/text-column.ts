@@ -55,7 +55,8 @@ export class TextColumn {
     return this.bytes.subarray(0, this.draftStart - PREFIX);
   }
 
-  clear(): void {
-    this.draftStart = this.draftEnd = PREFIX;
+  /** Drops the texts after a result of `accept`, or all after 0. */
+  truncate(end: number): void {
+    this.draftStart = this.draftEnd = end + PREFIX;
   }
 }

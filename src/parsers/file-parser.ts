@@ -11,8 +11,6 @@ export interface ReadPosition {
   firstRecord: number;
 }
 
-export const FILE_START: ReadPosition = { offset: 0, firstRecord: 0 };
-
 /** Four times the largest statement that MariaDB accepts by default. A longer record is stored in pieces. */
 const LONGEST_RECORD = 64 * 1024 * 1024;
 

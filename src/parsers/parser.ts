@@ -21,6 +21,7 @@ export interface ParserState {
 /** A parser of one log. It does no I/O, and gives the same rows however its input is divided. */
 export abstract class Parser {
   protected time: number;
+  protected timeAmbiguous = false;
   private timeAssumed: boolean;
   /** The stamp that `time` was read from. A time is converted once for each distinct second. */
   private stamp: string | undefined;
@@ -51,8 +52,10 @@ export abstract class Parser {
   /** Moves the time to a stamp's. Returns false if no such time exists. */
   protected readStamp(stamp: string): boolean {
     if (stamp === this.stamp) return true;
+    this.clock.wasAmbiguous = false;
     const time = timeOfStamp(stamp, this.clock, this.timeAssumed ? 0 : this.time);
     if (Number.isNaN(time)) return false;
+    this.timeAmbiguous = this.clock.wasAmbiguous;
     this.stamp = stamp;
     this.time = time;
     this.timeAssumed = false;

@@ -25,6 +25,8 @@ export function faceTime(year: number, month: number, day: number, hour: number,
 
 /** Turns the local times of one log, read in order, into UTC. */
 export class WallClock {
+  /** The last time given was the earlier of two that the stamp can mean, and nothing ruled out the later. */
+  wasAmbiguous = false;
   private hour = Number.NaN;
   private offsetBefore = 0;
   private offsetAfter = 0;
@@ -33,6 +35,7 @@ export class WallClock {
 
   /** `previous` is the time of the record before. It settles the hour that repeats when clocks go back. */
   toUtc(face: number, previous: number): number {
+    this.wasAmbiguous = false;
     if (Number.isNaN(face)) return face;
     const hour = Math.floor(face / HOUR);
     if (hour !== this.hour) {
@@ -47,7 +50,8 @@ export class WallClock {
     if (this.offsetAt(after) !== this.offsetAfter) return before;
     if (this.offsetAt(before) !== this.offsetBefore) return after;
     // Threads write a little out of order; a longer step back is the clock's.
-    return before >= previous - MINUTE || after < previous - MINUTE ? before : after;
+    this.wasAmbiguous = before >= previous - MINUTE || after < previous - MINUTE;
+    return this.wasAmbiguous ? before : after;
   }
 
   private offsetAt(time: number): number {

@@ -9,6 +9,8 @@ export interface ParseOptions {
   server?: string;
   /** The zone of the logs' times, such as `Europe/Berlin`. By default, this machine's. */
   tz?: string;
+  /** The zones of some servers, by name. They win over `tz`. */
+  zones?: Record<string, string | undefined>;
   /** Mask every literal, and not only secrets. */
   maskLiterals?: boolean;
   notices?: Notices;
@@ -29,7 +31,9 @@ function sameZone(a: string, b: string): boolean {
 }
 
 /** A server keeps the zone that it was first read with. Mixing two would shift some of its records against the rest. */
-export function zoneFor(server: string, { tz, notices = NO_NOTICES }: ParseOptions, stored?: string): string {
+export function zoneFor(server: string, options: ParseOptions, stored?: string): string {
+  const { zones = {}, notices = NO_NOTICES } = options;
+  const tz = (Object.hasOwn(zones, server) ? zones[server] : undefined) ?? options.tz;
   if (tz !== undefined && stored !== undefined && tz !== stored && !sameZone(tz, stored)) {
     throw new UserError(
       `The logs of ${server} are stored with the time zone ${stored}, not ${tz}. ` +

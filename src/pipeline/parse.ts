@@ -1,26 +1,30 @@
 import { hashOf } from "../ingest/identity.js";
 import { type EventRow, eventRowOf } from "../model/event-row.js";
+import { groupBy } from "../model/group-by.js";
 import { NO_NOTICES } from "../model/notices.js";
 import { createParser } from "../parsers/formats.js";
 import type { Parser } from "../parsers/parser.js";
 import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
 import { type ParseOptions, zoneFor } from "./options.js";
 import { firstTimeOf, newFileId, readRecords, stateBeforeAnyStamp } from "./read-records.js";
+import { byLog, nameSources } from "./server/naming.js";
 import { closeAll, openSources } from "./sources.js";
-import { streamsOf } from "./streams.js";
 
 /** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. */
 export async function* parseLogs(paths: readonly string[], options: ParseOptions = {}): AsyncGenerator<EventRow[]> {
   const sources = await openSources(paths, options.notices ?? NO_NOTICES);
   try {
-    for (const [server, logs] of await streamsOf(sources, options.server, () => [])) {
+    for (const [server, named] of groupBy(
+      await nameSources(sources, options.server, () => []),
+      (file) => file.server,
+    )) {
       const clock = new WallClock(zoneNamed(zoneFor(server, options)));
-      for (const [log, files] of logs) {
+      for (const [log, files] of byLog(named.map(({ source }) => source))) {
         const fileIds: number[] = [];
         let parser: Parser | undefined;
         for (const source of files) {
           const firstTime = firstTimeOf(source, clock, parser?.save().time);
-          const fileId = newFileId(firstTime, hashOf(source.head.subarray(0, source.format.headLength)), fileIds);
+          const fileId = newFileId(firstTime, hashOf(source.head), fileIds);
           fileIds.push(fileId);
           parser ??= createParser(log, clock, stateBeforeAnyStamp(firstTime));
           for await (const { records } of readRecords(source, fileId, parser, options.maskLiterals ?? false)) {

@@ -1,7 +1,7 @@
 import { EventBatch } from "../model/event-batch.js";
 import type { LogRecord } from "../model/record.js";
 import { SECOND } from "../model/time.js";
-import { FILE_START, FileParser } from "../parsers/file-parser.js";
+import { FileParser } from "../parsers/file-parser.js";
 import type { Parser, ParserState } from "../parsers/parser.js";
 import { RowWriter } from "../parsers/row-writer.js";
 import { timeOfStamp } from "../parsers/stamps.js";
@@ -36,14 +36,14 @@ export function newFileId(firstTime: number, headHash: string, taken: Iterable<n
 export async function* readRecords(source: Source, fileId: number, parser: Parser, maskLiterals: boolean) {
   const batch = new EventBatch(source.format.log);
   const out = new RowWriter(batch, maskLiterals);
-  const fileParser = new FileParser(source.format, parser, FILE_START);
+  const fileParser = new FileParser(source.format, parser, { offset: source.origin, firstRecord: 0 });
   const take = (write: () => void): LogRecord[] => {
     batch.clear();
     out.target(batch, { fileId, file: source.file.path });
     write();
     return [...batch.records()];
   };
-  for await (const chunk of source.file.chunks(0))
+  for await (const chunk of source.file.chunks(source.origin))
     yield { records: take(() => fileParser.push(chunk, out)), last: false };
   yield { records: take(() => fileParser.settle(out)), last: false };
   yield { records: take(() => fileParser.finish(out)), last: true };

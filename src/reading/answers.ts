@@ -1,6 +1,7 @@
 import type { CoverageState, Severity, TransactionOutcome } from "../model/answers.js";
 import type { LogKind } from "../model/record.js";
 import { isoTime } from "../model/time.js";
+import { UserError } from "../model/user-error.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
 import { allObjects, select } from "./results.js";
 import { type Scope, SPANS_IN_SCOPE, scopeParameters, serversIn } from "./scope.js";
@@ -21,6 +22,10 @@ export interface FindingRow {
   summary: string;
   evidence: { time: string; log: LogKind; file: string; offset: number; text: string }[];
   controls: string[];
+  /** When, by whom and why it was last acknowledged. */
+  acknowledged: string | null;
+  acknowledged_by: string;
+  note: string;
 }
 
 export interface CoverageRow {
@@ -81,4 +86,35 @@ export async function readCoverage(reader: Reader, scope: Scope): Promise<Covera
       own.length === 0 ? noLogs(from, to) : [...noLogs(from, own[0]?.start), ...own, ...noLogs(own.at(-1)?.end, to)];
     return intervals.map((row) => ({ ...row, start: isoTime(row.start), end: isoTime(row.end) }));
   });
+}
+
+export interface MaintenanceRow {
+  id: string;
+  /** Empty for all servers. */
+  server: string;
+  start: string;
+  end: string;
+  declared: string;
+  declared_by: string;
+  note: string;
+}
+
+export async function readMaintenance(reader: Reader, scope: Scope): Promise<MaintenanceRow[]> {
+  const rows = await allObjects<MaintenanceRow>(
+    select(
+      reader,
+      `SELECT * FROM maintenance WHERE ${SPANS_IN_SCOPE} ORDER BY start`,
+      scopeParameters({ ...scope, server: undefined }),
+    ),
+  );
+  return rows.filter(({ server }) => server === "" || server === (scope.server ?? server));
+}
+
+/** The whole id of the one finding whose id begins so. */
+export async function findingWithId(reader: Reader, start: string): Promise<string> {
+  const sql = "SELECT id FROM findings WHERE startsWith(id, {start:String}) LIMIT 2";
+  const [first, second] = await reader.rows<{ id: string }>(sql, { start });
+  if (!first) throw new UserError(`There is no finding ${start}. "dbwitness findings" lists them.`);
+  if (second) throw new UserError(`More than one finding's id begins with "${start}". Give more of it.`);
+  return first.id;
 }

@@ -27,7 +27,7 @@ export function scopeParameters({ server, from, to }: Scope) {
 /** The servers in scope. A misspelt name is refused, because its empty answer would pass for an all-clear. */
 export async function serversIn(reader: Reader, { server }: Scope): Promise<string[]> {
   const known = await reader.rows<{ name: string }>(
-    "SELECT DISTINCT server AS name FROM checkpoint_rows ORDER BY name",
+    "SELECT DISTINCT server AS name FROM checkpoints WHERE kind = 'server' ORDER BY name",
   );
   const chosen = known.filter(({ name }) => server === undefined || name === server);
   if (known.length === 0) throw new UserError('The store holds no logs yet. Run "dbwitness ingest" first.');

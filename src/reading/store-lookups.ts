@@ -12,17 +12,26 @@ const GENERAL_STATEMENTS = `${DATED_EVENTS} AND log = 'general'
   AND (toUnixTimestamp64Milli(time), file_id, offset) > ({start:Int64}, {afterFile:UInt64}, {afterOffset:UInt64})
   AND (toUnixTimestamp64Milli(time), file_id, offset) < ({end:Int64}, {beforeFile:UInt64}, {beforeOffset:UInt64})`;
 
-// Query ids come from one counter. Statements use them, and so does closing a connection.
+// Query ids come from one counter, which statements use, and so does closing a connection. A silence is proven empty
+// if the ids after it are all accounted for, and neither they nor the connection ids have started again.
 const UNBROKEN_SPANS = `
   WITH seconds AS (
-    SELECT toUnixTimestamp(time) AS second, max(query_id) AS highest, countIf(operation = 'QUERY') AS used,
-           sum(countIf(operation = 'DISCONNECT')) OVER (ORDER BY second) AS closed
+    SELECT toUnixTimestamp(time) AS second, max(query_id) AS highest, minIf(query_id, query_id > 0) AS lowest,
+           maxIf(query_id, operation = 'QUERY') AS completed, countIf(operation = 'QUERY') AS used,
+           minIfOrNull(connection_id, operation = 'CONNECT') AS first_login,
+           maxIfOrNull(connection_id, operation = 'CONNECT') AS last_login,
+           sum(countIf(operation = 'DISCONNECT')) OVER (ORDER BY second) AS closed,
+           anyLast(last_login) OVER (ORDER BY second ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS login_before
     FROM ${DATED_EVENTS} AND log = 'audit' GROUP BY second
+  ), counted AS (
+    SELECT *, countIf(first_login <= login_before) OVER (ORDER BY second) AS restarts FROM seconds
   ), steps AS (
     SELECT second, highest - lagInFrame(highest) OVER earlier AS given,
            given >= 0 AND (second - lagInFrame(second) OVER earlier = 1
-                           OR given <= used + closed - lagInFrame(closed) OVER earlier) AS joins
-    FROM seconds WHERE highest > 0 WINDOW earlier AS (ORDER BY second ROWS 1 PRECEDING)
+                           OR (given <= used + closed - lagInFrame(closed) OVER earlier
+                               AND lowest > lagInFrame(completed) OVER earlier
+                               AND restarts = lagInFrame(restarts) OVER earlier)) AS joins
+    FROM counted WHERE highest > 0 WINDOW earlier AS (ORDER BY second ROWS 1 PRECEDING)
   )
   SELECT toInt64(min(second)) * 1000 AS start, toInt64(max(second)) * 1000 AS end
   FROM (SELECT second, countIf(NOT joins) OVER (ORDER BY second) AS span FROM steps)
@@ -51,6 +60,10 @@ export class StoreLookups implements Lookups {
   async firstRecord(logs: readonly LogKind[], span: Span): Promise<LogRecord | undefined> {
     const found = await Promise.all(logs.map((log) => this.edgeRecord(log, span, "ASC")));
     return found.flat().sort((a, b) => a.time - b.time)[0];
+  }
+
+  async lastRecord(log: LogKind, span: Span): Promise<LogRecord | undefined> {
+    return (await this.edgeRecord(log, span, "DESC"))[0];
   }
 
   async lastSignOfLife(span: Span): Promise<LogRecord | undefined> {

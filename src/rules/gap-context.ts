@@ -46,7 +46,7 @@ export class GapExplainer {
   /** The audit log's and the general log's record of the statement behind a signal. */
   private statementsNear(signal: Signal, kinds: Set<string>): [Signal | undefined, Signal | undefined] {
     const { audit, general } = this.input.timeline.switches;
-    const wanted = signal.kind === "plugin-unloaded" ? new Set(["uninstall"]) : kinds;
+    const wanted = signal.kind === "plugin-unloaded" || signal.kind === "uninstall" ? new Set(["uninstall"]) : kinds;
     const fits = (each: Signal) => wanted.has(each.kind) && isNear(each, signal) && !this.used.has(each);
     const closest = (list: Signal[]) => list.find(({ record }) => record.time === signal.record.time) ?? list.at(-1);
     const done = closest(audit.filter((each) => fits(each) && each.record.retcode === 0));

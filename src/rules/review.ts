@@ -14,7 +14,7 @@ export async function review(
   settled: Settled,
 ): Promise<Answers> {
   const span = spanOfHistory(history);
-  if (!span) return { findings: [], coverage: [], transactions: [] };
+  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown" };
   const timeline = await timelineOf(history, span, lookups);
   const transactions = await settleTransactions(history, timeline, lookups, settings, settled);
 
@@ -38,5 +38,10 @@ export async function review(
       });
     }
   }
-  return { findings: findings.sort((a, b) => a.start - b.start), coverage: timeline.coverage, transactions };
+  return {
+    findings: findings.sort((a, b) => a.start - b.start),
+    coverage: timeline.coverage,
+    transactions,
+    state: timeline.state,
+  };
 }

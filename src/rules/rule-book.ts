@@ -1,6 +1,7 @@
 import { auditFiltersNotLoaded } from "./book/audit-filters-not-loaded.js";
 import { auditNotStarted } from "./book/audit-not-started.js";
 import { auditStopped } from "./book/audit-stopped.js";
+import { logLost } from "./book/log-lost.js";
 import { longTransaction } from "./book/long-transaction.js";
 import { serverCrashed } from "./book/server-crashed.js";
 import type { Rule } from "./rule.js";
@@ -9,6 +10,7 @@ export const RULES: readonly Rule[] = [
   auditStopped,
   auditNotStarted,
   auditFiltersNotLoaded,
+  logLost,
   serverCrashed,
   longTransaction,
 ];

@@ -36,6 +36,8 @@ export type SwitchKind =
   | "records-resumed"
   /** The record after a switch-off shows that a failed login's name posed as it. */
   | "switch-forged"
+  /** Connection or query ids have started again. */
+  | "restart-seen"
   | "filters-reload-asked"
   | "filters-reloaded"
   | "filters-reload-failed";

@@ -2,6 +2,7 @@ import type { FileMarks } from "../ingest/identity.js";
 import type { LogKind } from "../model/record.js";
 import type { ReadPosition } from "../parsers/file-parser.js";
 import type { ParserState } from "../parsers/parser.js";
+import type { Loss } from "../rules/history.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
 import type { Sightings } from "../rules/signal.js";
@@ -19,6 +20,10 @@ export interface ServerCheckpoint {
   settings: RuleSettings;
   /** Records may have been stored since the answers were last worked out. */
   reviewDue: boolean;
+  /** The folder that gave the server its name, for lack of an audit log. */
+  namedAfter?: string;
+  /** While it was watched, each log was known to have no further record up to this time. */
+  quietUntil?: Partial<Record<LogKind, number>>;
 }
 
 /**
@@ -48,4 +53,5 @@ export interface StreamCheckpoint {
   scanner: ScannerState;
   /** What the current file's last records add, for as long as they stand. */
   tail: { scanner: ScannerState; sightings: Sightings } | null;
+  losses: Loss[];
 }

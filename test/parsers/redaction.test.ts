@@ -78,6 +78,31 @@ const CASES = [
     "SET @q = CONCAT('ALTER USER a IDENTIFIED BY ''', @x, 'hunter2', '''')",
     "SET @q = CONCAT('ALTER USER a IDENTIFIED BY *****', @x, *****, *****)",
   ],
+  [
+    "SET @@global.wsrep_sst_auth='u:hunter2', vault_token='hunter2'",
+    "SET @@global.wsrep_sst_auth=*****, vault_token=*****",
+  ],
+  [
+    "CREATE TABLE t CONNECTION='mysql://u@a:my \"hunter2@h:3306/d/t'",
+    "CREATE TABLE t CONNECTION='mysql://u@a:*****@h:3306/d/t'",
+  ],
+  [
+    "CREATE TABLE t CONNECTION='jdbc:oracle:thin:u/hunter2@h'",
+    "CREATE TABLE t CONNECTION='jdbc:oracle:thin:u/*****@h'",
+  ],
+  ["CREATE TABLE t CONNECTION='UID=u; PWD = hunter2;'", "CREATE TABLE t CONNECTION='UID=u; PWD = *****;'"],
+  ["CREATE TABLE t CONNECTION='a?password=b&hunter2&c=1'", "CREATE TABLE t CONNECTION='a?password=*****&c=1'"],
+  ["BEGIN NOT ATOMIC EXECUTE s USING 'hunter2'; DO 1; END", "BEGIN NOT ATOMIC EXECUTE s USING *****; DO 1; END"],
+  [
+    "INSERT INTO mysql.servers VALUES ('s','h','d','u','hunter2',1)",
+    "INSERT INTO mysql.servers VALUES ('s','h','d','u',*****,1)",
+  ],
+  [
+    "INSERT INTO u (name, password) SELECT a, 'hunter2' FROM t",
+    "INSERT INTO u (name, password) SELECT a, ***** FROM t",
+  ],
+  ["SELECT 1 FROM u WHERE password IN ('hunter2') LIMIT 1", "SELECT 1 FROM u WHERE password IN (*****) LIMIT 1"],
+  ["PREPARE s FROM 'ALTER USER a IDENTIFIED ' 'BY ''hunter2'''", "PREPARE s FROM 'ALTER USER a IDENTIFIED ' *****"],
   ["EXECUTE s USING 'hunter2', @a", "EXECUTE s USING *****, @a"],
   ["SET @key = 'hunter2', @db_password := 'hunter2'", "SET @key = *****, @db_password := *****"],
   ["SELECT 1 /* was: IDENTIFIED BY 'hunter2' */", "SELECT 1 /* was: IDENTIFIED BY ***** */"],
@@ -129,6 +154,27 @@ test("leaves a refusal's message alone", () => {
 test("a secret far into a long statement, and a long one", () => {
   expect(inGeneral(`SELECT ${"a, ".repeat(5000)}AES_ENCRYPT(a, 'hunter2')`).text).not.toContain("hunter");
   expect(inGeneral(`SET PASSWORD = '${"hunter2".repeat(500_000)}'`).text).toBe("SET PASSWORD = *****");
+});
+
+test.each([
+  "'a'b",
+  "9",
+  "identified by a.",
+  "t(password) values (",
+  "password=",
+  "'://u:",
+  "/*",
+  "decode(",
+  "\\'",
+  ";pwd =",
+  "set ",
+])("a megabyte of %j is read, in linear time or this would not end", (piece) => {
+  const sql = `select password=${piece.repeat(1e6 / piece.length)}x`;
+  expect([inGeneral(sql).operation, inAudit(sql).operation, inError(sql).operation]).toEqual([
+    "QUERY",
+    "QUERY",
+    "ERROR",
+  ]);
 });
 
 test("any password, quoted as a driver would, is masked whole", () => {

@@ -118,16 +118,13 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
     for (const [index, session] of sessions.entries())
       await session.run(`${scripts[index]}; SET @open = @@in_transaction, @script = ${index}`);
     mariadb.sql("CREATE DATABASE bank; CREATE TABLE bank.t (id INT PRIMARY KEY, a INT) SELECT 1 id UNION SELECT 2");
-    const [victim, winner] = [mariadb.session(["bank"]), mariadb.session(["bank"])];
-    await winner.run("BEGIN; INSERT INTO t VALUES (3, 0), (4, 0); UPDATE t SET a = 1 WHERE id = 1");
-    await victim.run("BEGIN; UPDATE t SET a = 1 WHERE id = 2");
-    await Promise.all([
-      victim.run("UPDATE t SET a = 2 WHERE id = 1"),
-      winner.run("UPDATE t SET a = 2 WHERE id = 2; COMMIT"),
-    ]);
+    const [first, second] = [mariadb.session(["bank"]), mariadb.session(["bank"])];
+    await first.run("BEGIN; INSERT INTO t VALUES (3, 0), (4, 0); UPDATE t SET a = 1 WHERE id = 1");
+    await second.run("BEGIN; UPDATE t SET a = 1 WHERE id = 2");
+    await Promise.all([second.run("UPDATE t SET a = 2 WHERE id = 1"), first.run("UPDATE t SET a = 2 WHERE id = 2")]);
     await setTimeout(7000);
     for (const session of sessions) await session.run("EXECUTE IMMEDIATE CONCAT('DO ', @open, ', ', @script)");
-    await Promise.all([...sessions, victim, winner].map((session) => session.close()));
+    await Promise.all([...sessions, second, first].map((session) => session.close()));
     await mariadb.stop();
 
     const { findings, events } = await answers({ longTransaction: 6 });
@@ -141,6 +138,12 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
       9,
       1,
     ]);
-    expect(findings.map(({ connection_id }) => scriptOf.get(connection_id)).sort()).toEqual(open.sort());
+    const survivor = events.find(
+      ({ log, text, retcode }) => log === "audit" && text.startsWith("UPDATE t SET a = 2") && retcode === 0,
+    );
+    scriptOf.set(survivor.connection_id, "the deadlock's survivor");
+    expect(findings.map(({ connection_id }) => scriptOf.get(connection_id)).sort()).toEqual(
+      [...open, "the deadlock's survivor"].sort(),
+    );
   });
 });

@@ -6,6 +6,7 @@ import {
   boot,
   general,
   generalConnect,
+  HEADER,
   LOADED,
   LOGGING,
   note,
@@ -180,6 +181,27 @@ describe("audit-stopped", () => {
     expect(findings).toMatchObject([{ rule: "audit-stopped", start: 10, end, user: "root" }]);
   });
 
+  test("a procedure that is still being logged does not undo an uninstall", async () => {
+    const procedure = [20, 30, 40].map((second) => auditQuery(second, 4, second, "INSERT INTO t VALUES (1)"));
+    const records = [
+      auditConnect(0, 3),
+      auditConnect(0, 4),
+      auditQuery(10, 3, 5, UNINSTALL),
+      procedure,
+      auditQuery(50, 4, 1, "CALL p()"),
+    ];
+    expect((await judge({ error: errorLog(), audit: records })).found).toEqual([["audit-stopped", 10, 100]]);
+  });
+
+  test("an uninstall right after an off and on is a gap of its own", async () => {
+    const records = [auditQuery(10, 3, 1, OFF), auditQuery(10, 3, 2, ON), auditQuery(11, 3, 3, UNINSTALL)];
+    const { findings } = await judge({ error: errorLog([10, STOPPED], [10, LOGGING]), audit: records });
+    expect(findings).toMatchObject([
+      { start: 10, end: 10 },
+      { start: 11, end: 100, summary: expect.stringContaining("uninstalled by root") },
+    ]);
+  });
+
   test("an uninstall that only the general log shows is judged by what follows", async () => {
     const asked = [generalConnect(0, 3), general(10, 3, UNINSTALL)];
     expect((await judge({ error: errorLog([60, "STOPPED"]), general: asked })).found).toEqual([
@@ -311,6 +333,45 @@ describe("coverage claims no more than the logs prove", () => {
       ["audited", 900, 901],
       ["unknown", 901, 950],
       ["audited", 950, 960],
+    ]);
+  });
+
+  test.each([
+    ["the same query id", [auditQuery(0, 3, 2, "DO 1"), auditQuery(50, 3, 2, "DO 1")]],
+    [
+      "a connection id that starts again",
+      [auditConnect(0, 5), auditQuery(0, 5, 2, "DO 1"), auditConnect(40, 3), auditQuery(50, 3, 3, "DO 1")],
+    ],
+  ])("an audit log alone is broken by a restart that shows as %s", async (_, records) => {
+    expect((await judge({ audit: records })).coverage).toEqual([["unknown", 0, 50]]);
+  });
+
+  test("an error log that misses a restart says nothing of the time after it", async () => {
+    const { coverage } = await judge({
+      error: boot(0),
+      general: [HEADER, generalConnect(5, 3), HEADER, generalConnect(50, 3), general(60, 3, "DO 1")],
+    });
+    expect(coverage).toEqual([
+      ["audited", 0, 5],
+      ["unknown", 5, 50],
+      ["unknown", 50, 60],
+    ]);
+  });
+
+  test("a start in the hour that repeats may be an hour later", async () => {
+    const at = (time, text) => `261025 ${time} server_audit: ${text}`;
+    const error = [
+      at("01:00:00", LOGGING),
+      at("02:20:00", STOPPED),
+      at("02:40:00", LOGGING),
+      at("04:00:00", "Log file rotations was changed to '9'."),
+    ];
+    const { coverage } = await judge({ error }, { tz: "Europe/Berlin" });
+    expect(coverage.map(([state, start, end]) => [state, (end - start) / 60])).toEqual([
+      ["audited", 80],
+      ["unaudited", 20],
+      ["unknown", 60],
+      ["audited", 80],
     ]);
   });
 

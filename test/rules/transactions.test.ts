@@ -115,6 +115,34 @@ describe("each log alone, and both together, give the same transactions", () => 
       [],
     ],
     [
+      "FROM that names no table",
+      [
+        [1, "SET autocommit=0"],
+        [2, "SELECT EXTRACT(YEAR FROM current_date)"],
+        [3, "WITH x AS (SELECT 1) SELECT * FROM x"],
+      ],
+      [],
+    ],
+    [
+      "a saved autocommit put back",
+      [
+        [1, "SET @old=@@autocommit, autocommit=0"],
+        [2, "SET autocommit=@old"],
+        [3, WRITE],
+      ],
+      [],
+    ],
+    [
+      "UNLOCK after BEGIN has let go of the locks",
+      [
+        [0, "LOCK TABLES t READ"],
+        [1, "BEGIN"],
+        [2, "UNLOCK TABLES"],
+        [90, "COMMIT"],
+      ],
+      [[1, 90, "committed"]],
+    ],
+    [
       "autocommit=1 when it was",
       [
         [1, "BEGIN"],
@@ -359,6 +387,15 @@ describe("ends that the session's own log does not show", () => {
     expect(await spansOf({ error, audit: records, general: [begun, general(20, 4, "COMMIT")] })).toEqual([
       [1, 20, "committed"],
     ]);
+  });
+
+  test("the statements of a gap are counted", async () => {
+    const steps = [[1, "BEGIN"], ...Array.from({ length: 250 }, () => [5, WRITE]), [20, "COMMIT"]];
+    const logs = session(steps);
+    const error = [boot(0), plugin(10, STOPPED), plugin(30, LOGGING)];
+    expect(
+      (await judge({ error, general: logs.general, audit: logs.audit.toSpliced(-2, 1) })).transactions,
+    ).toMatchObject([{ end: 20, statements: 252 }]);
   });
 
   test("an audit log without connection events", async () => {

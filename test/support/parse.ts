@@ -1,5 +1,5 @@
 import { EventBatch } from "../../src/model/event-batch.js";
-import { FILE_START, FileParser } from "../../src/parsers/file-parser.js";
+import { FileParser } from "../../src/parsers/file-parser.js";
 import { createParser } from "../../src/parsers/formats.js";
 import { RowWriter } from "../../src/parsers/row-writer.js";
 import { WallClock, zoneNamed } from "../../src/parsers/wall-clock.js";
@@ -9,7 +9,10 @@ export function parse(log, input, { cuts = [], tz = "UTC", maskLiterals = false,
   const bytes = Buffer.from(input);
   const batch = new EventBatch(log);
   const out = new RowWriter(batch, maskLiterals);
-  let [state, position] = [{ time: 0, timeAssumed: true }, FILE_START];
+  let [state, position] = [
+    { time: 0, timeAssumed: true },
+    { offset: 0, firstRecord: 0 },
+  ];
   const ends = [...cuts.toSorted((a, b) => a - b), bytes.length];
   ends.forEach((end, index) => {
     const parser = createParser(log, new WallClock(zoneNamed(tz)), state);

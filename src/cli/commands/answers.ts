@@ -24,6 +24,9 @@ const FINDING_FIELDS = [
   "summary",
   "evidence",
   "controls",
+  "acknowledged",
+  "acknowledged_by",
+  "note",
 ] as const;
 const TRANSACTION_FIELDS = [
   "server",

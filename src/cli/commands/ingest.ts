@@ -1,9 +1,9 @@
+import { printable } from "../../model/printable.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Flags } from "../flags.js";
 import { applyFailOn, invocationOf, withStore } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printResult, rowsOf } from "../output/formats.js";
-import { printable } from "../output/printable.js";
 import { ProgressBar } from "../output/progress.js";
 import { describeServer } from "../output/summary.js";
 import { paint, print } from "../output/terminal.js";

@@ -1,8 +1,8 @@
 import type { Zone } from "luxon";
 import type { Severity } from "../../model/answers.js";
+import { printable } from "../../model/printable.js";
 import type { FindingRow } from "../../reading/answers.js";
 import { RULES } from "../../rules/rule-book.js";
-import { printable } from "./printable.js";
 import { type Colour, localTime, paint, wrap } from "./terminal.js";
 
 const SEVERITY_COLOURS: Record<Severity, Colour | undefined> = {
@@ -21,13 +21,17 @@ export function describeSpan(span: { start: string; end: string | null }, zone: 
   return `${shorten(start, day)} to ${shorten(localTime(span.end, zone), start.slice(0, 10))}`;
 }
 
-/** Two lines: what kind of finding it is, and what happened. */
+/** What kind of finding it is, and below that what happened. */
 export function describeFinding(finding: FindingRow, zone: Zone, { day = "", server = false } = {}): string {
   const { severity, rule, id, bounded, summary } = finding;
   const label = paint(SEVERITY_COLOURS[severity], severity.toUpperCase().padEnd(8));
   const when = `${describeSpan(finding, zone, day)}${bounded ? " (bounded)" : ""}`;
   const where = server ? ` on ${printable(finding.server)}` : "";
-  return `  ${label}  ${rule}${where}  ${paint("dim", id)}\n${" ".repeat(12)}${wrap(`${when}, ${printable(summary)}`, 12)}\n`;
+  const lines = [`${when}, ${summary}`];
+  if (finding.acknowledged)
+    lines.push(`Acknowledged by ${finding.acknowledged_by}, ${localTime(finding.acknowledged, zone)}: ${finding.note}`);
+  const body = lines.map((line) => `${" ".repeat(12)}${wrap(printable(line), 12)}\n`).join("");
+  return `  ${label}  ${rule}${where}  ${paint("dim", id)}\n${body}`;
 }
 
 export function describeInFull(finding: FindingRow, zone: Zone): string {

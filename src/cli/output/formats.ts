@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
+import { printable } from "../../model/printable.js";
 import { objectsOf, type Rows } from "../../reading/results.js";
 import type { Format } from "../flags.js";
-import { printable } from "./printable.js";
 import { lineWidth, localTime, paint, print, wrap } from "./terminal.js";
 
 type Result = AsyncIterable<Rows> | Iterable<Rows>;
@@ -73,7 +73,7 @@ export function printResult(result: Result, format: Format, zone: Zone): Promise
   return format === "csv" ? printCsv(result) : printJson(result, format === "json");
 }
 
-const TIME_FIELDS = new Set(["time", "start", "end"]);
+const TIME_FIELDS = new Set(["time", "start", "end", "declared", "acknowledged"]);
 
 /** Some fields of some objects, as a result. */
 export function rowsOf<Row>(objects: readonly Row[], fields: readonly (keyof Row & string)[]): Rows {

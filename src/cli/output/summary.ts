@@ -1,12 +1,12 @@
 import type { Zone } from "luxon";
 import { type CoverageState, SEVERITIES } from "../../model/answers.js";
+import { printable } from "../../model/printable.js";
 import { LOG_KINDS } from "../../model/record.js";
 import { describeDuration } from "../../model/time.js";
 import { countOf } from "../../model/wording.js";
 import type { IngestSummary } from "../../pipeline/ingest.js";
 import type { CoverageRow, FindingRow } from "../../reading/answers.js";
 import { describeFinding, describeSpan } from "./findings.js";
-import { printable } from "./printable.js";
 import { type Colour, lineWidth, localTime, paint } from "./terminal.js";
 
 const FINDINGS_SHOWN = 20;

@@ -53,6 +53,7 @@ export class ErrorParser extends Parser {
   private write(start: number, head: MessageHead, message: string, out: RowWriter): void {
     const row = out.begin(start, this.time, head.operation);
     row.connectionId = head.connectionId;
+    if (this.timeAmbiguous) row.flags |= FLAG["time-ambiguous"];
     const login = head.operation === OP.MESSAGE ? undefined : loginOfMessage(message);
     if (login) {
       const { user, host, database, refusal } = login;

@@ -14,6 +14,9 @@ const HINTS = [
   "n_st", // authentication_string
   "t_au", // wsrep_sst_auth
   "cute", // EXECUTE ... USING, whose values may go to any of these
+  "oken", // _token
+  "rver", // mysql.servers
+  "jdbc",
   "_key",
   "@key",
   "://",

@@ -7,15 +7,24 @@ import { SecretSyntax } from "./secret-syntax.js";
 const MASK = "*****";
 const DEEPEST_QUOTING = 4;
 
-/** The password of `scheme://user:password@host`, and all the rest where the text may be cut inside it. */
-const URL_PASSWORD =
-  /:\/\/[^\s:/@'"]{0,256}:(?!\d{1,5}(?:[/?]|$))([^\s'"]{1,512}(?=@[^\s'"@]{0,256}(?:[\s/'"]|:\d))|[^\s'"]{1,512}$)/dg;
-/** `Pwd=password;` in a connection string, and `"password": "..."` in JSON. */
-const KEYED_PASSWORD =
-  /(?:passw(?:or)?d|pwd|secret|authentication_string)(?:=(?!['"])(\{[^}]*\}?|[^;&]+)|"\s{0,8}:\s{0,8}"((?:[^"\\]|\\.){1,512}))/dgi;
+const URL_PASSWORDS = [
+  // `scheme://user:password@host`, and all the rest where the text may be cut inside the password.
+  /:\/\/[^\s:/'"]{0,256}:(?!\d{1,5}(?:[/?]|$))([^\s'"]{1,512}(?=@[^\s'"@]{0,256}(?:[\s/'"]|:\d))|[^\s'"]{1,512}$)/dg,
+  // A database's URL is not encoded, so its password can hold anything.
+  /(?<!https?):\/\/[^\s:/'"]{0,256}:(.{1,512}(?=@)|(?!\d{1,5}(?:[/?]|$))[^@]{1,512}$)/dg,
+  /jdbc:oracle:\w{1,8}:\w{1,128}\/([^@]{1,512})/dg,
+];
+const KEYED_PASSWORDS = [
+  // `password=a` in an option list or a query string, `;PWD = a;` in ODBC, and `"password": "a"` in JSON.
+  /(?:passw(?:or)?d|pwd|secret|authentication_string)=(?!['"])(\{[^}]{0,512}\}?|(?:[^;&]|&(?!\w{1,32}=)){1,512})/dgi,
+  /; {0,8}(?:password|pwd) {0,8}= {0,8}([^;'"]{1,512})/dgi,
+  /(?:passw(?:or)?d|pwd|secret|authentication_string)"\s{0,8}:\s{0,8}"((?:[^"\\]|\\.){1,512})/dgi,
+];
 
-function groupRanges(text: string, pattern: RegExp): Range[] {
-  return [...text.matchAll(pattern)].flatMap((match) => match.indices?.slice(1).filter(Boolean) ?? []);
+/** The secrets of connection strings and the like, which are not SQL. */
+function connectionSecrets(text: string): Range[] {
+  const matches = [...URL_PASSWORDS, ...KEYED_PASSWORDS].flatMap((pattern) => [...text.matchAll(pattern)]);
+  return matches.flatMap(({ indices }) => indices?.slice(1) ?? []);
 }
 
 /** What a string or comment says, and for each of its characters where that stands in the outer text. */
@@ -46,7 +55,7 @@ function findSecrets(sql: string, depth: number, backslashEscapes: boolean): Fou
   const tokens = [...tokenize(sql, backslashEscapes)];
   const code = tokens.filter((token) => token.kind !== "comment");
   const syntax = new SecretSyntax(code);
-  const ranges = depth > 0 ? [...groupRanges(sql, URL_PASSWORD), ...groupRanges(sql, KEYED_PASSWORD)] : [];
+  const ranges = depth > 0 ? connectionSecrets(sql) : [];
   let codeSeen = 0;
   for (const token of tokens) {
     if (token.kind !== "comment") codeSeen++;
@@ -82,7 +91,7 @@ export function redactStatement(sql: string): string {
 
 /** A name that is itself in quotes, as in `Unknown column 'password'`, opens nothing. */
 const SECRET_WORD =
-  /(?<![\w@])@?\w{0,32}?(?:identified|crypt|encode|decode|kdf|passw(?:or)?d|pwd|secret|passphrase|authentication_string|sst_auth|[@_]key)\b(?!'[\s@.,)]|'$)/gi;
+  /(?<![\w@])@?\w{0,32}?(?:identified|crypt|encode|decode|kdf|passw(?:or)?d|pwd|secret|passphrase|authentication_string|sst_auth|_token|[@_]key)\b(?!'[\s@.,)]|'$)/gi;
 /** Where an audit record, a replica's error and InnoDB's dumps begin to quote a statement. */
 const STATEMENT_START =
   /(?<=,QUERY,[^']{0,200}'|\bQuery(?: \(0x\w{1,16}\))?: '?|\bStatement: |\bthread id .{1,400}\n)(?=[^\s'])/;
@@ -94,7 +103,7 @@ const MOST_OPENINGS = 32;
  */
 export function redactProse(text: string): string {
   if (!hasHint(text)) return text;
-  const ranges = groupRanges(text, URL_PASSWORD);
+  const ranges = connectionSecrets(text);
   const starts = [text.search(STATEMENT_START), ...[...text.matchAll(SECRET_WORD)].map(({ index }) => index)];
   for (const [count, index] of starts.filter((start) => start >= 0).entries()) {
     if (count >= MOST_OPENINGS) {
@@ -103,6 +112,5 @@ export function redactProse(text: string): string {
     }
     for (const [start, end] of secretRanges(text.slice(index))) ranges.push([index + start, index + end]);
   }
-  for (const [start, end] of groupRanges(text, KEYED_PASSWORD)) ranges.push([start, end]);
   return replaceRanges(text, ranges, MASK);
 }

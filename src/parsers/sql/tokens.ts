@@ -9,7 +9,7 @@ export interface Token {
 }
 
 const WORD = /[\w$\u0080-\uffff]+/y;
-const NUMBER = /(?:0x[\da-f]+|0b[01]+|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)(?![\w$\u0080-\uffff])/iy;
+const NUMBER = /(?:0x[\da-f]+|0b[01]+|(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)(?![\w$\u0080-\uffff])/iy;
 const VARIABLE = /@@?[\w$.\u0080-\uffff]+/y;
 const EXECUTABLE_COMMENT = /\/\*M?!\d{0,6}/y;
 const LINE_COMMENT = /(?:#|--(?![^\0- ]))[^\n]*/y;

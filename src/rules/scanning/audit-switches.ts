@@ -47,25 +47,47 @@ function maySwitch({ verb, fingerprint, multiple }: Shape): boolean {
 }
 
 /** A switch-off in the audit log after which no record has shown that logging is back. */
-export interface PendingSwitch {
+interface PendingSwitch {
+  uninstalls: boolean;
   time: number;
+  connectionId: number;
   queryId: number;
   isLastRecord: boolean;
-  /** Connections that have since completed a statement that was running at the time. */
+  /** The connection of each statement since whose id is from before the switch. */
   completed: number[];
 }
 
+export interface SwitchesState {
+  pending: PendingSwitch | null;
+  highestConnectionId: number;
+}
+
+/** A connection completes at most this many nested statements that were running. More show that ids have started again. */
+const DEEPEST_CALL = 4;
+
 /** Picks out the statements that switch auditing, and in the audit log the record that follows a switch-off. */
 export class AuditSwitches {
-  constructor(public pending: PendingSwitch | null) {}
+  private pending: PendingSwitch | null;
+  private highestConnectionId: number;
+
+  constructor(saved: SwitchesState | null) {
+    this.pending = structuredClone(saved?.pending ?? null);
+    this.highestConnectionId = saved?.highestConnectionId ?? 0;
+  }
+
+  save(): SwitchesState {
+    return { pending: structuredClone(this.pending), highestConnectionId: this.highestConnectionId };
+  }
 
   scan(batch: EventBatch, from: number, signals: Signal[]): void {
     const candidates = batch.shapes.values.map(maySwitch);
-    const { operation, shape, length } = batch;
+    const { operation, shape, connectionId, length } = batch;
     for (let row = from; row < length; row++) {
       const code = operation[row] as number;
       const isCandidate = (candidates[shape[row] as number] && runsStatement(code)) || code === AUDIT_CONFIG;
       if (isCandidate || (this.pending && code !== UNPARSED)) this.read(batch.recordAt(row), isCandidate, signals);
+      if ((connectionId[row] as number) > this.highestConnectionId)
+        this.highestConnectionId = connectionId[row] as number;
     }
   }
 
@@ -78,9 +100,10 @@ export class AuditSwitches {
       this.pending = null;
     }
     for (const kind of kinds) signals.push(signalOf(kind, record));
-    if (done.includes("switch-off") || done.includes("uninstall")) {
-      this.pending ??= { time: record.time, queryId: record.queryId, isLastRecord: true, completed: [] };
-    }
+    const uninstalls = done.includes("uninstall");
+    if (!uninstalls && !done.includes("switch-off")) return;
+    const { time, connectionId, queryId } = record;
+    this.pending ??= { uninstalls, time, connectionId, queryId, isLastRecord: true, completed: [] };
   }
 
   private sequel(pending: PendingSwitch, record: LogRecord, switchesOn: boolean): SwitchKind | undefined {
@@ -92,10 +115,16 @@ export class AuditSwitches {
     if (switchesOn) return "records-resumed";
     // Other threads write a few more records while the switch is thrown.
     if (atOnce) return undefined;
-    // An uninstalled plugin still logs the end of each statement that was running.
-    const wasRunning = record.operation === "QUERY" && record.queryId < pending.queryId;
-    if (!wasRunning || pending.completed.includes(record.connectionId)) return "records-resumed";
-    pending.completed.push(record.connectionId);
-    return undefined;
+    return !pending.uninstalls || this.showsPluginIsBack(pending, record) ? "records-resumed" : undefined;
+  }
+
+  /** An uninstalled plugin goes on logging each statement that was running, and all that a running procedure does. */
+  private showsPluginIsBack(pending: PendingSwitch, { operation, connectionId, queryId }: LogRecord): boolean {
+    const connects = operation === "CONNECT" || operation === "FAILED_CONNECT";
+    if (connects || connectionId > this.highestConnectionId) return true;
+    if (operation !== "QUERY") return false;
+    if (queryId > pending.queryId) return connectionId === pending.connectionId;
+    pending.completed.push(connectionId);
+    return pending.completed.filter((each) => each === connectionId).length > DEEPEST_CALL;
   }
 }

@@ -3,7 +3,7 @@ import { FLAG, type LogKind } from "../../model/record.js";
 import type { Span } from "../../model/time.js";
 import { type SeenTransaction, type Sightings, signalOf } from "../signal.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
-import { AuditSwitches, type PendingSwitch } from "./audit-switches.js";
+import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
 import { kindOfMessage } from "./error-messages.js";
 
 const TIME_ASSUMED = FLAG["time-assumed"];
@@ -12,11 +12,11 @@ const TIME_ASSUMED = FLAG["time-assumed"];
 export interface ScannerState {
   /** The earliest and the latest time seen. */
   span: Span | null;
-  pendingSwitch: PendingSwitch | null;
+  switches: SwitchesState | null;
   tracker: TrackerState | null;
 }
 
-export const NOTHING_SCANNED: ScannerState = { span: null, pendingSwitch: null, tracker: null };
+export const NOTHING_SCANNED: ScannerState = { span: null, switches: null, tracker: null };
 
 /** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare signals. */
 export class StreamScanner {
@@ -28,7 +28,7 @@ export class StreamScanner {
   constructor(log: LogKind, transactionFloor: number, state: ScannerState) {
     this.earliest = state.span?.start ?? Number.POSITIVE_INFINITY;
     this.latest = state.span?.end ?? Number.NEGATIVE_INFINITY;
-    this.switches = new AuditSwitches(structuredClone(state.pendingSwitch));
+    this.switches = new AuditSwitches(state.switches);
     this.tracker = new TransactionTracker(log, transactionFloor, state.tracker);
   }
 
@@ -37,7 +37,7 @@ export class StreamScanner {
     this.widenSpan(batch, from);
     if (batch.log !== "error") {
       this.switches.scan(batch, from, sightings.signals);
-      this.tracker.scan(batch, from, sightings.transactions);
+      this.tracker.scan(batch, from, sightings);
       return;
     }
     for (let row = from; row < batch.length; row++) {
@@ -47,14 +47,14 @@ export class StreamScanner {
     }
   }
 
-  openTransactions(): SeenTransaction[] {
-    return this.tracker.stillOpen();
+  openTransactions(quietUntil?: number): SeenTransaction[] {
+    return this.tracker.stillOpen(quietUntil);
   }
 
   save(): ScannerState {
     return {
       span: this.earliest <= this.latest ? { start: this.earliest, end: this.latest } : null,
-      pendingSwitch: structuredClone(this.switches.pending),
+      switches: this.switches.save(),
       tracker: this.tracker.save(),
     };
   }

@@ -57,18 +57,16 @@ function auditLogChanges(messages: readonly Signal[], audit: readonly Signal[], 
   const settle = (sequel: Signal | undefined, bySwitch: boolean) => {
     const statement = off;
     off = undefined;
-    if (
-      !statement ||
-      sequel?.kind === "switch-forged" ||
-      messages.some((each) => isStop(each) && isNear(each, statement))
-    )
-      return;
+    if (!statement || sequel?.kind === "switch-forged") return;
+    const isItsMessage = (each: Signal) =>
+      statement.kind === "uninstall" ? each.kind === "plugin-unloaded" : isStop(each);
+    if (messages.some((each) => isItsMessage(each) && isNear(each, statement))) return;
     const { time } = statement.record;
     const errorLogSilent =
       errorLog &&
       errorLog.start <= time &&
       errorLog.end >= time &&
-      !messages.some((each) => isStop(each) && each.record.time >= time);
+      !messages.some((each) => isItsMessage(each) && each.record.time >= time);
     // Records simply went on, so the statement was about some other plugin.
     if (sequel && !bySwitch && errorLogSilent) return;
     changes.push({ signal: statement, inferred: "off" });
@@ -92,12 +90,16 @@ async function generalLogChanges(messages: readonly Signal[], switches: SwitchSi
   const uninstalls = switches.general.filter(({ kind }) => kind === "uninstall");
   for (const [at, signal] of uninstalls.entries()) {
     const { time, connectionId } = signal.record;
-    const audited = switches.audit.some((each) => each.record.connectionId === connectionId && isNear(each, signal));
-    const next = messages.find(({ record }) => record.time >= time);
+    const audited = switches.audit.some(
+      (each) => each.kind === "uninstall" && each.record.connectionId === connectionId && isNear(each, signal),
+    );
+    const next = messages.find(
+      ({ kind, record }) => record.time > time || (record.time === time && kind === "plugin-unloaded"),
+    );
     const until = next?.record.time ?? run.end;
     if (
       audited ||
-      (next && isNear(next, signal)) ||
+      (next?.kind === "plugin-unloaded" && isNear(next, signal)) ||
       (uninstalls[at + 1]?.record.time ?? Number.POSITIVE_INFINITY) < until
     )
       continue;

@@ -20,9 +20,25 @@ export function coverageOver(span: Span, intervals: readonly CoverageInterval[])
   )) {
     extend(Math.min(interval.start, end), unknown);
     // A gap that the stamps give no length still had one, so it takes its whole second.
-    const shortest = interval.state === "unaudited" ? interval.start + SECOND : 0;
+    const shortest =
+      interval.state === "unaudited" && Math.min(interval.end, end) <= interval.start ? interval.start + SECOND : 0;
     extend(Math.max(Math.min(interval.end, end), shortest), interval);
   }
   extend(end, unknown);
   return coverage;
+}
+
+/** Makes a span unknown, except where auditing is known to have been off. */
+export function withUnknown(coverage: readonly CoverageInterval[], span: Span, reason: string): CoverageInterval[] {
+  const end = Math.max(span.end, span.start + SECOND);
+  return coverage.flatMap((interval) => {
+    const [from, to] = [Math.max(interval.start, span.start), Math.min(interval.end, end)];
+    if (from >= to || interval.state === "unaudited") return [interval];
+    const parts: CoverageInterval[] = [
+      { ...interval, end: from },
+      { start: from, end: to, state: "unknown", reason },
+      { ...interval, start: to },
+    ];
+    return parts.filter((part) => part.end > part.start);
+  });
 }

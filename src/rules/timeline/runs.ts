@@ -37,6 +37,8 @@ export class LifecycleReader {
     private readonly lookups: Lookups,
     private readonly firstTime: number,
     private readonly errorLog: Span | undefined,
+    /** The times at which the audit or general log shows a first record after a restart. */
+    private readonly restarts: readonly number[],
   ) {}
 
   async read(lives: readonly Life[]): Promise<Lifecycle> {
@@ -75,10 +77,7 @@ export class LifecycleReader {
 
   /** A run with no line about its end is still going, or crashed, or ended before the error log begins. */
   private async readUnended(life: Life, next: Life | undefined, start: number): Promise<void> {
-    if (!next) {
-      this.result.runs.push({ start, end: NEVER, life, endBounded: false });
-      return;
-    }
+    if (!next) return this.readLastRun(life, start);
     const lastSignal = (life.serving.at(-1) ?? life.ready)?.record;
     const lastRecord = await this.lookups.lastSignOfLife({ start, end: next.begin - 1 });
     const lastSign = lastRecord && lastRecord.time >= (lastSignal?.time ?? start) ? lastRecord : lastSignal;
@@ -91,6 +90,19 @@ export class LifecycleReader {
     } else {
       this.notServing(end, next.begin, "unknown", "no log shows when the server stopped");
     }
+  }
+
+  /** A restart after the error log's last line shows that this copy of it is stale, and says nothing of the time since. */
+  private async readLastRun(life: Life, start: number): Promise<void> {
+    const unlogged = this.restarts.filter((time) => time > (this.errorLog?.end ?? NEVER) + STAMP_SLACK && time > start);
+    const restart = unlogged.reduce((first, time) => Math.min(first, time), NEVER);
+    if (restart === NEVER) return void this.result.runs.push({ start, end: NEVER, life, endBounded: false });
+    const end = (await this.lookups.lastSignOfLife({ start, end: restart - 1 }))?.time ?? start;
+    this.result.runs.push(
+      { start, end, life, endBounded: true },
+      { start: restart, end: NEVER, life: undefined, endBounded: false },
+    );
+    this.notServing(end, restart, "unknown", "the server restarted, and the error log does not show it");
   }
 
   /** Clients' records after `silentFrom` show a run that the error log has no line of. */

@@ -2,7 +2,7 @@ import { EventBatch } from "../../model/event-batch.js";
 import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
 import { SECOND, STAMP_SLACK } from "../../model/time.js";
-import type { SeenTransaction } from "../signal.js";
+import { noSightings, type SeenTransaction } from "../signal.js";
 import { newSession } from "./session.js";
 import { TransactionTracker } from "./tracker.js";
 
@@ -17,11 +17,11 @@ function counterpartOf(
   const blank = new TransactionTracker(log, 0, null).save();
   const sessions = [newSession(seen.connectionId, !seen.implicit)];
   const tracker = new TransactionTracker(log, 0, { ...blank, sessions, logsConnections: true });
-  const found: SeenTransaction[] = [];
+  const found = noSightings();
   tracker.scan(batch, 0, found);
   // The audit log stamps a statement when it ends, so it can be a second behind. Of several, the long one came last.
   const latestStart = seen.time + (log === "audit" ? SECOND : 0);
-  return [...found, ...tracker.stillOpen()].findLast((each) => each.time <= latestStart);
+  return [...found.transactions, ...tracker.stillOpen()].findLast((each) => each.time <= latestStart);
 }
 
 function isStatement(record: LogRecord): boolean {
@@ -66,7 +66,8 @@ export function cutShort(
   );
   const idle = Math.max(0, ...own.map((record, at) => (own[at + 1]?.time ?? end) - record.time));
   const { restartedBy: _, ...rest } = seen;
-  return { ...rest, end, outcome, idle, statements: own.length };
+  // A session that is gone ran nothing afterwards, so its own count holds, however many were looked up.
+  return { ...rest, end, outcome, idle, statements: outcome === "abandoned" ? seen.statements : own.length };
 }
 
 export interface CrossChecked {

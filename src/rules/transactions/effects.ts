@@ -6,7 +6,7 @@ import type { Token } from "../../parsers/sql/tokens.js";
 export type Effect =
   | { kind: "none" | "uses-table" | "begin" | "implicit-commit" | "lock" | "unlock" | "general-log-off" }
   | { kind: "end"; outcome: "committed" | "rolled back"; chain: boolean }
-  | { kind: "autocommit" | "default-autocommit"; on: boolean }
+  | { kind: "autocommit" | "default-autocommit"; on: boolean | undefined }
   | { kind: "xa-start" | "xa-prepare"; xid: string }
   | { kind: "xa-end"; outcome: "committed" | "rolled back"; xid: string };
 
@@ -18,9 +18,21 @@ const IMPLICIT_COMMIT = new RegExp(
     "|(?:analyze|check|optimize|repair) (?:local |no_write_to_binlog )?(?:tables?|view) |cache index|load index|backup )",
 );
 const WRITES = /^(?:insert|update|delete|replace|load)\b/;
-/** The server's own schemas hold no InnoDB data, and reading them opens no transaction. */
-const READS_TABLE =
-  /^(?:select|with|set|do|values)\b.*(?:\b(?:from|join) [( ]*(?!(?:select|dual)\b|(?:information_schema|performance_schema|mysql|sys) ?\.)[\w$\u0080-\uffff]+(?![\w$]| ?\()|…$)/;
+const READS = /^(?:select|with|set|do|values)\b/;
+const TABLE_NAME = /\b(?:from|join) [( ]*([\w$\u0080-\uffff]+)( ?[.(])?/g;
+/** In `EXTRACT(DAY FROM a)` and its like, FROM names no table. */
+const FUNCTION_FROM = /\b(?:extract|trim|substr|substring|mid) ?\([^()]{0,200}? from\b/g;
+/** These schemas hold no InnoDB data, and reading them opens no transaction. */
+const SYSTEM_SCHEMAS = new Set(["information_schema", "performance_schema", "mysql", "sys"]);
+
+function readsTable(statement: string): boolean {
+  if (!READS.test(statement)) return false;
+  const expressions = [...statement.matchAll(/([\w$]{1,64}) as \(/g)].map(([, name]) => name);
+  const notTables = new Set(["select", "dual", ...expressions]);
+  const isTable = ([, name = "", after = ""]: RegExpMatchArray) =>
+    after.endsWith(".") ? !SYSTEM_SCHEMAS.has(name) : after === "" && !notTables.has(name);
+  return statement.includes("…") || [...statement.replace(FUNCTION_FROM, "(").matchAll(TABLE_NAME)].some(isTable);
+}
 
 /** `words` is a fingerprint, or a statement's tokens joined by spaces. */
 function effectOfWords(words: string): Effect {
@@ -32,7 +44,7 @@ function effectOfWords(words: string): Effect {
   if (/^lock tables? /.test(statement)) return { kind: "lock" };
   if (/^unlock tables?\b/.test(statement)) return { kind: "unlock" };
   if (IMPLICIT_COMMIT.test(statement)) return { kind: "implicit-commit" };
-  return READS_TABLE.test(statement) ? { kind: "uses-table" } : NONE;
+  return readsTable(statement) ? { kind: "uses-table" } : NONE;
 }
 
 function outcomeOf(verb: string | undefined): "committed" | "rolled back" {
@@ -52,8 +64,7 @@ function effectsOfStatement(sql: string, statement: readonly Token[]): Effect[] 
   if (statement[0]?.value === "xa") return [xaEffect(sql, statement)];
   const settings = assignmentsIn(sql, statement).flatMap(({ global, variable, value }): Effect[] => {
     const on = value === "default" ? variable === "autocommit" : switchValue(value);
-    if (variable === "autocommit" && on !== undefined)
-      return [{ kind: global ? "default-autocommit" : "autocommit", on }];
+    if (variable === "autocommit") return [{ kind: global ? "default-autocommit" : "autocommit", on }];
     return global && variable === "general_log" && on === false ? [{ kind: "general-log-off" }] : [];
   });
   return settings.length > 0 ? settings : [effectOfWords(statement.map((token) => token.value || "?").join(" "))];

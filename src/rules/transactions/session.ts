@@ -1,6 +1,8 @@
 /** What the tracker knows of one connection. Its transaction's fields are reused, so a transaction costs no object. */
 export interface Session {
   connectionId: number;
+  /** Its CONNECT was seen, so a second one means that ids have started again. */
+  connected: boolean;
   autocommit: boolean;
   tablesLocked: boolean;
   /** The highest query id, and the latest time, in the audit log when the session connected. */
@@ -27,6 +29,7 @@ export interface Session {
 export function newSession(connectionId: number, autocommit: boolean): Session {
   return {
     connectionId,
+    connected: false,
     autocommit,
     tablesLocked: false,
     queryIdAtConnect: 0,

@@ -1,8 +1,9 @@
 import { idMaker } from "../../model/answer-id.js";
 import { evidenceOf, type Transaction } from "../../model/answers.js";
+import { groupBy } from "../../model/group-by.js";
 import { isTableEvent, OP } from "../../model/operation.js";
-import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { SECOND, STAMP_SLACK } from "../../model/time.js";
+import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import type { History, Lookups, SessionWindow } from "../history.js";
 import { floorOf, type RuleSettings } from "../settings.js";
 import type { SeenTransaction } from "../signal.js";
@@ -56,15 +57,15 @@ function evidenceFor(seen: SeenTransaction, records: readonly LogRecord[]) {
 function settle(
   { id, seen, bounded }: Candidate,
   records: LogRecord[],
-  timeline: Timeline,
+  blind: readonly Span[],
   long: number,
 ): Transaction | undefined {
   const checked = crossCheck(seen, records);
   if (!checked) return undefined;
   let { transaction } = checked;
-  // It may have ended unseen while auditing was off.
-  const gap = timeline.gaps.find(({ start }) => start >= transaction.time && start < transaction.end);
-  if (gap && seen.log === "audit" && !checked.confirmed) transaction = cutShort(seen, gap.start, "unknown", records);
+  // It may have ended unseen.
+  const gap = blind.find(({ start }) => start >= transaction.time && start < transaction.end);
+  if (gap && !checked.confirmed) transaction = cutShort(seen, gap.start, "unknown", records);
   const { connectionId, time: start, end, outcome, statements, idle } = transaction;
   const { user, host } = seen.user ? seen : (records.find((record) => record.user !== "") ?? seen);
   return {
@@ -83,21 +84,27 @@ function settle(
   };
 }
 
-/** Where both logs saw a transaction the audit log's view stands, because it knows which statements failed. */
+/**
+ * Where both logs saw a transaction the audit log's view stands, because it knows which statements failed,
+ * unless it missed some.
+ */
 function withoutTwins(audit: Transaction[], general: Transaction[]): Transaction[] {
-  const byConnection = new Map<number, Transaction[]>();
-  for (const each of audit) byConnection.set(each.connectionId, [...(byConnection.get(each.connectionId) ?? []), each]);
+  const byConnection = groupBy(audit, ({ connectionId }) => connectionId);
+
   const isTwin = (a: Transaction, b: Transaction) =>
     Math.min(a.end, b.end) - Math.max(a.start, b.start) > SECOND ||
     (Math.abs(a.start - b.start) <= SECOND && Math.abs(a.end - b.end) <= SECOND);
-  const cutByGap = new Set<Transaction>();
+  const outdone = new Set<Transaction>();
   const alone = general.filter((each) => {
     const twins = byConnection.get(each.connectionId)?.filter((other) => isTwin(each, other)) ?? [];
-    if (twins.some((twin) => twin.outcome !== "unknown")) return false;
-    for (const twin of twins) cutByGap.add(twin);
+    const missedSome = (twin: Transaction) =>
+      twin.outcome === "unknown" ||
+      (twin.outcome === each.outcome && Math.abs(twin.end - each.end) <= SECOND && twin.statements < each.statements);
+    if (!twins.every(missedSome)) return false;
+    for (const twin of twins) outdone.add(twin);
     return true;
   });
-  return [...audit.filter((each) => !cutByGap.has(each)), ...alone];
+  return [...audit.filter((each) => !outdone.has(each)), ...alone];
 }
 
 /** One account of each transaction that lasted at least the floor, from all that the logs saw of it. */
@@ -109,6 +116,10 @@ export async function settleTransactions(
   settled: Settled,
 ) {
   const floor = floorOf(settings);
+  const blindSpans = (log: LogKind) =>
+    [...(log === "audit" ? timeline.gaps : []), ...history.losses.filter((loss) => loss.log === log)].sort(
+      (a, b) => a.start - b.start,
+    );
   const makeId = idMaker(history.server);
   const candidates = history.transactions
     .toSorted((a, b) => a.log.localeCompare(b.log) || comparePlaces(a, b))
@@ -127,7 +138,10 @@ export async function settleTransactions(
     const group = changed.slice(at, at + WINDOWS_PER_LOOKUP);
     const records = await lookups.sessionRecords(group.map(windowOf), RECORDS_LOOKED_UP);
     group.forEach((candidate, index) => {
-      results.set(candidate.id, settle(candidate, records[index] ?? [], timeline, settings.longTransaction));
+      results.set(
+        candidate.id,
+        settle(candidate, records[index] ?? [], blindSpans(candidate.seen.log), settings.longTransaction),
+      );
     });
   }
   const from = (log: string) =>

@@ -2,7 +2,7 @@ import type { TransactionOutcome } from "../../model/answers.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
 import { FLAG, type LogKind } from "../../model/record.js";
-import type { SeenTransaction } from "../signal.js";
+import { noSightings, type SeenTransaction, type Sightings, signalOf } from "../signal.js";
 import { type Effect, effectOfShape, effectsOfText } from "./effects.js";
 import { newSession, type Session } from "./session.js";
 
@@ -35,7 +35,7 @@ export class TransactionTracker {
   private batch: EventBatch;
   private row = 0;
   private time = 0;
-  private seen: SeenTransaction[] = [];
+  private sightings = noSightings();
 
   constructor(
     private readonly log: LogKind,
@@ -59,18 +59,19 @@ export class TransactionTracker {
     return structuredClone({ ...this.state, sessions: [...this.sessions.values()] });
   }
 
-  stillOpen(): SeenTransaction[] {
+  /** `quietUntil` is a time up to which the log is known to have no further record. */
+  stillOpen(quietUntil = 0): SeenTransaction[] {
     const open = [...this.sessions.values(), ...this.state.detached].filter((session) => session.open);
     return open.map((session) =>
       this.state.logsConnections || session.prepared
-        ? this.describe(session, this.state.latest, "still open")
+        ? this.describe(session, Math.max(this.state.latest, quietUntil), "still open")
         : this.describe(session, session.lastActive, "unknown"),
     );
   }
 
-  scan(batch: EventBatch, from: number, seen: SeenTransaction[]): void {
+  scan(batch: EventBatch, from: number, sightings: Sightings): void {
     this.batch = batch;
-    this.seen = seen;
+    this.sightings = sightings;
     const effects = new Array<Effect | "by text" | undefined>(batch.shapes.values.length).fill(undefined);
     for (let row = from; row < batch.length; row++) {
       const flags = batch.flags[row] as number;
@@ -120,10 +121,12 @@ export class TransactionTracker {
     const session = this.sessions.get(connectionId);
     if (operation === OP.CONNECT) {
       state.logsConnections = true;
-      if (session) this.restart(state.latest);
-      const connected = this.addSession(connectionId);
-      connected.queryIdAtConnect = state.highestQueryId;
-      connected.timeBeforeConnect = state.latest;
+      if (session?.connected) this.restart(state.latest);
+      else if (session) this.leave(session, session.lastActive, "unknown");
+      const added = this.addSession(connectionId);
+      added.connected = true;
+      added.queryIdAtConnect = state.highestQueryId;
+      added.timeBeforeConnect = state.latest;
     } else if (session && SESSION_ENDS.has(operation)) {
       this.leave(session, this.time, "abandoned");
     }
@@ -174,15 +177,18 @@ export class TransactionTracker {
     if (effect.kind === "begin" && !inXa) {
       this.close(session, this.time, "committed");
       this.begin(session, false);
+      session.tablesLocked = false;
     } else if (effect.kind === "end" && !inXa) {
       session.statements++;
       this.close(session, this.time, effect.outcome);
       if (effect.chain) this.begin(session, false);
     } else if (effect.kind === "autocommit") {
-      if (effect.on && !session.autocommit) this.close(session, this.time, "committed");
-      session.autocommit = effect.on;
+      if (effect.on !== false && !session.autocommit)
+        this.close(session, this.time, effect.on ? "committed" : "unknown");
+      // A value that we cannot read is mostly a saved one being put back, and guessing "on" raises no false alarm.
+      session.autocommit = effect.on ?? true;
     } else if (effect.kind === "default-autocommit") {
-      this.state.defaultAutocommit = effect.on;
+      this.state.defaultAutocommit = effect.on ?? true;
     } else if (effect.kind === "unlock" && session.tablesLocked) {
       session.tablesLocked = false;
       this.close(session, this.time, "committed");
@@ -228,7 +234,7 @@ export class TransactionTracker {
   private close(session: Session, end: number, outcome: TransactionOutcome): void {
     // With no statement, only the table events of the DDL that now commits had opened it.
     if (session.open && end - session.start >= this.floor && session.statements > 0) {
-      this.seen.push(this.describe(session, end, outcome));
+      this.sightings.transactions.push(this.describe(session, end, outcome));
     }
     session.open = session.prepared = false;
     session.xid = null;
@@ -245,8 +251,9 @@ export class TransactionTracker {
     for (const session of this.sessions.values()) {
       if (session.prepared) this.state.detached.push(session);
       if (!session.open || session.prepared) continue;
-      this.seen.push({ ...this.describe(session, lastSeen, "abandoned"), restartedBy: this.time });
+      this.sightings.transactions.push({ ...this.describe(session, lastSeen, "abandoned"), restartedBy: this.time });
     }
+    this.sightings.signals.push(signalOf("restart-seen", this.batch.recordAt(this.row)));
     this.sessions.clear();
     this.state.highestQueryId = 0;
     this.state.defaultAutocommit = true;

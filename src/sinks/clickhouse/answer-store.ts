@@ -34,20 +34,33 @@ function transactionRow(transaction: Transaction) {
   };
 }
 
+function digestOf(row: { id: string }): { id: string; digest: string } {
+  return { id: row.id, digest: createHash("sha256").update(JSON.stringify(row)).digest("base64").slice(0, 16) };
+}
+
 type TransactionRow = ReturnType<typeof transactionRow>;
 
-/** Stores each server's findings, coverage and transactions. */
+/** Stores one server's findings, coverage and transactions. It must be their only writer, since it remembers them. */
 export class AnswerStore {
-  constructor(private readonly engine: Engine) {}
+  /** For each table, the digest of each stored row. */
+  private readonly stored = new Map<string, Map<string, string>>();
+  /** An answer that a review carried over is the same object, and needs no new digest. */
+  private readonly digests = new WeakMap<object, { id: string; digest: string }>();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly server: string,
+  ) {}
 
   /** Makes these the server's answers. Each view changes in one step. */
-  async replace(server: string, { findings, coverage, transactions }: Answers): Promise<void> {
-    await this.replaceRows("finding_rows", server, findings.map(findingRow));
-    await this.replaceRows("coverage_rows", server, coverage.map(coverageRow));
-    await this.replaceRows("transaction_rows", server, transactions.map(transactionRow));
+  async replace({ findings, coverage, transactions }: Answers): Promise<void> {
+    await this.replaceRows("finding_rows", findings, findingRow);
+    await this.replaceRows("coverage_rows", coverage, coverageRow);
+    await this.replaceRows("transaction_rows", transactions, transactionRow);
   }
 
-  async transactions(server: string): Promise<Transaction[]> {
+  async transactions(): Promise<Transaction[]> {
+    const { server } = this;
     const rows = await this.engine.rows<TransactionRow>(
       "SELECT * EXCEPT (server, digest, retracted) FROM transaction_rows FINAL WHERE server = {server:String} AND NOT retracted",
       { server },
@@ -62,19 +75,30 @@ export class AnswerStore {
     }));
   }
 
-  private async replaceRows(table: string, server: string, rows: readonly { id: string }[]): Promise<void> {
-    const stored = await this.engine.rows<{ id: string; digest: string }>(
-      `SELECT id, digest FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted`,
-      { server },
-    );
-    const outdated = new Map(stored.map(({ id, digest }) => [id, digest]));
-    const changed = rows.flatMap((row) => {
-      const digest = createHash("sha256").update(JSON.stringify(row)).digest("base64").slice(0, 16);
-      const unchanged = outdated.get(row.id) === digest;
-      outdated.delete(row.id);
-      return unchanged ? [] : [{ ...row, server, digest }];
+  private async replaceRows<Answer extends object>(
+    table: string,
+    answers: readonly Answer[],
+    rowOf: (answer: Answer) => { id: string },
+  ) {
+    const { server } = this;
+    const stored = this.stored.get(table) ?? (await this.digestsIn(table));
+    const current = new Map<string, string>();
+    const changed = answers.flatMap((answer) => {
+      const { id, digest } = this.digests.get(answer) ?? digestOf(rowOf(answer));
+      this.digests.set(answer, { id, digest });
+      current.set(id, digest);
+      return stored.get(id) === digest ? [] : [{ ...rowOf(answer), server, digest }];
     });
-    const retracted = [...outdated.keys()].map((id) => ({ server, id, retracted: true }));
+    const retracted = [...stored.keys()]
+      .filter((id) => !current.has(id))
+      .map((id) => ({ server, id, retracted: true }));
     await this.engine.insertRows(table, [...changed, ...retracted]);
+    this.stored.set(table, current);
+  }
+
+  private async digestsIn(table: string): Promise<Map<string, string>> {
+    const sql = `SELECT id, digest FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted`;
+    const rows = await this.engine.rows<{ id: string; digest: string }>(sql, { server: this.server });
+    return new Map(rows.map(({ id, digest }) => [id, digest]));
   }
 }

@@ -33,6 +33,14 @@ async function loadChdb(): Promise<Chdb> {
   }
 }
 
+/** chdb runs queries with parameters one at a time in the whole process, so those without do not take that way. */
+async function run(session: Session, sql: string, parameters: Parameters, format: string): Promise<string> {
+  const bound = Object.keys(parameters).length > 0;
+  return (
+    await (bound ? session.queryBindAsync(sql, parameters, { format }) : session.queryAsync(sql, { format }))
+  ).text();
+}
+
 function partOf(text: string): ResultPart {
   const [names = [], types = [], ...rows] = parseLines<unknown[]>(text);
   return { columns: names.map((name, at): Column => ({ name: String(name), type: String(types[at]) })), rows };
@@ -51,10 +59,11 @@ export class EmbeddedEngine implements Engine {
     private readonly writer: Session,
   ) {}
 
-  static async open(folder: string): Promise<EmbeddedEngine> {
+  /** `whileBusy` is called as long as another process has the folder, and may throw to stop the waiting. */
+  static async open(folder: string, whileBusy: () => Promise<void>): Promise<EmbeddedEngine> {
     const chdb = await loadChdb();
     try {
-      const writer = await whenFree(folder, () => new chdb.Session(folder));
+      const writer = await whenFree(folder, whileBusy, () => new chdb.Session(folder));
       writer.query(`${setStatement(SETTINGS)}; CREATE DATABASE IF NOT EXISTS ${DATABASE}; USE ${DATABASE}`);
       return new EmbeddedEngine(chdb, folder, writer);
     } catch (error) {
@@ -62,8 +71,8 @@ export class EmbeddedEngine implements Engine {
     }
   }
 
-  execute(sql: string): Promise<void> {
-    return this.write(() => this.writer.queryAsync(sql));
+  execute(sql: string, parameters: Parameters = {}): Promise<void> {
+    return this.write(() => run(this.writer, sql, parameters, "CSV"));
   }
 
   async insertRows(table: string, rows: readonly object[]): Promise<void> {
@@ -91,7 +100,7 @@ export class EmbeddedEngine implements Engine {
   async rows<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
     const session = this.takeReader();
     try {
-      return parseLines<Row>((await session.queryBindAsync(sql, parameters, { format: "JSONEachRow" })).text());
+      return parseLines<Row>(await run(session, sql, parameters, "JSONEachRow"));
     } catch (error) {
       throw storeError(this.folder, error);
     } finally {
@@ -102,15 +111,15 @@ export class EmbeddedEngine implements Engine {
   async *stream(sql: string, parameters: Parameters = {}): AsyncGenerator<ResultPart> {
     const session = this.takeReader();
     try {
+      // Only a SELECT can stream.
+      if (!/^(?:SELECT|WITH|\()/i.test(sql)) return yield partOf(await run(session, sql, parameters, WITH_HEADER));
       let empty = true;
-      // Only a SELECT can stream, and one without rows streams no header.
-      if (/^(?:SELECT|WITH|\()/i.test(sql)) {
-        for await (const chunk of session.queryStreamBind(sql, parameters, { format: WITH_HEADER })) {
-          empty = false;
-          yield partOf(chunk.text());
-        }
+      for await (const chunk of session.queryStreamBind(sql, parameters, { format: WITH_HEADER })) {
+        empty = false;
+        yield partOf(chunk.text());
       }
-      if (empty) yield partOf((await session.queryBindAsync(sql, parameters, { format: WITH_HEADER })).text());
+      // Without rows it streams no header either.
+      if (empty) yield partOf(await run(session, `SELECT * FROM (${sql}) LIMIT 0`, parameters, WITH_HEADER));
     } catch (error) {
       throw storeError(this.folder, error);
     } finally {

@@ -19,11 +19,15 @@ export interface Reader {
   stream(sql: string, parameters?: Parameters): AsyncIterable<ResultPart>;
 }
 
-/** A ClickHouse, embedded or a server. The schema and all SQL lie above this. An insert that has resolved is on disk. */
-export interface Engine extends Reader {
-  execute(sql: string): Promise<void>;
+/** As much of a store as every command can use, even while another process is writing to it. */
+export interface SharedEngine extends Reader {
   /** The rows become visible together, or not at all. */
   insertRows(table: string, rows: readonly object[]): Promise<void>;
+}
+
+/** A ClickHouse, embedded or a server. The schema and all SQL lie above this. An insert that has resolved is on disk. */
+export interface Engine extends SharedEngine {
+  execute(sql: string, parameters?: Parameters): Promise<void>;
   /** Inserts one block in the Native format. Its buffers must not change until this resolves. */
   insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void>;
   close(): Promise<void>;

@@ -21,11 +21,18 @@ async function holderOf(folder: string): Promise<number | undefined> {
 }
 
 /** Embedded ClickHouse admits one process to a folder. This waits a little for another command to end. */
-export async function whenFree<Opened>(folder: string, open: () => Opened): Promise<Opened> {
+export async function whenFree<Opened>(
+  folder: string,
+  whileBusy: () => Promise<void>,
+  open: () => Opened,
+): Promise<Opened> {
   for (const deadline = Date.now() + PATIENCE; ; await setTimeout(POLL)) {
     const late = Date.now() >= deadline;
     // In the end it tries regardless: after a crash the file may name a process that has since got that number.
-    if (!late && (await holderOf(folder))) continue;
+    if (!late && (await holderOf(folder))) {
+      await whileBusy();
+      continue;
+    }
     try {
       return open();
     } catch (error) {

@@ -5,7 +5,8 @@ import { UserError } from "../../model/user-error.js";
 import { EmbeddedEngine } from "./embedded-engine.js";
 import type { Engine } from "./engine.js";
 import { migrate } from "./migrate.js";
-import { storeError } from "./store-errors.js";
+import { StoreWatchedError, storeError } from "./store-errors.js";
+import { isWatched } from "./store-socket.js";
 
 const MARKER = "dbwitness-store";
 
@@ -34,7 +35,11 @@ export async function openEngine(location: string, create: boolean): Promise<Eng
   }
   const folder = resolve(location);
   await prepareFolder(folder, create);
-  const engine = await EmbeddedEngine.open(folder);
+  const refuseIfWatched = async () => {
+    if (await isWatched(folder)) throw new StoreWatchedError(folder);
+  };
+  await refuseIfWatched();
+  const engine = await EmbeddedEngine.open(folder, refuseIfWatched);
   try {
     await migrate(engine);
     return engine;

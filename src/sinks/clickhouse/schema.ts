@@ -44,7 +44,7 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
     ),
     table(
       "checkpoint_rows",
-      `kind ${NAME}, server ${NAME}, log ${NAME}, file_id UInt64, last_time Int64, data String CODEC(ZSTD(1))`,
+      `kind ${NAME}, server ${NAME}, log ${NAME}, file_id UInt64, last_time Int64, data String CODEC(ZSTD(1)), retracted Bool`,
       "kind, server, log, file_id",
     ),
     table(
@@ -66,6 +66,20 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
        evidence ${EVIDENCE}, digest String, retracted Bool`,
       "server, id",
     ),
+    table(
+      "acknowledgement_rows",
+      `finding_id String, time ${TIME}, acknowledged_by String, note String`,
+      "finding_id, time",
+    ),
+    table(
+      "maintenance_rows",
+      `id String, server String, start ${TIME}, end ${TIME}, declared ${TIME}, declared_by String, note String`,
+      "id",
+    ),
+    table("alert_rows", `receiver ${NAME}, finding_id String, data String CODEC(ZSTD(1))`, "receiver, finding_id"),
+    "CREATE OR REPLACE VIEW checkpoints AS SELECT * FROM checkpoint_rows FINAL WHERE NOT retracted",
+    "CREATE OR REPLACE VIEW maintenance AS SELECT * FROM maintenance_rows FINAL",
+    "CREATE OR REPLACE VIEW acknowledgements AS SELECT * FROM acknowledgement_rows FINAL",
     `CREATE OR REPLACE VIEW events AS
      SELECT time, server, log, operation, user, host, connection_id, query_id, database, text,
             nullIf(r.retcode, -1) AS retcode, error_name, verb, class, fingerprint, server_host,
@@ -73,8 +87,12 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
             file, file_id, offset
      FROM event_rows AS r FINAL WHERE NOT retracted`,
     `CREATE OR REPLACE VIEW findings AS
-     SELECT id, rule, severity, server, start, end, bounded, user, host, connection_id, summary, evidence, controls
-     FROM finding_rows FINAL WHERE NOT retracted`,
+     SELECT id, rule, severity, server, start, end, bounded, user, host, connection_id, summary, evidence, controls,
+            if(acknowledged_by = '', NULL, last) AS acknowledged, acknowledged_by, note
+     FROM finding_rows FINAL LEFT JOIN (
+       SELECT finding_id, max(time) AS last, argMax(a.acknowledged_by, time) AS acknowledged_by, argMax(a.note, time) AS note
+       FROM acknowledgement_rows AS a GROUP BY finding_id
+     ) AS latest ON id = finding_id WHERE NOT retracted`,
     `CREATE OR REPLACE VIEW coverage AS
      SELECT server, start, end, state, reason FROM coverage_rows FINAL WHERE NOT retracted`,
     `CREATE OR REPLACE VIEW transactions AS

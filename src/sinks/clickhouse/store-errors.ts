@@ -1,5 +1,14 @@
 import { messageOf, systemCodeOf, UserError } from "../../model/user-error.js";
 
+export class StoreWatchedError extends UserError {
+  constructor(readonly folder: string) {
+    super(
+      `"dbwitness watch" is writing to the store ${folder}, and a store has one writer. Add these logs to that watch, ` +
+        "stop it first, or use another --store. Commands that only read work meanwhile.",
+    );
+  }
+}
+
 /** The engine refused a statement. */
 export class EngineError extends Error {}
 
@@ -10,7 +19,7 @@ export function storeError(folder: string, error: unknown): Error {
   const message = messageOf(error);
   if (DISK_FULL.test(message)) {
     return new UserError(
-      `The disk that holds the store ${folder} is full. Free some space and run this again; nothing is lost.`,
+      `The disk that holds the store ${folder} is full. Free some space; reading then goes on where it stopped.`,
     );
   }
   const code = systemCodeOf(error) ?? "";

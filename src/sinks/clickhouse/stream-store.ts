@@ -91,17 +91,33 @@ export class StreamStore {
     return new Map(rows.map(({ log, checkpoint }) => [log, checkpoint]));
   }
 
-  /** The files of all servers that have records from this time on, and the newest file of each log. */
-  files(since: number): Promise<(StreamKey & { checkpoint: FileCheckpoint })[]> {
-    const newest =
-      "SELECT server, log, argMax(file_id, (last_time, file_id)) FROM checkpoint_rows WHERE kind = 'file' GROUP BY ALL";
-    return this.checkpoints(`kind = 'file' AND (last_time >= {since:Int64} OR (server, log, file_id) IN (${newest}))`, {
+  /** The files that have records from a time on, and the newest file of each stream; of one stream, or of all. */
+  files(since: number, key?: StreamKey): Promise<(StreamKey & { checkpoint: FileCheckpoint })[]> {
+    const files = `kind = 'file' ${key ? "AND server = {server:String} AND log = {log:String}" : ""}`;
+    const newest = `SELECT server, log, argMax(file_id, (last_time, file_id)) FROM checkpoints WHERE ${files} GROUP BY ALL`;
+    return this.checkpoints(`${files} AND (last_time >= {since:Int64} OR (server, log, file_id) IN (${newest}))`, {
+      ...key,
       since,
     });
   }
 
+  /** Gives all that is stored of one server to another. If it is cut short, it can simply be run again. */
+  async rename(from: string, to: string): Promise<void> {
+    const copy = (table: string, replace: string, condition: string) =>
+      this.engine.execute(
+        `INSERT INTO ${table} SELECT * REPLACE (${replace}) FROM (SELECT * FROM ${table} FINAL WHERE server = {from:String} AND ${condition})`,
+        { from, to },
+      );
+    await copy("event_rows", "{to:String} AS server", "NOT retracted");
+    await copy("signal_rows", "{to:String} AS server", "1");
+    await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind != 'server'");
+    for (const table of ["event_rows", "finding_rows", "coverage_rows", "transaction_rows", "checkpoint_rows"]) {
+      await copy(table, "true AS retracted", "NOT retracted");
+    }
+  }
+
   private async checkpoints<Checkpoint>(condition: string, parameters: Record<string, string | number>) {
-    const sql = `SELECT server, log, data FROM checkpoint_rows FINAL WHERE ${condition}`;
+    const sql = `SELECT server, log, data FROM checkpoints WHERE ${condition}`;
     const rows = await this.engine.rows<StreamKey & { data: string }>(sql, parameters);
     return rows.map(({ server, log, data }) => ({ server, log, checkpoint: JSON.parse(data) as Checkpoint }));
   }

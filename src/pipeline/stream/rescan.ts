@@ -1,12 +1,12 @@
 import { randomInt } from "node:crypto";
-import { EventBatch } from "../model/event-batch.js";
-import type { LogRecord } from "../model/record.js";
-import { streamRecords } from "../reading/stored-records.js";
-import { NOTHING_SCANNED, StreamScanner } from "../rules/scanning/stream-scanner.js";
-import { noSightings, type Sightings } from "../rules/signal.js";
-import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../sinks/checkpoints.js";
-import type { Engine } from "../sinks/clickhouse/engine.js";
-import { StreamStore } from "../sinks/clickhouse/stream-store.js";
+import { EventBatch } from "../../model/event-batch.js";
+import type { LogRecord } from "../../model/record.js";
+import { streamRecords } from "../../reading/stored-records.js";
+import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
+import { noSightings, type Sightings } from "../../rules/signal.js";
+import type { StreamCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 
 /**
  * Scans a stream's stored records from the start, in place of all that was scanned before. This is what makes an older
@@ -16,12 +16,12 @@ export async function rescan(
   engine: Engine,
   key: StreamKey,
   transactionFloor: number,
-  files: readonly FileCheckpoint[],
+  { losses }: StreamCheckpoint,
 ): Promise<StreamCheckpoint> {
   const store = new StreamStore(engine);
   // Not the next number: a rescan that was cut short may have left signals under it.
   const generation = randomInt(1, 2 ** 32);
-  const newest = files.toSorted((a, b) => a.lastTime - b.lastTime || a.fileId - b.fileId).at(-1);
+  const newest = (await store.files(Number.MAX_SAFE_INTEGER, key))[0]?.checkpoint;
   const scanner = new StreamScanner(key.log, transactionFloor, NOTHING_SCANNED);
   const batch = new EventBatch(key.log);
   const scan = (records: readonly LogRecord[]): Sightings => {
@@ -47,6 +47,7 @@ export async function rescan(
     currentFile: newest?.fileId ?? null,
     scanner: settled,
     tail,
+    losses,
   };
   await store.commit(key, { batch, retracted: [], sightings: noSightings(), stream, files: [] });
   return stream;

@@ -1,18 +1,19 @@
-import type { LogRecord } from "../model/record.js";
-import { ASCII } from "../parsers/ascii.js";
-import type { Parser } from "../parsers/parser.js";
-import { fileRecords } from "../reading/stored-records.js";
-import type { StreamKey } from "../sinks/checkpoints.js";
-import type { Reader } from "../sinks/clickhouse/engine.js";
-import { readRecords } from "./read-records.js";
-import type { Source } from "./sources.js";
+import { groupBy } from "../../model/group-by.js";
+import { FLAG, type LogRecord } from "../../model/record.js";
+import { ASCII } from "../../parsers/ascii.js";
+import type { Parser } from "../../parsers/parser.js";
+import { fileRecords } from "../../reading/stored-records.js";
+import type { StreamKey } from "../../sinks/checkpoints.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { readRecords } from "../read-records.js";
+import type { Source } from "../sources.js";
 
 /** What stays the same whichever files came before, and whether or not literals are masked. */
 function keyOf({ offset, operation, connectionId, queryId, fingerprint, log, time }: LogRecord): string {
   return JSON.stringify([offset, operation, connectionId, queryId, fingerprint, log === "general" ? 0 : time]);
 }
 
-/** The offset of a file's first record that none of some stored files has. Undefined if it is an earlier copy of one. */
+/** A file's first record that none of some stored files has. Undefined if it is an earlier copy of one. */
 export async function firstDifference(
   reader: Reader,
   key: StreamKey,
@@ -24,8 +25,10 @@ export async function firstDifference(
     const [first, final] = [records[0], records.at(-1)];
     if (!first || !final) continue;
     const stored = await fileRecords(reader, key, fileIds, first.offset, final.offset);
-    const keys = new Set(stored.map(keyOf));
-    const different = records.find((record) => !keys.has(keyOf(record)));
+    const versions = groupBy(stored, keyOf);
+    const isStored = (record: LogRecord) =>
+      versions.get(keyOf(record))?.some(({ text, flags }) => text === record.text || flags & FLAG.redacted);
+    const different = records.find((record) => !isStored(record));
     if (!different) continue;
     // A copy may end in the middle of a record.
     const mayBeCut =
@@ -34,7 +37,7 @@ export async function firstDifference(
         (await source.file.bytes(different.offset, Number.POSITIVE_INFINITY)).at(-1) !== ASCII.NEWLINE);
     const continuesStored =
       stored.some((each) => each.offset === different.offset) || different.operation === "UNPARSED";
-    if (!(mayBeCut && continuesStored)) return different.offset;
+    if (!(mayBeCut && continuesStored)) return different;
   }
   return undefined;
 }

@@ -1,0 +1,31 @@
+import { access, constants } from "node:fs/promises";
+import { readError } from "../../ingest/file-errors.js";
+import { list } from "../../ingest/targets.js";
+import { printable } from "../../model/printable.js";
+import { UserError } from "../../model/user-error.js";
+import { countOf } from "../../model/wording.js";
+import { DEFAULT_SEVERITY } from "../../sinks/alerts/alert.js";
+import { readConfig } from "../config/read-config.js";
+import { print } from "../output/terminal.js";
+
+async function describePath(server: string, path: string): Promise<string> {
+  const { files, failures } = list([{ path }], "");
+  for (const [folder, error] of failures) throw readError(folder, error);
+  for (const file of files)
+    await access(file.path, constants.R_OK).catch((error: unknown) => Promise.reject(readError(file.path, error)));
+  return `${server}: ${files.length === 0 ? "no file yet" : countOf(files.length, "file")} at ${path}`;
+}
+
+export async function checkConfig(path: string | undefined): Promise<void> {
+  if (path === undefined) throw new UserError("Name the file to check: dbwitness config check FILE");
+  const { servers, alerting } = await readConfig(path);
+  const { routes = [] } = alerting();
+  const lines = [`${path} is valid.`];
+  for (const { name, paths = [] } of servers) for (const each of paths) lines.push(await describePath(name, each));
+  for (const route of routes) {
+    const unlisted = route.servers?.filter((server) => !servers.some(({ name }) => name === server)) ?? [];
+    const doubt = unlisted.length > 0 ? `; not listed under servers: ${unlisted.join(", ")}` : "";
+    lines.push(`${route.name}: ${route.type}, from severity ${route.severity ?? DEFAULT_SEVERITY}${doubt}`);
+  }
+  await print(`${lines.map(printable).join("\n")}\n`);
+}

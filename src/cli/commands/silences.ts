@@ -1,0 +1,40 @@
+import { printable } from "../../model/printable.js";
+import { SECOND } from "../../model/time.js";
+import { UserError } from "../../model/user-error.js";
+import type { Flags } from "../flags.js";
+import { invocationOf, withStore } from "../invocation.js";
+import { describeSpan } from "../output/findings.js";
+import { printResult, rowsOf } from "../output/formats.js";
+import { print } from "../output/terminal.js";
+
+export async function acknowledge(id: string, flags: Flags): Promise<void> {
+  const { note = "", by, ...invocation } = await invocationOf(flags);
+  await withStore(invocation, async (store) => {
+    await print(
+      `Acknowledged ${await store.acknowledge(id, { note, by })}. It sends no more alerts, and stays among the findings.\n`,
+    );
+  });
+}
+
+export async function addMaintenance(flags: Flags): Promise<void> {
+  const { note = "", by, scope, zone, ...invocation } = await invocationOf(flags);
+  // Logs stamp whole seconds, so what happens right after this command may be stamped with the start of this second.
+  const from = scope.from ?? new Date(Math.floor(Date.now() / SECOND) * SECOND);
+  const to = invocation.for === undefined ? scope.to : new Date(from.getTime() + invocation.for * SECOND);
+  if (!to) throw new UserError("Say when the window ends, with --to or --for.");
+  await withStore(invocation, async (store) => {
+    await store.declareMaintenance({ server: scope.server, from, to, note, by });
+    const when = describeSpan({ start: from.toISOString(), end: to.toISOString() }, zone);
+    await print(
+      `Alerts for ${printable(scope.server ?? "all servers")} are silenced from ${when} ${zone.name}. Findings are still stored.\n`,
+    );
+  });
+}
+
+export async function listMaintenance(flags: Flags): Promise<void> {
+  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  const fields = ["id", "server", "start", "end", "declared", "declared_by", "note"] as const;
+  await withStore(invocation, async (store) =>
+    printResult([rowsOf(await store.maintenance(scope), fields)], format, zone),
+  );
+}

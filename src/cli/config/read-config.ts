@@ -1,0 +1,71 @@
+import { readFile } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { parse } from "yaml";
+import type { z } from "zod";
+import { readError } from "../../ingest/file-errors.js";
+import { messageOf, UserError } from "../../model/user-error.js";
+import { machineZone, zoneNamed } from "../../parsers/wall-clock.js";
+import type { WatchedServer, WatchOptions } from "../../pipeline/watch/options.js";
+import { checkedUrl } from "../addresses.js";
+import type { Flags } from "../flags.js";
+import { periodOf } from "../period.js";
+import { CONFIG } from "./schema.js";
+import { secretOf } from "./secrets.js";
+
+export interface Config {
+  /** Settings that have a flag, under its name. */
+  flags: Partial<Flags>;
+  servers: WatchedServer[];
+  /** It reads the secrets, which only `watch` needs and other users may not have. */
+  alerting(): Pick<WatchOptions, "routes" | "maintenance" | "maxAlertAge">;
+}
+
+async function checkedDocument(path: string): Promise<z.infer<typeof CONFIG>> {
+  const text = await readFile(path, "utf8").catch((error: unknown) => {
+    throw readError(path, error);
+  });
+  let document: unknown;
+  try {
+    document = parse(text, { logLevel: "error" }) ?? {};
+  } catch (error) {
+    // The lines after the first quote the file, which may hold secrets.
+    throw new UserError(`${path} is not valid YAML: ${messageOf(error).split("\n")[0]?.replace(/:$/, "")}`);
+  }
+  const result = CONFIG.safeParse(document);
+  if (result.success) return result.data;
+  const faults = result.error.issues.map((issue) => `  ${issue.path.join(".") || "top level"}: ${issue.message}`);
+  throw new UserError(`${path} has faults:\n${faults.join("\n")}`);
+}
+
+export async function readConfig(path: string): Promise<Config> {
+  const {
+    store,
+    server,
+    tz,
+    listen,
+    mask_literals,
+    rules,
+    servers = [],
+    alerts,
+    maintenance = [],
+  } = await checkedDocument(path);
+  const folder = dirname(path);
+  const routes = () =>
+    (alerts?.routes ?? []).map(({ url, secret, ...route }, at) => {
+      const key = `${path}: alerts.routes.${at}`;
+      const signing = secret === undefined ? undefined : secretOf(secret, `${key}.secret`, folder);
+      return { ...route, url: checkedUrl(secretOf(url, `${key}.url`, folder), `${key}.url`), secret: signing };
+    });
+  const windows = maintenance.map((window, at) => {
+    const zone = zoneNamed(servers.find(({ name }) => name === window.server)?.tz ?? tz ?? machineZone());
+    const { from, to } = periodOf(window, zone, `${path}: maintenance.${at}.`);
+    return { server: window.server ?? "", start: Number(from), end: Number(to), by: window.by, note: window.note };
+  });
+  const { threshold: longTransaction, floor: transactionFloor } = rules?.["long-transaction"] ?? {};
+  const location = store === undefined || store.includes("://") ? store : resolve(folder, store);
+  return {
+    flags: { store: location, server, tz, listen, maskLiterals: mask_literals, longTransaction, transactionFloor },
+    servers: servers.map((each) => ({ ...each, paths: each.paths?.map((own) => resolve(folder, own)) })),
+    alerting: () => ({ routes: routes(), maintenance: windows, maxAlertAge: alerts?.max_age }),
+  };
+}

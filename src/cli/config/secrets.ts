@@ -1,0 +1,24 @@
+import { readFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { readError } from "../../ingest/file-errors.js";
+import { UserError } from "../../model/user-error.js";
+import type { Secret } from "./schema.js";
+
+/** `origin` says where the secret was named, and `folder` what a file's path is relative to. */
+export function secretOf(secret: Secret, origin: string, folder = "."): string {
+  if (typeof secret === "string") return secret;
+  if ("env" in secret) {
+    const value = process.env[secret.env];
+    if (!value) throw new UserError(`${origin}: the environment variable ${secret.env} is not set.`);
+    return value;
+  }
+  const path = resolve(folder, secret.file);
+  let value: string;
+  try {
+    value = readFileSync(path, "utf8").trim();
+  } catch (error) {
+    throw new UserError(`${origin}: ${readError(path, error).message}`);
+  }
+  if (!value) throw new UserError(`${origin}: ${path} is empty.`);
+  return value;
+}

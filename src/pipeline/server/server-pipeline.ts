@@ -1,0 +1,177 @@
+import { isDeepStrictEqual } from "node:util";
+import type { LogFile } from "../../ingest/log-file.js";
+import type { Answers } from "../../model/answers.js";
+import { NO_NOTICES } from "../../model/notices.js";
+import type { LogKind } from "../../model/record.js";
+import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
+import { floorOf } from "../../rules/settings.js";
+import type { ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
+import { KnownFiles } from "../stream/known-files.js";
+import { rescan } from "../stream/rescan.js";
+import { StreamReader } from "../stream/stream-reader.js";
+import { newStream, StreamWriter } from "../stream/stream-writer.js";
+import { EVERYTHING, Reviewer } from "./reviewer.js";
+
+export interface PipelineOptions extends IngestOptions {
+  /** The folder that gave the server its name, if one did. */
+  namedAfter?: string;
+  onChunk?(file: LogFile): void;
+  onStored?(log: LogKind, records: number, unparsed: number): void;
+}
+
+/**
+ * One server's way from files to answers; `ingest` goes it once and `watch` again and again. After a failure, drop it
+ * and open another: that takes up from the store, as after a crash.
+ */
+export class ServerPipeline {
+  private readonly store: StreamStore;
+  private readonly reviewer: Reviewer;
+  private readonly readers = new Map<LogKind, StreamReader>();
+  private readonly known = new Map<LogKind, KnownFiles>();
+  private changedFrom: number;
+
+  private constructor(
+    private readonly engine: Engine,
+    private readonly server: string,
+    private readonly options: PipelineOptions,
+    private checkpoint: ServerCheckpoint,
+    private readonly before: ServerCheckpoint | undefined,
+    private readonly streams: Map<LogKind, StreamCheckpoint>,
+  ) {
+    this.store = new StreamStore(engine);
+    this.reviewer = new Reviewer(engine, server);
+    const upToDate = before && !before.reviewDue && isDeepStrictEqual(before.settings, checkpoint.settings);
+    this.changedFrom = upToDate ? Number.POSITIVE_INFINITY : EVERYTHING;
+  }
+
+  static async open(engine: Engine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
+    const store = new StreamStore(engine);
+    const before = (await store.servers()).get(server);
+    // Once files of another origin have joined it, the name is no longer just a folder's.
+    const namedAfter = !before || before.namedAfter === options.namedAfter ? options.namedAfter : undefined;
+    const zone = zoneFor(server, options, before?.zone);
+    const checkpoint = {
+      ...before,
+      zone,
+      settings: settingsFor(options, before?.settings),
+      namedAfter,
+      reviewDue: true,
+    };
+    await store.saveServer(server, checkpoint);
+    return new ServerPipeline(engine, server, options, checkpoint, before, await store.streams(server));
+  }
+
+  get zone(): string {
+    return this.checkpoint.zone;
+  }
+
+  private get writers(): [LogKind, StreamWriter][] {
+    return [...this.readers].map(([log, { writer }]) => [log, writer]);
+  }
+
+  get hasUnstored(): boolean {
+    return this.writers.some(([, writer]) => writer.hasChanges);
+  }
+
+  /** Whether what was read, and not yet stored, is likely to open or close a finding. */
+  get hasNews(): boolean {
+    return this.writers.some(([, writer]) => writer.hasNews(this.checkpoint.settings.longTransaction));
+  }
+
+  latestOf(log: LogKind): number {
+    return this.reader(log).writer.latest;
+  }
+
+  /** A key for each transaction that a log shows open past the threshold. */
+  longOpenTransactions(quietUntil: ServerCheckpoint["quietUntil"]): string[] {
+    return this.writers.flatMap(([log, writer]) => {
+      const open = writer.openTransactions(quietUntil?.[log]);
+      return open
+        .filter(({ time, end }) => end - time >= this.checkpoint.settings.longTransaction)
+        .map(({ connectionId, time }) => `${log} ${connectionId} ${time}`);
+    });
+  }
+
+  /** Whether anything was stored that the last review did not see. */
+  get reviewDue(): boolean {
+    return this.changedFrom !== Number.POSITIVE_INFINITY;
+  }
+
+  reader(log: LogKind): StreamReader {
+    const { engine, store, options, checkpoint } = this;
+    let reader = this.readers.get(log);
+    if (!reader) {
+      const key = { server: this.server, log };
+      const writer = new StreamWriter(
+        store,
+        key,
+        this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)),
+        options.maskLiterals ?? false,
+      );
+      const { notices = NO_NOTICES, onChunk = () => {} } = options;
+      const clock = new WallClock(zoneNamed(checkpoint.zone));
+      const known = this.known.get(log) ?? new KnownFiles(store, key);
+      reader = new StreamReader(
+        { key, clock, reader: engine, notices, onChunk, interrupted: this.before?.reviewDue ?? false },
+        writer,
+        known,
+      );
+      this.known.set(log, known);
+      this.readers.set(log, reader);
+    }
+    return reader;
+  }
+
+  /** Stores all that was read. */
+  async flush(): Promise<void> {
+    for (const [log, writer] of this.writers) {
+      await writer.flush();
+      const { records, unparsed, earliest, sightings } = writer.takeTally();
+      this.streams.set(log, writer.checkpoint);
+      this.known.get(log)?.trim(writer.checkpoint.currentFile);
+      this.changedFrom = Math.min(this.changedFrom, earliest);
+      if (sightings > 0) this.reviewer.forgetSightings(log);
+      this.options.onStored?.(log, records, unparsed);
+    }
+  }
+
+  /** Stores all that was read, and brings the answers up to date. */
+  async review(quietUntil = this.checkpoint.quietUntil): Promise<Answers> {
+    await this.flush();
+    const floor = floorOf(this.checkpoint.settings);
+    for (const [log, stream] of this.streams) {
+      if (!stream.rescanDue && stream.transactionFloor <= floor) continue;
+      this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));
+      if (this.readers.delete(log)) this.reader(log);
+      this.reviewer.forgetSightings(log);
+      this.changedFrom = EVERYTHING;
+    }
+    this.checkpoint = { ...this.checkpoint, quietUntil };
+    const answers = await this.reviewer.review(this.checkpoint, this.streams, this.changedFrom);
+    this.changedFrom = Number.POSITIVE_INFINITY;
+    return answers;
+  }
+
+  /** Waits for the commits that are under way, so that another pipeline can take over. */
+  async abandon(): Promise<void> {
+    await Promise.allSettled(this.writers.map(([, writer]) => writer.storing));
+  }
+
+  /** Records that the answers are up to date, or else only how far the logs were known to be quiet. */
+  save(upToDate: boolean): Promise<void> {
+    return this.store.saveServer(this.server, { ...this.checkpoint, reviewDue: !upToDate });
+  }
+}
+
+/** Catches up on the answers of servers whose last run was cut short, so that no reader sees stale ones. */
+export async function finishReviews(engine: Engine, which = (_server: string) => true): Promise<void> {
+  for (const [server, { reviewDue, namedAfter }] of await new StreamStore(engine).servers()) {
+    if (!reviewDue || !which(server)) continue;
+    const pipeline = await ServerPipeline.open(engine, server, { namedAfter });
+    await pipeline.review();
+    await pipeline.save(true);
+  }
+}

@@ -1,0 +1,222 @@
+import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../../ingest/identity.js";
+import { inodeOf, type LogFile } from "../../ingest/log-file.js";
+import type { Notices } from "../../model/notices.js";
+import { DAY, HOUR, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { FileParser } from "../../parsers/file-parser.js";
+import { createParser } from "../../parsers/formats.js";
+import type { ParserState } from "../../parsers/parser.js";
+import type { WallClock } from "../../parsers/wall-clock.js";
+import { placesFrom } from "../../reading/stored-records.js";
+import type { Loss } from "../../rules/history.js";
+import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { firstTimeOf, newFileId, stateBeforeAnyStamp } from "../read-records.js";
+import type { Source } from "../sources.js";
+import { firstDifference } from "./divergence.js";
+import type { KnownFiles } from "./known-files.js";
+import { isOnDisk, lossBetween } from "./losses.js";
+import type { StreamWriter } from "./stream-writer.js";
+
+export interface StreamContext {
+  key: StreamKey;
+  clock: WallClock;
+  reader: Reader;
+  notices: Notices;
+  /** An earlier run was cut short, so the store may hold rows that no checkpoint accounts for. */
+  interrupted: boolean;
+  /** Called after each chunk. It may throw to stop the reading. */
+  onChunk(file: LogFile): void;
+}
+
+function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
+  return state;
+}
+
+function marksOf({ file, head, format }: Source, size: number, tail: Buffer): FileMarks {
+  const headMarks = { headLength: head.length, headHash: hashOf(head), headStamped: format.firstStamp !== undefined };
+  return {
+    ...headMarks,
+    size,
+    tailLength: tail.length,
+    tailHash: hashOf(tail),
+    inode: inodeOf(file.stats),
+    onDisk: "",
+  };
+}
+
+function lastWrite({ stats }: LogFile): number {
+  return Math.floor(stats.mtimeMs / SECOND) * SECOND;
+}
+
+/** Reads what is new in one stream's files. It knows each file by its content, whatever its name has become. */
+export class StreamReader {
+  constructor(
+    private readonly context: StreamContext,
+    readonly writer: StreamWriter,
+    private readonly known: KnownFiles,
+  ) {}
+
+  private get current(): FileCheckpoint | undefined {
+    return this.known.get(this.writer.checkpoint.currentFile);
+  }
+
+  /** Files must come oldest first. */
+  async read(source: Source): Promise<void> {
+    const { known, writer } = this;
+    // A stored file that this one continues has records from its first stamp on, even in the hour that repeats.
+    if (!known.isHeld(source))
+      await known.load(source.format.firstStamp ? firstTimeOf(source, this.context.clock, 0) - HOUR : 0);
+    const match = await known.match(source);
+    if (match.kind === "new") return this.readNew(source, 0);
+    if (match.kind === "related") return this.readRelated(source, match.known);
+    const { fileId } = match.known;
+    known.hold(fileId, source);
+    this.withdrawLosses(
+      match.known,
+      (loss) => loss.fileId === fileId && (loss.cause === "rotated" || loss.cause === "truncated"),
+    );
+    if (match.tail) await this.readFrom(source, match.known, fileId === writer.checkpoint.currentFile, match.tail);
+  }
+
+  /** Whether the log has got as far as this file, and no further. */
+  isAt(file: LogFile): boolean {
+    return this.known.holderOf(this.writer.checkpoint.currentFile ?? -1)?.file === file;
+  }
+
+  /** Tells that a file which was a log is now empty, or no log. */
+  async noteEmptied(file: LogFile): Promise<void> {
+    const { current } = this;
+    if (!current || !this.isAt(file) || (await isOnDisk(current))) return;
+    this.noteLoss(current, "truncated", { start: current.lastTime, end: lastWrite(file) });
+  }
+
+  private async readRelated(source: Source, related: FileCheckpoint[]): Promise<void> {
+    const { reader, key, clock, notices } = this.context;
+    const { path, stats } = source.file;
+    const original = related.find(({ marks }) => marks.inode === inodeOf(stats)) ?? (related[0] as FileCheckpoint);
+    await this.writer.flush();
+    const parser = createParser(key.log, clock, stateBeforeAnyStamp(original.firstTime));
+    const different = await firstDifference(
+      reader,
+      key,
+      source,
+      parser,
+      related.map(({ fileId }) => fileId),
+    );
+    if (different) {
+      notices.warn(`${path} differs from the stored file from byte ${different.offset} on. Both versions are kept.`);
+      const span = {
+        start: Math.min(different.time, original.lastTime),
+        end: Math.max(different.time, original.lastTime),
+      };
+      this.noteLoss(original, "rewritten", span, different.offset);
+      return this.readNew(source, different.offset);
+    }
+    if (original.marks.inode === inodeOf(stats) && stats.size < original.marks.size) {
+      this.noteLoss(original, "truncated", { start: original.lastTime, end: lastWrite(source.file) });
+    } else if (!source.presence) notices.info(`${path} is an earlier copy of a stored file, and holds nothing new.`);
+  }
+
+  private async readNew(source: Source, firstRecord: number): Promise<void> {
+    const { writer, known, current } = this;
+    const firstTime = firstTimeOf(
+      source,
+      this.context.clock,
+      Number.isFinite(writer.latest) ? writer.latest : undefined,
+    );
+    const inOrder = firstTime >= writer.latest - STAMP_SLACK && firstTime >= (current?.firstTime ?? 0);
+    const previous = firstRecord > 0 ? undefined : inOrder && current ? current : known.lastBefore(firstTime);
+    const holder = current && known.holderOf(current.fileId);
+    // A file that begins earlier is a late one, unless it has taken the place of the current one.
+    const succeeds = current && firstRecord === 0 && (inOrder || holder?.file === source.file);
+    const cause = succeeds ? await lossBetween(current, holder, source) : undefined;
+    if (current && cause) this.noteLoss(current, cause, { start: current.lastTime, end: firstTime });
+
+    const parser = previous?.parserAtEnd ?? stateBeforeAnyStamp(firstTime);
+    // The sessions move on with the log. Keeping a copy for each rotated file would fill the store.
+    if (previous?.parser.sessions) {
+      writer.noteFile(
+        known.remember({ ...previous, parser: withoutSessions(previous.parser), parserAtEnd: withoutSessions(parser) }),
+      );
+    }
+    const marks = marksOf(source, source.origin, Buffer.alloc(0));
+    const fileId = newFileId(firstTime, marks.headHash, known.ids());
+    const resume = { offset: source.origin, firstRecord };
+    // After a loss, a connection id may have come to mean another session.
+    const start = cause ? withoutSessions(parser) : parser;
+    const file = {
+      fileId,
+      path: source.file.path,
+      marks,
+      firstTime,
+      lastTime: firstTime,
+      resume,
+      parser: start,
+      parserAtEnd: start,
+    };
+    known.hold(fileId, source);
+    if (!inOrder)
+      this.withdrawLosses(file, (loss) => loss.cause === "missing" && loss.start <= firstTime && firstTime <= loss.end);
+    await this.readFrom(source, file, inOrder, Buffer.alloc(0));
+  }
+
+  /** `knownTail` is the last bytes that were read of the file before. */
+  private async readFrom(source: Source, from: FileCheckpoint, inOrder: boolean, knownTail: Buffer): Promise<void> {
+    const { writer, context, known } = this;
+    const { fileId, resume } = from;
+    const asksStore = !writer.holdsTailOf(fileId) && (knownTail.length > 0 || context.interrupted);
+    if (asksStore && knownTail.length > 0) await writer.flush();
+    const stored = asksStore
+      ? await placesFrom(context.reader, context.key, fileId, resume.firstRecord, from.lastTime - DAY)
+      : [];
+    writer.beginFile({ fileId, file: source.file.path }, inOrder, stored);
+
+    const parser = createParser(context.key.log, context.clock, from.parser);
+    const fileParser = new FileParser(source.format, parser, resume);
+    let size = from.marks.size;
+    let tail = knownTail;
+    const checkpoint = (): FileCheckpoint => {
+      const state = parser.save();
+      const progress = { marks: marksOf(source, size, tail), lastTime: state.time, resume: fileParser.position };
+      return { ...from, ...progress, path: source.file.path, parser: state, parserAtEnd: state };
+    };
+    let offset = resume.offset;
+    for await (const chunk of source.file.chunks(offset)) {
+      fileParser.push(chunk, writer.out);
+      offset += chunk.length;
+      if (offset > size) {
+        tail = Buffer.concat([tail, chunk.subarray(-Math.min(offset - size, TAIL_BYTES))]).subarray(-TAIL_BYTES);
+        size = offset;
+      }
+      if (writer.isFull) {
+        writer.advance(known.remember(checkpoint()));
+        await writer.commit();
+      }
+      context.onChunk(source.file);
+    }
+    fileParser.settle(writer.out);
+    const settled = checkpoint();
+    writer.advance(settled);
+    fileParser.finish(writer.out);
+    const parserAtEnd = parser.save();
+    const marks = { ...settled.marks, onDisk: onDiskMark(source.file) };
+    writer.endFile(known.remember({ ...settled, marks, parserAtEnd, lastTime: parserAtEnd.time }));
+    if (writer.isFull) await writer.commit();
+  }
+
+  /** A file has one loss. A later sight of the same one replaces the earlier. */
+  private noteLoss(file: FileCheckpoint, cause: Loss["cause"], { start, end }: Span, offset = file.marks.size): void {
+    const { fileId, path } = file;
+    const loss = { cause, log: this.context.key.log, fileId, path, offset, start, end: Math.max(start, end) };
+    this.writer.noteLosses([...this.writer.checkpoint.losses.filter((each) => each.fileId !== fileId), loss], file);
+  }
+
+  private withdrawLosses(file: FileCheckpoint, isMended: (loss: Loss) => boolean): void {
+    const { losses } = this.writer.checkpoint;
+    if (losses.some(isMended))
+      this.writer.noteLosses(
+        losses.filter((loss) => !isMended(loss)),
+        file,
+      );
+  }
+}

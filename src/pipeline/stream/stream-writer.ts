@@ -1,0 +1,228 @@
+import { EventBatch } from "../../model/event-batch.js";
+import { OP } from "../../model/operation.js";
+import type { FileRef, Place } from "../../model/record.js";
+import { RowWriter } from "../../parsers/row-writer.js";
+import type { Loss } from "../../rules/history.js";
+import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
+import { noSightings, type SeenTransaction, type Sightings } from "../../rules/signal.js";
+import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
+import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+
+const { UNPARSED } = OP;
+
+// Large enough that an insert's fixed cost and its fsync vanish, small enough that two batches stay well in memory.
+const BATCH_ROWS = 160_000;
+const BATCH_TEXT_BYTES = 16 * 1024 * 1024;
+const BATCH_SHAPES = 20_000;
+/** Batches that grew beyond this for a backlog are let go once it is stored. */
+const KEPT_TEXT_BYTES = 8 * 1024 * 1024;
+
+export function newStream(transactionFloor: number): StreamCheckpoint {
+  return {
+    generation: 0,
+    transactionFloor,
+    rescanDue: false,
+    currentFile: null,
+    scanner: NOTHING_SCANNED,
+    tail: null,
+    losses: [],
+  };
+}
+
+/** What a writer's commits have changed. */
+export interface Tally {
+  /** New records. Unparsed ones are among them. */
+  records: number;
+  unparsed: number;
+  /** The time of the earliest row that was written or taken back. */
+  earliest: number;
+  sightings: number;
+}
+
+export function noTally(): Tally {
+  return { records: 0, unparsed: 0, earliest: Number.POSITIVE_INFINITY, sightings: 0 };
+}
+
+/** Takes one stream's rows through the scanner into the store. While one batch is being stored, the next is filled. */
+export class StreamWriter {
+  readonly out: RowWriter;
+  private tally = noTally();
+  private stream: StreamCheckpoint;
+  /** It stands after the last scanned row, so past `stream.scanner` while there is a tail. */
+  private scanner: StreamScanner;
+  private batch: EventBatch;
+  private spare: EventBatch;
+  private scanned = 0;
+  private sightings = noSightings();
+  private file: FileRef = { fileId: 0, file: "" };
+  private readonly changedFiles = new Map<number, FileCheckpoint>();
+  /** Where the current file's tail is: from this row of the batch on, or at these places in the store. */
+  private tail: number | Place[] | undefined;
+  /** Stored rows that are being read again. Those that do not come again are taken back. */
+  private rereading: Place[] = [];
+  private lossesChanged = false;
+  /** The commit that is under way, or the last. */
+  storing: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly store: StreamStore,
+    private readonly key: StreamKey,
+    stream: StreamCheckpoint,
+    maskLiterals: boolean,
+  ) {
+    this.stream = stream;
+    this.scanner = this.scannerAt(stream.tail?.scanner ?? stream.scanner);
+    this.batch = new EventBatch(key.log);
+    this.spare = new EventBatch(key.log);
+    this.out = new RowWriter(this.batch, maskLiterals);
+  }
+
+  get checkpoint(): StreamCheckpoint {
+    return this.stream;
+  }
+
+  /** The latest time that was scanned. */
+  get latest(): number {
+    return this.scanner.latest;
+  }
+
+  get isFull(): boolean {
+    const { length, text, shapes } = this.batch;
+    return length >= BATCH_ROWS || text.draftStart >= BATCH_TEXT_BYTES || shapes.values.length >= BATCH_SHAPES;
+  }
+
+  get hasChanges(): boolean {
+    return this.changedFiles.size > 0;
+  }
+
+  /** Whether the next commit holds a loss, a signal, or a transaction of at least some length. */
+  hasNews(longTransaction: number): boolean {
+    const isNews = ({ signals, transactions }: Sightings) =>
+      signals.length > 0 || transactions.some(({ time, end }) => end - time >= longTransaction);
+    return (
+      this.hasChanges &&
+      (this.lossesChanged || isNews(this.sightings) || isNews(this.stream.tail?.sightings ?? noSightings()))
+    );
+  }
+
+  openTransactions(quietUntil: number | undefined): SeenTransaction[] {
+    return this.scanner.openTransactions(quietUntil);
+  }
+
+  /** Whether this writer knows, without asking the store, which rows a file's tail gave. */
+  holdsTailOf(fileId: number): boolean {
+    return this.tail !== undefined && this.stream.currentFile === fileId;
+  }
+
+  /** Directs the following rows to a file. Unless `holdsTailOf` it, `stored` are its rows from where reading resumes. */
+  beginFile(file: FileRef, inOrder: boolean, stored: readonly Place[]): void {
+    const { tail, currentFile, rescanDue } = this.stream;
+    if (currentFile === file.fileId) {
+      if (tail) this.scanner = this.scannerAt(this.stream.scanner);
+      if (typeof this.tail === "number") this.batch.truncate(this.tail);
+      else this.rereading = this.rereading.concat(this.tail ?? []);
+      this.scanned = this.batch.length;
+    } else if (tail) {
+      // The log has moved on, so the last records of the file before are whole.
+      this.sightings.signals.push(...tail.sightings.signals);
+      this.sightings.transactions = this.sightings.transactions.concat(tail.sightings.transactions);
+    }
+    this.stream = { ...this.stream, currentFile: file.fileId, tail: null, rescanDue: rescanDue || !inOrder };
+    this.tail = undefined;
+    this.rereading = this.rereading.concat(stored);
+    this.file = file;
+    this.out.target(this.batch, file);
+  }
+
+  /** Scans the rows written so far, and notes where the file stands. */
+  advance(file: FileCheckpoint): void {
+    this.scan(this.sightings);
+    this.stream = { ...this.stream, scanner: this.scanner.save() };
+    this.noteFile(file);
+  }
+
+  /** Scans the rows that the end of the file cut off, keeping what they show apart. */
+  endFile(file: FileCheckpoint): void {
+    const sightings = noSightings();
+    this.tail = this.scanned;
+    this.scan(sightings);
+    this.stream = { ...this.stream, tail: { scanner: this.scanner.save(), sightings } };
+    this.noteFile(file);
+  }
+
+  noteFile(file: FileCheckpoint): void {
+    this.changedFiles.set(file.fileId, file);
+  }
+
+  /** Replaces the stream's losses. `file` is the one that the change is about. */
+  noteLosses(losses: Loss[], file: FileCheckpoint): void {
+    this.stream = { ...this.stream, losses };
+    this.lossesChanged = true;
+    this.tally.earliest = Math.min(this.tally.earliest, file.firstTime);
+    this.noteFile(file);
+  }
+
+  /** Begins to store all up to the last `advance` or `endFile`, once the commit before has ended. */
+  async commit(): Promise<void> {
+    await this.storing;
+    if (!this.hasChanges) return;
+    const { batch, sightings, stream } = this;
+    const files = [...this.changedFiles.values()];
+    this.storing = this.store.commit(this.key, { batch, retracted: this.countRows(), sightings, stream, files });
+    // A failure is thrown where `storing` is awaited, and must not end the process before that.
+    this.storing.catch(() => {});
+    if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
+    [this.batch, this.spare] = [this.spare, batch];
+    this.batch.clear();
+    this.out.target(this.batch, this.file);
+    this.scanned = 0;
+    this.tally.sightings += sightings.signals.length + sightings.transactions.length;
+    this.sightings = noSightings();
+    this.lossesChanged = false;
+    this.changedFiles.clear();
+  }
+
+  async flush(): Promise<void> {
+    await this.commit();
+    await this.storing;
+    if (this.batch.text.bytes.length + this.spare.text.bytes.length <= 2 * KEPT_TEXT_BYTES) return;
+    [this.batch, this.spare] = [new EventBatch(this.key.log), new EventBatch(this.key.log)];
+    this.out.target(this.batch, this.file);
+  }
+
+  /** What has changed since this was last called. */
+  takeTally(): Tally {
+    const { tally } = this;
+    this.tally = noTally();
+    return tally;
+  }
+
+  private scan(sightings: Sightings): void {
+    this.scanner.scan(this.batch, this.scanned, sightings);
+    this.scanned = this.batch.length;
+  }
+
+  /** Counts the batch's new rows, and returns the stored ones that it does not repeat. A later batch may yet write those. */
+  private countRows(): Place[] {
+    const { batch, tally } = this;
+    const stale = new Map(this.rereading.map((place) => [`${place.fileId} ${place.offset}`, place]));
+    const offsets = new Set(this.rereading.map(({ offset }) => offset));
+    for (let row = 0; row < batch.length; row++) {
+      const time = batch.time[row] as number;
+      if (time < tally.earliest) tally.earliest = time;
+      if (stale.size > 0 && offsets.has(batch.offset[row] as number)) {
+        const key = `${batch.files.at(batch.file[row]).fileId} ${batch.offset[row]}`;
+        if (stale.get(key)?.time === time && stale.delete(key)) continue;
+      }
+      tally.records++;
+      if (batch.operation[row] === UNPARSED) tally.unparsed++;
+    }
+    for (const { time } of stale.values()) tally.earliest = Math.min(tally.earliest, time);
+    this.rereading = [];
+    return [...stale.values()];
+  }
+
+  private scannerAt(state: StreamCheckpoint["scanner"]): StreamScanner {
+    return new StreamScanner(this.key.log, this.stream.transactionFloor, state);
+  }
+}

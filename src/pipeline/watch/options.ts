@@ -1,0 +1,24 @@
+import type { Route } from "../../sinks/alerts/alert.js";
+import type { MaintenanceWindow } from "../../sinks/clickhouse/silence-store.js";
+import type { IngestOptions } from "../options.js";
+
+export interface WatchedServer {
+  name: string;
+  /** Files, folders and globs. */
+  paths?: string[];
+  tz?: string;
+  /** Added to the server's alerts. */
+  labels?: Record<string, string>;
+}
+
+export interface WatchOptions extends Omit<IngestOptions, "onProgress"> {
+  /** Ends the watch, once what was written so far is stored and alerted. */
+  signal: AbortSignal;
+  servers?: WatchedServer[];
+  routes?: Route[];
+  maintenance?: MaintenanceWindow[];
+  /** Seconds after its end from which a finding that is found late is no alert. By default, a day. */
+  maxAlertAge?: number;
+  /** Where to serve `/metrics` and `/healthz`. With `optional`, a port that is taken is only a warning. */
+  listen?: { host: string; port: number; optional?: boolean };
+}

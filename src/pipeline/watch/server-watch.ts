@@ -1,0 +1,184 @@
+import type { Answers } from "../../model/answers.js";
+import { Backoff } from "../../model/backoff.js";
+import type { Notices } from "../../model/notices.js";
+import type { LogKind } from "../../model/record.js";
+import { describeDuration, MINUTE, SECOND } from "../../model/time.js";
+import { messageOf } from "../../model/user-error.js";
+import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { byLog } from "../server/naming.js";
+import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
+import { isSource } from "../sources.js";
+import { type Assigned, examineFollowed } from "./followed-files.js";
+import { quietUntil, zoneErrorOf } from "./quiet-clock.js";
+
+/** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A signal does not wait. */
+const COMMIT_INTERVAL = SECOND;
+const REVIEW_INTERVAL = 2 * SECOND;
+/** Reviews that nothing urgent asks for get at most this share of the time. */
+const REVIEW_SHARE = 0.1;
+/** How often the length of a transaction that stays open on an idle server is brought up to date. */
+const OPEN_TRANSACTION_INTERVAL = MINUTE;
+/** Less than a poll. The lines of one event are written a moment apart, and the next poll must confirm an answer. */
+const CONFIRMATION_TIME = 100;
+
+export interface ServerHooks {
+  notices: Notices;
+  /** Answers that a later look at the logs has confirmed. */
+  onAnswers(answers: Answers): void;
+  /** Tells that a file has been read to its end and stored, and has no name any more. */
+  release(file: Assigned): Promise<void>;
+  /** Runs work that may need large batches, one server at a time. */
+  inTurn(work: () => Promise<void>): Promise<void>;
+}
+
+const LARGE_BACKLOG = 8 * 1024 * 1024;
+
+export function unreadBytes({ followed, readVersion }: Assigned): number {
+  return followed.version === readVersion
+    ? 0
+    : Math.max(0, Number.parseInt(followed.version, 10) - (Number.parseInt(readVersion, 10) || 0));
+}
+
+/** Follows one server: reads what its files have gained, and decides when to store, review and alert. */
+export class ServerWatch {
+  /** Why the last round failed, until one succeeds. */
+  fault: string | undefined;
+  /** When the logs were last seen to hold nothing that is not stored. */
+  caughtUpAt = Date.now();
+  answers: Answers | undefined;
+  private pipeline: ServerPipeline | undefined;
+  private readonly backoff = new Backoff();
+  private readonly watchedSince = Date.now();
+  /** For each log, the time of its last record and when that was written. */
+  private readonly lastWrites = new Map<LogKind, { record: number; written: number }>();
+  private readonly warnedOfZone = new Set<LogKind>();
+  private committedAt = 0;
+  private reviewAfter = 0;
+  private reviewedAt = 0;
+  private reviewedLong = new Set<string>();
+  /** When the answers that wait for confirmation were first unconfirmed. */
+  private unconfirmedSince: number | undefined;
+
+  constructor(
+    private readonly engine: Engine,
+    readonly server: string,
+    readonly options: PipelineOptions & { signal: AbortSignal },
+    private readonly hooks: ServerHooks,
+  ) {}
+
+  /** `polledAt` is when `files` were last looked at. A failure stops this server's reading for a while, and nothing else. */
+  async round(files: readonly Assigned[], polledAt: number, isLast = false): Promise<void> {
+    if (this.backoff.isWaiting && !isLast) return;
+    try {
+      await this.advance(files, polledAt, isLast);
+      if (this.backoff.succeed()) this.hooks.notices.info(`Reading the logs of ${this.server} again.`);
+      this.fault = undefined;
+    } catch (error) {
+      // What was read and not stored is simply read again.
+      await this.abandon();
+      for (const file of files) file.readVersion = "";
+      this.fault = messageOf(error);
+      if (!this.options.signal.aborted)
+        this.hooks.notices.warn(
+          `Reading the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
+        );
+    }
+  }
+
+  /** Drops what was read and not stored. */
+  async abandon(): Promise<void> {
+    await this.pipeline?.abandon();
+    this.pipeline = undefined;
+  }
+
+  private async advance(files: readonly Assigned[], polledAt: number, isLast: boolean): Promise<void> {
+    const isFirst = !this.pipeline;
+    this.pipeline ??= await ServerPipeline.open(this.engine, this.server, this.options);
+    const { pipeline } = this;
+    const changed = files.filter(({ followed, readVersion }) => followed.version !== readVersion);
+    const isLarge = changed.reduce((sum, file) => sum + unreadBytes(file), 0) >= LARGE_BACKLOG;
+    if (isLarge) await this.hooks.inTurn(() => this.read(pipeline, changed).then(() => pipeline.flush()));
+    else await this.read(pipeline, changed);
+
+    const now = performance.now();
+    const urgent = isFirst || isLast || isLarge || pipeline.hasNews;
+    if (urgent || now - this.committedAt >= COMMIT_INTERVAL || !pipeline.hasUnstored) {
+      if (pipeline.hasUnstored) this.committedAt = now;
+      await pipeline.flush();
+      this.caughtUpAt = polledAt;
+      await this.releaseDeleted(files);
+    }
+    const quiet = this.quietTimes(polledAt);
+    const crossed = pipeline.longOpenTransactions(quiet);
+    const becameLong = crossed.some((key) => !this.reviewedLong.has(key));
+    const refresh = crossed.length > 0 && now - this.reviewedAt >= OPEN_TRANSACTION_INTERVAL;
+    const wasUnconfirmed = this.unconfirmedSince;
+    if (urgent || becameLong || refresh || (pipeline.reviewDue && now >= this.reviewAfter)) {
+      this.answers = await pipeline.review(quiet);
+      if (isLast || crossed.length > 0) await pipeline.save(isLast);
+      this.reviewedLong = new Set(crossed);
+      this.reviewedAt = performance.now();
+      this.reviewAfter = now + Math.max(REVIEW_INTERVAL, (this.reviewedAt - now) / REVIEW_SHARE);
+      this.unconfirmedSince ??= polledAt;
+    }
+    if (this.answers && (isLast || (wasUnconfirmed !== undefined && polledAt - wasUnconfirmed >= CONFIRMATION_TIME))) {
+      this.hooks.onAnswers(this.answers);
+      this.unconfirmedSince = undefined;
+    }
+  }
+
+  private async read(pipeline: ServerPipeline, changed: readonly Assigned[]): Promise<void> {
+    const versions = changed.map(({ followed }) => followed.version);
+    // All sizes are of one moment, so no file is read further than an older one that is still being written.
+    for (const { followed } of changed) followed.file.refresh();
+    const emptied: [LogKind, Assigned][] = [];
+    for (const each of changed) {
+      const found = await examineFollowed(each.followed);
+      const source = isSource(found) ? found : undefined;
+      if (each.source && each.source.format.log !== source?.format.log) emptied.push([each.source.format.log, each]);
+      each.source = source;
+    }
+    for (const [log, sources] of byLog(changed.flatMap(({ source }) => source ?? []))) {
+      for (const source of sources) await pipeline.reader(log).read(source);
+      const lastWrite = sources.reduce((time, { file }) => Math.max(time, file.compressed ? 0 : file.stats.mtimeMs), 0);
+      // Only a write that gave a record says how the log's clock stands to ours.
+      if (pipeline.latestOf(log) !== this.lastWrites.get(log)?.record)
+        this.noteWrite(log, pipeline.latestOf(log), lastWrite);
+    }
+    for (const [log, { followed }] of emptied) await pipeline.reader(log).noteEmptied(followed.file);
+    changed.forEach((each, at) => {
+      each.readVersion = versions[at] ?? "";
+    });
+  }
+
+  private noteWrite(log: LogKind, latest: number, lastWrite: number): void {
+    const isGrowth = this.lastWrites.has(log);
+    this.lastWrites.set(log, { record: latest, written: lastWrite });
+    const error = zoneErrorOf(latest, lastWrite);
+    if (error === 0 || !isGrowth || this.warnedOfZone.has(log)) return;
+    this.warnedOfZone.add(log);
+    const distance = `${describeDuration(Math.abs(error))} ${error > 0 ? "behind" : "ahead of"}`;
+    this.hooks.notices.warn(
+      `The ${log} log of ${this.server} is ${distance} this machine's clock. Is ${this.pipeline?.zone} its time zone?`,
+    );
+  }
+
+  private quietTimes(polledAt: number): ServerCheckpoint["quietUntil"] {
+    const wholeSecond = Math.floor(polledAt / SECOND) * SECOND;
+    const times = [...this.lastWrites].map(([log, { record, written }]) => [
+      log,
+      quietUntil(record, written, wholeSecond, this.watchedSince),
+    ]);
+    return Object.fromEntries(times);
+  }
+
+  /** The newest file of a log stays open even if deleted, because the server goes on writing to it. */
+  private async releaseDeleted(files: readonly Assigned[]): Promise<void> {
+    for (const each of files) {
+      const { followed, readVersion, source } = each;
+      const isNewest = source && this.pipeline?.reader(source.format.log).isAt(followed.file);
+      if (followed.presence.gone && followed.version === readVersion && !isNewest) await this.hooks.release(each);
+    }
+  }
+}

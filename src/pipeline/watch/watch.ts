@@ -1,0 +1,227 @@
+import { setTimeout } from "node:timers/promises";
+import { Tailer } from "../../ingest/tailer.js";
+import type { Target } from "../../ingest/targets.js";
+import { Backoff } from "../../model/backoff.js";
+import { groupBy } from "../../model/group-by.js";
+import { NO_NOTICES, type Notices } from "../../model/notices.js";
+import type { LogKind } from "../../model/record.js";
+import { DAY, MINUTE, SECOND } from "../../model/time.js";
+import { messageOf, UserError } from "../../model/user-error.js";
+import { Alerter } from "../../sinks/alerts/alerter.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { SilenceStore } from "../../sinks/clickhouse/silence-store.js";
+import { serveStore } from "../../sinks/clickhouse/store-socket.js";
+import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import { describeUnparsed } from "../ingest.js";
+import { zoneFor } from "../options.js";
+import { finishReviews } from "../server/server-pipeline.js";
+import { type Assigned, FollowedFiles } from "./followed-files.js";
+import { Monitor, type Status } from "./monitor.js";
+import type { WatchOptions } from "./options.js";
+import { ServerWatch, unreadBytes } from "./server-watch.js";
+
+const POLL_INTERVAL = 200;
+/** After the signal to stop: how long reading may go on, and then delivering. The rest waits for the next start. */
+const READING_PATIENCE = 10 * SECOND;
+const ALERT_PATIENCE = 5 * SECOND;
+
+export function targetsOf(
+  paths: readonly string[],
+  { server, servers = [] }: Pick<WatchOptions, "server" | "servers">,
+): Target[] {
+  const configured = servers.flatMap(({ name, paths: own = [] }) => own.map((path) => ({ path, server: name })));
+  const targets = [...configured, ...paths.map((path) => ({ path, server }))];
+  if (targets.length === 0)
+    throw new UserError(
+      "Nothing to watch. Give files, folders or globs, or a --config that lists servers with their paths.",
+    );
+  if (paths.includes("-")) throw new UserError("watch follows files, not standard input. Use ingest for a pipe.");
+  return targets;
+}
+
+/** Follows logs until it is told to stop. */
+export class Watch {
+  private readonly notices: Notices;
+  private readonly tailer: Tailer;
+  private readonly files: FollowedFiles;
+  private readonly alerter: Alerter;
+  private readonly monitor = new Monitor(() => this.status());
+  private readonly servers = new Map<string, ServerWatch>();
+  private readonly rounds = new Map<ServerWatch, Promise<void>>();
+  private readonly namingBackoff = new Backoff();
+  private readonly stopReading = new AbortController();
+  private readonly unparsedWarnedAt = new Map<string, number>();
+  private readonly cleanUps: (() => unknown)[] = [() => this.tailer.close()];
+  private namingFault: string | undefined;
+  private reportedFaults = new Set<string>();
+  private largeRead: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly folder: string,
+    targets: readonly Target[],
+    private readonly options: WatchOptions,
+  ) {
+    const { notices = NO_NOTICES, routes = [], maxAlertAge } = options;
+    this.notices = notices;
+    this.tailer = new Tailer(targets, folder);
+    this.files = new FollowedFiles(this.tailer, new StreamStore(engine), notices, (namedAfter) =>
+      this.retire(namedAfter),
+    );
+    this.alerter = new Alerter(engine, routes, maxAlertAge === undefined ? DAY : maxAlertAge * SECOND, notices);
+  }
+
+  /** Faults that are there from the start are the set-up's, and end the watch. Later ones only make it unhealthy. */
+  async start(): Promise<void> {
+    const { listen } = this.options;
+    try {
+      await this.findLogs();
+      this.cleanUps.push(await serveStore(this.folder, this.engine, () => this.alerter.loadSilences()));
+      if (listen) this.cleanUps.push(await this.monitor.listen(listen, this.notices));
+    } catch (error) {
+      await this.cleanUp();
+      throw error;
+    }
+  }
+
+  async run(): Promise<void> {
+    try {
+      while (!this.options.signal.aborted) {
+        await this.poll(false);
+        await setTimeout(POLL_INTERVAL);
+      }
+      await this.drain();
+    } finally {
+      await this.cleanUp();
+    }
+  }
+
+  private async cleanUp(): Promise<void> {
+    await Promise.allSettled(this.rounds.values());
+    for (const cleanUp of this.cleanUps.toReversed()) await cleanUp();
+  }
+
+  private async findLogs(): Promise<void> {
+    for (const window of this.options.maintenance ?? []) await new SilenceStore(this.engine).declare(window);
+    await this.alerter.load();
+    await this.tailer.poll();
+    await this.files.update();
+    const [fault] = this.fileFaults();
+    if (fault !== undefined) throw new UserError(fault);
+    const names = new Set([...this.files.assigned.values()].map(({ server }) => server));
+    for (const [server, { zone }] of await new StreamStore(this.engine).servers())
+      if (names.has(server)) zoneFor(server, this.options, zone);
+    await finishReviews(this.engine, (server) => !names.has(server));
+    if (names.size === 0) this.notices.warn("No log is there yet. Waiting for one to appear.");
+  }
+
+  private async poll(isLast: boolean): Promise<void> {
+    const polledAt = Date.now();
+    await this.tailer.poll(isLast);
+    if (!this.namingBackoff.isWaiting) await this.takeInFiles();
+    const faults = this.fileFaults();
+    for (const fault of faults) if (!this.reportedFaults.has(fault)) this.notices.warn(fault);
+    this.reportedFaults = new Set(faults);
+
+    const filesOf = groupBy(this.files.assigned.values(), ({ server }) => server);
+    for (const [server, files] of filesOf) if (!this.servers.has(server)) this.addServer(server, files[0]?.namedAfter);
+    for (const watch of this.servers.values()) {
+      if (this.rounds.has(watch)) continue;
+      const round = watch.round(filesOf.get(watch.server) ?? [], polledAt, isLast);
+      this.rounds.set(
+        watch,
+        round.finally(() => this.rounds.delete(watch)),
+      );
+    }
+    this.alerter.tick();
+  }
+
+  private async takeInFiles(): Promise<void> {
+    try {
+      await this.files.update();
+      this.namingFault = undefined;
+      this.namingBackoff.succeed();
+    } catch (error) {
+      this.namingFault = `Cannot take in new files: ${messageOf(error)}`;
+      this.namingBackoff.fail();
+    }
+  }
+
+  private addServer(server: string, namedAfter: string | undefined): void {
+    const { engine, notices, options, monitor } = this;
+    const { signal } = this.stopReading;
+    const labels = options.servers?.find(({ name }) => name === server)?.labels ?? {};
+    const onStored = (log: LogKind, records: number, unparsed: number) => {
+      monitor.countRecords(server, log, records, unparsed);
+      if (unparsed === 0 || Date.now() - (this.unparsedWarnedAt.get(server) ?? 0) < 10 * MINUTE) return;
+      this.unparsedWarnedAt.set(server, Date.now());
+      notices.warn(describeUnparsed(unparsed, server));
+    };
+    const watch = new ServerWatch(
+      engine,
+      server,
+      { ...options, namedAfter, signal, onStored, onChunk: () => signal.throwIfAborted() },
+      {
+        notices,
+        onAnswers: (answers) => this.alerter.update(server, answers, labels),
+        release: ({ followed }: Assigned) => this.files.release(followed),
+        inTurn: (work) => {
+          const done = this.largeRead.then(work);
+          this.largeRead = done.catch(() => {});
+          return done;
+        },
+      },
+    );
+    this.servers.set(server, watch);
+    notices.info(`Watching the logs of ${server}.`);
+  }
+
+  private async retire(namedAfter: string | undefined): Promise<void> {
+    for (const watch of this.servers.values()) {
+      if (namedAfter === undefined || watch.options.namedAfter !== namedAfter) continue;
+      await this.rounds.get(watch);
+      await watch.abandon();
+      this.servers.delete(watch.server);
+      this.alerter.update(watch.server, { findings: [], coverage: [] }, {});
+    }
+  }
+
+  private async drain(): Promise<void> {
+    const timer = globalThis.setTimeout(() => this.stopReading.abort(), READING_PATIENCE);
+    await Promise.all(this.rounds.values());
+    if (!this.stopReading.signal.aborted) await this.poll(true);
+    await Promise.all(this.rounds.values());
+    clearTimeout(timer);
+    await this.alerter.drain(ALERT_PATIENCE);
+    const { servers, receivers } = this.status();
+    const unfinished = servers.some(({ fault }) => fault !== undefined) || receivers.some(({ pending }) => pending > 0);
+    this.notices.info(
+      unfinished
+        ? "Stopped. What is still to be read or delivered follows after the next start."
+        : "Stopped. All is stored and delivered.",
+    );
+  }
+
+  private fileFaults(): string[] {
+    const unreadable = [...this.tailer.failures.values()].map(({ message }) => message);
+    return [
+      ...new Set([
+        ...unreadable,
+        ...this.files.faults.values(),
+        ...(this.namingFault === undefined ? [] : [this.namingFault]),
+      ]),
+    ];
+  }
+
+  private status(): Status {
+    const filesOf = groupBy(this.files.assigned.values(), ({ server }) => server);
+    return {
+      servers: [...this.servers.values()].map(({ server, caughtUpAt, fault, answers }) => {
+        const unread = filesOf.get(server)?.reduce((sum, file) => sum + unreadBytes(file), 0) ?? 0;
+        return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, answers };
+      }),
+      receivers: this.alerter.receivers.map(({ route, counts }) => ({ name: route.name, ...counts })),
+      fileFaults: this.fileFaults(),
+    };
+  }
+}

@@ -1,0 +1,43 @@
+import { evidenceOf } from "../../model/answers.js";
+import type { Loss } from "../history.js";
+import type { Draft, Rule } from "../rule.js";
+
+const WHAT_HAPPENED: Record<Loss["cause"], string> = {
+  rotated: "was rotated away or replaced before its end was read",
+  missing: "is followed by a rotated file that is missing",
+  truncated: "was truncated, and no copy of it is there",
+  rewritten: "was rewritten after it was read; the store has both versions",
+};
+
+export const logLost: Rule = {
+  id: "log-lost",
+  severity: "high",
+  description:
+    "Part of a log was gone before it could be read: it was rotated away, deleted, truncated without a copy, or " +
+    "rewritten. The span between the records on either side is unknown. Ordinary rotation is not reported.",
+  remedy:
+    "If a backup has the file, ingest it. Keep more history with server_audit_file_rotations and " +
+    "server_audit_file_rotate_size, and keep dbwitness watch running. If no rotation explains it, ask who changed the file.",
+  falsePositives:
+    "A file that was removed or overwritten after its last record was read, since nothing shows that it was the last. " +
+    "Rotated files that are moved to a folder that is not read.",
+  controls: ["PCI DSS 10.3.2", "PCI DSS 10.3.4", "NIST 800-53 AU-9", "NIST 800-53 AU-9(3)", "ISO 27001 A.8.15"],
+
+  async find({ history, lookups }) {
+    const drafts: Draft[] = [];
+    for (const { cause, log, path, offset, start, end } of history.losses) {
+      const before = await lookups.lastRecord(log, { start, end: start });
+      const after = end > start ? await lookups.firstRecord([log], { start: end, end }) : undefined;
+      const evidence = [before, after].filter((record) => record !== undefined).map(evidenceOf);
+      drafts.push({
+        key: log,
+        start,
+        end,
+        bounded: true,
+        evidence,
+        summary: `${log} log ${path} ${WHAT_HAPPENED[cause]} (byte ${offset})`,
+      });
+    }
+    return drafts;
+  },
+};

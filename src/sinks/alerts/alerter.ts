@@ -1,0 +1,87 @@
+import type { Answers } from "../../model/answers.js";
+import type { Notices } from "../../model/notices.js";
+import { SECOND } from "../../model/time.js";
+import type { Engine } from "../clickhouse/engine.js";
+import { SilenceStore } from "../clickhouse/silence-store.js";
+import { alertFinding, type Route } from "./alert.js";
+import { type AlertContext, Receiver } from "./receiver.js";
+
+/** With nothing new, receivers are still looked at this often: windows end, and Alertmanager needs repeats. */
+const IDLE_INTERVAL = 5 * SECOND;
+
+/** Tells every receiver of the findings that its route takes. One that is slow or away holds up no other. */
+export class Alerter {
+  readonly receivers: Receiver[];
+  private readonly context: AlertContext;
+  private readonly busy = new Map<Receiver, Promise<void>>();
+  private readonly behind = new Set<Receiver>();
+  private readonly stopping = new AbortController();
+  private lookedAt = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    routes: readonly Route[],
+    maxAge: number,
+    notices: Notices,
+  ) {
+    this.context = { standings: new Map(), silences: { acknowledged: new Set(), windows: [] }, maxAge, notices };
+    this.receivers = routes.map((route) => new Receiver(engine, route, this.context));
+  }
+
+  async load(): Promise<void> {
+    for (const receiver of this.receivers) await receiver.load();
+    await this.loadSilences();
+  }
+
+  async loadSilences(): Promise<void> {
+    this.context.silences = await new SilenceStore(this.engine).silences();
+    this.wake();
+  }
+
+  update(
+    server: string,
+    { findings, coverage }: Pick<Answers, "findings" | "coverage">,
+    labels: Record<string, string>,
+  ): void {
+    const standing = new Map(findings.map((finding) => [finding.id, alertFinding(server, finding, labels)]));
+    this.context.standings.set(server, { findings: standing, lastRecord: coverage.at(-1)?.end ?? 0 });
+    this.wake();
+  }
+
+  /** Call it often. It returns at once. */
+  tick(): void {
+    if (performance.now() - this.lookedAt >= IDLE_INTERVAL) this.wake();
+    else this.deliver();
+  }
+
+  /** Tries once more to deliver what is owed, for at most some time. What is left goes out after the next start. */
+  async drain(patience: number): Promise<void> {
+    const timer = setTimeout(() => this.stopping.abort(), patience);
+    const { signal } = this.stopping;
+    await Promise.all(
+      this.receivers.map(async (receiver) => {
+        await this.busy.get(receiver);
+        if (!signal.aborted) await receiver.deliver(signal, true);
+      }),
+    );
+    clearTimeout(timer);
+  }
+
+  private wake(): void {
+    this.lookedAt = performance.now();
+    for (const receiver of this.receivers) this.behind.add(receiver);
+    this.deliver();
+  }
+
+  private deliver(): void {
+    for (const receiver of this.behind) {
+      if (this.busy.has(receiver)) continue;
+      this.behind.delete(receiver);
+      const done = receiver.deliver(this.stopping.signal, false).finally(() => {
+        this.busy.delete(receiver);
+        if (receiver.counts.pending > 0) this.behind.add(receiver);
+      });
+      this.busy.set(receiver, done);
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import { isAtLeast } from "../../model/answers.js";
+import { DAY } from "../../model/time.js";
+import type { Silences } from "../clickhouse/silence-store.js";
+import { type AlertEvent, type AlertFinding, DEFAULT_SEVERITY, type Route } from "./alert.js";
+import type { Entry } from "./ledger.js";
+
+/** A server with auditing off may write nothing for weeks. After this long, its open finding is history. */
+const OLDEST_OPEN = 30 * DAY;
+
+export function isRouted({ severity, rule, server }: AlertFinding, route: Route): boolean {
+  return (
+    isAtLeast(severity, route.severity ?? DEFAULT_SEVERITY) &&
+    (route.rules?.includes(rule) ?? true) &&
+    (route.servers?.includes(server) ?? true)
+  );
+}
+
+/** Whether a finding is news, and not from logs of long ago. `lastRecord` is the time of its server's last record. */
+export function isNews({ end }: AlertFinding, lastRecord: number, maxAge: number, now: number): boolean {
+  return end === null ? lastRecord >= now - Math.max(OLDEST_OPEN, maxAge) : Date.parse(end) >= now - maxAge;
+}
+
+/** A window silences what begins and ends in it. What is still open when it ends is an alert after all. */
+export function isSilenced(
+  { id, server, start, end }: AlertFinding,
+  { acknowledged, windows }: Silences,
+  now: number,
+): boolean {
+  const [from, until] = [Date.parse(start), end === null ? now : Date.parse(end)];
+  return (
+    acknowledged.has(id) ||
+    windows.some((window) => (window.server || server) === server && window.start <= from && until <= window.end)
+  );
+}
+
+/** The messages that bring a receiver from what it was told to how the finding now stands, if it still does. */
+export function eventsOwed({ told }: Entry, finding: AlertFinding | undefined): AlertEvent[] {
+  if (!finding) return told && told.event !== "withdrawn" ? ["withdrawn"] : [];
+  const worsened = told !== null && !isAtLeast(told.severity, finding.severity);
+  const unknown = told === null || told.event === "withdrawn" || worsened;
+  if (finding.end === null) return unknown || told.event === "closed" ? ["opened"] : [];
+  return unknown ? ["opened", "closed"] : told.event === "opened" ? ["closed"] : [];
+}

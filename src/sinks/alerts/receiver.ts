@@ -1,0 +1,129 @@
+import { Backoff } from "../../model/backoff.js";
+import type { Notices } from "../../model/notices.js";
+import { SECOND } from "../../model/time.js";
+import { messageOf } from "../../model/user-error.js";
+import type { Engine } from "../clickhouse/engine.js";
+import type { Silences } from "../clickhouse/silence-store.js";
+import type { Alert, AlertFinding, Route } from "./alert.js";
+import { holdOf, REPEAT_INTERVAL } from "./alertmanager.js";
+import { type Entry, Ledger } from "./ledger.js";
+import { eventsOwed, isNews, isRouted, isSilenced } from "./policy.js";
+import { send } from "./send.js";
+
+/** After a message, what comes up within this time goes into the next one together. */
+const GROUPING_TIME = SECOND;
+const FINDINGS_PER_MESSAGE = 200;
+
+/** One server's findings as they stand. */
+export interface Standing {
+  findings: Map<string, AlertFinding>;
+  lastRecord: number;
+}
+
+export interface AlertContext {
+  /** By server. A server that is not here has not been reviewed yet, and nothing is said of it. */
+  standings: Map<string, Standing>;
+  silences: Silences;
+  maxAge: number;
+  notices: Notices;
+}
+
+/** Keeps one receiver up to date. What it is owed is the difference between the findings and its ledger, so there is no queue to lose. */
+export class Receiver {
+  readonly counts = { sent: 0, failures: 0, pending: 0 };
+  private readonly ledger: Ledger;
+  private readonly backoff = new Backoff();
+  private sentAt = Number.NEGATIVE_INFINITY;
+  private repeatedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    engine: Engine,
+    readonly route: Route,
+    private readonly context: AlertContext,
+  ) {
+    this.ledger = new Ledger(engine, route.name);
+  }
+
+  load(): Promise<void> {
+    return this.ledger.load();
+  }
+
+  /** Sends one message, if one is owed and may go now. With `atOnce` it does not wait for its turn. */
+  async deliver(stop: AbortSignal, atOnce: boolean): Promise<void> {
+    const now = Date.now();
+    this.enterNews(now);
+    const owed = [...this.ledger.entries.values()]
+      .map((entry) => this.alertsOwed(entry, now))
+      .filter((alerts) => alerts.length > 0);
+    this.counts.pending = owed.length;
+    await this.ledger.save();
+    if (!atOnce && (this.backoff.isWaiting || performance.now() - this.sentAt < GROUPING_TIME)) return;
+
+    const repeats = this.route.type === "alertmanager" && performance.now() - this.repeatedAt >= REPEAT_INTERVAL;
+    const news = owed.slice(0, FINDINGS_PER_MESSAGE);
+    const alerts = [...(repeats ? this.stillFiring(now) : []), ...news.flat()];
+    if (alerts.length > 0 && !(await this.post(alerts, now, stop))) return;
+    if (repeats) this.repeatedAt = performance.now();
+    for (const { event, finding, firstSent } of news.flat())
+      this.ledger.set({ finding, told: { event, severity: finding.severity, first: firstSent } });
+    this.counts.pending -= news.length;
+    await this.ledger.save();
+  }
+
+  /** Once a finding is entered it is owed however long the receiver is away. */
+  private enterNews(now: number): void {
+    const { standings, silences, maxAge } = this.context;
+    for (const { findings, lastRecord } of standings.values()) {
+      for (const finding of findings.values()) {
+        if (this.ledger.entries.has(finding.id) || !isRouted(finding, this.route)) continue;
+        if (isNews(finding, lastRecord, maxAge, now) && !isSilenced(finding, silences, now))
+          this.ledger.set({ finding, told: null });
+      }
+    }
+  }
+
+  private alertsOwed(entry: Entry, now: number): Alert[] {
+    const standing = this.context.standings.get(entry.finding.server);
+    if (!standing) return [];
+    const current = standing.findings.get(entry.finding.id);
+    const finding = current ?? entry.finding;
+    let events = eventsOwed(entry, current);
+    const mayFire = this.route.type === "alertmanager" && entry.told?.event === "opened";
+    if ((events.length > 0 || mayFire) && isSilenced(finding, this.context.silences, now)) {
+      // Alertmanager would go on notifying until the alert ran out.
+      events = mayFire ? ["withdrawn"] : [];
+    }
+    return events.map((event) => ({
+      event,
+      finding,
+      firstSent: entry.told && event !== "opened" ? entry.told.first : now,
+    }));
+  }
+
+  private stillFiring(now: number): Alert[] {
+    return [...this.ledger.entries.values()].flatMap(({ finding: { id, server }, told }) => {
+      const finding = this.context.standings.get(server)?.findings.get(id);
+      const fires = told?.event === "opened" || (told?.event === "closed" && told.first + holdOf(this.route) > now);
+      return finding && fires && !isSilenced(finding, this.context.silences, now)
+        ? [{ event: told.event, finding, firstSent: told.first }]
+        : [];
+    });
+  }
+
+  private async post(alerts: readonly Alert[], now: number, stop: AbortSignal): Promise<boolean> {
+    const { notices } = this.context;
+    try {
+      await send(this.route, alerts, now, stop);
+    } catch (error) {
+      this.counts.failures++;
+      notices.warn(
+        `Cannot deliver alerts to ${this.route.name}: ${messageOf(error)}. They are kept; trying again in ${this.backoff.fail()} s.`,
+      );
+      return false;
+    }
+    if (this.backoff.succeed()) notices.info(`Alerts reach ${this.route.name} again.`);
+    this.counts.sent++;
+    this.sentAt = performance.now();
+    return true;
+  }
+}

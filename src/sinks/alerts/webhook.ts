@@ -1,0 +1,20 @@
+import { createHash, createHmac } from "node:crypto";
+import { isoTime } from "../../model/time.js";
+import { type Alert, headline, type Request, type Route } from "./alert.js";
+
+export function webhookRequest(alerts: readonly Alert[], { secret }: Route, now: number): Request {
+  const items = alerts.map((alert) => ({
+    key: alert.finding.id,
+    event: alert.event,
+    message: headline(alert),
+    finding: alert.finding,
+  }));
+  const body = JSON.stringify({ version: 1, sent: isoTime(now), alerts: items });
+  const keys = items.map(({ key, event, finding }) => `${key} ${event} ${finding.severity}`).join();
+  const headers: Record<string, string> = {
+    "idempotency-key": createHash("sha256").update(keys).digest("hex").slice(0, 32),
+  };
+  if (secret !== undefined)
+    headers["x-dbwitness-signature"] = `sha256=${createHmac("sha256", secret).update(body).digest("hex")}`;
+  return { headers, body };
+}

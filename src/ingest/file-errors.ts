@@ -1,5 +1,7 @@
 import { messageOf, systemCodeOf, UserError } from "../model/user-error.js";
 
+export class DamagedFileError extends UserError {}
+
 export function readError(path: string, error: unknown): UserError {
   if (error instanceof UserError) return error;
   const code = systemCodeOf(error) ?? "";
@@ -12,6 +14,6 @@ export function readError(path: string, error: unknown): UserError {
   if (code === "EMFILE")
     return new UserError(`Too many open files at ${path}. Raise "ulimit -n", or give fewer files at once.`);
   if (code.startsWith("Z_"))
-    return new UserError(`${path} is a damaged or unfinished gzip file (${messageOf(error)}).`);
+    return new DamagedFileError(`${path} is a damaged or unfinished gzip file (${messageOf(error)}).`);
   return new UserError(`Cannot read ${path}: ${messageOf(error)}`);
 }

@@ -91,7 +91,7 @@ const CASES = [
     "CREATE TABLE t CONNECTION='jdbc:oracle:thin:u/*****@h'",
   ],
   ["CREATE TABLE t CONNECTION='UID=u; PWD = hunter2;'", "CREATE TABLE t CONNECTION='UID=u; PWD = *****;'"],
-  ["CREATE TABLE t CONNECTION='a?password=b&hunter2&c=1'", "CREATE TABLE t CONNECTION='a?password=*****&c=1'"],
+  ["CREATE TABLE t CONNECTION='a?password=b&hunter2&c=d'", "CREATE TABLE t CONNECTION='a?password=*****&c=d'"],
   ["BEGIN NOT ATOMIC EXECUTE s USING 'hunter2'; DO 1; END", "BEGIN NOT ATOMIC EXECUTE s USING *****; DO 1; END"],
   [
     "INSERT INTO mysql.servers VALUES ('s','h','d','u','hunter2',1)",

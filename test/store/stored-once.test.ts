@@ -101,7 +101,7 @@ test("kill -9 at any moment loses and repeats nothing", async () => {
   const [path, store] = [folder({ "a.log": records(0, count) }), join(folder(), "store")];
   const ingest = ["ingest", path, "--store", store, "--tz", "UTC"];
   let kills = 0;
-  for (let delay = 300; ; delay += 170) {
+  for (let delay = 300; ; delay *= 1.3) {
     const child = spawn(process.execPath, [MAIN, ...ingest], { stdio: "ignore" });
     const exit = once(child, "exit");
     await Promise.race([exit, setTimeout(delay)]);

@@ -15,6 +15,7 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { Watch } from "../../src/pipeline/watch/watch.js";
 import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
@@ -102,6 +103,18 @@ test("a writer that does not append leaves NULs after a copytruncate", async () 
   }
   closeSync(descriptor);
   expect([await texts(), await findings()]).toEqual([["DO 0", "DO 1", "DO 2"], []]);
+});
+
+test("a damaged archive is reported, and the live file is still read", async () => {
+  const archive = gzipSync(
+    textOf(Array.from({ length: 40_000 }, (_, index) => auditQuery(0, 4, index + 1, "SELECT 1"))),
+  );
+  const logs = site({ "a.log.1.gz": archive.subarray(0, -100), "a.log": [statement(5)] });
+  const watcher = await logs.watch();
+  await eventually(async () => expect(await logs.texts()).toContain("DO 5"));
+  await eventually(() => expect(watcher.log).toContain("a.log.1.gz is a damaged or unfinished gzip file"));
+  writeFileSync(logs.path("a.log.1.gz"), archive);
+  await eventually(async () => expect(await logs.texts()).toHaveLength(40_001));
 });
 
 describe("log-lost", () => {

@@ -24,6 +24,7 @@ class Model {
   written = 0;
   unwritten = "";
   watcher = undefined;
+  liveWasSeen = false;
 
   constructor(rotations) {
     this.rotations = rotations;
@@ -42,6 +43,7 @@ class Model {
   /** Frees the name `.1`, deleting the oldest file. */
   shift() {
     this.write(1);
+    this.liveWasSeen = false;
     for (const suffix of ["", ".gz"]) rmSync(`${this.live}.${this.rotations}${suffix}`, { force: true });
     for (let age = this.rotations - 1; age >= 1; age--) {
       for (const suffix of ["", ".gz"])
@@ -54,7 +56,11 @@ class Model {
     write: (size) => this.write(size * size),
     halfWrite: (size) => this.write(2, size + 20),
     wait: (size) => setTimeout(size * 15),
-    catchUp: () => this.watcher?.url && this.watcher.caughtUp(),
+    catchUp: async () => {
+      this.write(1);
+      await this.watcher?.caughtUp();
+      this.liveWasSeen ||= this.watcher !== undefined;
+    },
     rename: () => {
       this.shift();
       renameSync(this.live, `${this.live}.1`);
@@ -71,6 +77,9 @@ class Model {
       rmSync(`${this.live}.1`);
     },
     truncate: () => {
+      // What comes and goes without a byte of it being seen leaves no trace for anyone.
+      if (!this.liveWasSeen) return;
+      this.liveWasSeen = false;
       this.write(1);
       truncateSync(this.live);
     },
@@ -135,7 +144,7 @@ test.each(SEEDS)(
   "seed %i: when files are destroyed, no record is stored twice, and none is missing without log-lost",
   async (seed) => {
     const model = new Model(2);
-    const { stored, findings } = await model.run(stepsOf([...HARMLESS, "truncate"], seed));
+    const { stored, findings } = await model.run(stepsOf([...HARMLESS, "catchUp", "truncate", "truncate"], seed));
     const numbers = stored.filter((text) => /^DO \d+$/.test(text)).map((text) => Number(text.slice(3)));
     expect(new Set(numbers).size).toBe(numbers.length);
     const isReported = (second) =>
@@ -146,6 +155,9 @@ test.each(SEEDS)(
     const unaccounted = Array.from({ length: model.written }, (_, number) => number).filter(
       (number) => !present.has(number) && !isReported(number),
     );
-    expect(unaccounted).toEqual([]);
+    expect(
+      unaccounted.slice(0, 9),
+      JSON.stringify(findings.map(({ start, end }) => [start, end].map(secondOf))),
+    ).toEqual([]);
   },
 );

@@ -20,6 +20,10 @@ export async function isOnDisk({ path, marks }: FileCheckpoint): Promise<boolean
   return false;
 }
 
+async function stillHolds({ file, origin }: Source, { marks }: FileCheckpoint): Promise<boolean> {
+  return file.closed || beginsLike(await file.bytes(origin, origin + marks.headLength), marks);
+}
+
 async function hasHoleBetween(older: Source, newer: Source): Promise<boolean> {
   const [olderPath, newerPath] = [older.file.path, newer.file.path];
   const isStill = async (path: string, { file }: Source) => inodeOf(await stat(path)) === inodeOf(file.stats);
@@ -50,16 +54,15 @@ export async function lossBetween(
   holder: Source | undefined,
   next: Source,
 ): Promise<Loss["cause"] | undefined> {
-  if (holder && holder.file !== next.file && !holder.presence?.gone) {
-    return (await hasHoleBetween(holder, next)) ? "missing" : undefined;
-  }
+  const intact = holder && (await stillHolds(holder, previous)) ? holder : undefined;
+  if (intact && !intact.presence?.gone) return (await hasHoleBetween(intact, next)) ? "missing" : undefined;
   // A file under another name is another delivery, and no rotation of this one.
   if (next.folder === undefined || familyOf(previous.path) !== familyOf(next.file.path)) return undefined;
-  if (holder?.presence && holder.file !== next.file) {
+  if (intact?.presence) {
     // It was held open to its end. The only doubt is whether whole files came and went between two looks at the folder.
-    const seenTogether = holder.presence.last >= (next.presence?.first ?? Number.POSITIVE_INFINITY);
+    const seenTogether = intact.presence.last >= (next.presence?.first ?? Number.POSITIVE_INFINITY);
     if (seenTogether || next.presence?.firstAge === 0) return undefined;
   }
   if (await isOnDisk(previous)) return undefined;
-  return holder?.file === next.file ? "truncated" : "rotated";
+  return holder && !intact ? "truncated" : "rotated";
 }

@@ -1,6 +1,7 @@
 import { dirname } from "node:path";
 import { familyOf } from "../../ingest/rotation.js";
 import type { Followed, Tailer } from "../../ingest/tailer.js";
+import { statIfThere } from "../../ingest/targets.js";
 import { groupBy } from "../../model/group-by.js";
 import type { Notices } from "../../model/notices.js";
 import { SECOND } from "../../model/time.js";
@@ -11,7 +12,7 @@ import { describeSkipped, examine, isSource, type Source } from "../sources.js";
 
 /** A file that is smaller may yet become a log, once its first line is whole. */
 const SURELY_NO_LOG = 64 * 1024;
-/** An archive is taken to be finished when it has not changed for this long. */
+/** A file is taken to be finished when it has not changed for this long. */
 const SETTLING_TIME = SECOND;
 
 /** A followed file that is a log, and whose it is. */
@@ -21,6 +22,8 @@ export interface Assigned extends Omit<Named, "source"> {
   source: Source | undefined;
   /** The version of it that was read to its end. */
   readVersion: string;
+  /** Why a version of it cannot be read. It is passed over until it changes. */
+  fault?: { version: string; message: string };
 }
 
 export function examineFollowed({ file, presence }: Followed) {
@@ -33,7 +36,7 @@ export function examineFollowed({ file, presence }: Followed) {
 export class FollowedFiles {
   readonly assigned = new Map<Followed, Assigned>();
   /** What is wrong with each file that cannot be taken. */
-  readonly faults = new Map<Followed, string>();
+  private readonly refusals = new Map<Followed, string>();
   /** The version at which a file was last found to be no log. */
   private readonly examined = new WeakMap<Followed, string>();
   private readonly reported = new WeakSet<Followed>();
@@ -47,6 +50,13 @@ export class FollowedFiles {
     /** Stops the work of the server that is named after a folder, before its name changes. */
     private readonly retire: (folder: string | undefined) => Promise<void>,
   ) {}
+
+  get faults(): string[] {
+    const unreadable = [...this.assigned.values()].flatMap(({ fault, followed }) =>
+      fault?.version === followed.version ? [fault.message] : [],
+    );
+    return [...this.refusals.values(), ...unreadable];
+  }
 
   /** Takes in the files that have appeared or become logs. */
   async update(): Promise<void> {
@@ -67,7 +77,7 @@ export class FollowedFiles {
 
   async release(followed: Followed): Promise<void> {
     this.assigned.delete(followed);
-    this.faults.delete(followed);
+    this.refusals.delete(followed);
     await this.tailer.release(followed);
   }
 
@@ -79,11 +89,12 @@ export class FollowedFiles {
     }
     const isFresh =
       performance.now() - changedAt < SETTLING_TIME && Date.now() - file.currentStats().mtimeMs < SETTLING_TIME;
-    if (isFresh && file.path.endsWith(".gz")) return undefined;
+    // gzip removes the original when it has finished.
+    if (isFresh && file.path.endsWith(".gz") && statIfThere(file.path.slice(0, -".gz".length))) return undefined;
     file.refresh();
-    this.faults.delete(followed);
+    this.refusals.delete(followed);
     const found = await examineFollowed(followed).catch(
-      (error: unknown) => void this.faults.set(followed, messageOf(error)),
+      (error: unknown) => void this.refusals.set(followed, messageOf(error)),
     );
     if (found && isSource(found)) return found;
     if (isFresh) return undefined;
@@ -127,6 +138,6 @@ export class FollowedFiles {
   private refuse(followed: Followed | undefined, message: string): void {
     if (!followed) return;
     this.examined.set(followed, followed.version);
-    this.faults.set(followed, message);
+    this.refusals.set(followed, message);
   }
 }

@@ -1,3 +1,4 @@
+import { DamagedFileError } from "../../ingest/file-errors.js";
 import type { Answers } from "../../model/answers.js";
 import { Backoff } from "../../model/backoff.js";
 import type { Notices } from "../../model/notices.js";
@@ -78,6 +79,7 @@ export class ServerWatch {
       // What was read and not stored is simply read again.
       await this.abandon();
       for (const file of files) file.readVersion = "";
+      if (error instanceof DamagedFileError) return;
       this.fault = messageOf(error);
       if (!this.options.signal.aborted)
         this.hooks.notices.warn(
@@ -96,7 +98,9 @@ export class ServerWatch {
     const isFirst = !this.pipeline;
     this.pipeline ??= await ServerPipeline.open(this.engine, this.server, this.options);
     const { pipeline } = this;
-    const changed = files.filter(({ followed, readVersion }) => followed.version !== readVersion);
+    const changed = files.filter(
+      ({ followed: { version }, readVersion, fault }) => version !== readVersion && version !== fault?.version,
+    );
     const isLarge = changed.reduce((sum, file) => sum + unreadBytes(file), 0) >= LARGE_BACKLOG;
     if (isLarge) await this.hooks.inTurn(() => this.read(pipeline, changed).then(() => pipeline.flush()));
     else await this.read(pipeline, changed);
@@ -140,7 +144,18 @@ export class ServerWatch {
       each.source = source;
     }
     for (const [log, sources] of byLog(changed.flatMap(({ source }) => source ?? []))) {
-      for (const source of sources) await pipeline.reader(log).read(source);
+      for (const source of sources) {
+        await pipeline
+          .reader(log)
+          .read(source)
+          .catch((error: unknown) => {
+            // One damaged archive must not keep the live files from being read.
+            const at = changed.findIndex((each) => each.source === source);
+            if (error instanceof DamagedFileError)
+              (changed[at] as Assigned).fault = { version: versions[at] ?? "", message: error.message };
+            throw error;
+          });
+      }
       const lastWrite = sources.reduce((time, { file }) => Math.max(time, file.compressed ? 0 : file.stats.mtimeMs), 0);
       // Only a write that gave a record says how the log's clock stands to ours.
       if (pipeline.latestOf(log) !== this.lastWrites.get(log)?.record)

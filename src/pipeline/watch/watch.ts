@@ -205,11 +205,7 @@ export class Watch {
   private fileFaults(): string[] {
     const unreadable = [...this.tailer.failures.values()].map(({ message }) => message);
     return [
-      ...new Set([
-        ...unreadable,
-        ...this.files.faults.values(),
-        ...(this.namingFault === undefined ? [] : [this.namingFault]),
-      ]),
+      ...new Set([...unreadable, ...this.files.faults, ...(this.namingFault === undefined ? [] : [this.namingFault])]),
     ];
   }
 

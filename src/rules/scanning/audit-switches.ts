@@ -120,10 +120,10 @@ export class AuditSwitches {
 
   /** An uninstalled plugin goes on logging each statement that was running, and all that a running procedure does. */
   private showsPluginIsBack(pending: PendingSwitch, { operation, connectionId, queryId }: LogRecord): boolean {
-    const connects = operation === "CONNECT" || operation === "FAILED_CONNECT";
-    if (connects || connectionId > this.highestConnectionId) return true;
+    if (operation === "CONNECT" || operation === "FAILED_CONNECT") return true;
     if (operation !== "QUERY") return false;
-    if (queryId > pending.queryId) return connectionId === pending.connectionId;
+    if (queryId > pending.queryId)
+      return connectionId === pending.connectionId || connectionId > this.highestConnectionId;
     pending.completed.push(connectionId);
     return pending.completed.filter((each) => each === connectionId).length > DEEPEST_CALL;
   }

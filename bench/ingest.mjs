@@ -1,32 +1,17 @@
 // Times whole processes on real logs, beside two baselines. Usage: npm run bench [-- ROUNDS]
 import { execFileSync, spawnSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
-import { cpus, tmpdir } from "node:os";
+import { readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { findProgram } from "../test/support/mariadb-server.mjs";
-import { makeLogs } from "./make-logs.mjs";
+import { describeMachine, here, median, prepare } from "./rig.mjs";
 
 const SPEED_TARGET = 4;
 const MEMORY_TARGET_MB = 700;
 
-const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const lineCount = (file) => Number.parseInt(execFileSync("wc", ["-l", file], { encoding: "utf8" }), 10);
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-
-const missing = ["mariadbd", "sysbench", "syslog-ng", "time"].filter((name) => !findProgram(name));
-if (missing.length > 0) {
-  console.error(
-    `Missing: ${missing.join(", ")}. On Debian: apt-get install mariadb-server sysbench syslog-ng-core time`,
-  );
-  process.exit(2);
-}
 
 const rounds = Number(process.argv[2] ?? 5);
-const scratch = mkdtempSync(join(tmpdir(), "dbwitness-bench-"));
-process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
-mkdirSync(here("../.bench"), { recursive: true });
-const logs = await makeLogs(here("../.bench"), scratch);
+const { logs, scratch } = await prepare(["mariadbd", "sysbench", "syslog-ng", "time"]);
 const audit = join(logs, "server_audit.log");
 const output = join(scratch, "output");
 const records = lineCount(audit);
@@ -90,7 +75,7 @@ for (let round = 1; round <= rounds; round++) {
 }
 
 console.log(
-  `${records.toLocaleString("en-US")} audit records, ${Math.round(statSync(audit).size / 1e6)} MB. ${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}.\n`,
+  `${records.toLocaleString("en-US")} audit records, ${Math.round(statSync(audit).size / 1e6)} MB. ${describeMachine()}\n`,
 );
 console.log("| Program | Median seconds | Range | Peak MB |\n|---|---|---|---|");
 for (const { name, seconds, megabytes } of programs) {

@@ -1,6 +1,5 @@
 import { userInfo } from "node:os";
 import { resolve } from "node:path";
-import { NO_NOTICES } from "./model/notices.js";
 import { UserError } from "./model/user-error.js";
 import { type IngestSummary, ingestSources } from "./pipeline/ingest.js";
 import type { IngestOptions } from "./pipeline/options.js";
@@ -52,7 +51,7 @@ export class Store {
   ingest(paths: readonly string[], options: IngestOptions = {}): Promise<IngestSummary[]> {
     return this.inTurn(async () => {
       this.refuseIfWatching();
-      const sources = await openSources(paths, options.notices ?? NO_NOTICES, resolve(this.location));
+      const sources = await openSources(paths, options, resolve(this.location));
       try {
         return await ingestSources(await this.open(true), sources, options);
       } finally {

@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option } from "commander";
 import { SEVERITIES, type Severity } from "../model/answers.js";
 import { parseDuration, SECOND } from "../model/time.js";
+import { messageOf } from "../model/user-error.js";
 
 export const FORMATS = ["table", "json", "jsonl", "csv"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -22,6 +23,9 @@ export interface Flags {
   failOn?: Severity;
   severity?: Severity;
   rule?: string;
+  serverPattern?: RegExp;
+  year?: number;
+  timestampFormat?: string;
   webhook?: string[];
   webhookSecretFile?: string;
   slack?: string[];
@@ -47,7 +51,27 @@ function another(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
+function pattern(text: string): RegExp {
+  try {
+    return new RegExp(text);
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error));
+  }
+}
+
+function year(text: string): number {
+  if (!/^(?:19[7-9]|2[01]\d)\d$/.test(text)) throw new InvalidArgumentError("Give a year such as 2026.");
+  return Number(text);
+}
+
 export const FLAGS = {
+  serverPattern: () =>
+    new Option("--server-pattern <regex>", "name each file's server by the first group that this matches in its path")
+      .argParser(pattern)
+      .conflicts("server"),
+  year: () => new Option("--year <year>", "the year of a syslog file's first line").argParser(year),
+  timestampFormat: () =>
+    new Option("--timestamp-format <format>", "the server_audit_timestamp_format, if it does not begin with the year"),
   webhook: () =>
     new Option("--webhook <url>", "post alerts here as JSON; $DBWITNESS_WEBHOOK_SECRET, if set, signs them").argParser(
       another,

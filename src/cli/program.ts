@@ -30,7 +30,14 @@ function flagsOf(command: Command): Flags {
 
 const period = () => [FLAGS.from(), FLAGS.to()];
 const reading = () => [FLAGS.store(), FLAGS.onlyServer(), FLAGS.viewZone(), FLAGS.format(), ...period()];
-const parsing = () => [FLAGS.ownServer(), FLAGS.logZone(), FLAGS.maskLiterals()];
+const parsing = () => [
+  FLAGS.ownServer(),
+  FLAGS.serverPattern(),
+  FLAGS.logZone(),
+  FLAGS.year(),
+  FLAGS.timestampFormat(),
+  FLAGS.maskLiterals(),
+];
 const storing = () => [FLAGS.store(), ...parsing(), FLAGS.longTransaction(), FLAGS.transactionFloor()];
 
 // Each command's code is loaded only when it runs, so that --help is quick.
@@ -41,7 +48,7 @@ function defineReadingOfLogs(program: Command): void {
   define(
     program,
     "ingest <path...>",
-    "read log files, folders or - to their end, store what is new, and sum up",
+    "read log files, folders, archives or - to their end, store what is new, and sum up",
     [...storing(), FLAGS.failOn(), FLAGS.format(), ...period()],
     "ingest /var/log/mysql",
     "ingest server_audit.log* error.log --server db1 --tz Europe/Berlin",

@@ -22,6 +22,17 @@ export function isHidden(name: string): boolean {
   return name.startsWith(".") || name === "lost+found";
 }
 
+/** A folder in an archive that sorts files by log, format or day, and not by server. */
+const SORTING_FOLDER = /^(?:(?:(?:server[-_])?audit|error|general)(?:[-_]?logs?)?|logs?|json|te?xt|plain|[\d_-]+)$/i;
+
+function folderInArchive(archive: string, path: string): string {
+  const folders = path
+    .slice(archive.length + 1)
+    .split("/")
+    .slice(0, -1);
+  return [archive, ...folders.filter((name) => !SORTING_FOLDER.test(name))].join("/");
+}
+
 /** A pipe can be read only once, but a file's identity takes several looks. */
 async function spool(path: string): Promise<LogFile> {
   const handle = await scratchFile(tmpdir());
@@ -47,7 +58,7 @@ export class Discovery {
         const stats = path === STANDARD_INPUT ? undefined : await stat(path);
         if (stats?.isDirectory()) folders.push(resolve(path));
         else if (stats?.isFile()) await this.visitFile(resolve(path), true);
-        else await this.wanted({ file: await spool(path), named: true, folder: undefined });
+        else await this.offer({ file: await spool(path), named: true, folder: undefined });
       } catch (error) {
         throw readError(path, error);
       }
@@ -85,6 +96,22 @@ export class Discovery {
     const inode = inodeOf(file.stats);
     if (this.inodes.has(inode)) return file.close();
     this.inodes.add(inode);
-    await this.wanted({ file, named, folder: resolve(path, "..") });
+    await this.offer({ file, named, folder: resolve(path, "..") });
+  }
+
+  private async offer(found: FoundFile): Promise<void> {
+    const archive = found.file;
+    const members = await archive.members().catch(async (error: unknown) => {
+      await archive.close();
+      throw error;
+    });
+    if (!members) return this.wanted(found);
+    await archive.close();
+    try {
+      for (let file = members.shift(); file; file = members.shift())
+        await this.wanted({ file, named: false, folder: folderInArchive(archive.path, file.path) });
+    } finally {
+      await Promise.all(members.map((file) => file.close()));
+    }
   }
 }

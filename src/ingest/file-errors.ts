@@ -13,7 +13,5 @@ export function readError(path: string, error: unknown): UserError {
   }
   if (code === "EMFILE")
     return new UserError(`Too many open files at ${path}. Raise "ulimit -n", or give fewer files at once.`);
-  if (code.startsWith("Z_"))
-    return new DamagedFileError(`${path} is a damaged or unfinished gzip file (${messageOf(error)}).`);
   return new UserError(`Cannot read ${path}: ${messageOf(error)}`);
 }

@@ -72,7 +72,7 @@ export class HeadIndex<Known extends { marks: FileMarks }> {
       .sort((a, b) => b.marks.size - a.marks.size || Number(b.marks.inode === inode) - Number(a.marks.inode === inode));
     for (const known of candidates) {
       const { size, tailLength, tailHash, onDisk } = known.marks;
-      if (file.compressed && onDisk === onDiskMark(file)) return { kind: "same", known, tail: undefined };
+      if (file.packed && onDisk === onDiskMark(file)) return { kind: "same", known, tail: undefined };
       const start = Math.max(0, size - tailLength);
       const bytes = await file.bytes(start, size + 1);
       const tail = bytes.subarray(0, size - start);

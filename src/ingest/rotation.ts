@@ -22,6 +22,8 @@ export interface Dated {
   path: string;
   /** For a file that is held open but has no name any more: an age beyond all rotation numbers. */
   age?: number;
+  /** Among files that nothing else orders, the lower comes first. */
+  rank?: number;
   /** The time of the first stamp, if there is one. */
   firstTime: number | undefined;
 }
@@ -32,7 +34,10 @@ export interface Dated {
  */
 export function oldestFirst<File extends Dated>(files: readonly File[]): File[] {
   const byName = files.toSorted(
-    (a, b) => (b.age ?? ageOf(b.path)) - (a.age ?? ageOf(a.path)) || a.path.localeCompare(b.path),
+    (a, b) =>
+      (b.age ?? ageOf(b.path)) - (a.age ?? ageOf(a.path)) ||
+      (a.rank ?? 0) - (b.rank ?? 0) ||
+      a.path.localeCompare(b.path, "en", { numeric: true }),
   );
   const latestOfFamily = new Map<string, number>();
   const timed = byName.map((file) => {

@@ -17,6 +17,10 @@ export const FLAG = {
   "after-restart": 8,
   /** An error-log record in the hour that repeats when clocks go back, which may as well be an hour later. */
   "time-ambiguous": 16,
+  /** The record was longer than we take. */
+  cut: 32,
+  /** Lines before it are missing from the file that it was collected from. */
+  "after-loss": 64,
 } as const;
 
 export function flagNames(flags: number): string[] {

@@ -1,23 +1,35 @@
+import { FLAG } from "../model/record.js";
+import { ASCII } from "./ascii.js";
 import type { LogFormat } from "./formats.js";
-import { UnwrappedLines } from "./json-lines.js";
 import type { Parser } from "./parser.js";
 import type { RowWriter } from "./row-writer.js";
+import { Unwrapped } from "./wrappers/unwrapped.js";
 
 /** Where reading a file goes on. */
 export interface ReadPosition {
   /** The first byte to read. */
   offset: number;
-  /** The first offset whose record is wanted. It is past `offset` where one JSON line holds several records. */
+  /** The first offset whose record is wanted. It is past `offset` where one wrapped line holds several records. */
   firstRecord: number;
+  /** Ranges of offsets, ends included, whose records another file has brought already. */
+  repeated?: [first: number, last: number][];
+  /** Lines before the one at `offset` are missing from the file that this one was collected from. */
+  followsJump?: boolean;
+  /** The line at `offset` is the rest of a record that was cut. */
+  inCutLine?: boolean;
 }
 
-/** Four times the largest statement that MariaDB accepts by default. A longer record is stored in pieces. */
-const LONGEST_RECORD = 64 * 1024 * 1024;
+/** Four times the largest statement that MariaDB accepts by default. */
+export const LONGEST_RECORD = 64 * 1024 * 1024;
+/** A record is taken to be whole once this much of other logs and programs has followed it. */
+const LONGEST_INTERRUPTION = 256 * 1024;
 
 /** Feeds a file's bytes, in chunks of any size, to a parser, and keeps back the bytes of records that may go on. */
 export class FileParser {
   /** The start of the first record that was not written. */
   position: ReadPosition;
+  /** Where the last line ended in the file that this one was collected from. */
+  sourceEnd: number | undefined;
   private pending = Buffer.alloc(0);
   private pendingSize = 0;
   /** Pending bytes are looked at again only when they have doubled, so that a huge record takes linear time. */
@@ -27,23 +39,25 @@ export class FileParser {
     private readonly format: LogFormat,
     private readonly parser: Parser,
     from: ReadPosition,
+    private readonly longestRecord = LONGEST_RECORD,
   ) {
     this.position = from;
   }
 
   /** The chunk is copied, so the caller may use its buffer again. */
   push(chunk: Buffer, out: RowWriter): void {
-    const size = this.pendingSize + chunk.length;
+    const wanted = this.position.inCutLine ? this.afterCutLine(chunk) : chunk;
+    const size = this.pendingSize + wanted.length;
     if (size > this.pending.length) {
       const larger = Buffer.allocUnsafe(Math.ceil(1.5 * size));
       this.pending.copy(larger, 0, 0, this.pendingSize);
       this.pending = larger;
     }
-    this.pending.set(chunk, this.pendingSize);
+    this.pending.set(wanted, this.pendingSize);
     this.pendingSize = size;
     if (this.pendingSize < this.retryAtSize) return;
     this.parsePending(false, out);
-    if (this.pendingSize > LONGEST_RECORD) this.parsePending(true, out);
+    if (this.pendingSize > this.longestRecord) this.cutPending(out);
   }
 
   /** Writes every record that is certainly complete. */
@@ -56,29 +70,46 @@ export class FileParser {
     this.parsePending(true, out);
   }
 
+  private afterCutLine(chunk: Buffer): Buffer {
+    const end = chunk.indexOf(ASCII.NEWLINE) + 1;
+    this.position = { ...this.position, offset: this.position.offset + (end || chunk.length), inCutLine: end === 0 };
+    return chunk.subarray(end || chunk.length);
+  }
+
+  private cutPending(out: RowWriter): void {
+    const inCutLine = this.pending[this.pendingSize - 1] !== ASCII.NEWLINE;
+    // An audit record with its closing quote still gives its fields.
+    if (inCutLine && this.format.log === "audit") this.pending.write(" '", this.pendingSize - 2);
+    const { batch } = out;
+    const before = batch.length;
+    this.parsePending(true, out);
+    if (batch.length > before) batch.flags[batch.length - 1] = (batch.flags[batch.length - 1] as number) | FLAG.cut;
+    this.position = { ...this.position, inCutLine };
+  }
+
   private parsePending(final: boolean, out: RowWriter): void {
+    const { format, position } = this;
     const bytes = this.pending.subarray(0, this.pendingSize);
-    const { offset, firstRecord } = this.position;
-    out.base = offset;
-    out.firstOffset = firstRecord;
+    out.from(position);
     let taken: number;
-    let nextRecord: number;
-    if (this.format.wrapper === "none") {
-      out.relocate = undefined;
-      nextRecord = taken = this.parser.parse(bytes, final, out);
+    let next: { within: number; followsJump: boolean } | undefined;
+    if (format.wrapper === "none") {
+      taken = this.parser.parse(bytes, final, out);
     } else {
-      const lines = new UnwrappedLines(bytes, final);
-      out.relocate = (position) => {
-        const { lineStart, within } = lines.locate(position);
-        return lineStart + within;
-      };
-      const parsed = this.parser.parse(lines.plain, final, out);
-      taken = lines.locate(parsed).lineStart;
-      nextRecord = out.relocate(parsed);
+      const lines = new Unwrapped(bytes, final, { ...format, wrapper: format.wrapper }, position.followsJump ?? false);
+      const { last, plain, end } = lines;
+      out.from(position, lines);
+      const placed = lines.locate(
+        this.parser.parse(plain, final || end - (last?.end ?? 0) > LONGEST_INTERRUPTION, out),
+      );
+      [taken, next] = [placed?.entry.start ?? end, placed];
+      if (last?.sourceOffset !== undefined) this.sourceEnd = last.sourceOffset + last.text.length + 1;
     }
-    this.position = { offset: offset + taken, firstRecord: Math.max(firstRecord, offset + nextRecord) };
+    const offset = position.offset + taken;
+    const firstRecord = Math.max(position.firstRecord, offset + (next?.within ?? 0));
+    this.position = { ...position, offset, firstRecord, followsJump: next?.followsJump };
     bytes.copyWithin(0, taken);
     this.pendingSize = bytes.length - taken;
-    this.retryAtSize = Math.min(2 * this.pendingSize, LONGEST_RECORD);
+    this.retryAtSize = Math.min(2 * this.pendingSize, this.longestRecord);
   }
 }

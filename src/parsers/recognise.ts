@@ -1,79 +1,149 @@
-import type { LogKind } from "../model/record.js";
-import { viewOf } from "../model/words.js";
+import { LOG_KINDS, type LogKind } from "../model/record.js";
 import { ASCII } from "./ascii.js";
-import { AUDIT_IDS, AUDIT_STAMP, clientOf } from "./audit/fields.js";
-import { decode } from "./decode.js";
-import { messageHeadAt } from "./error/message-head.js";
+import { AUDIT_IDS } from "./audit/fields.js";
+import { decodeRaw } from "./decode.js";
 import type { LogFormat } from "./formats.js";
-import { isHeaderStart } from "./general/framing.js";
-import { RecordHead } from "./general/record-head.js";
-import { unwrapLine } from "./json-lines.js";
-import { nextLine, rawText, skipFiller } from "./lines.js";
+import { isHeaderLine, kindOfLine } from "./line-kind.js";
 import { redactProse } from "./redaction/secrets.js";
+import { entriesOf, WRAPPERS, type Wrapper } from "./wrappers/entries.js";
+import type { ReadingHints } from "./wrappers/entry.js";
+import { Sorter } from "./wrappers/sorter.js";
+import { escapesWithBackslash } from "./wrappers/table.js";
 
+/** One log of one machine, as found in a file. */
 export interface RecognisedLog extends LogFormat {
-  /** The first stamp in the file. A general log may have none. */
+  /** Its first stamp. A general log may have none. */
   firstStamp: string | undefined;
   /** The name that an audit log gives its server. */
   serverHost: string | undefined;
+  /** Where its first line was in the file that it was collected from. */
+  sourceStart: number | undefined;
   /** How many bytes tell this file from others: up to the end of its first stamped line. */
   headLength: number;
 }
 
-export type Recognition = RecognisedLog | "empty" | { firstLine: string };
+const SLOW_LOG = /^# (?:Time|User@Host): /m;
+/** An error log's lines in a general log are taken for real from this many on. Fewer may be a statement's. */
+const FEWEST_MIXED_IN = 3;
+const MOST_ORIGINS = 1000;
 
-const SLOW_LOG = /^# (?:Time|User@Host): /;
-const HEADER_REST = /^(?:TCP port: |Time\s+Id\s+Command\s)/i;
-/** A stamp alone could be any program's. */
-const SERVER_MESSAGE = /^(?:server_audit: |mysqld_safe |mariadbd-safe |InnoDB: )/;
-
-interface LineKind {
-  log: LogKind;
-  stamp: string;
-  serverHost?: string;
+/** A file may begin in the middle of a line, so the first few are tried. */
+function wrapperOf(head: string, hints: ReadingHints): Wrapper {
+  const table = escapesWithBackslash(head) ? "escaped-table" : "quoted-table";
+  for (const line of head.split(/[\r\n\0]+/, 4)) {
+    const wrapper = (["cri", "json", table, "syslog"] as const).find(
+      (each) => WRAPPERS[each](line, hints) !== undefined,
+    );
+    if (wrapper) return wrapper;
+    if (kindOfLine(line) || isHeaderLine(line)) break;
+  }
+  return "lines";
 }
 
-function kindOfLine(line: Buffer): LineKind | undefined {
-  const text = rawText(line, 0, line.length);
-  const auditStamp = AUDIT_STAMP.exec(text)?.[1];
-  const ids = auditStamp ? text.search(AUDIT_IDS) : -1;
-  if (auditStamp && ids > 0) {
-    return { log: "audit", stamp: auditStamp, serverHost: clientOf(text.slice(auditStamp.length + 1, ids)).serverHost };
-  }
-  const record = new RecordHead();
-  if (record.read(line, viewOf(line), 0, line.length)) return { log: "general", stamp: record.stamp };
-  const message = messageHeadAt(line, 0);
-  const isServers =
-    message &&
-    (/\] ?$/.test(text.slice(0, message.messageStart)) || SERVER_MESSAGE.test(text.slice(message.messageStart)));
-  return isServers ? { log: "error", stamp: message.stamp } : undefined;
+/** Why a file is no log of ours: its first line, and what would settle it if something would. */
+export function describeHead(head: Buffer): string {
+  const line =
+    head
+      .toString("latin1", 0, 4096)
+      .split(/[\r\n]+/)
+      .find((each) => each.trim() !== "") ?? "";
+  const begins = `It begins: ${redactProse(decodeRaw(line.slice(0, 1024))).slice(0, 120)}`;
+  if (line.search(AUDIT_IDS) < 0 && !line.includes('"serverhost"')) return begins;
+  return `${begins}\nThat looks like an audit record with an unusual stamp. Give the server's server_audit_timestamp_format as --timestamp-format.`;
 }
 
-/** Tells from a file's first bytes which log it is. A file may begin in the middle of a record. */
-export function recognise(head: Buffer): Recognition {
-  let found: RecognisedLog | undefined;
-  let firstLine: Buffer | undefined;
-  for (let start = skipFiller(head, 0), end = 0; start < head.length; start = skipFiller(head, end)) {
-    end = nextLine(head, start, true);
-    const unwrapped = unwrapLine(head.subarray(start, end));
-    const line = unwrapped ?? head.subarray(start, end);
-    const text = rawText(line, 0, line.length);
-    if (isHeaderStart(text) || HEADER_REST.test(text)) continue;
-    firstLine ??= line;
-    const kind = kindOfLine(line);
-    // The slow log has the general log's header, and a binary log can quote anything.
-    if (!found && !kind && (SLOW_LOG.test(text) || line.includes(ASCII.NUL))) break;
-    if (!kind || (found && found.log !== kind.log)) continue;
-    const wrapper = unwrapped ? "json-lines" : "none";
-    found = {
-      log: kind.log,
-      wrapper,
-      firstStamp: kind.stamp || undefined,
-      serverHost: kind.serverHost,
-      headLength: end,
-    };
-    if (kind.stamp) break;
+/**
+ * Finds the logs in a file, from its bytes in order. A plain audit or general log is known by its first bytes. Any other
+ * file may hold further logs, or further machines', anywhere in it, and is gone through whole.
+ */
+export class Survey {
+  /** How many bytes were looked at. */
+  surveyed = 0;
+  /** More bytes cannot change the result. */
+  isSettled = false;
+  /** The file has bytes other than a general log's header. */
+  hasContent = false;
+  private readonly wrapper: Wrapper;
+  private readonly found = new Map<string, RecognisedLog & { lines: number }>();
+  private sorter: Sorter;
+  private possibleLogs: readonly LogKind[] = LOG_KINDS;
+  private converts: boolean;
+  private sawHeader = false;
+
+  constructor(
+    head: Buffer,
+    private readonly hints: ReadingHints,
+  ) {
+    const text = head.toString("latin1");
+    this.wrapper = wrapperOf(text, hints);
+    this.sorter = new Sorter(hints, this.possibleLogs);
+    this.converts = /^[^\n]*\r\n/.test(text);
+    // A binary log can quote anything, and the slow log has the general log's header.
+    const firstLines = text.split("\n", 5);
+    const isOther = SLOW_LOG.test(firstLines.join("\n")) || head.subarray(0, 32).includes(ASCII.NUL);
+    this.isSettled = this.hasContent = isOther && !firstLines.slice(0, 1).some((line) => kindOfLine(line));
   }
-  if (found) return found;
-  return firstLine ? { firstLine: redactProse(decode(firstLine.subarray(0, 1024)).trimEnd()).slice(0, 120) } : "empty";
+
+  /** Looks at the bytes from `surveyed` on. With `final`, a last line counts too, but is to be given again. */
+  look(bytes: Buffer, final: boolean): void {
+    let end = 0;
+    for (const entry of entriesOf(bytes, final, this.wrapper, this.hints)) {
+      end = entry.end;
+      const sorted = this.sorter.sort(entry);
+      const isHeader = isHeaderLine(entry.text.slice(0, 1024));
+      this.sawHeader ||= isHeader && sorted?.log === "general";
+      this.hasContent ||= !isHeader && entry.text !== "";
+      const kind = sorted?.kind;
+      if (!kind) continue;
+      if (this.found.size === 0) this.narrow(kind.log, entry.sourceOffset !== undefined, entry);
+      this.converts ||= sorted.text !== entry.text;
+      const key = `${kind.log} ${entry.origin}`;
+      const known = this.found.get(key);
+      if (known && !final) known.lines++;
+      if (known?.firstStamp !== undefined || (!known && this.found.size >= MOST_ORIGINS)) continue;
+      const { log, stamp, serverHost } = kind;
+      const place = { origin: entry.origin, sourceStart: entry.sourceOffset, headLength: this.surveyed + entry.end };
+      this.found.set(key, {
+        log,
+        wrapper: this.wrapper,
+        firstStamp: stamp || undefined,
+        serverHost,
+        ...place,
+        lines: known?.lines ?? 1,
+      });
+    }
+    if (!final) this.surveyed += end;
+    const [first, ...others] = this.logs;
+    if (!final && first?.firstStamp !== undefined && others.length === 0)
+      this.isSettled = this.possibleLogs.length === 1 || (this.wrapper === "lines" && first.log === "general");
+  }
+
+  get isWrapped(): boolean {
+    return this.wrapper !== "lines";
+  }
+
+  get logs(): RecognisedLog[] {
+    const all = [...this.found.values()];
+    const isReal = ({ log, lines }: (typeof all)[number], at: number) =>
+      at === 0 || this.wrapper !== "lines" || (log === "general" ? this.sawHeader : lines >= FEWEST_MIXED_IN);
+    const real = all.filter(isReal);
+    const possibleLogs = this.wrapper === "lines" ? real.map(({ log }) => log) : this.possibleLogs;
+    const isPlain = this.wrapper === "lines" && real.length === 1 && !this.converts;
+    return real.map(({ lines: _, ...log }, at) => ({
+      ...log,
+      ...this.hints,
+      possibleLogs,
+      takesStrays: at === 0,
+      wrapper: isPlain ? "none" : log.wrapper,
+    }));
+  }
+
+  /** The fewer logs a file can hold, the less a line that poses as another log's can do. */
+  private narrow(first: LogKind, isCollectedFile: boolean, entry: Parameters<Sorter["sort"]>[0]): void {
+    if (isCollectedFile || this.wrapper.endsWith("table") || (this.wrapper === "lines" && first === "audit"))
+      this.possibleLogs = [first];
+    else if (this.wrapper === "lines") this.possibleLogs = ["error", "general"];
+    this.sorter = new Sorter(this.hints, this.possibleLogs);
+    this.sorter.sort(entry);
+  }
 }

@@ -4,9 +4,11 @@ import { OP } from "../model/operation.js";
 import { type FileRef, FLAG } from "../model/record.js";
 import { ASCII_ONLY, BARE_QUOTE, copyEscapedText, copyText } from "./copy-text.js";
 import { decode } from "./decode.js";
+import type { ReadPosition } from "./file-parser.js";
 import { maskLiterals, maskMessageLiterals } from "./redaction/literals.js";
 import { redactProse, redactStatement } from "./redaction/secrets.js";
 import { ShapeCache } from "./sql/shape-cache.js";
+import type { Placed, Unwrapped } from "./wrappers/unwrapped.js";
 
 /**
  * The only way from a parser into a batch. A parser calls `begin`, sets fields of `row`, sets the text, and calls
@@ -16,13 +18,10 @@ export class RowWriter {
   readonly row = new RowDraft();
   /** The last statement ended inside a quote or a comment. */
   statementUnclosed = false;
-  /** Records before this offset were stored already, and are dropped. */
-  firstOffset = 0;
-  /** The offset in the file at which the parser's input begins. */
-  base = 0;
-  /** For input that was taken out of a wrapper: turns a position in it into one in the wrapped bytes. */
-  relocate: ((position: number) => number) | undefined;
-
+  private base = 0;
+  private firstRecord = 0;
+  private repeated: ReadPosition["repeated"];
+  private unwrapped: Unwrapped | undefined;
   private readonly shapes = new ShapeCache();
 
   constructor(
@@ -36,19 +35,30 @@ export class RowWriter {
     this.row.file = batch.files.codeOf(file);
   }
 
+  /** Tells where in the file the parser's next input begins, and what it was taken out of if it is not the file's own bytes. */
+  from({ offset, firstRecord, repeated }: ReadPosition, unwrapped?: Unwrapped): void {
+    this.base = offset;
+    this.firstRecord = firstRecord;
+    this.repeated = repeated;
+    this.unwrapped = unwrapped;
+  }
+
   begin(position: number, time: number, operation: number): RowDraft {
     const { row } = this;
-    row.offset = this.base + (this.relocate ? this.relocate(position) : position);
+    row.offset = this.base + position;
     row.time = time;
     row.operation = operation;
     row.connectionId = row.queryId = row.flags = row.client = row.database = row.shape = 0;
     row.retcode = NO_RETCODE;
     this.batch.text.draftEnd = this.batch.text.draftStart;
+    if (this.unwrapped) this.takeFromWrapper(this.unwrapped.locate(position));
     return row;
   }
 
   end(): void {
-    if (this.row.offset >= this.firstOffset) this.batch.append(this.row);
+    const { offset } = this.row;
+    if (offset >= this.firstRecord && !this.repeated?.some(([first, last]) => first <= offset && offset <= last))
+      this.batch.append(this.row);
   }
 
   /** Sets SQL as the text. */
@@ -82,9 +92,17 @@ export class RowWriter {
 
   /** Writes a whole row for bytes that are no record. */
   unparsed(position: number, time: number, flags: number, text: string): void {
-    this.begin(position, time, OP.UNPARSED).flags = flags;
+    this.begin(position, time, OP.UNPARSED).flags |= flags;
     this.message(text);
     this.end();
+  }
+
+  private takeFromWrapper(placed: Placed | undefined): void {
+    if (!placed) return;
+    const { row, batch } = this;
+    row.offset = this.base + placed.entry.start + placed.within;
+    if (placed.followsJump) row.flags |= FLAG["after-loss"];
+    if (placed.entry.client) row.client = batch.clients.codeOf(placed.entry.client);
   }
 
   private finishStatement(copied: number, mayBeCut: boolean): void {

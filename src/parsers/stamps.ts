@@ -8,6 +8,8 @@ const PARTS = /^(\d{4}|\d\d)-?(\d\d)-?(\d\d)[T ]+(\d+):(\d\d):(\d\d)(\.\d+)?(?:(
 
 /** The time of a text that matches `STAMP`, or NaN if no such time exists. A zone in the stamp wins over the clock's. */
 export function timeOfStamp(stamp: string, clock: WallClock, previous: number): number {
+  // Aurora counts microseconds since 1970.
+  if (/^\d{16}$/.test(stamp)) return Math.floor(Number(stamp) / 1000);
   const parts = PARTS.exec(stamp);
   if (!parts) return Number.NaN;
   const part = (index: number) => Number(parts[index] ?? 0);

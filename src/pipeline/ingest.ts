@@ -5,6 +5,7 @@ import type { LogKind } from "../model/record.js";
 import { countOf } from "../model/wording.js";
 import type { Engine } from "../sinks/clickhouse/engine.js";
 import { StreamStore } from "../sinks/clickhouse/stream-store.js";
+import type { Source } from "./examine.js";
 import type { IngestOptions } from "./options.js";
 import {
   adoptFolderServers,
@@ -15,7 +16,6 @@ import {
   storedServers,
 } from "./server/naming.js";
 import { type PipelineOptions, ServerPipeline } from "./server/server-pipeline.js";
-import type { Source } from "./sources.js";
 
 /** What one ingest added for one server. */
 export interface IngestSummary {
@@ -47,7 +47,12 @@ async function ingestServer(
   files: readonly Named[],
   options: PipelineOptions,
 ): Promise<IngestSummary> {
-  const summary = { server, files: files.length, records: { audit: 0, error: 0, general: 0 }, unparsed: 0 };
+  const summary = {
+    server,
+    files: new Set(files.map(({ source }) => source.file)).size,
+    records: { audit: 0, error: 0, general: 0 },
+    unparsed: 0,
+  };
   const onStored = (log: LogKind, records: number, unparsed: number) => {
     summary.records[log] += records;
     summary.unparsed += unparsed;
@@ -73,7 +78,7 @@ export async function ingestSources(
   const store = new StreamStore(engine);
   const { notices = NO_NOTICES } = options;
   const storedUnder = await storedServers(store, sources);
-  const named = await nameSources(sources, options.server, storedUnder);
+  const named = await nameSources(sources, options, storedUnder);
   const adopted = options.server === undefined ? await adoptFolderServers(store, named, notices) : [];
 
   const bytesInAll = sources.reduce((sum, { file }) => sum + file.stats.size, 0);

@@ -3,10 +3,13 @@ import { DAY, SECOND } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import { DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
+import type { FormatOptions } from "./examine.js";
 
-export interface ParseOptions {
+export interface ParseOptions extends FormatOptions {
   /** The server that all the files belong to. By default their folder's audit log names it. */
   server?: string;
+  /** Its first group, matched against a file's path, names the file's server. */
+  serverPattern?: RegExp;
   /** The zone of the logs' times, such as `Europe/Berlin`. By default, this machine's. */
   tz?: string;
   /** The zones of some servers, by name. They win over `tz`. */

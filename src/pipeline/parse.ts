@@ -1,7 +1,6 @@
 import { hashOf } from "../ingest/identity.js";
 import { type EventRow, eventRowOf } from "../model/event-row.js";
 import { groupBy } from "../model/group-by.js";
-import { NO_NOTICES } from "../model/notices.js";
 import { createParser } from "../parsers/formats.js";
 import type { Parser } from "../parsers/parser.js";
 import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
@@ -12,12 +11,9 @@ import { closeAll, openSources } from "./sources.js";
 
 /** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. */
 export async function* parseLogs(paths: readonly string[], options: ParseOptions = {}): AsyncGenerator<EventRow[]> {
-  const sources = await openSources(paths, options.notices ?? NO_NOTICES);
+  const sources = await openSources(paths, options);
   try {
-    for (const [server, named] of groupBy(
-      await nameSources(sources, options.server, () => []),
-      (file) => file.server,
-    )) {
+    for (const [server, named] of groupBy(await nameSources(sources, options, () => []), (file) => file.server)) {
       const clock = new WallClock(zoneNamed(zoneFor(server, options)));
       for (const [log, files] of byLog(named.map(({ source }) => source))) {
         const fileIds: number[] = [];

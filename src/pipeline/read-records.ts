@@ -6,7 +6,7 @@ import type { Parser, ParserState } from "../parsers/parser.js";
 import { RowWriter } from "../parsers/row-writer.js";
 import { timeOfStamp } from "../parsers/stamps.js";
 import type { WallClock } from "../parsers/wall-clock.js";
-import type { Source } from "./sources.js";
+import type { Source } from "./examine.js";
 
 /** The time of a file's first record: its stamp's, or else the previous file's last, or else that of the last write. */
 export function firstTimeOf({ format, file }: Source, clock: WallClock, previous: number | undefined): number {

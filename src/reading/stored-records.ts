@@ -1,4 +1,5 @@
 import type { LogRecord, Place } from "../model/record.js";
+import type { Span } from "../model/time.js";
 import { holdsSeveral } from "../parsers/sql/shape.js";
 import type { StreamKey } from "../sinks/checkpoints.js";
 import type { Parameters, Reader } from "../sinks/clickhouse/engine.js";
@@ -60,4 +61,8 @@ export function placesFrom(reader: Reader, key: StreamKey, fileId: number, first
        AND time >= ${timeParameter("since")} AND file_id = {fileId:UInt64} AND offset >= {first:UInt64})`,
     { ...key, fileId, first, since: finite(since) },
   );
+}
+
+export function recordsWithin(reader: Reader, key: StreamKey, { start, end }: Span) {
+  return selectRecords(reader, `${STREAM_EVENTS} AND ${IN_SPAN}`, { ...key, start, end });
 }

@@ -4,7 +4,7 @@ import type { Sightings } from "./signal.js";
 
 /** A part of a log that was gone, or may have been, before it was read. Its span lies between two records that we have. */
 export interface Loss extends Span {
-  cause: "rotated" | "missing" | "truncated" | "rewritten";
+  cause: "rotated" | "missing" | "skipped" | "truncated" | "rewritten";
   log: LogKind;
   /** The file that was being read, and how far. */
   fileId: number;

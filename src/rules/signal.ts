@@ -38,6 +38,8 @@ export type SwitchKind =
   | "switch-forged"
   /** Connection or query ids have started again. */
   | "restart-seen"
+  /** Lines before it are missing from the file that it was collected from. This one can come from any log. */
+  | "lines-skipped"
   | "filters-reload-asked"
   | "filters-reloaded"
   | "filters-reload-failed";

@@ -37,6 +37,8 @@ export interface FileCheckpoint {
   firstTime: number;
   lastTime: number;
   resume: ReadPosition;
+  /** Where its last line ended in the file that it was collected from. */
+  sourceEnd?: number;
   /** The parser at `resume`, and after the last record. */
   parser: ParserState;
   parserAtEnd: ParserState;

@@ -128,7 +128,7 @@ describe("damage", () => {
 test("SkySQL JSON lines give the offsets of the JSON", () => {
   const first = `${JSON.stringify({ offset: 0, log: `${T},u,h,1,2,QUERY,,'SELECT "李"',0` })}\n`;
   const second = `{"log":"${T},\\u00e9,h,1,0,DISCONNECT,,,0","offset":60}\n`;
-  expect(parse("audit", `${first}${second}{"broken\n`, { wrapper: "json-lines" })).toMatchObject([
+  expect(parse("audit", `${first}${second}{"broken\n`, { wrapper: "json" })).toMatchObject([
     { offset: 0, text: 'SELECT "李"' },
     { offset: Buffer.byteLength(first), user: "é" },
     { operation: "UNPARSED", text: '{"broken' },

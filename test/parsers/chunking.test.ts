@@ -2,14 +2,18 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { recognise } from "../../src/parsers/recognise.js";
 import { parse } from "../support/parse.js";
 import { capture } from "../support/scratch.js";
 
 const FILES = ["incident", "awkward", "enterprise"].flatMap((name) =>
   readdirSync(capture(name)).map((file) => {
     const bytes = readFileSync(join(capture(name), file));
-    return { name: `${name}/${file}`, bytes, ...recognise(bytes) };
+    return {
+      name: `${name}/${file}`,
+      bytes,
+      log: /audit|error|general/.exec(file)[0],
+      wrapper: file.endsWith(".json") ? "json" : "none",
+    };
   }),
 );
 

@@ -5,7 +5,11 @@ import { RowWriter } from "../../src/parsers/row-writer.js";
 import { WallClock, zoneNamed } from "../../src/parsers/wall-clock.js";
 
 /** Parses a whole log. At each of `cuts` it makes a new parser from the saved state, as a restart would. */
-export function parse(log, input, { cuts = [], tz = "UTC", maskLiterals = false, wrapper = "none" } = {}) {
+export function parse(
+  log,
+  input,
+  { cuts = [], tz = "UTC", maskLiterals = false, wrapper = "none", format = { log, wrapper } } = {},
+) {
   const bytes = Buffer.from(input);
   const batch = new EventBatch(log);
   const out = new RowWriter(batch, maskLiterals);
@@ -16,7 +20,7 @@ export function parse(log, input, { cuts = [], tz = "UTC", maskLiterals = false,
   const ends = [...cuts.toSorted((a, b) => a - b), bytes.length];
   ends.forEach((end, index) => {
     const parser = createParser(log, new WallClock(zoneNamed(tz)), state);
-    const fileParser = new FileParser({ log, wrapper }, parser, position);
+    const fileParser = new FileParser(format, parser, position);
     fileParser.push(bytes.subarray(position.offset, Math.max(end, position.offset)), out);
     if (index === ends.length - 1) fileParser.finish(out);
     [state, position] = [JSON.parse(JSON.stringify(parser.save())), fileParser.position];

@@ -44,6 +44,7 @@ export async function readConfig(path: string): Promise<Config> {
     tz,
     listen,
     mask_literals,
+    timestamp_format,
     rules,
     servers = [],
     alerts,
@@ -64,7 +65,16 @@ export async function readConfig(path: string): Promise<Config> {
   const { threshold: longTransaction, floor: transactionFloor } = rules?.["long-transaction"] ?? {};
   const location = store === undefined || store.includes("://") ? store : resolve(folder, store);
   return {
-    flags: { store: location, server, tz, listen, maskLiterals: mask_literals, longTransaction, transactionFloor },
+    flags: {
+      store: location,
+      server,
+      tz,
+      listen,
+      maskLiterals: mask_literals,
+      timestampFormat: timestamp_format,
+      longTransaction,
+      transactionFloor,
+    },
     servers: servers.map((each) => ({ ...each, paths: each.paths?.map((own) => resolve(folder, own)) })),
     alerting: () => ({ routes: routes(), maintenance: windows, maxAlertAge: alerts?.max_age }),
   };

@@ -3,6 +3,7 @@ import { SEVERITIES } from "../../model/answers.js";
 import { parseDuration, SECOND } from "../../model/time.js";
 import { messageOf } from "../../model/user-error.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
+import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
 import { RULES } from "../../rules/rule-book.js";
 import { addressOf } from "../addresses.js";
 
@@ -84,6 +85,7 @@ export const CONFIG = z.strictObject({
   store: name.optional(),
   server: name.optional(),
   tz: zone.optional(),
+  timestamp_format: readBy(luxonFormatOf).optional(),
   mask_literals: z.boolean().optional(),
   listen: readBy(addressOf).optional(),
   servers: uniquelyNamed(server).optional(),

@@ -21,7 +21,7 @@ export const AUDIT_OPERATIONS: readonly Operation[] = [
   "AUDIT_CONFIG",
 ];
 
-export const AUDIT_STAMP = new RegExp(`^(${STAMP}),`);
+export const AUDIT_STAMP = new RegExp(`^(${STAMP}|\\d{16}),`);
 export const AUDIT_IDS = new RegExp(String.raw`, ?(\d{1,15}), ?(\d{1,15}), ?(${AUDIT_OPERATIONS.join("|")}),`, "g");
 /** A name can imitate the ids and the operation, but is too short to do so often. */
 const MOST_IMITATIONS = 32;
@@ -42,12 +42,22 @@ export interface AuditFields extends Tail {
   operation: number;
 }
 
+/** MariaDB 12 adds the port with no brackets. After an IPv6 address, four digits or fewer may as well be its last group. */
+function withoutPort(host: string): string {
+  const colon = host.lastIndexOf(":");
+  const [address, port] = [host.slice(0, colon), host.slice(colon + 1)];
+  if (colon < 0 || !/^(?:\d{1,5}|unavailable)$/.test(port)) return host;
+  const isComplete =
+    !address.includes(":") || address.includes(".") || (address.split(":").length === 8 && !address.includes("::"));
+  return isComplete || port.length > 4 ? address : host;
+}
+
 /** Only the user can hold a comma, so it is all between the first and the last. */
 export function clientOf(raw: string): Client {
   const first = raw.indexOf(",");
   const last = raw.lastIndexOf(",");
   const [serverHost, user, host] = [raw.slice(0, first), raw.slice(first + 1, last), raw.slice(last + 1)];
-  return { serverHost: decodeRaw(serverHost.trim()), user: decodeRaw(user), host: decodeRaw(host.trim()) };
+  return { serverHost: decodeRaw(serverHost.trim()), user: decodeRaw(user), host: decodeRaw(withoutPort(host.trim())) };
 }
 
 function isEscaped(text: string, at: number): boolean {
@@ -56,18 +66,21 @@ function isEscaped(text: string, at: number): boolean {
   return backslashes % 2 === 1;
 }
 
-function queryTail(tail: string): Tail | undefined {
+/** `bare` is for Aurora, which does not always escape quotes. */
+function queryTail(tail: string, bare: boolean): Tail | undefined {
   const result = /'(?:, ?(\d{1,9}),{0,2})?$/.exec(tail.slice(-16));
   if (!result) return undefined;
   const close = tail.length - result[0].length;
   if (!result[1] && isEscaped(tail, close)) return undefined;
-  let open = tail.lastIndexOf("'", close - 1);
+  let open = bare ? tail.indexOf(",'") + 1 : tail.lastIndexOf("'", close - 1);
   while (open > 0 && isEscaped(tail, open)) open = tail.lastIndexOf("'", open - 1);
   const comma = tail[open - 1] === " " ? open - 2 : open - 1;
   if (open >= close || tail[comma] !== ",") return undefined;
   return {
     database: tail.slice(0, comma),
-    object: tail.slice(open + 1, close),
+    object: bare
+      ? tail.slice(open + 1, close).replace(/\\.|'/gs, (part) => (part === "'" ? "\\'" : part))
+      : tail.slice(open + 1, close),
     retcode: result[1] ? Number(result[1]) : null,
   };
 }
@@ -85,13 +98,20 @@ function tableTail(tail: string, operation: number, commaDatabases: readonly str
 
 /** `database,object,retcode`, where the object is empty or, where it can hold a comma, has a known start. */
 function otherTail(tail: string, operation: number): Tail | undefined {
-  const result = /, ?(\d{1,9})$/.exec(tail.slice(-12));
+  // Enterprise 12.3.3-0 adds the TLS version after the retcode, and RDS for MySQL the kind of connection.
+  const result = /, ?(\d{1,9})(?:,([A-Za-z][\w./]{0,15})?,?)?$/.exec(tail.slice(-32));
   if (!result) return undefined;
-  const rest = tail.slice(0, -result[0].length);
+  // CHANGE_USER has a field for the TLS version after the new user.
+  const changes = operation === OP.CHANGE_USER && /`,(?:TLS[\w.]{0,8})?$/.exec(tail.slice(0, -result[0].length));
+  const rest = tail.slice(0, -result[0].length - (changes ? changes[0].length - 1 : 0));
   const objectStart = rest.search(operation === OP.AUDIT_CONFIG ? /,[\w ]{1,32}=/ : /,`/);
   const comma = objectStart >= 0 ? objectStart : rest.lastIndexOf(",");
   if (comma < 0) return undefined;
-  return { database: rest.slice(0, comma), object: rest.slice(comma + 1), retcode: Number(result[1]) };
+  return {
+    database: rest.slice(0, comma),
+    object: rest.slice(comma + 1) || (result[2] ?? ""),
+    retcode: Number(result[1]),
+  };
 }
 
 /** MariaDB's limits on names, in bytes. A longer "name" is a broken record with another one behind it. */
@@ -117,7 +137,7 @@ export function auditFields(record: string, commaDatabases: readonly string[] = 
     const isTable = isTableEvent(operation);
     const tail =
       operation === OP.QUERY
-        ? queryTail(text)
+        ? queryTail(text, /^\d{16}$/.test(stamp))
         : isTable
           ? tableTail(text, operation, commaDatabases)
           : otherTail(text, operation);

@@ -5,7 +5,7 @@ import { AUDIT_IDS, AUDIT_STAMP, type AuditFields, auditFields } from "./fields.
 /** How far behind a record's first line its last line can start, if a name has line breaks. */
 const LONGEST_SPLIT_NAME = 512;
 /** Enough of a line to tell whether it begins with a stamp. */
-const STAMP_BYTES = 40;
+const STAMP_BYTES = 48;
 const RECORD_HEAD = /\d{8} \d\d:\d\d:\d\d,/;
 
 export interface Frame {

@@ -8,6 +8,8 @@ import type { RowWriter } from "../row-writer.js";
 import { gluedRecordStart, groupAt, messageEnd, PLUGIN_PREFIX } from "./framing.js";
 import { type MessageHead, messageHeadAt } from "./message-head.js";
 
+const MYSQL_8_CODES = /^\[MY-\d+\] \[\w+\] /;
+
 /** Reads the error log. A record is a stamped line and the lines without a stamp after it. The log is small, so this works on strings. */
 export class ErrorParser extends Parser {
   parse(bytes: Buffer, final: boolean, out: RowWriter): number {
@@ -54,7 +56,7 @@ export class ErrorParser extends Parser {
     const row = out.begin(start, this.time, head.operation);
     row.connectionId = head.connectionId;
     if (this.timeAmbiguous) row.flags |= FLAG["time-ambiguous"];
-    const login = head.operation === OP.MESSAGE ? undefined : loginOfMessage(message);
+    const login = head.operation === OP.MESSAGE ? undefined : loginOfMessage(message.replace(MYSQL_8_CODES, ""));
     if (login) {
       const { user, host, database, refusal } = login;
       row.client = out.batch.clients.codeOf({ serverHost: "", user, host });

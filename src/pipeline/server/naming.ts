@@ -9,7 +9,9 @@ import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { DAY } from "../../model/time.js";
 import { UserError } from "../../model/user-error.js";
 import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
-import { inOrder, peek, roughFirstTime, type Source } from "../sources.js";
+import { type FormatOptions, peek, type Source } from "../examine.js";
+import type { ParseOptions } from "../options.js";
+import { inOrder, roughFirstTime } from "../sources.js";
 
 /** A file, and whose it is. */
 export interface Named {
@@ -34,23 +36,26 @@ export async function storedServers(store: StreamStore, sources: readonly Source
 }
 
 /** The audit logs that lie in a folder, whether or not the user named them. */
-async function auditLogsIn(folder: string): Promise<Source[]> {
+async function auditLogsIn(folder: string, options: FormatOptions): Promise<Source[]> {
   const found: Source[] = [];
   for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
-    const source = entry.isFile() && !isHidden(entry.name) ? await peek(join(folder, entry.name)) : undefined;
-    if (source?.format.log === "audit") found.push(source);
+    if (entry.isFile() && !isHidden(entry.name)) found.push(...(await peek(join(folder, entry.name), options)));
   }
-  return found;
+  return found.filter(({ format }) => format.log === "audit");
+}
+
+/** What a log has in common with its rotated forms. */
+export function lineageOf({ file, format }: Source): string {
+  return `${familyOf(file.path)} ${format.origin ?? ""}`;
 }
 
 /** A container's host name changes at each start, so a log keeps the name under which any of its files is stored. */
 function serversOfAuditLogs(auditLogs: readonly Source[], storedUnder: StoredUnder): Map<string, string> {
-  const families = groupBy(inOrder(auditLogs), ({ file }) => familyOf(file.path));
   return new Map(
-    [...families].map(([family, files]) => {
+    [...groupBy(inOrder(auditLogs), lineageOf)].map(([lineage, files]) => {
       const own = files[0]?.format.serverHost ?? "";
       const stored = files.flatMap(storedUnder);
-      return [family, stored.includes(own) ? own : (stored[0] ?? own)];
+      return [lineage, stored.includes(own) ? own : (stored[0] ?? own)];
     }),
   );
 }
@@ -60,48 +65,66 @@ function holdsName(path: string, name: string): boolean {
   return dotted(basename(path)).includes(dotted(name));
 }
 
-/** A folder's files belong to the server that its audit log names, or else to the folder's name. */
+/**
+ * A folder's files belong to the server that its audit log names, or else to the folder's name. Where the lines come
+ * from several machines, as in a central syslog, each machine is a server.
+ */
 export async function nameInFolder(
   folder: string | undefined,
   sources: readonly Source[],
   storedUnder: StoredUnder,
+  options: FormatOptions,
 ): Promise<Named[]> {
   const given = sources.filter(({ format }) => format.log === "audit");
-  const ofFamily = serversOfAuditLogs(
-    given.length > 0 || folder === undefined ? given : await auditLogsIn(folder),
-    storedUnder,
-  );
-  const names = [...new Set(ofFamily.values())].filter(Boolean);
+  const auditLogs = given.length > 0 || folder === undefined ? given : await auditLogsIn(folder, options);
+  const ofLineage = serversOfAuditLogs(auditLogs, storedUnder);
+  const names = [...new Set(ofLineage.values())].filter(Boolean);
+  const origins = new Set([...sources, ...auditLogs].flatMap(({ format }) => format.origin ?? []));
   return sources.map((source) => {
-    const { path } = source.file;
-    const candidates =
-      source.format.log === "audit"
-        ? [ofFamily.get(familyOf(path))]
-        : names.length > 1
-          ? names.filter((name) => holdsName(path, name))
-          : names;
+    const { origin, log } = source.format;
+    const audit =
+      log === "audit" ? source : auditLogs.find(({ format }) => origin !== undefined && format.origin === origin);
+    const own = (audit && ofLineage.get(lineageOf(audit))) || (origins.size > 1 ? origin : undefined);
+    const candidates = own
+      ? [own]
+      : names.length > 1
+        ? names.filter((name) => holdsName(source.file.path, name))
+        : names;
     if (names.length > 1 && candidates.length !== 1) {
       throw new UserError(
-        `${path} does not name its server, and the audit logs beside it name ${names.join(" and ")}. ` +
-          "Give each server a folder, or read its files on their own with --server.",
+        `${source.file.path} does not name its server, and the audit logs beside it name ${names.join(" and ")}. ` +
+          "Give each server a folder, name it from the path with --server-pattern, or read its files on their own with --server.",
       );
     }
     const [server] = candidates;
     return server
       ? { source, server }
-      : { source, server: basename(folder ?? "stdin") || "default", namedAfter: folder };
+      : { source, server: basename(folder ?? "stdin", ".zip") || "default", namedAfter: folder };
   });
+}
+
+/** The server that the user has named for a file, if any. */
+export function givenServer({ file }: Source, { server, serverPattern }: ParseOptions): string | undefined {
+  if (server !== undefined || !serverPattern) return server;
+  const match = serverPattern.exec(file.path);
+  const name = match?.groups?.server ?? match?.[1];
+  if (!name)
+    throw new UserError(
+      `--server-pattern finds no name in ${file.path}. Its first group, in parentheses, must match the server's name.`,
+    );
+  return name;
 }
 
 export async function nameSources(
   sources: readonly Source[],
-  server: string | undefined,
+  options: ParseOptions,
   storedUnder: StoredUnder,
 ): Promise<Named[]> {
-  if (server !== undefined) return sources.map((source) => ({ source, server }));
+  if (options.server !== undefined || options.serverPattern)
+    return sources.map((source) => ({ source, server: givenServer(source, options) ?? "" }));
   const named: Named[][] = [];
   for (const [folder, files] of groupBy(sources, (source) => source.folder))
-    named.push(await nameInFolder(folder, files, storedUnder));
+    named.push(await nameInFolder(folder, files, storedUnder, options));
   return named.flat();
 }
 

@@ -115,7 +115,15 @@ export class ServerPipeline {
       const clock = new WallClock(zoneNamed(checkpoint.zone));
       const known = this.known.get(log) ?? new KnownFiles(store, key);
       reader = new StreamReader(
-        { key, clock, reader: engine, notices, onChunk, interrupted: this.before?.reviewDue ?? false },
+        {
+          key,
+          clock,
+          reader: engine,
+          notices,
+          onChunk,
+          maskLiterals: options.maskLiterals ?? false,
+          interrupted: this.before?.reviewDue ?? false,
+        },
         writer,
         known,
       );

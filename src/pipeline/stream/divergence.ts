@@ -5,8 +5,8 @@ import type { Parser } from "../../parsers/parser.js";
 import { fileRecords } from "../../reading/stored-records.js";
 import type { StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Source } from "../examine.js";
 import { readRecords } from "../read-records.js";
-import type { Source } from "../sources.js";
 
 /** What stays the same whichever files came before, and whether or not literals are masked. */
 function keyOf({ offset, operation, connectionId, queryId, fingerprint, log, time }: LogRecord): string {

@@ -4,7 +4,7 @@ import { ageOf } from "../../ingest/rotation.js";
 import { STAMP_SLACK } from "../../model/time.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
-import type { Source } from "../sources.js";
+import type { Source } from "../examine.js";
 
 const MOST_IN_MEMORY = 2000;
 

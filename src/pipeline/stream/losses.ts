@@ -5,23 +5,22 @@ import { inodeOf } from "../../ingest/log-file.js";
 import { ageOf, familyOf, relativesOf } from "../../ingest/rotation.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint } from "../../sinks/checkpoints.js";
-import { peek, type Source } from "../sources.js";
+import { type FormatOptions, headOf, peek, type Source } from "../examine.js";
 
 /** Far longer than a rotation takes to rename its files, which leaves a hole in the numbers as it goes. */
 const ROTATION_MS = 200;
 
 /** Whether a stored file's content is still in its folder, under any rotated name. */
-export async function isOnDisk({ path, marks }: FileCheckpoint): Promise<boolean> {
+export async function isOnDisk({ path, marks }: FileCheckpoint, options: FormatOptions): Promise<boolean> {
   // Twice, because a rotation can move it past one look.
   for (const relative of [...(await relativesOf(path)), ...(await relativesOf(path))]) {
-    const head = (await peek(relative))?.head;
-    if (head && beginsLike(head, marks)) return true;
+    if ((await peek(relative, options)).some(({ head }) => beginsLike(head, marks))) return true;
   }
   return false;
 }
 
-async function stillHolds({ file, origin }: Source, { marks }: FileCheckpoint): Promise<boolean> {
-  return file.closed || beginsLike(await file.bytes(origin, origin + marks.headLength), marks);
+async function stillHolds({ file, origin, format }: Source, { marks }: FileCheckpoint): Promise<boolean> {
+  return file.closed || beginsLike(headOf(format, await file.bytes(origin, origin + marks.headLength)), marks);
 }
 
 async function hasHoleBetween(older: Source, newer: Source): Promise<boolean> {
@@ -54,15 +53,22 @@ export async function lossBetween(
   holder: Source | undefined,
   next: Source,
 ): Promise<Loss["cause"] | undefined> {
+  if ((next.format.sourceStart ?? 0) > (previous.sourceEnd ?? Number.POSITIVE_INFINITY) + 1) return "missing";
+  if (next.file.inArchive) return undefined;
   const intact = holder && (await stillHolds(holder, previous)) ? holder : undefined;
   if (intact && !intact.presence?.gone) return (await hasHoleBetween(intact, next)) ? "missing" : undefined;
-  // A file under another name is another delivery, and no rotation of this one.
-  if (next.folder === undefined || familyOf(previous.path) !== familyOf(next.file.path)) return undefined;
+  // A file under another name, or after one that bore a date, is another delivery and no rotation of this one.
+  if (
+    next.folder === undefined ||
+    /\d{4}-?\d\d-?\d\d[^/]*$/.test(previous.path) ||
+    familyOf(previous.path) !== familyOf(next.file.path)
+  )
+    return undefined;
   if (intact?.presence) {
     // It was held open to its end. The only doubt is whether whole files came and went between two looks at the folder.
     const seenTogether = intact.presence.last >= (next.presence?.first ?? Number.POSITIVE_INFINITY);
     if (seenTogether || next.presence?.firstAge === 0) return undefined;
   }
-  if (await isOnDisk(previous)) return undefined;
+  if (await isOnDisk(previous, next.format)) return undefined;
   return holder && !intact ? "truncated" : "rotated";
 }

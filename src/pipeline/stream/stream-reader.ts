@@ -1,5 +1,6 @@
 import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../../ingest/identity.js";
 import { inodeOf, type LogFile } from "../../ingest/log-file.js";
+import { familyOf } from "../../ingest/rotation.js";
 import type { Notices } from "../../model/notices.js";
 import { DAY, HOUR, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import { FileParser } from "../../parsers/file-parser.js";
@@ -10,11 +11,12 @@ import { placesFrom } from "../../reading/stored-records.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Source } from "../examine.js";
 import { firstTimeOf, newFileId, stateBeforeAnyStamp } from "../read-records.js";
-import type { Source } from "../sources.js";
 import { firstDifference } from "./divergence.js";
 import type { KnownFiles } from "./known-files.js";
 import { isOnDisk, lossBetween } from "./losses.js";
+import { repeatedRecords } from "./overlap.js";
 import type { StreamWriter } from "./stream-writer.js";
 
 export interface StreamContext {
@@ -22,6 +24,7 @@ export interface StreamContext {
   clock: WallClock;
   reader: Reader;
   notices: Notices;
+  maskLiterals: boolean;
   /** An earlier run was cut short, so the store may hold rows that no checkpoint accounts for. */
   interrupted: boolean;
   /** Called after each chunk. It may throw to stop the reading. */
@@ -84,9 +87,9 @@ export class StreamReader {
   }
 
   /** Tells that a file which was a log is now empty, or no log. */
-  async noteEmptied(file: LogFile): Promise<void> {
+  async noteEmptied({ file, format }: Source): Promise<void> {
     const { current } = this;
-    if (!current || !this.isAt(file) || (await isOnDisk(current))) return;
+    if (!current || !this.isAt(file) || (await isOnDisk(current, format))) return;
     this.noteLoss(current, "truncated", { start: current.lastTime, end: lastWrite(file) });
   }
 
@@ -126,13 +129,19 @@ export class StreamReader {
     );
     const inOrder = firstTime >= writer.latest - STAMP_SLACK && firstTime >= (current?.firstTime ?? 0);
     const previous = firstRecord > 0 ? undefined : inOrder && current ? current : known.lastBefore(firstTime);
+    const parser = previous?.parserAtEnd ?? stateBeforeAnyStamp(firstTime);
+    // The next file of a rotation cannot repeat the one before, and it is by far the commonest.
+    const isRotated =
+      inOrder && current && familyOf(current.path) === familyOf(source.file.path) && !source.file.inArchive;
+    const mayRepeat = firstRecord === 0 && firstTime <= writer.latest && !isRotated;
+    const repeated = mayRepeat ? await this.repeatedIn(source, parser) : undefined;
+    if (repeated?.isAll) return;
     const holder = current && known.holderOf(current.fileId);
     // A file that begins earlier is a late one, unless it has taken the place of the current one.
     const succeeds = current && firstRecord === 0 && (inOrder || holder?.file === source.file);
     const cause = succeeds ? await lossBetween(current, holder, source) : undefined;
     if (current && cause) this.noteLoss(current, cause, { start: current.lastTime, end: firstTime });
 
-    const parser = previous?.parserAtEnd ?? stateBeforeAnyStamp(firstTime);
     // The sessions move on with the log. Keeping a copy for each rotated file would fill the store.
     if (previous?.parser.sessions) {
       writer.noteFile(
@@ -141,7 +150,11 @@ export class StreamReader {
     }
     const marks = marksOf(source, source.origin, Buffer.alloc(0));
     const fileId = newFileId(firstTime, marks.headHash, known.ids());
-    const resume = { offset: source.origin, firstRecord };
+    const resume = {
+      offset: source.origin,
+      firstRecord,
+      repeated: repeated?.ranges.length ? repeated.ranges : undefined,
+    };
     // After a loss, a connection id may have come to mean another session.
     const start = cause ? withoutSessions(parser) : parser;
     const file = {
@@ -158,6 +171,12 @@ export class StreamReader {
     if (!inOrder)
       this.withdrawLosses(file, (loss) => loss.cause === "missing" && loss.start <= firstTime && firstTime <= loss.end);
     await this.readFrom(source, file, inOrder, Buffer.alloc(0));
+  }
+
+  private async repeatedIn(source: Source, state: ParserState) {
+    const { reader, key, clock, maskLiterals } = this.context;
+    await this.writer.flush();
+    return repeatedRecords(reader, key, source, createParser(key.log, clock, state), maskLiterals);
   }
 
   /** `knownTail` is the last bytes that were read of the file before. */
@@ -200,7 +219,9 @@ export class StreamReader {
     fileParser.finish(writer.out);
     const parserAtEnd = parser.save();
     const marks = { ...settled.marks, onDisk: onDiskMark(source.file) };
-    writer.endFile(known.remember({ ...settled, marks, parserAtEnd, lastTime: parserAtEnd.time }));
+    writer.endFile(
+      known.remember({ ...settled, marks, parserAtEnd, lastTime: parserAtEnd.time, sourceEnd: fileParser.sourceEnd }),
+    );
     if (writer.isFull) await writer.commit();
   }
 

@@ -1,5 +1,4 @@
 import { dirname } from "node:path";
-import { familyOf } from "../../ingest/rotation.js";
 import type { Followed, Tailer } from "../../ingest/tailer.js";
 import { statIfThere } from "../../ingest/targets.js";
 import { groupBy } from "../../model/group-by.js";
@@ -7,137 +6,175 @@ import type { Notices } from "../../model/notices.js";
 import { SECOND } from "../../model/time.js";
 import { messageOf } from "../../model/user-error.js";
 import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
-import { adoptFolderServers, type Named, nameInFolder, storedServers } from "../server/naming.js";
-import { describeSkipped, examine, isSource, type Source } from "../sources.js";
+import { type Examined, examine, type Source } from "../examine.js";
+import type { ParseOptions } from "../options.js";
+import {
+  adoptFolderServers,
+  givenServer,
+  lineageOf,
+  type Named,
+  nameInFolder,
+  storedServers,
+} from "../server/naming.js";
+import { describeSkipped } from "../sources.js";
 
 /** A file that is smaller may yet become a log, once its first line is whole. */
 const SURELY_NO_LOG = 64 * 1024;
 /** A file is taken to be finished when it has not changed for this long. */
 const SETTLING_TIME = SECOND;
 
-/** A followed file that is a log, and whose it is. */
-export interface Assigned extends Omit<Named, "source"> {
+type Name = Omit<Named, "source">;
+
+/** One log in a followed file, and whose it is. */
+export interface Assigned extends Name {
   followed: Followed;
-  /** As last examined. Undefined while it is no log. */
-  source: Source | undefined;
-  /** The version of it that was read to its end. */
+  /** As of `version`, or as it last was if the file holds it no more. */
+  source: Source;
+  version: string;
+  vanished: boolean;
+  /** The version that was read to its end. */
   readVersion: string;
-  /** Why a version of it cannot be read. It is passed over until it changes. */
+  /** Why a version cannot be read. It is passed over until it changes. */
   fault?: { version: string; message: string };
 }
 
-export function examineFollowed({ file, presence }: Followed) {
-  return examine({ file, named: false, folder: dirname(file.path) }).then((found) =>
-    isSource(found) ? { ...found, presence } : found,
-  );
+function isSameLog(a: Source, b: Source): boolean {
+  return a.format.log === b.format.log && a.format.origin === b.format.origin;
 }
 
-/** Tells which followed files are logs, and of which server. */
+/** Tells which logs the followed files hold, and of which server. */
 export class FollowedFiles {
-  readonly assigned = new Map<Followed, Assigned>();
+  private readonly logs = new Map<Followed, Assigned[]>();
   /** What is wrong with each file that cannot be taken. */
   private readonly refusals = new Map<Followed, string>();
-  /** The version at which a file was last found to be no log. */
+  /** The version at which a file was last examined. */
   private readonly examined = new WeakMap<Followed, string>();
   private readonly reported = new WeakSet<Followed>();
   /** Rotation makes a new file every few seconds, and it belongs where the one before it did. */
-  private readonly families = new Map<string, Omit<Named, "source">>();
+  private readonly lineages = new Map<string, Name>();
 
   constructor(
     private readonly tailer: Tailer,
     private readonly store: StreamStore,
-    private readonly notices: Notices,
+    private readonly options: ParseOptions & { notices: Notices },
     /** Stops the work of the server that is named after a folder, before its name changes. */
     private readonly retire: (folder: string | undefined) => Promise<void>,
   ) {}
 
+  get assigned(): Assigned[] {
+    return [...this.logs.values()].flat();
+  }
+
   get faults(): string[] {
-    const unreadable = [...this.assigned.values()].flatMap(({ fault, followed }) =>
-      fault?.version === followed.version ? [fault.message] : [],
+    const unreadable = this.assigned.flatMap(({ fault, version }) =>
+      fault?.version === version ? [fault.message] : [],
     );
     return [...this.refusals.values(), ...unreadable];
   }
 
-  /** Takes in the files that have appeared or become logs. */
-  async update(): Promise<void> {
-    const logs = new Map<Source, Followed>();
+  /** Examines the files that have changed, except those of servers that are `busy` reading. */
+  async update(busy: (server: string) => boolean): Promise<void> {
+    const changed = [...this.tailer.files].filter(
+      (each) => this.examined.get(each) !== each.version && !this.logs.get(each)?.some(({ server }) => busy(server)),
+    );
+    // All sizes are of one moment, so no file is read further than an older one that is still being written.
+    for (const { file } of changed) file.refresh();
+    const found = new Map<Source, Followed>();
     const skipped: string[] = [];
-    for (const followed of [...this.tailer.files].filter((each) => !this.assigned.has(each))) {
-      const source = await this.examineNew(followed, skipped);
-      if (source) logs.set(source, followed);
+    for (const followed of changed) {
+      const sources = await this.sourcesIn(followed, skipped);
+      const known = this.logs.get(followed) ?? [];
+      for (const each of known) {
+        const source = sources.find((other) => isSameLog(other, each.source));
+        Object.assign(each, { source: source ?? each.source, vanished: !source, version: followed.version });
+      }
+      for (const source of sources) if (!known.some((each) => each.source === source)) found.set(source, followed);
     }
-    if (skipped.length > 0) this.notices.warn(describeSkipped(skipped));
-    await this.name(new Map([...logs].filter(([, followed]) => !this.nameOf(followed))));
-    // All at once, or a server could read a file before an older one.
-    for (const [source, followed] of logs) {
-      const name = this.nameOf(followed);
-      if (name) this.assigned.set(followed, { ...name, followed, source, readVersion: "" });
+    if (skipped.length > 0) this.options.notices.warn(describeSkipped(skipped));
+    await this.assign(found, busy);
+    for (const followed of this.tailer.files) {
+      if (followed.presence.gone && !this.logs.has(followed) && this.examined.get(followed) === followed.version)
+        await this.close(followed);
     }
   }
 
-  async release(followed: Followed): Promise<void> {
-    this.assigned.delete(followed);
+  /** Tells that a log of a deleted file is stored to its end. */
+  async release(log: Assigned): Promise<void> {
+    const others = this.logs.get(log.followed)?.filter((each) => each !== log) ?? [];
+    if (others.length > 0) this.logs.set(log.followed, others);
+    else await this.close(log.followed);
+  }
+
+  private async close(followed: Followed): Promise<void> {
+    this.logs.delete(followed);
     this.refusals.delete(followed);
     await this.tailer.release(followed);
   }
 
-  private async examineNew(followed: Followed, skipped: string[]): Promise<Source | undefined> {
+  private async sourcesIn(followed: Followed, skipped: string[]): Promise<Source[]> {
     const { file, presence, version, changedAt } = followed;
-    if (this.examined.get(followed) === version) {
-      if (presence.gone) await this.release(followed);
-      return undefined;
-    }
-    const isFresh =
-      performance.now() - changedAt < SETTLING_TIME && Date.now() - file.currentStats().mtimeMs < SETTLING_TIME;
+    const isFresh = performance.now() - changedAt < SETTLING_TIME && Date.now() - file.stats.mtimeMs < SETTLING_TIME;
     // gzip removes the original when it has finished.
-    if (isFresh && file.path.endsWith(".gz") && statIfThere(file.path.slice(0, -".gz".length))) return undefined;
-    file.refresh();
+    if (isFresh && file.path.endsWith(".gz") && statIfThere(file.path.slice(0, -".gz".length))) return [];
     this.refusals.delete(followed);
-    const found = await examineFollowed(followed).catch(
-      (error: unknown) => void this.refusals.set(followed, messageOf(error)),
-    );
-    if (found && isSource(found)) return found;
-    if (isFresh) return undefined;
-    this.examined.set(followed, version);
-    if (!found || found === "empty") return undefined;
-    if (!this.reported.has(followed)) skipped.push(file.path);
-    this.reported.add(followed);
-    if (file.stats.size >= SURELY_NO_LOG) await this.release(followed);
-    return undefined;
+    const { sources, whyNot, wrapped } = await examine(
+      { file, named: false, folder: dirname(file.path) },
+      this.options,
+    ).catch((error: unknown): Examined => {
+      if (!isFresh) this.refusals.set(followed, messageOf(error));
+      return { sources: [], wrapped: false };
+    });
+    if (sources.length > 0 || !isFresh || wrapped) this.examined.set(followed, version);
+    if (whyNot !== undefined && !isFresh && !wrapped && !this.logs.has(followed)) {
+      if (!this.reported.has(followed)) skipped.push(file.path);
+      this.reported.add(followed);
+      if (file.stats.size >= SURELY_NO_LOG) await this.close(followed);
+    }
+    return sources.map((source) => ({ ...source, presence }));
   }
 
-  private nameOf({ target, file }: Followed): Omit<Named, "source"> | undefined {
-    return target.server === undefined ? this.families.get(familyOf(file.path)) : { server: target.server };
+  private async assign(found: Map<Source, Followed>, busy: (server: string) => boolean): Promise<void> {
+    // Should naming fail, they are examined again.
+    for (const followed of found.values()) this.examined.delete(followed);
+    await this.name(new Map([...found].filter(([source, followed]) => !this.nameOf(source, followed))));
+    for (const [source, followed] of found) {
+      const name = this.nameOf(source, followed);
+      // A server that is reading gets its new files later, together with what its older ones have gained.
+      if (name && busy(name.server)) continue;
+      this.examined.set(followed, followed.version);
+      const log = name && { ...name, followed, source, version: followed.version, vanished: false, readVersion: "" };
+      if (log) this.logs.set(followed, [...(this.logs.get(followed) ?? []), log]);
+    }
+    for (const [source, followed] of found)
+      if (busy(this.nameOf(source, followed)?.server ?? "")) this.examined.delete(followed);
+  }
+
+  private nameOf(source: Source, { target }: Followed): Name | undefined {
+    const server = target.server ?? givenServer(source, this.options);
+    return server === undefined ? this.lineages.get(lineageOf(source)) : { server };
   }
 
   private async name(unnamed: Map<Source, Followed>): Promise<void> {
     if (unnamed.size === 0) return;
     const storedUnder = await storedServers(this.store, [...unnamed.keys()]);
     for (const [folder, sources] of groupBy(unnamed.keys(), (source) => source.folder)) {
-      const named = await nameInFolder(folder, sources, storedUnder).catch((error: unknown) => {
-        for (const source of sources) this.refuse(unnamed.get(source), messageOf(error));
+      const named = await nameInFolder(folder, sources, storedUnder, this.options).catch((error: unknown) => {
+        for (const source of sources) this.refusals.set(unnamed.get(source) as Followed, messageOf(error));
         return [];
       });
-      const heir = named.find(({ namedAfter }) => namedAfter === undefined)?.server;
+      const heir = named.find(({ source }) => source.format.log === "audit")?.server;
       if (heir !== undefined) await this.passOn(folder, heir, named);
-      for (const { source, ...name } of named) this.families.set(familyOf(source.file.path), name);
+      for (const { source, ...name } of named) this.lineages.set(lineageOf(source), name);
     }
   }
 
   /** The folder's audit log has appeared, so its other logs now have a better name than the folder's. */
   private async passOn(folder: string | undefined, server: string, named: readonly Named[]): Promise<void> {
     await this.retire(folder);
-    await adoptFolderServers(this.store, named, this.notices);
-    for (const [family, { namedAfter }] of this.families)
-      if (namedAfter === folder) this.families.set(family, { server });
-    for (const [followed, { namedAfter, source }] of this.assigned) {
-      if (namedAfter === folder) this.assigned.set(followed, { server, followed, source, readVersion: "" });
-    }
-  }
-
-  private refuse(followed: Followed | undefined, message: string): void {
-    if (!followed) return;
-    this.examined.set(followed, followed.version);
-    this.refusals.set(followed, message);
+    await adoptFolderServers(this.store, named, this.options.notices);
+    for (const [lineage, { namedAfter }] of this.lineages)
+      if (namedAfter === folder) this.lineages.set(lineage, { server });
+    for (const each of this.assigned)
+      if (each.namedAfter === folder) Object.assign(each, { server, namedAfter: undefined, readVersion: "" });
   }
 }

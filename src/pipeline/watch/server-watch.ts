@@ -9,8 +9,7 @@ import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { byLog } from "../server/naming.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
-import { isSource } from "../sources.js";
-import { type Assigned, examineFollowed } from "./followed-files.js";
+import type { Assigned } from "./followed-files.js";
 import { quietUntil, zoneErrorOf } from "./quiet-clock.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A signal does not wait. */
@@ -99,7 +98,7 @@ export class ServerWatch {
     this.pipeline ??= await ServerPipeline.open(this.engine, this.server, this.options);
     const { pipeline } = this;
     const changed = files.filter(
-      ({ followed: { version }, readVersion, fault }) => version !== readVersion && version !== fault?.version,
+      ({ version, readVersion, fault }) => version !== readVersion && version !== fault?.version,
     );
     const isLarge = changed.reduce((sum, file) => sum + unreadBytes(file), 0) >= LARGE_BACKLOG;
     if (isLarge) await this.hooks.inTurn(() => this.read(pipeline, changed).then(() => pipeline.flush()));
@@ -133,38 +132,27 @@ export class ServerWatch {
   }
 
   private async read(pipeline: ServerPipeline, changed: readonly Assigned[]): Promise<void> {
-    const versions = changed.map(({ followed }) => followed.version);
-    // All sizes are of one moment, so no file is read further than an older one that is still being written.
-    for (const { followed } of changed) followed.file.refresh();
-    const emptied: [LogKind, Assigned][] = [];
-    for (const each of changed) {
-      const found = await examineFollowed(each.followed);
-      const source = isSource(found) ? found : undefined;
-      if (each.source && each.source.format.log !== source?.format.log) emptied.push([each.source.format.log, each]);
-      each.source = source;
-    }
-    for (const [log, sources] of byLog(changed.flatMap(({ source }) => source ?? []))) {
-      for (const source of sources) {
-        await pipeline
-          .reader(log)
-          .read(source)
-          .catch((error: unknown) => {
-            // One damaged archive must not keep the live files from being read.
-            const at = changed.findIndex((each) => each.source === source);
-            if (error instanceof DamagedFileError)
-              (changed[at] as Assigned).fault = { version: versions[at] ?? "", message: error.message };
-            throw error;
-          });
-      }
-      const lastWrite = sources.reduce((time, { file }) => Math.max(time, file.compressed ? 0 : file.stats.mtimeMs), 0);
+    const logOf = new Map(changed.filter(({ vanished }) => !vanished).map((each) => [each.source, each]));
+    for (const [log, sources] of byLog([...logOf.keys()])) {
+      for (const source of sources) await this.readSource(pipeline, logOf.get(source) as Assigned);
+      const lastWrite = sources.reduce((time, { file }) => Math.max(time, file.packed ? 0 : file.stats.mtimeMs), 0);
       // Only a write that gave a record says how the log's clock stands to ours.
       if (pipeline.latestOf(log) !== this.lastWrites.get(log)?.record)
         this.noteWrite(log, pipeline.latestOf(log), lastWrite);
     }
-    for (const [log, { followed }] of emptied) await pipeline.reader(log).noteEmptied(followed.file);
-    changed.forEach((each, at) => {
-      each.readVersion = versions[at] ?? "";
-    });
+    for (const { source, vanished } of changed)
+      if (vanished) await pipeline.reader(source.format.log).noteEmptied(source);
+    for (const each of changed) each.readVersion = each.version;
+  }
+
+  private async readSource(pipeline: ServerPipeline, assigned: Assigned): Promise<void> {
+    try {
+      await pipeline.reader(assigned.source.format.log).read(assigned.source);
+    } catch (error) {
+      // One damaged archive must not keep the live files from being read.
+      if (error instanceof DamagedFileError) assigned.fault = { version: assigned.version, message: error.message };
+      throw error;
+    }
   }
 
   private noteWrite(log: LogKind, latest: number, lastWrite: number): void {
@@ -192,7 +180,7 @@ export class ServerWatch {
   private async releaseDeleted(files: readonly Assigned[]): Promise<void> {
     for (const each of files) {
       const { followed, readVersion, source } = each;
-      const isNewest = source && this.pipeline?.reader(source.format.log).isAt(followed.file);
+      const isNewest = this.pipeline?.reader(source.format.log).isAt(followed.file);
       if (followed.presence.gone && followed.version === readVersion && !isNewest) await this.hooks.release(each);
     }
   }

@@ -15,7 +15,7 @@ import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { describeUnparsed } from "../ingest.js";
 import { zoneFor } from "../options.js";
 import { finishReviews } from "../server/server-pipeline.js";
-import { type Assigned, FollowedFiles } from "./followed-files.js";
+import { FollowedFiles } from "./followed-files.js";
 import { Monitor, type Status } from "./monitor.js";
 import type { WatchOptions } from "./options.js";
 import { ServerWatch, unreadBytes } from "./server-watch.js";
@@ -65,8 +65,11 @@ export class Watch {
     const { notices = NO_NOTICES, routes = [], maxAlertAge } = options;
     this.notices = notices;
     this.tailer = new Tailer(targets, folder);
-    this.files = new FollowedFiles(this.tailer, new StreamStore(engine), notices, (namedAfter) =>
-      this.retire(namedAfter),
+    this.files = new FollowedFiles(
+      this.tailer,
+      new StreamStore(engine),
+      { ...options, notices, server: undefined },
+      (namedAfter) => this.retire(namedAfter),
     );
     this.alerter = new Alerter(engine, routes, maxAlertAge === undefined ? DAY : maxAlertAge * SECOND, notices);
   }
@@ -105,10 +108,10 @@ export class Watch {
     for (const window of this.options.maintenance ?? []) await new SilenceStore(this.engine).declare(window);
     await this.alerter.load();
     await this.tailer.poll();
-    await this.files.update();
+    await this.files.update(() => false);
     const [fault] = this.fileFaults();
     if (fault !== undefined) throw new UserError(fault);
-    const names = new Set([...this.files.assigned.values()].map(({ server }) => server));
+    const names = new Set(this.files.assigned.map(({ server }) => server));
     for (const [server, { zone }] of await new StreamStore(this.engine).servers())
       if (names.has(server)) zoneFor(server, this.options, zone);
     await finishReviews(this.engine, (server) => !names.has(server));
@@ -118,15 +121,17 @@ export class Watch {
   private async poll(isLast: boolean): Promise<void> {
     const polledAt = Date.now();
     await this.tailer.poll(isLast);
-    if (!this.namingBackoff.isWaiting) await this.takeInFiles();
+    // A server that is still reading sits this poll out, even if it finishes meanwhile.
+    const busy = new Set([...this.rounds.keys()].map(({ server }) => server));
+    if (!this.namingBackoff.isWaiting) await this.takeInFiles(busy);
     const faults = this.fileFaults();
     for (const fault of faults) if (!this.reportedFaults.has(fault)) this.notices.warn(fault);
     this.reportedFaults = new Set(faults);
 
-    const filesOf = groupBy(this.files.assigned.values(), ({ server }) => server);
+    const filesOf = groupBy(this.files.assigned, ({ server }) => server);
     for (const [server, files] of filesOf) if (!this.servers.has(server)) this.addServer(server, files[0]?.namedAfter);
     for (const watch of this.servers.values()) {
-      if (this.rounds.has(watch)) continue;
+      if (busy.has(watch.server)) continue;
       const round = watch.round(filesOf.get(watch.server) ?? [], polledAt, isLast);
       this.rounds.set(
         watch,
@@ -136,9 +141,9 @@ export class Watch {
     this.alerter.tick();
   }
 
-  private async takeInFiles(): Promise<void> {
+  private async takeInFiles(busy: Set<string>): Promise<void> {
     try {
-      await this.files.update();
+      await this.files.update((server) => busy.has(server));
       this.namingFault = undefined;
       this.namingBackoff.succeed();
     } catch (error) {
@@ -164,7 +169,7 @@ export class Watch {
       {
         notices,
         onAnswers: (answers) => this.alerter.update(server, answers, labels),
-        release: ({ followed }: Assigned) => this.files.release(followed),
+        release: (log) => this.files.release(log),
         inTurn: (work) => {
           const done = this.largeRead.then(work);
           this.largeRead = done.catch(() => {});
@@ -210,7 +215,7 @@ export class Watch {
   }
 
   private status(): Status {
-    const filesOf = groupBy(this.files.assigned.values(), ({ server }) => server);
+    const filesOf = groupBy(this.files.assigned, ({ server }) => server);
     return {
       servers: [...this.servers.values()].map(({ server, caughtUpAt, fault, answers }) => {
         const unread = filesOf.get(server)?.reduce((sum, file) => sum + unreadBytes(file), 0) ?? 0;

@@ -4,7 +4,8 @@ import type { Draft, Rule } from "../rule.js";
 
 const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   rotated: "was rotated away or replaced before its end was read",
-  missing: "is followed by a rotated file that is missing",
+  missing: "is followed by a file that is missing",
+  skipped: "lacks lines, as a jump in its offset values shows",
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
 };
@@ -14,7 +15,7 @@ export const logLost: Rule = {
   severity: "high",
   description:
     "Part of a log was gone before it could be read: it was rotated away, deleted, truncated without a copy, or " +
-    "rewritten. The span between the records on either side is unknown. Ordinary rotation is not reported.",
+    "rewritten; or the offsets in a SkySQL log jump. The span between the records on either side is unknown. Ordinary rotation is not reported.",
   remedy:
     "If a backup has the file, ingest it. Keep more history with server_audit_file_rotations and " +
     "server_audit_file_rotate_size, and keep dbwitness watch running. If no rotation explains it, ask who changed the file.",

@@ -34,7 +34,7 @@ const SERVER_MESSAGES: [RegExp, LifecycleKind][] = [
     "server-starting",
   ],
   [/^\S+: ready for connections\./, "server-ready"],
-  [/^\S+(?: \((?:initiated by: )?.*\))?: Normal shutdown$/, "shutdown-begun"],
+  [/^\S+(?: \((?:initiated by: )?.*\))?: Normal shutdown\.?$|^Received SHUTDOWN from user /, "shutdown-begun"],
   [/^\S+: Shutdown complete\b/, "shutdown-complete"],
   [/^Aborting$/, "start-aborted"],
   [/^(?:\S+: Can't lock aria control file|InnoDB: Unable to lock |Do you already have another )/, "data-in-use"],
@@ -45,7 +45,10 @@ const SERVER_MESSAGES: [RegExp, LifecycleKind][] = [
 /** What an error-log record says of the server's life or of its audit plugin. */
 export function kindOfMessage({ text, operation }: LogRecord): LifecycleKind | PluginKind | undefined {
   if (operation === "UNPARSED") return undefined;
-  const line = (text.slice(0, 1024).split("\n")[0] ?? "").trimEnd();
+  // MySQL 8 puts a code and a subsystem before the message, and Aurora a place in its source after it.
+  const line = (text.slice(0, 1024).split("\n")[0] ?? "")
+    .trimEnd()
+    .replace(/^\[MY-\d+\] \[\w+\] | \(\w+\.cc:\d+\)$/g, "");
   const fromPlugin = line.startsWith(PLUGIN_PREFIX);
   const message = fromPlugin ? line.slice(PLUGIN_PREFIX.length) : line;
   return (fromPlugin ? PLUGIN_MESSAGES : SERVER_MESSAGES).find(([pattern]) => pattern.test(message))?.[1];

@@ -6,7 +6,7 @@ import { type TrackerState, TransactionTracker } from "../transactions/tracker.j
 import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
 import { kindOfMessage } from "./error-messages.js";
 
-const TIME_ASSUMED = FLAG["time-assumed"];
+const { "time-assumed": TIME_ASSUMED, "after-loss": AFTER_LOSS } = FLAG;
 
 /** What a scanner must remember between two records. It is saved with the read position, as JSON. */
 export interface ScannerState {
@@ -34,7 +34,7 @@ export class StreamScanner {
 
   /** Scans the rows from `from` on, and adds what it sees to `sightings`. */
   scan(batch: EventBatch, from: number, sightings: Sightings): void {
-    this.widenSpan(batch, from);
+    this.widenSpan(batch, from, sightings);
     if (batch.log !== "error") {
       this.switches.scan(batch, from, sightings.signals);
       this.tracker.scan(batch, from, sightings);
@@ -59,8 +59,10 @@ export class StreamScanner {
     };
   }
 
-  private widenSpan({ time, flags, length }: EventBatch, from: number): void {
+  private widenSpan(batch: EventBatch, from: number, { signals }: Sightings): void {
+    const { time, flags, length } = batch;
     for (let row = from; row < length; row++) {
+      if ((flags[row] as number) & AFTER_LOSS) signals.push(signalOf("lines-skipped", batch.recordAt(row)));
       if ((flags[row] as number) & TIME_ASSUMED) continue;
       const each = time[row] as number;
       if (each < this.earliest) this.earliest = each;

@@ -7,7 +7,7 @@ import type { Signal } from "../signal.js";
  */
 export function inWrittenOrder(signals: readonly Signal[], log: LogKind): Signal[] {
   const byFile = signals
-    .filter(({ record }) => record.log === log)
+    .filter(({ kind, record }) => record.log === log && kind !== "lines-skipped")
     .sort((a, b) => a.record.fileId - b.record.fileId || a.record.offset - b.record.offset || rank(a) - rank(b));
   const firstFileOf = new Map<string, number>();
   const ordered: Signal[] = [];

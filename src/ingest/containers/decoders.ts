@@ -1,0 +1,40 @@
+import { pipeline, type Transform } from "node:stream";
+import { createGunzip, createInflateRaw } from "node:zlib";
+import { cloudWatchLines, isCloudWatch } from "./cloudwatch.js";
+
+/** Turns a container's bytes into those inside. It can only go from the start. */
+export type Decoder = (input: AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
+
+const UNPACKED_CHUNK = { chunkSize: 256 * 1024 };
+
+function through(create: () => Transform): Decoder {
+  // The pipeline passes a failure on to the stream that it returns.
+  return (input) => pipeline(input, create(), () => {});
+}
+
+export const inflate = through(() => createInflateRaw(UNPACKED_CHUNK));
+const gunzip = through(() => createGunzip(UNPACKED_CHUNK));
+
+function fromUtf16(encoding: "utf-16le" | "utf-16be"): Decoder {
+  return async function* (input) {
+    const decoder = new TextDecoder(encoding);
+    for await (const chunk of input) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+  };
+}
+
+/** With no mark, UTF-16 shows as ASCII with a NUL beside each character. */
+function utf16Of(head: Buffer): "utf-16le" | "utf-16be" | undefined {
+  const isAscii = (offset: number) =>
+    head.length >= 16 &&
+    head.subarray(0, 16).every((byte, at) => (at % 2 === offset ? byte >= 9 && byte < 0x7f : byte === 0));
+  if ((head[0] === 0xff && head[1] === 0xfe) || isAscii(0)) return "utf-16le";
+  return (head[0] === 0xfe && head[1] === 0xff) || isAscii(1) ? "utf-16be" : undefined;
+}
+
+/** The decoder that bytes which begin so need, if any. */
+export function decoderFor(head: Buffer): Decoder | undefined {
+  if (head[0] === 0x1f && head[1] === 0x8b) return gunzip;
+  const encoding = utf16Of(head);
+  if (encoding) return fromUtf16(encoding);
+  return isCloudWatch(head) ? cloudWatchLines : undefined;
+}

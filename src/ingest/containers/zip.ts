@@ -1,0 +1,52 @@
+import { promisify } from "node:util";
+import type { Entry, ZipFile } from "yauzl";
+import { UserError } from "../../model/user-error.js";
+
+const MOST_MEMBERS = 100_000;
+const DEFLATED = 8;
+
+/** Where a file's bytes lie in an archive. */
+export interface ZipMember {
+  name: string;
+  start: number;
+  size: number;
+  deflated: boolean;
+}
+
+export function isZip(head: Buffer): boolean {
+  return head.toString("latin1", 0, 4) === "PK\x03\x04";
+}
+
+/** Lists the files of a zip archive. Nothing is unpacked, and a name is never used as a path on disk. */
+export async function zipMembers(descriptor: number, archiveSize: number): Promise<ZipMember[]> {
+  const { default: yauzl } = await import("yauzl");
+  const zip = await promisify<number, object, ZipFile>(yauzl.fromFd)(descriptor, {
+    autoClose: false,
+    lazyEntries: true,
+  });
+  if (zip.entryCount > MOST_MEMBERS) throw new UserError(`it has more than ${MOST_MEMBERS} files`);
+  const entries: Entry[] = [];
+  await new Promise((resolve, reject) => {
+    zip.on("entry", (entry: Entry) => {
+      entries.push(entry);
+      zip.readEntry();
+    });
+    zip.on("end", resolve).on("error", reject).readEntry();
+  });
+  if (entries.reduce((sum, entry) => sum + entry.compressedSize, 0) > archiveSize) {
+    throw new UserError("its files share their bytes, as those of a zip bomb do");
+  }
+  const members: ZipMember[] = [];
+  for (const entry of entries.filter(({ fileName }) => !/\/$|(?:^|\/)(?:\.[^/.]|__MACOSX\/)/.test(fileName))) {
+    const { fileName: name, compressedSize: size, compressionMethod: method } = entry;
+    if (entry.isEncrypted() || (method !== 0 && method !== DEFLATED))
+      throw new UserError(`${name} is encrypted, or not packed with deflate. Unpack it first`);
+    const start = await new Promise<number>((resolve, reject) => {
+      zip.readLocalFileHeader(entry, { minimal: true }, (error, header) =>
+        error ? reject(error) : resolve(header.fileDataStart),
+      );
+    });
+    members.push({ name, start, size, deflated: method === DEFLATED });
+  }
+  return members;
+}

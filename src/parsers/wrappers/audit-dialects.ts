@@ -1,0 +1,108 @@
+import { DateTime } from "luxon";
+import { isTableEvent, OP } from "../../model/operation.js";
+import { UserError } from "../../model/user-error.js";
+import { AUDIT_IDS, AUDIT_OPERATIONS, AUDIT_STAMP } from "../audit/fields.js";
+import type { Entry, ReadingHints } from "./entry.js";
+import { parseRawJson } from "./json.js";
+
+const COMMON_KEYS = new Set(
+  "timestamp serverhost username host port connection_id query_id operation database status".split(" "),
+);
+const ESCAPES: Record<string, string> = { "\n": "n", "\r": "r", "\t": "t", "\b": "b", "\f": "f" };
+
+/** MariaDB's DATE_FORMAT codes, as luxon's. */
+const DATE_CODES: Record<string, string> = {
+  ...{ Y: "yyyy", y: "yy", m: "MM", c: "M", b: "MMM", M: "MMMM", d: "dd", e: "d", j: "ooo", a: "EEE", W: "EEEE" },
+  ...{
+    H: "HH",
+    k: "H",
+    h: "hh",
+    I: "hh",
+    l: "h",
+    i: "mm",
+    s: "ss",
+    S: "ss",
+    f: "u",
+    p: "a",
+    T: "HH:mm:ss",
+    r: "hh:mm:ss a",
+    z: "ZZZ",
+  },
+};
+
+export function luxonFormatOf(timestampFormat: string): string {
+  return timestampFormat.replace(/%(.)|[^%]+/g, (text, code?: string) => {
+    const token = code === undefined || code === "%" ? `'${code ?? text}'` : DATE_CODES[code];
+    if (token === undefined)
+      throw new UserError(`--timestamp-format has the code %${code}, which dbwitness cannot read.`);
+    return token;
+  });
+}
+
+let lastStamp = { key: "", plain: "" };
+
+function plainStamp(stamp: string, { timestampFormat }: ReadingHints): string {
+  if (timestampFormat === undefined) return stamp;
+  const key = `${timestampFormat} ${stamp}`;
+  if (key !== lastStamp.key) {
+    const time = DateTime.fromFormat(stamp.trim(), luxonFormatOf(timestampFormat), {
+      zone: "utc",
+      setZone: true,
+      locale: "en-US",
+    });
+    lastStamp = { key, plain: time.toISO({ includeOffset: timestampFormat.includes("%z") }) ?? stamp };
+  }
+  return lastStamp.plain;
+}
+
+function objectOf(fields: Record<string, unknown>, field: (key: string) => string): string {
+  const operation = field("operation");
+  if (operation === "QUERY")
+    return `'${field("query").replace(/['\\\n\r\t\f]|[\b]/g, (special) => `\\${ESCAPES[special] ?? special}`)}'`;
+  if (operation === "RENAME") return `${field("table")}|${field("new_database")}.${field("new_table")}`;
+  if (operation === "PROXY_CONNECT") return `\`${field("proxy_user")}\`@\`${field("proxy_host")}\``;
+  if (operation !== "AUDIT_CONFIG") return field("table") || field("info") || field("tls_version");
+  const setting = Object.keys(fields).find((key) => !COMMON_KEYS.has(key)) ?? "";
+  return `${setting}=${field(setting)}`;
+}
+
+/** Enterprise Audit's JSON record as the plain one. */
+function fromJson({ text, stamp }: Entry, hints: ReadingHints): string | undefined {
+  const start = text.indexOf("{");
+  const fields =
+    start >= 0 && start <= 64 && text.includes('"serverhost"') ? parseRawJson(text.slice(start)) : undefined;
+  const operation = AUDIT_OPERATIONS.find((each) => each === fields?.operation);
+  if (!fields || !operation) return undefined;
+  const field = (key: string) => (typeof fields[key] === "object" ? "" : String(fields[key] ?? ""));
+  const host = field("port") ? `${field("host")}:${field("port")}` : field("host");
+  const retcode = isTableEvent(OP[operation]) ? "" : field("error") || field("status") || "0";
+  const head = [plainStamp(field("timestamp"), hints) || stamp, field("serverhost"), field("username"), host];
+  return [
+    ...head,
+    field("connection_id"),
+    field("query_id") || "0",
+    operation,
+    field("database"),
+    objectOf(fields, field),
+    retcode,
+  ].join(",");
+}
+
+/** An audit record in the plain form, if an entry is one in another: JSON, with a custom stamp, or from syslog with none. */
+export function asPlainAuditRecord(entry: Entry, hints: ReadingHints): string | undefined {
+  const { text, stamp, channel, mayBeForeign } = entry;
+  const json = fromJson(entry, hints);
+  if (json) return json;
+  const ids = text.slice(0, 1024).search(AUDIT_IDS);
+  if (hints.timestampFormat !== undefined && ids > 0) {
+    const stampEnd = text.split(",", hints.timestampFormat.split(",").length).join(",").length;
+    const plain = plainStamp(text.slice(0, stampEnd), hints) + text.slice(stampEnd);
+    if (AUDIT_STAMP.test(plain)) return plain;
+  }
+  const comma = text.indexOf(",");
+  if (!mayBeForeign || stamp === undefined || comma < 0 || (ids < 0 && !channel?.endsWith("server_auditing")))
+    return undefined;
+  if (AUDIT_STAMP.test(text.trimStart())) return text.trimStart();
+  // What stands before the server's name is `server_audit_syslog_info`.
+  return `${stamp},${text.slice(text.lastIndexOf(" ", comma) + 1)}`;
+}

@@ -1,0 +1,31 @@
+import type { Client } from "../../model/record.js";
+
+/** What a wrapper holds: mostly one line of a log. All its text has a character for each byte. */
+export interface Entry {
+  /** Without the last line break. */
+  text: string;
+  /** The machine that it came from, where a file can hold several. */
+  origin?: string;
+  /** Entries of one channel, such as a program's tag or a container's stream, continue each other. */
+  channel?: string;
+  /** The channel may be some other program's. */
+  mayBeForeign?: boolean;
+  /** The wrapper's own time, for a record that has none. */
+  stamp?: string;
+  /** The line goes on in the channel's next entry. */
+  partial?: boolean;
+  /** Where the line was in the file that it was collected from. */
+  sourceOffset?: number;
+  client?: Client;
+}
+
+/** What the user has said, or the file has shown, of what its lines leave open. */
+export interface ReadingHints {
+  /** Stamps without a year lie in the year that begins at this time. */
+  yearFrom?: number;
+  /** The `server_audit_timestamp_format`. */
+  timestampFormat?: string;
+}
+
+/** Reads one line. Returns undefined if it is not of this wrapper, and null if it holds nothing for us. */
+export type Unwrap = (line: string, hints: ReadingHints) => Entry | null | undefined;

@@ -1,0 +1,57 @@
+import type { Entry, Unwrap } from "./entry.js";
+
+/** Parses a line whose strings hold a character for each byte, so that bytes which are not UTF-8 survive. */
+export function parseRawJson(line: string): Record<string, unknown> | undefined {
+  if (!line.startsWith("{")) return undefined;
+  // Escapes beyond ASCII must become their UTF-8 bytes too.
+  const raw = line.replace(/(?:\\u(?!00[0-7])[\da-f]{4}){1,256}|\\./gi, (escapes) =>
+    escapes.length === 2 ? escapes : Buffer.from(JSON.parse(`"${escapes}"`) as string).toString("latin1"),
+  );
+  try {
+    return JSON.parse(raw) as Record<string, unknown>;
+  } catch {
+    return undefined;
+  }
+}
+
+function textOf(value: unknown): string | undefined {
+  return typeof value === "string" ? value : undefined;
+}
+
+function isoOf(milliseconds: number): string | undefined {
+  return milliseconds >= 0 && milliseconds < 1e14 ? new Date(milliseconds).toISOString() : undefined;
+}
+
+function journalEntry(fields: Record<string, unknown>): Entry | null {
+  const { MESSAGE: message, _HOSTNAME: origin, SYSLOG_IDENTIFIER: tag, CONTAINER_ID: container } = fields;
+  // The journal gives a message that is not UTF-8 as its bytes.
+  const text = Array.isArray(message) ? Buffer.from(message.map(Number)).toString("latin1") : textOf(message);
+  if (text === undefined) return null;
+  const stamp = isoOf(Math.floor(Number(fields.__REALTIME_TIMESTAMP) / 1000));
+  const partial = fields.CONTAINER_PARTIAL_MESSAGE === "true" && fields.CONTAINER_PARTIAL_LAST !== "true";
+  return {
+    text,
+    origin: textOf(origin),
+    channel: textOf(tag ?? container ?? fields._COMM),
+    mayBeForeign: true,
+    stamp,
+    partial,
+  };
+}
+
+/** `{"log": ...}` from SkySQL, Docker and Percona's operator; the journal's export; and CloudWatch events as `ingest` lists them. */
+export const unwrapJson: Unwrap = (line) => {
+  const fields = parseRawJson(line);
+  if (!fields) return undefined;
+  if ("MESSAGE" in fields || "__CURSOR" in fields) return journalEntry(fields);
+  const { log, stream, file, offset, time, origin } = fields;
+  if (typeof log !== "string") return undefined;
+  return {
+    text: log.replace(/\r?\n$/, ""),
+    origin: textOf(origin),
+    channel: textOf(stream ?? file),
+    stamp: textOf(time),
+    partial: (stream === "stdout" || stream === "stderr") && !log.endsWith("\n"),
+    sourceOffset: typeof offset === "number" ? offset : undefined,
+  };
+};

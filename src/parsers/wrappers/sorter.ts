@@ -1,0 +1,79 @@
+import type { LogKind } from "../../model/record.js";
+import { AUDIT_IDS, AUDIT_STAMP } from "../audit/fields.js";
+import { isHeaderLine, kindOfLine, type LineKind } from "../line-kind.js";
+import { asPlainAuditRecord } from "./audit-dialects.js";
+import type { Entry, ReadingHints } from "./entry.js";
+
+const LONGEST_SPLIT_NAME = 512;
+
+/** How a record that holds a name begins, and how it ends. Lines between the two are the name, whatever they look like. */
+const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
+  audit: { opens: AUDIT_STAMP, closes: /,\d{1,15},0,(?:FAILED_CONNECT|DISCONNECT),/ },
+  error: { opens: /\] (?:Access denied for user|Aborted connection \d+ to db:) '/, closes: /'@'[^'\s]*'|' host: '/ },
+  general: { opens: /\d Connect\s/, closes: /@\S* (?:as .*)?on\b|'@'[^'\s]*'/ },
+};
+
+interface Channel {
+  log: LogKind;
+  /** How many more bytes may belong to a name with line breaks. */
+  nameLeft: number;
+  /** The log that last had a name. A tail with no head belongs to it. */
+  lastNamed: LogKind | undefined;
+}
+
+export interface Sorted {
+  /** Undefined for a line before any record, which nothing places. */
+  log: LogKind | undefined;
+  text: string;
+  /** Set where the entry begins a record. */
+  kind?: LineKind;
+}
+
+/** Says which log each entry of a file belongs to, where one file can hold several, and other programs' lines too. */
+export class Sorter {
+  private readonly channels = new Map<string, Channel>();
+
+  constructor(
+    private readonly hints: ReadingHints,
+    private readonly possible: readonly LogKind[],
+  ) {}
+
+  /** Returns undefined for another program's line. */
+  sort(entry: Entry): Sorted | undefined {
+    const key = `${entry.origin} ${entry.channel}`;
+    const channel = this.channels.get(key);
+    const opening = entry.text.slice(0, 1024);
+    if (channel && channel.nameLeft > 0) {
+      channel.nameLeft = NAMES[channel.log].closes.test(opening) ? 0 : channel.nameLeft - opening.length - 1;
+      return { log: channel.log, text: entry.text };
+    }
+
+    let { text } = entry;
+    let kind = kindOfLine(text);
+    const converts =
+      this.possible.includes("audit") && (!kind || (kind.log === "audit" && this.hints.timestampFormat !== undefined));
+    const inMessage = entry.mayBeForeign && channel !== undefined && channel.log !== "audit";
+    const plain = converts && !inMessage ? asPlainAuditRecord(entry, this.hints) : undefined;
+    if (plain !== undefined) [text, kind] = [plain, kindOfLine(plain)];
+    if (kind && !this.possible.includes(kind.log)) kind = undefined;
+
+    const splitAudit = this.possible.includes("audit") && AUDIT_STAMP.test(text) && channel?.log === "audit";
+    const log =
+      kind?.log ??
+      (splitAudit ? "audit" : this.possible.includes("general") && isHeaderLine(opening) ? "general" : undefined);
+    if (log) {
+      const { opens, closes } = NAMES[log];
+      const named = opens.test(text.slice(0, 128));
+      const whole = log === "audit" ? text.slice(0, 1024).search(AUDIT_IDS) > 0 : closes.test(opening);
+      this.channels.set(key, {
+        log,
+        nameLeft: named && !whole ? LONGEST_SPLIT_NAME : 0,
+        lastNamed: named ? log : channel?.lastNamed,
+      });
+      return { log, text, kind };
+    }
+    if (!channel) return entry.mayBeForeign ? undefined : { log: undefined, text };
+    const isTail = channel.lastNamed === "error" && /'@'[^'\s]*'(?: \(using password: \w+\))$/.test(opening);
+    return { log: isTail ? "error" : channel.log, text };
+  }
+}

@@ -1,0 +1,44 @@
+import { decodeRaw } from "../decode.js";
+import { STAMP } from "../stamps.js";
+import type { Entry, Unwrap } from "./entry.js";
+
+// The rows of mysql.general_log: event_time, user_host, thread_id, server_id, command_type, argument.
+const ROW = new RegExp(
+  String.raw`^("?)(${STAMP})\1([,;\t]) ?"?([\s\S]{0,1024}? @ [^\s[]{0,255} ?\[[^\]]{0,64}\])"?\3"?(\d{1,15})"?\3"?\d{1,10}"?\3"?([A-Za-z_ ]{1,20})"?\3`,
+);
+const HEADER =
+  /^"?event_time"?[,;\t]"?user_host"?[,;\t]"?thread_id"?[,;\t]"?server_id"?[,;\t]"?command_type"?[,;\t]"?argument"?$/i;
+const ESCAPED: Record<string, string> = { n: "\n", r: "\r", t: "\t", 0: "\0", b: "\b", Z: "\x1a" };
+
+function unescaped(text: string): string {
+  return text.replace(/\\([\s\S])/g, (_, next: string) => ESCAPED[next] ?? next);
+}
+
+export function startsRow(line: string): boolean {
+  return new RegExp(String.raw`^"?${STAMP}"?[,;\t]`).test(line);
+}
+
+/** The CSV engine and `INTO OUTFILE` escape with backslashes, where other programs double their quotes. */
+export function escapesWithBackslash(head: string): boolean {
+  if (HEADER.test(head.split(/\r?\n/, 1)[0] ?? ""))
+    return /^"?event_time"?\t/i.test(head) && !/\t"[^\t\n]*\n[^"\d]/.test(head);
+  return head.includes('\\"') || !/[^,;\t]""[^\r\n]/.test(head);
+}
+
+function unwrapRow(row: string, backslashes: boolean): Entry | null | undefined {
+  const head = ROW.exec(row);
+  if (!head) return HEADER.test(row) ? null : undefined;
+  const [whole, , stamp, separator, account = "", connectionId, command] = head;
+  const field = row.slice(whole.length);
+  const quoted = /^"/.test(field) && field.length > 1 && field.endsWith('"') && !(backslashes && separator === "\t");
+  const content = quoted ? field.slice(1, -1) : field;
+  const read = (text: string) => (backslashes ? unescaped(text) : text.replaceAll('""', '"'));
+  const argument = quoted || backslashes ? read(content) : content;
+  // `privileges[user] @ host [address]`
+  const [, user = "", host, address = ""] = /^[^[]*\[([\s\S]*)\] @ (\S*) ?\[(.*)\]$/.exec(read(account)) ?? [];
+  const client = { serverHost: "", user: decodeRaw(user), host: host || address };
+  return { text: `${stamp}\t${connectionId} ${command}\t${argument}`, client };
+}
+
+export const unwrapEscapedRow: Unwrap = (row) => unwrapRow(row, true);
+export const unwrapQuotedRow: Unwrap = (row) => unwrapRow(row, false);

@@ -1,0 +1,66 @@
+import type { LogFormat } from "../formats.js";
+import { entriesOf, type Located, type Wrapper } from "./entries.js";
+import { Sorter } from "./sorter.js";
+
+export interface Placed {
+  entry: Located;
+  /** Lines before it are missing from the file that it was collected from. */
+  followsJump: boolean;
+  /** How far into the entry's bytes a position lies. */
+  within: number;
+}
+
+/** The offsets that a collector gives are of a line's start or of its end; and it may have dropped a `\r`. */
+function isJump(previous: Located, next: Located): boolean {
+  const step = (next.sourceOffset ?? Number.NaN) - (previous.sourceOffset ?? Number.NaN);
+  return step > Math.max(previous.text.length, next.text.length) + 2;
+}
+
+/** The plain lines of one log, taken out of some wrapped bytes, and the way back from a position in them. */
+export class Unwrapped {
+  readonly plain: Buffer;
+  /** Where the whole entries end. */
+  readonly end: number = 0;
+  private readonly plainStarts: number[] = [];
+  private readonly placed: Placed[] = [];
+
+  /** `followsJump` is that of the first entry, whose predecessor is no longer at hand. */
+  constructor(bytes: Buffer, final: boolean, format: LogFormat & { wrapper: Wrapper }, followsJump: boolean) {
+    const sorter = new Sorter(format, format.possibleLogs ?? [format.log]);
+    const lines: string[] = [];
+    let size = 0;
+    for (const entry of entriesOf(bytes, final, format.wrapper, format)) {
+      this.end = entry.end;
+      const sorted = sorter.sort(entry);
+      const isOwn = sorted?.log === undefined ? sorted && format.takesStrays !== false : sorted.log === format.log;
+      if (!sorted || !isOwn || (sorted.log !== undefined && entry.origin !== format.origin)) continue;
+      const previous = this.placed.at(-1);
+      // Entries that share their bytes get distinct offsets within them.
+      const within = previous?.entry.start === entry.start ? previous.within + (lines.at(-1)?.length ?? 0) : 0;
+      this.placed.push({ entry, within, followsJump: previous ? isJump(previous.entry, entry) : followsJump });
+      this.plainStarts.push(size);
+      size += lines[lines.push(`${sorted.text}\n`) - 1]?.length ?? 0;
+    }
+    this.plain = Buffer.from(lines.join(""), "latin1");
+    if (final) this.end = bytes.length;
+  }
+
+  get last(): Located | undefined {
+    return this.placed.at(-1)?.entry;
+  }
+
+  /** The entry that holds a plain position. Undefined at the end. */
+  locate(position: number): Placed | undefined {
+    let low = 0;
+    for (let high = this.plainStarts.length - 1; low < high; ) {
+      const middle = (low + high + 1) >> 1;
+      if ((this.plainStarts[middle] as number) <= position) low = middle;
+      else high = middle - 1;
+    }
+    const placed = position < this.plain.length ? this.placed[low] : undefined;
+    const further = position - (this.plainStarts[low] as number);
+    return placed && further > 0
+      ? { entry: placed.entry, within: placed.within + further, followsJump: false }
+      : placed;
+  }
+}

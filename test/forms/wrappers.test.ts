@@ -1,0 +1,186 @@
+import { appendFileSync, readdirSync, readFileSync, utimesSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { parseLogs } from "../../src/index.js";
+import { FORMS } from "../support/forms.js";
+import {
+  auditConnect,
+  boot,
+  general,
+  generalConnect,
+  HEADER,
+  note,
+  plugin,
+  ready,
+  STOPPED,
+  starting,
+  textOf,
+} from "../support/lines.js";
+import { capture, useScratch } from "../support/scratch.js";
+
+const { folder, newServer } = useScratch();
+
+const filesOf = (name, form) =>
+  Object.fromEntries(
+    readdirSync(capture(name)).map((file) => [
+      file,
+      form(readFileSync(join(capture(name), file), "latin1"), /audit|error|general/.exec(file)[0]),
+    ]),
+  );
+const placeless = (value) =>
+  JSON.parse(
+    JSON.stringify(value, (key, inner) =>
+      ["server", "id", "file", "file_id", "offset"].includes(key) ? undefined : inner,
+    ),
+  );
+
+async function parsed(path, options = {}) {
+  const rows = [];
+  for await (const part of parseLogs([path], { tz: "UTC", ...options })) rows.push(...part);
+  return rows;
+}
+
+async function resultOf(server) {
+  return placeless({ ...(await server.answers()), events: await server.events() });
+}
+
+describe("the incident gives the same records and answers", () => {
+  let expected;
+  beforeAll(async () => {
+    const server = newServer();
+    await server.ingest(capture("incident"));
+    expected = await resultOf(server);
+  });
+
+  test.each(Object.keys(FORMS))("as %s, read twice", async (form) => {
+    const [server, path] = [newServer(), folder(filesOf("incident", FORMS[form]))];
+    await server.ingest(path, { year: 2026 });
+    expect((await server.ingest(path, { year: 2026 })).records).toEqual({ audit: 0, error: 0, general: 0 });
+    expect(await resultOf(server)).toEqual(expected);
+  });
+
+  test.each(["RFC 5424", "CRI, with split lines"])("as %s, all in one file that grows", async (form) => {
+    const [server, path] = [newServer(), folder()];
+    const bytes = Buffer.concat(Object.values(filesOf("incident", FORMS[form])));
+    for (let step = 0; step < 7; step++) {
+      appendFileSync(join(path, "all.log"), bytes.subarray((step * bytes.length) / 7, ((step + 1) * bytes.length) / 7));
+      await server.ingest(path);
+    }
+    expect(await resultOf(server)).toEqual(expected);
+  });
+});
+
+test.each(["a byte-order mark and CRLF", "journal JSON", "Docker, with split lines", "CRI, with split lines"])(
+  "names that pose as records stay names in %s",
+  async (form) => {
+    expect(placeless(await parsed(folder(filesOf("awkward", FORMS[form]))))).toEqual(
+      placeless(await parsed(capture("awkward"))),
+    );
+  },
+);
+
+const summary = (rows) => rows.map(({ server, log, text }) => `${server} ${log} ${text}`);
+
+test("a line of the other stream between the pieces of a split one", async () => {
+  const [first, second] = [note(0, "first, which is split"), general(0, 4, "DO 1")];
+  const lines = [`stderr P ${first.slice(0, 35)}`, `stdout F ${second}`, `stderr F ${first.slice(35)}`].map(
+    (line) => `2026-03-02T10:00:00Z ${line}`,
+  );
+  expect(summary(await parsed(folder({ "c.log": lines }), { server: "a" }))).toEqual([
+    "a error first, which is split",
+    "a general DO 1",
+  ]);
+});
+
+test("journalctl's text: remarks, a container's tag, and indented lines", async () => {
+  const head = "Mar 02 10:00:00 host1 3f9c1e2ab7d0[812]: ";
+  const lines = [
+    "-- Boot 5e1f --",
+    head + ready(0),
+    `${" ".repeat(head.length)}Version: '10.11'`,
+    "Mar 02 10:00:01 host1 kernel: [Note] oom",
+    head + plugin(1, STOPPED),
+  ];
+  expect(summary(await parsed(folder({ journal: lines }), { server: "a" }))).toEqual([
+    "a error mariadbd: ready for connections.\nVersion: '10.11'",
+    `a error server_audit: ${STOPPED}`,
+  ]);
+});
+
+test("each machine in a central syslog is a server", async () => {
+  const from = (host, tag, text) => `2026-03-02T10:00:00Z ${host} ${tag}: ${text}`;
+  const lines = [
+    from("web", "nginx", "hello"),
+    from("east", "mariadbd", note(0, "e")),
+    from("west", "mariadbd", note(0, "w")),
+    from("east", "mysql-server_auditing", "info east.example,u,h,1,2,READ,d,t,"),
+  ];
+  const path = folder({ syslog: lines });
+  expect(summary(await parsed(path)).sort()).toEqual(["east.example audit t", "east.example error e", "west error w"]);
+  expect((await newServer().ingest(path)).records).toEqual({ audit: 1, error: 2, general: 0 });
+});
+
+test("syslog's missing year comes from --year, from MariaDB's own stamps, or with a warning from the file", async () => {
+  const records = ["Dec 31 23:59:59", "Jan  1 00:00:01"].map(
+    (stamp) => `${stamp} mysql-server_auditing:  db1,u,h,1,0,CONNECT,,,0`,
+  );
+  const warnings = [];
+  const years = async (lines, options) => {
+    const path = join(folder({ syslog: lines }), "syslog");
+    utimesSync(path, new Date("2025-01-05"), new Date("2025-01-05"));
+    const rows = await parsed(path, { ...options, notices: { warn: (text) => warnings.push(text) } });
+    return rows.filter(({ log }) => log === "audit").map(({ time }) => time.slice(0, 4));
+  };
+  expect(await years(records, { year: 2019 })).toEqual(["2019", "2020"]);
+  expect(await years(["Dec 30 10:00:00 mariadbd[7]: 2021-12-30 10:00:00 0 [Note] x", ...records])).toEqual([
+    "2021",
+    "2022",
+  ]);
+  expect(warnings).toEqual([]);
+  expect(await years(records)).toEqual(["2024", "2025"]);
+  expect(warnings).toEqual([expect.stringContaining("give --year")]);
+});
+
+test("a general log written into the error log's file", async () => {
+  const lines = [
+    starting(0),
+    HEADER,
+    ready(0),
+    generalConnect(1, 4, "app"),
+    general(null, 4, "SELECT\n1"),
+    plugin(2, STOPPED),
+    general(null, 4, "DO 2"),
+  ];
+  const rows = await parsed(folder({ "both.log": lines }));
+  expect(rows.map(({ log, user }) => `${log} ${user}`)).toEqual([
+    "error ",
+    "error ",
+    "error ",
+    "general app",
+    "general app",
+    "general app",
+  ]);
+  expect(rows[4].text).toBe("SELECT\n1");
+});
+
+test("a plain log holds no other, whatever its names and statements imitate", async () => {
+  const denied = note(
+    1,
+    `Access denied for user 'x'@'h' (using password: NO)\n${auditConnect(1, 9)}\n${general(1, 9, "BEGIN")}\n'@'h' (using password: NO)`,
+    "Warning",
+  );
+  const path = folder({
+    "e.log": [boot(0), denied],
+    "g.log": [HEADER, general(0, 4, `SELECT '\n${plugin(1, STOPPED)}\n'`)],
+  });
+  expect((await parsed(path)).map(({ log, file }) => `${log} ${file.slice(-5)}`)).toEqual([
+    ...Array(5).fill("error e.log"),
+    "general g.log",
+  ]);
+});
+
+test("a syslog with none of MariaDB's lines is an error that shows its first line", async () => {
+  await expect(parsed(join(folder({ syslog: textOf(["Mar  2 10:00:00 h cron[1]: run"]) }), "syslog"))).rejects.toThrow(
+    "It begins: Mar  2 10:00:00 h cron[1]: run",
+  );
+});

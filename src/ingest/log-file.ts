@@ -2,11 +2,12 @@ import type { Stats } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { messageOf, systemCodeOf, UserError } from "../model/user-error.js";
 import { type Decoder, decoderFor, inflate } from "./containers/decoders.js";
-import { isZip, type ZipMember, zipMembers } from "./containers/zip.js";
+import { checkMember, isZip, type ZipMember, zipMembers } from "./containers/zip.js";
 import { DiskFile } from "./disk-file.js";
 import { DamagedFileError, readError } from "./file-errors.js";
 
 const PACKED_CHUNK = 128 * 1024;
+const TELLING_BYTES = 2048;
 const MOST_LAYERS = 4;
 /** Logs pack to a tenth, or at best a few hundredths. Beyond the allowance, more than this is a bomb. */
 const GREATEST_EXPANSION = 500;
@@ -93,11 +94,15 @@ export class LogFile {
    */
   async origin(): Promise<number> {
     this.decoders = this.member?.deflated ? [inflate] : [];
-    let head = await this.bytes(0, 256);
+    if (this.member)
+      await checkMember(this.member, this.chunks(0)).catch((error: unknown) =>
+        Promise.reject(error instanceof UserError ? error : this.damage(error)),
+      );
+    let head = await this.bytes(0, TELLING_BYTES);
     for (let decoder = decoderFor(head); decoder; decoder = decoderFor(head)) {
       if (this.decoders.push(decoder) > MOST_LAYERS)
         throw this.damage(new UserError("it is packed too many times over"));
-      head = await this.bytes(0, 256);
+      head = await this.bytes(0, TELLING_BYTES);
     }
     if (head.subarray(0, 3).equals(BYTE_ORDER_MARK)) return BYTE_ORDER_MARK.length;
     if (head[0] !== 0) return 0;

@@ -3,18 +3,16 @@ import { ASCII } from "./ascii.js";
 import type { LogFormat } from "./formats.js";
 import type { Parser } from "./parser.js";
 import type { RowWriter } from "./row-writer.js";
-import { Unwrapped } from "./wrappers/unwrapped.js";
+import { type EarlierLines, Unwrapped } from "./wrappers/unwrapped.js";
 
 /** Where reading a file goes on. */
-export interface ReadPosition {
+export interface ReadPosition extends EarlierLines {
   /** The first byte to read. */
   offset: number;
   /** The first offset whose record is wanted. It is past `offset` where one wrapped line holds several records. */
   firstRecord: number;
   /** Ranges of offsets, ends included, whose records another file has brought already. */
   repeated?: [first: number, last: number][];
-  /** Lines before the one at `offset` are missing from the file that this one was collected from. */
-  followsJump?: boolean;
   /** The line at `offset` is the rest of a record that was cut. */
   inCutLine?: boolean;
 }
@@ -32,7 +30,7 @@ export class FileParser {
   sourceEnd: number | undefined;
   private pending = Buffer.alloc(0);
   private pendingSize = 0;
-  /** Pending bytes are looked at again only when they have doubled, so that a huge record takes linear time. */
+  /** Pending bytes are looked at again only when they have grown much, so that a huge record takes linear time. */
   private retryAtSize = 0;
 
   constructor(
@@ -57,7 +55,7 @@ export class FileParser {
     this.pendingSize = size;
     if (this.pendingSize < this.retryAtSize) return;
     this.parsePending(false, out);
-    if (this.pendingSize > this.longestRecord) this.cutPending(out);
+    if (this.holdsOversizeRecord) this.cutPending(out);
   }
 
   /** Writes every record that is certainly complete. */
@@ -68,6 +66,16 @@ export class FileParser {
   /** Writes the rest as if the file ended here. If the file grows, those records may turn out longer. */
   finish(out: RowWriter): void {
     this.parsePending(true, out);
+  }
+
+  /** A whole record may be waiting for the end of the line after it, so that line is measured on its own. */
+  private get holdsOversizeRecord(): boolean {
+    const { pending, pendingSize, longestRecord } = this;
+    if (pendingSize <= longestRecord) return false;
+    return (
+      pendingSize > 2 * longestRecord ||
+      pendingSize - pending.lastIndexOf(ASCII.NEWLINE, pendingSize - 1) > longestRecord
+    );
   }
 
   private afterCutLine(chunk: Buffer): Buffer {
@@ -92,24 +100,26 @@ export class FileParser {
     const bytes = this.pending.subarray(0, this.pendingSize);
     out.from(position);
     let taken: number;
+    let channels: ReadPosition["channels"];
     let next: { within: number; followsJump: boolean } | undefined;
     if (format.wrapper === "none") {
       taken = this.parser.parse(bytes, final, out);
     } else {
-      const lines = new Unwrapped(bytes, final, { ...format, wrapper: format.wrapper }, position.followsJump ?? false);
+      const lines = new Unwrapped(bytes, final, { ...format, wrapper: format.wrapper }, position);
       const { last, plain, end } = lines;
       out.from(position, lines);
       const placed = lines.locate(
         this.parser.parse(plain, final || end - (last?.end ?? 0) > LONGEST_INTERRUPTION, out),
       );
       [taken, next] = [placed?.entry.start ?? end, placed];
+      channels = lines.sorter.saveBefore(taken);
       if (last?.sourceOffset !== undefined) this.sourceEnd = last.sourceOffset + last.text.length + 1;
     }
     const offset = position.offset + taken;
     const firstRecord = Math.max(position.firstRecord, offset + (next?.within ?? 0));
-    this.position = { ...position, offset, firstRecord, followsJump: next?.followsJump };
+    this.position = { ...position, offset, firstRecord, followsJump: next?.followsJump, channels };
     bytes.copyWithin(0, taken);
     this.pendingSize = bytes.length - taken;
-    this.retryAtSize = Math.min(2 * this.pendingSize, this.longestRecord);
+    this.retryAtSize = this.pendingSize + Math.min(this.pendingSize, this.longestRecord / 8);
   }
 }

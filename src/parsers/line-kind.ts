@@ -5,7 +5,7 @@ import { messageHeadAt } from "./error/message-head.js";
 import { isHeaderStart } from "./general/framing.js";
 import { RecordHead } from "./general/record-head.js";
 
-const HEADER_REST = /^(?:TCP port: |Time\s+Id\s+Command\s)/i;
+const HEADER_REST = /^(?:TCP port: |Time[\s\xc2]+Id[\s\xc2]+Command[\s\xc2])/i;
 /** A stamp alone could be any program's. */
 const SERVER_MESSAGE = /^(?:server_audit: |mysqld_safe |mariadbd-safe |InnoDB: )/;
 
@@ -36,6 +36,7 @@ export function kindOfLine(line: string): LineKind | undefined {
   const message = messageHeadAt(bytes, 0);
   const isServers =
     message &&
-    (/\] ?$/.test(opening.slice(0, message.messageStart)) || SERVER_MESSAGE.test(opening.slice(message.messageStart)));
+    (/\][ \xc2\xa0]*$/.test(opening.slice(0, message.messageStart)) ||
+      SERVER_MESSAGE.test(opening.slice(message.messageStart)));
   return isServers ? { log: "error", stamp: message.stamp } : undefined;
 }

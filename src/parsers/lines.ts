@@ -30,3 +30,10 @@ export function skipFiller(bytes: Buffer, start: number): number {
 export function rawText(bytes: Buffer, start: number, end: number): string {
   return bytes.toString("latin1", start, withoutLineEnding(bytes, start, end));
 }
+
+/** Less the blanks at its end. `trimEnd` would also take the byte 0xa0, with which UTF-8 characters end. */
+export function withoutPadding(raw: string): string {
+  let end = raw.length;
+  while (end > 0 && " \t\r\n".includes(raw.charAt(end - 1))) end--;
+  return raw.slice(0, end);
+}

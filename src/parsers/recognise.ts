@@ -1,4 +1,5 @@
 import { LOG_KINDS, type LogKind } from "../model/record.js";
+import { UserError } from "../model/user-error.js";
 import { ASCII } from "./ascii.js";
 import { AUDIT_IDS } from "./audit/fields.js";
 import { decodeRaw } from "./decode.js";
@@ -31,7 +32,9 @@ const MOST_ORIGINS = 1000;
 function wrapperOf(head: string, hints: ReadingHints): Wrapper {
   const table = escapesWithBackslash(head) ? "escaped-table" : "quoted-table";
   for (const line of head.split(/[\r\n\0]+/, 4)) {
-    const wrapper = (["cri", "json", table, "syslog"] as const).find(
+    // After a stamp, a general log's header reads as syslog's host and tag.
+    if (/^\S+, Version: /.test(WRAPPERS.printed(line, hints)?.text ?? "")) return "printed";
+    const wrapper = (["cri", "json", table, "syslog", "printed"] as const).find(
       (each) => WRAPPERS[each](line, hints) !== undefined,
     );
     if (wrapper) return wrapper;
@@ -94,13 +97,20 @@ export class Survey {
       this.sawHeader ||= isHeader && sorted?.log === "general";
       this.hasContent ||= !isHeader && entry.text !== "";
       const kind = sorted?.kind;
+      // A table's file can hold a log's lines too, as that of MariaDB's help texts does.
+      if (!kind && this.found.size === 0 && !this.isWrapped && entry.text.includes("\0")) {
+        this.isSettled = true;
+        return;
+      }
       if (!kind) continue;
       if (this.found.size === 0) this.narrow(kind.log, entry.sourceOffset !== undefined, entry);
       this.converts ||= sorted.text !== entry.text;
       const key = `${kind.log} ${entry.origin}`;
       const known = this.found.get(key);
       if (known && !final) known.lines++;
-      if (known?.firstStamp !== undefined || (!known && this.found.size >= MOST_ORIGINS)) continue;
+      if (known?.firstStamp !== undefined) continue;
+      if (!known && this.found.size >= LOG_KINDS.length * MOST_ORIGINS)
+        throw new UserError(`A file has the logs of more than ${MOST_ORIGINS} machines. Split it by host.`);
       const { log, stamp, serverHost } = kind;
       const place = { origin: entry.origin, sourceStart: entry.sourceOffset, headLength: this.surveyed + entry.end };
       this.found.set(key, {

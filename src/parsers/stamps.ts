@@ -1,10 +1,13 @@
 import { MINUTE } from "../model/time.js";
 import { faceTime, type WallClock } from "./wall-clock.js";
 
-/** `YYMMDD`, `YYYYMMDD` or `YYYY-MM-DD`; the time, its hour perhaps padded with a space; perhaps a fraction and a zone. */
-export const STAMP = String.raw`(?:\d{4}-\d\d-\d\d|\d{8}|\d{6})(?:T| {1,2})\d\d?:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:?\d\d)?`;
+/** A space, or the bytes of the no-break space that a copy from a web page has in its place. */
+export const GAP = String.raw`(?: |\xc2\xa0)`;
 
-const PARTS = /^(\d{4}|\d\d)-?(\d\d)-?(\d\d)[T ]+(\d+):(\d\d):(\d\d)(\.\d+)?(?:(Z)|([+-])(\d\d):?(\d\d))?$/;
+/** `YYMMDD`, `YYYYMMDD` or `YYYY-MM-DD`; the time, its hour perhaps padded with a space; perhaps a fraction and a zone. */
+export const STAMP = String.raw`(?:\d{4}-\d\d-\d\d|\d{8}|\d{6})(?:T|${GAP}{1,2})\d\d?:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:?\d\d)?`;
+
+const PARTS = /^(\d{4}|\d\d)-?(\d\d)-?(\d\d)[T \xc2\xa0]+(\d+):(\d\d):(\d\d)(\.\d+)?(?:(Z)|([+-])(\d\d):?(\d\d))?$/;
 
 /** The time of a text that matches `STAMP`, or NaN if no such time exists. A zone in the stamp wins over the clock's. */
 export function timeOfStamp(stamp: string, clock: WallClock, previous: number): number {

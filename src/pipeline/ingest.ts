@@ -28,7 +28,7 @@ export interface IngestSummary {
 }
 
 export function describeUnparsed(count: number, server: string): string {
-  return `${countOf(count, "record")} of ${server} could not be parsed. They are stored with the operation UNPARSED.`;
+  return `${countOf(count, "record")} of ${server} could not be parsed. They have the operation UNPARSED.`;
 }
 
 function warnOfOtherNames(server: string, files: readonly Named[], storedUnder: StoredUnder, notices: Notices): void {

@@ -4,6 +4,7 @@ import { groupBy } from "../model/group-by.js";
 import { createParser } from "../parsers/formats.js";
 import type { Parser } from "../parsers/parser.js";
 import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
+import { describeUnparsed } from "./ingest.js";
 import { type ParseOptions, zoneFor } from "./options.js";
 import { firstTimeOf, newFileId, readRecords, stateBeforeAnyStamp } from "./read-records.js";
 import { byLog, nameSources } from "./server/naming.js";
@@ -14,6 +15,7 @@ export async function* parseLogs(paths: readonly string[], options: ParseOptions
   const sources = await openSources(paths, options);
   try {
     for (const [server, named] of groupBy(await nameSources(sources, options, () => []), (file) => file.server)) {
+      let unparsed = 0;
       const clock = new WallClock(zoneNamed(zoneFor(server, options)));
       for (const [log, files] of byLog(named.map(({ source }) => source))) {
         const fileIds: number[] = [];
@@ -24,10 +26,12 @@ export async function* parseLogs(paths: readonly string[], options: ParseOptions
           fileIds.push(fileId);
           parser ??= createParser(log, clock, stateBeforeAnyStamp(firstTime));
           for await (const { records } of readRecords(source, fileId, parser, options.maskLiterals ?? false)) {
+            unparsed += records.filter(({ operation }) => operation === "UNPARSED").length;
             yield records.map((record) => eventRowOf(server, record));
           }
         }
       }
+      if (unparsed > 0) options.notices?.warn(describeUnparsed(unparsed, server));
     }
   } finally {
     await closeAll(sources);

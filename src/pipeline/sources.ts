@@ -38,7 +38,7 @@ function listOf(paths: readonly string[]): string {
   return (
     paths
       .slice(0, NAMES_SHOWN)
-      .map((path) => relative(".", path))
+      .map((path) => (relative(".", path).startsWith("..") ? path : relative(".", path)))
       .join(", ") + (paths.length > NAMES_SHOWN ? ", …" : "")
   );
 }

@@ -116,3 +116,9 @@ test.each([
     message: expect.stringContaining(message),
   });
 });
+
+test("a zip with one changed byte is refused, and nothing is stored from it", async () => {
+  const zip = await zipOf({ "a/error.log": textOf(boot(0)), "b/error.log": textOf(boot(9)) });
+  zip[zip.indexOf("logging started")] ^= 1;
+  await expect(newServer().ingest(folder({ "logs.zip": zip }))).rejects.toThrow(/b\/error.log .* checksum is wrong/);
+});

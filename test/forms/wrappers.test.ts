@@ -184,3 +184,25 @@ test("a syslog with none of MariaDB's lines is an error that shows its first lin
     "It begins: Mar  2 10:00:00 h cron[1]: run",
   );
 });
+
+test.each([
+  ["padded lines and a line of spaces", (text) => `${text.replaceAll("\n", "  \n")}   \n`],
+  ["no-break spaces in runs", (text) => text.replaceAll("  ", " \u00a0")],
+])("a copy from a terminal or a web page gives the same fields: %s", async (_, copied) => {
+  const fieldsOf = async (path) => {
+    const rows = [];
+    for await (const part of parseLogs([path], { tz: "UTC", server: "db1" })) rows.push(...part);
+    return rows.map(({ time, operation, user, connection_id, retcode }) => [
+      time,
+      operation,
+      user,
+      connection_id,
+      retcode,
+    ]);
+  };
+  for (const name of ["server_audit.log", "error.log", "general.log"]) {
+    const path = join(capture("incident"), name);
+    const copy = copied(readFileSync(path, "utf8"));
+    expect(await fieldsOf(folder({ [name]: copy }))).toEqual(await fieldsOf(path));
+  }
+});

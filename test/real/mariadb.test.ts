@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { afterEach, describe, expect, test } from "vitest";
 import { MariadbServer } from "../support/mariadb-server.mjs";
@@ -24,6 +25,26 @@ async function answers(options = {}) {
 afterEach(() => mariadb?.stop("SIGKILL"));
 
 describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
+  test("the general log as a table, in each way that the server gives it out", async () => {
+    await started();
+    const statement = "SELECT \"a,b\",\t'\\\\n', 'Zoë'\nFROM shop.t";
+    mariadb.sql("SET GLOBAL log_output = 'TABLE'");
+    mariadb.sql(`${statement}; SET GLOBAL general_log = OFF`, ["--default-character-set=utf8mb4"]);
+    const dump = join(folder(), "dump.tsv");
+    const batch = mariadb.sql(
+      `SELECT * FROM mysql.general_log INTO OUTFILE '${dump}'; FLUSH TABLES; SELECT * FROM mysql.general_log`,
+      ["--default-character-set=utf8mb4"],
+    );
+    for (const path of [join(mariadb.data, "mysql/general_log.CSV"), dump, folder({ "batch.tsv": batch })]) {
+      const server = newServer();
+      expect(await server.ingest(path)).toMatchObject({ unparsed: 0 });
+      const expected = { log: "general", operation: "QUERY", user: "root", host: "localhost", text: statement };
+      expect(await server.events()).toContainEqual(expect.objectContaining(expected));
+    }
+    // The rest of a data directory is skipped.
+    expect((await newServer().ingest(mariadb.data)).files).toBe(1);
+  });
+
   test("auditing switched off and on", async () => {
     await started();
     mariadb.sql("CREATE USER a IDENTIFIED BY 'hunter2'; SET GLOBAL server_audit_logging = OFF; DELETE FROM shop.t");

@@ -42,6 +42,9 @@ export const FORMS = {
   "UTF-16LE, gzipped": (text) => gzipSync(Buffer.from(`\ufeff${utf8(text)}`, "utf16le")),
   "UTF-16BE without a mark": (text) => Buffer.from(utf8(text), "utf16le").swap16(),
   "NULs first, and no last line break": (text) => Buffer.from(`${"\0".repeat(100_000)}${text.trimEnd()}`, "latin1"),
+  "carriage returns alone": (text) => Buffer.from(text.replaceAll("\n", "\r"), "latin1"),
+  "docker compose logs": each((line, _, at) => `${at % 5 ? "" : "web-1  | GET /\n"}db-1   | ${line}`),
+  "kubectl logs --timestamps": each((line) => `${TIME} ${line}`),
   "RFC 3164": syslog(
     (day, time, tag, text) => `<190>Dec ${day.slice(8)} ${time} host1 ${tag}: ${text.replaceAll("\t", "#011")}`,
   ),

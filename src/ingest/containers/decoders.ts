@@ -31,10 +31,20 @@ function utf16Of(head: Buffer): "utf-16le" | "utf-16be" | undefined {
   return (head[0] === 0xfe && head[1] === 0xff) || isAscii(1) ? "utf-16be" : undefined;
 }
 
+async function* fromReturns(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const chunk of input) yield Buffer.from(chunk.toString("latin1").replaceAll("\r", "\n"), "latin1");
+}
+
+/** A name can hold a carriage return too, so it must be followed by what begins a line. */
+function endsLinesWithReturns(head: Buffer): boolean {
+  return !head.includes("\n") && /^[^\r\0]{20,}\r(?:\d{4}|\t\t|Tcp port)/i.test(head.toString("latin1"));
+}
+
 /** The decoder that bytes which begin so need, if any. */
 export function decoderFor(head: Buffer): Decoder | undefined {
   if (head[0] === 0x1f && head[1] === 0x8b) return gunzip;
   const encoding = utf16Of(head);
   if (encoding) return fromUtf16(encoding);
-  return isCloudWatch(head) ? cloudWatchLines : undefined;
+  if (isCloudWatch(head)) return cloudWatchLines;
+  return endsLinesWithReturns(head) ? fromReturns : undefined;
 }

@@ -1,4 +1,5 @@
 import { promisify } from "node:util";
+import zlib from "node:zlib";
 import type { Entry, ZipFile } from "yauzl";
 import { UserError } from "../../model/user-error.js";
 
@@ -11,6 +12,7 @@ export interface ZipMember {
   start: number;
   size: number;
   deflated: boolean;
+  checksum: number;
 }
 
 export function isZip(head: Buffer): boolean {
@@ -46,7 +48,15 @@ export async function zipMembers(descriptor: number, archiveSize: number): Promi
         error ? reject(error) : resolve(header.fileDataStart),
       );
     });
-    members.push({ name, start, size, deflated: method === DEFLATED });
+    members.push({ name, start, size, deflated: method === DEFLATED, checksum: entry.crc32 });
   }
   return members;
+}
+
+/** Node has `crc32` from 20.15 on. Before that, only what deflate notices is noticed. */
+export async function checkMember({ checksum }: ZipMember, content: AsyncIterable<Buffer>): Promise<void> {
+  if (!zlib.crc32) return;
+  let sum = 0;
+  for await (const chunk of content) sum = zlib.crc32(chunk, sum);
+  if (sum !== checksum) throw new Error("its checksum is wrong");
 }

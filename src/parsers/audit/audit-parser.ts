@@ -46,7 +46,7 @@ export class AuditParser extends Parser {
         const text = decodeRaw(rawText(bytes, start, frame.end)).replace(/\\([\\'nrt])/g, (_, next: string) =>
           /\w/.test(next) ? "\n" : next,
         );
-        out.unparsed(start, this.time, this.timeFlags, text);
+        if (text.trim() !== "") out.unparsed(start, this.time, this.timeFlags, text);
       }
       start = skipFiller(bytes, frame.end);
     }

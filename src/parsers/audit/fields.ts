@@ -1,6 +1,7 @@
 import { isTableEvent, OP, type Operation } from "../../model/operation.js";
 import type { Client } from "../../model/record.js";
 import { decodeRaw } from "../decode.js";
+import { withoutPadding } from "../lines.js";
 import { STAMP } from "../stamps.js";
 
 export const AUDIT_OPERATIONS: readonly Operation[] = [
@@ -133,7 +134,8 @@ export function auditFields(record: string, commaDatabases: readonly string[] = 
     if (client.indexOf(",") === client.lastIndexOf(",")) continue;
     if ([...clientOf(client).user].length > LONGEST_USER) break;
     const operation = OP[ids[3] as Operation];
-    const text = record.slice(ids.index + ids[0].length);
+    // A copy from a terminal pads its lines.
+    const text = withoutPadding(record.slice(ids.index + ids[0].length));
     const isTable = isTableEvent(operation);
     const tail =
       operation === OP.QUERY

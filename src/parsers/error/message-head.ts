@@ -1,7 +1,10 @@
 import { OP } from "../../model/operation.js";
-import { STAMP } from "../stamps.js";
+import { GAP, STAMP } from "../stamps.js";
 
-const HEAD = new RegExp(String.raw`^(${STAMP})(?: {1,2}(\d{1,20})(?= ))? ?(?:\[(Note|Warning|Error|System)\] ?)?`, "i");
+const HEAD = new RegExp(
+  String.raw`^(${STAMP})(?:${GAP}{1,2}(\d{1,20})(?=${GAP}))?${GAP}?(?:\[(Note|Warning|Error|System)\]${GAP}?)?`,
+  "i",
+);
 const LONGEST_HEAD = 100;
 
 const LEVELS = new Map([

@@ -10,7 +10,11 @@ import { RecordHead } from "./record-head.js";
 const LONGEST_SPLIT_NAME = 512;
 const LONGEST_POSING_TEXT = 4096;
 
-const HEADER_LINES = [/, Version: .* started with:$/, /^TCP port: /i, /^Time\s+Id\s+Command\s+Argument$/];
+const HEADER_LINES = [
+  /, Version: .* started with: *$/,
+  /^TCP port: /i,
+  /^Time[\s\xc2]+Id[\s\xc2]+Command[\s\xc2]+Argument *$/,
+];
 const LONGEST_HEADER_LINE = 1024;
 
 export function isHeaderStart(line: string): boolean {
@@ -56,7 +60,8 @@ export class GeneralFraming {
   /** Where the three-line header at `start` ends; `start` itself if there is none; or `NEED_MORE`. */
   headerEnd(start: number, firstLineEnd: number): number {
     const { bytes } = this;
-    if (bytes[withoutLineEnding(bytes, start, firstLineEnd) - 1] !== ASCII.COLON) return start;
+    const last = bytes[withoutLineEnding(bytes, start, firstLineEnd) - 1];
+    if (last !== ASCII.COLON && last !== ASCII.SPACE) return start;
     let end = start;
     for (const pattern of HEADER_LINES) {
       const line = end;

@@ -1,7 +1,7 @@
 import { ByteIndex } from "../../model/byte-index.js";
 import { OP } from "../../model/operation.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
-import { STAMP } from "../stamps.js";
+import { GAP, STAMP } from "../stamps.js";
 
 const { SPACE, TAB } = ASCII;
 
@@ -28,7 +28,7 @@ const COMMAND_NAMES = [...OTHER_COMMANDS, ...OWN_OPERATION.keys()];
 const COMMAND_CODES = ByteIndex.of(COMMAND_NAMES.map((name) => [name, OWN_OPERATION.get(name) ?? OP.COMMAND]));
 
 const ANY_HEAD = new RegExp(
-  String.raw`^(?:(${STAMP})[ \t]{0,16}|\t\t {0,8}|[ \t]{8,40})(\d{1,15}) (${COMMAND_NAMES.join("|")})(?:\t| {1,12}|(?=\r?\n|$))`,
+  String.raw`^(?:(${STAMP})(?:${GAP}|\t){0,16}|\t\t${GAP}{0,8}|(?:${GAP}|\t){8,40})(\d{1,15})${GAP}(${COMMAND_NAMES.join("|")})(?:\t|${GAP}{1,12}|(?=\r?\n|$))`,
 );
 const LONGEST_HEAD = 100;
 

@@ -96,6 +96,7 @@ const SECRET_WORD =
 const STATEMENT_START =
   /(?<=,QUERY,[^']{0,200}'|\bQuery(?: \(0x\w{1,16}\))?: '?|\bStatement: |\bthread id .{1,400}\n)(?=[^\s'])/;
 const MOST_OPENINGS = 32;
+const FURTHER_REACH = 64 * 1024;
 
 /**
  * Masks secrets in text that may quote a statement or begin inside one: error messages, and lines that were not
@@ -110,7 +111,10 @@ export function redactProse(text: string): string {
       ranges.push([index, text.length]);
       break;
     }
-    for (const [start, end] of secretRanges(text.slice(index))) ranges.push([index + start, index + end]);
+    // The first reading goes to the end. In the others, a secret that reaches the edge takes all the rest.
+    const reach = count === 0 ? text.length : FURTHER_REACH;
+    for (const [start, end] of secretRanges(text.slice(index, index + reach)))
+      ranges.push([index + start, end >= reach ? text.length : index + end]);
   }
   return replaceRanges(text, ranges, MASK);
 }

@@ -1,5 +1,5 @@
 import { NEED_MORE, nextLine, rawText } from "../lines.js";
-import { unwrapCri } from "./cri.js";
+import { unwrapCri, unwrapPrinted } from "./container.js";
 import type { Entry, ReadingHints, Unwrap } from "./entry.js";
 import { unwrapJson } from "./json.js";
 import { unwrapSyslog } from "./syslog.js";
@@ -8,6 +8,7 @@ import { startsRow, unwrapEscapedRow, unwrapQuotedRow } from "./table.js";
 export const WRAPPERS = {
   cri: unwrapCri,
   json: unwrapJson,
+  printed: unwrapPrinted,
   syslog: unwrapSyslog,
   "escaped-table": unwrapEscapedRow,
   "quoted-table": unwrapQuotedRow,
@@ -50,7 +51,9 @@ function* pieces(bytes: Buffer, final: boolean, wrapper: Wrapper, hints: Reading
     } else if (entry === undefined && line !== "") {
       // It goes on as it is, to be stored as unparsed if it is no record. journalctl indents a message's further lines.
       const indented = wrapper === "syslog" && line.startsWith(" ".repeat(Math.max(indent, 1)));
-      const { origin, channel, mayBeForeign } = indented ? (previous ?? {}) : ({} as Partial<Entry>);
+      const { origin, channel, mayBeForeign } = indented
+        ? (previous ?? { mayBeForeign: true })
+        : ({} as Partial<Entry>);
       yield { text: indented ? line.slice(indent) : line, origin, channel, mayBeForeign, start, end };
     }
     start = end;

@@ -2,7 +2,8 @@ import type { LogKind } from "../../model/record.js";
 import { AUDIT_IDS, AUDIT_STAMP } from "../audit/fields.js";
 import { isHeaderLine, kindOfLine, type LineKind } from "../line-kind.js";
 import { asPlainAuditRecord } from "./audit-dialects.js";
-import type { Entry, ReadingHints } from "./entry.js";
+import type { Located } from "./entries.js";
+import type { ReadingHints } from "./entry.js";
 
 const LONGEST_SPLIT_NAME = 512;
 
@@ -12,6 +13,11 @@ const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
   error: { opens: /\] (?:Access denied for user|Aborted connection \d+ to db:) '/, closes: /'@'[^'\s]*'|' host: '/ },
   general: { opens: /\d Connect\s/, closes: /@\S* (?:as .*)?on\b|'@'[^'\s]*'/ },
 };
+
+/** What a sorter remembers of each channel that has had a line of ours. */
+export type Channels = [key: string, channel: Channel][];
+
+const MOST_CHANNELS = 4000;
 
 interface Channel {
   log: LogKind;
@@ -31,20 +37,40 @@ export interface Sorted {
 
 /** Says which log each entry of a file belongs to, where one file can hold several, and other programs' lines too. */
 export class Sorter {
-  private readonly channels = new Map<string, Channel>();
+  private readonly channels: Map<string, Channel>;
+  private readonly changes: { at: number; key: string; channel: Channel }[] | undefined;
 
+  /** With `saved`, it goes on from there and can be saved again. */
   constructor(
     private readonly hints: ReadingHints,
     private readonly possible: readonly LogKind[],
-  ) {}
+    private readonly saved?: Channels,
+  ) {
+    this.channels = new Map(saved);
+    this.changes = saved && [];
+  }
+
+  /** What it knew before the entries from an offset on. */
+  saveBefore(offset: number): Channels {
+    const channels = new Map(this.saved);
+    for (const { at, key, channel } of this.changes ?? []) if (at < offset) channels.set(key, channel);
+    return [...channels].slice(-MOST_CHANNELS);
+  }
 
   /** Returns undefined for another program's line. */
-  sort(entry: Entry): Sorted | undefined {
+  sort(entry: Located): Sorted | undefined {
     const key = `${entry.origin} ${entry.channel}`;
     const channel = this.channels.get(key);
     const opening = entry.text.slice(0, 1024);
+    const remember = (changed: Channel) => {
+      this.channels.set(key, changed);
+      this.changes?.push({ at: entry.start, key, channel: changed });
+    };
     if (channel && channel.nameLeft > 0) {
-      channel.nameLeft = NAMES[channel.log].closes.test(opening) ? 0 : channel.nameLeft - opening.length - 1;
+      remember({
+        ...channel,
+        nameLeft: NAMES[channel.log].closes.test(opening) ? 0 : channel.nameLeft - opening.length - 1,
+      });
       return { log: channel.log, text: entry.text };
     }
 
@@ -65,7 +91,7 @@ export class Sorter {
       const { opens, closes } = NAMES[log];
       const named = opens.test(text.slice(0, 128));
       const whole = log === "audit" ? text.slice(0, 1024).search(AUDIT_IDS) > 0 : closes.test(opening);
-      this.channels.set(key, {
+      remember({
         log,
         nameLeft: named && !whole ? LONGEST_SPLIT_NAME : 0,
         lastNamed: named ? log : channel?.lastNamed,

@@ -11,6 +11,7 @@ const RFC_3164 = new RegExp(
 const RFC_5424 =
   /^<\d{1,3}>1 (\S{1,40}) (\S{1,255}) (\S{1,48}) \S{1,128} \S{1,32} (?:-|(?:\[(?:[^\]\\]|\\.){1,4096}\]){1,32})(?: (?:\xef\xbb\xbf)?|$)/;
 const ANY_PROGRAM = new RegExp(String.raw`^(?:<\d{1,3}>)?${YEARLESS} `);
+const IS_YEARLESS = new RegExp(`^${YEARLESS}$`);
 const JOURNAL_REMARK = /^-- .* --$/;
 const CONTROLS: Record<string, string> = { "#011": "\t", "#012": "\n", "#015": "\r" };
 
@@ -20,7 +21,7 @@ function dayInYear(stamp: string, year: number): number {
 }
 
 function withYear(stamp: string, { yearFrom = 0 }: ReadingHints): string {
-  if (/^\d/.test(stamp)) return stamp;
+  if (!IS_YEARLESS.test(stamp)) return stamp;
   const year = new Date(yearFrom).getUTCFullYear();
   const day = dayInYear(stamp, dayInYear(stamp, year) >= yearFrom ? year : year + 1);
   return `${new Date(day).toISOString().slice(0, 10)} ${stamp.split(/ +/)[2]}`;

@@ -1,6 +1,6 @@
 import type { LogFormat } from "../formats.js";
 import { entriesOf, type Located, type Wrapper } from "./entries.js";
-import { Sorter } from "./sorter.js";
+import { type Channels, Sorter } from "./sorter.js";
 
 export interface Placed {
   entry: Located;
@@ -8,6 +8,13 @@ export interface Placed {
   followsJump: boolean;
   /** How far into the entry's bytes a position lies. */
   within: number;
+}
+
+/** What the lines before some bytes, which are no longer at hand, say of them. */
+export interface EarlierLines {
+  /** Lines before the first are missing from the file that this one was collected from. */
+  followsJump?: boolean;
+  channels?: Channels;
 }
 
 /** The offsets that a collector gives are of a line's start or of its end; and it may have dropped a `\r`. */
@@ -24,9 +31,12 @@ export class Unwrapped {
   private readonly plainStarts: number[] = [];
   private readonly placed: Placed[] = [];
 
-  /** `followsJump` is that of the first entry, whose predecessor is no longer at hand. */
-  constructor(bytes: Buffer, final: boolean, format: LogFormat & { wrapper: Wrapper }, followsJump: boolean) {
-    const sorter = new Sorter(format, format.possibleLogs ?? [format.log]);
+  readonly sorter: Sorter;
+
+  constructor(bytes: Buffer, final: boolean, format: LogFormat & { wrapper: Wrapper }, before: EarlierLines) {
+    const { followsJump = false, channels = [] } = before;
+    const sorter = new Sorter(format, format.possibleLogs ?? [format.log], channels);
+    this.sorter = sorter;
     const lines: string[] = [];
     let size = 0;
     for (const entry of entriesOf(bytes, final, format.wrapper, format)) {

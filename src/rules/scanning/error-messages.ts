@@ -48,6 +48,7 @@ export function kindOfMessage({ text, operation }: LogRecord): LifecycleKind | P
   // MySQL 8 puts a code and a subsystem before the message, and Aurora a place in its source after it.
   const line = (text.slice(0, 1024).split("\n")[0] ?? "")
     .trimEnd()
+    .replaceAll("\u00a0", " ")
     .replace(/^\[MY-\d+\] \[\w+\] | \(\w+\.cc:\d+\)$/g, "");
   const fromPlugin = line.startsWith(PLUGIN_PREFIX);
   const message = fromPlugin ? line.slice(PLUGIN_PREFIX.length) : line;

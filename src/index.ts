@@ -10,6 +10,8 @@ export type { WatchedServer, WatchOptions } from "./pipeline/watch/options.js";
 export type { CoverageRow, FindingRow, MaintenanceRow, TransactionRow } from "./reading/answers.js";
 export type { Rows } from "./reading/results.js";
 export type { Scope } from "./reading/scope.js";
+export type { SessionStep } from "./reading/session.js";
 export { describeRules, type RuleRow } from "./rules/rule-book.js";
+export type { CustomRule, RuleOptions } from "./rules/settings.js";
 export type { Route } from "./sinks/alerts/alert.js";
 export { type Note, Store } from "./store.js";

@@ -19,6 +19,7 @@ import {
 } from "./reading/answers.js";
 import { allObjects, type Rows } from "./reading/results.js";
 import { type Scope, serversIn } from "./reading/scope.js";
+import { readSession, type SessionStep } from "./reading/session.js";
 import { runQuery } from "./reading/user-query.js";
 import type { Engine, SharedEngine } from "./sinks/clickhouse/engine.js";
 import { openEngine } from "./sinks/clickhouse/open-engine.js";
@@ -89,6 +90,11 @@ export class Store {
 
   async transactions(scope: Scope = {}): Promise<TransactionRow[]> {
     return readTransactions(await this.shared(), scope);
+  }
+
+  /** One connection's statements in order, with the pauses between them. */
+  async session(connection: number, scope: Scope = {}): Promise<SessionStep[]> {
+    return readSession(await this.shared(), connection, scope);
   }
 
   async maintenance(scope: Scope = {}): Promise<MaintenanceRow[]> {

@@ -34,6 +34,7 @@ export interface Flags {
   note?: string;
   by?: string;
   for?: number;
+  connection?: number;
 }
 
 function seconds(text: string): number {
@@ -64,7 +65,14 @@ function year(text: string): number {
   return Number(text);
 }
 
+function connectionId(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError("Give a connection id, which is a whole number.");
+  return Number(text);
+}
+
 export const FLAGS = {
+  connection: () =>
+    new Option("--connection <id>", "print this session's statements instead, with its pauses").argParser(connectionId),
   serverPattern: () =>
     new Option("--server-pattern <regex>", "name each file's server by the first group that this matches in its path")
       .argParser(pattern)

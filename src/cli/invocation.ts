@@ -3,6 +3,7 @@ import { join } from "node:path";
 import type { Zone } from "luxon";
 import { isAtLeast, type Severity } from "../model/answers.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
+import type { IngestOptions } from "../pipeline/options.js";
 import type { Scope } from "../reading/scope.js";
 import { Store } from "../store.js";
 import type { Config } from "./config/read-config.js";
@@ -11,7 +12,7 @@ import type { Flags } from "./flags.js";
 import { periodOf } from "./period.js";
 
 /** A command's flags over its config file's settings, checked. */
-export interface Invocation extends Flags {
+export interface Invocation extends Flags, Pick<IngestOptions, "rules" | "customRules"> {
   zone: Zone;
   scope: Scope;
   zones: Record<string, string | undefined>;
@@ -24,7 +25,16 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
   const merged = { ...config?.flags, ...flags };
   const zone = zoneNamed(merged.tz ?? machineZone());
   const zones = Object.fromEntries((config?.servers ?? []).map(({ name, tz }) => [name, tz]));
-  return { ...merged, zone, zones, configFile: config, scope: { server: merged.server, ...periodOf(merged, zone) } };
+  const customRules = config?.customRules.map(({ samples: _, ...rule }) => rule);
+  return {
+    ...merged,
+    rules: config?.rules,
+    customRules,
+    zone,
+    zones,
+    configFile: config,
+    scope: { server: merged.server, ...periodOf(merged, zone) },
+  };
 }
 
 export async function withStore(flags: Pick<Flags, "store">, work: (store: Store) => Promise<void>): Promise<void> {

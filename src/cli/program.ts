@@ -106,8 +106,9 @@ function defineAnswers(program: Command): void {
     program,
     "transactions",
     "list the transactions that stayed open past the floor",
-    reading(),
+    [...reading(), FLAGS.connection()],
     "transactions --from 24h",
+    "transactions --connection 5 --server db1",
   ).action(async (flags: Flags) => (await answers()).transactions(flags));
 
   define(
@@ -141,7 +142,7 @@ function defineSetUp(program: Command): void {
     "maintenance add --server db1 --for 2h --note 'Upgrade to 11.4'",
   ).action(async (_: Flags, command: Command) => (await silences()).addMaintenance(flagsOf(command)));
 
-  define(
+  const rules = define(
     program,
     "rules [id]",
     "print the rule book",
@@ -149,6 +150,16 @@ function defineSetUp(program: Command): void {
     "rules",
     "rules audit-stopped --format json",
   ).action(async (id: string | undefined, flags: Flags) => (await import("./commands/rules.js")).rules(id, flags));
+
+  define(
+    rules,
+    "test [file]",
+    "run the custom rules of a config file on their samples",
+    [FLAGS.format()],
+    "rules test /etc/dbwitness/config.yaml",
+  ).action(async (file: string | undefined, _: Flags, command: Command) =>
+    (await import("./commands/rules.js")).testRules(file, flagsOf(command)),
+  );
 
   const config = program.command("config").description("work with the config file");
   define(
@@ -173,7 +184,7 @@ export function buildProgram(): Command {
     .version(version)
     .exitOverride()
     .showHelpAfterError("Add --help to see the usage.")
-    .addHelpText("after", `${overview}\n\nExit codes: 0 success, 1 a failed check (--fail-on), 2 an error.`);
+    .addHelpText("after", `${overview}\n\nExit codes: 0 success, 1 a failed check (such as --fail-on), 2 an error.`);
   defineReadingOfLogs(program);
   defineAnswers(program);
   defineSetUp(program);

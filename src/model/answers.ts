@@ -1,3 +1,4 @@
+import { isTableEvent, OP } from "./operation.js";
 import type { LogKind, LogRecord } from "./record.js";
 import type { Span } from "./time.js";
 
@@ -19,7 +20,9 @@ export interface Evidence {
 
 const LONGEST_EVIDENCE = 2000;
 
-export function evidenceOf({ time, log, file, offset, text, operation }: LogRecord): Evidence {
+export function evidenceOf(record: LogRecord): Evidence {
+  const { time, log, file, offset, text, operation } = record;
+  if (isTableEvent(OP[operation])) return { time, log, file, offset, text: `${operation} ${record.database}.${text}` };
   const cut = text.length > LONGEST_EVIDENCE ? `${[...text.slice(0, LONGEST_EVIDENCE)].slice(0, -1).join("")}…` : text;
   return { time, log, file, offset, text: cut || operation };
 }
@@ -37,6 +40,9 @@ export interface Finding {
   host: string;
   connectionId: number | null;
   summary: string;
+  /** How many events it stands for. */
+  count: number;
+  remedy: string;
   evidence: Evidence[];
   controls: string[];
 }

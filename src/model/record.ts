@@ -1,6 +1,7 @@
 import type { Operation } from "./operation.js";
 
-export const LOG_KINDS = ["audit", "error", "general"] as const;
+/** `innodb` is saved output of SHOW ENGINE INNODB STATUS. */
+export const LOG_KINDS = ["audit", "error", "general", "innodb"] as const;
 export type LogKind = (typeof LOG_KINDS)[number];
 
 export type StatementClass = "DML" | "DDL" | "DCL" | "TCL" | "ADMIN" | "OTHER" | "";
@@ -21,6 +22,8 @@ export const FLAG = {
   cut: 32,
   /** Lines before it are missing from the file that it was collected from. */
   "after-loss": 64,
+  /** A login over TCP without TLS, or with TLS below 1.2. Only some audit formats can tell. */
+  insecure: 128,
 } as const;
 
 export function flagNames(flags: number): string[] {
@@ -32,6 +35,8 @@ export interface Client {
   serverHost: string;
   user: string;
   host: string;
+  /** The audit record gave a port, so its format would also give the TLS version. */
+  overTcp?: boolean;
 }
 
 /** What all statements that differ only in their literals have in common. */

@@ -36,3 +36,7 @@ export function parseDuration(text: string): number | undefined {
   const [, amount, unit = ""] = /^(\d{1,9}(?:\.\d+)?) ?(s|min|m|h|d|w|)$/.exec(text.trim()) ?? [];
   return amount === undefined ? undefined : Number(amount) * (UNITS[unit] ?? SECOND);
 }
+
+export function floorTo(time: number, unit: number): number {
+  return Math.floor(time / unit) * unit;
+}

@@ -7,3 +7,12 @@ export function countOf(count: number, noun: string): string {
 export function accountOf({ user, host }: { user: string; host: string }): string {
   return host ? `${user}@${host}` : user;
 }
+
+const MOST_LISTED = 4;
+
+/** The distinct names among some, the first few in full. */
+export function listOf(names: Iterable<string>): string {
+  const distinct = [...new Set(names)];
+  const rest = distinct.length - MOST_LISTED;
+  return distinct.slice(0, MOST_LISTED).join(", ") + (rest > 0 ? ` and ${rest.toLocaleString("en-US")} more` : "");
+}

@@ -49,6 +49,11 @@ export abstract class Parser {
     return this.timeAssumed ? FLAG["time-assumed"] : 0;
   }
 
+  /** The time of a stamp that tells of the past, and so leaves `time` where it is. */
+  protected timeBefore(stamp: string): number {
+    return timeOfStamp(stamp, this.clock, 0) || this.time;
+  }
+
   /** Moves the time to a stamp's. Returns false if no such time exists. */
   protected readStamp(stamp: string): boolean {
     if (stamp === this.stamp) return true;

@@ -4,6 +4,7 @@ import { ASCII } from "./ascii.js";
 import { AUDIT_IDS } from "./audit/fields.js";
 import { decodeRaw } from "./decode.js";
 import type { LogFormat } from "./formats.js";
+import { MONITOR_TITLE } from "./innodb/status-parser.js";
 import { isHeaderLine, kindOfLine } from "./line-kind.js";
 import { redactProse } from "./redaction/secrets.js";
 import { entriesOf, WRAPPERS, type Wrapper } from "./wrappers/entries.js";
@@ -43,6 +44,11 @@ function wrapperOf(head: string, hints: ReadingHints): Wrapper {
   return "lines";
 }
 
+function statusOutput({ 0: title, 1: firstStamp, index }: RegExpExecArray): RecognisedLog {
+  const unknown = { serverHost: undefined, sourceStart: undefined };
+  return { log: "innodb", wrapper: "none", firstStamp, headLength: index + title.length, ...unknown };
+}
+
 /** Why a file is no log of ours: its first line, and what would settle it if something would. */
 export function describeHead(head: Buffer): string {
   const line =
@@ -72,6 +78,7 @@ export class Survey {
   private possibleLogs: readonly LogKind[] = LOG_KINDS;
   private converts: boolean;
   private sawHeader = false;
+  private readonly monitorTitle: RegExpExecArray | null;
 
   constructor(
     head: Buffer,
@@ -80,6 +87,7 @@ export class Survey {
     const text = head.toString("latin1");
     this.wrapper = wrapperOf(text, hints);
     this.sorter = new Sorter(hints, this.possibleLogs);
+    this.monitorTitle = MONITOR_TITLE.exec(text.slice(0, 65_536));
     this.converts = /^[^\n]*\r\n/.test(text);
     // A binary log can quote anything, and the slow log has the general log's header.
     const firstLines = text.split("\n", 5);
@@ -109,7 +117,7 @@ export class Survey {
       const known = this.found.get(key);
       if (known && !final) known.lines++;
       if (known?.firstStamp !== undefined) continue;
-      if (!known && this.found.size >= LOG_KINDS.length * MOST_ORIGINS)
+      if (!known && this.found.size >= 3 * MOST_ORIGINS)
         throw new UserError(`A file has the logs of more than ${MOST_ORIGINS} machines. Split it by host.`);
       const { log, stamp, serverHost } = kind;
       const place = { origin: entry.origin, sourceStart: entry.sourceOffset, headLength: this.surveyed + entry.end };
@@ -123,7 +131,7 @@ export class Survey {
       });
     }
     if (!final) this.surveyed += end;
-    const [first, ...others] = this.logs;
+    const [first, ...others] = this.found.size > 0 ? this.logs : [];
     if (!final && first?.firstStamp !== undefined && others.length === 0)
       this.isSettled = this.possibleLogs.length === 1 || (this.wrapper === "lines" && first.log === "general");
   }
@@ -134,6 +142,8 @@ export class Survey {
 
   get logs(): RecognisedLog[] {
     const all = [...this.found.values()];
+    // The monitor can also write into the error log, which then has records of its own.
+    if (all.length === 0 && this.monitorTitle && !this.isSettled) return [statusOutput(this.monitorTitle)];
     const isReal = ({ log, lines }: (typeof all)[number], at: number) =>
       at === 0 || this.wrapper !== "lines" || (log === "general" ? this.sawHeader : lines >= FEWEST_MIXED_IN);
     const real = all.filter(isReal);

@@ -2,7 +2,7 @@ import { NO_NOTICES, type Notices } from "../model/notices.js";
 import { DAY, SECOND } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
-import { DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
+import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
 import type { FormatOptions } from "./examine.js";
 
 export interface ParseOptions extends FormatOptions {
@@ -24,6 +24,10 @@ export interface IngestOptions extends ParseOptions {
   longTransaction?: number;
   /** Seconds from which a transaction is stored. The store remembers it for each server. */
   transactionFloor?: number;
+  /** Thresholds and exceptions, by rule. They replace those that the store remembers for the server. */
+  rules?: RuleSettings["rules"];
+  /** The user's own rules. They too replace those that the store remembers. */
+  customRules?: CustomRule[];
   onProgress?(bytesRead: number, bytesInAll: number): void;
 }
 
@@ -53,7 +57,7 @@ export function zoneFor(server: string, options: ParseOptions, stored?: string):
 }
 
 export function settingsFor(
-  { longTransaction, transactionFloor }: IngestOptions,
+  { longTransaction, transactionFloor, rules, customRules }: IngestOptions,
   stored = DEFAULT_SETTINGS,
 ): RuleSettings {
   const setting = (seconds: number | undefined, otherwise: number) => {
@@ -61,7 +65,12 @@ export function settingsFor(
       throw new UserError(`${seconds} is not a number of seconds.`);
     return seconds === undefined ? otherwise : seconds * SECOND;
   };
+  // As they will come back from the store, so that the two can be compared.
+  const asStored = <Value>(value: Value): Value => JSON.parse(JSON.stringify(value));
   return {
+    edition: DEFAULT_SETTINGS.edition,
+    rules: asStored(rules ?? stored.rules),
+    customRules: asStored(customRules ?? stored.customRules),
     longTransaction: setting(longTransaction, stored.longTransaction),
     transactionFloor: setting(transactionFloor, stored.transactionFloor),
   };

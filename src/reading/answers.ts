@@ -22,6 +22,9 @@ export interface FindingRow {
   summary: string;
   evidence: { time: string; log: LogKind; file: string; offset: number; text: string }[];
   controls: string[];
+  /** How many events it stands for. */
+  count: number;
+  remedy: string;
   /** When, by whom and why it was last acknowledged. */
   acknowledged: string | null;
   acknowledged_by: string;

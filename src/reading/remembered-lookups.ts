@@ -1,12 +1,16 @@
 import type { LogKind, Place } from "../model/record.js";
-import { type Span, STAMP_SLACK } from "../model/time.js";
-import type { Lookups, SessionWindow } from "../rules/history.js";
+import { DAY, floorTo, MINUTE, SECOND, type Span, STAMP_SLACK } from "../model/time.js";
+import type { Filter } from "../rules/activity/filter.js";
+import type { EventKind, Lookups, SessionWindow } from "../rules/history.js";
+import { BEAT } from "./comparing-logs.js";
 
 interface Memory {
   /** No record after this time bears on the answer. */
   dependsUntil: number;
   answer: unknown;
 }
+
+const timeOf = ({ time }: { time: number }) => time;
 
 /** Keeps answers from one review to the next, so that a review of months asks the store only about what has changed. */
 export class RememberedLookups implements Lookups {
@@ -56,7 +60,79 @@ export class RememberedLookups implements Lookups {
   }
 
   sessionRecords(windows: readonly SessionWindow[], limit: number) {
-    return this.lookups.sessionRecords(windows, limit);
+    const end = windows.reduce((latest, window) => Math.max(latest, window.end), 0);
+    return this.remember(
+      ["sessions", windows, limit],
+      () => this.lookups.sessionRecords(windows, limit),
+      () => end,
+    );
+  }
+
+  daysWithRecords(span: Span) {
+    return this.lookups.daysWithRecords(span);
+  }
+
+  tallies(filters: readonly Filter[], span: Span) {
+    // A review goes from day to day, and the next will ask again only of the last two.
+    for (const [key, { dependsUntil }] of this.current)
+      if (key.startsWith('["growing"') && dependsUntil < span.start - DAY) this.current.delete(key);
+    return this.extend(
+      ["tallies", filters],
+      span,
+      MINUTE,
+      (part) => this.lookups.tallies(filters, part),
+      ({ first }) => first.time,
+    );
+  }
+
+  firstLogin(users: readonly string[], hosts: readonly string[], span: Span) {
+    return this.remember(
+      ["login", users, hosts, span],
+      () => this.lookups.firstLogin(users, hosts, span),
+      () => span.end,
+    );
+  }
+
+  statementBefore({ time, fileId, offset }: Place) {
+    return this.remember(
+      ["before", time, fileId, offset],
+      () => this.lookups.statementBefore({ time, fileId, offset }),
+      () => time,
+    );
+  }
+
+  begunTransactions(span: Span) {
+    return this.remember(
+      ["begun", span],
+      () => this.lookups.begunTransactions(span),
+      () => span.end,
+    );
+  }
+
+  auditedEvents(span: Span) {
+    const ask = (part: Span) => this.lookups.auditedEvents(part);
+    return this.extend(["events"], span, SECOND, ask, timeOf, ({ kind, user }) => `${kind} ${user}`);
+  }
+
+  auditedSessions(connectionIds: readonly number[], span: Span) {
+    const ask = (part: Span) => this.lookups.auditedSessions(connectionIds, part);
+    return this.extend(["users", connectionIds], span, SECOND, ask, timeOf, ({ connectionId }) => connectionId);
+  }
+
+  imbalances(kinds: readonly EventKind[], span: Span) {
+    return this.extend(["imbalances", kinds], span, MINUTE, (part) => this.lookups.imbalances(kinds, part), timeOf);
+  }
+
+  sessionEnds(connectionIds: readonly number[], span: Span) {
+    return this.remember(
+      ["ends", connectionIds, span],
+      () => this.lookups.sessionEnds(connectionIds, span),
+      () => span.end,
+    );
+  }
+
+  beats(span: Span) {
+    return this.extend(["beats"], span, BEAT, (part) => this.lookups.beats(part), timeOf);
   }
 
   /** This one reads every record of its span, so when the log has only grown it goes on from the last span found. */
@@ -71,6 +147,30 @@ export class RememberedLookups implements Lookups {
       return [...known.slice(0, -1), { start: last.start, end: continued?.end ?? last.end }, ...added];
     };
     return this.remember(key, ask, () => span.end);
+  }
+
+  /** For rows that each sum up one `step` of time: asks only of the steps that have changed. With `keyOf`, a key's first row stands. */
+  private async extend<Row>(
+    question: unknown[],
+    span: Span,
+    step: number,
+    ask: (part: Span) => Promise<Row[]>,
+    timeOfRow: (row: Row) => number,
+    keyOf?: (row: Row) => unknown,
+  ): Promise<Row[]> {
+    const key = JSON.stringify(["growing", ...question, span.start]);
+    const known = this.current.get(key) ?? this.earlier.get(key);
+    const changed = this.current.has(key) ? Number.POSITIVE_INFINITY : this.changedFrom;
+    const holdsUntil = Math.min(changed, known?.dependsUntil ?? Number.NEGATIVE_INFINITY, span.end);
+    let rows = (known?.answer ?? []) as Row[];
+    if (holdsUntil < span.end || known?.dependsUntil !== span.end || changed === span.end) {
+      const from = Math.max(floorTo(holdsUntil, step), span.start);
+      const kept = from > span.start ? rows.filter((row) => timeOfRow(row) < from) : [];
+      const taken = new Set(keyOf && kept.map(keyOf));
+      rows = kept.concat((await ask({ start: from, end: span.end })).filter((row) => !taken.has(keyOf?.(row))));
+    }
+    this.current.set(key, { dependsUntil: span.end, answer: rows });
+    return rows;
   }
 
   private async remember<Answer>(

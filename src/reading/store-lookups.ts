@@ -1,10 +1,11 @@
-import { comparePlaces, FLAG, type LogKind, type LogRecord, type Place } from "../model/record.js";
-import { MINUTE, type Span } from "../model/time.js";
-import type { Lookups, SessionWindow } from "../rules/history.js";
+import { comparePlaces, type LogKind, type LogRecord, type Place } from "../model/record.js";
+import { DAY, HOUR, MINUTE, type Span } from "../model/time.js";
+import type { Filter } from "../rules/activity/filter.js";
+import type { Beat, EventKind, Imbalance, Lookups, SessionEnd, SessionWindow, UserEvents } from "../rules/history.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
-import { finite, IN_SPAN, RECORD, recordOf, SERVER_EVENTS, selectRecords } from "./stored-records.js";
-
-const DATED_EVENTS = `${SERVER_EVENTS} AND ${IN_SPAN} AND operation != 'UNPARSED' AND bitAnd(flags, ${FLAG["time-assumed"]}) = 0`;
+import { AUDITED_EVENTS, AUDITED_SESSIONS, BEATS, IMBALANCES, SESSION_ENDS } from "./comparing-logs.js";
+import { DATED_EVENTS, finite, IN_SPAN, RECORD, recordOf, selectRecords } from "./stored-records.js";
+import { selectTallies } from "./tallies.js";
 
 /** `EXECUTE s` is followed by an Execute record of the statement itself. */
 const GENERAL_STATEMENTS = `${DATED_EVENTS} AND log = 'general'
@@ -49,6 +50,20 @@ const SESSION_RECORDS = `
   WHERE toUnixTimestamp64Milli(time) BETWEEN opens AND closes
   ORDER BY time, file_id, offset
   LIMIT {limit:UInt32} BY slot, log, multiIf(operation IN ('READ', 'WRITE'), 0, class = 'DML' AND retcode <= 0, 1, 2)`;
+
+// In the general log a login that fails begins like one that works.
+const FIRST_LOGIN = `${DATED_EVENTS} AND operation = 'CONNECT' AND user IN {users:Array(String)} AND host IN {hosts:Array(String)}
+  AND (log = 'audit' ? retcode = 0 : connection_id IN (SELECT connection_id FROM ${DATED_EVENTS} AND log = 'general' AND operation IN ('QUERY', 'QUIT')))
+  ORDER BY time, connection_id, log LIMIT 1`;
+
+const BEGUN_TRANSACTIONS = `
+  SELECT connectionId, last AS time FROM (
+    SELECT connection_id AS connectionId, max(toUnixTimestamp64Milli(time)) AS last, argMax(verb, (time, log, file_id, offset)) AS word
+    FROM ${DATED_EVENTS} AND log IN ('audit', 'general') AND (verb IN ('BEGIN', 'START', 'COMMIT', 'ROLLBACK') OR operation IN ('DISCONNECT', 'QUIT'))
+    GROUP BY connection_id)
+  WHERE word IN ('BEGIN', 'START') ORDER BY last, connectionId LIMIT 100`;
+
+const IDS_PER_QUERY = 5000;
 
 /** Answers the rules' questions from the store. */
 export class StoreLookups implements Lookups {
@@ -109,6 +124,64 @@ export class StoreLookups implements Lookups {
     const records = windows.map((): LogRecord[] => []);
     for (const { slot, record } of rows) records[slot - 1]?.push(recordOf(record));
     return records.map((list) => list.sort(comparePlaces));
+  }
+
+  async daysWithRecords(span: Span): Promise<number[]> {
+    const sql = `SELECT DISTINCT intDiv(toUnixTimestamp64Milli(time), ${DAY}) * ${DAY} AS day FROM event_rows
+      WHERE server = {server:String} AND ${IN_SPAN} ORDER BY day`;
+    return (await this.reader.rows<{ day: number }>(sql, this.within(span))).map(({ day }) => day);
+  }
+
+  tallies(filters: readonly Filter[], span: Span) {
+    return selectTallies(this.reader, filters, this.within(span));
+  }
+
+  async firstLogin(users: readonly string[], hosts: readonly string[], span: Span) {
+    return (await selectRecords(this.reader, FIRST_LOGIN, { ...this.within(span), users, hosts }))[0];
+  }
+
+  async statementBefore({ time, fileId, offset }: Place) {
+    const earlier = `AND operation = 'QUERY' AND (file_id, offset) < (${fileId}, ${offset})`;
+    return (await this.edgeRecord("audit", { start: time - HOUR, end: time }, "DESC", earlier))[0];
+  }
+
+  begunTransactions(span: Span) {
+    return this.reader.rows<{ connectionId: number; time: number }>(BEGUN_TRANSACTIONS, this.within(span));
+  }
+
+  auditedEvents(span: Span) {
+    return this.reader.rows<UserEvents>(AUDITED_EVENTS, this.within(span));
+  }
+
+  auditedSessions(connectionIds: readonly number[], span: Span) {
+    return this.ofConnections<{ connectionId: number; user: string; time: number }>(
+      AUDITED_SESSIONS,
+      connectionIds,
+      span,
+    );
+  }
+
+  imbalances(kinds: readonly EventKind[], span: Span) {
+    return this.reader.rows<Imbalance>(IMBALANCES, { ...this.within(span), kinds });
+  }
+
+  sessionEnds(connectionIds: readonly number[], span: Span) {
+    return this.ofConnections<SessionEnd>(SESSION_ENDS, connectionIds, span);
+  }
+
+  async beats(span: Span): Promise<Beat[]> {
+    type Row = Omit<Beat, "unaudited"> & { unaudited: [string, EventKind, number, number, number][] };
+    return (await this.reader.rows<Row>(BEATS, this.within(span))).map(({ unaudited, ...beat }) => ({
+      ...beat,
+      unaudited: unaudited.map(([user, kind, time, last, count]) => ({ user, kind, time, last, count })),
+    }));
+  }
+
+  private async ofConnections<Row>(sql: string, ids: readonly number[], span: Span): Promise<Row[]> {
+    const parts: Row[][] = [];
+    for (let at = 0; at < ids.length; at += IDS_PER_QUERY)
+      parts.push(await this.reader.rows<Row>(sql, { ...this.within(span), ids: ids.slice(at, at + IDS_PER_QUERY) }));
+    return parts.flat();
   }
 
   private edgeRecord(log: LogKind, span: Span, direction: "ASC" | "DESC", condition = ""): Promise<LogRecord[]> {

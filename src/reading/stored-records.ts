@@ -1,4 +1,4 @@
-import type { LogRecord, Place } from "../model/record.js";
+import { FLAG, type LogRecord, type Place } from "../model/record.js";
 import type { Span } from "../model/time.js";
 import { holdsSeveral } from "../parsers/sql/shape.js";
 import type { StreamKey } from "../sinks/checkpoints.js";
@@ -17,6 +17,9 @@ export function timeParameter(name: string): string {
 
 export const SERVER_EVENTS = "event_rows FINAL WHERE NOT retracted AND server = {server:String}";
 export const IN_SPAN = `time BETWEEN ${timeParameter("start")} AND ${timeParameter("end")}`;
+
+export const DATED = `operation != 'UNPARSED' AND bitAnd(flags, ${FLAG["time-assumed"]}) = 0`;
+export const DATED_EVENTS = `${SERVER_EVENTS} AND ${IN_SPAN} AND ${DATED}`;
 
 /** Selects a row of `event_rows` as one value that `recordOf` reads. */
 export const RECORD = `(log, toUnixTimestamp64Milli(time), file_id, offset, file, operation, server_host, user, host, connection_id,

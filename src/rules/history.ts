@@ -1,5 +1,6 @@
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Span } from "../model/time.js";
+import type { Filter, Tally } from "./activity/filter.js";
 import type { Sightings } from "./signal.js";
 
 /** A part of a log that was gone, or may have been, before it was read. Its span lies between two records that we have. */
@@ -24,6 +25,44 @@ export interface SessionWindow extends Span {
   connectionId: number;
 }
 
+/**
+ * What the plugins can be set to audit. `other` is a statement that they audit only if they audit all, and `unsure`
+ * one whose class differs between their releases.
+ */
+export const EVENT_KINDS = ["login", "table", "read", "write", "ddl", "dcl", "other", "unsure"] as const;
+export type EventKind = (typeof EVENT_KINDS)[number];
+
+export interface UserEvents {
+  user: string;
+  kind: EventKind;
+  /** Of the first. */
+  time: number;
+}
+
+/** A minute in which the general and the audit log have different numbers of a connection's statements with one verb. */
+export interface Imbalance extends UserEvents {
+  connectionId: number;
+  verb: string;
+  /** How many more the general log has, for each second in which they differ. */
+  seconds: [time: number, surplus: number][];
+}
+
+/** Where a connection's last general-log record leaves it. */
+export interface SessionEnd {
+  connectionId: number;
+  time: number;
+  verb: string;
+  /** The audit log has its DISCONNECT. */
+  closed: boolean;
+}
+
+/** Ten seconds with a record of the audit log, or else with clients' work in another log. */
+export interface Beat {
+  time: number;
+  audited: boolean;
+  unaudited: (UserEvents & { last: number; count: number })[];
+}
+
 /** Questions about a server's stored records. Spans include both ends, and an end may be infinite. */
 export interface Lookups {
   firstRecord(logs: readonly LogKind[], span: Span): Promise<LogRecord | undefined>;
@@ -39,10 +78,29 @@ export interface Lookups {
    * log are given, but records that can end a transaction have an allowance of their own.
    */
   sessionRecords(windows: readonly SessionWindow[], limit: number): Promise<LogRecord[][]>;
+  /** The starts of the days in UTC. */
+  daysWithRecords(span: Span): Promise<number[]>;
+  tallies(filters: readonly Filter[], span: Span): Promise<Tally[]>;
+  /** The first login that worked, by one of some users from one of some hosts. */
+  firstLogin(users: readonly string[], hosts: readonly string[], span: Span): Promise<LogRecord | undefined>;
+  /** The audit log's last statement before a record of it. */
+  statementBefore(place: Place): Promise<LogRecord | undefined>;
+  /** The connections whose last word on transactions in a span is to begin one, and when that was. */
+  begunTransactions(span: Span): Promise<{ connectionId: number; time: number }[]>;
+  auditedEvents(span: Span): Promise<UserEvents[]>;
+  /** Those of some connections that have statements in the audit log. */
+  auditedSessions(
+    connectionIds: readonly number[],
+    span: Span,
+  ): Promise<{ connectionId: number; user: string; time: number }[]>;
+  imbalances(kinds: readonly EventKind[], span: Span): Promise<Imbalance[]>;
+  sessionEnds(connectionIds: readonly number[], span: Span): Promise<SessionEnd[]>;
+  beats(span: Span): Promise<Beat[]>;
 }
 
-export function spanOfHistory({ logs, losses }: History): Span | undefined {
+/** InnoDB's status says nothing of auditing, so it counts only where there is nothing else. */
+export function spanOfHistory({ logs: { innodb, ...logs }, losses }: History): Span | undefined {
   const spans = [...Object.values(logs), ...losses];
-  if (spans.length === 0) return undefined;
+  if (spans.length === 0) return innodb;
   return { start: Math.min(...spans.map((span) => span.start)), end: Math.max(...spans.map((span) => span.end)) };
 }

@@ -1,7 +1,14 @@
-import type { Finding, Severity, Transaction } from "../model/answers.js";
+import type { CoverageInterval, Finding, Severity, Transaction } from "../model/answers.js";
+import { SECOND, type Span } from "../model/time.js";
+import { isNamed } from "../model/wildcards.js";
+import type { Filter } from "./activity/filter.js";
+import type { Hit } from "./activity/hits.js";
 import type { History, Lookups } from "./history.js";
-import type { RuleSettings } from "./settings.js";
+import type { RuleOptions, RuleSettings, Thresholds } from "./settings.js";
 import type { Timeline } from "./timeline/timeline.js";
+
+/** A rule's options over its defaults. Durations are in milliseconds. */
+export type Options = RuleOptions & Required<Thresholds>;
 
 /** What a rule may read. It holds no clock, so the same logs always give the same findings. */
 export interface RuleInput {
@@ -10,18 +17,32 @@ export interface RuleInput {
   transactions: readonly Transaction[];
   lookups: Lookups;
   settings: RuleSettings;
+  options: Options;
 }
+
+export interface DayInput extends RuleInput {
+  /** One day in UTC, without its end. Only findings that start in it are kept. */
+  day: Span;
+  /** The day and a margin on either side. */
+  around: Span;
+  /** What the rule's filters took in `around`, in order. A statement that two logs have is there once. */
+  hits: readonly Hit[];
+}
+
+export type CoverageEffect = Pick<CoverageInterval, "reason"> & { state: "partial" | "unknown" };
 
 /** A finding before it has its id. An infinite `end` means that it is open. */
 export interface Draft
   extends Pick<Finding, "start" | "summary" | "evidence">,
-    Partial<Pick<Finding, "severity" | "bounded" | "user" | "host" | "connectionId">> {
+    Partial<Pick<Finding, "severity" | "bounded" | "user" | "host" | "connectionId" | "count">> {
   end: number;
   /** Tells it from the rule's other findings with the same start, if their order does not. */
   key?: string | number;
+  /** What it means for the coverage of its span. An exception removes the finding, but not this. */
+  coverage?: CoverageEffect;
 }
 
-export interface Rule {
+interface RuleText {
   id: string;
   severity: Severity;
   description: string;
@@ -29,5 +50,34 @@ export interface Rule {
   falsePositives: string;
   /** The controls that a finding is evidence for. An operational rule cites none. */
   controls: string[];
+  /** The thresholds that it has. Without this it takes no options at all. */
+  defaults?: Thresholds;
+}
+
+/** A rule that reads a server's signals, from the first on. */
+export interface HistoryRule extends RuleText {
   find(input: RuleInput): Draft[] | Promise<Draft[]>;
+}
+
+/** A rule about events that can be many. It sees a day at a time, so days that have not changed are not read again. */
+export interface DailyRule extends RuleText {
+  /** The records that it may be about. They need only narrow the search. */
+  filters(options: Options): Filter[];
+  findInDay(input: DayInput): Draft[] | Promise<Draft[]>;
+  /** What each of its findings means for coverage. */
+  coverage?: CoverageEffect;
+}
+
+export type Rule = HistoryRule | DailyRule;
+
+export function optionsOf({ id, defaults }: Rule, { rules }: RuleSettings): Options {
+  const { count = 1, window = 0, threshold = 0, memory = 0, ...rest } = { ...defaults, ...rules[id] };
+  return { ...rest, count, window: window * SECOND, threshold: threshold * SECOND, memory: memory * SECOND };
+}
+
+export function isExcepted(
+  { user = "", host = "" }: { user?: string; host?: string },
+  { except }: RuleOptions,
+): boolean {
+  return (user !== "" && isNamed(user, except?.users)) || (host !== "" && isNamed(host, except?.hosts));
 }

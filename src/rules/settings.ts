@@ -1,14 +1,73 @@
+import type { Severity } from "../model/answers.js";
 import { SECOND } from "../model/time.js";
 
-/** Durations are in milliseconds. */
+/** A rule's numbers. Durations are in seconds. */
+export interface Thresholds {
+  /** How many events within `window` make a finding. */
+  count?: number;
+  /** Events no further apart than this are one finding. */
+  window?: number;
+  threshold?: number;
+  /** For how long after a kind of statement, or a user, was last audited it is still expected to be. */
+  memory?: number;
+}
+
+/** What a user can set for a rule. In names, `*` is any text. */
+export interface RuleOptions extends Thresholds {
+  severity?: Severity;
+  except?: { users?: string[]; hosts?: string[]; tables?: string[] };
+  /** For `sensitive-table-access`: tables as `database.table`, and the users who may use them. */
+  tables?: { name: string; allow?: string[] }[];
+}
+
+export const MATCHED_FIELDS = [
+  "log",
+  "operation",
+  "user",
+  "host",
+  "database",
+  "verb",
+  "class",
+  "error_name",
+  "fingerprint",
+  "text",
+] as const;
+export type MatchedField = (typeof MATCHED_FIELDS)[number];
+
+/** For each field, the values that it may have or a regular expression. All fields must fit. */
+export type Match = Partial<Record<MatchedField, string[] | { regex: string }>> & { retcode?: number[] };
+
+/** A user's own rule. */
+export interface CustomRule extends Pick<RuleOptions, "count" | "window"> {
+  id: string;
+  severity: Severity;
+  description: string;
+  remedy?: string;
+  controls?: string[];
+  match: Match;
+  unless?: Match;
+  /** Events are counted apart for each value of these. By default, for each user and host. */
+  by?: ("user" | "host" | "database")[];
+}
+
 export interface RuleSettings {
-  /** A transaction open at least this long is a finding. */
+  /** Raised with each release whose rules can give other answers, so that stored logs are reviewed again. */
+  edition: number;
+  /** A transaction open at least this many milliseconds is a finding. */
   longTransaction: number;
   /** Transactions shorter than this, and than `longTransaction`, are not stored. */
   transactionFloor: number;
+  rules: Record<string, RuleOptions | undefined>;
+  customRules: CustomRule[];
 }
 
-export const DEFAULT_SETTINGS: RuleSettings = { longTransaction: 60 * SECOND, transactionFloor: 5 * SECOND };
+export const DEFAULT_SETTINGS: RuleSettings = {
+  edition: 1,
+  longTransaction: 60 * SECOND,
+  transactionFloor: 5 * SECOND,
+  rules: {},
+  customRules: [],
+};
 
 export function floorOf(settings: RuleSettings): number {
   return Math.min(settings.transactionFloor, settings.longTransaction);

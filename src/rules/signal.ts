@@ -44,9 +44,18 @@ export type SwitchKind =
   | "filters-reloaded"
   | "filters-reload-failed";
 
+/** These say nothing of whether auditing is on. */
+export const SIDE_KINDS = [
+  /** A statement, record or message that changes the plugin's settings or tables. */
+  "audit-config",
+  "query-cache",
+  /** A transaction in InnoDB's status. */
+  "transaction-listed",
+] as const;
+
 /** One of the rare records that findings and coverage are worked out from. Stores keep signals as JSON. */
 export interface Signal {
-  kind: LifecycleKind | PluginKind | SwitchKind;
+  kind: LifecycleKind | PluginKind | SwitchKind | (typeof SIDE_KINDS)[number];
   record: LogRecord;
 }
 

@@ -20,6 +20,8 @@ export interface ServerCheckpoint {
   settings: RuleSettings;
   /** Records may have been stored since the answers were last worked out. */
   reviewDue: boolean;
+  /** Where each log ended at a review with these settings. What was stored since lies after that. */
+  reviewed?: Partial<Record<LogKind, number>>;
   /** The folder that gave the server its name, for lack of an audit log. */
   namedAfter?: string;
   /** While it was watched, each log was known to have no further record up to this time. */

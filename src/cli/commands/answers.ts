@@ -3,10 +3,12 @@ import { describeDuration } from "../../model/time.js";
 import { UserError } from "../../model/user-error.js";
 import { countOf } from "../../model/wording.js";
 import type { FindingRow } from "../../reading/answers.js";
+import { describeRules } from "../../rules/rule-book.js";
 import type { Flags } from "../flags.js";
 import { applyFailOn, type Invocation, invocationOf, withStore } from "../invocation.js";
 import { describeFinding, describeInFull } from "../output/findings.js";
 import { printResult, rowsOf } from "../output/formats.js";
+import { describeSession } from "../output/session.js";
 import { print } from "../output/terminal.js";
 import { ruleNamed } from "./rules.js";
 
@@ -24,6 +26,8 @@ const FINDING_FIELDS = [
   "summary",
   "evidence",
   "controls",
+  "count",
+  "remedy",
   "acknowledged",
   "acknowledged_by",
   "note",
@@ -51,9 +55,13 @@ function describeList(rows: FindingRow[], { zone }: Invocation): string {
 export async function findings(id: string | undefined, flags: Flags): Promise<void> {
   const invocation = await invocationOf(flags);
   const { severity = "info", format, zone } = invocation;
-  const rule = invocation.rule === undefined ? undefined : ruleNamed(invocation.rule).id;
+  const { rule } = invocation;
   await withStore(invocation, async (store) => {
-    const rows = (await store.findings(invocation.scope)).filter(
+    const all = await store.findings(invocation.scope);
+    // A misspelt rule's empty list would pass for an all-clear.
+    if (rule !== undefined && !all.some((row) => row.rule === rule))
+      ruleNamed(rule, describeRules(invocation.customRules));
+    const rows = all.filter(
       (row) => row.id.startsWith(id ?? "") && isAtLeast(row.severity, severity) && row.rule === (rule ?? row.rule),
     );
     if (id !== undefined && rows.length === 0)
@@ -79,8 +87,29 @@ export async function coverage(flags: Flags): Promise<void> {
   });
 }
 
+const STEP_FIELDS = [
+  "server",
+  "time",
+  "idle_seconds",
+  "user",
+  "host",
+  "operation",
+  "text",
+  "retcode",
+  "in_transaction",
+  "logs",
+] as const;
+
 export async function transactions(flags: Flags): Promise<void> {
-  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  const { format, zone, scope, connection, ...invocation } = await invocationOf(flags);
+  if (connection !== undefined) {
+    return withStore(invocation, async (store) => {
+      const steps = await store.session(connection, scope);
+      await (format === "table"
+        ? print(describeSession(steps, connection, zone))
+        : printResult([rowsOf(steps, STEP_FIELDS)], format, zone));
+    });
+  }
   const fields = TRANSACTION_FIELDS.filter(
     (field) => format !== "table" || !["end", "bounded", "logs"].includes(field),
   );

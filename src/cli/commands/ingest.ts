@@ -8,7 +8,18 @@ import { ProgressBar } from "../output/progress.js";
 import { describeServer } from "../output/summary.js";
 import { paint, print } from "../output/terminal.js";
 
-const FIELDS = ["server", "zone", "files", "records", "audit", "error", "general", "unparsed", "findings"] as const;
+const FIELDS = [
+  "server",
+  "zone",
+  "files",
+  "records",
+  "audit",
+  "error",
+  "general",
+  "innodb",
+  "unparsed",
+  "findings",
+] as const;
 
 function quoted(word: string): string {
   return /^[\w./:@%+=-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
@@ -30,8 +41,8 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
 
     if (invocation.format !== "table") {
       const rows = servers.map(({ summary, findings }) => {
-        const { audit, error, general } = summary.records;
-        return { ...summary, audit, error, general, records: audit + error + general, findings: findings.length };
+        const records = Object.values(summary.records).reduce((sum, count) => sum + count);
+        return { ...summary, ...summary.records, records, findings: findings.length };
       });
       return printResult([rowsOf(rows, FIELDS)], invocation.format, invocation.zone);
     }

@@ -5,7 +5,9 @@ import type { z } from "zod";
 import { readError } from "../../ingest/file-errors.js";
 import { messageOf, UserError } from "../../model/user-error.js";
 import { machineZone, zoneNamed } from "../../parsers/wall-clock.js";
+import type { SampledRule } from "../../pipeline/try-rules.js";
 import type { WatchedServer, WatchOptions } from "../../pipeline/watch/options.js";
+import type { RuleSettings } from "../../rules/settings.js";
 import { checkedUrl } from "../addresses.js";
 import type { Flags } from "../flags.js";
 import { periodOf } from "../period.js";
@@ -16,6 +18,8 @@ export interface Config {
   /** Settings that have a flag, under its name. */
   flags: Partial<Flags>;
   servers: WatchedServer[];
+  rules: RuleSettings["rules"];
+  customRules: SampledRule[];
   /** It reads the secrets, which only `watch` needs and other users may not have. */
   alerting(): Pick<WatchOptions, "routes" | "maintenance" | "maxAlertAge">;
 }
@@ -45,7 +49,8 @@ export async function readConfig(path: string): Promise<Config> {
     listen,
     mask_literals,
     timestamp_format,
-    rules,
+    rules = {},
+    custom_rules = [],
     servers = [],
     alerts,
     maintenance = [],
@@ -62,7 +67,8 @@ export async function readConfig(path: string): Promise<Config> {
     const { from, to } = periodOf(window, zone, `${path}: maintenance.${at}.`);
     return { server: window.server ?? "", start: Number(from), end: Number(to), by: window.by, note: window.note };
   });
-  const { threshold: longTransaction, floor: transactionFloor } = rules?.["long-transaction"] ?? {};
+  const { threshold: longTransaction, floor: transactionFloor, ...ofLongTransaction } = rules["long-transaction"] ?? {};
+  const hasMore = Object.keys(ofLongTransaction).length > 0;
   const location = store === undefined || store.includes("://") ? store : resolve(folder, store);
   return {
     flags: {
@@ -75,6 +81,8 @@ export async function readConfig(path: string): Promise<Config> {
       longTransaction,
       transactionFloor,
     },
+    rules: { ...rules, "long-transaction": hasMore ? ofLongTransaction : undefined },
+    customRules: custom_rules,
     servers: servers.map((each) => ({ ...each, paths: each.paths?.map((own) => resolve(folder, own)) })),
     alerting: () => ({ routes: routes(), maintenance: windows, maxAlertAge: alerts?.max_age }),
   };

@@ -1,39 +1,11 @@
 import { z } from "zod";
 import { SEVERITIES } from "../../model/answers.js";
-import { parseDuration, SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
 import { RULES } from "../../rules/rule-book.js";
 import { addressOf } from "../addresses.js";
-
-const name = z.string().min(1);
-
-const seconds = z.union([z.number(), z.string()]).transform((value, context) => {
-  const duration = parseDuration(String(value));
-  if (duration === undefined) context.addIssue("expected seconds, or a duration such as 90s or 5m");
-  return (duration ?? 0) / SECOND;
-});
-
-/** Text that one of our own readers must accept. */
-function readBy(read: (text: string) => unknown) {
-  return z.coerce.string().superRefine((text, context) => {
-    try {
-      read(text);
-    } catch (error) {
-      context.addIssue(messageOf(error));
-    }
-  });
-}
-
-function uniquelyNamed<Item extends { name: string }>(item: z.ZodType<Item>) {
-  return z.array(item).superRefine((items, context) => {
-    items.forEach((each, at) => {
-      if (items.findIndex((other) => other.name === each.name) < at)
-        context.addIssue({ code: "custom", path: [at, "name"], message: "is used twice" });
-    });
-  });
-}
+import { customRules, ruleOptions } from "./rules-schema.js";
+import { name, readBy, seconds, uniqueBy } from "./values.js";
 
 const zone = readBy(zoneNamed);
 const secret = z.union(
@@ -63,10 +35,7 @@ const route = z
     url: secret,
     secret: secret.optional(),
     severity: z.enum(SEVERITIES).optional(),
-    rules: z
-      .array(z.enum(RULES.map(({ id }) => id)))
-      .min(1)
-      .optional(),
+    rules: z.array(name).min(1).optional(),
     servers: z.array(name).min(1).optional(),
     hold: seconds.optional(),
   })
@@ -81,19 +50,29 @@ const route = z
 
 const window = z.strictObject({ from: name, to: name, server: name.optional(), by: name, note: name });
 
-export const CONFIG = z.strictObject({
-  store: name.optional(),
-  server: name.optional(),
-  tz: zone.optional(),
-  timestamp_format: readBy(luxonFormatOf).optional(),
-  mask_literals: z.boolean().optional(),
-  listen: readBy(addressOf).optional(),
-  servers: uniquelyNamed(server).optional(),
-  rules: z
-    .strictObject({
-      "long-transaction": z.strictObject({ threshold: seconds.optional(), floor: seconds.optional() }).optional(),
-    })
-    .optional(),
-  alerts: z.strictObject({ max_age: seconds.optional(), routes: uniquelyNamed(route).optional() }).optional(),
-  maintenance: z.array(window).optional(),
-});
+export const CONFIG = z
+  .strictObject({
+    store: name.optional(),
+    server: name.optional(),
+    tz: zone.optional(),
+    timestamp_format: readBy(luxonFormatOf).optional(),
+    mask_literals: z.boolean().optional(),
+    listen: readBy(addressOf).optional(),
+    servers: uniqueBy("name", server).optional(),
+    rules: ruleOptions.optional(),
+    custom_rules: customRules.optional(),
+    alerts: z.strictObject({ max_age: seconds.optional(), routes: uniqueBy("name", route).optional() }).optional(),
+    maintenance: z.array(window).optional(),
+  })
+  .superRefine(({ alerts, custom_rules = [] }, context) => {
+    const ids = [...RULES, ...custom_rules].map(({ id }) => id);
+    alerts?.routes?.forEach(({ rules = [] }, route) => {
+      for (const at of rules.keys())
+        if (!ids.includes(rules[at] ?? ""))
+          context.addIssue({
+            code: "custom",
+            path: ["alerts", "routes", route, "rules", at],
+            message: `expected one of ${ids.join(", ")}`,
+          });
+    });
+  });

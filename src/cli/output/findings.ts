@@ -2,7 +2,6 @@ import type { Zone } from "luxon";
 import type { Severity } from "../../model/answers.js";
 import { printable } from "../../model/printable.js";
 import type { FindingRow } from "../../reading/answers.js";
-import { RULES } from "../../rules/rule-book.js";
 import { type Colour, localTime, paint, wrap } from "./terminal.js";
 
 const SEVERITY_COLOURS: Record<Severity, Colour | undefined> = {
@@ -35,14 +34,13 @@ export function describeFinding(finding: FindingRow, zone: Zone, { day = "", ser
 }
 
 export function describeInFull(finding: FindingRow, zone: Zone): string {
-  const remedy = RULES.find(({ id }) => id === finding.rule)?.remedy ?? "";
   const evidence = finding.evidence.map(({ time, log, file, offset, text }) => {
     return `  ${localTime(time, zone)}  ${log.padEnd(7)}  ${printable(text)}\n${" ".repeat(32)}${paint("dim", `${printable(file)}, byte ${offset}`)}\n`;
   });
   return [
     describeFinding(finding, zone, { server: true }),
     `${paint("bold", "Evidence")} (${zone.name})\n${evidence.join("")}`,
-    `${paint("bold", "What to do")}\n  ${wrap(remedy, 2)}\n`,
-    `${paint("bold", "Controls")}\n  ${wrap(finding.controls.join(", ") || "None: this rule is operational.", 2)}\n`,
+    `${paint("bold", "What to do")}\n  ${wrap(printable(finding.remedy), 2)}\n`,
+    `${paint("bold", "Controls")}\n  ${wrap(printable(finding.controls.join(", ")) || "None: this rule is operational.", 2)}\n`,
   ].join("\n");
 }

@@ -7,7 +7,7 @@ import { rawText, skipFiller } from "../lines.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
 import type { WallClock } from "../wall-clock.js";
-import type { AuditFields } from "./fields.js";
+import { type AuditFields, isInsecure } from "./fields.js";
 import { frameAt, stampAt } from "./framing.js";
 import { PlainRecords, readClient } from "./plain-records.js";
 
@@ -64,6 +64,7 @@ export class AuditParser extends Parser {
     row.queryId = fields.queryId;
     row.retcode = fields.retcode ?? NO_RETCODE;
     if (`${client}${database}${operation === OP.QUERY ? "" : object}`.includes("\n")) row.flags |= FLAG["split-name"];
+    if (operation === OP.CONNECT && isInsecure(out.batch.clients.at(row.client), object)) row.flags |= FLAG.insecure;
     out.end();
 
     if (database.includes(",") && !this.commaDatabases.includes(database)) {

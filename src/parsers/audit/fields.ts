@@ -58,7 +58,14 @@ export function clientOf(raw: string): Client {
   const first = raw.indexOf(",");
   const last = raw.lastIndexOf(",");
   const [serverHost, user, host] = [raw.slice(0, first), raw.slice(first + 1, last), raw.slice(last + 1)];
-  return { serverHost: decodeRaw(serverHost.trim()), user: decodeRaw(user), host: decodeRaw(withoutPort(host.trim())) };
+  const address = withoutPort(host.trim());
+  const client = { serverHost: decodeRaw(serverHost.trim()), user: decodeRaw(user), host: decodeRaw(address) };
+  return /^:\d/.test(host.trim().slice(address.length)) ? { ...client, overTcp: true } : client;
+}
+
+/** `tls` is the object of a CONNECT. */
+export function isInsecure({ overTcp = false }: Client, tls: string): boolean {
+  return tls === "" ? overTcp : /^(?:SSLv\d|TLSv1(?:\.[01])?)$/.test(tls);
 }
 
 function isEscaped(text: string, at: number): boolean {

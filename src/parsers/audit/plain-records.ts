@@ -1,13 +1,14 @@
 import { ByteIndex } from "../../model/byte-index.js";
 import { isTableEvent, OP } from "../../model/operation.js";
+import { FLAG } from "../../model/record.js";
 import { sameBytes, viewOf } from "../../model/words.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
 import { decode } from "../decode.js";
 import type { RowWriter } from "../row-writer.js";
-import { AUDIT_OPERATIONS, clientOf } from "./fields.js";
+import { AUDIT_OPERATIONS, clientOf, isInsecure } from "./fields.js";
 
 const { COMMA, NEWLINE, QUOTE, RETURN } = ASCII;
-const { QUERY } = OP;
+const { CONNECT, QUERY } = OP;
 
 const STAMP_PATTERN = Buffer.from("00000000 00:00:00,");
 const STAMP_FIELD = STAMP_PATTERN.length;
@@ -108,6 +109,7 @@ export class PlainRecords {
     row.database = this.database;
     row.connectionId = numberAt(bytes, connectionStart, queryStart - 1);
     row.queryId = numberAt(bytes, queryStart, operationStart - 1);
+    if (operation === CONNECT && isInsecure(out.batch.clients.at(this.client), "")) row.flags |= FLAG.insecure;
     if (hasRetcode) row.retcode = numberAt(bytes, objectEnd + 1, end);
     out.end();
     return true;

@@ -1,7 +1,7 @@
 import { OP, runsStatement } from "../../model/operation.js";
 import { FLAG } from "../../model/record.js";
 import { NEED_MORE, skipFiller, withoutLineEnding } from "../lines.js";
-import { type Login, loginOfConnect } from "../logins.js";
+import { type Login, loginOfConnect, loginOfMessage } from "../logins.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
 import { statementsIn } from "../sql/statements.js";
@@ -126,7 +126,11 @@ export class GeneralParser extends Parser {
     if (!session) return;
 
     if (operation === INIT_DB) {
-      session.database = framing.textOf(argumentStart, end);
+      const argument = framing.textOf(argumentStart, end);
+      // A database that is refused, at login too, is logged as an Init DB with the refusal in place of the name.
+      const refusal = loginOfMessage(argument)?.refusal;
+      if (refusal === undefined) session.database = argument;
+      else row.retcode = refusal;
     } else if ((verb === "USE" || multiple) && operation !== PREPARE) {
       session.database = usedDatabase(framing.textOf(argumentStart, end)) ?? session.database;
     }

@@ -33,6 +33,8 @@ export interface Assignment {
   variable: string;
   /** In lower case and without quotes. Undefined for an expression. */
   value: string | undefined;
+  /** The same, in its own letter case. */
+  written: string | undefined;
 }
 
 const SCOPES = new Set(["global", "session", "local"]);
@@ -52,7 +54,8 @@ export function assignmentsIn(sql: string, statement: readonly Token[]): Assignm
     const name = /^(@@(?:(global|session|local)\.)?)?(\w+)$/.exec(target.join(""));
     if (!name?.[3]) continue;
     const global = (name[1] ? name[2] : scopeWord) === "global";
-    assignments.push({ global, variable: name[3], value: plainValue(sql, part.slice(equals + 1)) });
+    const written = plainValue(sql, part.slice(equals + 1));
+    assignments.push({ global, variable: name[3], value: written?.toLowerCase(), written });
   }
   return assignments;
 }
@@ -60,7 +63,11 @@ export function assignmentsIn(sql: string, statement: readonly Token[]): Assignm
 function plainValue(sql: string, expression: readonly Token[]): string | undefined {
   const [only, ...rest] = expression.filter((token) => !isSymbol(token, "(") && !isSymbol(token, ")"));
   if (!only || rest.length > 0 || only.kind === "variable") return undefined;
-  return only.kind === "string" ? contentOf(sql, only).toLowerCase() : only.value;
+  return only.kind === "string"
+    ? contentOf(sql, only)
+    : only.kind === "word"
+      ? sql.slice(only.start, only.end)
+      : only.value;
 }
 
 /** What an assigned value means to an on/off variable, if that is plain. */

@@ -9,6 +9,7 @@ const LONGEST_SPLIT_NAME = 512;
 
 /** How a record that holds a name begins, and how it ends. Lines between the two are the name, whatever they look like. */
 const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
+  innodb: { opens: /$^/, closes: /^/ },
   audit: { opens: AUDIT_STAMP, closes: /,\d{1,15},0,(?:FAILED_CONNECT|DISCONNECT),/ },
   error: { opens: /\] (?:Access denied for user|Aborted connection \d+ to db:) '/, closes: /'@'[^'\s]*'|' host: '/ },
   general: { opens: /\d Connect\s/, closes: /@\S* (?:as .*)?on\b|'@'[^'\s]*'/ },

@@ -154,7 +154,12 @@ export async function adoptFolderServers(
     const [own, heirs] = [await store.streams(old), await store.streams(heir)];
     if ([...own].some(([log, stream]) => heirs.has(log) && heirs.get(log)?.currentFile !== stream.currentFile))
       continue;
-    await store.saveServer(heir, { ...(servers.get(heir) ?? checkpoint), namedAfter: undefined, reviewDue: true });
+    await store.saveServer(heir, {
+      ...(servers.get(heir) ?? checkpoint),
+      namedAfter: undefined,
+      reviewed: undefined,
+      reviewDue: true,
+    });
     await store.rename(old, heir);
     notices.info(
       `The logs stored as ${old} now belong to ${heir}, which the audit log in ${checkpoint.namedAfter} names.`,

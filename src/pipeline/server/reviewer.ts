@@ -1,4 +1,4 @@
-import type { Answers, Transaction } from "../../model/answers.js";
+import type { Answers } from "../../model/answers.js";
 import type { LogKind } from "../../model/record.js";
 import { RememberedLookups } from "../../reading/remembered-lookups.js";
 import { StoreLookups } from "../../reading/store-lookups.js";
@@ -18,7 +18,7 @@ export class Reviewer {
   private readonly answers: AnswerStore;
   private readonly lookups: RememberedLookups;
   private readonly sightings = new Map<LogKind, Sightings>();
-  private transactions: Transaction[] | undefined;
+  private earlier: Pick<Answers, "findings" | "transactions"> | undefined;
 
   constructor(
     private readonly engine: Engine,
@@ -40,11 +40,12 @@ export class Reviewer {
     changedFrom: number,
   ): Promise<Answers> {
     const history = await this.historyOf(checkpoint, streams);
-    const transactions = changedFrom === EVERYTHING ? [] : (this.transactions ?? (await this.answers.transactions()));
+    if (changedFrom === EVERYTHING) this.earlier = { findings: [], transactions: [] };
+    this.earlier ??= { findings: await this.answers.findings(), transactions: await this.answers.transactions() };
     this.lookups.beginReview(changedFrom);
-    const answers = await review(history, this.lookups, checkpoint.settings, { transactions, before: changedFrom });
+    const answers = await review(history, this.lookups, checkpoint.settings, { ...this.earlier, before: changedFrom });
     await this.answers.replace(answers);
-    this.transactions = answers.transactions;
+    this.earlier = answers;
     return answers;
   }
 

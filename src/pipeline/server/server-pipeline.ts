@@ -3,6 +3,7 @@ import type { LogFile } from "../../ingest/log-file.js";
 import type { Answers } from "../../model/answers.js";
 import { NO_NOTICES } from "../../model/notices.js";
 import type { LogKind } from "../../model/record.js";
+import type { Span } from "../../model/time.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { floorOf } from "../../rules/settings.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
@@ -43,8 +44,7 @@ export class ServerPipeline {
   ) {
     this.store = new StreamStore(engine);
     this.reviewer = new Reviewer(engine, server);
-    const upToDate = before && !before.reviewDue && isDeepStrictEqual(before.settings, checkpoint.settings);
-    this.changedFrom = upToDate ? Number.POSITIVE_INFINITY : EVERYTHING;
+    this.changedFrom = checkpoint.reviewed && !before?.reviewDue ? Number.POSITIVE_INFINITY : this.unreviewedFrom();
   }
 
   static async open(engine: Engine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
@@ -53,10 +53,12 @@ export class ServerPipeline {
     // Once files of another origin have joined it, the name is no longer just a folder's.
     const namedAfter = !before || before.namedAfter === options.namedAfter ? options.namedAfter : undefined;
     const zone = zoneFor(server, options, before?.zone);
+    const settings = settingsFor(options, before?.settings);
     const checkpoint = {
       ...before,
       zone,
-      settings: settingsFor(options, before?.settings),
+      settings,
+      reviewed: isDeepStrictEqual(before?.settings, settings) ? before?.reviewed : undefined,
       namedAfter,
       reviewDue: true,
     };
@@ -152,15 +154,37 @@ export class ServerPipeline {
     const floor = floorOf(this.checkpoint.settings);
     for (const [log, stream] of this.streams) {
       if (!stream.rescanDue && stream.transactionFloor <= floor) continue;
+      this.checkpoint = { ...this.checkpoint, reviewed: undefined };
+      await this.save(false);
       this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));
       if (this.readers.delete(log)) this.reader(log);
       this.reviewer.forgetSightings(log);
       this.changedFrom = EVERYTHING;
     }
     this.checkpoint = { ...this.checkpoint, quietUntil };
-    const answers = await this.reviewer.review(this.checkpoint, this.streams, this.changedFrom);
+    const changedFrom = this.reviewDue ? Math.min(this.changedFrom, this.unreviewedFrom()) : this.changedFrom;
+    const answers = await this.reviewer.review(this.checkpoint, this.streams, changedFrom);
+    this.checkpoint = {
+      ...this.checkpoint,
+      reviewed: Object.fromEntries(this.logSpans().map(([log, { end }]) => [log, end])),
+    };
     this.changedFrom = Number.POSITIVE_INFINITY;
     return answers;
+  }
+
+  private logSpans(): [LogKind, Span][] {
+    return [...this.streams].flatMap(([log, { tail, scanner }]) => {
+      const { span } = tail?.scanner ?? scanner;
+      return span ? [[log, span]] : [];
+    });
+  }
+
+  /** A later record also tells of the time before it: that the audit log had no more to come, or that a day is over. */
+  private unreviewedFrom(): number {
+    const { reviewed } = this.checkpoint;
+    if (!reviewed) return EVERYTHING;
+    const grown = this.logSpans().filter(([log, { end }]) => end !== reviewed[log]);
+    return Math.min(Math.max(...Object.values(reviewed)), ...grown.map(([log]) => reviewed[log] ?? EVERYTHING));
   }
 
   /** Waits for the commits that are under way, so that another pipeline can take over. */

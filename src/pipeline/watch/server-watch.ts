@@ -14,7 +14,9 @@ import { quietUntil, zoneErrorOf } from "./quiet-clock.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A signal does not wait. */
 const COMMIT_INTERVAL = SECOND;
-const REVIEW_INTERVAL = 2 * SECOND;
+const REVIEW_INTERVAL = SECOND;
+/** After a crash, the answers are worked out again from where this last noted them. */
+const SAVING_INTERVAL = 10 * MINUTE;
 /** Reviews that nothing urgent asks for get at most this share of the time. */
 const REVIEW_SHARE = 0.1;
 /** How often the length of a transaction that stays open on an idle server is brought up to date. */
@@ -54,6 +56,7 @@ export class ServerWatch {
   private readonly lastWrites = new Map<LogKind, { record: number; written: number }>();
   private readonly warnedOfZone = new Set<LogKind>();
   private committedAt = 0;
+  private savedAt = 0;
   private reviewAfter = 0;
   private reviewedAt = 0;
   private reviewedLong = new Set<string>();
@@ -119,7 +122,10 @@ export class ServerWatch {
     const wasUnconfirmed = this.unconfirmedSince;
     if (urgent || becameLong || refresh || (pipeline.reviewDue && now >= this.reviewAfter)) {
       this.answers = await pipeline.review(quiet);
-      if (isLast || crossed.length > 0) await pipeline.save(isLast);
+      if (isFirst || isLast || crossed.length > 0 || now - this.savedAt >= SAVING_INTERVAL) {
+        await pipeline.save(isLast);
+        this.savedAt = now;
+      }
       this.reviewedLong = new Set(crossed);
       this.reviewedAt = performance.now();
       this.reviewAfter = now + Math.max(REVIEW_INTERVAL, (this.reviewedAt - now) / REVIEW_SHARE);

@@ -1,6 +1,6 @@
 import { evidenceOf } from "../../model/answers.js";
 import { accountOf } from "../../model/wording.js";
-import type { Draft, Rule } from "../rule.js";
+import type { Draft, HistoryRule } from "../rule.js";
 import type { FilterOutcomeKind, Signal } from "../signal.js";
 import { isNear } from "../timeline/changes.js";
 import type { Timeline } from "../timeline/timeline.js";
@@ -63,7 +63,7 @@ function draftOf(failure: Signal, kind: FilterOutcomeKind, causes: Signal[], tim
   };
 }
 
-export const auditFiltersNotLoaded: Rule = {
+export const auditFiltersNotLoaded: HistoryRule = {
   id: "audit-filters-not-loaded",
   severity: "high",
   description:

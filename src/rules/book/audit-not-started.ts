@@ -1,5 +1,5 @@
 import { GapExplainer } from "../gap-context.js";
-import type { Draft, Rule } from "../rule.js";
+import type { Draft, HistoryRule } from "../rule.js";
 
 const WHAT_HAPPENED = {
   absent: "server ran without the audit plugin",
@@ -7,7 +7,7 @@ const WHAT_HAPPENED = {
   loaded: "audit plugin was loaded, but nothing shows that it was logging",
 };
 
-export const auditNotStarted: Rule = {
+export const auditNotStarted: HistoryRule = {
   id: "audit-not-started",
   severity: "critical",
   description:

@@ -1,6 +1,6 @@
 import { accountOf } from "../../model/wording.js";
 import { GapExplainer } from "../gap-context.js";
-import type { Draft, Rule } from "../rule.js";
+import type { Draft, HistoryRule } from "../rule.js";
 import type { Signal } from "../signal.js";
 
 function whatHappened(first: Signal | undefined, cause: Signal | undefined): string {
@@ -11,7 +11,7 @@ function whatHappened(first: Signal | undefined, cause: Signal | undefined): str
   return `${uninstalled ? "audit plugin unloaded" : "audit logging stopped"}${by}`;
 }
 
-export const auditStopped: Rule = {
+export const auditStopped: HistoryRule = {
   id: "audit-stopped",
   severity: "critical",
   description:

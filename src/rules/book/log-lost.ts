@@ -1,6 +1,6 @@
 import { evidenceOf } from "../../model/answers.js";
 import type { Loss } from "../history.js";
-import type { Draft, Rule } from "../rule.js";
+import type { Draft, HistoryRule } from "../rule.js";
 
 const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   rotated: "was rotated away or replaced before its end was read",
@@ -10,7 +10,7 @@ const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   rewritten: "was rewritten after it was read; the store has both versions",
 };
 
-export const logLost: Rule = {
+export const logLost: HistoryRule = {
   id: "log-lost",
   severity: "high",
   description:

@@ -1,7 +1,8 @@
-import type { Transaction, TransactionOutcome } from "../../model/answers.js";
-import { describeDuration } from "../../model/time.js";
+import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/answers.js";
+import { comparePlaces } from "../../model/record.js";
+import { describeDuration, SECOND, STAMP_SLACK } from "../../model/time.js";
 import { accountOf, countOf } from "../../model/wording.js";
-import type { Rule } from "../rule.js";
+import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 
 const ENDINGS: Record<TransactionOutcome, string> = {
   committed: "committed",
@@ -18,7 +19,34 @@ function summaryOf(transaction: Transaction): string {
   return `${who} held a transaction for ${length}: ${countOf(statements, "statement")}, idle for ${describeDuration(idle)}, ${ENDINGS[outcome]}`;
 }
 
-export const longTransaction: Rule = {
+/** Those that InnoDB's saved status shows and no log does. Its latest sight of each stands. */
+function onlyListed({ history, settings }: RuleInput, logged: readonly Draft[]): Draft[] {
+  const drafts: Draft[] = [];
+  const records = history.signals.filter(({ kind }) => kind === "transaction-listed").map(({ record }) => record);
+  for (const record of records.sort((a, b) => comparePlaces(b, a))) {
+    const { time: end, user, host, connectionId } = record;
+    const length = Number(/, ACTIVE (?:\(PREPARED\) )?(\d+) sec/.exec(record.text)?.[1]) * SECOND;
+    const isIt = (each: Draft) =>
+      each.connectionId === connectionId && each.start < end && each.end > end - length + STAMP_SLACK;
+    if (!(length >= settings.longTransaction) || [...logged, ...drafts].some(isIt)) continue;
+    const who = user ? `${accountOf(record)} (connection ${connectionId})` : "a session";
+    const summary = `${who} held a transaction for at least ${describeDuration(length)}, as InnoDB's status shows`;
+    drafts.push({
+      key: connectionId,
+      start: end - length,
+      end,
+      bounded: true,
+      user,
+      host,
+      connectionId,
+      summary,
+      evidence: [evidenceOf(record)],
+    });
+  }
+  return drafts;
+}
+
+export const longTransaction: HistoryRule = {
   id: "long-transaction",
   severity: "medium",
   description:
@@ -30,8 +58,11 @@ export const longTransaction: Rule = {
     "open no transaction. With only the general log, the victim of a deadlock.",
   controls: [],
 
-  find({ transactions, settings }) {
-    return transactions
+  defaults: {},
+
+  find(input) {
+    const { transactions, settings } = input;
+    const logged = transactions
       .filter(({ start, end }) => end - start >= settings.longTransaction)
       .map((transaction) => {
         const { start, bounded, user, host, connectionId, evidence } = transaction;
@@ -48,5 +79,6 @@ export const longTransaction: Rule = {
           summary: summaryOf(transaction),
         };
       });
+    return [...logged, ...onlyListed(input, logged)];
   },
 };

@@ -1,5 +1,5 @@
 import { evidenceOf } from "../../model/answers.js";
-import type { Rule } from "../rule.js";
+import type { HistoryRule } from "../rule.js";
 import type { Crash } from "../timeline/runs.js";
 
 function summaryOf({ life, lastSign }: Crash): string {
@@ -9,7 +9,7 @@ function summaryOf({ life, lastSign }: Crash): string {
   return "server began with crash recovery, so it had stopped without a shutdown before these logs begin";
 }
 
-export const serverCrashed: Rule = {
+export const serverCrashed: HistoryRule = {
   id: "server-crashed",
   severity: "high",
   description:

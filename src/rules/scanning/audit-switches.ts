@@ -3,21 +3,22 @@ import { OP, runsStatement } from "../../model/operation.js";
 import type { LogRecord, Shape } from "../../model/record.js";
 import { SECOND } from "../../model/time.js";
 import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
-import { contentOf, wordOf } from "../../parsers/sql/tokens.js";
+import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
 import { type Signal, type SwitchKind, signalOf } from "../signal.js";
 
 const { AUDIT_CONFIG, UNPARSED } = OP;
 
 const PLUGIN_NAME = /^server_audit\d?(?:\.so|\.dll)?$/i;
 
+export function namesPlugin(sql: string, statement: readonly Token[]): boolean {
+  return statement.some((token) => PLUGIN_NAME.test(token.kind === "string" ? contentOf(sql, token) : token.value));
+}
+
 function switchesOfStatement(sql: string): SwitchKind[] {
   return statementsIn(sql).flatMap((statement): SwitchKind[] => {
     const verb = wordOf(statement[0]);
     if (verb === "install" || verb === "uninstall") {
-      const ours = statement.some((token) =>
-        PLUGIN_NAME.test(token.kind === "string" ? contentOf(sql, token) : token.value),
-      );
-      return ours ? [verb === "install" ? "switch-on" : "uninstall"] : [];
+      return namesPlugin(sql, statement) ? [verb === "install" ? "switch-on" : "uninstall"] : [];
     }
     return assignmentsIn(sql, statement).flatMap(({ global, variable, value }): SwitchKind[] => {
       if (global && variable === "server_audit_reload_filters") return ["filters-reload-asked"];

@@ -1,9 +1,10 @@
 import type { EventBatch } from "../../model/event-batch.js";
-import { FLAG, type LogKind } from "../../model/record.js";
+import { FLAG, type LogKind, type LogRecord } from "../../model/record.js";
 import type { Span } from "../../model/time.js";
-import { type SeenTransaction, type Sightings, signalOf } from "../signal.js";
+import { type SeenTransaction, type Sightings, type Signal, signalOf } from "../signal.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
 import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
+import { configChangesOf, scanForConfigChanges } from "./config-changes.js";
 import { kindOfMessage } from "./error-messages.js";
 
 const { "time-assumed": TIME_ASSUMED, "after-loss": AFTER_LOSS } = FLAG;
@@ -17,6 +18,15 @@ export interface ScannerState {
 }
 
 export const NOTHING_SCANNED: ScannerState = { span: null, switches: null, tracker: null };
+
+function kindsOf(record: LogRecord): (Signal["kind"] | false | undefined)[] {
+  if (record.log === "innodb") return [/^---TRANSACTION .*, ACTIVE /.test(record.text) && "transaction-listed"];
+  return [
+    kindOfMessage(record),
+    record.text.startsWith("server_audit: Query cache is enabled") && "query-cache",
+    configChangesOf(record).length > 0 && "audit-config",
+  ];
+}
 
 /** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare signals. */
 export class StreamScanner {
@@ -35,15 +45,15 @@ export class StreamScanner {
   /** Scans the rows from `from` on, and adds what it sees to `sightings`. */
   scan(batch: EventBatch, from: number, sightings: Sightings): void {
     this.widenSpan(batch, from, sightings);
-    if (batch.log !== "error") {
+    if (batch.log === "audit" || batch.log === "general") {
+      scanForConfigChanges(batch, from, sightings.signals);
       this.switches.scan(batch, from, sightings.signals);
       this.tracker.scan(batch, from, sightings);
       return;
     }
     for (let row = from; row < batch.length; row++) {
       const record = batch.recordAt(row);
-      const kind = kindOfMessage(record);
-      if (kind) sightings.signals.push(signalOf(kind, record));
+      for (const kind of kindsOf(record)) if (kind) sightings.signals.push(signalOf(kind, record));
     }
   }
 

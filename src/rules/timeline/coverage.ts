@@ -1,4 +1,4 @@
-import type { CoverageInterval } from "../../model/answers.js";
+import type { CoverageInterval, CoverageState } from "../../model/answers.js";
 import { SECOND, type Span } from "../../model/time.js";
 
 /** Lays intervals end to end over the time that the logs span, with no overlap and no hole. */
@@ -28,17 +28,43 @@ export function coverageOver(span: Span, intervals: readonly CoverageInterval[])
   return coverage;
 }
 
-/** Makes a span unknown, except where auditing is known to have been off. */
-export function withUnknown(coverage: readonly CoverageInterval[], span: Span, reason: string): CoverageInterval[] {
-  const end = Math.max(span.end, span.start + SECOND);
+/** Lays an interval over those that are in one of some states. */
+function overlaid(
+  coverage: readonly CoverageInterval[],
+  over: CoverageInterval,
+  states: readonly CoverageState[],
+): CoverageInterval[] {
+  const end = Math.max(over.end, over.start + SECOND);
   return coverage.flatMap((interval) => {
-    const [from, to] = [Math.max(interval.start, span.start), Math.min(interval.end, end)];
-    if (from >= to || interval.state === "unaudited") return [interval];
-    const parts: CoverageInterval[] = [
+    const [from, to] = [Math.max(interval.start, over.start), Math.min(interval.end, end)];
+    if (from >= to || !states.includes(interval.state)) return [interval];
+    const parts = [
       { ...interval, end: from },
-      { start: from, end: to, state: "unknown", reason },
+      { ...over, start: from, end: to },
       { ...interval, start: to },
     ];
     return parts.filter((part) => part.end > part.start);
   });
+}
+
+/** Makes a span unknown, except where auditing is known to have been off. */
+export function withUnknown(coverage: readonly CoverageInterval[], span: Span, reason: string): CoverageInterval[] {
+  return overlaid(coverage, { ...span, state: "unknown", reason }, ["audited", "down", "unknown"]);
+}
+
+/** Takes from the time that seemed audited what findings have shown of it. Knowing of a hole outweighs not knowing. */
+export function withEffects(
+  { coverage, state }: { coverage: CoverageInterval[]; state: CoverageState },
+  effects: readonly CoverageInterval[],
+): { coverage: CoverageInterval[]; state: CoverageState } {
+  const ordered = effects.toSorted(
+    (a, b) => a.state.localeCompare(b.state) || a.start - b.start || a.reason.localeCompare(b.reason),
+  );
+  const lowered = ordered.reduce(
+    (known, effect) => overlaid(known, effect, effect.state === "partial" ? ["audited", "unknown"] : ["audited"]),
+    coverage,
+  );
+  const span = { start: coverage[0]?.start ?? 0, end: coverage.at(-1)?.end ?? 0 };
+  const open = ordered.find(({ end }) => end === Number.POSITIVE_INFINITY);
+  return { coverage: coverageOver(span, lowered), state: state === "audited" && open ? open.state : state };
 }

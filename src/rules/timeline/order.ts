@@ -1,5 +1,7 @@
 import type { LogKind } from "../../model/record.js";
-import type { Signal } from "../signal.js";
+import { SIDE_KINDS, type Signal } from "../signal.js";
+
+const LEFT_OUT = new Set<Signal["kind"]>(["lines-skipped", ...SIDE_KINDS]);
 
 /**
  * One log's signals in the order they were written. Within a file that is by offset whatever the stamps say, and a
@@ -7,7 +9,7 @@ import type { Signal } from "../signal.js";
  */
 export function inWrittenOrder(signals: readonly Signal[], log: LogKind): Signal[] {
   const byFile = signals
-    .filter(({ kind, record }) => record.log === log && kind !== "lines-skipped")
+    .filter(({ kind, record }) => record.log === log && !LEFT_OUT.has(kind))
     .sort((a, b) => a.record.fileId - b.record.fileId || a.record.offset - b.record.offset || rank(a) - rank(b));
   const firstFileOf = new Map<string, number>();
   const ordered: Signal[] = [];

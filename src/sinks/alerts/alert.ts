@@ -1,7 +1,6 @@
 import type { Finding, Severity } from "../../model/answers.js";
 import { printable } from "../../model/printable.js";
 import { isoTime } from "../../model/time.js";
-import { RULES } from "../../rules/rule-book.js";
 
 export const DEFAULT_SEVERITY: Severity = "medium";
 
@@ -25,9 +24,8 @@ export interface Route {
 export type AlertFinding = ReturnType<typeof alertFinding>;
 
 export function alertFinding(server: string, finding: Finding, labels: Record<string, string>) {
-  const { id, rule, severity, bounded, user, host, summary, controls } = finding;
+  const { id, rule, severity, bounded, user, host, summary, count, remedy, controls } = finding;
   const times = { start: isoTime(finding.start), end: finding.end === null ? null : isoTime(finding.end) };
-  const remedy = RULES.find((each) => each.id === rule)?.remedy ?? "";
   return {
     id,
     rule,
@@ -40,6 +38,7 @@ export function alertFinding(server: string, finding: Finding, labels: Record<st
     host,
     connection_id: finding.connectionId,
     summary,
+    count,
     remedy,
     controls,
   };

@@ -7,9 +7,15 @@ function evidenceRows(evidence: readonly Evidence[]) {
   return evidence.map(({ time, log, file, offset, text }) => ({ time: isoTime(time), log, file, offset, text }));
 }
 
-function findingRow({ connectionId, start, end, evidence, ...rest }: Finding) {
+function evidenceFromRows(rows: ReturnType<typeof evidenceRows>): Evidence[] {
+  return rows.map((line) => ({ ...line, time: Date.parse(line.time) }));
+}
+
+function findingRow(finding: Finding) {
+  const { id, rule, severity, bounded, user, host, summary, count, remedy, controls, start, end } = finding;
   const times = { start: isoTime(start), end: end === null ? null : isoTime(end) };
-  return { ...rest, ...times, connection_id: connectionId, evidence: evidenceRows(evidence) };
+  const own = { id, rule, severity, bounded, user, host, summary, count, remedy, controls };
+  return { ...own, ...times, connection_id: finding.connectionId, evidence: evidenceRows(finding.evidence) };
 }
 
 function coverageRow({ start, end, state, reason }: CoverageInterval) {
@@ -59,20 +65,32 @@ export class AnswerStore {
     await this.replaceRows("transaction_rows", transactions, transactionRow);
   }
 
+  async findings(): Promise<Finding[]> {
+    const rows = await this.rowsIn<ReturnType<typeof findingRow>>("finding_rows");
+    return rows.map(({ connection_id, start, end, evidence, ...rest }) => ({
+      ...rest,
+      connectionId: connection_id,
+      start: Date.parse(start),
+      end: end === null ? null : Date.parse(end),
+      evidence: evidenceFromRows(evidence),
+    }));
+  }
+
   async transactions(): Promise<Transaction[]> {
-    const { server } = this;
-    const rows = await this.engine.rows<TransactionRow>(
-      "SELECT * EXCEPT (server, digest, retracted) FROM transaction_rows FINAL WHERE server = {server:String} AND NOT retracted",
-      { server },
-    );
+    const rows = await this.rowsIn<TransactionRow>("transaction_rows");
     return rows.map(({ connection_id, start, last_seen, idle_seconds, evidence, ...rest }) => ({
       ...rest,
       connectionId: connection_id,
       start: Date.parse(start),
       end: Date.parse(last_seen),
       idle: Math.round(idle_seconds * SECOND),
-      evidence: evidence.map((line) => ({ ...line, time: Date.parse(line.time) })),
+      evidence: evidenceFromRows(evidence),
     }));
+  }
+
+  private rowsIn<Row>(table: string): Promise<Row[]> {
+    const sql = `SELECT * EXCEPT (server, digest, retracted) FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted`;
+    return this.engine.rows<Row>(sql, { server: this.server });
   }
 
   private async replaceRows<Answer extends object>(

@@ -51,7 +51,7 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
       "finding_rows",
       `server ${NAME}, id String, rule ${NAME}, severity Enum8('info' = 1, 'low', 'medium', 'high', 'critical'),
        start ${TIME}, end Nullable(${TIME}), bounded Bool, user String, host String, connection_id Nullable(UInt64),
-       summary String, evidence ${EVIDENCE}, controls Array(String), digest String, retracted Bool`,
+       summary String, count UInt64, remedy ${NAME}, evidence ${EVIDENCE}, controls Array(String), digest String, retracted Bool`,
       "server, id",
     ),
     table(
@@ -87,7 +87,7 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
             file, file_id, offset
      FROM event_rows AS r FINAL WHERE NOT retracted`,
     `CREATE OR REPLACE VIEW findings AS
-     SELECT id, rule, severity, server, start, end, bounded, user, host, connection_id, summary, evidence, controls,
+     SELECT id, rule, severity, server, start, end, bounded, user, host, connection_id, summary, evidence, controls, count, remedy,
             if(acknowledged_by = '', NULL, last) AS acknowledged, acknowledged_by, note
      FROM finding_rows FINAL LEFT JOIN (
        SELECT finding_id, max(time) AS last, argMax(a.acknowledged_by, time) AS acknowledged_by, argMax(a.note, time) AS note

@@ -1,0 +1,121 @@
+import { z } from "zod";
+import { SEVERITIES } from "../../model/answers.js";
+import { OPERATIONS } from "../../model/operation.js";
+import { LOG_KINDS } from "../../model/record.js";
+import { DAY, SECOND } from "../../model/time.js";
+import { isNamed } from "../../model/wildcards.js";
+import type { Rule } from "../../rules/rule.js";
+import { RULES } from "../../rules/rule-book.js";
+import { MATCHED_FIELDS, type MatchedField, type RuleOptions } from "../../rules/settings.js";
+import { name, readBy, seconds, uniqueBy } from "./values.js";
+
+function oneOrMore<Item>(item: z.ZodType<Item>) {
+  return z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(item).min(1));
+}
+
+const names = oneOrMore(z.union([z.string(), z.number()]).transform(String));
+const severity = z.enum(SEVERITIES);
+const table = name.regex(/^[^.]+\../, "expected database.table, in which * is any text");
+const THRESHOLDS = {
+  count: z.int().min(1),
+  window: seconds.refine((window) => window <= DAY / SECOND, "can be a day at most"),
+  threshold: seconds,
+  memory: seconds,
+};
+const BY_TABLE = new Set([
+  "destructive-ddl",
+  "sensitive-table-access",
+  "encryption-disabled",
+  "deadlock",
+  "lock-wait-timeout",
+]);
+
+function optionsOf({ id, defaults }: Rule) {
+  const except = z
+    .strictObject({ users: names, hosts: names, ...(BY_TABLE.has(id) ? { tables: oneOrMore(table) } : {}) })
+    .partial();
+  const own = {
+    ...Object.fromEntries(Object.entries(THRESHOLDS).filter(([key]) => key in (defaults ?? {}))),
+    ...(id === "long-transaction" ? { threshold: seconds, floor: seconds } : {}),
+    ...(id === "sensitive-table-access"
+      ? { tables: z.array(z.strictObject({ name: table, allow: names.optional() })) }
+      : {}),
+  };
+  if (!defaults) return z.never("takes no settings, because it reports holes in the evidence itself").optional();
+  return z
+    .strictObject({ severity, except, ...own })
+    .partial()
+    .optional();
+}
+
+export const ruleOptions = z.strictObject(
+  Object.fromEntries(RULES.map((rule) => [rule.id, optionsOf(rule)])),
+) as z.ZodType<Record<string, (RuleOptions & { floor?: number }) | undefined>>;
+
+/** ClickHouse runs these, with RE2. This refuses what JavaScript has and RE2 lacks; `rules test` asks RE2 itself. */
+function checkRegex(regex: string): void {
+  new RegExp(regex.replace(/^\(\?[ims]+\)/, ""));
+  if (/\(\?<?[=!]|\\[1-9kuc]|\[\^?\]|\{\d{4,}|,\d{4,}\}/.test(regex.replace(/\\[^1-9kuc]/g, "x")))
+    throw new Error("RE2 has no look-around, back-reference, \\u, empty class or count above 999");
+}
+
+const KNOWN_VALUES: Partial<Record<MatchedField, readonly string[]>> = {
+  log: LOG_KINDS,
+  operation: OPERATIONS,
+  class: ["DML", "DDL", "DCL", "TCL", "ADMIN", "OTHER"],
+};
+
+/** A misspelt value would make a rule that never fires. */
+function matcherOf(field: MatchedField) {
+  const known = KNOWN_VALUES[field];
+  const fits = (value: string) => known?.some((each) => isNamed(each.toLowerCase(), [value.toLowerCase()])) ?? true;
+  const regex = z.strictObject({ regex: readBy(checkRegex) });
+  return z
+    .union([regex, names], "expected text, a list of texts, or {regex: PATTERN}")
+    .refine((value) => !Array.isArray(value) || value.every(fits), `expected one of ${known?.join(", ")}`);
+}
+
+const matchers = Object.fromEntries(MATCHED_FIELDS.map((field) => [field, matcherOf(field)])) as Record<
+  MatchedField,
+  ReturnType<typeof matcherOf>
+>;
+const match = z
+  .strictObject({ ...matchers, retcode: oneOrMore(z.int().min(0).max(65_535)) })
+  .partial()
+  .refine((fields) => Object.keys(fields).length > 0, "needs at least one field");
+
+const sample = z
+  .strictObject({
+    log: z.enum(LOG_KINDS),
+    operation: z.enum(OPERATIONS),
+    user: z.string(),
+    host: z.string(),
+    database: z.string(),
+    text: z.string(),
+    retcode: z.int().min(0).max(65_535),
+    times: z.int().min(1).max(10_000),
+    every: seconds,
+  })
+  .partial();
+
+export const customRules = uniqueBy(
+  "id",
+  z.strictObject({
+    id: name
+      .regex(/^[a-z][a-z\d-]*$/, "expected small letters, digits and hyphens")
+      .refine((id) => id !== "test" && RULES.every((rule) => rule.id !== id), "is taken by dbwitness itself"),
+    severity,
+    description: name,
+    remedy: name.optional(),
+    controls: names.optional(),
+    match,
+    unless: match.optional(),
+    count: THRESHOLDS.count.optional(),
+    window: THRESHOLDS.window.optional(),
+    by: z.array(z.enum(["user", "host", "database"])).optional(),
+    samples: z
+      .strictObject({ fires: z.array(sample), silent: z.array(sample) })
+      .partial()
+      .optional(),
+  }),
+);

@@ -1,0 +1,31 @@
+import { z } from "zod";
+import { parseDuration, SECOND } from "../../model/time.js";
+import { messageOf } from "../../model/user-error.js";
+
+export const name = z.string().min(1);
+
+export const seconds = z.union([z.number(), z.string()]).transform((value, context) => {
+  const duration = parseDuration(String(value));
+  if (duration === undefined) context.addIssue("expected seconds, or a duration such as 90s or 5m");
+  return (duration ?? 0) / SECOND;
+});
+
+/** Text that one of our own readers must accept. */
+export function readBy(read: (text: string) => unknown) {
+  return z.coerce.string().superRefine((text, context) => {
+    try {
+      read(text);
+    } catch (error) {
+      context.addIssue(messageOf(error));
+    }
+  });
+}
+
+export function uniqueBy<Key extends string, Item extends Record<Key, string>>(key: Key, item: z.ZodType<Item>) {
+  return z.array(item).superRefine((items, context) => {
+    items.forEach((each, at) => {
+      if (items.findIndex((other) => other[key] === each[key]) < at)
+        context.addIssue({ code: "custom", path: [at, key], message: "is used twice" });
+    });
+  });
+}

@@ -1,0 +1,74 @@
+import { DATED_EVENTS } from "./stored-records.js";
+
+// The SQL that holds one log against another.
+
+export const BEAT = 10_000;
+const MILLISECONDS = "toUnixTimestamp64Milli(time)";
+
+/** `EXECUTE s` is followed by an Execute record of the statement itself, which is what the audit log has. */
+const IS_STATEMENT = "((operation = 'QUERY' AND verb != 'EXECUTE') OR operation = 'EXECUTE')";
+const IS_ODD =
+  "match(fingerprint, '^(?:\\\\w+ (?:or replace )?(?:definer|function|procedure|role)|alter user|set (?:default )?role)')";
+
+/** The `EventKind` of a statement. */
+function kindOf(odd: string): string {
+  return `multiIf(${odd}, 'unsure', verb = 'SELECT', 'read', verb IN ('INSERT', 'UPDATE', 'DELETE', 'REPLACE'), 'write',
+    class = 'DDL', 'ddl', class = 'DCL', 'dcl', class = 'TCL' OR verb IN ('SET', 'SHOW', 'USE', 'FLUSH'), 'other', 'unsure')`;
+}
+
+/** Users' events by kind. The kind is worked out after a first grouping, and so not for each record. */
+function eventsOf(condition: string, keys: string): string {
+  return `
+    SELECT *, multiIf(operation IN ('QUERY', 'EXECUTE'), ${kindOf("odd")},
+                      operation IN ('READ', 'WRITE', 'CREATE', 'ALTER', 'DROP', 'RENAME'), 'table', 'login') AS kind
+    FROM (SELECT ${keys}, user, operation, verb, class, ${IS_ODD} AS odd, toUnixTimestamp64Milli(min(time)) AS first,
+                 toUnixTimestamp64Milli(max(time)) AS last, count() AS records
+          FROM ${DATED_EVENTS} AND ${condition} GROUP BY ALL)`;
+}
+
+export const AUDITED_EVENTS = `
+  SELECT user, kind, min(first) AS time
+  FROM (${eventsOf("log = 'audit' AND operation NOT IN ('AUDIT_CONFIG', 'DISCONNECT')", "log")}) GROUP BY user, kind`;
+
+export const AUDITED_SESSIONS = `
+  SELECT connectionId, user, first AS time FROM (
+    SELECT connection_id AS connectionId, argMin(user, time) AS user, min(${MILLISECONDS}) AS first
+    FROM ${DATED_EVENTS} AND log = 'audit' AND operation = 'QUERY' AND connection_id IN {ids:Array(UInt64)} GROUP BY connection_id)`;
+
+const AUDITED_BEATS = `SELECT DISTINCT intDiv(${MILLISECONDS}, ${BEAT}) * ${BEAT} AS beat FROM ${DATED_EVENTS} AND log = 'audit'`;
+const CLIENTS_WORK = `((log = 'general' AND (${IS_STATEMENT} OR operation = 'CONNECT')) OR (log = 'error' AND retcode > 0))`;
+
+export const BEATS = `
+  SELECT beat AS time, audited, unaudited FROM (
+    SELECT beat, true AS audited, [] AS unaudited FROM (${AUDITED_BEATS})
+    UNION ALL
+    SELECT beat, false, groupArray((user, kind, first, last, records))
+    FROM (${eventsOf(`log IN ('error', 'general') AND ${CLIENTS_WORK} AND beat NOT IN (${AUDITED_BEATS})`, `intDiv(${MILLISECONDS}, ${BEAT}) * ${BEAT} AS beat`)})
+    GROUP BY beat)
+  ORDER BY time`;
+
+// A lack in the general log matters only as the end of a statement from an earlier minute, which a session that began in
+// this one has none of, or as an early stamp for the next. Leaving out a surplus only lowers a count.
+export const IMBALANCES = `
+  WITH by_second AS (
+    SELECT connection_id, toUnixTimestamp(time) AS second, verb, class, ${IS_ODD} AS odd, max(user) AS who,
+           countIf(log = 'general' AND ${IS_STATEMENT}) - countIf(log = 'audit' AND ${IS_STATEMENT}) AS surplus,
+           max(operation = 'CONNECT') AS connects
+    FROM ${DATED_EVENTS} AND log IN ('audit', 'general') AND operation IN ('QUERY', 'EXECUTE', 'CONNECT')
+    GROUP BY connection_id, second, verb, class, odd
+  ), by_minute AS (
+    SELECT connection_id, intDiv(second, 60) AS minute, verb, ${kindOf("odd")} AS kind, sum(surplus) AS total,
+           arraySort(groupArrayIf((toInt64(second) * 1000, surplus), surplus != 0)) AS seconds, max(second % 60) = 59 AS reaches_end,
+           max(max(who)) OVER session AS user, max(max(connects)) OVER session AS is_new
+    FROM by_second GROUP BY connection_id, minute, verb, kind WINDOW session AS (PARTITION BY connection_id, minute)
+  )
+  SELECT connection_id AS connectionId, toInt64(minute) * 60000 AS time, user, verb, kind, seconds FROM by_minute
+  WHERE kind IN {kinds:Array(String)} AND (total > 0 OR (total < 0 AND (reaches_end OR NOT is_new)))
+  ORDER BY minute, connection_id, verb, kind LIMIT 2000 BY minute, if(total > 0, 0, connection_id + 1)`;
+
+export const SESSION_ENDS = `
+  SELECT connectionId, last AS time, last_verb AS verb, closed FROM (
+    SELECT connection_id AS connectionId, maxIf(${MILLISECONDS}, log = 'general') AS last,
+           argMaxIf(verb, (time, file_id, offset), log = 'general') AS last_verb, max(log = 'audit') = 1 ? true : false AS closed
+    FROM ${DATED_EVENTS} AND connection_id IN {ids:Array(UInt64)} AND (log = 'general' OR (log = 'audit' AND operation = 'DISCONNECT'))
+    GROUP BY connection_id)`;

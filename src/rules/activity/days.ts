@@ -1,0 +1,46 @@
+import { groupBy } from "../../model/group-by.js";
+import { DAY, floorTo, HOUR, type Span } from "../../model/time.js";
+import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
+import type { RuleSettings } from "../settings.js";
+import { hitsOf } from "./hits.js";
+
+/** How far beyond its day a rule must see, to count within its windows and to meet the end of a slow statement. */
+function marginOf(rules: readonly DailyRule[], settings: RuleSettings): number {
+  const windows = rules.map((rule) => optionsOf(rule, settings)).map(({ count, window }) => (count > 1 ? window : 0));
+  return Math.min(Math.max(HOUR, ...windows), DAY);
+}
+
+/** The start of the first day whose findings can depend on records from some time on. */
+export function firstChangedDay(changedFrom: number, rules: readonly DailyRule[], settings: RuleSettings): number {
+  return Number.isFinite(changedFrom) ? floorTo(changedFrom - marginOf(rules, settings), DAY) : changedFrom;
+}
+
+/** Applies rules to each day of a span that has records. One look-up serves all their filters. */
+export async function findByDay(
+  rules: readonly DailyRule[],
+  input: Omit<RuleInput, "options">,
+  span: Span,
+): Promise<[DailyRule, Draft][]> {
+  const { lookups, settings } = input;
+  const margin = marginOf(rules, settings);
+  const owned = rules.flatMap((rule) => rule.filters(optionsOf(rule, settings)).map((filter) => ({ rule, filter })));
+  const filters = owned.map(({ filter }) => filter);
+  const [first, last] = [floorTo(span.start, DAY), floorTo(span.end, DAY)];
+  const days = last - first > DAY ? await lookups.daysWithRecords(span) : [...new Set([first, last])];
+  const found: [DailyRule, Draft][] = [];
+  for (const start of days) {
+    const day = { start, end: start + DAY };
+    const around = { start: start - margin, end: day.end + margin };
+    const tallies = (await lookups.tallies(filters, around)).map((tally) => ({
+      tally,
+      ...(owned[tally.filter] as (typeof owned)[number]),
+    }));
+    const byRule = groupBy(tallies, ({ rule }) => rule);
+    for (const rule of rules) {
+      const hits = hitsOf(byRule.get(rule) ?? []);
+      for (const draft of await rule.findInDay({ ...input, options: optionsOf(rule, settings), day, around, hits }))
+        if (draft.start >= day.start && draft.start < day.end) found.push([rule, draft]);
+    }
+  }
+  return found;
+}

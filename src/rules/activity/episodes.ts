@@ -1,0 +1,60 @@
+import { type Evidence, evidenceOf } from "../../model/answers.js";
+import { groupBy } from "../../model/group-by.js";
+import type { LogRecord } from "../../model/record.js";
+import { DAY, floorTo } from "../../model/time.js";
+
+const LINES_SHOWN = 20;
+
+interface Counted {
+  time: number;
+  count: number;
+}
+
+export type Episode<Item> = [Item, ...Item[]];
+
+export function totalOf(items: readonly Counted[]): number {
+  return items.reduce((sum, { count }) => sum + count, 0);
+}
+
+/** Divides items, which are in order, where more than `window` passes and at midnight in UTC. */
+export function episodesOf<Item extends { time: number }>(items: readonly Item[], window: number): Episode<Item>[] {
+  const episodes: Episode<Item>[] = [];
+  for (const item of items) {
+    const previous = episodes.at(-1)?.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
+    if (item.time - previous <= window && floorTo(item.time, DAY) <= previous) episodes.at(-1)?.push(item);
+    else episodes.push([item]);
+  }
+  return episodes;
+}
+
+/** The items, which are in order, that are among `count` within some `window`. */
+export function inBursts<Item extends Counted>(items: readonly Item[], count: number, window: number): Item[] {
+  const bursting: Item[] = [];
+  let [first, taken, sum] = [0, 0, 0];
+  items.forEach((item, at) => {
+    sum += item.count;
+    for (; item.time - (items[first] as Item).time > window; first++) sum -= (items[first] as Item).count;
+    if (sum < count) return;
+    for (taken = Math.max(taken, first); taken <= at; taken++) bursting.push(items[taken] as Item);
+  });
+  return bursting;
+}
+
+/** Several logs may each have an event, so each is counted on its own, and the fullest stands. */
+export function countAcrossLogs(items: readonly (Counted & { record: LogRecord })[]): number {
+  return Math.max(0, ...[...groupBy(items, ({ record }) => record.log).values()].map(totalOf));
+}
+
+/** The first few lines, and the last. */
+export function evidenceFrom(records: readonly (LogRecord | undefined)[]): Evidence[] {
+  const distinct = [...new Set(records)].filter((record) => record !== undefined);
+  return [...distinct.slice(0, LINES_SHOWN), ...distinct.slice(LINES_SHOWN).slice(-1)].map(evidenceOf);
+}
+
+/** When an episode was, whose it is, and its lines. */
+export function outlineOf(episode: Episode<{ time: number; record: LogRecord }>) {
+  const [{ time: start, record }] = episode;
+  const { user, host, connectionId } = record;
+  const evidence = evidenceFrom(episode.map((each) => each.record));
+  return { start, end: episode.at(-1)?.time ?? start, user, host, connectionId: connectionId || null, evidence };
+}

@@ -1,0 +1,36 @@
+import type { LogRecord } from "../../model/record.js";
+import type { MatchedField } from "../settings.js";
+
+/** All of these must hold. Each text is a regular expression in RE2's syntax. */
+export type Conditions = Partial<Record<MatchedField, string>> & { retcodes?: number[]; flag?: number };
+
+export interface Filter extends Conditions {
+  unless?: Conditions;
+  /**
+   * Which records of one minute come as one tally: those of a user with the same `shape`, those of a connection with
+   * the same `text`, or none. The coarsest that a rule can work with keeps a busy server's day small.
+   */
+  alike: "shape" | "text" | "none";
+}
+
+/** Records that a filter took and that are alike. */
+export interface Tally {
+  /** The filter's place in the list that was asked. */
+  filter: number;
+  first: LogRecord;
+  /** How many there were in each second. */
+  seconds: [time: number, count: number][];
+}
+
+/** Statements whose fingerprint begins so, wherever they stand among several. It holds no literal and no comment. */
+export function statementsLike(beginning: string, alike: Filter["alike"] = "text"): Filter {
+  return { fingerprint: `(?:^|; )(?:set statement .* for )?(?:${beginning})`, alike };
+}
+
+export function settingsLike(variables: string): Filter {
+  return statementsLike(`set .*(?:${variables})`);
+}
+
+export function messagesLike(...patterns: RegExp[]): Filter {
+  return { log: "^error$", text: patterns.map(({ source }) => source).join("|"), alike: "text" };
+}

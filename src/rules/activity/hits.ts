@@ -1,0 +1,76 @@
+import { groupBy } from "../../model/group-by.js";
+import { OP, runsStatement } from "../../model/operation.js";
+import { comparePlaces, type LogRecord } from "../../model/record.js";
+import { SECOND } from "../../model/time.js";
+import type { Filter, Tally } from "./filter.js";
+
+/** Alike events of one second. */
+export interface Hit {
+  time: number;
+  count: number;
+  /** The first of its tally. Its time may be earlier. */
+  record: LogRecord;
+  /** Only the audit log gives results, so a statement that it lacks may have been refused too. */
+  refused: boolean;
+}
+
+/** Shorter than what the audit plugin keeps of a statement, unless its limit is tiny. */
+const TELLING_LENGTH = 40;
+const FURTHEST_BACK = 100;
+
+export function isStatement({ operation }: LogRecord): boolean {
+  return runsStatement(OP[operation]);
+}
+
+export function hitOf(record: LogRecord, time = record.time, count = 1): Hit {
+  return { time, count, record, refused: isStatement(record) && (record.retcode ?? 0) > 0 };
+}
+
+function byTime(a: Hit, b: Hit): number {
+  return a.time - b.time || a.record.log.localeCompare(b.record.log) || comparePlaces(a.record, b.record);
+}
+
+/** Takes from the general log's hits what the audit log has too. The audit log's then has the time of receipt. */
+function pairUp(hits: readonly Hit[]): void {
+  const asked = hits.filter(({ record }) => record.log === "general");
+  let reached = 0;
+  for (const done of hits.filter(({ record }) => record.log === "audit")) {
+    while ((asked[reached]?.time ?? Number.POSITIVE_INFINITY) <= done.time) reached++;
+    // The plugin's clock is coarser, so its stamp can be the second before.
+    const early = asked.slice(reached, reached + FURTHEST_BACK).filter(({ time }) => time <= done.time + SECOND);
+    const earlier = asked.slice(Math.max(0, reached - FURTHEST_BACK), reached).reverse();
+    const isRecent = ({ time }: Hit) => time >= done.time - SECOND;
+    let unpaired = done.count;
+    for (const twin of [...earlier.filter(isRecent), ...early, ...earlier.filter((each) => !isRecent(each))]) {
+      const paired =
+        twin.record.user === "" || twin.record.user === done.record.user ? Math.min(unpaired, twin.count) : 0;
+      if (paired === 0) continue;
+      twin.count -= paired;
+      unpaired -= paired;
+      done.time = Math.min(done.time, twin.time);
+    }
+  }
+}
+
+/** In order, with each statement once. It changes the hits. */
+export function withoutTwins(hits: readonly Hit[], byConnection: boolean): Hit[] {
+  const statements = hits.filter(({ record }) => isStatement(record)).sort(byTime);
+  const keyOf = ({ record }: Hit) =>
+    `${byConnection ? record.connectionId : ""} ${record.fingerprint.slice(0, TELLING_LENGTH)}`;
+  for (const alike of groupBy(statements, keyOf).values()) pairUp(alike);
+  return hits.filter(({ count }) => count > 0).sort(byTime);
+}
+
+export function hitsOf(tallies: readonly { tally: Tally; filter: Filter }[]): Hit[] {
+  const coarse = groupBy(tallies, ({ filter }) => filter.alike === "shape");
+  const parts = [...coarse].map(([isCoarse, own]) => {
+    // A record that two of a rule's filters took is one event, and a Prepare runs nothing.
+    const distinct = new Map(
+      own.map(({ tally }) => [`${tally.first.log} ${tally.first.fileId} ${tally.first.offset}`, tally]),
+    );
+    const run = [...distinct.values()].filter(({ first }) => first.operation !== "PREPARE");
+    const hits = run.flatMap(({ first, seconds }) => seconds.map(([time, count]) => hitOf(first, time, count)));
+    return withoutTwins(hits, !isCoarse);
+  });
+  return parts.flat().sort(byTime);
+}

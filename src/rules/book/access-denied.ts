@@ -1,0 +1,46 @@
+import { groupBy } from "../../model/group-by.js";
+import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { statementsOf } from "../activity/deeds.js";
+import { episodesOf, inBursts, outlineOf, totalOf } from "../activity/episodes.js";
+import type { DailyRule } from "../rule.js";
+
+/** For a database, the server, a KILL, a table, a column, a global privilege, a routine, a view's tables, a new user. */
+const DENIALS = [1044, 1045, 1095, 1142, 1143, 1227, 1370, 1345, 1410];
+
+export const accessDenied: DailyRule = {
+  id: "access-denied",
+  severity: "medium",
+  description:
+    "One account had 10 statements refused for lack of a privilege within 5 minutes, as when someone tries what it " +
+    "can reach. Only the audit log gives results.",
+  remedy: "Review the statements. Grant what the application needs, or find who is using its account.",
+  falsePositives: "A deployment that lacks a grant, and tools that try every table.",
+  controls: [
+    "PCI DSS 10.2.1.4",
+    "NIST 800-53 AU-2",
+    "NIST 800-53 AU-6",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { count: 10, window: 300 },
+
+  filters: () => [{ operation: "^QUERY$", retcodes: DENIALS, alike: "shape" }],
+
+  findInDay({ hits, options }) {
+    return [...groupBy(hits, ({ record }) => accountOf(record))].flatMap(([account, own]) =>
+      episodesOf(inBursts(own, options.count, options.window), options.window).map((episode) => {
+        const count = totalOf(episode);
+        const tables = listOf(
+          episode.flatMap(({ record }) => statementsOf(record)).flatMap((each) => each.tables.map(({ name }) => name)),
+        );
+        return {
+          ...outlineOf(episode),
+          key: account,
+          count,
+          summary: `${account} was denied ${countOf(count, "statement")}${tables && `, on ${tables}`}`,
+        };
+      }),
+    );
+  },
+};

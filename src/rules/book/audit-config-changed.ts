@@ -1,0 +1,119 @@
+import type { Severity } from "../../model/answers.js";
+import { groupBy } from "../../model/group-by.js";
+import type { LogRecord } from "../../model/record.js";
+import { listOf } from "../../model/wording.js";
+import { whoOf } from "../activity/deeds.js";
+import { type Episode, episodesOf, evidenceFrom, outlineOf } from "../activity/episodes.js";
+import type { Draft, HistoryRule, RuleInput } from "../rule.js";
+import { type Change, configChanges } from "../trail/changes.js";
+import { kindsOfEvents, type Narrowing, narrowingsOf } from "../trail/narrowing.js";
+
+const ROUTINE = new Map<string, Severity>([
+  ["logging", "low"],
+  ["plugin", "low"],
+  ["file_rotate_now", "info"],
+  ["sync_log_file", "info"],
+]);
+
+/** Some ids go to pings and to closing connections. */
+const LEAST_TELLING_JUMP = 3;
+
+function labelOf({ subject, value }: Change): string {
+  if (subject === "plugin") return `plugin ${value}ed`;
+  return subject.startsWith("mysql.")
+    ? `a write to ${subject}`
+    : `server_audit_${subject}=${value === undefined ? "(an expression)" : `'${value.slice(0, 80)}'`}`;
+}
+
+function actorOf({ record }: Change): string {
+  return record.log === "error" ? "someone (no log shows who)" : whoOf(record);
+}
+
+function narrowingDraft({ change, effect, start, end, undoneBy }: Narrowing): Draft {
+  const { user, host, connectionId } = change.record;
+  return {
+    ...{ start, end, user, host, connectionId: connectionId || null, key: change.subject, severity: "high" },
+    summary: `${actorOf(change)} narrowed auditing with ${labelOf(change)}: ${effect}`,
+    evidence: evidenceFrom([...change.records, undoneBy]),
+    coverage: { state: "partial", reason: `server_audit_${change.subject} was narrowed` },
+  };
+}
+
+/** Without a general log, the statement that widens the events again is the only one that shows. */
+async function unloggedBefore(
+  { subject, record }: Change,
+  { history, lookups }: RuleInput,
+): Promise<LogRecord | undefined> {
+  const { general } = history.logs;
+  if (
+    subject !== "events" ||
+    record.log !== "audit" ||
+    (general && general.start <= record.time && general.end >= record.time)
+  )
+    return undefined;
+  const before = await lookups.statementBefore(record);
+  return before && record.queryId - before.queryId >= LEAST_TELLING_JUMP ? before : undefined;
+}
+
+async function plainDraft(episode: Episode<Change>, key: string, input: RuleInput): Promise<Draft> {
+  const [first] = episode;
+  const what = listOf(episode.map(labelOf));
+  const before = first.refused ? undefined : await unloggedBefore(first, input);
+  const jump = before
+    ? `; query ids jump by ${first.record.queryId - before.queryId} before it, so statements may have gone unlogged`
+    : "";
+  return {
+    ...outlineOf(episode),
+    key,
+    severity: first.refused ? "medium" : ROUTINE.get(first.subject),
+    count: episode.length,
+    summary: `${actorOf(first)} ${first.refused ? "made a refused attempt to change" : "changed"} the audit set-up: ${what}${jump}`,
+    evidence: evidenceFrom([before, ...episode.flatMap(({ records }) => records)]),
+  };
+}
+
+export const auditConfigChanged: HistoryRule = {
+  id: "audit-config-changed",
+  severity: "medium",
+  description:
+    "Someone set a server_audit variable, wrote to Enterprise Audit's filter or user table, or installed or removed " +
+    "the plugin. It is high, and the time until it is undone is partial, when it narrows: fewer events, users left " +
+    "out, a query limit under 128 bytes, or output sent elsewhere. Switching logging off and on is low, since " +
+    "audit-stopped reports the gap. A refused attempt is reported as one.",
+  remedy:
+    "Confirm that the change was approved. If it narrowed auditing, set the variable back and review what ran " +
+    "meanwhile. Keep the general log on: narrowing server_audit_events leaves no line in the other two.",
+  falsePositives: "Planned changes. Where only the general log has the statement, it may have been refused.",
+  controls: [
+    "PCI DSS 10.2.1.2",
+    "PCI DSS 10.2.1.6",
+    "PCI DSS 10.7.2",
+    "NIST 800-53 AU-2",
+    "NIST 800-53 AU-9",
+    "NIST 800-53 AU-12",
+    "SOC 2 CC7.1",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { window: 300, memory: 7 * 86_400 },
+
+  async find(input) {
+    const isInvalid = ({ subject, value }: Change) =>
+      subject === "events" && value !== undefined && !kindsOfEvents(value);
+    const changes = configChanges(input).map((change) => (isInvalid(change) ? { ...change, refused: true } : change));
+    const narrowings = await narrowingsOf(
+      changes.filter(({ refused }) => !refused),
+      input,
+    );
+    const drafts = narrowings.map(narrowingDraft);
+    const narrowing = new Set(narrowings.map(({ change }) => change));
+    const keyOf = ({ record, refused, subject }: Change) =>
+      JSON.stringify([record.user, record.host, refused, ROUTINE.get(subject)]);
+    for (const [key, own] of groupBy(
+      changes.filter((change) => !narrowing.has(change)),
+      keyOf,
+    ))
+      for (const episode of episodesOf(own, input.options.window)) drafts.push(await plainDraft(episode, key, input));
+    return drafts;
+  },
+};

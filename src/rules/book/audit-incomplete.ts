@@ -1,0 +1,84 @@
+import { comparePlaces, type LogRecord } from "../../model/record.js";
+import { SECOND } from "../../model/time.js";
+import { countOf, listOf } from "../../model/wording.js";
+import { type Episode, episodesOf, evidenceFrom, inBursts, totalOf } from "../activity/episodes.js";
+import { isStatement } from "../activity/hits.js";
+import type { DailyRule, DayInput, Draft } from "../rule.js";
+import { expectationIn, loggingSpans } from "../trail/expectation.js";
+import { type Missing, missingStatements } from "../trail/missing.js";
+
+const SECONDS_SHOWN = 20;
+const RECORDS_PER_SECOND = 50;
+
+async function statementsBehind(episode: readonly Missing[], { lookups }: DayInput): Promise<LogRecord[]> {
+  const shown = episode.slice(0, SECONDS_SHOWN);
+  const windows = shown.map(({ connectionId, time }) => ({ connectionId, start: time, end: time + SECOND - 1 }));
+  const found = await lookups.sessionRecords(windows, RECORDS_PER_SECOND);
+  const statements = shown.flatMap(({ verb, count }, at) => {
+    const own = found[at]?.filter((record) => isStatement(record) && record.verb === verb) ?? [];
+    const isAudited = ({ text }: LogRecord) => Number(own.some((each) => each.log === "audit" && each.text === text));
+    return own
+      .filter(({ log }) => log === "general")
+      .sort((a, b) => isAudited(a) - isAudited(b))
+      .slice(0, count);
+  });
+  return statements.sort(comparePlaces);
+}
+
+async function draftOf(episode: Episode<Missing>, input: DayInput): Promise<Draft> {
+  const [{ time: start, user, connectionId }] = episode;
+  const statements = await statementsBehind(episode, input);
+  const count = totalOf(episode);
+  const isOneSession = episode.every((each) => each.connectionId === connectionId);
+  return {
+    start,
+    end: (episode.at(-1)?.time ?? start) + SECOND,
+    ...(isOneSession ? { user, host: statements[0]?.host, connectionId } : {}),
+    count,
+    summary: `${countOf(count, "statement")} of ${listOf(episode.map((each) => each.user))} left no audit record while logging was on`,
+    evidence: evidenceFrom(statements),
+  };
+}
+
+export const auditIncomplete: DailyRule = {
+  id: "audit-incomplete",
+  severity: "high",
+  description:
+    "The general log has statements that the audit log lacks, of a kind and a user that this server had been " +
+    "auditing. The span is partial. A statement counts only once its session has moved on and the audit log has gone " +
+    "past it, so slow statements and write buffers raise nothing.",
+  remedy:
+    "Check server_audit_events, server_audit_incl_users, server_audit_excl_users and the Enterprise filters, and look " +
+    "for an audit-config-changed finding just before. Review the statements listed.",
+  falsePositives:
+    "Auditing that was narrowed on purpose, until memory has passed. Enterprise filters that go by table. An audit " +
+    "log that comes through a syslog that drops lines.",
+  controls: [
+    "PCI DSS 10.2.1",
+    "PCI DSS 10.7.2",
+    "PCI DSS 10.7.3",
+    "NIST 800-53 AU-5",
+    "NIST 800-53 AU-12",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { count: 1, window: 60, memory: 7 * 86_400 },
+
+  coverage: { state: "partial", reason: "the general log has statements that the audit log lacks" },
+
+  filters: () => [],
+
+  async findInDay(input) {
+    const { history, around, options } = input;
+    if (!history.logs.audit || !history.logs.general) return [];
+    const expectation = await expectationIn(input);
+    const drafts: Draft[] = [];
+    for (const span of loggingSpans(input, around)) {
+      const missing = await missingStatements(input, span, expectation);
+      for (const episode of episodesOf(inBursts(missing, options.count, options.window), options.window))
+        drafts.push(await draftOf(episode, input));
+    }
+    return drafts;
+  },
+};

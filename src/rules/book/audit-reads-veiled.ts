@@ -1,0 +1,30 @@
+import { evidenceOf } from "../../model/answers.js";
+import { comparePlaces } from "../../model/record.js";
+import type { HistoryRule } from "../rule.js";
+
+export const auditReadsVeiled: HistoryRule = {
+  id: "audit-reads-veiled",
+  severity: "low",
+  description:
+    "The plugin said that the query cache can hide table reads: a SELECT that the cache answers leaves no READ event. " +
+    "It is reported once for each server.",
+  remedy: "Set query_cache_size=0 and query_cache_type=OFF in the option file.",
+  falsePositives:
+    "The plugin prints this whenever query_cache_size is above 0, as it is by default, even with " +
+    "query_cache_type=OFF.",
+  controls: ["PCI DSS 10.2.1.1", "NIST 800-53 AU-12"],
+  defaults: {},
+
+  find({ history }) {
+    const records = history.signals.filter(({ kind }) => kind === "query-cache").map(({ record }) => record);
+    return records
+      .sort(comparePlaces)
+      .slice(0, 1)
+      .map((record) => ({
+        start: record.time,
+        end: record.time,
+        summary: "the query cache can hide table reads from the audit log",
+        evidence: [evidenceOf(record)],
+      }));
+  },
+};

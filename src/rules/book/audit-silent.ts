@@ -1,0 +1,127 @@
+import { evidenceOf } from "../../model/answers.js";
+import { comparePlaces } from "../../model/record.js";
+import { MINUTE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { countOf, listOf } from "../../model/wording.js";
+import { evidenceFrom, totalOf } from "../activity/episodes.js";
+import type { Beat } from "../history.js";
+import { type DailyRule, type DayInput, type Draft, isExcepted } from "../rule.js";
+import { configChangesOf } from "../scanning/config-changes.js";
+import { expectationIn, loggingSpans } from "../trail/expectation.js";
+
+/** More records than the plugin's largest buffer holds. */
+const BEYOND_BUFFER = 2000;
+
+type Work = Beat["unaudited"][number];
+
+/** The work of each stretch with no audit record. */
+function silencesIn(beats: readonly Beat[], isExpected: (work: Work) => boolean): Work[][] {
+  const silences: Work[][] = [[]];
+  for (const { audited, unaudited } of beats) {
+    if (audited && silences.at(-1)?.length) silences.push([]);
+    silences.at(-1)?.push(...unaudited.filter(isExpected));
+  }
+  return silences.filter((work) => work.length > 0).map((work) => work.sort((a, b) => a.time - b.time));
+}
+
+function isBuffered({ history }: DayInput, time: number): boolean {
+  const changes = history.signals
+    .filter(({ kind, record }) => kind === "audit-config" && record.time <= time)
+    .sort((a, b) => comparePlaces(a.record, b.record));
+  return (
+    Number(
+      changes.flatMap(({ record }) => configChangesOf(record)).findLast(({ subject }) => subject === "file_buffer_size")
+        ?.value,
+    ) > 0
+  );
+}
+
+async function draftOf(work: Work[], span: Span, input: DayInput): Promise<Draft | undefined> {
+  const { lookups, history, options, day } = input;
+  const [first, last] = [work[0]?.time ?? 0, work.reduce((latest, each) => Math.max(latest, each.last), 0)];
+  const own = work.filter(({ time }) => time >= day.start && time < day.end);
+  const start = own[0]?.time;
+  const least = isBuffered(input, first) ? BEYOND_BUFFER : options.count;
+  if (start === undefined || totalOf(work) < least || last - first < options.threshold) return undefined;
+  const before = await lookups.lastRecord("audit", { start: first - options.memory, end: first });
+  const sign = await lookups.firstRecord(["general", "error"], { start, end: start });
+  const resumed = await lookups.firstRecord(["audit"], { start: last, end: span.end });
+  const isDayOver = Object.values(history.logs).some(({ end }) => end >= day.end);
+  const loggingEnd = loggingSpans(input, { start, end: Number.POSITIVE_INFINITY })[0]?.end ?? span.end;
+  return {
+    start,
+    end: Math.min(
+      resumed?.time ?? Math.ceil(loggingEnd / SECOND) * SECOND,
+      isDayOver ? day.end : Number.POSITIVE_INFINITY,
+    ),
+    bounded: true,
+    count: totalOf(own),
+    summary: `the audit log got no record while other logs show ${countOf(totalOf(own), "event")} of ${listOf(own.map(({ user }) => user || "unknown users"))}`,
+    evidence: evidenceFrom([before, sign, resumed]),
+  };
+}
+
+/** A path that fails and is put back at once costs nothing. */
+function filesNotCreated({ timeline: { messages, gaps } }: DayInput): Draft[] {
+  return messages.flatMap(({ kind, record }, at) => {
+    const isReverted = messages
+      .slice(at + 1, at + 3)
+      .some((each) => each.kind === "logging-started" && each.record.time - record.time <= STAMP_SLACK);
+    if (kind !== "file-not-created" || isReverted) return [];
+    const end = gaps.find((gap) => gap.end >= record.time && gap.start <= record.time + MINUTE)?.end ?? record.time;
+    return [
+      {
+        start: record.time,
+        end,
+        key: "file",
+        summary: "the audit plugin could not create its file",
+        evidence: [evidenceOf(record)],
+      },
+    ];
+  });
+}
+
+export const auditSilent: DailyRule = {
+  id: "audit-silent",
+  severity: "high",
+  description:
+    "Clients went on working, as the general or error log shows, while the audit log got no record at all, and their " +
+    "work was of a kind that it had been getting. Or the plugin said that it could not create its file. The span is " +
+    "unknown.",
+  remedy:
+    "Run SHOW STATUS LIKE 'Server_audit%'. Check the audit file's disk and permissions, server_audit_output_type and " +
+    "server_audit_file_path. A failed write prints nothing to the error log.",
+  falsePositives:
+    "A copy of the audit log that is older than the other logs. A write buffer set in the option file, on a quiet " +
+    "server. Many sessions that all wait for one lock.",
+  controls: [
+    "PCI DSS 10.2.1",
+    "PCI DSS 10.7.2",
+    "PCI DSS 10.7.3",
+    "NIST 800-53 AU-5",
+    "NIST 800-53 AU-5(2)",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { count: 3, threshold: 20, memory: 7 * 86_400 },
+
+  coverage: { state: "unknown", reason: "the audit log is silent while other logs show activity" },
+
+  filters: () => [],
+
+  async findInDay(input) {
+    const { history, lookups, around, options } = input;
+    const drafts = filesNotCreated(input);
+    if (!history.logs.audit || !(history.logs.general ?? history.logs.error)) return drafts;
+    for (const span of loggingSpans(input, around)) {
+      const beats = await lookups.beats(span);
+      if (beats.every(({ audited }) => audited)) continue;
+      const expectation = await expectationIn(input);
+      for (const work of silencesIn(beats, (each) => expectation.covers(each) && !isExcepted(each, options))) {
+        const draft = await draftOf(work, span, input);
+        if (draft) drafts.push(draft);
+      }
+    }
+    return drafts;
+  },
+};

@@ -1,0 +1,73 @@
+import type { LogRecord } from "../../model/record.js";
+import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
+import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../activity/deeds.js";
+import { statementsLike } from "../activity/filter.js";
+import type { DailyRule, DayInput } from "../rule.js";
+import { configChangesOf } from "../scanning/config-changes.js";
+import { namesIn } from "../trail/changes.js";
+
+import { isEnterprise } from "../trail/expectation.js";
+
+/** The user names that the logs show in the audit set-up. */
+function namesInSetUp({ history }: DayInput): { name: string; time: number }[] {
+  return history.signals.flatMap(({ kind, record }) => {
+    const changes = kind === "audit-config" && !record.retcode ? configChangesOf(record) : [];
+    const assigns = changes.some(({ subject }) => subject === "mysql.server_audit_users") && record.verb !== "DELETE";
+    const strings = statementsOf(record).flatMap(({ sql, tokens }) =>
+      tokens.filter((token) => token.kind === "string").map((token) => contentOf(sql, token)),
+    );
+    const listed = changes.flatMap(({ subject, value }) => (subject.endsWith("cl_users") ? namesIn(value) : []));
+    return [...(assigns ? strings : []), ...listed].map((name) => ({ name, time: record.time }));
+  });
+}
+
+function accountsIn({ sql, words, tokens }: Statement): { verb: string; name: string }[] {
+  const head = /^(rename|drop) user (?:if exists )?/.exec(words);
+  if (!head) return [];
+  return splitAt(tokens.slice(head[0].split(" ").length - 1), ",").map(([token]) => ({
+    verb: head[1] === "drop" ? "dropped" : "renamed",
+    name: token?.kind === "word" ? sql.slice(token.start, token.end) : token ? contentOf(sql, token) : "",
+  }));
+}
+
+export const auditedAccountRenamed: DailyRule = {
+  id: "audited-account-renamed",
+  severity: "medium",
+  description:
+    "An account that the audit set-up names was renamed or dropped. Neither Enterprise Audit's assignments nor the " +
+    "community plugin's lists of users follow, so the new name gets other auditing and the old assignment waits for " +
+    "whoever takes the old name. On an Enterprise server whose logs do not show the assignment, it is low.",
+  remedy:
+    "Update mysql.server_audit_users and reload the filters, or update server_audit_incl_users or " +
+    "server_audit_excl_users.",
+  falsePositives: "An Enterprise account that has no filter of its own, and an assignment that was mended too.",
+  controls: [
+    "PCI DSS 10.2.1",
+    "PCI DSS 10.2.1.5",
+    "NIST 800-53 AU-2",
+    "NIST 800-53 AU-12",
+    "SOC 2 CC7.1",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { count: 1, window: 300 },
+
+  filters: () => [statementsLike("(?:rename|drop) user ")],
+
+  findInDay(input) {
+    if (input.hits.length === 0) return [];
+    const [known, mayHaveFilter] = [namesInSetUp(input), isEnterprise(input)];
+    const deedsOf = (record: LogRecord) =>
+      statementsOf(record)
+        .flatMap(accountsIn)
+        .flatMap(({ verb, name }): Deed[] => {
+          if (known.some((each) => each.name === name && each.time <= record.time))
+            return [{ label: `${verb} ${name}`, severity: "medium" }];
+          return mayHaveFilter ? [{ label: `${verb} ${name}, which may have a filter`, severity: "low" }] : [];
+        });
+    return findingsOfDeeds(
+      input,
+      { did: "left the audit set-up with a stale name", attempt: "rename or drop an audited account" },
+      deedsOf,
+    );
+  },
+};

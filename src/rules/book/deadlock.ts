@@ -1,0 +1,125 @@
+import { groupBy } from "../../model/group-by.js";
+import type { LogRecord } from "../../model/record.js";
+import { STAMP_SLACK } from "../../model/time.js";
+import { isNamed } from "../../model/wildcards.js";
+import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { deadlockOf, type Party } from "../../parsers/innodb/dumps.js";
+import { statementsOf } from "../activity/deeds.js";
+import { type Episode, episodesOf, evidenceFrom } from "../activity/episodes.js";
+import { messagesLike } from "../activity/filter.js";
+import type { Hit } from "../activity/hits.js";
+import type { DailyRule, Draft } from "../rule.js";
+
+const DEADLOCK = 1213;
+const DUMP_BEGINS = /^InnoDB: [Tt]ransactions deadlock detected/;
+const DUMP_PART = /^InnoDB: *\s\*\*\* /;
+const STATUS_SECTION = /^-+\nLATEST DETECTED DEADLOCK\n/;
+
+interface Deadlock {
+  time: number;
+  record: LogRecord;
+  records: LogRecord[];
+  parties: Pick<Party, "connectionId" | "user" | "host">[];
+  victim: Pick<Party, "connectionId" | "user" | "host"> | undefined;
+  tables: string[];
+}
+
+/** The error log's dump is several records by one thread. */
+function dumpsIn(hits: readonly Hit[]): LogRecord[][] {
+  const dumps: LogRecord[][] = [];
+  const latest = new Map<number, LogRecord[]>();
+  for (const { record } of hits) {
+    if (record.log === "innodb") dumps.push([record]);
+    else if (DUMP_BEGINS.test(record.text)) latest.set(record.connectionId, dumps[dumps.push([record]) - 1] ?? []);
+    else if (record.log === "error") latest.get(record.connectionId)?.push(record);
+  }
+  return dumps;
+}
+
+function deadlocksIn(hits: readonly Hit[]): Deadlock[] {
+  const deadlocks: Deadlock[] = [];
+  const byVictim = new Map<number | undefined, Deadlock[]>();
+  const add = (deadlock: Deadlock) => {
+    const alike = byVictim.get(deadlock.victim?.connectionId) ?? [];
+    const isSame = ({ time, records }: Deadlock) =>
+      Math.abs(time - deadlock.time) <= STAMP_SLACK &&
+      (deadlock.record.log === "innodb" || records.every(({ log }) => log !== deadlock.record.log));
+    const same = alike.find((each) => isSame(each) && each.time === deadlock.time) ?? alike.find(isSame);
+    if (same) return void same.records.push(...deadlock.records);
+    alike.push(deadlock);
+    byVictim.set(deadlock.victim?.connectionId, alike);
+    deadlocks.push(deadlock);
+  };
+  for (const records of dumpsIn(hits).sort((a, b) => Number(a[0]?.log === "innodb") - Number(b[0]?.log === "innodb"))) {
+    const [record] = records as [LogRecord];
+    add({
+      time: record.time,
+      record,
+      records,
+      ...deadlockOf(records.map(({ text }) => text.replace(/^InnoDB: /, "")).join("\n")),
+    });
+  }
+  for (const { record } of hits.filter((hit) => hit.record.log === "audit")) {
+    const tables = statementsOf(record).flatMap((statement) => statement.tables.map(({ name }) => name));
+    add({ time: record.time, record, records: [record], parties: [record], victim: record, tables });
+  }
+  return deadlocks.sort((a, b) => a.time - b.time);
+}
+
+function draftOf(deadlocks: Episode<Deadlock>): Draft {
+  const [{ time: start, parties, victim, tables }] = deadlocks;
+  const nameOf = (party: Deadlock["parties"][number]) => `${accountOf(party)} (connection ${party.connectionId})`;
+  const what = deadlocks.length > 1 ? `${countOf(deadlocks.length, "deadlock")}` : "deadlock";
+  const between = parties.length > 1 ? ` between ${parties.map(nameOf).join(" and ")}` : "";
+  const lost = victim
+    ? `; ${parties.length > 1 ? `connection ${victim.connectionId}` : nameOf(victim)} was rolled back`
+    : "";
+  return {
+    ...{ start, end: deadlocks.at(-1)?.time ?? start, count: deadlocks.length, key: victim?.connectionId },
+    ...{ user: victim?.user, host: victim?.host, connectionId: victim?.connectionId },
+    summary: `${what}${tables.length > 0 ? ` on ${listOf(tables)}` : ""}${deadlocks.length > 1 ? ", the first" : ""}${between}${lost}`,
+    evidence: evidenceFrom(deadlocks.flatMap(({ records }) => records.flatMap(inParts))),
+  };
+}
+
+/** The status has the whole dump in one record, which is too long for one line of evidence. */
+function inParts(record: LogRecord): LogRecord[] {
+  return record.log === "innodb"
+    ? record.text.split(/^(?=\*\*\* )/m).map((text) => ({ ...record, text: text.trimEnd() }))
+    : [record];
+}
+
+export const deadlock: DailyRule = {
+  id: "deadlock",
+  severity: "low",
+  description:
+    "InnoDB rolled back a transaction to end a deadlock. The error log's dump, error 1213 in the audit log and " +
+    "InnoDB's saved status give one finding together, with both parties, their statements, the tables and the victim. " +
+    "More than count on the same tables, each within window of the last, are one finding. This is an operational " +
+    "rule.",
+  remedy:
+    "Have transactions lock rows in the same order, keep them short, and retry the victim. Set " +
+    "innodb_print_all_deadlocks=ON to see both parties.",
+  falsePositives: "None known.",
+  controls: [],
+  defaults: { count: 5, window: 300 },
+
+  filters: () => [
+    { ...messagesLike(DUMP_BEGINS, DUMP_PART), alike: "none" },
+    { log: "^innodb$", text: STATUS_SECTION.source, alike: "none" },
+    { retcodes: [DEADLOCK], alike: "none" },
+  ],
+
+  findInDay({ hits, options }) {
+    const isWanted = ({ tables }: Deadlock) =>
+      tables.length === 0 || !tables.every((table) => isNamed(table, options.except?.tables));
+    const byTables = groupBy(deadlocksIn(hits).filter(isWanted), ({ tables }) =>
+      tables.toSorted().join().toLowerCase(),
+    );
+    return [...byTables.values()]
+      .flatMap((own) => episodesOf(own, options.window))
+      .flatMap((episode) =>
+        episode.length > options.count ? [draftOf(episode)] : episode.map((each) => draftOf([each])),
+      );
+  },
+};

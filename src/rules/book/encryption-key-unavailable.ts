@@ -1,0 +1,37 @@
+import type { LogRecord } from "../../model/record.js";
+import { type Deed, findingsOfDeeds, messageOf } from "../activity/deeds.js";
+import { messagesLike } from "../activity/filter.js";
+import type { DailyRule } from "../rule.js";
+
+const FAULTS = [
+  /Plugin '\w+_key_management' (?:init function returned error|registration as)/,
+  /hashicorp: (?:Hashicorp server error|Unable to|curl returned)/,
+  /AWS KMS plugin ?: .*(?:failed|[Cc]an ?no?'?t)/,
+  /InnoDB: .*(?:cannot enable encryption|encryption (?:plugin|key|service)\b.* not (?:available|found)|can(?:no|')t be decrypted|looks corrupted; key_version|decrypt(?:ion)? failed)/,
+  /Cannot decrypt .*Wrong key|Invalid key at .* line \d|(?:file-key-management-filename|System key id \d+) is (?:not set|missing)/,
+];
+
+function deedsOf(record: LogRecord): Deed[] {
+  const message = messageOf(record);
+  return FAULTS.some((pattern) => message.search(pattern) === 0)
+    ? [{ label: message.slice(0, 160), severity: "high" }]
+    : [];
+}
+
+export const encryptionKeyUnavailable: DailyRule = {
+  id: "encryption-key-unavailable",
+  severity: "high",
+  description:
+    "The file, Vault or AWS KMS key plugin failed, or InnoDB could not get a key or decrypt with it. Encrypted tables " +
+    "cannot be read meanwhile.",
+  remedy:
+    "Check the key file and its permissions, Vault's seal and token, or the KMS key's state and policy. Do not drop a " +
+    "table that is called corrupted before its key is back.",
+  falsePositives: "A short outage of Vault or KMS that the plugin's cache covered.",
+  controls: ["PCI DSS 10.7.2", "SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  defaults: { count: 1, window: 300 },
+
+  filters: () => [messagesLike(...FAULTS)],
+
+  findInDay: (input) => findingsOfDeeds(input, { happened: "an encryption key was unavailable" }, deedsOf),
+};

@@ -1,0 +1,87 @@
+import { evidenceOf } from "../../model/answers.js";
+import { groupBy } from "../../model/group-by.js";
+import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { countAcrossLogs, type Episode, episodesOf, inBursts, outlineOf } from "../activity/episodes.js";
+import type { Hit } from "../activity/hits.js";
+import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } from "../rule.js";
+
+/** Too many connections, an unknown database, and handshakes that broke off, as those of a port check do. */
+const NO_ATTEMPT = [1040, 1043, 1049, 1152, 1153, 1154, 1155, 1156, 1157, 1158, 1159, 1160, 1161];
+const REFUSALS = [1044, 1045];
+
+function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window }: Options): Episode<Hit>[] {
+  return [...groupBy(hits, ({ record }) => record[field]).values()].flatMap((own) => {
+    const bursting = [...groupBy(own, ({ record }) => record.log).values()].flatMap((ofLog) =>
+      inBursts(ofLog, count, window),
+    );
+    return episodesOf(
+      bursting.sort((a, b) => a.time - b.time),
+      window,
+    );
+  });
+}
+
+async function draftOf(episode: Episode<Hit>, { lookups, options }: DayInput): Promise<Draft> {
+  const namesOf = (field: "user" | "host") => [...new Set(episode.map(({ record }) => record[field]))];
+  const [users, hosts] = [namesOf("user"), namesOf("host")];
+  const { start, end, evidence } = outlineOf(episode);
+  const count = countAcrossLogs(episode);
+  // Only a login from the last failure on counts, since another client may share the name and the address.
+  const login = await lookups.firstLogin(users.slice(-1000), hosts.slice(-1000), {
+    start: end,
+    end: end + options.window,
+  });
+  const [user, host] = [users, hosts].map((names) => (names.length === 1 ? names[0] : ""));
+  const summary = `${countOf(count, "failed login")} as ${listOf(users.map((name) => name.slice(0, 40) || "no user"))} from ${listOf(hosts)}`;
+  const plain = { start, end, user, host, count, key: hosts.length === 1 ? `@${host}` : user, summary, evidence };
+  if (!login) return plain;
+  return {
+    ...plain,
+    severity: "high",
+    summary: `${summary}, then ${accountOf(login)} logged in`,
+    evidence: [...evidence, evidenceOf(login)],
+  };
+}
+
+export const failedLogins: DailyRule = {
+  id: "failed-logins",
+  severity: "medium",
+  description:
+    "One user, or one host, failed to log in 10 times within 5 minutes. An attempt that several logs have counts " +
+    "once. It is high when one of those users then logs in from one of those hosts.",
+  remedy:
+    "Find the client. If a login followed, change that account's password and review its session. Set " +
+    "max_password_errors.",
+  falsePositives: "An application with an outdated password, and so, as high, its being mended.",
+  controls: [
+    "PCI DSS 10.2.1.4",
+    "NIST 800-53 AU-2",
+    "NIST 800-53 AU-6",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { count: 10, window: 300 },
+
+  filters: () => [
+    { operation: "^FAILED_CONNECT$", unless: { retcodes: NO_ATTEMPT }, alike: "shape" },
+    { log: "^error$", retcodes: REFUSALS, alike: "shape" },
+  ],
+
+  async findInDay(input) {
+    const { options } = input;
+    const hits = input.hits.filter(({ record }) => !isExcepted(record, options));
+    const spansSeveral = (field: "user" | "host") => (episode: Episode<Hit>) =>
+      episode.some(({ record }) => record[field] !== episode[0].record[field]);
+    // Each attempt goes to the widest burst that it is part of.
+    const [ofUsers, ofHosts] = [burstsBy("user", hits, options), burstsBy("host", hits, options)];
+    const told = new Set<Hit>();
+    const drafts: Draft[] = [];
+    for (const episode of [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers]) {
+      if (episode.every((hit) => told.has(hit))) continue;
+      for (const hit of episode) told.add(hit);
+      drafts.push(await draftOf(episode, input));
+    }
+    return drafts;
+  },
+};

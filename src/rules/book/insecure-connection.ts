@@ -1,0 +1,22 @@
+import { FLAG } from "../../model/record.js";
+import { findingsOfDeeds } from "../activity/deeds.js";
+import type { DailyRule } from "../rule.js";
+
+export const insecureConnection: DailyRule = {
+  id: "insecure-connection",
+  severity: "medium",
+  description:
+    "A client logged in over TCP without TLS, or with TLS below 1.2. Only audit logs that give the port and the TLS " +
+    "version can tell, which are those of MariaDB 12 and later. One account's logins within a day are one finding.",
+  remedy: "Give the account REQUIRE SSL, or set require_secure_transport=ON and tls_version=TLSv1.2,TLSv1.3.",
+  falsePositives: "Connections over loopback or through a tunnel. List their hosts under except.",
+  controls: ["PCI DSS 10.2.2", "SOC 2 CC7.1", "NIST 800-53 AU-3", "ISO 27001 A.8.15"],
+  defaults: { count: 1, window: 86_400 },
+
+  filters: () => [{ flag: FLAG.insecure, alike: "shape" }],
+
+  findInDay: (input) =>
+    findingsOfDeeds(input, { did: "logged in insecurely" }, ({ text }) => [
+      { label: text || "no TLS", severity: "medium" },
+    ]),
+};

@@ -1,0 +1,86 @@
+import { groupBy } from "../../model/group-by.js";
+import type { LogRecord } from "../../model/record.js";
+import { SECOND } from "../../model/time.js";
+import { isNamed } from "../../model/wildcards.js";
+import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { type Statement, statementsOf, whoOf } from "../activity/deeds.js";
+import { type Episode, episodesOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../activity/episodes.js";
+import { type Hit, isStatement } from "../activity/hits.js";
+import type { DailyRule, DayInput, Draft } from "../rule.js";
+
+const LOCK_WAIT_TIMEOUT = 1205;
+const RECORDS_LOOKED_UP = 200;
+
+function tablesIn(record: LogRecord): string[] {
+  return statementsOf(record).flatMap(({ tables }) => tables.map(({ name }) => name));
+}
+
+function writes(record: LogRecord, tables: readonly string[]): boolean {
+  if (record.operation === "WRITE") return tables.includes(`${record.database}.${record.text}`.toLowerCase());
+  const locks = ({ words, tables: used }: Statement) =>
+    used.some(({ name, written }) => tables.includes(name) && (written || / for update\b/.test(words)));
+  return statementsOf(record).some(locks);
+}
+
+/** For each transaction that was open throughout the last second of the wait, its first write to one of the tables. */
+async function blockersOf(victim: LogRecord, { transactions, lookups, settings }: DayInput): Promise<LogRecord[]> {
+  const { time } = victim;
+  const stored = transactions
+    .filter(({ start, end }) => start < time && end >= time)
+    .map(({ connectionId, start }) => ({ connectionId, time: start }));
+  // Those that were too short to be stored.
+  const brief = await lookups.begunTransactions({ start: time - settings.transactionFloor - SECOND, end: time - 1 });
+  const open = new Map([...brief, ...stored].map((each) => [each.connectionId, each.time]));
+  open.delete(victim.connectionId);
+  const windows = [...open].map(([connectionId, start]) => ({ connectionId, start, end: time - 1 }));
+  const records = windows.length > 0 ? await lookups.sessionRecords(windows, RECORDS_LOOKED_UP) : [];
+  return records.flatMap((own) => {
+    const written = own.filter((record) => writes(record, tablesIn(victim)) && !record.retcode);
+    return written.find(isStatement) ?? written.slice(0, 1);
+  });
+}
+
+async function draftOf(episode: Episode<Hit>, key: string, input: DayInput): Promise<Draft> {
+  const [{ record }] = episode;
+  const blockers = await blockersOf(record, input);
+  const count = totalOf(episode);
+  const tables = listOf(tablesIn(record));
+  const names = listOf(blockers.map((each) => `${accountOf(each)} (connection ${each.connectionId})`.trim()));
+  const why = names ? `open transactions that had written it: ${names}` : "no log shows who held the lock";
+  const outline = outlineOf(episode);
+  return {
+    ...outline,
+    key,
+    count,
+    summary: `${whoOf(record)} timed out waiting for a lock${tables && ` on ${tables}`}${count > 1 ? `, ${countOf(count, "time")}` : ""}; ${why}`,
+    evidence: [...evidenceFrom(blockers), ...outline.evidence],
+  };
+}
+
+export const lockWaitTimeout: DailyRule = {
+  id: "lock-wait-timeout",
+  severity: "medium",
+  description:
+    "A statement gave up waiting for a lock, with error 1205 in the audit log. The finding names the transactions " +
+    "that were open then and had written the table. This is an operational rule.",
+  remedy:
+    "Look at the blocking session with dbwitness transactions --connection N. End it, and mend the code that left it " +
+    "open.",
+  falsePositives:
+    "NOWAIT, and other short waits that an application chooses. A transaction that is named may have held other rows " +
+    "of the table.",
+  controls: [],
+  defaults: { count: 1, window: 300 },
+
+  filters: () => [{ retcodes: [LOCK_WAIT_TIMEOUT], alike: "shape" }],
+
+  async findInDay(input) {
+    const { hits, options } = input;
+    const wanted = hits.filter(({ record }) => !isNamed(tablesIn(record)[0] ?? "", options.except?.tables));
+    const drafts: Draft[] = [];
+    for (const [key, own] of groupBy(wanted, ({ record }) => `${accountOf(record)} ${tablesIn(record)}`))
+      for (const episode of episodesOf(inBursts(own, options.count, options.window), options.window))
+        drafts.push(await draftOf(episode, key, input));
+    return drafts;
+  },
+};

@@ -1,0 +1,57 @@
+import { groupBy } from "../../model/group-by.js";
+import { isTableEvent, OP } from "../../model/operation.js";
+import { FLAG, type LogRecord } from "../../model/record.js";
+import { countOf } from "../../model/wording.js";
+import { kindOfLine } from "../../parsers/line-kind.js";
+import { episodesOf, evidenceFrom, inBursts, outlineOf } from "../activity/episodes.js";
+import type { DailyRule } from "../rule.js";
+
+const STAMPED = /^(?:\d{6}|\d{4}-\d\d-\d\d)[\dT ]{1,5}\d:\d\d/;
+
+function poses(record: LogRecord): boolean {
+  const names = [record.user, record.database, isTableEvent(OP[record.operation]) ? record.text : ""];
+  return names
+    .flatMap((name) => name.split("\n").slice(1))
+    .some((line) => STAMPED.test(line) || kindOfLine(line) !== undefined);
+}
+
+export const logInjection: DailyRule = {
+  id: "log-injection",
+  severity: "high",
+  description:
+    "A user, database or table name holds a line break, and a line of it poses as a log record. dbwitness keeps it " +
+    "within the one record that it belongs to, but any other reader of the raw file will take it for real.",
+  remedy:
+    "Find the client at that address, and close the port to it. Tell whoever reads the raw logs that those lines are " +
+    "forged.",
+  falsePositives:
+    "None known. A name that imitates both the end of its own record and the start of another cannot be told from two " +
+    "records, and is missed.",
+  controls: [
+    "PCI DSS 10.3.2",
+    "PCI DSS 10.3.4",
+    "NIST 800-53 AU-9",
+    "NIST 800-53 AU-10",
+    "SOC 2 CC7.2",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { count: 1, window: 300 },
+
+  filters: () => [{ flag: FLAG["split-name"], alike: "text" }],
+
+  findInDay({ hits, options }) {
+    const posing = hits.filter(({ record }) => poses(record));
+    return [...groupBy(posing, ({ record }) => record.host)].flatMap(([host, own]) =>
+      episodesOf(inBursts(own, options.count, options.window), options.window).map((episode) => {
+        const count = new Set(episode.map(({ record }) => record.connectionId)).size;
+        const summary = `a client at ${host || "an unknown address"} gave a name that poses as a log record, in ${countOf(count, "connection")}`;
+        // The name is the forgery, and is shown only as evidence.
+        const named = episode.map(({ record }) => ({
+          ...record,
+          text: record.text || `${record.operation} ${record.user}`,
+        }));
+        return { ...outlineOf(episode), user: "", key: host, count, summary, evidence: evidenceFrom(named) };
+      }),
+    );
+  },
+};

@@ -1,0 +1,103 @@
+import type { LogRecord } from "../../model/record.js";
+import { MINUTE, SECOND, STAMP_SLACK } from "../../model/time.js";
+import { escapeRegex, isNamed, regexOfNames } from "../../model/wildcards.js";
+import { type Deed, findingsOfDeeds, statementsOf } from "../activity/deeds.js";
+import type { Filter } from "../activity/filter.js";
+import { type Hit, isStatement } from "../activity/hits.js";
+import type { DailyRule, Options } from "../rule.js";
+
+type Listed = NonNullable<Options["tables"]>[number];
+
+const DELAYED = /^delayed$/i;
+const NAMES_NO_DATA = /^(?:grant|revoke|show|flush|explain|desc|describe|lock|unlock)\b/;
+
+function filtersOf({ name, allow = [] }: Listed): Filter[] {
+  const [database = "", table = "*"] = name.toLowerCase().split(/\.(.*)/);
+  const unless = allow.length > 0 ? { user: regexOfNames(allow) } : undefined;
+  const within = (pattern: string) => pattern.split("*").map(escapeRegex).join(".*");
+  const named =
+    table === "*"
+      ? [{ database: `(?i)${regexOfNames([database])}`, class: "^D" }, { fingerprint: `${within(database)}\\.` }]
+      : [{ fingerprint: within(table) }];
+  const events = {
+    operation: "^(?:READ|WRITE|CREATE|ALTER|DROP|RENAME)$",
+    database: `(?i)${regexOfNames([database])}`,
+    text: `(?i)^${within(table)}(?:$|\\|)`,
+  };
+  return [
+    ...[events, ...named].map((conditions): Filter => ({ ...conditions, unless, alike: "shape" })),
+    { fingerprint: `^(?:insert|replace) delayed .*${within(table)}`, alike: "shape" },
+  ];
+}
+
+function tablesUsedBy(record: LogRecord): { name: string; written: boolean }[] {
+  if (isStatement(record))
+    return statementsOf(record).flatMap(({ words, tables }) => (NAMES_NO_DATA.test(words) ? [] : tables));
+  return [
+    { name: `${record.database}.${record.text.split("|")[0]}`.toLowerCase(), written: record.operation !== "READ" },
+  ];
+}
+
+/** The thread that does delayed inserts has a name of its own. The statement that it serves is the access. */
+function isExplainedDelayedWrite({ record, time }: Hit, delayed: readonly Hit[]): boolean {
+  const table = tablesUsedBy(record)[0]?.name;
+  const isItsCause = (each: Hit) =>
+    each.time <= time + STAMP_SLACK && each.time >= time - MINUTE && tablesUsedBy(each.record)[0]?.name === table;
+  return DELAYED.test(record.user) && delayed.some(isItsCause);
+}
+
+/** A statement and its table event are one access. */
+function withoutEventsOfStatements(hits: readonly Hit[]): Hit[] {
+  const keysOf = ({ record }: Hit, time: number) =>
+    tablesUsedBy(record).map(({ name }) => `${time} ${record.user} ${name}`);
+  const statements = hits.filter(({ record }) => isStatement(record));
+  const named = new Set(
+    statements.flatMap((hit) => [-SECOND, 0, SECOND].flatMap((step) => keysOf(hit, hit.time + step))),
+  );
+  const delayed = statements.filter(({ record }) => /^\w+ delayed /.test(record.fingerprint));
+  return hits.filter(
+    (hit) =>
+      isStatement(hit.record) || !(named.has(keysOf(hit, hit.time)[0] ?? "") || isExplainedDelayedWrite(hit, delayed)),
+  );
+}
+
+function deedsOf(record: LogRecord, listed: readonly Listed[]): Deed[] {
+  return tablesUsedBy(record).flatMap(({ name, written }): Deed[] => {
+    const entries = listed.filter((each) => isNamed(name, [each.name.toLowerCase()]));
+    // The general log does not know the user of a session that began before it, who may well be allowed.
+    const isAllowed = record.user === "" || entries.some(({ allow }) => isNamed(record.user, allow));
+    return entries.length > 0 && !isAllowed
+      ? [{ label: `${written ? "wrote" : "read"} ${name}`, severity: "high", table: name }]
+      : [];
+  });
+}
+
+export const sensitiveTableAccess: DailyRule = {
+  id: "sensitive-table-access",
+  severity: "high",
+  description:
+    "A user who is not allowed to used one of the tables listed for this rule. Table events show it even through a " +
+    "view, a routine or a trigger; without them, only statements that name the table do. A DELAYED write is put down " +
+    "to the user whose INSERT DELAYED came just before.",
+  remedy: "Review what was read or written, and revoke the privilege or add the user to allow.",
+  falsePositives: "Backups and schema changes by accounts that are not listed.",
+  controls: [
+    "PCI DSS 10.2.1.1",
+    "NIST 800-53 AU-2",
+    "NIST 800-53 AU-6",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "HIPAA 164.308(a)(1)(ii)(D)",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { count: 1, window: 300 },
+
+  filters: ({ tables = [] }) => tables.flatMap(filtersOf),
+
+  findInDay: ({ hits, options }) =>
+    findingsOfDeeds(
+      { hits: withoutEventsOfStatements(hits), options },
+      { did: "used sensitive tables", attempt: "use sensitive tables" },
+      (record) => deedsOf(record, options.tables ?? []),
+    ),
+};

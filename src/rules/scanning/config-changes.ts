@@ -1,0 +1,103 @@
+import type { EventBatch } from "../../model/event-batch.js";
+import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
+import type { LogRecord, Shape } from "../../model/record.js";
+import { assignmentsIn } from "../../parsers/sql/statements.js";
+import { wordOf } from "../../parsers/sql/tokens.js";
+import { type Statement, statementsOf } from "../activity/deeds.js";
+import { type Signal, signalOf } from "../signal.js";
+import { namesPlugin } from "./audit-switches.js";
+
+const { AUDIT_CONFIG, READ } = OP;
+
+export interface ConfigChange {
+  /** A variable's name after `server_audit_`, `plugin`, or one of the plugin's tables. */
+  subject: string;
+  /** Undefined for an expression, and for a table. */
+  value: string | undefined;
+  failed?: boolean;
+}
+
+const PLUGIN_TABLE = /^mysql\.server_audit_(?:filters|users)$/;
+
+const MESSAGES: [RegExp, string][] = [
+  [/^server_audit_incl_users set to '(.*)'\.$/, "incl_users"],
+  [/^server_audit_excl_users set to '(.*)'\.$/, "excl_users"],
+  [/^Log file name was changed to '(.*)'\.$/, "file_path"],
+  [/^Output was redirected to '(.*)'$/, "output_type"],
+  [/^Log file rotations was changed to '(.*)'\.$/, "file_rotations"],
+  [/^Log file rotate size was changed to '(.*)'\.$/, "file_rotate_size"],
+  [/^Log file buffer size was changed to '(.*)'\.$/, "file_buffer_size"],
+  [/^Query log limit was changed to '(.*)'\.$/, "query_log_limit"],
+  [/^SysLog facility was changed from .* to '(.*)'\.$/, "syslog_facility"],
+  [/^SysLog priority was changed from .* to '(.*)'\.$/, "syslog_priority"],
+  [/^SYSY?LOG ident was changed to '(.*)'$/, "syslog_ident"],
+  [/^Logging mode was changed from \d+ to (\d+)\.$/, "mode"],
+];
+
+/** Where Enterprise Audit's records spell a variable otherwise. */
+const SPELLINGS = new Map([
+  ["rotate_size", "file_rotate_size"],
+  ["file_rotattions", "file_rotations"],
+]);
+
+function changesOfMessage(text: string): ConfigChange[] {
+  const message = /^server_audit: (.{1,2048})/.exec(text)?.[1]?.trimEnd() ?? "";
+  return MESSAGES.flatMap(([pattern, subject]) =>
+    pattern.test(message) ? [{ subject, value: pattern.exec(message)?.[1] }] : [],
+  );
+}
+
+function changesOfStatement({ sql, tokens, tables }: Statement): ConfigChange[] {
+  const verb = wordOf(tokens[0]);
+  if (verb === "install" || verb === "uninstall")
+    return namesPlugin(sql, tokens) ? [{ subject: "plugin", value: verb }] : [];
+  const isOwn = (name: string) => PLUGIN_TABLE.test(name) || (name === "mysql.plugin" && namesPlugin(sql, tokens));
+  return [
+    ...tables
+      .filter(({ name, written }) => written && isOwn(name))
+      .map(({ name }) => ({ subject: name, value: undefined })),
+    ...assignmentsIn(sql, tokens)
+      .filter(({ global, variable }) => global && variable.startsWith("server_audit_"))
+      .map(({ variable, written }) => ({ subject: variable.slice("server_audit_".length), value: written })),
+  ];
+}
+
+/** What a record of any log says was changed, or was asked to be, in the audit plugin's set-up. */
+export function configChangesOf(record: LogRecord): ConfigChange[] {
+  const { log, operation, text, database, user } = record;
+  if (log === "error") return changesOfMessage(text);
+  if (operation === "AUDIT_CONFIG") {
+    const [, failed, key = "", value] = /^(failed )?(\w+)=([\s\S]*)$/.exec(text) ?? [];
+    // Without a user it is the plugin noting its settings in a new file.
+    return key && user
+      ? [{ subject: SPELLINGS.get(key) ?? key.toLowerCase(), value, failed: failed !== undefined }]
+      : [];
+  }
+  const table = `${database}.${text.split("|")[0]}`;
+  if (isTableEvent(OP[operation]))
+    return operation !== "READ" && PLUGIN_TABLE.test(table) ? [{ subject: table, value: undefined }] : [];
+  return statementsOf(record).flatMap(changesOfStatement);
+}
+
+function mayChange({ verb, fingerprint, multiple }: Shape): boolean {
+  if (verb === "SELECT" && !multiple) return false;
+  return (
+    /server_audit|install |\bplugin\b/.test(fingerprint) || ((verb === "SET" || multiple) && fingerprint.includes("…"))
+  );
+}
+
+export function scanForConfigChanges(batch: EventBatch, from: number, signals: Signal[]): void {
+  const candidates = batch.shapes.values.map(mayChange);
+  const systemSchema = batch.databases.values.indexOf("mysql");
+  const { operation, shape, database, length } = batch;
+  for (let row = from; row < length; row++) {
+    const code = operation[row] as number;
+    const isCandidate =
+      (candidates[shape[row] as number] && runsStatement(code)) ||
+      code === AUDIT_CONFIG ||
+      (database[row] === systemSchema && code !== READ && isTableEvent(code));
+    if (!isCandidate) continue;
+    const record = batch.recordAt(row);
+    if (configChangesOf(record).length > 0) signals.push(signalOf("audit-config", record));
+  }
+}

@@ -1,0 +1,98 @@
+import { comparePlaces, type LogRecord } from "../../model/record.js";
+import { MINUTE, SECOND, STAMP_SLACK } from "../../model/time.js";
+import { switchValue } from "../../parsers/sql/statements.js";
+import { isStatement } from "../activity/hits.js";
+import type { RuleInput } from "../rule.js";
+import { type ConfigChange, configChangesOf } from "../scanning/config-changes.js";
+
+/** One change of the plugin's set-up, from all the logs that show it. */
+export interface Change extends ConfigChange {
+  time: number;
+  /** The one that says most: a statement if there is one, and of those the audit log's. */
+  record: LogRecord;
+  records: LogRecord[];
+  refused: boolean;
+}
+
+/** The plugin prints a line whenever one of these is set. */
+const ANNOUNCED = new Set(["incl_users", "excl_users", "file_path"]);
+
+export function namesIn(list: string | undefined): string[] {
+  return list === undefined || /^(?:default|null)$/i.test(list) ? [] : list.split(/[\s,]+/).filter(Boolean);
+}
+
+function sourceOf(record: LogRecord): number {
+  return record.log === "error" ? 3 : record.log === "general" ? 1 : isStatement(record) ? 0 : 2;
+}
+
+function sameValue(a: string | undefined, b: string | undefined): boolean {
+  const plain = (value: string) => String(switchValue(value.toLowerCase()) ?? value.toLowerCase());
+  return (
+    a === undefined ||
+    b === undefined ||
+    plain(a) === plain(b) ||
+    [a, b].some((value) => /^(?:default|null)$/i.test(value))
+  );
+}
+
+/** The audit log can have a statement twice, and several table events for it. */
+function isSame(change: Change, { subject, value }: ConfigChange, record: LogRecord): boolean {
+  const isOtherSource = (other: LogRecord) =>
+    sourceOf(other) !== sourceOf(record) || (record.queryId > 0 && other.queryId === record.queryId);
+  return (
+    change.subject === subject &&
+    sameValue(change.value, value) &&
+    (record.log === "error" || change.record.log === "error" || change.record.connectionId === record.connectionId) &&
+    change.records.every(isOtherSource)
+  );
+}
+
+/** The plugin prints its lists of users whenever it is loaded, which changes nothing. */
+export function isPrintedAtLoad(record: LogRecord, { timeline }: RuleInput): boolean {
+  if (record.log !== "error") return false;
+  const next = timeline.messages.find(
+    (each) => each.record.fileId === record.fileId && each.record.offset > record.offset,
+  );
+  return (
+    (next?.kind === "plugin-loaded" || next?.kind === "server-ready") &&
+    next.record.time - record.time <= MINUTE &&
+    (next.kind === "server-ready" || next.record.time - record.time <= SECOND)
+  );
+}
+
+function wasRefused({ subject, records, record, time }: Change, { history, timeline }: RuleInput): boolean {
+  const isNearby = ({ record: other }: { record: LogRecord }) => Math.abs(other.time - time) <= STAMP_SLACK;
+  if (
+    subject === "file_path" &&
+    timeline.messages.some((each) => isNearby(each) && each.record.text.includes("Reverting log filename"))
+  )
+    return true;
+  if (record.log !== "general") return (record.retcode ?? 0) > 0;
+  const { error } = history.logs;
+  const isWatched = error !== undefined && error.start <= time && error.end > time + STAMP_SLACK;
+  return ANNOUNCED.has(subject) && isWatched && records.length === 1;
+}
+
+export function configChanges(input: RuleInput): Change[] {
+  const records = input.history.signals.filter(({ kind }) => kind === "audit-config").map(({ record }) => record);
+  const changes: Change[] = [];
+  // Within a second only the general log has them all, and so their order.
+  const rank = (record: LogRecord) => (record.log === "general" ? 0 : record.log === "audit" ? 1 : 2);
+  for (const record of records.sort((a, b) => a.time - b.time || rank(a) - rank(b) || comparePlaces(a, b))) {
+    for (const each of configChangesOf(record)) {
+      const recent = changes.slice(changes.findLastIndex(({ time }) => time < record.time - STAMP_SLACK) + 1);
+      const change = recent.find((other) => isSame(other, each, record));
+      if (!change) {
+        if (!isPrintedAtLoad(record, input))
+          changes.push({ ...each, time: record.time, record, records: [record], refused: false });
+        continue;
+      }
+      change.records.push(record);
+      change.failed ||= each.failed;
+      // What the plugin says that it took is the value of an expression, or of DEFAULT.
+      if (sourceOf(record) >= 2) change.value = each.value ?? change.value;
+      if (sourceOf(record) < sourceOf(change.record)) change.record = record;
+    }
+  }
+  return changes.map((change) => ({ ...change, refused: change.failed === true || wasRefused(change, input) }));
+}

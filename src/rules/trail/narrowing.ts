@@ -1,0 +1,165 @@
+import { comparePlaces, type LogRecord } from "../../model/record.js";
+import { type Span, STAMP_SLACK } from "../../model/time.js";
+import { listOf } from "../../model/wording.js";
+import type { EventKind } from "../history.js";
+import type { RuleInput } from "../rule.js";
+import { configChangesOf } from "../scanning/config-changes.js";
+import { type Change, isPrintedAtLoad, namesIn } from "./changes.js";
+
+/** A change that made the plugin log less, and how long that lasted. */
+export interface Narrowing extends Span {
+  change: Change;
+  effect: string;
+  undoneBy: LogRecord | undefined;
+}
+
+const EVERY_STATEMENT: EventKind[] = ["read", "write", "ddl", "dcl", "other"];
+/** In the order of their bits. */
+const EVENTS: [string, EventKind[]][] = [
+  ["connect", ["login"]],
+  ["query", EVERY_STATEMENT],
+  ["table", ["table"]],
+  ["query_ddl", ["ddl"]],
+  ["query_dml", ["read", "write"]],
+  ["query_dcl", ["dcl"]],
+  ["query_dml_no_select", ["write"]],
+];
+const ALL = EVENTS.slice(0, 3).flatMap(([, kinds]) => kinds);
+const WORDS: Record<EventKind, string> = {
+  login: "logins",
+  table: "table events",
+  read: "reads",
+  write: "writes",
+  ddl: "DDL",
+  dcl: "DCL",
+  other: "other statements",
+  unsure: "",
+};
+/** Shorter than this, an audit record seldom reaches the end of its table's name. */
+const TINY_LIMIT = 128;
+
+/** What a value of `server_audit_events` logs. Undefined for one that the server refuses. */
+export function kindsOfEvents(value: string): EventKind[] | undefined {
+  const bits = /^\d{1,3}$/.test(value)
+    ? EVENTS.filter((_, bit) => Number(value) & (1 << bit)).map(([name]) => name)
+    : undefined;
+  const named = (bits ?? namesIn(value.toLowerCase())).map((name) => EVENTS.find(([known]) => known === name)?.[1]);
+  if (named.length === 0) return ALL;
+  return named.includes(undefined) ? undefined : named.flatMap((kinds) => kinds ?? []);
+}
+
+/** What a value takes away from an earlier one, in words, or the empty string. */
+const LOSSES: Record<string, (value: string, before: string | undefined) => string> = {
+  excl_users(value, before) {
+    const added = namesIn(value).filter((name) => !namesIn(before).includes(name));
+    return added.length > 0 ? `the statements of ${listOf(added)} are left out` : "";
+  },
+  incl_users(value, before) {
+    const keepsAll = namesIn(before).length > 0 && namesIn(before).every((name) => namesIn(value).includes(name));
+    return namesIn(value).length > 0 && !keepsAll ? `only the statements of ${listOf(namesIn(value))} are logged` : "";
+  },
+  query_log_limit: (value, before) =>
+    Number(value) > 0 && Number(value) < Math.min(TINY_LIMIT, Number(before) || TINY_LIMIT)
+      ? `statements are cut to ${value} bytes`
+      : "",
+  output_type: (value, before) =>
+    /^(?:syslog|0)$/i.test(value) && value.toLowerCase() !== before?.toLowerCase() ? "records go to syslog" : "",
+  file_path: (value, before) => (value !== before ? "records go to another file" : ""),
+};
+
+class Narrowings {
+  readonly found: Narrowing[] = [];
+
+  constructor(
+    private readonly input: RuleInput,
+    private readonly changes: readonly Change[],
+  ) {}
+
+  async judge(change: Change): Promise<void> {
+    const { subject, value, time } = change;
+    if (value === undefined || !(subject === "events" || Object.hasOwn(LOSSES, subject))) return;
+    const life = this.lifeOfPlugin(time);
+    const own = this.changes.filter(
+      (each) => each.subject === subject && each.time >= life.start && each.time <= life.end,
+    );
+    const at = own.indexOf(change);
+    const before = at > 0 ? own[at - 1]?.value : this.valueAtLoad(subject, time);
+    const lossOf =
+      subject === "events"
+        ? await this.lossOfEvents(change, before)
+        : (other: string) => LOSSES[subject]?.(other, before) ?? "";
+    const effect = lossOf(value);
+    if (effect === "") return;
+    const undone = own.slice(at + 1).find((each) => each.value !== undefined && lossOf(each.value) === "");
+    const end = undone?.time ?? life.end;
+    const disproof = await this.disproof(change, { start: time + STAMP_SLACK, end: end - STAMP_SLACK }, before);
+    // Records that simply go on are read from the new place too.
+    if (subject !== "events" && disproof && disproof.time <= time + 2 * STAMP_SLACK) return;
+    this.found.push({ change, effect, start: time, end: disproof?.time ?? end, undoneBy: disproof ?? undone?.record });
+  }
+
+  /** Settings last until the server stops or the plugin is unloaded. */
+  private lifeOfPlugin(time: number): Span {
+    const { runs, messages } = this.input.timeline;
+    const run = runs.findLast(({ start }) => start <= time) ?? { start: time, end: time };
+    const unloads = messages.filter(({ kind }) => kind === "plugin-unloaded").map(({ record }) => record.time);
+    const start = Math.max(run.start, unloads.findLast((each) => each < time) ?? run.start);
+    return { start, end: Math.max(time, Math.min(run.end, unloads.find((each) => each >= time) ?? run.end)) };
+  }
+
+  private valueAtLoad(subject: string, time: number): string | undefined {
+    const { history, timeline } = this.input;
+    if (subject === "file_path") {
+      const opened = timeline.messages.findLast(({ kind, record }) => kind === "logging-started" && record.time < time);
+      return /to the file (.*)\.$/.exec(opened?.record.text ?? "")?.[1];
+    }
+    const printed = history.signals.filter(
+      ({ kind, record }) => kind === "audit-config" && record.time <= time && isPrintedAtLoad(record, this.input),
+    );
+    return printed
+      .sort((a, b) => comparePlaces(a.record, b.record))
+      .flatMap(({ record }) => configChangesOf(record))
+      .findLast((each) => each.subject === subject)?.value;
+  }
+
+  /** No log gives the value from the option file, so the audit log's own records stand for it. */
+  private async lostKinds({ time }: Change, before: string | undefined): Promise<(value: string) => EventKind[]> {
+    const { lookups, options } = this.input;
+    const seen = before === undefined ? await lookups.auditedEvents({ start: time - options.memory, end: time }) : [];
+    const audited = seen.flatMap(({ kind }) => (kind === "other" ? EVERY_STATEMENT : [kind]));
+    const had = kindsOfEvents(before ?? "?") ?? (audited.length > 0 ? audited : ALL);
+    return (value) => ALL.filter((kind) => had.includes(kind) && !kindsOfEvents(value)?.includes(kind));
+  }
+
+  private async lossOfEvents(change: Change, before: string | undefined): Promise<(value: string) => string> {
+    const lostKinds = await this.lostKinds(change, before);
+    return (value) => {
+      const lost = lostKinds(value);
+      const isEveryStatement = EVERY_STATEMENT.every((kind) => lost.includes(kind));
+      const names = lost.map((kind) =>
+        isEveryStatement && EVERY_STATEMENT.includes(kind) ? "statements" : WORDS[kind],
+      );
+      return names.length > 0 ? `${[...new Set(names)].join(", ")} are no longer logged` : "";
+    };
+  }
+
+  /** A record that the narrowing would have kept out shows that it was over, though no log has the statement. */
+  private async disproof(change: Change, span: Span, before: string | undefined): Promise<LogRecord | undefined> {
+    const { lookups } = this.input;
+    if (span.end < span.start) return undefined;
+    if (change.subject === "file_path" || change.subject === "output_type") return lookups.firstRecord(["audit"], span);
+    if (change.subject !== "events") return undefined;
+    const lost = (await this.lostKinds(change, before))(change.value ?? "");
+    const start = Math.min(
+      ...(await lookups.auditedEvents(span)).filter(({ kind }) => lost.includes(kind)).map(({ time }) => time),
+    );
+    return Number.isFinite(start) ? lookups.firstRecord(["audit"], { start, end: start }) : undefined;
+  }
+}
+
+/** `changes` are those that were not refused, in order. */
+export async function narrowingsOf(changes: readonly Change[], input: RuleInput): Promise<Narrowing[]> {
+  const narrowings = new Narrowings(input, changes);
+  for (const change of changes) await narrowings.judge(change);
+  return narrowings.found;
+}

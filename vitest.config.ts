@@ -1,9 +1,12 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
     // chdb crashes in a worker thread.
     pool: "forks",
+    // Most tests wait on a disk or a server, so two share even two cores well.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     testTimeout: 120_000,
     hookTimeout: 120_000,
     globalSetup: "test/support/report-missing.ts",

@@ -40,3 +40,8 @@ export function parseDuration(text: string): number | undefined {
 export function floorTo(time: number, unit: number): number {
   return Math.floor(time / unit) * unit;
 }
+
+/** Some logs stamp fractions, and the audit plugin and its messages do not. Compare across logs by this. */
+export function secondOf(time: number): number {
+  return floorTo(time, SECOND);
+}

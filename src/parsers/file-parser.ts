@@ -100,8 +100,8 @@ export class FileParser {
     const bytes = this.pending.subarray(0, this.pendingSize);
     out.from(position);
     let taken: number;
-    let channels: ReadPosition["channels"];
-    let next: { within: number; followsJump: boolean } | undefined;
+    let earlier: EarlierLines = {};
+    let next: { within: number } | undefined;
     if (format.wrapper === "none") {
       taken = this.parser.parse(bytes, final, out);
     } else {
@@ -112,12 +112,18 @@ export class FileParser {
         this.parser.parse(plain, final || end - (last?.end ?? 0) > LONGEST_INTERRUPTION, out),
       );
       [taken, next] = [placed?.entry.start ?? end, placed];
-      channels = lines.sorter.saveBefore(taken);
-      if (last?.sourceOffset !== undefined) this.sourceEnd = last.sourceOffset + last.text.length + 1;
+      earlier = {
+        followsJump: placed?.followsJump,
+        offsetsAreEnds: lines.offsetsAreEnds,
+        channels: lines.sorter.saveBefore(taken),
+      };
+      // Where offsets are of ends, the next file's first one does not say where it begins.
+      if (last?.sourceOffset !== undefined && !lines.offsetsAreEnds)
+        this.sourceEnd = last.sourceOffset + last.text.length + 1;
     }
     const offset = position.offset + taken;
     const firstRecord = Math.max(position.firstRecord, offset + (next?.within ?? 0));
-    this.position = { ...position, offset, firstRecord, followsJump: next?.followsJump, channels };
+    this.position = { ...position, offset, firstRecord, ...earlier };
     bytes.copyWithin(0, taken);
     this.pendingSize = bytes.length - taken;
     this.retryAtSize = this.pendingSize + Math.min(this.pendingSize, this.longestRecord / 8);

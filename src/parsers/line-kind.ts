@@ -36,7 +36,7 @@ export function kindOfLine(line: string): LineKind | undefined {
   const message = messageHeadAt(bytes, 0);
   const isServers =
     message &&
-    (/\][ \xc2\xa0]*$/.test(opening.slice(0, message.messageStart)) ||
+    (/\[[A-Z]\w+\][ \xc2\xa0]*$/.test(opening.slice(0, message.messageStart)) ||
       SERVER_MESSAGE.test(opening.slice(message.messageStart)));
   return isServers ? { log: "error", stamp: message.stamp } : undefined;
 }

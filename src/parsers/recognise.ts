@@ -33,9 +33,10 @@ const MOST_ORIGINS = 1000;
 function wrapperOf(head: string, hints: ReadingHints): Wrapper {
   const table = escapesWithBackslash(head) ? "escaped-table" : "quoted-table";
   for (const line of head.split(/[\r\n\0]+/, 4)) {
-    // After a stamp, a general log's header reads as syslog's host and tag.
-    if (/^\S+, Version: /.test(WRAPPERS.printed(line, hints)?.text ?? "")) return "printed";
-    const wrapper = (["cri", "json", table, "syslog", "printed"] as const).find(
+    // A stamp before a line is a wrapper only if what follows it is a log's line, or if it names a service.
+    const { text = "", origin } = WRAPPERS.printed(line, hints) ?? {};
+    if (origin !== undefined || kindOfLine(text) || /^\S+, Version: /.test(text)) return "printed";
+    const wrapper = (["cri", "json", table, "syslog"] as const).find(
       (each) => WRAPPERS[each](line, hints) !== undefined,
     );
     if (wrapper) return wrapper;
@@ -120,7 +121,11 @@ export class Survey {
       if (!known && this.found.size >= 3 * MOST_ORIGINS)
         throw new UserError(`A file has the logs of more than ${MOST_ORIGINS} machines. Split it by host.`);
       const { log, stamp, serverHost } = kind;
-      const place = { origin: entry.origin, sourceStart: entry.sourceOffset, headLength: this.surveyed + entry.end };
+      const place = {
+        origin: entry.origin,
+        sourceStart: known?.sourceStart ?? entry.sourceOffset,
+        headLength: this.surveyed + entry.end,
+      };
       this.found.set(key, {
         log,
         wrapper: this.wrapper,
@@ -162,7 +167,8 @@ export class Survey {
   private narrow(first: LogKind, isCollectedFile: boolean, entry: Parameters<Sorter["sort"]>[0]): void {
     if (isCollectedFile || this.wrapper.endsWith("table") || (this.wrapper === "lines" && first === "audit"))
       this.possibleLogs = [first];
-    else if (this.wrapper === "lines") this.possibleLogs = ["error", "general"];
+    else if (this.wrapper === "lines")
+      this.possibleLogs = first === "error" ? ["audit", "error", "general"] : ["error", "general"];
     this.sorter = new Sorter(this.hints, this.possibleLogs);
     this.sorter.sort(entry);
   }

@@ -101,6 +101,8 @@ export async function examine(found: FoundFile, { year, timestampFormat }: Forma
     const own = headOf(format, head.subarray(0, Math.min(format.headLength, HEAD_BYTES)));
     return {
       ...found,
+      // The general log's table lies one folder below the data directory, where the other logs are.
+      folder: file.path.endsWith("/mysql/general_log.CSV") && found.folder ? dirname(found.folder) : found.folder,
       format,
       origin,
       head: own,

@@ -67,8 +67,8 @@ export const IMBALANCES = `
   ORDER BY minute, connection_id, verb, kind LIMIT 2000 BY minute, if(total > 0, 0, connection_id + 1)`;
 
 export const SESSION_ENDS = `
-  SELECT connectionId, last AS time, last_verb AS verb, closed FROM (
-    SELECT connection_id AS connectionId, maxIf(${MILLISECONDS}, log = 'general') AS last,
-           argMaxIf(verb, (time, file_id, offset), log = 'general') AS last_verb, max(log = 'audit') = 1 ? true : false AS closed
-    FROM ${DATED_EVENTS} AND connection_id IN {ids:Array(UInt64)} AND (log = 'general' OR (log = 'audit' AND operation = 'DISCONNECT'))
+  SELECT connectionId, last_verb AS verb, closed FROM (
+    SELECT connection_id AS connectionId, argMaxIf(verb, (time, file_id, offset), log = 'general') AS last_verb, toBool(max(log = 'audit')) AS closed
+    FROM ${DATED_EVENTS} AND connection_id IN {ids:Array(UInt64)}
+      AND ((log = 'general' AND ${MILLISECONDS} < {horizon:Int64}) OR (log = 'audit' AND operation = 'DISCONNECT'))
     GROUP BY connection_id)`;

@@ -123,10 +123,10 @@ export class RememberedLookups implements Lookups {
     return this.extend(["imbalances", kinds], span, MINUTE, (part) => this.lookups.imbalances(kinds, part), timeOf);
   }
 
-  sessionEnds(connectionIds: readonly number[], span: Span) {
+  sessionEnds(connectionIds: readonly number[], span: Span, horizon: number) {
     return this.remember(
-      ["ends", connectionIds, span],
-      () => this.lookups.sessionEnds(connectionIds, span),
+      ["ends", connectionIds, span, horizon],
+      () => this.lookups.sessionEnds(connectionIds, span, horizon),
       () => span.end,
     );
   }

@@ -165,8 +165,8 @@ export class StoreLookups implements Lookups {
     return this.reader.rows<Imbalance>(IMBALANCES, { ...this.within(span), kinds });
   }
 
-  sessionEnds(connectionIds: readonly number[], span: Span) {
-    return this.ofConnections<SessionEnd>(SESSION_ENDS, connectionIds, span);
+  sessionEnds(connectionIds: readonly number[], span: Span, horizon: number) {
+    return this.ofConnections<SessionEnd>(SESSION_ENDS, connectionIds, span, { horizon });
   }
 
   async beats(span: Span): Promise<Beat[]> {
@@ -177,10 +177,12 @@ export class StoreLookups implements Lookups {
     }));
   }
 
-  private async ofConnections<Row>(sql: string, ids: readonly number[], span: Span): Promise<Row[]> {
+  private async ofConnections<Row>(sql: string, ids: readonly number[], span: Span, more = {}): Promise<Row[]> {
     const parts: Row[][] = [];
     for (let at = 0; at < ids.length; at += IDS_PER_QUERY)
-      parts.push(await this.reader.rows<Row>(sql, { ...this.within(span), ids: ids.slice(at, at + IDS_PER_QUERY) }));
+      parts.push(
+        await this.reader.rows<Row>(sql, { ...this.within(span), ...more, ids: ids.slice(at, at + IDS_PER_QUERY) }),
+      );
     return parts.flat();
   }
 

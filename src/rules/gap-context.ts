@@ -1,6 +1,6 @@
 import { type Evidence, evidenceOf } from "../model/answers.js";
 import { comparePlaces, type LogRecord, type Place } from "../model/record.js";
-import { SECOND, STAMP_SLACK } from "../model/time.js";
+import { SECOND, STAMP_SLACK, secondOf } from "../model/time.js";
 import { countOf } from "../model/wording.js";
 import type { RuleInput } from "./rule.js";
 import type { Signal } from "./signal.js";
@@ -48,7 +48,8 @@ export class GapExplainer {
     const { audit, general } = this.input.timeline.switches;
     const wanted = signal.kind === "plugin-unloaded" || signal.kind === "uninstall" ? new Set(["uninstall"]) : kinds;
     const fits = (each: Signal) => wanted.has(each.kind) && isNear(each, signal) && !this.used.has(each);
-    const closest = (list: Signal[]) => list.find(({ record }) => record.time === signal.record.time) ?? list.at(-1);
+    const closest = (list: Signal[]) =>
+      list.find(({ record }) => secondOf(record.time) === secondOf(signal.record.time)) ?? list.at(-1);
     const done = closest(audit.filter((each) => fits(each) && each.record.retcode === 0));
     const refused = new Set(
       audit.filter((each) => fits(each) && each.record.retcode).map(({ record }) => record.connectionId),
@@ -58,7 +59,7 @@ export class GapExplainer {
         const { connectionId, time } = each.record;
         const bySameSession = done ? connectionId === done.record.connectionId : !refused.has(connectionId);
         // The general log stamps a statement before it acts.
-        return fits(each) && bySameSession && time <= signal.record.time;
+        return fits(each) && bySameSession && secondOf(time) <= signal.record.time;
       }),
     );
     for (const each of [done, asked]) if (each) this.used.add(each);

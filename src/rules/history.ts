@@ -50,7 +50,6 @@ export interface Imbalance extends UserEvents {
 /** Where a connection's last general-log record leaves it. */
 export interface SessionEnd {
   connectionId: number;
-  time: number;
   verb: string;
   /** The audit log has its DISCONNECT. */
   closed: boolean;
@@ -94,7 +93,8 @@ export interface Lookups {
     span: Span,
   ): Promise<{ connectionId: number; user: string; time: number }[]>;
   imbalances(kinds: readonly EventKind[], span: Span): Promise<Imbalance[]>;
-  sessionEnds(connectionIds: readonly number[], span: Span): Promise<SessionEnd[]>;
+  /** Only general-log records before `horizon` count. */
+  sessionEnds(connectionIds: readonly number[], span: Span, horizon: number): Promise<SessionEnd[]>;
   beats(span: Span): Promise<Beat[]>;
 }
 

@@ -1,11 +1,22 @@
+import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { skySql, zipOf } from "../support/forms.js";
-import { auditQuery, boot, LOGGING, plugin, STOPPED, secondOf, textOf } from "../support/lines.js";
+import {
+  auditQuery,
+  boot,
+  general,
+  generalConnect,
+  LOGGING,
+  plugin,
+  STOPPED,
+  secondOf,
+  textOf,
+} from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { folder, store, newServer } = useScratch();
+const { folder, store, newServer, judge } = useScratch();
 
 const DAY = 86_400;
 const records = (from, to, server = "db1") =>
@@ -29,8 +40,8 @@ test("a Log Archive: days in order, and a log that comes as JSON and as text onc
     "readme.txt": "hello",
   });
   const server = newServer();
-  expect((await server.ingest(path)).records).toEqual({ audit: 40, error: 6, general: 0 });
-  expect((await server.ingest(path)).records).toEqual({ audit: 0, error: 0, general: 0 });
+  expect((await server.ingest(path)).records).toMatchObject({ audit: 40, error: 6, general: 0 });
+  expect((await server.ingest(path)).records).toMatchObject({ audit: 0, error: 0, general: 0 });
   expect(await numbersIn(server)).toEqual(upTo(40));
   expect((await server.answers()).findings.map(({ rule }) => rule)).toEqual(["audit-stopped"]);
 });
@@ -121,4 +132,30 @@ test("a zip with one changed byte is refused, and nothing is stored from it", as
   const zip = await zipOf({ "a/error.log": textOf(boot(0)), "b/error.log": textOf(boot(9)) });
   zip[zip.indexOf("logging started")] ^= 1;
   await expect(newServer().ingest(folder({ "logs.zip": zip }))).rejects.toThrow(/b\/error.log .* checksum is wrong/);
+});
+
+test("lines that are missing before a long one are log-lost too", async () => {
+  const lines = skySql([...records(0, 5), auditQuery(5, 4, 9, `DO '${"a".repeat(900)}'`)])
+    .toString()
+    .split("\n");
+  expect((await judge({ audit: lines.toSpliced(3, 2) })).found).toEqual([["log-lost", 0, 5]]);
+});
+
+test("a file that grows by what a download has brought meanwhile adds nothing", async () => {
+  const server = newServer();
+  const live = join(folder({ "audit.log": records(0, 10) }), "audit.log");
+  await server.ingest(live);
+  await server.ingest(folder({ "download.json": skySql(records(5, 30)) }));
+  appendFileSync(live, textOf(records(10, 32)));
+  await server.ingest(live);
+  expect(await server.events("time")).toHaveLength(32);
+});
+
+test("overlapping parts of a general log are stored once, with their users", async () => {
+  const server = newServer();
+  const statements = Array.from({ length: 20 }, (_, at) => general(10 * at + 1, 4, `DO ${at}`));
+  await server.ingest(
+    folder({ "a.log": [generalConnect(0, 4, "app"), statements.slice(0, 12)], "b.log": statements.slice(6) }),
+  );
+  expect(await server.events("user")).toEqual(Array(21).fill({ user: "app" }));
 });

@@ -128,6 +128,7 @@ describe("the general log as a table", () => {
       COLUMNS.join("\t"),
       `${TIME}\t${ACCOUNT}\t7\t1\tQuery\t${SQL.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n")}`,
     ],
+    ["CSV with no header", undefined, `${TIME},${ACCOUNT},7,1,Query,"${SQL.replaceAll('"', '""')}"`],
     ["INTO OUTFILE", undefined, `${TIME}\t${ACCOUNT}\t7\t1\tQuery\t${SQL.replace(/[\\\t\n]/g, "\\$&")}`],
   ])("%s", async (_, header, row) => {
     const expected = {

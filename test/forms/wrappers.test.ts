@@ -5,10 +5,12 @@ import { parseLogs } from "../../src/index.js";
 import { FORMS } from "../support/forms.js";
 import {
   auditConnect,
+  auditQuery,
   boot,
   general,
   generalConnect,
   HEADER,
+  LOGGING,
   note,
   plugin,
   ready,
@@ -18,7 +20,7 @@ import {
 } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 
-const { folder, newServer } = useScratch();
+const { folder, newServer, judge, store } = useScratch();
 
 const filesOf = (name, form) =>
   Object.fromEntries(
@@ -205,4 +207,104 @@ test.each([
     const copy = copied(readFileSync(path, "utf8"));
     expect(await fieldsOf(folder({ [name]: copy }))).toEqual(await fieldsOf(path));
   }
+});
+
+describe("what could be misread", () => {
+  const syslog = (tag, text, host = "host1") => `2026-03-02T10:00:00+00:00 ${host} ${tag}: ${text}`;
+  const logsOf = async (lines) => {
+    const server = newServer();
+    await server.ingest(folder({ log: lines }));
+    return (await server.events("log")).map(({ log }) => log);
+  };
+
+  test("audit records among an error log's lines are audit records, but not those that a deadlock's statement quotes", async () => {
+    const records = [1, 2, 3].map((second) => auditConnect(second, second));
+    expect(await logsOf([note(0, "a"), records, note(4, "b")])).toEqual(["audit", "audit", "audit", "error", "error"]);
+    const dump = [
+      note(0, "InnoDB: "),
+      "MariaDB thread id 9, OS thread handle 1, query id 2 h app",
+      "DO '",
+      records,
+      "'",
+    ];
+    expect(await logsOf([dump, note(4, "b")])).toEqual(["error", "error"]);
+  });
+
+  test("other programs' lines that look like ours are not", async () => {
+    const others = [
+      syslog("sudo", "ops : COMMAND=/bin/grep db1,root,localhost,3,0,CONNECT,,,0"),
+      syslog("web", "2026-03-02 10:00:00 47 [error] timed out"),
+    ];
+    expect(await logsOf([syslog("mariadbd[7]", note(0, "a")), ...others])).toEqual(["error"]);
+  });
+
+  test("each service of docker compose is a server", async () => {
+    const lines = ["one", "two"].flatMap((service) => boot(0).map((line) => `${service}  | ${line}`));
+    expect((await store.ingest([folder({ log: lines })], { tz: "UTC" })).map(({ server }) => server)).toEqual([
+      "one",
+      "two",
+    ]);
+  });
+
+  test("a machine keeps its name when a second appears in its syslog", async () => {
+    const path = join(folder({ log: [syslog("mariadbd[7]", note(77, "first"), "early")] }), "log");
+    const [{ server }] = await store.ingest([path], { tz: "UTC" });
+    appendFileSync(path, `${syslog("mariadbd[7]", note(78, "second"), "late")}\n`);
+    expect(await store.ingest([path], { tz: "UTC" })).toMatchObject([
+      { server, records: { error: 0 } },
+      { server: "late", records: { error: 1 } },
+    ]);
+  });
+
+  test("a message that journalctl left out is log-lost", async () => {
+    const entry = (MESSAGE) => JSON.stringify({ __CURSOR: "s=1", SYSLOG_IDENTIFIER: "mariadbd", MESSAGE });
+    expect((await judge({ audit: [auditConnect(1, 1), null, auditConnect(5, 2)].map(entry) })).found).toEqual([
+      ["log-lost", 1, 5],
+    ]);
+  });
+
+  test("a general log with fractions of seconds shows what ran in a gap's first second", async () => {
+    const row = (time, sql) => `"2026-03-02 10:00:${time}","root[root] @ localhost []",4,1,"Query","${sql}"`;
+    const { findings } = await judge({
+      error: [boot(0), plugin(10, STOPPED), plugin(20, LOGGING)],
+      general: [
+        row("10.800000", "SET GLOBAL server_audit_logging=0"),
+        row("10.900000", "DO 1"),
+        row("20.100000", "SET GLOBAL server_audit_logging=1"),
+      ],
+    });
+    expect(findings.find(({ rule }) => rule === "audit-stopped").summary).toBe(
+      "audit logging switched off by root@localhost; 1 statement ran unaudited",
+    );
+  });
+
+  test("the audit log tells in which pass of the repeated hour the error log's lines were printed", async () => {
+    const at = (face, line) =>
+      line
+        .replace(/^20260302 10:00:00/, `20261025 ${face}`)
+        .replace(/^260302 10:00:00/, `261025 ${face}`)
+        .replace(/^2026-03-02 10:00:00/, `2026-10-25 ${face}`);
+    const server = newServer();
+    const switched = (face, id, value) => at(face, auditQuery(0, 4, id, `SET GLOBAL server_audit_logging=${value}`));
+    await server.ingest(
+      folder({
+        "error.log": [
+          boot(0).map((line) => at("01:00:00", line)),
+          at("02:10:00", plugin(0, STOPPED)),
+          at("02:20:00", plugin(0, LOGGING)),
+        ],
+        "audit.log": [
+          at("02:50:00", auditQuery(0, 4, 1, "DO 1")),
+          switched("02:10:00", 2, 0),
+          switched("02:20:00", 3, 1),
+        ],
+      }),
+      { tz: "Europe/Berlin" },
+    );
+    const { findings, coverage } = await server.answers();
+    expect(findings.filter(({ rule }) => rule === "audit-stopped")).toMatchObject([
+      { start: "2026-10-25T01:10:00Z", end: "2026-10-25T01:20:00Z" },
+    ]);
+    expect(coverage.map(({ state }) => state)).toEqual(["audited", "unaudited"]);
+  });
 });

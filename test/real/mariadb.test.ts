@@ -2,10 +2,10 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { afterEach, describe, expect, test } from "vitest";
 import { MariadbServer } from "../support/mariadb-server.mjs";
-import { useScratch } from "../support/scratch.js";
+import { GAP_RULES, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 
-const { folder, newServer } = useScratch();
+const { folder, newServer } = useScratch({ rules: GAP_RULES });
 let mariadb;
 
 async function started() {

@@ -16,9 +16,9 @@ import {
   shutdown,
   starting,
 } from "../support/lines.js";
-import { useScratch } from "../support/scratch.js";
+import { GAP_RULES, useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch();
+const { judge } = useScratch({ rules: GAP_RULES });
 const OFF = "SET GLOBAL server_audit_logging = OFF";
 const ON = "SET GLOBAL server_audit_logging = ON";
 const UNINSTALL = "UNINSTALL PLUGIN server_audit";

@@ -13,9 +13,9 @@ import {
   shutdown,
   starting,
 } from "../support/lines.js";
-import { useScratch } from "../support/scratch.js";
+import { GAP_RULES, useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch();
+const { judge } = useScratch({ rules: GAP_RULES });
 
 describe("audit-filters-not-loaded", () => {
   const CAUSES = ["Unknown filter function tables.", "Can't parse filter's 'a' definition {\n\"tables\": 1}."];

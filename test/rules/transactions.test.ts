@@ -13,9 +13,9 @@ import {
   STOPPED,
   shutdown,
 } from "../support/lines.js";
-import { useScratch } from "../support/scratch.js";
+import { GAP_RULES, useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch();
+const { judge } = useScratch({ rules: GAP_RULES });
 
 /** Both logs of connection 4, which runs `[second, sql, retcode]` and leaves at second 200. */
 function session(steps) {

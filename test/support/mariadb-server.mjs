@@ -6,9 +6,9 @@ import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
 
-/** The path of a program, looking also where Debian puts servers. */
+/** The path of a program, looking also where Debian puts servers and their plugins. */
 export function findProgram(name) {
-  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/usr/lib/mysql/plugin"];
   return folders.map((folder) => join(folder, name)).find(existsSync);
 }
 

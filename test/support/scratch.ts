@@ -7,10 +7,21 @@ import { Store } from "../../src/index.js";
 import { secondOf, textOf } from "./lines.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const GAP_RULES = [
+  "audit-stopped",
+  "audit-not-started",
+  "audit-filters-not-loaded",
+  "log-lost",
+  "server-crashed",
+  "long-transaction",
+];
 export const capture = (name) => join(ROOT, name === "incident" ? "examples" : "test/captures", name);
 
-/** Folders that last as long as the test file, and one store that its tests share, each under its own server name. */
-export function useScratch() {
+/**
+ * Folders that last as long as the test file, and one store that its tests share, each under its own server name. With
+ * `rules`, only their findings are given.
+ */
+export function useScratch({ rules = undefined } = {}) {
   const root = mkdtempSync(join(tmpdir(), "dbwitness-test-"));
   const store = new Store(join(root, "store"));
   let count = 0;
@@ -37,7 +48,7 @@ export function useScratch() {
       events: (columns = "*") =>
         store.query(`SELECT ${columns} FROM events ORDER BY log, time, file_id, offset`, scope),
       answers: async () => ({
-        findings: await store.findings(scope),
+        findings: (await store.findings(scope)).filter(({ rule }) => rules?.includes(rule) ?? true),
         coverage: await store.coverage(scope),
         transactions: await store.transactions(scope),
       }),

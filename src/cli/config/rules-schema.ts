@@ -69,10 +69,14 @@ const KNOWN_VALUES: Partial<Record<MatchedField, readonly string[]>> = {
 function matcherOf(field: MatchedField) {
   const known = KNOWN_VALUES[field];
   const fits = (value: string) => known?.some((each) => isNamed(each.toLowerCase(), [value.toLowerCase()])) ?? true;
-  const regex = z.strictObject({ regex: readBy(checkRegex) });
+  const regex = z.strictObject({ regex: name });
   return z
     .union([regex, names], "expected text, a list of texts, or {regex: PATTERN}")
-    .refine((value) => !Array.isArray(value) || value.every(fits), `expected one of ${known?.join(", ")}`);
+    .refine((value) => !Array.isArray(value) || value.every(fits), `expected one of ${known?.join(", ")}`)
+    .superRefine((value, context) => {
+      const fault = Array.isArray(value) ? undefined : readBy(checkRegex).safeParse(value.regex).error;
+      if (fault) context.addIssue(fault.issues[0]?.message ?? "");
+    });
 }
 
 const matchers = Object.fromEntries(MATCHED_FIELDS.map((field) => [field, matcherOf(field)])) as Record<

@@ -100,8 +100,9 @@ export function asPlainAuditRecord(entry: Entry, hints: ReadingHints): string | 
     if (AUDIT_STAMP.test(plain)) return plain;
   }
   const comma = text.indexOf(",");
-  if (!mayBeForeign || stamp === undefined || comma < 0 || (ids < 0 && !channel?.endsWith("server_auditing")))
-    return undefined;
+  // Under a tag of the user's choice it must be a record and little else, or a sudo line that quotes one would pass.
+  const isOurs = channel?.endsWith("server_auditing") || (ids > 0 && /^ *(?:\S+ +)?[^\s,]+,/.test(text));
+  if (!mayBeForeign || stamp === undefined || comma < 0 || !isOurs) return undefined;
   if (AUDIT_STAMP.test(text.trimStart())) return text.trimStart();
   // What stands before the server's name is `server_audit_syslog_info`.
   return `${stamp},${text.slice(text.lastIndexOf(" ", comma) + 1)}`;

@@ -10,12 +10,13 @@ export const unwrapCri: Unwrap = (line) => {
     : undefined;
 };
 
-const PRINTED = /^(?:([\w.-]{1,128}) +\|(?: |$))?(?:(\d{4}-\d\d-\d\dT[\d:]{8}\.\d{9}(?:Z|[+-]\d\d:\d\d))(?: |$))?/;
+const PRINTED =
+  /^(?:([\w.-]{1,128}) +\|(?: |$))?(?:(\d{4}-\d\d-\d\dT[\d:]{8}\.(?:\d{9}|\d{3})(?:Z|[+-]\d\d:\d\d))(?: |$))?/;
 
-/** What `docker compose logs` prints, and `docker logs` or `kubectl logs` with `--timestamps`. */
+/** What `docker compose logs` prints, `docker logs` or `kubectl logs` with `--timestamps`, and CloudWatch's export to S3. */
 export const unwrapPrinted: Unwrap = (line) => {
   const [head, service, stamp] = PRINTED.exec(line) ?? [];
   return head
-    ? { text: line.slice(head.length), stamp, channel: service, mayBeForeign: service !== undefined }
+    ? { text: line.slice(head.length), stamp, origin: service, mayBeForeign: service !== undefined }
     : undefined;
 };

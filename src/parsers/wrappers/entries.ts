@@ -29,7 +29,7 @@ function rowEnd(bytes: Buffer, start: number, final: boolean): number {
   let end = nextLine(bytes, start, final);
   while (end !== NEED_MORE && !(final && end === bytes.length)) {
     const following = nextLine(bytes, end, final);
-    if (following !== NEED_MORE && startsRow(bytes.toString("latin1", end, end + 48))) break;
+    if (following !== NEED_MORE && startsRow(bytes.toString("latin1", end, Math.min(following, end + 200)))) break;
     end = following;
   }
   return end;

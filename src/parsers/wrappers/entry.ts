@@ -16,6 +16,8 @@ export interface Entry {
   partial?: boolean;
   /** Where the line was in the file that it was collected from. */
   sourceOffset?: number;
+  /** The wrapper had a line here, and left its text out. */
+  omitted?: boolean;
   client?: Client;
 }
 

@@ -26,11 +26,13 @@ function journalEntry(fields: Record<string, unknown>): Entry | null {
   const { MESSAGE: message, _HOSTNAME: origin, SYSLOG_IDENTIFIER: tag, CONTAINER_ID: container } = fields;
   // The journal gives a message that is not UTF-8 as its bytes.
   const text = Array.isArray(message) ? Buffer.from(message.map(Number)).toString("latin1") : textOf(message);
-  if (text === undefined) return null;
+  if (text === undefined && message !== null) return null;
   const stamp = isoOf(Math.floor(Number(fields.__REALTIME_TIMESTAMP) / 1000));
   const partial = fields.CONTAINER_PARTIAL_MESSAGE === "true" && fields.CONTAINER_PARTIAL_LAST !== "true";
   return {
-    text,
+    text: text ?? "",
+    // Without --all, journalctl gives null for a long message.
+    omitted: message === null,
     origin: textOf(origin),
     channel: textOf(tag ?? container ?? fields._COMM),
     mayBeForeign: true,

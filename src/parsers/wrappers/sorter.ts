@@ -6,6 +6,7 @@ import type { Located } from "./entries.js";
 import type { ReadingHints } from "./entry.js";
 
 const LONGEST_SPLIT_NAME = 512;
+const LONGEST_DUMPED_STATEMENT = 4096;
 
 /** How a record that holds a name begins, and how it ends. Lines between the two are the name, whatever they look like. */
 const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
@@ -18,6 +19,7 @@ const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
 /** What a sorter remembers of each channel that has had a line of ours. */
 export type Channels = [key: string, channel: Channel][];
 
+const DUMPED_SESSION = /^(?:MariaDB|MySQL) thread id \d+, /;
 const MOST_CHANNELS = 4000;
 
 interface Channel {
@@ -26,6 +28,8 @@ interface Channel {
   nameLeft: number;
   /** The log that last had a name. A tail with no head belongs to it. */
   lastNamed: LogKind | undefined;
+  /** How many more bytes may belong to a statement that InnoDB quotes, unless its next message comes first. */
+  dumpLeft?: number;
 }
 
 export interface Sorted {
@@ -83,6 +87,17 @@ export class Sorter {
     const plain = converts && !inMessage ? asPlainAuditRecord(entry, this.hints) : undefined;
     if (plain !== undefined) [text, kind] = [plain, kindOfLine(plain)];
     if (kind && !this.possible.includes(kind.log)) kind = undefined;
+    const quotes =
+      channel?.log === "error" &&
+      kind?.log !== "error" &&
+      ((channel.dumpLeft ?? 0) > 0 || DUMPED_SESSION.test(opening));
+    if (quotes && channel) {
+      remember({
+        ...channel,
+        dumpLeft: Math.max(0, (channel.dumpLeft || LONGEST_DUMPED_STATEMENT) - opening.length - 1),
+      });
+      return { log: "error", text: entry.text };
+    }
 
     const splitAudit = this.possible.includes("audit") && AUDIT_STAMP.test(text) && channel?.log === "audit";
     const log =

@@ -15,22 +15,25 @@ function unescaped(text: string): string {
 }
 
 export function startsRow(line: string): boolean {
-  return new RegExp(String.raw`^"?${STAMP}"?[,;\t]`).test(line);
+  return new RegExp(String.raw`^"?${STAMP}"?[,;\t][^\n[]{0,130}\[`).test(line);
 }
 
 /** The CSV engine and `INTO OUTFILE` escape with backslashes, where other programs double their quotes. */
 export function escapesWithBackslash(head: string): boolean {
-  if (HEADER.test(head.split(/\r?\n/, 1)[0] ?? ""))
-    return /^"?event_time"?\t/i.test(head) && !/\t"[^\t\n]*\n[^"\d]/.test(head);
-  return head.includes('\\"') || !/[^,;\t]""[^\r\n]/.test(head);
+  const [first = ""] = head.split(/\r?\n/, 1);
+  const isEnclosed = /[,;\t]"?(?:Query|Connect)"?[,;\t]"/.test(head);
+  if (!isEnclosed) return first.includes("\t") || !HEADER.test(first);
+  // The server writes no header, and encloses every text if it encloses any.
+  if (HEADER.test(first) || !first.startsWith('"')) return false;
+  return /[^\\](?:\\\\)*\\"[^"\r\n]/.test(head) || !/[^,;\t\\]""[^\r\n]/.test(head);
 }
 
 function unwrapRow(row: string, backslashes: boolean): Entry | null | undefined {
   const head = ROW.exec(row);
   if (!head) return HEADER.test(row) ? null : undefined;
-  const [whole, , stamp, separator, account = "", connectionId, command] = head;
+  const [whole, , stamp, , account = "", connectionId, command] = head;
   const field = row.slice(whole.length);
-  const quoted = /^"/.test(field) && field.length > 1 && field.endsWith('"') && !(backslashes && separator === "\t");
+  const quoted = /^"/.test(field) && field.length > 1 && field.endsWith('"');
   const content = quoted ? field.slice(1, -1) : field;
   const read = (text: string) => (backslashes ? unescaped(text) : text.replaceAll('""', '"'));
   const argument = quoted || backslashes ? read(content) : content;

@@ -14,13 +14,14 @@ export interface Placed {
 export interface EarlierLines {
   /** Lines before the first are missing from the file that this one was collected from. */
   followsJump?: boolean;
+  /** A collector's offsets are of lines' starts, unless two of them have shown that they are of ends. */
+  offsetsAreEnds?: boolean;
   channels?: Channels;
 }
 
-/** The offsets that a collector gives are of a line's start or of its end; and it may have dropped a `\r`. */
-function isJump(previous: Located, next: Located): boolean {
-  const step = (next.sourceOffset ?? Number.NaN) - (previous.sourceOffset ?? Number.NaN);
-  return step > Math.max(previous.text.length, next.text.length) + 2;
+/** Whether a step in the offsets is a line's length. A collector may have dropped a `\r`. */
+function spans(step: number, { text }: Located): boolean {
+  return step === text.length + 1 || step === text.length + 2;
 }
 
 /** The plain lines of one log, taken out of some wrapped bytes, and the way back from a position in them. */
@@ -32,11 +33,13 @@ export class Unwrapped {
   private readonly placed: Placed[] = [];
 
   readonly sorter: Sorter;
+  offsetsAreEnds: boolean | undefined;
 
   constructor(bytes: Buffer, final: boolean, format: LogFormat & { wrapper: Wrapper }, before: EarlierLines) {
     const { followsJump = false, channels = [] } = before;
     const sorter = new Sorter(format, format.possibleLogs ?? [format.log], channels);
     this.sorter = sorter;
+    this.offsetsAreEnds = before.offsetsAreEnds;
     const lines: string[] = [];
     let size = 0;
     for (const entry of entriesOf(bytes, final, format.wrapper, format)) {
@@ -47,12 +50,18 @@ export class Unwrapped {
       const previous = this.placed.at(-1);
       // Entries that share their bytes get distinct offsets within them.
       const within = previous?.entry.start === entry.start ? previous.within + (lines.at(-1)?.length ?? 0) : 0;
-      this.placed.push({ entry, within, followsJump: previous ? isJump(previous.entry, entry) : followsJump });
+      this.placed.push({ entry, within, followsJump: previous ? this.isJump(previous.entry, entry) : followsJump });
       this.plainStarts.push(size);
       size += lines[lines.push(`${sorted.text}\n`) - 1]?.length ?? 0;
     }
     this.plain = Buffer.from(lines.join(""), "latin1");
     if (final) this.end = bytes.length;
+  }
+
+  private isJump(previous: Located, next: Located): boolean {
+    const step = (next.sourceOffset ?? Number.NaN) - (previous.sourceOffset ?? Number.NaN);
+    if (spans(step, previous) !== spans(step, next)) this.offsetsAreEnds ??= spans(step, next);
+    return previous.omitted || step > (this.offsetsAreEnds ? next : previous).text.length + 2;
   }
 
   get last(): Located | undefined {

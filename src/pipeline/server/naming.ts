@@ -84,7 +84,9 @@ export async function nameInFolder(
     const { origin, log } = source.format;
     const audit =
       log === "audit" ? source : auditLogs.find(({ format }) => origin !== undefined && format.origin === origin);
-    const own = (audit && ofLineage.get(lineageOf(audit))) || (origins.size > 1 ? origin : undefined);
+    const own =
+      (audit && ofLineage.get(lineageOf(audit))) ||
+      (origins.size > 1 && origin !== undefined ? (storedUnder(source)[0] ?? origin) : undefined);
     const candidates = own
       ? [own]
       : names.length > 1

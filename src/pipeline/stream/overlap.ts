@@ -1,4 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
+import { SECOND, secondOf } from "../../model/time.js";
 import type { Parser } from "../../parsers/parser.js";
 import { recordsWithin } from "../../reading/stored-records.js";
 import type { StreamKey } from "../../sinks/checkpoints.js";
@@ -9,13 +10,14 @@ import { readRecords } from "../read-records.js";
 /** On a change of path the plugin writes one record to both files, and those are two records. */
 const SHORTEST_RUN_IN_SERVERS_FILE = 3;
 
-function keyOf({ time, operation, connectionId, queryId, user, fingerprint, text }: LogRecord): string {
-  return JSON.stringify([time, operation, connectionId, queryId, user, fingerprint || text]);
+/** Not the user, whom a general log knows only from the Connect on, nor the fraction, which only its table has. */
+function keyOf({ time, operation, connectionId, queryId, fingerprint, text }: LogRecord): string {
+  return JSON.stringify([secondOf(time), operation, connectionId, queryId, fingerprint || text]);
 }
 
 /**
  * Which of a new file's records other files have brought already: the same day in another format, or a download that
- * overlaps another. Gives ranges of offsets, and whether that is all of the file.
+ * overlaps another. Of a file that has `grown`, only the new part is compared. Gives ranges of offsets, and whether that is all of the file.
  */
 export async function repeatedRecords(
   reader: Reader,
@@ -23,16 +25,19 @@ export async function repeatedRecords(
   source: Source,
   parser: Parser,
   maskLiterals: boolean,
+  grown?: { fileId: number; from: number },
 ) {
   const shortestRun = source.file.inArchive || source.format.wrapper !== "none" ? 1 : SHORTEST_RUN_IN_SERVERS_FILE;
   const runs: { range: [number, number]; length: number }[] = [];
   let [total, inRun] = [0, false];
   // A stored record accounts for one of the new ones only, also where a second spans two chunks.
   let used = new Set<string>();
-  for await (const { records } of readRecords(source, 0, parser, maskLiterals)) {
+  for await (const chunk of readRecords(source, 0, parser, maskLiterals)) {
+    const records = chunk.records.filter(({ offset }) => offset >= (grown?.from ?? 0));
     if (records.length === 0) continue;
     const times = records.map(({ time }) => time).sort((a, b) => a - b);
-    const stored = await recordsWithin(reader, key, { start: times[0] ?? 0, end: times.at(-1) ?? 0 });
+    const span = { start: secondOf(times[0] ?? 0), end: secondOf(times.at(-1) ?? 0) + SECOND - 1 };
+    const stored = (await recordsWithin(reader, key, span)).filter(({ fileId }) => fileId !== grown?.fileId);
     const places = stored.map(({ fileId, offset }) => `${fileId} ${offset}`);
     const unused = new Map<string, number[]>();
     stored.forEach((record, at) => {

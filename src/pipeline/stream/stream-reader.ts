@@ -78,7 +78,26 @@ export class StreamReader {
       match.known,
       (loss) => loss.fileId === fileId && (loss.cause === "rotated" || loss.cause === "truncated"),
     );
-    if (match.tail) await this.readFrom(source, match.known, fileId === writer.checkpoint.currentFile, match.tail);
+    if (!match.tail) return;
+    const isCurrent = fileId === writer.checkpoint.currentFile;
+    await this.readFrom(
+      source,
+      isCurrent ? match.known : await this.withoutRepeats(source, match.known),
+      isCurrent,
+      match.tail,
+    );
+  }
+
+  /** What a file has gained may have come meanwhile in another. */
+  private async withoutRepeats(source: Source, file: FileCheckpoint): Promise<FileCheckpoint> {
+    const { fileId, firstTime, resume } = file;
+    const { ranges } = await this.repeatedIn(source, stateBeforeAnyStamp(firstTime), {
+      fileId,
+      from: resume.firstRecord,
+    });
+    return ranges.length === 0
+      ? file
+      : { ...file, resume: { ...resume, repeated: [...(resume.repeated ?? []), ...ranges] } };
   }
 
   /** Whether the log has got as far as this file, and no further. */
@@ -131,15 +150,15 @@ export class StreamReader {
     const previous = firstRecord > 0 ? undefined : inOrder && current ? current : known.lastBefore(firstTime);
     const parser = previous?.parserAtEnd ?? stateBeforeAnyStamp(firstTime);
     // The next file of a rotation cannot repeat the one before, and it is by far the commonest.
+    const holder = current && known.holderOf(current.fileId);
     const isRotated =
-      inOrder && current && familyOf(current.path) === familyOf(source.file.path) && !source.file.inArchive;
+      inOrder && current && holder && familyOf(current.path) === familyOf(source.file.path) && !source.file.inArchive;
     const mayRepeat = firstRecord === 0 && firstTime <= writer.latest && !isRotated;
     const repeated = mayRepeat ? await this.repeatedIn(source, parser) : undefined;
     if (repeated?.isAll) return;
-    const holder = current && known.holderOf(current.fileId);
     // A file that begins earlier is a late one, unless it has taken the place of the current one.
     const succeeds = current && firstRecord === 0 && (inOrder || holder?.file === source.file);
-    const cause = succeeds ? await lossBetween(current, holder, source) : undefined;
+    const cause = succeeds && !repeated?.ranges.length ? await lossBetween(current, holder, source) : undefined;
     if (current && cause) this.noteLoss(current, cause, { start: current.lastTime, end: firstTime });
 
     // The sessions move on with the log. Keeping a copy for each rotated file would fill the store.
@@ -156,7 +175,8 @@ export class StreamReader {
       repeated: repeated?.ranges.length ? repeated.ranges : undefined,
     };
     // After a loss, a connection id may have come to mean another session.
-    const start = cause ? withoutSessions(parser) : parser;
+    const overlapped = repeated?.ranges.length ? current?.parserAtEnd.sessions : undefined;
+    const start = cause ? withoutSessions(parser) : { ...parser, sessions: overlapped ?? parser.sessions };
     const file = {
       fileId,
       path: source.file.path,
@@ -173,10 +193,10 @@ export class StreamReader {
     await this.readFrom(source, file, inOrder, Buffer.alloc(0));
   }
 
-  private async repeatedIn(source: Source, state: ParserState) {
+  private async repeatedIn(source: Source, state: ParserState, grown?: { fileId: number; from: number }) {
     const { reader, key, clock, maskLiterals } = this.context;
     await this.writer.flush();
-    return repeatedRecords(reader, key, source, createParser(key.log, clock, state), maskLiterals);
+    return repeatedRecords(reader, key, source, createParser(key.log, clock, state), maskLiterals, grown);
   }
 
   /** `knownTail` is the last bytes that were read of the file before. */

@@ -32,7 +32,7 @@ async function draftOf(episode: Episode<Hit>, { lookups, options }: DayInput): P
     end: end + options.window,
   });
   const [user, host] = [users, hosts].map((names) => (names.length === 1 ? names[0] : ""));
-  const summary = `${countOf(count, "failed login")} as ${listOf(users.map((name) => name.slice(0, 40) || "no user"))} from ${listOf(hosts)}`;
+  const summary = `${countOf(count, "failed login")} as ${listOf(users.map((name) => name.split("\n")[0]?.slice(0, 40) || "no user"))} from ${listOf(hosts)}`;
   const plain = { start, end, user, host, count, key: hosts.length === 1 ? `@${host}` : user, summary, evidence };
   if (!login) return plain;
   return {

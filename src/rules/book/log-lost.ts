@@ -5,7 +5,7 @@ import type { Draft, HistoryRule } from "../rule.js";
 const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   rotated: "was rotated away or replaced before its end was read",
   missing: "is followed by a file that is missing",
-  skipped: "lacks lines, as a jump in its offset values shows",
+  skipped: "lacks lines: its offset values jump, or journalctl left a long message out for lack of --all",
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
 };
@@ -21,7 +21,7 @@ export const logLost: HistoryRule = {
     "server_audit_file_rotate_size, and keep dbwitness watch running. If no rotation explains it, ask who changed the file.",
   falsePositives:
     "A file that was removed or overwritten after its last record was read, since nothing shows that it was the last. " +
-    "Rotated files that are moved to a folder that is not read.",
+    "Rotated files that are moved to a folder that is not read. A jump in offsets whose lines another file has brought.",
   controls: ["PCI DSS 10.3.2", "PCI DSS 10.3.4", "NIST 800-53 AU-9", "NIST 800-53 AU-9(3)", "ISO 27001 A.8.15"],
 
   async find({ history, lookups }) {

@@ -1,4 +1,4 @@
-import { type Span, STAMP_SLACK } from "../../model/time.js";
+import { type Span, STAMP_SLACK, secondOf } from "../../model/time.js";
 import type { Lookups } from "../history.js";
 import type { Signal } from "../signal.js";
 import { isStop } from "./lives.js";
@@ -89,7 +89,8 @@ async function generalLogChanges(messages: readonly Signal[], switches: SwitchSi
   const changes: Change[] = [];
   const uninstalls = switches.general.filter(({ kind }) => kind === "uninstall");
   for (const [at, signal] of uninstalls.entries()) {
-    const { time, connectionId } = signal.record;
+    const { connectionId } = signal.record;
+    const time = secondOf(signal.record.time);
     const audited = switches.audit.some(
       (each) => each.kind === "uninstall" && each.record.connectionId === connectionId && isNear(each, signal),
     );

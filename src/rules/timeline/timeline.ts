@@ -1,5 +1,4 @@
 import type { CoverageInterval, CoverageState } from "../../model/answers.js";
-import { FLAG } from "../../model/record.js";
 import { HOUR, type Span } from "../../model/time.js";
 import type { History, Lookups } from "../history.js";
 import type { Signal } from "../signal.js";
@@ -9,6 +8,7 @@ import { type Gap, Judge } from "./judge.js";
 import { livesOf } from "./lives.js";
 import { inWrittenOrder } from "./order.js";
 import { phasesOf } from "./phases.js";
+import { isAmbiguous, settleRepeatedHour } from "./repeated-hour.js";
 import { type Crash, LifecycleReader, type Run } from "./runs.js";
 
 /** When a server ran, crashed and audited. Coverage and the rules all read this one account, so they cannot disagree. */
@@ -24,7 +24,7 @@ export interface Timeline {
 
 /** Spans of which the signals may give a wrong account. */
 function doubtsOf({ losses }: History, messages: readonly Signal[]): (Span & { reason: string })[] {
-  const ambiguous = messages.filter(({ record }) => record.flags & FLAG["time-ambiguous"]);
+  const ambiguous = messages.filter(({ record }) => isAmbiguous(record));
   return [
     ...losses.map(({ start, end, log }) => ({ start, end, reason: `part of the ${log} log was lost` })),
     ...ambiguous.map(({ record: { time } }) => ({
@@ -36,11 +36,15 @@ function doubtsOf({ losses }: History, messages: readonly Signal[]): (Span & { r
 }
 
 export async function timelineOf(history: History, span: Span, lookups: Lookups): Promise<Timeline> {
-  const messages = inWrittenOrder(history.signals, "error");
   const switches = {
     audit: inWrittenOrder(history.signals, "audit"),
     general: inWrittenOrder(history.signals, "general"),
   };
+  const messages = await settleRepeatedHour(
+    inWrittenOrder(history.signals, "error"),
+    [...switches.audit, ...switches.general],
+    lookups,
+  );
   const restarts = history.signals.filter(({ kind }) => kind === "restart-seen").map(({ record }) => record.time);
   const lifecycle = new LifecycleReader(lookups, span.start, history.logs.error, restarts);
   const { runs, crashes, between } = await lifecycle.read(livesOf(messages));

@@ -1,5 +1,5 @@
 import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { MINUTE, SECOND, STAMP_SLACK } from "../../model/time.js";
+import { MINUTE, SECOND, STAMP_SLACK, secondOf } from "../../model/time.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { isStatement } from "../activity/hits.js";
 import type { RuleInput } from "../rule.js";
@@ -13,9 +13,6 @@ export interface Change extends ConfigChange {
   records: LogRecord[];
   refused: boolean;
 }
-
-/** The plugin prints a line whenever one of these is set. */
-const ANNOUNCED = new Set(["incl_users", "excl_users", "file_path"]);
 
 export function namesIn(list: string | undefined): string[] {
   return list === undefined || /^(?:default|null)$/i.test(list) ? [] : list.split(/[\s,]+/).filter(Boolean);
@@ -60,17 +57,14 @@ export function isPrintedAtLoad(record: LogRecord, { timeline }: RuleInput): boo
   );
 }
 
-function wasRefused({ subject, records, record, time }: Change, { history, timeline }: RuleInput): boolean {
+function wasRefused({ subject, record, time }: Change, { timeline }: RuleInput): boolean {
   const isNearby = ({ record: other }: { record: LogRecord }) => Math.abs(other.time - time) <= STAMP_SLACK;
   if (
     subject === "file_path" &&
     timeline.messages.some((each) => isNearby(each) && each.record.text.includes("Reverting log filename"))
   )
     return true;
-  if (record.log !== "general") return (record.retcode ?? 0) > 0;
-  const { error } = history.logs;
-  const isWatched = error !== undefined && error.start <= time && error.end > time + STAMP_SLACK;
-  return ANNOUNCED.has(subject) && isWatched && records.length === 1;
+  return (record.retcode ?? 0) > 0;
 }
 
 export function configChanges(input: RuleInput): Change[] {
@@ -78,7 +72,9 @@ export function configChanges(input: RuleInput): Change[] {
   const changes: Change[] = [];
   // Within a second only the general log has them all, and so their order.
   const rank = (record: LogRecord) => (record.log === "general" ? 0 : record.log === "audit" ? 1 : 2);
-  for (const record of records.sort((a, b) => a.time - b.time || rank(a) - rank(b) || comparePlaces(a, b))) {
+  for (const record of records.sort(
+    (a, b) => secondOf(a.time) - secondOf(b.time) || rank(a) - rank(b) || comparePlaces(a, b),
+  )) {
     for (const each of configChangesOf(record)) {
       const recent = changes.slice(changes.findLastIndex(({ time }) => time < record.time - STAMP_SLACK) + 1);
       const change = recent.find((other) => isSame(other, each, record));

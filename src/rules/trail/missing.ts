@@ -40,10 +40,9 @@ function unexplained(imbalances: readonly Imbalance[]): Missing[] {
 /** Leaves out what may still be running, or whose record may be yet to come. `horizon` is the audit log's last second. */
 function finished(missing: Missing[], end: SessionEnd | undefined, horizon: number): Missing[] {
   if (end?.closed) return missing;
-  const isPastHorizon = !end || end.time >= horizon;
   const certain = missing.filter(({ time }) => time < horizon);
   const last = certain.at(-1);
-  if (last && (isPastHorizon || last.verb === end.verb)) last.count--;
+  if (last && (!end || last.verb === end.verb)) last.count--;
   return certain.filter(({ count }) => count > 0);
 }
 
@@ -69,7 +68,7 @@ export async function missingStatements(input: DayInput, span: Span, expectation
 
   const start = suspects.flat().reduce((earliest, { time }) => Math.min(earliest, time), compared.end);
   const ends = new Map(
-    (await lookups.sessionEnds(idsOf(suspects.flat()), { start, end: compared.end })).map((end) => [
+    (await lookups.sessionEnds(idsOf(suspects.flat()), { start, end: compared.end }, horizon)).map((end) => [
       end.connectionId,
       end,
     ]),

@@ -1,7 +1,7 @@
 import { EventBatch } from "../../model/event-batch.js";
 import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
-import { SECOND, STAMP_SLACK } from "../../model/time.js";
+import { SECOND, STAMP_SLACK, secondOf } from "../../model/time.js";
 import { noSightings, type SeenTransaction } from "../signal.js";
 import { newSession } from "./session.js";
 import { TransactionTracker } from "./tracker.js";
@@ -21,7 +21,7 @@ function counterpartOf(
   tracker.scan(batch, 0, found);
   // The audit log stamps a statement when it ends, so it can be a second behind. Of several, the long one came last.
   const latestStart = seen.time + (log === "audit" ? SECOND : 0);
-  return [...found.transactions, ...tracker.stillOpen()].findLast((each) => each.time <= latestStart);
+  return [...found.transactions, ...tracker.stillOpen()].findLast((each) => secondOf(each.time) <= latestStart);
 }
 
 function isStatement(record: LogRecord): boolean {
@@ -35,13 +35,14 @@ function failedInAudit(records: readonly LogRecord[], which: (asked: LogRecord) 
     (done) =>
       done.log === "audit" &&
       done.retcode &&
-      asked.some((each) => each.fingerprint === done.fingerprint && each.time <= done.time),
+      asked.some((each) => each.fingerprint === done.fingerprint && secondOf(each.time) <= done.time),
   );
 }
 
 /** With a statement's receipt in the general log and its completion in the audit log, running can be told from waiting. */
 function exactIdle(seen: SeenTransaction, records: readonly LogRecord[]): number | undefined {
-  const statements = (log: LogKind) => records.filter((r) => r.log === log && isStatement(r) && r.time <= seen.end);
+  const statements = (log: LogKind) =>
+    records.filter((r) => r.log === log && isStatement(r) && secondOf(r.time) <= seen.end);
   const [received, completed] = [statements("general"), statements("audit")];
   // The windows open together, so the audit log may begin with the end of an earlier statement.
   const paired = completed.slice(-received.length);
@@ -99,8 +100,8 @@ export function crossCheck(seen: SeenTransaction, records: readonly LogRecord[])
     (r) => r.operation === "DISCONNECT" || (r.log === "error" && r.text.startsWith("Aborted connection ")),
   );
   const lostEarlier =
-    lost && lost.time >= seen.time && (lost.time < transaction.end || (!ownEndSeen && transaction === seen));
-  if (lostEarlier && !seen.prepared) transaction = cutShort(seen, lost.time, "abandoned", records);
+    lost && lost.time >= secondOf(seen.time) && (lost.time < transaction.end || (!ownEndSeen && transaction === seen));
+  if (lostEarlier && !seen.prepared) transaction = cutShort(seen, Math.max(lost.time, seen.time), "abandoned", records);
 
   const idle = other && exactIdle(transaction, records);
   return { transaction: { ...transaction, idle: idle ?? transaction.idle }, confirmed: other !== undefined };

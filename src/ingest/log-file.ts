@@ -78,6 +78,13 @@ export class LogFile {
     return Buffer.concat(chunks);
   }
 
+  /** Whether some bytes are still at their place, as they are not once the file was truncated and written anew. */
+  async stillHas(bytes: Buffer, start: number): Promise<boolean> {
+    if (this.packed || this.member || bytes.length === 0) return true;
+    for await (const chunk of this.disk.chunks(start, start + bytes.length)) return chunk.equals(bytes);
+    return false;
+  }
+
   currentStats(): Stats {
     const stats = this.disk.stats();
     return this.member ? Object.assign(stats, { size: this.member.size, ino: -this.member.start }) : stats;

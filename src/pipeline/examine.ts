@@ -45,6 +45,11 @@ export function headOf({ origin = "" }: RecognisedLog, firstBytes: Buffer): Buff
   return Buffer.concat([Buffer.from(origin), firstBytes]);
 }
 
+/** A file can be truncated and written anew between being examined and being read. */
+export function isAsExamined({ file, format, head, origin }: Source): Promise<boolean> {
+  return file.stillHas(head.subarray(Buffer.byteLength(format.origin ?? "")), origin);
+}
+
 /** A file that is followed is examined at each change, and its survey goes on from where it was. */
 const surveys = new WeakMap<LogFile, { survey: Survey; headLength: number; headHash: string; yearGuessed: boolean }>();
 

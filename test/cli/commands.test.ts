@@ -20,7 +20,7 @@ test("ingest sums up on stdout, and says on stderr which zone it took", () => {
   expect(firstRun.stdout).toContain(
     "06:06:10 to 06:06:17, audit logging switched off by root@localhost; 2 statements ran unaudited",
   );
-  expect(firstRun.stdout).toMatch(/█+X+█+\?+X+/);
+  expect(firstRun.stdout).toMatch(/█+X+█+~+█+\?+X+/);
   expect(JSON.parse(firstRun.stderr)).toMatchObject({
     level: "warn",
     msg: expect.stringContaining("as UTC, this machine's time zone"),
@@ -171,7 +171,7 @@ test("a config file gives settings, and flags win", () => {
   );
   expect(
     cli(["ingest", capture("incident"), "--config", config, "--tz", "UTC", "--format", "json"]).json(),
-  ).toMatchObject([{ zone: "UTC", findings: 4 }]);
+  ).toMatchObject([{ zone: "UTC", findings: 14 }]);
   expect(cli(["query", "SELECT text FROM events", "--config", config]).stdout).not.toContain("Ngozi");
 });
 

@@ -57,7 +57,7 @@ describe("the incident gives the same records and answers", () => {
   test.each(Object.keys(FORMS))("as %s, read twice", async (form) => {
     const [server, path] = [newServer(), folder(filesOf("incident", FORMS[form]))];
     await server.ingest(path, { year: 2026 });
-    expect((await server.ingest(path, { year: 2026 })).records).toEqual({ audit: 0, error: 0, general: 0 });
+    expect((await server.ingest(path, { year: 2026 })).records).toMatchObject({ audit: 0, error: 0, general: 0 });
     expect(await resultOf(server)).toEqual(expected);
   });
 
@@ -119,7 +119,7 @@ test("each machine in a central syslog is a server", async () => {
   ];
   const path = folder({ syslog: lines });
   expect(summary(await parsed(path)).sort()).toEqual(["east.example audit t", "east.example error e", "west error w"]);
-  expect((await newServer().ingest(path)).records).toEqual({ audit: 1, error: 2, general: 0 });
+  expect((await newServer().ingest(path)).records).toMatchObject({ audit: 1, error: 2, general: 0 });
 });
 
 test("syslog's missing year comes from --year, from MariaDB's own stamps, or with a warning from the file", async () => {

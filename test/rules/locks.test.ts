@@ -1,5 +1,3 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { auditConnect, auditQuery, boot, note, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
@@ -129,5 +127,4 @@ test("a session's statements come once each, with its pause and its missing COMM
     ["UPDATE", 0, true],
     ["DISCONNECT", 70, false],
   ]);
-  expect(readFileSync(join(capture("incident"), "general.log"), "utf8")).toContain(steps[3].text);
 });

@@ -2,7 +2,7 @@ import { appendFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { auditConnect, auditQuery } from "../support/lines.js";
+import { auditConnect, auditQuery, boot, general, generalConnect, note, textOf } from "../support/lines.js";
 import { anonymous, capture, useScratch } from "../support/scratch.js";
 
 const { newServer, folder } = useScratch();
@@ -21,16 +21,28 @@ test("the incident", async () => {
   const { findings, coverage, events } = await resultOfCapture("incident");
   const short = (row) => [row.rule ?? row.state, row.start.slice(14, 19), row.end.slice(14, 19)].join(" ");
   expect(findings.map(short)).toEqual([
+    "audit-reads-veiled 04:53 04:53",
+    "privilege-change 04:53 06:12",
     "long-transaction 04:56 06:06",
+    "lock-wait-timeout 05:03 05:03",
+    "deadlock 06:06 06:06",
+    "failed-logins 06:08 06:08",
     "audit-stopped 06:10 06:17",
+    "audit-config-changed 06:10 06:55",
+    "audit-config-changed 06:21 06:25",
+    "audit-incomplete 06:23 06:24",
+    "audit-config-changed 06:25 06:25",
     "server-crashed 06:29 06:34",
     "audit-not-started 06:34 06:41",
     "audit-stopped 06:48 06:55",
+    "destructive-ddl 06:49 06:49",
   ]);
   expect(coverage.map(short)).toEqual([
     "audited 04:53 06:10",
     "unaudited 06:10 06:17",
-    "audited 06:17 06:29",
+    "audited 06:17 06:21",
+    "partial 06:21 06:25",
+    "audited 06:25 06:29",
     "unknown 06:29 06:34",
     "unaudited 06:34 06:41",
     "down 06:41 06:45",
@@ -42,9 +54,9 @@ test("the incident", async () => {
 });
 
 test.each([
-  ["quiet", 483, []],
-  ["awkward", 86, []],
-  ["enterprise", 16, ["audit-filters-not-loaded", "audit-stopped"]],
+  ["quiet", 483, ["audit-config-changed", "audit-reads-veiled", "flush", "privilege-change"]],
+  ["awkward", 86, ["audit-reads-veiled", "flush", "privilege-change", "weak-crypto", "log-injection"]],
+  ["enterprise", 16, ["audit-config-changed", "audit-filters-not-loaded", "audit-config-changed", "audit-stopped"]],
 ])("the %s capture", async (name, auditRecords, rules) => {
   const result = await resultOfCapture(name);
   expect(result.findings.map(({ rule }) => rule)).toEqual(rules);
@@ -108,4 +120,47 @@ test("a lower threshold applies to what is stored, and is remembered", async () 
   expect((await server.answers()).findings).toMatchObject([{ rule: "long-transaction" }]);
   await server.ingest(path, { longTransaction: 60 });
   expect((await server.answers()).findings).toEqual([]);
+});
+
+test("days that were reviewed before give the same answers as all at once", async () => {
+  const DAY = 86_400;
+  const dayOf = (day) => {
+    const at = (second) => day * DAY + second;
+    const statements = [
+      [10, "SHOW TABLES"],
+      [20, `GRANT SELECT ON t${day} TO app`],
+      [30, "SELECT 1", "hidden"],
+      [60, "SELECT 2", "hidden"],
+      [90, "SELECT 3", "hidden"],
+      ...(day === 2
+        ? []
+        : [
+            [200, "DO 1"],
+            [210, "DO 2"],
+          ]),
+    ];
+    return {
+      "general.log": [
+        day === 0 ? [generalConnect(0, 4)] : [],
+        statements.map(([second, sql]) => general(at(second), 4, sql)),
+      ],
+      "audit.log": statements.flatMap(([second, sql, hidden]) =>
+        hidden ? [] : [auditQuery(at(second), 4, at(second), sql)],
+      ),
+      "error.log": day === 0 ? boot(0) : [note(at(1), "x")],
+    };
+  };
+  const [stepwise, atOnce, logs] = [newServer(), newServer(), folder()];
+  for (const day of [0, 1, 2, 6]) {
+    for (const [name, lines] of Object.entries(dayOf(day))) {
+      appendFileSync(join(logs, name), textOf(lines));
+      await stepwise.ingest(logs);
+    }
+  }
+  await atOnce.ingest(logs);
+  const answers = anonymous(await atOnce.answers());
+  expect(new Set(answers.findings.map(({ rule }) => rule))).toEqual(
+    new Set(["privilege-change", "audit-silent", "audit-incomplete"]),
+  );
+  expect(anonymous(await stepwise.answers())).toEqual(answers);
 });

@@ -1,13 +1,13 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { appendFileSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { appendFileSync, copyFileSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { parseLogs } from "../../src/index.js";
 import { cli, MAIN } from "../support/cli.js";
-import { auditQuery, general, generalConnect, HEADER, textOf } from "../support/lines.js";
+import { auditQuery, boot, general, generalConnect, HEADER, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 
 const { newServer, folder } = useScratch();
@@ -120,3 +120,21 @@ test("kill -9 at any moment loses and repeats nothing", async () => {
     { records: count, texts: count, intervals: 1 },
   ]);
 }, 300_000);
+
+test("a file that is truncated and written anew just before it is read is not taken for a rewritten one", async () => {
+  const lines = (from, to) =>
+    textOf(Array.from({ length: to - from }, (_, at) => auditQuery(from + at, 4, from + at + 1, `DO ${from + at}`)));
+  const server = newServer();
+  const logs = folder({ "audit.log": lines(0, 10), "a.err": boot(0) });
+  await server.ingest(logs);
+  // The notice of a skipped file comes between examining the logs and reading them.
+  writeFileSync(join(logs, "notes.txt"), "no log");
+  const rotate = () => {
+    copyFileSync(join(logs, "audit.log"), join(logs, "audit.log.1"));
+    writeFileSync(join(logs, "audit.log"), lines(10, 30));
+  };
+  await server.ingest(logs, { notices: { warn: rotate } });
+  await server.ingest(logs);
+  expect((await server.answers()).findings).toEqual([]);
+  expect((await server.events("log")).filter(({ log }) => log === "audit")).toHaveLength(30);
+});

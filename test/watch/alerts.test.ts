@@ -32,7 +32,7 @@ test("one signed message when a finding opens, and one when it closes", async ()
   await eventually(() => expect(receiver.requests).toHaveLength(1));
   const [{ body, headers, json }] = receiver.requests;
   expect(headers["x-dbwitness-signature"]).toBe(`sha256=${createHmac("sha256", "key").update(body).digest("hex")}`);
-  const [{ id, start }] = await logs.findings();
+  const { id, start } = (await logs.findings()).find(({ rule }) => rule === "audit-stopped");
   expect(json.alerts).toMatchObject([
     {
       key: id,

@@ -268,7 +268,7 @@ test("every reading command works meanwhile, through a socket for the owner alon
   expect(statSync(join(logs.location, "watch.sock")).mode & 0o777).toBe(0o600);
   expect(
     ["findings", "coverage", "transactions"].map((command) => run(command, "--format", "json").json().length),
-  ).toEqual([5, 9, 1]);
+  ).toEqual([15, 11, 1]);
   expect(run("query", "SELECT number FROM numbers(50000)", "--format", "json").json()).toHaveLength(50_000);
   expect(run("query", "SELECT nothing")).toMatchObject({
     status: 2,

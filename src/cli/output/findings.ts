@@ -17,6 +17,7 @@ export function describeSpan(span: { start: string; end: string | null }, zone: 
   const start = localTime(span.start, zone);
   const shorten = (time: string, date: string) => (date && time.startsWith(date) ? time.slice(11) : time);
   if (span.end === null) return `since ${shorten(start, day)}`;
+  if (span.end === span.start) return shorten(start, day);
   return `${shorten(start, day)} to ${shorten(localTime(span.end, zone), start.slice(0, 10))}`;
 }
 

@@ -11,7 +11,7 @@ import { placesFrom } from "../../reading/stored-records.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
-import type { Source } from "../examine.js";
+import { isAsExamined, type Source } from "../examine.js";
 import { firstTimeOf, newFileId, stateBeforeAnyStamp } from "../read-records.js";
 import { firstDifference } from "./divergence.js";
 import type { KnownFiles } from "./known-files.js";
@@ -125,6 +125,7 @@ export class StreamReader {
       parser,
       related.map(({ fileId }) => fileId),
     );
+    if (!(await isAsExamined(source))) return;
     if (different) {
       notices.warn(`${path} differs from the stored file from byte ${different.offset} on. Both versions are kept.`);
       const span = {
@@ -221,6 +222,7 @@ export class StreamReader {
     };
     let offset = resume.offset;
     for await (const chunk of source.file.chunks(offset)) {
+      if (!(await isAsExamined(source))) break;
       fileParser.push(chunk, writer.out);
       offset += chunk.length;
       if (offset > size) {

@@ -36,7 +36,9 @@ async function blockersOf(victim: LogRecord, { transactions, lookups, settings }
   const records = windows.length > 0 ? await lookups.sessionRecords(windows, RECORDS_LOOKED_UP) : [];
   return records.flatMap((own) => {
     const written = own.filter((record) => writes(record, tablesIn(victim)) && !record.retcode);
-    return written.find(isStatement) ?? written.slice(0, 1);
+    return written
+      .toSorted((a, b) => Number(isStatement(b)) - Number(isStatement(a)) || a.log.localeCompare(b.log))
+      .slice(0, 1);
   });
 }
 

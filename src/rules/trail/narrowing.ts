@@ -78,6 +78,12 @@ class Narrowings {
   async judge(change: Change): Promise<void> {
     const { subject, value, time } = change;
     if (value === undefined || !(subject === "events" || Object.hasOwn(LOSSES, subject))) return;
+    // The plugin writes a change of path to both files, so two records show that the new one is read too.
+    if (
+      subject === "file_path" &&
+      new Set(change.records.filter(({ log }) => log === "audit").map(({ fileId }) => fileId)).size > 1
+    )
+      return;
     const life = this.lifeOfPlugin(time);
     const own = this.changes.filter(
       (each) => each.subject === subject && each.time >= life.start && each.time <= life.end,

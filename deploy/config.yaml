@@ -10,6 +10,9 @@ servers:
 
 rules:
   long-transaction: { threshold: 2m, floor: 10s }
+  privilege-change: { except: { users: [deploy] } }
+  sensitive-table-access:
+    tables: [{ name: hr.salaries, allow: [payroll] }]
 
 alerts:
   routes:

@@ -1,4 +1,4 @@
-import { DATED_EVENTS } from "./stored-records.js";
+import { DATED_EVENTS, timeParameter } from "./stored-records.js";
 
 // The SQL that holds one log against another.
 
@@ -35,17 +35,20 @@ export const AUDITED_SESSIONS = `
     SELECT connection_id AS connectionId, argMin(user, time) AS user, min(${MILLISECONDS}) AS first
     FROM ${DATED_EVENTS} AND log = 'audit' AND operation = 'QUERY' AND connection_id IN {ids:Array(UInt64)} GROUP BY connection_id)`;
 
-const AUDITED_BEATS = `SELECT DISTINCT intDiv(${MILLISECONDS}, ${BEAT}) * ${BEAT} AS beat FROM ${DATED_EVENTS} AND log = 'audit'`;
+const BEAT_OF_RECORD = `intDiv(${MILLISECONDS}, ${BEAT}) * ${BEAT} AS beat`;
 const CLIENTS_WORK = `((log = 'general' AND (${IS_STATEMENT} OR operation = 'CONNECT')) OR (log = 'error' AND retcode > 0))`;
 
-export const BEATS = `
-  SELECT beat AS time, audited, unaudited FROM (
-    SELECT beat, true AS audited, [] AS unaudited FROM (${AUDITED_BEATS})
-    UNION ALL
-    SELECT beat, false, groupArray((user, kind, first, last, records))
-    FROM (${eventsOf(`log IN ('error', 'general') AND ${CLIENTS_WORK} AND beat NOT IN (${AUDITED_BEATS})`, `intDiv(${MILLISECONDS}, ${BEAT}) * ${BEAT} AS beat`)})
-    GROUP BY beat)
-  ORDER BY time`;
+export const AUDITED_BEATS = `SELECT DISTINCT ${BEAT_OF_RECORD} FROM ${DATED_EVENTS} AND log = 'audit' ORDER BY beat`;
+
+/** `skipFrom` to `skipTo` is a stretch of audited beats, which the primary key then leaves out. */
+export const UNAUDITED_BEATS = `
+  SELECT beat, groupArray((user, kind, first, last, records)) AS work
+  FROM (${eventsOf(
+    `log IN ('error', 'general') AND ${CLIENTS_WORK} AND beat NOT IN {audited:Array(Int64)}
+     AND (time < ${timeParameter("skipFrom")} OR time >= ${timeParameter("skipTo")})`,
+    BEAT_OF_RECORD,
+  )})
+  GROUP BY beat`;
 
 // A lack in the general log matters only as the end of a statement from an earlier minute, which a session that began in
 // this one has none of, or as an early stamp for the next. Leaving out a surplus only lowers a count.

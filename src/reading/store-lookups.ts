@@ -3,7 +3,15 @@ import { DAY, HOUR, MINUTE, type Span } from "../model/time.js";
 import type { Filter } from "../rules/activity/filter.js";
 import type { Beat, EventKind, Imbalance, Lookups, SessionEnd, SessionWindow, UserEvents } from "../rules/history.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
-import { AUDITED_EVENTS, AUDITED_SESSIONS, BEATS, IMBALANCES, SESSION_ENDS } from "./comparing-logs.js";
+import {
+  AUDITED_BEATS,
+  AUDITED_EVENTS,
+  AUDITED_SESSIONS,
+  BEAT,
+  IMBALANCES,
+  SESSION_ENDS,
+  UNAUDITED_BEATS,
+} from "./comparing-logs.js";
 import { DATED_EVENTS, finite, IN_SPAN, RECORD, recordOf, selectRecords } from "./stored-records.js";
 import { selectTallies } from "./tallies.js";
 
@@ -170,11 +178,26 @@ export class StoreLookups implements Lookups {
   }
 
   async beats(span: Span): Promise<Beat[]> {
-    type Row = Omit<Beat, "unaudited"> & { unaudited: [string, EventKind, number, number, number][] };
-    return (await this.reader.rows<Row>(BEATS, this.within(span))).map(({ unaudited, ...beat }) => ({
-      ...beat,
-      unaudited: unaudited.map(([user, kind, time, last, count]) => ({ user, kind, time, last, count })),
+    const audited = (await this.reader.rows<{ beat: number }>(AUDITED_BEATS, this.within(span))).map(
+      ({ beat }) => beat,
+    );
+    const skipFrom = audited[0] ?? 0;
+    const unbroken = audited.filter((beat, at) => beat === skipFrom + at * BEAT).length;
+    const rows = await this.reader.rows<{ beat: number; work: [string, EventKind, number, number, number][] }>(
+      UNAUDITED_BEATS,
+      {
+        ...this.within(span),
+        ...{ audited: audited.slice(unbroken), skipFrom, skipTo: skipFrom + unbroken * BEAT },
+      },
+    );
+    const silent = rows.map(({ beat, work }) => ({
+      time: beat,
+      audited: false,
+      unaudited: work.map(([user, kind, time, last, count]) => ({ user, kind, time, last, count })),
     }));
+    return [...audited.map((time) => ({ time, audited: true, unaudited: [] })), ...silent].sort(
+      (a, b) => a.time - b.time,
+    );
   }
 
   private async ofConnections<Row>(sql: string, ids: readonly number[], span: Span, more = {}): Promise<Row[]> {

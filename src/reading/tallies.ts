@@ -8,6 +8,15 @@ const GRAINS = { shape: 0, text: 1, none: 2 };
 /** Rules read a statement's first words and names, not its data. */
 const LONGEST_TEXT = 65_536;
 
+/** The one condition of a filter that leaves few records on its own, if it has one. */
+function soleCondition(filter: Filter) {
+  if (filter.flag) return "flag";
+  if (filter.retcodes?.every((retcode) => retcode > 0)) return "retcodes";
+  if (filter.log === "^error$" || filter.log === "^innodb$") return "log";
+  const fields = MATCHED_FIELDS.filter((field) => field !== "text" && filter[field] !== undefined);
+  return fields.length === 1 && !filter.retcodes && !filter.unless?.user ? fields[0] : undefined;
+}
+
 /** Turns conditions into SQL, with every value as a parameter. */
 class ConditionWriter {
   readonly parameters: Parameters = {};
@@ -28,24 +37,17 @@ class ConditionWriter {
     return `(${this.all(filter)}${filter.unless ? ` AND NOT ${this.all(filter.unless)}` : ""})`;
   }
 
-  /** Holds wherever one of the filters does, and reads no text. Fingerprints are tried in one pass. */
+  /** Holds wherever one of the filters does, and reads no text. A column is gone through once for all that ask only of it. */
   rough(filters: readonly Filter[]): string {
-    const light = filters.map(({ text: _, unless, ...rest }) => ({
-      ...rest,
-      unless: unless?.text === undefined ? unless : undefined,
-    }));
-    const isPlain = ({ alike: _, fingerprint, ...rest }: Filter) =>
-      fingerprint !== undefined && Object.values(rest).every((each) => each === undefined);
-    const groups = groupBy(light, isPlain);
-    const fingerprint = groups
-      .get(true)
-      ?.map((filter) => `(?:${filter.fingerprint})`)
-      .join("|");
-    const others = new Map(groups.get(false)?.map((filter) => [JSON.stringify({ ...filter, alike: "" }), filter]));
-    return [
-      ...(fingerprint ? [this.all({ fingerprint })] : []),
-      ...[...others.values()].map((filter) => this.exact(filter)),
-    ].join(" OR ");
+    const groups = groupBy(filters, soleCondition);
+    const merged = [...groups].flatMap(([sole, own]): Filter[] => {
+      if (sole === undefined)
+        return own.map(({ text: _, unless, ...rest }) => ({ ...rest, unless: unless?.text ? undefined : unless }));
+      if (sole === "retcodes") return [{ retcodes: own.flatMap(({ retcodes = [] }) => retcodes), alike: "none" }];
+      if (sole === "flag") return [{ flag: own.reduce((bits, { flag = 0 }) => bits | flag, 0), alike: "none" }];
+      return [{ [sole]: own.map((filter) => `(?:${filter[sole]})`).join("|"), alike: "none" }];
+    });
+    return merged.map((filter) => this.exact(filter)).join(" OR ");
   }
 
   private bind(value: Parameters[string], type: string): string {
@@ -55,7 +57,23 @@ class ConditionWriter {
   }
 }
 
-/** FINAL reads every column of every row that it passes, so a first look, at the small columns, picks the seconds. */
+/** FINAL reads every column of every row that it passes, so a first look, at the small columns, picks the times. */
+function roughRows(writer: ConditionWriter, filters: readonly Filter[]): string {
+  return `event_rows WHERE server = {server:String} AND ${IN_SPAN} AND (${writer.rough(filters)})`;
+}
+
+/** The logs and the span in which anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
+async function whereToLook(
+  reader: Reader,
+  filters: readonly Filter[],
+  within: Parameters,
+): Promise<Parameters | undefined> {
+  const writer = new ConditionWriter();
+  const sql = `SELECT toUnixTimestamp64Milli(min(time)) AS start, toUnixTimestamp64Milli(max(time)) AS end, groupUniqArray(log) AS logs
+    FROM ${roughRows(writer, filters)} HAVING count() > 0`;
+  return (await reader.rows<Parameters>(sql, { ...within, ...writer.parameters }))[0];
+}
+
 function queryOf(filters: readonly Filter[]): { sql: string; parameters: Parameters } {
   const writer = new ConditionWriter();
   const sql = `
@@ -65,7 +83,7 @@ function queryOf(filters: readonly Filter[]): { sql: string; parameters: Paramet
       SELECT *, arrayJoin(arrayFilter((place, fits) -> fits, range(1, ${filters.length + 1}), [${filters.map((filter) => `toUInt8(${writer.exact(filter)})`)}])) AS filter,
              [${filters.map(({ alike }) => GRAINS[alike])}][filter] AS grain
       FROM ${SERVER_EVENTS} AND ${IN_SPAN} AND ${DATED} AND (log, time) IN (
-        SELECT DISTINCT log, time FROM event_rows WHERE server = {server:String} AND ${IN_SPAN} AND (${writer.rough(filters)})))
+        SELECT DISTINCT log, time FROM ${roughRows(writer, filters)} AND log IN {logs:Array(String)}))
     GROUP BY filter, toStartOfMinute(time), log, operation, user, host, database, retcode, fingerprint,
              if(grain = ${GRAINS.shape}, 0, connection_id),
              if(grain = ${GRAINS.shape} AND (fingerprint != '' OR log = 'error'), 0, cityHash64(text)),
@@ -74,9 +92,12 @@ function queryOf(filters: readonly Filter[]): { sql: string; parameters: Paramet
 }
 
 export async function selectTallies(reader: Reader, filters: readonly Filter[], within: Parameters): Promise<Tally[]> {
+  const picked = await whereToLook(reader, filters, within);
+  if (!picked) return [];
   const { sql, parameters } = queryOf(filters);
   const rows = await reader.rows<{ place: number; first: unknown; seconds: [number[], number[]] }>(sql, {
     ...within,
+    ...picked,
     ...parameters,
   });
   return rows.map(({ place, first, seconds: [seconds, counts] }) => ({

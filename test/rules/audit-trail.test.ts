@@ -129,6 +129,17 @@ describe("audit-incomplete", () => {
     expect(of("audit-incomplete", await judge({ ...logs, audit: [logs.audit, other] }))).toEqual([]);
   });
 
+  test("tells one missing statement from one that is running, where a session runs nothing but SELECTs", async () => {
+    const selects = (done) => Array.from({ length: 9 }, (_, at) => [at + 1, `SELECT ${at}0`, done(at + 1)]);
+    expect((await judge(session(selects((second) => (second === 4 ? null : second))))).found).toEqual([
+      ["audit-incomplete", 4, 5],
+    ]);
+    const slow = session(selects((second) => (second === 9 ? null : second + 1)));
+    expect(
+      (await judge({ ...slow, audit: [auditQuery(0, 3, 1, "SHOW TABLES"), slow.audit, auditConnect(30, 9)] })).found,
+    ).toEqual([]);
+  });
+
   test("is silent for a user who was never audited, and for an exception", async () => {
     const [root, app] = [
       session([

@@ -4,7 +4,7 @@ import { countOf, listOf } from "../../model/wording.js";
 import { type Episode, episodesOf, evidenceFrom, inBursts, totalOf } from "../activity/episodes.js";
 import { isStatement } from "../activity/hits.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
-import { expectationIn, loggingSpans } from "../trail/expectation.js";
+import { loggingSpans } from "../trail/expectation.js";
 import { type Missing, missingStatements } from "../trail/missing.js";
 
 const SECONDS_SHOWN = 20;
@@ -72,10 +72,9 @@ export const auditIncomplete: DailyRule = {
   async findInDay(input) {
     const { history, around, options } = input;
     if (!history.logs.audit || !history.logs.general) return [];
-    const expectation = await expectationIn(input);
     const drafts: Draft[] = [];
     for (const span of loggingSpans(input, around)) {
-      const missing = await missingStatements(input, span, expectation);
+      const missing = await missingStatements(input, span);
       for (const episode of episodesOf(inBursts(missing, options.count, options.window), options.window))
         drafts.push(await draftOf(episode, input));
     }

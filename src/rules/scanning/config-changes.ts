@@ -90,6 +90,8 @@ export function scanForConfigChanges(batch: EventBatch, from: number, signals: S
   const candidates = batch.shapes.values.map(mayChange);
   const systemSchema = batch.databases.values.indexOf("mysql");
   const { operation, shape, database, length } = batch;
+  if (!candidates.includes(true) && systemSchema < 0 && !operation.subarray(from, length).includes(AUDIT_CONFIG))
+    return;
   for (let row = from; row < length; row++) {
     const code = operation[row] as number;
     const isCandidate =

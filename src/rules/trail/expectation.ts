@@ -3,7 +3,7 @@ import { SECOND, type Span } from "../../model/time.js";
 import { EVENT_KINDS, type EventKind, type UserEvents } from "../history.js";
 import type { DayInput, RuleInput } from "../rule.js";
 
-const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
+export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
 
 /** What a server had been auditing, and so is expected to go on auditing. */
 export class Expectation {
@@ -23,7 +23,7 @@ export class Expectation {
   }
 
   get kinds(): EventKind[] {
-    return EVENT_KINDS.filter((kind) => this.firstTimes.has(kind));
+    return STATEMENT_KINDS.filter((kind) => this.firstTimes.has(kind));
   }
 
   covers({ user, kind, time }: UserEvents): boolean {

@@ -1,7 +1,10 @@
 import { userInfo } from "node:os";
 import { resolve } from "node:path";
+import type { LiveTarget } from "./ingest/live/login.js";
+import type { FilterTables } from "./model/filter-tables.js";
 import { UserError } from "./model/user-error.js";
 import { type IngestSummary, ingestSources } from "./pipeline/ingest.js";
+import type { ProbeOptions, ProbeResult } from "./pipeline/live/probe.js";
 import type { IngestOptions } from "./pipeline/options.js";
 import { finishReviews } from "./pipeline/server/server-pipeline.js";
 import { closeAll, openSources } from "./pipeline/sources.js";
@@ -17,10 +20,12 @@ import {
   readTransactions,
   type TransactionRow,
 } from "./reading/answers.js";
+import { type ReplayRow, replay } from "./reading/replay.js";
 import { allObjects, type Rows } from "./reading/results.js";
 import { type Scope, serversIn } from "./reading/scope.js";
 import { readSession, type SessionStep } from "./reading/session.js";
 import { runQuery } from "./reading/user-query.js";
+import { FilterSet } from "./rules/filters/filter-set.js";
 import type { Engine, SharedEngine } from "./sinks/clickhouse/engine.js";
 import { openEngine } from "./sinks/clickhouse/open-engine.js";
 import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
@@ -78,6 +83,17 @@ export class Store {
     await this.watching?.finally(() => {
       this.watching = undefined;
     });
+  }
+
+  /** Asks a running server about its auditing. The result is stored, and feeds the findings and the coverage. */
+  async probe(target: LiveTarget, options: ProbeOptions = {}): Promise<ProbeResult> {
+    const { probeOnce } = await import("./pipeline/live/probe.js");
+    return this.inTurn(() => probeOnce(target, options, () => this.ownOrWatched(true)));
+  }
+
+  /** How much of the stored audit log some filters would keep. */
+  async replay(filters: FilterTables, scope: Scope = {}): Promise<ReplayRow[]> {
+    return replay(await this.shared(), new FilterSet(filters), scope);
   }
 
   async findings(scope: Scope = {}): Promise<FindingRow[]> {
@@ -155,17 +171,19 @@ export class Store {
   }
 
   /** The store itself, or the way to it through the watch that has it open. */
+  private async ownOrWatched(create: boolean): Promise<Engine | SharedEngine> {
+    if (this.watching) return new SocketEngine(resolve(this.location));
+    return this.open(create).catch((error: unknown) =>
+      error instanceof StoreWatchedError ? new SocketEngine(error.folder) : Promise.reject(error),
+    );
+  }
+
+  /** For reading, with the answers up to date. */
   private shared(): Promise<SharedEngine> {
     return this.inTurn(async () => {
-      if (this.watching) return new SocketEngine(resolve(this.location));
-      try {
-        const engine = await this.open(false);
-        await finishReviews(engine);
-        return engine;
-      } catch (error) {
-        if (error instanceof StoreWatchedError) return new SocketEngine(error.folder);
-        throw error;
-      }
+      const engine = await this.ownOrWatched(false);
+      if ("execute" in engine) await finishReviews(engine);
+      return engine;
     });
   }
 }

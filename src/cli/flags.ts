@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option } from "commander";
 import { SEVERITIES, type Severity } from "../model/answers.js";
+import { AUDIT_EVENTS } from "../model/probe.js";
 import { parseDuration, SECOND } from "../model/time.js";
 import { messageOf } from "../model/user-error.js";
 
@@ -35,6 +36,18 @@ export interface Flags {
   by?: string;
   for?: number;
   connection?: number;
+  probe?: string[];
+  probeInterval?: number;
+  defaultsFile?: string;
+  timeout?: number;
+  expectEvents?: string[];
+  allowExcluded?: string[];
+  filters?: string[];
+  account?: string;
+  event?: string;
+  table?: string;
+  statement?: string;
+  database?: string;
 }
 
 function seconds(text: string): number {
@@ -70,7 +83,43 @@ function connectionId(text: string): number {
   return Number(text);
 }
 
+function someSeconds(text: string): number {
+  if (seconds(text) < 1 || seconds(text) > 86_400) throw new InvalidArgumentError("Give from a second to a day.");
+  return seconds(text);
+}
+
+function events(text: string): string[] {
+  const names = text.toUpperCase().split(",");
+  if (!names.every((name) => AUDIT_EVENTS.includes(name)))
+    throw new InvalidArgumentError(`Give some of ${AUDIT_EVENTS.join(", ")}.`);
+  return names;
+}
+
 export const FLAGS = {
+  probe: () =>
+    new Option("--probe <url>", "also ask this server, such as mariadb://probe@db1, and send it canaries").argParser(
+      another,
+    ),
+  probeInterval: () => new Option("--probe-interval <duration>", "how often (default: 30s)").argParser(someSeconds),
+  defaultsFile: () => new Option("--defaults-file <file>", "an option file with the user and password, under [client]"),
+  timeout: () =>
+    new Option("--timeout <duration>", "how long to wait for the server (default: 10s)").argParser(someSeconds),
+  expectEvents: () =>
+    new Option("--expect-events <list>", "the policy: what must be audited, as in server_audit_events").argParser(
+      events,
+    ),
+  allowExcluded: () =>
+    new Option("--allow-excluded <users>", "the policy: who need not be audited").argParser((text) => text.split(",")),
+  filters: () =>
+    new Option("--filters <file>", "Enterprise Audit's filters, so that only what they log is expected").argParser(
+      another,
+    ),
+  account: () => new Option("--account <user@host>", "the account, as it connects (default: one with no assignment)"),
+  event: () =>
+    new Option("--event <type>", "a connection or table event, such as FAILED_CONNECT or WRITE").conflicts("statement"),
+  table: () => new Option("--table <database.table>", "the table of --event"),
+  statement: () => new Option("--statement <sql>", "a statement"),
+  database: () => new Option("--database <name>", "the default database of --statement"),
   connection: () =>
     new Option("--connection <id>", "print this session's statements instead, with its pauses").argParser(connectionId),
   serverPattern: () =>

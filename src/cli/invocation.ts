@@ -12,7 +12,7 @@ import type { Flags } from "./flags.js";
 import { periodOf } from "./period.js";
 
 /** A command's flags over its config file's settings, checked. */
-export interface Invocation extends Flags, Pick<IngestOptions, "rules" | "customRules"> {
+export interface Invocation extends Omit<Flags, "filters">, Pick<IngestOptions, "rules" | "customRules" | "filters"> {
   zone: Zone;
   scope: Scope;
   zones: Record<string, string | undefined>;
@@ -28,6 +28,7 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
   const customRules = config?.customRules.map(({ samples: _, ...rule }) => rule);
   return {
     ...merged,
+    filters: flags.filters && (await (await import("./filter-sources.js")).filtersFrom(flags.filters, flags)),
     rules: config?.rules,
     customRules,
     zone,
@@ -48,6 +49,6 @@ export async function withStore(flags: Pick<Flags, "store">, work: (store: Store
   }
 }
 
-export function applyFailOn({ failOn }: Flags, findings: readonly { severity: Severity }[]): void {
+export function applyFailOn({ failOn }: Pick<Flags, "failOn">, findings: readonly { severity: Severity }[]): void {
   if (failOn && findings.some(({ severity }) => isAtLeast(severity, failOn))) process.exitCode = EXIT.checkFailed;
 }

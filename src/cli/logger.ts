@@ -4,7 +4,7 @@ import { printable } from "../model/printable.js";
 import type { Flags } from "./flags.js";
 import { CLEAR_LINE } from "./output/progress.js";
 
-export function createLogger({ logLevel, logFormat }: Flags): Notices {
+export function createLogger({ logLevel, logFormat }: Pick<Flags, "logLevel" | "logFormat">): Notices {
   const { stderr } = process;
   const asText = (logFormat ?? (stderr.isTTY ? "text" : "json")) === "text";
   const write = (line: string) => {

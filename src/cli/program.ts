@@ -38,7 +38,9 @@ const parsing = () => [
   FLAGS.timestampFormat(),
   FLAGS.maskLiterals(),
 ];
-const storing = () => [FLAGS.store(), ...parsing(), FLAGS.longTransaction(), FLAGS.transactionFloor()];
+const storing = () => [FLAGS.store(), ...parsing(), FLAGS.longTransaction(), FLAGS.transactionFloor(), FLAGS.filters()];
+const connecting = () => [FLAGS.defaultsFile(), FLAGS.timeout()];
+const probing = () => [...connecting(), FLAGS.expectEvents(), FLAGS.allowExcluded()];
 
 // Each command's code is loaded only when it runs, so that --help is quick.
 const answers = () => import("./commands/answers.js");
@@ -59,7 +61,17 @@ function defineReadingOfLogs(program: Command): void {
     program,
     "watch [path...]",
     "follow log files, folders or globs, and alert",
-    [...storing(), FLAGS.webhook(), FLAGS.webhookSecretFile(), FLAGS.slack(), FLAGS.alertmanager(), FLAGS.listen()],
+    [
+      ...storing(),
+      FLAGS.webhook(),
+      FLAGS.webhookSecretFile(),
+      FLAGS.slack(),
+      FLAGS.alertmanager(),
+      FLAGS.listen(),
+      FLAGS.probe(),
+      FLAGS.probeInterval(),
+      ...probing(),
+    ],
     "watch /var/log/mysql --alertmanager http://localhost:9093",
     "watch '/srv/logs/*/*.log' --webhook https://hooks.example.org/audit",
     "watch --config /etc/dbwitness/config.yaml",
@@ -119,6 +131,61 @@ function defineAnswers(program: Command): void {
     'query "DESCRIBE events"',
     "query \"SELECT user, count() FROM events WHERE log = 'audit' GROUP BY user\" --from 7d",
   ).action(async (sql: string, flags: Flags) => (await answers()).query(sql, flags));
+}
+
+function defineLiveChecks(program: Command): void {
+  define(
+    program,
+    "probe [url]",
+    "ask a running server whether it audits, and store the answer",
+    [
+      ...probing(),
+      FLAGS.store(),
+      new Option("--server <name>", "its name in the store (default: its host name)"),
+      FLAGS.longTransaction(),
+      FLAGS.format(),
+    ],
+    "probe mariadb://probe@db1?tls=verify      (with the password in $DBWITNESS_PASSWORD)",
+    "probe 'mariadb://root@localhost?socket=/run/mysqld/mysqld.sock'",
+    "probe mariadb://db1 --defaults-file ~/.my.cnf --expect-events CONNECT,QUERY_DDL,QUERY_DCL",
+  ).action(async (url: string | undefined, flags: Flags) => (await import("./commands/probe.js")).probe(url, flags));
+
+  const filters = program
+    .command("filters")
+    .description("understand Enterprise Audit's filters: in a JSON file, an export of their tables, or a server");
+  const commands = () => import("./commands/filters.js");
+  define(
+    filters,
+    "lint <source...>",
+    "find what would fail the load, and what would be missed",
+    [FLAGS.format(), ...connecting()],
+    "filters lint rule.json",
+    "filters lint mariadb://probe@db1",
+  ).action(async (sources: string[], flags: Flags) => (await commands()).lintFilters(sources, flags));
+  define(
+    filters,
+    "explain <source...>",
+    "show what is logged for an account, or whether one event is",
+    [
+      FLAGS.account(),
+      FLAGS.event(),
+      FLAGS.table(),
+      FLAGS.statement(),
+      FLAGS.database(),
+      FLAGS.format(),
+      ...connecting(),
+    ],
+    "filters explain dump.sql --account reader@10.0.0.7",
+    "filters explain rule.json --event WRITE --table shop.orders",
+    "filters explain rule.json --statement 'DELETE FROM orders' --database shop",
+  ).action(async (sources: string[], flags: Flags) => (await commands()).explainFilters(sources, flags));
+  define(
+    filters,
+    "replay <source...>",
+    "count the stored audit records that they would keep and drop",
+    [...reading(), ...connecting()],
+    "filters replay proposed.json --from 7d",
+  ).action(async (sources: string[], flags: Flags) => (await commands()).replayFilters(sources, flags));
 }
 
 function defineSetUp(program: Command): void {
@@ -187,6 +254,7 @@ export function buildProgram(): Command {
     .addHelpText("after", `${overview}\n\nExit codes: 0 success, 1 a failed check (such as --fail-on), 2 an error.`);
   defineReadingOfLogs(program);
   defineAnswers(program);
+  defineLiveChecks(program);
   defineSetUp(program);
   return program;
 }

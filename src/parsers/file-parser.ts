@@ -113,7 +113,7 @@ export class FileParser {
       );
       [taken, next] = [placed?.entry.start ?? end, placed];
       earlier = {
-        followsJump: placed?.followsJump,
+        followsJump: placed?.followsJump ?? (taken === 0 && position.followsJump),
         offsetsAreEnds: lines.offsetsAreEnds,
         channels: lines.sorter.saveBefore(taken),
       };

@@ -1,3 +1,4 @@
+import type { FilterTables } from "../model/filter-tables.js";
 import { NO_NOTICES, type Notices } from "../model/notices.js";
 import { DAY, SECOND } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
@@ -28,6 +29,8 @@ export interface IngestOptions extends ParseOptions {
   rules?: RuleSettings["rules"];
   /** The user's own rules. They too replace those that the store remembers. */
   customRules?: CustomRule[];
+  /** Enterprise Audit's filters, so that only what they log is expected in the audit log. The store remembers them. */
+  filters?: FilterTables;
   onProgress?(bytesRead: number, bytesInAll: number): void;
 }
 
@@ -57,7 +60,7 @@ export function zoneFor(server: string, options: ParseOptions, stored?: string):
 }
 
 export function settingsFor(
-  { longTransaction, transactionFloor, rules, customRules }: IngestOptions,
+  { longTransaction, transactionFloor, rules, customRules, filters }: IngestOptions,
   stored = DEFAULT_SETTINGS,
 ): RuleSettings {
   const setting = (seconds: number | undefined, otherwise: number) => {
@@ -69,6 +72,7 @@ export function settingsFor(
   const asStored = <Value>(value: Value): Value => JSON.parse(JSON.stringify(value));
   return {
     edition: DEFAULT_SETTINGS.edition,
+    ...asStored({ filters: filters ?? stored.filters }),
     rules: asStored(rules ?? stored.rules),
     customRules: asStored(customRules ?? stored.customRules),
     longTransaction: setting(longTransaction, stored.longTransaction),

@@ -20,7 +20,7 @@ export interface FindingRow {
   host: string;
   connection_id: number | null;
   summary: string;
-  evidence: { time: string; log: LogKind; file: string; offset: number; text: string }[];
+  evidence: { time: string; log: LogKind | "probe"; file: string; offset: number; text: string }[];
   controls: string[];
   /** How many events it stands for. */
   count: number;

@@ -1,3 +1,4 @@
+import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Span } from "../model/time.js";
 import type { Filter, Tally } from "./activity/filter.js";
@@ -19,6 +20,8 @@ export interface History extends Sightings {
   /** The times of each log's first and last record. */
   logs: Partial<Record<LogKind, Span>>;
   losses: Loss[];
+  /** Oldest first. */
+  probes: Observation[];
 }
 
 export interface SessionWindow extends Span {
@@ -98,9 +101,9 @@ export interface Lookups {
   beats(span: Span): Promise<Beat[]>;
 }
 
-/** InnoDB's status says nothing of auditing, so it counts only where there is nothing else. */
-export function spanOfHistory({ logs: { innodb, ...logs }, losses }: History): Span | undefined {
+/** InnoDB's status and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
+export function spanOfHistory({ logs: { innodb, ...logs }, losses, probes }: History): Span | undefined {
   const spans = [...Object.values(logs), ...losses];
-  if (spans.length === 0) return innodb;
+  if (spans.length === 0) return innodb ?? (probes[0] && { start: probes[0].first, end: probes[0].first });
   return { start: Math.min(...spans.map((span) => span.start)), end: Math.max(...spans.map((span) => span.end)) };
 }

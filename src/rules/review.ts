@@ -3,10 +3,11 @@ import type { Answers, Finding } from "../model/answers.js";
 import { comparePlaces } from "../model/record.js";
 import { findByDay, firstChangedDay } from "./activity/days.js";
 import { type History, type Lookups, type Loss, spanOfHistory } from "./history.js";
+import { probedCoverage } from "./probe/probed-gaps.js";
 import { type Draft, isExcepted, optionsOf, type Rule } from "./rule.js";
 import { rulesWith } from "./rule-book.js";
 import type { RuleOptions, RuleSettings } from "./settings.js";
-import { withEffects } from "./timeline/coverage.js";
+import { withEffects, withProbes } from "./timeline/coverage.js";
 import { timelineOf } from "./timeline/timeline.js";
 import { type Settled, settleTransactions } from "./transactions/settle.js";
 
@@ -65,8 +66,14 @@ export async function review(
   for (const rule of rules.filter((each) => "find" in each))
     for (const draft of await rule.find({ ...input, options: optionsOf(rule, settings) })) drafts.push([rule, draft]);
 
+  for (const rule of rules)
+    for (const draft of rule.findInProbes?.({ ...input, options: optionsOf(rule, settings) }) ?? [])
+      drafts.push([rule, draft]);
+
   const dailyById = new Map(daily.map((rule) => [rule.id, rule]));
-  const findings = settled.findings.filter(({ rule, start }) => dailyById.has(rule) && start < firstDay);
+  const findings = settled.findings.filter(
+    ({ rule, start, evidence }) => dailyById.has(rule) && start < firstDay && evidence[0]?.log !== "probe",
+  );
   const makeId = idMaker(history.server);
   for (const [rule, draft] of drafts) {
     const options = optionsOf(rule, settings);
@@ -81,5 +88,9 @@ export async function review(
     })),
     ...drafts.map(([, draft]) => draft),
   ].flatMap(({ start, end, coverage }) => (coverage ? [{ start, end, ...coverage }] : []));
-  return { findings: findings.sort((a, b) => a.start - b.start), transactions, ...withEffects(timeline, effects) };
+  return {
+    findings: findings.sort((a, b) => a.start - b.start),
+    transactions,
+    ...withEffects(withProbes(timeline, probedCoverage({ history }), history.probes), effects),
+  };
 }

@@ -52,6 +52,8 @@ interface RuleText {
   controls: string[];
   /** The thresholds that it has. Without this it takes no options at all. */
   defaults?: Thresholds;
+  /** What only probes of the running server show. */
+  findInProbes?(input: RuleInput): Draft[];
 }
 
 /** A rule that reads a server's signals, from the first on. */

@@ -1,4 +1,5 @@
 import type { Severity } from "../model/answers.js";
+import type { FilterTables } from "../model/filter-tables.js";
 import { SECOND } from "../model/time.js";
 
 /** A rule's numbers. Durations are in seconds. */
@@ -59,6 +60,8 @@ export interface RuleSettings {
   transactionFloor: number;
   rules: Record<string, RuleOptions | undefined>;
   customRules: CustomRule[];
+  /** Enterprise Audit's filters, for a server that is not probed. */
+  filters?: FilterTables;
 }
 
 export const DEFAULT_SETTINGS: RuleSettings = {

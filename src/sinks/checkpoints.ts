@@ -58,4 +58,6 @@ export interface StreamCheckpoint {
   /** What the current file's last records add, for as long as they stand. */
   tail: { scanner: ScannerState; sightings: Sightings } | null;
   losses: Loss[];
+  /** How far `mysql.general_log` was read: its last time in microseconds, and the file and offset that its rows go on with. */
+  table?: { cursor: number; fileId: number; offset: number; parser: ParserState };
 }

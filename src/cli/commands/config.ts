@@ -1,5 +1,6 @@
 import { access, constants } from "node:fs/promises";
 import { readError } from "../../ingest/file-errors.js";
+import { loginOf } from "../../ingest/live/login.js";
 import { list } from "../../ingest/targets.js";
 import { printable } from "../../model/printable.js";
 import { UserError } from "../../model/user-error.js";
@@ -18,10 +19,11 @@ async function describePath(server: string, path: string): Promise<string> {
 
 export async function checkConfig(path: string | undefined): Promise<void> {
   if (path === undefined) throw new UserError("Name the file to check: dbwitness config check FILE");
-  const { servers, alerting } = await readConfig(path);
+  const { servers, alerting, probes } = await readConfig(path);
   const { routes = [] } = alerting();
   const lines = [`${path} is valid.`];
   for (const { name, paths = [] } of servers) for (const each of paths) lines.push(await describePath(name, each));
+  for (const probe of probes()) lines.push(`${probe.server}: probed at ${(await loginOf(probe)).address}`);
   for (const route of routes) {
     const unlisted = route.servers?.filter((server) => !servers.some(({ name }) => name === server)) ?? [];
     const doubt = unlisted.length > 0 ? `; not listed under servers: ${unlisted.join(", ")}` : "";

@@ -4,10 +4,11 @@ import { secretOf } from "../config/secrets.js";
 import type { Flags } from "../flags.js";
 import { invocationOf, withStore } from "../invocation.js";
 import { createLogger } from "../logger.js";
+import { probesOf } from "../probes.js";
 
 const DEFAULT_ADDRESS = { host: "127.0.0.1", port: 9877, optional: true };
 
-function routesOf(flags: Flags): Route[] {
+function routesOf(flags: Omit<Flags, "filters">): Route[] {
   const { webhookSecretFile: file } = flags;
   const secret =
     file === undefined
@@ -26,7 +27,8 @@ function routesOf(flags: Flags): Route[] {
 export async function watch(paths: string[], flags: Flags): Promise<void> {
   const stop = new AbortController();
   for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stop.abort());
-  const { configFile, listen, ...invocation } = await invocationOf(flags);
+  const invocation = await invocationOf(flags);
+  const { configFile, listen } = invocation;
   const notices = createLogger(invocation);
   const alerting = configFile?.alerting();
   const routes = [...(alerting?.routes ?? []), ...routesOf(invocation)];
@@ -39,6 +41,7 @@ export async function watch(paths: string[], flags: Flags): Promise<void> {
     routes,
     notices,
     servers: configFile?.servers,
+    probes: probesOf(invocation.probe ?? [], invocation),
     listen: address,
     signal: stop.signal,
   };

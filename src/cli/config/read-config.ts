@@ -3,8 +3,10 @@ import { dirname, resolve } from "node:path";
 import { parse } from "yaml";
 import type { z } from "zod";
 import { readError } from "../../ingest/file-errors.js";
+import { parsedUrl } from "../../ingest/live/login.js";
 import { messageOf, UserError } from "../../model/user-error.js";
 import { machineZone, zoneNamed } from "../../parsers/wall-clock.js";
+import type { WatchedProbe } from "../../pipeline/live/prober.js";
 import type { SampledRule } from "../../pipeline/try-rules.js";
 import type { WatchedServer, WatchOptions } from "../../pipeline/watch/options.js";
 import type { RuleSettings } from "../../rules/settings.js";
@@ -20,6 +22,8 @@ export interface Config {
   servers: WatchedServer[];
   rules: RuleSettings["rules"];
   customRules: SampledRule[];
+  /** It reads their passwords. */
+  probes(): WatchedProbe[];
   /** It reads the secrets, which only `watch` needs and other users may not have. */
   alerting(): Pick<WatchOptions, "routes" | "maintenance" | "maxAlertAge">;
 }
@@ -62,6 +66,17 @@ export async function readConfig(path: string): Promise<Config> {
       const signing = secret === undefined ? undefined : secretOf(secret, `${key}.secret`, folder);
       return { ...route, url: checkedUrl(secretOf(url, `${key}.url`, folder), `${key}.url`), secret: signing };
     });
+  const probes = () =>
+    servers.flatMap(({ name, probe }, at): WatchedProbe[] => {
+      if (!probe) return [];
+      const key = `${path}: servers.${at}.probe`;
+      const url = secretOf(probe.url, `${key}.url`, folder);
+      parsedUrl(url);
+      const password = probe.password && secretOf(probe.password, `${key}.password`, folder);
+      const optionFile = probe.defaults_file && resolve(folder, probe.defaults_file);
+      const policy = { events: probe.expect_events, excludedUsers: probe.allow_excluded };
+      return [{ server: name, url, password, optionFile, interval: probe.interval, timeout: probe.timeout, policy }];
+    });
   const windows = maintenance.map((window, at) => {
     const zone = zoneNamed(servers.find(({ name }) => name === window.server)?.tz ?? tz ?? machineZone());
     const { from, to } = periodOf(window, zone, `${path}: maintenance.${at}.`);
@@ -83,7 +98,11 @@ export async function readConfig(path: string): Promise<Config> {
     },
     rules: { ...rules, "long-transaction": hasMore ? ofLongTransaction : undefined },
     customRules: custom_rules,
-    servers: servers.map((each) => ({ ...each, paths: each.paths?.map((own) => resolve(folder, own)) })),
+    probes,
+    servers: servers.map(({ probe: _, ...each }) => ({
+      ...each,
+      paths: each.paths?.map((own) => resolve(folder, own)),
+    })),
     alerting: () => ({ routes: routes(), maintenance: windows, maxAlertAge: alerts?.max_age }),
   };
 }

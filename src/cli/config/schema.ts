@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { SEVERITIES } from "../../model/answers.js";
+import { AUDIT_EVENTS } from "../../model/probe.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
 import { RULES } from "../../rules/rule-book.js";
@@ -21,7 +22,19 @@ const labels = z.record(
   "a label's name must be a Prometheus name, other than alertname, severity, server and finding_id",
 );
 
+const someSeconds = seconds.refine((value) => value >= 1 && value <= 86_400, "expected from a second to a day");
+const probe = z.strictObject({
+  url: secret,
+  password: secret.optional(),
+  defaults_file: name.optional(),
+  interval: someSeconds.optional(),
+  timeout: someSeconds.optional(),
+  expect_events: z.array(z.enum(AUDIT_EVENTS)).min(1).optional(),
+  allow_excluded: z.array(name).optional(),
+});
+
 const server = z.strictObject({
+  probe: probe.optional(),
   name,
   paths: z.array(name).optional(),
   tz: zone.optional(),

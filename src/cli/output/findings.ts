@@ -36,7 +36,8 @@ export function describeFinding(finding: FindingRow, zone: Zone, { day = "", ser
 
 export function describeInFull(finding: FindingRow, zone: Zone): string {
   const evidence = finding.evidence.map(({ time, log, file, offset, text }) => {
-    return `  ${localTime(time, zone)}  ${log.padEnd(7)}  ${printable(text)}\n${" ".repeat(32)}${paint("dim", `${printable(file)}, byte ${offset}`)}\n`;
+    const place = file && `${" ".repeat(32)}${paint("dim", `${printable(file)}, byte ${offset}`)}\n`;
+    return `  ${localTime(time, zone)}  ${log.padEnd(7)}  ${printable(text)}\n${place}`;
   });
   return [
     describeFinding(finding, zone, { server: true }),

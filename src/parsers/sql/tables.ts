@@ -4,6 +4,9 @@ export interface TableUse {
   /** `database.table`, in lower case. */
   name: string;
   written: boolean;
+  /** The place of the token with the table's own name, and whether its database stands before it. */
+  at: number;
+  qualified: boolean;
 }
 
 const BEFORE_TABLES = new Set(
@@ -45,6 +48,8 @@ export function tablesOf(tokens: readonly Token[], database: string): TableUse[]
       uses.push({
         name: qualified ? `${first.value}.${second.value}` : `${database.toLowerCase()}.${first.value}`,
         written,
+        qualified,
+        at: qualified ? next + 2 : next,
       });
       next += qualified ? 3 : 1;
       at = next - 1;

@@ -1,4 +1,5 @@
 import type { Answers } from "../../model/answers.js";
+import type { Observation } from "../../model/probe.js";
 import type { LogKind } from "../../model/record.js";
 import { RememberedLookups } from "../../reading/remembered-lookups.js";
 import { StoreLookups } from "../../reading/store-lookups.js";
@@ -9,6 +10,7 @@ import type { Sightings } from "../../rules/signal.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
 import { AnswerStore } from "../../sinks/clickhouse/answer-store.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 
 export const EVERYTHING = Number.NEGATIVE_INFINITY;
@@ -18,6 +20,7 @@ export class Reviewer {
   private readonly answers: AnswerStore;
   private readonly lookups: RememberedLookups;
   private readonly sightings = new Map<LogKind, Sightings>();
+  private probes: Observation[] | undefined;
   private earlier: Pick<Answers, "findings" | "transactions"> | undefined;
 
   constructor(
@@ -31,6 +34,10 @@ export class Reviewer {
   /** Tells that a log's stored signals have changed. */
   forgetSightings(log: LogKind): void {
     this.sightings.delete(log);
+  }
+
+  forgetProbes(): void {
+    this.probes = undefined;
   }
 
   /** No record before `changedFrom` was written since the last review. */
@@ -54,7 +61,8 @@ export class Reviewer {
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   ): Promise<History> {
     const { server } = this;
-    const history: History = { server, logs: {}, losses: [], signals: [], transactions: [] };
+    this.probes ??= await new ProbeStore(this.engine).all(server);
+    const history: History = { server, logs: {}, losses: [], signals: [], transactions: [], probes: this.probes };
     for (const [log, { generation, transactionFloor, scanner, tail, losses }] of streams) {
       const stored =
         this.sightings.get(log) ?? (await new StreamStore(this.engine).sightings({ server, log }, generation));

@@ -23,6 +23,10 @@ export interface PipelineOptions extends IngestOptions {
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
 
+export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
+  return [...streams].some(([log, { table }]) => log !== "general" || !table);
+}
+
 /**
  * One server's way from files to answers; `ingest` goes it once and `watch` again and again. After a failure, drop it
  * and open another: that takes up from the store, as after a crash.
@@ -52,7 +56,9 @@ export class ServerPipeline {
     const before = (await store.servers()).get(server);
     // Once files of another origin have joined it, the name is no longer just a folder's.
     const namedAfter = !before || before.namedAfter === options.namedAfter ? options.namedAfter : undefined;
-    const zone = zoneFor(server, options, before?.zone);
+    const streams = await store.streams(server);
+    // A server that was only probed has no times yet that a zone could be wrong for.
+    const zone = zoneFor(server, options, hasFiles(streams) ? before?.zone : undefined);
     const settings = settingsFor(options, before?.settings);
     const checkpoint = {
       ...before,
@@ -63,7 +69,7 @@ export class ServerPipeline {
       reviewDue: true,
     };
     await store.saveServer(server, checkpoint);
-    return new ServerPipeline(engine, server, options, checkpoint, before, await store.streams(server));
+    return new ServerPipeline(engine, server, options, checkpoint, before, streams);
   }
 
   get zone(): string {
@@ -133,6 +139,11 @@ export class ServerPipeline {
       this.readers.set(log, reader);
     }
     return reader;
+  }
+
+  /** Tells that the store has a new probe of this server. */
+  noteProbe(): void {
+    this.reviewer.forgetProbes();
   }
 
   /** Stores all that was read. */

@@ -16,7 +16,7 @@ export async function rescan(
   engine: Engine,
   key: StreamKey,
   transactionFloor: number,
-  { losses }: StreamCheckpoint,
+  { losses, table }: StreamCheckpoint,
 ): Promise<StreamCheckpoint> {
   const store = new StreamStore(engine);
   // Not the next number: a rescan that was cut short may have left signals under it.
@@ -48,6 +48,7 @@ export async function rescan(
     scanner: settled,
     tail,
     losses,
+    table,
   };
   await store.commit(key, { batch, retracted: [], sightings: noSightings(), stream, files: [] });
   return stream;

@@ -61,6 +61,7 @@ export class StreamWriter {
   /** Stored rows that are being read again. Those that do not come again are taken back. */
   private rereading: Place[] = [];
   private lossesChanged = false;
+  private tableChanged = false;
   /** The commit that is under way, or the last. */
   storing: Promise<void> = Promise.resolve();
 
@@ -92,7 +93,7 @@ export class StreamWriter {
   }
 
   get hasChanges(): boolean {
-    return this.changedFiles.size > 0;
+    return this.changedFiles.size > 0 || this.tableChanged;
   }
 
   /** Whether the next commit holds a loss, a signal, or a transaction of at least some length. */
@@ -150,6 +151,13 @@ export class StreamWriter {
     this.noteFile(file);
   }
 
+  /** Like `advance`, for rows of the general log's table. They are whole, so there is no tail. */
+  advanceTable(table: StreamCheckpoint["table"]): void {
+    this.scan(this.sightings);
+    this.stream = { ...this.stream, scanner: this.scanner.save(), table };
+    this.tableChanged = true;
+  }
+
   noteFile(file: FileCheckpoint): void {
     this.changedFiles.set(file.fileId, file);
   }
@@ -178,7 +186,7 @@ export class StreamWriter {
     this.scanned = 0;
     this.tally.sightings += sightings.signals.length + sightings.transactions.length;
     this.sightings = noSightings();
-    this.lossesChanged = false;
+    this.lossesChanged = this.tableChanged = false;
     this.changedFiles.clear();
   }
 

@@ -20,7 +20,7 @@ export interface Status {
     answers: Answers | undefined;
   }[];
   receivers: { name: string; sent: number; failures: number; pending: number }[];
-  /** Files that cannot be read, and why. */
+  /** Files that cannot be read and servers that cannot be probed, and why. */
   fileFaults: string[];
 }
 

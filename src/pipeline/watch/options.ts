@@ -1,5 +1,6 @@
 import type { Route } from "../../sinks/alerts/alert.js";
 import type { MaintenanceWindow } from "../../sinks/clickhouse/silence-store.js";
+import type { WatchedProbe } from "../live/prober.js";
 import type { IngestOptions } from "../options.js";
 
 export interface WatchedServer {
@@ -15,6 +16,7 @@ export interface WatchOptions extends Omit<IngestOptions, "onProgress"> {
   /** Ends the watch, once what was written so far is stored and alerted. */
   signal: AbortSignal;
   servers?: WatchedServer[];
+  probes?: WatchedProbe[];
   routes?: Route[];
   maintenance?: MaintenanceWindow[];
   /** Seconds after its end from which a finding that is found late is no alert. By default, a day. */

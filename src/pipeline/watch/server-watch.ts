@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import { DamagedFileError } from "../../ingest/file-errors.js";
 import type { Answers } from "../../model/answers.js";
 import { Backoff } from "../../model/backoff.js";
@@ -7,6 +8,7 @@ import { describeDuration, MINUTE, SECOND } from "../../model/time.js";
 import { messageOf } from "../../model/user-error.js";
 import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
+import type { WithPipeline } from "../live/probe.js";
 import { byLog } from "../server/naming.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
 import type { Assigned } from "./followed-files.js";
@@ -55,6 +57,10 @@ export class ServerWatch {
   /** For each log, the time of its last record and when that was written. */
   private readonly lastWrites = new Map<LogKind, { record: number; written: number }>();
   private readonly warnedOfZone = new Set<LogKind>();
+  hasAuditLog = false;
+  private isProbed = false;
+  private isEnding = false;
+  private readonly waiting: { run(pipeline: ServerPipeline): Promise<void>; reject(error: unknown): void }[] = [];
   private committedAt = 0;
   private savedAt = 0;
   private reviewAfter = 0;
@@ -72,6 +78,7 @@ export class ServerWatch {
 
   /** `polledAt` is when `files` were last looked at. A failure stops this server's reading for a while, and nothing else. */
   async round(files: readonly Assigned[], polledAt: number, isLast = false): Promise<void> {
+    this.hasAuditLog = files.some(({ source }) => source.format.log === "audit");
     if (this.backoff.isWaiting && !isLast) return;
     try {
       await this.advance(files, polledAt, isLast);
@@ -88,6 +95,27 @@ export class ServerWatch {
           `Reading the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
         );
     }
+  }
+
+  /** Has work done on the pipeline in the next round. */
+  readonly withPipeline: WithPipeline = (work) =>
+    new Promise((resolve, reject) => {
+      if (this.isEnding) return reject(new Error("The watch is ending."));
+      this.waiting.push({ reject, run: async (pipeline) => resolve(await work(pipeline)) });
+    });
+
+  /** Refuses the work that waits, since no round may follow. */
+  end(): void {
+    this.isEnding = true;
+    for (const { reject } of this.waiting.splice(0)) reject(new Error("The watch is ending."));
+  }
+
+  async storedUpTo(time: number, signal: AbortSignal): Promise<void> {
+    while (this.caughtUpAt < time) await setTimeout(CONFIRMATION_TIME, undefined, { signal });
+  }
+
+  noteProbe(): void {
+    this.isProbed = true;
   }
 
   /** Drops what was read and not stored. */
@@ -107,8 +135,19 @@ export class ServerWatch {
     if (isLarge) await this.hooks.inTurn(() => this.read(pipeline, changed).then(() => pipeline.flush()));
     else await this.read(pipeline, changed);
 
+    for (let next = this.waiting.shift(); next; next = this.waiting.shift()) {
+      const { run, reject } = next;
+      await run(pipeline).catch((error: unknown) => {
+        reject(error);
+        throw error;
+      });
+    }
+
     const now = performance.now();
-    const urgent = isFirst || isLast || isLarge || pipeline.hasNews;
+    const { isProbed } = this;
+    if (isProbed) pipeline.noteProbe();
+    this.isProbed = false;
+    const urgent = isProbed || isFirst || isLast || isLarge || pipeline.hasNews;
     if (urgent || now - this.committedAt >= COMMIT_INTERVAL || !pipeline.hasUnstored) {
       if (pipeline.hasUnstored) this.committedAt = now;
       await pipeline.flush();

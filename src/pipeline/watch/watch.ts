@@ -9,12 +9,14 @@ import { DAY, MINUTE, SECOND } from "../../model/time.js";
 import { messageOf, UserError } from "../../model/user-error.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
 import { SilenceStore } from "../../sinks/clickhouse/silence-store.js";
 import { serveStore } from "../../sinks/clickhouse/store-socket.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { describeUnparsed } from "../ingest.js";
+import { Prober } from "../live/prober.js";
 import { zoneFor } from "../options.js";
-import { finishReviews } from "../server/server-pipeline.js";
+import { finishReviews, hasFiles } from "../server/server-pipeline.js";
 import { FollowedFiles } from "./followed-files.js";
 import { Monitor, type Status } from "./monitor.js";
 import type { WatchOptions } from "./options.js";
@@ -27,13 +29,13 @@ const ALERT_PATIENCE = 5 * SECOND;
 
 export function targetsOf(
   paths: readonly string[],
-  { server, servers = [] }: Pick<WatchOptions, "server" | "servers">,
+  { server, servers = [], probes = [] }: Pick<WatchOptions, "server" | "servers" | "probes">,
 ): Target[] {
   const configured = servers.flatMap(({ name, paths: own = [] }) => own.map((path) => ({ path, server: name })));
   const targets = [...configured, ...paths.map((path) => ({ path, server }))];
-  if (targets.length === 0)
+  if (targets.length + probes.length === 0)
     throw new UserError(
-      "Nothing to watch. Give files, folders or globs, or a --config that lists servers with their paths.",
+      "Nothing to watch. Give files, folders or globs, --probe, or a --config that lists servers with their paths.",
     );
   if (paths.includes("-")) throw new UserError("watch follows files, not standard input. Use ingest for a pipe.");
   return targets;
@@ -52,6 +54,7 @@ export class Watch {
   private readonly stopReading = new AbortController();
   private readonly unparsedWarnedAt = new Map<string, number>();
   private readonly cleanUps: (() => unknown)[] = [() => this.tailer.close()];
+  private readonly probers: Prober[] = [];
   private namingFault: string | undefined;
   private reportedFaults = new Set<string>();
   private largeRead: Promise<unknown> = Promise.resolve();
@@ -79,7 +82,9 @@ export class Watch {
     const { listen } = this.options;
     try {
       await this.findLogs();
-      this.cleanUps.push(await serveStore(this.folder, this.engine, () => this.alerter.loadSilences()));
+      for (const probe of this.options.probes ?? [])
+        this.probers.push(await Prober.of(probe, this.engine, this.options, (server) => this.watchOf(server)));
+      this.cleanUps.push(await serveStore(this.folder, this.engine, () => this.takeInWrites()));
       if (listen) this.cleanUps.push(await this.monitor.listen(listen, this.notices));
     } catch (error) {
       await this.cleanUp();
@@ -89,10 +94,14 @@ export class Watch {
 
   async run(): Promise<void> {
     try {
+      await this.poll(false);
+      const probing = this.probers.map((prober) => prober.run());
       while (!this.options.signal.aborted) {
-        await this.poll(false);
         await setTimeout(POLL_INTERVAL);
+        await this.poll(false);
       }
+      for (const watch of this.servers.values()) watch.end();
+      await Promise.all(probing);
       await this.drain();
     } finally {
       await this.cleanUp();
@@ -104,6 +113,18 @@ export class Watch {
     for (const cleanUp of this.cleanUps.toReversed()) await cleanUp();
   }
 
+  /** Another command has written through the socket: a silence, or a probe. */
+  private async takeInWrites(): Promise<void> {
+    await this.alerter.loadSilences();
+    for (const server of await new ProbeStore(this.engine).servers()) this.watchOf(server).noteProbe();
+  }
+
+  private watchOf(server: string): ServerWatch {
+    const watch = this.servers.get(server) ?? this.addServer(server, undefined);
+    if (this.options.signal.aborted) watch.end();
+    return watch;
+  }
+
   private async findLogs(): Promise<void> {
     for (const window of this.options.maintenance ?? []) await new SilenceStore(this.engine).declare(window);
     await this.alerter.load();
@@ -113,9 +134,11 @@ export class Watch {
     if (fault !== undefined) throw new UserError(fault);
     const names = new Set(this.files.assigned.map(({ server }) => server));
     for (const [server, { zone }] of await new StreamStore(this.engine).servers())
-      if (names.has(server)) zoneFor(server, this.options, zone);
+      if (names.has(server) && hasFiles(await new StreamStore(this.engine).streams(server)))
+        zoneFor(server, this.options, zone);
     await finishReviews(this.engine, (server) => !names.has(server));
-    if (names.size === 0) this.notices.warn("No log is there yet. Waiting for one to appear.");
+    if (names.size === 0 && !this.options.probes?.length)
+      this.notices.warn("No log is there yet. Waiting for one to appear.");
   }
 
   private async poll(isLast: boolean): Promise<void> {
@@ -152,7 +175,7 @@ export class Watch {
     }
   }
 
-  private addServer(server: string, namedAfter: string | undefined): void {
+  private addServer(server: string, namedAfter: string | undefined): ServerWatch {
     const { engine, notices, options, monitor } = this;
     const { signal } = this.stopReading;
     const labels = options.servers?.find(({ name }) => name === server)?.labels ?? {};
@@ -178,13 +201,15 @@ export class Watch {
       },
     );
     this.servers.set(server, watch);
-    notices.info(`Watching the logs of ${server}.`);
+    notices.info(`Watching ${server}.`);
+    return watch;
   }
 
   private async retire(namedAfter: string | undefined): Promise<void> {
     for (const watch of this.servers.values()) {
       if (namedAfter === undefined || watch.options.namedAfter !== namedAfter) continue;
       await this.rounds.get(watch);
+      watch.end();
       await watch.abandon();
       this.servers.delete(watch.server);
       this.alerter.update(watch.server, { findings: [], coverage: [] }, {});
@@ -222,7 +247,7 @@ export class Watch {
         return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, answers };
       }),
       receivers: this.alerter.receivers.map(({ route, counts }) => ({ name: route.name, ...counts })),
-      fileFaults: this.fileFaults(),
+      fileFaults: [...this.fileFaults(), ...this.probers.flatMap(({ fault }) => fault ?? [])],
     };
   }
 }

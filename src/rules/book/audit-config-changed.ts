@@ -4,6 +4,7 @@ import type { LogRecord } from "../../model/record.js";
 import { listOf } from "../../model/wording.js";
 import { whoOf } from "../activity/deeds.js";
 import { type Episode, episodesOf, evidenceFrom, outlineOf } from "../activity/episodes.js";
+import { probedChanges } from "../probe/probed-changes.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 import { type Change, configChanges } from "../trail/changes.js";
 import { kindsOfEvents, type Narrowing, narrowingsOf } from "../trail/narrowing.js";
@@ -79,10 +80,11 @@ export const auditConfigChanged: HistoryRule = {
     "Someone set a server_audit variable, wrote to Enterprise Audit's filter or user table, or installed or removed " +
     "the plugin. It is high, and the time until it is undone is partial, when it narrows: fewer events, users left " +
     "out, a query limit under 128 bytes, or output sent elsewhere. Switching logging off and on is low, since " +
-    "audit-stopped reports the gap. A refused attempt is reported as one.",
+    "audit-stopped reports the gap. A refused attempt is reported as one. So is a setting that differs " +
+    "from the last probe.",
   remedy:
     "Confirm that the change was approved. If it narrowed auditing, set the variable back and review what ran " +
-    "meanwhile. Keep the general log on: narrowing server_audit_events leaves no line in the other two.",
+    "meanwhile. Keep the general log on, or probe the server: narrowing server_audit_events leaves no line in the other two.",
   falsePositives: "Planned changes. Where only the general log has the statement, it may have been refused.",
   controls: [
     "PCI DSS 10.2.1.2",
@@ -105,7 +107,13 @@ export const auditConfigChanged: HistoryRule = {
       changes.filter(({ refused }) => !refused),
       input,
     );
-    const drafts = narrowings.map(narrowingDraft);
+    const drafts = [
+      ...narrowings.map(narrowingDraft),
+      ...probedChanges(
+        input,
+        changes.filter(({ refused }) => !refused),
+      ),
+    ];
     const narrowing = new Set(narrowings.map(({ change }) => change));
     const keyOf = ({ record, refused, subject }: Change) =>
       JSON.stringify([record.user, record.host, refused, ROUTINE.get(subject)]);

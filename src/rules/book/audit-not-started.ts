@@ -1,4 +1,5 @@
 import { GapExplainer } from "../gap-context.js";
+import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 const WHAT_HAPPENED = {
@@ -42,4 +43,6 @@ export const auditNotStarted: HistoryRule = {
     }
     return drafts;
   },
+
+  findInProbes: (input) => probedGaps(input, false),
 };

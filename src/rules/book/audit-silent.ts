@@ -4,6 +4,7 @@ import { MINUTE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import { countOf, listOf } from "../../model/wording.js";
 import { evidenceFrom, totalOf } from "../activity/episodes.js";
 import type { Beat } from "../history.js";
+import { probedSilences } from "../probe/probed-gaps.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import { expectationIn, loggingSpans } from "../trail/expectation.js";
@@ -85,7 +86,7 @@ export const auditSilent: DailyRule = {
   severity: "high",
   description:
     "Clients went on working, as the general or error log shows, while the audit log got no record at all, and their " +
-    "work was of a kind that it had been getting. Or the plugin said that it could not create its file. The span is " +
+    "work was of a kind that it had been getting. Or the plugin said that it could not create its file, a probe found failed writes, or a canary did not arrive. The span is " +
     "unknown.",
   remedy:
     "Run SHOW STATUS LIKE 'Server_audit%'. Check the audit file's disk and permissions, server_audit_output_type and " +
@@ -124,4 +125,6 @@ export const auditSilent: DailyRule = {
     }
     return drafts;
   },
+
+  findInProbes: probedSilences,
 };

@@ -1,5 +1,6 @@
 import { accountOf } from "../../model/wording.js";
 import { GapExplainer } from "../gap-context.js";
+import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { Signal } from "../signal.js";
 
@@ -46,4 +47,6 @@ export const auditStopped: HistoryRule = {
     }
     return drafts;
   },
+
+  findInProbes: (input) => probedGaps(input, true),
 };

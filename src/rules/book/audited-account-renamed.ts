@@ -8,9 +8,16 @@ import { namesIn } from "../trail/changes.js";
 
 import { isEnterprise } from "../trail/expectation.js";
 
-/** The user names that the logs show in the audit set-up. */
+/** The user names that logs and probes show in the audit set-up. */
 function namesInSetUp({ history }: DayInput): { name: string; time: number }[] {
-  return history.signals.flatMap(({ kind, record }) => {
+  const probed = history.probes.flatMap(({ first: time, settings, filters }) =>
+    [
+      ...namesIn(settings.incl_users),
+      ...namesIn(settings.excl_users),
+      ...(filters?.assignments.map(({ user }) => user) ?? []),
+    ].map((name) => ({ name, time })),
+  );
+  const logged = history.signals.flatMap(({ kind, record }) => {
     const changes = kind === "audit-config" && !record.retcode ? configChangesOf(record) : [];
     const assigns = changes.some(({ subject }) => subject === "mysql.server_audit_users") && record.verb !== "DELETE";
     const strings = statementsOf(record).flatMap(({ sql, tokens }) =>
@@ -19,6 +26,7 @@ function namesInSetUp({ history }: DayInput): { name: string; time: number }[] {
     const listed = changes.flatMap(({ subject, value }) => (subject.endsWith("cl_users") ? namesIn(value) : []));
     return [...(assigns ? strings : []), ...listed].map((name) => ({ name, time: record.time }));
   });
+  return [...probed, ...logged];
 }
 
 function accountsIn({ sql, words, tokens }: Statement): { verb: string; name: string }[] {

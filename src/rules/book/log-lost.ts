@@ -5,7 +5,7 @@ import type { Draft, HistoryRule } from "../rule.js";
 const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   rotated: "was rotated away or replaced before its end was read",
   missing: "is followed by a file that is missing",
-  skipped: "lacks lines: its offset values jump, or journalctl left a long message out for lack of --all",
+  skipped: "lacks lines: offsets jump, journalctl left a message out for lack of --all, or the table was emptied",
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
 };

@@ -2,6 +2,7 @@ import { evidenceOf, type Transaction, type TransactionOutcome } from "../../mod
 import { comparePlaces } from "../../model/record.js";
 import { describeDuration, SECOND, STAMP_SLACK } from "../../model/time.js";
 import { accountOf, countOf } from "../../model/wording.js";
+import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 
 const ENDINGS: Record<TransactionOutcome, string> = {
@@ -79,6 +80,6 @@ export const longTransaction: HistoryRule = {
           summary: summaryOf(transaction),
         };
       });
-    return [...logged, ...onlyListed(input, logged)];
+    return withProbedTransactions([...logged, ...onlyListed(input, logged)], input);
   },
 };

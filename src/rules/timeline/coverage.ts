@@ -1,5 +1,9 @@
 import type { CoverageInterval, CoverageState } from "../../model/answers.js";
-import { SECOND, type Span } from "../../model/time.js";
+import type { Observation } from "../../model/probe.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+
+/** Unknown for lack of evidence, and not because a log was lost or the server crashed. */
+const OPEN_REASON = /^no log shows whether|^no error log for this time|nothing shows whether it logged$/;
 
 /** Lays intervals end to end over the time that the logs span, with no overlap and no hole. */
 export function coverageOver(span: Span, intervals: readonly CoverageInterval[]): CoverageInterval[] {
@@ -50,6 +54,46 @@ function overlaid(
 /** Makes a span unknown, except where auditing is known to have been off. */
 export function withUnknown(coverage: readonly CoverageInterval[], span: Span, reason: string): CoverageInterval[] {
   return overlaid(coverage, { ...span, state: "unknown", reason }, ["audited", "down", "unknown"]);
+}
+
+/** Logs can be stale or edited, so a probe outweighs them where it finds less. Where it finds more, it only fills what they leave open. */
+export function withProbes(
+  logged: { coverage: CoverageInterval[]; state: CoverageState; gaps: readonly Span[] },
+  probed: readonly CoverageInterval[],
+  probes: readonly Observation[],
+): { coverage: CoverageInterval[]; state: CoverageState } {
+  const [first, last] = [probes[0], probes.at(-1)];
+  if (!first || !last) return logged;
+  const logsEnd = logged.coverage.at(-1)?.end ?? 0;
+  const span = {
+    start: Math.min(logged.coverage[0]?.start ?? first.first, first.first),
+    end: Math.max(logsEnd, last.last, last.first + SECOND),
+  };
+  const isToldByLogs = ({ start, end }: Span) =>
+    logged.gaps.some((gap) => gap.start <= end + STAMP_SLACK && gap.end >= start - STAMP_SLACK);
+  const coverage = probed.reduce(
+    (known, interval) => {
+      if (interval.state === "audited")
+        return known.flatMap((each) =>
+          OPEN_REASON.test(each.reason) ? overlaid([each], interval, ["unknown"]) : [each],
+        );
+      // The error log has the very second of a gap that it shows.
+      const start =
+        interval.state !== "partial" && isToldByLogs(interval) ? Math.max(interval.start, logsEnd) : interval.start;
+      return start < interval.end ? overlaid(known, { ...interval, start }, ["audited", "unknown"]) : known;
+    },
+    coverageOver(span, logged.coverage),
+  );
+  const latest = probed.at(-1);
+  const isCurrent =
+    latest &&
+    latest.state !== "unknown" &&
+    latest.end >= last.last &&
+    (latest.end >= logsEnd || logged.state === "unknown");
+  return {
+    coverage,
+    state: isCurrent && (latest.state !== "audited" || logged.state === "unknown") ? latest.state : logged.state,
+  };
 }
 
 /** Takes from the time that seemed audited what findings have shown of it. Knowing of a hole outweighs not knowing. */

@@ -1,18 +1,36 @@
 import type { LogRecord } from "../../model/record.js";
 import { SECOND, type Span } from "../../model/time.js";
+import { type AuditEvent, QUERY_VALUES } from "../filters/evaluate.js";
+import { EVENT_TYPES, FilterSet } from "../filters/filter-set.js";
 import { EVENT_KINDS, type EventKind, type UserEvents } from "../history.js";
 import type { DayInput, RuleInput } from "../rule.js";
 
 export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
 
+const ofQuery = (values: readonly string[]) => [{ eventClass: "query_event" as const, values }];
+
+/** The events that Enterprise Audit's filters must log for a kind to be audited. */
+export const EVENTS_OF_KIND: Record<EventKind, Omit<AuditEvent, "tables">[]> = {
+  login: EVENT_TYPES.filter(({ name }) => name === "CONNECT" || name === "FAILED_CONNECT"),
+  table: EVENT_TYPES.filter(({ eventClass }) => eventClass === "table_event"),
+  read: ofQuery(QUERY_VALUES.read),
+  write: ofQuery(QUERY_VALUES.write),
+  ddl: ofQuery(QUERY_VALUES.ddl),
+  dcl: ofQuery(QUERY_VALUES.dcl),
+  other: ofQuery([]),
+  unsure: ofQuery([]),
+};
+
 /** What a server had been auditing, and so is expected to go on auditing. */
 export class Expectation {
   private readonly firstTimes = new Map<string, number>();
+  private readonly filtered = new Map<string, boolean>();
 
   /** Enterprise Audit's filters are by user. The community plugin has one list of events, and one of users. */
   constructor(
     audited: readonly UserEvents[],
     private readonly isByUser: boolean,
+    private readonly filters: { since: number; set: FilterSet }[],
   ) {
     for (const { user, kind, time } of audited) {
       for (const implied of kind === "other" ? STATEMENT_KINDS : kind === "unsure" ? [] : [kind]) {
@@ -27,22 +45,53 @@ export class Expectation {
   }
 
   covers({ user, kind, time }: UserEvents): boolean {
+    if (!this.passesFilters({ user, kind, time })) return false;
     const keys = this.isByUser ? [`${kind} ${user}`] : kind === "login" ? [kind] : [kind, ` ${user}`];
     return keys.every((key) => (this.firstTimes.get(key) ?? Number.POSITIVE_INFINITY) <= time);
   }
+
+  /** Filters that do not load leave everything logged, or the old ones in force. */
+  private passesFilters({ user, kind, time }: UserEvents): boolean {
+    const at = this.filters.findLastIndex(({ since }) => since <= time);
+    const { set } = this.filters[Math.max(at, 0)] ?? {};
+    const key = `${at} ${kind} ${user}`;
+    if (!this.filtered.has(key))
+      this.filtered.set(key, !set?.loads || EVENTS_OF_KIND[kind].every((event) => set.alwaysLogs(user, event)));
+    return this.filtered.get(key) === true;
+  }
+}
+
+/** Those that probes read, each from the probe before it on. Or else those that the user gave. */
+function knownFilters({ history, settings, around }: DayInput): { since: number; set: FilterSet }[] {
+  const probed = history.probes.flatMap(({ filters }, at, all) =>
+    filters ? [{ since: all[at - 1]?.last ?? 0, filters }] : [],
+  );
+  const relevant = probed.filter(
+    ({ since }, at) => since <= around.end && (probed[at + 1]?.since ?? around.end) >= around.start,
+  );
+  const known = probed.length === 0 && settings.filters ? [{ since: 0, filters: settings.filters }] : relevant;
+  return known.map(({ since, filters }) => ({ since, set: new FilterSet(filters) }));
 }
 
 export function isEnterprise({ history, timeline }: RuleInput): boolean {
   const isOfIt = ({ record }: { record: LogRecord }) =>
     record.operation === "AUDIT_CONFIG" || /Audit Plugin version 2\./.test(record.text);
-  return timeline.messages.some(({ kind }) => kind.startsWith("filter")) || history.signals.some(isOfIt);
+  return (
+    timeline.messages.some(({ kind }) => kind.startsWith("filter")) ||
+    history.signals.some(isOfIt) ||
+    history.probes.some(({ filters }) => filters)
+  );
 }
 
 export async function expectationIn(input: DayInput): Promise<Expectation> {
   const { lookups, history, around, options } = input;
   const before = { start: around.start - options.memory, end: around.start - 1 };
   const earlier = (history.logs.audit?.start ?? around.start) <= before.end ? await lookups.auditedEvents(before) : [];
-  return new Expectation([...earlier, ...(await lookups.auditedEvents(around))], isEnterprise(input));
+  return new Expectation(
+    [...earlier, ...(await lookups.auditedEvents(around))],
+    isEnterprise(input),
+    knownFilters(input),
+  );
 }
 
 /** The whole seconds of a span in which one server process ran, with nothing to show its auditing off or its audit log lost. */

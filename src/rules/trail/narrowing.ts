@@ -1,3 +1,4 @@
+import type { Observation } from "../../model/probe.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { type Span, STAMP_SLACK } from "../../model/time.js";
 import { listOf } from "../../model/wording.js";
@@ -13,7 +14,7 @@ export interface Narrowing extends Span {
   undoneBy: LogRecord | undefined;
 }
 
-const EVERY_STATEMENT: EventKind[] = ["read", "write", "ddl", "dcl", "other"];
+export const EVERY_STATEMENT: EventKind[] = ["read", "write", "ddl", "dcl", "other"];
 /** In the order of their bits. */
 const EVENTS: [string, EventKind[]][] = [
   ["connect", ["login"]],
@@ -36,7 +37,7 @@ const WORDS: Record<EventKind, string> = {
   unsure: "",
 };
 /** Shorter than this, an audit record seldom reaches the end of its table's name. */
-const TINY_LIMIT = 128;
+export const TINY_LIMIT = 128;
 
 /** What a value of `server_audit_events` logs. Undefined for one that the server refuses. */
 export function kindsOfEvents(value: string): EventKind[] | undefined {
@@ -67,6 +68,26 @@ const LOSSES: Record<string, (value: string, before: string | undefined) => stri
   file_path: (value, before) => (value !== before ? "records go to another file" : ""),
 };
 
+export function describeKinds(kinds: readonly EventKind[]): string {
+  const isEveryStatement = EVERY_STATEMENT.every((kind) => kinds.includes(kind));
+  return [
+    ...new Set(kinds.map((kind) => (isEveryStatement && EVERY_STATEMENT.includes(kind) ? "statements" : WORDS[kind]))),
+  ].join(", ");
+}
+
+function describeLostKinds(lost: readonly EventKind[]): string {
+  return lost.length > 0 ? `${describeKinds(lost)} are no longer logged` : "";
+}
+
+/** Like `LOSSES`, for any setting of which both values are known. */
+export function lossBetween(subject: string, before: string, value: string): string {
+  if (subject === "events")
+    return describeLostKinds(
+      ALL.filter((kind) => kindsOfEvents(before)?.includes(kind) && !kindsOfEvents(value)?.includes(kind)),
+    );
+  return Object.hasOwn(LOSSES, subject) ? (LOSSES[subject]?.(value, before) ?? "") : "";
+}
+
 class Narrowings {
   readonly found: Narrowing[] = [];
 
@@ -89,7 +110,11 @@ class Narrowings {
       (each) => each.subject === subject && each.time >= life.start && each.time <= life.end,
     );
     const at = own.indexOf(change);
-    const before = at > 0 ? own[at - 1]?.value : this.valueAtLoad(subject, time);
+    const { probes } = this.input.history;
+    const probed = probes.findLast(
+      ({ first, settings }) => first >= life.start && first < time && settings[subject] !== undefined,
+    );
+    const before = at > 0 ? own[at - 1]?.value : (probed?.settings[subject] ?? this.valueAtLoad(subject, time));
     const lossOf =
       subject === "events"
         ? await this.lossOfEvents(change, before)
@@ -97,7 +122,9 @@ class Narrowings {
     const effect = lossOf(value);
     if (effect === "") return;
     const undone = own.slice(at + 1).find((each) => each.value !== undefined && lossOf(each.value) === "");
-    const end = undone?.time ?? life.end;
+    const isWholeAgain = ({ first, settings }: Observation) =>
+      first > time + STAMP_SLACK && settings[subject] !== undefined && lossOf(settings[subject]) === "";
+    const end = Math.min(undone?.time ?? life.end, probes.find(isWholeAgain)?.first ?? life.end);
     const disproof = await this.disproof(change, { start: time + STAMP_SLACK, end: end - STAMP_SLACK }, before);
     // Records that simply go on are read from the new place too.
     if (subject !== "events" && disproof && disproof.time <= time + 2 * STAMP_SLACK) return;
@@ -139,14 +166,7 @@ class Narrowings {
 
   private async lossOfEvents(change: Change, before: string | undefined): Promise<(value: string) => string> {
     const lostKinds = await this.lostKinds(change, before);
-    return (value) => {
-      const lost = lostKinds(value);
-      const isEveryStatement = EVERY_STATEMENT.every((kind) => lost.includes(kind));
-      const names = lost.map((kind) =>
-        isEveryStatement && EVERY_STATEMENT.includes(kind) ? "statements" : WORDS[kind],
-      );
-      return names.length > 0 ? `${[...new Set(names)].join(", ")} are no longer logged` : "";
-    };
+    return (value) => describeLostKinds(lostKinds(value));
   }
 
   /** A record that the narrowing would have kept out shows that it was over, though no log has the statement. */

@@ -76,6 +76,16 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
       `id String, server String, start ${TIME}, end ${TIME}, declared ${TIME}, declared_by String, note String`,
       "id",
     ),
+    table(
+      "probe_rows",
+      `server ${NAME}, first Int64, ordinal UInt32, data String CODEC(ZSTD(1))`,
+      "server, first, ordinal",
+    ),
+    `CREATE OR REPLACE VIEW probes AS
+     SELECT server, fromUnixTimestamp64Milli(first, 'UTC') AS start, fromUnixTimestamp64Milli(JSONExtractInt(data, 'last'), 'UTC') AS end,
+            JSONExtractUInt(data, 'probes') AS probes, item.1 AS check, item.2 AS kind, item.3 AS result, item.4 AS detail
+     FROM probe_rows FINAL
+     ARRAY JOIN JSONExtract(data, 'checks', 'Array(Tuple(check String, kind String, result String, detail String))') AS item`,
     table("alert_rows", `receiver ${NAME}, finding_id String, data String CODEC(ZSTD(1))`, "receiver, finding_id"),
     "CREATE OR REPLACE VIEW checkpoints AS SELECT * FROM checkpoint_rows FINAL WHERE NOT retracted",
     "CREATE OR REPLACE VIEW maintenance AS SELECT * FROM maintenance_rows FINAL",

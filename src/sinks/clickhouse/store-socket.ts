@@ -8,6 +8,7 @@ import { json } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { messageOf, UserError } from "../../model/user-error.js";
 import type { Parameters, ResultPart, SharedEngine } from "./engine.js";
+import { PROBE_TABLE } from "./probe-store.js";
 import { SILENCE_TABLES } from "./silence-store.js";
 import { EngineError } from "./store-errors.js";
 
@@ -46,8 +47,12 @@ async function* answer(engine: SharedEngine, call: Call, onInsert: () => Promise
   try {
     if ("rows" in call) yield { value: await engine.rows(call.rows, call.parameters) };
     else if ("stream" in call) for await (const value of engine.stream(call.stream, call.parameters)) yield { value };
-    else if (SILENCE_TABLES.includes(call.insert)) await engine.insertRows(call.insert, call.values).then(onInsert);
-    else throw new Error("Only acknowledgements and maintenance windows can be written while the store is watched.");
+    else if ([...SILENCE_TABLES, PROBE_TABLE].includes(call.insert))
+      await engine.insertRows(call.insert, call.values).then(onInsert);
+    else
+      throw new Error(
+        "Only acknowledgements, maintenance windows and probes can be written while the store is watched.",
+      );
     yield { done: true };
   } catch (error) {
     yield { error: messageOf(error) };

@@ -1,9 +1,10 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import type { LogKind, Place } from "../../model/record.js";
 import { isoTime } from "../../model/time.js";
+import type { RuleSettings } from "../../rules/settings.js";
 import { noSightings, type Sightings } from "../../rules/signal.js";
 import type { FileCheckpoint, ServerCheckpoint, StreamCheckpoint, StreamKey } from "../checkpoints.js";
-import type { Engine } from "./engine.js";
+import type { Engine, Reader } from "./engine.js";
 import { eventBlock } from "./event-block.js";
 
 /** One step of a stream. */
@@ -109,7 +110,7 @@ export class StreamStore {
         { from, to },
       );
     await copy("event_rows", "{to:String} AS server", "NOT retracted");
-    await copy("signal_rows", "{to:String} AS server", "1");
+    for (const table of ["signal_rows", "probe_rows"]) await copy(table, "{to:String} AS server", "1");
     await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind != 'server'");
     for (const table of ["event_rows", "finding_rows", "coverage_rows", "transaction_rows", "checkpoint_rows"]) {
       await copy(table, "true AS retracted", "NOT retracted");
@@ -121,4 +122,12 @@ export class StreamStore {
     const rows = await this.engine.rows<StreamKey & { data: string }>(sql, parameters);
     return rows.map(({ server, log, data }) => ({ server, log, checkpoint: JSON.parse(data) as Checkpoint }));
   }
+}
+
+export async function storedSettings(reader: Reader, server: string): Promise<RuleSettings | undefined> {
+  const [row] = await reader.rows<{ data: string }>(
+    "SELECT data FROM checkpoints WHERE kind = 'server' AND server = {server:String}",
+    { server },
+  );
+  return row && (JSON.parse(row.data) as ServerCheckpoint).settings;
 }

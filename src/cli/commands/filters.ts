@@ -1,0 +1,105 @@
+import { printable } from "../../model/printable.js";
+import { UserError } from "../../model/user-error.js";
+import { countOf } from "../../model/wording.js";
+import { EVENT_VALUES } from "../../rules/filters/clauses.js";
+import { type AuditEvent, evaluate, eventOfStatement } from "../../rules/filters/evaluate.js";
+import { EVENT_TYPES, FilterSet, reachOf } from "../../rules/filters/filter-set.js";
+import { lint } from "../../rules/filters/lint.js";
+import { EXIT } from "../exit-codes.js";
+import { filtersFrom } from "../filter-sources.js";
+import type { Flags } from "../flags.js";
+import { invocationOf, withStore } from "../invocation.js";
+import { createLogger } from "../logger.js";
+import { printResult, rowsOf } from "../output/formats.js";
+import { paint, print, wrap } from "../output/terminal.js";
+
+export async function lintFilters(sources: string[], flags: Flags): Promise<void> {
+  const { format, zone } = await invocationOf(flags);
+  const set = new FilterSet(await filtersFrom(sources, flags));
+  const problems = lint(set);
+  if (!set.loads) process.exitCode = EXIT.checkFailed;
+  if (format !== "table") return printResult([rowsOf(problems, ["level", "filter", "place", "message"])], format, zone);
+  const lines = problems.map(
+    ({ level, filter, place, message }) =>
+      `${paint(level === "error" ? "red" : "yellow", level.padEnd(7))}  ${printable([filter, place].filter(Boolean).join(", "))}\n         ${wrap(printable(message), 9)}\n`,
+  );
+  const errors = problems.filter(({ level }) => level === "error").length;
+  const counts = `${countOf(set.rules.size, "filter")}, ${countOf(errors, "error")}, ${countOf(problems.length - errors, "warning")}`;
+  await print(`${lines.join("")}${counts}.${errors > 0 ? " One error fails the load of every filter." : ""}\n`);
+}
+
+/** An answer about filters that do not load would be of no server. */
+async function loadingFilters(sources: string[], flags: Flags): Promise<FilterSet> {
+  const set = new FilterSet(await filtersFrom(sources, flags));
+  const [error] = set.problems.filter(({ level }) => level === "error");
+  if (error)
+    throw new UserError(
+      `These filters would not load. In ${[error.filter, error.place].filter(Boolean).join(", ")}: ${error.message} "dbwitness filters lint" lists all faults.`,
+    );
+  const notices = createLogger(flags);
+  for (const { filter, place, message } of set.problems) notices.warn(`${filter}, ${place}: ${message}`);
+  return set;
+}
+
+function eventOf({ event, table, statement, database = "" }: Flags): AuditEvent | undefined {
+  if (statement !== undefined) return eventOfStatement(statement, database);
+  if (event === undefined) return undefined;
+  const type = EVENT_TYPES.find(({ name }) => name === event.toUpperCase());
+  const known = [...EVENT_VALUES.connect_event, ...EVENT_VALUES.table_event].filter((name) => name !== "ALL");
+  if (!type) throw new UserError(`--event must be one of ${known.join(", ")}. For a query, give --statement.`);
+  const [, ownDatabase, name] = /^([^.]+)\.(.+)$/s.exec(table ?? "") ?? [];
+  if (type.eventClass === "table_event" && !name) throw new UserError("A table event needs --table DATABASE.TABLE.");
+  return { ...type, tables: ownDatabase && name ? [{ database: ownDatabase, table: name }] : [] };
+}
+
+export async function explainFilters(sources: string[], flags: Flags): Promise<void> {
+  const { format, zone } = await invocationOf(flags);
+  const event = eventOf(flags);
+  const set = await loadingFilters(sources, flags);
+  if (
+    flags.account === undefined &&
+    set.rules.size > 0 &&
+    !set.rules.has("default") &&
+    set.tables.assignments.length > 0
+  )
+    throw new UserError("These filters differ by account and have no default. Give --account USER@HOST.");
+  const [, user = flags.account ?? "", host = "%"] =
+    /^(.*)@(.*)$/s.exec(flags.account?.replace(/['`]/g, "") ?? "") ?? [];
+  const [only, ...others] = set.rules;
+  const isSole = only && others.length === 0 && set.tables.assignments.length === 0 && flags.account === undefined;
+  const { name, because, clauses } = isSole
+    ? { name: only[0], clauses: only[1], because: "it is the only one" }
+    : set.filterOf({ user, host });
+  const filter = name ?? "";
+  const title = `${name === undefined ? "No filter applies" : `The filter ${name} applies`}${flags.account === undefined ? "" : ` to ${user}@${host}`}: ${because}.`;
+  if (format === "table") await print(`${wrap(printable(title), 0)}\n\n`);
+  if (!event) {
+    const rows = EVENT_TYPES.map((type) => ({ filter, ...reachOf(clauses, type) }));
+    return printResult(
+      [rowsOf(rows, [...(format === "table" ? [] : (["filter"] as const)), "event", "logged", "where"])],
+      format,
+      zone,
+    );
+  }
+  const verdict = evaluate(clauses, event);
+  const logged = verdict.logged === undefined ? "not known" : verdict.logged ? "yes" : "no";
+  if (format === "table")
+    return print(`Logged: ${paint("bold", logged)}. ${wrap(printable(`Because ${verdict.because}.`), 0)}\n`);
+  await printResult(
+    [rowsOf([{ filter, logged, because: verdict.because }], ["filter", "logged", "because"])],
+    format,
+    zone,
+  );
+}
+
+export async function replayFilters(sources: string[], flags: Flags): Promise<void> {
+  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  const { tables, rules } = await loadingFilters(sources, flags);
+  if (!rules.has("default") && tables.assignments.length === 0)
+    throw new UserError("No filter is named default, and none is assigned, so these would change nothing.");
+  await withStore(invocation, async (store) => {
+    const rows = await store.replay(tables, scope);
+    const undecided = format !== "table" || rows[0]?.undecided ? (["undecided"] as const) : [];
+    await printResult([rowsOf(rows, ["by", "name", "kept", "dropped", ...undecided])], format, zone);
+  });
+}

@@ -1,0 +1,19 @@
+import type { WatchedProbe } from "../pipeline/live/prober.js";
+import type { Invocation } from "./invocation.js";
+
+/** The config file's probes, and then those of some URLs. */
+export function probesOf(urls: readonly string[], invocation: Invocation): WatchedProbe[] {
+  const {
+    server,
+    defaultsFile: optionFile,
+    timeout,
+    probeInterval: interval,
+    expectEvents: events,
+    allowExcluded: excludedUsers,
+    configFile,
+  } = invocation;
+  return [
+    ...(configFile?.probes() ?? []),
+    ...urls.map((url) => ({ url, server, optionFile, timeout, interval, policy: { events, excludedUsers } })),
+  ];
+}

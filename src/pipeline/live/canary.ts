@@ -1,0 +1,80 @@
+import { randomBytes } from "node:crypto";
+import type { LiveServer } from "../../ingest/live/live-server.js";
+import type { Check, Snapshot } from "../../model/probe.js";
+import { describeDuration, HOUR, MINUTE, SECOND } from "../../model/time.js";
+import { DATED_EVENTS, selectRecords } from "../../reading/stored-records.js";
+import { whyNotLogged } from "../../rules/probe/audit-checks.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+
+/** Time enough for a syslog, or a network file system, to pass a line on. */
+const PATIENCE = 10 * SECOND;
+const TOLERATED_SKEW = 5 * SECOND;
+/** No two time zones are further apart. */
+const WIDEST_SKEW = 26 * HOUR;
+
+export interface CanaryPath {
+  live: LiveServer;
+  reader: Reader;
+  server: string;
+  /** Resolves when all that the logs held at some time is stored. */
+  storedUpTo(time: number): Promise<void>;
+  /** Asks the server for its settings again. */
+  snapshot(): Promise<Snapshot>;
+}
+
+function unchecked(detail: string): Check[] {
+  return [{ check: "canary", kind: "audit", result: "not checked", detail }];
+}
+
+/** Runs a statement that no one else runs, and looks for it in the stored audit log. */
+export async function sendCanary(path: CanaryPath, snapshot: Snapshot): Promise<Check[]> {
+  // The tag is a name, because a literal may be masked.
+  const tag = `dbwitness_canary_${randomBytes(8).toString("hex")}`;
+  const sql = `SELECT 1 AS ${tag}`;
+  const excuse = whyNotLogged(snapshot, sql);
+  if (excuse) return unchecked(excuse);
+  const sent = Date.now();
+  await path.live.rows(sql);
+
+  const find = async (reach: number) => {
+    const parameters = { server: path.server, start: sent - reach, end: sent + reach, tag };
+    return (
+      await selectRecords(
+        path.reader,
+        `${DATED_EVENTS} AND log = 'audit' AND endsWith(fingerprint, {tag:String}) LIMIT 1`,
+        parameters,
+      )
+    )[0];
+  };
+  await path.storedUpTo(Date.now() + SECOND / 4);
+  let record = (await find(MINUTE)) ?? (await find(WIDEST_SKEW));
+  if (!record) await path.storedUpTo(sent + PATIENCE);
+  record ??= await find(WIDEST_SKEW);
+  if (!record) {
+    const changed = whyNotLogged(await path.snapshot(), sql);
+    return changed
+      ? unchecked(changed)
+      : [
+          {
+            check: "canary",
+            kind: "audit",
+            result: "failed",
+            detail: `${sql} is not in the audit log after ${PATIENCE / SECOND} s`,
+          },
+        ];
+  }
+  const skew = record.time - sent;
+  const isRight = Math.abs(skew) <= TOLERATED_SKEW;
+  const detail = isRight
+    ? "the audit log's time is this machine's"
+    : `the audit log is ${describeDuration(Math.abs(skew))} ${skew > 0 ? "ahead of" : "behind"} this machine's clock. Check --tz and both clocks`;
+  return [
+    {
+      check: "canary",
+      kind: "audit",
+      result: "passed",
+      detail: "a tagged statement reached the store through the audit log",
+    },
+    { check: "clock", kind: "advice", result: isRight ? "passed" : "warning", detail },
+  ];
+}

@@ -1,0 +1,80 @@
+import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
+import { MINUTE, secondOf } from "../../model/time.js";
+import { advice } from "./advice.js";
+import { auditChecks, isSameRun, type Policy, startedAt } from "./audit-checks.js";
+
+/** Probes that are further apart say nothing of the time between them. */
+const LONGEST_PAUSE = 10 * MINUTE;
+/** Variables that are commands or the plugin's own notes, and no settings. */
+const NO_SETTING = /_(?:file_rotate_now|sync_log_file|reload_filters|loc_info|logging)$/;
+
+export function observationOf(
+  snapshot: Snapshot,
+  previous: Observation | undefined,
+  policy: Policy,
+  longTransaction: number,
+  more: Check[],
+): Observation {
+  const { plugin, variables, status, filters, transactions } = snapshot;
+  const time = secondOf(snapshot.time);
+  const settings = Object.entries(variables).filter(
+    ([name]) => name.startsWith("server_audit_") && !NO_SETTING.test(name),
+  );
+  const open = isUnread(transactions) ? undefined : transactions;
+  const notable = open?.filter(
+    ({ start, waitsFor, connectionId }) =>
+      time - start >= longTransaction ||
+      waitsFor.length > 0 ||
+      open.some((other) => other.waitsFor.includes(connectionId)),
+  );
+  // A start is worked out from an age, so it can differ by a second from probe to probe.
+  const steady = notable?.map((each) => ({
+    ...each,
+    start:
+      previous?.transactions?.find(
+        ({ connectionId, start }) => connectionId === each.connectionId && isSameRun(start, each.start),
+      )?.start ?? each.start,
+  }));
+  return {
+    ...{ first: time, last: time, probes: 1 },
+    auditing: plugin?.status !== "ACTIVE" ? "absent" : variables.server_audit_logging === "ON" ? "on" : "off",
+    started:
+      previous && isSameRun(previous.started, startedAt(snapshot)) ? previous.started : secondOf(startedAt(snapshot)),
+    settings: Object.fromEntries(settings.map(([name, value]) => [name.slice("server_audit_".length), value])),
+    filters: filters && !isUnread(filters) ? { filters: filters.filters, assignments: filters.assignments } : undefined,
+    writesFailed: Number(status.server_audit_writes_failed) || 0,
+    transactions: steady,
+    checks: [...auditChecks(snapshot, previous, policy), ...more, ...advice(snapshot)],
+  };
+}
+
+export function unreachable(time: number, detail: string): Observation {
+  const checks: Check[] = [{ check: "reachable", kind: "audit", result: "failed", detail }];
+  return {
+    first: secondOf(time),
+    last: secondOf(time),
+    probes: 1,
+    auditing: "unreachable",
+    started: 0,
+    settings: {},
+    writesFailed: 0,
+    checks,
+  };
+}
+
+/** The last observation made longer, if a new one only repeats it. */
+export function continued(last: Observation | undefined, next: Observation): Observation | undefined {
+  const gistOf = ({ auditing, started, settings, filters, writesFailed, transactions, checks }: Observation) =>
+    JSON.stringify([
+      auditing,
+      started,
+      settings,
+      filters,
+      writesFailed,
+      transactions,
+      checks.map(({ check, result }) => [check, result]),
+    ]);
+  if (!last || next.first - last.last > LONGEST_PAUSE || next.first < last.last || gistOf(last) !== gistOf(next))
+    return undefined;
+  return { ...next, first: last.first, probes: last.probes + 1 };
+}

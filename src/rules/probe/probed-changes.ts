@@ -1,0 +1,61 @@
+import { type Observation, probeEvidence } from "../../model/probe.js";
+import { STAMP_SLACK } from "../../model/time.js";
+import type { Draft, RuleInput } from "../rule.js";
+import type { Change } from "../trail/changes.js";
+import { lossBetween } from "../trail/narrowing.js";
+import { answered } from "./probed-gaps.js";
+
+function valuesOf({ settings, filters }: Observation): Record<string, string | undefined> {
+  return {
+    ...settings,
+    "mysql.server_audit_filters": JSON.stringify(filters?.filters),
+    "mysql.server_audit_users": JSON.stringify(filters?.assignments),
+  };
+}
+
+/** Settings that differ from the probe before, where no log has the change. A restart with other options counts too. */
+export function probedChanges(input: RuleInput, logged: readonly Change[]): Draft[] {
+  const observations = answered(input).filter(({ auditing }) => auditing !== "absent");
+  return observations.flatMap((now, at) => {
+    const before = observations[at - 1];
+    const earlier = before ? valuesOf(before) : {};
+    return Object.entries(valuesOf(now)).flatMap(([subject, value]): Draft[] => {
+      const old = earlier[subject];
+      if (!before || old === undefined || value === undefined || old === value) return [];
+      const effect = lossBetween(subject, old, value);
+      const isLogged = (each: Change) =>
+        each.subject === subject &&
+        each.time >= before.last - STAMP_SLACK &&
+        each.time <= now.first + STAMP_SLACK &&
+        (effect === "" || lossBetween(subject, old, each.value ?? old) !== "");
+      if (logged.some(isLogged)) return [];
+      const isTable = subject.startsWith("mysql.");
+      const what = isTable
+        ? `${subject} changed`
+        : `server_audit_${subject} changed from '${old.slice(0, 80)}' to '${value.slice(0, 80)}'`;
+      const draft = {
+        ...{ start: before.last, end: now.first, bounded: true, key: `probe ${subject}` },
+        summary: `${what} between two probes (no log shows by whom)`,
+        evidence: [
+          probeEvidence(before.last, `${subject}: ${old.slice(0, 2000)}`),
+          probeEvidence(now.first, `${subject}: ${value.slice(0, 2000)}`),
+        ],
+      };
+      if (effect === "" || subject === "file_path" || subject === "output_type")
+        return [effect ? { ...draft, severity: "high" } : draft];
+      const undone = observations
+        .slice(at + 1)
+        .find((later) => lossBetween(subject, old, valuesOf(later)[subject] ?? value) === "");
+      const coverage = { state: "partial", reason: `server_audit_${subject} was narrowed` } as const;
+      return [
+        {
+          ...draft,
+          end: undone?.first ?? Number.POSITIVE_INFINITY,
+          severity: "high",
+          summary: `${draft.summary}: ${effect}`,
+          coverage,
+        },
+      ];
+    });
+  });
+}

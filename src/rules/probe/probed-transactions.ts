@@ -1,0 +1,68 @@
+import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
+import { describeDuration, STAMP_SLACK } from "../../model/time.js";
+import { accountOf, listOf } from "../../model/wording.js";
+import { evidenceFrom } from "../activity/episodes.js";
+import { isStatement } from "../activity/hits.js";
+import type { Draft, RuleInput } from "../rule.js";
+import { answered } from "./probed-gaps.js";
+
+const STATEMENTS_SHOWN = 20;
+
+interface Sighted extends OpenTransaction {
+  lastSeen: number;
+  isOpen: boolean;
+  blocked: Set<number>;
+}
+
+function sightedIn(input: RuleInput): Sighted[] {
+  const sighted = new Map<string, Sighted>();
+  const observations = answered(input).filter(({ transactions }) => transactions !== undefined);
+  for (const observation of observations) {
+    const { transactions = [], last } = observation;
+    for (const each of transactions) {
+      const key = `${each.connectionId} ${each.start}`;
+      const blocked = sighted.get(key)?.blocked ?? new Set<number>();
+      for (const other of transactions) if (other.waitsFor.includes(each.connectionId)) blocked.add(other.connectionId);
+      sighted.set(key, { ...each, lastSeen: last, isOpen: observation === observations.at(-1), blocked });
+    }
+  }
+  return [...sighted.values()];
+}
+
+/** Adds to the long transactions of the logs what probes saw of them, and adds those that only probes saw. */
+export async function withProbedTransactions(logged: readonly Draft[], input: RuleInput): Promise<Draft[]> {
+  const drafts = [...logged];
+  for (const { connectionId, user, host, start, lastSeen, isOpen, blocked } of sightedIn(input)) {
+    const blocks = blocked.size > 0 ? `; it blocked connection ${listOf([...blocked].map(String))}` : "";
+    const seen = probeEvidence(
+      lastSeen,
+      `InnoDB has had the transaction of connection ${connectionId} open for ${describeDuration(lastSeen - start)}${blocks}`,
+    );
+    const at = drafts.findIndex(
+      (each) => each.connectionId === connectionId && each.start <= lastSeen && each.end > start + STAMP_SLACK,
+    );
+    const same = drafts[at];
+    if (same) drafts[at] = { ...same, summary: same.summary + blocks, evidence: [...same.evidence, seen] };
+    if (same || lastSeen - start < input.settings.longTransaction) continue;
+    const [records = []] = await input.lookups.sessionRecords(
+      [{ connectionId, start: start - STAMP_SLACK, end: lastSeen }],
+      STATEMENTS_SHOWN,
+    );
+    const statements = records.filter(isStatement);
+    const who = user ? `${accountOf({ user, host })} (connection ${connectionId})` : "a session that has ended";
+    drafts.push({
+      ...{
+        key: connectionId,
+        start,
+        end: isOpen ? Number.POSITIVE_INFINITY : lastSeen,
+        bounded: true,
+        user,
+        host,
+        connectionId,
+      },
+      summary: `${who} held a transaction for at least ${describeDuration(lastSeen - start)}, as a probe shows${blocks}`,
+      evidence: [...evidenceFrom(statements.filter(({ log }) => log === statements[0]?.log)), seen],
+    });
+  }
+  return drafts;
+}

@@ -7,8 +7,10 @@ const MILLISECONDS = "toUnixTimestamp64Milli(time)";
 
 /** `EXECUTE s` is followed by an Execute record of the statement itself, which is what the audit log has. */
 const IS_STATEMENT = "((operation = 'QUERY' AND verb != 'EXECUTE') OR operation = 'EXECUTE')";
-const IS_ODD =
-  "match(fingerprint, '^(?:\\\\w+ (?:or replace )?(?:definer|function|procedure|role)|alter user|set (?:default )?role)')";
+/** Of DDL and DCL, every release of the plugins puts only these in their class. */
+const CLASSED =
+  "^(?:truncate|(?:create|alter|drop|rename) (?:(?:or replace|temporary|online|ignore|unique) )*(?:tables?|database|schema|index|view) |grant|revoke|(?:create|drop|rename) user|set password)";
+const IS_ODD = `(class IN ('DDL', 'DCL') AND NOT match(fingerprint, '${CLASSED}'))`;
 
 /** The `EventKind` of a statement. */
 function kindOf(odd: string): string {
@@ -52,6 +54,8 @@ export const UNAUDITED_BEATS = `
 
 // A lack in the general log matters only as the end of a statement from an earlier minute, which a session that began in
 // this one has none of, or as an early stamp for the next. Leaving out a surplus only lowers a count.
+// An audit record with no verb stands for any statement: the server blanks a version comment that it skips, as at the
+// start of every dump, and the plugin can cut a statement inside a leading comment.
 export const IMBALANCES = `
   WITH by_second AS (
     SELECT connection_id, toUnixTimestamp(time) AS second, verb, class, ${IS_ODD} AS odd, max(user) AS who,
@@ -62,11 +66,11 @@ export const IMBALANCES = `
   ), by_minute AS (
     SELECT connection_id, intDiv(second, 60) AS minute, verb, ${kindOf("odd")} AS kind, sum(surplus) AS total,
            arraySort(groupArrayIf((toInt64(second) * 1000, surplus), surplus != 0)) AS seconds, max(second % 60) = 59 AS reaches_end,
-           max(max(who)) OVER session AS user, max(max(connects)) OVER session AS is_new
+           sum(if(verb = '', least(sum(surplus), 0), 0)) OVER session AS blank, max(max(who)) OVER session AS user, max(max(connects)) OVER session AS is_new
     FROM by_second GROUP BY connection_id, minute, verb, kind WINDOW session AS (PARTITION BY connection_id, minute)
   )
   SELECT connection_id AS connectionId, toInt64(minute) * 60000 AS time, user, verb, kind, seconds FROM by_minute
-  WHERE kind IN {kinds:Array(String)} AND (total > 0 OR (total < 0 AND (reaches_end OR NOT is_new)))
+  WHERE kind IN {kinds:Array(String)} AND (total + blank > 0 OR (total < 0 AND (reaches_end OR NOT is_new)))
   ORDER BY minute, connection_id, verb, kind LIMIT 2000 BY minute, if(total > 0, 0, connection_id + 1)`;
 
 export const SESSION_ENDS = `

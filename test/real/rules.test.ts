@@ -122,6 +122,18 @@ describe.skipIf(lacks("mariadbd"))("the rules, on a real mariadbd", () => {
     expect(coverage.at(-1).state).toBe("partial");
   });
 
+  test("restoring a dump raises only its DROPs", async () => {
+    await started();
+    mariadb.sql("CREATE DATABASE shop; CREATE TABLE shop.t (a INT); CREATE PROCEDURE shop.p() DO 1");
+    const dump = execFileSync("mariadb-dump", [...mariadb.clientOptions, "--routines", "shop"]);
+    execFileSync("mariadb", [...mariadb.clientOptions, "shop"], { input: dump });
+    await mariadb.stop();
+    expect((await findingsByRule()).findings.map(({ rule }) => rule).sort()).toEqual([
+      "audit-reads-veiled",
+      "destructive-ddl",
+    ]);
+  });
+
   test("a deadlock and a lock wait, with InnoDB's status", async () => {
     await started("--innodb-print-all-deadlocks");
     mariadb.sql(SHOP);

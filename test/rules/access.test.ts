@@ -43,7 +43,11 @@ describe("failed-logins", () => {
     ["u", "elsewhere", "medium"],
     ["other", "h", "medium"],
   ])("followed by a login of %s from %s, it is %s", async (user, host, severity) => {
-    const lines = [times(10, (at) => login(at, at, "u", "h", 1045)), login(30, 20, user, host, 0)];
+    const lines = [
+      times(10, (at) => login(at, at, "u", "h", 1045)),
+      login(30, 20, user, host, 0),
+      login(40, 21, "u", "h", 1045),
+    ];
     expect((await judge({ audit: lines })).findings).toMatchObject([{ severity }]);
   });
 });
@@ -82,6 +86,12 @@ describe("sensitive-table-access", () => {
     ["a statement with its table event", [event("READ", "shop,pay"), query("SELECT * FROM pay")], "read shop.pay"],
     ["a view", [event("READ", "shop,pay"), query("SELECT * FROM v")], "read shop.pay"],
     ["a statement alone", [query("UPDATE t, `vault`.`keys` k SET k.a = 1")], "wrote vault.keys"],
+    ...["(SELECT 1, 2) x, pay", "t JOIN u ON u.a = f(1, 2), pay", "t USE INDEX (a, b), pay", ".pay"].map((tables) => [
+      tables,
+      [query(`SELECT a, b FROM ${tables} ORDER BY a, b`)],
+      "read shop.pay",
+    ]),
+    ["a subquery of SHOW", [query("SHOW TABLES WHERE (SELECT a FROM pay) = 1")], "read shop.pay"],
     ["a refused attempt", [query("SELECT a FROM t JOIN pay", 1142)], "refused attempt"],
     [
       "a delayed write",
@@ -100,7 +110,7 @@ describe("sensitive-table-access", () => {
     ],
     [
       "a column, a string and another database's table",
-      [event("READ", "old,pay"), query("SELECT pay, 'FROM pay' FROM old.pay, payments")],
+      [event("READ", "old,pay"), query("SELECT pay, 'FROM pay' FROM old.pay, payments ORDER BY a, pay")],
     ],
   ])("is silent for %s", async (_, lines) => {
     expect(await found(lines)).toEqual([]);
@@ -156,4 +166,15 @@ test.each([
   ["Slave SQL: Error 'hashicorp: Unable to get key data' on query", "ERROR", undefined],
 ])("in the error log, %s", async (message, level, rule) => {
   expect((await judge({ error: [boot(0), note(5, message, level)] })).found).toEqual(rule ? [[rule, 5, 5]] : []);
+});
+
+test("a rule of one's own that excepts a result is not fired by the general log's copy", async () => {
+  const customRules = [
+    { id: "failed", severity: "low", description: "x", match: { verb: ["DELETE"] }, unless: { retcode: [0] } },
+  ];
+  const logs = {
+    audit: [auditQuery(1, 4, 1, "DELETE FROM t"), auditQuery(900, 4, 2, "DELETE FROM u", 1142)],
+    general: [general(1, 4, "DELETE FROM t")],
+  };
+  expect((await judge(logs, { customRules })).found).toEqual([["failed", 900, 900]]);
 });

@@ -110,6 +110,8 @@ describe("audit-incomplete", () => {
         [1, "CREATE TABLE t (a INT)"],
         [2, "SELECT 1", null],
         [3, "CREATE PROCEDURE p() DO 1", null],
+        [3, "CREATE EVENT e ON SCHEDULE EVERY 1 DAY DO DO 1", null],
+        [3, "DROP SEQUENCE s", null],
         [4, "BEGIN", null],
         [50, "CREATE TABLE u (a INT)"],
       ],
@@ -234,6 +236,11 @@ describe("audit-silent", () => {
     ]);
   });
 
+  test("fires on a short silence that lasts until a shutdown", async () => {
+    const logs = session([[1, "SELECT 1"], ...[20, 21, 22].map((second) => [second, "SELECT 1", null])]);
+    expect((await judge({ ...logs, error: [boot(0), shutdown(25)] })).found).toEqual([["audit-silent", 20, 25]]);
+  });
+
   test("fires when the file cannot be created", async () => {
     const result = await judge({ error: [boot(0, [LOADED, "Could not create file '/x'."]), shutdown(50)] });
     expect(of("audit-silent", result)).toMatchObject([{ start: 0, end: 50 }]);
@@ -299,6 +306,45 @@ describe("audit-config-changed", () => {
         ["audited", 30, 40],
       ],
     });
+  });
+
+  test("an undo that only the general log has ends nothing, and an expression that it alone has may narrow", async () => {
+    const refused = await judge(
+      session([
+        [1, "SHOW TABLES"],
+        [10, events("CONNECT"), null],
+        [15, events(""), null],
+        [25, "DO 1", null],
+      ]),
+    );
+    const expression = await judge(
+      session([
+        [1, "SHOW TABLES"],
+        [10, "SET GLOBAL server_audit_events=@e", null],
+        [25, "DO 1", null],
+      ]),
+    );
+    for (const { coverage } of [refused, expression])
+      expect(coverage).toEqual([
+        ["audited", 0, 10],
+        ["partial", 10, 25],
+      ]);
+  });
+
+  test("dropping kinds that no one has used yet narrows, unless the server was leaving some out", async () => {
+    const severityAfter = async (...earlier) => {
+      const logs = session([[1, "INSERT INTO t VALUES (1)"], ...earlier, [10, events("CONNECT,QUERY_DML"), null]]);
+      return of("audit-config-changed", await judge({ ...logs, audit: [auditConnect(0, 4), logs.audit] }))[0].severity;
+    };
+    expect([await severityAfter(), await severityAfter([2, "SHOW TABLES", null])]).toEqual(["high", "medium"]);
+  });
+
+  test("a restart that leaves a user out narrows, and the next with the same list does not", async () => {
+    const without = (second) => boot(second, ["server_audit_excl_users set to 'eve'.", LOADED, LOGGING]);
+    const { findings } = await judge({
+      error: [boot(0), shutdown(10), without(20), shutdown(30), without(40), note(50, "x")],
+    });
+    expect(findings).toMatchObject([{ rule: "audit-config-changed", severity: "high", start: 20, end: 30 }]);
   });
 
   test("widening is not narrowing, and a value that the server refuses is an attempt", async () => {

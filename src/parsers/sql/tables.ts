@@ -18,6 +18,10 @@ const WRITING_VERBS = new Set("insert replace update delete load truncate alter 
 /** After one of these, a statement that writes names only what it reads. */
 const AFTER_TARGETS = new Set("select set where like".split(" "));
 
+const AFTER_FROM = new Set(
+  "select set where group having order limit union except intersect window into returning update".split(" "),
+);
+
 function isName(token: Token | undefined): token is Token {
   return token?.kind === "name" || (token?.kind === "word" && !NO_TABLE.has(token.value));
 }
@@ -34,16 +38,25 @@ function opensList(tokens: readonly Token[], at: number): boolean {
 /** The tables that a statement names. What views, routines and triggers use is not among them. */
 export function tablesOf(tokens: readonly Token[], database: string): TableUse[] {
   const uses: TableUse[] = [];
+  // For each open parenthesis: whether a comma there begins another table, as it does after a subquery or an ON.
+  const inFrom = [false];
   let written = WRITING_VERBS.has(wordOf(tokens[0]));
   for (let at = 0; at < tokens.length; at++) {
     if (AFTER_TARGETS.has(wordOf(tokens[at]))) written = false;
-    if (!opensList(tokens, at)) continue;
+    const word = wordOf(tokens[at]);
+    if (isSymbol(tokens[at], "(")) inFrom.push(false);
+    else if (isSymbol(tokens[at], ")")) inFrom.pop();
+    else if (word === "from" || word === "join" || AFTER_FROM.has(word)) inFrom.splice(-1, 1, !AFTER_FROM.has(word));
+    if (!opensList(tokens, at) && !(inFrom.at(-1) && isSymbol(tokens[at], ","))) continue;
     let next = at;
     do {
       next++;
-      while (MODIFIERS.has(wordOf(tokens[next])) || isSymbol(tokens[next], "(")) next++;
+      let opened = 0;
+      for (; MODIFIERS.has(wordOf(tokens[next])) || isSymbol(tokens[next], "(") || isSymbol(tokens[next], "."); next++)
+        opened += Number(isSymbol(tokens[next], "("));
       const [first, dot, second] = tokens.slice(next, next + 3);
       if (!isName(first)) break;
+      for (; opened > 0; opened--) inFrom.push(true);
       const qualified = isSymbol(dot, ".") && second !== undefined;
       uses.push({
         name: qualified ? `${first.value}.${second.value}` : `${database.toLowerCase()}.${first.value}`,

@@ -11,7 +11,8 @@ export interface Token {
 const WORD = /[\w$\u0080-\uffff]+/y;
 const NUMBER = /(?:0x[\da-f]+|0b[01]+|(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)(?![\w$\u0080-\uffff])/iy;
 const VARIABLE = /@@?[\w$.\u0080-\uffff]+/y;
-const EXECUTABLE_COMMENT = /\/\*M?!\d{0,6}/y;
+/** No server runs version 999999, with which every dump begins. */
+const EXECUTABLE_COMMENT = /\/\*M?!(?!999999)\d{0,6}/y;
 const LINE_COMMENT = /(?:#|--(?![^\0- ]))[^\n]*/y;
 
 function endOf(pattern: RegExp, sql: string, start: number): number {

@@ -48,9 +48,18 @@ export function findingsOfCustom(
 
 export function ruleOf(custom: CustomRule): DailyRule {
   const { id, severity, description, remedy = "", controls = [], match, unless, count = 1, window = 300 } = custom;
+  // The general log gives no result, so its copy of a statement would slip past the exception.
+  const asksResult = unless?.retcode !== undefined || unless?.error_name !== undefined;
   return {
     ...{ id, severity, description, remedy, controls, falsePositives: "", defaults: { count, window } },
-    filters: () => [{ ...conditionsOf(match), unless: unless && conditionsOf(unless), alike: "shape" }],
+    filters: () => [
+      {
+        log: asksResult ? "^(?:audit|error)$" : undefined,
+        ...conditionsOf(match),
+        unless: unless && conditionsOf(unless),
+        alike: "shape",
+      },
+    ],
     findInDay: ({ hits, options }) => findingsOfCustom(custom, hits, options),
   };
 }

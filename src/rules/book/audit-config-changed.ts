@@ -85,7 +85,9 @@ export const auditConfigChanged: HistoryRule = {
   remedy:
     "Confirm that the change was approved. If it narrowed auditing, set the variable back and review what ran " +
     "meanwhile. Keep the general log on, or probe the server: narrowing server_audit_events leaves no line in the other two.",
-  falsePositives: "Planned changes. Where only the general log has the statement, it may have been refused.",
+  falsePositives:
+    "Planned changes. Where only the general log has the statement, it may have been refused; " +
+    "such a statement can begin a narrowing, but not end one.",
   controls: [
     "PCI DSS 10.2.1.2",
     "PCI DSS 10.2.1.6",

@@ -51,6 +51,7 @@ export const auditIncomplete: DailyRule = {
     "Check server_audit_events, server_audit_incl_users, server_audit_excl_users and the Enterprise filters, and look " +
     "for an audit-config-changed finding just before. Review the statements listed.",
   falsePositives:
+    "A syntax error, on a server that audits only some kinds of statement. " +
     "Auditing that was narrowed on purpose, until memory has passed. Enterprise filters that go by table, unless they are known. An audit " +
     "log that comes through a syslog that drops lines.",
   controls: [

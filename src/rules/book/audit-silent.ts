@@ -42,7 +42,11 @@ async function draftOf(work: Work[], span: Span, input: DayInput): Promise<Draft
   const own = work.filter(({ time }) => time >= day.start && time < day.end);
   const start = own[0]?.time;
   const least = isBuffered(input, first) ? BEYOND_BUFFER : options.count;
-  if (start === undefined || totalOf(work) < least || last - first < options.threshold) return undefined;
+  // After a shutdown no record is still to come, and no later one will let audit-incomplete judge this time.
+  const isFinal =
+    (history.logs.audit?.end ?? 0) < first &&
+    input.timeline.runs.some(({ end, life }) => end === span.end && life?.complete);
+  if (start === undefined || totalOf(work) < least || (last - first < options.threshold && !isFinal)) return undefined;
   const before = await lookups.lastRecord("audit", { start: first - options.memory, end: first });
   const sign = await lookups.firstRecord(["general", "error"], { start, end: start });
   const resumed = await lookups.firstRecord(["audit"], { start: last, end: span.end });

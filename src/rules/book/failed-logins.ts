@@ -26,9 +26,13 @@ async function draftOf(episode: Episode<Hit>, { lookups, options }: DayInput): P
   const [users, hosts] = [namesOf("user"), namesOf("host")];
   const { start, end, evidence } = outlineOf(episode);
   const count = countAcrossLogs(episode);
-  // Only a login from the last failure on counts, since another client may share the name and the address.
+  const failures = new Map<string, number>();
+  const isBurstBy = ({ record: { log }, count: more }: Hit) =>
+    (failures.set(log, (failures.get(log) ?? 0) + more).get(log) ?? 0) >= options.count;
+  // A login before it had become a burst may be another client's, with the same name and address.
+  const since = episode.find(isBurstBy)?.time ?? end;
   const login = await lookups.firstLogin(users.slice(-1000), hosts.slice(-1000), {
-    start: end,
+    start: since,
     end: end + options.window,
   });
   const [user, host] = [users, hosts].map((names) => (names.length === 1 ? names[0] : ""));

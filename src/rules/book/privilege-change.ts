@@ -10,6 +10,8 @@ const IS_GRANT_TABLE = new RegExp(`^mysql\\.(?:${GRANT_TABLES}|procs_priv)$`);
 const ACCOUNTS =
   "grant|revoke|(?:create(?: or replace)?|alter|drop|rename) (?:user|role)|set (?:password|default role)|flush .*privileges";
 const CHANGES_ACCOUNTS = new RegExp(`^(?:${ACCOUNTS})\\b`);
+/** These add or remove the grants on a routine. */
+const TOUCHES_GRANTS = "(?:create|drop) .*\\b(?:procedure|function|package|database|schema)\\b";
 const SWEEPING = /^grant (?:proxy |(?:.* )?(?:all|super)\b.* on \* \. \* )|^grant .* with .*(?:grant|admin) option/;
 
 function deedsOfStatement({ words, tables }: Statement): Deed[] {
@@ -37,7 +39,13 @@ function withoutExplainedEvents(hits: readonly Hit[]): Hit[] {
   const keyOf = ({ record }: Hit, time: number) => `${record.connectionId} ${time}`;
   const around = (hit: Hit) => [-SECOND, 0, SECOND].map((step) => keyOf(hit, floorTo(hit.time, SECOND) + step));
   const explained = new Set(
-    hits.filter(({ record }) => isStatement(record) && deedsOf(record).length > 0).flatMap(around),
+    hits
+      .filter(
+        ({ record }) =>
+          isStatement(record) &&
+          (deedsOf(record).length > 0 || new RegExp(`^${TOUCHES_GRANTS}`).test(record.fingerprint)),
+      )
+      .flatMap(around),
   );
   return hits.filter((hit) => isStatement(hit.record) || explained.size < explained.add(keyOf(hit, hit.time)).size);
 }
@@ -63,6 +71,7 @@ export const privilegeChange: DailyRule = {
   defaults: { count: 1, window: 300 },
 
   filters: () => [
+    statementsLike(TOUCHES_GRANTS),
     statementsLike(`(?:${ACCOUNTS})\\b`),
     statementsLike(
       `(?:insert|replace|update|delete|load|truncate|alter|drop|rename) .*mysql\\.(?:${GRANT_TABLES}|procs_priv)\\b`,

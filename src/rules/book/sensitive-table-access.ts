@@ -9,7 +9,7 @@ import type { DailyRule, Options } from "../rule.js";
 type Listed = NonNullable<Options["tables"]>[number];
 
 const DELAYED = /^delayed$/i;
-const NAMES_NO_DATA = /^(?:grant|revoke|show|flush|explain|desc|describe|lock|unlock)\b/;
+const NAMES_NO_DATA = /^(?:grant|revoke|show(?!.* select )|flush|explain|desc|describe|lock|unlock)\b/;
 
 function filtersOf({ name, allow = [] }: Listed): Filter[] {
   const [database = "", table = "*"] = name.toLowerCase().split(/\.(.*)/);

@@ -75,12 +75,14 @@ export function reachOf(clauses: readonly Clause[], type: (typeof EVENT_TYPES)[n
     hasTables ? namesIn(clauses).map((name) => [`${name.database}.${name.table}`, judged([name])]) : [],
   );
   const elsewhere = judged(hasTables ? [{ database: "*", table: "*" }] : []);
-  const exceptions = [...named].filter(([, logged]) => logged !== elsewhere).map(([name]) => name);
+  const wholeOf = (name: string) => name.replace(/\.[^.]*$/, ".*");
+  const differing = [...named].filter(([, logged]) => logged !== elsewhere).map(([name]) => name);
+  const exceptions = differing.filter((name) => name === wholeOf(name) || !differing.includes(wholeOf(name)));
   const event = type.name;
   if (elsewhere === undefined) return { event, logged: "not known", where: "" };
   if (exceptions.length === 0) return { event, logged: elsewhere ? "yes" : "no", where: "" };
   const within = [...named]
-    .filter(([name, logged]) => logged === elsewhere && exceptions.includes(name.replace(/\.[^.]*$/, ".*")))
+    .filter(([name, logged]) => logged === elsewhere && exceptions.includes(wholeOf(name)))
     .map(([name]) => name);
   return {
     event,

@@ -1,5 +1,5 @@
 import { type Check, isUnread, type Snapshot, type Unread } from "../../model/probe.js";
-import { listOf } from "../../model/wording.js";
+import { countOf, listOf } from "../../model/wording.js";
 
 type Outcome = [Check["result"], string];
 
@@ -77,7 +77,7 @@ export function advice({
     ),
     "history-length": Number.isNaN(history)
       ? ["not checked", "the server does not give it"]
-      : warnIf(history > LONG_HISTORY_LIST, `InnoDB has ${history.toLocaleString("en-US")} transactions to purge`),
+      : warnIf(history > LONG_HISTORY_LIST, `InnoDB has ${countOf(history, "transaction")} to purge`),
   };
   return Object.entries(outcomes).map(([check, [result, detail]]) => ({ check, kind: "advice", result, detail }));
 }

@@ -12,6 +12,8 @@ export interface Change extends ConfigChange {
   record: LogRecord;
   records: LogRecord[];
   refused: boolean;
+  /** For a change of the option file: the value at the start before. */
+  before?: string;
 }
 
 export function namesIn(list: string | undefined): string[] {
@@ -67,6 +69,27 @@ function wasRefused({ subject, record, time }: Change, { timeline }: RuleInput):
   return (record.retcode ?? 0) > 0;
 }
 
+/** The lists of users that differ from those of the load before, which prints none that is empty. */
+function changesBetweenLoads(records: readonly LogRecord[], input: RuleInput): Change[] {
+  const { messages, runs } = input.timeline;
+  const loads = messages.filter(({ kind }) => kind === "plugin-loaded").map(({ record }) => record);
+  const distance = (a: LogRecord, b: LogRecord) =>
+    a.fileId === b.fileId ? Math.abs(a.offset - b.offset) : Number.POSITIVE_INFINITY;
+  const printed = records
+    .filter((record) => isPrintedAtLoad(record, input))
+    .flatMap((record) => {
+      const [load] = loads.toSorted((a, b) => distance(a, record) - distance(b, record) || 0);
+      return configChangesOf(record).map((change) => ({ ...change, record, load: loads.indexOf(load as LogRecord) }));
+    });
+  return printed.flatMap(({ load, record, ...change }) => {
+    const before = printed.findLast((each) => each.load === load - 1 && each.subject === change.subject)?.value ?? "";
+    const time = Math.max(record.time, runs.find(({ end }) => end > record.time)?.start ?? 0);
+    return load > 0 && before !== change.value
+      ? [{ ...change, before, time, record, records: [record], refused: false }]
+      : [];
+  });
+}
+
 export function configChanges(input: RuleInput): Change[] {
   const records = input.history.signals.filter(({ kind }) => kind === "audit-config").map(({ record }) => record);
   const changes: Change[] = [];
@@ -90,5 +113,6 @@ export function configChanges(input: RuleInput): Change[] {
       if (sourceOf(record) < sourceOf(change.record)) change.record = record;
     }
   }
-  return changes.map((change) => ({ ...change, refused: change.failed === true || wasRefused(change, input) }));
+  const judged = changes.map((change) => ({ ...change, refused: change.failed === true || wasRefused(change, input) }));
+  return [...changesBetweenLoads(records, input), ...judged].sort((a, b) => secondOf(a.time) - secondOf(b.time));
 }

@@ -1,6 +1,6 @@
 import type { Observation } from "../../model/probe.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { type Span, STAMP_SLACK } from "../../model/time.js";
+import { HOUR, type Span, STAMP_SLACK, secondOf } from "../../model/time.js";
 import { listOf } from "../../model/wording.js";
 import type { EventKind } from "../history.js";
 import type { RuleInput } from "../rule.js";
@@ -88,6 +88,12 @@ export function lossBetween(subject: string, before: string, value: string): str
   return Object.hasOwn(LOSSES, subject) ? (LOSSES[subject]?.(value, before) ?? "") : "";
 }
 
+/** What an expression is taken for, when the statement that has it left no audit record. */
+const WORST_VALUES = new Map([
+  ["events", "CONNECT,TABLE"],
+  ["query_log_limit", "1"],
+]);
+
 class Narrowings {
   readonly found: Narrowing[] = [];
 
@@ -97,7 +103,8 @@ class Narrowings {
   ) {}
 
   async judge(change: Change): Promise<void> {
-    const { subject, value, time } = change;
+    const { subject, time } = change;
+    const value = change.value ?? (this.isUnconfirmed(change) ? WORST_VALUES.get(subject) : undefined);
     if (value === undefined || !(subject === "events" || Object.hasOwn(LOSSES, subject))) return;
     // The plugin writes a change of path to both files, so two records show that the new one is read too.
     if (
@@ -114,21 +121,46 @@ class Narrowings {
     const probed = probes.findLast(
       ({ first, settings }) => first >= life.start && first < time && settings[subject] !== undefined,
     );
-    const before = at > 0 ? own[at - 1]?.value : (probed?.settings[subject] ?? this.valueAtLoad(subject, time));
+    const earlier = own
+      .slice(0, at)
+      .findLast((each) => !this.isUnconfirmed(each) || this.found.some((found) => found.change === each));
+    const before =
+      change.before ?? (earlier ? earlier.value : (probed?.settings[subject] ?? this.valueAtLoad(subject, time)));
     const lossOf =
       subject === "events"
         ? await this.lossOfEvents(change, before)
         : (other: string) => LOSSES[subject]?.(other, before) ?? "";
     const effect = lossOf(value);
     if (effect === "") return;
-    const undone = own.slice(at + 1).find((each) => each.value !== undefined && lossOf(each.value) === "");
+    const undone = own
+      .slice(at + 1)
+      .find((each) => each.value !== undefined && lossOf(each.value) === "" && !this.isUnconfirmed(each));
     const isWholeAgain = ({ first, settings }: Observation) =>
       first > time + STAMP_SLACK && settings[subject] !== undefined && lossOf(settings[subject]) === "";
     const end = Math.min(undone?.time ?? life.end, probes.find(isWholeAgain)?.first ?? life.end);
-    const disproof = await this.disproof(change, { start: time + STAMP_SLACK, end: end - STAMP_SLACK }, before);
+    const disproof = await this.disproof(
+      { ...change, value },
+      { start: time + STAMP_SLACK, end: end - STAMP_SLACK },
+      before,
+    );
     // Records that simply go on are read from the new place too.
     if (subject !== "events" && disproof && disproof.time <= time + 2 * STAMP_SLACK) return;
-    this.found.push({ change, effect, start: time, end: disproof?.time ?? end, undoneBy: disproof ?? undone?.record });
+    const told =
+      change.value === undefined ? "the statement is missing from the audit log, so less may be logged" : effect;
+    this.found.push({
+      change,
+      effect: told,
+      start: time,
+      end: disproof?.time ?? end,
+      undoneBy: disproof ?? undone?.record,
+    });
+  }
+
+  /** Only the general log has it, though another log would have it too if it had worked and left auditing whole. */
+  private isUnconfirmed({ subject, records }: Change): boolean {
+    const { audit, error } = this.input.history.logs;
+    const hasWitness = subject === "events" || subject === "query_log_limit" ? audit : error;
+    return hasWitness !== undefined && records.every(({ log }) => log === "general");
   }
 
   /** Settings last until the server stops or the plugin is unloaded. */
@@ -160,8 +192,18 @@ class Narrowings {
     const { lookups, options } = this.input;
     const seen = before === undefined ? await lookups.auditedEvents({ start: time - options.memory, end: time }) : [];
     const audited = seen.flatMap(({ kind }) => (kind === "other" ? EVERY_STATEMENT : [kind]));
-    const had = kindsOfEvents(before ?? "?") ?? (audited.length > 0 ? audited : ALL);
+    // A kind that no one has used yet was audited too, unless the logs show a server that picks what it audits.
+    const unused =
+      audited.includes("login") && !audited.includes("other") && !(await this.picksKinds(time, audited))
+        ? EVERY_STATEMENT
+        : [];
+    const had = kindsOfEvents(before ?? "?") ?? (audited.length > 0 ? [...audited, ...unused] : ALL);
     return (value) => ALL.filter((kind) => had.includes(kind) && !kindsOfEvents(value)?.includes(kind));
+  }
+
+  private async picksKinds(time: number, audited: readonly EventKind[]): Promise<boolean> {
+    const unseen = EVERY_STATEMENT.filter((kind) => !audited.includes(kind));
+    return (await this.input.lookups.imbalances(unseen, { start: time - HOUR, end: secondOf(time) - 1 })).length > 0;
   }
 
   private async lossOfEvents(change: Change, before: string | undefined): Promise<(value: string) => string> {

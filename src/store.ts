@@ -1,9 +1,10 @@
-import { userInfo } from "node:os";
 import { resolve } from "node:path";
 import type { LiveTarget } from "./ingest/live/login.js";
 import type { FilterTables } from "./model/filter-tables.js";
-import { UserError } from "./model/user-error.js";
+import { messageOf, UserError } from "./model/user-error.js";
 import { type IngestSummary, ingestSources } from "./pipeline/ingest.js";
+import type { Retention } from "./pipeline/integrity/retention.js";
+import type { VerifyOptions, VerifyResult } from "./pipeline/integrity/verify.js";
 import type { ProbeOptions, ProbeResult } from "./pipeline/live/probe.js";
 import type { IngestOptions } from "./pipeline/options.js";
 import { finishReviews } from "./pipeline/server/server-pipeline.js";
@@ -20,16 +21,23 @@ import {
   readTransactions,
   type TransactionRow,
 } from "./reading/answers.js";
+import type { EvidenceOptions } from "./reading/evidence/query.js";
+import { outputError } from "./reading/output-error.js";
 import { type ReplayRow, replay } from "./reading/replay.js";
+import type { ReportOptions } from "./reading/report/content.js";
 import { allObjects, type Rows } from "./reading/results.js";
 import { type Scope, serversIn } from "./reading/scope.js";
 import { readSession, type SessionStep } from "./reading/session.js";
 import { runQuery } from "./reading/user-query.js";
 import { FilterSet } from "./rules/filters/filter-set.js";
+import type { Dropped } from "./sinks/chain/link.js";
+import { SigningKey } from "./sinks/chain/signing-key.js";
 import type { Engine, SharedEngine } from "./sinks/clickhouse/engine.js";
 import { openEngine } from "./sinks/clickhouse/open-engine.js";
+import { currentUser, recordRead } from "./sinks/clickhouse/read-log.js";
 import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
 import { StoreWatchedError } from "./sinks/clickhouse/store-errors.js";
+import { keyOnDemand, keyPathOf } from "./sinks/clickhouse/store-key.js";
 import { SocketEngine } from "./sinks/clickhouse/store-socket.js";
 
 /** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
@@ -38,9 +46,20 @@ export interface Note {
   by?: string;
 }
 
+export interface ExportOptions extends EvidenceOptions, Pick<VerifyOptions, "publicKeys"> {
+  skipVerify?: boolean;
+}
+
+export interface ExportResult {
+  files: string[];
+  /** The id of the key that signed it. */
+  key: string;
+  verified: VerifyResult | undefined;
+}
+
 function reasonOf({ note, by }: Note) {
   if (note.trim() === "") throw new UserError("The note must say why.");
-  return { note, by: by || process.env.SUDO_USER || userInfo().username };
+  return { note, by: by || currentUser() };
 }
 
 /** A store of logs and answers. It opens at first use. A process can have one folder open at a time. */
@@ -50,8 +69,11 @@ export class Store {
   private lastWrite: Promise<unknown> = Promise.resolve();
   private watching: Promise<void> | undefined;
 
-  /** `location` is a folder. The first `ingest` or `watch` creates it. */
-  constructor(readonly location: string) {}
+  /** `location` is a folder. The first `ingest` or `watch` creates it. `key` is the signing key's file, if it lives outside. */
+  constructor(
+    readonly location: string,
+    private readonly options: { key?: string } = {},
+  ) {}
 
   /** Reads files, folders or `-` to their end, stores what is new, and brings the answers up to date. */
   ingest(paths: readonly string[], options: IngestOptions = {}): Promise<IngestSummary[]> {
@@ -127,6 +149,79 @@ export class Store {
     yield* runQuery(await this.shared(), sql, scope);
   }
 
+  /** Runs one of the named queries that `describeEvidence` lists. */
+  async *evidence(name: string, options: EvidenceOptions = {}): AsyncGenerator<Rows> {
+    const { queryFor, runEvidence } = await import("./reading/evidence/catalogue.js");
+    const query = queryFor(name, options);
+    yield* runEvidence(await this.shared(), query, options);
+  }
+
+  /** A report for an auditor, as one page of HTML. It can cite a verification that was just made. */
+  async report(options: ReportOptions = {}, verified?: VerifyResult): Promise<string> {
+    const [{ contentOf }, { pageOf }] = [
+      await import("./reading/report/content.js"),
+      await import("./reading/report/page.js"),
+    ];
+    return pageOf(await contentOf(await this.shared(), options, verified));
+  }
+
+  /** Writes a signed bundle into a new or empty folder. It verifies the store first, unless told to skip that. */
+  async export(folder: string, options: ExportOptions = {}): Promise<ExportResult> {
+    const { prepareFolder, writeBundle } = await import("./reading/bundle/write.js");
+    const reader = await this.shared();
+    await serversIn(reader, options);
+    const key = await keyOnDemand(reader, this.location, this.options.key)();
+    await prepareFolder(folder);
+    const verified = options.skipVerify ? undefined : await this.verify(options);
+    const files = await writeBundle(reader, key, folder, options, verified).catch((error: unknown) =>
+      Promise.reject(outputError(folder, error)),
+    );
+    return { files, key: key.id, verified };
+  }
+
+  /** Checks every record and answer against what was signed. */
+  async verify(options: VerifyOptions = {}): Promise<VerifyResult> {
+    const { trustedKeys, verifyAll } = await import("./pipeline/integrity/verify.js");
+    const { publicKeys = [] } = options;
+    const { key } = this.options;
+    const reader = await this.shared();
+    // Whoever can edit the store can also replace a key that lies in it.
+    const own = publicKeys.length > 0 && key === undefined ? undefined : await this.publicKey();
+    const trusted = await trustedKeys(publicKeys, own, true);
+    return verifyAll(reader, options, {
+      trusted,
+      pinned: trusted !== undefined && (publicKeys.length > 0 || key !== undefined),
+    });
+  }
+
+  /** The id of the signing key, which is the public key itself. Undefined if there is none yet. */
+  async publicKey(): Promise<string | undefined> {
+    return (await SigningKey.read(keyPathOf(this.location, this.options.key)))?.id;
+  }
+
+  /** Drops the months that have expired, and signs a record of it. With `dryRun` it only says what would go. */
+  async applyRetention(retention: Retention, { dryRun = false } = {}): Promise<Dropped[]> {
+    const { dropExpired, expired } = await import("./pipeline/integrity/retention.js");
+    const reader = await this.shared();
+    if (dryRun) return expired(reader, retention);
+    return this.inTurn(async () => {
+      this.refuseIfWatching();
+      const engine = await this.open(false);
+      const dropped = await dropExpired(engine, retention);
+      if (engine.isEmbedded) await finishReviews(engine, (server) => dropped.some((each) => each.server === server));
+      return dropped;
+    });
+  }
+
+  /**
+   * Notes in the store that this process's user is reading it. The commands do this; other programs may. If the note
+   * cannot be written this returns why, since a full disk must not keep anyone from the evidence.
+   */
+  async recordRead(command: string, detail: string, { server = "" }: Scope = {}): Promise<string | undefined> {
+    const engine = await this.inTurn(() => this.ownOrWatched(false));
+    return recordRead(engine, command, server, detail).then(() => undefined, messageOf);
+  }
+
   /** Ends the alerts of the finding whose id begins so, and returns the whole id. The finding stays. */
   async acknowledge(id: string, note: Note): Promise<string> {
     const engine = await this.shared();
@@ -163,7 +258,7 @@ export class Store {
   }
 
   private open(create: boolean): Promise<Engine> {
-    this.engine ??= openEngine(this.location, create).catch((error: unknown) => {
+    this.engine ??= openEngine(this.location, create, this.options.key).catch((error: unknown) => {
       this.engine = undefined;
       throw error;
     });
@@ -182,7 +277,7 @@ export class Store {
   private shared(): Promise<SharedEngine> {
     return this.inTurn(async () => {
       const engine = await this.ownOrWatched(false);
-      if ("execute" in engine) await finishReviews(engine);
+      if ("execute" in engine && engine.isEmbedded) await finishReviews(engine);
       return engine;
     });
   }

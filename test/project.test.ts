@@ -8,7 +8,7 @@ const LAYERS = ["model", "ingest", "parsers", "rules", "sinks", "reading", "pipe
 const layerOf = (path) => LAYERS.indexOf(path.split(/[/.]/)[0]);
 
 const SOURCES = readdirSync(join(ROOT, "src"), { recursive: true })
-  .filter((path) => path.endsWith(".ts"))
+  .filter((path) => /\.tsx?$/.test(path))
   .map((path) => ({ path, text: readFileSync(join(ROOT, "src", path), "utf8") }));
 
 test("imports never run against the flow of data", () => {
@@ -29,7 +29,7 @@ test("parsers and rules do no I/O and read no clock", () => {
   expect(impure.map(({ path }) => path)).toEqual([]);
 });
 
-test("docs/rules.md is what `npm run docs` writes", () => {
-  const page = execFileSync(process.execPath, [join(ROOT, "scripts/rules-page.mjs")], { encoding: "utf8" });
-  expect(readFileSync(join(ROOT, "docs/rules.md"), "utf8")).toBe(page);
+test.each(["rules", "queries"])("docs/%s.md is what `npm run docs` writes", (name) => {
+  const page = execFileSync(process.execPath, [join(ROOT, `scripts/${name}-page.mjs`)], { encoding: "utf8" });
+  expect(readFileSync(join(ROOT, `docs/${name}.md`), "utf8")).toBe(page);
 });

@@ -48,6 +48,22 @@ export interface Flags {
   table?: string;
   statement?: string;
   database?: string;
+  user?: string[];
+  out?: string;
+  report?: string;
+  key?: string;
+  publicKey?: string[];
+  heads?: string[];
+  logs?: string[];
+  headWebhook?: string;
+  verifyEvery?: number;
+  signEvery?: number;
+  verify?: boolean;
+  skipVerify?: boolean;
+  keep?: number;
+  keepGeneral?: number;
+  dryRun?: boolean;
+  pem?: boolean;
 }
 
 function seconds(text: string): number {
@@ -96,6 +112,29 @@ function events(text: string): string[] {
 }
 
 export const FLAGS = {
+  user: (description: string) => new Option("--user <name>", `${description}; may be repeated`).argParser(another),
+  ofTable: (description: string) => new Option("--table <database.table>", description),
+  out: (what: string, description: string) =>
+    new Option(`--out <${what}>`, description).makeOptionMandatory().argParser(notEmpty),
+  report: () => new Option("--report <file>", "also write an HTML report").argParser(notEmpty),
+  key: () =>
+    new Option("--key <file>", "the signing key, made on first use (default: in the store)")
+      .env("DBWITNESS_KEY")
+      .argParser(notEmpty),
+  publicKey: () =>
+    new Option("--public-key <id|file>", "a key that may have signed; may be repeated").argParser(another),
+  heads: () => new Option("--heads <file>", "published heads, which the store must still have").argParser(another),
+  logs: () => new Option("--logs <path...>", "also check these log files against what was read of them"),
+  headWebhook: () => new Option("--head-webhook <url>", "post the last link of each signed chain here"),
+  verifyEvery: () =>
+    new Option("--verify-every <duration>", "how often to verify the store, or 0 (default: 24h)").argParser(seconds),
+  signEvery: () =>
+    new Option("--sign-every <duration>", "how often quiet logs are signed and heads posted (default: 10m)").argParser(
+      someSeconds,
+    ),
+  keep: () => new Option("--keep <duration>", "drop records older than this, such as 7y").argParser(seconds),
+  keepGeneral: () =>
+    new Option("--keep-general <duration>", "the same for the general log, such as 90d").argParser(seconds),
   probe: () =>
     new Option("--probe <url>", "also ask this server, such as mariadb://probe@db1, and send it canaries").argParser(
       another,

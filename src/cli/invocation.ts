@@ -3,20 +3,30 @@ import { join } from "node:path";
 import type { Zone } from "luxon";
 import { isAtLeast, type Severity } from "../model/answers.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
+import type { Retention } from "../pipeline/integrity/retention.js";
 import type { IngestOptions } from "../pipeline/options.js";
 import type { Scope } from "../reading/scope.js";
+import type { HeadWebhook } from "../sinks/alerts/heads.js";
 import { Store } from "../store.js";
+import { checkedUrl } from "./addresses.js";
 import type { Config } from "./config/read-config.js";
+import { webhookSecretOf } from "./config/secrets.js";
 import { EXIT } from "./exit-codes.js";
 import type { Flags } from "./flags.js";
 import { periodOf } from "./period.js";
 
 /** A command's flags over its config file's settings, checked. */
-export interface Invocation extends Omit<Flags, "filters">, Pick<IngestOptions, "rules" | "customRules" | "filters"> {
+export interface Invocation
+  extends Omit<Flags, "filters" | "headWebhook">,
+    Pick<IngestOptions, "rules" | "customRules" | "filters"> {
   zone: Zone;
   scope: Scope;
   zones: Record<string, string | undefined>;
   configFile: Config | undefined;
+  publicKeys: string[];
+  retention: Retention | undefined;
+  /** It reads the secrets, which a command that only reads may not have. */
+  headReceiver(): HeadWebhook | undefined;
 }
 
 export async function invocationOf(flags: Flags): Promise<Invocation> {
@@ -26,8 +36,15 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
   const zone = zoneNamed(merged.tz ?? machineZone());
   const zones = Object.fromEntries((config?.servers ?? []).map(({ name, tz }) => [name, tz]));
   const customRules = config?.customRules.map(({ samples: _, ...rule }) => rule);
+  const { headWebhook, keep, keepGeneral, ...rest } = merged;
   return {
-    ...merged,
+    ...rest,
+    publicKeys: merged.publicKey ?? [],
+    retention: (keep ?? keepGeneral) === undefined ? undefined : { all: keep, general: keepGeneral },
+    headReceiver: () =>
+      headWebhook === undefined
+        ? config?.headWebhook()
+        : { url: checkedUrl(headWebhook, "--head-webhook"), secret: webhookSecretOf(merged) },
     filters: flags.filters && (await (await import("./filter-sources.js")).filtersFrom(flags.filters, flags)),
     rules: config?.rules,
     customRules,
@@ -38,15 +55,38 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
   };
 }
 
-export async function withStore(flags: Pick<Flags, "store">, work: (store: Store) => Promise<void>): Promise<void> {
+export async function withStore(
+  flags: Pick<Flags, "store" | "key">,
+  work: (store: Store) => Promise<void>,
+): Promise<void> {
   const store = new Store(
     flags.store ?? join(process.env.XDG_DATA_HOME || join(homedir(), ".local", "share"), "dbwitness"),
+    { key: flags.key },
   );
   try {
     await work(store);
   } finally {
     await store.close();
   }
+}
+
+const RECORDED_FLAGS = ["from", "to", "user", "table", "rule", "severity", "connection", "out"] as const;
+
+/** For a command that shows what the store holds: the store records that it did, and `subject`. */
+export function withRead(
+  invocation: Invocation,
+  command: string,
+  subject: string | undefined,
+  work: (store: Store) => Promise<void>,
+): Promise<void> {
+  const flags = RECORDED_FLAGS.flatMap((name) =>
+    invocation[name] === undefined ? [] : [`${name}=${invocation[name]}`],
+  );
+  return withStore(invocation, async (store) => {
+    const failure = await store.recordRead(command, [subject, ...flags].join(" ").trim(), invocation.scope);
+    await work(store);
+    if (failure) (await import("./logger.js")).createLogger(invocation).warn(`This read was not recorded: ${failure}`);
+  });
 }
 
 export function applyFailOn({ failOn }: Pick<Flags, "failOn">, findings: readonly { severity: Severity }[]): void {

@@ -9,10 +9,10 @@ export function isAtLeast(severity: Severity, floor: Severity): boolean {
   return SEVERITIES.indexOf(severity) >= SEVERITIES.indexOf(floor);
 }
 
-/** A log line, or a result of a probe, that backs an answer. */
+/** A log line, or a result of one of our own checks, that backs an answer. */
 export interface Evidence {
   time: number;
-  log: LogKind | "probe";
+  log: LogKind | "probe" | "verify" | "shipper";
   file: string;
   offset: number;
   text: string;

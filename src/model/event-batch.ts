@@ -54,7 +54,7 @@ export class EventBatch {
   database = new Int32Array(FIRST_CAPACITY);
   shape = new Int32Array(FIRST_CAPACITY);
   file = new Int32Array(FIRST_CAPACITY);
-  private textEnd = new Int32Array(FIRST_CAPACITY);
+  textEnd = new Int32Array(FIRST_CAPACITY);
 
   readonly text = new TextColumn();
   readonly clients = new Dictionary<Client>(NO_CLIENT);

@@ -29,11 +29,13 @@ export function describeDuration(duration: number): string {
   return duration < DAY ? pair(HOUR, "h", MINUTE, "min") : pair(DAY, "d", HOUR, "h");
 }
 
-const UNITS: Record<string, number> = { "": SECOND, s: SECOND, m: MINUTE, min: MINUTE, h: HOUR, d: DAY, w: 7 * DAY };
+/** A year is a long one, so that what is kept for years is never dropped early. */
+const YEAR = 366 * DAY;
+const UNITS: Record<string, number> = { s: SECOND, m: MINUTE, min: MINUTE, h: HOUR, d: DAY, w: 7 * DAY, y: YEAR };
 
-/** Reads `90`, `90s`, `5m`, `2h`, `7d` or `4w`. */
+/** Reads `90`, `90s`, `5m`, `2h`, `7d`, `4w` or `1y`. */
 export function parseDuration(text: string): number | undefined {
-  const [, amount, unit = ""] = /^(\d{1,9}(?:\.\d+)?) ?(s|min|m|h|d|w|)$/.exec(text.trim()) ?? [];
+  const [, amount, unit = ""] = /^(\d{1,9}(?:\.\d+)?) ?(s|min|m|h|d|w|y|)$/.exec(text.trim()) ?? [];
   return amount === undefined ? undefined : Number(amount) * (UNITS[unit] ?? SECOND);
 }
 

@@ -44,7 +44,7 @@ export class FileParser {
 
   /** The chunk is copied, so the caller may use its buffer again. */
   push(chunk: Buffer, out: RowWriter): void {
-    const wanted = this.position.inCutLine ? this.afterCutLine(chunk) : chunk;
+    const wanted = this.position.inCutLine ? this.afterCutLine(chunk, out) : chunk;
     const size = this.pendingSize + wanted.length;
     if (size > this.pending.length) {
       const larger = Buffer.allocUnsafe(Math.ceil(1.5 * size));
@@ -65,7 +65,7 @@ export class FileParser {
 
   /** Writes the rest as if the file ended here. If the file grows, those records may turn out longer. */
   finish(out: RowWriter): void {
-    this.parsePending(true, out);
+    this.parsePending(true, out, true);
   }
 
   /** A whole record may be waiting for the end of the line after it, so that line is measured on its own. */
@@ -78,8 +78,10 @@ export class FileParser {
     );
   }
 
-  private afterCutLine(chunk: Buffer): Buffer {
+  private afterCutLine(chunk: Buffer, out: RowWriter): Buffer {
     const end = chunk.indexOf(ASCII.NEWLINE) + 1;
+    const bytes = chunk.subarray(0, end || chunk.length);
+    out.took({ position: this.position, bytes, firstRow: out.batch.length, isTail: false });
     this.position = { ...this.position, offset: this.position.offset + (end || chunk.length), inCutLine: end === 0 };
     return chunk.subarray(end || chunk.length);
   }
@@ -95,8 +97,9 @@ export class FileParser {
     this.position = { ...this.position, inCutLine };
   }
 
-  private parsePending(final: boolean, out: RowWriter): void {
+  private parsePending(final: boolean, out: RowWriter, isTail = false): void {
     const { format, position } = this;
+    const firstRow = out.batch.length;
     const bytes = this.pending.subarray(0, this.pendingSize);
     out.from(position);
     let taken: number;
@@ -124,6 +127,7 @@ export class FileParser {
     const offset = position.offset + taken;
     const firstRecord = Math.max(position.firstRecord, offset + (next?.within ?? 0));
     this.position = { ...position, offset, firstRecord, ...earlier };
+    out.took({ position, bytes: bytes.subarray(0, taken), firstRow, isTail });
     bytes.copyWithin(0, taken);
     this.pendingSize = bytes.length - taken;
     this.retryAtSize = this.pendingSize + Math.min(this.pendingSize, this.longestRecord / 8);

@@ -10,6 +10,16 @@ import { redactProse, redactStatement } from "./redaction/secrets.js";
 import { ShapeCache } from "./sql/shape-cache.js";
 import type { Placed, Unwrapped } from "./wrappers/unwrapped.js";
 
+/** Bytes of a file that are done with. Their rows are the batch's from `firstRow` on. */
+export interface TakenBytes {
+  file: FileRef;
+  position: ReadPosition;
+  bytes: Buffer;
+  firstRow: number;
+  /** They are the file's last, and are read again if it grows. */
+  isTail: boolean;
+}
+
 /**
  * The only way from a parser into a batch. A parser calls `begin`, sets fields of `row`, sets the text, and calls
  * `end`. Every text is made valid UTF-8 and redacted here, so no parser can let a secret through.
@@ -27,6 +37,7 @@ export class RowWriter {
   constructor(
     public batch: EventBatch,
     private readonly masksLiterals: boolean,
+    private readonly onTaken?: (taken: TakenBytes) => void,
   ) {}
 
   /** Directs the following rows. Call it again whenever the batch was cleared. */
@@ -41,6 +52,10 @@ export class RowWriter {
     this.firstRecord = firstRecord;
     this.repeated = repeated;
     this.unwrapped = unwrapped;
+  }
+
+  took(taken: Omit<TakenBytes, "file">): void {
+    this.onTaken?.({ ...taken, file: this.batch.files.at(this.row.file) });
   }
 
   begin(position: number, time: number, operation: number): RowDraft {

@@ -3,7 +3,9 @@ import { groupBy } from "../model/group-by.js";
 import { NO_NOTICES, type Notices } from "../model/notices.js";
 import type { LogKind } from "../model/record.js";
 import { countOf } from "../model/wording.js";
+import { publishHeads } from "../sinks/alerts/heads.js";
 import type { Engine } from "../sinks/clickhouse/engine.js";
+import { lastLinks } from "../sinks/clickhouse/seal-store.js";
 import { StreamStore } from "../sinks/clickhouse/stream-store.js";
 import type { Source } from "./examine.js";
 import type { IngestOptions } from "./options.js";
@@ -92,5 +94,6 @@ export async function ingestSources(
     if (adopted.length === 0) warnOfOtherNames(server, files, storedUnder, notices);
     summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
   }
+  if (options.headWebhook) await publishHeads(options.headWebhook, await lastLinks(engine));
   return summaries;
 }

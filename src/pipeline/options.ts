@@ -4,6 +4,7 @@ import { DAY, SECOND } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
+import type { HeadWebhook } from "../sinks/alerts/heads.js";
 import type { FormatOptions } from "./examine.js";
 
 export interface ParseOptions extends FormatOptions {
@@ -31,6 +32,8 @@ export interface IngestOptions extends ParseOptions {
   customRules?: CustomRule[];
   /** Enterprise Audit's filters, so that only what they log is expected in the audit log. The store remembers them. */
   filters?: FilterTables;
+  /** Where to post the last link of each chain. */
+  headWebhook?: HeadWebhook;
   onProgress?(bytesRead: number, bytesInAll: number): void;
 }
 

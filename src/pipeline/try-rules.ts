@@ -2,6 +2,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { EventBatch } from "../model/event-batch.js";
+import { columnsOf } from "../model/event-columns.js";
 import { OP, runsStatement } from "../model/operation.js";
 import type { LogRecord } from "../model/record.js";
 import { SECOND } from "../model/time.js";
@@ -62,7 +63,8 @@ function batchOf(sample: Sample): EventBatch {
 }
 
 async function fires(engine: Engine, server: string, custom: CustomRule, sample: Sample): Promise<boolean> {
-  const { columns, parts } = eventBlock(server, batchOf(sample));
+  const batch = batchOf(sample);
+  const { columns, parts } = eventBlock({ server, log: batch.log }, columnsOf(batch));
   await engine.insertNative("event_rows", columns, parts);
   const rule = ruleOf(custom);
   const options = optionsOf(rule, DEFAULT_SETTINGS);

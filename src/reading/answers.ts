@@ -1,6 +1,6 @@
-import type { CoverageState, Severity, TransactionOutcome } from "../model/answers.js";
+import type { CoverageState, Evidence, Severity, TransactionOutcome } from "../model/answers.js";
 import type { LogKind } from "../model/record.js";
-import { isoTime } from "../model/time.js";
+import { isoTime, secondOf } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
 import { allObjects, select } from "./results.js";
@@ -20,7 +20,7 @@ export interface FindingRow {
   host: string;
   connection_id: number | null;
   summary: string;
-  evidence: { time: string; log: LogKind | "probe"; file: string; offset: number; text: string }[];
+  evidence: { time: string; log: Evidence["log"]; file: string; offset: number; text: string }[];
   controls: string[];
   /** How many events it stands for. */
   count: number;
@@ -69,10 +69,15 @@ export function readTransactions(reader: Reader, scope: Scope): Promise<Transact
   return readView(reader, "transactions", "server, start, connection_id", scope);
 }
 
-/** Coverage cut to the period. Any part of the period that the logs do not reach is there too, as unknown. */
-export async function readCoverage(reader: Reader, scope: Scope): Promise<CoverageRow[]> {
+/**
+ * Coverage cut to the period. Any part of the period that the logs do not reach is there too, as unknown. With
+ * `upToNow`, a period with a start and no end runs to the present, and the future is not called unknown.
+ */
+export async function readCoverage(reader: Reader, scope: Scope, upToNow = false): Promise<CoverageRow[]> {
   const stored = await readView<CoverageRow>(reader, "coverage", "server, start", scope);
   const [from, to] = [scope.from?.getTime(), scope.to?.getTime()];
+  const isOpen = upToNow && (from ?? to) !== undefined;
+  const lastUnknown = isOpen ? Math.min(to ?? Number.POSITIVE_INFINITY, secondOf(Date.now())) : to;
   return (await serversIn(reader, scope)).flatMap((server) => {
     const own = stored
       .filter((row) => row.server === server)
@@ -86,7 +91,9 @@ export async function readCoverage(reader: Reader, scope: Scope): Promise<Covera
         ? [{ server, start, end, state: "unknown" as const, reason: "no logs for this time" }]
         : [];
     const intervals =
-      own.length === 0 ? noLogs(from, to) : [...noLogs(from, own[0]?.start), ...own, ...noLogs(own.at(-1)?.end, to)];
+      own.length === 0
+        ? noLogs(from, lastUnknown)
+        : [...noLogs(from, own[0]?.start), ...own, ...noLogs(own.at(-1)?.end, lastUnknown)];
     return intervals.map((row) => ({ ...row, start: isoTime(row.start), end: isoTime(row.end) }));
   });
 }

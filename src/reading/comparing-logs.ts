@@ -9,7 +9,7 @@ const MILLISECONDS = "toUnixTimestamp64Milli(time)";
 const IS_STATEMENT = "((operation = 'QUERY' AND verb != 'EXECUTE') OR operation = 'EXECUTE')";
 /** Of DDL and DCL, every release of the plugins puts only these in their class. */
 const CLASSED =
-  "^(?:truncate|(?:create|alter|drop|rename) (?:(?:or replace|temporary|online|ignore|unique) )*(?:tables?|database|schema|index|view) |grant|revoke|(?:create|drop|rename) user|set password)";
+  "^(?:truncate|(?:create|alter|drop|rename) (?:(?:or replace|temporary|online|ignore|unique) )*(?:tables?|database|schema|index|view) |grant|revoke|(?:create|drop|rename) user)";
 const IS_ODD = `(class IN ('DDL', 'DCL') AND NOT match(fingerprint, '${CLASSED}'))`;
 
 /** The `EventKind` of a statement. */
@@ -18,12 +18,15 @@ function kindOf(odd: string): string {
     class = 'DDL', 'ddl', class = 'DCL', 'dcl', class = 'TCL' OR verb IN ('SET', 'SHOW', 'USE', 'FLUSH'), 'other', 'unsure')`;
 }
 
+/** The plugin logs changes of its own settings whatever it is set to audit, so they show nothing of that. */
+const SETS_PLUGIN = "(log = 'audit' AND match(fingerprint, '^set .*server_audit_'))";
+
 /** Users' events by kind. The kind is worked out after a first grouping, and so not for each record. */
 function eventsOf(condition: string, keys: string): string {
   return `
     SELECT *, multiIf(operation IN ('QUERY', 'EXECUTE'), ${kindOf("odd")},
                       operation IN ('READ', 'WRITE', 'CREATE', 'ALTER', 'DROP', 'RENAME'), 'table', 'login') AS kind
-    FROM (SELECT ${keys}, user, operation, verb, class, ${IS_ODD} AS odd, toUnixTimestamp64Milli(min(time)) AS first,
+    FROM (SELECT ${keys}, user, operation, verb, class, ${IS_ODD} OR ${SETS_PLUGIN} AS odd, toUnixTimestamp64Milli(min(time)) AS first,
                  toUnixTimestamp64Milli(max(time)) AS last, count() AS records
           FROM ${DATED_EVENTS} AND ${condition} GROUP BY ALL)`;
 }

@@ -32,3 +32,11 @@ export async function allObjects<Row>(result: AsyncIterable<Rows>): Promise<Row[
   for await (const part of result) parts.push(objectsOf<Row>(part));
   return parts.flat();
 }
+
+const TIME_FIELDS = new Set(["time", "start", "end", "declared", "acknowledged"]);
+
+/** Some fields of some objects, as a result. */
+export function rowsOf<Row>(objects: readonly Row[], fields: readonly (keyof Row & string)[]): Rows {
+  const columns = fields.map((name) => ({ name, type: TIME_FIELDS.has(name) ? "DateTime" : "" }));
+  return { columns, rows: objects.map((object) => fields.map((field) => object[field])) };
+}

@@ -9,10 +9,11 @@ export interface Scope {
   to?: Date;
 }
 
-const OF_SERVER = "({scopeServer:String} = '' OR server = {scopeServer:String})";
+export const OF_SERVER = "({scopeServer:String} = '' OR server = {scopeServer:String})";
 const [FROM, TO] = [timeParameter("scopeFrom"), timeParameter("scopeTo")];
 
-export const EVENTS_IN_SCOPE = `${OF_SERVER} AND time >= ${FROM} AND time < ${TO}`;
+export const IN_PERIOD = `time >= ${FROM} AND time < ${TO}`;
+export const EVENTS_IN_SCOPE = `${OF_SERVER} AND ${IN_PERIOD}`;
 /** For findings, coverage and transactions: those that touch the period. */
 export const SPANS_IN_SCOPE = `${OF_SERVER} AND start < ${TO} AND (end IS NULL OR end > ${FROM} OR start >= ${FROM})`;
 

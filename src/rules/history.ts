@@ -1,6 +1,7 @@
 import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Span } from "../model/time.js";
+import type { Verification } from "../model/verification.js";
 import type { Filter, Tally } from "./activity/filter.js";
 import type { Sightings } from "./signal.js";
 
@@ -22,6 +23,8 @@ export interface History extends Sightings {
   losses: Loss[];
   /** Oldest first. */
   probes: Observation[];
+  /** Oldest first. */
+  verifications: Verification[];
 }
 
 export interface SessionWindow extends Span {

@@ -14,6 +14,7 @@ import { destructiveDdl } from "./book/destructive-ddl.js";
 import { encryptionDisabled } from "./book/encryption-disabled.js";
 import { encryptionKeyRotated } from "./book/encryption-key-rotated.js";
 import { encryptionKeyUnavailable } from "./book/encryption-key-unavailable.js";
+import { evidenceTampered } from "./book/evidence-tampered.js";
 import { failedLogins } from "./book/failed-logins.js";
 import { flush } from "./book/flush.js";
 import { generalLogDisabled } from "./book/general-log-disabled.js";
@@ -43,6 +44,7 @@ export const RULES: readonly Rule[] = [
   generalLogDisabled,
   logLost,
   logInjection,
+  evidenceTampered,
   serverCrashed,
   failedLogins,
   privilegeChange,

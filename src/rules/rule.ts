@@ -29,7 +29,8 @@ export interface DayInput extends RuleInput {
   hits: readonly Hit[];
 }
 
-export type CoverageEffect = Pick<CoverageInterval, "reason"> & { state: "partial" | "unknown" };
+/** It holds for its finding's span, unless it has its own. */
+export type CoverageEffect = Pick<CoverageInterval, "reason"> & Partial<Span> & { state: "partial" | "unknown" };
 
 /** A finding before it has its id. An infinite `end` means that it is open. */
 export interface Draft

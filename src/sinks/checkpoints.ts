@@ -6,6 +6,7 @@ import type { Loss } from "../rules/history.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
 import type { Sightings } from "../rules/signal.js";
+import type { Head } from "./chain/link.js";
 
 // These are stored as JSON. Changing one needs a migration, unless every older value is still valid.
 
@@ -58,6 +59,8 @@ export interface StreamCheckpoint {
   /** What the current file's last records add, for as long as they stand. */
   tail: { scanner: ScannerState; sightings: Sightings } | null;
   losses: Loss[];
+  /** The last link whose rows are known to be stored. */
+  sealed?: Head;
   /** How far `mysql.general_log` was read: its last time in microseconds, and the file and offset that its rows go on with. */
   table?: { cursor: number; fileId: number; offset: number; parser: ParserState };
 }

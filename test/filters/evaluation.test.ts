@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { filterTablesOf } from "../../src/parsers/filter-export.js";
 import { auditEventOf } from "../../src/reading/replay.js";
-import { evaluate } from "../../src/rules/filters/evaluate.js";
+import { evaluate, eventOfStatement } from "../../src/rules/filters/evaluate.js";
 import { EVENT_TYPES, FilterSet, reachOf } from "../../src/rules/filters/filter-set.js";
 import { lint } from "../../src/rules/filters/lint.js";
 
@@ -211,4 +211,16 @@ test.each([
     filters: [{ name: "r", rule: RULE }],
     assignments: [{ user: "u", host: "%", filter: "r" }],
   });
+});
+
+test.each([
+  "SELECT * FROM a JOIN b ON a.i = b.i, hr.pay",
+  "SELECT * FROM (SELECT 1) x, hr.pay",
+  "SELECT * FROM a USE INDEX (i), hr.pay",
+  "CREATE INDEX i ON hr.pay (a)",
+  "DROP INDEX i ON hr.pay",
+  "CREATE TRIGGER t AFTER INSERT ON hr.pay FOR EACH ROW SET @a = 1",
+  "CREATE TABLE x LIKE hr.pay",
+])("%s names its table", (sql) => {
+  expect(eventOfStatement(sql, "shop").tables).toContainEqual({ database: "hr", table: "pay" });
 });

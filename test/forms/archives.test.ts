@@ -16,7 +16,7 @@ import {
 } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { folder, store, newServer, judge } = useScratch();
+const { folder, store, newServer, judge } = useScratch({ verifies: true });
 
 const DAY = 86_400;
 const records = (from, to, server = "db1") =>

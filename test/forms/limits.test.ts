@@ -9,7 +9,7 @@ import { auditQuery, general, note, textOf } from "../support/lines.js";
 import { parse } from "../support/parse.js";
 import { capture, useScratch } from "../support/scratch.js";
 
-const { folder } = useScratch();
+const { folder } = useScratch({ verifies: true });
 const WRITERS = {
   audit: (sql) => auditQuery(0, 4, 1, sql),
   general: (sql) => general(0, 4, sql),

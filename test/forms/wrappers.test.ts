@@ -20,7 +20,7 @@ import {
 } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 
-const { folder, newServer, judge, store } = useScratch();
+const { folder, newServer, judge, store } = useScratch({ verifies: true });
 
 const filesOf = (name, form) =>
   Object.fromEntries(

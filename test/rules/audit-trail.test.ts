@@ -160,6 +160,7 @@ describe("audit-incomplete", () => {
     ];
     const logs = {
       ...root,
+      error: boot(0, ["server_audit_excl_users set to 'app'.", LOADED, LOGGING]),
       general: [root.general.slice(0, -1), generalConnect(3, 5, "app"), app.general.slice(1), root.general.at(-1)],
     };
     expect(of("audit-incomplete", await judge(logs))).toMatchObject([{ count: 1, user: "root" }]);
@@ -414,4 +415,66 @@ test("log-injection needs a line that poses as a record", async () => {
     { rule: "log-injection", user: "", host: "localhost", evidence: [{ text: expect.stringContaining(forged) }] },
   ]);
   expect((await judge(login("two\nlines"))).found).toEqual([]);
+});
+
+describe("what the plugin's own settings show", () => {
+  const ddlOnly = [
+    [1, "CREATE TABLE t (a INT)"],
+    [3, "SET GLOBAL server_audit_logging = ON"],
+    [6, "SELECT 1", null],
+    [7, "SET PASSWORD FOR app = PASSWORD('x')", null],
+    [8, "GRANT SELECT ON t TO app"],
+    [20, "DROP TABLE t"],
+    [30, "CREATE TABLE t (a INT)"],
+  ];
+
+  test("their audit records do not mean that every statement is audited", async () => {
+    expect(of("audit-incomplete", await judge(session([[0, "GRANT USAGE ON *.* TO app"], ...ddlOnly])))).toEqual([]);
+  });
+
+  test("a limit so tiny that it cuts its own statement is a narrowing", async () => {
+    const cut = [
+      auditQuery(1, 4, 1, "SELECT pay FROM staff"),
+      auditQuery(5, 4, 2, "set global"),
+      auditQuery(9, 4, 3, "delete fro"),
+    ];
+    const result = await judge({ audit: cut, error: boot(0) });
+    expect(result.findings).toMatchObject([
+      { severity: "high", start: 5, summary: expect.stringContaining("cut to 10 bytes") },
+    ]);
+    expect(result.coverage.at(-1)).toEqual(["partial", 5, 9]);
+  });
+
+  test("an exclusion that the plugin did not take is an attempt", async () => {
+    const logs = session([
+      [5, "SET GLOBAL server_audit_excl_users = 'app'"],
+      [9, "DO 1"],
+    ]);
+    const result = await judge({ ...logs, error: [boot(0), plugin(5, "server_audit_excl_users set to ''.")] });
+    expect(
+      of("audit-config-changed", result)
+        .map(({ summary }) => summary)
+        .join(),
+    ).toContain("refused attempt");
+    expect(result.coverage).toEqual([["audited", 0, 9]]);
+  });
+
+  test.each([
+    ["no list of users, a new account is expected", [LOADED, LOGGING], ["fresh"]],
+    ["a list of users, it is not", ["server_audit_excl_users set to 'fresh'.", LOADED, LOGGING], []],
+  ])("with %s in the audit log", async (_, messages, users) => {
+    const known = session([
+      [1, "BEGIN"],
+      [2, "COMMIT"],
+      [20, "DO 1"],
+      [30, "DO 2"],
+    ]);
+    const fresh = [generalConnect(5, 9, "fresh"), general(5, 9, "DELETE FROM t"), general(6, 9, "", "Quit")];
+    const result = await judge({
+      audit: known.audit,
+      general: known.general.toSpliced(3, 0, ...fresh),
+      error: boot(0, messages),
+    });
+    expect(of("audit-incomplete", result).map(({ user }) => user)).toEqual(users);
+  });
 });

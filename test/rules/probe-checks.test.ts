@@ -73,3 +73,13 @@ test("failed writes fail when they grow, and a repeat only makes the last observ
   });
   expect(continued(healthy, observe(after(3600, "0"), {}, healthy))).toBeUndefined();
 });
+
+test.each([
+  ["file", "/dev/null", "failed"],
+  ["file", "/dev/stdout", "passed"],
+  ["file", "server_audit.log", "passed"],
+  ["syslog", "/dev/null", "passed"],
+])("records that go to the %s %s", (type, path, destination) => {
+  const variables = { server_audit_output_type: type, server_audit_file_path: path };
+  expect(results(enterprise({}, [], { variables }))).toMatchObject({ destination });
+});

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { auditConnect, auditQuery, boot, general, generalConnect, note, textOf } from "../support/lines.js";
 import { anonymous, capture, useScratch } from "../support/scratch.js";
 
-const { newServer, folder } = useScratch();
+const { newServer, folder } = useScratch({ verifies: true });
 
 async function resultOf(server) {
   return anonymous({ ...(await server.answers()), events: await server.events("* EXCEPT file_id") });
@@ -29,8 +29,8 @@ test("the incident", async () => {
     "failed-logins 06:08 06:08",
     "audit-stopped 06:10 06:17",
     "audit-config-changed 06:10 06:55",
+    "audit-incomplete 06:21 06:24",
     "audit-config-changed 06:21 06:25",
-    "audit-incomplete 06:23 06:24",
     "audit-config-changed 06:25 06:25",
     "server-crashed 06:29 06:34",
     "audit-not-started 06:34 06:41",

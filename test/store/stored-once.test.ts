@@ -10,7 +10,7 @@ import { cli, MAIN } from "../support/cli.js";
 import { auditQuery, boot, general, generalConnect, HEADER, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 
-const { newServer, folder } = useScratch();
+const { newServer, folder } = useScratch({ verifies: true });
 
 const range = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
 const records = (from, to) =>

@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { afterAll } from "vitest";
+import { afterAll, expect } from "vitest";
 import { Store } from "../../src/index.js";
 import { secondOf, textOf } from "./lines.js";
 
@@ -19,15 +19,18 @@ export const capture = (name) => join(ROOT, name === "incident" ? "examples" : "
 
 /**
  * Folders that last as long as the test file, and one store that its tests share, each under its own server name. With
- * `rules`, only their findings are given.
+ * `rules`, only their findings are given. With `verifies`, the store must verify in the end.
  */
-export function useScratch({ rules = undefined } = {}) {
+export function useScratch({ rules = undefined, verifies = false } = {}) {
   const root = mkdtempSync(join(tmpdir(), "dbwitness-test-"));
   const store = new Store(join(root, "store"));
   let count = 0;
   afterAll(async () => {
+    // Whatever a test has put the store through, nobody tampered with it.
+    const problems = verifies && (await store.publicKey()) ? (await store.verify()).problems : [];
     await store.close();
     rmSync(root, { recursive: true, force: true });
+    expect(problems).toEqual([]);
   });
 
   /** A new folder with some files, each given as text or as lines. */

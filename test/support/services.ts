@@ -8,6 +8,8 @@ export const SERVICES = {
   logrotate: "logrotate",
   "prometheus-alertmanager": "prometheus-alertmanager",
   promtool: "prometheus",
+  openssl: "openssl",
+  chromium: "chromium",
 };
 
 export const lacks = (program) => findProgram(program) === undefined;

@@ -286,7 +286,8 @@ test("every reading command works meanwhile, through a socket for the owner alon
     healthy: 1,
   });
   await watcher.stop("SIGKILL");
-  expect(run("findings", "--format", "json").json()).toHaveLength(5);
+  expect(run("findings", "--format", "json").json()).toHaveLength(15);
+  expect(run("verify").stdout).toMatch(/^Verified/);
 });
 
 test("a file that cannot be read is named with the fix: it ends a watch at its start, and makes a running one unhealthy", async (context) => {

@@ -3,11 +3,12 @@ import { describeDuration } from "../../model/time.js";
 import { UserError } from "../../model/user-error.js";
 import { countOf } from "../../model/wording.js";
 import type { FindingRow } from "../../reading/answers.js";
+import { rowsOf } from "../../reading/results.js";
 import { describeRules } from "../../rules/rule-book.js";
 import type { Flags } from "../flags.js";
-import { applyFailOn, type Invocation, invocationOf, withStore } from "../invocation.js";
+import { applyFailOn, type Invocation, invocationOf, withRead } from "../invocation.js";
 import { describeFinding, describeInFull } from "../output/findings.js";
-import { printResult, rowsOf } from "../output/formats.js";
+import { printResult } from "../output/formats.js";
 import { describeSession } from "../output/session.js";
 import { print } from "../output/terminal.js";
 import { ruleNamed } from "./rules.js";
@@ -56,7 +57,7 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
   const invocation = await invocationOf(flags);
   const { severity = "info", format, zone } = invocation;
   const { rule } = invocation;
-  await withStore(invocation, async (store) => {
+  await withRead(invocation, "findings", id, async (store) => {
     const all = await store.findings(invocation.scope);
     // A misspelt rule's empty list would pass for an all-clear.
     if (rule !== undefined && !all.some((row) => row.rule === rule))
@@ -76,8 +77,9 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
 }
 
 export async function coverage(flags: Flags): Promise<void> {
-  const { format, zone, scope, ...invocation } = await invocationOf(flags);
-  await withStore(invocation, async (store) => {
+  const invocation = await invocationOf(flags);
+  const { format, zone, scope } = invocation;
+  await withRead(invocation, "coverage", undefined, async (store) => {
     const rows = (await store.coverage(scope)).map((row) => ({
       ...row,
       length: describeDuration(Date.parse(row.end) - Date.parse(row.start)),
@@ -101,9 +103,10 @@ const STEP_FIELDS = [
 ] as const;
 
 export async function transactions(flags: Flags): Promise<void> {
-  const { format, zone, scope, connection, ...invocation } = await invocationOf(flags);
+  const invocation = await invocationOf(flags);
+  const { format, zone, scope, connection } = invocation;
   if (connection !== undefined) {
-    return withStore(invocation, async (store) => {
+    return withRead(invocation, "transactions", undefined, async (store) => {
       const steps = await store.session(connection, scope);
       await (format === "table"
         ? print(describeSession(steps, connection, zone))
@@ -113,12 +116,13 @@ export async function transactions(flags: Flags): Promise<void> {
   const fields = TRANSACTION_FIELDS.filter(
     (field) => format !== "table" || !["end", "bounded", "logs"].includes(field),
   );
-  await withStore(invocation, async (store) =>
+  await withRead(invocation, "transactions", undefined, async (store) =>
     printResult([rowsOf(await store.transactions(scope), fields)], format, zone),
   );
 }
 
 export async function query(sql: string, flags: Flags): Promise<void> {
-  const { format, zone, scope, ...invocation } = await invocationOf(flags);
-  await withStore(invocation, (store) => printResult(store.stream(sql, scope), format, zone));
+  const invocation = await invocationOf(flags);
+  const { format, zone, scope } = invocation;
+  await withRead(invocation, "query", sql, (store) => printResult(store.stream(sql, scope), format, zone));
 }

@@ -6,6 +6,7 @@ import { printable } from "../../model/printable.js";
 import { UserError } from "../../model/user-error.js";
 import { countOf } from "../../model/wording.js";
 import { DEFAULT_SEVERITY } from "../../sinks/alerts/alert.js";
+import { keyIdOf } from "../../sinks/chain/signing-key.js";
 import { readConfig } from "../config/read-config.js";
 import { print } from "../output/terminal.js";
 
@@ -19,7 +20,9 @@ async function describePath(server: string, path: string): Promise<string> {
 
 export async function checkConfig(path: string | undefined): Promise<void> {
   if (path === undefined) throw new UserError("Name the file to check: dbwitness config check FILE");
-  const { servers, alerting, probes } = await readConfig(path);
+  const { servers, alerting, probes, headWebhook, flags } = await readConfig(path);
+  headWebhook();
+  await Promise.all((flags.publicKey ?? []).map(keyIdOf));
   const { routes = [] } = alerting();
   const lines = [`${path} is valid.`];
   for (const { name, paths = [] } of servers) for (const each of paths) lines.push(await describePath(name, each));

@@ -1,6 +1,7 @@
 import { printable } from "../../model/printable.js";
 import { UserError } from "../../model/user-error.js";
 import { countOf } from "../../model/wording.js";
+import { rowsOf } from "../../reading/results.js";
 import { EVENT_VALUES } from "../../rules/filters/clauses.js";
 import { type AuditEvent, evaluate, eventOfStatement } from "../../rules/filters/evaluate.js";
 import { EVENT_TYPES, FilterSet, reachOf } from "../../rules/filters/filter-set.js";
@@ -8,9 +9,9 @@ import { lint } from "../../rules/filters/lint.js";
 import { EXIT } from "../exit-codes.js";
 import { filtersFrom } from "../filter-sources.js";
 import type { Flags } from "../flags.js";
-import { invocationOf, withStore } from "../invocation.js";
+import { invocationOf, withRead } from "../invocation.js";
 import { createLogger } from "../logger.js";
-import { printResult, rowsOf } from "../output/formats.js";
+import { printResult } from "../output/formats.js";
 import { paint, print, wrap } from "../output/terminal.js";
 
 export async function lintFilters(sources: string[], flags: Flags): Promise<void> {
@@ -93,11 +94,12 @@ export async function explainFilters(sources: string[], flags: Flags): Promise<v
 }
 
 export async function replayFilters(sources: string[], flags: Flags): Promise<void> {
-  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  const invocation = await invocationOf(flags);
+  const { format, zone, scope } = invocation;
   const { tables, rules } = await loadingFilters(sources, flags);
   if (!rules.has("default") && tables.assignments.length === 0)
     throw new UserError("No filter is named default, and none is assigned, so these would change nothing.");
-  await withStore(invocation, async (store) => {
+  await withRead(invocation, "filters replay", undefined, async (store) => {
     const rows = await store.replay(tables, scope);
     const undecided = format !== "table" || rows[0]?.undecided ? (["undecided"] as const) : [];
     await printResult([rowsOf(rows, ["by", "name", "kept", "dropped", ...undecided])], format, zone);

@@ -1,9 +1,10 @@
 import { printable } from "../../model/printable.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
+import { rowsOf } from "../../reading/results.js";
 import type { Flags } from "../flags.js";
 import { applyFailOn, invocationOf, withStore } from "../invocation.js";
 import { createLogger } from "../logger.js";
-import { printResult, rowsOf } from "../output/formats.js";
+import { printResult } from "../output/formats.js";
 import { ProgressBar } from "../output/progress.js";
 import { describeServer } from "../output/summary.js";
 import { paint, print } from "../output/terminal.js";
@@ -29,7 +30,12 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
   const invocation = await invocationOf(flags);
   const progress = new ProgressBar();
   await withStore(invocation, async (store) => {
-    const options = { ...invocation, notices: createLogger(invocation), onProgress: progress.update.bind(progress) };
+    const options = {
+      ...invocation,
+      headWebhook: invocation.headReceiver(),
+      notices: createLogger(invocation),
+      onProgress: progress.update.bind(progress),
+    };
     const summaries = await store.ingest(paths, options).finally(() => progress.clear());
     const servers = [];
     for (const summary of summaries) {
@@ -38,6 +44,11 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
     }
     const findings = servers.flatMap((server) => server.findings);
     applyFailOn(invocation, findings);
+    const { report } = invocation;
+    if (report !== undefined) {
+      await store.recordRead("report", `out=${report}`, invocation.scope);
+      await (await import("./evidence.js")).writeReport(store, report, invocation);
+    }
 
     if (invocation.format !== "table") {
       const rows = servers.map(({ summary, findings }) => {
@@ -51,6 +62,7 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
     );
     const storeFlag = invocation.store === undefined ? "" : ` --store ${quoted(invocation.store)}`;
     if (findings.length > 0) texts.push(paint("dim", `For a finding's evidence: dbwitness findings ID${storeFlag}\n`));
+    if (report !== undefined) texts.push(`Wrote the report ${printable(report)}\n`);
     await print(texts.join("\n"));
   });
 }

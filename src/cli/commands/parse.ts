@@ -1,10 +1,10 @@
 import { EVENT_FIELDS } from "../../model/event-row.js";
 import { parseLogs } from "../../pipeline/parse.js";
-import type { Rows } from "../../reading/results.js";
+import { type Rows, rowsOf } from "../../reading/results.js";
 import type { Flags } from "../flags.js";
 import { type Invocation, invocationOf } from "../invocation.js";
 import { createLogger } from "../logger.js";
-import { printResult, rowsOf } from "../output/formats.js";
+import { printResult } from "../output/formats.js";
 
 const TABLE_FIELDS = [
   "time",

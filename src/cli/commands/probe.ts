@@ -4,10 +4,11 @@ import { describeDuration, SECOND } from "../../model/time.js";
 import { UserError } from "../../model/user-error.js";
 import { accountOf, countOf } from "../../model/wording.js";
 import type { ProbedTransaction, ProbeResult } from "../../pipeline/live/probe.js";
+import { rowsOf } from "../../reading/results.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
 import { invocationOf, withStore } from "../invocation.js";
-import { printResult, rowsOf } from "../output/formats.js";
+import { printResult } from "../output/formats.js";
 import { type Colour, paint, print, wrap } from "../output/terminal.js";
 import { probesOf } from "../probes.js";
 

@@ -2,11 +2,12 @@ import { FixedOffsetZone } from "luxon";
 import { printable } from "../../model/printable.js";
 import { UserError } from "../../model/user-error.js";
 import { countOf } from "../../model/wording.js";
+import { rowsOf } from "../../reading/results.js";
 import { describeRules, describeThresholds, type RuleRow } from "../../rules/rule-book.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
 import { invocationOf } from "../invocation.js";
-import { printResult, rowsOf } from "../output/formats.js";
+import { printResult } from "../output/formats.js";
 import { lineWidth, paint, print, wrap } from "../output/terminal.js";
 
 export function ruleNamed(id: string, rules: readonly RuleRow[]): RuleRow {

@@ -1,10 +1,11 @@
+import { describeSpan } from "../../model/local-time.js";
 import { printable } from "../../model/printable.js";
 import { SECOND } from "../../model/time.js";
 import { UserError } from "../../model/user-error.js";
+import { rowsOf } from "../../reading/results.js";
 import type { Flags } from "../flags.js";
 import { invocationOf, withStore } from "../invocation.js";
-import { describeSpan } from "../output/findings.js";
-import { printResult, rowsOf } from "../output/formats.js";
+import { printResult } from "../output/formats.js";
 import { print } from "../output/terminal.js";
 
 export async function acknowledge(id: string, flags: Flags): Promise<void> {

@@ -1,6 +1,6 @@
 import type { Route } from "../../sinks/alerts/alert.js";
 import { addressOf, checkedUrl } from "../addresses.js";
-import { secretOf } from "../config/secrets.js";
+import { webhookSecretOf } from "../config/secrets.js";
 import type { Flags } from "../flags.js";
 import { invocationOf, withStore } from "../invocation.js";
 import { createLogger } from "../logger.js";
@@ -9,11 +9,7 @@ import { probesOf } from "../probes.js";
 const DEFAULT_ADDRESS = { host: "127.0.0.1", port: 9877, optional: true };
 
 function routesOf(flags: Omit<Flags, "filters">): Route[] {
-  const { webhookSecretFile: file } = flags;
-  const secret =
-    file === undefined
-      ? process.env.DBWITNESS_WEBHOOK_SECRET || undefined
-      : secretOf({ file }, "--webhook-secret-file");
+  const secret = webhookSecretOf(flags);
   return (["webhook", "slack", "alertmanager"] as const).flatMap((type) =>
     (flags[type] ?? []).map((url, at) => ({
       name: `--${type}${at > 0 ? ` ${at + 1}` : ""}`,
@@ -39,6 +35,7 @@ export async function watch(paths: string[], flags: Flags): Promise<void> {
     ...invocation,
     ...alerting,
     routes,
+    headWebhook: invocation.headReceiver(),
     notices,
     servers: configFile?.servers,
     probes: probesOf(invocation.probe ?? [], invocation),

@@ -10,10 +10,11 @@ import type { WatchedProbe } from "../../pipeline/live/prober.js";
 import type { SampledRule } from "../../pipeline/try-rules.js";
 import type { WatchedServer, WatchOptions } from "../../pipeline/watch/options.js";
 import type { RuleSettings } from "../../rules/settings.js";
+import type { HeadWebhook } from "../../sinks/alerts/heads.js";
 import { checkedUrl } from "../addresses.js";
 import type { Flags } from "../flags.js";
 import { periodOf } from "../period.js";
-import { CONFIG } from "./schema.js";
+import { CONFIG, type Secret } from "./schema.js";
 import { secretOf } from "./secrets.js";
 
 export interface Config {
@@ -26,6 +27,7 @@ export interface Config {
   probes(): WatchedProbe[];
   /** It reads the secrets, which only `watch` needs and other users may not have. */
   alerting(): Pick<WatchOptions, "routes" | "maintenance" | "maxAlertAge">;
+  headWebhook(): HeadWebhook | undefined;
 }
 
 async function checkedDocument(path: string): Promise<z.infer<typeof CONFIG>> {
@@ -58,14 +60,16 @@ export async function readConfig(path: string): Promise<Config> {
     servers = [],
     alerts,
     maintenance = [],
+    integrity = {},
+    retention,
   } = await checkedDocument(path);
   const folder = dirname(path);
+  const receiverOf = ({ url, secret }: { url: Secret; secret?: Secret }, key: string) => ({
+    secret: secret === undefined ? undefined : secretOf(secret, `${key}.secret`, folder),
+    url: checkedUrl(secretOf(url, `${key}.url`, folder), `${key}.url`),
+  });
   const routes = () =>
-    (alerts?.routes ?? []).map(({ url, secret, ...route }, at) => {
-      const key = `${path}: alerts.routes.${at}`;
-      const signing = secret === undefined ? undefined : secretOf(secret, `${key}.secret`, folder);
-      return { ...route, url: checkedUrl(secretOf(url, `${key}.url`, folder), `${key}.url`), secret: signing };
-    });
+    (alerts?.routes ?? []).map((route, at) => ({ ...route, ...receiverOf(route, `${path}: alerts.routes.${at}`) }));
   const probes = () =>
     servers.flatMap(({ name, probe }, at): WatchedProbe[] => {
       if (!probe) return [];
@@ -95,7 +99,14 @@ export async function readConfig(path: string): Promise<Config> {
       timestampFormat: timestamp_format,
       longTransaction,
       transactionFloor,
+      key: integrity.key && resolve(folder, integrity.key),
+      publicKey: integrity.public_keys?.map((key) => (key.startsWith("ed25519:") ? key : resolve(folder, key))),
+      verifyEvery: integrity.verify_every,
+      signEvery: integrity.sign_every,
+      keep: retention?.all,
+      keepGeneral: retention?.general,
     },
+    headWebhook: () => integrity.head_webhook && receiverOf(integrity.head_webhook, `${path}: integrity.head_webhook`),
     rules: { ...rules, "long-transaction": hasMore ? ofLongTransaction : undefined },
     customRules: custom_rules,
     probes,

@@ -3,10 +3,11 @@ import { SEVERITIES } from "../../model/answers.js";
 import { AUDIT_EVENTS } from "../../model/probe.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
+import { checkRetention } from "../../pipeline/integrity/retention.js";
 import { RULES } from "../../rules/rule-book.js";
 import { addressOf } from "../addresses.js";
 import { customRules, ruleOptions } from "./rules-schema.js";
-import { name, readBy, seconds, uniqueBy } from "./values.js";
+import { checkedBy, name, readBy, seconds, uniqueBy } from "./values.js";
 
 const zone = readBy(zoneNamed);
 const secret = z.union(
@@ -63,6 +64,18 @@ const route = z
 
 const window = z.strictObject({ from: name, to: name, server: name.optional(), by: name, note: name });
 
+const integrity = z.strictObject({
+  key: name.optional(),
+  public_keys: z.array(name).optional(),
+  verify_every: seconds.optional(),
+  sign_every: someSeconds.optional(),
+  head_webhook: z.strictObject({ url: secret, secret: secret.optional() }).optional(),
+});
+
+const retention = z
+  .strictObject({ all: seconds.optional(), general: seconds.optional() })
+  .superRefine(checkedBy(checkRetention));
+
 export const CONFIG = z
   .strictObject({
     store: name.optional(),
@@ -76,6 +89,8 @@ export const CONFIG = z
     custom_rules: customRules.optional(),
     alerts: z.strictObject({ max_age: seconds.optional(), routes: uniqueBy("name", route).optional() }).optional(),
     maintenance: z.array(window).optional(),
+    integrity: integrity.optional(),
+    retention: retention.optional(),
   })
   .superRefine(({ alerts, custom_rules = [] }, context) => {
     const ids = [...RULES, ...custom_rules].map(({ id }) => id);

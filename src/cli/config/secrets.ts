@@ -22,3 +22,9 @@ export function secretOf(secret: Secret, origin: string, folder = "."): string {
   if (!value) throw new UserError(`${origin}: ${path} is empty.`);
   return value;
 }
+
+/** What signs the requests to webhooks that flags name. */
+export function webhookSecretOf({ webhookSecretFile: file }: { webhookSecretFile?: string }): string | undefined {
+  if (file === undefined) return process.env.DBWITNESS_WEBHOOK_SECRET || undefined;
+  return secretOf({ file }, "--webhook-secret-file");
+}

@@ -10,15 +10,20 @@ export const seconds = z.union([z.number(), z.string()]).transform((value, conte
   return (duration ?? 0) / SECOND;
 });
 
-/** Text that one of our own readers must accept. */
-export function readBy(read: (text: string) => unknown) {
-  return z.coerce.string().superRefine((text, context) => {
+/** Makes a refinement of one of our own checks, which throw. */
+export function checkedBy<Value>(check: (value: Value) => unknown) {
+  return (value: Value, context: z.RefinementCtx) => {
     try {
-      read(text);
+      check(value);
     } catch (error) {
       context.addIssue(messageOf(error));
     }
-  });
+  };
+}
+
+/** Text that one of our own readers must accept. */
+export function readBy(read: (text: string) => unknown) {
+  return z.coerce.string().superRefine(checkedBy(read));
 }
 
 export function uniqueBy<Key extends string, Item extends Record<Key, string>>(key: Key, item: z.ZodType<Item>) {

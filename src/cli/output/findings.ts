@@ -1,8 +1,9 @@
 import type { Zone } from "luxon";
 import type { Severity } from "../../model/answers.js";
+import { describeSpan, localTime } from "../../model/local-time.js";
 import { printable } from "../../model/printable.js";
 import type { FindingRow } from "../../reading/answers.js";
-import { type Colour, localTime, paint, wrap } from "./terminal.js";
+import { type Colour, paint, wrap } from "./terminal.js";
 
 const SEVERITY_COLOURS: Record<Severity, Colour | undefined> = {
   critical: "red",
@@ -11,15 +12,6 @@ const SEVERITY_COLOURS: Record<Severity, Colour | undefined> = {
   low: undefined,
   info: "dim",
 };
-
-/** Such as `2026-12-20 06:06:10 to 06:06:17`. `day` is a date that need not be repeated. */
-export function describeSpan(span: { start: string; end: string | null }, zone: Zone, day = ""): string {
-  const start = localTime(span.start, zone);
-  const shorten = (time: string, date: string) => (date && time.startsWith(date) ? time.slice(11) : time);
-  if (span.end === null) return `since ${shorten(start, day)}`;
-  if (span.end === span.start) return shorten(start, day);
-  return `${shorten(start, day)} to ${shorten(localTime(span.end, zone), start.slice(0, 10))}`;
-}
 
 /** What kind of finding it is, and below that what happened. */
 export function describeFinding(finding: FindingRow, zone: Zone, { day = "", server = false } = {}): string {

@@ -1,33 +1,17 @@
 import type { Zone } from "luxon";
+import { localTime } from "../../model/local-time.js";
 import { printable } from "../../model/printable.js";
+import { cellText, csvOf } from "../../reading/csv.js";
 import { objectsOf, type Rows } from "../../reading/results.js";
 import type { Format } from "../flags.js";
-import { lineWidth, localTime, paint, print, wrap } from "./terminal.js";
+import { lineWidth, paint, print, wrap } from "./terminal.js";
 
 type Result = AsyncIterable<Rows> | Iterable<Rows>;
 
 const WIDEST_PADDING = 60;
 
-function cellText(value: unknown): string {
-  if (value === null || value === undefined) return "";
-  return typeof value === "object" ? JSON.stringify(value) : String(value);
-}
-
-function csvCell(value: unknown): string {
-  let text = cellText(value);
-  // A spreadsheet would run such a cell as a formula.
-  if (typeof value === "string" && /^(?:[\t\r]|\s*[=+\-@])/.test(text) && !/^-\d+$/.test(text)) text = `'${text}`;
-  if (process.stdout.isTTY) text = printable(text);
-  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-}
-
 async function printCsv(result: Result): Promise<void> {
-  let first = true;
-  for await (const { columns, rows } of result) {
-    const lines = first ? [columns.map(({ name }) => name), ...rows] : rows;
-    first = false;
-    await print(lines.map((row) => `${row.map(csvCell).join(",")}\n`).join(""));
-  }
+  for await (const text of csvOf(result, process.stdout.isTTY ? printable : undefined)) await print(text);
 }
 
 async function printJson(result: Result, asArray: boolean): Promise<void> {
@@ -71,12 +55,4 @@ async function printTable(result: Result, zone: Zone): Promise<void> {
 export function printResult(result: Result, format: Format, zone: Zone): Promise<void> {
   if (format === "table") return printTable(result, zone);
   return format === "csv" ? printCsv(result) : printJson(result, format === "json");
-}
-
-const TIME_FIELDS = new Set(["time", "start", "end", "declared", "acknowledged"]);
-
-/** Some fields of some objects, as a result. */
-export function rowsOf<Row>(objects: readonly Row[], fields: readonly (keyof Row & string)[]): Rows {
-  const columns = fields.map((name) => ({ name, type: TIME_FIELDS.has(name) ? "DateTime" : "" }));
-  return { columns, rows: objects.map((object) => fields.map((field) => object[field])) };
 }

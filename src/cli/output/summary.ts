@@ -1,13 +1,14 @@
 import type { Zone } from "luxon";
 import { type CoverageState, SEVERITIES } from "../../model/answers.js";
+import { describeSpan, localTime } from "../../model/local-time.js";
 import { printable } from "../../model/printable.js";
 import { LOG_KINDS } from "../../model/record.js";
 import { describeDuration } from "../../model/time.js";
 import { countOf } from "../../model/wording.js";
 import type { IngestSummary } from "../../pipeline/ingest.js";
 import type { CoverageRow, FindingRow } from "../../reading/answers.js";
-import { describeFinding, describeSpan } from "./findings.js";
-import { type Colour, lineWidth, localTime, paint } from "./terminal.js";
+import { describeFinding } from "./findings.js";
+import { type Colour, lineWidth, paint } from "./terminal.js";
 
 const FINDINGS_SHOWN = 20;
 

@@ -1,5 +1,4 @@
 import { once } from "node:events";
-import { DateTime, type Zone } from "luxon";
 
 export async function print(text: string): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, "drain");
@@ -26,11 +25,4 @@ export function wrap(text: string, indent: number, width = lineWidth()): string 
     lines.push(...(line && line.length + 1 + word.length > room ? [line, word] : [line ? `${line} ${word}` : word]));
   }
   return lines.join(`\n${" ".repeat(indent)}`);
-}
-
-export function localTime(iso: string, zone: Zone): string {
-  const time = Date.parse(iso);
-  // Through a fixed offset, because luxon's formatting is slow for long tables.
-  const local = DateTime.fromMillis(time + zone.offset(time) * 60_000, { zone: "utc" });
-  return (local.toISO({ includeOffset: false, suppressMilliseconds: true }) ?? iso).replace("T", " ");
 }

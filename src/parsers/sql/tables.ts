@@ -32,6 +32,16 @@ function opensList(tokens: readonly Token[], at: number): boolean {
   if (word === "insert" || word === "replace" || word === "update" || word === "truncate" || word === "handler")
     return at === 0;
   if (word === "to") return verb === "rename";
+  // The table of an index or a trigger, and the pattern of a new table.
+  const before = () => tokens.slice(1, Math.min(at, 24)).map(wordOf);
+  if (word === "on" && (verb === "create" || verb === "drop"))
+    return (
+      at < 24 &&
+      before().some((each) => each === "index" || each === "trigger") &&
+      !before().some((each) => each === "table" || each === "on")
+    );
+  if (word === "like")
+    return verb === "create" && at < 12 && before().includes("table") && !before().includes("select");
   return word === "using" ? verb === "delete" : BEFORE_TABLES.has(word);
 }
 

@@ -12,7 +12,7 @@ import type { Policy } from "../../rules/probe/audit-checks.js";
 import { observationOf } from "../../rules/probe/observe.js";
 import type { Engine, SharedEngine } from "../../sinks/clickhouse/engine.js";
 import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
-import { storedSettings } from "../../sinks/clickhouse/stream-store.js";
+import { storedServer } from "../../sinks/clickhouse/stream-store.js";
 import { type IngestOptions, settingsFor } from "../options.js";
 import { ServerPipeline } from "../server/server-pipeline.js";
 import { writeTableRows } from "./table-reader.js";
@@ -75,7 +75,7 @@ export async function recordProbe(
   options: ProbeOptions,
 ): Promise<Observation> {
   const store = new ProbeStore(engine);
-  const stored = await storedSettings(engine, server);
+  const stored = (await storedServer(engine, server))?.settings;
   const { longTransaction } = settingsFor(options, stored);
   const { transactions } = snapshot;
   const open: Check = isUnread(transactions)

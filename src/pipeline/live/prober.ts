@@ -28,7 +28,7 @@ export interface ProbedLogs {
   hasAuditLog: boolean;
   withPipeline: WithPipeline;
   storedUpTo(time: number, signal: AbortSignal): Promise<void>;
-  noteProbe(): void;
+  noteCheck(): void;
 }
 
 const DEFAULT_INTERVAL = 30;
@@ -110,7 +110,7 @@ export class Prober {
       ...(await readLogTable(live, snapshot, logs.withPipeline)),
     ];
     const { checks } = await recordProbe(engine, server, snapshot, more, { ...options, policy: this.target.policy });
-    logs.noteProbe();
+    logs.noteCheck();
     this.fault = undefined;
     this.tell(
       checks.filter(

@@ -1,17 +1,22 @@
 import type { Answers } from "../../model/answers.js";
 import type { Observation } from "../../model/probe.js";
 import type { LogKind } from "../../model/record.js";
+import type { Verification } from "../../model/verification.js";
 import { RememberedLookups } from "../../reading/remembered-lookups.js";
 import { StoreLookups } from "../../reading/store-lookups.js";
 import type { History } from "../../rules/history.js";
+import { withRetention } from "../../rules/retention.js";
 import { review } from "../../rules/review.js";
 import { StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { Sightings } from "../../rules/signal.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
+import type { StoredAnswers } from "../../sinks/clickhouse/answer-rows.js";
 import { AnswerStore } from "../../sinks/clickhouse/answer-store.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
+import { droppedOf } from "../../sinks/clickhouse/seal-store.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import { verificationsOf } from "../../sinks/clickhouse/verification-store.js";
 
 export const EVERYTHING = Number.NEGATIVE_INFINITY;
 
@@ -21,7 +26,8 @@ export class Reviewer {
   private readonly lookups: RememberedLookups;
   private readonly sightings = new Map<LogKind, Sightings>();
   private probes: Observation[] | undefined;
-  private earlier: Pick<Answers, "findings" | "transactions"> | undefined;
+  private verifications: Verification[] | undefined;
+  private earlier: StoredAnswers | undefined;
 
   constructor(
     private readonly engine: Engine,
@@ -36,8 +42,9 @@ export class Reviewer {
     this.sightings.delete(log);
   }
 
-  forgetProbes(): void {
-    this.probes = undefined;
+  /** Tells that the store has a new probe or verification. */
+  forgetChecks(): void {
+    this.probes = this.verifications = undefined;
   }
 
   /** No record before `changedFrom` was written since the last review. */
@@ -47,10 +54,14 @@ export class Reviewer {
     changedFrom: number,
   ): Promise<Answers> {
     const history = await this.historyOf(checkpoint, streams);
-    if (changedFrom === EVERYTHING) this.earlier = { findings: [], transactions: [] };
-    this.earlier ??= { findings: await this.answers.findings(), transactions: await this.answers.transactions() };
-    this.lookups.beginReview(changedFrom);
-    const answers = await review(history, this.lookups, checkpoint.settings, { ...this.earlier, before: changedFrom });
+    const { answers: earlier, intact } = this.earlier
+      ? { answers: this.earlier, intact: true }
+      : await this.answers.load();
+    const before = intact ? changedFrom : EVERYTHING;
+    const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
+    this.lookups.beginReview(before);
+    const found = await review(history, this.lookups, checkpoint.settings, { ...settled, before });
+    const answers = withRetention(found, earlier, await droppedOf(this.engine, this.server));
     await this.answers.replace(answers);
     this.earlier = answers;
     return answers;
@@ -62,7 +73,9 @@ export class Reviewer {
   ): Promise<History> {
     const { server } = this;
     this.probes ??= await new ProbeStore(this.engine).all(server);
-    const history: History = { server, logs: {}, losses: [], signals: [], transactions: [], probes: this.probes };
+    this.verifications ??= await verificationsOf(this.engine, server);
+    const { probes, verifications } = this;
+    const history: History = { server, logs: {}, losses: [], signals: [], transactions: [], probes, verifications };
     for (const [log, { generation, transactionFloor, scanner, tail, losses }] of streams) {
       const stored =
         this.sightings.get(log) ?? (await new StreamStore(this.engine).sightings({ server, log }, generation));

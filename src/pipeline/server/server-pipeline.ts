@@ -2,12 +2,15 @@ import { isDeepStrictEqual } from "node:util";
 import type { LogFile } from "../../ingest/log-file.js";
 import type { Answers } from "../../model/answers.js";
 import { NO_NOTICES } from "../../model/notices.js";
-import type { LogKind } from "../../model/record.js";
+import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import type { Span } from "../../model/time.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { floorOf } from "../../rules/settings.js";
+import { isAfter } from "../../sinks/chain/link.js";
+import { Sealer } from "../../sinks/chain/sealer.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { headOfStored, lastLinks } from "../../sinks/clickhouse/seal-store.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
 import { KnownFiles } from "../stream/known-files.js";
@@ -25,6 +28,17 @@ export interface PipelineOptions extends IngestOptions {
 
 export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
   return [...streams].some(([log, { table }]) => log !== "general" || !table);
+}
+
+/** A chain goes on from its last link. If that is gone, it goes on from where it was, so that the hole stays plain. */
+async function sealersOf(engine: Engine, server: string, streams: ReadonlyMap<LogKind, StreamCheckpoint>) {
+  const [key, links] = [await engine.signingKey(), await lastLinks(engine, server)];
+  const sealers = LOG_KINDS.map((log) => {
+    const [stored, sealed] = [headOfStored(links.find((link) => link.log === log)), streams.get(log)?.sealed];
+    const interrupted = stored !== undefined && isAfter(stored, sealed);
+    return [log, new Sealer({ server, log }, key, interrupted ? stored : sealed, interrupted)];
+  });
+  return Object.fromEntries(sealers) as Record<LogKind, Sealer>;
 }
 
 /**
@@ -45,6 +59,7 @@ export class ServerPipeline {
     private checkpoint: ServerCheckpoint,
     private readonly before: ServerCheckpoint | undefined,
     private readonly streams: Map<LogKind, StreamCheckpoint>,
+    private readonly sealers: Record<LogKind, Sealer>,
   ) {
     this.store = new StreamStore(engine);
     this.reviewer = new Reviewer(engine, server);
@@ -68,8 +83,9 @@ export class ServerPipeline {
       namedAfter,
       reviewDue: true,
     };
+    const sealers = await sealersOf(engine, server, streams);
     await store.saveServer(server, checkpoint);
-    return new ServerPipeline(engine, server, options, checkpoint, before, streams);
+    return new ServerPipeline(engine, server, options, checkpoint, before, streams, sealers);
   }
 
   get zone(): string {
@@ -117,6 +133,7 @@ export class ServerPipeline {
         store,
         key,
         this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)),
+        this.sealers[log],
         options.maskLiterals ?? false,
       );
       const { notices = NO_NOTICES, onChunk = () => {} } = options;
@@ -130,7 +147,7 @@ export class ServerPipeline {
           notices,
           onChunk,
           maskLiterals: options.maskLiterals ?? false,
-          interrupted: this.before?.reviewDue ?? false,
+          interrupted: this.before?.reviewDue || this.sealers[log].interrupted,
         },
         writer,
         known,
@@ -141,9 +158,13 @@ export class ServerPipeline {
     return reader;
   }
 
-  /** Tells that the store has a new probe of this server. */
-  noteProbe(): void {
-    this.reviewer.forgetProbes();
+  /** Tells that the store has a new probe or verification of this server. */
+  noteCheck(): void {
+    this.reviewer.forgetChecks();
+  }
+
+  noteQuiet(): void {
+    for (const log of this.streams.keys()) this.reader(log).writer.noteQuiet();
   }
 
   /** Stores all that was read. */
@@ -209,10 +230,13 @@ export class ServerPipeline {
   }
 }
 
-/** Catches up on the answers of servers whose last run was cut short, so that no reader sees stale ones. */
-export async function finishReviews(engine: Engine, which = (_server: string) => true): Promise<void> {
+/** Brings some servers' answers up to date: by default those whose last run was cut short, so that no reader sees stale ones. */
+export async function finishReviews(
+  engine: Engine,
+  which = (_server: string, reviewDue: boolean) => reviewDue,
+): Promise<void> {
   for (const [server, { reviewDue, namedAfter }] of await new StreamStore(engine).servers()) {
-    if (!reviewDue || !which(server)) continue;
+    if (!which(server, reviewDue)) continue;
     const pipeline = await ServerPipeline.open(engine, server, { namedAfter });
     await pipeline.review();
     await pipeline.save(true);

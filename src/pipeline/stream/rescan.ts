@@ -16,7 +16,7 @@ export async function rescan(
   engine: Engine,
   key: StreamKey,
   transactionFloor: number,
-  { losses, table }: StreamCheckpoint,
+  before: StreamCheckpoint,
 ): Promise<StreamCheckpoint> {
   const store = new StreamStore(engine);
   // Not the next number: a rescan that was cut short may have left signals under it.
@@ -41,15 +41,14 @@ export async function rescan(
   const settled = scanner.save();
   const tail = { sightings: scan(tailRecords), scanner: scanner.save() };
   const stream = {
+    ...before,
     generation,
     transactionFloor,
     rescanDue: false,
     currentFile: newest?.fileId ?? null,
     scanner: settled,
     tail,
-    losses,
-    table,
   };
-  await store.commit(key, { batch, retracted: [], sightings: noSightings(), stream, files: [] });
+  await store.saveStream(key, stream);
   return stream;
 }

@@ -1,10 +1,12 @@
-import { EventBatch } from "../../model/event-batch.js";
+import { EventBatch, RowDraft } from "../../model/event-batch.js";
+import { columnsOf } from "../../model/event-columns.js";
 import { OP } from "../../model/operation.js";
 import type { FileRef, Place } from "../../model/record.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import type { Loss } from "../../rules/history.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import { noSightings, type SeenTransaction, type Sightings } from "../../rules/signal.js";
+import type { Sealer } from "../../sinks/chain/sealer.js";
 import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 
@@ -43,6 +45,15 @@ export function noTally(): Tally {
   return { records: 0, unparsed: 0, earliest: Number.POSITIVE_INFINITY, sightings: 0 };
 }
 
+/** Adds an empty row for each place, so that rows are taken back in the same step in which others replace them. */
+function withPlaces(batch: EventBatch, places: readonly Place[]): EventBatch {
+  for (const { time, fileId, offset } of places) {
+    batch.text.setDraft("");
+    batch.append({ ...new RowDraft(), time, offset, file: batch.files.codeOf({ fileId, file: "" }) });
+  }
+  return batch;
+}
+
 /** Takes one stream's rows through the scanner into the store. While one batch is being stored, the next is filled. */
 export class StreamWriter {
   readonly out: RowWriter;
@@ -61,7 +72,7 @@ export class StreamWriter {
   /** Stored rows that are being read again. Those that do not come again are taken back. */
   private rereading: Place[] = [];
   private lossesChanged = false;
-  private tableChanged = false;
+  private streamChanged = false;
   /** The commit that is under way, or the last. */
   storing: Promise<void> = Promise.resolve();
 
@@ -69,13 +80,14 @@ export class StreamWriter {
     private readonly store: StreamStore,
     private readonly key: StreamKey,
     stream: StreamCheckpoint,
+    private readonly sealer: Sealer,
     maskLiterals: boolean,
   ) {
     this.stream = stream;
     this.scanner = this.scannerAt(stream.tail?.scanner ?? stream.scanner);
     this.batch = new EventBatch(key.log);
     this.spare = new EventBatch(key.log);
-    this.out = new RowWriter(this.batch, maskLiterals);
+    this.out = new RowWriter(this.batch, maskLiterals, (taken) => sealer.take(taken));
   }
 
   get checkpoint(): StreamCheckpoint {
@@ -93,7 +105,7 @@ export class StreamWriter {
   }
 
   get hasChanges(): boolean {
-    return this.changedFiles.size > 0 || this.tableChanged;
+    return this.changedFiles.size > 0 || this.streamChanged;
   }
 
   /** Whether the next commit holds a loss, a signal, or a transaction of at least some length. */
@@ -155,7 +167,12 @@ export class StreamWriter {
   advanceTable(table: StreamCheckpoint["table"]): void {
     this.scan(this.sightings);
     this.stream = { ...this.stream, scanner: this.scanner.save(), table };
-    this.tableChanged = true;
+    this.streamChanged = true;
+  }
+
+  /** Has the next commit sign a link even if nothing was read, to show that the chain was not cut there. */
+  noteQuiet(): void {
+    this.streamChanged = true;
   }
 
   noteFile(file: FileCheckpoint): void {
@@ -174,19 +191,24 @@ export class StreamWriter {
   async commit(): Promise<void> {
     await this.storing;
     if (!this.hasChanges) return;
-    const { batch, sightings, stream } = this;
-    const files = [...this.changedFiles.values()];
-    this.storing = this.store.commit(this.key, { batch, retracted: this.countRows(), sightings, stream, files });
+    const { batch, sightings } = this;
+    const stale = this.countRows();
+    if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
+    let rows = columnsOf(batch);
+    const links = [this.sealer.seal(batch, rows)];
+    if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
+    this.stream = { ...this.stream, sealed: this.sealer.head };
+    const progress = { stream: this.stream, files: [...this.changedFiles.values()] };
+    this.storing = this.store.commit(this.key, { links, rows, retracted: stale.length, sightings, ...progress });
     // A failure is thrown where `storing` is awaited, and must not end the process before that.
     this.storing.catch(() => {});
-    if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
     [this.batch, this.spare] = [this.spare, batch];
     this.batch.clear();
     this.out.target(this.batch, this.file);
     this.scanned = 0;
     this.tally.sightings += sightings.signals.length + sightings.transactions.length;
     this.sightings = noSightings();
-    this.lossesChanged = this.tableChanged = false;
+    this.lossesChanged = this.streamChanged = false;
     this.changedFiles.clear();
   }
 

@@ -1,5 +1,6 @@
 import type { Route } from "../../sinks/alerts/alert.js";
 import type { MaintenanceWindow } from "../../sinks/clickhouse/silence-store.js";
+import type { UpkeepOptions } from "../integrity/upkeep.js";
 import type { WatchedProbe } from "../live/prober.js";
 import type { IngestOptions } from "../options.js";
 
@@ -12,7 +13,7 @@ export interface WatchedServer {
   labels?: Record<string, string>;
 }
 
-export interface WatchOptions extends Omit<IngestOptions, "onProgress"> {
+export interface WatchOptions extends Omit<IngestOptions, "onProgress">, UpkeepOptions {
   /** Ends the watch, once what was written so far is stored and alerted. */
   signal: AbortSignal;
   servers?: WatchedServer[];

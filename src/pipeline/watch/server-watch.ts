@@ -8,6 +8,7 @@ import { describeDuration, MINUTE, SECOND } from "../../model/time.js";
 import { messageOf } from "../../model/user-error.js";
 import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { signingInterval, type UpkeepOptions } from "../integrity/upkeep.js";
 import type { WithPipeline } from "../live/probe.js";
 import { byLog } from "../server/naming.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
@@ -58,11 +59,12 @@ export class ServerWatch {
   private readonly lastWrites = new Map<LogKind, { record: number; written: number }>();
   private readonly warnedOfZone = new Set<LogKind>();
   hasAuditLog = false;
-  private isProbed = false;
+  private isChecked = false;
   private isEnding = false;
   private readonly waiting: { run(pipeline: ServerPipeline): Promise<void>; reject(error: unknown): void }[] = [];
   private committedAt = 0;
   private savedAt = 0;
+  private signedAt = performance.now();
   private reviewAfter = 0;
   private reviewedAt = 0;
   private reviewedLong = new Set<string>();
@@ -72,7 +74,7 @@ export class ServerWatch {
   constructor(
     private readonly engine: Engine,
     readonly server: string,
-    readonly options: PipelineOptions & { signal: AbortSignal },
+    readonly options: PipelineOptions & UpkeepOptions & { signal: AbortSignal },
     private readonly hooks: ServerHooks,
   ) {}
 
@@ -114,8 +116,8 @@ export class ServerWatch {
     while (this.caughtUpAt < time) await setTimeout(CONFIRMATION_TIME, undefined, { signal });
   }
 
-  noteProbe(): void {
-    this.isProbed = true;
+  noteCheck(): void {
+    this.isChecked = true;
   }
 
   /** Drops what was read and not stored. */
@@ -144,10 +146,14 @@ export class ServerWatch {
     }
 
     const now = performance.now();
-    const { isProbed } = this;
-    if (isProbed) pipeline.noteProbe();
-    this.isProbed = false;
-    const urgent = isProbed || isFirst || isLast || isLarge || pipeline.hasNews;
+    if (files.length > 0 && now - this.signedAt >= signingInterval(this.options)) {
+      pipeline.noteQuiet();
+      this.signedAt = now;
+    }
+    const { isChecked } = this;
+    if (isChecked) pipeline.noteCheck();
+    this.isChecked = false;
+    const urgent = isChecked || isFirst || isLast || isLarge || pipeline.hasNews;
     if (urgent || now - this.committedAt >= COMMIT_INTERVAL || !pipeline.hasUnstored) {
       if (pipeline.hasUnstored) this.committedAt = now;
       await pipeline.flush();

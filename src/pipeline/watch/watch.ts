@@ -14,6 +14,9 @@ import { SilenceStore } from "../../sinks/clickhouse/silence-store.js";
 import { serveStore } from "../../sinks/clickhouse/store-socket.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { describeUnparsed } from "../ingest.js";
+import { checkRetention } from "../integrity/retention.js";
+import { Upkeep } from "../integrity/upkeep.js";
+import { trustedKeys } from "../integrity/verify.js";
 import { Prober } from "../live/prober.js";
 import { zoneFor } from "../options.js";
 import { finishReviews, hasFiles } from "../server/server-pipeline.js";
@@ -23,6 +26,7 @@ import type { WatchOptions } from "./options.js";
 import { ServerWatch, unreadBytes } from "./server-watch.js";
 
 const POLL_INTERVAL = 200;
+const CAUGHT_UP = 2 * SECOND;
 /** After the signal to stop: how long reading may go on, and then delivering. The rest waits for the next start. */
 const READING_PATIENCE = 10 * SECOND;
 const ALERT_PATIENCE = 5 * SECOND;
@@ -55,6 +59,7 @@ export class Watch {
   private readonly unparsedWarnedAt = new Map<string, number>();
   private readonly cleanUps: (() => unknown)[] = [() => this.tailer.close()];
   private readonly probers: Prober[] = [];
+  private upkeep: Upkeep | undefined;
   private namingFault: string | undefined;
   private reportedFaults = new Set<string>();
   private largeRead: Promise<unknown> = Promise.resolve();
@@ -82,6 +87,7 @@ export class Watch {
     const { listen } = this.options;
     try {
       await this.findLogs();
+      this.upkeep = await this.newUpkeep();
       for (const probe of this.options.probes ?? [])
         this.probers.push(await Prober.of(probe, this.engine, this.options, (server) => this.watchOf(server)));
       this.cleanUps.push(await serveStore(this.folder, this.engine, () => this.takeInWrites()));
@@ -95,13 +101,13 @@ export class Watch {
   async run(): Promise<void> {
     try {
       await this.poll(false);
-      const probing = this.probers.map((prober) => prober.run());
+      const aside = [...this.probers.map((prober) => prober.run()), this.upkeep?.run()];
       while (!this.options.signal.aborted) {
         await setTimeout(POLL_INTERVAL);
         await this.poll(false);
       }
       for (const watch of this.servers.values()) watch.end();
-      await Promise.all(probing);
+      await Promise.all(aside);
       await this.drain();
     } finally {
       await this.cleanUp();
@@ -113,10 +119,21 @@ export class Watch {
     for (const cleanUp of this.cleanUps.toReversed()) await cleanUp();
   }
 
+  private async newUpkeep(): Promise<Upkeep> {
+    const { engine, options } = this;
+    if (options.retention) checkRetention(options.retention);
+    return new Upkeep(engine, options, {
+      trusted: await trustedKeys(options.publicKeys ?? [], (await engine.signingKey()).id, engine.isEmbedded),
+      servers: async () => [...(engine.isEmbedded ? await new StreamStore(engine).servers() : this.servers).keys()],
+      isCaughtUp: () => this.status().servers.every(({ lag, answers }) => answers && lag < CAUGHT_UP),
+      noteCheck: (server) => (engine.isEmbedded ? this.watchOf(server) : this.servers.get(server))?.noteCheck(),
+    });
+  }
+
   /** Another command has written through the socket: a silence, or a probe. */
   private async takeInWrites(): Promise<void> {
     await this.alerter.loadSilences();
-    for (const server of await new ProbeStore(this.engine).servers()) this.watchOf(server).noteProbe();
+    for (const server of await new ProbeStore(this.engine).servers()) this.watchOf(server).noteCheck();
   }
 
   private watchOf(server: string): ServerWatch {
@@ -136,7 +153,7 @@ export class Watch {
     for (const [server, { zone }] of await new StreamStore(this.engine).servers())
       if (names.has(server) && hasFiles(await new StreamStore(this.engine).streams(server)))
         zoneFor(server, this.options, zone);
-    await finishReviews(this.engine, (server) => !names.has(server));
+    if (this.engine.isEmbedded) await finishReviews(this.engine, (server, isDue) => isDue && !names.has(server));
     if (names.size === 0 && !this.options.probes?.length)
       this.notices.warn("No log is there yet. Waiting for one to appear.");
   }
@@ -222,7 +239,7 @@ export class Watch {
     if (!this.stopReading.signal.aborted) await this.poll(true);
     await Promise.all(this.rounds.values());
     clearTimeout(timer);
-    await this.alerter.drain(ALERT_PATIENCE);
+    await Promise.all([this.alerter.drain(ALERT_PATIENCE), this.upkeep?.finish()]);
     const { servers, receivers } = this.status();
     const unfinished = servers.some(({ fault }) => fault !== undefined) || receivers.some(({ pending }) => pending > 0);
     this.notices.info(
@@ -247,7 +264,11 @@ export class Watch {
         return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, answers };
       }),
       receivers: this.alerter.receivers.map(({ route, counts }) => ({ name: route.name, ...counts })),
-      fileFaults: [...this.fileFaults(), ...this.probers.flatMap(({ fault }) => fault ?? [])],
+      fileFaults: [
+        ...this.fileFaults(),
+        ...this.probers.flatMap(({ fault }) => fault ?? []),
+        ...(this.upkeep?.faults ?? []),
+      ],
     };
   }
 }

@@ -108,6 +108,17 @@ function queryLimit({ variables }: Snapshot): Outcome {
   ];
 }
 
+/** A device takes every write, so no counter shows the loss. Containers do log to their standard streams. */
+function destination({ variables }: Snapshot): Outcome {
+  const { server_audit_output_type: type, server_audit_file_path: path } = variables;
+  if (type === undefined) return ["not checked", "server_audit_output_type is missing"];
+  if (type.toLowerCase() !== "file") return ["passed", `records go to ${type}`];
+  return [
+    /^\/+dev\/+(?:\.\/+)*(?:null|zero|full|u?random)$/.test(path ?? "") ? "failed" : "passed",
+    `records go to ${path}`,
+  ];
+}
+
 function filtersLoad(filters: NonNullable<Snapshot["filters"]>): Outcome {
   if (isUnread(filters)) return ["not checked", filters.unread];
   const [first] = lint(new FilterSet(filters));
@@ -127,6 +138,7 @@ export function auditChecks(snapshot: Snapshot, previous: Observation | undefine
     "plugin-active": isOn("Server_audit_active", status.server_audit_active),
     "logging-on": isOn("server_audit_logging", variables.server_audit_logging),
     "writes-succeed": ifLoaded(() => writesFailed(snapshot, previous)),
+    destination: ifLoaded(() => destination(snapshot)),
     events: ifLoaded(() => events(snapshot, policy)),
     users: ifLoaded(() => users(snapshot, policy)),
     "query-limit": ifLoaded(() => queryLimit(snapshot)),

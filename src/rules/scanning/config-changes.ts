@@ -62,6 +62,13 @@ function changesOfStatement({ sql, tokens, tables }: Statement): ConfigChange[] 
   ];
 }
 
+const SETTING_THE_LIMIT = ["set global server_audit_query_log_limit =", "set @@global.server_audit_query_log_limit ="];
+
+/** A tiny limit cuts the very statement that sets it. What is left is no SQL, and yet it worked. */
+function isCutSetting(fingerprint: string): boolean {
+  return fingerprint.length >= "set g".length && SETTING_THE_LIMIT.some((whole) => whole.startsWith(fingerprint));
+}
+
 /** What a record of any log says was changed, or was asked to be, in the audit plugin's set-up. */
 export function configChangesOf(record: LogRecord): ConfigChange[] {
   const { log, operation, text, database, user } = record;
@@ -76,13 +83,17 @@ export function configChangesOf(record: LogRecord): ConfigChange[] {
   const table = `${database}.${text.split("|")[0]}`;
   if (isTableEvent(OP[operation]))
     return operation !== "READ" && PLUGIN_TABLE.test(table) ? [{ subject: table, value: undefined }] : [];
+  if (log === "audit" && record.retcode === 0 && isCutSetting(record.fingerprint))
+    return [{ subject: "query_log_limit", value: String(Buffer.byteLength(text)) }];
   return statementsOf(record).flatMap(changesOfStatement);
 }
 
 function mayChange({ verb, fingerprint, multiple }: Shape): boolean {
   if (verb === "SELECT" && !multiple) return false;
   return (
-    /server_audit|install |\bplugin\b/.test(fingerprint) || ((verb === "SET" || multiple) && fingerprint.includes("…"))
+    /server_audit|install |\bplugin\b/.test(fingerprint) ||
+    isCutSetting(fingerprint) ||
+    ((verb === "SET" || multiple) && fingerprint.includes("…"))
   );
 }
 

@@ -59,8 +59,12 @@ export function isPrintedAtLoad(record: LogRecord, { timeline }: RuleInput): boo
   );
 }
 
-function wasRefused({ subject, record, time }: Change, { timeline }: RuleInput): boolean {
+function wasRefused({ subject, record, records, time }: Change, { timeline, history }: RuleInput): boolean {
   const isNearby = ({ record: other }: { record: LogRecord }) => Math.abs(other.time - time) <= STAMP_SLACK;
+  // While some users are included, the plugin takes no exclusion. The statement works, and the error log says so.
+  const tookNone = (each: { record: LogRecord }) => isNearby(each) && /excl_users set to ''/.test(each.record.text);
+  if (subject === "excl_users" && records.every(({ log }) => log !== "error") && history.signals.some(tookNone))
+    return true;
   if (
     subject === "file_path" &&
     timeline.messages.some((each) => isNearby(each) && each.record.text.includes("Reverting log filename"))

@@ -4,6 +4,7 @@ import { type AuditEvent, QUERY_VALUES } from "../filters/evaluate.js";
 import { EVENT_TYPES, FilterSet } from "../filters/filter-set.js";
 import { EVENT_KINDS, type EventKind, type UserEvents } from "../history.js";
 import type { DayInput, RuleInput } from "../rule.js";
+import type { Signal } from "../signal.js";
 
 export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
 
@@ -29,7 +30,7 @@ export class Expectation {
   /** Enterprise Audit's filters are by user. The community plugin has one list of events, and one of users. */
   constructor(
     audited: readonly UserEvents[],
-    private readonly isByUser: boolean,
+    private readonly users: "each has a filter" | "may be listed" | "all",
     private readonly filters: { since: number; set: FilterSet }[],
   ) {
     for (const { user, kind, time } of audited) {
@@ -46,7 +47,8 @@ export class Expectation {
 
   covers({ user, kind, time }: UserEvents): boolean {
     if (!this.passesFilters({ user, kind, time })) return false;
-    const keys = this.isByUser ? [`${kind} ${user}`] : kind === "login" ? [kind] : [kind, ` ${user}`];
+    const ofAnyone = kind === "login" || this.users === "all";
+    const keys = this.users === "each has a filter" ? [`${kind} ${user}`] : ofAnyone ? [kind] : [kind, ` ${user}`];
     return keys.every((key) => (this.firstTimes.get(key) ?? Number.POSITIVE_INFINITY) <= time);
   }
 
@@ -83,13 +85,22 @@ export function isEnterprise({ history, timeline }: RuleInput): boolean {
   );
 }
 
+/** The plugin prints its lists of users when it is loaded and when they change. With none, a new account is audited too. */
+function auditsAllUsers({ history, timeline, around }: DayInput): boolean {
+  const runs = timeline.runs.filter(({ start, end }) => start <= around.end && end >= around.start);
+  const loads = timeline.messages.filter(({ kind }) => kind === "plugin-loaded");
+  const isListing = ({ record }: Signal) =>
+    record.time <= around.end && /server_audit_(?:in|ex)cl_users/i.test(record.text);
+  return loads.some(({ record }) => record.time <= (runs[0]?.start ?? 0)) && !history.signals.some(isListing);
+}
+
 export async function expectationIn(input: DayInput): Promise<Expectation> {
   const { lookups, history, around, options } = input;
   const before = { start: around.start - options.memory, end: around.start - 1 };
   const earlier = (history.logs.audit?.start ?? around.start) <= before.end ? await lookups.auditedEvents(before) : [];
   return new Expectation(
     [...earlier, ...(await lookups.auditedEvents(around))],
-    isEnterprise(input),
+    isEnterprise(input) ? "each has a filter" : auditsAllUsers(input) ? "all" : "may be listed",
     knownFilters(input),
   );
 }

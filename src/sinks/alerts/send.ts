@@ -1,6 +1,6 @@
 import { SECOND } from "../../model/time.js";
 import { messageOf, systemCodeOf } from "../../model/user-error.js";
-import type { Alert, Route } from "./alert.js";
+import type { Alert, Request, Route } from "./alert.js";
 import { alertmanagerRequest } from "./alertmanager.js";
 import { slackRequest } from "./slack.js";
 import { webhookRequest } from "./webhook.js";
@@ -8,10 +8,18 @@ import { webhookRequest } from "./webhook.js";
 const TIMEOUT = 10 * SECOND;
 const REQUESTS = { webhook: webhookRequest, slack: slackRequest, alertmanager: alertmanagerRequest };
 
-/** Posts some alerts as one message. A failure's message never holds the URL, which may be a secret. */
-export async function send(route: Route, alerts: readonly Alert[], now: number, stop: AbortSignal): Promise<void> {
-  const { path = "", headers = {}, body } = REQUESTS[route.type](alerts, route, now);
-  const url = new URL(route.url);
+/** Posts some alerts as one message. */
+export function send(route: Route, alerts: readonly Alert[], now: number, stop: AbortSignal): Promise<void> {
+  return post(route.url, REQUESTS[route.type](alerts, route, now), stop);
+}
+
+/** A failure's message never holds the URL, which may be a secret. */
+export async function post(
+  address: string,
+  { path = "", headers = {}, body }: Request,
+  stop?: AbortSignal,
+): Promise<void> {
+  const url = new URL(address);
   if (!url.pathname.endsWith(path)) url.pathname = url.pathname.replace(/\/$/, "") + path;
   if (url.username || url.password) {
     const credentials = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
@@ -21,7 +29,7 @@ export async function send(route: Route, alerts: readonly Alert[], now: number, 
   const controller = new AbortController();
   const abort = () => controller.abort();
   const timer = setTimeout(abort, TIMEOUT);
-  stop.addEventListener("abort", abort);
+  stop?.addEventListener("abort", abort);
   let status: number;
   try {
     // A redirect would turn the POST into a GET, and its 200 would pass for a delivery.
@@ -38,7 +46,7 @@ export async function send(route: Route, alerts: readonly Alert[], now: number, 
     );
   } finally {
     clearTimeout(timer);
-    stop.removeEventListener("abort", abort);
+    stop?.removeEventListener("abort", abort);
   }
   if (status < 200 || status > 299) throw new Error(`HTTP status ${status}`);
 }

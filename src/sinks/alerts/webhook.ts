@@ -11,10 +11,11 @@ export function webhookRequest(alerts: readonly Alert[], { secret }: Route, now:
   }));
   const body = JSON.stringify({ version: 1, sent: isoTime(now), alerts: items });
   const keys = items.map(({ key, event, finding }) => `${key} ${event} ${finding.severity}`).join();
-  const headers: Record<string, string> = {
-    "idempotency-key": createHash("sha256").update(keys).digest("hex").slice(0, 32),
-  };
-  if (secret !== undefined)
-    headers["x-dbwitness-signature"] = `sha256=${createHmac("sha256", secret).update(body).digest("hex")}`;
-  return { headers, body };
+  const key = createHash("sha256").update(keys).digest("hex").slice(0, 32);
+  return { headers: { "idempotency-key": key, ...signatureHeader(body, secret) }, body };
+}
+
+export function signatureHeader(body: string, secret: string | undefined): Record<string, string> {
+  if (secret === undefined) return {};
+  return { "x-dbwitness-signature": `sha256=${createHmac("sha256", secret).update(body).digest("hex")}` };
 }

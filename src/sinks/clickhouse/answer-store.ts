@@ -1,122 +1,104 @@
-import { createHash } from "node:crypto";
-import type { Answers, CoverageInterval, Evidence, Finding, Transaction } from "../../model/answers.js";
-import { isoTime, SECOND } from "../../model/time.js";
-import type { Engine } from "./engine.js";
+import { sha256 } from "../chain/link.js";
+import { contentOf, type Signed } from "../chain/signing-key.js";
+import { coverageRow, findingRow, type StoredAnswers, storedAnswers, transactionRow } from "./answer-rows.js";
+import type { Engine, Reader } from "./engine.js";
+import { toLines } from "./json-rows.js";
 
-function evidenceRows(evidence: readonly Evidence[]) {
-  return evidence.map(({ time, log, file, offset, text }) => ({ time: isoTime(time), log, file, offset, text }));
+const TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" } as const;
+type View = keyof typeof TABLES;
+export const ANSWER_VIEWS = Object.keys(TABLES) as View[];
+
+/** Answers change with every late line, so they are not chained. One signed digest of each view stands for them. */
+export interface AnswerSeal extends Record<View, string> {
+  type: "answers 1";
+  server: string;
+  key: string;
 }
 
-function evidenceFromRows(rows: ReturnType<typeof evidenceRows>): Evidence[] {
-  return rows.map((line) => ({ ...line, time: Date.parse(line.time) }));
+interface DigestedRow {
+  row: { id: string };
+  digest: string;
 }
 
-function findingRow(finding: Finding) {
-  const { id, rule, severity, bounded, user, host, summary, count, remedy, controls, start, end } = finding;
-  const times = { start: isoTime(start), end: end === null ? null : isoTime(end) };
-  const own = { id, rule, severity, bounded, user, host, summary, count, remedy, controls };
-  return { ...own, ...times, connection_id: finding.connectionId, evidence: evidenceRows(finding.evidence) };
-}
+/** An answer that a review carried over is the same object, and needs no new digest. */
+const digested = new WeakMap<object, DigestedRow>();
 
-function coverageRow({ start, end, state, reason }: CoverageInterval) {
-  return { id: String(start), start: isoTime(start), end: isoTime(end), state, reason };
-}
-
-function transactionRow(transaction: Transaction) {
-  const { id, user, host, bounded, outcome, statements, logs } = transaction;
+function rowsOf({ findings, coverage, transactions }: StoredAnswers): Record<View, DigestedRow[]> {
+  const digest = <Answer extends object>(answers: readonly Answer[], rowOf: (answer: Answer) => { id: string }) =>
+    answers.map((answer) => {
+      const known = digested.get(answer) ?? { row: rowOf(answer), digest: sha256(toLines([rowOf(answer)])) };
+      digested.set(answer, known);
+      return known;
+    });
   return {
-    id,
-    connection_id: transaction.connectionId,
-    user,
-    host,
-    start: isoTime(transaction.start),
-    last_seen: isoTime(transaction.end),
-    bounded,
-    outcome,
-    statements,
-    idle_seconds: transaction.idle / SECOND,
-    logs,
-    evidence: evidenceRows(transaction.evidence),
+    findings: digest(findings, findingRow),
+    coverage: digest(coverage, coverageRow),
+    transactions: digest(transactions, transactionRow),
   };
 }
 
-function digestOf(row: { id: string }): { id: string; digest: string } {
-  return { id: row.id, digest: createHash("sha256").update(JSON.stringify(row)).digest("base64").slice(0, 16) };
+function digestsById(rows: readonly DigestedRow[]): Map<string, string> {
+  return new Map(rows.map(({ row, digest }) => [row.id, digest]));
 }
 
-type TransactionRow = ReturnType<typeof transactionRow>;
+function digestOfAll(digests: ReadonlyMap<string, string>): string {
+  return sha256([...digests.values()].sort().join());
+}
+
+/** A server's stored answers, their seal if it holds, and the views that are not as it says. */
+export async function sealedAnswers(reader: Reader, server: string) {
+  const answers = await storedAnswers(reader, server);
+  const [stored] = await reader.rows<{ signed: Signed }>(
+    "SELECT JSONExtract(data, 'Tuple(body String, signature String)') AS signed FROM checkpoints WHERE kind = 'answers' AND server = {server:String}",
+    { server },
+  );
+  const content = stored && contentOf<AnswerSeal>(stored.signed, "answers 1");
+  const seal = content?.server === server ? content : undefined;
+  const rows = rowsOf(answers);
+  return {
+    answers,
+    seal,
+    changed: ANSWER_VIEWS.filter((view) => digestOfAll(digestsById(rows[view])) !== seal?.[view]),
+  };
+}
 
 /** Stores one server's findings, coverage and transactions. It must be their only writer, since it remembers them. */
 export class AnswerStore {
-  /** For each table, the digest of each stored row. */
-  private readonly stored = new Map<string, Map<string, string>>();
-  /** An answer that a review carried over is the same object, and needs no new digest. */
-  private readonly digests = new WeakMap<object, { id: string; digest: string }>();
+  private readonly stored = new Map<View, Map<string, string>>();
+  private isSealed = false;
 
   constructor(
     private readonly engine: Engine,
     private readonly server: string,
   ) {}
 
+  /** Call it first. Answers that are not `intact` were edited, or a crash left them half written. */
+  async load(): Promise<{ answers: StoredAnswers; intact: boolean }> {
+    const { answers, seal, changed } = await sealedAnswers(this.engine, this.server);
+    const rows = rowsOf(answers);
+    for (const view of ANSWER_VIEWS) this.stored.set(view, digestsById(rows[view]));
+    this.isSealed = changed.length === 0 && seal?.key === (await this.engine.signingKey()).id;
+    return { answers, intact: this.isSealed };
+  }
+
   /** Makes these the server's answers. Each view changes in one step. */
-  async replace({ findings, coverage, transactions }: Answers): Promise<void> {
-    await this.replaceRows("finding_rows", findings, findingRow);
-    await this.replaceRows("coverage_rows", coverage, coverageRow);
-    await this.replaceRows("transaction_rows", transactions, transactionRow);
-  }
-
-  async findings(): Promise<Finding[]> {
-    const rows = await this.rowsIn<ReturnType<typeof findingRow>>("finding_rows");
-    return rows.map(({ connection_id, start, end, evidence, ...rest }) => ({
-      ...rest,
-      connectionId: connection_id,
-      start: Date.parse(start),
-      end: end === null ? null : Date.parse(end),
-      evidence: evidenceFromRows(evidence),
-    }));
-  }
-
-  async transactions(): Promise<Transaction[]> {
-    const rows = await this.rowsIn<TransactionRow>("transaction_rows");
-    return rows.map(({ connection_id, start, last_seen, idle_seconds, evidence, ...rest }) => ({
-      ...rest,
-      connectionId: connection_id,
-      start: Date.parse(start),
-      end: Date.parse(last_seen),
-      idle: Math.round(idle_seconds * SECOND),
-      evidence: evidenceFromRows(evidence),
-    }));
-  }
-
-  private rowsIn<Row>(table: string): Promise<Row[]> {
-    const sql = `SELECT * EXCEPT (server, digest, retracted) FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted`;
-    return this.engine.rows<Row>(sql, { server: this.server });
-  }
-
-  private async replaceRows<Answer extends object>(
-    table: string,
-    answers: readonly Answer[],
-    rowOf: (answer: Answer) => { id: string },
-  ) {
-    const { server } = this;
-    const stored = this.stored.get(table) ?? (await this.digestsIn(table));
-    const current = new Map<string, string>();
-    const changed = answers.flatMap((answer) => {
-      const { id, digest } = this.digests.get(answer) ?? digestOf(rowOf(answer));
-      this.digests.set(answer, { id, digest });
-      current.set(id, digest);
-      return stored.get(id) === digest ? [] : [{ ...rowOf(answer), server, digest }];
-    });
-    const retracted = [...stored.keys()]
-      .filter((id) => !current.has(id))
-      .map((id) => ({ server, id, retracted: true }));
-    await this.engine.insertRows(table, [...changed, ...retracted]);
-    this.stored.set(table, current);
-  }
-
-  private async digestsIn(table: string): Promise<Map<string, string>> {
-    const sql = `SELECT id, digest FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted`;
-    const rows = await this.engine.rows<{ id: string; digest: string }>(sql, { server: this.server });
-    return new Map(rows.map(({ id, digest }) => [id, digest]));
+  async replace(answers: StoredAnswers): Promise<void> {
+    const { engine, server } = this;
+    const rows = rowsOf(answers);
+    for (const view of ANSWER_VIEWS) {
+      const [before, now] = [this.stored.get(view) ?? new Map<string, string>(), digestsById(rows[view])];
+      const changes = [
+        ...rows[view].filter(({ row, digest }) => before.get(row.id) !== digest).map(({ row }) => ({ ...row, server })),
+        ...[...before.keys()].filter((id) => !now.has(id)).map((id) => ({ server, id, retracted: true })),
+      ];
+      this.isSealed &&= changes.length === 0;
+      await engine.insertRows(TABLES[view], changes);
+      this.stored.set(view, now);
+    }
+    if (this.isSealed) return;
+    const digests = Object.fromEntries([...this.stored].map(([view, byId]) => [view, digestOfAll(byId)]));
+    const seal = (await engine.signingKey()).sign({ type: "answers 1", server, ...digests });
+    await engine.insertRows("checkpoint_rows", [{ kind: "answers", server, data: JSON.stringify(seal) }]);
+    this.isSealed = true;
   }
 }

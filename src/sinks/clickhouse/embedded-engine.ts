@@ -4,8 +4,8 @@ import { scratchFile } from "../../model/scratch-file.js";
 import { messageOf, UserError } from "../../model/user-error.js";
 import {
   type Column,
+  type Connection,
   DATABASE,
-  type Engine,
   type Parameters,
   READ_SETTINGS,
   type ResultPart,
@@ -47,7 +47,8 @@ function partOf(text: string): ResultPart {
 }
 
 /** ClickHouse inside this process, through chdb. It must stay on the main thread, and a process can have one folder open. */
-export class EmbeddedEngine implements Engine {
+export class EmbeddedEngine implements Connection {
+  readonly isEmbedded = true;
   /** A session runs one query at a time, so each query takes one from here. */
   private readonly idleReaders: Session[] = [];
   private lastWrite: Promise<unknown> = Promise.resolve();
@@ -120,6 +121,20 @@ export class EmbeddedEngine implements Engine {
       }
       // Without rows it streams no header either.
       if (empty) yield partOf(await run(session, `SELECT * FROM (${sql}) LIMIT 0`, parameters, WITH_HEADER));
+    } catch (error) {
+      throw storeError(this.folder, error);
+    } finally {
+      this.idleReaders.push(session);
+    }
+  }
+
+  async *native(sql: string, parameters: Parameters = {}): AsyncGenerator<Buffer> {
+    const session = this.takeReader();
+    try {
+      for await (const chunk of session.queryStreamBind(sql, parameters, { format: "Native" })) {
+        const bytes = chunk.raw();
+        yield Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+      }
     } catch (error) {
       throw storeError(this.folder, error);
     } finally {

@@ -1,3 +1,5 @@
+import type { SigningKey } from "../chain/signing-key.js";
+
 export type Parameters = Record<string, string | number | readonly string[] | readonly number[]>;
 
 export interface Column {
@@ -17,6 +19,8 @@ export interface Reader {
   rows<Row>(sql: string, parameters?: Parameters): Promise<Row[]>;
   /** A result of any size. Times are ISO 8601 in UTC, and integers beyond 2^53 are strings. */
   stream(sql: string, parameters?: Parameters): AsyncIterable<ResultPart>;
+  /** A result of any size, in the Native format. */
+  native(sql: string, parameters?: Parameters): AsyncIterable<Buffer>;
 }
 
 /** As much of a store as every command can use, even while another process is writing to it. */
@@ -26,11 +30,19 @@ export interface SharedEngine extends Reader {
 }
 
 /** A ClickHouse, embedded or a server. The schema and all SQL lie above this. An insert that has resolved is on disk. */
-export interface Engine extends SharedEngine {
+export interface Connection extends SharedEngine {
+  /** No other process can be writing to it. */
+  readonly isEmbedded: boolean;
   execute(sql: string, parameters?: Parameters): Promise<void>;
   /** Inserts one block in the Native format. Its buffers must not change until this resolves. */
   insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void>;
   close(): Promise<void>;
+}
+
+/** A store that is open for writing. */
+export interface Engine extends Connection {
+  /** It is made on first use. */
+  signingKey(): Promise<SigningKey>;
 }
 
 export const DATABASE = "dbwitness";

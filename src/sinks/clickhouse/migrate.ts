@@ -1,9 +1,9 @@
 import { UserError } from "../../model/user-error.js";
-import type { Engine } from "./engine.js";
+import type { Connection } from "./engine.js";
 import { MIGRATIONS, VERSION_TABLE } from "./schema.js";
 
 /** Brings a store, from none at all, up to this release's schema. */
-export async function migrate(engine: Engine, migrations = MIGRATIONS): Promise<void> {
+export async function migrate(engine: Connection, migrations = MIGRATIONS): Promise<void> {
   await engine.execute(VERSION_TABLE);
   const [stored] = await engine.rows<{ version: number }>("SELECT max(version) AS version FROM schema_versions");
   const version = stored?.version ?? 0;

@@ -1,3 +1,5 @@
+import { bytesOf, type Names } from "../../model/event-columns.js";
+
 function varint(value: number): Uint8Array {
   const bytes: number[] = [];
   let rest = value;
@@ -5,12 +7,8 @@ function varint(value: number): Uint8Array {
   return Uint8Array.from([...bytes, rest]);
 }
 
-function strings(values: readonly string[]): Buffer {
-  return Buffer.concat(values.map((value) => Buffer.from(value)).flatMap((bytes) => [varint(bytes.length), bytes]));
-}
-
-function bytesOf(array: ArrayBufferView): Uint8Array {
-  return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+function strings(values: readonly Buffer[]): Buffer {
+  return Buffer.concat(values.flatMap((bytes) => [varint(bytes.length), bytes]));
 }
 
 function uint64(...values: number[]): Uint8Array {
@@ -19,6 +17,8 @@ function uint64(...values: number[]): Uint8Array {
 
 const DICTIONARY_FORMAT_VERSION = 1;
 const HAS_OWN_KEYS = 0x600;
+/** The kinds of a dictionary's codes. The format gives the place in this list. */
+export const CODE_ARRAYS = [Uint8Array, Uint16Array, Uint32Array] as const;
 
 /**
  * One block of ClickHouse's Native format, which is by column like a batch. ClickHouse takes it almost as it stands,
@@ -37,34 +37,14 @@ export class NativeBlock {
   /** A column whose bytes are already as ClickHouse wants them. */
   raw(name: string, type: string, ...data: ArrayBufferView[]): void {
     this.columns.push(name);
-    this.body.push(strings([name, type]), ...data.map(bytesOf));
+    this.body.push(strings([Buffer.from(name), Buffer.from(type)]), ...data.map(bytesOf));
   }
 
-  /** A 64-bit column from whole numbers that are not negative. */
-  integers(name: string, type: string, values: Float64Array): void {
-    const halves = new Uint32Array(2 * this.rows);
-    for (let row = 0; row < this.rows; row++) {
-      const value = values[row] as number;
-      // Storing takes the whole part, modulo 2^32.
-      halves[2 * row] = value;
-      halves[2 * row + 1] = value / 2 ** 32;
-    }
-    this.raw(name, type, halves);
-  }
-
-  /** Columns that share their codes: for each name, the value of each code. */
-  dictionaries(codes: Int32Array | Uint8Array, columns: Record<string, readonly string[]>): void {
-    const size = Object.values(columns)[0]?.length ?? 0;
-    const used = codes.subarray(0, this.rows);
-    const [width, indexes] =
-      size <= 0xff
-        ? [0, new Uint8Array(used)]
-        : size <= 0xffff
-          ? [1, new Uint16Array(used)]
-          : [2, new Uint32Array(used)];
-    for (const [name, values] of Object.entries(columns)) {
-      const head = uint64(DICTIONARY_FORMAT_VERSION, HAS_OWN_KEYS | width, size);
-      this.raw(name, "LowCardinality(String)", head, strings(values), uint64(this.rows), indexes);
-    }
+  dictionary(name: string, { codes, values }: Names): void {
+    const width = values.length <= 0xff ? 0 : values.length <= 0xffff ? 1 : 2;
+    const indexes = new CODE_ARRAYS[width](this.rows);
+    indexes.set(codes.subarray(0, this.rows));
+    const head = uint64(DICTIONARY_FORMAT_VERSION, HAS_OWN_KEYS | width, values.length);
+    this.raw(name, "LowCardinality(String)", head, strings(values), uint64(this.rows), indexes);
   }
 }

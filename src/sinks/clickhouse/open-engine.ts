@@ -6,6 +6,7 @@ import { EmbeddedEngine } from "./embedded-engine.js";
 import type { Engine } from "./engine.js";
 import { migrate } from "./migrate.js";
 import { StoreWatchedError, storeError } from "./store-errors.js";
+import { keyOnDemand } from "./store-key.js";
 import { isWatched } from "./store-socket.js";
 
 const MARKER = "dbwitness-store";
@@ -26,8 +27,8 @@ async function prepareFolder(folder: string, create: boolean): Promise<void> {
   }
 }
 
-/** Opens the store at a location, with its schema up to date. */
-export async function openEngine(location: string, create: boolean): Promise<Engine> {
+/** Opens the store at a location, with its schema up to date. `keyFile` is the signing key, if not the store's own. */
+export async function openEngine(location: string, create: boolean, keyFile?: string): Promise<Engine> {
   if (/^\w+:\/\//.test(location)) {
     throw new UserError(
       "This release keeps its store in a folder, and cannot use a ClickHouse server. Give --store a folder.",
@@ -42,7 +43,7 @@ export async function openEngine(location: string, create: boolean): Promise<Eng
   const engine = await EmbeddedEngine.open(folder, refuseIfWatched);
   try {
     await migrate(engine);
-    return engine;
+    return Object.assign(engine, { signingKey: keyOnDemand(engine, location, keyFile) });
   } catch (error) {
     await engine.close();
     throw error;

@@ -34,7 +34,19 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
        retcode Int32 CODEC(ZSTD(1)), error_name ${NAME}, verb ${NAME} CODEC(ZSTD(1)), class ${NAME} CODEC(ZSTD(1)),
        fingerprint ${NAME} CODEC(ZSTD(1)), flags UInt8, retracted Bool`,
       "server, log, time, file_id, offset",
-      "PARTITION BY toYYYYMM(time)",
+      "PARTITION BY (log, toYYYYMM(time))",
+    ),
+    table(
+      "seal_rows",
+      `server ${NAME}, log ${NAME}, chain UInt64 ${ORDERED}, sequence UInt64 ${ORDERED}, days Array(UInt32),
+       body String CODEC(ZSTD(3)), signature String CODEC(ZSTD(1))`,
+      "server, log, chain, sequence",
+    ),
+    table("verification_rows", `server ${NAME}, time ${TIME}, records UInt64, problems String`, "server, time"),
+    table(
+      "read_rows",
+      `time ${TIME}, id UUID, user String, host String, command ${NAME}, server String, detail String`,
+      "time, id",
     ),
     table(
       "signal_rows",
@@ -51,19 +63,19 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
       "finding_rows",
       `server ${NAME}, id String, rule ${NAME}, severity Enum8('info' = 1, 'low', 'medium', 'high', 'critical'),
        start ${TIME}, end Nullable(${TIME}), bounded Bool, user String, host String, connection_id Nullable(UInt64),
-       summary String, count UInt64, remedy ${NAME}, evidence ${EVIDENCE}, controls Array(String), digest String, retracted Bool`,
+       summary String, count UInt64, remedy ${NAME}, evidence ${EVIDENCE}, controls Array(String), retracted Bool`,
       "server, id",
     ),
     table(
       "coverage_rows",
-      `server ${NAME}, id String, start ${TIME}, end ${TIME}, state ${NAME}, reason ${NAME}, digest String, retracted Bool`,
+      `server ${NAME}, id String, start ${TIME}, end ${TIME}, state ${NAME}, reason ${NAME}, retracted Bool`,
       "server, id",
     ),
     table(
       "transaction_rows",
       `server ${NAME}, id String, connection_id UInt64, user String, host String, start ${TIME}, last_seen ${TIME},
        bounded Bool, outcome ${NAME}, statements UInt64, idle_seconds Float64, logs Array(String),
-       evidence ${EVIDENCE}, digest String, retracted Bool`,
+       evidence ${EVIDENCE}, retracted Bool`,
       "server, id",
     ),
     table(
@@ -88,6 +100,12 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
      ARRAY JOIN JSONExtract(data, 'checks', 'Array(Tuple(check String, kind String, result String, detail String))') AS item`,
     table("alert_rows", `receiver ${NAME}, finding_id String, data String CODEC(ZSTD(1))`, "receiver, finding_id"),
     "CREATE OR REPLACE VIEW checkpoints AS SELECT * FROM checkpoint_rows FINAL WHERE NOT retracted",
+    "CREATE OR REPLACE VIEW reads AS SELECT * EXCEPT id FROM read_rows FINAL",
+    `CREATE OR REPLACE VIEW verifications AS
+     SELECT server, time, records, JSONLength(v.problems) AS problems FROM verification_rows AS v FINAL`,
+    `CREATE OR REPLACE VIEW seals AS
+     SELECT server, log, chain, sequence, fromUnixTimestamp64Milli(JSONExtractInt(body, 'time'), 'UTC') AS time,
+            JSONExtractString(body, 'key') AS key, body, signature FROM seal_rows FINAL`,
     "CREATE OR REPLACE VIEW maintenance AS SELECT * FROM maintenance_rows FINAL",
     "CREATE OR REPLACE VIEW acknowledgements AS SELECT * FROM acknowledgement_rows FINAL",
     `CREATE OR REPLACE VIEW events AS

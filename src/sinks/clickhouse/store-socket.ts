@@ -9,6 +9,7 @@ import { pipeline } from "node:stream/promises";
 import { messageOf, UserError } from "../../model/user-error.js";
 import type { Parameters, ResultPart, SharedEngine } from "./engine.js";
 import { PROBE_TABLE } from "./probe-store.js";
+import { READ_TABLE } from "./read-log.js";
 import { SILENCE_TABLES } from "./silence-store.js";
 import { EngineError } from "./store-errors.js";
 
@@ -24,6 +25,7 @@ const MOST_QUERIES = 2;
 type Call =
   | { rows: string; parameters: Parameters }
   | { stream: string; parameters: Parameters }
+  | { native: string; parameters: Parameters }
   | { insert: string; values: object[] };
 type Reply = { value: unknown } | { error: string } | { done: true };
 
@@ -47,12 +49,12 @@ async function* answer(engine: SharedEngine, call: Call, onInsert: () => Promise
   try {
     if ("rows" in call) yield { value: await engine.rows(call.rows, call.parameters) };
     else if ("stream" in call) for await (const value of engine.stream(call.stream, call.parameters)) yield { value };
+    else if ("native" in call)
+      for await (const bytes of engine.native(call.native, call.parameters)) yield { value: bytes.toString("base64") };
+    else if (call.insert === READ_TABLE) await engine.insertRows(call.insert, call.values);
     else if ([...SILENCE_TABLES, PROBE_TABLE].includes(call.insert))
       await engine.insertRows(call.insert, call.values).then(onInsert);
-    else
-      throw new Error(
-        "Only acknowledgements, maintenance windows and probes can be written while the store is watched.",
-      );
+    else throw new Error(`${call.insert} cannot be written while the store is watched.`);
     yield { done: true };
   } catch (error) {
     yield { error: messageOf(error) };
@@ -107,6 +109,10 @@ export class SocketEngine implements SharedEngine {
 
   stream(sql: string, parameters: Parameters = {}): AsyncIterable<ResultPart> {
     return this.call({ stream: sql, parameters }) as AsyncIterable<ResultPart>;
+  }
+
+  async *native(sql: string, parameters: Parameters = {}): AsyncGenerator<Buffer> {
+    for await (const text of this.call({ native: sql, parameters })) yield Buffer.from(String(text), "base64");
   }
 
   async insertRows(table: string, rows: readonly object[]): Promise<void> {

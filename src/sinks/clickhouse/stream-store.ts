@@ -1,17 +1,19 @@
-import type { EventBatch } from "../../model/event-batch.js";
+import type { EventColumns } from "../../model/event-columns.js";
 import type { LogKind, Place } from "../../model/record.js";
-import { isoTime } from "../../model/time.js";
-import type { RuleSettings } from "../../rules/settings.js";
 import { noSightings, type Sightings } from "../../rules/signal.js";
+import { isAfter, type Link } from "../chain/link.js";
+import type { Signed } from "../chain/signing-key.js";
 import type { FileCheckpoint, ServerCheckpoint, StreamCheckpoint, StreamKey } from "../checkpoints.js";
-import type { Engine, Reader } from "./engine.js";
+import type { Engine, Parameters, Reader } from "./engine.js";
 import { eventBlock } from "./event-block.js";
+import { appendLink, lastLinks, storeLinks } from "./seal-store.js";
 
 /** One step of a stream. */
 export interface Commit {
-  batch: EventBatch;
-  /** Rows that were stored from a half-written end of a file, and are no records now that it has grown. */
-  retracted: readonly Place[];
+  links: readonly Signed[];
+  rows: EventColumns;
+  /** How many of the last rows take back ones that came from a half-written end of a file. */
+  retracted: number;
   sightings: Sightings;
   stream: StreamCheckpoint;
   files: readonly FileCheckpoint[];
@@ -34,23 +36,22 @@ function signalRows({ server, log }: StreamKey, generation: number, { signals, t
 export class StreamStore {
   constructor(private readonly engine: Engine) {}
 
-  /** The checkpoint goes last. A crash before it only makes the next run write the same rows again. */
-  async commit(key: StreamKey, { batch, retracted, sightings, stream, files }: Commit): Promise<void> {
-    const { engine } = this;
-    const retractions = retracted.map(({ time, fileId, offset }) => ({
-      ...key,
-      time: isoTime(time),
-      file_id: fileId,
-      offset,
-      retracted: true,
-    }));
-    await engine.insertRows("event_rows", retractions);
-    if (batch.length > 0) {
-      const block = eventBlock(key.server, batch);
-      await engine.insertNative("event_rows", block.columns, block.parts);
+  /**
+   * The links go first, so that no row is ever unsigned. The checkpoint goes last, so that a crash before it only makes
+   * the next run write the same rows again.
+   */
+  async commit(key: StreamKey, { links, rows, retracted, sightings, stream, files }: Commit): Promise<void> {
+    await storeLinks(this.engine, links);
+    if (rows.length > 0) {
+      const block = eventBlock(key, rows, retracted);
+      await this.engine.insertNative("event_rows", block.columns, block.parts);
     }
     await this.addSightings(key, stream.generation, sightings);
-    await engine.insertRows("checkpoint_rows", [
+    await this.saveStream(key, stream, files);
+  }
+
+  saveStream(key: StreamKey, stream: StreamCheckpoint, files: readonly FileCheckpoint[] = []): Promise<void> {
+    return this.engine.insertRows("checkpoint_rows", [
       { kind: "stream", ...key, data: JSON.stringify(stream) },
       ...files.map((file) => ({
         kind: "file",
@@ -83,23 +84,19 @@ export class StreamStore {
   }
 
   async servers(): Promise<Map<string, ServerCheckpoint>> {
-    const rows = await this.checkpoints<ServerCheckpoint>("kind = 'server'", {});
+    const rows = await checkpoints<ServerCheckpoint>(this.engine, "kind = 'server'", {});
     return new Map(rows.map(({ server, checkpoint }) => [server, checkpoint]));
   }
 
   async streams(server: string): Promise<Map<LogKind, StreamCheckpoint>> {
-    const rows = await this.checkpoints<StreamCheckpoint>("kind = 'stream' AND server = {server:String}", { server });
+    const rows = await checkpoints<StreamCheckpoint>(this.engine, "kind = 'stream' AND server = {server:String}", {
+      server,
+    });
     return new Map(rows.map(({ log, checkpoint }) => [log, checkpoint]));
   }
 
-  /** The files that have records from a time on, and the newest file of each stream; of one stream, or of all. */
-  files(since: number, key?: StreamKey): Promise<(StreamKey & { checkpoint: FileCheckpoint })[]> {
-    const files = `kind = 'file' ${key ? "AND server = {server:String} AND log = {log:String}" : ""}`;
-    const newest = `SELECT server, log, argMax(file_id, (last_time, file_id)) FROM checkpoints WHERE ${files} GROUP BY ALL`;
-    return this.checkpoints(`${files} AND (last_time >= {since:Int64} OR (server, log, file_id) IN (${newest}))`, {
-      ...key,
-      since,
-    });
+  files(since: number, key?: StreamKey) {
+    return storedFiles(this.engine, since, key);
   }
 
   /** Gives all that is stored of one server to another. If it is cut short, it can simply be run again. */
@@ -109,25 +106,36 @@ export class StreamStore {
         `INSERT INTO ${table} SELECT * REPLACE (${replace}) FROM (SELECT * FROM ${table} FINAL WHERE server = {from:String} AND ${condition})`,
         { from, to },
       );
+    const streams = await this.streams(from);
+    for (const link of await lastLinks(this.engine, from)) {
+      const interrupted = isAfter(link, streams.get(link.log as LogKind)?.sealed) || undefined;
+      if ((JSON.parse(link.body) as Link).renamedTo === undefined)
+        await appendLink(this.engine, { server: from, log: link.log, renamedTo: to, interrupted });
+    }
     await copy("event_rows", "{to:String} AS server", "NOT retracted");
-    for (const table of ["signal_rows", "probe_rows"]) await copy(table, "{to:String} AS server", "1");
-    await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind != 'server'");
+    for (const table of ["seal_rows", "signal_rows", "probe_rows"]) await copy(table, "{to:String} AS server", "1");
+    await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind IN ('stream', 'file')");
     for (const table of ["event_rows", "finding_rows", "coverage_rows", "transaction_rows", "checkpoint_rows"]) {
       await copy(table, "true AS retracted", "NOT retracted");
     }
   }
-
-  private async checkpoints<Checkpoint>(condition: string, parameters: Record<string, string | number>) {
-    const sql = `SELECT server, log, data FROM checkpoints WHERE ${condition}`;
-    const rows = await this.engine.rows<StreamKey & { data: string }>(sql, parameters);
-    return rows.map(({ server, log, data }) => ({ server, log, checkpoint: JSON.parse(data) as Checkpoint }));
-  }
 }
 
-export async function storedSettings(reader: Reader, server: string): Promise<RuleSettings | undefined> {
-  const [row] = await reader.rows<{ data: string }>(
-    "SELECT data FROM checkpoints WHERE kind = 'server' AND server = {server:String}",
-    { server },
-  );
-  return row && (JSON.parse(row.data) as ServerCheckpoint).settings;
+async function checkpoints<Checkpoint>(reader: Reader, condition: string, parameters: Parameters) {
+  const sql = `SELECT server, log, data FROM checkpoints WHERE ${condition}`;
+  const rows = await reader.rows<StreamKey & { data: string }>(sql, parameters);
+  return rows.map(({ server, log, data }) => ({ server, log, checkpoint: JSON.parse(data) as Checkpoint }));
+}
+
+/** The files that have records from a time on, and the newest file of each stream; of one stream, or of all. */
+export function storedFiles(reader: Reader, since: number, key?: StreamKey) {
+  const files = `kind = 'file' ${key ? "AND server = {server:String} AND log = {log:String}" : ""}`;
+  const newest = `SELECT server, log, argMax(file_id, (last_time, file_id)) FROM checkpoints WHERE ${files} GROUP BY ALL`;
+  const condition = `${files} AND (last_time >= {since:Int64} OR (server, log, file_id) IN (${newest}))`;
+  return checkpoints<FileCheckpoint>(reader, condition, { ...key, since });
+}
+
+export async function storedServer(reader: Reader, server: string): Promise<ServerCheckpoint | undefined> {
+  const [row] = await checkpoints<ServerCheckpoint>(reader, "kind = 'server' AND server = {server:String}", { server });
+  return row?.checkpoint;
 }

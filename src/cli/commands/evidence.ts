@@ -1,0 +1,74 @@
+import { writeFile } from "node:fs/promises";
+import { printable } from "../../model/printable.js";
+import { countOf } from "../../model/wording.js";
+import type { VerifyResult } from "../../pipeline/integrity/verify.js";
+import { describeEvidence, type EvidenceRow, queryFor } from "../../reading/evidence/catalogue.js";
+import type { EvidenceOptions } from "../../reading/evidence/query.js";
+import { outputError } from "../../reading/output-error.js";
+import { rowsOf } from "../../reading/results.js";
+import type { Store } from "../../store.js";
+import { EXIT } from "../exit-codes.js";
+import type { Flags } from "../flags.js";
+import { type Invocation, invocationOf, withRead } from "../invocation.js";
+import { printResult } from "../output/formats.js";
+import { lineWidth, paint, print, wrap } from "../output/terminal.js";
+import { describeProblems } from "../output/verification.js";
+
+function optionsOf({ scope, user, table, zone }: Invocation): EvidenceOptions {
+  return { ...scope, users: user, table, tz: zone.name };
+}
+
+function describeQuery({ name, description, controls, parameters }: EvidenceRow): string {
+  const flags = Object.entries(parameters).map(([flag, use]) => (use === "required" ? ` --${flag}` : ` [--${flag}]`));
+  const paragraphs = [description, `Controls: ${controls.join(", ")}`];
+  return `${paint("bold", name)}${flags.join("")}\n${paragraphs.map((text) => `  ${wrap(text, 2, Math.min(lineWidth(), 100))}\n`).join("")}`;
+}
+
+export async function evidence(name: string | undefined, flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  const { format, zone } = invocation;
+  if (name === undefined) {
+    const queries = describeEvidence();
+    if (format === "table") return print(queries.map(describeQuery).join("\n"));
+    return printResult([rowsOf(queries, ["name", "description", "controls", "parameters"])], format, zone);
+  }
+  const options = optionsOf(invocation);
+  queryFor(name, options);
+  await withRead(invocation, "evidence", name, (store) => printResult(store.evidence(name, options), format, zone));
+}
+
+export async function writeReport(store: Store, path: string, invocation: Invocation, verified?: VerifyResult) {
+  const page = await store.report(optionsOf(invocation), verified);
+  if (path === "-") return print(page);
+  await writeFile(path, page, { mode: 0o600 }).catch((error: unknown) => Promise.reject(outputError(path, error)));
+}
+
+function noteProblems(verified: VerifyResult | undefined, { zone }: Invocation): string {
+  if (!verified?.problems.length) return "";
+  process.exitCode = EXIT.checkFailed;
+  return `The store does not verify, and the report says so.\n${describeProblems(verified.problems, zone)}`;
+}
+
+export async function report(flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  const { out = "", verify, publicKeys, scope } = invocation;
+  await withRead(invocation, "report", undefined, async (store) => {
+    const verified = verify ? await store.verify({ server: scope.server, publicKeys }) : undefined;
+    await writeReport(store, out, invocation, verified);
+    const problems = noteProblems(verified, invocation);
+    if (out !== "-") await print(`Wrote the report ${printable(out)}\n${problems}`);
+  });
+}
+
+export async function exportBundle(flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  const { out = "", skipVerify, publicKeys } = invocation;
+  await withRead(invocation, "export", undefined, async (store) => {
+    const { files, key, verified } = await store.export(out, { ...optionsOf(invocation), skipVerify, publicKeys });
+    await print(
+      `Wrote ${countOf(files.length, "file")} to ${printable(out)}, signed with ${key}\n` +
+        "Give the auditor that key by another way than the bundle, for: dbwitness verify DIR --public-key KEY\n" +
+        noteProblems(verified, invocation),
+    );
+  });
+}

@@ -1,0 +1,89 @@
+import { isoTime } from "../../model/time.js";
+import { UserError } from "../../model/user-error.js";
+import type { Problem } from "../../model/verification.js";
+import { countOf } from "../../model/wording.js";
+import { verifyBundle } from "../../reading/bundle/verify.js";
+import { rowsOf } from "../../reading/results.js";
+import { publicPemOf } from "../../sinks/chain/signing-key.js";
+import { EXIT } from "../exit-codes.js";
+import type { Flags } from "../flags.js";
+import { type Invocation, invocationOf, withRead, withStore } from "../invocation.js";
+import { createLogger } from "../logger.js";
+import { printResult } from "../output/formats.js";
+import { paint, print } from "../output/terminal.js";
+import { describeProblems, problemRow } from "../output/verification.js";
+
+const PROBLEM_FIELDS = ["kind", "server", "log", "start", "end", "file", "first", "last", "detail"] as const;
+const UNPINNED = "That key is not pinned. Whoever could change this could sign it again, so give --public-key.";
+
+function conclude(problems: Problem[], checked: string, notes: (string | false)[], { format, zone }: Invocation) {
+  if (problems.length > 0) process.exitCode = EXIT.checkFailed;
+  if (format !== "table") return printResult([rowsOf(problems.map(problemRow), PROBLEM_FIELDS)], format, zone);
+  if (problems.length > 0)
+    return print(
+      `${paint("red", "FAILED")}: ${countOf(problems.length, "problem")}\n${describeProblems(problems, zone)}`,
+    );
+  return print(`${[`${paint("green", "Verified")}: ${checked}.`, ...notes].filter(Boolean).join("\n")}\n`);
+}
+
+function describeKeys(keys: readonly string[]): string {
+  return `Signed with ${keys.length > 3 ? countOf(keys.length, "key") : keys.join(" and ")}`;
+}
+
+async function verifyFolder(folder: string, invocation: Invocation): Promise<void> {
+  const { publicKeys, logs, heads } = invocation;
+  if (logs || heads) throw new UserError("--logs and --heads are for a store. Leave out the folder, and give --store.");
+  const { files, keys, problems, storeProblems } = await verifyBundle(folder, publicKeys);
+  const inherited = `the bundle is intact, but its store had ${countOf(storeProblems ?? 0, "problem")} when it was made; see manifest.json`;
+  if (storeProblems) problems.push({ kind: "chain", server: "", log: "", detail: inherited });
+  const notes = [
+    describeKeys(keys),
+    publicKeys.length === 0 && UNPINNED,
+    storeProblems === null && "The store was not verified when the bundle was made.",
+  ];
+  await conclude(problems, `${countOf(files, "file")} as exported`, notes, invocation);
+}
+
+export async function verify(folder: string | undefined, flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  if (folder !== undefined) return verifyFolder(folder, invocation);
+  await withRead(invocation, "verify", undefined, async (store) => {
+    const result = await store.verify({ ...invocation, notices: createLogger(invocation) });
+    const { records, links, heads, files, unsignedBytes } = result;
+    const checked = [
+      `${countOf(records, "record")} in ${countOf(links, "link")}, and the answers`,
+      ...(heads > 0 ? [countOf(heads, "published head")] : []),
+      ...(files > 0 ? [countOf(files, "log file")] : []),
+    ];
+    const notes = [
+      describeKeys(result.keys),
+      !result.pinned && UNPINNED,
+      heads === 0 && "Without --heads, a chain that was cut off at its end may not show.",
+      unsignedBytes > 0 && `The files have gained ${countOf(unsignedBytes, "byte")} since they were read.`,
+    ];
+    await conclude(result.problems, checked.join("; "), notes, invocation);
+  });
+}
+
+export async function key(flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  await withStore(invocation, async (store) => {
+    const id = await store.publicKey();
+    if (!id) throw new UserError("There is no signing key yet. The first write makes one; --key names one elsewhere.");
+    await print(invocation.pem ? publicPemOf(id) : `${id}\n`);
+  });
+}
+
+export async function retention(flags: Flags): Promise<void> {
+  const { retention: policy, dryRun, format, zone, ...invocation } = await invocationOf(flags);
+  if (!policy)
+    throw new UserError("Say how long to keep records: --keep, --keep-general, or retention in the config file.");
+  await withStore(invocation, async (store) => {
+    const dropped = await store.applyRetention(policy, { dryRun });
+    if (format === "table" && dropped.length === 0) return print("No whole month has expired.\n");
+    const rows = dropped.map((each) => ({ ...each, before: isoTime(each.before) }));
+    await printResult([rowsOf(rows, ["server", "log", "before", "records"])], format, zone);
+    if (format === "table")
+      await print(dryRun ? "\nThese would be dropped.\n" : "\nThese are dropped, and a signed link says so.\n");
+  });
+}

@@ -1,0 +1,23 @@
+import type { Span } from "./time.js";
+
+/** Something that is not as it was signed. */
+export interface Problem {
+  /**
+   * `changed`, `deleted` and `inserted` are of records; `chain` is a link that is damaged or missing; `key` is a signer
+   * that is not trusted; `answers` is findings, coverage or transactions; `file` is a log file or one of a bundle.
+   */
+  kind: "changed" | "deleted" | "inserted" | "chain" | "key" | "answers" | "file";
+  server: string;
+  log: string;
+  /** The times of the records that it puts in doubt, where they are known. */
+  span?: Span;
+  /** The first and the last offset that it puts in doubt. */
+  place?: { fileId: number; file: string; first: number; last: number };
+  detail: string;
+}
+
+/** One scheduled check of one server's records. */
+export interface Verification {
+  time: number;
+  problems: Problem[];
+}

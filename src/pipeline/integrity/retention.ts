@@ -1,0 +1,66 @@
+import { DateTime } from "luxon";
+import { LOG_KINDS } from "../../model/record.js";
+import { DAY, SECOND } from "../../model/time.js";
+import { UserError } from "../../model/user-error.js";
+import { timeParameter } from "../../reading/stored-records.js";
+import { type Dropped, RETENTION_CHAIN } from "../../sinks/chain/link.js";
+import type { Engine, Reader } from "../../sinks/clickhouse/engine.js";
+import { appendLink } from "../../sinks/clickhouse/seal-store.js";
+
+/** For how many seconds records are kept at least. What is not given is kept for ever. */
+export interface Retention {
+  all?: number;
+  general?: number;
+}
+
+const EXPIRED = `log = {log:String} AND time < ${timeParameter("before")}`;
+
+export function checkRetention({ all, general }: Retention): void {
+  if ([all, general].some((seconds) => seconds !== undefined && !(seconds * SECOND >= DAY)))
+    throw new UserError("Keep records for a day at least. Give a span such as 90d or 7y.");
+  // Its statements would then seem to have gone unaudited.
+  if (all !== undefined && general !== undefined && general > all)
+    throw new UserError("The general log cannot be kept for longer than the others.");
+}
+
+/** Only whole months in UTC go, because a month of a log is one partition. */
+function horizonsOf(retention: Retention) {
+  checkRetention(retention);
+  return LOG_KINDS.flatMap((log) => {
+    const seconds = log === "general" ? (retention.general ?? retention.all) : retention.all;
+    if (seconds === undefined) return [];
+    return [{ log, before: Math.max(0, +DateTime.utc().minus({ seconds }).startOf("month")) }];
+  });
+}
+
+/** What retention would drop now. Each `before` is the end of the last month of which that server has such records. */
+export async function expired(reader: Reader, retention: Retention): Promise<Dropped[]> {
+  const dropped: Dropped[] = [];
+  for (const horizon of horizonsOf(retention)) {
+    const rows = await reader.rows<{ server: string; last: string; records: number }>(
+      `SELECT server, max(time) AS last, count() AS records FROM event_rows FINAL WHERE ${EXPIRED} AND NOT retracted GROUP BY server ORDER BY server`,
+      horizon,
+    );
+    for (const { server, last, records } of rows) {
+      const before = +DateTime.fromISO(last, { zone: "utc" }).startOf("month").plus({ months: 1 });
+      dropped.push({ server, log: horizon.log, before, records });
+    }
+  }
+  return dropped;
+}
+
+/** The signed record goes first. If this is cut short, the store still verifies and the next run finishes it. */
+export async function dropExpired(engine: Engine, retention: Retention): Promise<Dropped[]> {
+  const dropped = await expired(engine, retention);
+  if (dropped.length === 0) return [];
+  await appendLink(engine, { ...RETENTION_CHAIN, dropped });
+  for (const log of LOG_KINDS) {
+    const before = Math.max(0, ...dropped.filter((each) => each.log === log).map((each) => each.before));
+    const sql = `SELECT DISTINCT toYYYYMM(time) AS month FROM event_rows WHERE ${EXPIRED}`;
+    for (const { month } of await engine.rows<{ month: number }>(sql, { log, before }))
+      await engine.execute(
+        `ALTER TABLE event_rows DROP PARTITION ('${log}', ${month}) SETTINGS max_partition_size_to_drop = 0`,
+      );
+  }
+  return dropped;
+}

@@ -1,0 +1,80 @@
+import { readFile } from "node:fs/promises";
+import { readError } from "../../ingest/file-errors.js";
+import { UserError } from "../../model/user-error.js";
+import { serversIn } from "../../reading/scope.js";
+import { verifyStore } from "../../reading/verify/store.js";
+import type { StreamResult } from "../../reading/verify/stream.js";
+import { keyIdOf, type Signed } from "../../sinks/chain/signing-key.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { ParseOptions } from "../options.js";
+import { closeAll, openSources } from "../sources.js";
+import { LogCheck } from "./verify-logs.js";
+
+export interface VerifyOptions extends Pick<ParseOptions, "server" | "year" | "timestampFormat" | "notices"> {
+  /** The keys that may have signed, as ids or PEM files. */
+  publicKeys?: readonly string[];
+  /** Files with heads that were published: a webhook's bodies, one to a line, or a bundle's manifest. */
+  heads?: readonly string[];
+  /** Log files or folders to hold against what was read of them. */
+  logs?: readonly string[];
+}
+
+export interface VerifyResult extends StreamResult {
+  /** Whether the signers were held against keys from outside the store. */
+  pinned: boolean;
+  heads: number;
+  files: number;
+  /** What those files have gained since they were last read. */
+  unsignedBytes: number;
+}
+
+async function headsIn(path: string): Promise<Signed[]> {
+  const text = await readFile(path, "utf8").catch((error: unknown) => Promise.reject(readError(path, error)));
+  try {
+    // Each document begins so, and nothing inside one can.
+    const documents = text
+      .trim()
+      .split(/(?<=\})\s*(?=\{\s*"version")/)
+      .map((each) => JSON.parse(each) as { heads: Signed[] });
+    const heads = documents.flatMap((each) => each.heads.map(({ body, signature }) => ({ body, signature })));
+    return [...new Map(heads.map((head) => [head.body, head])).values()];
+  } catch {
+    throw new UserError(`${path} holds no heads. Give what --head-webhook received, or a bundle's manifest.json.`);
+  }
+}
+
+/**
+ * The keys that may have signed, or undefined if any may. `own` is ours, if we have one. It alone is the standard only
+ * where it `signsAll`, as in a store that no shipper feeds.
+ */
+export async function trustedKeys(publicKeys: readonly string[], own: string | undefined, signsAll: boolean) {
+  const pinned = await Promise.all(publicKeys.map(keyIdOf));
+  const mine = own === undefined ? [] : [own];
+  return pinned.length > 0 || (signsAll && own) ? new Set([...pinned, ...mine]) : undefined;
+}
+
+export async function verifyAll(
+  reader: Reader,
+  options: VerifyOptions,
+  trust: { trusted: Set<string> | undefined; pinned: boolean },
+): Promise<VerifyResult> {
+  const { server, logs = [] } = options;
+  const heads = (await Promise.all((options.heads ?? []).map(headsIn))).flat();
+  const sources = logs.length > 0 ? await openSources(logs, options) : [];
+  try {
+    const files = sources.length > 0 ? await LogCheck.of(reader, sources, server) : undefined;
+    const result = await verifyStore(reader, { server, heads, trusted: trust.trusted, onSpan: files?.onSpan });
+    // With nothing to check, a misspelt server or an emptied store would pass.
+    if (result.links + result.keys.length + result.problems.length === 0) await serversIn(reader, { server });
+    return {
+      ...result,
+      problems: [...result.problems, ...((await files?.problems()) ?? [])],
+      pinned: trust.pinned,
+      heads: heads.length,
+      files: new Set(sources.map(({ file }) => file)).size,
+      unsignedBytes: files?.unsignedBytes ?? 0,
+    };
+  } finally {
+    await closeAll(sources);
+  }
+}

@@ -1,0 +1,90 @@
+import { createWriteStream } from "node:fs";
+import { mkdir, readdir, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { isoTime } from "../../model/time.js";
+import { UserError } from "../../model/user-error.js";
+import { publicPemOf, type SigningKey } from "../../sinks/chain/signing-key.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { currentUser } from "../../sinks/clickhouse/read-log.js";
+import { lastLinks } from "../../sinks/clickhouse/seal-store.js";
+import { csvOf } from "../csv.js";
+import { EVIDENCE_QUERIES, givenParameters, runEvidence } from "../evidence/catalogue.js";
+import type { EvidenceOptions, EvidenceQuery } from "../evidence/query.js";
+import { outputError } from "../output-error.js";
+import { contentOf } from "../report/content.js";
+import { pageOf } from "../report/page.js";
+import { rowsOf, select } from "../results.js";
+import { SPANS_IN_SCOPE, scopeParameters } from "../scope.js";
+import type { StreamResult } from "../verify/stream.js";
+import { hashesIn, PUBLIC_KEY, SIGNATURE, SUMS } from "./manifest.js";
+
+const LINES = `SELECT id AS finding, rule, server, line.log AS log, line.time AS time, line.offset AS offset
+  FROM findings ARRAY JOIN evidence AS line WHERE ${SPANS_IN_SCOPE}`;
+
+/** A finding keeps only the start of a long line. These are the whole records. */
+const RECORDS_OF_FINDINGS = `SELECT finding, rule, server, time, log, operation, user, host, connection_id, query_id, database, text,
+       nullIf(r.retcode, -1) AS retcode, error_name, file, offset
+  FROM (SELECT * FROM event_rows FINAL WHERE (server, log, time) IN (SELECT server, log, time FROM (${LINES})) AND NOT retracted) AS r
+  JOIN (${LINES}) AS lines USING (server, log, time, offset) ORDER BY finding, time, log, file_id, offset`;
+
+export async function prepareFolder(folder: string): Promise<void> {
+  await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error) => Promise.reject(outputError(folder, error)));
+  if ((await readdir(folder)).length > 0)
+    throw new UserError(`${folder} is not empty. Give --out a new or empty folder.`);
+}
+
+/** Users and a table add the queries that need them, and narrow no other. */
+function questionFor({ parameters }: EvidenceQuery, options: EvidenceOptions): EvidenceOptions | undefined {
+  const given = givenParameters(options);
+  if ((["user", "table"] as const).some((name) => parameters[name] === "required" && !given[name])) return undefined;
+  return { ...options, users: parameters.user === "required" ? options.users : [] };
+}
+
+/** Fills an empty folder. The signed list goes last, so a bundle that was cut short never verifies. Returns its files. */
+export async function writeBundle(
+  reader: Reader,
+  key: SigningKey,
+  folder: string,
+  options: EvidenceOptions,
+  verified: StreamResult | undefined,
+): Promise<string[]> {
+  const write = (name: string, parts: Iterable<string> | AsyncIterable<string>) =>
+    pipeline(parts, createWriteStream(join(folder, name), { flags: "wx" }));
+  const content = await contentOf(reader, options, verified);
+  await write("report.html", [pageOf(content)]);
+  await write(
+    "findings.jsonl",
+    content.findings.map((finding) => `${JSON.stringify(finding)}\n`),
+  );
+  const coverage = content.servers.flatMap((server) => server.coverage);
+  await write("coverage.csv", csvOf([rowsOf(coverage, ["server", "start", "end", "state", "reason"])]));
+  await write("finding-records.csv", csvOf(select(reader, RECORDS_OF_FINDINGS, scopeParameters(options))));
+
+  await mkdir(join(folder, "evidence"));
+  const queries = [];
+  for (const query of EVIDENCE_QUERIES) {
+    const question = questionFor(query, options);
+    if (!question) continue;
+    const { name, description, controls } = query;
+    await write(`evidence/${name}.csv`, csvOf(runEvidence(reader, query, question)));
+    queries.push({ file: `evidence/${name}.csv`, description, controls });
+  }
+  const { users = [], table = null } = options;
+  const manifest = {
+    ...{ version: 1, made: isoTime(content.made), by: currentUser(), key: key.id, zone: content.zone.name },
+    ...{ start: isoTime(content.span.start), end: isoTime(content.span.end), users, table },
+    servers: content.servers.map(({ server }) => server),
+    verification: verified ?? null,
+    queries,
+    heads: await lastLinks(reader, options.server),
+  };
+  await write("manifest.json", [`${JSON.stringify(manifest, null, 2)}\n`]);
+  await write(PUBLIC_KEY, [publicPemOf(key.id)]);
+
+  const hashes = await hashesIn(folder);
+  const sums = [...hashes].map(([name, hash]) => `${hash}  ${name}\n`).join("");
+  await write(SUMS, [sums]);
+  await writeFile(join(folder, SIGNATURE), key.signBytes(Buffer.from(sums)));
+  return [...hashes.keys()];
+}

@@ -1,0 +1,174 @@
+import { FLAG } from "../../model/record.js";
+import { UserError } from "../../model/user-error.js";
+import { escapeRegex } from "../../model/wildcards.js";
+import { SPANS_IN_SCOPE } from "../scope.js";
+import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, type Question, recordsWhere } from "./query.js";
+
+// Evidence of what users did. A statement that two logs have is listed once for each, so that nothing is guessed away.
+
+const IS_STATEMENT = "operation IN ('QUERY', 'EXECUTE', 'BULK_EXECUTE')";
+const IS_TABLE_EVENT = "(log = 'audit' AND operation IN ('READ', 'WRITE', 'CREATE', 'ALTER', 'DROP', 'RENAME'))";
+/** A statement that begins so, wherever it stands among several. */
+const begins = (words: string) => `match(fingerprint, '(?:^|; )(?:set statement .* for )?(?:${words})')`;
+
+// In the general log, a login that fails begins like one that works.
+const IS_LOGIN = "operation IN ('CONNECT', 'PROXY_CONNECT', 'CHANGEUSER', 'CHANGE_USER')";
+const WORKED = `retcode <= 0 AND (log = 'audit' OR (server, connection_id, toStartOfMinute(time)) NOT IN (
+  SELECT server, connection_id, arrayJoin([toStartOfMinute(time), toStartOfMinute(time - INTERVAL 10 SECOND)])
+  FROM event_rows WHERE log = 'general' AND operation = 'FAILED_CONNECT'))`;
+
+const logins: EvidenceQuery = {
+  name: "logins",
+  description: "Logins and changes of user that worked.",
+  controls: ["PCI DSS 10.2.2", "SOC 2 CC7.2", "NIST 800-53 AU-2", "HIPAA 164.308(a)(1)(ii)(D)", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(listOfRecords(recordsWhere(IS_LOGIN, `${IS_LOGIN} AND ${WORKED}`))),
+};
+
+const failedLogins: EvidenceQuery = {
+  name: "failed-logins",
+  description: "Each login or change of user that failed, as each of the three logs has it.",
+  controls: ["PCI DSS 10.2.1.4", "SOC 2 CC7.2", "NIST 800-53 AU-2", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(
+    listOfRecords(
+      recordsWhere(
+        `operation = 'FAILED_CONNECT' OR (log = 'error' AND retcode IN (1044, 1045)) OR (${IS_LOGIN} AND retcode > 0)`,
+      ),
+    ),
+  ),
+};
+
+const ADMINISTERS = begins(
+  "grant |revoke |(?:create(?: or replace)?|drop|rename) (?:user|role)|set (?:.*, )?(?:global |@@global)|(?:un)?install |shutdown|flush ",
+);
+
+const privilegedActivity: EvidenceQuery = {
+  name: "privileged-activity",
+  description:
+    "Statements and logins of privileged users. Unless users are named, they are root and anyone whom that server's logs " +
+    "show administering it: granting, managing accounts, setting globals, flushing, or installing plugins.",
+  controls: ["PCI DSS 10.2.1.2", "NIST 800-53 AU-6(8)", "HIPAA 164.308(a)(1)(ii)(D)", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(`
+    WITH administrators AS (SELECT DISTINCT server, user FROM event_rows WHERE ${ADMINISTERS} AND retcode <= 0 AND user != '')
+    ${listOfRecords(
+      recordsWhere(`(${IS_STATEMENT} OR ${IS_LOGIN})
+        AND (notEmpty({users:Array(String)}) OR user = 'root' OR (server, user) IN administrators)`),
+    )}`),
+};
+
+const GRANT_TABLES = "(?:user|global_priv|db|tables_priv|columns_priv|procs_priv|proxies_priv|roles_mapping)\\\\b";
+const WRITES = "(?:insert|replace|update|delete|load|truncate|alter|drop|rename) ";
+const CHANGES_ACCOUNTS = `${IS_STATEMENT} AND (${begins(
+  `grant |revoke |(?:create(?: or replace)?|alter|drop|rename) (?:user|role)\\\\b|set (?:password|default role)\\\\b|flush .*privileges|${WRITES}.*mysql\\\\.${GRANT_TABLES}`,
+)} OR (database = 'mysql' AND ${begins(`${WRITES}(?:.* )?${GRANT_TABLES}`)}))`;
+
+const accountChanges: EvidenceQuery = {
+  name: "account-changes",
+  description:
+    "Statements that change accounts, roles, passwords or privileges, or write to the grant tables. Refused ones have a retcode.",
+  controls: ["PCI DSS 10.2.1.5", "SOC 2 CC7.1", "NIST 800-53 AU-2", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(listOfRecords(recordsWhere(CHANGES_ACCOUNTS))),
+};
+
+const schemaChanges: EvidenceQuery = {
+  name: "schema-changes",
+  description:
+    "Statements that create, alter, rename, truncate or drop anything but an account. Refused ones have a retcode.",
+  controls: ["PCI DSS 10.2.1.7", "SOC 2 CC7.1", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(
+    listOfRecords(
+      recordsWhere(
+        `(${IS_STATEMENT} AND (class = 'DDL' OR match(fingerprint, '; (?:create|alter|drop|rename|truncate) ')))
+         OR (log = 'audit' AND operation IN ('CREATE', 'ALTER', 'DROP', 'RENAME'))`,
+      ),
+    ),
+  ),
+};
+
+function tableParameters({ table = "" }: Question) {
+  const [, database, name] = /^([^.]+)\.(.+)$/s.exec(table.replaceAll("`", "").toLowerCase()) ?? [];
+  if (!database || !name) throw new UserError(`"${table}" is not a table. Give it as DATABASE.TABLE.`);
+  const word = (text: string) => `(?:^|[ (,])${text}(?:$|[ ),;.])`;
+  const [ofDatabase, ofName] = [database, name].map((part) => `\`?${escapeRegex(part)}\`?`);
+  return { database, name, qualified: word(`${ofDatabase} ?\\. ?${ofName}`), bare: word(ofName ?? "") };
+}
+
+const IN_DATABASE = "lower(database) = {database:String}";
+const NAMES_TABLE = `(${IS_STATEMENT} AND (match(fingerprint, {qualified:String}) OR (${IN_DATABASE} AND match(fingerprint, {bare:String}))))`;
+
+const tableAccess: EvidenceQuery = {
+  name: "table-access",
+  description:
+    "Who touched a table: its table events, which also show access through views and routines, and statements that name it. " +
+    "A column of the same name can bring a statement in.",
+  controls: ["PCI DSS 10.2.1.1", "NIST 800-53 AU-6", "NIST 800-53 AU-7", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  parameters: { table: "required", user: "optional" },
+  run: bySql(
+    listOfRecords(
+      recordsWhere(
+        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND (operation = 'RENAME' OR (${IN_DATABASE} AND lower(text) = {name:String})))`,
+        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND ((${IN_DATABASE} AND splitByChar('|', lower(text))[1] = {name:String})
+           OR endsWith(lower(text), concat('|', {database:String}, '.', {name:String}))))`,
+      ),
+    ),
+    tableParameters,
+  ),
+};
+
+const userTimeline: EvidenceQuery = {
+  name: "user-timeline",
+  description: "Every record of a user, in all logs, in order.",
+  controls: [
+    "PCI DSS 10.2.2",
+    "NIST 800-53 AU-3",
+    "NIST 800-53 AU-7",
+    "NIST 800-53 AU-10",
+    "HIPAA 164.308(a)(1)(ii)(D)",
+  ],
+  parameters: { user: "required" },
+  run: bySql(listOfRecords(recordsWhere("1"))),
+};
+
+const tlsUse: EvidenceQuery = {
+  name: "tls-use",
+  description:
+    "Logins by account and transport. The general log names the transport; the audit log gives the TLS version from MariaDB 12 on.",
+  controls: ["PCI DSS 10.2.2", "SOC 2 CC7.1", "NIST 800-53 AU-3"],
+  parameters: { user: "optional" },
+  run: bySql(`
+    SELECT server, user, host, log,
+           multiIf(log = 'general', transform(extract(text, ' using (\\\\S+)\\\\s*$'), ['TCP/IP', 'SSL/TLS', ''], ['TCP without TLS', 'TLS', 'not logged']),
+                   match(text, '^(?:TLS|SSL)v'), text, bitAnd(flags, ${FLAG.insecure}) != 0, 'TCP without TLS', 'not logged') AS transport,
+           count() AS logins, min(time) AS first, max(time) AS last
+    FROM ${recordsWhere("operation = 'CONNECT'", `operation = 'CONNECT' AND ${WORKED}`)}
+    GROUP BY server, user, host, log, transport ORDER BY server, user, host, log, transport`),
+};
+
+const longTransactions: EvidenceQuery = {
+  name: "long-transactions",
+  description: "Transactions that stayed open past the threshold, with their outcome. It is operational.",
+  controls: ["SOC 2 CC7.2", "NIST 800-53 AU-6"],
+  parameters: { user: "optional" },
+  run: bySql(`
+    SELECT server, start, end, connection_id, user, host, seconds, idle_seconds, statements, outcome, id AS finding, summary
+    FROM (SELECT * FROM findings WHERE rule = 'long-transaction' AND ${SPANS_IN_SCOPE} AND ${OF_USERS}) AS f
+    ANY LEFT JOIN (SELECT server, start, toNullable(connection_id) AS connection_id, toNullable(seconds) AS seconds,
+                          toNullable(idle_seconds) AS idle_seconds, toNullable(statements) AS statements, outcome FROM transactions) AS t
+    USING (server, start, connection_id) ORDER BY server, start, connection_id`),
+};
+
+export const ACTIVITY_QUERIES = [
+  logins,
+  failedLogins,
+  privilegedActivity,
+  accountChanges,
+  schemaChanges,
+  tableAccess,
+  userTimeline,
+  tlsUse,
+  longTransactions,
+];

@@ -1,0 +1,45 @@
+import { UserError } from "../../model/user-error.js";
+import { zoneNamed } from "../../parsers/wall-clock.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Rows } from "../results.js";
+import { serversIn } from "../scope.js";
+import { ACTIVITY_QUERIES } from "./activity-queries.js";
+import type { EvidenceOptions, EvidenceQuery } from "./query.js";
+import { TRAIL_QUERIES } from "./trail-queries.js";
+
+export const EVIDENCE_QUERIES: readonly EvidenceQuery[] = [...TRAIL_QUERIES, ...ACTIVITY_QUERIES];
+
+export type EvidenceRow = ReturnType<typeof describeEvidence>[number];
+
+/** The named queries, as `dbwitness evidence` lists them. */
+export function describeEvidence() {
+  return EVIDENCE_QUERIES.map(({ run: _, ...query }) => query);
+}
+
+export function givenParameters({ users = [], table }: EvidenceOptions) {
+  return { user: users.length > 0, table: table !== undefined };
+}
+
+/** A parameter that a query would ignore is refused, since its answer would pass for a narrower one. */
+export function queryFor(name: string, options: EvidenceOptions): EvidenceQuery {
+  const query = EVIDENCE_QUERIES.find((each) => each.name === name);
+  if (!query)
+    throw new UserError(
+      `There is no query "${name}". They are: ${EVIDENCE_QUERIES.map((each) => each.name).join(", ")}.`,
+    );
+  for (const parameter of ["user", "table"] as const) {
+    const [use, isGiven] = [query.parameters[parameter], givenParameters(options)[parameter]];
+    if (use === "required" && !isGiven) throw new UserError(`${name} needs --${parameter}.`);
+    if (use === undefined && isGiven) throw new UserError(`${name} takes no --${parameter}.`);
+  }
+  return query;
+}
+
+export async function* runEvidence(
+  reader: Reader,
+  query: EvidenceQuery,
+  options: EvidenceOptions,
+): AsyncGenerator<Rows> {
+  await serversIn(reader, options);
+  yield* query.run(reader, { ...options, zone: zoneNamed(options.tz ?? "UTC") });
+}

@@ -1,0 +1,75 @@
+import { DateTime, type Zone } from "luxon";
+import { COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/answers.js";
+import { groupBy } from "../../model/group-by.js";
+import { SECOND, STAMP_SLACK } from "../../model/time.js";
+import type { CoverageRow, FindingRow } from "../answers.js";
+
+/** The rules whose findings can account for each state. */
+const CAUSES: Partial<Record<CoverageState, string[]>> = {
+  unaudited: ["audit-stopped", "audit-not-started", "audit-filters-not-loaded"],
+  partial: ["audit-config-changed", "audit-incomplete", "audit-silent"],
+  unknown: ["evidence-tampered", "log-lost", "shipper-silent", "server-crashed", "audit-not-started", "audit-silent"],
+};
+
+/** A time in which a server was not audited in full, or is not known to have been. */
+export interface Gap extends CoverageRow {
+  finding: FindingRow | undefined;
+}
+
+export function gapsOf(coverage: readonly CoverageRow[], findings: readonly FindingRow[]): Gap[] {
+  const timed = findings.map((finding) => ({
+    finding,
+    start: Date.parse(finding.start),
+    end: finding.end === null ? Number.POSITIVE_INFINITY : Date.parse(finding.end),
+  }));
+  const ofServer = groupBy(timed, ({ finding }) => finding.server);
+  return coverage.flatMap((interval) => {
+    const rules = CAUSES[interval.state];
+    if (!rules) return [];
+    const [start, end] = [Date.parse(interval.start), Date.parse(interval.end)];
+    const distance = (each: (typeof timed)[number]) => Math.max(Math.abs(each.start - start) - STAMP_SLACK, 0);
+    const [cause] = (ofServer.get(interval.server) ?? [])
+      .filter((each) => each.start < end && Math.max(each.end, each.start + SECOND) > start)
+      .filter(({ finding }) => rules.includes(finding.rule))
+      .sort(
+        (a, b) =>
+          SEVERITIES.indexOf(b.finding.severity) - SEVERITIES.indexOf(a.finding.severity) || distance(a) - distance(b),
+      );
+    return [{ ...interval, finding: cause?.finding }];
+  });
+}
+
+/** Milliseconds in each state. */
+export type Totals = Record<CoverageState, number>;
+
+export function totalsOf(coverage: readonly CoverageRow[], from = 0, to = Number.POSITIVE_INFINITY): Totals {
+  const totals = Object.fromEntries(COVERAGE_STATES.map((state) => [state, 0])) as Totals;
+  for (const { state, start, end } of coverage)
+    totals[state] += Math.max(0, Math.min(Date.parse(end), to) - Math.max(Date.parse(start), from));
+  return totals;
+}
+
+/**
+ * The audited share of the time in which the server is known to have served, in per cent. It is rounded down, with as
+ * many places as it takes for a gap of seconds to show.
+ */
+export function auditedPercent({ audited, partial, unaudited }: Totals): number | null {
+  const serving = audited + partial + unaudited;
+  if (serving === 0) return null;
+  const missed = (100 * (serving - audited)) / serving;
+  const scale = 10 ** (missed > 0 ? Math.max(1, Math.ceil(-Math.log10(missed))) : 0);
+  return Math.floor((100 * scale * audited) / serving) / scale;
+}
+
+export function coverageByDay(coverage: readonly CoverageRow[], zone: Zone) {
+  return [...groupBy(coverage, ({ server }) => server)].flatMap(([server, own]) => {
+    const days = [];
+    const end = Date.parse(own.at(-1)?.end ?? "");
+    for (let day = DateTime.fromISO(own[0]?.start ?? "", { zone }).startOf("day"); +day < end; ) {
+      const next = day.plus({ days: 1 }).startOf("day");
+      days.push({ server, day: day.toISODate(), totals: totalsOf(own, +day, +next) });
+      day = next;
+    }
+    return days;
+  });
+}

@@ -1,0 +1,167 @@
+import { COVERAGE_STATES } from "../../model/answers.js";
+import { SECOND } from "../../model/time.js";
+import { accountOf } from "../../model/wording.js";
+import { RETENTION_CHAIN } from "../../sinks/chain/link.js";
+import { readCoverage, readFindings } from "../answers.js";
+import { rowsOf } from "../results.js";
+import { EVENTS_IN_SCOPE, IN_PERIOD, SPANS_IN_SCOPE } from "../scope.js";
+import { auditedPercent, coverageByDay, gapsOf } from "./gaps.js";
+import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, recordsWhere } from "./query.js";
+
+// Evidence about the audit trail itself.
+
+const auditGaps: EvidenceQuery = {
+  name: "audit-gaps",
+  description:
+    "Each time in which auditing was off, narrowed or unknown, with its cause, the finding that accounts for it, and " +
+    "who acknowledged that.",
+  controls: [
+    "PCI DSS 10.2.1.6",
+    "PCI DSS 10.7.2",
+    "PCI DSS 10.7.3",
+    "SOC 2 CC7.2",
+    "SOC 2 CC7.3",
+    "NIST 800-53 AU-5",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+  parameters: {},
+  async *run(reader, question) {
+    const gaps = gapsOf(await readCoverage(reader, question, true), await readFindings(reader, question));
+    const rows = gaps.map(({ finding, reason, ...gap }) => ({
+      ...gap,
+      seconds: (Date.parse(gap.end) - Date.parse(gap.start)) / SECOND,
+      still_open: finding?.end === null,
+      cause: finding?.summary ?? reason,
+      account: finding ? accountOf(finding) : "",
+      finding: finding?.id ?? "",
+      acknowledged: finding?.acknowledged ?? null,
+      acknowledged_by: finding?.acknowledged_by ?? "",
+      note: finding?.note ?? "",
+    }));
+    const answer = ["finding", "acknowledged", "acknowledged_by", "note", "cause"] as const;
+    yield rowsOf(rows, ["server", "start", "end", "seconds", "state", "still_open", "account", ...answer]);
+  },
+};
+
+// Stamps are whole seconds, so the second in which a gap ends may hold statements of it.
+const GAPS = `(SELECT server, start AS gap_start, end + INTERVAL 1 SECOND AS gap_limit, state FROM coverage
+  WHERE state IN ('unaudited', 'partial', 'unknown')) AS gaps`;
+const inGap = (rows: string) =>
+  `ASOF JOIN ${GAPS} ON ${rows}.server = gaps.server AND ${rows}.time >= gap_start WHERE time < gap_limit`;
+const CLIENTS_WORK = "log IN ('error', 'general') AND (log = 'general' OR retcode > 0)";
+
+const activityDuringGaps: EvidenceQuery = {
+  name: "activity-during-gaps",
+  description:
+    "What the general and error logs saw of clients while auditing was off, narrowed or unknown, including the " +
+    "seconds in which each gap began and ended. Without a general log, no rows do not mean no activity.",
+  controls: ["PCI DSS 10.7.3", "SOC 2 CC7.3", "NIST 800-53 AU-5", "NIST 800-53 AU-6"],
+  parameters: { user: "optional" },
+  run: bySql(
+    listOfRecords(
+      `(SELECT * FROM event_rows FINAL WHERE ${EVENTS_IN_SCOPE} AND (server, log, time) IN (
+          SELECT times.server, log, time
+          FROM (SELECT DISTINCT server, log, time FROM event_rows WHERE ${EVENTS_IN_SCOPE} AND ${CLIENTS_WORK}) AS times ${inGap("times")})
+        AND ${CLIENTS_WORK} AND ${OF_USERS} AND NOT retracted) AS r ${inGap("r")}`,
+      ", state, gap_start",
+    ),
+  ),
+};
+
+const coverageOfDays: EvidenceQuery = {
+  name: "coverage-by-day",
+  description:
+    "For each server and day, the seconds in each state, and the audited share of the time in which it is known to have served.",
+  controls: ["PCI DSS 10.2.1", "NIST 800-53 AU-12", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  parameters: {},
+  async *run(reader, question) {
+    const days = coverageByDay(await readCoverage(reader, question, true), question.zone);
+    const names = ["server", "day", "audited_percent", ...COVERAGE_STATES.map((state) => `${state}_seconds`)];
+    yield {
+      columns: names.map((name) => ({ name, type: "" })),
+      rows: days.map(({ server, day, totals }) => [
+        ...[server, day, auditedPercent(totals)],
+        ...COVERAGE_STATES.map((state) => totals[state] / SECOND),
+      ]),
+    };
+  },
+};
+
+const CHANGES_AUDITING = `operation = 'AUDIT_CONFIG' OR match(fingerprint,
+  '(?:^|; )(?:(?:set|insert|replace|update|delete|load|truncate|alter|drop|rename) .*server_audit|(?:un)?install )')`;
+
+const auditConfigHistory: EvidenceQuery = {
+  name: "audit-config-history",
+  description:
+    "Statements that change the audit plugin, its settings or its filters; the plugin's own messages; and changes that only a probe saw.",
+  controls: ["PCI DSS 10.2.1.2", "PCI DSS 10.2.1.6", "SOC 2 CC7.1", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(
+    listOfRecords(`(
+      SELECT time, server, log, user, host, connection_id, operation, database, text, retcode, error_name, file, file_id, offset
+      FROM ${recordsWhere(`log = 'error' OR ${CHANGES_AUDITING}`, `(log = 'error' AND startsWith(text, 'server_audit:')) OR ${CHANGES_AUDITING}`)}
+      UNION ALL
+      SELECT time, server, 'probe', user, host, 0, '', '', summary, -1, '', '', 0, 0 FROM (SELECT *, start AS time FROM findings)
+      WHERE ${EVENTS_IN_SCOPE} AND ${OF_USERS} AND rule = 'audit-config-changed' AND evidence[1].log = 'probe') AS r`),
+  ),
+};
+
+const keyRotations: EvidenceQuery = {
+  name: "key-rotations",
+  description:
+    "Each rotation of an encryption key that the logs show, with the key's id and version where they give them.",
+  controls: ["SOC 2 CC7.1", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(`
+    SELECT line.time AS time, server, user, host, id AS finding, summary, line.log AS log, line.text AS text, line.file AS file, line.offset AS offset
+    FROM findings ARRAY JOIN evidence AS line
+    WHERE rule = 'encryption-key-rotated' AND ${SPANS_IN_SCOPE} AND ${OF_USERS} ORDER BY server, time, log, offset`),
+};
+
+const storeReads: EvidenceQuery = {
+  name: "store-reads",
+  description:
+    "Who read this store through dbwitness's commands, on which machine, and what they asked. Reads through the library, Grafana or " +
+    "another ClickHouse client are not here.",
+  controls: ["PCI DSS 10.2.1.3", "NIST 800-53 AU-9", "ISO 27001 A.8.15"],
+  parameters: { user: "optional" },
+  run: bySql(`
+    SELECT time, user, host, command, server, detail FROM reads
+    WHERE ${IN_PERIOD} AND ${OF_USERS} AND ({scopeServer:String} = '' OR server IN ('', {scopeServer:String})) ORDER BY time`),
+};
+
+const verifications: EvidenceQuery = {
+  name: "verifications",
+  description:
+    "Each scheduled verification of the store, with how many records it checked and how many problems it found.",
+  controls: ["PCI DSS 10.3.2", "PCI DSS 10.3.4", "NIST 800-53 AU-9(3)", "HIPAA 164.312(c)(1)"],
+  parameters: {},
+  run: bySql(
+    `SELECT time, server, records, problems FROM verifications WHERE ${EVENTS_IN_SCOPE} ORDER BY server, time`,
+  ),
+};
+
+const retention: EvidenceQuery = {
+  name: "retention",
+  description: "What retention dropped, and when. Each row is from a signed link.",
+  controls: ["PCI DSS 10.5.1", "NIST 800-53 AU-11"],
+  parameters: {},
+  run: bySql(`
+    SELECT * FROM (
+      SELECT time, d.1 AS server, d.2 AS log, fromUnixTimestamp64Milli(d.3, 'UTC') AS dropped_before, d.4 AS records
+      FROM (SELECT time, body FROM seals WHERE log = '${RETENTION_CHAIN.log}')
+      ARRAY JOIN JSONExtract(body, 'dropped', 'Array(Tuple(server String, log String, before Int64, records UInt64))') AS d)
+    WHERE ${EVENTS_IN_SCOPE} ORDER BY time, server, log`),
+};
+
+export const TRAIL_QUERIES = [
+  auditGaps,
+  activityDuringGaps,
+  coverageOfDays,
+  auditConfigHistory,
+  keyRotations,
+  storeReads,
+  verifications,
+  retention,
+];

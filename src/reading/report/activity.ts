@@ -1,0 +1,62 @@
+import type { Zone } from "luxon";
+import { DAY, HOUR, MINUTE, SECOND, type Span } from "../../model/time.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../scope.js";
+
+export const SERIES = {
+  statements: "Statements",
+  logins: "Logins",
+  failures: "Failed logins",
+  changes: "Schema and account changes",
+} as const;
+export type Series = keyof typeof SERIES;
+
+/** The audit log's records, counted in equal steps of time. */
+export interface Activity {
+  start: number;
+  step: number;
+  counts: Record<Series, number[]>;
+  /** Those with the most statements. */
+  users: [user: string, statements: number][];
+}
+
+const STEPS = [SECOND, 2 * SECOND, 10 * SECOND, MINUTE, 10 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 28 * DAY];
+const MOST_STEPS = 100;
+const MOST_USERS = 8;
+
+const COUNTS = `
+  SELECT user, sumMap([slot], [slots.statements]) AS statements, sumMap([slot], [slots.logins]) AS logins,
+         sumMap([slot], [slots.failures]) AS failures, sumMap([slot], [slots.changes]) AS changes
+  FROM (
+    SELECT intDiv(toUnixTimestamp64Milli(time) - {start:Int64}, {step:Int64}) AS slot, user,
+           countIf(operation = 'QUERY') AS statements, countIf(operation = 'CONNECT' AND retcode = 0) AS logins,
+           countIf(operation = 'FAILED_CONNECT') AS failures, countIf(operation = 'QUERY' AND class IN ('DDL', 'DCL')) AS changes
+    FROM event_rows FINAL WHERE ${EVENTS_IN_SCOPE} AND log = 'audit' AND NOT retracted GROUP BY ALL) AS slots
+  GROUP BY user`;
+
+export async function activityOf(reader: Reader, scope: Scope, span: Span, zone: Zone): Promise<Activity> {
+  const length = span.end - span.start;
+  const step = STEPS.find((each) => length / each <= MOST_STEPS) ?? Math.ceil(length / MOST_STEPS / DAY) * DAY;
+  const [unit, offset] = [Math.min(step, DAY), zone.offset(span.start) * MINUTE];
+  const start = Math.floor((span.start + offset) / unit) * unit - offset;
+  const rows = await reader.rows<{ user: string } & Record<Series, [number[], number[]]>>(COUNTS, {
+    ...scopeParameters(scope),
+    ...{ start, step },
+  });
+  const countsOf = (series: Series) => {
+    const counts = Array.from({ length: Math.max(1, Math.ceil((span.end - start) / step)) }, () => 0);
+    for (const [slots, amounts] of rows.map((row) => row[series])) {
+      slots.forEach((slot, at) => {
+        const place = Math.max(0, Math.min(slot, counts.length - 1));
+        counts[place] = (counts[place] ?? 0) + (amounts[at] ?? 0);
+      });
+    }
+    return [series, counts];
+  };
+  const users = rows
+    .map(({ user, statements }): [string, number] => [user, statements[1].reduce((sum, count) => sum + count, 0)])
+    .filter(([, count]) => count > 0)
+    .sort((a, b) => b[1] - a[1] || a[0].localeCompare(b[0]));
+  const counts = Object.fromEntries((Object.keys(SERIES) as Series[]).map(countsOf));
+  return { start, step, counts, users: users.slice(0, MOST_USERS) };
+}

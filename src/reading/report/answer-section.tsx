@@ -1,0 +1,100 @@
+import { isAtLeast } from "../../model/answers.js";
+import { localTime } from "../../model/local-time.js";
+import { describeDuration } from "../../model/time.js";
+import { countOf } from "../../model/wording.js";
+import { auditedPercent, type Totals, totalsOf } from "../evidence/gaps.js";
+import type { Content } from "./content.js";
+import { numeral, Section, shown, Table } from "./parts.js";
+
+function percent(totals: Totals): string {
+  const share = auditedPercent(totals);
+  return share === null ? "none known" : `${share}%`;
+}
+
+function duration(time: number): string {
+  if (time === 0) return "–";
+  return time < 1000 ? "under 1 s" : describeDuration(time);
+}
+
+function verdictOf({ servers }: Content, all: Totals): string {
+  const on = (count: number) => (servers.length > 1 ? ` on ${count} of ${countOf(servers.length, "server")}` : "");
+  const having = (...states: (keyof Totals)[]) =>
+    servers.filter(({ totals }) => states.some((state) => totals[state] > 0)).length;
+  const missed = [
+    ...(all.unaudited > 0 ? [`off for ${duration(all.unaudited)}`] : []),
+    ...(all.partial > 0 ? [`incomplete for ${duration(all.partial)}`] : []),
+  ];
+  const silent = servers.filter(({ coverage }) => coverage.length === 0).length;
+  return [
+    missed.length > 0 && `Auditing was ${missed.join(" and ")}${on(having("unaudited", "partial"))}.`,
+    missed.length === 0 && all.audited > 0 && "The logs show no time in which auditing was off.",
+    all.unknown > 0 && `For ${duration(all.unknown)}${on(having("unknown"))} the logs do not say whether it was on.`,
+    silent > 0 && `Nothing is known of ${countOf(silent, "server")} in this period.`,
+    missed.length === 0 && all.audited + all.unknown + silent === 0 && "No server served clients in this period.",
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+function integrityOf({ verified, scheduled, servers, zone }: Content): string {
+  const outcome = (problems: number) =>
+    problems === 0 ? "all was as signed" : `${countOf(problems, "problem")} FOUND, so the figures here are in doubt`;
+  if (verified)
+    return `${countOf(verified.records, "record")} verified for this report; ${outcome(verified.problems.length)}.`;
+  if (!scheduled) return "not verified for this report. dbwitness verify checks every record against its signature.";
+  const which = scheduled.servers < servers.length ? `, on ${scheduled.servers} of the servers` : "";
+  return `last verified on schedule at ${localTime(scheduled.time, zone).slice(0, 19)}${which}; ${outcome(scheduled.problems)}.`;
+}
+
+export function AnswerSection({ content }: { content: Content }) {
+  const { servers, findings } = content;
+  const all = totalsOf(servers.flatMap(({ coverage }) => coverage));
+  const serious = (own: Content["findings"]) => own.filter(({ severity }) => isAtLeast(severity, "high")).length;
+  const gaps = servers.flatMap((server) => server.gaps).filter(({ state }) => state !== "unknown");
+  const figures = [
+    [percent(all), "of known serving time was audited"],
+    [all.unknown > 0 ? duration(all.unknown) : "0 s", "unknown, and not counted as audited"],
+    [numeral(gaps.length), gaps.length === 1 ? "gap in auditing" : "gaps in auditing"],
+    [
+      numeral(findings.length),
+      `${findings.length === 1 ? "finding" : "findings"}, ${numeral(serious(findings))} high or critical`,
+    ],
+  ];
+  const heads = ["Server", "Audited share", "Audited", "Partial", "Unaudited", "Unknown", "Down", "Findings", "Logs"];
+  const isInDoubt = (content.verified?.problems.length ?? content.scheduled?.problems ?? 0) > 0;
+  return (
+    <Section id="answer" title="Was auditing on?">
+      <p class="verdict">{verdictOf(content, all)}</p>
+      <dl class="figures">
+        {figures.map(([figure, label]) => (
+          <div key={label}>
+            <dt>{figure}</dt>
+            <dd>{label}</dd>
+          </div>
+        ))}
+      </dl>
+      <Table kind="shares" heads={heads}>
+        {servers.map(({ server, totals, findings: own, logs }) => (
+          <tr key={server}>
+            <th scope="row">{shown(server, 80)}</th>
+            <td>
+              <strong>{percent(totals)}</strong>
+            </td>
+            {(["audited", "partial", "unaudited", "unknown", "down"] as const).map((state) => (
+              <td key={state}>{duration(totals[state])}</td>
+            ))}
+            <td>{numeral(own.length)}</td>
+            <td>{logs.join(", ") || "none"}</td>
+          </tr>
+        ))}
+      </Table>
+      <p class="note">
+        Serving time is audited, partial and unaudited time; shares are rounded down. Without a general log or a probe,
+        a narrowing of what is audited may leave no trace.
+      </p>
+      <p class={isInDoubt ? "alarm" : "note"}>
+        <strong>Integrity:</strong> {integrityOf(content)}
+      </p>
+    </Section>
+  );
+}

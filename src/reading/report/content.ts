@@ -1,0 +1,79 @@
+import type { Zone } from "luxon";
+import { groupBy } from "../../model/group-by.js";
+import { SECOND, type Span } from "../../model/time.js";
+import { zoneNamed } from "../../parsers/wall-clock.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../answers.js";
+import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
+import { OF_SERVER, type Scope, scopeParameters, serversIn } from "../scope.js";
+import type { StreamResult } from "../verify/stream.js";
+import { type Activity, activityOf } from "./activity.js";
+import { CHECKS, type CheckResult, recordedFacts } from "./checks.js";
+
+export interface ReportOptions extends Scope {
+  /** The time zone in which times are shown. By default, UTC. */
+  tz?: string;
+}
+
+export interface ServerReport {
+  server: string;
+  coverage: CoverageRow[];
+  totals: Totals;
+  gaps: Gap[];
+  findings: FindingRow[];
+  /** In the order of `CHECKS`. */
+  checks: CheckResult[];
+  /** The logs that the store has of it. */
+  logs: string[];
+}
+
+/** All that a report says. */
+export interface Content {
+  made: number;
+  zone: Zone;
+  span: Span;
+  servers: ServerReport[];
+  findings: FindingRow[];
+  activity: Activity;
+  /** A verification that was run for this report. */
+  verified: StreamResult | undefined;
+  /** Of each server's latest scheduled verification, the oldest, and their problems in all. */
+  scheduled: { servers: number; time: string; problems: number } | undefined;
+}
+
+const LOGS = `SELECT server, arraySort(groupArray(log)) AS logs FROM checkpoints WHERE kind = 'stream' AND ${OF_SERVER} GROUP BY server`;
+const SCHEDULED = `SELECT count() AS servers, min(last) AS time, sum(found) AS problems FROM (
+  SELECT max(time) AS last, argMax(problems, time) AS found FROM verifications WHERE ${OF_SERVER} GROUP BY server) HAVING servers > 0`;
+
+function spanOf(coverage: readonly CoverageRow[], { from, to }: Scope): Span {
+  if (coverage.length === 0) {
+    const end = to?.getTime() ?? Date.now();
+    return { start: Math.min(from?.getTime() ?? end, end - SECOND), end };
+  }
+  return {
+    start: coverage.reduce((time, { start }) => Math.min(time, Date.parse(start)), Number.POSITIVE_INFINITY),
+    end: coverage.reduce((time, { end }) => Math.max(time, Date.parse(end)), 0),
+  };
+}
+
+export async function contentOf(reader: Reader, options: ReportOptions, verified?: StreamResult): Promise<Content> {
+  const zone = zoneNamed(options.tz ?? "UTC");
+  const [coverage, findings] = [await readCoverage(reader, options, true), await readFindings(reader, options)];
+  const span = spanOf(coverage, options);
+  const factsOf = await recordedFacts(reader, options);
+  const logs = await reader.rows<{ server: string; logs: string[] }>(LOGS, scopeParameters(options));
+  const [scheduled] = await reader.rows<NonNullable<Content["scheduled"]>>(SCHEDULED, scopeParameters(options));
+  const [coverageOf, findingsOf] = [groupBy(coverage, (row) => row.server), groupBy(findings, (row) => row.server)];
+  const servers = (await serversIn(reader, options)).map((server) => {
+    const own = { coverage: coverageOf.get(server) ?? [], findings: findingsOf.get(server) ?? [] };
+    const totals = totalsOf(own.coverage);
+    const facts = { ...factsOf(server), totals, findings: own.findings };
+    return {
+      ...{ server, ...own, totals, gaps: gapsOf(own.coverage, own.findings) },
+      checks: CHECKS.map(({ judge }) => judge(facts)),
+      logs: logs.find((row) => row.server === server)?.logs ?? [],
+    };
+  });
+  const activity = await activityOf(reader, options, span, zone);
+  return { made: Date.now(), zone, span, servers, findings, activity, verified, scheduled };
+}

@@ -1,0 +1,44 @@
+import { groupBy } from "../../model/group-by.js";
+import { RULES } from "../../rules/rule-book.js";
+import { EVIDENCE_QUERIES } from "../evidence/catalogue.js";
+import { CONTROLS } from "../evidence/controls.js";
+import type { Content } from "./content.js";
+import { numeral, Section, shown, Table } from "./parts.js";
+
+function describeFindings(control: string, findings: Content["findings"]): string {
+  const own = groupBy(
+    findings.filter(({ controls }) => controls.includes(control)),
+    ({ rule }) => rule,
+  );
+  if (own.size > 0) return [...own].map(([rule, { length }]) => `${shown(rule)} (${numeral(length)})`).join(", ");
+  return RULES.some(({ controls }) => controls.includes(control)) ? "None raised" : "No rule watches this";
+}
+
+function queriesFor(control: string): string {
+  const own = EVIDENCE_QUERIES.filter(({ controls }) => controls.some((each) => each === control));
+  return own.map(({ name }) => name).join(", ") || "–";
+}
+
+export function ControlsSection({ content }: { content: Content }) {
+  return (
+    <Section id="controls" title="Evidence by control">
+      <p class="note">
+        For each control, the findings and the named queries (dbwitness evidence NAME) that bear on it. The wording and
+        the mapping are ours, and PCI DSS is numbered as in version 4. Whether a control is met is for the assessor to
+        judge.
+      </p>
+      {Object.entries(CONTROLS).map(([framework, controls]) => (
+        <Table key={framework} kind="controls" heads={[framework, "Asks that", "Findings in this period", "Queries"]}>
+          {Object.entries(controls).map(([number, asks]) => (
+            <tr key={number}>
+              <th scope="row">{number}</th>
+              <td>{asks}</td>
+              <td>{describeFindings(`${framework} ${number}`, content.findings)}</td>
+              <td>{queriesFor(`${framework} ${number}`)}</td>
+            </tr>
+          ))}
+        </Table>
+      ))}
+    </Section>
+  );
+}

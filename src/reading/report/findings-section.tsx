@@ -1,0 +1,103 @@
+import type { Zone } from "luxon";
+import { SEVERITIES } from "../../model/answers.js";
+import { groupBy } from "../../model/group-by.js";
+import { describeSpan, localTime } from "../../model/local-time.js";
+import { countOf } from "../../model/wording.js";
+import type { FindingRow } from "../answers.js";
+import type { Content } from "./content.js";
+import { Lines, numeral, Section, SeverityTag, shown, Table } from "./parts.js";
+import { marksOf } from "./timeline-section.js";
+
+// These keep a report on a large fleet small. Findings that the timeline leads to are listed regardless.
+const MOST_IN_FULL = 100;
+const MOST_IN_BRIEF = 500;
+const MOST_LINES = 8;
+
+function InFull({ finding, zone }: { finding: FindingRow; zone: Zone }) {
+  const { id, rule, severity, server, summary, evidence, bounded, acknowledged, controls } = finding;
+  const lines = evidence.length > MOST_LINES ? [...evidence.slice(0, MOST_LINES - 1), ...evidence.slice(-1)] : evidence;
+  return (
+    <article id={`f${id}`}>
+      <h3>
+        <SeverityTag severity={severity} /> {shown(rule)} <span>on {shown(server, 80)}</span> <small>{id}</small>
+      </h3>
+      <p>
+        <strong>{`${describeSpan(finding, zone)}${bounded ? " (bounded)" : ""}:`}</strong> {shown(summary, 600)}
+      </p>
+      <Lines lines={lines} zone={zone} />
+      {evidence.length > lines.length && (
+        <p class="note">{`Not shown, before the last: ${countOf(evidence.length - lines.length, "line")}.`}</p>
+      )}
+      {acknowledged && (
+        <p>{`Acknowledged by ${shown(finding.acknowledged_by, 80)} at ${localTime(acknowledged, zone).slice(0, 19)}: ${shown(finding.note, 1000)}`}</p>
+      )}
+      <p class="note">{shown(controls.join(" · "), 400) || "Operational: it serves no control."}</p>
+    </article>
+  );
+}
+
+function ByRule({ findings }: { findings: readonly FindingRow[] }) {
+  return (
+    <Table kind="rules" heads={["Worst", "Rule", "Findings", "Open", "Acknowledged", "What to do"]}>
+      {[...groupBy(findings, ({ rule }) => rule)].map(([rule, own]) => (
+        <tr key={rule}>
+          <td>
+            <SeverityTag severity={own[0]?.severity ?? "info"} />
+          </td>
+          <th scope="row">{shown(rule)}</th>
+          <td>{numeral(own.length)}</td>
+          <td>{numeral(own.filter(({ end }) => end === null).length)}</td>
+          <td>{numeral(own.filter(({ acknowledged }) => acknowledged).length)}</td>
+          <td>{shown(own[0]?.remedy ?? "", 400)}</td>
+        </tr>
+      ))}
+    </Table>
+  );
+}
+
+function InBrief({ findings, zone }: { findings: readonly FindingRow[]; zone: Zone }) {
+  return (
+    <Table kind="brief" heads={["Severity", "Rule", "Server", "When", "What happened", "Id"]}>
+      {findings.map((finding) => (
+        <tr key={finding.id} id={`f${finding.id}`}>
+          <td>
+            <SeverityTag severity={finding.severity} />
+          </td>
+          <td>{shown(finding.rule)}</td>
+          <td>{shown(finding.server, 80)}</td>
+          <td>{describeSpan(finding, zone)}</td>
+          <td>{`${shown(finding.summary, 160)}${finding.acknowledged ? " (acknowledged)" : ""}`}</td>
+          <td>{finding.id.slice(0, 8)}</td>
+        </tr>
+      ))}
+    </Table>
+  );
+}
+
+export function FindingsSection({ content }: { content: Content }) {
+  const { servers, zone } = content;
+  const findings = content.findings.toSorted(
+    (a, b) => SEVERITIES.indexOf(b.severity) - SEVERITIES.indexOf(a.severity) || a.start.localeCompare(b.start),
+  );
+  const marked = new Set(servers.flatMap((server) => marksOf(server, content)).map(({ gap }) => gap.finding));
+  const inBrief = findings.slice(MOST_IN_FULL).filter((finding, at) => at < MOST_IN_BRIEF || marked.has(finding));
+  const leftOut = findings.length - MOST_IN_FULL - inBrief.length;
+  return (
+    <Section id="findings" title="Findings">
+      {findings.length === 0 ? <p>No rule raised a finding in this period.</p> : <ByRule findings={findings} />}
+      {findings.slice(0, MOST_IN_FULL).map((finding) => (
+        <InFull key={finding.id} finding={finding} zone={zone} />
+      ))}
+      {inBrief.length > 0 && (
+        <p class="note">Further findings follow in brief. dbwitness findings ID shows one with its log lines.</p>
+      )}
+      {inBrief.length > 0 && <InBrief findings={inBrief} zone={zone} />}
+      {leftOut > 0 && (
+        <p>
+          <strong>{`${countOf(leftOut, "more finding")} are counted above and not listed.`}</strong> dbwitness export
+          writes them all.
+        </p>
+      )}
+    </Section>
+  );
+}

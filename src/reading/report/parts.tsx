@@ -1,0 +1,80 @@
+import type { Zone } from "luxon";
+import type { ComponentChildren } from "preact";
+import type { Severity } from "../../model/answers.js";
+import { localTime } from "../../model/local-time.js";
+import { printable } from "../../model/printable.js";
+import { isoTime, secondOf } from "../../model/time.js";
+import type { Line } from "./checks.js";
+
+// What the report's sections share. The renderer escapes all text, so nothing from a log can become markup.
+
+/** Text from a log, with its control characters shown, and cut to a length. */
+export function shown(text: string, longest = 240): string {
+  const characters = [...printable(text.slice(0, 2 * longest))];
+  return characters.length > longest ? `${characters.slice(0, longest).join("")}…` : characters.join("");
+}
+
+export function numeral(count: number): string {
+  return count.toLocaleString("en-US");
+}
+
+export function clockTime(time: number, zone: Zone): string {
+  return localTime(isoTime(secondOf(time)), zone);
+}
+
+export function Section({ id, title, children }: { id: string; title: string; children: ComponentChildren }) {
+  return (
+    <section id={id}>
+      <h2>{title}</h2>
+      {children}
+    </section>
+  );
+}
+
+export function Table({
+  kind,
+  heads,
+  children,
+}: {
+  kind: string;
+  heads: readonly string[];
+  children: ComponentChildren;
+}) {
+  return (
+    <div class="scroll">
+      <table class={kind}>
+        <thead>
+          <tr>
+            {heads.map((head) => (
+              <th key={head} scope="col">
+                {head}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>{children}</tbody>
+      </table>
+    </div>
+  );
+}
+
+export function SeverityTag({ severity }: { severity: Severity }) {
+  return <b class={severity}>{severity}</b>;
+}
+
+export function Lines({ lines, zone }: { lines: readonly Line[]; zone: Zone }) {
+  if (lines.length === 0) return null;
+  return (
+    <ul class="lines">
+      {lines.map(({ time, log, file, offset, text }) => (
+        <li key={`${log} ${offset}`}>
+          <span>
+            {localTime(time, zone)} {log}
+          </span>
+          <code>{shown(text)}</code>
+          {file && <small>{`${shown(file.split("/").at(-1) ?? "", 60)}, byte ${offset}`}</small>}
+        </li>
+      ))}
+    </ul>
+  );
+}

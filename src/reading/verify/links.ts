@@ -1,0 +1,127 @@
+import type { Span } from "../../model/time.js";
+import type { Problem } from "../../model/verification.js";
+import { type Head, isAfter, LINK_TYPE, type Link, sha256 } from "../../sinks/chain/link.js";
+import { contentOf } from "../../sinks/chain/signing-key.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { type ChainKey, LINKS_OF_STREAM, type StoredLink } from "../../sinks/clickhouse/seal-store.js";
+
+const PAGE = 2000;
+const BEYOND = { chain: Number.MAX_SAFE_INTEGER, sequence: 0 };
+
+export type LinkPlace = Pick<Head, "chain" | "sequence">;
+
+/** A stream's links, newest first. */
+export async function* linksBackwards(reader: Reader, stream: ChainKey): AsyncGenerator<StoredLink> {
+  const sql = `SELECT server, log, chain, sequence, body, signature FROM ${LINKS_OF_STREAM}
+    AND (chain < {chain:UInt64} OR (chain = {chain:UInt64} AND sequence < {sequence:UInt64}))
+    ORDER BY server DESC, log DESC, chain DESC, sequence DESC LIMIT ${PAGE}`;
+  for (let before: LinkPlace | undefined = BEYOND; before; ) {
+    const page: StoredLink[] = await reader.rows(sql, { ...stream, chain: before.chain, sequence: before.sequence });
+    yield* page;
+    before = page[PAGE - 1];
+  }
+}
+
+/** The last link whose rows the writer has confirmed. */
+export async function confirmedHead(reader: Reader, stream: ChainKey): Promise<LinkPlace | undefined> {
+  const [row] = await reader.rows<{ sealed: LinkPlace }>(
+    `SELECT JSONExtract(data, 'sealed', 'Tuple(chain UInt64, sequence UInt64)') AS sealed FROM checkpoints
+     WHERE kind = 'stream' AND server = {server:String} AND log = {log:String}`,
+    { ...stream },
+  );
+  return row?.sealed.sequence ? row.sealed : undefined;
+}
+
+/** The link, if it is signed, and signed for this very place. */
+export function authentic(stored: StoredLink): Link | undefined {
+  const link = contentOf<Link>(stored, LINK_TYPE);
+  return link?.chain === stored.chain && link.sequence === stored.sequence && link.log === stored.log
+    ? link
+    : undefined;
+}
+
+function timesOf({ spans }: Link): Span | undefined {
+  const rows = spans.flatMap((span) => span.rows);
+  if (rows.length === 0) return undefined;
+  return { start: Math.min(...rows.map(({ start }) => start)), end: Math.max(...rows.map(({ end }) => end)) };
+}
+
+function describeRange(first: number, last: number): string {
+  return first === last ? `link ${first} of the chain is` : `links ${first} to ${last} of the chain are`;
+}
+
+/** Checks that a stream's links, taken newest first, are signed and form unbroken chains. */
+export class ChainCheck {
+  readonly problems: Problem[] = [];
+  readonly keys = new Set<string>();
+  links = 0;
+  /** The link after the one that comes next. `previous` is undefined if it cannot be believed. */
+  private later: (LinkPlace & { previous?: string }) | undefined;
+  private server: string;
+  /** The time of the earliest record in the links after. */
+  private laterTime: number | undefined;
+  /** Holes whose start is not known until an earlier link has records. */
+  private holes: Problem[] = [];
+
+  /** Without `trusted`, any key is. */
+  constructor(
+    private readonly stream: ChainKey,
+    private readonly confirmed: LinkPlace | undefined,
+    private readonly trusted: ReadonlySet<string> | undefined,
+  ) {
+    this.server = stream.server;
+  }
+
+  /** Returns the link if it can be believed. */
+  take(stored: StoredLink): Link | undefined {
+    this.links++;
+    this.checkStep(stored);
+    const link = authentic(stored);
+    this.later = { chain: stored.chain, sequence: stored.sequence, previous: link?.previous };
+    if (!link) return void this.noteHole(`link ${stored.sequence} of the chain is not as it was signed`);
+    if (link.renamedTo === this.server) this.server = link.server;
+    if (link.server !== this.server) {
+      this.report("chain", `link ${link.sequence} was signed for the server ${link.server}`);
+      this.server = link.server;
+    }
+    if (this.trusted?.has(link.key) === false && !this.keys.has(link.key))
+      this.report("key", `links are signed with ${link.key}, which is not a trusted key`);
+    this.keys.add(link.key);
+    const times = timesOf(link);
+    for (const hole of times ? this.holes.splice(0) : [])
+      hole.span = times && { start: times.end, end: Math.max(times.end, hole.span?.end ?? Date.now()) };
+    this.laterTime = times?.start ?? this.laterTime;
+    return link;
+  }
+
+  finish(): void {
+    this.checkStep(undefined);
+  }
+
+  private checkStep(stored: StoredLink | undefined): void {
+    const { confirmed, later } = this;
+    if (!later) {
+      if (!confirmed || (stored && !isAfter(confirmed, stored))) return;
+      const first = stored?.chain === confirmed.chain ? stored.sequence + 1 : 1;
+      this.noteHole(`${describeRange(first, confirmed.sequence)} cut off`);
+      return;
+    }
+    const first = stored?.chain === later.chain ? stored.sequence + 1 : 1;
+    if (first < later.sequence) this.noteHole(`${describeRange(first, later.sequence - 1)} missing`);
+    else if (later.previous && later.previous !== sha256(stored?.body ?? ""))
+      this.noteHole(`link ${later.sequence} of the chain does not follow from the one before it`);
+  }
+
+  private noteHole(detail: string): void {
+    const { laterTime } = this;
+    this.holes.push(
+      this.report("chain", detail, laterTime === undefined ? undefined : { start: laterTime, end: laterTime }),
+    );
+  }
+
+  private report(kind: Problem["kind"], detail: string, span?: Span): Problem {
+    const problem = { ...this.stream, kind, span, detail };
+    this.problems.push(problem);
+    return problem;
+  }
+}

@@ -1,0 +1,139 @@
+import { type EventColumns, numbersIn } from "../../model/event-columns.js";
+import { DAY } from "../../model/time.js";
+import type { Problem } from "../../model/verification.js";
+import { countOf } from "../../model/wording.js";
+import type { SealedRows, SealedSpan } from "../../sinks/chain/link.js";
+import { RowDigest } from "../../sinks/chain/row-digest.js";
+import type { Parameters, Reader } from "../../sinks/clickhouse/engine.js";
+import { BLOCK_COLUMNS, eventBlocks } from "../../sinks/clickhouse/event-block-reader.js";
+import type { ChainKey } from "../../sinks/clickhouse/seal-store.js";
+
+/** Rows that a link vouches for. */
+export interface Expected extends SealedRows, Pick<SealedSpan, "fileId" | "file"> {
+  /** Retention has dropped them, or is about to. */
+  mayBeGone: boolean;
+}
+
+export interface RowResult {
+  records: number;
+  problems: Problem[];
+}
+
+type Unsigned = Omit<Expected, "sha256" | "mayBeGone">;
+
+class Part {
+  readonly day: number;
+  found = 0;
+  private digest: RowDigest | undefined;
+  private sha256 = "";
+
+  constructor(readonly expected: Expected) {
+    this.day = Math.floor(expected.start / DAY);
+  }
+
+  add(block: EventColumns, from: number, to: number): void {
+    this.found += to - from;
+    this.digest ??= new RowDigest();
+    this.digest.add(block, from, to);
+    if (this.found === this.expected.count) [this.sha256, this.digest] = [this.digest.finish(), undefined];
+  }
+
+  get fault(): Pick<Problem, "kind" | "detail"> | undefined {
+    const { count, sha256, mayBeGone } = this.expected;
+    const signed = `the ${countOf(count, "signed record")}`;
+    if (this.found === 0 && mayBeGone) return undefined;
+    if (this.found < count) return { kind: "deleted", detail: `${count - this.found} of ${signed} missing` };
+    if (this.found > count) return { kind: "inserted", detail: `${this.found - count} inserted among ${signed}` };
+    return this.sha256 === sha256 ? undefined : { kind: "changed", detail: `a change in ${signed}` };
+  }
+}
+
+/** Holds stored rows, which come in the store's order, against what the links say of them. */
+class RowCheck {
+  records = 0;
+  /** By file and day, in the order of their offsets. */
+  private readonly parts = new Map<string, Part[]>();
+  private readonly unsigned = new Map<string, Unsigned>();
+
+  constructor(expected: readonly Expected[]) {
+    for (const part of expected.toSorted((a, b) => a.first - b.first).map((rows) => new Part(rows))) {
+      const key = `${part.expected.fileId} ${part.day}`;
+      if (!this.parts.get(key)?.push(part)) this.parts.set(key, [part]);
+    }
+  }
+
+  take(block: EventColumns): void {
+    const { time, file_id, offset } = block.numbers;
+    const [times, fileIds, offsets] = [numbersIn(time), numbersIn(file_id), numbersIn(offset)];
+    this.records += block.length;
+    for (let row = 0; row < block.length; ) {
+      const [fileId, at, when] = [fileIds[row] as number, offsets[row] as number, times[row] as number];
+      const key = `${fileId} ${Math.floor(when / DAY)}`;
+      const part = this.partAt(key, at);
+      const from = row++;
+      if (!part) {
+        const { codes, values } = block.names.file;
+        this.noteUnsigned(key, fileId, String(values[codes[from] as number]), at, when);
+        continue;
+      }
+      const [{ first, last }, dayEnd] = [part.expected, (part.day + 1) * DAY];
+      for (; row < block.length && fileIds[row] === fileId && (times[row] as number) < dayEnd; row++)
+        if ((offsets[row] as number) < first || (offsets[row] as number) > last) break;
+      part.add(block, from, row);
+    }
+  }
+
+  problems(stream: ChainKey): Problem[] {
+    const problemOf = (
+      { fileId, file, first, last, start, end }: Unsigned,
+      fault: Pick<Problem, "kind" | "detail">,
+    ) => ({
+      ...stream,
+      kind: fault.kind,
+      span: { start, end },
+      place: { fileId, file, first, last },
+      detail: `${fault.detail} at bytes ${first} to ${last} of ${file || "no file"}`,
+    });
+    return [
+      ...[...this.parts.values()].flat().flatMap(({ expected, fault }) => (fault ? [problemOf(expected, fault)] : [])),
+      ...[...this.unsigned.values()].map((rows) =>
+        problemOf(rows, { kind: "inserted", detail: `${countOf(rows.count, "record")} that no link signs` }),
+      ),
+    ];
+  }
+
+  private partAt(key: string, offset: number): Part | undefined {
+    const parts = this.parts.get(key) ?? [];
+    let [low, high] = [0, parts.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((parts[middle] as Part).expected.last < offset) low = middle + 1;
+      else high = middle;
+    }
+    return (parts[low]?.expected.first ?? Number.POSITIVE_INFINITY) <= offset ? parts[low] : undefined;
+  }
+
+  private noteUnsigned(key: string, fileId: number, file: string, offset: number, time: number): void {
+    const { count = 0, first = offset, last = offset, start = time } = this.unsigned.get(key) ?? {};
+    const range = { first: Math.min(first, offset), last: Math.max(last, offset) };
+    this.unsigned.set(key, { fileId, file, count: count + 1, ...range, start, end: time });
+  }
+}
+
+/** Checks that the rows of a stream which meet a condition are exactly the expected ones. */
+export async function checkRows(
+  reader: Reader,
+  stream: ChainKey,
+  expected: readonly Expected[],
+  { condition, parameters, signal }: { condition: string; parameters: Parameters; signal?: AbortSignal },
+): Promise<RowResult> {
+  const sql = `SELECT ${BLOCK_COLUMNS} FROM event_rows FINAL
+    WHERE server = {server:String} AND log = {log:String} AND ${condition} AND NOT retracted
+    ORDER BY server, log, time, file_id, offset`;
+  const check = new RowCheck(expected);
+  for await (const block of eventBlocks(reader.native(sql, { ...stream, ...parameters }))) {
+    signal?.throwIfAborted();
+    check.take(block);
+  }
+  return { records: check.records, problems: check.problems(stream) };
+}

@@ -1,0 +1,81 @@
+import { setTimeout } from "node:timers/promises";
+import { isoTime } from "../../model/time.js";
+import { UserError } from "../../model/user-error.js";
+import type { Problem } from "../../model/verification.js";
+import { LINK_TYPE, type Link, RETENTION_CHAIN } from "../../sinks/chain/link.js";
+import { contentOf, type Signed } from "../../sinks/chain/signing-key.js";
+import { sealedAnswers } from "../../sinks/clickhouse/answer-store.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { type ChainKey, LINKS_OF_STREAM } from "../../sinks/clickhouse/seal-store.js";
+import { storedServer } from "../../sinks/clickhouse/stream-store.js";
+import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
+
+export interface StoreCheckOptions extends StreamOptions {
+  server?: string;
+  /** Links that were published, which must still be there. */
+  heads?: readonly Signed[];
+}
+
+const ANSWER_TRIES = 8;
+const ANSWER_PAUSE = 300;
+
+/** Every table is asked, since any one of them may have been emptied. */
+const STREAMS = `SELECT DISTINCT server, log FROM (
+  SELECT DISTINCT server, log FROM seal_rows UNION ALL SELECT DISTINCT server, log FROM event_rows
+  UNION ALL SELECT server, log FROM checkpoints WHERE kind IN ('stream', 'server')
+  UNION ALL SELECT server, '' FROM coverage UNION ALL SELECT server, '' FROM findings) ORDER BY server, log`;
+
+/** A running writer signs its answers a moment after it has changed them, so a difference must last. */
+async function checkAnswers(reader: Reader, server: string, { trusted }: StreamOptions) {
+  for (let tries = 1; ; tries++) {
+    const { answers, seal, changed } = await sealedAnswers(reader, server);
+    const problem = (kind: Problem["kind"], detail: string): Problem[] => [{ kind, server, log: "", detail }];
+    if (seal && changed.length === 0) {
+      const foreign = `the answers are signed with ${seal.key}, which is not a trusted key`;
+      return { keys: [seal.key], problems: trusted?.has(seal.key) === false ? problem("key", foreign) : [] };
+    }
+    const isEmpty = Object.values(answers).every((rows) => rows.length === 0);
+    if (!seal && isEmpty && (await storedServer(reader, server))?.reviewDue) return { problems: [] };
+    if (tries === ANSWER_TRIES) {
+      const rows = changed.filter((view) => seal || answers[view].length > 0);
+      const what =
+        rows.length > 0 ? `the stored ${rows.join(" and ")} are not as they were signed` : "it has no signed answers";
+      return { keys: [], problems: problem("answers", what) };
+    }
+    await setTimeout(ANSWER_PAUSE);
+  }
+}
+
+async function checkHead(reader: Reader, head: Signed, only: string | undefined): Promise<Problem[]> {
+  const link = contentOf<Link>(head, LINK_TYPE);
+  if (!link) throw new UserError("One of the given heads is not as it was signed, so it proves nothing.");
+  const { server, log, chain, sequence, time } = link;
+  if (server !== (only ?? server)) return [];
+  const [stored] = await reader.rows<{ body: string }>(
+    `SELECT body FROM ${LINKS_OF_STREAM} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`,
+    { server, log, chain, sequence },
+  );
+  if (stored?.body === head.body) return [];
+  const fate = stored ? "has been replaced" : "is gone: the chain was cut off, or an older copy was restored";
+  return [
+    { kind: "chain", server, log, detail: `link ${sequence}, which was published as of ${isoTime(time)}, ${fate}` },
+  ];
+}
+
+/** Checks every record and answer of one server, or of all, against what was signed. It only reads. */
+export async function verifyStore(reader: Reader, options: StoreCheckOptions): Promise<StreamResult> {
+  const { server: only, heads = [] } = options;
+  const results: Partial<StreamResult>[] = [];
+  for (const { server, log } of await reader.rows<ChainKey>(STREAMS)) {
+    // What retention says it dropped bears on every server.
+    if (server !== (only ?? server) && log !== RETENTION_CHAIN.log) continue;
+    results.push(await (log ? verifyStream(reader, { server, log }, options) : checkAnswers(reader, server, options)));
+  }
+  for (const head of heads) results.push({ problems: await checkHead(reader, head, only) });
+  return {
+    records: results.reduce((sum, { records = 0 }) => sum + records, 0),
+    links: results.reduce((sum, { links = 0 }) => sum + links, 0),
+    keys: [...new Set(results.flatMap(({ keys = [] }) => keys))],
+    problems: results.flatMap(({ problems = [] }) => problems),
+  };
+}

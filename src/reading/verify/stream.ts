@@ -1,0 +1,156 @@
+import { setTimeout } from "node:timers/promises";
+import { groupBy } from "../../model/group-by.js";
+import { DAY, SECOND } from "../../model/time.js";
+import type { Problem } from "../../model/verification.js";
+import { isAfter, type Link, type SealedSpan } from "../../sinks/chain/link.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { type ChainKey, droppedOf, LINKS_OF_STREAM } from "../../sinks/clickhouse/seal-store.js";
+import { authentic, ChainCheck, confirmedHead, type LinkPlace, linksBackwards } from "./links.js";
+import { checkRows, type Expected } from "./row-check.js";
+
+export interface StreamOptions {
+  /** The ids of the keys that may have signed. Without it, any may. */
+  trusted?: ReadonlySet<string>;
+  /** Given each span that no later one has replaced. */
+  onSpan?(stream: ChainKey, span: SealedSpan): void;
+  signal?: AbortSignal;
+  /** How many spans are held before the days that are complete get checked. */
+  mostHeld?: number;
+}
+
+export interface StreamResult {
+  records: number;
+  links: number;
+  keys: string[];
+  problems: Problem[];
+}
+
+const MOST_HELD = 50_000;
+const DAY_OF_ROW = `toUInt32(toDate32(time))`;
+const dayOf = ({ start }: Expected) => Math.floor(start / DAY);
+
+/** Verifies one log of one server. It goes from the newest link back, so it knows which spans later ones have replaced. */
+class StreamCheck {
+  private records = 0;
+  private problems: Problem[] = [];
+  private held: Expected[] = [];
+  private readonly checkedDays: number[] = [];
+  /** For each file, the offset from which later links speak for it. */
+  private readonly replacedFrom = new Map<number, number>();
+  private dropped: { before: number; time: number }[] = [];
+  private firstLinks: (LinkPlace & { day: number })[] | undefined;
+
+  constructor(
+    private readonly reader: Reader,
+    private readonly stream: ChainKey,
+    private readonly options: StreamOptions,
+  ) {}
+
+  async run(): Promise<StreamResult> {
+    const { reader, stream, options } = this;
+    const confirmed = await confirmedHead(reader, stream);
+    this.dropped = (await droppedOf(reader, stream.server)).filter(({ log }) => log === stream.log);
+    const chain = new ChainCheck(stream, confirmed, options.trusted);
+    let [head, wasInterrupted, movedAway]: [LinkPlace | undefined, boolean, boolean] = [undefined, false, false];
+    let checkAt = options.mostHeld ?? MOST_HELD;
+    for await (const stored of linksBackwards(reader, stream)) {
+      options.signal?.throwIfAborted();
+      head ??= stored;
+      const link = chain.take(stored);
+      movedAway ||= link?.renamedTo !== undefined && link.server === stream.server;
+      if (link && !movedAway) await this.hold(link, wasInterrupted || isAfter(link, confirmed));
+      wasInterrupted = link?.interrupted ?? false;
+      if (this.held.length < checkAt) continue;
+      await this.checkCompleteDays(stored);
+      checkAt = this.held.length + (options.mostHeld ?? MOST_HELD);
+    }
+    chain.finish();
+    await this.check(this.held, `${DAY_OF_ROW} NOT IN {days:Array(UInt32)}`, this.checkedDays);
+    const problems = [...chain.problems, ...(await this.withoutNewWrites(confirmed, head))];
+    return { records: this.records, links: chain.links, keys: [...chain.keys], problems };
+  }
+
+  /** A link is stored before its rows. One whose write was not confirmed counts only for files whose rows are there. */
+  private async hold(link: Link, unconfirmed: boolean): Promise<void> {
+    for (const [fileId, spans] of groupBy(link.spans, (span) => span.fileId)) {
+      const until = this.replacedFrom.get(fileId) ?? Number.MAX_SAFE_INTEGER;
+      let from = until;
+      const standing = spans.toReversed().filter(({ firstRecord }) => {
+        const stands = firstRecord < from;
+        from = Math.min(from, firstRecord);
+        return stands;
+      });
+      const expected = standing.flatMap(({ file, rows }) =>
+        rows.map((each) => ({ ...each, fileId, file, mayBeGone: this.isDropped(each.start, link) })),
+      );
+      if (standing.length === 0 || (unconfirmed && !(await this.isStored(expected, { fileId, from, until })))) continue;
+      this.replacedFrom.set(fileId, from);
+      for (const rows of expected) this.held.push(rows);
+      for (const span of standing) this.options.onSpan?.(this.stream, span);
+    }
+  }
+
+  private isDropped(start: number, link: Link): boolean {
+    return this.dropped.some(({ before, time }) => start < before && link.time <= time);
+  }
+
+  private async isStored(expected: Expected[], parameters: Record<"fileId" | "from" | "until", number>) {
+    const condition = "file_id = {fileId:UInt64} AND offset >= {from:UInt64} AND offset < {until:UInt64}";
+    return (await checkRows(this.reader, this.stream, expected, { condition, parameters })).problems.length === 0;
+  }
+
+  /** Years of links do not fit in memory. A day is complete once no earlier link has rows of it. */
+  private async checkCompleteDays(reached: LinkPlace): Promise<void> {
+    this.firstLinks ??= await this.reader.rows<LinkPlace & { day: number }>(
+      `SELECT day, first.1 AS chain, first.2 AS sequence FROM (
+         SELECT arrayJoin(days) AS day, min((chain, sequence)) AS first FROM ${LINKS_OF_STREAM} GROUP BY day)`,
+      { ...this.stream },
+    );
+    const complete = new Set(this.firstLinks.filter((first) => !isAfter(reached, first)).map(({ day }) => day));
+    const ready = this.held.filter((rows) => complete.has(dayOf(rows)));
+    if (ready.length === 0) return;
+    const days = [...new Set(ready.map(dayOf))];
+    this.held = this.held.filter((rows) => !complete.has(dayOf(rows)));
+    this.checkedDays.push(...days);
+    const range = `time >= toDateTime(${Math.min(...days) * (DAY / SECOND)}) AND time < toDateTime(${(Math.max(...days) + 1) * (DAY / SECOND)})`;
+    await this.check(ready, `${range} AND ${DAY_OF_ROW} IN {days:Array(UInt32)}`, days);
+  }
+
+  private async check(expected: readonly Expected[], condition: string, days: readonly number[]): Promise<void> {
+    const { reader, stream, options } = this;
+    const result = await checkRows(reader, stream, expected, {
+      condition,
+      parameters: { days },
+      signal: options.signal,
+    });
+    this.records += result.records;
+    this.problems = this.problems.concat(result.problems);
+  }
+
+  /** A writer or retention may have gone on meanwhile. What their signed links account for is left to the next check. */
+  private async withoutNewWrites(confirmed: LinkPlace | undefined, head: LinkPlace | undefined): Promise<Problem[]> {
+    const { reader, stream, options } = this;
+    if (this.problems.length === 0) return [];
+    if (head && isAfter(head, confirmed)) await setTimeout(SECOND);
+    const confirmedNow = await confirmedHead(reader, stream);
+    const writtenFrom = new Map<number, number>();
+    for await (const stored of linksBackwards(reader, stream)) {
+      if (!isAfter(stored, confirmed)) break;
+      const link = isAfter(stored, head) || !isAfter(stored, confirmedNow) ? authentic(stored) : undefined;
+      if (!link || options.trusted?.has(link.key) === false) continue;
+      for (const { fileId, firstRecord } of link.spans)
+        writtenFrom.set(fileId, Math.min(firstRecord, writtenFrom.get(fileId) ?? firstRecord));
+    }
+    const horizonOf = (dropped: readonly { before: number }[]) => Math.max(0, ...dropped.map(({ before }) => before));
+    const horizon = horizonOf((await droppedOf(reader, stream.server)).filter(({ log }) => log === stream.log));
+    const droppedBefore = horizon > horizonOf(this.dropped) ? horizon : 0;
+    return this.problems.filter(({ kind, place, span }) => {
+      const from = writtenFrom.get(place?.fileId ?? -1) ?? Number.POSITIVE_INFINITY;
+      return (place?.first ?? 0) < from && !(kind === "deleted" && (span?.end ?? 0) < droppedBefore);
+    });
+  }
+}
+
+export function verifyStream(reader: Reader, stream: ChainKey, options: StreamOptions): Promise<StreamResult> {
+  return new StreamCheck(reader, stream, options).run();
+}

@@ -1,0 +1,49 @@
+import { isoTime } from "../../model/time.js";
+import type { Draft, HistoryRule } from "../rule.js";
+
+export const evidenceTampered: HistoryRule = {
+  id: "evidence-tampered",
+  severity: "critical",
+  description:
+    "A scheduled verification found the store not as it was signed: records were changed, deleted or inserted, a link " +
+    "of the chain is damaged or missing, or an answer was edited. The time of those records is unknown. The finding is " +
+    "open until a verification no longer finds the fault.",
+  remedy:
+    "Run dbwitness verify for the whole list. Keep a copy of the store as it is, find out who could write to it, and " +
+    "restore a backup that verifies.",
+  falsePositives: "A failing disk. A new signing key, unless the old one is listed under integrity.public_keys.",
+  controls: [
+    "PCI DSS 10.3.2",
+    "PCI DSS 10.3.4",
+    "NIST 800-53 AU-9",
+    "NIST 800-53 AU-9(3)",
+    "HIPAA 164.312(c)(1)",
+    "ISO 27001 A.8.15",
+  ],
+
+  find({ history }) {
+    const drafts: Draft[] = [];
+    let open = new Map<string, Draft>();
+    for (const { time, problems } of history.verifications) {
+      const still = new Map<string, Draft>();
+      for (const { kind, log, span, place, detail } of problems) {
+        const key = [kind, log, place?.fileId, place?.first, span?.start].join(" ");
+        if (still.has(key)) continue;
+        const text = `verified at ${isoTime(time)}: ${detail}`;
+        const draft = open.get(key) ?? {
+          key,
+          start: Math.min(span?.start ?? time, time),
+          end: Number.POSITIVE_INFINITY,
+          summary: `${log ? `${log} log: ` : ""}${detail}`,
+          evidence: [{ time, log: "verify", file: place?.file ?? "", offset: place?.first ?? 0, text }],
+          coverage: span && { state: "unknown", reason: "its stored records are not as they were signed", ...span },
+        };
+        if (!open.has(key)) drafts.push(draft);
+        still.set(key, draft);
+      }
+      for (const [key, draft] of open) if (!still.has(key)) Object.assign(draft, { end: time, coverage: undefined });
+      open = still;
+    }
+    return drafts;
+  },
+};

@@ -1,0 +1,18 @@
+import { isoTime } from "../../model/time.js";
+import { messageOf, UserError } from "../../model/user-error.js";
+import type { StoredLink } from "../clickhouse/seal-store.js";
+import { post } from "./send.js";
+import { signatureHeader } from "./webhook.js";
+
+/** Where the last link of each chain is posted, so that a copy lies beyond the reach of whoever can write the store. */
+export interface HeadWebhook {
+  url: string;
+  secret?: string;
+}
+
+export async function publishHeads({ url, secret }: HeadWebhook, heads: readonly StoredLink[]): Promise<void> {
+  const body = JSON.stringify({ version: 1, sent: isoTime(Date.now()), heads });
+  await post(url, { body, headers: signatureHeader(body, secret) }).catch((error: unknown) => {
+    throw new UserError(`Cannot publish the heads of the chain: ${messageOf(error)}.`);
+  });
+}

@@ -1,0 +1,87 @@
+import { createHash, type Hash } from "node:crypto";
+import {
+  type EventColumns,
+  NAME_COLUMNS,
+  type Names,
+  NUMBER_COLUMNS,
+  type NumberColumn,
+} from "../../model/event-columns.js";
+
+const NUMBERS = Object.entries(NUMBER_COLUMNS).map(([name, [, width]]) => [name as NumberColumn, width] as const);
+const newHash = () => createHash("sha256");
+
+/** A block's codes are its own affair. Values are numbered again as they first appear, and runs of one are counted. */
+class NameDigest {
+  private readonly values = newHash();
+  private readonly runs = newHash();
+  private readonly numberOf = new Map<string, number>();
+  private source: Names["values"] | undefined;
+  private numberOfCode = new Int32Array(0);
+  private current = -1;
+  private runLength = 0;
+
+  add({ codes, values }: Names, from: number, to: number, scratch: Int32Array): void {
+    if (values !== this.source) [this.source, this.numberOfCode] = [values, new Int32Array(values.length).fill(-1)];
+    const { numberOfCode } = this;
+    let { current, runLength } = this;
+    let used = 0;
+    for (let row = from; row < to; row++) {
+      const code = codes[row] as number;
+      let number = numberOfCode[code] as number;
+      if (number < 0) number = numberOfCode[code] = this.numbered(values[code] as Buffer);
+      if (number !== current) {
+        scratch[used++] = runLength;
+        scratch[used++] = number;
+        current = number;
+        runLength = 0;
+      }
+      runLength++;
+    }
+    if (used > 0) this.runs.update(scratch.subarray(0, used));
+    [this.current, this.runLength] = [current, runLength];
+  }
+
+  finish(): Buffer[] {
+    return [this.values.digest(), this.runs.update(Int32Array.of(this.runLength)).digest()];
+  }
+
+  private numbered(value: Buffer): number {
+    const spelling = value.toString("latin1");
+    let number = this.numberOf.get(spelling);
+    if (number === undefined) {
+      number = this.numberOf.size;
+      this.numberOf.set(spelling, number);
+      this.values.update(`${value.length} ${spelling}`, "latin1");
+    }
+    return number;
+  }
+}
+
+let scratch = new Int32Array(0);
+
+/** A SHA-256 over every column of some rows. It is taken by column, and does not depend on how the rows are divided. */
+export class RowDigest {
+  private readonly numbers = NUMBERS.map(newHash);
+  private readonly names = NAME_COLUMNS.map(() => new NameDigest());
+  private readonly text = newHash();
+
+  add({ numbers, names, text }: EventColumns, from: number, to: number): void {
+    if (scratch.length < 2 * (to - from)) scratch = new Int32Array(2 * (to - from));
+    NUMBERS.forEach(([name, width], at) => {
+      (this.numbers[at] as Hash).update(numbers[name].subarray(from * width, to * width));
+    });
+    NAME_COLUMNS.forEach((name, at) => {
+      this.names[at]?.add(names[name], from, to, scratch);
+    });
+    this.text.update(text.bytes.subarray(text.ends[from - 1] ?? 0, text.ends[to - 1]));
+  }
+
+  finish(): string {
+    const columns = [
+      ...this.numbers.map((hash) => hash.digest()),
+      ...this.names.flatMap((digest) => digest.finish()),
+      this.text.digest(),
+    ];
+    return newHash().update(Buffer.concat(columns)).digest("hex");
+  }
+}

@@ -1,0 +1,91 @@
+import { createHash, type Hash } from "node:crypto";
+import type { EventBatch } from "../../model/event-batch.js";
+import type { EventColumns } from "../../model/event-columns.js";
+import { groupBy } from "../../model/group-by.js";
+import { DAY, floorTo } from "../../model/time.js";
+import type { TakenBytes } from "../../parsers/row-writer.js";
+import type { StreamKey } from "../checkpoints.js";
+import { type Head, headOf, nextLink, type SealedRows, type SealedSpan } from "./link.js";
+import { RowDigest } from "./row-digest.js";
+import type { Signed, SigningKey } from "./signing-key.js";
+
+interface OpenSpan extends Omit<SealedSpan, "sha256" | "rows"> {
+  hash: Hash;
+  firstRow: number;
+  isTail: boolean;
+}
+
+/** Neighbouring rows with one time. */
+interface Run {
+  time: number;
+  from: number;
+  to: number;
+}
+
+function runsOf({ time }: EventBatch, from: number, to: number): Run[] {
+  const runs: Run[] = [];
+  for (let row = from; row < to; ) {
+    const first = row;
+    while (row < to && time[row] === time[first]) row++;
+    runs.push({ time: time[first] as number, from: first, to: row });
+  }
+  return runs;
+}
+
+/** The digest takes rows in the store's order, so that verifying needs no sort. Stamps in a file are only nearly in order. */
+function sealedRows(batch: EventBatch, columns: EventColumns, from: number, to: number): SealedRows[] {
+  const ordered = runsOf(batch, from, to).sort((a, b) => a.time - b.time);
+  return [...groupBy(ordered, ({ time }) => floorTo(time, DAY)).values()].map((runs) => {
+    const digest = new RowDigest();
+    let [count, firstRow, lastRow, unhashed] = [0, to, from, runs[0]?.from ?? 0];
+    runs.forEach((run, at) => {
+      count += run.to - run.from;
+      [firstRow, lastRow] = [Math.min(firstRow, run.from), Math.max(lastRow, run.to - 1)];
+      const next = runs[at + 1]?.from ?? -1;
+      if (next === run.to) return;
+      digest.add(columns, unhashed, run.to);
+      unhashed = next;
+    });
+    const [start, end] = [runs[0]?.time ?? 0, runs.at(-1)?.time ?? 0];
+    const [first, last] = [batch.offset[firstRow] as number, batch.offset[lastRow] as number];
+    return { start, end, count, first, last, sha256: digest.finish() };
+  });
+}
+
+/** Makes one stream's chain: a link for each batch, with a span for each stretch of a file that went into it. */
+export class Sealer {
+  private spans: OpenSpan[] = [];
+
+  /** `interrupted` says that the rows of the `head` may never have been written. */
+  constructor(
+    private readonly stream: StreamKey,
+    private readonly key: SigningKey,
+    public head: Head | undefined,
+    public interrupted = false,
+  ) {}
+
+  take({ file, position, bytes, firstRow, isTail }: TakenBytes): void {
+    const { offset, firstRecord } = position;
+    const lastOfFile = () => (this.spans.at(-1)?.fileId === file.fileId ? this.spans.at(-1) : undefined);
+    if (lastOfFile()?.isTail && lastOfFile()?.from === offset) this.spans.pop();
+    let span = lastOfFile();
+    if (!span || isTail || span.isTail || span.to !== offset) {
+      span = { ...file, from: offset, to: offset, firstRecord, hash: createHash("sha256"), firstRow, isTail };
+      this.spans.push(span);
+    }
+    span.hash.update(bytes);
+    span.to += bytes.length;
+  }
+
+  /** Signs all that was taken since the last link. */
+  seal(batch: EventBatch, columns: EventColumns): Signed {
+    const spans = this.spans.map(({ hash, firstRow, isTail: _, ...place }, at) => ({
+      ...place,
+      sha256: hash.digest("hex"),
+      rows: sealedRows(batch, columns, firstRow, this.spans[at + 1]?.firstRow ?? batch.length),
+    }));
+    const link = nextLink(this.head, this.key, { ...this.stream, spans, interrupted: this.interrupted || undefined });
+    [this.head, this.interrupted, this.spans] = [headOf(link), false, []];
+    return link;
+  }
+}

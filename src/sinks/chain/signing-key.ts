@@ -1,0 +1,115 @@
+import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign, verify } from "node:crypto";
+import { mkdir, readFile } from "node:fs/promises";
+import { dirname } from "node:path";
+import { writeDurably } from "../../model/durable-file.js";
+import { messageOf, systemCodeOf, UserError } from "../../model/user-error.js";
+
+const PREFIX = "ed25519:";
+const KEY_ID = /^ed25519:[\w-]{43}$/;
+
+/** JSON that names its `type` and its `key`, and the Ed25519 signature of that very text in base64. */
+export interface Signed {
+  body: string;
+  signature: string;
+}
+
+/** A key's id is the public key itself. */
+function idOf(key: KeyObject): string {
+  if (key.asymmetricKeyType !== "ed25519") throw new Error(`it is ${key.asymmetricKeyType}`);
+  return PREFIX + key.export({ format: "jwk" }).x;
+}
+
+let lastPublicKey: { id: string; key: KeyObject } | undefined;
+
+function publicKeyOf(id: string): KeyObject {
+  if (lastPublicKey?.id !== id) {
+    const key = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x: id.slice(PREFIX.length) } });
+    lastPublicKey = { id, key };
+  }
+  return lastPublicKey.key;
+}
+
+export function publicPemOf(id: string): string {
+  return publicKeyOf(id).export({ format: "pem", type: "spki" }).toString();
+}
+
+export function isSignedBy(id: string, data: Uint8Array, signature: Uint8Array): boolean {
+  return KEY_ID.test(id) && verify(null, data, publicKeyOf(id), signature);
+}
+
+/** What a signed text says, if it is of a type and the key that it names has signed it. */
+export function contentOf<Content extends { type: string; key: string }>(
+  { body, signature }: Signed,
+  type: Content["type"],
+): Content | undefined {
+  try {
+    const content = JSON.parse(body) as Content;
+    const holds = content.type === type && isSignedBy(content.key, Buffer.from(body), Buffer.from(signature, "base64"));
+    return holds ? content : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function keyIdOfPem(pem: string | Buffer): string {
+  return idOf(createPublicKey(pem));
+}
+
+/** Takes a key's id, or the path of a PEM file. */
+export async function keyIdOf(given: string): Promise<string> {
+  if (KEY_ID.test(given)) return given;
+  try {
+    return keyIdOfPem(await readFile(given));
+  } catch (error) {
+    throw new UserError(
+      `${given} is no public key (${systemCodeOf(error) ?? messageOf(error)}). Give an Ed25519 key's PEM file, or the id that "dbwitness key" prints.`,
+    );
+  }
+}
+
+export class SigningKey {
+  readonly id: string;
+
+  private constructor(private readonly secret: KeyObject) {
+    this.id = idOf(createPublicKey(secret));
+  }
+
+  /** Undefined if there is no such file. */
+  static async read(path: string): Promise<SigningKey | undefined> {
+    try {
+      return new SigningKey(createPrivateKey(await readFile(path)));
+    } catch (error) {
+      const code = systemCodeOf(error);
+      if (code === "ENOENT") return undefined;
+      throw new UserError(
+        code === "EACCES"
+          ? `No permission to read the signing key ${path}. Run as its owner.`
+          : `${path} is no private Ed25519 key in PEM, without a passphrase (${messageOf(error)}).`,
+      );
+    }
+  }
+
+  /** Of two processes that make one at once, both get the first's. */
+  static async create(path: string): Promise<SigningKey> {
+    const pem = generateKeyPairSync("ed25519").privateKey.export({ format: "pem", type: "pkcs8" });
+    try {
+      await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+      await writeDurably(path, pem, { replace: false });
+    } catch (error) {
+      if (systemCodeOf(error) !== "EEXIST")
+        throw new UserError(`Cannot make the signing key ${path} (${systemCodeOf(error)}). Choose a place with --key.`);
+    }
+    const key = await SigningKey.read(path);
+    if (!key) throw new UserError(`${path} is a link to nothing. Remove it, or give --key.`);
+    return key;
+  }
+
+  signBytes(data: Uint8Array): Buffer {
+    return sign(null, data, this.secret);
+  }
+
+  sign<Content extends { type: string }>(content: Content): Signed {
+    const body = JSON.stringify({ ...content, key: this.id });
+    return { body, signature: this.signBytes(Buffer.from(body)).toString("base64") };
+  }
+}

@@ -1,0 +1,45 @@
+import { lstat, readlink, rm, symlink } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { UserError } from "../../model/user-error.js";
+import { SigningKey } from "../chain/signing-key.js";
+import type { Reader } from "./engine.js";
+
+export function keyPathOf(location: string, keyFile: string | undefined): string {
+  return resolve(keyFile ?? join(location, "signing.key"));
+}
+
+/** Leaves a link to a key that lives outside, so that later commands find it without being told. */
+async function remember(own: string, outside: string): Promise<void> {
+  const stats = await lstat(own).catch(() => undefined);
+  if (stats && (!stats.isSymbolicLink() || (await readlink(own)) === outside)) return;
+  await rm(own, { force: true });
+  await symlink(outside, own);
+}
+
+async function keyOf(reader: Reader, location: string, keyFile: string | undefined): Promise<SigningKey> {
+  const [path, own] = [keyPathOf(location, keyFile), keyPathOf(location, undefined)];
+  let key = await SigningKey.read(path);
+  // A slip in --key, or a backup restored without its key, must not quietly begin a second chain.
+  if (!key && (await reader.rows("SELECT 1 FROM seal_rows LIMIT 1")).length > 0) {
+    throw new UserError(
+      `The store is signed, but there is no key at ${await readlink(path).catch(() => path)}. Give its place with --key. ` +
+        "If it is lost, make a new one there: openssl genpkey -algorithm ed25519 -out FILE",
+    );
+  }
+  key ??= await SigningKey.create(path);
+  if (path !== own) await remember(own, path);
+  return key;
+}
+
+export function keyOnDemand(reader: Reader, location: string, keyFile: string | undefined): () => Promise<SigningKey> {
+  let key: SigningKey | undefined;
+  let last: Promise<unknown> = Promise.resolve();
+  return () => {
+    const done = last.then(async () => {
+      key ??= await keyOf(reader, location, keyFile);
+      return key;
+    });
+    last = done.catch(() => {});
+    return done;
+  };
+}

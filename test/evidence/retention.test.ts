@@ -1,0 +1,101 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { cli } from "../support/cli.js";
+import { auditQuery, boot, dateAt, general, generalConnect } from "../support/lines.js";
+import { useScratch } from "../support/scratch.js";
+import { inStore, objectsOf, tamper } from "../support/sites.js";
+
+const { folder } = useScratch();
+const DAY = 86_400;
+/** Each file has records of March, April and May, so that one span of it holds all three. */
+const MONTHS = [0, 35 * DAY, 65 * DAY];
+const since = (second) => (Date.now() - +dateAt(second)) / 1000;
+
+async function threeMonths() {
+  const inEach = (linesAt) => MONTHS.flatMap(linesAt);
+  const logs = folder({
+    "error.log": boot(0),
+    "audit.log": inEach((start, month) =>
+      [1, 9, 20].map((second, at) => auditQuery(start + second, 4, 10 * month + at + 1, "SHOW TABLES")),
+    ),
+    "general.log": [
+      generalConnect(0, 4),
+      ...inEach((start) =>
+        [1, 5, 9, 20].map((second) => general(start + second, 4, second === 5 ? "DELETE FROM t" : "SHOW TABLES")),
+      ),
+    ],
+  });
+  const location = join(folder(), "store");
+  await inStore(location, (store) => store.ingest([logs], { tz: "UTC" }));
+  return { logs, location };
+}
+
+const answersOf = async (store) => ({ findings: await store.findings(), coverage: await store.coverage() });
+const monthsOf = (store, log) =>
+  store.query(`SELECT DISTINCT toMonth(time) AS month FROM events WHERE log = '${log}' ORDER BY 1`);
+
+test("whole months of the general log go, with a signed record, and what it showed stands", async () => {
+  const { logs, location } = await threeMonths();
+  await inStore(location, async (store) => {
+    const before = await answersOf(store);
+    expect(before.findings.map(({ rule }) => rule)).toEqual(Array(3).fill("audit-incomplete"));
+    const retention = { general: since(66 * DAY) };
+    const dropped = [{ server: "db1", log: "general", before: Date.UTC(2026, 4), records: 9 }];
+    expect(await store.applyRetention(retention, { dryRun: true })).toEqual(dropped);
+    expect(await monthsOf(store, "general")).toHaveLength(3);
+    expect(await store.applyRetention(retention)).toEqual(dropped);
+    expect(await store.applyRetention(retention)).toEqual([]);
+    expect([await monthsOf(store, "general"), (await monthsOf(store, "audit")).length]).toEqual([[{ month: 5 }], 3]);
+    expect(await objectsOf(store.evidence("retention"))).toMatchObject([
+      { dropped_before: "2026-05-01T00:00:00Z", records: 9 },
+    ]);
+
+    // A new threshold has everything reviewed again, and the files must not bring the months back.
+    await store.ingest([logs], { tz: "UTC", longTransaction: 99 });
+    expect(await answersOf(store)).toEqual(before);
+    expect(await store.verify({ logs: [logs] })).toMatchObject({ records: 17, problems: [] });
+  });
+  await tamper(
+    location,
+    "ALTER TABLE event_rows DROP PARTITION ('general', 202605)",
+    "ALTER TABLE event_rows DROP PARTITION ('audit', 202603)",
+  );
+  const { problems } = await inStore(location, (store) => store.verify());
+  expect(new Set(problems.map(({ kind, log }) => `${kind} ${log}`))).toEqual(
+    new Set(["deleted audit", "deleted general"]),
+  );
+});
+
+test("with all logs go their findings and coverage, and the record of it cannot be removed", async () => {
+  const { location } = await threeMonths();
+  const run = cli([
+    "retention",
+    "--keep",
+    `${Math.floor(since(40 * DAY) / DAY)}d`,
+    "--store",
+    location,
+    "--format",
+    "json",
+  ]);
+  expect(run.json().map(({ log, records }) => [log, records])).toEqual([
+    ["audit", 3],
+    ["error", 4],
+    ["general", 5],
+  ]);
+  await inStore(location, async (store) => {
+    const { findings, coverage } = await answersOf(store);
+    expect([findings.length, coverage[0].start, coverage[0].state]).toEqual([2, "2026-04-01T00:00:00Z", "audited"]);
+    expect((await store.verify()).problems).toEqual([]);
+  });
+  await tamper(location, "ALTER TABLE seal_rows DELETE WHERE log = 'retention'");
+  expect(cli(["verify", "--store", location]).status).toBe(1);
+});
+
+test.each([
+  [[], "Say how long"],
+  [["--keep", "7"], "a day at least"],
+  [["--keep", "30d", "--keep-general", "1y"], "cannot be kept for longer"],
+])("retention %j is refused", async (flags, message) => {
+  const run = cli(["retention", ...flags, "--store", (await threeMonths()).location]);
+  expect([run.status, run.stderr]).toEqual([2, expect.stringContaining(message)]);
+});

@@ -29,8 +29,11 @@ tr, article, figure, .track, .figures { break-inside: avoid }
 .shares tr > :not(:first-child, :last-child), .rules tr > :nth-child(n+3):not(:last-child) { text-align: right }
 .shares tr > :last-child, .rules tr > :last-child { padding-left: 14px }
 .rules td:last-child { color: var(--soft); font-size: 12px }
-.checks td:first-child, .brief td:nth-child(3) { min-width: 5em }
-.brief td:nth-child(2), .brief td:nth-child(4) { overflow-wrap: normal }
+.checks td:first-child { min-width: 5em }
+.brief { table-layout: fixed; font-size: 11.5px }
+.brief th { width: 15% }
+.brief th:first-child, .brief th:last-child { width: 80px }
+.brief th:nth-child(5) { width: auto }
 .controls { table-layout: fixed }
 .controls tr > :first-child { width: 17% }
 .controls td:nth-child(n+3) { font-size: 12px }
@@ -52,17 +55,19 @@ h3 small { margin-left: auto; font-weight: 400; color: var(--soft) }
 code, h3 small { font-family: ui-monospace, Menlo, Consolas, monospace }
 .lines { list-style: none; margin: 4px 0; padding: 4px 8px; background: var(--wash); border-radius: 4px; font-size: 11.5px }
 .lines li { display: flex; gap: 10px }
-.lines span { flex: 0 0 14.5em; color: var(--soft) }
+.lines span { min-width: 16.5em; white-space: nowrap; color: var(--soft) }
 .lines code { flex: 1; font-size: inherit }
-.lines small { flex: 0 0 14em; text-align: right; color: var(--soft) }
+.lines small { max-width: 30%; text-align: right; color: var(--soft) }
+.checks .lines li { flex-wrap: wrap; gap: 0; justify-content: space-between }
+.checks .lines code { order: 1; flex-basis: 100%; margin-bottom: 2px }
 
 .definitions { position: absolute; width: 0; height: 0 }
 .legend { display: flex; flex-wrap: wrap; gap: 4px 18px; list-style: none; margin: 0 0 8px; padding: 0; font-size: 12.5px }
 .legend svg { height: 14px; vertical-align: -2px; margin-right: 4px }
 .track { display: flex; align-items: flex-end }
-.track span { flex: 0 0 13%; padding: 0 8px 2px 0; font-weight: 600; font-size: 13px; line-height: 1.3 }
+.track span { flex: 0 0 var(--names); padding: 0 8px 2px 0; font-weight: 600; font-size: 12px; line-height: 1.3 }
 .track svg { flex: 1; min-width: 0 }
-.timeline .axis { margin-left: 13% }
+.timeline .axis { margin-left: var(--names) }
 .axis { display: flex; justify-content: space-between; color: var(--soft); font-size: 11px }
 path.audited { fill: #a3d3ba }
 path.down { fill: #fff; stroke: #718096; stroke-width: .6 }

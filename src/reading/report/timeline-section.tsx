@@ -125,12 +125,13 @@ export function Axis({ span, zone, ticks }: { span: Span; zone: Zone; ticks: num
 
 export function TimelineSection({ content }: { content: Content }) {
   const { servers, span, zone } = content;
+  const longestName = Math.max(...servers.map(({ server }) => server.length));
   const axis = <Axis span={span} zone={zone} ticks={5} />;
   return (
     <Section id="timeline" title="Coverage over time">
       <Patterns />
       <Legend />
-      <div class="timeline">
+      <div class="timeline" style={{ "--names": `min(${longestName + 3}ch, 22%)` }}>
         {servers.length > 10 && axis}
         {servers.map((server) => (
           <div key={server.server} class="track">

@@ -1,91 +1,145 @@
-// Times whole processes on real logs, beside two baselines. Usage: npm run bench [-- ROUNDS]
-import { execFileSync, spawnSync } from "node:child_process";
-import { readFileSync, rmSync, statSync } from "node:fs";
+// Times whole processes on real logs, beside three baselines. Usage: npm run bench [-- ROUNDS]
+import { execFileSync } from "node:child_process";
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { findProgram } from "../test/support/mariadb-server.mjs";
+import { makeLogs } from "./make-logs.mjs";
+import { repeatDaily } from "./many-days.mjs";
+import { runMixedWorkload } from "./mixed-workload.mjs";
 import { describeMachine, here, median, prepare } from "./rig.mjs";
-
-const SPEED_TARGET = 4;
-const MEMORY_TARGET_MB = 700;
-
-const lineCount = (file) => Number.parseInt(execFileSync("wc", ["-l", file], { encoding: "utf8" }), 10);
+import { dbwitness, printTargets, timed } from "./timing.mjs";
 
 const rounds = Number(process.argv[2] ?? 5);
-const { logs, scratch } = await prepare(["mariadbd", "sysbench", "syslog-ng", "time"]);
-const audit = join(logs, "server_audit.log");
-const output = join(scratch, "output");
-const records = lineCount(audit);
-
-const ingest = (path) => [
-  process.execPath,
-  here("../dist/cli/main.js"),
-  "ingest",
-  path,
-  "--store",
-  output,
-  "--tz",
-  "UTC",
-  "--format",
-  "json",
-];
-const auditRecordsIngested = (stdout) => JSON.parse(stdout)[0].audit;
-const syslogFiles = ["--persist-file", "--pidfile", "--control"].map(
-  (flag) => `${flag}=${join(scratch, flag.slice(2))}`,
+const { logs, scratch } = await prepare(["mariadbd", "sysbench", "syslog-ng", "pt-query-digest", "time"]);
+const mixed = await makeLogs(here("../.bench/mixed"), scratch, runMixedWorkload);
+const [output, tenfold, rotated, slice] = ["output", "tenfold.log", "rotated", "slice.log"].map((name) =>
+  join(scratch, name),
 );
-const programs = [
-  { name: "dbwitness ingest, audit log", command: ingest(audit), count: auditRecordsIngested },
-  { name: "ClickHouse alone", command: [process.execPath, here("clickhouse-alone.mjs"), audit, output], count: Number },
-  {
-    name: "syslog-ng",
-    command: [
-      "sh",
-      "-c",
-      'cat "$0" | "$@"',
-      audit,
-      findProgram("syslog-ng"),
-      "-F",
-      "--no-caps",
-      "-f",
-      here("syslog-ng.conf"),
-      ...syslogFiles,
-    ],
-    count: () => lineCount(output),
+const [audit, general, mixedAudit] = [
+  join(logs, "server_audit.log"),
+  join(logs, "general.log"),
+  join(mixed, "server_audit.log"),
+];
+
+const sizeOf = (path) => statSync(path).size;
+const shell = (script, ...files) =>
+  Number.parseInt(execFileSync("sh", ["-c", script, ...files], { encoding: "utf8" }), 10);
+const lineCount = (file) => shell('wc -l < "$0"', file);
+const storeSize = () =>
+  readdirSync(output, { recursive: true, withFileTypes: true }).reduce(
+    (sum, entry) => sum + (entry.isFile() ? sizeOf(join(entry.parentPath, entry.name)) : 0),
+    0,
+  );
+
+/** As the plugin leaves them at its default size: the oldest has the highest number. */
+function splitAsRotated(text) {
+  const pieces = [];
+  for (let at = 0; at < text.length; at += pieces.at(-1).length)
+    pieces.push(text.subarray(at, text.indexOf("\n", at + 1_000_000) + 1 || undefined));
+  mkdirSync(rotated);
+  pieces.reverse().forEach((piece, age) => {
+    writeFileSync(join(rotated, `server_audit.log${age ? `.${age}` : ""}`), piece);
+  });
+}
+splitAsRotated(readFileSync(audit));
+repeatDaily(audit, 10, tenfold);
+writeFileSync(slice, readFileSync(general).subarray(0, 5_000_000));
+
+const [records, mixedRecords] = [audit, mixedAudit].map(lineCount);
+const ingest = (name, auditRecords, ...paths) => ({
+  name: `dbwitness: ${name}`,
+  command: dbwitness("ingest", ...paths, "--store", output, "--tz", "UTC", "--server", "db1", "--format", "json"),
+  tookAll: (stdout) =>
+    JSON.parse(stdout).every((each) => each.audit === auditRecords && each.records > 0 && each.unparsed === 0),
+});
+const clickhouse = (name, file, count) => ({
+  name: `ClickHouse alone: ${name}`,
+  command: [process.execPath, here("clickhouse-alone.mjs"), file, output],
+  tookAll: (stdout) => Number(stdout) === count,
+});
+const syslogFiles = ["persist-file", "pidfile", "control"].map((flag) => `--${flag}=${join(scratch, flag)}`);
+const syslog = (name, file, count) => ({
+  name: `syslog-ng: ${name}`,
+  command: [
+    "sh",
+    "-c",
+    'cat "$0" | "$@"',
+    file,
+    findProgram("syslog-ng"),
+    "-F",
+    "--no-caps",
+    "-f",
+    here("syslog-ng.conf"),
+    ...syslogFiles,
+  ],
+  tookAll: () => lineCount(output) === count,
+});
+const programs = {
+  audit: ingest("audit log", records, audit),
+  clickhouse: clickhouse("audit log", audit, records),
+  syslog: syslog("audit log", audit, records),
+  general: ingest("general log", 0, general),
+  digest: {
+    name: "pt-query-digest: 5 MB of the general log",
+    command: ["pt-query-digest", "--no-version-check", "--type", "genlog", slice],
+    tookAll: (stdout) => stdout.includes("Overall"),
   },
-  { name: "dbwitness ingest, all three logs", command: ingest(logs), count: auditRecordsIngested },
-].map((program) => ({ ...program, seconds: [], megabytes: [] }));
+  both: ingest("audit and general logs", records, audit, general),
+  rotated: ingest("audit log in 1 MB files", records, rotated),
+  tenfold: ingest("ten times the audit log", 10 * records, tenfold),
+  mixed: ingest("mixed audit log", mixedRecords, mixedAudit),
+  mixedClickhouse: clickhouse("mixed audit log", mixedAudit, mixedRecords),
+  mixedSyslog: syslog("mixed audit log", mixedAudit, mixedRecords),
+  mixedAll: ingest("all three mixed logs", mixedRecords, mixed),
+  help: { name: "dbwitness: `--help`", command: dbwitness("--help"), tookAll: (stdout) => stdout.includes("Usage") },
+};
 
 // Round by round, so that a slow spell of the machine falls on all programs alike.
 for (let round = 1; round <= rounds; round++) {
   console.error(`Round ${round} of ${rounds}`);
-  for (const program of programs) {
+  for (const program of Object.values(programs)) {
     rmSync(output, { recursive: true, force: true });
-    const timing = join(scratch, "timing");
-    const env = { ...process.env, BENCH_OUTPUT: output };
-    const run = spawnSync(findProgram("time"), ["-f", "%e %M", "-o", timing, ...program.command], {
-      encoding: "utf8",
-      env,
-    });
-    if (run.status !== 0) throw new Error(`${program.name} failed: ${run.stderr}`);
-    if (program.count(run.stdout) !== records)
-      throw new Error(`${program.name} did not take all ${records} audit records.`);
-    const [seconds, kilobytes] = readFileSync(timing, "utf8").split(" ").map(Number);
-    program.seconds.push(seconds);
-    program.megabytes.push(kilobytes / 1000);
+    // Or this program's syncing would wait for what the one before left unwritten.
+    execFileSync("sync");
+    const { stdout, ...run } = timed(program.command, scratch, { env: { BENCH_OUTPUT: output } });
+    if (!program.tookAll(stdout)) throw new Error(`${program.name} did not take all records.`);
+    program.runs = [...(program.runs ?? []), { ...run, bytes: program.command.includes("ingest") ? storeSize() : 0 }];
   }
 }
 
-console.log(
-  `${records.toLocaleString("en-US")} audit records, ${Math.round(statSync(audit).size / 1e6)} MB. ${describeMachine()}\n`,
-);
+const figuresOf = (name, field) => programs[name].runs.map((run) => run[field]);
+const seconds = (name) => median(figuresOf(name, "seconds"));
+const peak = (...names) => Math.round(Math.max(...names.flatMap((name) => figuresOf(name, "megabytes"))));
+const ofGzip = (name, ...files) => median(figuresOf(name, "bytes")) / shell('cat "$0" "$@" | gzip | wc -c', ...files);
+const atLeast = (what, ratio, target) => [what, `${ratio.toFixed(1)} times`, `at least ${target}`, ratio >= target];
+const atMost = (what, ratio, target) => [what, `${ratio.toFixed(2)} times`, `at most ${target}`, ratio <= target];
+const describeLog = (count, file) => `${count.toLocaleString("en-US")} records, ${Math.round(sizeOf(file) / 1e6)} MB`;
+
+console.log(`Audit log: ${describeLog(records, audit)}. General log: ${Math.round(sizeOf(general) / 1e6)} MB.`);
+console.log(`Mixed audit log: ${describeLog(mixedRecords, mixedAudit)}. ${describeMachine()}\n`);
 console.log("| Program | Median seconds | Range | Peak MB |\n|---|---|---|---|");
-for (const { name, seconds, megabytes } of programs) {
-  console.log(
-    `| ${name} | ${median(seconds)} | ${Math.min(...seconds)} to ${Math.max(...seconds)} | ${Math.round(Math.max(...megabytes))} |`,
-  );
+for (const [key, { name }] of Object.entries(programs)) {
+  const range = [Math.min, Math.max].map((pick) => pick(...figuresOf(key, "seconds")).toFixed(2)).join(" to ");
+  console.log(`| ${name} | ${seconds(key).toFixed(2)} | ${range} | ${peak(key)} |`);
 }
-const [ours, clickhouse, syslog] = programs.map(({ seconds }) => median(seconds));
-const peak = Math.round(Math.max(...programs[0].megabytes, ...programs[3].megabytes));
-console.log(
-  `\n${(syslog / ours).toFixed(1)} times as fast as syslog-ng (target ${SPEED_TARGET}); ${(ours / clickhouse).toFixed(2)} times ClickHouse's time; peak ${peak} MB (target under ${MEMORY_TARGET_MB}).`,
-);
-process.exitCode = syslog / ours >= SPEED_TARGET && peak < MEMORY_TARGET_MB ? 0 : 1;
+console.log();
+const highest = peak("audit", "general", "both", "rotated", "tenfold", "mixed", "mixedAll");
+printTargets([
+  atLeast("Audit log: speed against syslog-ng", seconds("syslog") / seconds("audit"), 5),
+  atMost("Audit log: time against ClickHouse alone", seconds("audit") / seconds("clickhouse"), 1.4),
+  atLeast(
+    "General log: bytes a second against pt-query-digest",
+    (sizeOf(general) / seconds("general") / sizeOf(slice)) * seconds("digest"),
+    25,
+  ),
+  atMost("Both logs against the sum of each alone", seconds("both") / (seconds("audit") + seconds("general")), 1.3),
+  atMost("Ten times the input", seconds("tenfold") / seconds("audit"), 11),
+  ["Peak memory of any ingest", `${highest} MB`, "under 700 MB", highest < 700],
+  atMost("1 MB files against one file", seconds("rotated") / seconds("audit"), 1.3),
+  atMost("Store against the gzipped logs", ofGzip("both", audit, general), 1.2),
+  atMost("The same, at ten times the audit log", ofGzip("tenfold", tenfold), 1.2),
+  ["`--help`", `${seconds("help").toFixed(2)} s`, "at most 0.15 s", seconds("help") <= 0.15],
+]);
+const mixedFiles = readdirSync(mixed).map((name) => join(mixed, name));
+console.log(`
+Mixed workload: ${(seconds("mixedSyslog") / seconds("mixed")).toFixed(1)} times syslog-ng's speed, ${(seconds("mixed") / seconds("mixedClickhouse")).toFixed(2)} times ClickHouse's time, and a store ${ofGzip("mixedAll", ...mixedFiles).toFixed(2)} times the gzipped logs.`);

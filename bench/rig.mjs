@@ -3,7 +3,7 @@ import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { findProgram } from "../test/support/mariadb-server.mjs";
-import { makeLogs } from "./make-logs.mjs";
+import { makeLogs, runSysbench } from "./make-logs.mjs";
 
 export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -14,12 +14,12 @@ export async function prepare(programs) {
   const missing = programs.filter((name) => !findProgram(name));
   if (missing.length > 0) {
     console.error(
-      `Missing: ${missing.join(", ")}. On Debian: apt-get install mariadb-server sysbench syslog-ng-core time`,
+      `Missing: ${missing.join(", ")}. On Debian: apt-get install mariadb-server sysbench syslog-ng-core percona-toolkit time`,
     );
     process.exit(2);
   }
   const scratch = mkdtempSync(join(tmpdir(), "dbwitness-bench-"));
   process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
   mkdirSync(here("../.bench"), { recursive: true });
-  return { scratch, logs: await makeLogs(here("../.bench"), scratch) };
+  return { scratch, logs: await makeLogs(here("../.bench/logs"), scratch, runSysbench) };
 }

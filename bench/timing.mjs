@@ -8,12 +8,14 @@ export const dbwitness = (...words) => [process.execPath, here("../dist/cli/main
 
 /** Runs a whole process, and gives its seconds, its peak memory and its output. */
 export function timed(command, scratch, options = {}) {
+  // Node takes a twentieth of a second to load these at every start.
+  const { NODE_EXTRA_CA_CERTS: _, ...env } = { ...process.env, ...options.env };
   const figures = join(scratch, "timing");
   const start = performance.now();
   const run = spawnSync(findProgram("time"), ["-f", "%M", "-o", figures, ...command], {
     encoding: "utf8",
     maxBuffer: 1 << 30,
-    ...options,
+    env,
   });
   const seconds = (performance.now() - start) / 1000;
   if (run.status !== 0) throw new Error(`${command.join(" ")} failed: ${run.stderr}${run.stdout?.slice(0, 2000)}`);

@@ -9,7 +9,8 @@ import type { ProbeOptions, ProbeResult } from "./pipeline/live/probe.js";
 import type { IngestOptions } from "./pipeline/options.js";
 import { finishReviews } from "./pipeline/server/server-pipeline.js";
 import { closeAll, openSources } from "./pipeline/sources.js";
-import type { WatchOptions } from "./pipeline/watch/options.js";
+import { targetsOf, type WatchOptions, zonesOf } from "./pipeline/watch/options.js";
+import type { WorkerOptions } from "./pipeline/worker/options.js";
 import {
   type CoverageRow,
   type FindingRow,
@@ -33,8 +34,9 @@ import { FilterSet } from "./rules/filters/filter-set.js";
 import type { Dropped } from "./sinks/chain/link.js";
 import { SigningKey } from "./sinks/chain/signing-key.js";
 import type { Engine, SharedEngine } from "./sinks/clickhouse/engine.js";
-import { openEngine } from "./sinks/clickhouse/open-engine.js";
+import { openEngine, type StoreOptions } from "./sinks/clickhouse/open-engine.js";
 import { currentUser, recordRead } from "./sinks/clickhouse/read-log.js";
+import { isUrl, shownLocation } from "./sinks/clickhouse/server-address.js";
 import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
 import { StoreWatchedError } from "./sinks/clickhouse/store-errors.js";
 import { keyOnDemand, keyPathOf } from "./sinks/clickhouse/store-key.js";
@@ -69,10 +71,10 @@ export class Store {
   private lastWrite: Promise<unknown> = Promise.resolve();
   private watching: Promise<void> | undefined;
 
-  /** `location` is a folder. The first `ingest` or `watch` creates it. `key` is the signing key's file, if it lives outside. */
+  /** `location` is a folder, or the URL of a ClickHouse server. The first write creates the store. */
   constructor(
     readonly location: string,
-    private readonly options: { key?: string } = {},
+    private readonly options: StoreOptions = {},
   ) {}
 
   /** Reads files, folders or `-` to their end, stores what is new, and brings the answers up to date. */
@@ -89,21 +91,36 @@ export class Store {
   }
 
   /** Follows files, folders and globs, and alerts, until `options.signal` says to stop. The other methods that read work meanwhile. */
-  async watch(paths: readonly string[], options: WatchOptions): Promise<void> {
+  watch(paths: readonly string[], options: WatchOptions): Promise<void> {
+    return this.keepWriting(async () => {
+      const { Watch } = await import("./pipeline/watch/watch.js");
+      const targets = targetsOf(paths, options);
+      return new Watch(await this.open(true), resolve(this.location), targets, { ...options, zones: zonesOf(options) });
+    });
+  }
+
+  /** Like `watch`, for records that come through Kafka. Several processes can share the work if the store is a server. */
+  work(options: WorkerOptions): Promise<void> {
+    return this.keepWriting(async () => {
+      const { Worker } = await import("./pipeline/worker/worker.js");
+      return new Worker(await this.open(true), resolve(this.location), { ...options, zones: zonesOf(options) });
+    });
+  }
+
+  /** Makes the store, or brings its schema up to date. Any write does so too, but on a server that takes more rights. */
+  async migrate(): Promise<void> {
+    await this.inTurn(() => this.ownOrWatched(true));
+  }
+
+  /** Copies this store, which must be a folder, to a ClickHouse server, with its signatures. It can be run again. */
+  async copyTo(target: Store): Promise<void> {
+    if (isUrl(this.location) || !isUrl(target.location))
+      throw new UserError("A store is copied from a folder, given with --store, to a ClickHouse server's URL.");
+    const { copyStore } = await import("./pipeline/copy-store.js");
+    await this.shared();
     await this.inTurn(async () => {
       this.refuseIfWatching();
-      const { targetsOf, Watch } = await import("./pipeline/watch/watch.js");
-      const targets = targetsOf(paths, options);
-      const zones = {
-        ...Object.fromEntries((options.servers ?? []).map(({ name, tz }) => [name, tz])),
-        ...options.zones,
-      };
-      const watch = new Watch(await this.open(true), resolve(this.location), targets, { ...options, zones });
-      await watch.start();
-      this.watching = watch.run();
-    });
-    await this.watching?.finally(() => {
-      this.watching = undefined;
+      await copyStore(await this.open(false), await target.open(true));
     });
   }
 
@@ -171,7 +188,7 @@ export class Store {
     const reader = await this.shared();
     await serversIn(reader, options);
     const key = await keyOnDemand(reader, this.location, this.options.key)();
-    await prepareFolder(folder);
+    await prepareFolder(folder, options);
     const verified = options.skipVerify ? undefined : await this.verify(options);
     const files = await writeBundle(reader, key, folder, options, verified).catch((error: unknown) =>
       Promise.reject(outputError(folder, error)),
@@ -181,13 +198,18 @@ export class Store {
 
   /** Checks every record and answer against what was signed. */
   async verify(options: VerifyOptions = {}): Promise<VerifyResult> {
-    const { trustedKeys, verifyAll } = await import("./pipeline/integrity/verify.js");
+    const { isFedByShippers, trustedKeys, verifyAll } = await import("./pipeline/integrity/verify.js");
     const { publicKeys = [] } = options;
     const { key } = this.options;
     const reader = await this.shared();
     // Whoever can edit the store can also replace a key that lies in it.
     const own = publicKeys.length > 0 && key === undefined ? undefined : await this.publicKey();
-    const trusted = await trustedKeys(publicKeys, own, true);
+    if (key !== undefined && own === undefined) throw new UserError(`There is no key at ${key}.`);
+    const trusted = await trustedKeys(
+      publicKeys,
+      own,
+      key !== undefined || !(isUrl(this.location) || (await isFedByShippers(reader))),
+    );
     return verifyAll(reader, options, {
       trusted,
       pinned: trusted !== undefined && (publicKeys.length > 0 || key !== undefined),
@@ -253,12 +275,24 @@ export class Store {
     return done;
   }
 
+  private async keepWriting(make: () => Promise<{ start(): Promise<void>; run(): Promise<void> }>): Promise<void> {
+    await this.inTurn(async () => {
+      this.refuseIfWatching();
+      const writer = await make();
+      await writer.start();
+      this.watching = writer.run();
+    });
+    await this.watching?.finally(() => {
+      this.watching = undefined;
+    });
+  }
+
   private refuseIfWatching(): void {
-    if (this.watching) throw new StoreWatchedError(resolve(this.location));
+    if (this.watching) throw new StoreWatchedError(shownLocation(this.location));
   }
 
   private open(create: boolean): Promise<Engine> {
-    this.engine ??= openEngine(this.location, create, this.options.key).catch((error: unknown) => {
+    this.engine ??= openEngine(this.location, create, this.options).catch((error: unknown) => {
       this.engine = undefined;
       throw error;
     });
@@ -267,7 +301,7 @@ export class Store {
 
   /** The store itself, or the way to it through the watch that has it open. */
   private async ownOrWatched(create: boolean): Promise<Engine | SharedEngine> {
-    if (this.watching) return new SocketEngine(resolve(this.location));
+    if (this.watching && !isUrl(this.location)) return new SocketEngine(resolve(this.location));
     return this.open(create).catch((error: unknown) =>
       error instanceof StoreWatchedError ? new SocketEngine(error.folder) : Promise.reject(error),
     );

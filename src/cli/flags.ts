@@ -64,11 +64,18 @@ export interface Flags {
   keepGeneral?: number;
   dryRun?: boolean;
   pem?: boolean;
+  brokers?: string[];
+  topic?: string;
+  group?: string;
+  rawTopic?: string[];
+  state?: string;
+  sendEvery?: number;
+  reviewEvery?: number;
 }
 
 function seconds(text: string): number {
   const duration = parseDuration(text);
-  if (duration === undefined) throw new InvalidArgumentError("Give seconds, or a duration such as 90s or 5m.");
+  if (duration === undefined) throw new InvalidArgumentError("Give seconds, or a duration such as 90s, 5m, 30d or 7y.");
   return duration / SECOND;
 }
 
@@ -112,13 +119,32 @@ function events(text: string): string[] {
 }
 
 export const FLAGS = {
+  brokers: () =>
+    new Option("--brokers <host:port,...>", "Kafka's brokers")
+      .env("DBWITNESS_BROKERS")
+      .argParser((text) => text.split(",")),
+  topic: () => new Option("--topic <name>", "the topic that shippers write (default: dbwitness)").argParser(notEmpty),
+  group: () => new Option("--group <name>", "the workers' consumer group (default: dbwitness)").argParser(notEmpty),
+  rawTopic: () =>
+    new Option("--raw-topic <name>", "also read log lines that Filebeat, Fluent Bit or Vector put here").argParser(
+      another,
+    ),
+  state: () =>
+    new Option("--state <dir>", "the shipper's folder (default: ~/.local/share/dbwitness-shipper)").argParser(notEmpty),
+  sendEvery: () =>
+    new Option("--send-every <duration>", "how long records are gathered (default: 1s)").argParser(someSeconds),
+  reviewEvery: () =>
+    new Option(
+      "--review-every <duration>",
+      "how often a server is reviewed with nothing urgent (default: 10s)",
+    ).argParser(someSeconds),
   user: (description: string) => new Option("--user <name>", `${description}; may be repeated`).argParser(another),
   ofTable: (description: string) => new Option("--table <database.table>", description),
   out: (what: string, description: string) =>
     new Option(`--out <${what}>`, description).makeOptionMandatory().argParser(notEmpty),
   report: () => new Option("--report <file>", "also write an HTML report").argParser(notEmpty),
   key: () =>
-    new Option("--key <file>", "the signing key, made on first use (default: in the store)")
+    new Option("--key <file>", "the signing key, made on first use (default: in the store's or the shipper's folder)")
       .env("DBWITNESS_KEY")
       .argParser(notEmpty),
   publicKey: () =>
@@ -183,7 +209,10 @@ export const FLAGS = {
   by: () => new Option("--by <name>", "who (default: your user name)").argParser(notEmpty),
   for: () => new Option("--for <duration>", "how long it lasts, such as 2h").argParser(seconds).conflicts("to"),
   store: () =>
-    new Option("--store <dir>", "the store's folder (default: ~/.local/share/dbwitness)")
+    new Option(
+      "--store <dir|url>",
+      "a folder, or a ClickHouse server's http(s) URL (default: ~/.local/share/dbwitness)",
+    )
       .env("DBWITNESS_STORE")
       .argParser(notEmpty),
   ownServer: () =>

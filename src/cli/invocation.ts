@@ -1,5 +1,3 @@
-import { homedir } from "node:os";
-import { join } from "node:path";
 import type { Zone } from "luxon";
 import { isAtLeast, type Severity } from "../model/answers.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
@@ -7,7 +5,6 @@ import type { Retention } from "../pipeline/integrity/retention.js";
 import type { IngestOptions } from "../pipeline/options.js";
 import type { Scope } from "../reading/scope.js";
 import type { HeadWebhook } from "../sinks/alerts/heads.js";
-import { Store } from "../store.js";
 import { checkedUrl } from "./addresses.js";
 import type { Config } from "./config/read-config.js";
 import { webhookSecretOf } from "./config/secrets.js";
@@ -53,40 +50,6 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
     configFile: config,
     scope: { server: merged.server, ...periodOf(merged, zone) },
   };
-}
-
-export async function withStore(
-  flags: Pick<Flags, "store" | "key">,
-  work: (store: Store) => Promise<void>,
-): Promise<void> {
-  const store = new Store(
-    flags.store ?? join(process.env.XDG_DATA_HOME || join(homedir(), ".local", "share"), "dbwitness"),
-    { key: flags.key },
-  );
-  try {
-    await work(store);
-  } finally {
-    await store.close();
-  }
-}
-
-const RECORDED_FLAGS = ["from", "to", "user", "table", "rule", "severity", "connection", "out"] as const;
-
-/** For a command that shows what the store holds: the store records that it did, and `subject`. */
-export function withRead(
-  invocation: Invocation,
-  command: string,
-  subject: string | undefined,
-  work: (store: Store) => Promise<void>,
-): Promise<void> {
-  const flags = RECORDED_FLAGS.flatMap((name) =>
-    invocation[name] === undefined ? [] : [`${name}=${invocation[name]}`],
-  );
-  return withStore(invocation, async (store) => {
-    const failure = await store.recordRead(command, [subject, ...flags].join(" ").trim(), invocation.scope);
-    await work(store);
-    if (failure) (await import("./logger.js")).createLogger(invocation).warn(`This read was not recorded: ${failure}`);
-  });
 }
 
 export function applyFailOn({ failOn }: Pick<Flags, "failOn">, findings: readonly { severity: Severity }[]): void {

@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { defineAnswers } from "./usage/answers.js";
 import { examples } from "./usage/define.js";
 import { defineEvidence, defineIntegrity } from "./usage/evidence.js";
+import { defineFleet } from "./usage/fleet.js";
 import { defineLiveChecks } from "./usage/live-checks.js";
 import { defineReadingOfLogs } from "./usage/logs.js";
 import { defineSetUp } from "./usage/set-up.js";
@@ -26,6 +27,7 @@ export function buildProgram(): Command {
   defineEvidence(program);
   defineIntegrity(program);
   defineLiveChecks(program);
+  defineFleet(program);
   defineSetUp(program);
   return program;
 }

@@ -6,6 +6,7 @@ import { inodeOf, LogFile } from "./log-file.js";
 import { ageOf } from "./rotation.js";
 import { type Listing, list, statIfThere, type Target } from "./targets.js";
 
+export const POLL_INTERVAL = 200;
 /** Folders are listed when they change, and also this often, since NFS may cache their times. */
 const LISTING_INTERVAL = 5 * SECOND;
 /** A rotated file that has not changed for this long is looked at only when the folders are listed. */

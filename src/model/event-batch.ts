@@ -36,6 +36,8 @@ function grown<Column extends Float64Array | Int32Array | Uint8Array>(column: Co
 }
 
 const FIRST_CAPACITY = 256;
+/** The columns that hold no codes. */
+export const PLAIN_COLUMNS = ["time", "offset", "connectionId", "queryId", "retcode", "operation", "flags"] as const;
 
 /**
  * Records of one log of one server, held by column so that an ordinary record costs no object or string. Parsers
@@ -94,6 +96,35 @@ export class EventBatch {
       shape: this.shapes.codeOf(record),
       file: this.files.codeOf(record),
     });
+  }
+
+  /** Appends rows of another batch, as rows of one file. */
+  appendRows(other: EventBatch, from: number, to: number, file: number): void {
+    const at = this.length;
+    this.resize(at + to - from);
+    for (const name of PLAIN_COLUMNS) this[name].set(other[name].subarray(from, to), at);
+    this.file.fill(file, at, this.length);
+    const recode = <Value>(
+      name: "client" | "database" | "shape",
+      own: Dictionary<Value>,
+      theirs: Dictionary<Value>,
+    ) => {
+      const codes = Int32Array.from(theirs.values, (value, code) => code && own.codeOf(value));
+      const [source, target] = [other[name], this[name]];
+      for (let row = from; row < to; row++) target[at + row - from] = codes[source[row] as number] as number;
+    };
+    recode("client", this.clients, other.clients);
+    recode("database", this.databases, other.databases);
+    recode("shape", this.shapes, other.shapes);
+    const start = other.textEnd[from - 1] ?? 0;
+    const shift = this.text.appendEncoded(other.text.bytes.subarray(start, other.textEnd[to - 1] ?? 0)) - start;
+    for (let row = from; row < to; row++) this.textEnd[at + row - from] = (other.textEnd[row] as number) + shift;
+  }
+
+  /** Makes it this many rows long. The caller fills every column. */
+  resize(length: number): void {
+    while (length > this.time.length) this.grow();
+    this.length = length;
   }
 
   textAt(row: number): string {

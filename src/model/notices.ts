@@ -5,3 +5,12 @@ export interface Notices {
 }
 
 export const NO_NOTICES: Notices = { info() {}, warn() {} };
+
+/** For faults that are looked for again and again: each is warned of when it begins. */
+export function onceEach(notices: Notices): (faults: readonly string[]) => void {
+  let reported = new Set<string>();
+  return (faults) => {
+    for (const fault of faults) if (!reported.has(fault)) notices.warn(fault);
+    reported = new Set(faults);
+  };
+}

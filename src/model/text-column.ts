@@ -2,6 +2,11 @@ import { viewOf } from "./words.js";
 
 const PREFIX = 4;
 
+function prefixOf(length: number): number {
+  const sevens = (length & 0x7f) | ((length << 1) & 0x7f00) | ((length << 2) & 0x7f0000) | ((length << 3) & 0x7f000000);
+  return sevens | 0x808080;
+}
+
 /**
  * A batch's texts, as UTF-8 in one buffer. Each is led by its length as a LEB128 number padded to four bytes, which
  * is ClickHouse's own layout for strings: a sink sends the buffer as it is.
@@ -36,10 +41,7 @@ export class TextColumn {
   /** Keeps the draft, and returns where it ends. */
   accept(): number {
     const { draftStart, draftEnd } = this;
-    const length = draftEnd - draftStart;
-    const sevens =
-      (length & 0x7f) | ((length << 1) & 0x7f00) | ((length << 2) & 0x7f0000) | ((length << 3) & 0x7f000000);
-    this.view.setInt32(draftStart - PREFIX, sevens | 0x808080, true);
+    this.view.setInt32(draftStart - PREFIX, prefixOf(draftEnd - draftStart), true);
     this.draftStart = this.draftEnd = draftEnd + PREFIX;
     this.reserve(0);
     return draftEnd;
@@ -53,6 +55,27 @@ export class TextColumn {
   /** Every accepted text with its length. */
   encoded(): Buffer {
     return this.bytes.subarray(0, this.draftStart - PREFIX);
+  }
+
+  /** Appends what another column's `encoded` gave, and returns where it begins. */
+  appendEncoded(bytes: Uint8Array): number {
+    const start = this.draftStart - PREFIX;
+    this.reserve(bytes.length);
+    this.bytes.set(bytes, start);
+    this.truncate(start + bytes.length);
+    return start;
+  }
+
+  /** Whether its texts end at exactly these places. */
+  endsAt(ends: Int32Array): boolean {
+    const size = this.draftStart - PREFIX;
+    let start = 0;
+    for (const end of ends) {
+      if (end < start + PREFIX || end > size || this.view.getInt32(start, true) !== prefixOf(end - start - PREFIX))
+        return false;
+      start = end;
+    }
+    return start === size;
   }
 
   /** Drops the texts after a result of `accept`, or all after 0. */

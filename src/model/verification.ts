@@ -21,3 +21,8 @@ export interface Verification {
   time: number;
   problems: Problem[];
 }
+
+export function brokenAnswers(server: string, span?: Span): Problem {
+  const detail = "answers were edited whose records retention has dropped, so they cannot be worked out again";
+  return { kind: "answers", server, log: "", span, detail };
+}

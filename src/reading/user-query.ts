@@ -1,5 +1,5 @@
 import { UserError } from "../model/user-error.js";
-import { DATABASE, type Reader } from "../sinks/clickhouse/engine.js";
+import type { Reader } from "../sinks/clickhouse/engine.js";
 import { EngineError } from "../sinks/clickhouse/store-errors.js";
 import { type Rows, select } from "./results.js";
 import { EVENTS_IN_SCOPE, type Scope, SPANS_IN_SCOPE, scopeParameters, serversIn } from "./scope.js";
@@ -38,11 +38,11 @@ async function checkReadOnly(reader: Reader, sql: string): Promise<void> {
   });
 }
 
-function withinScope(sql: string): string {
+function withinScope(sql: string, database: string): string {
   if (!/^(?:SELECT|WITH|\()/.test(sql)) throw new UserError("--server, --from and --to apply only to a SELECT.");
   const narrowed = ["events", "findings", "coverage", "transactions"].map(
     (view) =>
-      `${view} AS (SELECT * FROM ${DATABASE}.${view} WHERE ${view === "events" ? EVENTS_IN_SCOPE : SPANS_IN_SCOPE})`,
+      `${view} AS (SELECT * FROM ${database}.${view} WHERE ${view === "events" ? EVENTS_IN_SCOPE : SPANS_IN_SCOPE})`,
   );
   return `WITH ${narrowed.join(", ")} SELECT * FROM (${sql})`;
 }
@@ -53,12 +53,13 @@ export async function* runQuery(reader: Reader, text: string, scope: Scope): Asy
   if (narrows) await serversIn(reader, scope);
   try {
     // Formatting drops comments, and refuses more than one statement.
-    const [formatted] = await reader.rows<{ sql: string }>("SELECT formatQuerySingleLine({text:String}) AS sql", {
-      text,
-    });
-    const sql = formatted?.sql ?? "";
+    const [formatted] = await reader.rows<{ sql: string; database: string }>(
+      "SELECT formatQuerySingleLine({text:String}) AS sql, currentDatabase() AS database",
+      { text },
+    );
+    const { sql = "", database = "" } = formatted ?? {};
     await checkReadOnly(reader, sql);
-    yield* select(reader, narrows ? withinScope(sql) : sql, narrows ? scopeParameters(scope) : {});
+    yield* select(reader, narrows ? withinScope(sql, database) : sql, narrows ? scopeParameters(scope) : {});
   } catch (error) {
     if (!(error instanceof EngineError)) throw error;
     const cause = error.message.replace(/(?:\.? Expected one of:|: In scope SELECT formatQuery).*/s, "").slice(0, 600);

@@ -7,12 +7,22 @@ import type { Sightings } from "./signal.js";
 
 /** A part of a log that was gone, or may have been, before it was read. Its span lies between two records that we have. */
 export interface Loss extends Span {
-  cause: "rotated" | "missing" | "skipped" | "truncated" | "rewritten";
+  cause: "rotated" | "missing" | "skipped" | "truncated" | "rewritten" | "undelivered" | "refused";
   log: LogKind;
   /** The file that was being read, and how far. */
   fileId: number;
   path: string;
   offset: number;
+  /** The chain of the shipper that reported it. */
+  chain?: number;
+}
+
+/** A time in which a server's shipper was not heard. */
+export interface Silence extends Span {
+  /** It still is not, as of `end`. */
+  open: boolean;
+  /** What kept it from reading, if it said so. */
+  fault?: string;
 }
 
 /** All that the rules know of a server, in no particular order. */
@@ -25,6 +35,7 @@ export interface History extends Sightings {
   probes: Observation[];
   /** Oldest first. */
   verifications: Verification[];
+  silences: Silence[];
 }
 
 export interface SessionWindow extends Span {
@@ -105,8 +116,9 @@ export interface Lookups {
 }
 
 /** InnoDB's status and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
-export function spanOfHistory({ logs: { innodb, ...logs }, losses, probes }: History): Span | undefined {
+export function spanOfHistory({ logs: { innodb, ...logs }, losses, probes, silences }: History): Span | undefined {
   const spans = [...Object.values(logs), ...losses];
-  if (spans.length === 0) return innodb ?? (probes[0] && { start: probes[0].first, end: probes[0].first });
+  const first = probes[0]?.first ?? silences[0]?.start;
+  if (spans.length === 0) return innodb ?? (first === undefined ? undefined : { start: first, end: first });
   return { start: Math.min(...spans.map((span) => span.start)), end: Math.max(...spans.map((span) => span.end)) };
 }

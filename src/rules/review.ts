@@ -7,7 +7,7 @@ import { probedCoverage } from "./probe/probed-gaps.js";
 import { type Draft, isExcepted, optionsOf, type Rule } from "./rule.js";
 import { rulesWith } from "./rule-book.js";
 import type { RuleOptions, RuleSettings } from "./settings.js";
-import { withEffects, withProbes } from "./timeline/coverage.js";
+import { withEffects, withProbes, withSilence } from "./timeline/coverage.js";
 import { timelineOf } from "./timeline/timeline.js";
 import { type Settled, settleTransactions } from "./transactions/settle.js";
 
@@ -91,6 +91,9 @@ export async function review(
   return {
     findings: findings.sort((a, b) => a.start - b.start),
     transactions,
-    ...withEffects(withProbes(timeline, probedCoverage({ history }), history.probes), effects),
+    ...withSilence(
+      withEffects(withProbes(timeline, probedCoverage({ history }), history.probes), effects),
+      history.silences.at(-1),
+    ),
   };
 }

@@ -28,6 +28,7 @@ import { longTransaction } from "./book/long-transaction.js";
 import { privilegeChange } from "./book/privilege-change.js";
 import { sensitiveTableAccess } from "./book/sensitive-table-access.js";
 import { serverCrashed } from "./book/server-crashed.js";
+import { shipperSilent } from "./book/shipper-silent.js";
 import { tlsError } from "./book/tls-error.js";
 import { weakCrypto } from "./book/weak-crypto.js";
 import type { Rule } from "./rule.js";
@@ -45,6 +46,7 @@ export const RULES: readonly Rule[] = [
   logLost,
   logInjection,
   evidenceTampered,
+  shipperSilent,
   serverCrashed,
   failedLogins,
   privilegeChange,

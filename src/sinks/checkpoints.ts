@@ -2,7 +2,8 @@ import type { FileMarks } from "../ingest/identity.js";
 import type { LogKind } from "../model/record.js";
 import type { ReadPosition } from "../parsers/file-parser.js";
 import type { ParserState } from "../parsers/parser.js";
-import type { Loss } from "../rules/history.js";
+import type { Channels } from "../parsers/wrappers/sorter.js";
+import type { Loss, Silence } from "../rules/history.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
 import type { Sightings } from "../rules/signal.js";
@@ -27,6 +28,18 @@ export interface ServerCheckpoint {
   namedAfter?: string;
   /** While it was watched, each log was known to have no further record up to this time. */
   quietUntil?: Partial<Record<LogKind, number>>;
+  feed?: Feed;
+}
+
+/** How a server's records come through Kafka. */
+export interface Feed {
+  topic: string;
+  partition: number;
+  /** From a shipper, and not as raw lines. */
+  shipped: boolean;
+  /** When the last message that showed all well was sent. It is stored only now and then. */
+  heard: number;
+  silences: Silence[];
 }
 
 /**
@@ -63,4 +76,6 @@ export interface StreamCheckpoint {
   sealed?: Head;
   /** How far `mysql.general_log` was read: its last time in microseconds, and the file and offset that its rows go on with. */
   table?: { cursor: number; fileId: number; offset: number; parser: ParserState };
+  /** The same for a topic of raw lines: the first message that is not stored whole, and how many of its bytes are. */
+  lines?: { cursor: number; skip: number; fileId: number; offset: number; parser: ParserState; channels: Channels };
 }

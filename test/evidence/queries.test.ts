@@ -1,9 +1,9 @@
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { describeEvidence } from "../../src/index.js";
 import { CONTROLS } from "../../src/reading/evidence/controls.js";
 import { auditedPercent } from "../../src/reading/evidence/gaps.js";
 import { RULES } from "../../src/rules/rule-book.js";
-import { audit, auditQuery, boot, dateAt, note } from "../support/lines.js";
+import { audit, auditQuery, boot, dateAt, general, generalConnect, note, plugin, STOPPED } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 import { objectsOf } from "../support/sites.js";
 
@@ -172,4 +172,52 @@ test("the report's controls are exactly those that a rule or a query serves", ()
     Object.keys(own).map((number) => `${framework} ${number}`),
   );
   expect(new Set([...RULES, ...describeEvidence()].flatMap(({ controls }) => controls))).toEqual(new Set(listed));
+});
+
+describe("statements and logins that are easy to miss", () => {
+  const wide = `SELECT ${Array.from({ length: 900 }, (_, at) => `id AS c${at}`)} FROM cards`;
+  const statements = [
+    'SELECT pan FROM "cards"',
+    wide,
+    "SELECT 1 FROM .cards",
+    'SELECT "cards" FROM t',
+    "SET @a = 1, PASSWORD FOR u = 'x'",
+    "BEGIN NOT ATOMIC GRANT ALL ON *.* TO u; END",
+  ];
+  const of = (name, options = {}) => ask(name, { server: "odd", ...options });
+  beforeAll(() => {
+    const logs = folder({
+      "audit.log": [
+        ...statements.map((sql, at) => auditQuery(at + 1, 4, at + 1, sql, 0, "dba2")),
+        audit(8, 4, 8, "READ", "shop,ЗАКАЗЫ,"),
+        audit(10, 5, 0, "FAILED_CONNECT", ",,4151", "locked"),
+      ],
+      "general.log": [generalConnect(10, 5, "locked"), generalConnect(30, 5, "eve"), general(31, 5, "", "Quit")],
+      "error.log": [boot(0), plugin(40, STOPPED)],
+    });
+    return store.ingest([logs], { tz: "UTC", server: "odd" });
+  });
+
+  test("tables in double quotes, behind long lists, or with other letters", async () => {
+    expect((await of("table-access", { table: "shop.cards" })).map(({ text }) => text)).toEqual(statements.slice(0, 3));
+    expect(await of("table-access", { table: "shop.ЗАКАЗЫ" })).toHaveLength(1);
+  });
+
+  test("account changes inside other statements, and who made them", async () => {
+    expect(await of("account-changes")).toHaveLength(2);
+    expect(await of("privileged-activity")).toHaveLength(statements.length);
+    expect(await of("user-timeline", { users: ["dba2@localhost"] })).toHaveLength(statements.length);
+  });
+
+  test("a login that only the audit log shows refused, and a later one with the same id", async () => {
+    expect((await of("logins")).map(({ user }) => user)).toEqual(["eve"]);
+  });
+
+  test("a gap that was open when the logs ended accounts for the time after", async () => {
+    const period = { server: "odd", from: dateAt(86_400), to: dateAt(2 * 86_400) };
+    expect(await of("audit-gaps", period)).toMatchObject([
+      { state: "unknown", still_open: true, cause: expect.stringContaining("logging stopped") },
+    ]);
+    expect(await store.report(period)).toContain("It was still off when the logs ended.");
+  });
 });

@@ -99,3 +99,35 @@ test.each([
   const run = cli(["retention", ...flags, "--store", (await threeMonths()).location]);
   expect([run.status, run.stderr]).toEqual([2, expect.stringContaining(message)]);
 });
+
+test("an edit of answers that can no longer be worked out is never signed as good", async () => {
+  const { logs, location } = await threeMonths();
+  await inStore(location, (store) => store.applyRetention({ general: since(66 * DAY) }));
+  await tamper(
+    location,
+    "ALTER TABLE finding_rows DELETE WHERE 1",
+    "ALTER TABLE coverage_rows UPDATE state = 'audited' WHERE 1",
+  );
+  for (const _ of ["at once", "and later"]) {
+    await inStore(location, async (store) => {
+      await store.ingest([logs], { tz: "UTC" });
+      const { findings, coverage } = await answersOf(store);
+      expect(findings.filter(({ rule }) => rule === "evidence-tampered")).toMatchObject([{ end: null }]);
+      expect(coverage[0]).toMatchObject({ state: "unknown", end: "2026-05-01T00:00:00Z" });
+      expect((await store.verify()).problems).toMatchObject([{ kind: "answers" }]);
+    });
+  }
+});
+
+test("a question about a period says what retention has taken from it", async () => {
+  const { location } = await threeMonths();
+  await inStore(location, (store) => store.applyRetention({ general: since(66 * DAY) }));
+  const ask = (...words) => cli([...words, "--store", location, "--from", "2026-03-01", "--to", "2026-03-31"]);
+  expect(ask("evidence", "activity-during-gaps").stderr).toContain(
+    "Retention has dropped the general log of db1 before 2026-05-01",
+  );
+  expect(ask("report", "--out", "-").stdout).toContain(
+    "Retention has dropped the general log of db1 before 2026-05-01",
+  );
+  expect(ask("evidence", "retention", "--format", "json").json()).toHaveLength(1);
+});

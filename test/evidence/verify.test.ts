@@ -8,10 +8,11 @@ import { verifyStore } from "../../src/reading/verify/store.js";
 import { SigningKey } from "../../src/sinks/chain/signing-key.js";
 import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
 import { cli } from "../support/cli.js";
-import { auditQuery, textOf } from "../support/lines.js";
+import { auditQuery, boot, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 import { copyOf, inStore, tamper } from "../support/sites.js";
 import { startReceiver } from "../support/watcher.mjs";
+import { rotate } from "../support/watching.js";
 
 const { folder } = useScratch();
 const UTC = { tz: "UTC" };
@@ -193,7 +194,26 @@ describe("the original files", () => {
   });
 });
 
+test("a log that has rotated since is no problem, and one that was emptied is", async () => {
+  const [logs, location] = [folder({ "audit.log": statements(0, 5), "error.log": boot(0) }), join(folder(), "store")];
+  await inStore(location, (store) => store.ingest([logs], UTC));
+  rotate(join(logs, "audit.log"), 2);
+  appendFileSync(join(logs, "audit.log"), statements(5, 7));
+  const result = await inStore(location, (store) => store.verify({ logs: [logs] }));
+  expect([result.problems, result.unsignedBytes]).toEqual([[], statements(5, 7).length]);
+  const emptied = folder({ "audit.log": "", "error.log": boot(0) });
+  expect(await problemsOf(location, { logs: [emptied] })).toMatchObject([
+    { log: "audit", detail: expect.stringContaining("no file here") },
+  ]);
+});
+
 describe("keys and heads", () => {
+  test("a --key that is not there is an error, and not a check against no key", async () => {
+    await expect(inStore(grown.location, (store) => store.verify(), { key: join(folder(), "none") })).rejects.toThrow(
+      "no key at",
+    );
+  });
+
   test("the key is its owner's alone, and a store that was signed anew fails against the old one", async () => {
     expect(statSync(join(grown.location, "signing.key")).mode & 0o777).toBe(0o600);
     const [pinned, forged] = [await inStore(grown.location, (store) => store.publicKey()), await grownStore()];

@@ -1,15 +1,21 @@
+import { existsSync } from "node:fs";
 import { findProgram } from "./mariadb-server.mjs";
 
-/** The real programs that some tests run, and the Debian package of each. */
+/** The real programs that some tests run, and how to install each on Debian. */
 export const SERVICES = {
-  mariadbd: "mariadb-server",
-  "hashicorp_key_management.so": "mariadb-plugin-hashicorp-key-management",
-  sysbench: "sysbench",
-  logrotate: "logrotate",
-  "prometheus-alertmanager": "prometheus-alertmanager",
-  promtool: "prometheus",
-  openssl: "openssl",
-  chromium: "chromium",
+  mariadbd: "apt-get install mariadb-server",
+  "hashicorp_key_management.so": "apt-get install mariadb-plugin-hashicorp-key-management",
+  sysbench: "apt-get install sysbench",
+  logrotate: "apt-get install logrotate",
+  "prometheus-alertmanager": "apt-get install prometheus-alertmanager",
+  promtool: "apt-get install prometheus",
+  openssl: "apt-get install openssl",
+  chromium: "apt-get install chromium",
+  "docker-compose": "apt-get install docker-compose",
+  Kafka: "apt-get install default-jre-headless maven openssl && npm run kafka",
 };
 
-export const lacks = (program) => findProgram(program) === undefined;
+export function lacks(program) {
+  if (program !== "Kafka") return findProgram(program) === undefined;
+  return lacks("java") || lacks("openssl") || !existsSync(new URL("../../.kafka", import.meta.url));
+}

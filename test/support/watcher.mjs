@@ -7,12 +7,12 @@ import { fileURLToPath } from "node:url";
 
 const MAIN = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 
-/** A real `dbwitness watch` process, with its metrics on a free port of loopback. */
+/** A real `dbwitness watch`, `ship` or `worker` process, with its metrics on a free port of loopback. */
 export class Watcher {
   log = "";
 
-  constructor(words, options = {}) {
-    const all = [MAIN, "watch", ...words, "--listen", "0", "--log-format", "text"];
+  constructor(words, { command = "watch", ...options } = {}) {
+    const all = [MAIN, command, ...words, "--listen", "0", "--log-format", "text"];
     this.process = spawn(process.execPath, all, { ...options, env: { ...process.env, TZ: "UTC", ...options.env } });
     this.process.stderr.on("data", (data) => {
       this.log += data;

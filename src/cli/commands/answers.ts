@@ -6,11 +6,12 @@ import type { FindingRow } from "../../reading/answers.js";
 import { rowsOf } from "../../reading/results.js";
 import { describeRules } from "../../rules/rule-book.js";
 import type { Flags } from "../flags.js";
-import { applyFailOn, type Invocation, invocationOf, withRead } from "../invocation.js";
+import { applyFailOn, type Invocation, invocationOf } from "../invocation.js";
 import { describeFinding, describeInFull } from "../output/findings.js";
 import { printResult } from "../output/formats.js";
 import { describeSession } from "../output/session.js";
 import { print } from "../output/terminal.js";
+import { withRead } from "../with-store.js";
 import { ruleNamed } from "./rules.js";
 
 const FINDING_FIELDS = [

@@ -20,8 +20,8 @@ async function describePath(server: string, path: string): Promise<string> {
 
 export async function checkConfig(path: string | undefined): Promise<void> {
   if (path === undefined) throw new UserError("Name the file to check: dbwitness config check FILE");
-  const { servers, alerting, probes, headWebhook, flags } = await readConfig(path);
-  headWebhook();
+  const { servers, alerting, probes, headWebhook, storePassword, kafka, flags } = await readConfig(path);
+  for (const readSecrets of [headWebhook, storePassword, kafka]) readSecrets();
   await Promise.all((flags.publicKey ?? []).map(keyIdOf));
   const { routes = [] } = alerting();
   const lines = [`${path} is valid.`];

@@ -9,10 +9,12 @@ import { rowsOf } from "../../reading/results.js";
 import type { Store } from "../../store.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
-import { type Invocation, invocationOf, withRead } from "../invocation.js";
+import { type Invocation, invocationOf } from "../invocation.js";
+import { createLogger } from "../logger.js";
 import { printResult } from "../output/formats.js";
 import { lineWidth, paint, print, wrap } from "../output/terminal.js";
 import { describeProblems } from "../output/verification.js";
+import { withRead } from "../with-store.js";
 
 function optionsOf({ scope, user, table, zone }: Invocation): EvidenceOptions {
   return { ...scope, users: user, table, tz: zone.name };
@@ -32,7 +34,7 @@ export async function evidence(name: string | undefined, flags: Flags): Promise<
     if (format === "table") return print(queries.map(describeQuery).join("\n"));
     return printResult([rowsOf(queries, ["name", "description", "controls", "parameters"])], format, zone);
   }
-  const options = optionsOf(invocation);
+  const options = { ...optionsOf(invocation), notices: createLogger(invocation) };
   queryFor(name, options);
   await withRead(invocation, "evidence", name, (store) => printResult(store.evidence(name, options), format, zone));
 }

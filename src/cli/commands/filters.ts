@@ -9,10 +9,11 @@ import { lint } from "../../rules/filters/lint.js";
 import { EXIT } from "../exit-codes.js";
 import { filtersFrom } from "../filter-sources.js";
 import type { Flags } from "../flags.js";
-import { invocationOf, withRead } from "../invocation.js";
+import { invocationOf } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printResult } from "../output/formats.js";
 import { paint, print, wrap } from "../output/terminal.js";
+import { withRead } from "../with-store.js";
 
 export async function lintFilters(sources: string[], flags: Flags): Promise<void> {
   const { format, zone } = await invocationOf(flags);

@@ -1,13 +1,15 @@
 import { printable } from "../../model/printable.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { rowsOf } from "../../reading/results.js";
+import { shownLocation } from "../../sinks/clickhouse/server-address.js";
 import type { Flags } from "../flags.js";
-import { applyFailOn, invocationOf, withStore } from "../invocation.js";
+import { applyFailOn, invocationOf } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printResult } from "../output/formats.js";
 import { ProgressBar } from "../output/progress.js";
 import { describeServer } from "../output/summary.js";
 import { paint, print } from "../output/terminal.js";
+import { withStore } from "../with-store.js";
 
 const FIELDS = [
   "server",
@@ -60,7 +62,7 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
     const texts = servers.map(({ summary, coverage, findings }) =>
       describeServer(summary, coverage, findings, zoneNamed(summary.zone)),
     );
-    const storeFlag = invocation.store === undefined ? "" : ` --store ${quoted(invocation.store)}`;
+    const storeFlag = invocation.store === undefined ? "" : ` --store ${quoted(shownLocation(invocation.store))}`;
     if (findings.length > 0) texts.push(paint("dim", `For a finding's evidence: dbwitness findings ID${storeFlag}\n`));
     if (report !== undefined) texts.push(`Wrote the report ${printable(report)}\n`);
     await print(texts.join("\n"));

@@ -7,11 +7,12 @@ import { rowsOf } from "../../reading/results.js";
 import { publicPemOf } from "../../sinks/chain/signing-key.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
-import { type Invocation, invocationOf, withRead, withStore } from "../invocation.js";
+import { type Invocation, invocationOf } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printResult } from "../output/formats.js";
 import { paint, print } from "../output/terminal.js";
 import { describeProblems, problemRow } from "../output/verification.js";
+import { withRead, withStore } from "../with-store.js";
 
 const PROBLEM_FIELDS = ["kind", "server", "log", "start", "end", "file", "first", "last", "detail"] as const;
 const UNPINNED = "That key is not pinned. Whoever could change this could sign it again, so give --public-key.";
@@ -31,7 +32,8 @@ function describeKeys(keys: readonly string[]): string {
 }
 
 async function verifyFolder(folder: string, invocation: Invocation): Promise<void> {
-  const { publicKeys, logs, heads } = invocation;
+  const { logs, heads, key: ownKey } = invocation;
+  const publicKeys = [...invocation.publicKeys, ...(ownKey === undefined ? [] : [ownKey])];
   if (logs || heads) throw new UserError("--logs and --heads are for a store. Leave out the folder, and give --store.");
   const { files, keys, problems, storeProblems } = await verifyBundle(folder, publicKeys);
   const inherited = `the bundle is intact, but its store had ${countOf(storeProblems ?? 0, "problem")} when it was made; see manifest.json`;
@@ -59,7 +61,8 @@ export async function verify(folder: string | undefined, flags: Flags): Promise<
       describeKeys(result.keys),
       !result.pinned && UNPINNED,
       heads === 0 && "Without --heads, a chain that was cut off at its end may not show.",
-      unsignedBytes > 0 && `The files have gained ${countOf(unsignedBytes, "byte")} since they were read.`,
+      unsignedBytes > 0 &&
+        `Not checked: ${countOf(unsignedBytes, "byte")} that the logs have gained since they were read.`,
     ];
     await conclude(result.problems, checked.join("; "), notes, invocation);
   });

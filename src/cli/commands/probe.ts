@@ -7,10 +7,11 @@ import type { ProbedTransaction, ProbeResult } from "../../pipeline/live/probe.j
 import { rowsOf } from "../../reading/results.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
-import { invocationOf, withStore } from "../invocation.js";
+import { invocationOf } from "../invocation.js";
 import { printResult } from "../output/formats.js";
 import { type Colour, paint, print, wrap } from "../output/terminal.js";
 import { probesOf } from "../probes.js";
+import { withStore } from "../with-store.js";
 
 const COLOURS: Record<Check["result"], Colour> = {
   passed: "green",

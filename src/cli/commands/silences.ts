@@ -4,9 +4,10 @@ import { SECOND } from "../../model/time.js";
 import { UserError } from "../../model/user-error.js";
 import { rowsOf } from "../../reading/results.js";
 import type { Flags } from "../flags.js";
-import { invocationOf, withStore } from "../invocation.js";
+import { invocationOf } from "../invocation.js";
 import { printResult } from "../output/formats.js";
 import { print } from "../output/terminal.js";
+import { withStore } from "../with-store.js";
 
 export async function acknowledge(id: string, flags: Flags): Promise<void> {
   const { note = "", by, ...invocation } = await invocationOf(flags);

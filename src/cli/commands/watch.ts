@@ -1,12 +1,12 @@
+import type { Notices } from "../../model/notices.js";
 import type { Route } from "../../sinks/alerts/alert.js";
-import { addressOf, checkedUrl } from "../addresses.js";
+import { checkedUrl } from "../addresses.js";
 import { webhookSecretOf } from "../config/secrets.js";
 import type { Flags } from "../flags.js";
-import { invocationOf, withStore } from "../invocation.js";
-import { createLogger } from "../logger.js";
+import type { Invocation } from "../invocation.js";
+import { kafkaOf, longRunning } from "../long-running.js";
 import { probesOf } from "../probes.js";
-
-const DEFAULT_ADDRESS = { host: "127.0.0.1", port: 9877, optional: true };
+import { withStore } from "../with-store.js";
 
 function routesOf(flags: Omit<Flags, "filters">): Route[] {
   const secret = webhookSecretOf(flags);
@@ -20,27 +20,22 @@ function routesOf(flags: Omit<Flags, "filters">): Route[] {
   );
 }
 
-export async function watch(paths: string[], flags: Flags): Promise<void> {
-  const stop = new AbortController();
-  for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stop.abort());
-  const invocation = await invocationOf(flags);
-  const { configFile, listen } = invocation;
-  const notices = createLogger(invocation);
-  const alerting = configFile?.alerting();
+function alertingOf(invocation: Invocation, notices: Notices) {
+  const alerting = invocation.configFile?.alerting();
   const routes = [...(alerting?.routes ?? []), ...routesOf(invocation)];
   if (routes.length === 0)
     notices.info("Findings are stored, but no alerts are sent. Add --webhook, --slack or --alertmanager for that.");
-  const address = listen === undefined ? DEFAULT_ADDRESS : addressOf(listen);
-  const options = {
-    ...invocation,
-    ...alerting,
-    routes,
-    headWebhook: invocation.headReceiver(),
-    notices,
-    servers: configFile?.servers,
-    probes: probesOf(invocation.probe ?? [], invocation),
-    listen: address,
-    signal: stop.signal,
-  };
-  await withStore(invocation, (store) => store.watch(paths, options));
+  return { ...alerting, routes, headWebhook: invocation.headReceiver() };
+}
+
+export async function watch(paths: string[], flags: Flags): Promise<void> {
+  const { invocation, options } = await longRunning(flags);
+  const own = { ...alertingOf(invocation, options.notices), probes: probesOf(invocation.probe ?? [], invocation) };
+  await withStore(invocation, (store) => store.watch(paths, { ...options, ...own }));
+}
+
+export async function worker(flags: Flags): Promise<void> {
+  const { invocation, options } = await longRunning(flags);
+  const own = { kafka: kafkaOf(invocation), ...alertingOf(invocation, options.notices) };
+  await withStore(invocation, (store) => store.work({ ...options, ...own }));
 }

@@ -11,6 +11,7 @@ import type { SampledRule } from "../../pipeline/try-rules.js";
 import type { WatchedServer, WatchOptions } from "../../pipeline/watch/options.js";
 import type { RuleSettings } from "../../rules/settings.js";
 import type { HeadWebhook } from "../../sinks/alerts/heads.js";
+import type { KafkaOptions } from "../../sinks/kafka/options.js";
 import { checkedUrl } from "../addresses.js";
 import type { Flags } from "../flags.js";
 import { periodOf } from "../period.js";
@@ -28,6 +29,8 @@ export interface Config {
   /** It reads the secrets, which only `watch` needs and other users may not have. */
   alerting(): Pick<WatchOptions, "routes" | "maintenance" | "maxAlertAge">;
   headWebhook(): HeadWebhook | undefined;
+  storePassword(): string | undefined;
+  kafka(): Omit<KafkaOptions, "brokers">;
 }
 
 async function checkedDocument(path: string): Promise<z.infer<typeof CONFIG>> {
@@ -47,6 +50,27 @@ async function checkedDocument(path: string): Promise<z.infer<typeof CONFIG>> {
   throw new UserError(`${path} has faults:\n${faults.join("\n")}`);
 }
 
+function kafkaSettings(
+  kafka: NonNullable<z.infer<typeof CONFIG>["kafka"]>,
+  origin: string,
+  folder: string,
+): ReturnType<Config["kafka"]> {
+  const { tls, sasl } = kafka;
+  const pems = Object.entries(typeof tls === "object" ? tls : {}).map(([name, file]) => [
+    name,
+    secretOf({ file }, `${origin}.tls.${name}`, folder),
+  ]);
+  const [username = "", password = ""] = (["username", "password"] as const).map(
+    (name) => sasl && secretOf(sasl[name], `${origin}.sasl.${name}`, folder),
+  );
+  return {
+    tls: tls ? Object.fromEntries(pems) : undefined,
+    sasl: sasl && { mechanism: sasl.mechanism, username, password },
+    maxMessageBytes: kafka.max_message_bytes,
+    sessionTimeout: kafka.session_timeout,
+  };
+}
+
 export async function readConfig(path: string): Promise<Config> {
   const {
     store,
@@ -61,6 +85,9 @@ export async function readConfig(path: string): Promise<Config> {
     alerts,
     maintenance = [],
     integrity = {},
+    kafka = {},
+    state,
+    store_password,
     retention,
   } = await checkedDocument(path);
   const folder = dirname(path);
@@ -105,7 +132,11 @@ export async function readConfig(path: string): Promise<Config> {
       signEvery: integrity.sign_every,
       keep: retention?.all,
       keepGeneral: retention?.general,
+      ...{ brokers: kafka.brokers, topic: kafka.topic, group: kafka.group, rawTopic: kafka.raw_topics },
+      ...{ sendEvery: kafka.send_every, reviewEvery: kafka.review_every, state: state && resolve(folder, state) },
     },
+    storePassword: () => store_password && secretOf(store_password, `${path}: store_password`, folder),
+    kafka: () => kafkaSettings(kafka, `${path}: kafka`, folder),
     headWebhook: () => integrity.head_webhook && receiverOf(integrity.head_webhook, `${path}: integrity.head_webhook`),
     rules: { ...rules, "long-transaction": hasMore ? ofLongTransaction : undefined },
     customRules: custom_rules,

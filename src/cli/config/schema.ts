@@ -76,9 +76,33 @@ const retention = z
   .strictObject({ all: seconds.optional(), general: seconds.optional() })
   .superRefine(checkedBy(checkRetention));
 
+const kafka = z.strictObject({
+  brokers: z.array(name).min(1).optional(),
+  topic: name.optional(),
+  group: name.optional(),
+  raw_topics: z.array(name).optional(),
+  tls: z
+    .union([z.boolean(), z.strictObject({ ca: name.optional(), cert: name.optional(), key: name.optional() })])
+    .optional(),
+  sasl: z
+    .strictObject({
+      mechanism: z.enum(["plain", "scram-sha-256", "scram-sha-512"]),
+      username: secret,
+      password: secret,
+    })
+    .optional(),
+  max_message_bytes: z.int().min(2048).optional(),
+  session_timeout: someSeconds.optional(),
+  send_every: someSeconds.optional(),
+  review_every: someSeconds.optional(),
+});
+
 export const CONFIG = z
   .strictObject({
     store: name.optional(),
+    store_password: secret.optional(),
+    kafka: kafka.optional(),
+    state: name.optional(),
     server: name.optional(),
     tz: zone.optional(),
     timestamp_format: readBy(luxonFormatOf).optional(),

@@ -6,7 +6,7 @@ export const name = z.string().min(1);
 
 export const seconds = z.union([z.number(), z.string()]).transform((value, context) => {
   const duration = parseDuration(String(value));
-  if (duration === undefined) context.addIssue("expected seconds, or a duration such as 90s or 5m");
+  if (duration === undefined) context.addIssue("expected seconds, or a duration such as 90s, 5m, 30d or 7y");
   return (duration ?? 0) / SECOND;
 });
 

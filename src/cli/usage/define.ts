@@ -48,3 +48,17 @@ export const storing = () => [
 ];
 export const connecting = () => [FLAGS.defaultsFile(), FLAGS.timeout()];
 export const probing = () => [...connecting(), FLAGS.expectEvents(), FLAGS.allowExcluded()];
+export const alerting = () => [
+  FLAGS.webhook(),
+  FLAGS.webhookSecretFile(),
+  FLAGS.slack(),
+  FLAGS.alertmanager(),
+  FLAGS.listen(),
+];
+export const upkeep = () => [
+  FLAGS.verifyEvery(),
+  FLAGS.signEvery(),
+  FLAGS.publicKey(),
+  FLAGS.keep(),
+  FLAGS.keepGeneral(),
+];

@@ -10,20 +10,15 @@ import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { lastLinks } from "../../sinks/clickhouse/seal-store.js";
 import { storeVerification } from "../../sinks/clickhouse/verification-store.js";
 import { dropExpired, type Retention } from "./retention.js";
+import { type SigningOptions, signingInterval } from "./signing-interval.js";
 
-export interface UpkeepOptions {
+export interface UpkeepOptions extends SigningOptions {
   /** Seconds between verifications of the store. By default, a day; 0 for none. */
   verifyEvery?: number;
-  /** Seconds after which a quiet log gets a signed link, and the heads are published. By default, ten minutes. */
-  signEvery?: number;
   /** Keys besides our own that may have signed, as ids or PEM files. */
   publicKeys?: readonly string[];
   headWebhook?: HeadWebhook;
   retention?: Retention;
-}
-
-export function signingInterval({ signEvery }: Pick<UpkeepOptions, "signEvery">): number {
-  return signEvery === undefined ? 10 * MINUTE : signEvery * SECOND;
 }
 
 /** What the upkeep needs of the process that it runs in. */

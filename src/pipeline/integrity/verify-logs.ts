@@ -1,14 +1,18 @@
 import { createHash } from "node:crypto";
+import { resolve } from "node:path";
 import { HeadIndex } from "../../ingest/identity.js";
 import type { LogFile } from "../../ingest/log-file.js";
 import { groupBy } from "../../model/group-by.js";
+import { STAMP_SLACK } from "../../model/time.js";
 import type { Problem } from "../../model/verification.js";
+import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { SealedSpan } from "../../sinks/chain/link.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
 import type { ChainKey } from "../../sinks/clickhouse/seal-store.js";
-import { storedFiles } from "../../sinks/clickhouse/stream-store.js";
+import { storedFiles, storedServer } from "../../sinks/clickhouse/stream-store.js";
 import type { Source } from "../examine.js";
+import { firstTimeOf } from "../read-records.js";
 
 /** The spans whose bytes a file no longer has, and how many bytes follow the last. Spans must be in order. */
 async function compare(file: LogFile, spans: readonly SealedSpan[]) {
@@ -26,29 +30,41 @@ async function compare(file: LogFile, spans: readonly SealedSpan[]) {
   return { changed, cut: spans.slice(next), size: at, unsigned: Math.max(0, at - (spans.at(-1)?.to ?? 0)) };
 }
 
-interface Stored extends StreamKey {
-  fileId: number;
-  marks: FileCheckpoint["marks"];
+interface Stored extends StreamKey, Pick<FileCheckpoint, "fileId" | "path" | "marks" | "lastTime"> {
+  zone: string;
   spans: SealedSpan[];
 }
 
 /** Holds log files against the SHA-256 that each span of their bytes had when it was read. */
 export class LogCheck {
-  /** Bytes that the files have gained since, of which nothing can be said. */
+  /** Bytes that were written since the logs were last read, of which nothing can be said. */
   unsignedBytes = 0;
+  private readonly candidates: Map<Source, Stored[]>;
   private readonly byId: Map<number, Stored[]>;
 
-  private constructor(private readonly candidates: Map<Source, Stored[]>) {
-    this.byId = groupBy(new Set([...candidates.values()].flat()), ({ fileId }) => fileId);
+  private constructor(
+    private readonly stored: readonly Stored[],
+    sources: readonly Source[],
+    private readonly paths: readonly string[],
+  ) {
+    const heads = new HeadIndex(stored);
+    const alike = ({ head, format }: Source) => heads.withHead(head).filter(({ log }) => log === format.log);
+    this.candidates = new Map(sources.map((source) => [source, alike(source)]));
+    this.byId = groupBy(new Set([...this.candidates.values()].flat()), ({ fileId }) => fileId);
   }
 
-  static async of(reader: Reader, sources: readonly Source[], only: string | undefined): Promise<LogCheck> {
-    const files = (await storedFiles(reader, 0)).filter(({ server }) => server === (only ?? server));
-    const heads = new HeadIndex<Stored>(
-      files.map(({ checkpoint: { fileId, marks }, ...key }) => ({ ...key, fileId, marks, spans: [] })),
-    );
+  /** `sources` are the logs at `paths`. */
+  static async of(reader: Reader, paths: readonly string[], sources: readonly Source[], only: string | undefined) {
+    const stored: Stored[] = [];
+    for (const [server, files] of groupBy(await storedFiles(reader, 0), (file) => file.server)) {
+      if (server !== (only ?? server)) continue;
+      const { zone = "UTC" } = (await storedServer(reader, server)) ?? {};
+      for (const { log, checkpoint } of files) stored.push({ ...checkpoint, server, log, zone, spans: [] });
+    }
     return new LogCheck(
-      new Map(sources.map((each) => [each, heads.withHead(each.head).filter(({ log }) => log === each.format.log)])),
+      stored,
+      sources,
+      paths.map((path) => resolve(path)),
     );
   }
 
@@ -58,17 +74,52 @@ export class LogCheck {
   };
 
   async problems(): Promise<Problem[]> {
-    const problems: Problem[][] = [];
+    const problems = [this.missing()];
     for (const [source, candidates] of this.candidates) {
+      // A watch may have signed more of it meanwhile.
+      source.file.refresh();
       const results: Problem[][] = [];
       for (const stored of candidates) if (stored.spans.length > 0) results.push(await this.check(source, stored));
       // With a stamp in its head it is that very file, and a second stored version of it is itself an edit.
       const isOneOfThem = source.format.firstStamp === undefined && results.some((own) => own.length === 0);
       const detail = `${source.file.path} begins like no signed file: it was never read, or its first lines were changed`;
-      if (results.length === 0) problems.push([{ kind: "file", server: "", log: source.format.log, detail }]);
-      else if (!isOneOfThem) problems.push(results.flat());
+      if (results.length > 0) problems.push(isOneOfThem ? [] : results.flat());
+      else if (this.isNewer(source)) this.unsignedBytes += source.file.stats.size;
+      else problems.push([{ kind: "file", server: "", log: source.format.log, detail }]);
     }
     return problems.flat();
+  }
+
+  /** Whether it follows a file of its log that is here and was read last, as the next file of a rotation does. */
+  private isNewer(source: Source): boolean {
+    return this.newestFiles().some((newest) => {
+      const first = firstTimeOf(source, new WallClock(zoneNamed(newest.zone)), newest.lastTime);
+      return newest.log === source.format.log && newest.spans.length > 0 && first >= newest.lastTime - STAMP_SLACK;
+    });
+  }
+
+  private newestFiles(): Stored[] {
+    const streams = groupBy(this.stored, ({ server, log }) => `${log} ${server}`);
+    return [...streams.values()].map((files) => files.reduce((a, b) => (b.fileId > a.fileId ? b : a)));
+  }
+
+  /** An emptied or deleted log gives no file to compare, and must not pass for that. */
+  private missing(): Problem[] {
+    const found = [...this.candidates.values()].flat();
+    const hasFolder = [...this.candidates.keys()].some(({ named }) => !named);
+    const isExpected = ({ server, log, path }: Stored) => {
+      const own = found.filter((each) => each.server === server);
+      const lacksLog = hasFolder && own.length > 0 && own.every((each) => each.log !== log) && log !== "innodb";
+      return lacksLog || this.paths.some((given) => path === given || path.startsWith(`${given}/`));
+    };
+    return this.newestFiles()
+      .filter((newest) => !found.includes(newest) && isExpected(newest))
+      .map(({ server, log, path }) => ({
+        kind: "file",
+        server,
+        log,
+        detail: `no file here has what was last read, from ${path}`,
+      }));
   }
 
   private async check({ file }: Source, { server, log, fileId, spans }: Stored): Promise<Problem[]> {

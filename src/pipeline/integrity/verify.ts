@@ -62,7 +62,7 @@ export async function verifyAll(
   const heads = (await Promise.all((options.heads ?? []).map(headsIn))).flat();
   const sources = logs.length > 0 ? await openSources(logs, options) : [];
   try {
-    const files = sources.length > 0 ? await LogCheck.of(reader, sources, server) : undefined;
+    const files = sources.length > 0 ? await LogCheck.of(reader, logs, sources, server) : undefined;
     const result = await verifyStore(reader, { server, heads, trusted: trust.trusted, onSpan: files?.onSpan });
     // With nothing to check, a misspelt server or an emptied store would pass.
     if (result.links + result.keys.length + result.problems.length === 0) await serversIn(reader, { server });
@@ -77,4 +77,9 @@ export async function verifyAll(
   } finally {
     await closeAll(sources);
   }
+}
+
+export async function isFedByShippers(reader: Reader): Promise<boolean> {
+  const sql = "SELECT 1 FROM checkpoints WHERE kind = 'server' AND JSONExtractBool(data, 'feed', 'shipped') LIMIT 1";
+  return (await reader.rows(sql)).length > 0;
 }

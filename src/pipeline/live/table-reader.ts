@@ -30,5 +30,5 @@ export function writeTableRows(writer: StreamWriter, { bytes, cursor, wasCut }: 
   );
   fileParser.push(bytes, writer.out);
   fileParser.finish(writer.out);
-  writer.advanceTable({ cursor, fileId, offset: offset + bytes.length, parser: parser.save() });
+  writer.advanceTo({ table: { cursor, fileId, offset: offset + bytes.length, parser: parser.save() } });
 }

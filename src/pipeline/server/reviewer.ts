@@ -1,10 +1,10 @@
 import type { Answers } from "../../model/answers.js";
 import type { Observation } from "../../model/probe.js";
 import type { LogKind } from "../../model/record.js";
-import type { Verification } from "../../model/verification.js";
+import { brokenAnswers, type Problem, type Verification } from "../../model/verification.js";
 import { RememberedLookups } from "../../reading/remembered-lookups.js";
 import { StoreLookups } from "../../reading/store-lookups.js";
-import type { History } from "../../rules/history.js";
+import { type History, spanOfHistory } from "../../rules/history.js";
 import { withRetention } from "../../rules/retention.js";
 import { review } from "../../rules/review.js";
 import { StreamScanner } from "../../rules/scanning/stream-scanner.js";
@@ -14,11 +14,20 @@ import type { StoredAnswers } from "../../sinks/clickhouse/answer-rows.js";
 import { AnswerStore } from "../../sinks/clickhouse/answer-store.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
+import { rejectedSpans } from "../../sinks/clickhouse/rejected-store.js";
 import { droppedOf } from "../../sinks/clickhouse/seal-store.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { verificationsOf } from "../../sinks/clickhouse/verification-store.js";
 
 export const EVERYTHING = Number.NEGATIVE_INFINITY;
+
+/** Adds a problem that was found at some time, and that no later verification can clear. */
+function withLasting(verifications: readonly Verification[], time: number, problem: Problem): Verification[] {
+  const earlier = verifications.filter((each) => each.time < time);
+  const later = [{ time, problems: earlier.at(-1)?.problems ?? [] }, ...verifications.slice(earlier.length)];
+  const others = ({ problems }: Verification) => problems.filter(({ detail }) => detail !== problem.detail);
+  return [...earlier, ...later.map((each) => ({ time: each.time, problems: [problem, ...others(each)] }))];
+}
 
 /** Works out one server's answers and stores them. Between reviews it remembers what need not be read again. */
 export class Reviewer {
@@ -53,29 +62,47 @@ export class Reviewer {
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
     changedFrom: number,
   ): Promise<Answers> {
-    const history = await this.historyOf(checkpoint, streams);
+    const { engine, server } = this;
+    const [history, dropped] = [await this.historyOf(checkpoint, streams), await droppedOf(engine, server)];
+    const frozen = dropped.length > 0;
     const { answers: earlier, intact } = this.earlier
       ? { answers: this.earlier, intact: true }
-      : await this.answers.load();
+      : await this.answers.load(frozen);
+    const { brokenAt } = this.answers;
+    if (brokenAt !== undefined) {
+      const span = { start: spanOfHistory(history)?.start ?? 0, end: Math.max(...dropped.map(({ before }) => before)) };
+      history.verifications = withLasting(history.verifications, brokenAt, brokenAnswers(server, span));
+    }
     const before = intact ? changedFrom : EVERYTHING;
     const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
     this.lookups.beginReview(before);
     const found = await review(history, this.lookups, checkpoint.settings, { ...settled, before });
-    const answers = withRetention(found, earlier, await droppedOf(this.engine, this.server));
-    await this.answers.replace(answers);
+    const answers = withRetention(found, earlier, dropped);
+    await this.answers.replace(answers, frozen);
     this.earlier = answers;
     return answers;
   }
 
   private async historyOf(
-    { quietUntil }: ServerCheckpoint,
+    { quietUntil, feed }: ServerCheckpoint,
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   ): Promise<History> {
     const { server } = this;
     this.probes ??= await new ProbeStore(this.engine).all(server);
     this.verifications ??= await verificationsOf(this.engine, server);
     const { probes, verifications } = this;
-    const history: History = { server, logs: {}, losses: [], signals: [], transactions: [], probes, verifications };
+    const losses = feed ? await rejectedSpans(this.engine, server) : [];
+    const silences = feed?.silences ?? [];
+    const history: History = {
+      server,
+      logs: {},
+      losses,
+      signals: [],
+      transactions: [],
+      probes,
+      verifications,
+      silences,
+    };
     for (const [log, { generation, transactionFloor, scanner, tail, losses }] of streams) {
       const stored =
         this.sightings.get(log) ?? (await new StreamStore(this.engine).sightings({ server, log }, generation));

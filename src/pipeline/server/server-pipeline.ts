@@ -3,15 +3,16 @@ import type { LogFile } from "../../ingest/log-file.js";
 import type { Answers } from "../../model/answers.js";
 import { NO_NOTICES } from "../../model/notices.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import type { Span } from "../../model/time.js";
+import { HOUR, type Span } from "../../model/time.js";
+import { UserError } from "../../model/user-error.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import { floorOf } from "../../rules/settings.js";
+import { floorOf, type RuleSettings } from "../../rules/settings.js";
 import { isAfter } from "../../sinks/chain/link.js";
-import { Sealer } from "../../sinks/chain/sealer.js";
-import type { ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
+import { RelayedLinks, Sealer } from "../../sinks/chain/sealer.js";
+import type { Feed, ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { headOfStored, lastLinks } from "../../sinks/clickhouse/seal-store.js";
-import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import { StreamStore, storedServer } from "../../sinks/clickhouse/stream-store.js";
 import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
 import { KnownFiles } from "../stream/known-files.js";
 import { rescan } from "../stream/rescan.js";
@@ -22,6 +23,8 @@ import { EVERYTHING, Reviewer } from "./reviewer.js";
 export interface PipelineOptions extends IngestOptions {
   /** The folder that gave the server its name, if one did. */
   namedAfter?: string;
+  /** For a worker: where the server's records come from. */
+  feed?: Omit<Feed, "heard" | "silences">;
   onChunk?(file: LogFile): void;
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
@@ -31,14 +34,32 @@ export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boole
 }
 
 /** A chain goes on from its last link. If that is gone, it goes on from where it was, so that the hole stays plain. */
-async function sealersOf(engine: Engine, server: string, streams: ReadonlyMap<LogKind, StreamCheckpoint>) {
+async function sealersOf(
+  engine: Engine,
+  server: string,
+  streams: ReadonlyMap<LogKind, StreamCheckpoint>,
+  shipped: boolean,
+) {
   const [key, links] = [await engine.signingKey(), await lastLinks(engine, server)];
   const sealers = LOG_KINDS.map((log) => {
     const [stored, sealed] = [headOfStored(links.find((link) => link.log === log)), streams.get(log)?.sealed];
     const interrupted = stored !== undefined && isAfter(stored, sealed);
-    return [log, new Sealer({ server, log }, key, interrupted ? stored : sealed, interrupted)];
+    return [
+      log,
+      shipped ? new RelayedLinks(sealed) : new Sealer({ server, log }, key, interrupted ? stored : sealed, interrupted),
+    ];
   });
-  return Object.fromEntries(sealers) as Record<LogKind, Sealer>;
+  return Object.fromEntries(sealers) as Record<LogKind, Sealer | RelayedLinks>;
+}
+
+/** A server has one writer. While workers feed it, nothing else may. */
+function feedFor(engine: Engine, server: string, { feed }: PipelineOptions, before: ServerCheckpoint | undefined) {
+  if (feed) return { heard: Date.now(), silences: [], ...before?.feed, ...feed };
+  if (!engine.isEmbedded && before?.feed && before.reviewDue && Date.now() - before.feed.heard < HOUR)
+    throw new UserError(
+      `A worker is writing ${server}, and a server has one writer. Give these logs to its shipper, or use another --server.`,
+    );
+  return before?.feed;
 }
 
 /**
@@ -48,7 +69,7 @@ async function sealersOf(engine: Engine, server: string, streams: ReadonlyMap<Lo
 export class ServerPipeline {
   private readonly store: StreamStore;
   private readonly reviewer: Reviewer;
-  private readonly readers = new Map<LogKind, StreamReader>();
+  private readonly readers = new Map<LogKind, StreamReader<StreamWriter>>();
   private readonly known = new Map<LogKind, KnownFiles>();
   private changedFrom: number;
 
@@ -59,7 +80,7 @@ export class ServerPipeline {
     private checkpoint: ServerCheckpoint,
     private readonly before: ServerCheckpoint | undefined,
     private readonly streams: Map<LogKind, StreamCheckpoint>,
-    private readonly sealers: Record<LogKind, Sealer>,
+    readonly sealers: Record<LogKind, Sealer | RelayedLinks>,
   ) {
     this.store = new StreamStore(engine);
     this.reviewer = new Reviewer(engine, server);
@@ -68,12 +89,15 @@ export class ServerPipeline {
 
   static async open(engine: Engine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
     const store = new StreamStore(engine);
-    const before = (await store.servers()).get(server);
+    const before = await storedServer(engine, server);
+    const feed = feedFor(engine, server, options, before);
     // Once files of another origin have joined it, the name is no longer just a folder's.
     const namedAfter = !before || before.namedAfter === options.namedAfter ? options.namedAfter : undefined;
     const streams = await store.streams(server);
     // A server that was only probed has no times yet that a zone could be wrong for.
-    const zone = zoneFor(server, options, hasFiles(streams) ? before?.zone : undefined);
+    const stored = hasFiles(streams) ? before?.zone : undefined;
+    // A shipper has turned its times into UTC already.
+    const zone = options.feed?.shipped ? (options.tz ?? stored ?? "UTC") : zoneFor(server, options, stored);
     const settings = settingsFor(options, before?.settings);
     const checkpoint = {
       ...before,
@@ -81,11 +105,21 @@ export class ServerPipeline {
       settings,
       reviewed: isDeepStrictEqual(before?.settings, settings) ? before?.reviewed : undefined,
       namedAfter,
+      feed,
       reviewDue: true,
     };
-    const sealers = await sealersOf(engine, server, streams);
+    const sealers = await sealersOf(engine, server, streams, options.feed?.shipped ?? false);
     await store.saveServer(server, checkpoint);
     return new ServerPipeline(engine, server, options, checkpoint, before, streams, sealers);
+  }
+
+  /** Changes to it are stored by the next `save`. */
+  get feed(): Feed | undefined {
+    return this.checkpoint.feed;
+  }
+
+  get settings(): RuleSettings {
+    return this.checkpoint.settings;
   }
 
   get zone(): string {
@@ -105,10 +139,6 @@ export class ServerPipeline {
     return this.writers.some(([, writer]) => writer.hasNews(this.checkpoint.settings.longTransaction));
   }
 
-  latestOf(log: LogKind): number {
-    return this.reader(log).writer.latest;
-  }
-
   /** A key for each transaction that a log shows open past the threshold. */
   longOpenTransactions(quietUntil: ServerCheckpoint["quietUntil"]): string[] {
     return this.writers.flatMap(([log, writer]) => {
@@ -124,34 +154,18 @@ export class ServerPipeline {
     return this.changedFrom !== Number.POSITIVE_INFINITY;
   }
 
-  reader(log: LogKind): StreamReader {
+  reader(log: LogKind): StreamReader<StreamWriter> {
     const { engine, store, options, checkpoint } = this;
     let reader = this.readers.get(log);
     if (!reader) {
       const key = { server: this.server, log };
-      const writer = new StreamWriter(
-        store,
-        key,
-        this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)),
-        this.sealers[log],
-        options.maskLiterals ?? false,
-      );
-      const { notices = NO_NOTICES, onChunk = () => {} } = options;
+      const { notices = NO_NOTICES, onChunk = () => {}, maskLiterals = false } = options;
+      const [stream, sealer] = [this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)), this.sealers[log]];
+      const interrupted = this.before?.reviewDue || (sealer instanceof Sealer && sealer.interrupted);
+      const writer = new StreamWriter(engine, key, stream, sealer, maskLiterals, interrupted);
       const clock = new WallClock(zoneNamed(checkpoint.zone));
       const known = this.known.get(log) ?? new KnownFiles(store, key);
-      reader = new StreamReader(
-        {
-          key,
-          clock,
-          reader: engine,
-          notices,
-          onChunk,
-          maskLiterals: options.maskLiterals ?? false,
-          interrupted: this.before?.reviewDue || this.sealers[log].interrupted,
-        },
-        writer,
-        known,
-      );
+      reader = new StreamReader({ key, clock, reader: engine, notices, onChunk, maskLiterals }, writer, known);
       this.known.set(log, known);
       this.readers.set(log, reader);
     }

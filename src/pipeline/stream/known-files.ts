@@ -16,7 +16,7 @@ export class KnownFiles {
   private loadedSince = Number.POSITIVE_INFINITY;
 
   constructor(
-    private readonly store: StreamStore,
+    private readonly store: Pick<StreamStore, "files">,
     private readonly key: StreamKey,
   ) {}
 

@@ -2,12 +2,11 @@ import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../../ingest/ide
 import { inodeOf, type LogFile } from "../../ingest/log-file.js";
 import { familyOf } from "../../ingest/rotation.js";
 import type { Notices } from "../../model/notices.js";
-import { DAY, HOUR, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { HOUR, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { createParser } from "../../parsers/formats.js";
 import type { ParserState } from "../../parsers/parser.js";
 import type { WallClock } from "../../parsers/wall-clock.js";
-import { placesFrom } from "../../reading/stored-records.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
@@ -17,16 +16,15 @@ import { firstDifference } from "./divergence.js";
 import type { KnownFiles } from "./known-files.js";
 import { isOnDisk, lossBetween } from "./losses.js";
 import { repeatedRecords } from "./overlap.js";
-import type { StreamWriter } from "./stream-writer.js";
+import type { StreamOutput } from "./stream-output.js";
 
 export interface StreamContext {
   key: StreamKey;
   clock: WallClock;
-  reader: Reader;
+  /** The stored records. A shipper has none to compare a file with. */
+  reader: Reader | undefined;
   notices: Notices;
   maskLiterals: boolean;
-  /** An earlier run was cut short, so the store may hold rows that no checkpoint accounts for. */
-  interrupted: boolean;
   /** Called after each chunk. It may throw to stop the reading. */
   onChunk(file: LogFile): void;
 }
@@ -52,15 +50,15 @@ function lastWrite({ stats }: LogFile): number {
 }
 
 /** Reads what is new in one stream's files. It knows each file by its content, whatever its name has become. */
-export class StreamReader {
+export class StreamReader<Output extends StreamOutput = StreamOutput> {
   constructor(
     private readonly context: StreamContext,
-    readonly writer: StreamWriter,
+    readonly writer: Output,
     private readonly known: KnownFiles,
   ) {}
 
   private get current(): FileCheckpoint | undefined {
-    return this.known.get(this.writer.checkpoint.currentFile);
+    return this.known.get(this.writer.currentFile);
   }
 
   /** Files must come oldest first. */
@@ -79,7 +77,7 @@ export class StreamReader {
       (loss) => loss.fileId === fileId && (loss.cause === "rotated" || loss.cause === "truncated"),
     );
     if (!match.tail) return;
-    const isCurrent = fileId === writer.checkpoint.currentFile;
+    const isCurrent = fileId === writer.currentFile;
     await this.readFrom(
       source,
       isCurrent ? match.known : await this.withoutRepeats(source, match.known),
@@ -102,7 +100,7 @@ export class StreamReader {
 
   /** Whether the log has got as far as this file, and no further. */
   isAt(file: LogFile): boolean {
-    return this.known.holderOf(this.writer.checkpoint.currentFile ?? -1)?.file === file;
+    return this.known.holderOf(this.writer.currentFile ?? -1)?.file === file;
   }
 
   /** Tells that a file which was a log is now empty, or no log. */
@@ -113,18 +111,10 @@ export class StreamReader {
   }
 
   private async readRelated(source: Source, related: FileCheckpoint[]): Promise<void> {
-    const { reader, key, clock, notices } = this.context;
+    const { notices } = this.context;
     const { path, stats } = source.file;
     const original = related.find(({ marks }) => marks.inode === inodeOf(stats)) ?? (related[0] as FileCheckpoint);
-    await this.writer.flush();
-    const parser = createParser(key.log, clock, stateBeforeAnyStamp(original.firstTime));
-    const different = await firstDifference(
-      reader,
-      key,
-      source,
-      parser,
-      related.map(({ fileId }) => fileId),
-    );
+    const different = await this.firstDifferenceOf(source, original, related);
     if (!(await isAsExamined(source))) return;
     if (different) {
       notices.warn(`${path} differs from the stored file from byte ${different.offset} on. Both versions are kept.`);
@@ -138,6 +128,23 @@ export class StreamReader {
     if (original.marks.inode === inodeOf(stats) && stats.size < original.marks.size) {
       this.noteLoss(original, "truncated", { start: original.lastTime, end: lastWrite(source.file) });
     } else if (!source.presence) notices.info(`${path} is an earlier copy of a stored file, and holds nothing new.`);
+  }
+
+  private async firstDifferenceOf(source: Source, original: FileCheckpoint, related: readonly FileCheckpoint[]) {
+    const { reader, key, clock } = this.context;
+    const { stats, packed } = source.file;
+    // With no records to go by, only a shorter file beside the original passes for a copy. Any other is read whole.
+    const isCopy = original.marks.inode !== inodeOf(stats) && (packed || stats.size < original.marks.size);
+    if (!reader) return isCopy ? undefined : { offset: 0, time: original.firstTime };
+    await this.writer.flush();
+    const parser = createParser(key.log, clock, stateBeforeAnyStamp(original.firstTime));
+    return firstDifference(
+      reader,
+      key,
+      source,
+      parser,
+      related.map(({ fileId }) => fileId),
+    );
   }
 
   private async readNew(source: Source, firstRecord: number): Promise<void> {
@@ -196,6 +203,7 @@ export class StreamReader {
 
   private async repeatedIn(source: Source, state: ParserState, grown?: { fileId: number; from: number }) {
     const { reader, key, clock, maskLiterals } = this.context;
+    if (!reader) return { ranges: [], isAll: false };
     await this.writer.flush();
     return repeatedRecords(reader, key, source, createParser(key.log, clock, state), maskLiterals, grown);
   }
@@ -204,12 +212,8 @@ export class StreamReader {
   private async readFrom(source: Source, from: FileCheckpoint, inOrder: boolean, knownTail: Buffer): Promise<void> {
     const { writer, context, known } = this;
     const { fileId, resume } = from;
-    const asksStore = !writer.holdsTailOf(fileId) && (knownTail.length > 0 || context.interrupted);
-    if (asksStore && knownTail.length > 0) await writer.flush();
-    const stored = asksStore
-      ? await placesFrom(context.reader, context.key, fileId, resume.firstRecord, from.lastTime - DAY)
-      : [];
-    writer.beginFile({ fileId, file: source.file.path }, inOrder, stored);
+    const opening = { inOrder, resumed: knownTail.length > 0, firstRecord: resume.firstRecord, time: from.lastTime };
+    await writer.openFile({ fileId, file: source.file.path }, opening);
 
     const parser = createParser(context.key.log, context.clock, from.parser);
     const fileParser = new FileParser(source.format, parser, resume);
@@ -251,11 +255,11 @@ export class StreamReader {
   private noteLoss(file: FileCheckpoint, cause: Loss["cause"], { start, end }: Span, offset = file.marks.size): void {
     const { fileId, path } = file;
     const loss = { cause, log: this.context.key.log, fileId, path, offset, start, end: Math.max(start, end) };
-    this.writer.noteLosses([...this.writer.checkpoint.losses.filter((each) => each.fileId !== fileId), loss], file);
+    this.writer.noteLosses([...this.writer.losses.filter((each) => each.fileId !== fileId), loss], file);
   }
 
   private withdrawLosses(file: FileCheckpoint, isMended: (loss: Loss) => boolean): void {
-    const { losses } = this.writer.checkpoint;
+    const { losses } = this.writer;
     if (losses.some(isMended))
       this.writer.noteLosses(
         losses.filter((loss) => !isMended(loss)),

@@ -2,13 +2,18 @@ import { EventBatch, RowDraft } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
 import { OP } from "../../model/operation.js";
 import type { FileRef, Place } from "../../model/record.js";
+import { DAY } from "../../model/time.js";
 import { RowWriter } from "../../parsers/row-writer.js";
+import { placesFrom } from "../../reading/stored-records.js";
 import type { Loss } from "../../rules/history.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import { noSightings, type SeenTransaction, type Sightings } from "../../rules/signal.js";
-import type { Sealer } from "../../sinks/chain/sealer.js";
+import type { Seals } from "../../sinks/chain/sealer.js";
 import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
-import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import type { Opening } from "../../sinks/kafka/shipment.js";
+import type { StreamOutput } from "./stream-output.js";
 
 const { UNPARSED } = OP;
 
@@ -55,7 +60,7 @@ function withPlaces(batch: EventBatch, places: readonly Place[]): EventBatch {
 }
 
 /** Takes one stream's rows through the scanner into the store. While one batch is being stored, the next is filled. */
-export class StreamWriter {
+export class StreamWriter implements StreamOutput {
   readonly out: RowWriter;
   private tally = noTally();
   private stream: StreamCheckpoint;
@@ -77,11 +82,13 @@ export class StreamWriter {
   storing: Promise<void> = Promise.resolve();
 
   constructor(
-    private readonly store: StreamStore,
+    private readonly engine: Engine,
     private readonly key: StreamKey,
     stream: StreamCheckpoint,
-    private readonly sealer: Sealer,
+    private readonly sealer: Seals,
     maskLiterals: boolean,
+    /** An earlier run was cut short, so the store may hold rows that no checkpoint accounts for. */
+    private interrupted: boolean,
   ) {
     this.stream = stream;
     this.scanner = this.scannerAt(stream.tail?.scanner ?? stream.scanner);
@@ -94,7 +101,14 @@ export class StreamWriter {
     return this.stream;
   }
 
-  /** The latest time that was scanned. */
+  get currentFile(): number | null {
+    return this.stream.currentFile;
+  }
+
+  get losses(): Loss[] {
+    return this.stream.losses;
+  }
+
   get latest(): number {
     return this.scanner.latest;
   }
@@ -122,12 +136,25 @@ export class StreamWriter {
     return this.scanner.openTransactions(quietUntil);
   }
 
-  /** Whether this writer knows, without asking the store, which rows a file's tail gave. */
-  holdsTailOf(fileId: number): boolean {
-    return this.tail !== undefined && this.stream.currentFile === fileId;
+  /** Tells that files which are opened as new may have rows in the store. Call it with nothing unstored. */
+  expectStoredRows(): void {
+    [this.interrupted, this.tail] = [true, undefined];
   }
 
-  /** Directs the following rows to a file. Unless `holdsTailOf` it, `stored` are its rows from where reading resumes. */
+  /** Whether the rows that come next go on in a file, with no tail between. */
+  isWithin(fileId: number): boolean {
+    return this.tail === undefined && this.file.fileId === fileId && this.currentFile === fileId;
+  }
+
+  async openFile(file: FileRef, { inOrder, resumed, firstRecord, time }: Opening): Promise<void> {
+    const holdsTail = resumed && this.tail !== undefined && this.currentFile === file.fileId;
+    const asksStore = !holdsTail && (resumed || this.interrupted);
+    if (asksStore && resumed) await this.flush();
+    const stored = asksStore ? await placesFrom(this.engine, this.key, file.fileId, firstRecord, time - DAY) : [];
+    this.beginFile(file, inOrder, stored);
+  }
+
+  /** Like `openFile`. `stored` are the file's rows from where reading resumes, less a tail that this writer holds. */
   beginFile(file: FileRef, inOrder: boolean, stored: readonly Place[]): void {
     const { tail, currentFile, rescanDue } = this.stream;
     if (currentFile === file.fileId) {
@@ -147,14 +174,13 @@ export class StreamWriter {
     this.out.target(this.batch, file);
   }
 
-  /** Scans the rows written so far, and notes where the file stands. */
   advance(file: FileCheckpoint): void {
     this.scan(this.sightings);
     this.stream = { ...this.stream, scanner: this.scanner.save() };
     this.noteFile(file);
   }
 
-  /** Scans the rows that the end of the file cut off, keeping what they show apart. */
+  /** What the tail shows is kept apart. */
   endFile(file: FileCheckpoint): void {
     const sightings = noSightings();
     this.tail = this.scanned;
@@ -163,14 +189,13 @@ export class StreamWriter {
     this.noteFile(file);
   }
 
-  /** Like `advance`, for rows of the general log's table. They are whole, so there is no tail. */
-  advanceTable(table: StreamCheckpoint["table"]): void {
+  /** Like `advance`, for a source that is no file, and so has no tail. */
+  advanceTo(progress: Partial<Pick<StreamCheckpoint, "table" | "lines">>): void {
     this.scan(this.sightings);
-    this.stream = { ...this.stream, scanner: this.scanner.save(), table };
+    this.stream = { ...this.stream, scanner: this.scanner.save(), ...progress };
     this.streamChanged = true;
   }
 
-  /** Has the next commit sign a link even if nothing was read, to show that the chain was not cut there. */
   noteQuiet(): void {
     this.streamChanged = true;
   }
@@ -179,15 +204,13 @@ export class StreamWriter {
     this.changedFiles.set(file.fileId, file);
   }
 
-  /** Replaces the stream's losses. `file` is the one that the change is about. */
-  noteLosses(losses: Loss[], file: FileCheckpoint): void {
+  noteLosses(losses: Loss[], file?: FileCheckpoint): void {
     this.stream = { ...this.stream, losses };
-    this.lossesChanged = true;
-    this.tally.earliest = Math.min(this.tally.earliest, file.firstTime);
-    this.noteFile(file);
+    this.lossesChanged = this.streamChanged = true;
+    this.tally.earliest = Math.min(this.tally.earliest, file?.firstTime ?? 0);
+    if (file) this.noteFile(file);
   }
 
-  /** Begins to store all up to the last `advance` or `endFile`, once the commit before has ended. */
   async commit(): Promise<void> {
     await this.storing;
     if (!this.hasChanges) return;
@@ -195,11 +218,17 @@ export class StreamWriter {
     const stale = this.countRows();
     if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
     let rows = columnsOf(batch);
-    const links = [this.sealer.seal(batch, rows)];
+    const links = this.sealer.seal(batch, rows);
     if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
     this.stream = { ...this.stream, sealed: this.sealer.head };
     const progress = { stream: this.stream, files: [...this.changedFiles.values()] };
-    this.storing = this.store.commit(this.key, { links, rows, retracted: stale.length, sightings, ...progress });
+    this.storing = new StreamStore(this.engine).commit(this.key, {
+      links,
+      rows,
+      retracted: stale.length,
+      sightings,
+      ...progress,
+    });
     // A failure is thrown where `storing` is awaited, and must not end the process before that.
     this.storing.catch(() => {});
     [this.batch, this.spare] = [this.spare, batch];

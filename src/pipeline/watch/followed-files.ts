@@ -38,6 +38,12 @@ export interface Assigned extends Name {
   fault?: { version: string; message: string };
 }
 
+interface Naming {
+  store: StreamStore;
+  /** Stops the work of the server that is named after a folder, before its name changes. */
+  retire(folder: string | undefined): Promise<void>;
+}
+
 function isSameLog(a: Source, b: Source): boolean {
   return a.format.log === b.format.log && a.format.origin === b.format.origin;
 }
@@ -55,10 +61,9 @@ export class FollowedFiles {
 
   constructor(
     private readonly tailer: Tailer,
-    private readonly store: StreamStore,
     private readonly options: ParseOptions & { notices: Notices },
-    /** Stops the work of the server that is named after a folder, before its name changes. */
-    private readonly retire: (folder: string | undefined) => Promise<void>,
+    /** Without it, the targets must name their servers. */
+    private readonly naming?: Naming,
   ) {}
 
   get assigned(): Assigned[] {
@@ -69,7 +74,8 @@ export class FollowedFiles {
     const unreadable = this.assigned.flatMap(({ fault, version }) =>
       fault?.version === version ? [fault.message] : [],
     );
-    return [...this.refusals.values(), ...unreadable];
+    const unopened = [...this.tailer.failures.values()].map(({ message }) => message);
+    return [...new Set([...unopened, ...this.refusals.values(), ...unreadable])];
   }
 
   /** Examines the files that have changed, except those of servers that are `busy` reading. */
@@ -155,23 +161,29 @@ export class FollowedFiles {
   }
 
   private async name(unnamed: Map<Source, Followed>): Promise<void> {
-    if (unnamed.size === 0) return;
-    const storedUnder = await storedServers(this.store, [...unnamed.keys()]);
+    const { naming } = this;
+    if (unnamed.size === 0 || !naming) return;
+    const storedUnder = await storedServers(naming.store, [...unnamed.keys()]);
     for (const [folder, sources] of groupBy(unnamed.keys(), (source) => source.folder)) {
       const named = await nameInFolder(folder, sources, storedUnder, this.options).catch((error: unknown) => {
         for (const source of sources) this.refusals.set(unnamed.get(source) as Followed, messageOf(error));
         return [];
       });
       const heir = named.find(({ source }) => source.format.log === "audit")?.server;
-      if (heir !== undefined) await this.passOn(folder, heir, named);
+      if (heir !== undefined) await this.passOn(naming, folder, heir, named);
       for (const { source, ...name } of named) this.lineages.set(lineageOf(source), name);
     }
   }
 
   /** The folder's audit log has appeared, so its other logs now have a better name than the folder's. */
-  private async passOn(folder: string | undefined, server: string, named: readonly Named[]): Promise<void> {
-    await this.retire(folder);
-    await adoptFolderServers(this.store, named, this.options.notices);
+  private async passOn(
+    { store, retire }: Naming,
+    folder: string | undefined,
+    server: string,
+    named: readonly Named[],
+  ): Promise<void> {
+    await retire(folder);
+    await adoptFolderServers(store, named, this.options.notices);
     for (const [lineage, { namedAfter }] of this.lineages)
       if (namedAfter === folder) this.lineages.set(lineage, { server });
     for (const each of this.assigned)

@@ -17,19 +17,20 @@ export interface Status {
     lag: number;
     unreadBytes: number;
     fault: string | undefined;
-    answers: Answers | undefined;
+    /** A shipper has none. */
+    answers?: Answers | undefined;
   }[];
   receivers: { name: string; sent: number; failures: number; pending: number }[];
-  /** Files that cannot be read and servers that cannot be probed, and why. */
-  fileFaults: string[];
+  /** What is wrong besides, such as files that cannot be read. */
+  faults: string[];
 }
 
-function problemsOf({ servers, fileFaults }: Status): string[] {
+function problemsOf({ servers, faults }: Status): string[] {
   const ofServers = servers.flatMap(({ server, fault, lag }) => {
     if (fault !== undefined) return [`${server}: ${fault}`];
     return lag > LONGEST_HEALTHY_LAG ? [`${server}: ${Math.round(lag / SECOND)} s behind its logs`] : [];
   });
-  return [...fileFaults, ...ofServers, ...(servers.length === 0 ? ["No log has been found yet."] : [])];
+  return [...faults, ...ofServers];
 }
 
 /** `/metrics` for Prometheus, and `/healthz`. Neither shows any text of a log. */
@@ -40,6 +41,7 @@ export class Monitor {
     "server",
     "log",
   ]);
+  readonly rejected = this.counter("rejected_messages_total", "Messages from Kafka that were kept aside", ["topic"]);
   private readonly sent = this.counter("alert_messages_total", "Messages delivered", ["receiver"]);
   private readonly failures = this.counter("alert_failures_total", "Deliveries that failed", ["receiver"]);
   private readonly pending = this.gauge("alerts_pending", "Findings that a receiver is still to be told of", [
@@ -93,9 +95,11 @@ export class Monitor {
   private measure(): Promise<string> {
     const status = this.status();
     for (const metric of [this.sent, this.failures, this.lag, this.unread, this.open, this.coverage]) metric.reset();
-    for (const { server, lag, unreadBytes, answers } of status.servers) {
+    for (const each of status.servers) {
+      const { server, lag, unreadBytes, answers } = each;
       this.lag.set({ server }, lag / SECOND);
       this.unread.set({ server }, unreadBytes);
+      if (!("answers" in each)) continue;
       const open = answers?.findings.filter(({ end }) => end === null) ?? [];
       for (const severity of SEVERITIES)
         this.open.set({ server, severity }, open.filter((each) => each.severity === severity).length);

@@ -1,3 +1,5 @@
+import type { Target } from "../../ingest/targets.js";
+import { UserError } from "../../model/user-error.js";
 import type { Route } from "../../sinks/alerts/alert.js";
 import type { MaintenanceWindow } from "../../sinks/clickhouse/silence-store.js";
 import type { UpkeepOptions } from "../integrity/upkeep.js";
@@ -24,4 +26,24 @@ export interface WatchOptions extends Omit<IngestOptions, "onProgress">, UpkeepO
   maxAlertAge?: number;
   /** Where to serve `/metrics` and `/healthz`. With `optional`, a port that is taken is only a warning. */
   listen?: { host: string; port: number; optional?: boolean };
+}
+
+export function targetsOf(
+  paths: readonly string[],
+  { server, servers = [], probes = [] }: Pick<WatchOptions, "server" | "servers" | "probes">,
+): Target[] {
+  const configured = servers.flatMap(({ name, paths: own = [] }) => own.map((path) => ({ path, server: name })));
+  const targets = [...configured, ...paths.map((path) => ({ path, server }))];
+  if (targets.length + probes.length === 0)
+    throw new UserError(
+      "Nothing to follow. Give files, folders or globs, or a --config that lists servers with their paths.",
+    );
+  if (paths.includes("-"))
+    throw new UserError("Only files can be followed, not standard input. Use ingest for a pipe.");
+  return targets;
+}
+
+/** The servers' own zones, with those that were given directly. */
+export function zonesOf({ servers = [], zones }: Pick<WatchOptions, "servers" | "zones">): WatchOptions["zones"] {
+  return { ...Object.fromEntries(servers.map(({ name, tz }) => [name, tz])), ...zones };
 }

@@ -3,17 +3,14 @@ import { DamagedFileError } from "../../ingest/file-errors.js";
 import type { Answers } from "../../model/answers.js";
 import { Backoff } from "../../model/backoff.js";
 import type { Notices } from "../../model/notices.js";
-import type { LogKind } from "../../model/record.js";
-import { describeDuration, MINUTE, SECOND } from "../../model/time.js";
+import { MINUTE, SECOND } from "../../model/time.js";
 import { messageOf } from "../../model/user-error.js";
-import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { signingInterval, type UpkeepOptions } from "../integrity/upkeep.js";
+import { type SigningOptions, signingInterval } from "../integrity/signing-interval.js";
 import type { WithPipeline } from "../live/probe.js";
-import { byLog } from "../server/naming.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
 import type { Assigned } from "./followed-files.js";
-import { quietUntil, zoneErrorOf } from "./quiet-clock.js";
+import { finishedFiles, hasChanged, ServerLogs, unreadBytes } from "./server-logs.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A signal does not wait. */
 const COMMIT_INTERVAL = SECOND;
@@ -39,12 +36,6 @@ export interface ServerHooks {
 
 const LARGE_BACKLOG = 8 * 1024 * 1024;
 
-export function unreadBytes({ followed, readVersion }: Assigned): number {
-  return followed.version === readVersion
-    ? 0
-    : Math.max(0, Number.parseInt(followed.version, 10) - (Number.parseInt(readVersion, 10) || 0));
-}
-
 /** Follows one server: reads what its files have gained, and decides when to store, review and alert. */
 export class ServerWatch {
   /** Why the last round failed, until one succeeds. */
@@ -54,10 +45,7 @@ export class ServerWatch {
   answers: Answers | undefined;
   private pipeline: ServerPipeline | undefined;
   private readonly backoff = new Backoff();
-  private readonly watchedSince = Date.now();
-  /** For each log, the time of its last record and when that was written. */
-  private readonly lastWrites = new Map<LogKind, { record: number; written: number }>();
-  private readonly warnedOfZone = new Set<LogKind>();
+  private readonly logs: ServerLogs;
   hasAuditLog = false;
   private isChecked = false;
   private isEnding = false;
@@ -74,9 +62,11 @@ export class ServerWatch {
   constructor(
     private readonly engine: Engine,
     readonly server: string,
-    readonly options: PipelineOptions & UpkeepOptions & { signal: AbortSignal },
+    readonly options: PipelineOptions & SigningOptions & { signal: AbortSignal },
     private readonly hooks: ServerHooks,
-  ) {}
+  ) {
+    this.logs = new ServerLogs(server, hooks.notices);
+  }
 
   /** `polledAt` is when `files` were last looked at. A failure stops this server's reading for a while, and nothing else. */
   async round(files: readonly Assigned[], polledAt: number, isLast = false): Promise<void> {
@@ -130,12 +120,10 @@ export class ServerWatch {
     const isFirst = !this.pipeline;
     this.pipeline ??= await ServerPipeline.open(this.engine, this.server, this.options);
     const { pipeline } = this;
-    const changed = files.filter(
-      ({ version, readVersion, fault }) => version !== readVersion && version !== fault?.version,
-    );
+    const changed = files.filter(hasChanged);
     const isLarge = changed.reduce((sum, file) => sum + unreadBytes(file), 0) >= LARGE_BACKLOG;
-    if (isLarge) await this.hooks.inTurn(() => this.read(pipeline, changed).then(() => pipeline.flush()));
-    else await this.read(pipeline, changed);
+    if (isLarge) await this.hooks.inTurn(() => this.logs.read(pipeline, changed).then(() => pipeline.flush()));
+    else await this.logs.read(pipeline, changed);
 
     for (let next = this.waiting.shift(); next; next = this.waiting.shift()) {
       const { run, reject } = next;
@@ -158,9 +146,9 @@ export class ServerWatch {
       if (pipeline.hasUnstored) this.committedAt = now;
       await pipeline.flush();
       this.caughtUpAt = polledAt;
-      await this.releaseDeleted(files);
+      for (const file of finishedFiles(pipeline, files)) await this.hooks.release(file);
     }
-    const quiet = this.quietTimes(polledAt);
+    const quiet = this.logs.quietTimes(polledAt);
     const crossed = pipeline.longOpenTransactions(quiet);
     const becameLong = crossed.some((key) => !this.reviewedLong.has(key));
     const refresh = crossed.length > 0 && now - this.reviewedAt >= OPEN_TRANSACTION_INTERVAL;
@@ -179,60 +167,6 @@ export class ServerWatch {
     if (this.answers && (isLast || (wasUnconfirmed !== undefined && polledAt - wasUnconfirmed >= CONFIRMATION_TIME))) {
       this.hooks.onAnswers(this.answers);
       this.unconfirmedSince = undefined;
-    }
-  }
-
-  private async read(pipeline: ServerPipeline, changed: readonly Assigned[]): Promise<void> {
-    const logOf = new Map(changed.filter(({ vanished }) => !vanished).map((each) => [each.source, each]));
-    for (const [log, sources] of byLog([...logOf.keys()])) {
-      for (const source of sources) await this.readSource(pipeline, logOf.get(source) as Assigned);
-      const lastWrite = sources.reduce((time, { file }) => Math.max(time, file.packed ? 0 : file.stats.mtimeMs), 0);
-      // Only a write that gave a record says how the log's clock stands to ours.
-      if (pipeline.latestOf(log) !== this.lastWrites.get(log)?.record)
-        this.noteWrite(log, pipeline.latestOf(log), lastWrite);
-    }
-    for (const { source, vanished } of changed)
-      if (vanished) await pipeline.reader(source.format.log).noteEmptied(source);
-    for (const each of changed) each.readVersion = each.version;
-  }
-
-  private async readSource(pipeline: ServerPipeline, assigned: Assigned): Promise<void> {
-    try {
-      await pipeline.reader(assigned.source.format.log).read(assigned.source);
-    } catch (error) {
-      // One damaged archive must not keep the live files from being read.
-      if (error instanceof DamagedFileError) assigned.fault = { version: assigned.version, message: error.message };
-      throw error;
-    }
-  }
-
-  private noteWrite(log: LogKind, latest: number, lastWrite: number): void {
-    const isGrowth = this.lastWrites.has(log);
-    this.lastWrites.set(log, { record: latest, written: lastWrite });
-    const error = zoneErrorOf(latest, lastWrite);
-    if (error === 0 || !isGrowth || this.warnedOfZone.has(log)) return;
-    this.warnedOfZone.add(log);
-    const distance = `${describeDuration(Math.abs(error))} ${error > 0 ? "behind" : "ahead of"}`;
-    this.hooks.notices.warn(
-      `The ${log} log of ${this.server} is ${distance} this machine's clock. Is ${this.pipeline?.zone} its time zone?`,
-    );
-  }
-
-  private quietTimes(polledAt: number): ServerCheckpoint["quietUntil"] {
-    const wholeSecond = Math.floor(polledAt / SECOND) * SECOND;
-    const times = [...this.lastWrites].map(([log, { record, written }]) => [
-      log,
-      quietUntil(record, written, wholeSecond, this.watchedSince),
-    ]);
-    return Object.fromEntries(times);
-  }
-
-  /** The newest file of a log stays open even if deleted, because the server goes on writing to it. */
-  private async releaseDeleted(files: readonly Assigned[]): Promise<void> {
-    for (const each of files) {
-      const { followed, readVersion, source } = each;
-      const isNewest = this.pipeline?.reader(source.format.log).isAt(followed.file);
-      if (followed.presence.gone && followed.version === readVersion && !isNewest) await this.hooks.release(each);
     }
   }
 }

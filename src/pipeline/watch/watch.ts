@@ -1,17 +1,15 @@
 import { setTimeout } from "node:timers/promises";
-import { Tailer } from "../../ingest/tailer.js";
+import { POLL_INTERVAL, Tailer } from "../../ingest/tailer.js";
 import type { Target } from "../../ingest/targets.js";
 import { Backoff } from "../../model/backoff.js";
 import { groupBy } from "../../model/group-by.js";
-import { NO_NOTICES, type Notices } from "../../model/notices.js";
+import { NO_NOTICES, type Notices, onceEach } from "../../model/notices.js";
 import type { LogKind } from "../../model/record.js";
-import { DAY, MINUTE, SECOND } from "../../model/time.js";
+import { MINUTE, SECOND } from "../../model/time.js";
 import { messageOf, UserError } from "../../model/user-error.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
 import { SilenceStore } from "../../sinks/clickhouse/silence-store.js";
-import { serveStore } from "../../sinks/clickhouse/store-socket.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { describeUnparsed } from "../ingest.js";
 import { checkRetention } from "../integrity/retention.js";
@@ -23,27 +21,13 @@ import { finishReviews, hasFiles } from "../server/server-pipeline.js";
 import { FollowedFiles } from "./followed-files.js";
 import { Monitor, type Status } from "./monitor.js";
 import type { WatchOptions } from "./options.js";
-import { ServerWatch, unreadBytes } from "./server-watch.js";
+import { takeOutsideWrites } from "./outside-writes.js";
+import { unreadBytes } from "./server-logs.js";
+import { ServerWatch } from "./server-watch.js";
 
-const POLL_INTERVAL = 200;
 const CAUGHT_UP = 2 * SECOND;
-/** After the signal to stop: how long reading may go on, and then delivering. The rest waits for the next start. */
+/** After the signal to stop: how long reading may go on. The rest waits for the next start. */
 const READING_PATIENCE = 10 * SECOND;
-const ALERT_PATIENCE = 5 * SECOND;
-
-export function targetsOf(
-  paths: readonly string[],
-  { server, servers = [], probes = [] }: Pick<WatchOptions, "server" | "servers" | "probes">,
-): Target[] {
-  const configured = servers.flatMap(({ name, paths: own = [] }) => own.map((path) => ({ path, server: name })));
-  const targets = [...configured, ...paths.map((path) => ({ path, server }))];
-  if (targets.length + probes.length === 0)
-    throw new UserError(
-      "Nothing to watch. Give files, folders or globs, --probe, or a --config that lists servers with their paths.",
-    );
-  if (paths.includes("-")) throw new UserError("watch follows files, not standard input. Use ingest for a pipe.");
-  return targets;
-}
 
 /** Follows logs until it is told to stop. */
 export class Watch {
@@ -61,7 +45,7 @@ export class Watch {
   private readonly probers: Prober[] = [];
   private upkeep: Upkeep | undefined;
   private namingFault: string | undefined;
-  private reportedFaults = new Set<string>();
+  private readonly reportFaults: (faults: readonly string[]) => void;
   private largeRead: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -72,14 +56,11 @@ export class Watch {
   ) {
     const { notices = NO_NOTICES, routes = [], maxAlertAge } = options;
     this.notices = notices;
+    this.reportFaults = onceEach(notices);
     this.tailer = new Tailer(targets, folder);
-    this.files = new FollowedFiles(
-      this.tailer,
-      new StreamStore(engine),
-      { ...options, notices, server: undefined },
-      (namedAfter) => this.retire(namedAfter),
-    );
-    this.alerter = new Alerter(engine, routes, maxAlertAge === undefined ? DAY : maxAlertAge * SECOND, notices);
+    const naming = { store: new StreamStore(engine), retire: (folder: string | undefined) => this.retire(folder) };
+    this.files = new FollowedFiles(this.tailer, { ...options, notices, server: undefined }, naming);
+    this.alerter = new Alerter(engine, routes, maxAlertAge, notices);
   }
 
   /** Faults that are there from the start are the set-up's, and end the watch. Later ones only make it unhealthy. */
@@ -90,7 +71,9 @@ export class Watch {
       this.upkeep = await this.newUpkeep();
       for (const probe of this.options.probes ?? [])
         this.probers.push(await Prober.of(probe, this.engine, this.options, (server) => this.watchOf(server)));
-      this.cleanUps.push(await serveStore(this.folder, this.engine, () => this.takeInWrites()));
+      this.cleanUps.push(
+        await takeOutsideWrites(this.engine, this.folder, this.alerter, (server) => this.noteCheck(server)),
+      );
       if (listen) this.cleanUps.push(await this.monitor.listen(listen, this.notices));
     } catch (error) {
       await this.cleanUp();
@@ -126,14 +109,13 @@ export class Watch {
       trusted: await trustedKeys(options.publicKeys ?? [], (await engine.signingKey()).id, engine.isEmbedded),
       servers: async () => [...(engine.isEmbedded ? await new StreamStore(engine).servers() : this.servers).keys()],
       isCaughtUp: () => this.status().servers.every(({ lag, answers }) => answers && lag < CAUGHT_UP),
-      noteCheck: (server) => (engine.isEmbedded ? this.watchOf(server) : this.servers.get(server))?.noteCheck(),
+      noteCheck: (server) => this.noteCheck(server),
     });
   }
 
-  /** Another command has written through the socket: a silence, or a probe. */
-  private async takeInWrites(): Promise<void> {
-    await this.alerter.loadSilences();
-    for (const server of await new ProbeStore(this.engine).servers()) this.watchOf(server).noteCheck();
+  /** Of an embedded store we write every server's answers. A ClickHouse server has other writers too. */
+  private noteCheck(server: string): void {
+    (this.engine.isEmbedded ? this.watchOf(server) : this.servers.get(server))?.noteCheck();
   }
 
   private watchOf(server: string): ServerWatch {
@@ -164,9 +146,7 @@ export class Watch {
     // A server that is still reading sits this poll out, even if it finishes meanwhile.
     const busy = new Set([...this.rounds.keys()].map(({ server }) => server));
     if (!this.namingBackoff.isWaiting) await this.takeInFiles(busy);
-    const faults = this.fileFaults();
-    for (const fault of faults) if (!this.reportedFaults.has(fault)) this.notices.warn(fault);
-    this.reportedFaults = new Set(faults);
+    this.reportFaults(this.fileFaults());
 
     const filesOf = groupBy(this.files.assigned, ({ server }) => server);
     for (const [server, files] of filesOf) if (!this.servers.has(server)) this.addServer(server, files[0]?.namedAfter);
@@ -239,7 +219,7 @@ export class Watch {
     if (!this.stopReading.signal.aborted) await this.poll(true);
     await Promise.all(this.rounds.values());
     clearTimeout(timer);
-    await Promise.all([this.alerter.drain(ALERT_PATIENCE), this.upkeep?.finish()]);
+    await Promise.all([this.alerter.drain(), this.upkeep?.finish()]);
     const { servers, receivers } = this.status();
     const unfinished = servers.some(({ fault }) => fault !== undefined) || receivers.some(({ pending }) => pending > 0);
     this.notices.info(
@@ -250,10 +230,7 @@ export class Watch {
   }
 
   private fileFaults(): string[] {
-    const unreadable = [...this.tailer.failures.values()].map(({ message }) => message);
-    return [
-      ...new Set([...unreadable, ...this.files.faults, ...(this.namingFault === undefined ? [] : [this.namingFault])]),
-    ];
+    return [...this.files.faults, ...(this.namingFault === undefined ? [] : [this.namingFault])];
   }
 
   private status(): Status {
@@ -263,8 +240,9 @@ export class Watch {
         const unread = filesOf.get(server)?.reduce((sum, file) => sum + unreadBytes(file), 0) ?? 0;
         return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, answers };
       }),
-      receivers: this.alerter.receivers.map(({ route, counts }) => ({ name: route.name, ...counts })),
-      fileFaults: [
+      receivers: this.alerter.counts,
+      faults: [
+        ...(this.servers.size === 0 ? ["No log has been found yet."] : []),
         ...this.fileFaults(),
         ...this.probers.flatMap(({ fault }) => fault ?? []),
         ...(this.upkeep?.faults ?? []),

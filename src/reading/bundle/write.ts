@@ -10,7 +10,7 @@ import { currentUser } from "../../sinks/clickhouse/read-log.js";
 import { lastLinks } from "../../sinks/clickhouse/seal-store.js";
 import { csvOf } from "../csv.js";
 import { EVIDENCE_QUERIES, givenParameters, runEvidence } from "../evidence/catalogue.js";
-import type { EvidenceOptions, EvidenceQuery } from "../evidence/query.js";
+import { type EvidenceOptions, type EvidenceQuery, tableNamed } from "../evidence/query.js";
 import { outputError } from "../output-error.js";
 import { contentOf } from "../report/content.js";
 import { pageOf } from "../report/page.js";
@@ -28,7 +28,8 @@ const RECORDS_OF_FINDINGS = `SELECT finding, rule, server, time, log, operation,
   FROM (SELECT * FROM event_rows FINAL WHERE (server, log, time) IN (SELECT server, log, time FROM (${LINES})) AND NOT retracted) AS r
   JOIN (${LINES}) AS lines USING (server, log, time, offset) ORDER BY finding, time, log, file_id, offset`;
 
-export async function prepareFolder(folder: string): Promise<void> {
+export async function prepareFolder(folder: string, { table }: EvidenceOptions): Promise<void> {
+  if (table !== undefined) tableNamed(table);
   await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error) => Promise.reject(outputError(folder, error)));
   if ((await readdir(folder)).length > 0)
     throw new UserError(`${folder} is not empty. Give --out a new or empty folder.`);

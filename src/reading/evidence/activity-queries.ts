@@ -1,25 +1,36 @@
 import { FLAG } from "../../model/record.js";
-import { UserError } from "../../model/user-error.js";
 import { escapeRegex } from "../../model/wildcards.js";
-import { SPANS_IN_SCOPE } from "../scope.js";
-import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, type Question, recordsWhere } from "./query.js";
+import { EVENTS_IN_SCOPE, SPANS_IN_SCOPE } from "../scope.js";
+import {
+  bySql,
+  type EvidenceQuery,
+  listOfRecords,
+  OF_USERS,
+  type Question,
+  recordsWhere,
+  tableNamed,
+} from "./query.js";
 
 // Evidence of what users did. A statement that two logs have is listed once for each, so that nothing is guessed away.
 
 const IS_STATEMENT = "operation IN ('QUERY', 'EXECUTE', 'BULK_EXECUTE')";
 const IS_TABLE_EVENT = "(log = 'audit' AND operation IN ('READ', 'WRITE', 'CREATE', 'ALTER', 'DROP', 'RENAME'))";
-/** A statement that begins so, wherever it stands among several. */
-const begins = (words: string) => `match(fingerprint, '(?:^|; )(?:set statement .* for )?(?:${words})')`;
+/** A statement that begins so, wherever it stands among several, or in a block. */
+const begins = (words: string) =>
+  `match(fingerprint, '(?:^|; |\\\\b(?:begin(?: not atomic)?|then|else) )(?:set statement .* for )?(?:${words})')`;
 
-// In the general log, a login that fails begins like one that works.
 const IS_LOGIN = "operation IN ('CONNECT', 'PROXY_CONNECT', 'CHANGEUSER', 'CHANGE_USER')";
-const WORKED = `retcode <= 0 AND (log = 'audit' OR (server, connection_id, toStartOfMinute(time)) NOT IN (
-  SELECT server, connection_id, arrayJoin([toStartOfMinute(time), toStartOfMinute(time - INTERVAL 10 SECOND)])
-  FROM event_rows WHERE log = 'general' AND operation = 'FAILED_CONNECT'))`;
+const MAY_BE_REFUSAL = `operation IN ('FAILED_CONNECT', 'INIT_DB') OR (log = 'error' AND retcode IN (1044, 1045, 1698, 4151)) OR (${IS_LOGIN} AND retcode > 0)`;
+const IS_REFUSAL = `(${MAY_BE_REFUSAL}) AND (operation != 'INIT_DB' OR startsWith(text, 'Access denied for user'))`;
+/** In the general log a login that fails begins like one that works. Its refusal follows within seconds, in any log. */
+const WORKED = `retcode <= 0 AND (log = 'audit' OR (server, connection_id, user, toUnixTimestamp(time)) NOT IN (
+  SELECT server, connection_id, user, toUInt32(toUnixTimestamp(time) - arrayJoin(range(11)))
+  FROM event_rows WHERE ${EVENTS_IN_SCOPE} AND ${IS_REFUSAL}))`;
 
 const logins: EvidenceQuery = {
   name: "logins",
-  description: "Logins and changes of user that worked.",
+  description:
+    "Logins and changes of user that no log shows refused. The general log alone does not show every refusal.",
   controls: ["PCI DSS 10.2.2", "SOC 2 CC7.2", "NIST 800-53 AU-2", "HIPAA 164.308(a)(1)(ii)(D)", "ISO 27001 A.8.15"],
   parameters: { user: "optional" },
   run: bySql(listOfRecords(recordsWhere(IS_LOGIN, `${IS_LOGIN} AND ${WORKED}`))),
@@ -30,18 +41,16 @@ const failedLogins: EvidenceQuery = {
   description: "Each login or change of user that failed, as each of the three logs has it.",
   controls: ["PCI DSS 10.2.1.4", "SOC 2 CC7.2", "NIST 800-53 AU-2", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
   parameters: { user: "optional" },
-  run: bySql(
-    listOfRecords(
-      recordsWhere(
-        `operation = 'FAILED_CONNECT' OR (log = 'error' AND retcode IN (1044, 1045)) OR (${IS_LOGIN} AND retcode > 0)`,
-      ),
-    ),
-  ),
+  run: bySql(listOfRecords(recordsWhere(MAY_BE_REFUSAL, IS_REFUSAL))),
 };
 
-const ADMINISTERS = begins(
-  "grant |revoke |(?:create(?: or replace)?|drop|rename) (?:user|role)|set (?:.*, )?(?:global |@@global)|(?:un)?install |shutdown|flush ",
-);
+const GRANT_TABLES = "(?:user|global_priv|db|tables_priv|columns_priv|procs_priv|proxies_priv|roles_mapping)\\\\b";
+const WRITES = "(?:insert|replace|update|delete|load|truncate|alter|drop|rename) ";
+const MANAGES_ACCOUNTS = `${begins(
+  `grant |revoke |(?:create(?: or replace)?|alter|drop|rename) (?:user|role)\\\\b|set (?:.*, )?(?:password|default role .*) for |flush .*privileges|${WRITES}.*mysql\\\\.${GRANT_TABLES}`,
+)} OR (database = 'mysql' AND ${begins(`${WRITES}(?:.* )?${GRANT_TABLES}`)})`;
+const CHANGES_ACCOUNTS = `${IS_STATEMENT} AND (${MANAGES_ACCOUNTS} OR ${begins("set (?:.*, )?(?:password|default role)\\\\b")})`;
+const ADMINISTERS = `(${MANAGES_ACCOUNTS} OR ${begins("set (?:.*, )?(?:global |@@global)|(?:un)?install |shutdown|flush ")})`;
 
 const privilegedActivity: EvidenceQuery = {
   name: "privileged-activity",
@@ -57,12 +66,6 @@ const privilegedActivity: EvidenceQuery = {
         AND (notEmpty({users:Array(String)}) OR user = 'root' OR (server, user) IN administrators)`),
     )}`),
 };
-
-const GRANT_TABLES = "(?:user|global_priv|db|tables_priv|columns_priv|procs_priv|proxies_priv|roles_mapping)\\\\b";
-const WRITES = "(?:insert|replace|update|delete|load|truncate|alter|drop|rename) ";
-const CHANGES_ACCOUNTS = `${IS_STATEMENT} AND (${begins(
-  `grant |revoke |(?:create(?: or replace)?|alter|drop|rename) (?:user|role)\\\\b|set (?:password|default role)\\\\b|flush .*privileges|${WRITES}.*mysql\\\\.${GRANT_TABLES}`,
-)} OR (database = 'mysql' AND ${begins(`${WRITES}(?:.* )?${GRANT_TABLES}`)}))`;
 
 const accountChanges: EvidenceQuery = {
   name: "account-changes",
@@ -90,15 +93,20 @@ const schemaChanges: EvidenceQuery = {
 };
 
 function tableParameters({ table = "" }: Question) {
-  const [, database, name] = /^([^.]+)\.(.+)$/s.exec(table.replaceAll("`", "").toLowerCase()) ?? [];
-  if (!database || !name) throw new UserError(`"${table}" is not a table. Give it as DATABASE.TABLE.`);
-  const word = (text: string) => `(?:^|[ (,])${text}(?:$|[ ),;.])`;
-  const [ofDatabase, ofName] = [database, name].map((part) => `\`?${escapeRegex(part)}\`?`);
-  return { database, name, qualified: word(`${ofDatabase} ?\\. ?${ofName}`), bare: word(ofName ?? "") };
+  const { database, name } = tableNamed(table);
+  const [ofDatabase, ofName] = [database, name].map((part) => `[\`"]?${escapeRegex(part)}[\`"]?`);
+  const word = (text: string) => `(?:^|[\\s(,]|\\b(?:from|join|into|update) ?\\.)${text}(?:$|[\\s(),;.])`;
+  const quoted = `\\b(?:from|join|into|update|table)\\s+(?:${ofDatabase}\\.)?"${escapeRegex(name)}"`;
+  return { database, name, quoted, qualified: word(`${ofDatabase} ?\\. ?${ofName}`), bare: word(ofName ?? "") };
 }
 
-const IN_DATABASE = "lower(database) = {database:String}";
-const NAMES_TABLE = `(${IS_STATEMENT} AND (match(fingerprint, {qualified:String}) OR (${IN_DATABASE} AND match(fingerprint, {bare:String}))))`;
+const IN_DATABASE = "lowerUTF8(database) = {database:String}";
+const naming = (text: string) =>
+  `(match(${text}, {qualified:String}) OR (${IN_DATABASE} AND match(${text}, {bare:String})))`;
+/** A fingerprint has only a statement's beginning, and takes a name in double quotes for a string. */
+const HIDES_TABLE = `((position(fingerprint, '…') > 0 AND ${naming("lowerUTF8(text)")})
+  OR (match(fingerprint, '\\\\b(?:from|join|into|update|table) (?:\\\\w+ ?\\\\. ?)?\\\\?') AND match(lowerUTF8(text), {quoted:String})))`;
+const NAMES_TABLE = `(${IS_STATEMENT} AND (${naming("fingerprint")} OR ${HIDES_TABLE}))`;
 
 const tableAccess: EvidenceQuery = {
   name: "table-access",
@@ -110,9 +118,9 @@ const tableAccess: EvidenceQuery = {
   run: bySql(
     listOfRecords(
       recordsWhere(
-        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND (operation = 'RENAME' OR (${IN_DATABASE} AND lower(text) = {name:String})))`,
-        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND ((${IN_DATABASE} AND splitByChar('|', lower(text))[1] = {name:String})
-           OR endsWith(lower(text), concat('|', {database:String}, '.', {name:String}))))`,
+        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND (operation = 'RENAME' OR (${IN_DATABASE} AND lowerUTF8(text) = {name:String})))`,
+        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND ((${IN_DATABASE} AND splitByChar('|', lowerUTF8(text))[1] = {name:String})
+           OR endsWith(lowerUTF8(text), concat('|', {database:String}, '.', {name:String}))))`,
       ),
     ),
     tableParameters,

@@ -1,9 +1,11 @@
 import { UserError } from "../../model/user-error.js";
+import { listOf } from "../../model/wording.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
 import type { Rows } from "../results.js";
 import { serversIn } from "../scope.js";
 import { ACTIVITY_QUERIES } from "./activity-queries.js";
+import { describeDrops } from "./drops.js";
 import type { EvidenceOptions, EvidenceQuery } from "./query.js";
 import { TRAIL_QUERIES } from "./trail-queries.js";
 
@@ -41,5 +43,14 @@ export async function* runEvidence(
   options: EvidenceOptions,
 ): AsyncGenerator<Rows> {
   await serversIn(reader, options);
-  yield* query.run(reader, { ...options, zone: zoneNamed(options.tz ?? "UTC") });
+  const { notices, users = [], table } = options;
+  if (notices) for (const sentence of await describeDrops(reader, options)) notices.warn(sentence);
+  let isEmpty = true;
+  for await (const part of query.run(reader, { ...options, zone: zoneNamed(options.tz ?? "UTC") })) {
+    isEmpty &&= part.rows.length === 0;
+    yield part;
+  }
+  const names = [...users, ...(table === undefined ? [] : [table])];
+  if (isEmpty && names.length > 0)
+    notices?.warn(`No rows. Check the spelling of ${listOf(names)}: an unknown name gives none too.`);
 }

@@ -11,6 +11,11 @@ const CAUSES: Partial<Record<CoverageState, string[]>> = {
   unknown: ["evidence-tampered", "log-lost", "shipper-silent", "server-crashed", "audit-not-started", "audit-silent"],
 };
 
+/** Auditing was off at the server's last record, which is also the likeliest reason why no more came. */
+export function isStillOff({ rule, severity, end }: FindingRow): boolean {
+  return end === null && severity === "critical" && (CAUSES.unaudited?.includes(rule) ?? false);
+}
+
 /** A time in which a server was not audited in full, or is not known to have been. */
 export interface Gap extends CoverageRow {
   finding: FindingRow | undefined;
@@ -30,7 +35,7 @@ export function gapsOf(coverage: readonly CoverageRow[], findings: readonly Find
     const distance = (each: (typeof timed)[number]) => Math.max(Math.abs(each.start - start) - STAMP_SLACK, 0);
     const [cause] = (ofServer.get(interval.server) ?? [])
       .filter((each) => each.start < end && Math.max(each.end, each.start + SECOND) > start)
-      .filter(({ finding }) => rules.includes(finding.rule))
+      .filter(({ finding }) => rules.includes(finding.rule) || (interval.state === "unknown" && isStillOff(finding)))
       .sort(
         (a, b) =>
           SEVERITIES.indexOf(b.finding.severity) - SEVERITIES.indexOf(a.finding.severity) || distance(a) - distance(b),

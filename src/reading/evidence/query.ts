@@ -1,4 +1,6 @@
 import type { Zone } from "luxon";
+import type { Notices } from "../../model/notices.js";
+import { UserError } from "../../model/user-error.js";
 import type { Parameters, Reader } from "../../sinks/clickhouse/engine.js";
 import { type Rows, select } from "../results.js";
 import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../scope.js";
@@ -6,11 +8,14 @@ import type { Control } from "./controls.js";
 
 /** What an evidence query is asked about. */
 export interface EvidenceOptions extends Scope {
+  /** Each as `user` or `user@host`. */
   users?: readonly string[];
   /** As `database.table`. */
   table?: string;
   /** The time zone in which days begin. By default, UTC. */
   tz?: string;
+  /** Told what could make a result look emptier than it is. */
+  notices?: Notices;
 }
 
 export interface Question extends EvidenceOptions {
@@ -26,12 +31,23 @@ export interface EvidenceQuery {
   run(reader: Reader, question: Question): AsyncIterable<Rows>;
 }
 
-export const OF_USERS = "(empty({users:Array(String)}) OR user IN {users:Array(String)})";
+export const OF_USERS = `(empty({users:Array(String)}) OR user IN {users:Array(String)}
+  OR ({withHosts:UInt8} AND concat(user, '@', host) IN {users:Array(String)}))`;
+
+/** In lower case. */
+export function tableNamed(table: string): { database: string; name: string } {
+  const [, database, name] = /^([^.]+)\.(.+)$/s.exec(table.replaceAll("`", "").toLowerCase()) ?? [];
+  if (!database || !name) throw new UserError(`"${table}" is not a table. Give it as DATABASE.TABLE.`);
+  return { database, name };
+}
 
 /** A query that is one statement. Values reach it only as bound parameters. */
 export function bySql(sql: string, more = (_question: Question): Parameters => ({})): EvidenceQuery["run"] {
-  return (reader, question) =>
-    select(reader, sql.trim(), { ...scopeParameters(question), users: question.users ?? [], ...more(question) });
+  return (reader, question) => {
+    const { users = [] } = question;
+    const withHosts = Number(users.some((user) => user.includes("@")));
+    return select(reader, sql.trim(), { ...scopeParameters(question), users, withHosts, ...more(question) });
+  };
 }
 
 const RECORD_COLUMNS = `time, server, log, user, host, connection_id, operation, database, text,

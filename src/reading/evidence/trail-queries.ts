@@ -1,10 +1,10 @@
 import { COVERAGE_STATES } from "../../model/answers.js";
 import { SECOND } from "../../model/time.js";
 import { accountOf } from "../../model/wording.js";
-import { RETENTION_CHAIN } from "../../sinks/chain/link.js";
 import { readCoverage, readFindings } from "../answers.js";
 import { rowsOf } from "../results.js";
 import { EVENTS_IN_SCOPE, IN_PERIOD, SPANS_IN_SCOPE } from "../scope.js";
+import { DROPS } from "./drops.js";
 import { auditedPercent, coverageByDay, gapsOf } from "./gaps.js";
 import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, recordsWhere } from "./query.js";
 
@@ -144,15 +144,10 @@ const verifications: EvidenceQuery = {
 
 const retention: EvidenceQuery = {
   name: "retention",
-  description: "What retention dropped, and when. Each row is from a signed link.",
+  description: "What retention has dropped of the period or of later months, and when. Each row is from a signed link.",
   controls: ["PCI DSS 10.5.1", "NIST 800-53 AU-11"],
   parameters: {},
-  run: bySql(`
-    SELECT * FROM (
-      SELECT time, d.1 AS server, d.2 AS log, fromUnixTimestamp64Milli(d.3, 'UTC') AS dropped_before, d.4 AS records
-      FROM (SELECT time, body FROM seals WHERE log = '${RETENTION_CHAIN.log}')
-      ARRAY JOIN JSONExtract(body, 'dropped', 'Array(Tuple(server String, log String, before Int64, records UInt64))') AS d)
-    WHERE ${EVENTS_IN_SCOPE} ORDER BY time, server, log`),
+  run: bySql(`${DROPS} ORDER BY time, server, log`),
 };
 
 export const TRAIL_QUERIES = [

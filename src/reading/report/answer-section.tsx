@@ -2,7 +2,7 @@ import { isAtLeast } from "../../model/answers.js";
 import { localTime } from "../../model/local-time.js";
 import { describeDuration } from "../../model/time.js";
 import { countOf } from "../../model/wording.js";
-import { auditedPercent, type Totals, totalsOf } from "../evidence/gaps.js";
+import { auditedPercent, isStillOff, type Totals, totalsOf } from "../evidence/gaps.js";
 import type { Content } from "./content.js";
 import { numeral, Section, shown, Table } from "./parts.js";
 
@@ -24,10 +24,12 @@ function verdictOf({ servers }: Content, all: Totals): string {
     ...(all.unaudited > 0 ? [`off for ${duration(all.unaudited)}`] : []),
     ...(all.partial > 0 ? [`incomplete for ${duration(all.partial)}`] : []),
   ];
+  const stillOff = servers.filter(({ findings }) => findings.some(isStillOff)).length;
   const silent = servers.filter(({ coverage }) => coverage.length === 0).length;
   return [
     missed.length > 0 && `Auditing was ${missed.join(" and ")}${on(having("unaudited", "partial"))}.`,
-    missed.length === 0 && all.audited > 0 && "The logs show no time in which auditing was off.",
+    stillOff > 0 && `It was still off when the logs ended${on(stillOff)}.`,
+    missed.length + stillOff === 0 && all.audited > 0 && "The logs show no time in which auditing was off.",
     all.unknown > 0 && `For ${duration(all.unknown)}${on(having("unknown"))} the logs do not say whether it was on.`,
     silent > 0 && `Nothing is known of ${countOf(silent, "server")} in this period.`,
     missed.length === 0 && all.audited + all.unknown + silent === 0 && "No server served clients in this period.",
@@ -92,6 +94,11 @@ export function AnswerSection({ content }: { content: Content }) {
         Serving time is audited, partial and unaudited time; shares are rounded down. Without a general log or a probe,
         a narrowing of what is audited may leave no trace.
       </p>
+      {content.drops.length > 0 && (
+        <p class="note">
+          <strong>Missing records:</strong> {shown(content.drops.join(" "), 1000)} Queries and charts lack them.
+        </p>
+      )}
       <p class={isInDoubt ? "alarm" : "note"}>
         <strong>Integrity:</strong> {integrityOf(content)}
       </p>

@@ -4,6 +4,7 @@ import { SECOND, type Span } from "../../model/time.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
 import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../answers.js";
+import { describeDrops } from "../evidence/drops.js";
 import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
 import { OF_SERVER, type Scope, scopeParameters, serversIn } from "../scope.js";
 import type { StreamResult } from "../verify/stream.js";
@@ -35,6 +36,7 @@ export interface Content {
   servers: ServerReport[];
   findings: FindingRow[];
   activity: Activity;
+  drops: string[];
   /** A verification that was run for this report. */
   verified: StreamResult | undefined;
   /** Of each server's latest scheduled verification, the oldest, and their problems in all. */
@@ -75,5 +77,15 @@ export async function contentOf(reader: Reader, options: ReportOptions, verified
     };
   });
   const activity = await activityOf(reader, options, span, zone);
-  return { made: Date.now(), zone, span, servers, findings, activity, verified, scheduled };
+  return {
+    made: Date.now(),
+    zone,
+    span,
+    servers,
+    findings,
+    activity,
+    verified,
+    scheduled,
+    drops: await describeDrops(reader, options),
+  };
 }

@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { isoTime } from "../../model/time.js";
 import { UserError } from "../../model/user-error.js";
-import type { Problem } from "../../model/verification.js";
+import { brokenAnswers, type Problem } from "../../model/verification.js";
 import { LINK_TYPE, type Link, RETENTION_CHAIN } from "../../sinks/chain/link.js";
 import { contentOf, type Signed } from "../../sinks/chain/signing-key.js";
 import { sealedAnswers } from "../../sinks/clickhouse/answer-store.js";
@@ -31,8 +31,11 @@ async function checkAnswers(reader: Reader, server: string, { trusted }: StreamO
     const { answers, seal, changed } = await sealedAnswers(reader, server);
     const problem = (kind: Problem["kind"], detail: string): Problem[] => [{ kind, server, log: "", detail }];
     if (seal && changed.length === 0) {
-      const foreign = `the answers are signed with ${seal.key}, which is not a trusted key`;
-      return { keys: [seal.key], problems: trusted?.has(seal.key) === false ? problem("key", foreign) : [] };
+      const keys = [seal.key, ...(seal.earlierKeys ?? [])];
+      const foreign = keys
+        .filter((key) => trusted?.has(key) === false)
+        .flatMap((key) => problem("key", `answers are signed with ${key}, which is not a trusted key`));
+      return { keys, problems: [...foreign, ...(seal.brokenAt === undefined ? [] : [brokenAnswers(server)])] };
     }
     const isEmpty = Object.values(answers).every((rows) => rows.length === 0);
     if (!seal && isEmpty && (await storedServer(reader, server))?.reviewDue) return { problems: [] };

@@ -8,6 +8,8 @@ const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   skipped: "lacks lines: offsets jump, journalctl left a message out for lack of --all, or the table was emptied",
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
+  undelivered: "lacks messages that its shipper sent: Kafka dropped them unread, or they were damaged",
+  refused: "had messages that the worker kept aside; the view rejected says why",
 };
 
 export const logLost: HistoryRule = {
@@ -15,7 +17,7 @@ export const logLost: HistoryRule = {
   severity: "high",
   description:
     "Part of a log was gone before it could be read: it was rotated away, deleted, truncated without a copy, or " +
-    "rewritten; or the offsets in a SkySQL log jump. The span between the records on either side is unknown. Ordinary rotation is not reported.",
+    "rewritten; the offsets in a SkySQL log jump; or messages in Kafka were lost or refused. The span between the records on either side is unknown. Ordinary rotation is not reported.",
   remedy:
     "If a backup has the file, ingest it. Keep more history with server_audit_file_rotations and " +
     "server_audit_file_rotate_size, and keep dbwitness watch running. If no rotation explains it, ask who changed the file.",
@@ -36,7 +38,9 @@ export const logLost: HistoryRule = {
         end,
         bounded: true,
         evidence,
-        summary: `${log} log ${path} ${WHAT_HAPPENED[cause]} (byte ${offset})`,
+        summary: path
+          ? `${log} log ${path} ${WHAT_HAPPENED[cause]} (byte ${offset})`
+          : `${log} log ${WHAT_HAPPENED[cause]}`,
       });
     }
     return drafts;

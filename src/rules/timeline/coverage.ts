@@ -1,6 +1,7 @@
 import type { CoverageInterval, CoverageState } from "../../model/answers.js";
 import type { Observation } from "../../model/probe.js";
 import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import type { Silence } from "../history.js";
 
 /** Unknown for lack of evidence, and not because a log was lost or the server crashed. */
 const OPEN_REASON = /^no log shows whether|^no error log for this time|nothing shows whether it logged$/;
@@ -111,4 +112,15 @@ export function withEffects(
   const span = { start: coverage[0]?.start ?? 0, end: coverage.at(-1)?.end ?? 0 };
   const open = ordered.find(({ end }) => end === Number.POSITIVE_INFINITY);
   return { coverage: coverageOver(span, lowered), state: state === "audited" && open ? open.state : state };
+}
+
+/** Nothing is known past the last record while the shipper is silent. Once it is back, its records speak for that time. */
+export function withSilence(
+  known: { coverage: CoverageInterval[]; state: CoverageState },
+  silence: Silence | undefined,
+) {
+  if (!silence?.open) return known;
+  const start = known.coverage.at(-1)?.end ?? silence.start;
+  const unknown = { start, end: silence.end, state: "unknown", reason: "the shipper is silent" } as const;
+  return { coverage: [...known.coverage, ...(start < silence.end ? [unknown] : [])], state: unknown.state };
 }

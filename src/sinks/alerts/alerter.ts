@@ -1,6 +1,6 @@
 import type { Answers } from "../../model/answers.js";
 import type { Notices } from "../../model/notices.js";
-import { SECOND } from "../../model/time.js";
+import { DAY, SECOND } from "../../model/time.js";
 import type { Engine } from "../clickhouse/engine.js";
 import { SilenceStore } from "../clickhouse/silence-store.js";
 import { alertFinding, type Route } from "./alert.js";
@@ -8,10 +8,11 @@ import { type AlertContext, Receiver } from "./receiver.js";
 
 /** With nothing new, receivers are still looked at this often: windows end, and Alertmanager needs repeats. */
 const IDLE_INTERVAL = 5 * SECOND;
+const PATIENCE = 5 * SECOND;
 
 /** Tells every receiver of the findings that its route takes. One that is slow or away holds up no other. */
 export class Alerter {
-  readonly receivers: Receiver[];
+  private readonly receivers: Receiver[];
   private readonly context: AlertContext;
   private readonly busy = new Map<Receiver, Promise<void>>();
   private readonly behind = new Set<Receiver>();
@@ -21,14 +22,26 @@ export class Alerter {
   constructor(
     private readonly engine: Engine,
     routes: readonly Route[],
-    maxAge: number,
+    /** In seconds. */
+    maxAlertAge: number | undefined,
     notices: Notices,
   ) {
+    const maxAge = maxAlertAge === undefined ? DAY : maxAlertAge * SECOND;
     this.context = { standings: new Map(), silences: { acknowledged: new Set(), windows: [] }, maxAge, notices };
     this.receivers = routes.map((route) => new Receiver(engine, route, this.context));
   }
 
+  get counts() {
+    return this.receivers.map(({ route, counts }) => ({ name: route.name, ...counts }));
+  }
+
+  /** Another process now speaks for this server. */
+  forget(server: string): void {
+    this.context.standings.delete(server);
+  }
+
   async load(): Promise<void> {
+    await Promise.all(this.busy.values());
     for (const receiver of this.receivers) await receiver.load();
     await this.loadSilences();
   }
@@ -54,9 +67,9 @@ export class Alerter {
     else this.deliver();
   }
 
-  /** Tries once more to deliver what is owed, for at most some time. What is left goes out after the next start. */
-  async drain(patience: number): Promise<void> {
-    const timer = setTimeout(() => this.stopping.abort(), patience);
+  /** Tries once more to deliver what is owed, for a few seconds. What is left goes out after the next start. */
+  async drain(): Promise<void> {
+    const timer = setTimeout(() => this.stopping.abort(), PATIENCE);
     const { signal } = this.stopping;
     await Promise.all(
       this.receivers.map(async (receiver) => {

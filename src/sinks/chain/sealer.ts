@@ -52,8 +52,34 @@ function sealedRows(batch: EventBatch, columns: EventColumns, from: number, to: 
   });
 }
 
+/** Where the links come from that are stored with a stream's rows. */
+export interface Seals {
+  readonly head: Head | undefined;
+  take(taken: TakenBytes): void;
+  /** The links for all that was taken since this was last called. */
+  seal(batch: EventBatch, columns: EventColumns): Signed[];
+}
+
+/** A shipper's links, on their way through a worker. */
+export class RelayedLinks implements Seals {
+  private links: Signed[] = [];
+
+  constructor(public head: Head | undefined) {}
+
+  add(link: Signed): void {
+    this.links.push(link);
+    this.head = headOf(link);
+  }
+
+  take(): void {}
+
+  seal(): Signed[] {
+    return this.links.splice(0);
+  }
+}
+
 /** Makes one stream's chain: a link for each batch, with a span for each stretch of a file that went into it. */
-export class Sealer {
+export class Sealer implements Seals {
   private spans: OpenSpan[] = [];
 
   /** `interrupted` says that the rows of the `head` may never have been written. */
@@ -77,8 +103,7 @@ export class Sealer {
     span.to += bytes.length;
   }
 
-  /** Signs all that was taken since the last link. */
-  seal(batch: EventBatch, columns: EventColumns): Signed {
+  seal(batch: EventBatch, columns: EventColumns): [Signed] {
     const spans = this.spans.map(({ hash, firstRow, isTail: _, ...place }, at) => ({
       ...place,
       sha256: hash.digest("hex"),
@@ -86,6 +111,6 @@ export class Sealer {
     }));
     const link = nextLink(this.head, this.key, { ...this.stream, spans, interrupted: this.interrupted || undefined });
     [this.head, this.interrupted, this.spans] = [headOf(link), false, []];
-    return link;
+    return [link];
   }
 }

@@ -13,6 +13,12 @@ export interface AnswerSeal extends Record<View, string> {
   type: "answers 1";
   server: string;
   key: string;
+  /** What the views are about to become. A crash can leave each either way. */
+  next?: Record<View, string>;
+  /** Other keys on whose word answers were kept that can no longer be worked out. */
+  earlierKeys?: string[];
+  /** When such answers were found edited. */
+  brokenAt?: number;
 }
 
 interface DigestedRow {
@@ -58,47 +64,71 @@ export async function sealedAnswers(reader: Reader, server: string) {
   return {
     answers,
     seal,
-    changed: ANSWER_VIEWS.filter((view) => digestOfAll(digestsById(rows[view])) !== seal?.[view]),
+    changed: ANSWER_VIEWS.filter(
+      (view) => ![seal?.[view], seal?.next?.[view]].includes(digestOfAll(digestsById(rows[view]))),
+    ),
   };
 }
 
-/** Stores one server's findings, coverage and transactions. It must be their only writer, since it remembers them. */
+function digestsOfViews(byView: ReadonlyMap<View, ReadonlyMap<string, string>>) {
+  return Object.fromEntries([...byView].map(([view, byId]) => [view, digestOfAll(byId)]));
+}
+
+/**
+ * Stores one server's findings, coverage and transactions. It must be their only writer, since it remembers them.
+ * Answers are `frozen` once retention has dropped records behind them. Then an edit cannot be mended, and the seal
+ * says so for good.
+ */
 export class AnswerStore {
-  private readonly stored = new Map<View, Map<string, string>>();
+  private stored = new Map<View, Map<string, string>>();
   private isSealed = false;
+  private lasting: Pick<AnswerSeal, "earlierKeys" | "brokenAt"> = {};
 
   constructor(
     private readonly engine: Engine,
     private readonly server: string,
   ) {}
 
-  /** Call it first. Answers that are not `intact` were edited, or a crash left them half written. */
-  async load(): Promise<{ answers: StoredAnswers; intact: boolean }> {
+  get brokenAt(): number | undefined {
+    return this.lasting.brokenAt;
+  }
+
+  /** Call it first. Answers that are not `intact` must all be worked out again. */
+  async load(frozen: boolean): Promise<{ answers: StoredAnswers; intact: boolean }> {
     const { answers, seal, changed } = await sealedAnswers(this.engine, this.server);
-    const rows = rowsOf(answers);
-    for (const view of ANSWER_VIEWS) this.stored.set(view, digestsById(rows[view]));
-    this.isSealed = changed.length === 0 && seal?.key === (await this.engine.signingKey()).id;
-    return { answers, intact: this.isSealed };
+    const [rows, own] = [rowsOf(answers), (await this.engine.signingKey()).id];
+    this.stored = new Map(ANSWER_VIEWS.map((view) => [view, digestsById(rows[view])]));
+    this.isSealed = changed.length === 0 && seal?.key === own && !seal.next;
+    if (!frozen) return { answers, intact: this.isSealed };
+    const keys = new Set([...(seal?.earlierKeys ?? []), seal?.key ?? own]);
+    const brokenAt = seal?.brokenAt ?? (changed.length > 0 ? Date.now() : undefined);
+    this.lasting = { earlierKeys: [...keys].filter((key) => key !== own), brokenAt };
+    return { answers: changed.length > 0 ? { ...answers, coverage: [] } : answers, intact: this.isSealed };
   }
 
   /** Makes these the server's answers. Each view changes in one step. */
-  async replace(answers: StoredAnswers): Promise<void> {
-    const { engine, server } = this;
+  async replace(answers: StoredAnswers, frozen: boolean): Promise<void> {
+    const { engine, server, stored } = this;
     const rows = rowsOf(answers);
-    for (const view of ANSWER_VIEWS) {
-      const [before, now] = [this.stored.get(view) ?? new Map<string, string>(), digestsById(rows[view])];
-      const changes = [
-        ...rows[view].filter(({ row, digest }) => before.get(row.id) !== digest).map(({ row }) => ({ ...row, server })),
-        ...[...before.keys()].filter((id) => !now.has(id)).map((id) => ({ server, id, retracted: true })),
-      ];
-      this.isSealed &&= changes.length === 0;
-      await engine.insertRows(TABLES[view], changes);
-      this.stored.set(view, now);
-    }
-    if (this.isSealed) return;
-    const digests = Object.fromEntries([...this.stored].map(([view, byId]) => [view, digestOfAll(byId)]));
-    const seal = (await engine.signingKey()).sign({ type: "answers 1", server, ...digests });
+    const next = new Map(ANSWER_VIEWS.map((view) => [view, digestsById(rows[view])]));
+    const changes = ANSWER_VIEWS.map((view) => [
+      ...rows[view]
+        .filter(({ row, digest }) => stored.get(view)?.get(row.id) !== digest)
+        .map(({ row }) => ({ ...row, server })),
+      ...[...(stored.get(view)?.keys() ?? [])]
+        .filter((id) => !next.get(view)?.has(id))
+        .map((id) => ({ server, id, retracted: true })),
+    ]);
+    if (this.isSealed && changes.every((own) => own.length === 0)) return;
+    if (frozen) await this.seal({ ...digestsOfViews(stored), next: digestsOfViews(next) });
+    for (const [at, view] of ANSWER_VIEWS.entries()) await engine.insertRows(TABLES[view], changes[at] ?? []);
+    await this.seal(digestsOfViews(next));
+    [this.stored, this.isSealed] = [next, true];
+  }
+
+  private async seal(digests: object): Promise<void> {
+    const { engine, server, lasting } = this;
+    const seal = (await engine.signingKey()).sign({ type: "answers 1", server, ...digests, ...lasting });
     await engine.insertRows("checkpoint_rows", [{ kind: "answers", server, data: JSON.stringify(seal) }]);
-    this.isSealed = true;
   }
 }

@@ -2,17 +2,9 @@ import type { FileHandle } from "node:fs/promises";
 import type { Session } from "chdb";
 import { scratchFile } from "../../model/scratch-file.js";
 import { messageOf, UserError } from "../../model/user-error.js";
-import {
-  type Column,
-  type Connection,
-  DATABASE,
-  type Parameters,
-  READ_SETTINGS,
-  type ResultPart,
-  SETTINGS,
-} from "./engine.js";
+import { type Connection, DATABASE, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { whenFree } from "./folder-lock.js";
-import { parseLines, toLines } from "./json-rows.js";
+import { columnsOf, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
 import { storeError } from "./store-errors.js";
 
 function setStatement(settings: object): string {
@@ -20,8 +12,6 @@ function setStatement(settings: object): string {
     .map(([name, value]) => `${name} = '${value}'`)
     .join(", ")}`;
 }
-
-const WITH_HEADER = "JSONCompactEachRowWithNamesAndTypes";
 
 type Chdb = typeof import("chdb");
 
@@ -43,7 +33,7 @@ async function run(session: Session, sql: string, parameters: Parameters, format
 
 function partOf(text: string): ResultPart {
   const [names = [], types = [], ...rows] = parseLines<unknown[]>(text);
-  return { columns: names.map((name, at): Column => ({ name: String(name), type: String(types[at]) })), rows };
+  return { columns: columnsOf(names, types), rows };
 }
 
 /** ClickHouse inside this process, through chdb. It must stay on the main thread, and a process can have one folder open. */
@@ -51,6 +41,7 @@ export class EmbeddedEngine implements Connection {
   readonly isEmbedded = true;
   /** A session runs one query at a time, so each query takes one from here. */
   private readonly idleReaders: Session[] = [];
+  private readonly readers: Session[] = [];
   private lastWrite: Promise<unknown> = Promise.resolve();
   private staging: FileHandle | undefined;
 
@@ -146,7 +137,7 @@ export class EmbeddedEngine implements Connection {
     await this.lastWrite;
     await this.chdb.drainPending();
     await this.staging?.close();
-    for (const session of [...this.idleReaders, this.writer]) session.close();
+    for (const session of [...this.readers, this.writer]) session.close();
   }
 
   private async write(action: () => Promise<unknown>): Promise<void> {
@@ -163,6 +154,7 @@ export class EmbeddedEngine implements Connection {
     const idle = this.idleReaders.pop();
     if (idle) return idle;
     const session = new this.chdb.Session(this.folder);
+    this.readers.push(session);
     session.query(`USE ${DATABASE}; ${setStatement({ ...SETTINGS, ...READ_SETTINGS })}`);
     return session;
   }

@@ -1,3 +1,12 @@
+import type { Column } from "./engine.js";
+
+export const WITH_HEADER = "JSONCompactEachRowWithNamesAndTypes";
+
+/** From the first two lines of that format. */
+export function columnsOf(names: readonly unknown[], types: readonly unknown[]): Column[] {
+  return names.map((name, at) => ({ name: String(name), type: String(types[at]) }));
+}
+
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d.e+]+/g;
 
 /** Parses a line of JSON, keeping as strings the integers that a JavaScript number would round. */

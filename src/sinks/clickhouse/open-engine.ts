@@ -2,12 +2,13 @@ import { existsSync } from "node:fs";
 import { access, constants, mkdir, readdir, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { UserError } from "../../model/user-error.js";
+import { isHeld } from "../folder-socket.js";
 import { EmbeddedEngine } from "./embedded-engine.js";
-import type { Engine } from "./engine.js";
-import { migrate } from "./migrate.js";
+import type { Connection, Engine } from "./engine.js";
+import { migrate, onCluster, schemaVersion } from "./migrate.js";
+import { isUrl, type ServerAddress, serverAddressOf } from "./server-address.js";
 import { StoreWatchedError, storeError } from "./store-errors.js";
 import { keyOnDemand } from "./store-key.js";
-import { isWatched } from "./store-socket.js";
 
 const MARKER = "dbwitness-store";
 
@@ -27,23 +28,42 @@ async function prepareFolder(folder: string, create: boolean): Promise<void> {
   }
 }
 
-/** Opens the store at a location, with its schema up to date. `keyFile` is the signing key, if not the store's own. */
-export async function openEngine(location: string, create: boolean, keyFile?: string): Promise<Engine> {
-  if (/^\w+:\/\//.test(location)) {
-    throw new UserError(
-      "This release keeps its store in a folder, and cannot use a ClickHouse server. Give --store a folder.",
-    );
-  }
-  const folder = resolve(location);
+async function openFolder(folder: string, create: boolean): Promise<Connection> {
   await prepareFolder(folder, create);
   const refuseIfWatched = async () => {
-    if (await isWatched(folder)) throw new StoreWatchedError(folder);
+    if (await isHeld(folder)) throw new StoreWatchedError(folder);
   };
   await refuseIfWatched();
-  const engine = await EmbeddedEngine.open(folder, refuseIfWatched);
+  return EmbeddedEngine.open(folder, refuseIfWatched);
+}
+
+async function openServer(address: ServerAddress, create: boolean): Promise<Connection> {
+  const { ServerEngine } = await import("./server-engine.js");
+  const { origin, database, cluster } = address;
+  const engine = new ServerEngine(address);
+  const isThere = await engine.hasDatabase();
+  if (!create && !(isThere && (await schemaVersion(engine)) > 0))
+    throw new UserError(`There is no store in the database ${database} at ${origin}. "dbwitness migrate" makes one.`);
+  if (isThere) return engine;
+  const outside = new ServerEngine({ ...address, database: "default" });
+  await outside.execute(onCluster(`CREATE DATABASE IF NOT EXISTS ${database}`, cluster)).finally(() => outside.close());
+  return engine;
+}
+
+export interface StoreOptions {
+  /** The signing key's file. By default it lies in the store's folder, or for a server in this user's data folder. */
+  key?: string;
+  /** For a ClickHouse server, if its URL has none. */
+  password?: string;
+}
+
+/** Opens the store in a folder or at a URL, with its schema up to date. */
+export async function openEngine(location: string, create: boolean, options: StoreOptions = {}): Promise<Engine> {
+  const address = isUrl(location) ? serverAddressOf(location, options.password) : undefined;
+  const engine = await (address ? openServer(address, create) : openFolder(resolve(location), create));
   try {
-    await migrate(engine);
-    return Object.assign(engine, { signingKey: keyOnDemand(engine, location, keyFile) });
+    await migrate(engine, undefined, address?.cluster);
+    return Object.assign(engine, { signingKey: keyOnDemand(engine, location, options.key) });
   } catch (error) {
     await engine.close();
     throw error;

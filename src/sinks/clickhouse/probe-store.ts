@@ -28,10 +28,12 @@ export class ProbeStore {
     ]);
   }
 
-  async servers(): Promise<string[]> {
-    return (await this.engine.rows<{ server: string }>(`SELECT DISTINCT server FROM ${PROBE_TABLE}`)).map(
-      ({ server }) => server,
+  /** For each server that was probed, a value that changes with each probe. */
+  async versions(): Promise<Map<string, string>> {
+    const rows = await this.engine.rows<{ server: string; version: string }>(
+      `SELECT server, toString(sum(cityHash64(data))) AS version FROM ${PROBE_TABLE} FINAL GROUP BY server`,
     );
+    return new Map(rows.map(({ server, version }) => [server, version]));
   }
 
   private async last(server: string, condition: string) {

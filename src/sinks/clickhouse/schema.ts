@@ -49,6 +49,12 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
       "time, id",
     ),
     table(
+      "rejected_rows",
+      `topic String, partition UInt32, offset UInt64, time ${TIME}, server String, log String, reason String, content String CODEC(ZSTD(1))`,
+      "topic, partition, offset",
+    ),
+    "CREATE OR REPLACE VIEW rejected AS SELECT * FROM rejected_rows FINAL",
+    table(
       "signal_rows",
       `server ${NAME}, log ${NAME}, generation UInt32, time Int64, file_id UInt64, offset UInt64, kind ${NAME},
        ordinal UInt32, data String CODEC(ZSTD(1))`,

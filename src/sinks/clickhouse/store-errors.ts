@@ -3,7 +3,7 @@ import { messageOf, systemCodeOf, UserError } from "../../model/user-error.js";
 export class StoreWatchedError extends UserError {
   constructor(readonly folder: string) {
     super(
-      `"dbwitness watch" is writing to the store ${folder}, and a store has one writer. Add these logs to that watch, ` +
+      `"dbwitness watch" or a worker is writing to the store ${folder}, and it has one writer. Add these logs to that, ` +
         "stop it first, or use another --store. Commands that only read work meanwhile.",
     );
   }

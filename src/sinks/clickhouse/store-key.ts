@@ -1,11 +1,13 @@
 import { lstat, readlink, rm, symlink } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { dataFolder } from "../../model/data-folder.js";
 import { UserError } from "../../model/user-error.js";
 import { SigningKey } from "../chain/signing-key.js";
 import type { Reader } from "./engine.js";
+import { isUrl } from "./server-address.js";
 
 export function keyPathOf(location: string, keyFile: string | undefined): string {
-  return resolve(keyFile ?? join(location, "signing.key"));
+  return resolve(keyFile ?? join(isUrl(location) ? dataFolder("dbwitness-keys") : location, "signing.key"));
 }
 
 /** Leaves a link to a key that lives outside, so that later commands find it without being told. */
@@ -19,6 +21,8 @@ async function remember(own: string, outside: string): Promise<void> {
 async function keyOf(reader: Reader, location: string, keyFile: string | undefined): Promise<SigningKey> {
   const [path, own] = [keyPathOf(location, keyFile), keyPathOf(location, undefined)];
   let key = await SigningKey.read(path);
+  // A server has many writers, each with a key of its own.
+  if (isUrl(location)) return key ?? SigningKey.create(path);
   // A slip in --key, or a backup restored without its key, must not quietly begin a second chain.
   if (!key && (await reader.rows("SELECT 1 FROM seal_rows LIMIT 1")).length > 0) {
     throw new UserError(

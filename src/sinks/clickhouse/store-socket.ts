@@ -1,12 +1,10 @@
 import { once } from "node:events";
-import { chmod, open, rm } from "node:fs/promises";
 import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
-import { connect } from "node:net";
-import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { json } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { messageOf, UserError } from "../../model/user-error.js";
+import { listenIn, withAddress } from "../folder-socket.js";
 import type { Parameters, ResultPart, SharedEngine } from "./engine.js";
 import { PROBE_TABLE } from "./probe-store.js";
 import { READ_TABLE } from "./read-log.js";
@@ -16,9 +14,6 @@ import { EngineError } from "./store-errors.js";
 // Embedded ClickHouse admits one process, so while `watch` runs the other commands go through it. They use a Unix
 // socket that only the store's owner can reach, and never TCP: SQL in chdb can read and write the machine's files.
 
-const SOCKET = "watch.sock";
-/** A socket's address is cut off beyond about this many bytes. */
-const LONGEST_ADDRESS = 100;
 /** Queries run on the threads that also read the logs, of which Node has four. */
 const MOST_QUERIES = 2;
 
@@ -28,22 +23,6 @@ type Call =
   | { native: string; parameters: Parameters }
   | { insert: string; values: object[] };
 type Reply = { value: unknown } | { error: string } | { done: true };
-
-/** Gives `use` an address for the store's socket. A long path is reached through an open handle of its folder. */
-async function withAddress<Result>(folder: string, use: (address: string) => Promise<Result>): Promise<Result> {
-  if (Buffer.byteLength(join(folder, SOCKET)) <= LONGEST_ADDRESS) return use(join(folder, SOCKET));
-  const handle = await open(folder);
-  return use(`/proc/self/fd/${handle.fd}/${SOCKET}`).finally(() => handle.close());
-}
-
-export function isWatched(folder: string): Promise<boolean> {
-  const reach = async (address: string) => {
-    const socket = connect(address);
-    await once(socket, "connect").finally(() => socket.destroy());
-    return true;
-  };
-  return withAddress(folder, reach).catch(() => false);
-}
 
 async function* answer(engine: SharedEngine, call: Call, onInsert: () => Promise<void>): AsyncGenerator<Reply> {
   try {
@@ -84,16 +63,11 @@ export async function serveStore(
     await pipeline(lines, response).finally(() => replies.return(undefined));
   };
   const server = createServer((incoming, response) => void serve(incoming, response).catch(() => response.destroy()));
-  // The engine's lock is ours, so a socket that is there is a dead process's.
-  await rm(join(folder, SOCKET), { force: true });
-  const umask = process.umask(0o177);
-  await withAddress(folder, (address) => once(server.listen(address), "listening")).finally(() => process.umask(umask));
-  await chmod(join(folder, SOCKET), 0o600);
+  const release = await listenIn(folder, server);
   return async () => {
-    server.close();
     server.closeAllConnections();
+    await release();
     await Promise.allSettled(lanes);
-    await rm(join(folder, SOCKET), { force: true });
   };
 }
 

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: dbwitness
+    folder: dbwitness
+    type: file
+    options:
+      path: /etc/grafana/dashboards

@@ -1,0 +1,32 @@
+import { printable } from "../../model/printable.js";
+import { countOf } from "../../model/wording.js";
+import { EXIT } from "../exit-codes.js";
+import type { Flags } from "../flags.js";
+import { invocationOf } from "../invocation.js";
+import { print } from "../output/terminal.js";
+import { describeProblems } from "../output/verification.js";
+import { withRead, withStore } from "../with-store.js";
+
+export async function migrate(flags: Flags): Promise<void> {
+  await withStore(await invocationOf(flags), (store) => store.migrate());
+  await print("The store's schema is up to date.\n");
+}
+
+export async function copy(url: string, flags: Flags): Promise<void> {
+  const invocation = await invocationOf(flags);
+  await withRead(invocation, "copy", undefined, (source) =>
+    withStore({ ...invocation, store: url, key: undefined }, async (target) => {
+      await source.copyTo(target);
+      for (const { server } of await source.query<{ server: string }>(
+        "SELECT server FROM checkpoints WHERE kind = 'server' ORDER BY server",
+      )) {
+        const { records, problems } = await target.verify({ server });
+        if (problems.length > 0) process.exitCode = EXIT.checkFailed;
+        const verdict = problems.length > 0 ? "the copy does not verify" : "the copy verifies";
+        await print(
+          `${printable(server)}: ${countOf(records, "record")}; ${verdict}.\n${describeProblems(problems, invocation.zone)}`,
+        );
+      }
+    }),
+  );
+}

@@ -1,0 +1,34 @@
+import { UserError } from "../model/user-error.js";
+import type { KafkaOptions } from "../sinks/kafka/options.js";
+import { addressOf } from "./addresses.js";
+import type { Flags } from "./flags.js";
+import { type Invocation, invocationOf } from "./invocation.js";
+import { createLogger } from "./logger.js";
+
+const DEFAULT_ADDRESS = { host: "127.0.0.1", port: 9877, optional: true };
+
+/** The options that `watch`, `ship` and `worker` share. SIGTERM and SIGINT end them in good order. */
+export async function longRunning(flags: Flags) {
+  const stop = new AbortController();
+  for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stop.abort());
+  const invocation = await invocationOf(flags);
+  const { configFile, listen } = invocation;
+  const options = {
+    ...invocation,
+    notices: createLogger(invocation),
+    servers: configFile?.servers,
+    listen: listen === undefined ? DEFAULT_ADDRESS : addressOf(listen),
+    signal: stop.signal,
+  };
+  return { invocation, options };
+}
+
+export function kafkaOf({ configFile, brokers, topic, group, rawTopic }: Invocation): KafkaOptions {
+  if (!brokers) throw new UserError("Name Kafka's brokers, with --brokers or under kafka in the config file.");
+  const odd = brokers.find((broker) => !/^[^\s/:@]+:\d{1,5}$/.test(broker));
+  if (odd !== undefined)
+    throw new UserError("A broker is given as host:port. TLS and SASL go under kafka in the config file.");
+  const invalid = [topic, ...(rawTopic ?? [])].find((name) => !/^[\w.-]{1,249}$/.test(name ?? "none"));
+  if (invalid !== undefined) throw new UserError(`"${invalid}" cannot be a topic's name.`);
+  return { ...configFile?.kafka(), brokers, topic, group, rawTopics: rawTopic };
+}

@@ -1,0 +1,35 @@
+import { dataFolder } from "../model/data-folder.js";
+import { isUrl } from "../sinks/clickhouse/server-address.js";
+import { Store } from "../store.js";
+import type { Invocation } from "./invocation.js";
+
+export async function withStore(
+  { store: location = dataFolder("dbwitness"), key, configFile }: Pick<Invocation, "store" | "key" | "configFile">,
+  work: (store: Store) => Promise<void>,
+): Promise<void> {
+  const store = new Store(location, { key, password: isUrl(location) ? configFile?.storePassword() : undefined });
+  try {
+    await work(store);
+  } finally {
+    await store.close();
+  }
+}
+
+const RECORDED_FLAGS = ["from", "to", "user", "table", "rule", "severity", "connection", "out"] as const;
+
+/** For a command that shows what the store holds: the store records that it did, and `subject`. */
+export function withRead(
+  invocation: Invocation,
+  command: string,
+  subject: string | undefined,
+  work: (store: Store) => Promise<void>,
+): Promise<void> {
+  const flags = RECORDED_FLAGS.flatMap((name) =>
+    invocation[name] === undefined ? [] : [`${name}=${invocation[name]}`],
+  );
+  return withStore(invocation, async (store) => {
+    const failure = await store.recordRead(command, [subject, ...flags].join(" ").trim(), invocation.scope);
+    await work(store);
+    if (failure) (await import("./logger.js")).createLogger(invocation).warn(`This read was not recorded: ${failure}`);
+  });
+}

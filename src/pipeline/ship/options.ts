@@ -1,0 +1,17 @@
+import type { KafkaOptions } from "../../sinks/kafka/options.js";
+import type { SigningOptions } from "../integrity/signing-interval.js";
+import type { ParseOptions } from "../options.js";
+import type { WatchOptions } from "../watch/options.js";
+
+export interface ShipOptions
+  extends Omit<ParseOptions, "serverPattern">,
+    SigningOptions,
+    Pick<WatchOptions, "signal" | "servers" | "listen"> {
+  kafka: KafkaOptions;
+  /** The folder in which it keeps how far it has come. */
+  state: string;
+  /** The signing key's file. By default it lies in `state`. */
+  key?: string;
+  /** Seconds for which records of the audit and general logs are gathered into one shipment. By default, 1. */
+  sendEvery?: number;
+}

@@ -1,0 +1,54 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { writeDurably } from "../../model/durable-file.js";
+import { systemCodeOf, UserError } from "../../model/user-error.js";
+import type { Loss } from "../../rules/history.js";
+import { type Head, sha256 } from "../../sinks/chain/link.js";
+import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
+
+/** Where a shipper stands in one stream, once its last shipment is acknowledged. */
+export interface ShipperState extends StreamKey {
+  version: 1;
+  zone: string;
+  head: Head | undefined;
+  latest: number | null;
+  currentFile: number | null;
+  losses: Loss[];
+  files: FileCheckpoint[];
+}
+
+/**
+ * One stream's state and its last shipment, in one file that is written before the shipment is sent. After a crash the
+ * very same bytes are sent again, so the chain never forks and a worker knows the repeat.
+ */
+export class Outbox {
+  private readonly path: string;
+
+  constructor(folder: string, { server, log }: StreamKey) {
+    this.path = join(folder, `${sha256(server).slice(0, 16)}-${log}.state`);
+  }
+
+  async read(): Promise<{ state: ShipperState; shipment: Buffer } | undefined> {
+    try {
+      const bytes = await readFile(this.path);
+      const lineEnd = bytes.indexOf("\n");
+      const state = JSON.parse(bytes.toString("utf8", 0, lineEnd)) as ShipperState;
+      if (state.version === 1) return { state, shipment: bytes.subarray(lineEnd + 1) };
+    } catch (error) {
+      if (systemCodeOf(error) === "ENOENT") return undefined;
+      if (!(error instanceof SyntaxError)) throw this.fault("read", error);
+    }
+    throw new UserError(
+      `${this.path} is damaged, or from a later release. Without it, the logs that are still there are shipped again.`,
+    );
+  }
+
+  async write(state: ShipperState, shipment: Buffer): Promise<void> {
+    const content = Buffer.concat([Buffer.from(`${JSON.stringify(state)}\n`), shipment]);
+    await writeDurably(this.path, content).catch((error: unknown) => Promise.reject(this.fault("write", error)));
+  }
+
+  private fault(verb: string, error: unknown): UserError {
+    return new UserError(`Cannot ${verb} the shipper's state ${this.path} (${systemCodeOf(error)}).`);
+  }
+}

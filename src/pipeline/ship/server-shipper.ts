@@ -1,0 +1,166 @@
+import { DamagedFileError } from "../../ingest/file-errors.js";
+import { Backoff } from "../../model/backoff.js";
+import type { Notices } from "../../model/notices.js";
+import { LOG_KINDS, type LogKind } from "../../model/record.js";
+import { SECOND } from "../../model/time.js";
+import { messageOf } from "../../model/user-error.js";
+import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
+import type { SigningKey } from "../../sinks/chain/signing-key.js";
+import type { Sender } from "../../sinks/kafka/sender.js";
+import { pack } from "../../sinks/kafka/shipment.js";
+import { signingInterval } from "../integrity/signing-interval.js";
+import { zoneFor } from "../options.js";
+import { KnownFiles } from "../stream/known-files.js";
+import { StreamReader } from "../stream/stream-reader.js";
+import type { Assigned } from "../watch/followed-files.js";
+import { finishedFiles, hasChanged, ServerLogs, type Streams } from "../watch/server-logs.js";
+import type { ShipOptions } from "./options.js";
+import { Outbox, type ShipperState } from "./outbox.js";
+import { ShippedStream } from "./shipped-stream.js";
+
+const HEARTBEAT_INTERVAL = 5 * SECOND;
+
+export interface ShipperParts {
+  key: SigningKey;
+  sender: Sender;
+  notices: Notices;
+  /** It ends the reading. */
+  signal: AbortSignal;
+  onSent(server: string, log: LogKind, records: number, unparsed: number): void;
+  release(file: Assigned): Promise<void>;
+}
+
+interface OpenStreams extends Streams {
+  all: { writer: ShippedStream; known: KnownFiles }[];
+  /** Each stream's last shipment, which the broker may not have. */
+  unconfirmed: Buffer[];
+}
+
+/** Ships one server's logs. */
+export class ServerShipper {
+  /** Why the last round failed, until one succeeds. */
+  fault: string | undefined;
+  /** When the logs were last seen to hold nothing that the broker lacks. */
+  caughtUpAt = Date.now();
+  private streams: OpenStreams | undefined;
+  private readonly logs: ServerLogs;
+  private readonly backoff = new Backoff();
+  private sentAt = 0;
+  private beatAt = Number.NEGATIVE_INFINITY;
+  private signedAt = performance.now();
+
+  constructor(
+    readonly server: string,
+    private readonly options: ShipOptions,
+    private readonly parts: ShipperParts,
+  ) {
+    this.logs = new ServerLogs(server, parts.notices);
+  }
+
+  /** Takes up from the state on disk. */
+  async open(): Promise<OpenStreams> {
+    const { server, options, parts } = this;
+    const { key, notices, signal, sender } = parts;
+    const { maskLiterals = false } = options;
+    const outboxes = LOG_KINDS.map((log) => new Outbox(options.state, { server, log }));
+    const saved = await Promise.all(outboxes.map((outbox) => outbox.read()));
+    const zone = zoneFor(server, options, saved.find(Boolean)?.state.zone);
+    const all = LOG_KINDS.map((log, at) => {
+      const unread: ShipperState = {
+        version: 1,
+        server,
+        log,
+        zone,
+        head: undefined,
+        latest: null,
+        currentFile: null,
+        losses: [],
+        files: [],
+      };
+      const writer = new ShippedStream(saved[at]?.state ?? unread, {
+        ...{ key, maskLiterals, outbox: outboxes[at] as Outbox },
+        send: (shipment) => sender.send(server, shipment),
+        onSent: (records, unparsed) => parts.onSent(server, log, records, unparsed),
+      });
+      const files = async () => [...writer.files.values()].map((checkpoint) => ({ server, log, checkpoint }));
+      const known = new KnownFiles({ files }, { server, log });
+      const context = {
+        key: { server, log },
+        clock: new WallClock(zoneNamed(zone)),
+        reader: undefined,
+        notices,
+        maskLiterals,
+      };
+      return {
+        writer,
+        known,
+        reader: new StreamReader({ ...context, onChunk: () => signal.throwIfAborted() }, writer, known),
+      };
+    });
+    const reader = (log: LogKind) => all[LOG_KINDS.indexOf(log)]?.reader as StreamReader;
+    this.streams = { zone, all, reader, unconfirmed: saved.flatMap((each) => each?.shipment ?? []) };
+    return this.streams;
+  }
+
+  /** `polledAt` is when `files` were last looked at. `fileFault` says why some file of this process cannot be read. */
+  async round(
+    files: readonly Assigned[],
+    polledAt: number,
+    fileFault: string | undefined,
+    isLast: boolean,
+  ): Promise<void> {
+    if (this.backoff.isWaiting && !isLast) return;
+    try {
+      await this.advance(
+        files,
+        polledAt,
+        isLast,
+        files.length === 0 ? (fileFault ?? "it has found no log") : fileFault,
+      );
+      if (this.backoff.succeed()) this.parts.notices.info(`Shipping the logs of ${this.server} again.`);
+      this.fault = undefined;
+    } catch (error) {
+      // What was read and not acknowledged is simply read or sent again.
+      await Promise.allSettled(this.streams?.all.map(({ writer }) => writer.sending) ?? []);
+      this.streams = undefined;
+      for (const file of files) file.readVersion = "";
+      if (error instanceof DamagedFileError) return;
+      this.fault = messageOf(error);
+      if (!this.parts.signal.aborted)
+        this.parts.notices.warn(
+          `Shipping the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
+        );
+    }
+  }
+
+  private async advance(files: readonly Assigned[], polledAt: number, isLast: boolean, fault: string | undefined) {
+    const { server, options, parts } = this;
+    const streams = this.streams ?? (await this.open());
+    for (const shipment of streams.unconfirmed.splice(0)) await parts.sender.send(server, shipment);
+    await this.logs.read(streams, files.filter(hasChanged));
+
+    const now = performance.now();
+    if (now - this.signedAt >= signingInterval(options)) {
+      for (const { writer } of streams.all) writer.noteQuiet();
+      this.signedAt = now;
+    }
+    const hasChanges = streams.all.some(({ writer }) => writer.hasChanges);
+    // The error log is where auditing stops, and it seldom speaks.
+    const isUrgent = isLast || streams.reader("error").writer.hasChanges;
+    if (hasChanges && !isUrgent && now - this.sentAt < (options.sendEvery ?? 1) * SECOND) return;
+    if (hasChanges) this.sentAt = now;
+    for (const { writer, known } of streams.all) {
+      await writer.flush();
+      known.trim(writer.currentFile);
+      writer.forget((fileId) => known.holderOf(fileId) !== undefined || fileId === writer.currentFile);
+    }
+    for (const file of finishedFiles(streams, files)) await parts.release(file);
+
+    if (now - this.beatAt >= HEARTBEAT_INTERVAL) {
+      const beat = { server, zone: streams.zone, time: Date.now(), quietUntil: this.logs.quietTimes(polledAt), fault };
+      await parts.sender.send(server, await pack({ kind: "heartbeat", ...beat }, parts.key));
+      this.beatAt = now;
+    }
+    this.caughtUpAt = polledAt;
+  }
+}

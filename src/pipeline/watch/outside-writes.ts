@@ -1,0 +1,41 @@
+import { SECOND } from "../../model/time.js";
+import type { Alerter } from "../../sinks/alerts/alerter.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
+import { serveStore } from "../../sinks/clickhouse/store-socket.js";
+
+const POLL_INTERVAL = 5 * SECOND;
+
+/**
+ * Takes in the silences and probes that other commands write, and returns the function that ends that. An embedded
+ * store gets them through our socket, and a server is asked.
+ */
+export async function takeOutsideWrites(
+  engine: Engine,
+  folder: string,
+  alerter: Alerter,
+  onProbe: (server: string) => void,
+): Promise<() => unknown> {
+  const probes = new ProbeStore(engine);
+  let known = await probes.versions();
+  const takeIn = async () => {
+    await alerter.loadSilences();
+    const [before, now] = [known, await probes.versions()];
+    known = now;
+    for (const [server, version] of now) if (before.get(server) !== version) onProbe(server);
+  };
+  if (engine.isEmbedded) return serveStore(folder, engine, takeIn);
+  let asking: Promise<unknown> | undefined;
+  const timer = setInterval(() => {
+    // A server that is away is reported by those who write to it.
+    asking ??= takeIn()
+      .catch(() => {})
+      .finally(() => {
+        asking = undefined;
+      });
+  }, POLL_INTERVAL);
+  return () => {
+    clearInterval(timer);
+    return asking;
+  };
+}

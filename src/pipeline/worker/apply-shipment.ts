@@ -1,0 +1,93 @@
+import { STAMP_SLACK } from "../../model/time.js";
+import type { Loss } from "../../rules/history.js";
+import { type Head, isAfter, LINK_TYPE, type Link } from "../../sinks/chain/link.js";
+import type { RelayedLinks } from "../../sinks/chain/sealer.js";
+import { contentOf } from "../../sinks/chain/signing-key.js";
+import type { FileCheckpoint } from "../../sinks/checkpoints.js";
+import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { LINKS_OF_STREAM } from "../../sinks/clickhouse/seal-store.js";
+import type { Shipment } from "../../sinks/kafka/shipment.js";
+import type { ServerPipeline } from "../server/server-pipeline.js";
+import type { StreamWriter } from "../stream/stream-writer.js";
+
+type Records = Extract<Shipment, { kind: "records" }>;
+
+const FORKED = "its chain has forked. If two shippers use this name, rename one; otherwise empty the shipper's --state";
+
+async function isStored(reader: Reader, { server, log, chain, sequence }: Link, body: string): Promise<boolean> {
+  const sql = `SELECT body FROM ${LINKS_OF_STREAM} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
+  const [stored] = await reader.rows<{ body: string }>(sql, { server, log, chain, sequence });
+  return stored?.body === body;
+}
+
+async function writeSteps(writer: StreamWriter, { steps, files, batch }: Records): Promise<void> {
+  let from = 0;
+  for (const { file, opening, settled, end } of steps) {
+    const checkpoint = files.find(({ fileId }) => fileId === file.fileId) as FileCheckpoint;
+    // The shipper may have begun again, and then its order is not the store's.
+    const follows = opening.resumed ? file.fileId === writer.currentFile : opening.time >= writer.latest - STAMP_SLACK;
+    if (!opening.resumed || !writer.isWithin(file.fileId))
+      await writer.openFile(file, { ...opening, inOrder: opening.inOrder && follows });
+    const append = (to: number) => {
+      const target = writer.out.batch;
+      target.appendRows(batch, from, to, target.files.codeOf(file));
+      from = to;
+    };
+    append(settled);
+    writer.advance(checkpoint);
+    if (end === undefined) continue;
+    append(end);
+    writer.endFile(checkpoint);
+  }
+}
+
+function gapBefore(link: Link, head: Head | undefined, latest: number, { batch, time }: Records): Loss[] {
+  if (link.sequence === (head?.chain === link.chain ? head.sequence + 1 : 1)) return [];
+  const end = batch.length > 0 ? (batch.time[0] as number) : time;
+  const span = { start: Math.min(Number.isFinite(latest) ? latest : end, end), end };
+  return [{ cause: "undelivered", log: batch.log, fileId: 0, path: "", offset: link.sequence, ...span }];
+}
+
+/** Gives a shipment's rows to its stream, unless they are stored already. Returns why, if it must be kept aside. */
+export async function applyShipment(
+  reader: Reader,
+  pipeline: ServerPipeline,
+  shipment: Records,
+): Promise<string | undefined> {
+  const { server, log, losses, files } = shipment;
+  const link = contentOf<Link>(shipment.link, LINK_TYPE);
+  const isItsOwn =
+    link?.server === server && link.log === log && link.key === shipment.key && !link.renamedTo && !link.dropped;
+  if (
+    !isItsOwn ||
+    ![link.chain, link.sequence].every(Number.isSafeInteger) ||
+    !link.spans?.every?.((span) => Array.isArray(span?.rows))
+  )
+    return "its link is not for it";
+  const { writer } = pipeline.reader(log);
+  const links = pipeline.sealers[log] as RelayedLinks;
+  const { head } = links;
+  if (!isAfter(link, head)) {
+    await writer.flush();
+    return (await isStored(reader, link, shipment.link.body)) ? undefined : FORKED;
+  }
+  const isNext = link.chain === head?.chain && link.sequence === head.sequence + 1;
+  if (isNext && link.previous !== head.hash) return FORKED;
+
+  // A shipper that has begun again sends rows that are stored already.
+  if (head && link.chain !== head.chain) {
+    await writer.flush();
+    writer.expectStoredRows();
+  }
+  const gap = gapBefore(link, head, writer.latest, shipment);
+  await writeSteps(writer, shipment);
+  for (const file of files) writer.noteFile(file);
+  if (losses || gap.length > 0) {
+    const others = writer.losses.filter(({ chain }) => !losses || chain !== link.chain);
+    writer.noteLosses([...others, ...gap, ...(losses ?? []).map((loss) => ({ ...loss, chain: link.chain }))]);
+  }
+  links.add(shipment.link);
+  writer.noteQuiet();
+  if (writer.isFull) await writer.commit();
+  return undefined;
+}

@@ -1,0 +1,8 @@
+import type { KafkaOptions } from "../../sinks/kafka/options.js";
+import type { WatchOptions } from "../watch/options.js";
+
+export interface WorkerOptions extends Omit<WatchOptions, "probes" | "serverPattern"> {
+  kafka: KafkaOptions;
+  /** Seconds between reviews of a server for which nothing urgent has come. By default, 10. */
+  reviewEvery?: number;
+}

@@ -1,0 +1,160 @@
+import { groupBy } from "../../model/group-by.js";
+import type { LogKind } from "../../model/record.js";
+import { messageOf } from "../../model/user-error.js";
+import { kindOfLine } from "../../parsers/line-kind.js";
+import { redactProse } from "../../parsers/redaction/secrets.js";
+import { collectedLineOf } from "../../parsers/wrappers/collected.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { keepAside, type Rejected } from "../../sinks/clickhouse/rejected-store.js";
+import { storedServer } from "../../sinks/clickhouse/stream-store.js";
+import type { Partition } from "../../sinks/kafka/client.js";
+import type { Message } from "../../sinks/kafka/options.js";
+import { isPiece, Pieces } from "../../sinks/kafka/pieces.js";
+import { type Shipment, signerOf, unpack } from "../../sinks/kafka/shipment.js";
+import { checkedContent } from "../../sinks/kafka/shipment-schema.js";
+import { FedServer, type ServerOptions } from "./fed-server.js";
+import type { RawLine } from "./raw-lines.js";
+
+const LONGEST_TEXT = 64 * 1024;
+
+export interface FeedContext {
+  engine: Engine;
+  /** The shippers' keys that are accepted. Without it, all are. */
+  trusted: ReadonlySet<string> | undefined;
+  /** The name of every raw line's server, if the user has given one. */
+  server: string | undefined;
+  optionsFor(server: string): Omit<ServerOptions, "feed">;
+  onRejected(message: Rejected): void;
+  /** Told of a collected file that holds no log of ours. */
+  onForeign(description: string): void;
+}
+
+/** Whatever is not from a shipper may hold a secret. */
+function rejected(
+  message: Message,
+  reason: string,
+  whose: Pick<Rejected, "server" | "log"> = {},
+  bytes?: Buffer,
+): Rejected {
+  const { topic, partition, offset, time, value } = message;
+  const text = () => redactProse(Buffer.from(collectedLineOf(value).text.slice(0, LONGEST_TEXT), "latin1").toString());
+  const content = bytes || isPiece(value) ? (bytes ?? value).toString("base64") : text();
+  return { topic, partition, offset, time, reason, content, ...whose };
+}
+
+/** One partition that this worker has, and the servers whose messages are in it. */
+export class PartitionFeed {
+  readonly servers = new Map<string, FedServer>();
+  /** The offset after the last message that was taken. */
+  next: number | undefined;
+  private readonly pieces = new Pieces();
+
+  constructor(
+    readonly place: Partition,
+    private readonly shipped: boolean,
+    private readonly context: FeedContext,
+  ) {}
+
+  /** The first offset of which something is not stored. */
+  get resumeAt(): number | undefined {
+    const held = [...this.servers.values()].flatMap(({ raw }) => raw?.firstHeld ?? []);
+    return this.next === undefined ? undefined : Math.min(this.next, this.pieces.firstHeld, ...held);
+  }
+
+  serverNamed(server: string): FedServer {
+    const { place, shipped, context } = this;
+    const fed =
+      this.servers.get(server) ??
+      new FedServer(context.engine, server, { ...context.optionsFor(server), feed: { ...place, shipped } });
+    this.servers.set(server, fed);
+    return fed;
+  }
+
+  /** Sorts messages by server, and returns the work of storing them. That may be run again after a failure. */
+  prepare(messages: readonly Message[]): () => Promise<void> {
+    const aside = new Map<number, Rejected>();
+    const reject = (message: Rejected) => void aside.set(message.offset, message);
+    const tasks = this.shipped ? this.shipmentTasks(messages, reject) : this.lineTasks(messages, reject);
+    return async () => {
+      // Side by side, so that the servers' inserts are joined.
+      const failure = (await Promise.allSettled(tasks.map((task) => task()))).find(
+        ({ status }) => status === "rejected",
+      );
+      if (failure?.status === "rejected") throw failure.reason;
+      await keepAside(this.context.engine, [...aside.values()]);
+      for (const message of aside.values()) this.context.onRejected(message);
+      this.next = (messages.at(-1)?.offset ?? -1) + 1;
+    };
+  }
+
+  private shipmentTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
+    const signed = messages.flatMap((message) => {
+      let bytes: Buffer | undefined;
+      try {
+        bytes = this.pieces.add(message);
+        const key = bytes && signerOf(bytes);
+        if (key && this.context.trusted?.has(key) === false)
+          throw new Error(`${key} is not among integrity.public_keys`);
+        if (key && !message.key) throw new Error("it names no server");
+        return bytes && key ? [{ message, bytes, key }] : [];
+      } catch (error) {
+        reject(rejected(message, messageOf(error), {}, bytes));
+        return [];
+      }
+    });
+    return [...groupBy(signed, ({ message }) => message.key)].map(([server, own]) => async () => {
+      let [current] = own as [(typeof own)[number]];
+      // One at a time, since each is many times its size once unpacked.
+      async function* shipments(): AsyncGenerator<Shipment> {
+        for (current of own) {
+          const shipment = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
+          if (typeof shipment !== "string" && shipment.server === server) yield shipment;
+          else
+            reject(
+              rejected(
+                current.message,
+                typeof shipment === "string" ? shipment : "its key is not its server",
+                {},
+                current.bytes,
+              ),
+            );
+        }
+      }
+      const fed = this.serverNamed(server);
+      await fed.takeShipments(shipments(), (reason, log) => {
+        reject(rejected(current.message, reason, { server, log }, current.bytes));
+        fed.noteCheck();
+      });
+      if (!fed.isOpen && !fed.answers) this.servers.delete(server);
+    });
+  }
+
+  private lineTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
+    const { context, place } = this;
+    const lines = messages.map((message): RawLine => ({ ...collectedLineOf(message.value), message }));
+    const logOf = ({ text }: RawLine): LogKind | undefined => kindOfLine(text)?.log;
+    const passOver = ({ server, file, message }: RawLine) =>
+      file === undefined
+        ? reject(rejected(message, "it is no line of an audit, error or general log"))
+        : context.onForeign(`${file} of ${server}`);
+    return [...groupBy(lines, (line) => context.server ?? (line.server || line.message.key))].map(
+      ([server, own]) =>
+        async () => {
+          if (!server)
+            return own.forEach(
+              ({ message }) => void reject(rejected(message, "it names no server. Key it by host, or give --server")),
+            );
+          if (!this.servers.has(server)) {
+            const feed = (await storedServer(context.engine, server))?.feed;
+            // A host that runs no database must not become a server.
+            if (!feed && !own.some(logOf)) return own.forEach(passOver);
+            if (feed && (feed.topic !== place.topic || feed.partition !== place.partition)) {
+              const reason = `${server} comes through ${feed.topic}/${feed.partition}. Key its lines by host, so that they stay in order`;
+              return own.forEach((line) => void reject(rejected(line.message, reason, { server, log: logOf(line) })));
+            }
+          }
+          (await this.serverNamed(server).takeLines(own)).forEach(passOver);
+        },
+    );
+  }
+}

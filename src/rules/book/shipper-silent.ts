@@ -1,0 +1,31 @@
+import { describeDuration, isoTime } from "../../model/time.js";
+import type { HistoryRule } from "../rule.js";
+
+export const shipperSilent: HistoryRule = {
+  id: "shipper-silent",
+  severity: "high",
+  description:
+    "A server's shipper sent neither records nor heartbeats while Kafka was reachable, or said that it cannot read " +
+    "its logs. Coverage is unknown from the last record on, until the shipper has caught up.",
+  remedy:
+    "See why dbwitness ship has stopped on that host, and start it before the logs rotate away. If the server is " +
+    "gone for good, acknowledge this.",
+  falsePositives: "A host that is switched off on purpose. A network fault between the shipper and Kafka.",
+  controls: [
+    "PCI DSS 10.7.2",
+    "PCI DSS 10.7.3",
+    "NIST 800-53 AU-5",
+    "NIST 800-53 AU-5(2)",
+    "SOC 2 CC7.2",
+    "ISO 27001 A.8.15",
+  ],
+  defaults: { threshold: 120 },
+
+  find: ({ history }) =>
+    history.silences.map(({ start, end, open, fault }) => ({
+      start,
+      end: open ? Number.POSITIVE_INFINITY : end,
+      summary: `the shipper ${open ? "is silent" : `was silent for ${describeDuration(end - start)}`}${fault ? `: ${fault}` : ""}`,
+      evidence: [{ time: start, log: "shipper", file: "", offset: 0, text: `last heard at ${isoTime(start)}` }],
+    })),
+};

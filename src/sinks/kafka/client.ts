@@ -1,0 +1,233 @@
+import { createRequire } from "node:module";
+import { setTimeout } from "node:timers/promises";
+import kafkajs, { type Admin, type Consumer, type EachBatchPayload, type Producer } from "kafkajs";
+import { Backoff } from "../../model/backoff.js";
+import type { Notices } from "../../model/notices.js";
+import { SECOND } from "../../model/time.js";
+import { messageOf, UserError } from "../../model/user-error.js";
+import { DEFAULT_NAME, type KafkaOptions, type Message } from "./options.js";
+
+// kafkajs is unmaintained, so this is the only module that knows it.
+
+// Once a connection was used, kafkajs re-arms a negative time-out on it for ever, and so never idles. Nothing needs
+// checking while no request waits.
+interface RequestQueue {
+  pending: unknown[];
+  scheduleCheckPendingRequests(): void;
+}
+const queue = (createRequire(import.meta.url)("kafkajs/src/network/requestQueue") as { prototype: RequestQueue })
+  .prototype;
+const schedule = queue.scheduleCheckPendingRequests;
+queue.scheduleCheckPendingRequests = function (this: RequestQueue) {
+  if (this.pending.length > 0) schedule.call(this);
+};
+
+function kafkaOf({ brokers, tls, sasl }: KafkaOptions) {
+  return new kafkajs.Kafka({
+    ...{ clientId: DEFAULT_NAME, brokers, ssl: tls, sasl: sasl as kafkajs.SASLOptions | undefined },
+    // The default of a second is too short for TLS and SASL on a busy host.
+    connectionTimeout: 10 * SECOND,
+    retry: { retries: 2, initialRetryTime: 200 },
+    logLevel: kafkajs.logLevel.NOTHING,
+  });
+}
+
+function causeOf(error: unknown): unknown {
+  return error instanceof Error && error.cause ? causeOf(error.cause) : error;
+}
+
+const typeOf = (error: unknown) => (causeOf(error) as { type?: string } | undefined)?.type;
+
+export class TooLargeError extends Error {}
+
+/** Sends one message at a time. kafkajs's idempotence is unreliable, so a message can arrive twice, and workers allow for that. */
+export class Publisher {
+  private producer: Producer | undefined;
+  private last: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly options: KafkaOptions) {}
+
+  /** Resolves when every replica in sync has it. */
+  send(key: string, value: Buffer): Promise<void> {
+    const sent = this.last.then(async () => {
+      try {
+        this.producer ??= kafkaOf(this.options).producer({
+          createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+        });
+        await this.producer.connect();
+        await this.producer.send({ topic: this.options.topic ?? DEFAULT_NAME, acks: -1, messages: [{ key, value }] });
+      } catch (error) {
+        await this.close();
+        const isTooLarge = ["MESSAGE_TOO_LARGE", "RECORD_LIST_TOO_LARGE"].includes(typeOf(error) ?? "");
+        throw new (isTooLarge ? TooLargeError : Error)(messageOf(causeOf(error)));
+      }
+    });
+    this.last = sent.catch(() => {});
+    return sent;
+  }
+
+  async close(): Promise<void> {
+    const { producer } = this;
+    this.producer = undefined;
+    await producer?.disconnect().catch(() => {});
+  }
+}
+
+export type Partition = Pick<Message, "topic" | "partition">;
+
+/** What a member of the group is told. */
+export interface Member {
+  /** The partitions are these from now on. Whatever was known of earlier ones may be out of date. */
+  assign(partitions: Partition[]): void;
+  /** Resolves once these messages of one partition are stored, or throws if `signal` ends it first. */
+  take(messages: Message[], isLast: boolean, signal: AbortSignal): Promise<void>;
+}
+
+const FETCH_BYTES = 8 * 1024 * 1024;
+
+/** A member of the consumer group. It commits only the offsets that it is told to. */
+export class Subscriber {
+  /** Why Kafka cannot be read, until it can. */
+  fault: string | undefined;
+  private consumer: Consumer | undefined;
+  private admin: Admin | undefined;
+  private heartbeatAt = Number.NEGATIVE_INFINITY;
+  private readonly sessionTimeout: number;
+  private readonly topics: string[];
+
+  constructor(
+    private readonly options: KafkaOptions,
+    private readonly member: Member,
+    private readonly notices: Notices,
+  ) {
+    this.sessionTimeout = (options.sessionTimeout ?? 30) * SECOND;
+    this.topics = [options.topic ?? DEFAULT_NAME, ...(options.rawTopics ?? [])];
+  }
+
+  /** Whether the group cannot yet have given our partitions to another. */
+  get isMember(): boolean {
+    return performance.now() - this.heartbeatAt < 0.8 * this.sessionTimeout;
+  }
+
+  /** Reads until `signal` says to stop, through any outage. It stays in the group until `close`. */
+  async run(signal: AbortSignal): Promise<void> {
+    const backoff = new Backoff();
+    while (!signal.aborted) {
+      const error = causeOf(await this.consume(signal, backoff).catch((failure: unknown) => failure));
+      if (signal.aborted) break;
+      this.member.assign([]);
+      await this.close();
+      if (error instanceof kafkajs.KafkaJSNotImplemented)
+        throw new UserError(
+          `Cannot read a topic: ${messageOf(error)}. Have its producers use gzip, or no compression.`,
+        );
+      this.fault = `Cannot read from Kafka: ${messageOf(error)}`;
+      const wait = backoff.fail();
+      this.notices.warn(`${this.fault}. Trying again in ${wait} s.`);
+      await setTimeout(wait * SECOND, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  /** `next` is the first offset that is not stored. A commit that fails only has messages delivered again. */
+  async commit({ topic, partition }: Partition, next: number): Promise<void> {
+    await this.consumer?.commitOffsets([{ topic, partition, offset: String(next) }]).catch(() => {});
+  }
+
+  /** How many messages a partition has beyond the offset `next`, or else beyond the group's. */
+  async unread({ topic, partition }: Partition, next: number | undefined): Promise<number> {
+    const { group: groupId = DEFAULT_NAME } = this.options;
+    this.admin ??= kafkaOf(this.options).admin();
+    await this.admin.connect();
+    const own = <Entry extends { partition: number }>(entries: Entry[] = []) =>
+      entries.find((each) => each.partition === partition);
+    const { high = 0, low = 0 } = own(await this.admin.fetchTopicOffsets(topic)) ?? {};
+    const from = next ?? own((await this.admin.fetchOffsets({ groupId, topics: [topic] }))[0]?.partitions)?.offset;
+    return Number(high) - Math.max(Number(from ?? 0), Number(low));
+  }
+
+  async close(): Promise<void> {
+    const { consumer, admin } = this;
+    [this.consumer, this.admin, this.heartbeatAt] = [undefined, undefined, Number.NEGATIVE_INFINITY];
+    await Promise.allSettled([consumer?.disconnect(), admin?.disconnect()]);
+  }
+
+  /** Resolves with the error that stopped the consumer, which kafkajs only tells as an event. */
+  private async consume(signal: AbortSignal, backoff: Backoff): Promise<unknown> {
+    const { sessionTimeout, topics, member } = this;
+    const consumer = kafkaOf(this.options).consumer({
+      ...{ groupId: this.options.group ?? DEFAULT_NAME, sessionTimeout, heartbeatInterval: sessionTimeout / 10 },
+      ...{
+        maxWaitTimeInMs: Math.min(SECOND, sessionTimeout / 10),
+        maxBytesPerPartition: FETCH_BYTES,
+        maxBytes: 4 * FETCH_BYTES,
+      },
+      retry: { retries: 2, restartOnFailure: async () => false },
+    });
+    this.consumer = consumer;
+    const { CRASH, GROUP_JOIN, HEARTBEAT, REBALANCING } = consumer.events;
+    consumer.on(HEARTBEAT, () => {
+      this.heartbeatAt = performance.now();
+    });
+    consumer.on(REBALANCING, () => member.assign([]));
+    consumer.on(GROUP_JOIN, ({ payload }) => {
+      if (backoff.succeed()) this.notices.info("Reading from Kafka again.");
+      [this.fault, this.heartbeatAt] = [undefined, performance.now()];
+      member.assign(
+        Object.entries(payload.memberAssignment).flatMap(([topic, own]) =>
+          own.map((partition) => ({ topic, partition })),
+        ),
+      );
+    });
+    const { promise: stopped, resolve: stop } = deferred();
+    consumer.on(CRASH, ({ payload }) => stop(payload.error));
+    signal.addEventListener("abort", stop, { once: true });
+    try {
+      await consumer.connect();
+      await consumer.subscribe({ topics, fromBeginning: true });
+      const eachBatch = (payload: EachBatchPayload) => this.take(payload, signal);
+      const running = consumer.run({
+        autoCommit: false,
+        eachBatchAutoResolve: false,
+        partitionsConsumedConcurrently: 4,
+        eachBatch,
+      });
+      return await Promise.race([stopped, running.then(() => stopped)]);
+    } finally {
+      signal.removeEventListener("abort", stop);
+    }
+  }
+
+  /** kafkajs sends no heartbeat while a batch is being handled, and a write or its retries can take long. */
+  private async take({ batch, heartbeat, resolveOffset, pause }: EachBatchPayload, stop: AbortSignal): Promise<void> {
+    const { topic, partition } = batch;
+    if (stop.aborted) return void pause();
+    const lost = new AbortController();
+    const abort = (reason?: unknown) => lost.abort(reason);
+    const timer = setInterval(() => heartbeat().catch(abort), this.sessionTimeout / 10);
+    stop.addEventListener("abort", abort);
+    const messages = batch.messages.map(({ offset, timestamp, key, value }) => ({
+      ...{ topic, partition, offset: Number(offset), key: key?.toString() ?? "", value: value ?? Buffer.alloc(0) },
+      time: Number(timestamp) > 0 ? Number(timestamp) : Date.now(),
+    }));
+    try {
+      await this.member.take(messages, Number(batch.offsetLag()) <= 0, lost.signal);
+      resolveOffset(batch.lastOffset());
+    } catch {
+      // Unresolved messages come again.
+    } finally {
+      clearInterval(timer);
+      stop.removeEventListener("abort", abort);
+    }
+    // Its error is how kafkajs learns that it must join the group again.
+    if (lost.signal.aborted && !stop.aborted) throw lost.signal.reason;
+  }
+}
+
+/** `Promise.withResolvers`, which Node 20 lacks. */
+function deferred() {
+  let resolve = (_value: unknown) => {};
+  const promise = new Promise<unknown>((settle) => {
+    resolve = settle;
+  });
+  return { promise, resolve };
+}

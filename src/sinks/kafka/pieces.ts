@@ -1,0 +1,57 @@
+import { createHash } from "node:crypto";
+import { MINUTE } from "../../model/time.js";
+import type { Message } from "./options.js";
+
+// A shipment goes as one or more messages, so that no record is too large for the broker. Each begins with `DBW`, the
+// version, 12 bytes that name the shipment, its size and this piece's place in it.
+
+const MAGIC = "DBW";
+const VERSION = 1;
+const HEAD = 24;
+const LONGEST = 256 * 1024 * 1024;
+/** A shipper sends a shipment from its start again after any break, so pieces need not be kept for longer. */
+const PATIENCE = 10 * MINUTE;
+
+export function piecesOf(shipment: Buffer, longest: number): Buffer[] {
+  const id = createHash("sha256").update(shipment.subarray(0, 128)).digest().subarray(0, 12);
+  const pieces: Buffer[] = [];
+  for (let at = 0; at < shipment.length; at += longest - HEAD) {
+    const head = Buffer.concat([Buffer.from(MAGIC), Buffer.of(VERSION), id], HEAD);
+    head.writeUInt32LE(shipment.length, 16);
+    head.writeUInt32LE(at, 20);
+    pieces.push(Buffer.concat([head, shipment.subarray(at, at + longest - HEAD)]));
+  }
+  return pieces;
+}
+
+export function isPiece(value: Buffer): boolean {
+  return value.length > HEAD && value.toString("latin1", 0, 3) === MAGIC && value.readUInt8(3) < 0x20;
+}
+
+/** Puts the shipments of one partition together again. */
+export class Pieces {
+  private readonly begun = new Map<string, { offset: number; since: number; parts: Buffer[]; size: number }>();
+
+  /** The first offset that must be read again after a restart, if some shipment is unfinished. */
+  get firstHeld(): number {
+    for (const [id, { since }] of this.begun) if (Date.now() - since > PATIENCE) this.begun.delete(id);
+    return Math.min(...[...this.begun.values()].map(({ offset }) => offset));
+  }
+
+  /** Returns a shipment once it is whole. A piece that is out of turn is one that was sent twice. */
+  add({ value, offset }: Message): Buffer | undefined {
+    if (!isPiece(value)) throw new Error("it is not from a shipper. Name a topic of log lines with --raw-topic");
+    const version = value.readUInt8(3);
+    if (version !== VERSION) throw new Error(`it has version ${version}. Upgrade workers before shippers`);
+    const [id, total, at] = [value.toString("hex", 4, 16), value.readUInt32LE(16), value.readUInt32LE(20)];
+    if (total > LONGEST) throw new Error("it is larger than any shipment");
+    if (at === 0) this.begun.set(id, { offset, since: Date.now(), parts: [], size: 0 });
+    const shipment = this.begun.get(id);
+    if (shipment?.size !== at) return undefined;
+    shipment.parts.push(value.subarray(HEAD));
+    shipment.size += value.length - HEAD;
+    if (shipment.size < total) return undefined;
+    this.begun.delete(id);
+    return Buffer.concat(shipment.parts);
+  }
+}

@@ -1,0 +1,55 @@
+import { setTimeout } from "node:timers/promises";
+import { Backoff } from "../../model/backoff.js";
+import type { Notices } from "../../model/notices.js";
+import { SECOND } from "../../model/time.js";
+import { messageOf } from "../../model/user-error.js";
+import { Publisher, TooLargeError } from "./client.js";
+import type { KafkaOptions } from "./options.js";
+import { piecesOf } from "./pieces.js";
+
+/** Under the broker's default limit of a megabyte, with room for its own framing. */
+const DEFAULT_MESSAGE_BYTES = 900_000;
+const LEAST_MESSAGE_BYTES = 2048;
+
+/** Gets shipments to Kafka, however long that takes. */
+export class Sender {
+  /** Why the last try failed, until one succeeds. */
+  fault: string | undefined;
+  private readonly publisher: Publisher;
+  private longest: number;
+
+  /** `signal` ends the retries. */
+  constructor(
+    options: KafkaOptions,
+    private readonly notices: Notices,
+    private readonly signal: AbortSignal,
+  ) {
+    this.publisher = new Publisher(options);
+    this.longest = options.maxMessageBytes ?? DEFAULT_MESSAGE_BYTES;
+  }
+
+  /** Resolves when the broker has acknowledged all of it. */
+  async send(server: string, shipment: Buffer): Promise<void> {
+    for (const backoff = new Backoff(); ; ) {
+      try {
+        for (const piece of piecesOf(shipment, this.longest)) await this.publisher.send(server, piece);
+        if (this.fault !== undefined) this.notices.info("Sending to Kafka again.");
+        this.fault = undefined;
+        return;
+      } catch (error) {
+        if (error instanceof TooLargeError && this.longest > LEAST_MESSAGE_BYTES) {
+          this.longest = Math.floor(Math.min(this.longest, shipment.length) / 2);
+          continue;
+        }
+        const wait = backoff.fail();
+        this.fault = `Cannot send to Kafka: ${messageOf(error)}`;
+        this.notices.warn(`${this.fault}. Reading waits; trying again in ${wait} s.`);
+        await setTimeout(wait * SECOND, undefined, { signal: this.signal });
+      }
+    }
+  }
+
+  close(): Promise<void> {
+    return this.publisher.close();
+  }
+}

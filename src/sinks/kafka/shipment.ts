@@ -1,0 +1,130 @@
+import { promisify } from "node:util";
+import { deflateRaw, inflateRaw } from "node:zlib";
+import { EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
+import { bytesOf } from "../../model/event-columns.js";
+import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
+import type { Client, FileRef, LogKind, Shape } from "../../model/record.js";
+import type { Loss } from "../../rules/history.js";
+import { isSignedBy, type Signed, type SigningKey } from "../chain/signing-key.js";
+import type { FileCheckpoint, ServerCheckpoint } from "../checkpoints.js";
+
+// Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
+
+/** How reading a file begins. */
+export interface Opening {
+  /** Its rows follow those that came before in time. */
+  inOrder: boolean;
+  /** Earlier rows of it were written, and those from `firstRecord` on come again. */
+  resumed: boolean;
+  firstRecord: number;
+  /** The time of the last row before `firstRecord`, or of the first. */
+  time: number;
+}
+
+/** The rows that one file gave: whole ones up to `settled`, and if its end was reached, its tail up to `end`. */
+export interface Step {
+  file: FileRef;
+  opening: Opening;
+  settled: number;
+  end?: number;
+}
+
+interface Common {
+  server: string;
+  zone: string;
+  time: number;
+}
+
+export interface Records extends Common {
+  kind: "records";
+  log: LogKind;
+  link: Signed;
+  steps: Step[];
+  files: FileCheckpoint[];
+  /** All that the shipper knows of, if they have changed. */
+  losses?: Loss[];
+}
+
+export interface Heartbeat extends Common {
+  kind: "heartbeat";
+  quietUntil: ServerCheckpoint["quietUntil"];
+  /** What keeps the shipper from reading. */
+  fault?: string;
+}
+
+export interface Dictionaries {
+  length: number;
+  operations: readonly Operation[];
+  clients: Client[];
+  databases: string[];
+  shapes: Shape[];
+}
+
+const KEY_BYTES = "ed25519:".length + 43;
+const SIGNATURE_BYTES = 64;
+/** A batch with the longest record is far smaller. */
+const LONGEST_CONTENT = 512 * 1024 * 1024;
+const COLUMNS = [...PLAIN_COLUMNS, "client", "database", "shape", "textEnd"] as const;
+
+/** The key's id, its signature, and deflated: a line of JSON, then each column, then the texts. */
+export async function pack(content: Records | Heartbeat, key: SigningKey, batch?: EventBatch): Promise<Buffer> {
+  const rows: Dictionaries | undefined = batch && {
+    ...{ length: batch.length, operations: OPERATIONS },
+    ...{ clients: batch.clients.values, databases: batch.databases.values, shapes: batch.shapes.values },
+  };
+  const columns = batch
+    ? [...COLUMNS.map((name) => bytesOf(batch[name].subarray(0, batch.length))), batch.text.encoded()]
+    : [];
+  const plain = Buffer.concat([Buffer.from(`${JSON.stringify({ ...content, rows })}\n`), ...columns]);
+  const body = await promisify(deflateRaw)(plain, { level: 1, chunkSize: 256 * 1024 });
+  return Buffer.concat([Buffer.from(key.id), key.signBytes(body), body]);
+}
+
+function batchOf(
+  log: LogKind,
+  { length, operations, clients, databases, shapes }: Dictionaries,
+  bytes: Buffer,
+): EventBatch {
+  if (length > bytes.length) throw new Error("it has fewer rows than it says");
+  const batch = new EventBatch(log);
+  batch.resize(length);
+  let at = 0;
+  for (const name of COLUMNS) {
+    const target = bytesOf(batch[name].subarray(0, length));
+    if (bytes.copy(target, 0, at) < target.length) throw new Error("it has fewer rows than it says");
+    at += target.length;
+  }
+  batch.text.appendEncoded(bytes.subarray(at));
+  [batch.clients.values, batch.databases.values, batch.shapes.values] = [clients, databases, shapes];
+  const own = operations.map((name) => OP[name]);
+  for (let row = 0; row < length; row++) {
+    const [operation, time] = [own[batch.operation[row] as number], batch.time[row] as number];
+    if (operation === undefined || !(time >= 0 && time < 1e15)) throw new Error(`its row ${row} is no record`);
+    batch.operation[row] = operation;
+  }
+  if (!batch.text.endsAt(batch.textEnd.subarray(0, length))) throw new Error("its texts do not fit its rows");
+  return batch;
+}
+
+export type Shipment = { key: string } & (Heartbeat | (Records & { batch: EventBatch }));
+
+export function signerOf(bytes: Buffer): string {
+  const [key, body] = [bytes.toString("latin1", 0, KEY_BYTES), bytes.subarray(KEY_BYTES + SIGNATURE_BYTES)];
+  if (!isSignedBy(key, body, bytes.subarray(KEY_BYTES, KEY_BYTES + SIGNATURE_BYTES)))
+    throw new Error("it is not as it was signed");
+  return key;
+}
+
+/** Throws, with the reason, for bytes that no shipper made. `check` is to refuse JSON of any other shape. */
+export async function unpack(
+  bytes: Buffer,
+  key: string,
+  check: (json: unknown) => Heartbeat | (Records & { rows: Dictionaries }),
+): Promise<Shipment> {
+  const options = { maxOutputLength: LONGEST_CONTENT, chunkSize: 1024 * 1024 };
+  const plain = await promisify(inflateRaw)(bytes.subarray(KEY_BYTES + SIGNATURE_BYTES), options);
+  const lineEnd = plain.indexOf("\n");
+  const content = check(JSON.parse(plain.toString("utf8", 0, lineEnd)));
+  if (content.kind === "heartbeat") return { ...content, key };
+  return { ...content, key, batch: batchOf(content.log, content.rows, plain.subarray(lineEnd + 1)) };
+}

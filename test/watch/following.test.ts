@@ -277,7 +277,7 @@ test("every reading command works meanwhile, through a socket for the owner alon
   for (const command of ["ingest", "watch"]) {
     expect(run(command, capture("quiet"))).toMatchObject({
       status: 2,
-      stderr: expect.stringContaining("a store has one writer"),
+      stderr: expect.stringContaining("it has one writer"),
     });
   }
   expect(await watcher.metrics()).toMatchObject({

@@ -31,5 +31,7 @@ alerts:
       secret: { env: SIEM_SIGNING_KEY }
       severity: info
 
+retention: { all: 7y, general: 90d }
+
 maintenance:
   - { server: db1, from: "2027-01-09 22:00", to: "2027-01-10 02:00", by: dba-team, note: Upgrade }

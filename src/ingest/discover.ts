@@ -7,7 +7,7 @@ import { systemCodeOf } from "../model/user-error.js";
 import { readError } from "./file-errors.js";
 import { inodeOf, LogFile } from "./log-file.js";
 
-export const STANDARD_INPUT = "-";
+const STANDARD_INPUT = "-";
 const MOST_PASSES = 5;
 
 export interface FoundFile {

@@ -12,7 +12,7 @@ for (const [letter, byte] of Object.entries({ n: 10, r: 13, t: 9, b: 8, f: 12 })
 const HIGH_BITS = 0x80808080 | 0;
 
 export const ASCII_ONLY = 0;
-export const BEYOND_ASCII = 1;
+const BEYOND_ASCII = 1;
 /** The audit plugin escapes every quote, so this is not one statement of it. */
 export const BARE_QUOTE = 2;
 

@@ -7,7 +7,7 @@ import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
 import { afterEach, describe, expect, test } from "vitest";
 import { cli, MAIN } from "../support/cli.js";
-import { MariadbServer } from "../support/mariadb-server.mjs";
+import { FILTER_TABLES, MariadbServer } from "../support/mariadb-server.mjs";
 import { ROOT } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { startReceiver } from "../support/watcher.mjs";
@@ -20,8 +20,6 @@ afterEach(() => mariadb?.stop("SIGKILL"));
 
 /** The grants that the manual gives. */
 const GRANTS = /```sql\n([^`]*)```/.exec(readFileSync(join(ROOT, "docs/probe.md"), "utf8"))[1];
-const FILTER_TABLES = `CREATE TABLE mysql.server_audit_filters (filtername CHAR(80) PRIMARY KEY, rule LONGTEXT);
-  CREATE TABLE mysql.server_audit_users (host CHAR(60), user CHAR(80), filtername CHAR(80), PRIMARY KEY (host, user));`;
 
 async function started(...options) {
   mariadb = new MariadbServer(folder());

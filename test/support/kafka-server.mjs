@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -11,8 +11,6 @@ import "../../dist/sinks/kafka/client.js";
 const JARS = fileURLToPath(new URL("../../.kafka", import.meta.url));
 const JAVA = ["-cp", `${JARS}/*`, "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"];
 export const SASL = { mechanism: "scram-sha-512", username: "shipper", password: "kafka-secret" };
-
-export const hasKafkaJars = () => existsSync(JARS);
 
 async function freePorts(count) {
   const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));

@@ -12,6 +12,10 @@ export function findProgram(name) {
   return folders.map((folder) => join(folder, name)).find(existsSync);
 }
 
+/** Enterprise Audit's tables, which a community server lacks. */
+export const FILTER_TABLES = `CREATE TABLE mysql.server_audit_filters (filtername CHAR(80) PRIMARY KEY, rule LONGTEXT);
+  CREATE TABLE mysql.server_audit_users (host CHAR(60), user CHAR(80), filtername CHAR(80), PRIMARY KEY (host, user));`;
+
 /** A real MariaDB in a folder of its own, on a Unix socket, writing all three logs in UTC. */
 export class MariadbServer {
   constructor(folder) {

@@ -46,7 +46,7 @@ export interface Tally {
   sightings: number;
 }
 
-export function noTally(): Tally {
+function noTally(): Tally {
   return { records: 0, unparsed: 0, earliest: Number.POSITIVE_INFINITY, sightings: 0 };
 }
 

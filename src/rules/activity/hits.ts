@@ -22,7 +22,7 @@ export function isStatement({ operation }: LogRecord): boolean {
   return runsStatement(OP[operation]);
 }
 
-export function hitOf(record: LogRecord, time = record.time, count = 1): Hit {
+function hitOf(record: LogRecord, time = record.time, count = 1): Hit {
   return { time, count, record, refused: isStatement(record) && (record.retcode ?? 0) > 0 };
 }
 

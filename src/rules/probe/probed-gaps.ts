@@ -14,7 +14,7 @@ export function answered({ history }: Pick<RuleInput, "history">): Observation[]
 }
 
 /** Runs of observations of which something holds. */
-export function spellsOf(observations: readonly Observation[], holds: (each: Observation) => boolean): Spell[] {
+function spellsOf(observations: readonly Observation[], holds: (each: Observation) => boolean): Spell[] {
   const spells: Spell[] = [];
   observations.forEach((each, at) => {
     if (!holds(each)) return;

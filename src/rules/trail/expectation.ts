@@ -23,7 +23,7 @@ export const EVENTS_OF_KIND: Record<EventKind, Omit<AuditEvent, "tables">[]> = {
 };
 
 /** What a server had been auditing, and so is expected to go on auditing. */
-export class Expectation {
+class Expectation {
   private readonly firstTimes = new Map<string, number>();
   private readonly filtered = new Map<string, boolean>();
 

@@ -51,7 +51,7 @@ export function contentOf<Content extends { type: string; key: string }>(
   }
 }
 
-export function keyIdOfPem(pem: string | Buffer): string {
+function keyIdOfPem(pem: string | Buffer): string {
   return idOf(createPublicKey(pem));
 }
 

@@ -6,7 +6,7 @@ import { toLines } from "./json-rows.js";
 
 const TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" } as const;
 type View = keyof typeof TABLES;
-export const ANSWER_VIEWS = Object.keys(TABLES) as View[];
+const ANSWER_VIEWS = Object.keys(TABLES) as View[];
 
 /** Answers change with every late line, so they are not chained. One signed digest of each view stands for them. */
 export interface AnswerSeal extends Record<View, string> {

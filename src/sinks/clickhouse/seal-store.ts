@@ -17,7 +17,7 @@ export interface StoredLink extends Signed, ChainKey, Pick<Link, "chain" | "sequ
 
 export const LINKS_OF_STREAM = "seal_rows FINAL WHERE server = {server:String} AND log = {log:String}";
 
-export function daysOf({ spans }: Link): number[] {
+function daysOf({ spans }: Link): number[] {
   return [...new Set(spans.flatMap(({ rows }) => rows.map(({ start }) => Math.floor(start / DAY))))];
 }
 

@@ -5,8 +5,8 @@ export default defineConfig({
   test: {
     // chdb crashes in a worker thread.
     pool: "forks",
-    // Most tests wait on a disk or a server, so two share even two cores well.
-    maxWorkers: Math.max(2, availableParallelism() - 1),
+    // Most tests wait on a disk or a server for part of their time.
+    maxWorkers: Math.min(availableParallelism() + 1, 8),
     testTimeout: 120_000,
     hookTimeout: 120_000,
     globalSetup: "test/support/report-missing.ts",

@@ -43,7 +43,9 @@ function splitAsRotated(text) {
 }
 splitAsRotated(readFileSync(audit));
 repeatDaily(audit, 10, tenfold);
-writeFileSync(slice, readFileSync(general).subarray(0, 5_000_000));
+// From the middle, since the log begins with a few huge statements that fill the tables.
+const secondHalf = readFileSync(general, "latin1").slice(statSync(general).size / 2);
+writeFileSync(slice, secondHalf.slice(secondHalf.search(/^\d{6} /m)).slice(0, 5_000_000), "latin1");
 
 const [records, mixedRecords] = [audit, mixedAudit].map(lineCount);
 const ingest = (name, auditRecords, ...paths) => ({

@@ -11,6 +11,7 @@ import {
   type Shape,
 } from "./record.js";
 import { TextColumn } from "./text-column.js";
+import { Workspace } from "./workspace.js";
 
 export const NO_RETCODE = -1;
 
@@ -63,6 +64,8 @@ export class EventBatch {
   readonly databases = new Dictionary<string>("");
   readonly shapes = new Dictionary<Shape>(NO_SHAPE);
   readonly files = new Dictionary<FileRef>({ fileId: 0, file: "" });
+  /** For other forms of its rows, which last until it is cleared. */
+  readonly workspace = new Workspace();
 
   constructor(readonly log: LogKind) {}
 
@@ -178,6 +181,7 @@ export class EventBatch {
 
   clear(): void {
     this.truncate(0);
+    this.workspace.reset();
     for (const part of [this.clients, this.databases, this.shapes, this.files]) part.clear();
   }
 

@@ -50,16 +50,14 @@ export function bytesOf(array: ArrayBufferView): Uint8Array {
   return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 }
 
-/** A 64-bit column from whole numbers that are not negative. */
-function integers(values: Float64Array, length: number): Uint8Array {
-  const halves = new Uint32Array(2 * length);
-  for (let row = 0; row < length; row++) {
+/** Fills a 64-bit column from whole numbers that are not negative. */
+function putIntegers(values: Float64Array, halves: Uint32Array): void {
+  for (let row = 0; 2 * row < halves.length; row++) {
     const value = values[row] as number;
     // Storing takes the whole part, modulo 2^32.
     halves[2 * row] = value;
     halves[2 * row + 1] = value / 2 ** 32;
   }
-  return bytesOf(halves);
 }
 
 /** The values of a 64-bit column. */
@@ -72,41 +70,61 @@ export function numbersIn(column: Uint8Array): Float64Array {
 }
 
 function namesOf(codes: Names["codes"], values: readonly string[]): Names {
-  return { codes, values: values.map((value) => Buffer.from(value)) };
+  // Thousands of shapes share a few verbs.
+  const encoded = new Map([...new Set(values)].map((value) => [value, Buffer.from(value)]));
+  return { codes, values: values.map((value) => encoded.get(value) as Buffer) };
 }
 
-function errorNames({ retcode, length }: EventBatch): Names {
-  const codes = new Int32Array(length);
-  const codeOf = new Map([[0, 0]]);
-  for (let row = 0; row < length; row++) {
-    const failure = retcode[row] as number;
-    if (failure <= 0) continue;
-    if (!codeOf.has(failure)) codeOf.set(failure, codeOf.size);
-    codes[row] = codeOf.get(failure) ?? 0;
+function putErrorCodes(retcodes: Int32Array, codes: Int32Array, codeOf: Map<number, number>): void {
+  for (let row = 0; row < codes.length; row++) {
+    const failure = retcodes[row] as number;
+    if (failure > 0 && !codeOf.has(failure)) codeOf.set(failure, codeOf.size);
+    codes[row] = failure > 0 ? (codeOf.get(failure) as number) : 0;
   }
+}
+
+function errorNames({ retcode, length, workspace }: EventBatch): Names {
+  const codes = new Int32Array(workspace.take(4 * length), 0, length);
+  const codeOf = new Map([[0, 0]]);
+  putErrorCodes(retcode, codes, codeOf);
   return namesOf(codes, [...codeOf.keys()].map(errorName));
 }
 
-function fileIds({ file, files, length }: EventBatch): Float64Array {
-  const idOfCode = Float64Array.from(files.values, ({ fileId }) => fileId);
-  const ids = new Float64Array(length);
-  for (let row = 0; row < length; row++) ids[row] = idOfCode[file[row] as number] as number;
-  return ids;
+function fileIds({ file, files, length, workspace }: EventBatch): Uint8Array {
+  const ids = new BigUint64Array(workspace.take(8 * length), 0, length);
+  for (let from = 0, to = 0; from < length; from = to) {
+    to = runEnd(file, from, length);
+    ids.fill(BigInt(files.at(file[from]).fileId), from, to);
+  }
+  return bytesOf(ids);
+}
+
+/** Where the neighbours end that have the same code as the row `from`. */
+function runEnd(codes: Int32Array, from: number, length: number): number {
+  const code = codes[from];
+  let row = from + 1;
+  while (row < length && codes[row] === code) row++;
+  return row;
 }
 
 /** The result shares the batch's buffers. */
 export function columnsOf(batch: EventBatch): EventColumns {
   const { length, clients, shapes } = batch;
+  const integers = (values: Float64Array) => {
+    const halves = new Uint32Array(batch.workspace.take(8 * length), 0, 2 * length);
+    putIntegers(values, halves);
+    return bytesOf(halves);
+  };
   const part = <Value>(codes: Int32Array, values: readonly Value[], field: (value: Value) => string) =>
     namesOf(codes, values.map(field));
   return {
     length,
     numbers: {
-      time: integers(batch.time, length),
-      file_id: integers(fileIds(batch), length),
-      offset: integers(batch.offset, length),
-      connection_id: integers(batch.connectionId, length),
-      query_id: integers(batch.queryId, length),
+      time: integers(batch.time),
+      file_id: fileIds(batch),
+      offset: integers(batch.offset),
+      connection_id: integers(batch.connectionId),
+      query_id: integers(batch.queryId),
       retcode: bytesOf(batch.retcode.subarray(0, length)),
       flags: batch.flags.subarray(0, length),
     },

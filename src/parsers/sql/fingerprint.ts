@@ -1,8 +1,6 @@
 import { type Token, tokenize } from "./tokens.js";
 
-const OPERATOR = /^[<>=!|&]$/;
-const NO_SPACE_AFTER = /^[(.@]$/;
-const NO_SPACE_BEFORE = /^[),.;]$/;
+const OPERATORS = new Set("<>=!|&");
 const KEYWORDS = /^(?:in|values?|and|or|not|from|join|on|as|exists|where|select|using|union|all|for)$/;
 /** The `x` of `x'1f'`, or the `_utf8` of `_utf8'a'`. */
 const LITERAL_PREFIX = /^(?:[xbn]|_\w+)$/;
@@ -23,21 +21,28 @@ export function fingerprintOf(sql: string): string {
     const isSign = (last === "-" || last === "+") && /^(?:[(,]|[<>=!]+)$/.test(parts.at(-2) ?? "");
     if (text === "?" && (isSign || (touches && LITERAL_PREFIX.test(last)))) parts.pop();
     if (text === "?" && parts.at(-1) === "," && parts.at(-2) === "?") parts.pop();
-    else if (touches && OPERATOR.test(text) && OPERATOR.test(previous?.value ?? "")) parts[parts.length - 1] += text;
+    else if (touches && OPERATORS.has(text) && OPERATORS.has(previous?.value ?? "")) parts[parts.length - 1] += text;
     else parts.push(text);
     previous = token;
   }
   while (parts.at(-1) === ";") parts.pop();
-  const spaced = parts.map((part, at) => {
-    const calls = part === "(" && /[\w$]$/.test(parts[at - 1] ?? "") && !KEYWORDS.test(parts[at - 1] ?? "");
-    const joins = at === 0 || calls || NO_SPACE_BEFORE.test(part) || NO_SPACE_AFTER.test(parts[at - 1] ?? "");
-    return joins ? part : ` ${part}`;
-  });
-  return withoutRepeatedRows(spaced.join(""));
+  let spaced = parts[0] ?? "";
+  for (let at = 1; at < parts.length; at++) {
+    const part = parts[at] as string;
+    spaced += joins(parts[at - 1] as string, part) ? part : ` ${part}`;
+  }
+  return withoutRepeatedRows(spaced);
+}
+
+/** Whether no space goes between two parts. */
+function joins(before: string, part: string): boolean {
+  if (part === "." || part === "," || part === ")" || part === ";") return true;
+  if (before === "." || before === "(" || before === "@") return true;
+  return part === "(" && /[\w$]$/.test(before) && !KEYWORDS.test(before);
 }
 
 function withoutRepeatedRows(fingerprint: string): string {
   const rows = fingerprint.replace(/(\([^()]{1,200}\))(?:, \1)+/g, "$1");
   // Where a long list was cut depends on its rows.
-  return rows.replace(/(\([^()]{1,200}\)),?(?: \([^()]{0,200})? …/, "$1 …");
+  return rows.includes("…") ? rows.replace(/(\([^()]{1,200}\)),?(?: \([^()]{0,200})? …/, "$1 …") : rows;
 }

@@ -1,7 +1,7 @@
 import { ByteIndex } from "../../model/byte-index.js";
 import { NO_SHAPE, type Shape } from "../../model/record.js";
 import { decode } from "../decode.js";
-import { hasHint } from "../redaction/hints.js";
+import { bytesHaveHint } from "../redaction/hints.js";
 import { shapeOf } from "./shape.js";
 import { Skeleton } from "./skeleton.js";
 
@@ -33,7 +33,7 @@ export class ShapeCache {
       this.entries = [];
       this.index.clear();
     }
-    const text = decode(bytes.subarray(0, length));
-    return this.index.add(view, 0, length, this.entries.push({ shape: shapeOf(text), hinted: hasHint(text) }) - 1);
+    const entry = { shape: shapeOf(decode(bytes.subarray(0, length))), hinted: bytesHaveHint(view, 0, length) };
+    return this.index.add(view, 0, length, this.entries.push(entry) - 1);
   }
 }

@@ -30,31 +30,43 @@ function quotedEnd(sql: string, start: number, backslashEscapes: boolean): numbe
   return -1;
 }
 
+/** An `end` of -1 is a quote or a comment that the text ends in. */
+function token(sql: string, kind: Token["kind"], start: number, end: number, value = ""): Token {
+  return { kind, start, end: end < 0 ? sql.length : end, value, unclosed: end < 0 };
+}
+
 function tokenAt(sql: string, start: number, backslashEscapes: boolean): Token {
-  const token = (kind: Token["kind"], end: number, value = ""): Token =>
-    end < 0 ? { kind, start, end: sql.length, value, unclosed: true } : { kind, start, end, value, unclosed: false };
   const first = sql.charAt(start);
-  if (first === "'" || first === '"') return token("string", quotedEnd(sql, start, backslashEscapes));
+  // The commonest tokens are told by their first character, which spares them the patterns.
+  if (first === "," || first === "(" || first === ")" || first === "?" || first === "=")
+    return token(sql, "symbol", start, start + 1, first);
+  if ((first >= "a" && first <= "z") || (first >= "A" && first <= "Z")) {
+    const end = endOf(WORD, sql, start);
+    return token(sql, "word", start, end, sql.slice(start, end).toLowerCase());
+  }
+  if (first === "'" || first === '"') return token(sql, "string", start, quotedEnd(sql, start, backslashEscapes));
   if (first === "`") {
     const end = quotedEnd(sql, start, false);
-    return token("name", end, sql.slice(start + 1, end < 0 ? undefined : end - 1).toLowerCase());
+    return token(sql, "name", start, end, sql.slice(start + 1, end < 0 ? undefined : end - 1).toLowerCase());
   }
   if (sql.startsWith("/*", start)) {
     const close = sql.indexOf("*/", start + 2);
-    return token("comment", close < 0 ? close : close + 2);
+    return token(sql, "comment", start, close < 0 ? close : close + 2);
   }
-  for (const [kind, pattern] of PATTERNS) {
+  for (const { kind, pattern } of PATTERNS) {
     const end = endOf(pattern, sql, start);
-    if (end > start) return token(kind, end, kind === "comment" ? "" : sql.slice(start, end).toLowerCase());
+    if (end > start) return token(sql, kind, start, end, kind === "comment" ? "" : sql.slice(start, end).toLowerCase());
   }
-  return sql.startsWith(":=", start) ? token("symbol", start + 2, "=") : token("symbol", start + 1, first);
+  return sql.startsWith(":=", start)
+    ? token(sql, "symbol", start, start + 2, "=")
+    : token(sql, "symbol", start, start + 1, first);
 }
 
 const PATTERNS = [
-  ["number", NUMBER],
-  ["word", WORD],
-  ["variable", VARIABLE],
-  ["comment", LINE_COMMENT],
+  { kind: "number", pattern: NUMBER },
+  { kind: "word", pattern: WORD },
+  { kind: "variable", pattern: VARIABLE },
+  { kind: "comment", pattern: LINE_COMMENT },
 ] as const;
 
 /** Splits SQL as MariaDB's lexer does. What is inside an executable comment is code. It accepts any text. */
@@ -62,14 +74,14 @@ export function* tokenize(sql: string, backslashEscapes = true): Generator<Token
   for (let at = 0; at < sql.length; ) {
     if (sql.charCodeAt(at) <= 0x20) {
       at++;
-    } else if (sql.startsWith("*/", at) && sql[at + 2] !== "*") {
+    } else if (sql[at] === "*" && sql[at + 1] === "/" && sql[at + 2] !== "*") {
       at += 2;
     } else if (sql[at] === "/" && endOf(EXECUTABLE_COMMENT, sql, at) > at) {
       at = EXECUTABLE_COMMENT.lastIndex;
     } else {
-      const token = tokenAt(sql, at, backslashEscapes);
-      yield token;
-      at = token.end;
+      const next = tokenAt(sql, at, backslashEscapes);
+      yield next;
+      at = next.end;
     }
   }
 }

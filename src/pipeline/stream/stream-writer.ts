@@ -211,9 +211,9 @@ export class StreamWriter implements StreamOutput {
     if (file) this.noteFile(file);
   }
 
+  /** Signs the batch while the one before is still being stored. Call nothing else until it resolves. */
   async commit(): Promise<void> {
-    await this.storing;
-    if (!this.hasChanges) return;
+    if (!this.hasChanges) return this.storing;
     const { batch, sightings } = this;
     const stale = this.countRows();
     if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
@@ -222,6 +222,7 @@ export class StreamWriter implements StreamOutput {
     if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
     this.stream = { ...this.stream, sealed: this.sealer.head };
     const progress = { stream: this.stream, files: [...this.changedFiles.values()] };
+    await this.storing;
     this.storing = new StreamStore(this.engine).commit(this.key, {
       links,
       rows,

@@ -27,7 +27,8 @@ const SYSTEM_SCHEMAS = new Set(["information_schema", "performance_schema", "mys
 
 function readsTable(statement: string): boolean {
   if (!READS.test(statement)) return false;
-  const expressions = [...statement.matchAll(/([\w$]{1,64}) as \(/g)].map(([, name]) => name);
+  const named = statement.includes(" as (") ? [...statement.matchAll(/([\w$]{1,64}) as \(/g)] : [];
+  const expressions = named.map(([, name]) => name);
   const notTables = new Set(["select", "dual", ...expressions]);
   const isTable = ([, name = "", after = ""]: RegExpMatchArray) =>
     after.endsWith(".") ? !SYSTEM_SCHEMAS.has(name) : after === "" && !notTables.has(name);

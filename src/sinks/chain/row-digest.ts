@@ -10,6 +10,13 @@ import {
 const NUMBERS = Object.entries(NUMBER_COLUMNS).map(([name, [, width]]) => [name as NumberColumn, width] as const);
 const newHash = () => createHash("sha256");
 
+/** The length of the run of `code` from a row on. */
+function runAt(codes: Names["codes"], code: number, from: number, to: number): number {
+  let row = from + 1;
+  while (row < to && codes[row] === code) row++;
+  return row - from;
+}
+
 /** A block's codes are its own affair. Values are numbered again as they first appear, and runs of one are counted. */
 class NameDigest {
   private readonly values = newHash();
@@ -25,8 +32,9 @@ class NameDigest {
     const { numberOfCode } = this;
     let { current, runLength } = this;
     let used = 0;
-    for (let row = from; row < to; row++) {
+    for (let row = from; row < to; ) {
       const code = codes[row] as number;
+      const length = runAt(codes, code, row, to);
       let number = numberOfCode[code] as number;
       if (number < 0) number = numberOfCode[code] = this.numbered(values[code] as Buffer);
       if (number !== current) {
@@ -35,7 +43,8 @@ class NameDigest {
         current = number;
         runLength = 0;
       }
-      runLength++;
+      runLength += length;
+      row += length;
     }
     if (used > 0) this.runs.update(scratch.subarray(0, used));
     [this.current, this.runLength] = [current, runLength];

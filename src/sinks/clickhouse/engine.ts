@@ -52,6 +52,10 @@ export const SETTINGS = {
   async_insert: 0,
   // Rows are told apart by their keys. Merging each block on its way in would double the cost of an insert.
   optimize_on_insert: 0,
+  // Compiling takes longer than it saves on queries of this size, and tens of megabytes.
+  compile_expressions: 0,
+  compile_aggregate_expressions: 0,
+  compile_sort_description: 0,
   max_partitions_per_insert_block: 0,
   input_format_skip_unknown_fields: 0,
   date_time_input_format: "best_effort",
@@ -61,10 +65,12 @@ export const SETTINGS = {
   output_format_json_named_tuples_as_objects: 1,
 } as const;
 
-/** Given on connections that read. Small blocks and sorting on disk keep a large result's memory bounded. */
+/** Given on connections that read. Small blocks, and sorting and grouping on disk, keep a large query's memory bounded. */
 export const READ_SETTINGS = {
   max_block_size: 16384,
   max_bytes_before_external_sort: 100_000_000,
   max_bytes_ratio_before_external_sort: 0,
+  max_bytes_before_external_group_by: 40_000_000,
+  max_bytes_ratio_before_external_group_by: 0,
   readonly: 1,
 } as const;

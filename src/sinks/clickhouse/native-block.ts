@@ -1,14 +1,29 @@
 import { bytesOf, type Names } from "../../model/event-columns.js";
 
+const LONGEST_VARINT = 5;
+
+/** Returns where it ends. */
+function putVarint(target: Uint8Array, start: number, value: number): number {
+  let [at, rest] = [start, value];
+  for (; rest >= 0x80; rest >>>= 7) target[at++] = (rest & 0x7f) | 0x80;
+  target[at] = rest;
+  return at + 1;
+}
+
 function varint(value: number): Uint8Array {
-  const bytes: number[] = [];
-  let rest = value;
-  for (; rest >= 0x80; rest >>>= 7) bytes.push((rest & 0x7f) | 0x80);
-  return Uint8Array.from([...bytes, rest]);
+  const bytes = new Uint8Array(LONGEST_VARINT);
+  return bytes.subarray(0, putVarint(bytes, 0, value));
 }
 
 function strings(values: readonly Buffer[]): Buffer {
-  return Buffer.concat(values.flatMap((bytes) => [varint(bytes.length), bytes]));
+  const all = Buffer.allocUnsafe(values.reduce((size, { length }) => size + LONGEST_VARINT + length, 0));
+  let at = 0;
+  for (const bytes of values) {
+    at = putVarint(all, at, bytes.length);
+    all.set(bytes, at);
+    at += bytes.length;
+  }
+  return all.subarray(0, at);
 }
 
 function uint64(...values: number[]): Uint8Array {

@@ -9,9 +9,16 @@ const ORDERED = "CODEC(Delta, ZSTD(1))";
 const EVIDENCE = `Array(Tuple(time ${TIME}, log String, file String, offset UInt64, text String))`;
 const DURABLE = "fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1";
 
-function table(name: string, columns: string, key: string, partition = ""): string {
-  // Parts that a merge replaced would otherwise stay on disk for eight minutes, or until the next run.
-  const settings = `${DURABLE}, old_parts_lifetime = 5`;
+// Statistics serve no query here. Parts that a merge replaced must go within the life of a short command, or they pile up.
+const LEAN =
+  "auto_statistics_types = '', old_parts_lifetime = 0, merge_tree_clear_old_parts_interval_seconds = 0, cleanup_delay_period = 1, cleanup_delay_period_random_add = 0, max_cleanup_delay_period = 2";
+// Each merge compresses its rows again, so records are merged ten parts at a time rather than five. A batch makes a
+// compact part, which has a few files to sync and not seventy.
+const FOR_RECORDS =
+  "merge_selector_base = 10, min_bytes_for_wide_part = 67108864, string_serialization_version = 'single_stream'";
+
+function table(name: string, columns: string, key: string, partition = "", ...own: string[]): string {
+  const settings = [DURABLE, LEAN, ...own].join(", ");
   return `CREATE TABLE IF NOT EXISTS ${name} (${columns}) ENGINE = ReplacingMergeTree ${partition} ORDER BY (${key}) SETTINGS ${settings}`;
 }
 
@@ -35,6 +42,7 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
        fingerprint ${NAME} CODEC(ZSTD(1)), flags UInt8, retracted Bool`,
       "server, log, time, file_id, offset",
       "PARTITION BY (log, toYYYYMM(time))",
+      FOR_RECORDS,
     ),
     table(
       "seal_rows",

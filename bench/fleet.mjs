@@ -28,7 +28,7 @@ const url = front.urlOf("dbwitness");
 const start = (command, ...words) =>
   new Watcher([...words, "--brokers", kafka.broker], { command, env: { XDG_DATA_HOME: scratch } }).started();
 const [worker, shipper] = [
-  await start("worker", "--store", url),
+  await start("worker", "--store", url, "--verify-every", "0"),
   await start("ship", live, "--server", "db1", "--tz", "UTC"),
 ];
 const pids = {

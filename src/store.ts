@@ -9,6 +9,7 @@ import type { ProbeOptions, ProbeResult } from "./pipeline/live/probe.js";
 import type { IngestOptions } from "./pipeline/options.js";
 import { finishReviews } from "./pipeline/server/server-pipeline.js";
 import { closeAll, openSources } from "./pipeline/sources.js";
+import { StoreAccess } from "./pipeline/store-access.js";
 import { targetsOf, type WatchOptions, zonesOf } from "./pipeline/watch/options.js";
 import type { WorkerOptions } from "./pipeline/worker/options.js";
 import {
@@ -33,14 +34,11 @@ import { runQuery } from "./reading/user-query.js";
 import { FilterSet } from "./rules/filters/filter-set.js";
 import type { Dropped } from "./sinks/chain/link.js";
 import { SigningKey } from "./sinks/chain/signing-key.js";
-import type { Engine, SharedEngine } from "./sinks/clickhouse/engine.js";
-import { openEngine, type StoreOptions } from "./sinks/clickhouse/open-engine.js";
+import type { StoreOptions } from "./sinks/clickhouse/open-engine.js";
 import { currentUser, recordRead } from "./sinks/clickhouse/read-log.js";
-import { isUrl, shownLocation } from "./sinks/clickhouse/server-address.js";
+import { isUrl } from "./sinks/clickhouse/server-address.js";
 import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
-import { StoreWatchedError } from "./sinks/clickhouse/store-errors.js";
 import { keyOnDemand, keyPathOf } from "./sinks/clickhouse/store-key.js";
-import { SocketEngine } from "./sinks/clickhouse/store-socket.js";
 
 /** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
 export interface Note {
@@ -66,24 +64,22 @@ function reasonOf({ note, by }: Note) {
 
 /** A store of logs and answers. It opens at first use. A process can have one folder open at a time. */
 export class Store {
-  private engine: Promise<Engine> | undefined;
-  /** Two writers at once would each take the other's records for new. */
-  private lastWrite: Promise<unknown> = Promise.resolve();
-  private watching: Promise<void> | undefined;
+  private readonly access: StoreAccess;
 
   /** `location` is a folder, or the URL of a ClickHouse server. The first write creates the store. */
   constructor(
     readonly location: string,
     private readonly options: StoreOptions = {},
-  ) {}
+  ) {
+    this.access = new StoreAccess(location, options);
+  }
 
   /** Reads files, folders or `-` to their end, stores what is new, and brings the answers up to date. */
   ingest(paths: readonly string[], options: IngestOptions = {}): Promise<IngestSummary[]> {
-    return this.inTurn(async () => {
-      this.refuseIfWatching();
+    return this.access.alone(async () => {
       const sources = await openSources(paths, options, resolve(this.location));
       try {
-        return await ingestSources(await this.open(true), sources, options);
+        return await ingestSources(await this.access.open(true), sources, options);
       } finally {
         await closeAll(sources);
       }
@@ -92,24 +88,27 @@ export class Store {
 
   /** Follows files, folders and globs, and alerts, until `options.signal` says to stop. The other methods that read work meanwhile. */
   watch(paths: readonly string[], options: WatchOptions): Promise<void> {
-    return this.keepWriting(async () => {
+    return this.access.keepWriting(async () => {
       const { Watch } = await import("./pipeline/watch/watch.js");
       const targets = targetsOf(paths, options);
-      return new Watch(await this.open(true), resolve(this.location), targets, { ...options, zones: zonesOf(options) });
+      return new Watch(await this.access.open(true), resolve(this.location), targets, {
+        ...options,
+        zones: zonesOf(options),
+      });
     });
   }
 
   /** Like `watch`, for records that come through Kafka. Several processes can share the work if the store is a server. */
   work(options: WorkerOptions): Promise<void> {
-    return this.keepWriting(async () => {
+    return this.access.keepWriting(async () => {
       const { Worker } = await import("./pipeline/worker/worker.js");
-      return new Worker(await this.open(true), resolve(this.location), { ...options, zones: zonesOf(options) });
+      return new Worker(await this.access.open(true), resolve(this.location), { ...options, zones: zonesOf(options) });
     });
   }
 
   /** Makes the store, or brings its schema up to date. Any write does so too, but on a server that takes more rights. */
   async migrate(): Promise<void> {
-    await this.inTurn(() => this.ownOrWatched(true));
+    await this.access.inTurn(() => this.access.ownOrWatched(true));
   }
 
   /** Copies this store, which must be a folder, to a ClickHouse server, with its signatures. It can be run again. */
@@ -117,43 +116,42 @@ export class Store {
     if (isUrl(this.location) || !isUrl(target.location))
       throw new UserError("A store is copied from a folder, given with --store, to a ClickHouse server's URL.");
     const { copyStore } = await import("./pipeline/copy-store.js");
-    await this.shared();
-    await this.inTurn(async () => {
-      this.refuseIfWatching();
-      await copyStore(await this.open(false), await target.open(true));
+    await this.access.shared();
+    await this.access.alone(async () => {
+      await copyStore(await this.access.open(false), await target.access.open(true));
     });
   }
 
   /** Asks a running server about its auditing. The result is stored, and feeds the findings and the coverage. */
   async probe(target: LiveTarget, options: ProbeOptions = {}): Promise<ProbeResult> {
     const { probeOnce } = await import("./pipeline/live/probe.js");
-    return this.inTurn(() => probeOnce(target, options, () => this.ownOrWatched(true)));
+    return this.access.inTurn(() => probeOnce(target, options, () => this.access.ownOrWatched(true)));
   }
 
   /** How much of the stored audit log some filters would keep. */
   async replay(filters: FilterTables, scope: Scope = {}): Promise<ReplayRow[]> {
-    return replay(await this.shared(), new FilterSet(filters), scope);
+    return replay(await this.access.shared(), new FilterSet(filters), scope);
   }
 
   async findings(scope: Scope = {}): Promise<FindingRow[]> {
-    return readFindings(await this.shared(), scope);
+    return readFindings(await this.access.shared(), scope);
   }
 
   async coverage(scope: Scope = {}): Promise<CoverageRow[]> {
-    return readCoverage(await this.shared(), scope);
+    return readCoverage(await this.access.shared(), scope);
   }
 
   async transactions(scope: Scope = {}): Promise<TransactionRow[]> {
-    return readTransactions(await this.shared(), scope);
+    return readTransactions(await this.access.shared(), scope);
   }
 
   /** One connection's statements in order, with the pauses between them. */
   async session(connection: number, scope: Scope = {}): Promise<SessionStep[]> {
-    return readSession(await this.shared(), connection, scope);
+    return readSession(await this.access.shared(), connection, scope);
   }
 
   async maintenance(scope: Scope = {}): Promise<MaintenanceRow[]> {
-    return readMaintenance(await this.shared(), scope);
+    return readMaintenance(await this.access.shared(), scope);
   }
 
   /** Runs read-only SQL on the views, and returns an object for each row. */
@@ -163,14 +161,14 @@ export class Store {
 
   /** Like `query`, for a result of any size. */
   async *stream(sql: string, scope: Scope = {}): AsyncGenerator<Rows> {
-    yield* runQuery(await this.shared(), sql, scope);
+    yield* runQuery(await this.access.shared(), sql, scope);
   }
 
   /** Runs one of the named queries that `describeEvidence` lists. */
   async *evidence(name: string, options: EvidenceOptions = {}): AsyncGenerator<Rows> {
     const { queryFor, runEvidence } = await import("./reading/evidence/catalogue.js");
     const query = queryFor(name, options);
-    yield* runEvidence(await this.shared(), query, options);
+    yield* runEvidence(await this.access.shared(), query, options);
   }
 
   /** A report for an auditor, as one page of HTML. It can cite a verification that was just made. */
@@ -179,13 +177,13 @@ export class Store {
       await import("./reading/report/content.js"),
       await import("./reading/report/page.js"),
     ];
-    return pageOf(await contentOf(await this.shared(), options, verified));
+    return pageOf(await contentOf(await this.access.shared(), options, verified));
   }
 
   /** Writes a signed bundle into a new or empty folder. It verifies the store first, unless told to skip that. */
   async export(folder: string, options: ExportOptions = {}): Promise<ExportResult> {
     const { prepareFolder, writeBundle } = await import("./reading/bundle/write.js");
-    const reader = await this.shared();
+    const reader = await this.access.shared();
     await serversIn(reader, options);
     const key = await keyOnDemand(reader, this.location, this.options.key)();
     await prepareFolder(folder, options);
@@ -201,7 +199,7 @@ export class Store {
     const { isFedByShippers, trustedKeys, verifyAll } = await import("./pipeline/integrity/verify.js");
     const { publicKeys = [] } = options;
     const { key } = this.options;
-    const reader = await this.shared();
+    const reader = await this.access.shared();
     // Whoever can edit the store can also replace a key that lies in it.
     const own = publicKeys.length > 0 && key === undefined ? undefined : await this.publicKey();
     if (key !== undefined && own === undefined) throw new UserError(`There is no key at ${key}.`);
@@ -224,11 +222,10 @@ export class Store {
   /** Drops the months that have expired, and signs a record of it. With `dryRun` it only says what would go. */
   async applyRetention(retention: Retention, { dryRun = false } = {}): Promise<Dropped[]> {
     const { dropExpired, expired } = await import("./pipeline/integrity/retention.js");
-    const reader = await this.shared();
+    const reader = await this.access.shared();
     if (dryRun) return expired(reader, retention);
-    return this.inTurn(async () => {
-      this.refuseIfWatching();
-      const engine = await this.open(false);
+    return this.access.alone(async () => {
+      const engine = await this.access.open(false);
       const dropped = await dropExpired(engine, retention);
       if (engine.isEmbedded) await finishReviews(engine, (server) => dropped.some((each) => each.server === server));
       return dropped;
@@ -240,13 +237,13 @@ export class Store {
    * cannot be written this returns why, since a full disk must not keep anyone from the evidence.
    */
   async recordRead(command: string, detail: string, { server = "" }: Scope = {}): Promise<string | undefined> {
-    const engine = await this.inTurn(() => this.ownOrWatched(false));
+    const engine = await this.access.inTurn(() => this.access.ownOrWatched(false));
     return recordRead(engine, command, server, detail).then(() => undefined, messageOf);
   }
 
   /** Ends the alerts of the finding whose id begins so, and returns the whole id. The finding stays. */
   async acknowledge(id: string, note: Note): Promise<string> {
-    const engine = await this.shared();
+    const engine = await this.access.shared();
     const wholeId = await findingWithId(engine, id);
     await new SilenceStore(engine).acknowledge(wholeId, reasonOf(note));
     return wholeId;
@@ -254,7 +251,7 @@ export class Store {
 
   /** Silences the alerts of findings that begin and end in a period, on one server or on all. The findings stay. */
   async declareMaintenance(window: Scope & Note & { from: Date; to: Date }): Promise<void> {
-    const engine = await this.shared();
+    const engine = await this.access.shared();
     const [start, end] = [window.from.getTime(), window.to.getTime()];
     if (!(start < end)) throw new UserError("A maintenance window must end after it begins.");
     if (window.server !== undefined) await serversIn(engine, window);
@@ -262,57 +259,7 @@ export class Store {
   }
 
   /** End a watch through its signal first, or this waits for it. */
-  async close(): Promise<void> {
-    await Promise.allSettled([this.lastWrite, this.watching]);
-    const engine = await this.engine?.catch(() => undefined);
-    this.engine = undefined;
-    await engine?.close();
-  }
-
-  private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const done = this.lastWrite.then(work);
-    this.lastWrite = done.catch(() => {});
-    return done;
-  }
-
-  private async keepWriting(make: () => Promise<{ start(): Promise<void>; run(): Promise<void> }>): Promise<void> {
-    await this.inTurn(async () => {
-      this.refuseIfWatching();
-      const writer = await make();
-      await writer.start();
-      this.watching = writer.run();
-    });
-    await this.watching?.finally(() => {
-      this.watching = undefined;
-    });
-  }
-
-  private refuseIfWatching(): void {
-    if (this.watching) throw new StoreWatchedError(shownLocation(this.location));
-  }
-
-  private open(create: boolean): Promise<Engine> {
-    this.engine ??= openEngine(this.location, create, this.options).catch((error: unknown) => {
-      this.engine = undefined;
-      throw error;
-    });
-    return this.engine;
-  }
-
-  /** The store itself, or the way to it through the watch that has it open. */
-  private async ownOrWatched(create: boolean): Promise<Engine | SharedEngine> {
-    if (this.watching && !isUrl(this.location)) return new SocketEngine(resolve(this.location));
-    return this.open(create).catch((error: unknown) =>
-      error instanceof StoreWatchedError ? new SocketEngine(error.folder) : Promise.reject(error),
-    );
-  }
-
-  /** For reading, with the answers up to date. */
-  private shared(): Promise<SharedEngine> {
-    return this.inTurn(async () => {
-      const engine = await this.ownOrWatched(false);
-      if ("execute" in engine && engine.isEmbedded) await finishReviews(engine);
-      return engine;
-    });
+  close(): Promise<void> {
+    return this.access.close();
   }
 }

@@ -1,8 +1,6 @@
-import { InvalidArgumentError, Option } from "commander";
+import { Option } from "commander";
 import { SEVERITIES, type Severity } from "../model/answers.js";
-import { AUDIT_EVENTS } from "../model/probe.js";
-import { parseDuration, SECOND } from "../model/time.js";
-import { messageOf } from "../model/user-error.js";
+import { another, connectionId, events, notEmpty, pattern, seconds, someSeconds, year } from "./flag-values.js";
 
 export const FORMATS = ["table", "json", "jsonl", "csv"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -71,51 +69,6 @@ export interface Flags {
   state?: string;
   sendEvery?: number;
   reviewEvery?: number;
-}
-
-function seconds(text: string): number {
-  const duration = parseDuration(text);
-  if (duration === undefined) throw new InvalidArgumentError("Give seconds, or a duration such as 90s, 5m, 30d or 7y.");
-  return duration / SECOND;
-}
-
-function notEmpty(text: string): string {
-  if (text.trim() === "") throw new InvalidArgumentError("It must not be empty.");
-  return text;
-}
-
-function another(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
-
-function pattern(text: string): RegExp {
-  try {
-    return new RegExp(text);
-  } catch (error) {
-    throw new InvalidArgumentError(messageOf(error));
-  }
-}
-
-function year(text: string): number {
-  if (!/^(?:19[7-9]|2[01]\d)\d$/.test(text)) throw new InvalidArgumentError("Give a year such as 2026.");
-  return Number(text);
-}
-
-function connectionId(text: string): number {
-  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError("Give a connection id, which is a whole number.");
-  return Number(text);
-}
-
-function someSeconds(text: string): number {
-  if (seconds(text) < 1 || seconds(text) > 86_400) throw new InvalidArgumentError("Give from a second to a day.");
-  return seconds(text);
-}
-
-function events(text: string): string[] {
-  const names = text.toUpperCase().split(",");
-  if (!names.every((name) => AUDIT_EVENTS.includes(name)))
-    throw new InvalidArgumentError(`Give some of ${AUDIT_EVENTS.join(", ")}.`);
-  return names;
 }
 
 export const FLAGS = {

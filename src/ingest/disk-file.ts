@@ -1,7 +1,7 @@
 import { fstatSync, type Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 
-const CHUNK = 1024 * 1024;
+const CHUNK = 256 * 1024;
 
 /** An open file, which the members of an archive share. */
 export class DiskFile {

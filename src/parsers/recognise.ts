@@ -28,6 +28,7 @@ const SLOW_LOG = /^# (?:Time|User@Host): /m;
 /** An error log's lines in a general log are taken for real from this many on. Fewer may be a statement's. */
 const FEWEST_MIXED_IN = 3;
 const MOST_ORIGINS = 1000;
+const OTHER_THAN_PLAIN_AUDIT = /\n(?!\d{8} \d\d:\d\d:\d\d,|[^\n]*$)/;
 
 /** A file may begin in the middle of a line, so the first few are tried. */
 function wrapperOf(head: string, hints: ReadingHints): Wrapper {
@@ -134,6 +135,7 @@ export class Survey {
         ...place,
         lines: known?.lines ?? 1,
       });
+      if (!final && stamp && this.isPlainAudit(bytes, end)) break;
     }
     if (!final) this.surveyed += end;
     const [first, ...others] = this.found.size > 0 ? this.logs : [];
@@ -161,6 +163,12 @@ export class Survey {
       takesStrays: at === 0,
       wrapper: isPlain ? "none" : log.wrapper,
     }));
+  }
+
+  /** Whether the lines from `start` on need no look, which for a folder of rotated files is much of the work. */
+  private isPlainAudit(bytes: Buffer, start: number): boolean {
+    const isAudit = !this.isWrapped && this.possibleLogs.join() === "audit" && this.hints.timestampFormat === undefined;
+    return isAudit && !OTHER_THAN_PLAIN_AUDIT.test(bytes.toString("latin1", start - 1));
   }
 
   /** The fewer logs a file can hold, the less a line that poses as another log's can do. */

@@ -46,7 +46,7 @@ function* pieces(bytes: Buffer, final: boolean, wrapper: Wrapper, hints: Reading
     const entry = WRAPPERS[wrapper](line, hints);
     if (entry) {
       indent = line.length - entry.text.length;
-      previous = { ...entry, start, end };
+      previous = Object.assign(entry, { start, end });
       yield previous;
     } else if (entry === undefined && line !== "") {
       // It goes on as it is, to be stored as unparsed if it is no record. journalctl indents a message's further lines.

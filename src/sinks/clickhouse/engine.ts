@@ -68,6 +68,7 @@ export const SETTINGS = {
 /** Given on connections that read. Small blocks, and sorting and grouping on disk, keep a large query's memory bounded. */
 export const READ_SETTINGS = {
   max_block_size: 16384,
+  local_filesystem_read_method: "pread",
   max_bytes_before_external_sort: 100_000_000,
   max_bytes_ratio_before_external_sort: 0,
   max_bytes_before_external_group_by: 40_000_000,

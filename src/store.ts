@@ -88,11 +88,12 @@ export class Store {
 
   /** Follows files, folders and globs, and alerts, until `options.signal` says to stop. The other methods that read work meanwhile. */
   watch(paths: readonly string[], options: WatchOptions): Promise<void> {
-    return this.access.keepWriting(async () => {
+    return this.access.keepWriting(options.signal, async (signal) => {
       const { Watch } = await import("./pipeline/watch/watch.js");
       const targets = targetsOf(paths, options);
       return new Watch(await this.access.open(true), resolve(this.location), targets, {
         ...options,
+        signal,
         zones: zonesOf(options),
       });
     });
@@ -100,9 +101,13 @@ export class Store {
 
   /** Like `watch`, for records that come through Kafka. Several processes can share the work if the store is a server. */
   work(options: WorkerOptions): Promise<void> {
-    return this.access.keepWriting(async () => {
+    return this.access.keepWriting(options.signal, async (signal) => {
       const { Worker } = await import("./pipeline/worker/worker.js");
-      return new Worker(await this.access.open(true), resolve(this.location), { ...options, zones: zonesOf(options) });
+      return new Worker(await this.access.open(true), resolve(this.location), {
+        ...options,
+        signal,
+        zones: zonesOf(options),
+      });
     });
   }
 

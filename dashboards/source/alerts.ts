@@ -13,7 +13,7 @@ function rule(uid: string, title: string, severity: string, summary: string, sql
       {
         refId: "A",
         datasourceUid: DATA_SOURCE.uid,
-        relativeTimeRange: { from: 900, to: 0 },
+        relativeTimeRange: { from: 86_400, to: 0 },
         model: target("table", sql),
       },
       { refId: "B", ...EXPRESSION, model: { refId: "B", type: "reduce", reducer: "last", expression: "A" } },
@@ -31,7 +31,7 @@ function rule(uid: string, title: string, severity: string, summary: string, sql
   };
 }
 
-/** Open findings, and those that ended in the last quarter of an hour, so that a gap of seconds fires too. */
+/** Open findings, and those that ended in the last day, so that a gap fires even if it was short or was stored late. */
 function recent(condition: string): string {
   return `SELECT toString(server) AS server, found AS value FROM (${SERVERS}) AS known LEFT JOIN (
       SELECT server, count() AS found FROM findings
@@ -43,14 +43,14 @@ const rules = [
     "audit-off",
     "Auditing is or was off",
     "critical",
-    "A server served clients with auditing off. See: dbwitness findings --from 1h",
+    "A server served clients with auditing off. See: dbwitness findings --from 1d",
     recent("rule IN ('audit-stopped', 'audit-not-started', 'audit-filters-not-loaded') AND severity >= 'high'"),
   ),
   rule(
     "audit-incomplete",
     "The audit trail has a hole",
     "high",
-    "Auditing was narrowed, or records are missing or changed. See: dbwitness findings --from 1h",
+    "Auditing was narrowed, or records are missing or changed. See: dbwitness findings --from 1d",
     recent(
       "rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'log-lost', 'shipper-silent', 'evidence-tampered') AND severity >= 'high'",
     ),

@@ -6,6 +6,11 @@ import { StoreWatchedError } from "../sinks/clickhouse/store-errors.js";
 import { SocketEngine } from "../sinks/clickhouse/store-socket.js";
 import { finishReviews } from "./server/server-pipeline.js";
 
+interface LongWriter {
+  start(): Promise<void>;
+  run(): Promise<void>;
+}
+
 /** Opens a store at first use, lets its writers take turns, and leads readers through a watch that has it open. */
 export class StoreAccess {
   private engine: Promise<Engine> | undefined;
@@ -32,16 +37,25 @@ export class StoreAccess {
     });
   }
 
-  /** Runs a watch or a worker to its end. */
-  async keepWriting(make: () => Promise<{ start(): Promise<void>; run(): Promise<void> }>): Promise<void> {
-    await this.alone(async () => {
-      const writer = await make();
-      await writer.start();
-      this.watching = writer.run();
-    });
-    await this.watching?.finally(() => {
-      this.watching = undefined;
-    });
+  /** Runs a watch or a worker to its end. Its signal also comes if it fails, so that no timer of it lives on. */
+  async keepWriting(stop: AbortSignal, make: (signal: AbortSignal) => Promise<LongWriter>): Promise<void> {
+    const ended = new AbortController();
+    const end = () => ended.abort();
+    if (stop.aborted) end();
+    stop.addEventListener("abort", end);
+    try {
+      await this.alone(async () => {
+        const writer = await make(ended.signal);
+        await writer.start();
+        this.watching = writer.run();
+      });
+      await this.watching?.finally(() => {
+        this.watching = undefined;
+      });
+    } finally {
+      stop.removeEventListener("abort", end);
+      end();
+    }
   }
 
   open(create: boolean): Promise<Engine> {

@@ -42,6 +42,20 @@ export interface Feed {
   silences: Silence[];
 }
 
+export function isSamePartition(a: Pick<Feed, "topic" | "partition">, b: Pick<Feed, "topic" | "partition">): boolean {
+  return a.topic === b.topic && a.partition === b.partition;
+}
+
+/** Of one partition of a raw topic. */
+export interface RawProgress {
+  /** Added to offsets, once the topic was made again. */
+  base: number;
+  /** The first offset of which something is not stored. */
+  next: number;
+  /** The latest time of any message that was read. */
+  latest: number;
+}
+
 /**
  * Nothing marks the end of a file's last record, which may be half written. It is stored as it stands, but reading
  * resumes at its start, so that a longer version replaces it.

@@ -20,9 +20,9 @@ const blocks = (language) =>
     [...text.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, "g"))].map(([, code]) => [path, code]),
   );
 const COMMANDS = blocks("sh").flatMap(([path, code]) =>
-  (code.match(/^dbwitness [^#\n]*/gm) ?? []).map((line) => [path, line.trim()]),
+  (code.match(/^(?:dbwitness|openssl genpkey) [^#\n]*/gm) ?? []).map((line) => [path, line.trim()]),
 );
-const needs = (line) => (/mariadb:/.test(line) ? "mariadbd" : /--brokers/.test(line) ? "Kafka" : undefined);
+const NEEDS = { mariadbd: /mariadb:/, Kafka: /--brokers/, openssl: /shipper\.key/ };
 
 describe("what the docs show", () => {
   const [home, servers] = [folder(), {}];
@@ -66,7 +66,8 @@ describe("what the docs show", () => {
   });
 
   test.for(COMMANDS)("%s: %s", async ([path, line], { skip }) => {
-    if (needs(line) && lacks(needs(line))) skip();
+    if (Object.entries(NEEDS).some(([program, pattern]) => pattern.test(line) && lacks(program))) skip();
+    if (line.startsWith("openssl")) return void execFileSync("sh", ["-c", line], { cwd: home });
     const [words, output] = here(line).split(" > ");
     const [command, ...rest] = execFileSync("sh", ["-c", `printf '%s\\n' ${words}`], { encoding: "utf8" })
       .split("\n")

@@ -7,20 +7,16 @@ import { promisify } from "node:util";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { cli } from "../support/cli.js";
-import { useFleets } from "../support/fleet.js";
+import { textsOf, useFleets } from "../support/fleet.js";
 import { SASL } from "../support/kafka-server.mjs";
 import { auditQuery, boot, plugin, STOPPED, textOf } from "../support/lines.js";
 import { MariadbServer } from "../support/mariadb-server.mjs";
 import { anonymous, capture, ROOT, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { startReceiver, Watcher } from "../support/watcher.mjs";
-import { eventually, now, rotate } from "../support/watching.js";
+import { eventually, now } from "../support/watching.js";
 
 const { folder, store: plain } = useScratch();
-const textsOf = async (store) =>
-  (await store.query("SELECT text FROM events WHERE log = 'audit' ORDER BY time, file_id, offset")).map(
-    ({ text }) => text,
-  );
 const contentsOf = async (store, server, columns = "*") => ({
   events: await store.query(`SELECT ${columns} FROM events ORDER BY log, time, file_id, offset`, { server }),
   findings: await store.findings({ server }),
@@ -134,44 +130,6 @@ describe.skipIf(lacks("Kafka"))("through a real Kafka", () => {
     await fleet.shipper("db1", logs);
     await eventually(() => expect(told()).toContain("closed shipper-silent"));
     expect((await fleet.read((store) => store.coverage())).map(({ state }) => state)).not.toContain("unknown");
-  }, 180_000);
-
-  test("a shipper that has lost its state stores nothing twice, and what Kafka dropped unread is log-lost", async () => {
-    const [fleet, logs] = [await newFleet(), folder()];
-    const write = (...ids) =>
-      appendFileSync(join(logs, "audit.log"), textOf(ids.map((id) => auditQuery(id, 4, id, `DO ${id}`))));
-    const stored = (...ids) =>
-      fleet.until(async (store) => expect(await textsOf(store)).toEqual(ids.map((id) => `DO ${id}`)));
-    const shipOnce = async (state) => expect(await (await fleet.shipper("db1", logs, state)).stop()).toBe(0);
-    write(1, 2);
-    rotate(join(logs, "audit.log"), 3);
-    write(3);
-    const [worker] = await Promise.all([fleet.worker(), shipOnce("old")]);
-    write(4);
-    await shipOnce("new");
-    await stored(1, 2, 3, 4);
-    expect(await worker.stop()).toBe(0);
-    expect(
-      await fleet.read(async (store) => [(await store.verify({ logs: [logs] })).problems, await store.findings()]),
-    ).toEqual([[], []]);
-
-    for (const id of [5, 7]) {
-      write(id, id + 1);
-      await shipOnce("new");
-    }
-    await parts.kafka.using("admin", async (admin) => {
-      const partitions = await admin.fetchTopicOffsets(fleet.topic);
-      await admin.deleteTopicRecords({ topic: fleet.topic, partitions });
-    });
-    write(9);
-    await Promise.all([shipOnce("new"), fleet.worker()]);
-    // The shipper sends its last shipment again when it starts, and that began with the last record of the one before.
-    await stored(1, 2, 3, 4, 6, 7, 8, 9);
-    await fleet.until(async (store) =>
-      expect(await store.findings()).toMatchObject([
-        { rule: "log-lost", summary: expect.stringContaining("Kafka dropped") },
-      ]),
-    );
   }, 180_000);
 
   test("raw lines of Filebeat, Fluent Bit and Vector give the answers of ingest, across a restart", async () => {

@@ -6,6 +6,11 @@ import { KafkaServer } from "./kafka-server.mjs";
 import { inStore } from "./sites.js";
 import { Watcher } from "./watcher.mjs";
 
+export const textsOf = async (store) =>
+  (await store.query("SELECT text FROM events WHERE log = 'audit' ORDER BY time, file_id, offset")).map(
+    ({ text }) => text,
+  );
+
 /** A real Kafka and a store on a server for one test file, and a topic and a database for each fleet in it. */
 export function useFleets(folder) {
   const parts = {};
@@ -32,7 +37,7 @@ export function useFleets(folder) {
     };
     const read = (work) => inStore(location, work);
     return {
-      ...{ topic, location, read },
+      ...{ topic, location, home, read },
       shipper: (server, logs, state = server) => start("ship", logs, "--server", server, "--state", join(home, state)),
       worker: (...words) => start("worker", "--store", location, ...words),
       until: (check) => vi.waitFor(() => read(check), { timeout: 90_000, interval: 500 }),

@@ -13,14 +13,14 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "A server served clients with auditing off. See: dbwitness findings --from 1h"
+          summary: "A server served clients with auditing off. See: dbwitness findings --from 1d"
         noDataState: NoData
         execErrState: Alerting
         data:
           - refId: A
             datasourceUid: dbwitness
             relativeTimeRange:
-              from: 900
+              from: 86400
               to: 0
             model:
               refId: A
@@ -60,14 +60,14 @@ groups:
         labels:
           severity: high
         annotations:
-          summary: "Auditing was narrowed, or records are missing or changed. See: dbwitness findings --from 1h"
+          summary: "Auditing was narrowed, or records are missing or changed. See: dbwitness findings --from 1d"
         noDataState: NoData
         execErrState: Alerting
         data:
           - refId: A
             datasourceUid: dbwitness
             relativeTimeRange:
-              from: 900
+              from: 86400
               to: 0
             model:
               refId: A
@@ -114,7 +114,7 @@ groups:
           - refId: A
             datasourceUid: dbwitness
             relativeTimeRange:
-              from: 900
+              from: 86400
               to: 0
             model:
               refId: A

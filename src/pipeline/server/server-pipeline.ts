@@ -9,7 +9,7 @@ import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
 import { isAfter } from "../../sinks/chain/link.js";
 import { RelayedLinks, Sealer } from "../../sinks/chain/sealer.js";
-import type { Feed, ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
+import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { headOfStored, lastLinks } from "../../sinks/clickhouse/seal-store.js";
 import { StreamStore, storedServer } from "../../sinks/clickhouse/stream-store.js";
@@ -116,6 +116,12 @@ export class ServerPipeline {
   /** Changes to it are stored by the next `save`. */
   get feed(): Feed | undefined {
     return this.checkpoint.feed;
+  }
+
+  /** Whether its records came through another partition before. */
+  get wasFedElsewhere(): boolean {
+    const [{ feed }, earlier] = [this, this.before?.feed];
+    return feed !== undefined && earlier !== undefined && !isSamePartition(feed, earlier);
   }
 
   get settings(): RuleSettings {

@@ -7,7 +7,7 @@ import { messageOf } from "../../model/user-error.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { SigningKey } from "../../sinks/chain/signing-key.js";
 import type { Sender } from "../../sinks/kafka/sender.js";
-import { pack } from "../../sinks/kafka/shipment.js";
+import { type Heartbeat, pack } from "../../sinks/kafka/shipment.js";
 import { signingInterval } from "../integrity/signing-interval.js";
 import { zoneFor } from "../options.js";
 import { KnownFiles } from "../stream/known-files.js";
@@ -45,6 +45,9 @@ export class ServerShipper {
   private streams: OpenStreams | undefined;
   private readonly logs: ServerLogs;
   private readonly backoff = new Backoff();
+  private zone = "UTC";
+  /** As of the last time that Kafka had all that was read. */
+  private quietUntil: Heartbeat["quietUntil"];
   private sentAt = 0;
   private beatAt = Number.NEGATIVE_INFINITY;
   private signedAt = performance.now();
@@ -98,11 +101,12 @@ export class ServerShipper {
       };
     });
     const reader = (log: LogKind) => all[LOG_KINDS.indexOf(log)]?.reader as StreamReader;
+    this.zone = zone;
     this.streams = { zone, all, reader, unconfirmed: saved.flatMap((each) => each?.shipment ?? []) };
     return this.streams;
   }
 
-  /** `polledAt` is when `files` were last looked at. `fileFault` says why some file of this process cannot be read. */
+  /** `polledAt` is when `files` were last looked at. `fileFault` says why one of its live logs cannot be read. */
   async round(
     files: readonly Assigned[],
     polledAt: number,
@@ -124,12 +128,14 @@ export class ServerShipper {
       await Promise.allSettled(this.streams?.all.map(({ writer }) => writer.sending) ?? []);
       this.streams = undefined;
       for (const file of files) file.readVersion = "";
+      this.sentAt = Number.NEGATIVE_INFINITY;
       if (error instanceof DamagedFileError) return;
       this.fault = messageOf(error);
-      if (!this.parts.signal.aborted)
-        this.parts.notices.warn(
-          `Shipping the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
-        );
+      if (this.parts.signal.aborted) return;
+      this.parts.notices.warn(
+        `Shipping the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
+      );
+      await this.beat(this.fault).catch(() => {});
     }
   }
 
@@ -147,7 +153,7 @@ export class ServerShipper {
     const hasChanges = streams.all.some(({ writer }) => writer.hasChanges);
     // The error log is where auditing stops, and it seldom speaks.
     const isUrgent = isLast || streams.reader("error").writer.hasChanges;
-    if (hasChanges && !isUrgent && now - this.sentAt < (options.sendEvery ?? 1) * SECOND) return;
+    if (hasChanges && !isUrgent && now - this.sentAt < (options.sendEvery ?? 1) * SECOND) return this.beat(fault);
     if (hasChanges) this.sentAt = now;
     for (const { writer, known } of streams.all) {
       await writer.flush();
@@ -156,11 +162,16 @@ export class ServerShipper {
     }
     for (const file of finishedFiles(streams, files)) await parts.release(file);
 
-    if (now - this.beatAt >= HEARTBEAT_INTERVAL) {
-      const beat = { server, zone: streams.zone, time: Date.now(), quietUntil: this.logs.quietTimes(polledAt), fault };
-      await parts.sender.send(server, await pack({ kind: "heartbeat", ...beat }, parts.key));
-      this.beatAt = now;
-    }
+    this.quietUntil = this.logs.quietTimes(polledAt);
+    await this.beat(fault);
     this.caughtUpAt = polledAt;
+  }
+
+  private async beat(fault: string | undefined): Promise<void> {
+    const { server, zone, quietUntil, parts } = this;
+    if (performance.now() - this.beatAt < HEARTBEAT_INTERVAL) return;
+    const shipment = await pack({ kind: "heartbeat", server, zone, time: Date.now(), quietUntil, fault }, parts.key);
+    await parts.sender.send(server, shipment);
+    this.beatAt = performance.now();
   }
 }

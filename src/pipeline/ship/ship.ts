@@ -58,7 +58,7 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
     await files.update((server) => busy.has(server));
     reportFaults(files.faults);
     for (const shipper of shippers.filter(({ server }) => !busy.has(server))) {
-      const round = shipper.round(filesOf(shipper.server), polledAt, files.faults[0], isLast);
+      const round = shipper.round(filesOf(shipper.server), polledAt, files.liveFault(shipper.server), isLast);
       rounds.set(
         shipper.server,
         round.finally(() => rounds.delete(shipper.server)),

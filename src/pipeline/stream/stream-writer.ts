@@ -16,6 +16,7 @@ import type { Opening } from "../../sinks/kafka/shipment.js";
 import type { StreamOutput } from "./stream-output.js";
 
 const { UNPARSED } = OP;
+const NO_FILE: FileRef = { fileId: 0, file: "" };
 
 // Large enough that an insert's fixed cost and its fsync vanish, small enough that two batches stay well in memory.
 const BATCH_ROWS = 160_000;
@@ -70,7 +71,7 @@ export class StreamWriter implements StreamOutput {
   private spare: EventBatch;
   private scanned = 0;
   private sightings = noSightings();
-  private file: FileRef = { fileId: 0, file: "" };
+  private file = NO_FILE;
   private readonly changedFiles = new Map<number, FileCheckpoint>();
   /** Where the current file's tail is: from this row of the batch on, or at these places in the store. */
   private tail: number | Place[] | undefined;
@@ -141,6 +142,16 @@ export class StreamWriter implements StreamOutput {
     [this.interrupted, this.tail] = [true, undefined];
   }
 
+  /** Tells that what would have replaced the tail is lost, so that the tail stands. */
+  async keepTail(): Promise<void> {
+    const { tail } = this.stream;
+    if (tail) this.adopt(tail.sightings);
+    this.stream = { ...this.stream, scanner: tail?.scanner ?? this.stream.scanner, tail: null };
+    await this.flush();
+    this.expectStoredRows();
+    this.file = NO_FILE;
+  }
+
   /** Whether the rows that come next go on in a file, with no tail between. */
   isWithin(fileId: number): boolean {
     return this.tail === undefined && this.file.fileId === fileId && this.currentFile === fileId;
@@ -164,8 +175,7 @@ export class StreamWriter implements StreamOutput {
       this.scanned = this.batch.length;
     } else if (tail) {
       // The log has moved on, so the last records of the file before are whole.
-      this.sightings.signals.push(...tail.sightings.signals);
-      this.sightings.transactions = this.sightings.transactions.concat(tail.sightings.transactions);
+      this.adopt(tail.sightings);
     }
     this.stream = { ...this.stream, currentFile: file.fileId, tail: null, rescanDue: rescanDue || !inOrder };
     this.tail = undefined;
@@ -255,6 +265,11 @@ export class StreamWriter implements StreamOutput {
     const { tally } = this;
     this.tally = noTally();
     return tally;
+  }
+
+  private adopt({ signals, transactions }: Sightings): void {
+    this.sightings.signals.push(...signals);
+    this.sightings.transactions = this.sightings.transactions.concat(transactions);
   }
 
   private scan(sightings: Sightings): void {

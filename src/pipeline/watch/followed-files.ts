@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { familyOf } from "../../ingest/rotation.js";
 import type { Followed, Tailer } from "../../ingest/tailer.js";
 import { statIfThere } from "../../ingest/targets.js";
 import { groupBy } from "../../model/group-by.js";
@@ -38,6 +39,12 @@ export interface Assigned extends Name {
   fault?: { version: string; message: string };
 }
 
+interface FileFault {
+  path: string;
+  server?: string;
+  message: string;
+}
+
 interface Naming {
   store: StreamStore;
   /** Stops the work of the server that is named after a folder, before its name changes. */
@@ -71,11 +78,26 @@ export class FollowedFiles {
   }
 
   get faults(): string[] {
-    const unreadable = this.assigned.flatMap(({ fault, version }) =>
-      fault?.version === version ? [fault.message] : [],
+    return [...new Set(this.fileFaults().map(({ message }) => message))];
+  }
+
+  /** Why a file that the server may be writing to cannot be read. An old archive is none. */
+  liveFault(server: string): string | undefined {
+    const isLive = (fault: FileFault) => (fault.server ?? server) === server && familyOf(fault.path) === fault.path;
+    return this.fileFaults().find(isLive)?.message;
+  }
+
+  private fileFaults(): FileFault[] {
+    const unopened = [...this.tailer.failures].map(([path, { message }]) => ({ path, message }));
+    const refused = [...this.refusals].map(([{ file, target }, message]) => ({
+      path: file.path,
+      server: target.server,
+      message,
+    }));
+    const unreadable = this.assigned.flatMap(({ followed, server, fault, version }) =>
+      fault?.version === version ? [{ path: followed.file.path, server, message: fault.message }] : [],
     );
-    const unopened = [...this.tailer.failures.values()].map(({ message }) => message);
-    return [...new Set([...unopened, ...this.refusals.values(), ...unreadable])];
+    return [...unopened, ...refused, ...unreadable];
   }
 
   /** Examines the files that have changed, except those of servers that are `busy` reading. */

@@ -48,12 +48,22 @@ function gapBefore(link: Link, head: Head | undefined, latest: number, { batch, 
   return [{ cause: "undelivered", log: batch.log, fileId: 0, path: "", offset: link.sequence, ...span }];
 }
 
-/** Gives a shipment's rows to its stream, unless they are stored already. Returns why, if it must be kept aside. */
+/** A shipper that has lost its state cannot know that the file which was being read has gone meanwhile. */
+function rotatedAway(link: Link, { currentFile, latest }: StreamWriter, { steps: [first], log }: Records): Loss[] {
+  const beginsAnew = link.sequence === 1 && link.previous === "" && currentFile !== null;
+  if (!beginsAnew || !first || first.file.fileId === currentFile || first.opening.time < latest) return [];
+  const end = first.opening.time;
+  return [
+    { cause: "rotated", log, fileId: 0, path: "", offset: 0, start: Number.isFinite(latest) ? latest : end, end },
+  ];
+}
+
+/** Gives a shipment's rows to its stream, unless they are stored already. */
 export async function applyShipment(
   reader: Reader,
   pipeline: ServerPipeline,
   shipment: Records,
-): Promise<string | undefined> {
+): Promise<"taken" | "repeated" | { refused: string }> {
   const { server, log, losses, files } = shipment;
   const link = contentOf<Link>(shipment.link, LINK_TYPE);
   const isItsOwn =
@@ -63,23 +73,24 @@ export async function applyShipment(
     ![link.chain, link.sequence].every(Number.isSafeInteger) ||
     !link.spans?.every?.((span) => Array.isArray(span?.rows))
   )
-    return "its link is not for it";
+    return { refused: "its link is not for it" };
   const { writer } = pipeline.reader(log);
   const links = pipeline.sealers[log] as RelayedLinks;
   const { head } = links;
   if (!isAfter(link, head)) {
     await writer.flush();
-    return (await isStored(reader, link, shipment.link.body)) ? undefined : FORKED;
+    return (await isStored(reader, link, shipment.link.body)) ? "repeated" : { refused: FORKED };
   }
   const isNext = link.chain === head?.chain && link.sequence === head.sequence + 1;
-  if (isNext && link.previous !== head.hash) return FORKED;
+  if (isNext && link.previous !== head.hash) return { refused: FORKED };
 
   // A shipper that has begun again sends rows that are stored already.
   if (head && link.chain !== head.chain) {
     await writer.flush();
     writer.expectStoredRows();
   }
-  const gap = gapBefore(link, head, writer.latest, shipment);
+  const gap = [...gapBefore(link, head, writer.latest, shipment), ...rotatedAway(link, writer, shipment)];
+  if (gap.length > 0) await writer.keepTail();
   await writeSteps(writer, shipment);
   for (const file of files) writer.noteFile(file);
   if (losses || gap.length > 0) {
@@ -89,5 +100,5 @@ export async function applyShipment(
   links.add(shipment.link);
   writer.noteQuiet();
   if (writer.isFull) await writer.commit();
-  return undefined;
+  return "taken";
 }

@@ -3,8 +3,9 @@ import type { LogKind } from "../../model/record.js";
 import { MINUTE, SECOND, secondOf } from "../../model/time.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
 import { optionsOf } from "../../rules/rule.js";
-import type { Feed, ServerCheckpoint } from "../../sinks/checkpoints.js";
+import { type Feed, isSamePartition, type ServerCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { storedServer } from "../../sinks/clickhouse/stream-store.js";
 import type { Shipment } from "../../sinks/kafka/shipment.js";
 import { signingInterval } from "../integrity/signing-interval.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
@@ -16,6 +17,8 @@ import { type RawLine, RawLines } from "./raw-lines.js";
 const CONFIRMATION_TIME = 300;
 /** How often an open silence or transaction is lengthened, and how often the time of the last heartbeat is stored. */
 const REFRESH_INTERVAL = MINUTE;
+/** Two heartbeats. */
+const RECENTLY = 10 * SECOND;
 
 export type ServerOptions = Omit<WorkerOptions, "signal"> & Required<Pick<PipelineOptions, "feed" | "onStored">>;
 
@@ -27,6 +30,7 @@ export class FedServer {
   private quietUntil: ServerCheckpoint["quietUntil"];
   private last: Promise<unknown> = Promise.resolve();
   private heardAt = performance.now();
+  private fedAt = Number.NEGATIVE_INFINITY;
   private shipperFault: string | undefined;
   private urgentSince: number | undefined = performance.now();
   reviewedAt = performance.now();
@@ -52,10 +56,13 @@ export class FedServer {
     return this.inTurn(async () => {
       for await (const shipment of shipments) {
         const pipeline = await this.open(shipment.zone);
-        const refusal = shipment.kind === "records" ? await applyShipment(this.engine, pipeline, shipment) : undefined;
+        const outcome = shipment.kind === "records" ? await applyShipment(this.engine, pipeline, shipment) : "taken";
+        this.fedAt = performance.now();
         if (shipment.kind === "heartbeat") [this.quietUntil, this.shipperFault] = [shipment.quietUntil, shipment.fault];
-        else if (refusal !== undefined) onRefused(refusal, shipment.log);
-        if (this.shipperFault === undefined) this.noteHeard(pipeline.feed as Feed, shipment.time);
+        else if (typeof outcome === "object") onRefused(outcome.refused, shipment.log);
+        // A shipper that keeps failing sends its last shipment again at each try.
+        if (this.shipperFault === undefined && outcome !== "repeated")
+          this.noteHeard(pipeline.feed as Feed, shipment.time);
         if (pipeline.hasNews) this.noteUrgent();
       }
       await this.pipeline?.flush();
@@ -66,11 +73,27 @@ export class FedServer {
   takeLines(lines: readonly RawLine[]): Promise<RawLine[]> {
     return this.inTurn(async () => {
       const pipeline = await this.open();
+      this.fedAt = performance.now();
       const strays = this.raw?.add(pipeline, lines, this.options.timestampFormat) ?? [];
       this.noteHeard(pipeline.feed as Feed, Date.now());
       if (await this.raw?.store(pipeline, false)) this.noteUrgent();
       return strays;
     });
+  }
+
+  /** Tells that Kafka no longer has the raw lines before a time. */
+  noteDropped(offset: number, end: number): Promise<void> {
+    return this.inTurn(async () => {
+      await this.raw?.noteDropped(await this.open(), offset, end);
+      this.noteUrgent();
+    });
+  }
+
+  /** Whether its messages now go to another partition, as they may once partitions are added. It must then write no more. */
+  async hasMoved(): Promise<boolean> {
+    if (performance.now() - this.fedAt < RECENTLY) return false;
+    const stored = (await storedServer(this.engine, this.server))?.feed;
+    return stored !== undefined && !isSamePartition(stored, this.options.feed);
   }
 
   /** Has the answers worked out again soon, with what else the store has gained. */
@@ -143,7 +166,9 @@ export class FedServer {
     if (now - this.savedAt < Math.min(REFRESH_INTERVAL, signingInterval(this.options))) return;
     this.savedAt = now;
     await this.inTurn(async () => {
-      if (this.heardAt > now - REFRESH_INTERVAL) await this.pipeline?.save(false);
+      if (this.fedAt > now - REFRESH_INTERVAL && !(await this.hasMoved())) await this.pipeline?.save(false);
+      // The former partition's worker may have written answers at the same time, so they are read and worked out anew.
+      if (this.pipeline?.wasFedElsewhere) [this.pipeline, this.urgentSince] = [undefined, now];
       if (!this.raw || now - this.signedAt < signingInterval(this.options)) return;
       this.signedAt = now;
       this.pipeline?.noteQuiet();

@@ -1,12 +1,14 @@
 import { groupBy } from "../../model/group-by.js";
 import type { LogKind } from "../../model/record.js";
+import { secondOf } from "../../model/time.js";
 import { messageOf } from "../../model/user-error.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { redactProse } from "../../parsers/redaction/secrets.js";
 import { collectedLineOf } from "../../parsers/wrappers/collected.js";
+import { isSamePartition } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { keepAside, type Rejected } from "../../sinks/clickhouse/rejected-store.js";
-import { storedServer } from "../../sinks/clickhouse/stream-store.js";
+import { StreamStore, storedServer } from "../../sinks/clickhouse/stream-store.js";
 import type { Partition } from "../../sinks/kafka/client.js";
 import type { Message } from "../../sinks/kafka/options.js";
 import { isPiece, Pieces } from "../../sinks/kafka/pieces.js";
@@ -14,6 +16,7 @@ import { type Shipment, signerOf, unpack } from "../../sinks/kafka/shipment.js";
 import { checkedContent } from "../../sinks/kafka/shipment-schema.js";
 import { FedServer, type ServerOptions } from "./fed-server.js";
 import type { RawLine } from "./raw-lines.js";
+import { RawPosition } from "./raw-position.js";
 
 const LONGEST_TEXT = 64 * 1024;
 
@@ -24,6 +27,8 @@ export interface FeedContext {
   /** The name of every raw line's server, if the user has given one. */
   server: string | undefined;
   optionsFor(server: string): Omit<ServerOptions, "feed">;
+  /** The first offset that Kafka still has. */
+  firstKept(place: Partition): Promise<number>;
   onRejected(message: Rejected): void;
   /** Told of a collected file that holds no log of ours. */
   onForeign(description: string): void;
@@ -48,17 +53,23 @@ export class PartitionFeed {
   /** The offset after the last message that was taken. */
   next: number | undefined;
   private readonly pieces = new Pieces();
+  readonly position: RawPosition | undefined;
 
   constructor(
     readonly place: Partition,
     private readonly shipped: boolean,
     private readonly context: FeedContext,
-  ) {}
+  ) {
+    this.position = shipped ? undefined : new RawPosition(context.engine, place, () => context.firstKept(place));
+  }
 
   /** The first offset of which something is not stored. */
   get resumeAt(): number | undefined {
     const held = [...this.servers.values()].flatMap(({ raw }) => raw?.firstHeld ?? []);
-    return this.next === undefined ? undefined : Math.min(this.next, this.pieces.firstHeld, ...held);
+    const base = this.position?.base ?? 0;
+    return this.next === undefined
+      ? undefined
+      : Math.min(this.next, this.pieces.firstHeld, ...held.map((line) => line - base));
   }
 
   serverNamed(server: string): FedServer {
@@ -74,8 +85,9 @@ export class PartitionFeed {
   prepare(messages: readonly Message[]): () => Promise<void> {
     const aside = new Map<number, Rejected>();
     const reject = (message: Rejected) => void aside.set(message.offset, message);
-    const tasks = this.shipped ? this.shipmentTasks(messages, reject) : this.lineTasks(messages, reject);
+    let tasks = this.shipped ? this.shipmentTasks(messages, reject) : undefined;
     return async () => {
+      tasks ??= await this.lineTasks(messages, reject);
       // Side by side, so that the servers' inserts are joined.
       const failure = (await Promise.allSettled(tasks.map((task) => task()))).find(
         ({ status }) => status === "rejected",
@@ -129,9 +141,19 @@ export class PartitionFeed {
     });
   }
 
-  private lineTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
-    const { context, place } = this;
-    const lines = messages.map((message): RawLine => ({ ...collectedLineOf(message.value), message }));
+  private async noteDropped({ offset, time }: Message): Promise<void> {
+    for (const [server, { feed }] of await new StreamStore(this.context.engine).servers())
+      if (feed && isSamePartition(feed, this.place)) await this.serverNamed(server).noteDropped(offset, secondOf(time));
+    this.next = undefined;
+  }
+
+  private async lineTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
+    const { context, place, position } = this;
+    await position?.check(messages, this.next, () => this.noteDropped(messages[0] as Message));
+    const base = position?.base ?? 0;
+    const lines = messages.map(
+      (message): RawLine => ({ ...collectedLineOf(message.value), message, number: base + message.offset }),
+    );
     const logOf = ({ text }: RawLine): LogKind | undefined => kindOfLine(text)?.log;
     const passOver = ({ server, file, message }: RawLine) =>
       file === undefined
@@ -148,7 +170,7 @@ export class PartitionFeed {
             const feed = (await storedServer(context.engine, server))?.feed;
             // A host that runs no database must not become a server.
             if (!feed && !own.some(logOf)) return own.forEach(passOver);
-            if (feed && (feed.topic !== place.topic || feed.partition !== place.partition)) {
+            if (feed && !isSamePartition(feed, place)) {
               const reason = `${server} comes through ${feed.topic}/${feed.partition}. Key its lines by host, so that they stay in order`;
               return own.forEach((line) => void reject(rejected(line.message, reason, { server, log: logOf(line) })));
             }

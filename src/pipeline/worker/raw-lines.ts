@@ -23,6 +23,8 @@ interface Line {
 
 export interface RawLine extends CollectedLine {
   message: Message;
+  /** It rises through a partition's whole life. */
+  number: number;
 }
 
 /** One server's lines from a raw topic. Each log is one endless file, so lines that come again give the same records. */
@@ -50,8 +52,8 @@ export class RawLines {
     );
     const sorter = new Sorter({ timestampFormat }, LOGS, this.channels ?? progress[0]?.channels ?? []);
     const strays: RawLine[] = [];
-    for (const line of lines.filter(({ message }) => message.offset > this.lastOffset)) {
-      const { offset, time } = line.message;
+    for (const line of lines.filter(({ number }) => number > this.lastOffset)) {
+      const [offset, { time }] = [line.number, line.message];
       const { log, text, kind } = sorter.sort({ text: line.text, channel: line.file, start: 0, end: 0 }) ?? {};
       const own = { offset, time, stamp: kind?.stamp ?? "", bytes: Buffer.from(`${text}\n`, "latin1") };
       if (log && !this.held.get(log)?.push(own)) this.held.set(log, [own]);
@@ -79,6 +81,19 @@ export class RawLines {
     await pipeline.flush();
     release();
     return hasNews;
+  }
+
+  /** Any of the server's logs may have had lines among those that are gone. */
+  async noteDropped(pipeline: ServerPipeline, offset: number, end: number): Promise<void> {
+    await this.store(pipeline, true);
+    for (const log of LOGS) {
+      const { writer } = pipeline.reader(log);
+      const { latest: start, losses } = writer;
+      if (!Number.isFinite(start) || losses.some((loss) => loss.start === start)) continue;
+      const span = { start, end: Math.max(start, end) };
+      writer.noteLosses([...losses, { cause: "undelivered", log, fileId: 0, path: "", offset, ...span }]);
+    }
+    await pipeline.flush();
   }
 
   private async write(pipeline: ServerPipeline, log: LogKind, lines: readonly Line[], all: boolean): Promise<void> {

@@ -6,7 +6,7 @@ import { messageOf } from "../../model/user-error.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { SilenceStore } from "../../sinks/clickhouse/silence-store.js";
-import { StreamStore, storedServer } from "../../sinks/clickhouse/stream-store.js";
+import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { type Member, type Partition, Subscriber } from "../../sinks/kafka/client.js";
 import { DEFAULT_NAME, type Message } from "../../sinks/kafka/options.js";
 import { Upkeep } from "../integrity/upkeep.js";
@@ -183,15 +183,22 @@ export class Worker implements Member {
 
   private async review(fed: FedServer, isLast: boolean): Promise<void> {
     const { assignment } = this;
+    if (await fed.hasMoved()) return this.drop(fed);
     const answers = await fed.review(isLast);
     const labels = this.options.servers?.find(({ name }) => name === fed.server)?.labels ?? {};
     if (this.assignment === assignment) this.alerter.update(fed.server, answers, labels);
+  }
+
+  private drop(fed: FedServer): void {
+    for (const [feed, each] of this.servers) if (each === fed) feed.servers.delete(fed.server);
+    if (!this.servers.some(([, { server }]) => server === fed.server)) this.alerter.forget(fed.server);
   }
 
   private async commitOffsets(): Promise<void> {
     for (const feed of this.assignment.feeds.values()) {
       const { resumeAt } = feed;
       if (resumeAt === undefined || resumeAt === this.committed.get(feed)) continue;
+      await feed.position?.save(resumeAt);
       await this.subscriber.commit(feed.place, resumeAt);
       this.committed.set(feed, resumeAt);
     }
@@ -201,10 +208,9 @@ export class Worker implements Member {
   private async checkSilences(): Promise<void> {
     for (const [feed, fed] of this.servers.filter(([, each]) => each.seemsSilent)) {
       const unread = await this.subscriber.unread(feed.place, feed.next).catch(() => undefined);
-      const stored = (await storedServer(this.engine, fed.server))?.feed;
       // Other servers' messages keep coming, so the end is reached if no backlog has lasted.
       const isCaughtUp = unread === 0 || (feed.next !== undefined && !this.behindSince.has(feed));
-      if (stored && keyOf(stored) !== keyOf(feed.place)) feed.servers.delete(fed.server);
+      if (await fed.hasMoved()) this.drop(fed);
       else if (unread === undefined) fed.forgive();
       else if (isCaughtUp) fed.declareSilent();
     }
@@ -224,6 +230,7 @@ export class Worker implements Member {
         ...options,
         onStored: (log, records, unparsed) => monitor.countRecords(server, log, records, unparsed),
       }),
+      firstKept: async (place) => (await this.subscriber.bounds(place)).low,
       onRejected: ({ topic, partition, offset, reason }) => {
         monitor.rejected.inc({ topic });
         warn(reason, `Message ${offset} of ${topic}/${partition} is kept aside in the view rejected: ${reason}.`);
@@ -242,6 +249,7 @@ export class Worker implements Member {
       faults: [
         ...[
           this.subscriber.fault ?? (this.subscriber.isMember ? undefined : "Not in the consumer group yet."),
+          this.subscriber.rawFault,
           this.storeFault,
         ].flatMap((fault) => fault ?? []),
         ...(this.upkeep?.faults ?? []),

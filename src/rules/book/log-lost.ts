@@ -8,7 +8,7 @@ const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   skipped: "lacks lines: offsets jump, journalctl left a message out for lack of --all, or the table was emptied",
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
-  undelivered: "lacks messages that its shipper sent: Kafka dropped them unread, or they were damaged",
+  undelivered: "lacks messages: Kafka dropped them unread, or they are in the view rejected",
   refused: "had messages that the worker kept aside; the view rejected says why",
 };
 

@@ -3,7 +3,14 @@ import type { LogKind, Place } from "../../model/record.js";
 import { noSightings, type Sightings } from "../../rules/signal.js";
 import { isAfter, type Link } from "../chain/link.js";
 import type { Signed } from "../chain/signing-key.js";
-import type { FileCheckpoint, ServerCheckpoint, StreamCheckpoint, StreamKey } from "../checkpoints.js";
+import type {
+  Feed,
+  FileCheckpoint,
+  RawProgress,
+  ServerCheckpoint,
+  StreamCheckpoint,
+  StreamKey,
+} from "../checkpoints.js";
 import type { Engine, Parameters, Reader } from "./engine.js";
 import { eventBlock } from "./event-block.js";
 import { appendLink, lastLinks, storeLinks } from "./seal-store.js";
@@ -81,6 +88,17 @@ export class StreamStore {
 
   saveServer(server: string, checkpoint: ServerCheckpoint): Promise<void> {
     return this.engine.insertRows("checkpoint_rows", [{ kind: "server", server, data: JSON.stringify(checkpoint) }]);
+  }
+
+  /** It belongs to no server, so the topic stands as its log and the partition as its file. */
+  saveRawProgress({ topic, partition }: Pick<Feed, "topic" | "partition">, progress: RawProgress): Promise<void> {
+    const row = { kind: "partition", log: topic, file_id: partition, data: JSON.stringify(progress) };
+    return this.engine.insertRows("checkpoint_rows", [row]);
+  }
+
+  async rawProgress({ topic, partition }: Pick<Feed, "topic" | "partition">): Promise<RawProgress | undefined> {
+    const condition = "kind = 'partition' AND log = {topic:String} AND file_id = {partition:UInt64}";
+    return (await checkpoints<RawProgress>(this.engine, condition, { topic, partition }))[0]?.checkpoint;
   }
 
   async servers(): Promise<Map<string, ServerCheckpoint>> {

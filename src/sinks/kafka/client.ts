@@ -89,11 +89,13 @@ const FETCH_BYTES = 8 * 1024 * 1024;
 export class Subscriber {
   /** Why Kafka cannot be read, until it can. */
   fault: string | undefined;
+  /** Why the raw topics were given up. */
+  rawFault: string | undefined;
   private consumer: Consumer | undefined;
   private admin: Admin | undefined;
   private heartbeatAt = Number.NEGATIVE_INFINITY;
   private readonly sessionTimeout: number;
-  private readonly topics: string[];
+  private topics: string[];
 
   constructor(
     private readonly options: KafkaOptions,
@@ -117,10 +119,10 @@ export class Subscriber {
       if (signal.aborted) break;
       this.member.assign([]);
       await this.close();
-      if (error instanceof kafkajs.KafkaJSNotImplemented)
-        throw new UserError(
-          `Cannot read a topic: ${messageOf(error)}. Have its producers use gzip, or no compression.`,
-        );
+      if (error instanceof kafkajs.KafkaJSNotImplemented) {
+        this.giveUpRawTopics(`${messageOf(error)}. Have the producers use gzip, or no compression`);
+        continue;
+      }
       this.fault = `Cannot read from Kafka: ${messageOf(error)}`;
       const wait = backoff.fail();
       this.notices.warn(`${this.fault}. Trying again in ${wait} s.`);
@@ -136,19 +138,32 @@ export class Subscriber {
   /** How many messages a partition has beyond the offset `next`, or else beyond the group's. */
   async unread({ topic, partition }: Partition, next: number | undefined): Promise<number> {
     const { group: groupId = DEFAULT_NAME } = this.options;
+    const { high, low } = await this.bounds({ topic, partition });
+    const stored = async () => (await this.admin?.fetchOffsets({ groupId, topics: [topic] }))?.[0]?.partitions;
+    const from = next ?? (await stored())?.find((each) => each.partition === partition)?.offset;
+    return high - Math.max(Number(from ?? 0), low);
+  }
+
+  /** The first offset that Kafka still has, and the one after its last. */
+  async bounds({ topic, partition }: Partition): Promise<{ low: number; high: number }> {
     this.admin ??= kafkaOf(this.options).admin();
     await this.admin.connect();
-    const own = <Entry extends { partition: number }>(entries: Entry[] = []) =>
-      entries.find((each) => each.partition === partition);
-    const { high = 0, low = 0 } = own(await this.admin.fetchTopicOffsets(topic)) ?? {};
-    const from = next ?? own((await this.admin.fetchOffsets({ groupId, topics: [topic] }))[0]?.partitions)?.offset;
-    return Number(high) - Math.max(Number(from ?? 0), Number(low));
+    const own = (await this.admin.fetchTopicOffsets(topic)).find((each) => each.partition === partition);
+    return { low: Number(own?.low ?? 0), high: Number(own?.high ?? 0) };
   }
 
   async close(): Promise<void> {
     const { consumer, admin } = this;
     [this.consumer, this.admin, this.heartbeatAt] = [undefined, undefined, Number.NEGATIVE_INFINITY];
     await Promise.allSettled([consumer?.disconnect(), admin?.disconnect()]);
+  }
+
+  /** kafkajs does not say which topic it cannot unpack. Others' producers must not stop the shippers' records. */
+  private giveUpRawTopics(reason: string): void {
+    if (this.topics.length === 1) throw new UserError(`Cannot read the topic ${this.topics[0]}: ${reason}.`);
+    this.rawFault = `No raw topic is read until the next start: ${reason}.`;
+    this.topics = this.topics.slice(0, 1);
+    this.notices.warn(this.rawFault);
   }
 
   /** Resolves with the error that stopped the consumer, which kafkajs only tells as an event. */

@@ -9,7 +9,7 @@ const MAGIC = "DBW";
 const VERSION = 1;
 const HEAD = 24;
 const LONGEST = 256 * 1024 * 1024;
-/** A shipper sends a shipment from its start again after any break, so pieces need not be kept for longer. */
+/** A shipper sends a shipment from its start again after any break, so pieces that are this far apart are not kept. */
 const PATIENCE = 10 * MINUTE;
 
 export function piecesOf(shipment: Buffer, longest: number): Buffer[] {
@@ -30,22 +30,25 @@ export function isPiece(value: Buffer): boolean {
 
 /** Puts the shipments of one partition together again. */
 export class Pieces {
-  private readonly begun = new Map<string, { offset: number; since: number; parts: Buffer[]; size: number }>();
+  private readonly begun = new Map<
+    string,
+    { offset: number; time: number; since: number; parts: Buffer[]; size: number }
+  >();
 
   /** The first offset that must be read again after a restart, if some shipment is unfinished. */
   get firstHeld(): number {
-    for (const [id, { since }] of this.begun) if (Date.now() - since > PATIENCE) this.begun.delete(id);
     return Math.min(...[...this.begun.values()].map(({ offset }) => offset));
   }
 
   /** Returns a shipment once it is whole. A piece that is out of turn is one that was sent twice. */
-  add({ value, offset }: Message): Buffer | undefined {
+  add({ value, offset, time }: Message): Buffer | undefined {
+    this.dropAbandoned(time);
     if (!isPiece(value)) throw new Error("it is not from a shipper. Name a topic of log lines with --raw-topic");
     const version = value.readUInt8(3);
     if (version !== VERSION) throw new Error(`it has version ${version}. Upgrade workers before shippers`);
     const [id, total, at] = [value.toString("hex", 4, 16), value.readUInt32LE(16), value.readUInt32LE(20)];
     if (total > LONGEST) throw new Error("it is larger than any shipment");
-    if (at === 0) this.begun.set(id, { offset, since: Date.now(), parts: [], size: 0 });
+    if (at === 0) this.begun.set(id, { offset, time, since: Date.now(), parts: [], size: 0 });
     const shipment = this.begun.get(id);
     if (shipment?.size !== at) return undefined;
     shipment.parts.push(value.subarray(HEAD));
@@ -53,5 +56,11 @@ export class Pieces {
     if (shipment.size < total) return undefined;
     this.begun.delete(id);
     return Buffer.concat(shipment.parts);
+  }
+
+  /** Our clock alone would count a store's outage, and the messages' alone another shipper's wrong clock. */
+  private dropAbandoned(messageTime: number): void {
+    for (const [id, { time, since }] of this.begun)
+      if (Math.min(messageTime - time, Date.now() - since) > PATIENCE) this.begun.delete(id);
   }
 }

@@ -1,7 +1,12 @@
 import { fstatSync, type Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 
-const CHUNK = 256 * 1024;
+const CHUNK = 1024 * 1024;
+
+/** Each reading has its own buffers, and large ones for each of many rotated files would keep the collector busy. */
+function chunkFor(bytes: number): number {
+  return bytes > 4 * CHUNK ? CHUNK : CHUNK / 4;
+}
 
 /** An open file, which the members of an archive share. */
 export class DiskFile {
@@ -18,7 +23,7 @@ export class DiskFile {
   }
 
   /** Two buffers take turns, so that one is being filled while the other is used. */
-  async *chunks(start: number, end: number, size = CHUNK): AsyncGenerator<Buffer> {
+  async *chunks(start: number, end: number, size = chunkFor(end - start)): AsyncGenerator<Buffer> {
     const buffers: Buffer[] = [];
     const read = (turn: number, at: number) => {
       const length = Math.max(0, Math.min(size, end - at));

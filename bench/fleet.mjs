@@ -1,7 +1,8 @@
-// Times a backlog from a shipper through a real Kafka and a worker into a store, all on this machine.
-// Usage: npm run kafka && npm run bench:fleet
+// Times a backlog from a shipper through a real Kafka and a worker into a store, all on this machine,
+// and then measures what a server costs whatever it writes.
+// Usage: npm run kafka && npm run bench:fleet [-- SEND_EVERY REVIEW_EVERY]
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { Store } from "../dist/index.js";
@@ -10,12 +11,14 @@ import { KafkaServer } from "../test/support/kafka-server.mjs";
 import { Watcher } from "../test/support/watcher.mjs";
 import { repeatDaily } from "./many-days.mjs";
 import { describeMachine, prepare } from "./rig.mjs";
+import { RotatingLog } from "./rotating-log.mjs";
 import { printTargets } from "./timing.mjs";
 
 const DAYS = 4;
-const IDLE_SECONDS = 30;
+const STEADY = { servers: 10, recordsPerSecond: 100, seconds: 60 };
 const TICKS = Number(execFileSync("getconf", ["CLK_TCK"]));
 
+const [sendEvery = "1s", reviewEvery = "10s"] = process.argv.slice(2);
 const { logs, scratch } = await prepare(["mariadbd", "sysbench", "java"]);
 const folder = (name) => mkdirSync(join(scratch, name), { recursive: true });
 const [live, data] = [folder("live"), folder("kafka")];
@@ -27,17 +30,18 @@ const records = Number.parseInt(execFileSync("wc", ["-l", join(scratch, "audit.l
 const url = front.urlOf("dbwitness");
 const start = (command, ...words) =>
   new Watcher([...words, "--brokers", kafka.broker], { command, env: { XDG_DATA_HOME: scratch } }).started();
-const [worker, shipper] = [
-  await start("worker", "--store", url, "--verify-every", "0"),
-  await start("ship", live, "--server", "db1", "--tz", "UTC"),
-];
+const ship = (path, server) =>
+  start("ship", path, "--server", server, "--tz", "UTC", "--state", `${path}-state`, "--send-every", sendEvery);
+const worker = await start("worker", "--store", url, "--verify-every", "0", "--review-every", reviewEvery);
+const shipper = await ship(live, "db1");
 const pids = {
   shipper: shipper.process.pid,
   Kafka: kafka.process.pid,
   worker: worker.process.pid,
   ClickHouse: front.pid,
 };
-process.on("exit", () => execFileSync("kill", ["-9", ...Object.values(pids).map(String)]));
+const started = Object.values(pids);
+process.on("exit", () => execFileSync("kill", ["-9", ...started.map(String)]));
 
 const cpuOf = (pid) => {
   const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
@@ -63,8 +67,7 @@ const busy = await cpuDuring(async () => {
   const behind = "SELECT (SELECT max(time) FROM event_rows) > (SELECT max(end) FROM coverage) AS behind";
   while ((await store.query(behind))[0].behind) await setTimeout(200);
 });
-await setTimeout(20_000);
-const idle = await cpuDuring(() => setTimeout(IDLE_SECONDS * 1000));
+const peaks = Object.values(pids).map(peakOf);
 const verified = await store.verify();
 if (verified.records !== records || verified.problems.length > 0)
   throw new Error("The store does not hold what was shipped.");
@@ -74,12 +77,36 @@ const topicBytes = Number.parseInt(
   10,
 );
 
+// The first shipper becomes one of several, and stands for them all.
+const sample = join(scratch, "sample.log");
+writeFileSync(sample, execFileSync("tail", ["-n", "20000", join(logs, "server_audit.log")], { maxBuffer: 1e8 }));
+const writers = [new RotatingLog(join(live, "server_audit.log"), sample)];
+while (writers.length < STEADY.servers) {
+  const server = `db${writers.length + 1}`;
+  const own = folder(server);
+  writers.push(new RotatingLog(join(own, "server_audit.log"), sample));
+  started.push((await ship(own, server)).process.pid);
+}
+const settled = () => setTimeout(STEADY.seconds * 1000).then(() => cpuDuring(() => setTimeout(STEADY.seconds * 1000)));
+const writing = setInterval(() => {
+  for (const writer of writers) writer.write(STEADY.recordsPerSecond / 10);
+}, 100);
+const steady = await settled();
+clearInterval(writing);
+const idle = await settled();
+const [{ stored }] = await store.query("SELECT count() AS stored FROM events");
+if (Number(stored) !== writers.reduce((sum, { written }) => sum + written, records))
+  throw new Error("The store does not hold what the steady servers wrote.");
+
 console.log(`${records.toLocaleString("en-US")} audit records in ${busy.seconds.toFixed(1)} s. ${describeMachine()}\n`);
-console.log("| Process | CPU microseconds a record | Idle, share of a core | Peak MB |\n|---|---|---|---|");
-Object.entries(pids).forEach(([name, pid], at) => {
-  console.log(
-    `| ${name} | ${((1e6 * busy.cpu[at]) / records).toFixed(2)} | ${((100 * idle.cpu[at]) / idle.seconds).toFixed(1)}% | ${peakOf(pid)} |`,
-  );
+console.log(
+  `| Process | CPU microseconds a record | Peak MB | Share of a core for a server at ${STEADY.recordsPerSecond} records a second | For an idle one |`,
+);
+console.log("|---|---|---|---|---|");
+Object.keys(pids).forEach((name, at) => {
+  const servers = name === "shipper" ? 1 : STEADY.servers;
+  const [active, quiet] = [steady, idle].map(({ cpu, seconds }) => ((100 * cpu[at]) / seconds / servers).toFixed(2));
+  console.log(`| ${name} | ${((1e6 * busy.cpu[at]) / records).toFixed(2)} | ${peaks[at]} | ${active}% | ${quiet}% |`);
 });
 console.log(
   `\nA record takes ${(topicBytes / records).toFixed(1)} bytes in Kafka and ${(bytes / records).toFixed(1)} in the store.\n`,

@@ -41,7 +41,7 @@ const pids = {
   ClickHouse: front.pid,
 };
 const started = Object.values(pids);
-process.on("exit", () => execFileSync("kill", ["-9", ...started.map(String)]));
+process.prependListener("exit", () => execFileSync("kill", ["-9", ...started.map(String)]));
 
 const cpuOf = (pid) => {
   const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");

@@ -19,7 +19,8 @@ export async function prepare(programs) {
     process.exit(2);
   }
   const scratch = mkdtempSync(join(tmpdir(), "dbwitness-bench-"));
-  process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
+  // A process that was just killed may still be writing there.
+  process.on("exit", () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
   mkdirSync(here("../.bench"), { recursive: true });
   return { scratch, logs: await makeLogs(here("../.bench/logs"), scratch, runSysbench) };
 }

@@ -25,7 +25,7 @@ audit.write(100_000);
 
 const receiver = await startReceiver();
 const watcher = await new Watcher([live, "--store", store, "--tz", "UTC", "--webhook", receiver.url]).started();
-process.on("exit", () => watcher.process.kill("SIGKILL"));
+process.prependListener("exit", () => watcher.process.kill("SIGKILL"));
 await watcher.caughtUp();
 
 function cpuSeconds() {

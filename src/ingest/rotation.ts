@@ -36,6 +36,8 @@ export function oldestFirst<File extends Dated>(files: readonly File[]): File[] 
   const byName = files.toSorted(
     (a, b) =>
       (b.age ?? ageOf(b.path)) - (a.age ?? ageOf(a.path)) ||
+      // Files that were deleted between the same two looks have one age, and their last names tell.
+      ageOf(b.path) - ageOf(a.path) ||
       (a.rank ?? 0) - (b.rank ?? 0) ||
       a.path.localeCompare(b.path, "en", { numeric: true }),
   );

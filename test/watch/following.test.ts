@@ -260,6 +260,47 @@ test("a store that fails stops the reading and says so, and nothing is lost or r
   await engine.close();
 });
 
+test("held files that are deleted between the same two polls are read oldest first, and raise nothing", async () => {
+  const logs = site({ "a.log": [statement(0)] });
+  const engine = await openEngine(logs.location, true);
+  const [stop, insertRows] = [new AbortController(), engine.insertRows.bind(engine)];
+  const watch = new Watch(engine, logs.location, [{ path: logs.logs }], { signal: stop.signal, tz: "UTC" });
+  await watch.start();
+  const running = watch.run();
+  const stored = async () => (await engine.rows("SELECT text FROM events ORDER BY time")).map(({ text }) => text);
+  await eventually(async () => expect(await stored()).toEqual(["DO 0"]));
+
+  let isStalled = false;
+  let goOn;
+  const stall = new Promise((resolve) => {
+    goOn = resolve;
+  });
+  engine.insertRows = (table, rows) => {
+    isStalled = true;
+    return stall.then(() => insertRows(table, rows));
+  };
+  logs.write("a.log", statement(10));
+  await eventually(() => expect(isStalled).toBe(true));
+  for (const burst of [2, 5, 8, 11]) {
+    for (const step of [0, 1, 2]) {
+      rotate(logs.path("a.log"), 3);
+      logs.write("a.log", statement(10 * (burst + step)));
+    }
+    await eventually(() => expect([...watch.tailer.files]).toHaveLength(burst + 2));
+  }
+  goOn();
+  await eventually(async () => expect(await stored()).toEqual(Array.from({ length: 14 }, (_, at) => `DO ${10 * at}`)));
+  stop.abort();
+  await running;
+  expect(await engine.rows("SELECT rule FROM findings")).toEqual([]);
+  const spans = (await engine.rows("SELECT body FROM seal_rows ORDER BY sequence")).flatMap(
+    ({ body }) => JSON.parse(body).spans,
+  );
+  const readOrder = spans.map(({ fileId }) => fileId);
+  expect(readOrder).toEqual(readOrder.toSorted((a, b) => a - b));
+  await engine.close();
+});
+
 test("every reading command works meanwhile, through a socket for the owner alone, and a second writer is told why not", async () => {
   const logs = site({}, "a-store-whose-path-is-far-too-long-for-the-address-of-a-unix-socket-".repeat(2));
   const watcher = await logs.watch([capture("incident")]);

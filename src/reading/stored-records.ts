@@ -42,13 +42,7 @@ export async function selectRecords(reader: Reader, from: string, parameters: Pa
   return rows.map(({ record }) => recordOf(record));
 }
 
-const STREAM_EVENTS = `${SERVER_EVENTS} AND log = {log:String}`;
-
-/** All of a stream's records in order, some thousands at a time. */
-export async function* streamRecords(reader: Reader, key: StreamKey): AsyncGenerator<LogRecord[]> {
-  const sql = `SELECT ${RECORD} FROM ${STREAM_EVENTS} ORDER BY server, log, time, file_id, offset`;
-  for await (const { rows } of reader.stream(sql, { ...key })) yield rows.map(([record]) => recordOf(record));
-}
+export const STREAM_EVENTS = `${SERVER_EVENTS} AND log = {log:String}`;
 
 /** The records of some files that start in a range of offsets. */
 export function fileRecords(reader: Reader, key: StreamKey, fileIds: number[], first: number, last: number) {

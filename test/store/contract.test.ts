@@ -3,6 +3,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { Store } from "../../src/index.js";
+import { streamBatches } from "../../src/reading/stored-batches.js";
+import { STREAM_EVENTS, selectRecords } from "../../src/reading/stored-records.js";
 import { onCluster } from "../../src/sinks/clickhouse/migrate.js";
 import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
 import { MIGRATIONS } from "../../src/sinks/clickhouse/schema.js";
@@ -67,6 +69,15 @@ describe.each([
     });
     expect(await contentsOf(store)).toEqual(expected);
     expect(await store.verify({ logs: [capture("incident")] })).toMatchObject({ records: 1111, problems: [] });
+  });
+
+  test.each(["audit", "error", "general"])("gives a rescan the %s log's records as they are stored", async (log) => {
+    const [engine, stream, scanned] = [await openEngine(location, false), { server: "db1", log }, []];
+    for await (const batch of streamBatches(engine, stream, "true", {})) scanned.push(...batch.records());
+    const stored = await selectRecords(engine, `${STREAM_EVENTS} ORDER BY time, file_id, offset`, stream);
+    await engine.close();
+    expect(stored.length).toBeGreaterThan(100);
+    expect(scanned).toEqual(stored);
   });
 
   test("takes any text as text, and keeps large integers", async () => {

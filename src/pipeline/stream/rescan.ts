@@ -1,12 +1,12 @@
 import { randomInt } from "node:crypto";
-import { EventBatch } from "../../model/event-batch.js";
-import type { LogRecord } from "../../model/record.js";
-import { streamRecords } from "../../reading/stored-records.js";
+import { streamBatches } from "../../reading/stored-batches.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
-import { noSightings, type Sightings } from "../../rules/signal.js";
+import { noSightings } from "../../rules/signal.js";
 import type { StreamCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+
+const IN_TAIL = "(file_id = {fileId:UInt64} AND offset >= {offset:UInt64})";
 
 /**
  * Scans a stream's stored records from the start, in place of all that was scanned before. This is what makes an older
@@ -23,23 +23,16 @@ export async function rescan(
   const generation = randomInt(1, 2 ** 32);
   const newest = (await store.files(Number.MAX_SAFE_INTEGER, key))[0]?.checkpoint;
   const scanner = new StreamScanner(key.log, transactionFloor, NOTHING_SCANNED);
-  const batch = new EventBatch(key.log);
-  const scan = (records: readonly LogRecord[]): Sightings => {
+  const tailStart = { fileId: newest?.fileId ?? 0, offset: newest?.resume.firstRecord ?? 0 };
+  for await (const batch of streamBatches(engine, key, `NOT ${IN_TAIL}`, tailStart)) {
     const sightings = noSightings();
-    for (const record of records) batch.appendRecord(record);
     scanner.scan(batch, 0, sightings);
-    batch.clear();
-    return sightings;
-  };
-
-  const isTail = ({ fileId, offset }: LogRecord) => fileId === newest?.fileId && offset >= newest.resume.firstRecord;
-  let tailRecords: LogRecord[] = [];
-  for await (const records of streamRecords(engine, key)) {
-    tailRecords = tailRecords.concat(records.filter(isTail));
-    await store.addSightings(key, generation, scan(records.filter((record) => !isTail(record))));
+    await store.addSightings(key, generation, sightings);
   }
   const settled = scanner.save();
-  const tail = { sightings: scan(tailRecords), scanner: scanner.save() };
+  const sightings = noSightings();
+  for await (const batch of streamBatches(engine, key, IN_TAIL, tailStart)) scanner.scan(batch, 0, sightings);
+  const tail = { sightings, scanner: scanner.save() };
   const stream = {
     ...before,
     generation,

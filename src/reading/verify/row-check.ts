@@ -5,8 +5,8 @@ import { countOf } from "../../model/wording.js";
 import type { SealedRows, SealedSpan } from "../../sinks/chain/link.js";
 import { RowDigest } from "../../sinks/chain/row-digest.js";
 import type { Parameters, Reader } from "../../sinks/clickhouse/engine.js";
-import { BLOCK_COLUMNS, eventBlocks } from "../../sinks/clickhouse/event-block-reader.js";
 import type { ChainKey } from "../../sinks/clickhouse/seal-store.js";
+import { streamBlocks } from "../stored-batches.js";
 
 /** Rows that a link vouches for. */
 export interface Expected extends SealedRows, Pick<SealedSpan, "fileId" | "file"> {
@@ -127,11 +127,8 @@ export async function checkRows(
   expected: readonly Expected[],
   { condition, parameters, signal }: { condition: string; parameters: Parameters; signal?: AbortSignal },
 ): Promise<RowResult> {
-  const sql = `SELECT ${BLOCK_COLUMNS} FROM event_rows FINAL
-    WHERE server = {server:String} AND log = {log:String} AND ${condition} AND NOT retracted
-    ORDER BY server, log, time, file_id, offset`;
   const check = new RowCheck(expected);
-  for await (const block of eventBlocks(reader.native(sql, { ...stream, ...parameters }))) {
+  for await (const block of streamBlocks(reader, stream, condition, parameters)) {
     signal?.throwIfAborted();
     check.take(block);
   }

@@ -1,7 +1,7 @@
 import { HeadIndex, type Match } from "../../ingest/identity.js";
 import { inodeOf } from "../../ingest/log-file.js";
 import { ageOf } from "../../ingest/rotation.js";
-import { STAMP_SLACK } from "../../model/time.js";
+import { HOUR, STAMP_SLACK } from "../../model/time.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import type { Source } from "../examine.js";
@@ -20,9 +20,13 @@ export class KnownFiles {
     private readonly key: StreamKey,
   ) {}
 
-  /** Fetches the stored files that have records from a time on, unless they are in memory. */
-  async load(since: number): Promise<void> {
-    if (since >= this.loadedSince) return;
+  /** Fetches the stored files that one which begins at a time may continue or follow, unless they are in memory. */
+  async loadFor(firstTime: number, currentFile: number | null): Promise<void> {
+    // The next of a rotation needs none before the current one, and a busy server's hour has more than are kept.
+    const isNext =
+      firstTime >= Math.max(this.loadedSince, this.get(currentFile)?.firstTime ?? Number.POSITIVE_INFINITY);
+    const since = firstTime - HOUR;
+    if (isNext || since >= this.loadedSince) return;
     for (const { checkpoint } of await this.store.files(since, this.key)) {
       if (!this.byId.has(checkpoint.fileId)) this.remember(checkpoint);
     }

@@ -2,7 +2,7 @@ import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../../ingest/ide
 import { inodeOf, type LogFile } from "../../ingest/log-file.js";
 import { familyOf } from "../../ingest/rotation.js";
 import type { Notices } from "../../model/notices.js";
-import { HOUR, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { createParser } from "../../parsers/formats.js";
 import type { ParserState } from "../../parsers/parser.js";
@@ -64,9 +64,12 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
   /** Files must come oldest first. */
   async read(source: Source): Promise<void> {
     const { known, writer } = this;
-    // A stored file that this one continues has records from its first stamp on, even in the hour that repeats.
+    // In the hour that repeats this is the earlier time, so a stored file that this one continues has records from it on.
     if (!known.isHeld(source))
-      await known.load(source.format.firstStamp ? firstTimeOf(source, this.context.clock, 0) - HOUR : 0);
+      await known.loadFor(
+        source.format.firstStamp ? firstTimeOf(source, this.context.clock, 0) : 0,
+        writer.currentFile,
+      );
     const match = await known.match(source);
     if (match.kind === "new") return this.readNew(source, 0);
     if (match.kind === "related") return this.readRelated(source, match.known);

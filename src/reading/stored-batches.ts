@@ -6,12 +6,13 @@ import { holdsSeveral } from "../parsers/sql/shape.js";
 import type { StreamKey } from "../sinks/checkpoints.js";
 import type { Parameters, Reader } from "../sinks/clickhouse/engine.js";
 import { BLOCK_COLUMNS, eventBlocks } from "../sinks/clickhouse/event-block-reader.js";
+import type { ChainKey } from "../sinks/clickhouse/seal-store.js";
 import { STREAM_EVENTS } from "./stored-records.js";
 
 /** The rows of a stream that meet a condition, in order. Each block is valid only until the next is asked for. */
 export function streamBlocks(
   reader: Reader,
-  key: { server: string; log: string },
+  key: ChainKey,
   condition: string,
   parameters: Parameters,
 ): AsyncGenerator<EventColumns> {

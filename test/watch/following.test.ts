@@ -229,7 +229,8 @@ describe("an open transaction", () => {
   });
 });
 
-test("a store that fails stops the reading and says so, and nothing is lost or repeated", async () => {
+/** A watch in this process, so that a test can disturb its store. It has stored one record. */
+async function watchInProcess() {
   const logs = site({ "a.log": [statement(0)] });
   const engine = await openEngine(logs.location, true);
   const [stop, warnings, insertRows] = [new AbortController(), [], engine.insertRows.bind(engine)];
@@ -242,6 +243,11 @@ test("a store that fails stops the reading and says so, and nothing is lost or r
   const running = watch.run();
   const stored = async () => (await engine.rows("SELECT text FROM events ORDER BY time")).map(({ text }) => text);
   await eventually(async () => expect(await stored()).toEqual(["DO 0"]));
+  return { logs, engine, insertRows, warnings, watch, stored, stop, running };
+}
+
+test("a store that fails stops the reading and says so, and nothing is lost or repeated", async () => {
+  const { logs, engine, insertRows, warnings, stored, stop, running } = await watchInProcess();
 
   engine.insertRows = (table, rows) =>
     rows.length > 0 ? Promise.reject(new Error("The disk is full.")) : insertRows(table, rows);
@@ -261,14 +267,7 @@ test("a store that fails stops the reading and says so, and nothing is lost or r
 });
 
 test("held files that are deleted between the same two polls are read oldest first, and raise nothing", async () => {
-  const logs = site({ "a.log": [statement(0)] });
-  const engine = await openEngine(logs.location, true);
-  const [stop, insertRows] = [new AbortController(), engine.insertRows.bind(engine)];
-  const watch = new Watch(engine, logs.location, [{ path: logs.logs }], { signal: stop.signal, tz: "UTC" });
-  await watch.start();
-  const running = watch.run();
-  const stored = async () => (await engine.rows("SELECT text FROM events ORDER BY time")).map(({ text }) => text);
-  await eventually(async () => expect(await stored()).toEqual(["DO 0"]));
+  const { logs, engine, insertRows, watch, stored, stop, running } = await watchInProcess();
 
   let isStalled = false;
   let goOn;

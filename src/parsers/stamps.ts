@@ -17,7 +17,7 @@ export function timeOfStamp(stamp: string, clock: WallClock, previous: number): 
   if (!parts) return Number.NaN;
   const part = (index: number) => Number(parts[index] ?? 0);
   const face = faceTime(part(1), part(2), part(3), part(4), part(5), part(6)) + Math.floor(part(7) * 1000 + 1e-6);
-  if (parts[8]) return face;
-  if (parts[9]) return face - (parts[9] === "-" ? -1 : 1) * (part(10) * 60 + part(11)) * MINUTE;
-  return clock.toUtc(face, previous);
+  const offset = (parts[9] === "-" ? -1 : 1) * (part(10) * 60 + part(11)) * MINUTE;
+  // The store has no time before 1970.
+  return Math.max(0, (parts[8] ?? parts[9]) ? face - offset : clock.toUtc(face, previous));
 }

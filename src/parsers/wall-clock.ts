@@ -15,12 +15,15 @@ export function machineZone(): string {
   return SystemZone.instance.name ?? "UTC";
 }
 
+/** A host with no clock starts at 1970-01-01 in UTC, which west of Greenwich is still 1969. */
+const FIRST_SHORT_YEAR = 69;
+
 /** A date and time on a clock face, counted as if it were UTC. NaN if there is no such date or time. */
 export function faceTime(year: number, month: number, day: number, hour: number, minute: number, second: number) {
-  const fullYear = year < 100 ? year + 2000 : year;
+  const fullYear = year < 100 ? year + (year < FIRST_SHORT_YEAR ? 2000 : 1900) : year;
   const time = Date.UTC(fullYear, month - 1, day, hour, minute, second);
   const exists = month >= 1 && month <= 12 && minute < 60 && second < 60 && new Date(time).getUTCDate() === day;
-  return exists && fullYear >= 1970 && fullYear < 2200 ? time : Number.NaN;
+  return exists && fullYear >= 1969 && fullYear < 2200 ? time : Number.NaN;
 }
 
 /** Turns the local times of one log, read in order, into UTC. */

@@ -14,7 +14,7 @@ import {
   byLog,
   type Named,
   nameSources,
-  type StoredUnder,
+  type StoredNames,
   storedServers,
 } from "./server/naming.js";
 import { type PipelineOptions, ServerPipeline } from "./server/server-pipeline.js";
@@ -33,9 +33,9 @@ export function describeUnparsed(count: number, server: string): string {
   return `${countOf(count, "record")} of ${server} could not be parsed. They have the operation UNPARSED.`;
 }
 
-function warnOfOtherNames(server: string, files: readonly Named[], storedUnder: StoredUnder, notices: Notices): void {
+function warnOfOtherNames(server: string, files: readonly Named[], stored: StoredNames, notices: Notices): void {
   const others = new Set(
-    files.map(({ source }) => storedUnder(source)).flatMap((names) => (names.includes(server) ? [] : names)),
+    files.map(({ source }) => stored.ofFile(source)).flatMap((names) => (names.includes(server) ? [] : names)),
   );
   if (others.size === 0) return;
   notices.warn(
@@ -79,8 +79,8 @@ export async function ingestSources(
 ): Promise<IngestSummary[]> {
   const store = new StreamStore(engine);
   const { notices = NO_NOTICES } = options;
-  const storedUnder = await storedServers(store, sources);
-  const named = await nameSources(sources, options, storedUnder);
+  const stored = await storedServers(store, sources);
+  const named = await nameSources(sources, options, stored);
   const adopted = options.server === undefined ? await adoptFolderServers(store, named, notices) : [];
 
   const bytesInAll = sources.reduce((sum, { file }) => sum + file.stats.size, 0);
@@ -91,7 +91,7 @@ export async function ingestSources(
   };
   const summaries: IngestSummary[] = [];
   for (const [server, files] of groupBy(named, (file) => file.server)) {
-    if (adopted.length === 0) warnOfOtherNames(server, files, storedUnder, notices);
+    if (adopted.length === 0) warnOfOtherNames(server, files, stored, notices);
     summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
   }
   if (options.headWebhook) await publishHeads(options.headWebhook, await lastLinks(engine));

@@ -7,14 +7,14 @@ import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
 import { describeUnparsed } from "./ingest.js";
 import { type ParseOptions, zoneFor } from "./options.js";
 import { firstTimeOf, newFileId, readRecords, stateBeforeAnyStamp } from "./read-records.js";
-import { byLog, nameSources } from "./server/naming.js";
+import { byLog, NOTHING_STORED, nameSources } from "./server/naming.js";
 import { closeAll, openSources } from "./sources.js";
 
 /** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. */
 export async function* parseLogs(paths: readonly string[], options: ParseOptions = {}): AsyncGenerator<EventRow[]> {
   const sources = await openSources(paths, options);
   try {
-    for (const [server, named] of groupBy(await nameSources(sources, options, () => []), (file) => file.server)) {
+    for (const [server, named] of groupBy(await nameSources(sources, options, NOTHING_STORED), (file) => file.server)) {
       let unparsed = 0;
       const clock = new WallClock(zoneNamed(zoneFor(server, options)));
       for (const [log, files] of byLog(named.map(({ source }) => source))) {

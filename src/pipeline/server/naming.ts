@@ -1,5 +1,5 @@
 import { readdir } from "node:fs/promises";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { isHidden } from "../../ingest/discover.js";
 import { HeadIndex } from "../../ingest/identity.js";
 import { familyOf } from "../../ingest/rotation.js";
@@ -21,10 +21,17 @@ export interface Named {
   namedAfter?: string;
 }
 
-/** The servers under which a file is stored already. */
-export type StoredUnder = (source: Source) => string[];
+/** What the store knows of whose a file is. */
+export interface StoredNames {
+  /** The servers under which a file is stored already. */
+  ofFile(source: Source): string[];
+  /** The servers whose audit log was read from a folder. */
+  ofFolder(folder: string | undefined): string[];
+}
 
-export async function storedServers(store: StreamStore, sources: readonly Source[]): Promise<StoredUnder> {
+export const NOTHING_STORED: StoredNames = { ofFile: () => [], ofFolder: () => [] };
+
+export async function storedServers(store: StreamStore, sources: readonly Source[]): Promise<StoredNames> {
   // A stored copy has records from the file's first stamp on, give or take the zone.
   const earliest = sources.reduce(
     (time, source) => Math.min(time, roughFirstTime(source) ?? time),
@@ -32,7 +39,14 @@ export async function storedServers(store: StreamStore, sources: readonly Source
   );
   const files = (await store.files(earliest - DAY)).filter(({ checkpoint }) => checkpoint.marks.headStamped);
   const heads = new HeadIndex(files.map(({ server, checkpoint }) => ({ server, marks: checkpoint.marks })));
-  return ({ head }) => heads.withHead(head).map(({ server }) => server);
+  const auditFiles = groupBy(
+    files.filter(({ log }) => log === "audit"),
+    ({ checkpoint }) => dirname(checkpoint.path),
+  );
+  return {
+    ofFile: ({ head }) => heads.withHead(head).map(({ server }) => server),
+    ofFolder: (folder) => [...new Set(auditFiles.get(folder ?? "")?.map(({ server }) => server))],
+  };
 }
 
 /** The audit logs that lie in a folder, whether or not the user named them. */
@@ -50,12 +64,12 @@ export function lineageOf({ file, format }: Source): string {
 }
 
 /** A container's host name changes at each start, so a log keeps the name under which any of its files is stored. */
-function serversOfAuditLogs(auditLogs: readonly Source[], storedUnder: StoredUnder): Map<string, string> {
+function serversOfAuditLogs(auditLogs: readonly Source[], stored: StoredNames): Map<string, string> {
   return new Map(
     [...groupBy(inOrder(auditLogs), lineageOf)].map(([lineage, files]) => {
       const own = files[0]?.format.serverHost ?? "";
-      const stored = files.flatMap(storedUnder);
-      return [lineage, stored.includes(own) ? own : (stored[0] ?? own)];
+      const names = files.flatMap(stored.ofFile);
+      return [lineage, names.includes(own) ? own : (names[0] ?? own)];
     }),
   );
 }
@@ -72,12 +86,12 @@ function holdsName(path: string, name: string): boolean {
 export async function nameInFolder(
   folder: string | undefined,
   sources: readonly Source[],
-  storedUnder: StoredUnder,
+  stored: StoredNames,
   options: FormatOptions,
 ): Promise<Named[]> {
   const given = sources.filter(({ format }) => format.log === "audit");
   const auditLogs = given.length > 0 || folder === undefined ? given : await auditLogsIn(folder, options);
-  const ofLineage = serversOfAuditLogs(auditLogs, storedUnder);
+  const ofLineage = serversOfAuditLogs(auditLogs, stored);
   const names = [...new Set(ofLineage.values())].filter(Boolean);
   const origins = new Set([...sources, ...auditLogs].flatMap(({ format }) => format.origin ?? []));
   return sources.map((source) => {
@@ -86,7 +100,7 @@ export async function nameInFolder(
       log === "audit" ? source : auditLogs.find(({ format }) => origin !== undefined && format.origin === origin);
     const own =
       (audit && ofLineage.get(lineageOf(audit))) ||
-      (origins.size > 1 && origin !== undefined ? (storedUnder(source)[0] ?? origin) : undefined);
+      (origins.size > 1 && origin !== undefined ? (stored.ofFile(source)[0] ?? origin) : undefined);
     const candidates = own
       ? [own]
       : names.length > 1
@@ -98,7 +112,9 @@ export async function nameInFolder(
           "Give each server a folder, name it from the path with --server-pattern, or read its files on their own with --server.",
       );
     }
-    const [server] = candidates;
+    // An audit log that was deleted since it was read still names the folder's server.
+    const former = stored.ofFolder(folder);
+    const [server] = candidates.length > 0 ? candidates : former.length > 1 ? stored.ofFile(source) : former;
     return server
       ? { source, server }
       : { source, server: basename(folder ?? "stdin", ".zip") || "default", namedAfter: folder };
@@ -120,13 +136,13 @@ export function givenServer({ file }: Source, { server, serverPattern }: ParseOp
 export async function nameSources(
   sources: readonly Source[],
   options: ParseOptions,
-  storedUnder: StoredUnder,
+  stored: StoredNames,
 ): Promise<Named[]> {
   if (options.server !== undefined || options.serverPattern)
     return sources.map((source) => ({ source, server: givenServer(source, options) ?? "" }));
   const named: Named[][] = [];
   for (const [folder, files] of groupBy(sources, (source) => source.folder))
-    named.push(await nameInFolder(folder, files, storedUnder, options));
+    named.push(await nameInFolder(folder, files, stored, options));
   return named.flat();
 }
 

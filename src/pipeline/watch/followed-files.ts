@@ -185,9 +185,9 @@ export class FollowedFiles {
   private async name(unnamed: Map<Source, Followed>): Promise<void> {
     const { naming } = this;
     if (unnamed.size === 0 || !naming) return;
-    const storedUnder = await storedServers(naming.store, [...unnamed.keys()]);
+    const stored = await storedServers(naming.store, [...unnamed.keys()]);
     for (const [folder, sources] of groupBy(unnamed.keys(), (source) => source.folder)) {
-      const named = await nameInFolder(folder, sources, storedUnder, this.options).catch((error: unknown) => {
+      const named = await nameInFolder(folder, sources, stored, this.options).catch((error: unknown) => {
         for (const source of sources) this.refusals.set(unnamed.get(source) as Followed, messageOf(error));
         return [];
       });

@@ -11,6 +11,8 @@ export interface Filter extends Conditions {
    * the same `text`, or none. The coarsest that a rule can work with keeps a busy server's day small.
    */
   alike: "shape" | "text" | "none";
+  /** Marks its hits, and keeps them apart from those of the rule's other filters that took the same records. */
+  tag?: string;
 }
 
 /** Records that a filter took and that are alike. */

@@ -12,6 +12,8 @@ export interface Hit {
   record: LogRecord;
   /** Only the audit log gives results, so a statement that it lacks may have been refused too. */
   refused: boolean;
+  /** Its filter's. */
+  tag?: string;
 }
 
 /** Shorter than what the audit plugin keeps of a statement, unless its limit is tiny. */
@@ -62,15 +64,18 @@ export function withoutTwins(hits: readonly Hit[], byConnection: boolean): Hit[]
 }
 
 export function hitsOf(tallies: readonly { tally: Tally; filter: Filter }[]): Hit[] {
-  const coarse = groupBy(tallies, ({ filter }) => filter.alike === "shape");
-  const parts = [...coarse].map(([isCoarse, own]) => {
+  const groups = groupBy(tallies, ({ filter }) => `${filter.alike === "shape"} ${filter.tag}`);
+  const parts = [...groups.values()].map((own) => {
+    const { alike, tag } = own[0]?.filter ?? {};
     // A record that two of a rule's filters took is one event, and a Prepare runs nothing.
     const distinct = new Map(
       own.map(({ tally }) => [`${tally.first.log} ${tally.first.fileId} ${tally.first.offset}`, tally]),
     );
     const run = [...distinct.values()].filter(({ first }) => first.operation !== "PREPARE");
-    const hits = run.flatMap(({ first, seconds }) => seconds.map(([time, count]) => hitOf(first, time, count)));
-    return withoutTwins(hits, !isCoarse);
+    const hits = run.flatMap(({ first, seconds }) =>
+      seconds.map(([time, count]) => ({ ...hitOf(first, time, count), tag })),
+    );
+    return withoutTwins(hits, alike !== "shape");
   });
   return parts.flat().sort(byTime);
 }

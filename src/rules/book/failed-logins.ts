@@ -8,6 +8,7 @@ import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } f
 /** Too many connections, an unknown database, and handshakes that broke off, as those of a port check do. */
 const NO_ATTEMPT = [1040, 1043, 1049, 1152, 1153, 1154, 1155, 1156, 1157, 1158, 1159, 1160, 1161];
 const REFUSALS = [1044, 1045];
+const NO_PASSWORD = /\(using password: NO\)$/;
 
 function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window }: Options): Episode<Hit>[] {
   return [...groupBy(hits, ({ record }) => record[field]).values()].flatMap((own) => {
@@ -21,7 +22,21 @@ function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window 
   });
 }
 
-async function draftOf(episode: Episode<Hit>, { lookups, options }: DayInput): Promise<Draft> {
+/** A health check such as `mariadb-admin ping` needs no password, and is refused all day. It guesses nothing. */
+function isHealthCheck(episode: Episode<Hit>, withoutPassword: readonly Hit[], { count }: Options): boolean {
+  const [{ record: first, time: start }] = episode;
+  const isOfFirst = ({ record }: Hit) => record.user === first.user && record.host === first.host;
+  const own = withoutPassword.filter(
+    (hit) => isOfFirst(hit) && hit.time >= start && hit.time <= (episode.at(-1)?.time ?? start),
+  );
+  return episode.every(isOfFirst) && own.length > 0 && countAcrossLogs(episode) - countAcrossLogs(own) < count;
+}
+
+async function draftOf(
+  episode: Episode<Hit>,
+  withoutPassword: readonly Hit[],
+  { lookups, options }: DayInput,
+): Promise<Draft> {
   const namesOf = (field: "user" | "host") => [...new Set(episode.map(({ record }) => record[field]))];
   const [users, hosts] = [namesOf("user"), namesOf("host")];
   const { start, end, evidence } = outlineOf(episode);
@@ -38,6 +53,8 @@ async function draftOf(episode: Episode<Hit>, { lookups, options }: DayInput): P
   const [user, host] = [users, hosts].map((names) => (names.length === 1 ? names[0] : ""));
   const summary = `${countOf(count, "failed login")} as ${listOf(users.map((name) => name.split("\n")[0]?.slice(0, 40) || "no user"))} from ${listOf(hosts)}`;
   const plain = { start, end, user, host, count, key: hosts.length === 1 ? `@${host}` : user, summary, evidence };
+  if (isHealthCheck(episode, withoutPassword, options))
+    return { ...plain, severity: "low", summary: `${summary}, with no password, as from a health check` };
   if (!login) return plain;
   return {
     ...plain,
@@ -52,7 +69,8 @@ export const failedLogins: DailyRule = {
   severity: "medium",
   description:
     "One user, or one host, failed to log in 10 times within 5 minutes. An attempt that several logs have counts " +
-    "once. It is high when one of those users then logs in from one of those hosts.",
+    "once. It is high when one of those users then logs in from one of those hosts. It is low when the error log shows that one " +
+    "account tried with no password, as a health check does.",
   remedy:
     "Find the client. If a login followed, change that account's password and review its session. Set " +
     "max_password_errors.",
@@ -70,11 +88,13 @@ export const failedLogins: DailyRule = {
   filters: () => [
     { operation: "^FAILED_CONNECT$", unless: { retcodes: NO_ATTEMPT }, alike: "shape" },
     { log: "^error$", retcodes: REFUSALS, alike: "shape" },
+    { log: "^error$", retcodes: [1045], text: NO_PASSWORD.source, alike: "shape", tag: "no password" },
   ],
 
   async findInDay(input) {
     const { options } = input;
-    const hits = input.hits.filter(({ record }) => !isExcepted(record, options));
+    const hits = input.hits.filter(({ record, tag }) => tag === undefined && !isExcepted(record, options));
+    const withoutPassword = input.hits.filter(({ tag }) => tag !== undefined);
     const spansSeveral = (field: "user" | "host") => (episode: Episode<Hit>) =>
       episode.some(({ record }) => record[field] !== episode[0].record[field]);
     // Each attempt goes to the widest burst that it is part of.
@@ -84,7 +104,7 @@ export const failedLogins: DailyRule = {
     for (const episode of [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers]) {
       if (episode.every((hit) => told.has(hit))) continue;
       for (const hit of episode) told.add(hit);
-      drafts.push(await draftOf(episode, input));
+      drafts.push(await draftOf(episode, withoutPassword, input));
     }
     return drafts;
   },

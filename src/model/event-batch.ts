@@ -134,6 +134,11 @@ export class EventBatch {
     return this.text.read(row === 0 ? 0 : (this.textEnd[row - 1] ?? 0), this.textEnd[row] ?? 0);
   }
 
+  /** In bytes. */
+  textLengthAt(row: number): number {
+    return this.text.lengthOf(row === 0 ? 0 : (this.textEnd[row - 1] as number), this.textEnd[row] as number);
+  }
+
   recordAt(row: number): LogRecord {
     const { serverHost, user, host } = this.clients.at(this.client[row]);
     const { fingerprint, verb, statementClass, multiple } = this.shapes.at(this.shape[row]);

@@ -52,6 +52,10 @@ export class TextColumn {
     return this.bytes.toString("utf8", previousEnd + PREFIX, end);
   }
 
+  lengthOf(previousEnd: number, end: number): number {
+    return end - previousEnd - PREFIX;
+  }
+
   /** Every accepted text with its length. */
   encoded(): Buffer {
     return this.bytes.subarray(0, this.draftStart - PREFIX);

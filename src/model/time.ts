@@ -4,6 +4,8 @@ export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
+/** A year is a long one, so that what is kept for years is never dropped early. */
+export const YEAR = 366 * DAY;
 
 /** The logs stamp whole seconds, so two logs can be this far apart on one event. */
 export const STAMP_SLACK = 2 * SECOND;
@@ -11,6 +13,13 @@ export const STAMP_SLACK = 2 * SECOND;
 export interface Span {
   start: number;
   end: number;
+}
+
+/** A host with no clock of its own starts in 1970 or in 2000, and a damaged one can give any year. */
+export const PLAUSIBLE: Span = { start: Date.UTC(2001, 0), end: Date.UTC(2060, 0) };
+
+export function isPlausible(time: number): boolean {
+  return time >= PLAUSIBLE.start && time < PLAUSIBLE.end;
 }
 
 /** ISO 8601 in UTC, with a fraction only when there is one. */
@@ -29,8 +38,6 @@ export function describeDuration(duration: number): string {
   return duration < DAY ? pair(HOUR, "h", MINUTE, "min") : pair(DAY, "d", HOUR, "h");
 }
 
-/** A year is a long one, so that what is kept for years is never dropped early. */
-const YEAR = 366 * DAY;
 const UNITS: Record<string, number> = { s: SECOND, m: MINUTE, min: MINUTE, h: HOUR, d: DAY, w: 7 * DAY, y: YEAR };
 
 /** Reads `90`, `90s`, `5m`, `2h`, `7d`, `4w` or `1y`. */

@@ -61,8 +61,13 @@ export interface Signal {
 
 const LONGEST_TEXT = 4096;
 
+/** A record as it is kept beside the stored one. */
+export function shortened(record: LogRecord): LogRecord {
+  return { ...record, text: record.text.slice(0, LONGEST_TEXT) };
+}
+
 export function signalOf(kind: Signal["kind"], record: LogRecord): Signal {
-  return { kind, record: { ...record, text: record.text.slice(0, LONGEST_TEXT) } };
+  return { kind, record: shortened(record) };
 }
 
 /** A transaction as one log shows it. Its place is that of its first record. */

@@ -1,0 +1,146 @@
+import type { EventBatch } from "../../model/event-batch.js";
+import { FLAG, type LogRecord, type Place } from "../../model/record.js";
+import { DAY, isPlausible, MINUTE, type Span, STAMP_SLACK, YEAR } from "../../model/time.js";
+import { shortened } from "../signal.js";
+
+/** Records whose timestamps cannot be right, from `record` up to the one at `until`. */
+export interface WrongStamps {
+  kind: "wrong-stamps";
+  record: LogRecord;
+  until: Place | null;
+  stamps: Span;
+  /** The right timestamps on either side, between which they were really written. */
+  after: number | null;
+  before: number | null;
+}
+
+/** The clock went back from `end` to `start`, so that time passed twice. `record` is the first of the second pass. */
+export interface ClockStep extends Span {
+  kind: "clock-step";
+  record: LogRecord;
+}
+
+export type ClockFact = WrongStamps | ClockStep;
+
+export interface ClockState {
+  /** From the earliest to the latest timestamp that is believed. */
+  span: Span | null;
+  /** The last timestamp that is believed. After a step back, it lies before the end of `span`. */
+  reading: number | null;
+  /** The log's first record, or the first after its last silence of over a day. */
+  leap: { from: number | null; record: LogRecord } | null;
+  /** The latest records, if they disagree with `reading`. They agree with each other from the timestamp `since` on. */
+  odd: { record: LogRecord; stamps: Span; since: number; isFarOff: boolean } | null;
+  /** The latest step, which others may yet join. */
+  step: ClockStep | null;
+}
+
+export function newClock(span: Span | null = null): ClockState {
+  return { span, reading: span?.end ?? null, leap: null, odd: null, step: null };
+}
+
+/** How long timestamps must go on from a date that is over a day back before they are believed. */
+const FAR_STEP_PROOF = 10 * MINUTE;
+
+/**
+ * Follows one log's timestamps in file order, and tells a clock that was set back from timestamps that are simply
+ * wrong. Neither may spoil the records after it.
+ */
+export class LogClock {
+  constructor(private readonly state: ClockState) {}
+
+  /** Returns whether the row's timestamp is believed. A row with the timestamp of the one before need not be read. */
+  read(batch: EventBatch, row: number, facts: ClockFact[]): boolean {
+    const { state } = this;
+    const stamp = batch.time[row] as number;
+    const distance = stamp - (state.reading ?? stamp);
+    const isBehind = distance < -STAMP_SLACK && !((batch.flags[row] as number) & FLAG["time-ambiguous"]);
+    if (!isPlausible(stamp) || isBehind || distance > YEAR) return this.readOdd(shortened(batch.recordAt(row)), facts);
+
+    if (state.odd?.isFarOff) facts.push(this.wrongStamps(state.odd, shortened(batch.recordAt(row))));
+    state.odd = null;
+    if (state.reading === null || distance > DAY)
+      state.leap = { from: state.reading, record: shortened(batch.recordAt(row)) };
+    this.believe(Math.max(stamp, state.reading ?? stamp));
+    return true;
+  }
+
+  /** What is known of the latest records, and may still change. */
+  openFacts(): ClockFact[] {
+    const { odd, step } = this.state;
+    return [...(step ? [step] : []), ...(odd?.isFarOff ? [this.wrongStamps(odd, null)] : [])];
+  }
+
+  private readOdd(record: LogRecord, facts: ClockFact[]): boolean {
+    const { state } = this;
+    const { time } = record;
+    const reading = state.reading ?? time;
+    if (state.odd && !isPlausible(state.odd.since) && isPlausible(time)) {
+      facts.push(this.wrongStamps(state.odd, record));
+      state.odd = null;
+    }
+    state.odd ??= { record, stamps: { start: time, end: time }, since: time, isFarOff: false };
+    const { odd, leap } = state;
+    odd.stamps = { start: Math.min(odd.stamps.start, time), end: Math.max(odd.stamps.end, time) };
+    odd.isFarOff ||= !isPlausible(time) || Math.abs(time - reading) > DAY;
+    if (time < odd.since || !isPlausible(time)) odd.since = time;
+    if (!isPlausible(time)) return false;
+
+    const [lasted, stepSize] = [time - odd.since, reading - odd.since];
+    if (stepSize < 0) {
+      // A second timestamp confirms that a year has really passed.
+      if (lasted === 0) return false;
+      state.leap = { from: reading, record: odd.record };
+    } else if (leap && this.undoesLeap(leap, time, reading)) {
+      if (lasted < Math.min(FAR_STEP_PROOF, reading - leap.record.time)) return false;
+      const stamps = { start: leap.record.time, end: reading };
+      const { record: first, from: after } = leap;
+      facts.push({ kind: "wrong-stamps", record: first, until: placeOf(odd.record), stamps, after, before: odd.since });
+      state.span = { start: after === null ? odd.since : (state.span?.start ?? after), end: time };
+      state.leap = null;
+    } else {
+      if (lasted < proofOfStep(stepSize, record)) return !odd.isFarOff;
+      this.noteStep({ kind: "clock-step", record: odd.record, start: odd.since, end: reading }, facts);
+    }
+    state.odd = null;
+    this.believe(time);
+    return true;
+  }
+
+  /** Whether the clock comes back to where it was before it jumped ahead, a short while ago. */
+  private undoesLeap({ from, record }: NonNullable<ClockState["leap"]>, time: number, reading: number): boolean {
+    return time < record.time - DAY && time >= (from ?? time) - STAMP_SLACK && reading - record.time <= DAY;
+  }
+
+  /** Steps over the same time are one, so that a clock which keeps jumping makes no flood of facts. */
+  private noteStep(step: ClockStep, facts: ClockFact[]): void {
+    const last = this.state.step;
+    if (last && step.start <= last.end + MINUTE) {
+      this.state.step = { ...last, start: Math.min(last.start, step.start), end: Math.max(last.end, step.end) };
+      return;
+    }
+    if (last) facts.push(last);
+    this.state.step = step;
+  }
+
+  private believe(time: number): void {
+    const { state } = this;
+    state.reading = time;
+    state.span = { start: Math.min(state.span?.start ?? time, time), end: Math.max(state.span?.end ?? time, time) };
+  }
+
+  private wrongStamps({ record, stamps }: NonNullable<ClockState["odd"]>, next: Place | null): WrongStamps {
+    const [until, after] = [next && placeOf(next), this.state.reading];
+    return { kind: "wrong-stamps", record, until, stamps, after, before: next?.time ?? null };
+  }
+}
+
+function placeOf({ time, fileId, offset }: Place): Place {
+  return { time, fileId, offset };
+}
+
+/** For how long the earlier timestamps must go on. A client's thread that was held up writes its record a little late. */
+function proofOfStep(size: number, { log }: LogRecord): number {
+  if (size > DAY) return FAR_STEP_PROOF;
+  return size > MINUTE || log === "error" ? 0 : STAMP_SLACK;
+}

@@ -1,0 +1,102 @@
+import type { Place } from "../../../model/record.js";
+import { HOUR, SECOND, type Span, STAMP_SLACK } from "../../../model/time.js";
+import type { Cursor } from "./cursor.js";
+
+/** Query ids that were skipped, between the times of the statements on either side. */
+export interface Hole extends Span {
+  firstId: number;
+  lastId: number;
+  /** Its ids that came later. A statement gets its id when it begins, and its record when it ends. */
+  arrived: number[];
+  /** How many of its ids are taken to have gone to closing connections. */
+  closes: number;
+  /** It ends where logging was switched on, so it says nothing of the scope. */
+  isOfGap: boolean;
+  /** The statement after it. */
+  next: Place & { connectionId: number };
+}
+
+/** The server gives each statement the next id of one counter. Closing a connection takes an id too. */
+export interface QueryIds {
+  highest: number;
+  /** The time of the statement with the highest id. */
+  highestAt: number;
+  /** Connections that closed, and whose ids no hole has taken yet. */
+  closes: number;
+  closedAt: number;
+  /** Those that a statement which is still running may yet fill, by id. */
+  holes: Hole[];
+}
+
+const MOST_OPEN_HOLES = 256;
+const LONGEST_STATEMENT = HOUR;
+
+export function newQueryIds(time: number): QueryIds {
+  return { highest: 0, highestAt: time, closes: 0, closedAt: 0, holes: [] };
+}
+
+export function missingIn({ firstId, lastId, arrived, closes }: Hole): number {
+  return lastId - firstId + 1 - arrived.length - closes;
+}
+
+export function noteClose(ids: QueryIds, time: number): void {
+  // Another thread's later statement can be written first. An older hole is not this connection's.
+  const last = ids.holes.at(-1);
+  if (last?.start === time && missingIn(last) > 0) last.closes++;
+  else [ids.closes, ids.closedAt] = [ids.closes + 1, time];
+}
+
+/** Notes an id above all before, and returns the hole that it leaves, if any. */
+export function noteHigherId(ids: QueryIds, id: number, time: number, row: Cursor): Hole | undefined {
+  const skipped = id - ids.highest - 1;
+  const closes = Math.min(skipped, ids.closes);
+  let hole: Hole | undefined;
+  if (skipped > 0) {
+    const next = row.place();
+    hole = {
+      firstId: ids.highest + 1,
+      lastId: id - 1,
+      start: ids.highestAt,
+      end: time,
+      arrived: [],
+      closes,
+      isOfGap: false,
+      next,
+    };
+    ids.holes.push(hole);
+  }
+  // A connection that broke took no id, and must not excuse a later hole.
+  ids.closes = time > ids.closedAt ? 0 : ids.closes - closes;
+  ids.highest = id;
+  ids.highestAt = time;
+  return hole;
+}
+
+/** Notes an id below the highest. Returns whether a hole was waiting for it. */
+export function noteLowerId(ids: QueryIds, id: number, time: number): boolean {
+  const { holes } = ids;
+  let at = holes.length - 1;
+  while (at >= 0 && (holes[at] as Hole).firstId > id) at--;
+  const hole = holes[at];
+  if (!hole || id > hole.lastId || hole.arrived.includes(id)) return false;
+  hole.arrived.push(id);
+  if (missingIn(hole) < 0) {
+    hole.closes--;
+    [ids.closes, ids.closedAt] = [ids.closes + 1, time];
+  }
+  if (hole.closes === 0 && missingIn(hole) === 0) holes.splice(at, 1);
+  return true;
+}
+
+/** Notes a statement that switches logging on. Other threads' records can come just before its own. */
+export function noteSwitch({ holes }: QueryIds, time: number): void {
+  for (const hole of holes) hole.isOfGap ||= hole.end >= time - SECOND;
+}
+
+/** Takes out the oldest hole, if it is too late for a statement to fill it. */
+export function takeExpiredHole({ holes }: QueryIds, time: number): Hole | undefined {
+  const oldest = holes[0];
+  if (!oldest) return undefined;
+  const patience = missingIn(oldest) > 0 ? LONGEST_STATEMENT : STAMP_SLACK;
+  return holes.length > MOST_OPEN_HOLES || time - oldest.end > patience ? holes.shift() : undefined;
+}

@@ -15,7 +15,7 @@ import { periodOf } from "./period.js";
 /** A command's flags over its config file's settings, checked. */
 export interface Invocation
   extends Omit<Flags, "filters" | "headWebhook">,
-    Pick<IngestOptions, "rules" | "customRules" | "filters"> {
+    Pick<IngestOptions, "rules" | "customRules" | "filters" | "scopes"> {
   zone: Zone;
   scope: Scope;
   zones: Record<string, string | undefined>;
@@ -44,6 +44,7 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
         : { url: checkedUrl(headWebhook, "--head-webhook"), secret: webhookSecretOf(merged) },
     filters: flags.filters && (await (await import("./filter-sources.js")).filtersFrom(flags.filters, flags)),
     rules: config?.rules,
+    scopes: config?.scopes,
     customRules,
     zone,
     zones,

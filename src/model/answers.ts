@@ -49,10 +49,19 @@ export interface Finding {
 
 export const COVERAGE_STATES = ["audited", "partial", "unaudited", "down", "unknown"] as const;
 export type CoverageState = (typeof COVERAGE_STATES)[number];
+export const BEST_FIRST: CoverageState[] = ["audited", "down", "unknown", "partial", "unaudited"];
+
+/** How well an audited time is known, best first. */
+export const BASES = ["reconciled", "continuous", "declared"] as const;
+export type Basis = (typeof BASES)[number];
 
 export interface CoverageInterval extends Span {
   state: CoverageState;
   reason: string;
+  /** Empty unless it is audited. */
+  basis: Basis | "";
+  /** The kinds of event that were audited, as a value of `server_audit_events`. Empty unless it is audited. */
+  scope: string;
 }
 
 export type TransactionOutcome = "committed" | "rolled back" | "abandoned" | "still open" | "unknown";

@@ -1,4 +1,6 @@
 import type { Evidence } from "./answers.js";
+import type { CounterReading } from "./counters.js";
+import type { EventKind } from "./event-kind.js";
 import type { Account, FilterTables } from "./filter-tables.js";
 
 /** Something that the server would not tell, and why. */
@@ -17,6 +19,12 @@ export interface OpenTransaction extends Account {
   waitsFor: number[];
 }
 
+/** The file that the plugin writes to, as this machine sees it. `hidden` means that we may not look. */
+export interface AuditFile {
+  path: string;
+  state: "present" | "deleted" | "discarding" | "hidden";
+}
+
 /** What a server says of itself at one time. Names of variables are in lower case. */
 export interface Snapshot {
   time: number;
@@ -25,6 +33,10 @@ export interface Snapshot {
   plugin: { library: string; loadOption: string; status: string } | undefined;
   variables: Record<string, string | undefined>;
   status: Record<string, string | undefined>;
+  /** What the server gives of a reading of its counters. The rest follows from its settings. */
+  counters?: Omit<CounterReading, "logged" | "leavesOut" | "isBuffered">;
+  /** Undefined unless the server is on this machine. */
+  auditFile?: AuditFile;
   /** Undefined without Enterprise Audit. */
   filters: FilterTables | Unread | undefined;
   transactions: OpenTransaction[] | Unread;
@@ -53,6 +65,8 @@ export interface Observation {
   /** Each `server_audit_` variable, under the rest of its name. */
   settings: Record<string, string | undefined>;
   filters?: FilterTables;
+  /** The kinds of event that are logged in full. Release 0.1.0 did not store them. */
+  logged?: EventKind[];
   writesFailed: number;
   /** Those that are long, or that block or wait. Undefined where they could not be read. */
   transactions?: OpenTransaction[];
@@ -66,6 +80,3 @@ export function resultOf({ checks }: Observation, name: string): Check["result"]
 export function probeEvidence(time: number, text: string): Evidence {
   return { time, log: "probe", file: "", offset: 0, text };
 }
-
-/** The values of `server_audit_events`, in which a policy is stated. */
-export const AUDIT_EVENTS = ["CONNECT", "QUERY", "TABLE", "QUERY_DDL", "QUERY_DML", "QUERY_DCL", "QUERY_DML_NO_SELECT"];

@@ -1,3 +1,4 @@
+import { AUDIT_EVENTS, kindsOfEvents } from "../model/audit-scope.js";
 import type { FilterTables } from "../model/filter-tables.js";
 import { NO_NOTICES, type Notices } from "../model/notices.js";
 import { DAY, SECOND } from "../model/time.js";
@@ -21,6 +22,8 @@ export interface ParseOptions extends FormatOptions {
   notices?: Notices;
 }
 
+export type DeclaredScope = Pick<RuleSettings, "auditEvents" | "excludedUsers">;
+
 export interface IngestOptions extends ParseOptions {
   /** Seconds from which an open transaction is a finding. The store remembers it for each server. */
   longTransaction?: number;
@@ -32,6 +35,8 @@ export interface IngestOptions extends ParseOptions {
   customRules?: CustomRule[];
   /** Enterprise Audit's filters, so that only what they log is expected in the audit log. The store remembers them. */
   filters?: FilterTables;
+  /** What some servers are meant to audit, by name. The store remembers it. */
+  scopes?: Record<string, DeclaredScope | undefined>;
   /** Where to post the last link of each chain. */
   headWebhook?: HeadWebhook;
   onProgress?(bytesRead: number, bytesInAll: number): void;
@@ -62,10 +67,13 @@ export function zoneFor(server: string, options: ParseOptions, stored?: string):
   return zone;
 }
 
-export function settingsFor(
-  { longTransaction, transactionFloor, rules, customRules, filters }: IngestOptions,
-  stored = DEFAULT_SETTINGS,
-): RuleSettings {
+export function settingsFor(server: string, options: IngestOptions, stored = DEFAULT_SETTINGS): RuleSettings {
+  const { longTransaction, transactionFloor, rules, customRules, filters, scopes = {} } = options;
+  const { auditEvents, excludedUsers } = (Object.hasOwn(scopes, server) ? scopes[server] : undefined) ?? stored;
+  if (auditEvents && !kindsOfEvents(auditEvents.join()))
+    throw new UserError(
+      `"${auditEvents.join()}" is no value of server_audit_events. Choose from ${AUDIT_EVENTS.join(", ")}.`,
+    );
   const setting = (seconds: number | undefined, otherwise: number) => {
     if (seconds !== undefined && !(seconds >= 0 && Number.isFinite(seconds)))
       throw new UserError(`${seconds} is not a number of seconds.`);
@@ -75,7 +83,7 @@ export function settingsFor(
   const asStored = <Value>(value: Value): Value => JSON.parse(JSON.stringify(value));
   return {
     edition: DEFAULT_SETTINGS.edition,
-    ...asStored({ filters: filters ?? stored.filters }),
+    ...asStored({ filters: filters ?? stored.filters, auditEvents, excludedUsers }),
     rules: asStored(rules ?? stored.rules),
     customRules: asStored(customRules ?? stored.customRules),
     longTransaction: setting(longTransaction, stored.longTransaction),

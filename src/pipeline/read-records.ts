@@ -1,6 +1,6 @@
 import { EventBatch } from "../model/event-batch.js";
 import type { LogRecord } from "../model/record.js";
-import { SECOND } from "../model/time.js";
+import { isPlausible, SECOND } from "../model/time.js";
 import { FileParser } from "../parsers/file-parser.js";
 import type { Parser, ParserState } from "../parsers/parser.js";
 import { RowWriter } from "../parsers/row-writer.js";
@@ -11,7 +11,9 @@ import type { Source } from "./examine.js";
 /** The time of a file's first record: its stamp's, or else the previous file's last, or else that of the last write. */
 export function firstTimeOf({ format, file }: Source, clock: WallClock, previous: number | undefined): number {
   const stamped = timeOfStamp(format.firstStamp ?? "", clock, previous ?? 0);
-  return Number.isNaN(stamped) ? (previous ?? Math.floor(file.stats.mtimeMs / SECOND) * SECOND) : stamped;
+  if (isPlausible(stamped)) return stamped;
+  // File ids follow from this time, so a wrong timestamp must not put a file after those that follow it.
+  return previous ?? (Number.isNaN(stamped) ? Math.floor(file.stats.mtimeMs / SECOND) * SECOND : SECOND);
 }
 
 export function stateBeforeAnyStamp(firstTime: number): ParserState {

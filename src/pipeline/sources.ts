@@ -2,6 +2,7 @@ import { relative } from "node:path";
 import { Discovery } from "../ingest/discover.js";
 import { oldestFirst } from "../ingest/rotation.js";
 import { NO_NOTICES } from "../model/notices.js";
+import { isPlausible } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
 import { countOf } from "../model/wording.js";
 import { timeOfStamp } from "../parsers/stamps.js";
@@ -12,10 +13,10 @@ import type { ParseOptions } from "./options.js";
 
 const NAMES_SHOWN = 5;
 
-/** A file's first stamp as if it were UTC. That is enough to sort files, whatever their zone. */
+/** A file's first stamp as if it were UTC. That is enough to sort files, whatever their zone. A wrong one is none. */
 export function roughFirstTime({ format }: Source): number | undefined {
   const time = timeOfStamp(format.firstStamp ?? "", new WallClock(zoneNamed("UTC")), 0);
-  return Number.isNaN(time) ? undefined : time;
+  return isPlausible(time) ? time : undefined;
 }
 
 export function inOrder(sources: readonly Source[]): Source[] {

@@ -1,10 +1,12 @@
 import { resolve } from "node:path";
+import { SigningKey } from "../sinks/chain/signing-key.js";
 import type { Engine, SharedEngine } from "../sinks/clickhouse/engine.js";
 import { openEngine, type StoreOptions } from "../sinks/clickhouse/open-engine.js";
 import { isUrl, shownLocation } from "../sinks/clickhouse/server-address.js";
 import { StoreWatchedError } from "../sinks/clickhouse/store-errors.js";
+import { keyPathOf } from "../sinks/clickhouse/store-key.js";
 import { SocketEngine } from "../sinks/clickhouse/store-socket.js";
-import { finishReviews } from "./server/server-pipeline.js";
+import { finishReviews, upgradeAnswers } from "./server/catch-up.js";
 
 interface LongWriter {
   start(): Promise<void>;
@@ -78,9 +80,14 @@ export class StoreAccess {
   shared(): Promise<SharedEngine> {
     return this.inTurn(async () => {
       const engine = await this.ownOrWatched(false);
-      if ("execute" in engine && engine.isEmbedded) await finishReviews(engine);
+      if ("execute" in engine)
+        await (engine.isEmbedded ? finishReviews(engine) : upgradeAnswers(engine, () => this.publicKey()));
       return engine;
     });
+  }
+
+  async publicKey(): Promise<string | undefined> {
+    return (await SigningKey.read(keyPathOf(this.location, this.options.key)))?.id;
   }
 
   async close(): Promise<void> {

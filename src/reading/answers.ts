@@ -1,4 +1,4 @@
-import type { CoverageState, Evidence, Severity, TransactionOutcome } from "../model/answers.js";
+import type { Basis, CoverageState, Evidence, Severity, TransactionOutcome } from "../model/answers.js";
 import type { LogKind } from "../model/record.js";
 import { isoTime, secondOf } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
@@ -37,6 +37,10 @@ export interface CoverageRow {
   end: string;
   state: CoverageState;
   reason: string;
+  /** Empty unless it is audited. */
+  basis: Basis | "";
+  /** The kinds of event that were audited, as a value of `server_audit_events`. Empty unless it is audited. */
+  scope: string;
 }
 
 export interface TransactionRow {
@@ -88,7 +92,17 @@ export async function readCoverage(reader: Reader, scope: Scope, upToNow = false
       }));
     const noLogs = (start: number | undefined, end: number | undefined) =>
       start !== undefined && end !== undefined && start < end
-        ? [{ server, start, end, state: "unknown" as const, reason: "no logs for this time" }]
+        ? [
+            {
+              server,
+              start,
+              end,
+              state: "unknown" as const,
+              reason: "no logs for this time",
+              basis: "" as const,
+              scope: "",
+            },
+          ]
         : [];
     const intervals =
       own.length === 0

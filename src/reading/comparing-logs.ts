@@ -1,32 +1,34 @@
+import { ALWAYS_CLASSED, OTHER_VERBS, SETS_PLUGIN, WRITE_VERBS } from "../model/event-kind.js";
 import { DATED_EVENTS, timeParameter } from "./stored-records.js";
 
 // The SQL that holds one log against another.
 
 export const BEAT = 10_000;
-const MILLISECONDS = "toUnixTimestamp64Milli(time)";
+export const MILLISECONDS = "toUnixTimestamp64Milli(time)";
 
 /** `EXECUTE s` is followed by an Execute record of the statement itself, which is what the audit log has. */
-const IS_STATEMENT = "((operation = 'QUERY' AND verb != 'EXECUTE') OR operation = 'EXECUTE')";
-/** Of DDL and DCL, every release of the plugins puts only these in their class. */
-const CLASSED =
-  "^(?:truncate|(?:create|alter|drop|rename) (?:(?:or replace|temporary|online|ignore|unique) )*(?:tables?|database|schema|index|view) |grant|revoke|(?:create|drop|rename) user)";
-const IS_ODD = `(class IN ('DDL', 'DCL') AND NOT match(fingerprint, '${CLASSED}'))`;
+export const IS_STATEMENT = "((operation = 'QUERY' AND verb != 'EXECUTE') OR operation = 'EXECUTE')";
+export const IS_ODD = `(class IN ('DDL', 'DCL') AND NOT match(fingerprint, '${ALWAYS_CLASSED.source}'))`;
 
-/** The `EventKind` of a statement. */
-function kindOf(odd: string): string {
-  return `multiIf(${odd}, 'unsure', verb = 'SELECT', 'read', verb IN ('INSERT', 'UPDATE', 'DELETE', 'REPLACE'), 'write',
-    class = 'DDL', 'ddl', class = 'DCL', 'dcl', class = 'TCL' OR verb IN ('SET', 'SHOW', 'USE', 'FLUSH'), 'other', 'unsure')`;
+/** Words of our own, as a list in SQL. */
+export function listed(words: readonly string[]): string {
+  return words.map((word) => `'${word}'`).join(", ");
 }
 
-/** The plugin logs changes of its own settings whatever it is set to audit, so they show nothing of that. */
-const SETS_PLUGIN = "(log = 'audit' AND match(fingerprint, '^set .*server_audit_'))";
+/** `kindOfStatement`, in SQL. */
+export function kindOf(odd: string): string {
+  return `multiIf(${odd}, 'unsure', verb = 'SELECT', 'read', verb IN (${listed(WRITE_VERBS)}), 'write',
+    class = 'DDL', 'ddl', class = 'DCL', 'dcl', class = 'TCL' OR verb IN (${listed(OTHER_VERBS)}), 'other', 'unsure')`;
+}
+
+const IS_PLUGINS_OWN = `(log = 'audit' AND match(fingerprint, '${SETS_PLUGIN.source}'))`;
 
 /** Users' events by kind. The kind is worked out after a first grouping, and so not for each record. */
 function eventsOf(condition: string, keys: string): string {
   return `
     SELECT *, multiIf(operation IN ('QUERY', 'EXECUTE'), ${kindOf("odd")},
                       operation IN ('READ', 'WRITE', 'CREATE', 'ALTER', 'DROP', 'RENAME'), 'table', 'login') AS kind
-    FROM (SELECT ${keys}, user, operation, verb, class, ${IS_ODD} OR ${SETS_PLUGIN} AS odd, toUnixTimestamp64Milli(min(time)) AS first,
+    FROM (SELECT ${keys}, user, operation, verb, class, ${IS_ODD} OR ${IS_PLUGINS_OWN} AS odd, toUnixTimestamp64Milli(min(time)) AS first,
                  toUnixTimestamp64Milli(max(time)) AS last, count() AS records
           FROM ${DATED_EVENTS} AND ${condition} GROUP BY ALL)`;
 }

@@ -1,7 +1,8 @@
+import type { EventKind } from "../model/event-kind.js";
 import type { LogKind, Place } from "../model/record.js";
-import { DAY, floorTo, MINUTE, SECOND, type Span, STAMP_SLACK } from "../model/time.js";
+import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from "../model/time.js";
 import type { Filter } from "../rules/activity/filter.js";
-import type { EventKind, Lookups, SessionWindow } from "../rules/history.js";
+import type { Lookups, ReadingPair, SessionWindow } from "../rules/history.js";
 import { BEAT } from "./comparing-logs.js";
 
 interface Memory {
@@ -93,14 +94,6 @@ export class RememberedLookups implements Lookups {
     );
   }
 
-  statementBefore({ time, fileId, offset }: Place) {
-    return this.remember(
-      ["before", time, fileId, offset],
-      () => this.lookups.statementBefore({ time, fileId, offset }),
-      () => time,
-    );
-  }
-
   begunTransactions(span: Span) {
     return this.remember(
       ["begun", span],
@@ -135,18 +128,20 @@ export class RememberedLookups implements Lookups {
     return this.extend(["beats"], span, BEAT, (part) => this.lookups.beats(part), timeOf);
   }
 
-  /** This one reads every record of its span, so when the log has only grown it goes on from the last span found. */
-  unbrokenAuditSpans(span: Span): Promise<Span[]> {
-    const key = ["unbroken", span.start, span.end];
-    const ask = async () => {
-      const known = (this.earlier.get(JSON.stringify(key))?.answer ?? []) as Span[];
-      const last = known.at(-1);
-      if (!last || this.changedFrom < last.end - STAMP_SLACK) return this.lookups.unbrokenAuditSpans(span);
-      const added = await this.lookups.unbrokenAuditSpans({ start: last.end, end: span.end });
-      const continued = added[0]?.start === last.end ? added.shift() : undefined;
-      return [...known.slice(0, -1), { start: last.start, end: continued?.end ?? last.end }, ...added];
-    };
-    return this.remember(key, ask, () => span.end);
+  comparisons(span: Span) {
+    return this.extend(["comparisons"], span, HOUR, (part) => this.lookups.comparisons(part), timeOf);
+  }
+
+  bulkExecutes(span: Span) {
+    return this.extend(["bulk"], span, SECOND, (part) => this.lookups.bulkExecutes(part), timeOf);
+  }
+
+  counterReadings(span: Span) {
+    return this.lookups.counterReadings(span);
+  }
+
+  recordsBetween(pairs: readonly ReadingPair[]) {
+    return this.lookups.recordsBetween(pairs);
   }
 
   /** For rows that each sum up one `step` of time: asks only of the steps that have changed. With `keyOf`, a key's first row stands. */

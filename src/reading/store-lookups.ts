@@ -1,8 +1,10 @@
+import type { EventKind } from "../model/event-kind.js";
 import { comparePlaces, type LogKind, type LogRecord, type Place } from "../model/record.js";
-import { DAY, HOUR, MINUTE, type Span } from "../model/time.js";
+import { DAY, MINUTE, type Span } from "../model/time.js";
 import type { Filter } from "../rules/activity/filter.js";
-import type { Beat, EventKind, Imbalance, Lookups, SessionEnd, SessionWindow, UserEvents } from "../rules/history.js";
+import type { Beat, Imbalance, Lookups, ReadingPair, SessionEnd, SessionWindow, UserEvents } from "../rules/history.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
+import { counterReadings } from "../sinks/clickhouse/reconciliation-store.js";
 import {
   AUDITED_BEATS,
   AUDITED_EVENTS,
@@ -12,6 +14,7 @@ import {
   SESSION_ENDS,
   UNAUDITED_BEATS,
 } from "./comparing-logs.js";
+import { BULK_EXECUTES, selectComparisons, selectRecordsBetween } from "./reconciling.js";
 import { DATED_EVENTS, finite, IN_SPAN, RECORD, recordOf, selectRecords } from "./stored-records.js";
 import { selectTallies } from "./tallies.js";
 
@@ -20,31 +23,6 @@ const GENERAL_STATEMENTS = `${DATED_EVENTS} AND log = 'general'
   AND (operation IN ('EXECUTE', 'BULK_EXECUTE') OR (operation = 'QUERY' AND verb != 'EXECUTE'))
   AND (toUnixTimestamp64Milli(time), file_id, offset) > ({start:Int64}, {afterFile:UInt64}, {afterOffset:UInt64})
   AND (toUnixTimestamp64Milli(time), file_id, offset) < ({end:Int64}, {beforeFile:UInt64}, {beforeOffset:UInt64})`;
-
-// Query ids come from one counter, which statements use, and so does closing a connection. A silence is proven empty
-// if the ids after it are all accounted for, and neither they nor the connection ids have started again.
-const UNBROKEN_SPANS = `
-  WITH seconds AS (
-    SELECT toUnixTimestamp(time) AS second, max(query_id) AS highest, minIf(query_id, query_id > 0) AS lowest,
-           maxIf(query_id, operation = 'QUERY') AS completed, countIf(operation = 'QUERY') AS used,
-           minIfOrNull(connection_id, operation = 'CONNECT') AS first_login,
-           maxIfOrNull(connection_id, operation = 'CONNECT') AS last_login,
-           sum(countIf(operation = 'DISCONNECT')) OVER (ORDER BY second) AS closed,
-           anyLast(last_login) OVER (ORDER BY second ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS login_before
-    FROM ${DATED_EVENTS} AND log = 'audit' GROUP BY second
-  ), counted AS (
-    SELECT *, countIf(first_login <= login_before) OVER (ORDER BY second) AS restarts FROM seconds
-  ), steps AS (
-    SELECT second, highest - lagInFrame(highest) OVER earlier AS given,
-           given >= 0 AND (second - lagInFrame(second) OVER earlier = 1
-                           OR (given <= used + closed - lagInFrame(closed) OVER earlier
-                               AND lowest > lagInFrame(completed) OVER earlier
-                               AND restarts = lagInFrame(restarts) OVER earlier)) AS joins
-    FROM counted WHERE highest > 0 WINDOW earlier AS (ORDER BY second ROWS 1 PRECEDING)
-  )
-  SELECT toInt64(min(second)) * 1000 AS start, toInt64(max(second)) * 1000 AS end
-  FROM (SELECT second, countIf(NOT joins) OVER (ORDER BY second) AS span FROM steps)
-  GROUP BY span HAVING end > start ORDER BY start`;
 
 // Windows are joined by the minute as well, or a pooled connection's records would each meet all its windows.
 const SESSION_RECORDS = `
@@ -98,10 +76,6 @@ export class StoreLookups implements Lookups {
     return found.flat().sort((a, b) => b.time - a.time)[0];
   }
 
-  unbrokenAuditSpans(span: Span): Promise<Span[]> {
-    return this.reader.rows<Span>(UNBROKEN_SPANS, this.within(span));
-  }
-
   async statementsBetween(after: Place, before: Place, limit: number) {
     const parameters = {
       ...this.within({ start: after.time, end: before.time }),
@@ -146,11 +120,6 @@ export class StoreLookups implements Lookups {
 
   async firstLogin(users: readonly string[], hosts: readonly string[], span: Span) {
     return (await selectRecords(this.reader, FIRST_LOGIN, { ...this.within(span), users, hosts }))[0];
-  }
-
-  async statementBefore({ time, fileId, offset }: Place) {
-    const earlier = `AND operation = 'QUERY' AND (file_id, offset) < (${fileId}, ${offset})`;
-    return (await this.edgeRecord("audit", { start: time - HOUR, end: time }, "DESC", earlier))[0];
   }
 
   begunTransactions(span: Span) {
@@ -198,6 +167,22 @@ export class StoreLookups implements Lookups {
     return [...audited.map((time) => ({ time, audited: true, unaudited: [] })), ...silent].sort(
       (a, b) => a.time - b.time,
     );
+  }
+
+  comparisons(span: Span) {
+    return selectComparisons(this.reader, this.within(span));
+  }
+
+  bulkExecutes(span: Span): ReturnType<Lookups["bulkExecutes"]> {
+    return this.reader.rows(BULK_EXECUTES, this.within(span));
+  }
+
+  counterReadings(span: Span) {
+    return counterReadings(this.reader, this.server, this.within(span));
+  }
+
+  recordsBetween(pairs: readonly ReadingPair[]) {
+    return selectRecordsBetween(this.reader, this.server, pairs);
   }
 
   private async ofConnections<Row>(sql: string, ids: readonly number[], span: Span, more = {}): Promise<Row[]> {

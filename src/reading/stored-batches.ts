@@ -9,14 +9,18 @@ import { BLOCK_COLUMNS, eventBlocks } from "../sinks/clickhouse/event-block-read
 import type { ChainKey } from "../sinks/clickhouse/seal-store.js";
 import { STREAM_EVENTS } from "./stored-records.js";
 
+export const BY_TIME = "server, log, time, file_id, offset";
+export const BY_FILE = "file_id, offset";
+
 /** The rows of a stream that meet a condition, in order. Each block is valid only until the next is asked for. */
 export function streamBlocks(
   reader: Reader,
   key: ChainKey,
   condition: string,
   parameters: Parameters,
+  order = BY_TIME,
 ): AsyncGenerator<EventColumns> {
-  const sql = `SELECT ${BLOCK_COLUMNS} FROM ${STREAM_EVENTS} AND ${condition} ORDER BY server, log, time, file_id, offset`;
+  const sql = `SELECT ${BLOCK_COLUMNS} FROM ${STREAM_EVENTS} AND ${condition} ORDER BY ${order}`;
   return eventBlocks(reader.native(sql, { ...key, ...parameters }));
 }
 
@@ -83,9 +87,10 @@ export async function* streamBatches(
   key: StreamKey,
   condition: string,
   parameters: Parameters,
+  order: string,
 ): AsyncGenerator<EventBatch> {
   const batch = new EventBatch(key.log);
-  for await (const block of streamBlocks(reader, key, condition, parameters)) {
+  for await (const block of streamBlocks(reader, key, condition, parameters, order)) {
     fill(batch, block);
     yield batch;
   }

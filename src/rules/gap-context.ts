@@ -5,7 +5,7 @@ import { countOf } from "../model/wording.js";
 import type { RuleInput } from "./rule.js";
 import type { Signal } from "./signal.js";
 import { isNear } from "./timeline/changes.js";
-import type { Gap } from "./timeline/judge.js";
+import { beginsWhileServing, type Gap } from "./timeline/gaps.js";
 
 const STATEMENTS_SHOWN = 100;
 
@@ -28,7 +28,7 @@ export class GapExplainer {
   constructor(private readonly input: RuleInput) {}
 
   async explain(gap: Gap): Promise<GapContext> {
-    const first = gap.state === "stopped" ? gap.signals[0] : undefined;
+    const first = beginsWhileServing(gap) ? gap.signals[0] : undefined;
     const [auditOff, generalOff] = first ? this.statementsNear(first, OFF_KINDS) : [];
     const [, generalOn] = gap.endedBy ? this.statementsNear(gap.endedBy, ON_KINDS) : [];
     // Without the switching statement, a second that auditing shares with the gap is left out.

@@ -1,9 +1,11 @@
+import type { CountedKind, CounterReading } from "../model/counters.js";
+import type { EventKind } from "../model/event-kind.js";
 import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Span } from "../model/time.js";
 import type { Verification } from "../model/verification.js";
 import type { Filter, Tally } from "./activity/filter.js";
-import type { Sightings } from "./signal.js";
+import type { Sightings } from "./sightings.js";
 
 /** A part of a log that was gone, or may have been, before it was read. Its span lies between two records that we have. */
 export interface Loss extends Span {
@@ -28,8 +30,14 @@ export interface Silence extends Span {
 /** All that the rules know of a server, in no particular order. */
 export interface History extends Sightings {
   server: string;
-  /** The times of each log's first and last record. */
+  /** The zone in which its logs were read. */
+  zone: string;
+  /** The times of each log's first and last record, of those whose timestamps are right. */
   logs: Partial<Record<LogKind, Span>>;
+  /** From the earliest to the latest timestamp in any log, right or wrong. */
+  stamped: Span | undefined;
+  /** While it was watched, the audit log was known to have no further record up to this time. */
+  auditQuietUntil: number | undefined;
   losses: Loss[];
   /** Oldest first. */
   probes: Observation[];
@@ -41,13 +49,6 @@ export interface History extends Sightings {
 export interface SessionWindow extends Span {
   connectionId: number;
 }
-
-/**
- * What the plugins can be set to audit. `other` is a statement that they audit only if they audit all, and `unsure`
- * one whose class differs between their releases.
- */
-export const EVENT_KINDS = ["login", "table", "read", "write", "ddl", "dcl", "other", "unsure"] as const;
-export type EventKind = (typeof EVENT_KINDS)[number];
 
 export interface UserEvents {
   user: string;
@@ -79,14 +80,34 @@ export interface Beat {
   unaudited: (UserEvents & { last: number; count: number })[];
 }
 
+export interface ReadingPair {
+  from: CounterReading;
+  to: CounterReading;
+  /** When the next server process began, with the same query ids again. */
+  restart: number;
+}
+
+/** How many audit records lie between two readings of the counters. Those that may lie on either side make the range. */
+export type RecordCounts = Record<CountedKind, { least: number; most: number }>;
+
+/** An hour in which the general log has statements, held against the audit log. */
+export interface Comparison {
+  time: number;
+  /** The times of its first and last statement. */
+  first: number;
+  last: number;
+  /** When someone first switched or redirected the general log. */
+  switchedAt: number | null;
+  /** For each kind of statement, the span of those that a connection has in one log more often than in the other. */
+  differences: (Span & { kind: EventKind })[];
+}
+
 /** Questions about a server's stored records. Spans include both ends, and an end may be infinite. */
 export interface Lookups {
   firstRecord(logs: readonly LogKind[], span: Span): Promise<LogRecord | undefined>;
   lastRecord(log: LogKind, span: Span): Promise<LogRecord | undefined>;
   /** The last record that shows the server serving: any of the audit or general log, or a client's in the error log. */
   lastSignOfLife(span: Span): Promise<LogRecord | undefined>;
-  /** Stretches in which the audit log has a record every second, or its query ids leave no room for a missing statement. */
-  unbrokenAuditSpans(span: Span): Promise<Span[]>;
   /** The statements that the general log has strictly between two places: their number, and the first few. */
   statementsBetween(after: Place, before: Place, limit: number): Promise<{ count: number; first: LogRecord[] }>;
   /**
@@ -99,8 +120,6 @@ export interface Lookups {
   tallies(filters: readonly Filter[], span: Span): Promise<Tally[]>;
   /** The first login that worked, by one of some users from one of some hosts. */
   firstLogin(users: readonly string[], hosts: readonly string[], span: Span): Promise<LogRecord | undefined>;
-  /** The audit log's last statement before a record of it. */
-  statementBefore(place: Place): Promise<LogRecord | undefined>;
   /** The connections whose last word on transactions in a span is to begin one, and when that was. */
   begunTransactions(span: Span): Promise<{ connectionId: number; time: number }[]>;
   auditedEvents(span: Span): Promise<UserEvents[]>;
@@ -113,12 +132,20 @@ export interface Lookups {
   /** Only general-log records before `horizon` count. */
   sessionEnds(connectionIds: readonly number[], span: Span, horizon: number): Promise<SessionEnd[]>;
   beats(span: Span): Promise<Beat[]>;
+  comparisons(span: Span): Promise<Comparison[]>;
+  /** Those that the general log has, by second. */
+  bulkExecutes(span: Span): Promise<{ time: number; connectionId: number; verb: string; count: number }[]>;
+  /** Those of a span and the two before it, in order. */
+  counterReadings(span: Span): Promise<CounterReading[]>;
+  recordsBetween(pairs: readonly ReadingPair[]): Promise<RecordCounts[]>;
 }
 
-/** InnoDB's status and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
-export function spanOfHistory({ logs: { innodb, ...logs }, losses, probes, silences }: History): Span | undefined {
+/** InnoDB's status, wrong timestamps and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
+export function spanOfHistory(history: History): Span | undefined {
+  const { losses, probes, silences, stamped } = history;
+  const { innodb: _, ...logs } = history.logs;
   const spans = [...Object.values(logs), ...losses];
   const first = probes[0]?.first ?? silences[0]?.start;
-  if (spans.length === 0) return innodb ?? (first === undefined ? undefined : { start: first, end: first });
+  if (spans.length === 0) return stamped ?? (first === undefined ? undefined : { start: first, end: first });
   return { start: Math.min(...spans.map((span) => span.start)), end: Math.max(...spans.map((span) => span.end)) };
 }

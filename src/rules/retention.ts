@@ -1,5 +1,7 @@
-import type { Answers, CoverageInterval } from "../model/answers.js";
-import { coverageOver } from "./timeline/coverage.js";
+import { type Answers, BEST_FIRST, type CoverageInterval } from "../model/answers.js";
+import { slices } from "../model/spans.js";
+import { joinIntervals } from "./coverage/classifier.js";
+import { describe } from "./coverage/reasons.js";
 
 function cut(coverage: readonly CoverageInterval[], from: number, to: number): CoverageInterval[] {
   return coverage
@@ -7,18 +9,25 @@ function cut(coverage: readonly CoverageInterval[], from: number, to: number): C
     .filter(({ start, end }) => start < end);
 }
 
-/** Late logs can still show a gap. Nothing else overrules what was known while all the records were there. */
+/**
+ * What was known while all the records were there stands, unless late logs or later rules show worse. Release 0.1.0
+ * gave no basis, so its audited time takes the one that is found now.
+ */
 function keptCoverage(found: readonly CoverageInterval[], earlier: readonly CoverageInterval[]): CoverageInterval[] {
-  const [from, to] = [earlier[0]?.start ?? 0, earlier.at(-1)?.end ?? 0];
-  return found.flatMap((interval) =>
-    interval.state === "unaudited" || interval.state === "partial"
-      ? [interval]
-      : [
-          ...cut([interval], 0, from),
-          ...cut(earlier, interval.start, interval.end),
-          ...cut([interval], to, interval.end),
-        ],
-  );
+  const all = [...earlier, ...found];
+  const span = {
+    start: Math.min(earlier[0]?.start ?? Infinity, found[0]?.start ?? Infinity),
+    end: Math.max(earlier.at(-1)?.end ?? 0, found.at(-1)?.end ?? 0),
+  };
+  const isEarlier = new Set(earlier);
+  const weightOf = (interval: CoverageInterval) =>
+    2 * BEST_FIRST.indexOf(interval.state) +
+    Number(isEarlier.has(interval) === (interval.state !== "audited" || interval.basis !== ""));
+  return [...slices(span, all)].map(({ start, end, items }): CoverageInterval => {
+    const [kept] = items.toSorted((a, b) => weightOf(b) - weightOf(a));
+    if (!kept) return { start, end, state: "unknown", reason: describe({ kind: "no-logs" }), basis: "", scope: "" };
+    return { ...kept, start, end, basis: kept.basis || (kept.state === "audited" ? "declared" : "") };
+  });
 }
 
 /**
@@ -40,11 +49,10 @@ export function withRetention(
     return [...byId.values()].filter(({ end }) => end === null || end >= gone).sort((a, b) => a.start - b.start);
   };
   const coverage = cut(keptCoverage(found.coverage, cut(earlier.coverage, 0, frozen)), gone, Number.POSITIVE_INFINITY);
-  const span = { start: coverage[0]?.start ?? 0, end: coverage.at(-1)?.end ?? 0 };
   return {
     state: found.state,
     findings: merge(found.findings, earlier.findings),
     transactions: merge(found.transactions, earlier.transactions),
-    coverage: coverage.length > 0 ? coverageOver(span, coverage) : [],
+    coverage: joinIntervals(coverage),
   };
 }

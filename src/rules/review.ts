@@ -1,15 +1,27 @@
 import { idMaker } from "../model/answer-id.js";
 import type { Answers, Finding } from "../model/answers.js";
 import { comparePlaces } from "../model/record.js";
+import { SECOND, type Span } from "../model/time.js";
 import { findByDay, firstChangedDay } from "./activity/days.js";
+import { classify } from "./coverage/classifier.js";
+import { heldTrails } from "./coverage/held-trail.js";
+import type { Claim } from "./coverage/reasons.js";
+import { scopesOf, shrinkagesOf } from "./coverage/scope.js";
+import { trailLossesOf } from "./coverage/trail-losses.js";
 import { type History, type Lookups, type Loss, spanOfHistory } from "./history.js";
-import { probedCoverage } from "./probe/probed-gaps.js";
-import { type Draft, isExcepted, optionsOf, type Rule } from "./rule.js";
+import { type Block, reconcile } from "./reconciling/reconcile.js";
+import { type CoverageEffect, type Draft, isExcepted, optionsOf, type Rule, type RuleInput } from "./rule.js";
 import { rulesWith } from "./rule-book.js";
 import type { RuleOptions, RuleSettings } from "./settings.js";
-import { withEffects, withProbes, withSilence } from "./timeline/coverage.js";
+import { trustedLookups, withRightTimes } from "./timeline/clock.js";
 import { timelineOf } from "./timeline/timeline.js";
 import { type Settled, settleTransactions } from "./transactions/settle.js";
+
+/** What the last review found. What it says of the time before `before` still holds. */
+export interface Earlier extends Settled {
+  findings: readonly Finding[];
+  blocks: readonly Block[];
+}
 
 async function skippedLines({ signals }: History, lookups: Lookups): Promise<Loss[]> {
   const records = signals.filter(({ kind }) => kind === "lines-skipped").map(({ record }) => record);
@@ -40,28 +52,44 @@ function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptio
   };
 }
 
+/** All that the rules and the classifier go by. */
+async function inputOf(history: History, span: Span, lookups: Lookups, settings: RuleSettings, earlier: Earlier) {
+  const timeline = await timelineOf(history, span, lookups);
+  const trails = await heldTrails(history, timeline.runs, trustedLookups(lookups, timeline.untrusted));
+  const known = { history, timeline, trails, lookups, settings };
+  const [trailLosses, scopes] = [trailLossesOf(known), scopesOf(known)];
+  return {
+    ...{ ...known, trailLosses, scopes, shrinkages: shrinkagesOf(known) },
+    reconciliation: await reconcile({ ...known, trailLosses, scopes }, earlier.blocks, earlier.before),
+    transactions: await settleTransactions(history, timeline, lookups, settings, earlier),
+  } satisfies Omit<RuleInput, "options">;
+}
+
+/** An effect that the timestamps give no length takes its whole second. */
+function claimOf({ start, end }: Span, effect: CoverageEffect): Claim {
+  const claim = { start, end, ...effect };
+  return { ...claim, end: Math.max(claim.end, claim.start + SECOND) };
+}
+
 /** The second step of the rules: a server's findings, coverage and transactions, from its signals and look-ups alone. */
 export async function review(
   known: History,
   lookups: Lookups,
   settings: RuleSettings,
-  settled: Settled & { findings: readonly Finding[] },
-): Promise<Answers> {
-  const history = { ...known, losses: [...known.losses, ...(await skippedLines(known, lookups))] };
-  const span = spanOfHistory(history);
-  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown" };
-  const timeline = await timelineOf(history, span, lookups);
-  const transactions = await settleTransactions(history, timeline, lookups, settings, settled);
-  const input = { history, timeline, transactions, lookups, settings };
+  earlier: Earlier,
+): Promise<Answers & { blocks: Block[] }> {
+  const span = spanOfHistory(known);
+  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [] };
+  const dated = await withRightTimes(known, span, lookups);
+  const history = { ...dated, losses: [...dated.losses, ...(await skippedLines(dated, lookups))] };
+  const input = await inputOf(history, span, lookups, settings, earlier);
 
   const rules = rulesWith(settings.customRules);
   const daily = rules.filter((rule) => "findInDay" in rule);
-  const firstDay = firstChangedDay(settled.before, daily, settings);
-  const { innodb = span } = history.logs;
-  const changed = {
-    start: Math.max(firstDay, Math.min(span.start, innodb.start)),
-    end: Math.max(span.end, innodb.end),
-  };
+  const firstDay = firstChangedDay(earlier.before, daily, settings);
+  // What happened under a wrong timestamp is still found, on the day that the timestamp gives.
+  const stamped = history.stamped ?? span;
+  const changed = { start: Math.max(firstDay, stamped.start), end: stamped.end };
   const drafts: [Rule, Draft][] = changed.start <= changed.end ? await findByDay(daily, input, changed) : [];
   for (const rule of rules.filter((each) => "find" in each))
     for (const draft of await rule.find({ ...input, options: optionsOf(rule, settings) })) drafts.push([rule, draft]);
@@ -71,29 +99,25 @@ export async function review(
       drafts.push([rule, draft]);
 
   const dailyById = new Map(daily.map((rule) => [rule.id, rule]));
-  const findings = settled.findings.filter(
+  const findings = earlier.findings.filter(
     ({ rule, start, evidence }) => dailyById.has(rule) && start < firstDay && evidence[0]?.log !== "probe",
   );
+  const claims = findings.flatMap(({ rule, start, end }) => {
+    const effect = dailyById.get(rule)?.coverage;
+    return effect ? [claimOf({ start, end: end ?? Number.POSITIVE_INFINITY }, effect)] : [];
+  });
   const makeId = idMaker(history.server);
   for (const [rule, draft] of drafts) {
     const options = optionsOf(rule, settings);
-    if (!isExcepted(draft, options))
-      findings.push(findingOf(makeId(rule.id, draft.start, draft.key ?? null), rule, draft, options));
+    const isFinding = !isExcepted(draft, options);
+    if (isFinding) findings.push(findingOf(makeId(rule.id, draft.start, draft.key ?? null), rule, draft, options));
+    const effect = draft.coverage ?? (isFinding ? dailyById.get(rule.id)?.coverage : undefined);
+    if (effect) claims.push(claimOf(draft, effect));
   }
-  const effects = [
-    ...findings.map(({ rule, start, end }) => ({
-      start,
-      end: end ?? Number.POSITIVE_INFINITY,
-      coverage: dailyById.get(rule)?.coverage,
-    })),
-    ...drafts.map(([, draft]) => draft),
-  ].flatMap(({ start, end, coverage }) => (coverage ? [{ start, end, ...coverage }] : []));
   return {
     findings: findings.sort((a, b) => a.start - b.start),
-    transactions,
-    ...withSilence(
-      withEffects(withProbes(timeline, probedCoverage({ history }), history.probes), effects),
-      history.silences.at(-1),
-    ),
+    transactions: input.transactions,
+    blocks: input.reconciliation.blocks,
+    ...classify(input, span, claims),
   };
 }

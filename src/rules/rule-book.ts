@@ -6,9 +6,12 @@ import { auditFiltersNotLoaded } from "./book/audit-filters-not-loaded.js";
 import { auditIncomplete } from "./book/audit-incomplete.js";
 import { auditNotStarted } from "./book/audit-not-started.js";
 import { auditReadsVeiled } from "./book/audit-reads-veiled.js";
+import { auditRecordsLost } from "./book/audit-records-lost.js";
+import { auditScopeShrank } from "./book/audit-scope-shrank.js";
 import { auditSilent } from "./book/audit-silent.js";
 import { auditStopped } from "./book/audit-stopped.js";
 import { auditedAccountRenamed } from "./book/audited-account-renamed.js";
+import { clockChanged } from "./book/clock-changed.js";
 import { deadlock } from "./book/deadlock.js";
 import { destructiveDdl } from "./book/destructive-ddl.js";
 import { encryptionDisabled } from "./book/encryption-disabled.js";
@@ -31,6 +34,7 @@ import { serverCrashed } from "./book/server-crashed.js";
 import { shipperSilent } from "./book/shipper-silent.js";
 import { tlsError } from "./book/tls-error.js";
 import { weakCrypto } from "./book/weak-crypto.js";
+import { writeWithoutStatement } from "./book/write-without-statement.js";
 import type { Rule } from "./rule.js";
 import type { CustomRule, Thresholds } from "./settings.js";
 
@@ -41,6 +45,9 @@ export const RULES: readonly Rule[] = [
   auditConfigChanged,
   auditIncomplete,
   auditSilent,
+  auditRecordsLost,
+  auditScopeShrank,
+  writeWithoutStatement,
   auditReadsVeiled,
   generalLogDisabled,
   logLost,
@@ -48,6 +55,7 @@ export const RULES: readonly Rule[] = [
   evidenceTampered,
   shipperSilent,
   serverCrashed,
+  clockChanged,
   failedLogins,
   privilegeChange,
   accessDenied,

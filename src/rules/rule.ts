@@ -1,9 +1,14 @@
-import type { CoverageInterval, Finding, Severity, Transaction } from "../model/answers.js";
+import type { Finding, Severity, Transaction } from "../model/answers.js";
 import { SECOND, type Span } from "../model/time.js";
 import { isNamed } from "../model/wildcards.js";
 import type { Filter } from "./activity/filter.js";
 import type { Hit } from "./activity/hits.js";
+import type { HeldTrail } from "./coverage/held-trail.js";
+import type { Reason } from "./coverage/reasons.js";
+import type { ScopeSpan, Shrinkage } from "./coverage/scope.js";
+import type { TrailLoss } from "./coverage/trail-losses.js";
 import type { History, Lookups } from "./history.js";
+import type { Reconciliation } from "./reconciling/reconcile.js";
 import type { RuleOptions, RuleSettings, Thresholds } from "./settings.js";
 import type { Timeline } from "./timeline/timeline.js";
 
@@ -14,6 +19,12 @@ export type Options = RuleOptions & Required<Thresholds>;
 export interface RuleInput {
   history: History;
   timeline: Timeline;
+  /** One for each of the timeline's runs. */
+  trails: readonly HeldTrail[];
+  trailLosses: readonly TrailLoss[];
+  scopes: readonly ScopeSpan[];
+  shrinkages: readonly Shrinkage[];
+  reconciliation: Reconciliation;
   transactions: readonly Transaction[];
   lookups: Lookups;
   settings: RuleSettings;
@@ -30,7 +41,7 @@ export interface DayInput extends RuleInput {
 }
 
 /** It holds for its finding's span, unless it has its own. */
-export type CoverageEffect = Pick<CoverageInterval, "reason"> & Partial<Span> & { state: "partial" | "unknown" };
+export type CoverageEffect = Partial<Span> & { reason: Reason };
 
 /** A finding before it has its id. An infinite `end` means that it is open. */
 export interface Draft

@@ -62,10 +62,14 @@ export interface RuleSettings {
   customRules: CustomRule[];
   /** Enterprise Audit's filters, for a server that is not probed. */
   filters?: FilterTables;
+  /** What the operator says that the server audits, as in `server_audit_events`. */
+  auditEvents?: string[];
+  /** Users whom the server leaves out on purpose. */
+  excludedUsers?: string[];
 }
 
 export const DEFAULT_SETTINGS: RuleSettings = {
-  edition: 1,
+  edition: 2,
   longTransaction: 60 * SECOND,
   transactionFloor: 5 * SECOND,
   rules: {},

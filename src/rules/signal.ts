@@ -87,13 +87,3 @@ export interface SeenTransaction extends Place {
   statements: number;
   idle: number;
 }
-
-/** What scanning some records gave. */
-export interface Sightings {
-  signals: Signal[];
-  transactions: SeenTransaction[];
-}
-
-export function noSightings(): Sightings {
-  return { signals: [], transactions: [] };
-}

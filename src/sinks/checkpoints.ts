@@ -6,7 +6,7 @@ import type { Channels } from "../parsers/wrappers/sorter.js";
 import type { Loss, Silence } from "../rules/history.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
-import type { Sightings } from "../rules/signal.js";
+import type { Sightings } from "../rules/sightings.js";
 import type { Head } from "./chain/link.js";
 
 // These are stored as JSON. Changing one needs a migration, unless every older value is still valid.
@@ -24,6 +24,12 @@ export interface ServerCheckpoint {
   reviewDue: boolean;
   /** Where each log ended at a review with these settings. What was stored since lies after that. */
   reviewed?: Partial<Record<LogKind, number>>;
+  /** When the rules last ran to their end, and which version of them. */
+  evaluated?: { time: number; edition: number };
+  /** Why they have failed since. */
+  failure?: string;
+  /** A watch or a worker writes it. Such a writer leaves `reviewDue` set, and its streams' `dueBy` tell if it is behind. */
+  isFollowed?: boolean;
   /** The folder that gave the server its name, for lack of an audit log. */
   namedAfter?: string;
   /** While it was watched, each log was known to have no further record up to this time. */
@@ -86,6 +92,8 @@ export interface StreamCheckpoint {
   /** What the current file's last records add, for as long as they stand. */
   tail: { scanner: ScannerState; sightings: Sightings } | null;
   losses: Loss[];
+  /** When records or losses were last stored, and by when the rules should have seen them. */
+  changed?: { time: number; dueBy: number };
   /** The last link whose rows are known to be stored. */
   sealed?: Head;
   /** How far `mysql.general_log` was read: its last time in microseconds, and the file and offset that its rows go on with. */

@@ -7,6 +7,7 @@ import { parsedUrl } from "../../ingest/live/login.js";
 import { messageOf, UserError } from "../../model/user-error.js";
 import { machineZone, zoneNamed } from "../../parsers/wall-clock.js";
 import type { WatchedProbe } from "../../pipeline/live/prober.js";
+import type { IngestOptions } from "../../pipeline/options.js";
 import type { SampledRule } from "../../pipeline/try-rules.js";
 import type { WatchedServer, WatchOptions } from "../../pipeline/watch/options.js";
 import type { RuleSettings } from "../../rules/settings.js";
@@ -22,6 +23,7 @@ export interface Config {
   /** Settings that have a flag, under its name. */
   flags: Partial<Flags>;
   servers: WatchedServer[];
+  scopes: IngestOptions["scopes"];
   rules: RuleSettings["rules"];
   customRules: SampledRule[];
   /** It reads their passwords. */
@@ -141,9 +143,15 @@ export async function readConfig(path: string): Promise<Config> {
     rules: { ...rules, "long-transaction": hasMore ? ofLongTransaction : undefined },
     customRules: custom_rules,
     probes,
-    servers: servers.map(({ probe: _, ...each }) => ({
-      ...each,
-      paths: each.paths?.map((own) => resolve(folder, own)),
+    scopes: Object.fromEntries(
+      servers.map(({ name, audit_events, excluded_users, probe }) => [
+        name,
+        { auditEvents: audit_events, excludedUsers: excluded_users ?? probe?.allow_excluded },
+      ]),
+    ),
+    servers: servers.map(({ name, paths, tz, labels }) => ({
+      ...{ name, tz, labels },
+      paths: paths?.map((own) => resolve(folder, own)),
     })),
     alerting: () => ({ routes: routes(), maintenance: windows, maxAlertAge: alerts?.max_age }),
   };

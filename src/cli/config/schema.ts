@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { SEVERITIES } from "../../model/answers.js";
-import { AUDIT_EVENTS } from "../../model/probe.js";
+import { AUDIT_EVENTS } from "../../model/audit-scope.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
 import { checkRetention } from "../../pipeline/integrity/retention.js";
@@ -40,6 +40,8 @@ const server = z.strictObject({
   paths: z.array(name).optional(),
   tz: zone.optional(),
   labels: labels.optional(),
+  audit_events: z.array(z.enum(AUDIT_EVENTS)).min(1).optional(),
+  excluded_users: z.array(name).optional(),
 });
 
 const route = z

@@ -42,6 +42,12 @@ export class LiveServer {
     }
   }
 
+  /** The result of a SHOW VARIABLES or SHOW STATUS, by name in lower case. */
+  async values(sql: string): Promise<Record<string, string>> {
+    const rows = await this.rows<{ Variable_name: string; Value: string | null }>(sql);
+    return Object.fromEntries(rows.map((row) => [row.Variable_name.toLowerCase(), row.Value ?? ""]));
+  }
+
   /** For what needs a privilege. `grant` names it. */
   async rowsIfAllowed<Row>(grant: string, sql: string, values: unknown[] = []): Promise<Row[] | Unread> {
     const refusal = this.refusals.get(grant);

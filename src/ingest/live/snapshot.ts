@@ -1,10 +1,12 @@
 import type { Account, FilterTables } from "../../model/filter-tables.js";
 import { isUnread, type OpenTransaction, type Snapshot, type Unread } from "../../model/probe.js";
 import { SECOND, secondOf } from "../../model/time.js";
+import { readAuditFile } from "./audit-file.js";
+import { readCounters } from "./counters.js";
 import type { LiveServer } from "./live-server.js";
 
 const VARIABLES =
-  "'hostname', 'log_output', 'general_log', 'query_cache_type', 'query_cache_size', 'have_ssl', 'tls_version', 'require_secure_transport'";
+  "'hostname', 'version', 'datadir', 'pid_file', 'log_output', 'general_log', 'query_cache_type', 'query_cache_size', 'have_ssl', 'tls_version', 'require_secure_transport'";
 const ACCOUNTS_GRANT = "SELECT on mysql.user";
 const EDITS = "'Y' IN (Insert_priv, Update_priv, Delete_priv, Drop_priv, Alter_priv)";
 
@@ -26,11 +28,6 @@ function mapped<Row, Result>(rows: Row[] | Unread, map: (rows: Row[]) => Result)
 
 function namesOf(accounts: Account[]): string[] {
   return [...new Set(accounts.map(({ user, host }) => (host === "" ? `role ${user}` : `${user}@${host}`)))].sort();
-}
-
-async function valuesOf(server: LiveServer, sql: string): Promise<Record<string, string>> {
-  const rows = await server.rows<{ Variable_name: string; Value: string | null }>(sql);
-  return Object.fromEntries(rows.map((row) => [row.Variable_name.toLowerCase(), row.Value ?? ""]));
 }
 
 export async function readFilterTables(server: LiveServer): Promise<FilterTables | Unread> {
@@ -103,12 +100,10 @@ export async function readSnapshot(server: LiveServer, hardening: Hardening): Pr
   const [plugin] = await server.rows<NonNullable<Snapshot["plugin"]>>(
     "SELECT PLUGIN_LIBRARY AS library, LOAD_OPTION AS loadOption, PLUGIN_STATUS AS status FROM information_schema.PLUGINS WHERE PLUGIN_NAME = 'SERVER_AUDIT'",
   );
-  const variables = await valuesOf(
-    server,
+  const variables = await server.values(
     `SHOW GLOBAL VARIABLES WHERE Variable_name LIKE 'server_audit%' OR Variable_name IN (${VARIABLES})`,
   );
-  const status = await valuesOf(
-    server,
+  const status = await server.values(
     "SHOW GLOBAL STATUS WHERE Variable_name LIKE 'server_audit%' OR Variable_name IN ('Uptime', 'Innodb_history_list_length')",
   );
   const time = Date.now();
@@ -116,6 +111,8 @@ export async function readSnapshot(server: LiveServer, hardening: Hardening): Pr
   const isEnterprise = plugin !== undefined && variables.server_audit_reload_filters !== undefined;
   return {
     ...{ time, account: { user, host, connectionId: session?.id ?? 0 }, plugin, variables, status, ...hardening },
+    counters: plugin && (await readCounters(server, variables.version)),
+    auditFile: await readAuditFile({ variables, status }),
     filters: isEnterprise ? await readFilterTables(server) : undefined,
     transactions: await readTransactions(server),
   };

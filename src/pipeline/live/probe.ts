@@ -9,9 +9,10 @@ import { UserError } from "../../model/user-error.js";
 import { StoreLookups } from "../../reading/store-lookups.js";
 import { isStatement } from "../../rules/activity/hits.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
-import { observationOf } from "../../rules/probe/observe.js";
+import { counterReadingOf, observationOf } from "../../rules/probe/observe.js";
 import type { Engine, SharedEngine } from "../../sinks/clickhouse/engine.js";
 import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
+import { addCounterReading } from "../../sinks/clickhouse/reconciliation-store.js";
 import { storedServer } from "../../sinks/clickhouse/stream-store.js";
 import { type IngestOptions, settingsFor } from "../options.js";
 import { ServerPipeline } from "../server/server-pipeline.js";
@@ -76,7 +77,7 @@ export async function recordProbe(
 ): Promise<Observation> {
   const store = new ProbeStore(engine);
   const stored = (await storedServer(engine, server))?.settings;
-  const { longTransaction } = settingsFor(options, stored);
+  const { longTransaction } = settingsFor(server, options, stored);
   const { transactions } = snapshot;
   const open: Check = isUnread(transactions)
     ? { check: "transactions", kind: "advice", result: "not checked", detail: transactions.unread }
@@ -92,6 +93,8 @@ export async function recordProbe(
   observation.checks.push(
     notable > 0 ? { ...open, result: "warning", detail: `long, blocking or waiting: ${notable}` } : open,
   );
+  const reading = counterReadingOf(snapshot);
+  if (reading) await addCounterReading(engine, server, reading);
   await store.add(server, observation);
   return observation;
 }

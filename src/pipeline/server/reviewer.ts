@@ -7,13 +7,14 @@ import { StoreLookups } from "../../reading/store-lookups.js";
 import { type History, spanOfHistory } from "../../rules/history.js";
 import { withRetention } from "../../rules/retention.js";
 import { review } from "../../rules/review.js";
-import { StreamScanner } from "../../rules/scanning/stream-scanner.js";
-import type { Sightings } from "../../rules/signal.js";
+import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
+import { joinSightings, noSightings, type Sightings } from "../../rules/sightings.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../sinks/checkpoints.js";
 import type { StoredAnswers } from "../../sinks/clickhouse/answer-rows.js";
 import { AnswerStore } from "../../sinks/clickhouse/answer-store.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
+import { BlockStore } from "../../sinks/clickhouse/reconciliation-store.js";
 import { rejectedSpans } from "../../sinks/clickhouse/rejected-store.js";
 import { droppedOf } from "../../sinks/clickhouse/seal-store.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
@@ -32,6 +33,7 @@ function withLasting(verifications: readonly Verification[], time: number, probl
 /** Works out one server's answers and stores them. Between reviews it remembers what need not be read again. */
 export class Reviewer {
   private readonly answers: AnswerStore;
+  private readonly blocks: BlockStore;
   private readonly lookups: RememberedLookups;
   private readonly sightings = new Map<LogKind, Sightings>();
   private probes: Observation[] | undefined;
@@ -43,6 +45,7 @@ export class Reviewer {
     private readonly server: string,
   ) {
     this.answers = new AnswerStore(engine, server);
+    this.blocks = new BlockStore(engine, server);
     this.lookups = new RememberedLookups(new StoreLookups(engine, server));
   }
 
@@ -76,7 +79,9 @@ export class Reviewer {
     const before = intact ? changedFrom : EVERYTHING;
     const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
     this.lookups.beginReview(before);
-    const found = await review(history, this.lookups, checkpoint.settings, { ...settled, before });
+    const blocks = before === EVERYTHING ? [] : await this.blocks.load();
+    const found = await review(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
+    await this.blocks.replace(found.blocks);
     const answers = withRetention(found, earlier, dropped);
     await this.answers.replace(answers, frozen);
     this.earlier = answers;
@@ -84,7 +89,7 @@ export class Reviewer {
   }
 
   private async historyOf(
-    { quietUntil, feed }: ServerCheckpoint,
+    { quietUntil, feed, zone }: ServerCheckpoint,
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   ): Promise<History> {
     const { server } = this;
@@ -93,27 +98,30 @@ export class Reviewer {
     const { probes, verifications } = this;
     const losses = feed ? await rejectedSpans(this.engine, server) : [];
     const silences = feed?.silences ?? [];
-    const history: History = {
-      server,
-      logs: {},
-      losses,
-      signals: [],
-      transactions: [],
-      probes,
-      verifications,
-      silences,
-    };
-    for (const [log, { generation, transactionFloor, scanner, tail, losses }] of streams) {
+    const logs: History["logs"] = {};
+    const [sightings, stamps]: [Sightings[], number[]] = [[], []];
+    for (const [log, stream] of streams) {
+      const { generation, transactionFloor, tail } = stream;
       const stored =
         this.sightings.get(log) ?? (await new StreamStore(this.engine).sightings({ server, log }, generation));
       this.sightings.set(log, stored);
-      const state = tail?.scanner ?? scanner;
-      if (state.span) history.logs[log] = state.span;
-      const open = new StreamScanner(log, transactionFloor, state).openTransactions(quietUntil?.[log]);
-      history.losses = history.losses.concat(losses);
-      history.signals = history.signals.concat(stored.signals, tail?.sightings.signals ?? []);
-      history.transactions = history.transactions.concat(stored.transactions, tail?.sightings.transactions ?? [], open);
+      const state = tail?.scanner ?? stream.scanner;
+      const scanner = new StreamScanner(log, transactionFloor, state);
+      const open = {
+        signals: [],
+        transactions: scanner.openTransactions(quietUntil?.[log]),
+        facts: scanner.openFacts(),
+      };
+      sightings.push(stored, tail?.sightings ?? noSightings(), open);
+      losses.push(...stream.losses);
+      const span = datedSpan(log, state);
+      if (span) logs[log] = span;
+      if (state.span) stamps.push(state.span.start, state.span.end);
     }
-    return history;
+    return {
+      ...{ server, zone, logs, losses, probes, verifications, silences, auditQuietUntil: quietUntil?.audit },
+      stamped: stamps.length > 0 ? { start: Math.min(...stamps), end: Math.max(...stamps) } : undefined,
+      ...joinSightings(...sightings),
+    };
   }
 }

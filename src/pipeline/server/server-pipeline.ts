@@ -4,8 +4,9 @@ import type { Answers } from "../../model/answers.js";
 import { NO_NOTICES } from "../../model/notices.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { HOUR, type Span } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
+import { messageOf, UserError } from "../../model/user-error.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
+import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
 import { isAfter } from "../../sinks/chain/link.js";
 import { RelayedLinks, Sealer } from "../../sinks/chain/sealer.js";
@@ -25,9 +26,13 @@ export interface PipelineOptions extends IngestOptions {
   namedAfter?: string;
   /** For a worker: where the server's records come from. */
   feed?: Omit<Feed, "heard" | "silences">;
+  /** For a watch or a worker: for how long stored records may wait for the rules before the results count as out of date. */
+  patience?: number;
   onChunk?(file: LogFile): void;
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
+
+const LONGEST_FAILURE = 300;
 
 export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
   return [...streams].some(([log, { table }]) => log !== "general" || !table);
@@ -72,6 +77,8 @@ export class ServerPipeline {
   private readonly readers = new Map<LogKind, StreamReader<StreamWriter>>();
   private readonly known = new Map<LogKind, KnownFiles>();
   private changedFrom: number;
+  /** When something was first stored that the rules have not seen. */
+  private unreviewedSince: number | undefined;
 
   private constructor(
     private readonly engine: Engine,
@@ -98,7 +105,7 @@ export class ServerPipeline {
     const stored = hasFiles(streams) ? before?.zone : undefined;
     // A shipper has turned its times into UTC already.
     const zone = options.feed?.shipped ? (options.tz ?? stored ?? "UTC") : zoneFor(server, options, stored);
-    const settings = settingsFor(options, before?.settings);
+    const settings = settingsFor(server, options, before?.settings);
     const checkpoint = {
       ...before,
       zone,
@@ -107,6 +114,7 @@ export class ServerPipeline {
       namedAfter,
       feed,
       reviewDue: true,
+      isFollowed: options.patience !== undefined,
     };
     const sealers = await sealersOf(engine, server, streams, options.feed?.shipped ?? false);
     await store.saveServer(server, checkpoint);
@@ -160,6 +168,16 @@ export class ServerPipeline {
     return this.changedFrom !== Number.POSITIVE_INFINITY;
   }
 
+  /** For how long stored records have been waiting for the rules. */
+  get reviewLag(): number {
+    return Date.now() - (this.unreviewedSince ?? Date.now());
+  }
+
+  private noteChange(): number {
+    this.unreviewedSince ??= Date.now();
+    return this.unreviewedSince + (this.options.patience ?? 0);
+  }
+
   reader(log: LogKind): StreamReader<StreamWriter> {
     const { engine, store, options, checkpoint } = this;
     let reader = this.readers.get(log);
@@ -168,7 +186,7 @@ export class ServerPipeline {
       const { notices = NO_NOTICES, onChunk = () => {}, maskLiterals = false } = options;
       const [stream, sealer] = [this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)), this.sealers[log]];
       const interrupted = this.before?.reviewDue || (sealer instanceof Sealer && sealer.interrupted);
-      const writer = new StreamWriter(engine, key, stream, sealer, maskLiterals, interrupted);
+      const writer = new StreamWriter(engine, key, stream, sealer, maskLiterals, interrupted, () => this.noteChange());
       const clock = new WallClock(zoneNamed(checkpoint.zone));
       const known = this.known.get(log) ?? new KnownFiles(store, key);
       reader = new StreamReader({ key, clock, reader: engine, notices, onChunk, maskLiterals }, writer, known);
@@ -200,9 +218,27 @@ export class ServerPipeline {
     }
   }
 
-  /** Stores all that was read, and brings the answers up to date. */
+  /** Stores all that was read, and brings the answers up to date. Readers learn that from the next `save`. */
   async review(quietUntil = this.checkpoint.quietUntil): Promise<Answers> {
     await this.flush();
+    try {
+      const answers = await this.evaluate(quietUntil);
+      const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition };
+      this.checkpoint = { ...this.checkpoint, evaluated, failure: undefined };
+      this.unreviewedSince = undefined;
+      return answers;
+    } catch (error) {
+      // Readers must not take the old answers for current ones. If even this cannot be stored, they see them as behind.
+      this.checkpoint = {
+        ...this.checkpoint,
+        failure: messageOf(error).split("\n")[0]?.slice(0, LONGEST_FAILURE) || "no cause given",
+      };
+      await this.save(false).catch(() => {});
+      throw error;
+    }
+  }
+
+  private async evaluate(quietUntil: ServerCheckpoint["quietUntil"]): Promise<Answers> {
     const floor = floorOf(this.checkpoint.settings);
     for (const [log, stream] of this.streams) {
       if (!stream.rescanDue && stream.transactionFloor <= floor) continue;
@@ -226,7 +262,7 @@ export class ServerPipeline {
 
   private logSpans(): [LogKind, Span][] {
     return [...this.streams].flatMap(([log, { tail, scanner }]) => {
-      const { span } = tail?.scanner ?? scanner;
+      const span = datedSpan(log, tail?.scanner ?? scanner);
       return span ? [[log, span]] : [];
     });
   }
@@ -247,18 +283,5 @@ export class ServerPipeline {
   /** Records that the answers are up to date, or else only how far the logs were known to be quiet. */
   save(upToDate: boolean): Promise<void> {
     return this.store.saveServer(this.server, { ...this.checkpoint, reviewDue: !upToDate });
-  }
-}
-
-/** Brings some servers' answers up to date: by default those whose last run was cut short, so that no reader sees stale ones. */
-export async function finishReviews(
-  engine: Engine,
-  which = (_server: string, reviewDue: boolean) => reviewDue,
-): Promise<void> {
-  for (const [server, { reviewDue, namedAfter }] of await new StreamStore(engine).servers()) {
-    if (!which(server, reviewDue)) continue;
-    const pipeline = await ServerPipeline.open(engine, server, { namedAfter });
-    await pipeline.review();
-    await pipeline.save(true);
   }
 }

@@ -2,6 +2,7 @@ import { EventBatch } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
 import { OP } from "../../model/operation.js";
 import { type FileRef, FLAG } from "../../model/record.js";
+import { isPlausible, MINUTE } from "../../model/time.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import type { Loss } from "../../rules/history.js";
 import { Sealer } from "../../sinks/chain/sealer.js";
@@ -171,7 +172,11 @@ export class ShippedStream implements StreamOutput {
 
   private widen(from: number): void {
     const { time, flags, length } = this.batch;
-    for (let row = from; row < length; row++)
-      if (!((flags[row] as number) & FLAG["time-assumed"])) this.latest = Math.max(this.latest, time[row] as number);
+    for (let row = from; row < length; row++) {
+      const each = time[row] as number;
+      if ((flags[row] as number) & FLAG["time-assumed"] || !isPlausible(each)) continue;
+      // Threads write a little out of order; a longer step back is the clock's.
+      if (each > this.latest || each < this.latest - MINUTE) this.latest = each;
+    }
   }
 }

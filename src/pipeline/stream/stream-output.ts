@@ -7,7 +7,7 @@ import type { Opening } from "../../sinks/kafka/shipment.js";
 /** Where a stream's rows go as its files are read: into the store, or to Kafka for a worker to store. */
 export interface StreamOutput {
   readonly out: RowWriter;
-  /** The latest time that a row had. */
+  /** The time at which the log's clock stands, as its rows show it. */
   readonly latest: number;
   /** The file that was read last. */
   readonly currentFile: number | null;

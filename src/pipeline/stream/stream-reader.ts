@@ -2,7 +2,7 @@ import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../../ingest/ide
 import { inodeOf, type LogFile } from "../../ingest/log-file.js";
 import { familyOf } from "../../ingest/rotation.js";
 import type { Notices } from "../../model/notices.js";
-import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { isPlausible, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { createParser } from "../../parsers/formats.js";
 import type { ParserState } from "../../parsers/parser.js";
@@ -222,9 +222,11 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
     const fileParser = new FileParser(source.format, parser, resume);
     let size = from.marks.size;
     let tail = knownTail;
+    // A loss begins at this time, and the newest file is found by it, so a wrong timestamp must not stand for it.
+    const lastTimeOf = ({ time }: ParserState) => (isPlausible(time) ? time : Math.max(from.lastTime, writer.latest));
     const checkpoint = (): FileCheckpoint => {
       const state = parser.save();
-      const progress = { marks: marksOf(source, size, tail), lastTime: state.time, resume: fileParser.position };
+      const progress = { marks: marksOf(source, size, tail), lastTime: lastTimeOf(state), resume: fileParser.position };
       return { ...from, ...progress, path: source.file.path, parser: state, parserAtEnd: state };
     };
     let offset = resume.offset;
@@ -243,13 +245,19 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
       context.onChunk(source.file);
     }
     fileParser.settle(writer.out);
+    writer.advance(checkpoint());
     const settled = checkpoint();
-    writer.advance(settled);
     fileParser.finish(writer.out);
     const parserAtEnd = parser.save();
     const marks = { ...settled.marks, onDisk: onDiskMark(source.file) };
     writer.endFile(
-      known.remember({ ...settled, marks, parserAtEnd, lastTime: parserAtEnd.time, sourceEnd: fileParser.sourceEnd }),
+      known.remember({
+        ...settled,
+        marks,
+        parserAtEnd,
+        lastTime: lastTimeOf(parserAtEnd),
+        sourceEnd: fileParser.sourceEnd,
+      }),
     );
     if (writer.isFull) await writer.commit();
   }

@@ -7,7 +7,8 @@ import { RowWriter } from "../../parsers/row-writer.js";
 import { placesFrom } from "../../reading/stored-records.js";
 import type { Loss } from "../../rules/history.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
-import { noSightings, type SeenTransaction, type Sightings } from "../../rules/signal.js";
+import { joinSightings, noSightings, type Sightings } from "../../rules/sightings.js";
+import type { SeenTransaction } from "../../rules/signal.js";
 import type { Seals } from "../../sinks/chain/sealer.js";
 import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
@@ -90,6 +91,8 @@ export class StreamWriter implements StreamOutput {
     maskLiterals: boolean,
     /** An earlier run was cut short, so the store may hold rows that no checkpoint accounts for. */
     private interrupted: boolean,
+    /** Tells that something is being stored, and returns by when the rules will have seen it. */
+    private readonly noteChange: () => number,
   ) {
     this.stream = stream;
     this.scanner = this.scannerAt(stream.tail?.scanner ?? stream.scanner);
@@ -230,7 +233,9 @@ export class StreamWriter implements StreamOutput {
     let rows = columnsOf(batch);
     const links = this.sealer.seal(batch, rows);
     if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
-    this.stream = { ...this.stream, sealed: this.sealer.head };
+    const isChange = batch.length > 0 || this.lossesChanged;
+    const changed = isChange ? { time: Date.now(), dueBy: this.noteChange() } : this.stream.changed;
+    this.stream = { ...this.stream, sealed: this.sealer.head, changed };
     const progress = { stream: this.stream, files: [...this.changedFiles.values()] };
     await this.storing;
     this.storing = new StreamStore(this.engine).commit(this.key, {
@@ -246,7 +251,7 @@ export class StreamWriter implements StreamOutput {
     this.batch.clear();
     this.out.target(this.batch, this.file);
     this.scanned = 0;
-    this.tally.sightings += sightings.signals.length + sightings.transactions.length;
+    this.tally.sightings += sightings.signals.length + sightings.transactions.length + sightings.facts.length;
     this.sightings = noSightings();
     this.lossesChanged = this.streamChanged = false;
     this.changedFiles.clear();
@@ -267,9 +272,8 @@ export class StreamWriter implements StreamOutput {
     return tally;
   }
 
-  private adopt({ signals, transactions }: Sightings): void {
-    this.sightings.signals.push(...signals);
-    this.sightings.transactions = this.sightings.transactions.concat(transactions);
+  private adopt(sightings: Sightings): void {
+    this.sightings = joinSightings(this.sightings, sightings);
   }
 
   private scan(sightings: Sightings): void {

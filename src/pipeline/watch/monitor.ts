@@ -17,6 +17,8 @@ export interface Status {
     lag: number;
     unreadBytes: number;
     fault: string | undefined;
+    /** Stored records have waited too long for the rules. */
+    isBehind?: boolean;
     /** A shipper has none. */
     answers?: Answers | undefined;
   }[];
@@ -26,8 +28,9 @@ export interface Status {
 }
 
 function problemsOf({ servers, faults }: Status): string[] {
-  const ofServers = servers.flatMap(({ server, fault, lag }) => {
+  const ofServers = servers.flatMap(({ server, fault, isBehind, lag }) => {
     if (fault !== undefined) return [`${server}: ${fault}`];
+    if (isBehind) return [`${server}: the rules are behind its stored records, so its results are out of date`];
     return lag > LONGEST_HEALTHY_LAG ? [`${server}: ${Math.round(lag / SECOND)} s behind its logs`] : [];
   });
   return [...faults, ...ofServers];

@@ -15,8 +15,8 @@ import { finishedFiles, hasChanged, ServerLogs, unreadBytes } from "./server-log
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A signal does not wait. */
 const COMMIT_INTERVAL = SECOND;
 const REVIEW_INTERVAL = SECOND;
-/** After a crash, the answers are worked out again from where this last noted them. */
-const SAVING_INTERVAL = 10 * MINUTE;
+/** Stored records wait for the rules for half of this at most. After all of it, the results are out of date. */
+const PATIENCE = MINUTE;
 /** Reviews that nothing urgent asks for get at most this share of the time. */
 const REVIEW_SHARE = 0.1;
 /** How often the length of a transaction that stays open on an idle server is brought up to date. */
@@ -51,7 +51,6 @@ export class ServerWatch {
   private isEnding = false;
   private readonly waiting: { run(pipeline: ServerPipeline): Promise<void>; reject(error: unknown): void }[] = [];
   private committedAt = 0;
-  private savedAt = 0;
   private signedAt = performance.now();
   private reviewAfter = 0;
   private reviewedAt = 0;
@@ -81,7 +80,7 @@ export class ServerWatch {
       await this.abandon();
       for (const file of files) file.readVersion = "";
       if (error instanceof DamagedFileError) return;
-      this.fault = messageOf(error);
+      this.fault = `${messageOf(error).replace(/\.$/, "")}. Its results are out of date.`;
       if (!this.options.signal.aborted)
         this.hooks.notices.warn(
           `Reading the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
@@ -106,6 +105,10 @@ export class ServerWatch {
     while (this.caughtUpAt < time) await setTimeout(CONFIRMATION_TIME, undefined, { signal });
   }
 
+  get isBehind(): boolean {
+    return (this.pipeline?.reviewLag ?? 0) > PATIENCE;
+  }
+
   noteCheck(): void {
     this.isChecked = true;
   }
@@ -118,7 +121,7 @@ export class ServerWatch {
 
   private async advance(files: readonly Assigned[], polledAt: number, isLast: boolean): Promise<void> {
     const isFirst = !this.pipeline;
-    this.pipeline ??= await ServerPipeline.open(this.engine, this.server, this.options);
+    this.pipeline ??= await ServerPipeline.open(this.engine, this.server, { ...this.options, patience: PATIENCE });
     const { pipeline } = this;
     const changed = files.filter(hasChanged);
     const isLarge = changed.reduce((sum, file) => sum + unreadBytes(file), 0) >= LARGE_BACKLOG;
@@ -153,12 +156,14 @@ export class ServerWatch {
     const becameLong = crossed.some((key) => !this.reviewedLong.has(key));
     const refresh = crossed.length > 0 && now - this.reviewedAt >= OPEN_TRANSACTION_INTERVAL;
     const wasUnconfirmed = this.unconfirmedSince;
-    if (urgent || becameLong || refresh || (pipeline.reviewDue && now >= this.reviewAfter)) {
+    if (
+      urgent ||
+      becameLong ||
+      refresh ||
+      (pipeline.reviewDue && (now >= this.reviewAfter || pipeline.reviewLag > PATIENCE / 2))
+    ) {
       this.answers = await pipeline.review(quiet);
-      if (isFirst || isLast || crossed.length > 0 || now - this.savedAt >= SAVING_INTERVAL) {
-        await pipeline.save(isLast);
-        this.savedAt = now;
-      }
+      await pipeline.save(isLast);
       this.reviewedLong = new Set(crossed);
       this.reviewedAt = performance.now();
       this.reviewAfter = now + Math.max(REVIEW_INTERVAL, (this.reviewedAt - now) / REVIEW_SHARE);

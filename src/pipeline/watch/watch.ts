@@ -17,7 +17,8 @@ import { Upkeep } from "../integrity/upkeep.js";
 import { trustedKeys } from "../integrity/verify.js";
 import { Prober } from "../live/prober.js";
 import { zoneFor } from "../options.js";
-import { finishReviews, hasFiles } from "../server/server-pipeline.js";
+import { finishReviews } from "../server/catch-up.js";
+import { hasFiles } from "../server/server-pipeline.js";
 import { FollowedFiles } from "./followed-files.js";
 import { Monitor, type Status } from "./monitor.js";
 import type { WatchOptions } from "./options.js";
@@ -236,9 +237,9 @@ export class Watch {
   private status(): Status {
     const filesOf = groupBy(this.files.assigned, ({ server }) => server);
     return {
-      servers: [...this.servers.values()].map(({ server, caughtUpAt, fault, answers }) => {
+      servers: [...this.servers.values()].map(({ server, caughtUpAt, fault, isBehind, answers }) => {
         const unread = filesOf.get(server)?.reduce((sum, file) => sum + unreadBytes(file), 0) ?? 0;
-        return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, answers };
+        return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, isBehind, answers };
       }),
       receivers: this.alerter.counts,
       faults: [

@@ -1,6 +1,7 @@
 import type { Answers } from "../../model/answers.js";
 import type { LogKind } from "../../model/record.js";
 import { MINUTE, SECOND, secondOf } from "../../model/time.js";
+import { messageOf } from "../../model/user-error.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
 import { optionsOf } from "../../rules/rule.js";
 import { type Feed, isSamePartition, type ServerCheckpoint } from "../../sinks/checkpoints.js";
@@ -17,6 +18,8 @@ import { type RawLine, RawLines } from "./raw-lines.js";
 const CONFIRMATION_TIME = 300;
 /** How often an open silence or transaction is lengthened, and how often the time of the last heartbeat is stored. */
 const REFRESH_INTERVAL = MINUTE;
+/** How late a review may be before the results count as out of date. */
+const PATIENCE = MINUTE;
 /** Two heartbeats. */
 const RECENTLY = 10 * SECOND;
 
@@ -25,6 +28,8 @@ export type ServerOptions = Omit<WorkerOptions, "signal"> & Required<Pick<Pipeli
 /** One server whose records come through a partition that this worker has. All that it knows is in the store, so it can be dropped at any time. */
 export class FedServer {
   answers: Answers | undefined;
+  /** Why the rules last failed, until they succeed. */
+  fault: string | undefined;
   readonly raw: RawLines | undefined;
   private pipeline: ServerPipeline | undefined;
   private quietUntil: ServerCheckpoint["quietUntil"];
@@ -49,6 +54,14 @@ export class FedServer {
 
   get isOpen(): boolean {
     return this.pipeline !== undefined;
+  }
+
+  private get reviewInterval(): number {
+    return (this.options.reviewEvery ?? 10) * SECOND;
+  }
+
+  get isBehind(): boolean {
+    return (this.pipeline?.reviewLag ?? 0) > this.reviewInterval + PATIENCE;
   }
 
   /** Stores shipments. `onRefused` is told if the one that was taken last must be kept aside. */
@@ -128,18 +141,14 @@ export class FedServer {
 
   /** 2 if a review is urgent, 1 if it is due, and 0 if neither. */
   get need(): number {
-    const { pipeline, urgentSince, options } = this;
+    const { pipeline, urgentSince } = this;
     const now = performance.now();
     const long = pipeline?.longOpenTransactions(this.quietUntil) ?? [];
     if (urgentSince !== undefined) return now - urgentSince >= CONFIRMATION_TIME ? 2 : 0;
     if (this.raw?.hasSettled || long.some((key) => !this.reviewedLong.has(key))) return 2;
     const isOngoing = long.length > 0 || pipeline?.feed?.silences.at(-1)?.open;
     const interval =
-      !pipeline || pipeline.reviewDue
-        ? (options.reviewEvery ?? 10) * SECOND
-        : isOngoing
-          ? REFRESH_INTERVAL
-          : Number.POSITIVE_INFINITY;
+      !pipeline || pipeline.reviewDue ? this.reviewInterval : isOngoing ? REFRESH_INTERVAL : Number.POSITIVE_INFINITY;
     return Number(now - this.reviewedAt >= interval);
   }
 
@@ -152,7 +161,11 @@ export class FedServer {
       this.urgentSince = undefined;
       // A silence is stored first, so that no successor takes its finding back.
       await pipeline.save(false);
-      this.answers = await pipeline.review(this.quietUntil);
+      this.answers = await pipeline.review(this.quietUntil).catch((error: unknown) => {
+        this.fault = `the rules failed, so its results are out of date: ${messageOf(error)}`;
+        throw error;
+      });
+      this.fault = undefined;
       await pipeline.save(isLast);
       this.reviewedLong = new Set(pipeline.longOpenTransactions(this.quietUntil));
       this.reviewedAt = this.savedAt = performance.now();
@@ -192,7 +205,11 @@ export class FedServer {
 
   private async open(zone?: string): Promise<ServerPipeline> {
     const { engine, server, options } = this;
-    this.pipeline ??= await ServerPipeline.open(engine, server, { ...options, tz: this.raw ? options.tz : zone });
+    this.pipeline ??= await ServerPipeline.open(engine, server, {
+      ...options,
+      patience: this.reviewInterval + PATIENCE,
+      tz: this.raw ? options.tz : zone,
+    });
     return this.pipeline;
   }
 

@@ -241,9 +241,9 @@ export class Worker implements Member {
 
   private status(): Status {
     return {
-      servers: this.servers.map(([feed, { server, answers }]) => {
+      servers: this.servers.map(([feed, { server, fault, isBehind, answers }]) => {
         const lag = Date.now() - (this.behindSince.get(feed) ?? Date.now());
-        return { server, lag, unreadBytes: 0, fault: undefined, answers };
+        return { server, lag, unreadBytes: 0, fault, isBehind, answers };
       }),
       receivers: this.alerter.counts,
       faults: [

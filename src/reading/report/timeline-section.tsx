@@ -1,5 +1,5 @@
 import type { Zone } from "luxon";
-import type { CoverageState } from "../../model/answers.js";
+import { BEST_FIRST, type CoverageState } from "../../model/answers.js";
 import { groupBy } from "../../model/group-by.js";
 import { describeSpan } from "../../model/local-time.js";
 import { DAY, describeDuration, type Span } from "../../model/time.js";
@@ -13,8 +13,6 @@ const WIDTH = 800;
 const CELL = 4;
 const MOST_MARKS = 2500;
 const MARK_WIDTH = 10;
-/** Later ones are drawn over earlier ones. */
-const BEST_FIRST: CoverageState[] = ["audited", "down", "unknown", "partial", "unaudited"];
 
 function positionIn(span: Span, time: string): number {
   return ((Date.parse(time) - span.start) / (span.end - span.start)) * WIDTH;

@@ -1,13 +1,12 @@
 import type { Severity } from "../../model/answers.js";
 import { groupBy } from "../../model/group-by.js";
-import type { LogRecord } from "../../model/record.js";
 import { listOf } from "../../model/wording.js";
 import { whoOf } from "../activity/deeds.js";
 import { type Episode, episodesOf, evidenceFrom, outlineOf } from "../activity/episodes.js";
 import { probedChanges } from "../probe/probed-changes.js";
-import type { Draft, HistoryRule, RuleInput } from "../rule.js";
+import type { Draft, HistoryRule } from "../rule.js";
 import { type Change, configChanges } from "../trail/changes.js";
-import { kindsOfEvents, type Narrowing, narrowingsOf } from "../trail/narrowing.js";
+import { type Narrowing, narrowingsIn } from "../trail/narrowing.js";
 
 const ROUTINE = new Map<string, Severity>([
   ["logging", "low"],
@@ -15,9 +14,6 @@ const ROUTINE = new Map<string, Severity>([
   ["file_rotate_now", "info"],
   ["sync_log_file", "info"],
 ]);
-
-/** Some ids go to pings and to closing connections. */
-const LEAST_TELLING_JUMP = 3;
 
 function labelOf({ subject, value }: Change): string {
   if (subject === "plugin") return `plugin ${value}ed`;
@@ -36,40 +32,20 @@ function narrowingDraft({ change, effect, start, end, undoneBy }: Narrowing): Dr
     ...{ start, end, user, host, connectionId: connectionId || null, key: change.subject, severity: "high" },
     summary: `${actorOf(change)} narrowed auditing with ${labelOf(change)}: ${effect}`,
     evidence: evidenceFrom([...change.records, undoneBy]),
-    coverage: { state: "partial", reason: `server_audit_${change.subject} was narrowed` },
+    coverage: { reason: { kind: "narrowed", variable: change.subject } },
   };
 }
 
-/** Without a general log, the statement that widens the events again is the only one that shows. */
-async function unloggedBefore(
-  { subject, record }: Change,
-  { history, lookups }: RuleInput,
-): Promise<LogRecord | undefined> {
-  const { general } = history.logs;
-  if (
-    subject !== "events" ||
-    record.log !== "audit" ||
-    (general && general.start <= record.time && general.end >= record.time)
-  )
-    return undefined;
-  const before = await lookups.statementBefore(record);
-  return before && record.queryId - before.queryId >= LEAST_TELLING_JUMP ? before : undefined;
-}
-
-async function plainDraft(episode: Episode<Change>, key: string, input: RuleInput): Promise<Draft> {
+function plainDraft(episode: Episode<Change>, key: string): Draft {
   const [first] = episode;
   const what = listOf(episode.map(labelOf));
-  const before = first.refused ? undefined : await unloggedBefore(first, input);
-  const jump = before
-    ? `; query ids jump by ${first.record.queryId - before.queryId} before it, so statements may have gone unlogged`
-    : "";
   return {
     ...outlineOf(episode),
     key,
     severity: first.refused ? "medium" : ROUTINE.get(first.subject),
     count: episode.length,
-    summary: `${actorOf(first)} ${first.refused ? "made a refused attempt to change" : "changed"} the audit set-up: ${what}${jump}`,
-    evidence: evidenceFrom([before, ...episode.flatMap(({ records }) => records)]),
+    summary: `${actorOf(first)} ${first.refused ? "made a refused attempt to change" : "changed"} the audit set-up: ${what}`,
+    evidence: evidenceFrom(episode.flatMap(({ records }) => records)),
   };
 }
 
@@ -102,13 +78,7 @@ export const auditConfigChanged: HistoryRule = {
   defaults: { window: 300, memory: 7 * 86_400 },
 
   async find(input) {
-    const isInvalid = ({ subject, value }: Change) =>
-      subject === "events" && value !== undefined && !kindsOfEvents(value);
-    const changes = configChanges(input).map((change) => (isInvalid(change) ? { ...change, refused: true } : change));
-    const narrowings = await narrowingsOf(
-      changes.filter(({ refused }) => !refused),
-      input,
-    );
+    const [changes, narrowings] = [configChanges(input), await narrowingsIn(input)];
     const drafts = [
       ...narrowings.map(narrowingDraft),
       ...probedChanges(
@@ -116,14 +86,15 @@ export const auditConfigChanged: HistoryRule = {
         changes.filter(({ refused }) => !refused),
       ),
     ];
-    const narrowing = new Set(narrowings.map(({ change }) => change));
+    const narrows = ({ record, subject }: Change) =>
+      narrowings.some(({ change }) => change.record === record && change.subject === subject);
     const keyOf = ({ record, refused, subject }: Change) =>
       JSON.stringify([record.user, record.host, refused, ROUTINE.get(subject)]);
     for (const [key, own] of groupBy(
-      changes.filter((change) => !narrowing.has(change)),
+      changes.filter((change) => !narrows(change)),
       keyOf,
     ))
-      for (const episode of episodesOf(own, input.options.window)) drafts.push(await plainDraft(episode, key, input));
+      for (const episode of episodesOf(own, input.options.window)) drafts.push(plainDraft(episode, key));
     return drafts;
   },
 };

@@ -3,6 +3,7 @@ import { SECOND } from "../../model/time.js";
 import { countOf, listOf } from "../../model/wording.js";
 import { type Episode, episodesOf, evidenceFrom, inBursts, totalOf } from "../activity/episodes.js";
 import { isStatement } from "../activity/hits.js";
+import { countedLosses } from "../reconciling/counted-losses.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 import { loggingSpans } from "../trail/expectation.js";
 import { type Missing, missingStatements } from "../trail/missing.js";
@@ -45,7 +46,8 @@ export const auditIncomplete: DailyRule = {
   severity: "high",
   description:
     "The general log has statements that the audit log lacks, of a kind and a user that this server had been " +
-    "auditing. The span is partial. A statement counts only once its session has moved on and the audit log has gone " +
+    "auditing. Or between two probes, the server counted more statements in its scope than the audit log has. " +
+    "The span is partial. A statement counts only once its session has moved on and the audit log has gone " +
     "past it, so slow statements and write buffers raise nothing.",
   remedy:
     "Check server_audit_events, server_audit_incl_users, server_audit_excl_users and the Enterprise filters, and look " +
@@ -53,7 +55,8 @@ export const auditIncomplete: DailyRule = {
   falsePositives:
     "A syntax error, on a server that audits only some kinds of statement. " +
     "Auditing that was narrowed on purpose, until memory has passed. Enterprise filters that go by table, unless they are known. An audit " +
-    "log that comes through a syslog that drops lines.",
+    "log that comes through a syslog that drops lines. For the counters: a cursor in a stored function, and a large " +
+    "bulk execute among other prepared statements on a server that does not audit table events.",
   controls: [
     "PCI DSS 10.2.1",
     "PCI DSS 10.7.2",
@@ -66,7 +69,7 @@ export const auditIncomplete: DailyRule = {
   ],
   defaults: { count: 1, window: 60, memory: 7 * 86_400 },
 
-  coverage: { state: "partial", reason: "the general log has statements that the audit log lacks" },
+  coverage: { reason: { kind: "general-log-disagrees" } },
 
   filters: () => [],
 
@@ -81,4 +84,6 @@ export const auditIncomplete: DailyRule = {
     }
     return drafts;
   },
+
+  findInProbes: countedLosses,
 };

@@ -1,10 +1,12 @@
 import { GapExplainer } from "../gap-context.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
+import { beginsWhileServing } from "../timeline/gaps.js";
 
 const WHAT_HAPPENED = {
   absent: "server ran without the audit plugin",
   "not-logging": "server ran with the audit plugin loaded but not logging",
+  discarding: "server ran with the audit log sent to a device that keeps nothing",
   loaded: "audit plugin was loaded, but nothing shows that it was logging",
 };
 
@@ -12,7 +14,7 @@ export const auditNotStarted: HistoryRule = {
   id: "audit-not-started",
   severity: "critical",
   description:
-    "The server became ready for connections without the audit plugin, or with the plugin loaded but not logging. " +
+    "The server became ready for connections without the audit plugin, or with it not logging or logging to /dev/null. " +
     "Where the logs show only that it was loaded and nothing proves logging either way, the severity is medium and " +
     "the coverage is unknown.",
   remedy:
@@ -36,7 +38,7 @@ export const auditNotStarted: HistoryRule = {
     const drafts: Draft[] = [];
     for (const gap of input.timeline.gaps) {
       const { start, end, bounded, state } = gap;
-      if (state === "stopped") continue;
+      if (state === "stopped" || beginsWhileServing(gap)) continue;
       const { activity, evidence } = await explainer.explain(gap);
       const severity = state === "loaded" ? "medium" : "critical";
       drafts.push({ start, end, bounded, severity, summary: `${WHAT_HAPPENED[state]}; ${activity}`, evidence });

@@ -90,7 +90,7 @@ export const auditSilent: DailyRule = {
   severity: "high",
   description:
     "Clients went on working, as the general or error log shows, while the audit log got no record at all, and their " +
-    "work was of a kind that it had been getting. Or the plugin said that it could not create its file, a probe found failed writes, or a canary did not arrive. The span is " +
+    "work was of a kind that it had been getting. Or the plugin said that it could not create its file, a probe found failed writes or a deleted file, or a canary did not arrive. The span is " +
     "unknown.",
   remedy:
     "Run SHOW STATUS LIKE 'Server_audit%'. Check the audit file's disk and permissions, server_audit_output_type and " +
@@ -110,7 +110,7 @@ export const auditSilent: DailyRule = {
   ],
   defaults: { count: 3, threshold: 20, memory: 7 * 86_400 },
 
-  coverage: { state: "unknown", reason: "the audit log is silent while other logs show activity" },
+  coverage: { reason: { kind: "trail-silent" } },
 
   filters: () => [],
 

@@ -3,8 +3,10 @@ import { GapExplainer } from "../gap-context.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { Signal } from "../signal.js";
+import { beginsWhileServing } from "../timeline/gaps.js";
 
 function whatHappened(first: Signal | undefined, cause: Signal | undefined): string {
+  if (first?.kind === "logging-started") return "the audit log was sent to a device that keeps nothing";
   const uninstalled = first?.kind === "plugin-unloaded" || first?.kind === "uninstall";
   if (cause?.record.user)
     return `${uninstalled ? "audit plugin uninstalled" : "audit logging switched off"} by ${accountOf(cause.record)}`;
@@ -16,7 +18,7 @@ export const auditStopped: HistoryRule = {
   id: "audit-stopped",
   severity: "critical",
   description:
-    "Audit logging was switched off, or the plugin was uninstalled, while the server went on serving. It lasts until " +
+    "Audit logging was switched off or sent to /dev/null, or the plugin was uninstalled, while the server went on serving. It lasts until " +
     "logging starts again or the shutdown begins. Off and on within one second counts.",
   remedy:
     "Run SET GLOBAL server_audit_logging=ON, after INSTALL SONAME 'server_audit' if the plugin is gone. Ask who stopped " +
@@ -38,7 +40,7 @@ export const auditStopped: HistoryRule = {
   async find(input) {
     const explainer = new GapExplainer(input);
     const drafts: Draft[] = [];
-    for (const gap of input.timeline.gaps.filter(({ state }) => state === "stopped")) {
+    for (const gap of input.timeline.gaps.filter(beginsWhileServing)) {
       const { cause, activity, evidence } = await explainer.explain(gap);
       const { start, end, bounded } = gap;
       const { user, host, connectionId } = cause?.record ?? {};

@@ -36,7 +36,7 @@ export const evidenceTampered: HistoryRule = {
           end: Number.POSITIVE_INFINITY,
           summary: `${log ? `${log} log: ` : ""}${detail}`,
           evidence: [{ time, log: "verify", file: place?.file ?? "", offset: place?.first ?? 0, text }],
-          coverage: span && { state: "unknown", reason: "its stored records are not as they were signed", ...span },
+          coverage: span && { reason: { kind: "tampered" }, ...span },
         };
         if (!open.has(key)) drafts.push(draft);
         still.set(key, draft);

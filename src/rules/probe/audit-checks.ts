@@ -1,13 +1,13 @@
-import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
+import { describeKinds, discardsWrites, EVERY_STATEMENT, kindsOfEvents, namesIn } from "../../model/audit-scope.js";
+import type { EventKind } from "../../model/event-kind.js";
+import { type AuditFile, type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import { SECOND, STAMP_SLACK } from "../../model/time.js";
 import { countOf, listOf } from "../../model/wording.js";
 import { evaluate, eventOfStatement } from "../filters/evaluate.js";
 import { FilterSet, reachOf } from "../filters/filter-set.js";
 import { lint } from "../filters/lint.js";
-import type { EventKind } from "../history.js";
-import { namesIn } from "../trail/changes.js";
+import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";
 import { EVENTS_OF_KIND } from "../trail/expectation.js";
-import { describeKinds, EVERY_STATEMENT, kindsOfEvents, TINY_LIMIT } from "../trail/narrowing.js";
 
 /** What a server is meant to audit. */
 export interface Policy {
@@ -51,7 +51,7 @@ function writesFailed(snapshot: Snapshot, previous: Observation | undefined): Ou
 }
 
 /** The kinds of event that are logged in full for an ordinary user, and those that are logged at all. */
-function loggedKinds({ variables, filters }: Snapshot): { whole: EventKind[]; any: EventKind[] } | string {
+export function loggedKinds({ variables, filters }: Snapshot): { whole: EventKind[]; any: EventKind[] } | string {
   if (isUnread(filters)) return filters.unread;
   if (!filters) {
     const kinds =
@@ -108,14 +108,22 @@ function queryLimit({ variables }: Snapshot): Outcome {
   ];
 }
 
-/** A device takes every write, so no counter shows the loss. Containers do log to their standard streams. */
+/** A device takes every write, so no counter shows the loss. */
 function destination({ variables }: Snapshot): Outcome {
   const { server_audit_output_type: type, server_audit_file_path: path } = variables;
   if (type === undefined) return ["not checked", "server_audit_output_type is missing"];
   if (type.toLowerCase() !== "file") return ["passed", `records go to ${type}`];
+  return [discardsWrites(path ?? "") ? "failed" : "passed", `records go to ${path}`];
+}
+
+function auditFile({ path, state }: AuditFile): Outcome {
+  if (state === "hidden") return ["not checked", `this user may not look at ${path}`];
+  if (state === "present") return ["passed", `${path} is there`];
   return [
-    /^\/+dev\/+(?:\.\/+)*(?:null|zero|full|u?random)$/.test(path ?? "") ? "failed" : "passed",
-    `records go to ${path}`,
+    "failed",
+    state === "deleted"
+      ? `${path} was deleted or moved, and the plugin still writes to the old file`
+      : `${path} leads to a device that keeps nothing`,
   ];
 }
 
@@ -139,6 +147,7 @@ export function auditChecks(snapshot: Snapshot, previous: Observation | undefine
     "logging-on": isOn("server_audit_logging", variables.server_audit_logging),
     "writes-succeed": ifLoaded(() => writesFailed(snapshot, previous)),
     destination: ifLoaded(() => destination(snapshot)),
+    ...(snapshot.auditFile ? { "audit-file": auditFile(snapshot.auditFile) } : {}),
     events: ifLoaded(() => events(snapshot, policy)),
     users: ifLoaded(() => users(snapshot, policy)),
     "query-limit": ifLoaded(() => queryLimit(snapshot)),

@@ -1,12 +1,36 @@
+import { namesIn } from "../../model/audit-scope.js";
+import type { CounterReading } from "../../model/counters.js";
+import type { EventKind } from "../../model/event-kind.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import { MINUTE, secondOf } from "../../model/time.js";
 import { advice } from "./advice.js";
-import { auditChecks, isSameRun, type Policy, startedAt } from "./audit-checks.js";
+import { auditChecks, isSameRun, loggedKinds, type Policy, startedAt } from "./audit-checks.js";
 
 /** Probes that are further apart say nothing of the time between them. */
 const LONGEST_PAUSE = 10 * MINUTE;
 /** Variables that are commands or the plugin's own notes, and no settings. */
 const NO_SETTING = /_(?:file_rotate_now|sync_log_file|reload_filters|loc_info|logging)$/;
+
+function wholeKinds(snapshot: Snapshot): EventKind[] | undefined {
+  const logged = loggedKinds(snapshot);
+  return typeof logged === "string" ? undefined : logged.whole;
+}
+
+/** The server's counters, with what its settings say of the statements behind them. */
+export function counterReadingOf(snapshot: Snapshot): CounterReading | undefined {
+  const { counters, variables, filters } = snapshot;
+  const listsUsers = [variables.server_audit_incl_users, variables.server_audit_excl_users].some(
+    (list) => namesIn(list).length > 0,
+  );
+  return (
+    counters && {
+      ...counters,
+      logged: variables.server_audit_logging === "ON" ? (wholeKinds(snapshot) ?? []) : [],
+      leavesOut: listsUsers || (filters !== undefined && (isUnread(filters) || filters.assignments.length > 0)),
+      isBuffered: Number(variables.server_audit_file_buffer_size) > 0,
+    }
+  );
+}
 
 export function observationOf(
   snapshot: Snapshot,
@@ -42,6 +66,7 @@ export function observationOf(
       previous && isSameRun(previous.started, startedAt(snapshot)) ? previous.started : secondOf(startedAt(snapshot)),
     settings: Object.fromEntries(settings.map(([name, value]) => [name.slice("server_audit_".length), value])),
     filters: filters && !isUnread(filters) ? { filters: filters.filters, assignments: filters.assignments } : undefined,
+    logged: wholeKinds(snapshot),
     writesFailed: Number(status.server_audit_writes_failed) || 0,
     transactions: steady,
     checks: [...auditChecks(snapshot, previous, policy), ...more, ...advice(snapshot)],

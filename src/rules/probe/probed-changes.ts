@@ -46,7 +46,7 @@ export function probedChanges(input: RuleInput, logged: readonly Change[]): Draf
       const undone = observations
         .slice(at + 1)
         .find((later) => lossBetween(subject, old, valuesOf(later)[subject] ?? value) === "");
-      const coverage = { state: "partial", reason: `server_audit_${subject} was narrowed` } as const;
+      const coverage = { reason: { kind: "narrowed", variable: subject } } as const;
       return [
         {
           ...draft,

@@ -1,6 +1,5 @@
-import type { CoverageInterval } from "../../model/answers.js";
 import { type Observation, probeEvidence, resultOf } from "../../model/probe.js";
-import { SECOND, STAMP_SLACK } from "../../model/time.js";
+import { type Span, STAMP_SLACK } from "../../model/time.js";
 import type { Draft, RuleInput } from "../rule.js";
 
 interface Spell {
@@ -40,9 +39,9 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
       ({ start, end, state }) =>
         state !== "loaded" && start <= first.last + STAMP_SLACK && end >= first.first - STAMP_SLACK,
     );
-    const audited = input.timeline.coverage.some(
-      ({ start, state }) => state === "audited" && start >= first.started - STAMP_SLACK && start < first.first,
-    );
+    const isOfProcess = ({ start }: Span) => start >= first.started - STAMP_SLACK && start < first.first;
+    const audited =
+      input.timeline.logging.some(isOfProcess) || input.trails.some(({ segments }) => segments.some(isOfProcess));
     if (isLogged || wasOn !== (before?.started === first.started || audited)) return [];
     const summary = `a probe found ${first.auditing === "off" ? "audit logging off" : "no audit plugin loaded"}; no log shows since when, or by whom`;
     const evidence = failures(first, ["plugin-loaded", "logging-on"]);
@@ -59,7 +58,7 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
   });
 }
 
-/** Writes that failed between two probes, and canaries that never arrived. */
+/** Writes that failed between two probes, canaries that never arrived, and audit files that keep nothing. */
 export function probedSilences(input: RuleInput): Draft[] {
   const spells = (check: string) => spellsOf(answered(input), (each) => resultOf(each, check) === "failed");
   const lost = spells("writes-succeed").map(
@@ -80,36 +79,17 @@ export function probedSilences(input: RuleInput): Draft[] {
       evidence: failures(first, ["canary"]),
     }),
   );
-  return [...lost, ...unheard].map((draft) => ({ ...draft, bounded: true }));
-}
-
-/** What probes show of the time that they span. Only a canary proves auditing: the settings may be right and the file not. */
-export function probedCoverage(input: Pick<RuleInput, "history">): CoverageInterval[] {
-  return answered(input).flatMap((observation, at, all): CoverageInterval[] => {
-    const span = { start: observation.first, end: Math.max(observation.last, observation.first + SECOND) };
-    const before = all[at - 1];
-    // Where a probe finds it otherwise than the one before, it changed at some time between them.
-    const doubt: CoverageInterval[] =
-      before && before.auditing !== observation.auditing
-        ? [
-            {
-              start: before.last,
-              end: span.start,
-              state: "unknown",
-              reason: "auditing was switched between two probes",
-            },
-          ]
-        : [];
-    if (observation.auditing !== "on")
-      return [...doubt, { ...span, state: "unaudited", reason: "a probe found auditing off" }];
-    if (failures(observation, ["events", "users", "query-limit"]).length > 0)
-      return [...doubt, { ...span, state: "partial", reason: "a probe found auditing narrowed" }];
-    const isProven =
-      resultOf(observation, "canary") === "passed" &&
-      resultOf(observation, "clock") === "passed" &&
-      observation.probes > 1;
-    return isProven
-      ? [...doubt, { ...span, state: "audited", reason: "canary statements reached the audit log" }]
-      : doubt;
-  });
+  // A file that fails every write is reported as that.
+  const isUnkept = (each: Observation) =>
+    resultOf(each, "audit-file") === "failed" && resultOf(each, "writes-succeed") !== "failed";
+  const unkept = spellsOf(answered(input), isUnkept).map(
+    ({ observations: [first], before, after }): Draft => ({
+      start: before?.started === first.started ? before.last : first.first,
+      end: after?.first ?? Number.POSITIVE_INFINITY,
+      key: "audit-file",
+      summary: "the file that the audit plugin writes to keeps nothing",
+      evidence: failures(first, ["audit-file"]),
+    }),
+  );
+  return [...lost, ...unheard, ...unkept].map((draft) => ({ ...draft, bounded: true }));
 }

@@ -110,7 +110,7 @@ export class AuditSwitches {
   private sequel(pending: PendingSwitch, record: LogRecord, switchesOn: boolean): SwitchKind | undefined {
     const { isLastRecord } = pending;
     pending.isLastRecord = false;
-    const atOnce = record.time <= pending.time + SECOND;
+    const atOnce = Math.abs(record.time - pending.time) <= SECOND;
     const endsLogin = record.operation === "FAILED_CONNECT" || record.operation === "DISCONNECT";
     if (isLastRecord && endsLogin && (atOnce || record.user.includes("\n"))) return "switch-forged";
     if (switchesOn) return "records-resumed";

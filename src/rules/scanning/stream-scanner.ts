@@ -1,23 +1,48 @@
 import type { EventBatch } from "../../model/event-batch.js";
+import { OP } from "../../model/operation.js";
 import { FLAG, type LogKind, type LogRecord } from "../../model/record.js";
 import type { Span } from "../../model/time.js";
-import { type SeenTransaction, type Sightings, type Signal, signalOf } from "../signal.js";
+import type { Fact, Sightings } from "../sightings.js";
+import { type SeenTransaction, type Signal, signalOf } from "../signal.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
 import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
 import { configChangesOf, scanForConfigChanges } from "./config-changes.js";
 import { kindOfMessage } from "./error-messages.js";
+import { type ClockFact, type ClockState, LogClock, newClock } from "./log-clock.js";
+import type { TrailFact } from "./trail/facts.js";
+import { newTrailState, TrailScanner, type TrailState } from "./trail/trail-scanner.js";
 
 const { "time-assumed": TIME_ASSUMED, "after-loss": AFTER_LOSS } = FLAG;
+const { MESSAGE, UNPARSED } = OP;
+
+/** Raise it when the scanner would pick out something else from the same records. Stored streams are then scanned again. */
+export const SCANNER_VERSION = 2;
 
 /** What a scanner must remember between two records. It is saved with the read position, as JSON. */
 export interface ScannerState {
-  /** The earliest and the latest time seen. */
+  /** Release 0.1.0 saved none. */
+  version?: number;
+  /** The earliest and the latest timestamp, right or wrong. */
   span: Span | null;
+  clock: ClockState;
   switches: SwitchesState | null;
   tracker: TrackerState | null;
+  trail: TrailState | null;
 }
 
-export const NOTHING_SCANNED: ScannerState = { span: null, switches: null, tracker: null };
+export const NOTHING_SCANNED: ScannerState = {
+  version: SCANNER_VERSION,
+  span: null,
+  clock: newClock(),
+  switches: null,
+  tracker: null,
+  trail: null,
+};
+
+/** From the first to the last of a log's records whose timestamps are right. InnoDB's status is in no order. */
+export function datedSpan(log: LogKind, { span, clock }: ScannerState): Span | null {
+  return log === "innodb" ? span : clock.span;
+}
 
 function kindsOf(record: LogRecord): (Signal["kind"] | false | undefined)[] {
   if (record.log === "innodb") return [/^---TRANSACTION .*, ACTIVE /.test(record.text) && "transaction-listed"];
@@ -28,27 +53,48 @@ function kindsOf(record: LogRecord): (Signal["kind"] | false | undefined)[] {
   ];
 }
 
+/** mysqld_safe and other scripts write to the error log too, with no level, and some of them in another time zone. */
+function isServersOwn(batch: EventBatch, row: number): boolean {
+  return batch.operation[row] !== MESSAGE || batch.textAt(row).startsWith("server_audit: ");
+}
+
 /** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare signals. */
 export class StreamScanner {
-  private earliest: number;
-  latest: number;
+  private span: Span | null;
+  private readonly clock: ClockState;
+  private readonly trail: TrailState | null;
   private readonly switches: AuditSwitches;
   private readonly tracker: TransactionTracker;
+  /** For each row of a batch, its timestamp, or NaN where that is wrong. */
+  private times = new Float64Array(0);
 
-  constructor(log: LogKind, transactionFloor: number, state: ScannerState) {
-    this.earliest = state.span?.start ?? Number.POSITIVE_INFINITY;
-    this.latest = state.span?.end ?? Number.NEGATIVE_INFINITY;
+  constructor(
+    private readonly log: LogKind,
+    transactionFloor: number,
+    state: ScannerState,
+  ) {
+    this.span = state.span;
+    this.clock = structuredClone(state.clock);
+    this.trail = log === "audit" ? structuredClone(state.trail ?? newTrailState()) : null;
     this.switches = new AuditSwitches(state.switches);
     this.tracker = new TransactionTracker(log, transactionFloor, state.tracker);
   }
 
+  /** The time at which the log's clock stands. */
+  get latest(): number {
+    return (this.log === "innodb" ? this.span?.end : this.clock.reading) ?? Number.NEGATIVE_INFINITY;
+  }
+
   /** Scans the rows from `from` on, and adds what it sees to `sightings`. */
   scan(batch: EventBatch, from: number, sightings: Sightings): void {
-    this.widenSpan(batch, from, sightings);
+    this.readTimes(batch, from, sightings);
     if (batch.log === "audit" || batch.log === "general") {
       scanForConfigChanges(batch, from, sightings.signals);
       this.switches.scan(batch, from, sightings.signals);
-      this.tracker.scan(batch, from, sightings);
+      this.tracker.scan(batch, from, sightings, this.times);
+      const facts: TrailFact[] = [];
+      if (this.trail) new TrailScanner(this.trail).scan(batch, from, this.times, facts);
+      for (const fact of facts) sightings.facts.push(fact);
       return;
     }
     for (let row = from; row < batch.length; row++) {
@@ -61,22 +107,41 @@ export class StreamScanner {
     return this.tracker.stillOpen(quietUntil);
   }
 
+  /** What the latest records show, and later ones may still change. */
+  openFacts(): Fact[] {
+    const ofTrail = this.trail ? new TrailScanner(structuredClone(this.trail)).finish() : [];
+    return [...new LogClock(this.clock).openFacts(), ...ofTrail];
+  }
+
   save(): ScannerState {
     return {
-      span: this.earliest <= this.latest ? { start: this.earliest, end: this.latest } : null,
+      version: SCANNER_VERSION,
+      span: this.span,
+      clock: structuredClone(this.clock),
       switches: this.switches.save(),
       tracker: this.tracker.save(),
+      trail: structuredClone(this.trail),
     };
   }
 
-  private widenSpan(batch: EventBatch, from: number, { signals }: Sightings): void {
-    const { time, flags, length } = batch;
+  private readTimes(batch: EventBatch, from: number, sightings: Sightings): void {
+    const { time, flags, operation, length } = batch;
+    if (this.times.length < length) this.times = new Float64Array(time.length);
+    const [times, clock] = [this.times, new LogClock(this.clock)];
+    const facts: ClockFact[] = [];
+    let [stamp, believed] = [Number.NaN, Number.NaN];
     for (let row = from; row < length; row++) {
-      if ((flags[row] as number) & AFTER_LOSS) signals.push(signalOf("lines-skipped", batch.recordAt(row)));
-      if ((flags[row] as number) & TIME_ASSUMED) continue;
+      if ((flags[row] as number) & AFTER_LOSS) sightings.signals.push(signalOf("lines-skipped", batch.recordAt(row)));
       const each = time[row] as number;
-      if (each < this.earliest) this.earliest = each;
-      if (each > this.latest) this.latest = each;
+      if (each !== stamp && !((flags[row] as number) & TIME_ASSUMED)) {
+        this.span = { start: Math.min(this.span?.start ?? each, each), end: Math.max(this.span?.end ?? each, each) };
+        if (this.log !== "innodb" && operation[row] !== UNPARSED && isServersOwn(batch, row)) {
+          stamp = each;
+          believed = clock.read(batch, row, facts) ? each : Number.NaN;
+        }
+      }
+      times[row] = believed;
     }
+    for (const fact of facts) sightings.facts.push(fact);
   }
 }

@@ -1,6 +1,6 @@
 import { type Span, STAMP_SLACK, secondOf } from "../../model/time.js";
-import type { Lookups } from "../history.js";
 import type { Signal } from "../signal.js";
+import type { RecordLookups } from "./clock.js";
 import { isStop } from "./lives.js";
 
 /** Something that may change whether the server is auditing. */
@@ -85,7 +85,12 @@ function auditLogChanges(messages: readonly Signal[], audit: readonly Signal[], 
 }
 
 /** An uninstall that only the general log shows may have been refused. What the other logs do next decides. */
-async function generalLogChanges(messages: readonly Signal[], switches: SwitchSignals, run: Span, lookups: Lookups) {
+async function generalLogChanges(
+  messages: readonly Signal[],
+  switches: SwitchSignals,
+  run: Span,
+  lookups: RecordLookups,
+) {
   const changes: Change[] = [];
   const uninstalls = switches.general.filter(({ kind }) => kind === "uninstall");
   for (const [at, signal] of uninstalls.entries()) {
@@ -116,11 +121,20 @@ export async function changesIn(
   messages: readonly Signal[],
   switches: SwitchSignals,
   errorLog: Span | undefined,
-  lookups: Lookups,
+  lookups: RecordLookups,
 ): Promise<Change[]> {
-  return [
-    ...withoutMoves(messages, switches).map((signal) => ({ signal })),
-    ...auditLogChanges(messages, switches.audit, errorLog),
-    ...(await generalLogChanges(messages, switches, run, lookups)),
-  ].sort((a, b) => a.signal.record.time - b.signal.record.time);
+  const changes: Change[] = withoutMoves(messages, switches).map((signal) => ({ signal }));
+  const inferred = [
+    auditLogChanges(messages, switches.audit, errorLog),
+    await generalLogChanges(messages, switches, run, lookups),
+  ];
+  // Each list keeps its own order, which is not that of its times where the clock stepped back.
+  for (const list of inferred) {
+    let at = 0;
+    for (const change of list) {
+      while (at < changes.length && (changes[at] as Change).signal.record.time <= change.signal.record.time) at++;
+      changes.splice(at++, 0, change);
+    }
+  }
+  return changes;
 }

@@ -1,16 +1,19 @@
-import type { Span } from "../../model/time.js";
+import { discardsWrites } from "../../model/audit-scope.js";
+import { type Span, STAMP_SLACK } from "../../model/time.js";
 import type { Signal } from "../signal.js";
 import type { Change } from "./changes.js";
+import { destinationOf } from "./destinations.js";
 import { isStop } from "./lives.js";
 import type { Run } from "./runs.js";
+
+/** `discarding` is logging to a device that keeps nothing. */
+export type OffState = "stopped" | "absent" | "not-logging" | "discarding";
 
 export type PluginState =
   | "logging"
   /** Logging, and all events, because the filters did not load. */
   | "logging-all"
-  | "stopped"
-  | "absent"
-  | "not-logging"
+  | OffState
   /** `STARTED.` was printed, which does not say whether it logs. */
   | "loaded"
   /** The general log has an uninstall whose result no log gives. */
@@ -27,8 +30,8 @@ export interface Phase extends Span {
   endedBy?: Signal;
 }
 
-export function isOff(state: PluginState): boolean {
-  return state === "stopped" || state === "absent" || state === "not-logging";
+export function isOff(state: PluginState): state is OffState {
+  return state === "stopped" || state === "absent" || state === "not-logging" || state === "discarding";
 }
 
 function isLogging(state: PluginState): boolean {
@@ -41,6 +44,7 @@ function afterMessage(state: PluginState, signal: Signal): PluginState {
     case "plugin-loaded":
       return isOff(state) ? state : "loaded";
     case "logging-started":
+      if (discardsWrites(destinationOf(signal) ?? "")) return state === "stopped" ? state : "discarding";
       return isLogging(state) ? state : "logging";
     case "filters-log-everything":
       return "logging-all";
@@ -81,7 +85,7 @@ export function phasesOf(run: Run, changes: readonly Change[]): Phase[] {
       if (isOff(state) && !inferred) phase.signals.push(signal);
       continue;
     }
-    const time = Math.min(Math.max(signal.record.time, phase.start), run.end);
+    const time = Math.min(Math.max(signal.record.time, phase.start), Math.max(run.end, phase.start));
     phase.end = time;
     phase.endedBy = signal;
     // Being refused a start shows that a plugin which was only known to be loaded had not been logging either.
@@ -89,7 +93,9 @@ export function phasesOf(run: Run, changes: readonly Change[]): Phase[] {
       Object.assign(phase, { state, end: run.end, endedBy: undefined }).signals.push(signal);
       continue;
     }
-    phase = { start: time, end: run.end, state, signals: [signal] };
+    // After a step of the clock, the next phase begins before this one did.
+    const start = !inferred && signal.record.time < phase.start - STAMP_SLACK ? signal.record.time : time;
+    phase = { start, end: Math.max(run.end, start), state, signals: [signal] };
     phases.push(phase);
   }
   return phases;

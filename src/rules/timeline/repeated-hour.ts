@@ -1,14 +1,14 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { HOUR, MINUTE, STAMP_SLACK } from "../../model/time.js";
-import type { Lookups } from "../history.js";
 import type { Signal } from "../signal.js";
+import type { RecordLookups } from "./clock.js";
 
 export function isAmbiguous({ flags }: LogRecord): boolean {
   return (flags & FLAG["time-ambiguous"]) !== 0;
 }
 
 /** Whether the error log goes on to step back, which puts all before that in the first pass. */
-async function stepsBackAfter(time: number, lookups: Lookups): Promise<boolean> {
+async function stepsBackAfter(time: number, lookups: RecordLookups): Promise<boolean> {
   const last = await lookups.lastRecord("error", { start: time, end: time + HOUR - MINUTE });
   if (!last || last.time <= time) return false;
   return !isAmbiguous(last) || stepsBackAfter(last.time, lookups);
@@ -21,7 +21,7 @@ async function stepsBackAfter(time: number, lookups: Lookups): Promise<boolean> 
 export async function settleRepeatedHour(
   messages: readonly Signal[],
   statements: readonly Signal[],
-  lookups: Lookups,
+  lookups: RecordLookups,
 ): Promise<Signal[]> {
   const isExplainedAt = (time: number) => statements.some(({ record }) => Math.abs(record.time - time) <= STAMP_SLACK);
   const times = messages.filter(({ record }) => isAmbiguous(record)).map(({ record }) => record.time);

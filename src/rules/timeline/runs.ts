@@ -1,7 +1,7 @@
-import type { CoverageInterval } from "../../model/answers.js";
 import type { LogRecord } from "../../model/record.js";
 import { MINUTE, type Span, STAMP_SLACK } from "../../model/time.js";
-import type { Lookups } from "../history.js";
+import type { Claim } from "../coverage/reasons.js";
+import type { RecordLookups } from "./clock.js";
 import type { Life } from "./lives.js";
 
 /** A time in which the server served clients. Its end is infinite while it does. */
@@ -23,8 +23,11 @@ export interface Lifecycle {
   runs: Run[];
   crashes: Crash[];
   /** All the time outside the runs. */
-  between: CoverageInterval[];
+  between: Claim[];
 }
+
+type NotServing =
+  "starting" | "shut-down" | "crashed" | "failed-start" | "crashed-sometime" | "stop-not-logged" | "start-not-logged";
 
 const NEVER = Number.POSITIVE_INFINITY;
 const CLIENT_LOGS = ["audit", "general"] as const;
@@ -34,11 +37,11 @@ export class LifecycleReader {
   private readonly result: Lifecycle = { runs: [], crashes: [], between: [] };
 
   constructor(
-    private readonly lookups: Lookups,
+    private readonly lookups: RecordLookups,
     private readonly firstTime: number,
     private readonly errorLog: Span | undefined,
-    /** The times at which the audit or general log shows a first record after a restart. */
-    private readonly restarts: readonly number[],
+    /** Spans in which the audit or general log shows a restart. Each ends with the first record after it. */
+    private readonly restarts: readonly Span[],
   ) {}
 
   async read(lives: readonly Life[]): Promise<Lifecycle> {
@@ -54,11 +57,11 @@ export class LifecycleReader {
     const start = life.ready?.record.time ?? begin;
     const served = life.ready !== undefined || (isFirst && !life.abort);
 
-    if (life.ready) this.notServing(begin, start, "down", "starting");
+    if (life.ready) this.notServing(begin, start, "starting");
     if (served && !ending) return this.readUnended(life, next, start);
     const end = ending?.record.time ?? begin;
     if (served) this.result.runs.push({ start, end, life, endBounded: false });
-    else this.notServing(begin, end, "down", "starting");
+    else this.notServing(begin, end, "starting");
 
     const killedInShutdown = life.shutdown && !life.complete && next?.recovery;
     if (life.fatal || killedInShutdown) {
@@ -70,7 +73,7 @@ export class LifecycleReader {
         next,
       });
     }
-    const reason = life.fatal ? "crashed" : life.abort ? "failed to start" : ending ? "shut down" : "starting";
+    const reason = life.fatal ? "crashed" : life.abort ? "failed-start" : ending ? "shut-down" : "starting";
     const gone = life.complete ?? life.fatal ?? life.abort;
     await this.readDowntime({ start: end, end: nextBegin }, (gone?.record.time ?? end + MINUTE) + STAMP_SLACK, reason);
   }
@@ -86,37 +89,39 @@ export class LifecycleReader {
     const errorLogSawRun = lastSign !== undefined && end >= (this.errorLog?.start ?? NEVER);
     if (errorLogSawRun || next.recovery) {
       this.result.crashes.push({ start: end, end: next.begin, lastSign, life, next });
-      this.notServing(end, next.begin, "unknown", "crashed at some time in this span");
+      this.notServing(end, next.begin, "crashed-sometime");
     } else {
-      this.notServing(end, next.begin, "unknown", "no log shows when the server stopped");
+      this.notServing(end, next.begin, "stop-not-logged");
     }
   }
 
   /** A restart after the error log's last line shows that this copy of it is stale, and says nothing of the time since. */
   private async readLastRun(life: Life, start: number): Promise<void> {
-    const unlogged = this.restarts.filter((time) => time > (this.errorLog?.end ?? NEVER) + STAMP_SLACK && time > start);
-    const restart = unlogged.reduce((first, time) => Math.min(first, time), NEVER);
+    const unlogged = this.restarts.filter(
+      (span) => span.end > (this.errorLog?.end ?? NEVER) + STAMP_SLACK && span.start > start,
+    );
+    const restart = unlogged.reduce((first, { end }) => Math.min(first, end), NEVER);
     if (restart === NEVER) return void this.result.runs.push({ start, end: NEVER, life, endBounded: false });
     const end = (await this.lookups.lastSignOfLife({ start, end: restart - 1 }))?.time ?? start;
     this.result.runs.push(
       { start, end, life, endBounded: true },
       { start: restart, end: NEVER, life: undefined, endBounded: false },
     );
-    this.notServing(end, restart, "unknown", "the server restarted, and the error log does not show it");
+    this.notServing(end, restart, "start-not-logged");
   }
 
   /** Clients' records after `silentFrom` show a run that the error log has no line of. */
-  private async readDowntime(span: Span, silentFrom: number, reason: string): Promise<void> {
+  private async readDowntime(span: Span, silentFrom: number, reason: NotServing): Promise<void> {
     const silence = { start: silentFrom, end: span.end - STAMP_SLACK };
     const first = silence.start <= silence.end ? await this.lookups.firstRecord(CLIENT_LOGS, silence) : undefined;
-    if (!first) return this.notServing(span.start, span.end, "down", reason);
+    if (!first) return this.notServing(span.start, span.end, reason);
     const end = span.end === NEVER ? NEVER : ((await this.lookups.lastSignOfLife(silence)) ?? first).time;
-    this.notServing(span.start, first.time, "unknown", "the error log does not show the next start");
+    this.notServing(span.start, first.time, "start-not-logged");
     this.result.runs.push({ start: first.time, end, life: undefined, endBounded: end !== NEVER });
-    this.notServing(end, span.end, "unknown", "no log shows when the server stopped");
+    this.notServing(end, span.end, "stop-not-logged");
   }
 
-  private notServing(start: number, end: number, state: "down" | "unknown", reason: string): void {
-    if (end > start) this.result.between.push({ start, end, state, reason });
+  private notServing(start: number, end: number, kind: NotServing): void {
+    if (end > start) this.result.between.push({ start, end, reason: { kind } });
   }
 }

@@ -1,72 +1,102 @@
-import type { CoverageInterval, CoverageState } from "../../model/answers.js";
-import { HOUR, type Span } from "../../model/time.js";
+import { without } from "../../model/spans.js";
+import { HOUR, SECOND, type Span } from "../../model/time.js";
+import { type Claim, claimsOf } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
+import { factsOf } from "../sightings.js";
 import type { Signal } from "../signal.js";
 import { changesIn, type SwitchSignals } from "./changes.js";
-import { coverageOver, withUnknown } from "./coverage.js";
-import { type Gap, Judge } from "./judge.js";
+import { trustedLookups, undatedStarts, untrustedTimes } from "./clock.js";
+import { type Destination, destinationsOf } from "./destinations.js";
+import { type Gap, GapFinder, type LoggingSpan } from "./gaps.js";
 import { livesOf } from "./lives.js";
 import { inWrittenOrder } from "./order.js";
 import { phasesOf } from "./phases.js";
 import { isAmbiguous, settleRepeatedHour } from "./repeated-hour.js";
 import { type Crash, LifecycleReader, type Run } from "./runs.js";
 
-/** When a server ran, crashed and audited. Coverage and the rules all read this one account, so they cannot disagree. */
+/** When a server ran and crashed, and what its audit plugin said. Coverage and the rules all read this one account. */
 export interface Timeline {
   messages: Signal[];
   switches: SwitchSignals;
   runs: Run[];
   crashes: Crash[];
   gaps: Gap[];
-  coverage: CoverageInterval[];
-  state: CoverageState;
+  logging: LoggingSpan[];
+  destinations: Destination[];
+  /** Times in which timestamps do not give the order of events. */
+  untrusted: Span[];
+  /** The times in which it shows the server down or not auditing, or cannot be relied on. */
+  claims: Claim[];
 }
 
 /** Spans of which the signals may give a wrong account. */
-function doubtsOf({ losses }: History, messages: readonly Signal[]): (Span & { reason: string })[] {
-  const ambiguous = messages.filter(({ record }) => isAmbiguous(record));
+function doubtsOf({ losses }: History, messages: readonly Signal[]): Claim[] {
+  const ambiguous = messages.filter(({ record }) => isAmbiguous(record)).map(({ record }) => record.time);
   return [
-    ...losses.map(({ start, end, log }) => ({ start, end, reason: `part of the ${log} log was lost` })),
-    ...ambiguous.map(({ record: { time } }) => ({
-      start: time,
-      end: time + HOUR,
-      reason: "the error log's stamp is in the hour that repeats",
-    })),
+    // The last of the lost records may share its second with the first that we have.
+    ...losses.map(
+      ({ start, end, log, path }): Claim => ({
+        start,
+        end: end + SECOND,
+        reason: { kind: "log-lost", log, file: path },
+      }),
+    ),
+    ...claimsOf(
+      ambiguous.map((start) => ({ start, end: start + HOUR })),
+      { kind: "repeated-hour" },
+    ),
   ];
 }
 
-export async function timelineOf(history: History, span: Span, lookups: Lookups): Promise<Timeline> {
-  const switches = {
-    audit: inWrittenOrder(history.signals, "audit"),
-    general: inWrittenOrder(history.signals, "general"),
-  };
-  const messages = await settleRepeatedHour(
-    inWrittenOrder(history.signals, "error"),
-    [...switches.audit, ...switches.general],
-    lookups,
-  );
-  const restarts = history.signals.filter(({ kind }) => kind === "restart-seen").map(({ record }) => record.time);
-  const lifecycle = new LifecycleReader(lookups, span.start, history.logs.error, restarts);
+/** The spans in which the audit or the general log shows that the server restarted. */
+function restartsOf(history: History): Span[] {
+  const ofGeneral = history.signals.filter(({ kind, record }) => kind === "restart-seen" && record.log === "general");
+  const segments = factsOf(history, "segment");
+  return [
+    ...ofGeneral.map(({ record }) => ({ start: record.time, end: record.time })),
+    ...segments.flatMap(({ follows, start: end }, at) => {
+      // A lower query id shows only at the first statement, and logins of the new process may have come before it.
+      const start = follows === "lower-query-id" ? segments[at - 1]?.countedUntil : segments[at - 1]?.end;
+      return typeof start === "number" ? [{ start, end }] : [];
+    }),
+  ];
+}
+
+/** A gap that the timestamps give no length still had one, so it takes its whole second. */
+function claimOfGap({ start, end, state }: Gap): Claim {
+  return { start, end: Math.max(end, start + SECOND), reason: { kind: state === "loaded" ? "only-loaded" : state } };
+}
+
+export async function timelineOf(history: History, span: Span, allLookups: Lookups): Promise<Timeline> {
+  const untrusted = untrustedTimes(history);
+  const lookups = trustedLookups(allLookups, untrusted);
+  const switches = { audit: inWrittenOrder(history, "audit"), general: inWrittenOrder(history, "general") };
+  const statements = [...switches.audit, ...switches.general];
+  const messages = await settleRepeatedHour(inWrittenOrder(history, "error"), statements, lookups);
+  const lifecycle = new LifecycleReader(lookups, span.start, history.logs.error, restartsOf(history));
   const { runs, crashes, between } = await lifecycle.read(livesOf(messages));
 
-  const judge = new Judge(history, lookups);
+  const finder = new GapFinder(history, lookups);
+  const doubts = [...doubtsOf(history, messages), ...(await undatedStarts(history, lookups))];
+  const claims = between.flatMap((claim) => claimsOf(without([claim], doubts), claim.reason));
+  const destinations: Destination[] = [];
   for (const [index, run] of runs.entries()) {
-    const previousEnd = runs[index - 1]?.end ?? Number.NEGATIVE_INFINITY;
+    const previousEnd = Math.min(runs[index - 1]?.end ?? Number.NEGATIVE_INFINITY, run.start);
     const during = ({ record: { time } }: Signal) => time >= run.start && time > previousEnd && time <= run.end;
     const own = { audit: switches.audit.filter(during), general: switches.general.filter(during) };
     const changes = await changesIn(run, run.life?.serving ?? [], own, history.logs.error, lookups);
-    for (const phase of phasesOf(run, changes)) await judge.judge(phase, run);
+    for (const phase of phasesOf(run, changes)) {
+      await finder.read(phase, run);
+      if (phase.state === "doubtful") claims.push(...claimsOf([phase], { kind: "maybe-uninstalled" }));
+    }
+    destinations.push(...(await destinationsOf(run, lookups)));
   }
-  const intervals = [...between, ...judge.intervals];
-  const proven = coverageOver(span, intervals);
-  const withDoubts = doubtsOf(history, messages).reduce(
-    (known, { reason, ...doubt }) => withUnknown(known, doubt, reason),
-    proven,
-  );
-  const coverage = coverageOver({ start: span.start, end: proven.at(-1)?.end ?? span.end }, withDoubts);
-  // An audit log that is unbroken so far proves nothing of the time after it, but is the best word on the present.
-  const unbroken = intervals.some((each) => each.state === "audited" && each.end === span.end);
-  const open = intervals.find(({ end }) => end === Number.POSITIVE_INFINITY)?.state ?? "unknown";
-  const state = open === "unknown" && unbroken ? "audited" : open;
-  return { messages, switches, runs, crashes, gaps: judge.gaps, coverage, state };
+  const { gaps, logging } = finder;
+  const elsewhere = destinations
+    .filter(({ isHeld }) => !isHeld)
+    .map(({ start, end, name }): Claim => ({ start, end, reason: { kind: "output-elsewhere", destination: name } }));
+  return {
+    ...{ messages, switches, runs, crashes, gaps, logging, destinations, untrusted },
+    claims: [...claims, ...doubts, ...gaps.map(claimOfGap), ...elsewhere],
+  };
 }

@@ -1,3 +1,4 @@
+import { kindsOfEvents } from "../../model/audit-scope.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { MINUTE, SECOND, STAMP_SLACK, secondOf } from "../../model/time.js";
 import { switchValue } from "../../parsers/sql/statements.js";
@@ -14,10 +15,6 @@ export interface Change extends ConfigChange {
   refused: boolean;
   /** For a change of the option file: the value at the start before. */
   before?: string;
-}
-
-export function namesIn(list: string | undefined): string[] {
-  return list === undefined || /^(?:default|null)$/i.test(list) ? [] : list.split(/[\s,]+/).filter(Boolean);
 }
 
 function sourceOf(record: LogRecord): number {
@@ -59,7 +56,8 @@ export function isPrintedAtLoad(record: LogRecord, { timeline }: RuleInput): boo
   );
 }
 
-function wasRefused({ subject, record, records, time }: Change, { timeline, history }: RuleInput): boolean {
+function wasRefused({ subject, value, record, records, time }: Change, { timeline, history }: RuleInput): boolean {
+  if (subject === "events" && value !== undefined && !kindsOfEvents(value)) return true;
   const isNearby = ({ record: other }: { record: LogRecord }) => Math.abs(other.time - time) <= STAMP_SLACK;
   // While some users are included, the plugin takes no exclusion. The statement works, and the error log says so.
   const tookNone = (each: { record: LogRecord }) => isNearby(each) && /excl_users set to ''/.test(each.record.text);

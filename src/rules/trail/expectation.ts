@@ -1,8 +1,9 @@
+import { EVENT_KINDS, type EventKind, isServerThread } from "../../model/event-kind.js";
 import type { LogRecord } from "../../model/record.js";
 import { SECOND, type Span } from "../../model/time.js";
 import { type AuditEvent, QUERY_VALUES } from "../filters/evaluate.js";
 import { EVENT_TYPES, FilterSet } from "../filters/filter-set.js";
-import { EVENT_KINDS, type EventKind, type UserEvents } from "../history.js";
+import type { UserEvents } from "../history.js";
 import type { DayInput, RuleInput } from "../rule.js";
 import type { Signal } from "../signal.js";
 
@@ -46,7 +47,7 @@ class Expectation {
   }
 
   covers({ user, kind, time }: UserEvents): boolean {
-    if (!this.passesFilters({ user, kind, time })) return false;
+    if ((user !== "" && isServerThread(user)) || !this.passesFilters({ user, kind, time })) return false;
     const ofAnyone = kind === "login" || this.users === "all";
     const keys = this.users === "each has a filter" ? [`${kind} ${user}`] : ofAnyone ? [kind] : [kind, ` ${user}`];
     return keys.every((key) => (this.firstTimes.get(key) ?? Number.POSITIVE_INFINITY) <= time);
@@ -105,7 +106,7 @@ export async function expectationIn(input: DayInput): Promise<Expectation> {
   );
 }
 
-/** The whole seconds of a span in which one server process ran, with nothing to show its auditing off or its audit log lost. */
+/** The whole seconds of a span in which one server process ran, with nothing to show its auditing off, its audit log lost or its clock wrong. */
 export function loggingSpans({ timeline, history }: RuleInput, within: Span): Span[] {
   const restarts = history.signals.filter(({ kind }) => kind === "restart-seen").map(({ record }) => record.time);
   const breaks = [
@@ -114,6 +115,7 @@ export function loggingSpans({ timeline, history }: RuleInput, within: Span): Sp
       end: end + SECOND,
     })),
     ...restarts.map((time) => ({ start: time - 1, end: time })),
+    ...timeline.untrusted,
   ].sort((a, b) => a.start - b.start);
   return timeline.runs.flatMap((run, at) => {
     const spans: Span[] = [];

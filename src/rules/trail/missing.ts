@@ -1,8 +1,9 @@
+import type { EventKind } from "../../model/event-kind.js";
 import { groupBy } from "../../model/group-by.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { MINUTE, SECOND, type Span, secondOf } from "../../model/time.js";
 import { isStatement } from "../activity/hits.js";
-import type { EventKind, Imbalance, UserEvents } from "../history.js";
+import type { Imbalance, UserEvents } from "../history.js";
 import { type DayInput, isExcepted } from "../rule.js";
 import { expectationIn, STATEMENT_KINDS } from "./expectation.js";
 
@@ -112,8 +113,17 @@ export async function missingStatements(input: DayInput, span: Span): Promise<Mi
   const sessions = await lookups.auditedSessions(idsOf(series.flat().filter(({ user }) => user === "")), compared);
   const users = new Map(sessions.map(({ connectionId, user }) => [connectionId, user]));
   const isExpected = (each: Missing) => each.user !== "" && expectation.covers(each) && !isExcepted(each, options);
+  const keyOf = ({ connectionId, verb, time }: Omit<Missing, "user" | "kind">) => `${connectionId} ${verb} ${time}`;
+  // The plugin logs no statement for a bulk execute, which has a finding of its own.
+  const bulk = new Map((await lookups.bulkExecutes(compared)).map((each) => [keyOf(each), each.count]));
   const suspects = series.map((list) =>
-    list.map((each) => ({ ...each, user: each.user || (users.get(each.connectionId) ?? "") })).filter(isExpected),
+    list
+      .map((each) => ({
+        ...each,
+        user: each.user || (users.get(each.connectionId) ?? ""),
+        count: each.count - (bulk.get(keyOf(each)) ?? 0),
+      }))
+      .filter((each) => each.count > 0 && isExpected(each)),
   );
 
   const missing = await finished(suspects, input, compared.end, horizon);

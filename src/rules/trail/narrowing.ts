@@ -1,52 +1,19 @@
+import { describeKinds, EVERY_KIND, EVERY_STATEMENT, kindsOfEvents, namesIn } from "../../model/audit-scope.js";
+import type { EventKind } from "../../model/event-kind.js";
 import type { Observation } from "../../model/probe.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { HOUR, type Span, STAMP_SLACK, secondOf } from "../../model/time.js";
 import { listOf } from "../../model/wording.js";
-import type { EventKind } from "../history.js";
 import type { RuleInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
-import { type Change, isPrintedAtLoad, namesIn } from "./changes.js";
+import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";
+import { type Change, configChanges, isPrintedAtLoad } from "./changes.js";
 
 /** A change that made the plugin log less, and how long that lasted. */
 export interface Narrowing extends Span {
   change: Change;
   effect: string;
   undoneBy: LogRecord | undefined;
-}
-
-export const EVERY_STATEMENT: EventKind[] = ["read", "write", "ddl", "dcl", "other"];
-/** In the order of their bits. */
-const EVENTS: [string, EventKind[]][] = [
-  ["connect", ["login"]],
-  ["query", EVERY_STATEMENT],
-  ["table", ["table"]],
-  ["query_ddl", ["ddl"]],
-  ["query_dml", ["read", "write"]],
-  ["query_dcl", ["dcl"]],
-  ["query_dml_no_select", ["write"]],
-];
-const ALL = EVENTS.slice(0, 3).flatMap(([, kinds]) => kinds);
-const WORDS: Record<EventKind, string> = {
-  login: "logins",
-  table: "table events",
-  read: "reads",
-  write: "writes",
-  ddl: "DDL",
-  dcl: "DCL",
-  other: "other statements",
-  unsure: "",
-};
-/** Shorter than this, an audit record seldom reaches the end of its table's name. */
-export const TINY_LIMIT = 128;
-
-/** What a value of `server_audit_events` logs. Undefined for one that the server refuses. */
-export function kindsOfEvents(value: string): EventKind[] | undefined {
-  const bits = /^\d{1,3}$/.test(value)
-    ? EVENTS.filter((_, bit) => Number(value) & (1 << bit)).map(([name]) => name)
-    : undefined;
-  const named = (bits ?? namesIn(value.toLowerCase())).map((name) => EVENTS.find(([known]) => known === name)?.[1]);
-  if (named.length === 0) return ALL;
-  return named.includes(undefined) ? undefined : named.flatMap((kinds) => kinds ?? []);
 }
 
 /** What a value takes away from an earlier one, in words, or the empty string. */
@@ -68,13 +35,6 @@ const LOSSES: Record<string, (value: string, before: string | undefined) => stri
   file_path: (value, before) => (value !== before ? "records go to another file" : ""),
 };
 
-export function describeKinds(kinds: readonly EventKind[]): string {
-  const isEveryStatement = EVERY_STATEMENT.every((kind) => kinds.includes(kind));
-  return [
-    ...new Set(kinds.map((kind) => (isEveryStatement && EVERY_STATEMENT.includes(kind) ? "statements" : WORDS[kind]))),
-  ].join(", ");
-}
-
 function describeLostKinds(lost: readonly EventKind[]): string {
   return lost.length > 0 ? `${describeKinds(lost)} are no longer logged` : "";
 }
@@ -83,7 +43,7 @@ function describeLostKinds(lost: readonly EventKind[]): string {
 export function lossBetween(subject: string, before: string, value: string): string {
   if (subject === "events")
     return describeLostKinds(
-      ALL.filter((kind) => kindsOfEvents(before)?.includes(kind) && !kindsOfEvents(value)?.includes(kind)),
+      EVERY_KIND.filter((kind) => kindsOfEvents(before)?.includes(kind) && !kindsOfEvents(value)?.includes(kind)),
     );
   return Object.hasOwn(LOSSES, subject) ? (LOSSES[subject]?.(value, before) ?? "") : "";
 }
@@ -112,6 +72,7 @@ class Narrowings {
       new Set(change.records.filter(({ log }) => log === "audit").map(({ fileId }) => fileId)).size > 1
     )
       return;
+    if ((subject === "file_path" || subject === "output_type") && this.leadsToHeldOutput(change)) return;
     const life = this.lifeOfPlugin(time);
     const own = this.changes.filter(
       (each) => each.subject === subject && each.time >= life.start && each.time <= life.end,
@@ -156,6 +117,13 @@ class Narrowings {
     });
   }
 
+  /** Whether the store has the records from where a change sent them, as when a path is set back. */
+  private leadsToHeldOutput({ time, record }: Change): boolean {
+    const opened = this.input.timeline.destinations.findLast(({ start }) => Math.abs(start - time) <= STAMP_SLACK);
+    const putsBack = this.found.some(({ undoneBy }) => undoneBy && Math.abs(undoneBy.time - time) <= STAMP_SLACK);
+    return opened ? opened.isHeld : putsBack && record.log === "audit";
+  }
+
   /** Only the general log has it, though another log would have it too if it had worked and left auditing whole. */
   private isUnconfirmed({ subject, records }: Change): boolean {
     const { audit, error } = this.input.history.logs;
@@ -197,8 +165,8 @@ class Narrowings {
       audited.includes("login") && !audited.includes("other") && !(await this.picksKinds(time, audited))
         ? EVERY_STATEMENT
         : [];
-    const had = kindsOfEvents(before ?? "?") ?? (audited.length > 0 ? [...audited, ...unused] : ALL);
-    return (value) => ALL.filter((kind) => had.includes(kind) && !kindsOfEvents(value)?.includes(kind));
+    const had = kindsOfEvents(before ?? "?") ?? (audited.length > 0 ? [...audited, ...unused] : EVERY_KIND);
+    return (value) => EVERY_KIND.filter((kind) => had.includes(kind) && !kindsOfEvents(value)?.includes(kind));
   }
 
   private async picksKinds(time: number, audited: readonly EventKind[]): Promise<boolean> {
@@ -225,8 +193,8 @@ class Narrowings {
   }
 }
 
-/** `changes` are those that were not refused, in order. */
-export async function narrowingsOf(changes: readonly Change[], input: RuleInput): Promise<Narrowing[]> {
+export async function narrowingsIn(input: RuleInput): Promise<Narrowing[]> {
+  const changes = configChanges(input).filter(({ refused }) => !refused);
   const narrowings = new Narrowings(input, changes);
   for (const change of changes) await narrowings.judge(change);
   return narrowings.found;

@@ -2,7 +2,9 @@ import type { TransactionOutcome } from "../../model/answers.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
 import { FLAG, type LogKind } from "../../model/record.js";
-import { noSightings, type SeenTransaction, type Sightings, signalOf } from "../signal.js";
+import { MINUTE } from "../../model/time.js";
+import { noSightings, type Sightings } from "../sightings.js";
+import { type SeenTransaction, signalOf } from "../signal.js";
 import { type Effect, effectOfShape, effectsOfText } from "./effects.js";
 import { newSession, type Session } from "./session.js";
 
@@ -69,7 +71,8 @@ export class TransactionTracker {
     );
   }
 
-  scan(batch: EventBatch, from: number, sightings: Sightings): void {
+  /** `times` has each row's timestamp, or NaN where that is wrong. Such a row takes the time of the one before. */
+  scan(batch: EventBatch, from: number, sightings: Sightings, times: Float64Array = batch.time): void {
     this.batch = batch;
     this.sightings = sightings;
     const effects = new Array<Effect | "by text" | undefined>(batch.shapes.values.length).fill(undefined);
@@ -78,7 +81,8 @@ export class TransactionTracker {
       const operation = batch.operation[row] as number;
       if (flags & TIME_ASSUMED || operation === UNPARSED) continue;
       this.row = row;
-      this.time = batch.time[row] as number;
+      this.time = (times[row] as number) || this.state.latest;
+      if (this.time === 0) continue;
       if (flags & AFTER_RESTART) this.restart(this.state.latest);
 
       if (runsStatement(operation)) {
@@ -87,7 +91,7 @@ export class TransactionTracker {
         this.statement(effects[code]);
       } else if (isTableEvent(operation)) this.tableEvent();
       else this.connectionEvent(operation);
-      if (this.time > this.state.latest) this.state.latest = this.time;
+      if (this.time > this.state.latest || this.time < this.state.latest - MINUTE) this.state.latest = this.time;
     }
   }
 

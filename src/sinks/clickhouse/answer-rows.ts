@@ -17,8 +17,16 @@ export function findingRow(finding: Finding) {
   return { ...own, ...times, connection_id: finding.connectionId, evidence: evidenceRows(finding.evidence) };
 }
 
-export function coverageRow({ start, end, state, reason }: CoverageInterval) {
-  return { id: String(start), start: isoTime(start), end: isoTime(end), state, reason };
+/** A row with no basis has neither of the last two columns, which is how release 0.1.0 signed all its rows. */
+export function coverageRow({ start, end, state, reason, basis, scope }: CoverageInterval) {
+  return {
+    id: String(start),
+    start: isoTime(start),
+    end: isoTime(end),
+    state,
+    reason,
+    ...(basis || scope ? { basis, scope } : {}),
+  };
 }
 
 export function transactionRow(transaction: Transaction) {
@@ -59,11 +67,13 @@ export async function storedAnswers(reader: Reader, server: string): Promise<Sto
       end: end === null ? null : Date.parse(end),
       evidence: evidenceFromRows(evidence),
     })),
-    coverage: coverage.map(({ start, end, state, reason }) => ({
+    coverage: coverage.map(({ start, end, state, reason, basis = "", scope = "" }) => ({
       start: Date.parse(start),
       end: Date.parse(end),
       state,
       reason,
+      basis,
+      scope,
     })),
     transactions: transactions.map(({ connection_id, start, last_seen, idle_seconds, evidence, ...rest }) => ({
       ...rest,

@@ -142,4 +142,29 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
             dateDiff('millisecond', start, last_seen) / 1000 AS seconds, bounded, outcome, statements, idle_seconds, logs
      FROM transaction_rows FINAL WHERE NOT retracted`,
   ],
+  [
+    `ALTER TABLE coverage_rows ADD COLUMN IF NOT EXISTS basis ${NAME}, ADD COLUMN IF NOT EXISTS scope ${NAME}`,
+    `CREATE OR REPLACE VIEW coverage AS
+     SELECT server, start, end, state, reason, basis, scope FROM coverage_rows FINAL WHERE NOT retracted`,
+    `CREATE OR REPLACE VIEW evaluations AS
+     SELECT server, multiIf(failure != '', 'failed',
+                            evaluated IS NULL OR (JSONExtractBool(data, 'reviewDue') AND NOT JSONExtractBool(data, 'isFollowed'))
+                            OR arrayExists(each -> each.1 > JSONExtractInt(data, 'evaluated', 'time') AND each.2 < toUnixTimestamp64Milli(now64()), changes),
+                            'behind', 'current') AS state,
+            fromUnixTimestamp64Milli(nullIf(JSONExtractInt(data, 'evaluated', 'time'), 0), 'UTC') AS evaluated,
+            greatest(JSONExtractInt(data, 'evaluated', 'edition'), 1) AS rules_version, JSONExtractString(data, 'failure') AS failure
+     FROM (SELECT server, anyIf(c.data, kind = 'server') AS data,
+                  groupArrayIf((JSONExtractInt(c.data, 'changed', 'time'), JSONExtractInt(c.data, 'changed', 'dueBy')), kind = 'stream') AS changes
+           FROM checkpoint_rows AS c FINAL WHERE kind IN ('server', 'stream') AND NOT retracted GROUP BY server HAVING data != '')`,
+    table(
+      "counter_rows",
+      `server ${NAME}, time Int64 ${ORDERED}, query_id UInt64, data String CODEC(ZSTD(3))`,
+      "server, time, query_id",
+    ),
+    table(
+      "block_rows",
+      `server ${NAME}, witness ${NAME}, start Int64, data String CODEC(ZSTD(1)), retracted Bool`,
+      "server, witness, start",
+    ),
+  ],
 ];

@@ -8,6 +8,7 @@ import { listenIn, withAddress } from "../folder-socket.js";
 import type { Parameters, ResultPart, SharedEngine } from "./engine.js";
 import { PROBE_TABLE } from "./probe-store.js";
 import { READ_TABLE } from "./read-log.js";
+import { COUNTER_TABLE } from "./reconciliation-store.js";
 import { SILENCE_TABLES } from "./silence-store.js";
 import { EngineError } from "./store-errors.js";
 
@@ -30,7 +31,8 @@ async function* answer(engine: SharedEngine, call: Call, onInsert: () => Promise
     else if ("stream" in call) for await (const value of engine.stream(call.stream, call.parameters)) yield { value };
     else if ("native" in call)
       for await (const bytes of engine.native(call.native, call.parameters)) yield { value: bytes.toString("base64") };
-    else if (call.insert === READ_TABLE) await engine.insertRows(call.insert, call.values);
+    else if (call.insert === READ_TABLE || call.insert === COUNTER_TABLE)
+      await engine.insertRows(call.insert, call.values);
     else if ([...SILENCE_TABLES, PROBE_TABLE].includes(call.insert))
       await engine.insertRows(call.insert, call.values).then(onInsert);
     else throw new Error(`${call.insert} cannot be written while the store is watched.`);

@@ -1,6 +1,9 @@
 import type { EventColumns } from "../../model/event-columns.js";
 import type { LogKind, Place } from "../../model/record.js";
-import { noSightings, type Sightings } from "../../rules/signal.js";
+import { isPlausible } from "../../model/time.js";
+import { newClock } from "../../rules/scanning/log-clock.js";
+import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
+import { noSightings, placeOfFact, type Sightings } from "../../rules/sightings.js";
 import { isAfter, type Link } from "../chain/link.js";
 import type { Signed } from "../chain/signing-key.js";
 import type {
@@ -27,13 +30,24 @@ export interface Commit {
 }
 
 const TRANSACTION = "transaction";
+const FACT = "fact ";
 
-function signalRows({ server, log }: StreamKey, generation: number, { signals, transactions }: Sightings) {
+/** What another version of the scanner saved is of no use to this one, which must go through the stored records again. */
+function forThisScanner(stream: StreamCheckpoint): StreamCheckpoint {
+  if (stream.scanner.version === SCANNER_VERSION) return stream;
+  const { span } = stream.tail?.scanner ?? stream.scanner;
+  const clock = newClock(span && isPlausible(span.end) ? span : null);
+  const scanner = { ...NOTHING_SCANNED, span, clock };
+  return { ...stream, rescanDue: true, scanner, tail: stream.tail && { scanner, sightings: noSightings() } };
+}
+
+function signalRows({ server, log }: StreamKey, generation: number, { signals, transactions, facts }: Sightings) {
   const row = ({ time, fileId, offset }: Place, kind: string, ordinal: number, data: object) => {
     return { server, log, generation, time, file_id: fileId, offset, kind, ordinal, data: JSON.stringify(data) };
   };
   return [
     ...signals.map((signal) => row(signal.record, signal.kind, 0, signal)),
+    ...facts.map((fact) => row(placeOfFact(fact), `${FACT}${fact.kind}`, 0, fact)),
     // One record can begin several transactions.
     ...transactions.map((seen) => row(seen, TRANSACTION, seen.end === seen.time ? seen.statements : 0, seen)),
   ];
@@ -81,8 +95,9 @@ export class StreamStore {
       { ...key, generation },
     );
     const sightings = noSightings();
+    const { signals, transactions, facts } = sightings;
     for (const { kind, data } of rows)
-      (kind === TRANSACTION ? sightings.transactions : sightings.signals).push(JSON.parse(data));
+      (kind === TRANSACTION ? transactions : kind.startsWith(FACT) ? facts : signals).push(JSON.parse(data));
     return sightings;
   }
 
@@ -110,7 +125,12 @@ export class StreamStore {
     const rows = await checkpoints<StreamCheckpoint>(this.engine, "kind = 'stream' AND server = {server:String}", {
       server,
     });
-    return new Map(rows.map(({ log, checkpoint }) => [log, checkpoint]));
+    return new Map(rows.map(({ log, checkpoint }) => [log, forThisScanner(checkpoint)]));
+  }
+
+  async file(key: StreamKey, fileId: number): Promise<FileCheckpoint | undefined> {
+    const condition = "kind = 'file' AND server = {server:String} AND log = {log:String} AND file_id = {fileId:UInt64}";
+    return (await checkpoints<FileCheckpoint>(this.engine, condition, { ...key, fileId }))[0]?.checkpoint;
   }
 
   files(since: number, key?: StreamKey) {
@@ -131,7 +151,8 @@ export class StreamStore {
         await appendLink(this.engine, { server: from, log: link.log, renamedTo: to, interrupted });
     }
     await copy("event_rows", "{to:String} AS server", "NOT retracted");
-    for (const table of ["seal_rows", "signal_rows", "probe_rows"]) await copy(table, "{to:String} AS server", "1");
+    for (const table of ["seal_rows", "signal_rows", "probe_rows", "counter_rows"])
+      await copy(table, "{to:String} AS server", "1");
     await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind IN ('stream', 'file')");
     for (const table of ["event_rows", "finding_rows", "coverage_rows", "transaction_rows", "checkpoint_rows"]) {
       await copy(table, "true AS retracted", "NOT retracted");

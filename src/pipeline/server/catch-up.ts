@@ -1,0 +1,44 @@
+import { DEFAULT_SETTINGS } from "../../rules/settings.js";
+import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
+import { sealedAnswers } from "../../sinks/clickhouse/answer-store.js";
+import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { StreamStore, storedServer } from "../../sinks/clickhouse/stream-store.js";
+import { ServerPipeline } from "./server-pipeline.js";
+
+// Bringing answers up to date for servers that this process is not reading.
+
+function hasOlderRules({ settings }: ServerCheckpoint): boolean {
+  return settings.edition < DEFAULT_SETTINGS.edition;
+}
+
+/** One server whose rules fail must not keep anyone from the rest. The store has the cause, and readers give it. */
+async function reviewServer(engine: Engine, server: string, { namedAfter }: ServerCheckpoint): Promise<void> {
+  const pipeline = await ServerPipeline.open(engine, server, { namedAfter });
+  try {
+    await pipeline.review();
+  } catch (error) {
+    if ((await storedServer(engine, server))?.failure === undefined) throw error;
+    return;
+  }
+  await pipeline.save(true);
+}
+
+/** For an embedded store. By default it takes the servers whose last run was cut short, or had older rules. */
+export async function finishReviews(engine: Engine, which = (_server: string, isDue: boolean) => isDue): Promise<void> {
+  for (const [server, checkpoint] of await new StreamStore(engine).servers())
+    if (which(server, checkpoint.reviewDue || hasOlderRules(checkpoint)))
+      await reviewServer(engine, server, checkpoint);
+}
+
+/**
+ * A ClickHouse server has other writers, with other keys. So this takes only the servers that no one is writing, and
+ * whose answers `key` signed. The others are reported as behind until their own writer starts.
+ */
+export async function upgradeAnswers(engine: Engine, key: () => Promise<string | undefined>): Promise<void> {
+  for (const [server, checkpoint] of await new StreamStore(engine).servers()) {
+    if (checkpoint.reviewDue || !hasOlderRules(checkpoint)) continue;
+    const { seal } = await sealedAnswers(engine, server);
+    // This account may have no right to write.
+    if (seal && seal.key === (await key())) await reviewServer(engine, server, checkpoint).catch(() => {});
+  }
+}

@@ -1,0 +1,66 @@
+import { overlaps } from "../../model/spans.js";
+import { countOf } from "../../model/wording.js";
+import { whoOf } from "../activity/deeds.js";
+import { evidenceFrom } from "../activity/episodes.js";
+import type { TrailLoss } from "../coverage/trail-losses.js";
+import type { Draft, HistoryRule } from "../rule.js";
+import { narrowingsIn } from "../trail/narrowing.js";
+
+/** Undefined for what is no proof of a loss. */
+function summaryOf({ reason, record, count }: TrailLoss): string | undefined {
+  switch (reason.kind) {
+    case "torn-record":
+      return `an audit record is cut off, and the next one skips ${countOf(count, "id")}; the disk may have been full`;
+    case "hole-before-setting":
+      return `${countOf(count, "query id")} left no audit record, until ${record ? whoOf(record) : "someone"} set a variable of the audit plugin`;
+    case "cut-statements":
+      return `at least ${countOf(count, "statement")} in the audit log are cut to a few bytes`;
+    case "sessions-never-closed":
+    case "trail-breaks-off":
+      return `the audit log breaks off with ${countOf(count, "session")} open, though the server went on to a clean shutdown`;
+    default:
+      return undefined;
+  }
+}
+
+export const auditRecordsLost: HistoryRule = {
+  id: "audit-records-lost",
+  severity: "high",
+  description:
+    "The audit log itself shows that it lost records while the plugin said nothing. A record is cut off and ids are " +
+    "skipped after it, as on a full disk. Or a hole in the query ids ends with a statement that puts a setting of " +
+    "the plugin back. Or statements that worked are cut below 128 bytes. Or sessions never close before a clean " +
+    "shutdown, as when the file was deleted. A hole in the ids alone is no finding.",
+  remedy:
+    "Check the audit file's disk, and who changed the plugin's settings or removed its file. If a rotated file is " +
+    "missing, ingest it. Probe the server, so that the next loss is counted.",
+  falsePositives:
+    "A routine or a prepared statement that ran just before someone set server_audit_events to the value that it had.",
+  controls: [
+    "PCI DSS 10.2.1",
+    "PCI DSS 10.7.2",
+    "PCI DSS 10.7.3",
+    "NIST 800-53 AU-5",
+    "NIST 800-53 AU-12",
+    "SOC 2 CC7.2",
+    "HIPAA 164.312(b)",
+    "ISO 27001 A.8.15",
+  ],
+
+  async find(input) {
+    const narrowings = input.trailLosses.length > 0 ? await narrowingsIn(input) : [];
+    const drafts: Draft[] = [];
+    for (const loss of input.trailLosses) {
+      const { start, end, record, reason, count } = loss;
+      const summary = summaryOf(loss);
+      // A narrowing that the logs show is reported as that.
+      if (summary === undefined || narrowings.some((narrowing) => overlaps(narrowing, loss))) continue;
+      const before = await input.lookups.lastRecord("audit", { start, end: start });
+      const { user, host, connectionId } =
+        reason.kind === "hole-before-setting" && record ? record : ({} as Partial<Draft>);
+      const evidence = evidenceFrom([before?.offset === record?.offset ? undefined : before, record]);
+      drafts.push({ start, end, bounded: true, key: reason.kind, count, user, host, connectionId, summary, evidence });
+    }
+    return drafts;
+  },
+};

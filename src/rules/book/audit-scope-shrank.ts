@@ -1,0 +1,34 @@
+import { describeKinds } from "../../model/audit-scope.js";
+import { MINUTE } from "../../model/time.js";
+import { evidenceFrom } from "../activity/episodes.js";
+import type { Draft, HistoryRule } from "../rule.js";
+
+/** Just after a start, the trail has not had the time to show every kind. */
+const SETTLING_TIME = 10 * MINUTE;
+
+export const auditScopeShrank: HistoryRule = {
+  id: "audit-scope-shrank",
+  severity: "medium",
+  description:
+    "After a restart, the audit log lacks kinds of event that it had before, or that audit_events declares. The " +
+    "option file can narrow auditing with no line in any log. The server's time is unknown until a probe or the " +
+    "config explains it. It is low where the server may simply have had no such events.",
+  remedy:
+    "Check server_audit_events in the option file. If the narrower scope is meant, declare it as audit_events in " +
+    "dbwitness's config, or probe the server.",
+  falsePositives: "A server process that ran only briefly, or that only health checks have used.",
+  controls: ["PCI DSS 10.2.1", "PCI DSS 10.7.2", "NIST 800-53 AU-2", "NIST 800-53 AU-12", "SOC 2 CC7.1"],
+
+  find: ({ shrinkages }) =>
+    shrinkages.flatMap(({ trail: { run, segments }, lacking, isDeclared, isProven }): Draft[] => {
+      const { start, end, life } = run;
+      if (!Number.isFinite(end) && (segments.at(-1)?.end ?? start) - start < SETTLING_TIME) return [];
+      return [
+        {
+          ...{ start, end, severity: isProven ? "medium" : "low" },
+          summary: `the audit log of this server process has no ${describeKinds(lacking)}, which ${isDeclared ? "audit_events declares" : "an earlier one has"}`,
+          evidence: evidenceFrom([life?.start?.record, life?.ready?.record]),
+        },
+      ];
+    }),
+};

@@ -1,0 +1,208 @@
+import type { Answers, Basis, CoverageInterval } from "../../model/answers.js";
+import { eventsOfKinds } from "../../model/audit-scope.js";
+import type { EventKind } from "../../model/event-kind.js";
+import { intersection, overlaps, slices, widened, without } from "../../model/spans.js";
+import { DAY, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { answered } from "../probe/probed-gaps.js";
+import type { RuleInput } from "../rule.js";
+import { factsOf } from "../sightings.js";
+import type { HeldTrail } from "./held-trail.js";
+import { canarySpans, probeClaims, untilContradicted } from "./probe-claims.js";
+import { type Claim, claimsOf, describe, type Reason, stateOf, weightiest } from "./reasons.js";
+import { userListsOf } from "./scope.js";
+
+// The coverage classifier. Time is unknown until evidence says otherwise. Each piece of evidence makes claims about
+// spans, and where claims overlap, the order in `reasons.ts` decides. Only `heldSpans` can make a time audited.
+
+type Evidence = Omit<RuleInput, "options" | "transactions" | "lookups">;
+
+const FOREVER = Number.POSITIVE_INFINITY;
+
+/** The one way to be audited: the store holds the trail, and its ids or another witness show that logging stayed on. */
+function heldSpans({ history, timeline, trails, reconciliation }: Evidence): Span[] {
+  const wasLogging = [...timeline.logging, ...canarySpans(answered({ history }))];
+  const counted = trails.flatMap((trail) => trail.counted);
+  const runsWithTrail = trails.filter(({ segments }) => segments.length > 0).map(({ run }) => run);
+  return [
+    ...intersection(
+      trails.flatMap(({ spans }) => spans),
+      wasLogging,
+    ),
+    ...without(counted, factsOf(history, "silent-hole")),
+    ...intersection(reconciliation.byCounters, runsWithTrail),
+  ];
+}
+
+/** A quiet server proves nothing of the time since its last record, but that is the best word on the present. */
+function presentClaims({ timeline, trails }: Evidence, held: readonly Span[], span: Span): Span[] {
+  const { run, segments } = trails.at(-1) ?? {};
+  const last = segments?.at(-1);
+  const isLogging = timeline.logging.some(({ end }) => end === FOREVER) || held.some(({ end }) => end === last?.end);
+  return last && run?.end === FOREVER && isLogging ? [{ start: span.end, end: FOREVER }] : [];
+}
+
+/** Says of the time in a run that is not audited which file would settle it. */
+function missingTrailClaims({ run, spans, segments }: HeldTrail, { timeline }: Evidence): Claim[] {
+  const destination = timeline.destinations.find((each) => overlaps(each, run))?.name;
+  const [first, last] = [spans[0], spans.at(-1)];
+  if (!first || !last) return claimsOf([run], { kind: "no-trail", destination });
+  const file = destination ?? segments.at(-1)?.file;
+  return [
+    { start: run.start, end: first.start, reason: { kind: "before-trail", destination: file } },
+    { start: first.start, end: last.end, reason: { kind: "no-error-log" } },
+    { start: last.end, end: run.end, reason: { kind: "after-trail", destination: file } },
+  ];
+}
+
+function auditedClaims(spans: readonly Span[], evidence: Evidence): Claim[] {
+  const { timeline } = evidence;
+  const lists = userListsOf(evidence);
+  const notes = [...timeline.logging.filter((each) => each.logsEverything), ...lists.filter((each) => each.isAllowed)];
+  const audited = spans.flatMap((span) =>
+    [...slices(span, notes)].map(({ start, end, items }): Claim => {
+      const excludedUsers = items.flatMap((item) => ("users" in item ? item.users : []));
+      const logsEverything = items.some((item) => "logsEverything" in item);
+      return { start, end, reason: { kind: "trail-held", logsEverything, excludedUsers } };
+    }),
+  );
+  const narrowed = lists
+    .filter(({ isAllowed }) => !isAllowed)
+    .map(
+      ({ start, end, users, areOnlyOnes }): Claim => ({
+        start,
+        end,
+        reason: { kind: "users-left-out", users, areOnlyOnes },
+      }),
+    );
+  return [...audited, ...narrowed];
+}
+
+/** A narrowing that another log shows has the very seconds, where the hole before its undoing only bounds them. */
+function isOfNarrowing({ reason, end }: Claim, ofFindings: readonly Claim[]): boolean {
+  return (
+    (reason.kind === "hole-before-setting" || reason.kind === "setting-after-hole") &&
+    ofFindings.some((claim) => claim.reason.kind === "narrowed" && Math.abs(claim.end - end) <= STAMP_SLACK)
+  );
+}
+
+/** What shows that records are missing, or may be. */
+function lossClaims(
+  { history, timeline, trailLosses, shrinkages, reconciliation }: Evidence,
+  logs: Span,
+  ofFindings: readonly Claim[],
+): Claim[] {
+  const silence = history.silences.at(-1);
+  return [
+    ...timeline.claims.map((claim) => untilContradicted(claim, answered({ history }), logs.end)),
+    ...ofFindings,
+    ...trailLosses.filter((loss) => !isOfNarrowing(loss, ofFindings)),
+    ...claimsOf(
+      shrinkages.map(({ trail }) => trail.run),
+      { kind: "scope-shrank" },
+    ),
+    ...claimsOf(factsOf(history, "write-without-statement"), { kind: "write-without-statement" }),
+    ...reconciliation.shortfalls.map(
+      ({ start, end, mayBeBulk }): Claim => ({
+        ...{ start, end },
+        reason: { kind: mayBeBulk ? "write-without-statement" : "counters-disagree" },
+      }),
+    ),
+    ...probeClaims(answered({ history }), timeline.gaps, logs.end),
+    // Once the shipper is back, its records speak for the time in which it was silent.
+    ...claimsOf(silence?.open ? [{ start: logs.end, end: FOREVER }] : [], { kind: "shipper-silent" }),
+  ];
+}
+
+/** A gap in which the clock stepped back has no known length, so at least this much around the step is in doubt. */
+const LEAST_DOUBT = 15 * MINUTE;
+
+/** Time that passed twice is audited only if both passes were. The logs cannot keep the two apart. */
+function clockClaims({ history }: Evidence, claims: readonly Claim[], held: readonly Span[]): Claim[] {
+  const doubts = factsOf(history, "clock-step").flatMap((step) => {
+    const size = step.end - step.start;
+    const states = claims
+      .filter((claim) => overlaps(widened(claim, STAMP_SLACK), step) && !LACK_OF_EVIDENCE.includes(claim.reason.kind))
+      .map(({ reason }) => stateOf(reason));
+    if (states.includes("unaudited")) return [widened(step, Math.min(Math.max(size, LEAST_DOUBT), DAY))];
+    const isCaughtUp = factsOf(history, "segment").some(({ start, last }) => start < step.end && last.time >= step.end);
+    const isWhole =
+      isCaughtUp && size <= DAY && states.every((state) => state === "audited") && without([step], held).length === 0;
+    return isWhole ? [] : [{ start: step.start, end: step.end + SECOND }];
+  });
+  return claimsOf(doubts, { kind: "clock-step" });
+}
+
+const LACK_OF_EVIDENCE: Reason["kind"][] = ["no-error-log", "before-trail", "after-trail", "no-trail"];
+
+/** The time that the logs and probes span. Logs that all fall in one second still cover that second. */
+function spanToCover({ history, timeline }: Evidence, logs: Span): Span {
+  const { probes, silences } = history;
+  const [silence, last] = [silences.at(-1), probes.at(-1)];
+  const ends = [
+    logs.start + SECOND,
+    ...timeline.gaps.slice(-1).map(({ start }) => start + SECOND),
+    ...(last ? [last.last, last.first + SECOND] : []),
+    ...(silence?.open ? [silence.end] : []),
+  ];
+  return { start: Math.min(logs.start, probes[0]?.first ?? FOREVER), end: Math.max(logs.end, ...ends) };
+}
+
+type Item = Span & { reason?: Reason; basis?: Basis; kinds?: EventKind[] };
+
+function basisItems({ history, trails, reconciliation }: Evidence): Item[] {
+  const steps = factsOf(history, "clock-step");
+  const continuous = without(
+    trails.flatMap(({ counted }) => counted),
+    [...factsOf(history, "hole"), ...steps],
+  );
+  const reconciled = without([...reconciliation.byCounters, ...reconciliation.byGeneralLog], steps);
+  return [
+    ...continuous.map((span) => ({ ...span, basis: "continuous" as const })),
+    ...reconciled.map((span) => ({ ...span, basis: "reconciled" as const })),
+  ];
+}
+
+function intervalOf({ start, end, items }: Span & { items: Item[] }): CoverageInterval {
+  const reason = weightiest(items.flatMap((item) => item.reason ?? []));
+  const interval = { start, end, state: stateOf(reason), reason: describe(reason) };
+  if (interval.state !== "audited") return { ...interval, basis: "", scope: "" };
+  const basis = (["reconciled", "continuous"] as const).find((best) => items.some((item) => item.basis === best));
+  return {
+    ...interval,
+    basis: basis ?? "declared",
+    scope: eventsOfKinds(items.flatMap(({ kinds = [] }) => kinds)),
+  };
+}
+
+/** Joins neighbours that differ in nothing but their times. */
+export function joinIntervals(intervals: Iterable<CoverageInterval>): CoverageInterval[] {
+  const joined: CoverageInterval[] = [];
+  for (const interval of intervals) {
+    const last = joined.at(-1);
+    const isSame = (["state", "reason", "basis", "scope"] as const).every((field) => last?.[field] === interval[field]);
+    if (last?.end === interval.start && isSame) last.end = interval.end;
+    else joined.push({ ...interval });
+  }
+  return joined;
+}
+
+/** A server's coverage over the span of its `logs`, with no overlap and no hole, and the state that it is in now. */
+export function classify(
+  evidence: Evidence,
+  logs: Span,
+  ofFindings: readonly Claim[],
+): Pick<Answers, "coverage" | "state"> {
+  const span = spanToCover(evidence, logs);
+  const held = heldSpans(evidence);
+  const claims = [
+    ...auditedClaims([...held, ...presentClaims(evidence, held, span)], evidence),
+    ...evidence.trails.flatMap((trail) => missingTrailClaims(trail, evidence)),
+    ...lossClaims(evidence, logs, ofFindings),
+  ];
+  claims.push(...clockClaims(evidence, claims, held));
+  const items = [...claims, ...basisItems(evidence), ...evidence.scopes];
+  return {
+    coverage: joinIntervals([...slices<Item>(span, items)].map(intervalOf)),
+    state: stateOf(weightiest(claims.filter(({ end }) => end === FOREVER).map(({ reason }) => reason))),
+  };
+}

@@ -1,0 +1,111 @@
+import { impliedKinds } from "../../model/audit-scope.js";
+import type { EventKind } from "../../model/event-kind.js";
+import { groupBy } from "../../model/group-by.js";
+import { byStart } from "../../model/spans.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import type { History } from "../history.js";
+import type { Segment } from "../scanning/trail/facts.js";
+import { factsOf } from "../sightings.js";
+import type { RecordLookups } from "../timeline/clock.js";
+import type { Run } from "../timeline/runs.js";
+
+/** `isPart` is set where the segment also has records of another run. */
+type RunSegment = Segment & { isPart?: boolean };
+
+/** What the store holds of the audit trail of one uptime interval. */
+export interface HeldTrail {
+  run: Run;
+  /** In order. Mostly there is one. */
+  segments: RunSegment[];
+  /** From the first record to the last, and back to the start of the run if nothing came before the first. */
+  spans: Span[];
+  /** The parts of `spans` in which each query id is accounted for, or else lies in a hole. */
+  counted: Span[];
+  /** When each kind of event first came. */
+  kinds: Segment["kinds"];
+}
+
+/** On MariaDB 10.5 and later, the ids below this go to the server's own threads. */
+const FIRST_CLIENT = 3;
+
+/** Older releases and Galera have more threads of their own. */
+function isEarlyLogin({ firstLogin }: Segment): boolean {
+  return firstLogin !== null && firstLogin <= 32;
+}
+
+/** A Galera node logs before it is ready for clients, so a process's records begin with its first line. */
+function beginOf({ life, start }: Run): number {
+  return life?.ready ? Math.min(life.begin, start) : start;
+}
+
+/** Whether the process wrote no record before a segment, so that no file can be missing there. */
+function isFromStart(segment: Segment, previous: Segment | undefined): boolean {
+  const { hasFirstId, firstLogin, follows, first, kinds } = segment;
+  if (hasFirstId || (firstLogin !== null && firstLogin <= FIRST_CLIENT)) return true;
+  const followsInFile = follows !== "nothing" && previous?.last.fileId === first.fileId;
+  return followsInFile && (firstLogin !== null || kinds.login === undefined);
+}
+
+/** The part of a segment in one run, where the trail's own ids did not show a restart that the error log has. */
+async function partIn(segment: Segment, span: Span, lookups: RecordLookups): Promise<RunSegment | undefined> {
+  const within = { start: Math.max(segment.start, span.start), end: Math.min(segment.end, span.end) };
+  const [first, last] = [await lookups.firstRecord(["audit"], within), await lookups.lastRecord("audit", within)];
+  if (!first || !last) return undefined;
+  const kinds: Segment["kinds"] = {};
+  for (const { kind, time } of await lookups.auditedEvents(within)) kinds[kind] = Math.min(time, kinds[kind] ?? time);
+  const head =
+    first.time === segment.start ? {} : ({ firstLogin: null, hasFirstId: false, follows: "nothing" } as const);
+  return { ...segment, ...head, start: first.time, end: last.time, kinds, openSessions: 0, isPart: true };
+}
+
+function trailOf(run: Run, segments: RunSegment[], previous: Segment | undefined): HeldTrail {
+  const trail: HeldTrail = { run, segments, spans: [], counted: [], kinds: {} };
+  segments.forEach((segment, at) => {
+    const before = segments[at - 1];
+    let { start } = segment;
+    // Two whole segments in one run are a restart that the error log lacks.
+    if (before) start = before.isPart ? before.end : start;
+    else if (isFromStart(segment, previous)) start = run.life?.ready ? run.start : start;
+    // A file that we lack may end in the second in which ours begins.
+    else if (run.start < start || (run.life?.ready && !isEarlyLogin(segment))) start += SECOND;
+    trail.spans.push({ start, end: Math.min(segment.end, run.end) });
+    const countedFrom = before || !segment.hasFirstId ? Math.max(start, segment.start) : start;
+    trail.counted.push({ start: countedFrom, end: Math.min(segment.countedUntil ?? 0, segment.end, run.end) });
+    trail.kinds = { ...segment.kinds, ...trail.kinds };
+  });
+  return trail;
+}
+
+/** Divides the audit trail among the runs, which must be in the order in which they happened. */
+export async function heldTrails(history: History, runs: readonly Run[], lookups: RecordLookups): Promise<HeldTrail[]> {
+  const segments = factsOf(history, "segment").sort(byStart);
+  const ordered = runs.toSorted((a, b) => beginOf(a) - beginOf(b));
+  const parts: { run: Run; segment: RunSegment }[] = [];
+  for (const segment of segments) {
+    const firstAt = Math.max(
+      0,
+      ordered.findLastIndex((run) => beginOf(run) <= segment.start),
+    );
+    // After a step of the clock, later runs can lie within the times of an earlier one.
+    const outlastsRun = segment.end > (ordered[firstAt]?.end ?? segment.end) + STAMP_SLACK;
+    const lastAt = outlastsRun ? ordered.findLastIndex((run) => run.start + STAMP_SLACK < segment.end) : firstAt;
+    for (let at = firstAt; at <= Math.max(firstAt, lastAt) && at < ordered.length; at++) {
+      const [run, next] = [ordered[at] as Run, ordered[at + 1]];
+      const span = { start: beginOf(run), end: next ? beginOf(next) - 1 : Number.POSITIVE_INFINITY };
+      const part = lastAt > firstAt ? await partIn(segment, span, lookups) : segment;
+      if (part) parts.push({ run, segment: part });
+    }
+  }
+  const partsOf = groupBy(parts, ({ run }) => run);
+  const previousOf = new Map(parts.map(({ segment }, at) => [segment, parts[at - 1]?.segment]));
+  return runs.map((run) => {
+    const own = partsOf.get(run)?.map(({ segment }) => segment) ?? [];
+    return trailOf(run, own, own[0] && previousOf.get(own[0]));
+  });
+}
+
+/** The scope that a trail proves by the records that it had before some time. */
+export function provenScope({ kinds }: HeldTrail, before = Number.POSITIVE_INFINITY): EventKind[] {
+  const seen = Object.entries(kinds).flatMap(([kind, time]) => (time < before ? [kind as EventKind] : []));
+  return impliedKinds(seen);
+}

@@ -1,0 +1,94 @@
+import { kindsOfEvents } from "../../model/audit-scope.js";
+import type { LogRecord } from "../../model/record.js";
+import { overlaps, widened } from "../../model/spans.js";
+import { STAMP_SLACK } from "../../model/time.js";
+import { switchValue } from "../../parsers/sql/statements.js";
+import type { History } from "../history.js";
+import { configChangesOf } from "../scanning/config-changes.js";
+import type { TrailBreak } from "../scanning/trail/facts.js";
+import { factsOf } from "../sightings.js";
+import type { Timeline } from "../timeline/timeline.js";
+import { type HeldTrail, provenScope } from "./held-trail.js";
+import type { Claim } from "./reasons.js";
+
+/** A loss, or a possible one, that the audit trail shows by itself. */
+export interface TrailLoss extends Claim {
+  /** The record that shows it. */
+  record: LogRecord | undefined;
+  /** The ids that are missing, the statements that are cut, or the sessions that never closed. */
+  count: number;
+}
+
+interface Evidence {
+  history: History;
+  timeline: Timeline;
+  trails: readonly HeldTrail[];
+}
+
+/** Whether a setting that ends a hole may have put something back, and the error log does not rule that out. */
+function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: Evidence): boolean {
+  const trail = trails.findLast(({ run }) => run.start <= record.time);
+  const { error } = history.logs;
+  const isErrorLogCurrent = error !== undefined && error.start <= start && error.end >= record.time;
+  return configChangesOf(record).some(({ subject, value }) => {
+    // The plugin prints every other change, and a printed one has a finding of its own.
+    if (subject !== "events")
+      return !isErrorLogCurrent && (subject !== "logging" || switchValue(value?.toLowerCase()) !== false);
+    if (kind === "hole-before-setting" || value === undefined || !trail) return true;
+    // Adding reads or writes to a scope that never had them is a plain widening.
+    const before = provenScope(trail, record.time);
+    return !kindsOfEvents(value)?.some((each) => (each === "read" || each === "write") && !before.includes(each));
+  });
+}
+
+function lossOfBreak(fact: TrailBreak, evidence: Evidence): TrailLoss[] {
+  const { kind, start, end, record, count } = fact;
+  const loss = { start, end, record, count };
+  if (kind === "jump-between-files") return [{ ...loss, reason: { kind, file: record.file } }];
+  if (kind === "torn-record" || kind === "cut-statements") return [{ ...loss, reason: { kind } }];
+  const reason = { kind: kind === "hole-before-setting" ? kind : "setting-after-hole" } as const;
+  return mayRestore(fact, evidence) ? [{ ...loss, reason }] : [];
+}
+
+/**
+ * A clean shutdown closes every session, and the plugin logs that. Only a later record proves that our copy of the
+ * audit log is not simply an old one.
+ */
+function lostEnds({ history, timeline, trails }: Evidence): TrailLoss[] {
+  const held = trails.filter(({ segments }) => segments.length > 0);
+  return held.flatMap(({ run, segments }, at): TrailLoss[] => {
+    const [last, next] = [segments.at(-1), held[at + 1]?.segments[0]];
+    if (!last || !next || !run.life?.complete || last.openSessions === 0 || run.end - last.end <= STAMP_SLACK)
+      return [];
+    const wasChanged = history.signals.some(
+      ({ kind, record }) => kind === "audit-config" && record.time > run.start && record.time <= run.end,
+    );
+    if (wasChanged || timeline.gaps.some((gap) => gap.run === run)) return [];
+    const reason =
+      next.first.fileId === last.last.fileId
+        ? ({ kind: "sessions-never-closed" } as const)
+        : ({ kind: "trail-breaks-off", file: last.file } as const);
+    return [{ start: last.end, end: run.end, reason, record: undefined, count: last.openSessions }];
+  });
+}
+
+/** What a gap or a lost file accounts for is left out. */
+export function trailLossesOf(evidence: Evidence): TrailLoss[] {
+  const { history, timeline } = evidence;
+  const explained = [
+    ...timeline.gaps,
+    ...timeline.destinations.filter(({ isHeld }) => !isHeld),
+    ...history.losses.filter(({ log }) => log === "audit"),
+  ];
+  const kinds = ["torn-record", "jump-between-files", "hole-before-setting", "ordinary-hole-before-setting"] as const;
+  const ofHoles = factsOf(history, ...kinds).filter(
+    // A restart that the ids did not show leaves a hole too, and a crash a torn record.
+    (fact) =>
+      !explained.some((span) => overlaps(widened(span, 1), fact)) &&
+      !timeline.runs.some(({ end }) => end >= fact.start && end < fact.end - STAMP_SLACK),
+  );
+  return [
+    ...[...ofHoles, ...factsOf(history, "cut-statements")].flatMap((fact) => lossOfBreak(fact, evidence)),
+    ...lostEnds(evidence).filter((loss) => !explained.some((span) => overlaps(widened(span, 1), loss))),
+  ];
+}

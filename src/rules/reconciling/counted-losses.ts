@@ -1,0 +1,45 @@
+import { describeKinds } from "../../model/audit-scope.js";
+import { COUNTED_KINDS } from "../../model/counters.js";
+import { probeEvidence } from "../../model/probe.js";
+import { SECOND } from "../../model/time.js";
+import { countOf } from "../../model/wording.js";
+import type { Draft, RuleInput } from "../rule.js";
+import type { Shortfall } from "./counters.js";
+
+const WINDOWS_SHOWN = 20;
+
+function totalOf(shortfalls: readonly Shortfall[], kinds: readonly (keyof Shortfall["missing"])[]): number {
+  return shortfalls.reduce((sum, { missing }) => sum + kinds.reduce((own, kind) => own + (missing[kind] ?? 0), 0), 0);
+}
+
+function byKind(shortfalls: readonly Shortfall[]): string {
+  return COUNTED_KINDS.filter((kind) => totalOf(shortfalls, [kind]) > 0)
+    .map((kind) => `${describeKinds([kind])} ${totalOf(shortfalls, [kind]).toLocaleString("en-US")}`)
+    .join(", ");
+}
+
+/** One finding for each run of probes between which the server counted statements that the audit log lacks. */
+export function countedLosses({ reconciliation, options }: RuleInput): Draft[] {
+  const runs: Shortfall[][] = [];
+  for (const shortfall of reconciliation.shortfalls.filter(({ mayBeBulk }) => !mayBeBulk)) {
+    const last = runs.at(-1);
+    if (last && shortfall.start - (last.at(-1)?.end ?? 0) <= options.window) last.push(shortfall);
+    else runs.push([shortfall]);
+  }
+  return runs
+    .filter((own) => totalOf(own, COUNTED_KINDS) >= options.count)
+    .map((own) => {
+      const count = totalOf(own, COUNTED_KINDS);
+      return {
+        ...{ start: own[0]?.start ?? 0, end: own.at(-1)?.end ?? 0, bounded: true, key: "counters", count },
+        summary: `${countOf(count, "statement")} that the server counted between two probes ${count === 1 ? "is" : "are"} missing from the audit log (${byKind(own)})`,
+        evidence: own
+          .slice(0, WINDOWS_SHOWN)
+          .map((each) =>
+            probeEvidence(each.end - SECOND, `counted since the probe before, and not logged: ${byKind([each])}`),
+          ),
+        // Only the windows themselves are partial, and the classifier has those.
+        coverage: { reason: { kind: "counters-disagree" }, end: own[0]?.end },
+      };
+    });
+}

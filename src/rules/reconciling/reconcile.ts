@@ -1,0 +1,164 @@
+import type { CounterReading } from "../../model/counters.js";
+import { groupBy } from "../../model/group-by.js";
+import { intersection, overlaps, union, widened, without } from "../../model/spans.js";
+import { floorTo, HOUR, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { zoneNamed } from "../../parsers/wall-clock.js";
+import type { Comparison, ReadingPair } from "../history.js";
+import type { RuleInput } from "../rule.js";
+import { factsOf } from "../sightings.js";
+import { agrees, type Shortfall, shortfallOf, spanOfWindow, type Window } from "./counters.js";
+
+/** What one witness says of one block of time. Blocks are stored, so that a review asks only of those that changed. */
+export interface Block {
+  witness: "counters" | "general";
+  start: number;
+  agreed: Span[];
+  shortfalls: Shortfall[];
+}
+
+/** Where independent witnesses agree with the audit trail, and where they do not. */
+export interface Reconciliation {
+  byCounters: Span[];
+  byGeneralLog: Span[];
+  shortfalls: Shortfall[];
+  blocks: Block[];
+}
+
+type Input = Pick<RuleInput, "history" | "timeline" | "trailLosses" | "scopes" | "lookups">;
+
+const COUNTER_BLOCK = 10 * MINUTE;
+/** A block that agrees only now and then would cut coverage into shreds. */
+const MOST_SPANS_IN_BLOCK = 3;
+/** Time enough for a line to pass through a syslog. */
+const DELIVERY_TIME = 5 * SECOND;
+
+function isSameProcess(from: CounterReading, to: CounterReading): boolean {
+  return Math.abs(from.started - to.started) <= STAMP_SLACK && to.idBefore > from.idAfter && to.time >= from.time;
+}
+
+/** Whether the store has every audit record that was written up to a reading. */
+async function isReadPast(reading: CounterReading, { history, lookups }: Input): Promise<boolean> {
+  const { time, connectionId, idAfter, isBuffered } = reading;
+  const end = history.logs.audit?.end ?? 0;
+  if (end > time + SECOND || (!isBuffered && (history.auditQuietUntil ?? 0) >= time + DELIVERY_TIME)) return true;
+  if (end < time - SECOND) return false;
+  const [own = []] = await lookups.sessionRecords([{ connectionId, start: time - SECOND, end: time + SECOND }], 100);
+  return own.some(
+    ({ log, operation, queryId }) => log === "audit" && (operation === "DISCONNECT" || queryId >= idAfter),
+  );
+}
+
+/** The windows that end from some time on, and the one before them. */
+async function windowsFrom(start: number, input: Input): Promise<Window[]> {
+  const { history, timeline, trailLosses, lookups } = input;
+  const [zone, logStart] = [zoneNamed(history.zone), history.logs.audit?.start ?? 0];
+  const readUntil = Math.max((history.logs.audit?.end ?? 0) + SECOND, history.auditQuietUntil ?? 0);
+  // A loss that is known already needs no second finding, and a wrong time would put the records in another window.
+  const unfit = [
+    ...timeline.claims,
+    ...timeline.untrusted,
+    ...trailLosses.filter(({ reason }) => reason.kind === "jump-between-files" || reason.kind === "trail-breaks-off"),
+  ];
+  const readings = await lookups.counterReadings({ start, end: readUntil });
+  const starts = [...timeline.runs, ...factsOf(history, "segment").filter(({ follows }) => follows !== "nothing")]
+    .map((each) => each.start)
+    .sort((a, b) => a - b);
+  const pairs: ReadingPair[] = [];
+  for (const [at, to] of readings.entries()) {
+    const from = readings[at - 1];
+    if (!from || !isSameProcess(from, to) || from.time + SECOND < logStart) continue;
+    const span = spanOfWindow({ from, to });
+    const isInZone = [from, to].every(({ time, utcOffset }) => zone.offset(time) * MINUTE === utcOffset);
+    if (isInZone && !unfit.some((each) => overlaps(each, span)) && (await isReadPast(to, input)))
+      pairs.push({ from, to, restart: starts.find((time) => time > to.time) ?? Number.POSITIVE_INFINITY });
+  }
+  const counts = await lookups.recordsBetween(pairs);
+  return pairs.flatMap((pair, at) => (counts[at] ? [{ ...pair, records: counts[at] }] : []));
+}
+
+async function counterBlocks(start: number, input: Input): Promise<Block[]> {
+  const windows = await windowsFrom(start, input);
+  const loneWrites = factsOf(input.history, "write-without-statement");
+  const judged = windows.map((window, at) => {
+    const previous = windows[at - 1];
+    // The second of a reading belongs to the windows on both sides of it.
+    const goesOn = previous?.to === window.from && agrees(previous);
+    const span = { start: window.from.time + (goesOn ? 0 : SECOND), end: window.to.time };
+    return {
+      time: window.to.time,
+      agreed: agrees(window) ? [span] : [],
+      shortfalls: shortfallOf(window, previous, loneWrites),
+    };
+  });
+  const blocks = groupBy(
+    judged.filter(({ time }) => time >= start),
+    ({ time }) => floorTo(time, COUNTER_BLOCK),
+  );
+  return [...blocks].map(([blockStart, own]) => {
+    const agreed = union(own.flatMap((each) => each.agreed));
+    return {
+      witness: "counters",
+      start: blockStart,
+      agreed: agreed.length > MOST_SPANS_IN_BLOCK ? [] : agreed,
+      shortfalls: own.flatMap(({ shortfalls }) => shortfalls),
+    };
+  });
+}
+
+/** A scope that only the trail shows may lack the very kind that was lost, so then every kind must agree. */
+function differencesIn({ differences, time }: Comparison, { scopes }: Input): Span[] {
+  const own = scopes.filter((scope) => overlaps(scope, { start: time, end: time + HOUR }));
+  const counts = ({ kind }: Comparison["differences"][number]) =>
+    own.some(({ isStated, kinds }) => !isStated || kinds.includes(kind === "unsure" ? "other" : kind));
+  return differences.filter(counts).map((span) => widened(span, STAMP_SLACK));
+}
+
+async function generalLogBlocks(start: number, end: number, input: Input): Promise<Block[]> {
+  const { lookups, scopes, history } = input;
+  const hours = await lookups.comparisons({ start: start - HOUR, end });
+  // Table events show a bulk execute by themselves.
+  const blind = scopes.filter(({ kinds }) => kinds.includes("write") && !kinds.includes("table"));
+  const bulk = blind.some((scope) => overlaps(scope, { start, end })) ? await lookups.bulkExecutes({ start, end }) : [];
+  const bulkOf = groupBy(bulk, ({ time }) => floorTo(time, HOUR));
+  const isOn = (hour: Comparison | undefined, time: number) => hour?.time === time && hour.switchedAt === null;
+  const blocks = hours.map((hour, at): Block => {
+    const { time, first, last, switchedAt } = hour;
+    const reach = {
+      start: isOn(hours[at - 1], time - HOUR) ? time : first,
+      end: switchedAt ?? (hours[at + 1]?.time === time + HOUR ? time + HOUR : last),
+    };
+    const seconds = (bulkOf.get(time) ?? []).map((each) => ({ start: each.time, end: each.time + SECOND }));
+    const agreed = without([reach], [...differencesIn(hour, input), ...history.losses]);
+    return {
+      witness: "general",
+      start: time,
+      agreed,
+      shortfalls: intersection(seconds, blind).map((span) => ({ ...span, missing: { write: 1 }, mayBeBulk: true })),
+    };
+  });
+  return blocks.filter((block) => block.start >= start);
+}
+
+/** No record before `changedFrom` was written since the `earlier` blocks were worked out. */
+export async function reconcile(input: Input, earlier: readonly Block[], changedFrom: number): Promise<Reconciliation> {
+  const { logs, probes } = input.history;
+  const kept = (witness: Block["witness"], before: number) =>
+    earlier.filter((block) => block.witness === witness && block.start < before);
+  const blocks: Block[] = [];
+  if (logs.audit && probes.length > 0) {
+    // New readings come with no new record.
+    const last = kept("counters", Number.POSITIVE_INFINITY).at(-1)?.start ?? 0;
+    const start = floorTo(Math.max(0, Math.min(changedFrom - DELIVERY_TIME, last)), COUNTER_BLOCK);
+    blocks.push(...kept("counters", start), ...(await counterBlocks(start, input)));
+  }
+  if (logs.audit && logs.general) {
+    const end = logs.general.end;
+    // An hour's end depends on whether the next has records.
+    const start = floorTo(Math.min(Math.max(changedFrom - HOUR, logs.general.start), end + HOUR), HOUR);
+    blocks.push(...kept("general", start), ...(start <= end ? await generalLogBlocks(start, end, input) : []));
+  }
+  const agreedBy = (witness: Block["witness"]) =>
+    union(blocks.flatMap((block) => (block.witness === witness ? block.agreed : [])));
+  const shortfalls = blocks.flatMap((block) => block.shortfalls).sort((a, b) => a.start - b.start);
+  return { byCounters: agreedBy("counters"), byGeneralLog: agreedBy("general"), shortfalls, blocks };
+}

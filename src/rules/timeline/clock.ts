@@ -1,0 +1,109 @@
+import type { Place } from "../../model/record.js";
+import { widened, without } from "../../model/spans.js";
+import { PLAUSIBLE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import type { Claim } from "../coverage/reasons.js";
+import type { History, Lookups } from "../history.js";
+import type { WrongStamps } from "../scanning/log-clock.js";
+import { type Fact, factsOf, placeOfFact } from "../sightings.js";
+import type { Signal } from "../signal.js";
+import { isStop } from "./lives.js";
+
+export function inFileOrder(a: Place, b: Place): number {
+  return a.fileId - b.fileId || a.offset - b.offset;
+}
+
+function holds({ record, until }: WrongStamps, place: Place): boolean {
+  return inFileOrder(record, place) <= 0 && (until === null || inFileOrder(place, until) < 0);
+}
+
+function signalsIn(wrong: WrongStamps, signals: readonly Signal[]): Signal[] {
+  return signals.filter(({ record }) => record.log === wrong.record.log && holds(wrong, record));
+}
+
+function showsStart({ kind }: Signal): boolean {
+  return kind === "server-starting" || kind === "server-ready";
+}
+
+/** Of the times at which a signal with a wrong timestamp can have happened, the one that claims the least auditing. */
+async function safestTime(signal: Signal, wrong: WrongStamps, isStartup: boolean, logs: Span, lookups: Lookups) {
+  const start = wrong.after ?? logs.start;
+  if (isStartup || signal.kind === "switch-off" || signal.kind === "uninstall") return start;
+  if (!isStop(signal)) return wrong.before ?? logs.end;
+  const end = wrong.before === null ? logs.end : wrong.before - STAMP_SLACK;
+  return (await lookups.lastRecord("audit", { start, end }))?.time ?? start;
+}
+
+/** A version of a file that was rewritten repeats the times of the one before, and no clock is to blame. */
+function isOfRewrite(fact: Fact, { losses }: History): boolean {
+  return (
+    fact.kind === "clock-step" &&
+    losses.some(
+      ({ cause, log, offset }) => cause === "rewritten" && log === fact.record.log && offset === fact.record.offset,
+    )
+  );
+}
+
+/** Gives each signal with a wrong timestamp a time between its neighbours'. `logs` spans the right timestamps. */
+export async function withRightTimes(history: History, logs: Span, lookups: Lookups): Promise<History> {
+  const wrongs = factsOf(history, "wrong-stamps");
+  const times = new Map<Signal, number>();
+  for (const wrong of wrongs) {
+    const own = signalsIn(wrong, history.signals);
+    const isStartup = own.some(showsStart);
+    for (const signal of own) times.set(signal, await safestTime(signal, wrong, isStartup, logs, lookups));
+  }
+  const signals = history.signals.map((signal) => {
+    const time = times.get(signal);
+    return time === undefined ? signal : { ...signal, record: { ...signal.record, time } };
+  });
+  const ofAudit = wrongs.filter(({ record }) => record.log === "audit");
+  const facts = history.facts.flatMap((fact): Fact[] => {
+    if (isOfRewrite(fact, history)) return [];
+    if (fact.kind !== "segment") return [fact];
+    // It ended while the clock was far ahead.
+    const after = ofAudit.find((wrong) => holds(wrong, fact.last))?.after;
+    return [typeof after === "number" ? { ...fact, end: Math.min(fact.end, after) } : fact];
+  });
+  return { ...history, signals, facts: facts.sort((a, b) => inFileOrder(placeOfFact(a), placeOfFact(b))) };
+}
+
+/** The times in which a record's timestamp does not tell where it stands among the others. */
+export function untrustedTimes(history: History): Span[] {
+  return [
+    ...factsOf(history, "clock-step").map((step) => widened(step, STAMP_SLACK)),
+    ...factsOf(history, "wrong-stamps").map(({ stamps }) => ({ start: stamps.start, end: stamps.end + SECOND })),
+  ];
+}
+
+/** A server that started with a wrong clock did so at some time before the first right timestamp in any log. */
+export async function undatedStarts(history: History, lookups: RecordLookups): Promise<Claim[]> {
+  const claims: Claim[] = [];
+  for (const wrong of factsOf(history, "wrong-stamps")) {
+    if (wrong.after === null || !signalsIn(wrong, history.signals).some(showsStart)) continue;
+    const end = wrong.before ?? Number.POSITIVE_INFINITY;
+    const first = await lookups.firstRecord(["audit", "general"], { start: wrong.after + STAMP_SLACK, end });
+    claims.push({ start: wrong.after, end: first?.time ?? end, reason: { kind: "wrong-stamps" } });
+  }
+  return claims;
+}
+
+export type RecordLookups = Pick<Lookups, "firstRecord" | "lastRecord" | "lastSignOfLife" | "auditedEvents">;
+
+/** Look-ups that pass over untrusted times, so that no record from there can end a gap or show a server running. */
+export function trustedLookups(lookups: Lookups, untrusted: readonly Span[]): RecordLookups {
+  const search = async <Found>(span: Span, fromEnd: boolean, ask: (part: Span) => Promise<Found | undefined>) => {
+    const within = { start: Math.max(span.start, PLAUSIBLE.start), end: Math.min(span.end, PLAUSIBLE.end) + 1 };
+    const parts = without([within], untrusted);
+    for (const { start, end } of fromEnd ? parts.reverse() : parts) {
+      const found = await ask({ start, end: end - 1 });
+      if (found) return found;
+    }
+    return undefined;
+  };
+  return {
+    auditedEvents: (span) => lookups.auditedEvents(span),
+    firstRecord: (logs, span) => search(span, false, (part) => lookups.firstRecord(logs, part)),
+    lastRecord: (log, span) => search(span, true, (part) => lookups.lastRecord(log, part)),
+    lastSignOfLife: (span) => search(span, true, (part) => lookups.lastSignOfLife(part)),
+  };
+}

@@ -7,7 +7,7 @@ import type { Retention } from "./pipeline/integrity/retention.js";
 import type { VerifyOptions, VerifyResult } from "./pipeline/integrity/verify.js";
 import type { ProbeOptions, ProbeResult } from "./pipeline/live/probe.js";
 import type { IngestOptions } from "./pipeline/options.js";
-import { finishReviews } from "./pipeline/server/server-pipeline.js";
+import { finishReviews } from "./pipeline/server/catch-up.js";
 import { closeAll, openSources } from "./pipeline/sources.js";
 import { StoreAccess } from "./pipeline/store-access.js";
 import { targetsOf, type WatchOptions, zonesOf } from "./pipeline/watch/options.js";
@@ -23,6 +23,7 @@ import {
   readTransactions,
   type TransactionRow,
 } from "./reading/answers.js";
+import { type EvaluationRow, readEvaluations } from "./reading/evaluations.js";
 import type { EvidenceOptions } from "./reading/evidence/query.js";
 import { outputError } from "./reading/output-error.js";
 import { type ReplayRow, replay } from "./reading/replay.js";
@@ -33,12 +34,11 @@ import { readSession, type SessionStep } from "./reading/session.js";
 import { runQuery } from "./reading/user-query.js";
 import { FilterSet } from "./rules/filters/filter-set.js";
 import type { Dropped } from "./sinks/chain/link.js";
-import { SigningKey } from "./sinks/chain/signing-key.js";
 import type { StoreOptions } from "./sinks/clickhouse/open-engine.js";
 import { currentUser, recordRead } from "./sinks/clickhouse/read-log.js";
 import { isUrl } from "./sinks/clickhouse/server-address.js";
 import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
-import { keyOnDemand, keyPathOf } from "./sinks/clickhouse/store-key.js";
+import { keyOnDemand } from "./sinks/clickhouse/store-key.js";
 
 /** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
 export interface Note {
@@ -146,6 +146,11 @@ export class Store {
     return readCoverage(await this.access.shared(), scope);
   }
 
+  /** Whether each server's findings and coverage follow from all its stored records. Ask before you rely on them. */
+  async evaluations(scope: Scope = {}): Promise<EvaluationRow[]> {
+    return readEvaluations(await this.access.shared(), scope);
+  }
+
   async transactions(scope: Scope = {}): Promise<TransactionRow[]> {
     return readTransactions(await this.access.shared(), scope);
   }
@@ -221,7 +226,7 @@ export class Store {
 
   /** The id of the signing key, which is the public key itself. Undefined if there is none yet. */
   async publicKey(): Promise<string | undefined> {
-    return (await SigningKey.read(keyPathOf(this.location, this.options.key)))?.id;
+    return this.access.publicKey();
   }
 
   /** Drops the months that have expired, and signs a record of it. With `dryRun` it only says what would go. */

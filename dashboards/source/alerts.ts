@@ -52,8 +52,15 @@ const rules = [
     "high",
     "Auditing was narrowed, or records are missing or changed. See: dbwitness findings --from 1d",
     recent(
-      "rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'log-lost', 'shipper-silent', 'evidence-tampered') AND severity >= 'high'",
+      "rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'log-lost', 'shipper-silent', 'evidence-tampered') AND severity >= 'high'",
     ),
+  ),
+  rule(
+    "out-of-date",
+    "Findings are out of date",
+    "high",
+    "The rules failed or are behind the stored records, so no gap would be noticed. See the view evaluations.",
+    "SELECT toString(server) AS server, toUInt64(state != 'current') AS value FROM evaluations",
   ),
   rule(
     "not-reviewed",

@@ -8,20 +8,20 @@ const END = "least($__toTime_ms, now64(3))";
 
 /** Coverage cut to the time range. What lies before a server's first record and after its last is unknown. */
 const INTERVALS = `(
-  SELECT server, greatest(since, $__fromTime_ms) AS start, least(until, ${END}) AS end, state, reason,
+  SELECT server, greatest(since, $__fromTime_ms) AS start, least(until, ${END}) AS end, state, reason, basis, scope,
          dateDiff('millisecond', start, end) / 1000 AS seconds
   FROM (
-    SELECT server, start AS since, end AS until, state, reason FROM coverage WHERE ${SPANS}
+    SELECT server, start AS since, end AS until, state, reason, basis, scope FROM coverage WHERE ${SPANS}
     UNION ALL
-    SELECT server, edge.1, edge.2, 'unknown', 'no logs for this time'
+    SELECT server, edge.1, edge.2, 'unknown', 'no logs for this time', '', ''
     FROM (SELECT server, min(start) AS first, max(end) AS last FROM (${SERVERS}) AS known LEFT JOIN coverage USING server WHERE ${OF_SERVER} GROUP BY server)
     ARRAY JOIN [($__fromTime_ms, first), (last, ${END})] AS edge)
   WHERE start < end)`;
 
 const secondsIn = (...states: string[]) =>
   `sumIf(seconds, state IN (${states.map((state) => `'${state}'`).join(", ")}))`;
-/** Rounded down, so that a gap never shows as 100. */
-const SHARE = `floor(100 * ${secondsIn("audited")} / nullIf(${secondsIn("audited", "partial", "unaudited")}, 0), 3)`;
+/** Unknown time counts against it. It is rounded down, so that a gap never shows as 100. */
+const SHARE = `floor(100 * ${secondsIn("audited")} / nullIf(${secondsIn("audited", "partial", "unaudited", "unknown")}, 0), 3)`;
 
 const timeline = new StateTimeline()
   .title("Coverage")
@@ -46,7 +46,10 @@ const timeline = new StateTimeline()
 
 export const coverage = board("coverage", "Audit coverage and compliance")
   .withPanel(
-    stat("Audited share of known serving time", `SELECT ${SHARE} AS share FROM ${INTERVALS}`, "red", [100, "green"])
+    stat("Audited share, counting unknown time against it", `SELECT ${SHARE} AS share FROM ${INTERVALS}`, "red", [
+      100,
+      "green",
+    ])
       .unit("percent")
       .decimals(3),
   )
@@ -78,6 +81,22 @@ export const coverage = board("coverage", "Audit coverage and compliance")
     table(
       "Gaps",
       `SELECT start, seconds, server, state, reason FROM ${INTERVALS} WHERE state NOT IN ('audited', 'down') ORDER BY state = 'unknown', start DESC LIMIT 1000`,
+      12,
+    ),
+  )
+  .withPanel(
+    table(
+      "Basis and scope of audited time",
+      `SELECT server, basis, scope, sum(seconds) AS audited_seconds FROM ${INTERVALS} WHERE state = 'audited'
+       GROUP BY server, basis, scope ORDER BY server, audited_seconds DESC`,
+      12,
+    ),
+  )
+  .withPanel(
+    table(
+      "Unknown time, and what to add",
+      `SELECT server, sum(seconds) AS unknown_seconds, reason FROM ${INTERVALS} WHERE state = 'unknown'
+       GROUP BY server, reason ORDER BY unknown_seconds DESC LIMIT 1000`,
       12,
     ),
   )

@@ -4,7 +4,7 @@ import { PanelBuilder as Logs } from "@grafana/grafana-foundation-sdk/logs";
 import { PanelBuilder as Stat } from "@grafana/grafana-foundation-sdk/stat";
 import { PanelBuilder as Table } from "@grafana/grafana-foundation-sdk/table";
 import { PanelBuilder as TimeSeries } from "@grafana/grafana-foundation-sdk/timeseries";
-import { ALL, DATA_SOURCE, SERVERS, target } from "./sql.js";
+import { ALL, DATA_SOURCE, OF_SERVER, SERVERS, target } from "./sql.js";
 
 const TAG = "dbwitness";
 
@@ -68,7 +68,7 @@ export function textBox(name: string, label: string) {
   return new dashboard.TextBoxVariableBuilder(name).label(label).defaultValue("");
 }
 
-/** All dashboards have the same server variable, and links that carry it and the time range along. */
+/** All dashboards have the same server variable, links that carry it and the time range along, and a warning of stale results. */
 export function board(name: string, title: string) {
   const server = new dashboard.QueryVariableBuilder("server")
     .label("Server")
@@ -83,6 +83,7 @@ export function board(name: string, title: string) {
     .tags([TAG])
     .includeVars(true)
     .keepTime(true);
+  const outdated = `SELECT count() AS servers FROM evaluations WHERE ${OF_SERVER} AND state != 'current'`;
   return new dashboard.DashboardBuilder(title)
     .uid(`dbwitness-${name}`)
     .tags([TAG])
@@ -91,5 +92,6 @@ export function board(name: string, title: string) {
     .time({ from: "now-24h", to: "now" })
     .refresh("1m")
     .withVariable(server)
-    .link(others);
+    .link(others)
+    .withPanel(stat("Servers whose results are out of date", outdated, "green", [1, "red"]).span(24).height(3));
 }

@@ -53,7 +53,15 @@ export const pipeline = board("pipeline", "Pipeline health")
   .withPanel(
     table(
       "Findings on the trail's path",
-      findingsOf("shipper-silent", "log-lost", "evidence-tampered", "log-injection", "server-crashed"),
+      findingsOf(
+        "shipper-silent",
+        "log-lost",
+        "audit-records-lost",
+        "clock-changed",
+        "evidence-tampered",
+        "log-injection",
+        "server-crashed",
+      ),
     ),
   )
   .withPanel(

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from "commander";
-import { AUDIT_EVENTS } from "../model/probe.js";
+import { AUDIT_EVENTS } from "../model/audit-scope.js";
 import { parseDuration, SECOND } from "../model/time.js";
 import { messageOf } from "../model/user-error.js";
 

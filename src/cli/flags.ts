@@ -196,7 +196,11 @@ export const FLAGS = {
     new Option("--long-transaction <duration>", "report transactions open this long (default: 60s)").argParser(seconds),
   transactionFloor: () =>
     new Option("--transaction-floor <duration>", "store transactions open this long (default: 5s)").argParser(seconds),
-  failOn: () => new Option("--fail-on <severity>", "exit 1 if a finding is this severe or more").choices(SEVERITIES),
+  failOn: () =>
+    new Option(
+      "--fail-on <severity>",
+      "exit 1 if a finding is this severe or more, or findings are out of date",
+    ).choices(SEVERITIES),
   severity: () => new Option("--severity <severity>", "only findings this severe or more").choices(SEVERITIES),
   rule: () => new Option("--rule <id>", "only this rule's findings"),
 };

@@ -1,6 +1,8 @@
 import { dataFolder } from "../model/data-folder.js";
+import { describeOutdated } from "../reading/evaluations.js";
 import { isUrl } from "../sinks/clickhouse/server-address.js";
 import { Store } from "../store.js";
+import { EXIT } from "./exit-codes.js";
 import type { Invocation } from "./invocation.js";
 
 export async function withStore(
@@ -13,6 +15,15 @@ export async function withStore(
   } finally {
     await store.close();
   }
+}
+
+/** Results that are out of date must not pass for an all-clear, in words or in the exit code. */
+async function warnIfOutdated(store: Store, invocation: Invocation): Promise<void> {
+  const warnings = describeOutdated(await store.evaluations(invocation.scope));
+  if (warnings.length === 0) return;
+  const logger = (await import("./logger.js")).createLogger(invocation);
+  for (const warning of warnings) logger.warn(warning);
+  if (invocation.failOn) process.exitCode = EXIT.checkFailed;
 }
 
 const RECORDED_FLAGS = ["from", "to", "user", "table", "rule", "severity", "connection", "out"] as const;
@@ -30,6 +41,7 @@ export function withRead(
   return withStore(invocation, async (store) => {
     const failure = await store.recordRead(command, [subject, ...flags].join(" ").trim(), invocation.scope);
     await work(store);
+    await warnIfOutdated(store, invocation);
     if (failure) (await import("./logger.js")).createLogger(invocation).warn(`This read was not recorded: ${failure}`);
   });
 }

@@ -3,7 +3,7 @@ import { groupBy } from "../model/group-by.js";
 import type { LogKind, LogRecord } from "../model/record.js";
 import { isoTime, SECOND } from "../model/time.js";
 import { UserError } from "../model/user-error.js";
-import { noSightings } from "../rules/signal.js";
+import { noSightings } from "../rules/sightings.js";
 import { TransactionTracker } from "../rules/transactions/tracker.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
 import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "./scope.js";

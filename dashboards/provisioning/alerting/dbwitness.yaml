@@ -81,7 +81,51 @@ groups:
               rawSql: |-
                 SELECT toString(server) AS server, found AS value FROM (SELECT DISTINCT server FROM checkpoints WHERE kind = 'server') AS known LEFT JOIN (
                 SELECT server, count() AS found FROM findings
-                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'log-lost', 'shipper-silent', 'evidence-tampered') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
+                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'log-lost', 'shipper-silent', 'evidence-tampered') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
+          - refId: B
+            datasourceUid: __expr__
+            model:
+              refId: B
+              type: reduce
+              reducer: last
+              expression: A
+          - refId: C
+            datasourceUid: __expr__
+            model:
+              refId: C
+              type: threshold
+              expression: B
+              conditions:
+                - evaluator:
+                    type: gt
+                    params:
+                      - 0
+      - uid: dbwitness-out-of-date
+        title: Findings are out of date
+        condition: C
+        for: 0s
+        labels:
+          severity: high
+        annotations:
+          summary: The rules failed or are behind the stored records, so no gap would be noticed. See the view evaluations.
+        noDataState: NoData
+        execErrState: Alerting
+        data:
+          - refId: A
+            datasourceUid: dbwitness
+            relativeTimeRange:
+              from: 86400
+              to: 0
+            model:
+              refId: A
+              datasource:
+                type: grafana-clickhouse-datasource
+                uid: dbwitness
+              pluginVersion: 4.20.0
+              editorType: sql
+              queryType: table
+              format: 1
+              rawSql: SELECT toString(server) AS server, toUInt64(state != 'current') AS value FROM evaluations
           - refId: B
             datasourceUid: __expr__
             model:

@@ -49,7 +49,8 @@ const TRANSACTION_FIELDS = [
   "logs",
 ] as const;
 
-function describeList(rows: FindingRow[], { zone }: Invocation): string {
+function describeList(rows: FindingRow[], { zone }: Invocation, isCurrent: boolean): string {
+  if (rows.length === 0 && !isCurrent) return "No findings are stored, but the results are out of date.\n";
   if (rows.length === 0) return 'No findings. "dbwitness coverage" shows which times the logs prove audited.\n';
   return `${countOf(rows.length, "finding")}, times in ${zone.name}\n${rows.map((row) => describeFinding(row, zone, { server: true })).join("")}`;
 }
@@ -69,11 +70,13 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
     if (id !== undefined && rows.length === 0)
       throw new UserError(`There is no finding ${id}. "dbwitness findings" lists them.`);
     applyFailOn(invocation, rows);
-    if (format !== "table") await printResult([rowsOf(rows, FINDING_FIELDS)], format, zone);
-    else
-      await print(
-        id === undefined ? describeList(rows, invocation) : rows.map((row) => describeInFull(row, zone)).join("\n"),
-      );
+    if (format !== "table") return printResult([rowsOf(rows, FINDING_FIELDS)], format, zone);
+    const isCurrent = (await store.evaluations(invocation.scope)).every(({ state }) => state === "current");
+    await print(
+      id === undefined
+        ? describeList(rows, invocation, isCurrent)
+        : rows.map((row) => describeInFull(row, zone)).join("\n"),
+    );
   });
 }
 
@@ -85,8 +88,11 @@ export async function coverage(flags: Flags): Promise<void> {
       ...row,
       length: describeDuration(Date.parse(row.end) - Date.parse(row.start)),
     }));
-    const length = format === "table" ? (["length"] as const) : [];
-    await printResult([rowsOf(rows, ["server", "start", "end", ...length, "state", "reason"])], format, zone);
+    const fields =
+      format === "table"
+        ? (["server", "start", "end", "length", "state", "basis", "scope", "reason"] as const)
+        : (["server", "start", "end", "state", "reason", "basis", "scope"] as const);
+    await printResult([rowsOf(rows, fields)], format, zone);
   });
 }
 

@@ -7,8 +7,10 @@ import { describeDuration } from "../../model/time.js";
 import { countOf } from "../../model/wording.js";
 import type { IngestSummary } from "../../pipeline/ingest.js";
 import type { CoverageRow, FindingRow } from "../../reading/answers.js";
+import { auditedPercent, totalsOf } from "../../reading/evidence/gaps.js";
+import { describeBases, describeScopes, describeUnknowns, SHRINKING_UNKNOWN } from "../../reading/evidence/headline.js";
 import { describeFinding } from "./findings.js";
-import { type Colour, lineWidth, paint } from "./terminal.js";
+import { type Colour, lineWidth, paint, wrap } from "./terminal.js";
 
 const FINDINGS_SHOWN = 20;
 
@@ -36,7 +38,18 @@ function describeCoverage(coverage: readonly CoverageRow[]): string {
     const total = spans.reduce((sum, span) => sum + (span.state === state ? span.end - span.start : 0), 0);
     return total > 0 ? [`${paint(colour, mark)} ${state} ${describeDuration(total)}`] : [];
   });
-  return `  ${bar.join("")}\n  ${legend.join("   ")}\n`;
+  return [bar.join(""), legend.join("   "), ...describeShare(coverage)].map((line) => `  ${line}\n`).join("");
+}
+
+function describeShare(coverage: readonly CoverageRow[]): string[] {
+  const totals = totalsOf(coverage);
+  const share = auditedPercent(totals);
+  if (share === null) return [];
+  const how = totals.audited > 0 ? ` (${describeBases(coverage)}); scope ${describeScopes(coverage)}` : "";
+  const unknowns = describeUnknowns(coverage).map((line) => `Unknown for ${printable(line)}.`);
+  return [`${share}% audited${how}`, ...unknowns, ...(unknowns.length > 0 ? [SHRINKING_UNKNOWN] : [])].map((line) =>
+    wrap(line, 4),
+  );
 }
 
 function describeRecords({ records, files, unparsed }: IngestSummary): string {

@@ -59,7 +59,10 @@ export async function writeBundle(
     content.findings.map((finding) => `${JSON.stringify(finding)}\n`),
   );
   const coverage = content.servers.flatMap((server) => server.coverage);
-  await write("coverage.csv", csvOf([rowsOf(coverage, ["server", "start", "end", "state", "reason"])]));
+  await write(
+    "coverage.csv",
+    csvOf([rowsOf(coverage, ["server", "start", "end", "state", "reason", "basis", "scope"])]),
+  );
   await write("finding-records.csv", csvOf(select(reader, RECORDS_OF_FINDINGS, scopeParameters(options))));
 
   await mkdir(join(folder, "evidence"));
@@ -77,6 +80,7 @@ export async function writeBundle(
     ...{ start: isoTime(content.span.start), end: isoTime(content.span.end), users, table },
     servers: content.servers.map(({ server }) => server),
     verification: verified ?? null,
+    outdated: content.outdated,
     queries,
     heads: await lastLinks(reader, options.server),
   };

@@ -1,12 +1,15 @@
+import { groupBy } from "../../model/group-by.js";
 import { UserError } from "../../model/user-error.js";
 import { listOf } from "../../model/wording.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { readCoverage } from "../answers.js";
 import type { Rows } from "../results.js";
 import { serversIn } from "../scope.js";
 import { ACTIVITY_QUERIES } from "./activity-queries.js";
 import { describeDrops } from "./drops.js";
 import type { EvidenceOptions, EvidenceQuery } from "./query.js";
+import { scopeLimitsOf } from "./scope-limits.js";
 import { TRAIL_QUERIES } from "./trail-queries.js";
 
 export const EVIDENCE_QUERIES: readonly EvidenceQuery[] = [...TRAIL_QUERIES, ...ACTIVITY_QUERIES];
@@ -37,6 +40,22 @@ export function queryFor(name: string, options: EvidenceOptions): EvidenceQuery 
   return query;
 }
 
+/** What the audit log lacks by its scope, so that an empty result does not pass for an all-clear. */
+async function describeLimits(reader: Reader, { name }: EvidenceQuery, options: EvidenceOptions): Promise<string[]> {
+  const ofServers = groupBy(await readCoverage(reader, options), ({ server }) => server);
+  const limits = [...ofServers].flatMap(([server, coverage]) =>
+    scopeLimitsOf(coverage).map((limit) => ({ ...limit, server })),
+  );
+  const bearing = groupBy(
+    limits.filter(({ queries }) => queries.includes(name)),
+    ({ what }) => what,
+  );
+  return [...bearing].map(
+    ([what, own]) =>
+      `For some of this time, the audit log of ${listOf(own.map(({ server }) => server))} is not known to have ${what}.`,
+  );
+}
+
 export async function* runEvidence(
   reader: Reader,
   query: EvidenceQuery,
@@ -44,7 +63,10 @@ export async function* runEvidence(
 ): AsyncGenerator<Rows> {
   await serversIn(reader, options);
   const { notices, users = [], table } = options;
-  if (notices) for (const sentence of await describeDrops(reader, options)) notices.warn(sentence);
+  if (notices) {
+    const sentences = [...(await describeDrops(reader, options)), ...(await describeLimits(reader, query, options))];
+    for (const sentence of sentences) notices.warn(sentence);
+  }
   let isEmpty = true;
   for await (const part of query.run(reader, { ...options, zone: zoneNamed(options.tz ?? "UTC") })) {
     isEmpty &&= part.rows.length === 0;

@@ -1,14 +1,30 @@
 import { DateTime, type Zone } from "luxon";
-import { COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/answers.js";
+import { BASES, COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/answers.js";
 import { groupBy } from "../../model/group-by.js";
 import { SECOND, STAMP_SLACK } from "../../model/time.js";
 import type { CoverageRow, FindingRow } from "../answers.js";
 
 /** The rules whose findings can account for each state. */
 const CAUSES: Partial<Record<CoverageState, string[]>> = {
-  unaudited: ["audit-stopped", "audit-not-started", "audit-filters-not-loaded"],
-  partial: ["audit-config-changed", "audit-incomplete", "audit-silent"],
-  unknown: ["evidence-tampered", "log-lost", "shipper-silent", "server-crashed", "audit-not-started", "audit-silent"],
+  unaudited: ["audit-stopped", "audit-not-started", "audit-filters-not-loaded", "audit-silent"],
+  partial: [
+    "audit-config-changed",
+    "audit-incomplete",
+    "audit-silent",
+    "audit-records-lost",
+    "write-without-statement",
+  ],
+  unknown: [
+    "evidence-tampered",
+    "log-lost",
+    "shipper-silent",
+    "server-crashed",
+    "audit-not-started",
+    "audit-silent",
+    "audit-records-lost",
+    "audit-scope-shrank",
+    "clock-changed",
+  ],
 };
 
 /** Auditing was off at the server's last record, which is also the likeliest reason why no more came. */
@@ -54,25 +70,45 @@ export function totalsOf(coverage: readonly CoverageRow[], from = 0, to = Number
   return totals;
 }
 
-/**
- * The audited share of the time in which the server is known to have served, in per cent. It is rounded down, with as
- * many places as it takes for a gap of seconds to show.
- */
-export function auditedPercent({ audited, partial, unaudited }: Totals): number | null {
-  const serving = audited + partial + unaudited;
-  if (serving === 0) return null;
-  const missed = (100 * (serving - audited)) / serving;
-  const scale = 10 ** (missed > 0 ? Math.max(1, Math.ceil(-Math.log10(missed))) : 0);
-  return Math.floor((100 * scale * audited) / serving) / scale;
+/** Milliseconds in one state for each value of a column, the longest first. */
+export function durationsBy(
+  coverage: readonly CoverageRow[],
+  state: CoverageState,
+  column: "basis" | "scope" | "reason",
+) {
+  const groups = groupBy(
+    coverage.filter((row) => row.state === state),
+    (row): string => row[column],
+  );
+  return new Map([...groups].map(([value, own]) => [value, totalsOf(own)[state]] as const).sort((a, b) => b[1] - a[1]));
+}
+
+/** It is rounded down, with as many places as it takes for a few seconds that are lacking to show. */
+export function percentOf(part: number, whole: number): number {
+  const lacking = (100 * (whole - part)) / whole;
+  const scale = 10 ** (lacking > 0 ? Math.max(1, Math.ceil(-Math.log10(lacking))) : 0);
+  return Math.floor((100 * scale * part) / whole) / scale;
+}
+
+/** The audited share of all the time in which the server is not known to have been down. Unknown time counts against it. */
+export function auditedPercent({ audited, partial, unaudited, unknown }: Totals): number | null {
+  const whole = audited + partial + unaudited + unknown;
+  return whole === 0 ? null : percentOf(audited, whole);
 }
 
 export function coverageByDay(coverage: readonly CoverageRow[], zone: Zone) {
   return [...groupBy(coverage, ({ server }) => server)].flatMap(([server, own]) => {
     const days = [];
+    const ofBases = BASES.map((basis) => own.filter((row) => row.basis === basis));
     const end = Date.parse(own.at(-1)?.end ?? "");
     for (let day = DateTime.fromISO(own[0]?.start ?? "", { zone }).startOf("day"); +day < end; ) {
       const next = day.plus({ days: 1 }).startOf("day");
-      days.push({ server, day: day.toISODate(), totals: totalsOf(own, +day, +next) });
+      days.push({
+        server,
+        day: day.toISODate(),
+        totals: totalsOf(own, +day, +next),
+        bases: ofBases.map((rows) => totalsOf(rows, +day, +next).audited),
+      });
       day = next;
     }
     return days;

@@ -1,4 +1,4 @@
-import { COVERAGE_STATES } from "../../model/answers.js";
+import { BASES, COVERAGE_STATES } from "../../model/answers.js";
 import { SECOND } from "../../model/time.js";
 import { accountOf } from "../../model/wording.js";
 import { readCoverage, readFindings } from "../answers.js";
@@ -72,17 +72,24 @@ const activityDuringGaps: EvidenceQuery = {
 const coverageOfDays: EvidenceQuery = {
   name: "coverage-by-day",
   description:
-    "For each server and day, the seconds in each state, and the audited share of the time in which it is known to have served.",
+    "For each server and day, the seconds in each state and of each basis, and the audited share of the time in " +
+    "which it is not known to have been down.",
   controls: ["PCI DSS 10.2.1", "NIST 800-53 AU-12", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
   parameters: {},
   async *run(reader, question) {
     const days = coverageByDay(await readCoverage(reader, question, true), question.zone);
-    const names = ["server", "day", "audited_percent", ...COVERAGE_STATES.map((state) => `${state}_seconds`)];
+    const names = [
+      "server",
+      "day",
+      "audited_percent",
+      ...[...COVERAGE_STATES, ...BASES].map((name) => `${name}_seconds`),
+    ];
     yield {
       columns: names.map((name) => ({ name, type: "" })),
-      rows: days.map(({ server, day, totals }) => [
+      rows: days.map(({ server, day, totals, bases }) => [
         ...[server, day, auditedPercent(totals)],
         ...COVERAGE_STATES.map((state) => totals[state] / SECOND),
+        ...bases.map((duration) => duration / SECOND),
       ]),
     };
   },

@@ -2,7 +2,9 @@ import { isAtLeast } from "../../model/answers.js";
 import { localTime } from "../../model/local-time.js";
 import { describeDuration } from "../../model/time.js";
 import { countOf } from "../../model/wording.js";
+import { describeOutdated } from "../evaluations.js";
 import { auditedPercent, isStillOff, type Totals, totalsOf } from "../evidence/gaps.js";
+import { describeBases, describeUnknowns, SHRINKING_UNKNOWN } from "../evidence/headline.js";
 import type { Content } from "./content.js";
 import { numeral, Section, shown, Table } from "./parts.js";
 
@@ -16,7 +18,7 @@ function duration(time: number): string {
   return time < 1000 ? "under 1 s" : describeDuration(time);
 }
 
-function verdictOf({ servers }: Content, all: Totals): string {
+function verdictOf({ servers, outdated }: Content, all: Totals): string {
   const on = (count: number) => (servers.length > 1 ? ` on ${count} of ${countOf(servers.length, "server")}` : "");
   const having = (...states: (keyof Totals)[]) =>
     servers.filter(({ totals }) => states.some((state) => totals[state] > 0)).length;
@@ -26,11 +28,16 @@ function verdictOf({ servers }: Content, all: Totals): string {
   ];
   const stillOff = servers.filter(({ findings }) => findings.some(isStillOff)).length;
   const silent = servers.filter(({ coverage }) => coverage.length === 0).length;
+  const limited = servers.filter(({ limits }) => limits.length > 0).length;
   return [
+    outdated.length > 0 && `These results are out of date${on(outdated.length)}.`,
     missed.length > 0 && `Auditing was ${missed.join(" and ")}${on(having("unaudited", "partial"))}.`,
     stillOff > 0 && `It was still off when the logs ended${on(stillOff)}.`,
-    missed.length + stillOff === 0 && all.audited > 0 && "The logs show no time in which auditing was off.",
+    missed.length + stillOff + outdated.length === 0 &&
+      all.audited > 0 &&
+      "The logs show no time in which auditing was off.",
     all.unknown > 0 && `For ${duration(all.unknown)}${on(having("unknown"))} the logs do not say whether it was on.`,
+    limited > 0 && `Not every kind of event is known to have been in scope${on(limited)}.`,
     silent > 0 && `Nothing is known of ${countOf(silent, "server")} in this period.`,
     missed.length === 0 && all.audited + all.unknown + silent === 0 && "No server served clients in this period.",
   ]
@@ -50,12 +57,13 @@ function integrityOf({ verified, scheduled, servers, zone }: Content): string {
 
 export function AnswerSection({ content }: { content: Content }) {
   const { servers, findings } = content;
-  const all = totalsOf(servers.flatMap(({ coverage }) => coverage));
+  const coverage = servers.flatMap((server) => server.coverage);
+  const all = totalsOf(coverage);
   const serious = (own: Content["findings"]) => own.filter(({ severity }) => isAtLeast(severity, "high")).length;
   const gaps = servers.flatMap((server) => server.gaps).filter(({ state }) => state !== "unknown");
   const figures = [
-    [percent(all), "of known serving time was audited"],
-    [all.unknown > 0 ? duration(all.unknown) : "0 s", "unknown, and not counted as audited"],
+    [percent(all), "of the time was audited"],
+    [all.unknown > 0 ? duration(all.unknown) : "0 s", "unknown, which counts as not audited"],
     [numeral(gaps.length), gaps.length === 1 ? "gap in auditing" : "gaps in auditing"],
     [
       numeral(findings.length),
@@ -67,6 +75,7 @@ export function AnswerSection({ content }: { content: Content }) {
   return (
     <Section id="answer" title="Was auditing on?">
       <p class="verdict">{verdictOf(content, all)}</p>
+      {content.outdated.length > 0 && <p class="alarm">{shown(describeOutdated(content.outdated).join(" "), 2000)}</p>}
       <dl class="figures">
         {figures.map(([figure, label]) => (
           <div key={label}>
@@ -91,9 +100,15 @@ export function AnswerSection({ content }: { content: Content }) {
         ))}
       </Table>
       <p class="note">
-        Serving time is audited, partial and unaudited time; shares are rounded down. Without a general log or a probe,
-        a narrowing of what is audited may leave no trace.
+        Shares leave out only the time in which a server was down, and are rounded down.
+        {all.audited > 0 && ` Of the audited time: ${describeBases(coverage)}.`}
       </p>
+      {all.unknown > 0 && (
+        <p class="note">
+          <strong>Unknown time:</strong> {describeUnknowns(coverage).map((line) => `${shown(line, 400)}. `)}
+          {SHRINKING_UNKNOWN}
+        </p>
+      )}
       {content.drops.length > 0 && (
         <p class="note">
           <strong>Missing records:</strong> {shown(content.drops.join(" "), 1000)} Queries and charts lack them.

@@ -4,8 +4,10 @@ import { SECOND, type Span } from "../../model/time.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
 import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../answers.js";
+import { type EvaluationRow, readEvaluations } from "../evaluations.js";
 import { describeDrops } from "../evidence/drops.js";
 import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
+import { type ScopeLimit, scopeLimitsOf } from "../evidence/scope-limits.js";
 import { OF_SERVER, type Scope, scopeParameters, serversIn } from "../scope.js";
 import type { StreamResult } from "../verify/stream.js";
 import { type Activity, activityOf } from "./activity.js";
@@ -21,6 +23,7 @@ export interface ServerReport {
   coverage: CoverageRow[];
   totals: Totals;
   gaps: Gap[];
+  limits: ScopeLimit[];
   findings: FindingRow[];
   /** In the order of `CHECKS`. */
   checks: CheckResult[];
@@ -37,6 +40,8 @@ export interface Content {
   findings: FindingRow[];
   activity: Activity;
   drops: string[];
+  /** Of the servers whose results are out of date. */
+  outdated: EvaluationRow[];
   /** A verification that was run for this report. */
   verified: StreamResult | undefined;
   /** Of each server's latest scheduled verification, the oldest, and their problems in all. */
@@ -60,6 +65,8 @@ function spanOf(coverage: readonly CoverageRow[], { from, to }: Scope): Span {
 
 export async function contentOf(reader: Reader, options: ReportOptions, verified?: StreamResult): Promise<Content> {
   const zone = zoneNamed(options.tz ?? "UTC");
+  // First, so that results which catch up meanwhile are not called current.
+  const outdated = (await readEvaluations(reader, options)).filter(({ state }) => state !== "current");
   const [coverage, findings] = [await readCoverage(reader, options, true), await readFindings(reader, options)];
   const span = spanOf(coverage, options);
   const factsOf = await recordedFacts(reader, options);
@@ -71,7 +78,7 @@ export async function contentOf(reader: Reader, options: ReportOptions, verified
     const totals = totalsOf(own.coverage);
     const facts = { ...factsOf(server), totals, findings: own.findings };
     return {
-      ...{ server, ...own, totals, gaps: gapsOf(own.coverage, own.findings) },
+      ...{ server, ...own, totals, gaps: gapsOf(own.coverage, own.findings), limits: scopeLimitsOf(own.coverage) },
       checks: CHECKS.map(({ judge }) => judge(facts)),
       logs: logs.find((row) => row.server === server)?.logs ?? [],
     };
@@ -86,6 +93,7 @@ export async function contentOf(reader: Reader, options: ReportOptions, verified
     activity,
     verified,
     scheduled,
+    outdated,
     drops: await describeDrops(reader, options),
   };
 }

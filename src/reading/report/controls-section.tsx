@@ -1,4 +1,5 @@
 import { groupBy } from "../../model/group-by.js";
+import { listOf } from "../../model/wording.js";
 import { RULES } from "../../rules/rule-book.js";
 import { EVIDENCE_QUERIES } from "../evidence/catalogue.js";
 import { CONTROLS } from "../evidence/controls.js";
@@ -19,6 +20,18 @@ function queriesFor(control: string): string {
   return own.map(({ name }) => name).join(", ") || "–";
 }
 
+function Unsupported({ control, servers }: { control: string; servers: Content["servers"] }) {
+  const limited = servers.filter(({ limits }) =>
+    limits.some(({ controls }) => controls.some((each) => each === control)),
+  );
+  if (limited.length === 0) return null;
+  return (
+    <p class="limit">
+      <a href="#scope">Scope too narrow</a> on {listOf(limited.map(({ server }) => shown(server, 80)))}
+    </p>
+  );
+}
+
 export function ControlsSection({ content }: { content: Content }) {
   return (
     <Section id="controls" title="Evidence by control">
@@ -34,7 +47,10 @@ export function ControlsSection({ content }: { content: Content }) {
               <th scope="row">{number}</th>
               <td>{asks}</td>
               <td>{describeFindings(`${framework} ${number}`, content.findings)}</td>
-              <td>{queriesFor(`${framework} ${number}`)}</td>
+              <td>
+                {queriesFor(`${framework} ${number}`)}
+                <Unsupported control={`${framework} ${number}`} servers={content.servers} />
+              </td>
             </tr>
           ))}
         </Table>

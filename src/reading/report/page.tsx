@@ -7,6 +7,7 @@ import type { Content } from "./content.js";
 import { ControlsSection } from "./controls-section.js";
 import { FindingsSection } from "./findings-section.js";
 import { clockTime, shown } from "./parts.js";
+import { ScopeSection } from "./scope-section.js";
 import { STYLE } from "./style.js";
 import { TimelineSection } from "./timeline-section.js";
 
@@ -32,7 +33,7 @@ function Page({ content }: { content: Content }) {
           <h1>MariaDB audit evidence for {subject}</h1>
           <p>{`${clockTime(span.start, zone)} to ${clockTime(span.end, zone)} · times in ${zone.name} · made ${clockTime(made, zone)}`}</p>
           <nav>
-            {["Answer", "Timeline", "Checks", "Findings", "Activity", "Controls"].map((name) => (
+            {["Answer", "Timeline", "Scope", "Checks", "Findings", "Activity", "Controls"].map((name) => (
               <a key={name} href={`#${name.toLowerCase()}`}>
                 {name}
               </a>
@@ -42,6 +43,7 @@ function Page({ content }: { content: Content }) {
         <main>
           <AnswerSection content={content} />
           <TimelineSection content={content} />
+          <ScopeSection content={content} />
           <ChecksSection content={content} />
           <FindingsSection content={content} />
           <ActivitySection content={content} />

@@ -37,6 +37,10 @@ tr, article, figure, .track, .figures { break-inside: avoid }
 .controls { table-layout: fixed }
 .controls tr > :first-child { width: 17% }
 .controls td:nth-child(n+3) { font-size: 12px }
+.bases td:not(:last-child), .bases th { white-space: nowrap }
+.limits tr > :first-child { width: 30% }
+.limit { margin: 2px 0 0; font-weight: 600 }
+.limit a { color: var(--red) }
 .pass { color: #1f5f3f; font-weight: 600 }
 .fail { color: var(--red); font-weight: 800; text-transform: uppercase }
 .not-checked { color: var(--soft); font-style: italic }

@@ -52,7 +52,8 @@ test("a finding's evidence points at its bytes", () => {
 test("coverage of a period shows the time without logs as unknown", () => {
   const rows = json("coverage", "--from", "2026-12-20 06:06:57", "--to", "2026-12-20");
   expect(rows.map(({ start, end, state }) => [start, end, state])).toEqual([
-    ["2026-12-20T06:06:57Z", "2026-12-20T06:06:59Z", "audited"],
+    ["2026-12-20T06:06:57Z", "2026-12-20T06:06:58Z", "audited"],
+    ["2026-12-20T06:06:58Z", "2026-12-20T06:06:59Z", "audited"],
     ["2026-12-20T06:06:59Z", "2026-12-21T00:00:00Z", "unknown"],
   ]);
 });
@@ -92,6 +93,8 @@ describe("query", () => {
       "end",
       "state",
       "reason",
+      "basis",
+      "scope",
     ]);
   });
 

@@ -87,7 +87,7 @@ test("coverage-by-day cuts at midnight in the given zone", async () => {
     ["2026-03-03", 19],
   ]);
   expect(await ask("coverage-by-day")).toMatchObject([
-    { audited_percent: 78.6, unaudited_seconds: 21, unknown_seconds: 5 },
+    { audited_percent: 75.4, unaudited_seconds: 21, unknown_seconds: 5 },
   ]);
 });
 
@@ -98,7 +98,11 @@ test.each([
   [0, 5, 0],
   [0, 0, null],
 ])("%d s audited and %d s not is a share of %s", (audited, unaudited, share) => {
-  expect(auditedPercent({ audited, unaudited, partial: 0, unknown: 9, down: 9 })).toBe(share);
+  expect(auditedPercent({ audited, unaudited, partial: 0, unknown: 0, down: 9 })).toBe(share);
+});
+
+test("three known seconds in a week are not 100% audited", () => {
+  expect(auditedPercent({ audited: 3, unaudited: 0, partial: 0, unknown: 7 * 86_400 - 3, down: 0 })).toBe(0);
 });
 
 test("audit-config-history has the change that only the general log saw", async () => {

@@ -57,17 +57,27 @@ const rulesOf = (rows) => [...new Set(rows.map(({ rule }) => rule))].sort().join
 const value = ([row]) => Object.values(row)[0];
 /** For each panel, what to take from its rows, and what the incident must give. */
 const EXPECTED = {
-  "Audited share of known serving time": [value, 78.632],
+  "Servers whose results are out of date": [value, 0],
+  "Audited share, counting unknown time against it": [value, 38.983],
+  "Basis and scope of audited time": [
+    (rows) => rows.map(({ basis, scope, audited_seconds }) => `${basis} ${scope} ${audited_seconds}`),
+    ["continuous CONNECT,QUERY,TABLE 82", "declared CONNECT,QUERY,TABLE 9", "reconciled CONNECT,QUERY,TABLE 1"],
+  ],
+  "Unknown time, and what to add": [(rows) => rows.map(({ unknown_seconds }) => unknown_seconds), [53 + 61, 5]],
   "Unaudited or partial": [value, 25],
   Unknown: [value, 53 + 5 + 61],
   "High and critical findings, not acknowledged": [value, 7],
   Coverage: [
-    (rows) => rows.map(({ state }) => state).join(" "),
+    (rows) =>
+      rows
+        .map(({ state }) => state)
+        .join(" ")
+        .replaceAll(/(?: audited)+/g, " audited"),
     "unknown audited unaudited audited partial audited unknown unaudited down audited unaudited audited unknown",
   ],
   Servers: [
     (rows) => rows,
-    [{ server: "db1", audited_percent: 78.632, unaudited_seconds: 21, partial_seconds: 4, unknown_seconds: 119 }],
+    [{ server: "db1", audited_percent: 38.983, unaudited_seconds: 21, partial_seconds: 4, unknown_seconds: 119 }],
   ],
   Gaps: [(rows) => rows.map(({ seconds }) => seconds), [7, 7, 4, 7, 61, 5, 53]],
   Findings: [(rows) => [rows.length, rows[0].severity], [15, "critical"]],
@@ -161,9 +171,11 @@ test("the alert rules fire for the server with the gaps, and no longer once thos
     [3, 0],
     [2, 0],
     [0, 0],
+    [0, 0],
   ]);
   const anHourLater = (sql) => sql.replace("now()", "now() + 3600");
   expect(await valuesAt(TO, anHourLater)).toEqual([
+    [0, 0],
     [0, 0],
     [0, 0],
     [1, 1],

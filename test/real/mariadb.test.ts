@@ -82,7 +82,11 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
 
     const { findings, coverage, events } = await answers({ longTransaction: 1 });
     expect(findings).toEqual([]);
-    expect(coverage.filter(({ state }) => state !== "audited" && state !== "down")).toEqual([]);
+    // Nothing can vouch for the time between the last record and the shutdown.
+    const lastRecord = events.findLast(({ log }) => log === "audit").time;
+    expect(
+      coverage.filter(({ state, start }) => state !== "audited" && state !== "down" && start < lastRecord),
+    ).toEqual([]);
     for (const log of ["audit", "error", "general"]) {
       expect(events.filter((event) => event.log === log && event.retcode === 1045).map(({ user }) => user)).toEqual(
         names,

@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { fleetStore } from "../support/fleet-store.js";
 import { auditQuery, boot, dateAt, general, generalConnect, LOGGING, plugin, STOPPED } from "../support/lines.js";
 import { findProgram } from "../support/mariadb-server.mjs";
-import { capture, useScratch } from "../support/scratch.js";
+import { capture, ROOT, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { inStore } from "../support/sites.js";
 
@@ -41,12 +41,34 @@ describe.skipIf(lacks("chromium"))("the report in Chromium", () => {
   const overflows = (page) => page.evaluate(() => document.documentElement.scrollWidth > window.innerWidth);
   const checksOf = (page) => page.locator(".checks tbody td:nth-child(3)").allTextContents();
 
+  test("a server that audits only DDL is audited, and the report says what that cannot support", async () => {
+    const { page } = await open(await reportOf(join(ROOT, "test/trails/healthy-week-ddl-only/logs")));
+    expect(await page.locator(".verdict").textContent()).toContain(
+      "Not every kind of event is known to have been in scope",
+    );
+    expect(await page.locator(".limits tr", { hasText: "password" }).textContent()).toMatch(
+      /10\.2\.1\.5.*account-changes/,
+    );
+    expect(await page.locator(".limits").textContent()).not.toContain("schema-changes");
+    const marked = await page
+      .locator(".controls tr", { has: page.locator(".limit") })
+      .locator("th")
+      .allTextContents();
+    expect(marked).toEqual(["10.2.1.1", "10.2.1.2", "10.2.1.5", "AU-6(8)", "164.308(a)(1)(ii)(D)", "164.312(b)"]);
+  });
+
   test("the incident: the answer first, then the checks and the controls, on paper too", async () => {
     const { page, events } = await open(await reportOf(capture("incident")));
     expect(await page.locator(".verdict").textContent()).toBe(
       "Auditing was off for 21 s and incomplete for 4 s. For 5 s the logs do not say whether it was on.",
     );
-    expect(await page.locator(".figures dt").allTextContents()).toEqual(["78.6%", "5 s", "4", "15"]);
+    expect(await page.locator(".figures dt").allTextContents()).toEqual(["75.4%", "5 s", "4", "15"]);
+    expect(await page.locator(".bases tbody td").allTextContents()).toEqual([
+      "1%",
+      "89.1%",
+      "9.7%",
+      "CONNECT, QUERY, TABLE",
+    ]);
     expect(await checksOf(page)).toEqual([...Array(3).fill("– not checked"), "✗ fail", "– not checked", "✗ fail"]);
     expect(await page.locator(".checks").textContent()).toContain("server_audit: logging was stopped.");
     expect(await page.locator(".controls thead th:first-child").allTextContents()).toEqual([

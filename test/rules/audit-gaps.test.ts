@@ -15,6 +15,7 @@ import {
   STOPPED,
   shutdown,
   starting,
+  trail,
 } from "../support/lines.js";
 import { GAP_RULES, useScratch } from "../support/scratch.js";
 
@@ -30,7 +31,12 @@ describe("audit-stopped", () => {
   test("names who did it, and lists what ran", async () => {
     const { findings, coverage } = await judge({
       error: errorLog([10, STOPPED], [20, LOGGING]),
-      audit: [auditQuery(10, 4, 1, OFF, 1227, "app"), auditQuery(10, 3, 2, OFF), auditQuery(20, 3, 5, ON)],
+      audit: [
+        auditQuery(10, 4, 1, OFF, 1227, "app"),
+        auditQuery(10, 3, 2, OFF),
+        auditQuery(20, 3, 5, ON),
+        trail(20, 100, 6),
+      ],
       general: [
         generalConnect(0, 3),
         general(10, 4, OFF),
@@ -69,6 +75,7 @@ describe("audit-stopped", () => {
   test("off and on within a second counts, each time", async () => {
     const { found, findings, coverage } = await judge({
       error: errorLog([10, STOPPED], [10, LOGGING], [10, STOPPED], [10, LOGGING]),
+      audit: trail(0, 100),
     });
     expect(found).toEqual([
       ["audit-stopped", 10, 10],
@@ -207,16 +214,16 @@ describe("audit-stopped", () => {
     expect((await judge({ error: errorLog([60, "STOPPED"]), general: asked })).found).toEqual([
       ["audit-stopped", 10, 100],
     ]);
-    expect(await judge({ error: errorLog(), general: asked })).toMatchObject({
+    expect(await judge({ error: errorLog(), general: asked, audit: trail(0, 10) })).toMatchObject({
       found: [],
       coverage: [
         ["audited", 0, 10],
         ["unknown", 10, 100],
       ],
     });
-    expect((await judge({ error: errorLog(), general: asked, audit: [auditConnect(30, 4)] })).coverage).toEqual([
-      ["audited", 0, 100],
-    ]);
+    expect(
+      (await judge({ error: errorLog(), general: asked, audit: [auditConnect(30, 3), trail(30, 100)] })).coverage,
+    ).toEqual([["audited", 0, 100]]);
   });
 
   test.each([
@@ -295,7 +302,9 @@ describe("audit-not-started", () => {
   });
 
   test("only STARTED is none when there are audit records", async () => {
-    expect(await judge({ error: [boot(0, [LOADED]), shutdown(40)], audit: [auditConnect(5, 3)] })).toMatchObject({
+    expect(
+      await judge({ error: [boot(0, [LOADED]), shutdown(40)], audit: [auditConnect(5, 3), auditConnect(40, 4)] }),
+    ).toMatchObject({
       found: [],
       coverage: [
         ["unknown", 0, 5],
@@ -322,16 +331,16 @@ describe("coverage claims no more than the logs prove", () => {
       [0, 1],
       [500, 2],
       [900, 30],
-      [901, 31],
+      [902, 31],
       [950, 1],
       [960, 2],
     ];
     const { coverage } = await judge({ audit: ids.map(([second, id]) => auditQuery(second, 3, id, "DO 1")) });
     expect(coverage).toEqual([
       ["audited", 0, 500],
-      ["unknown", 500, 900],
-      ["audited", 900, 901],
-      ["unknown", 901, 950],
+      ["unknown", 500, 901],
+      ["audited", 901, 902],
+      ["unknown", 902, 950],
       ["audited", 950, 960],
     ]);
   });
@@ -349,6 +358,7 @@ describe("coverage claims no more than the logs prove", () => {
   test("an error log that misses a restart says nothing of the time after it", async () => {
     const { coverage } = await judge({
       error: boot(0),
+      audit: trail(0, 5),
       general: [HEADER, generalConnect(5, 3), HEADER, generalConnect(50, 3), general(60, 3, "DO 1")],
     });
     expect(coverage).toEqual([
@@ -366,7 +376,10 @@ describe("coverage claims no more than the logs prove", () => {
       at("02:40:00", LOGGING),
       at("04:00:00", "Log file rotations was changed to '9'."),
     ];
-    const { coverage } = await judge({ error }, { tz: "Europe/Berlin" });
+    const records = ["01:00:00", "04:00:00"].map(
+      (time, at) => `20261025 ${time},db1,root,localhost,3,${at + 1},QUERY,,'DO 1',0`,
+    );
+    const { coverage } = await judge({ error, audit: records }, { tz: "Europe/Berlin" });
     expect(coverage.map(([state, start, end]) => [state, (end - start) / 60])).toEqual([
       ["audited", 80],
       ["unaudited", 20],
@@ -375,15 +388,18 @@ describe("coverage claims no more than the logs prove", () => {
     ]);
   });
 
-  test("an error log that begins mid-run needs one audit record", async () => {
+  test("an error log that begins mid-run vouches for the holes between audit records", async () => {
     const error = [note(0, "InnoDB: Buffer pool(s) dump completed"), shutdown(90)];
     expect((await judge({ error })).coverage).toEqual([["unknown", 0, 90]]);
-    expect((await judge({ error, audit: [auditConnect(40, 3)] })).coverage).toEqual([["audited", 0, 90]]);
+    expect(
+      (await judge({ error, audit: [auditQuery(0, 3, 70, "DO 1"), auditQuery(90, 3, 99, "DO 1")] })).intervals,
+    ).toMatchObject([{ state: "audited", basis: "declared", start: 0, end: 90 }]);
   });
 
   test("records after the error log's last shutdown are not called downtime", async () => {
     const { coverage } = await judge({
       error: [boot(0), shutdown(10)],
+      audit: trail(0, 10),
       general: [general(50, 3, "DO 1"), general(60, 3, "DO 1")],
     });
     expect(coverage.map(([state]) => state)).toEqual(["audited", "unknown", "unknown"]);

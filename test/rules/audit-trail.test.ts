@@ -215,7 +215,8 @@ describe("audit-silent", () => {
     const result = await judge(session([[1, "SELECT 1"], ...work]));
     expect(result.found).toEqual([["audit-silent", 20, null]]);
     expect(result.coverage).toEqual([
-      ["audited", 0, 20],
+      ["audited", 0, 1],
+      ["unknown", 1, 20],
       ["unknown", 20, 50],
     ]);
   });
@@ -292,11 +293,12 @@ describe("audit-config-changed", () => {
   test("narrowing ends with the server, and an exception does not restore the coverage", async () => {
     const logs = {
       ...session([
-        [1, "SHOW TABLES"],
+        [10, "SHOW TABLES"],
         [10, events("CONNECT"), null],
       ]),
-      error: [boot(0), shutdown(20), boot(30), note(40, "x")],
+      error: [boot(0), shutdown(20), boot(30)],
     };
+    logs.audit.push(auditConnect(30, 4), auditQuery(40, 4, 1, "SHOW TABLES"));
     const result = await judge(logs, { rules: { "audit-config-changed": { except: { users: ["root"] } } } });
     expect(result).toMatchObject({
       found: [],
@@ -312,7 +314,7 @@ describe("audit-config-changed", () => {
   test("an undo that only the general log has ends nothing, and an expression that it alone has may narrow", async () => {
     const refused = await judge(
       session([
-        [1, "SHOW TABLES"],
+        [10, "SHOW TABLES"],
         [10, events("CONNECT"), null],
         [15, events(""), null],
         [25, "DO 1", null],
@@ -320,7 +322,7 @@ describe("audit-config-changed", () => {
     );
     const expression = await judge(
       session([
-        [1, "SHOW TABLES"],
+        [10, "SHOW TABLES"],
         [10, "SET GLOBAL server_audit_events=@e", null],
         [25, "DO 1", null],
       ]),
@@ -354,6 +356,7 @@ describe("audit-config-changed", () => {
         [1, "CREATE TABLE t (a INT)"],
         [10, events("QUERY_DDL,QUERY_DCL"), null],
         [20, events("nonsense"), null],
+        [20, "CREATE TABLE u (a INT)"],
       ]),
     );
     expect(result.findings).toMatchObject([
@@ -361,11 +364,6 @@ describe("audit-config-changed", () => {
       { severity: "medium", summary: expect.stringContaining("refused") },
     ]);
     expect(result.coverage).toEqual([["audited", 0, 20]]);
-  });
-
-  test("without a general log, a jump in the query ids supports the statement that widens", async () => {
-    const { findings } = await judge({ audit: [auditQuery(1, 4, 7, "DO 1"), auditQuery(9, 4, 12, events(""))] });
-    expect(findings).toMatchObject([{ severity: "medium", summary: expect.stringContaining("query ids jump by 5") }]);
   });
 
   test("the error log alone shows a list of users being set, but its list at a start is no change", async () => {

@@ -12,6 +12,7 @@ import {
   STOPPED,
   shutdown,
   starting,
+  trail,
 } from "../support/lines.js";
 import { GAP_RULES, useScratch } from "../support/scratch.js";
 
@@ -26,6 +27,7 @@ describe("audit-filters-not-loaded", () => {
     const outcome = "Filters aren't loaded, logging everything.";
     const { findings, coverage } = await judge({
       error: [boot(0, [LOADED, ...CAUSES, outcome, LOGGING]), shutdown(50)],
+      audit: trail(0, 50),
     });
     expect(findings).toMatchObject([
       {
@@ -62,7 +64,7 @@ describe("audit-filters-not-loaded", () => {
       boot(30),
       shutdown(50),
     ];
-    expect(await judge({ error })).toMatchObject({
+    expect(await judge({ error, audit: trail(30, 50) })).toMatchObject({
       found: [[FILTERS, 0, 0]],
       coverage: [
         ["down", 0, 1],
@@ -81,7 +83,7 @@ describe("audit-filters-not-loaded", () => {
       plugin(30, LOGGING),
       shutdown(50),
     ];
-    expect(await judge({ error })).toMatchObject({
+    expect(await judge({ error, audit: [trail(0, 10), trail(30, 50, 9)] })).toMatchObject({
       found: [
         ["audit-stopped", 10, 30],
         [FILTERS, 20, 30],
@@ -100,6 +102,7 @@ describe("audit-filters-not-loaded", () => {
       config(20, "failed reload_filters=ON"),
       auditQuery(20, 3, 1, "SET GLOBAL server_audit_reload_filters=ON", 1),
       config(40, "reload_filters=ON"),
+      auditQuery(50, 3, 2, "DO 1"),
     ];
     const error = [boot(0), causesAt(20), plugin(20, "can't load filters - old filters are saved."), shutdown(50)];
     const expected = [{ rule: FILTERS, start: 20, end: 40, user: "root" }];
@@ -123,7 +126,7 @@ describe("server-crashed", () => {
     const warning = note(79, "Could not increase number of max_open_files", "Warning");
     const { findings, coverage } = await judge({
       error: [boot(0), warning, recovering(80), shutdown(99)],
-      audit: [auditConnect(30, 3), auditConnect(90, 3)],
+      audit: [auditConnect(30, 3), auditConnect(90, 3), auditConnect(99, 3, "DISCONNECT")],
     });
     expect(findings).toMatchObject([{ rule: "server-crashed", start: 30, end: 80, bounded: true }]);
     expect(coverage).toEqual([
@@ -137,6 +140,7 @@ describe("server-crashed", () => {
   test("a signal gives the time, and is one crash", async () => {
     const { findings, coverage } = await judge({
       error: [boot(0), note(30, "mariadbd got signal 11 ;", "ERROR"), recovering(80)],
+      audit: trail(0, 30),
     });
     expect(findings).toMatchObject([{ start: 30, end: 80, bounded: false, summary: "server crashed (signal 11)" }]);
     expect(coverage.slice(0, 2)).toEqual([

@@ -160,7 +160,9 @@ describe("a server", () => {
     const location = front.urlOf(newName());
     const engines = await Promise.all([1, 2, 3].map(() => openEngine(location, true)));
     for (const engine of engines)
-      expect(await engine.rows("SELECT version FROM schema_versions FINAL")).toEqual([{ version: MIGRATIONS.length }]);
+      expect(await engine.rows("SELECT version FROM schema_versions FINAL ORDER BY version")).toEqual(
+        MIGRATIONS.map((_, at) => ({ version: at + 1 })),
+      );
     await Promise.all(engines.map((engine) => engine.close()));
   });
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { auditConnect, auditQuery, boot, general, generalConnect, note, textOf } from "../support/lines.js";
-import { anonymous, capture, useScratch } from "../support/scratch.js";
+import { anonymous, capture, statesOf, useScratch } from "../support/scratch.js";
 
 const { newServer, folder } = useScratch({ verifies: true });
 
@@ -37,7 +37,7 @@ test("the incident", async () => {
     "audit-stopped 06:48 06:55",
     "destructive-ddl 06:49 06:49",
   ]);
-  expect(coverage.map(short)).toEqual([
+  expect(statesOf(coverage).map(([state, start, end]) => short({ state, start, end }))).toEqual([
     "audited 04:53 06:10",
     "unaudited 06:10 06:17",
     "audited 06:17 06:21",

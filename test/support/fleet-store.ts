@@ -1,16 +1,18 @@
 import { auditStopped } from "../../src/rules/book/audit-stopped.js";
+import { DEFAULT_SETTINGS } from "../../src/rules/settings.js";
 import { coverageRow, findingRow } from "../../src/sinks/clickhouse/answer-rows.js";
 import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
 import { dateAt } from "./lines.js";
 
 const QUARTER = 90 * 86_400_000;
+const CHECKPOINT = { settings: DEFAULT_SETTINGS, evaluated: { time: 1, edition: DEFAULT_SETTINGS.edition } };
 
 /** A store with the answers of a fleet that had many short gaps. Ingesting that many servers would take a minute. */
 export async function fleetStore(location, servers, gapsEach) {
   const tables = { checkpoint_rows: [], finding_rows: [], coverage_rows: [] };
   for (let number = 0; number < servers; number++) {
     const server = `db-${number}.eu-west.example.org`;
-    tables.checkpoint_rows.push({ kind: "server", server, data: "{}" });
+    tables.checkpoint_rows.push({ kind: "server", server, data: JSON.stringify(CHECKPOINT) });
     for (let gap = 0; gap < gapsEach; gap++) {
       const [from, to] = [gap, gap + 1].map((step) => +dateAt(0) + (step * QUARTER) / gapsEach);
       const start = from + 1000 * (1 + (((number + 1) * (gap + 1) * 7919) % 70_000));
@@ -33,8 +35,10 @@ export async function fleetStore(location, servers, gapsEach) {
         [start, finding.end, "unaudited"],
         [finding.end, to, "audited"],
       ];
-      for (const [first, end, state] of intervals)
-        tables.coverage_rows.push({ server, ...coverageRow({ start: first, end, state, reason: "" }) });
+      for (const [first, end, state] of intervals) {
+        const known = state === "audited" ? { basis: "continuous", scope: "CONNECT,QUERY,TABLE" } : {};
+        tables.coverage_rows.push({ server, ...coverageRow({ start: first, end, state, reason: "", ...known }) });
+      }
     }
   }
   const engine = await openEngine(location, true);

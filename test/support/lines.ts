@@ -32,12 +32,16 @@ export const shutdown = (second, messages = ["STOPPED"]) => [
 const escaped = (sql) => sql.replace(/['\\]/g, "\\$&").replaceAll("\n", "\\n").replaceAll("\t", "\\t");
 
 export function audit(second, connection, queryId, operation, rest, user = "root") {
-  return `20${shortStamp(second)},db1,${user},localhost,${connection},${queryId},${operation},${rest}`;
+  return `${stamp(second).replaceAll("-", "")},db1,${user},localhost,${connection},${queryId},${operation},${rest}`;
 }
 export const auditQuery = (second, connection, queryId, sql, retcode = 0, user = "root") =>
   audit(second, connection, queryId, "QUERY", `shop,'${escaped(sql)}',${retcode}`, user);
 export const auditConnect = (second, connection, operation = "CONNECT") =>
   audit(second, connection, 0, operation, "shop,,0");
+
+/** An audit trail from one second to another in which no query id is missing. A server process begins with id 1. */
+export const trail = (start, end, firstId = 1) =>
+  [start, start, end].map((second, at) => auditQuery(second, 3, firstId + at, "DO 1"));
 
 export const HEADER = [
   "mariadbd, Version: 10.11.19-MariaDB-log (Debian 12). started with:",

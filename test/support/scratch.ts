@@ -17,6 +17,16 @@ export const GAP_RULES = [
 ];
 export const capture = (name) => join(ROOT, name === "incident" ? "examples" : "test/captures", name);
 
+/** Each interval as `[state, start, end]`, with audited ones joined whatever their basis and scope. */
+export function statesOf(intervals) {
+  const states = [];
+  for (const { state, start, end } of intervals) {
+    if (state === "audited" && states.at(-1)?.[0] === state) states.at(-1)[2] = end;
+    else states.push([state, start, end]);
+  }
+  return states;
+}
+
 /**
  * Folders that last as long as the test file, and one store that its tests share, each under its own server name. With
  * `rules`, only their findings are given. With `verifies`, the store must verify in the end.
@@ -68,10 +78,12 @@ export function useScratch({ rules = undefined, verifies = false } = {}) {
     const answers = await server.answers();
     const timed = (row) => ({ ...row, start: secondOf(row.start), end: secondOf(row.end) });
     const findings = answers.findings.map(timed);
+    const intervals = answers.coverage.map(timed);
     return {
       findings,
       found: findings.map(({ rule, start, end }) => [rule, start, end]),
-      coverage: answers.coverage.map(timed).map(({ state, start, end }) => [state, start, end]),
+      intervals,
+      coverage: statesOf(intervals),
       transactions: answers.transactions.map(timed),
     };
   };

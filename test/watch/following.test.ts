@@ -132,6 +132,8 @@ describe("log-lost", () => {
     ]),
   });
   const audited = () => site({ "error.log": boot(0), "a.log": [statement(5), statement(10)] });
+  // The first query id is 5, so an older file may be missing.
+  const beforeFirst = ["unknown", 0, 6];
 
   test("files that were rotated away while we were down, until a backup brings them back", async () => {
     const logs = audited();
@@ -145,14 +147,10 @@ describe("log-lost", () => {
     await (await logs.watch()).stop();
     expect(await lossOf(logs)).toEqual({
       found: [["log-lost", 10, 30, "was rotated"]],
-      coverage: [
-        ["audited", 0, 10],
-        ["unknown", 10, 30],
-        ["audited", 30, 40],
-      ],
+      coverage: [beforeFirst, ["audited", 6, 10], ["unknown", 10, 31], ["audited", 31, 40]],
     });
     cli(["ingest", backup.logs, "--store", logs.location]);
-    expect(await lossOf(logs)).toEqual({ found: [], coverage: [["audited", 0, 40]] });
+    expect(await lossOf(logs)).toEqual({ found: [], coverage: [beforeFirst, ["audited", 6, 40]] });
   });
 
   test("a truncation, at once, and bounded by the next record", async () => {
@@ -189,7 +187,7 @@ describe("log-lost", () => {
     logs.write("a.log", statement(30));
     await watcher.caughtUp();
     await watcher.stop();
-    expect(await lossOf(logs)).toEqual({ found: [], coverage: [["audited", 0, 30]] });
+    expect(await lossOf(logs)).toEqual({ found: [], coverage: [beforeFirst, ["audited", 6, 30]] });
   });
 });
 
@@ -308,7 +306,7 @@ test("every reading command works meanwhile, through a socket for the owner alon
   expect(statSync(join(logs.location, "watch.sock")).mode & 0o777).toBe(0o600);
   expect(
     ["findings", "coverage", "transactions"].map((command) => run(command, "--format", "json").json().length),
-  ).toEqual([15, 11, 1]);
+  ).toEqual([15, 15, 1]);
   expect(run("query", "SELECT number FROM numbers(50000)", "--format", "json").json()).toHaveLength(50_000);
   expect(run("query", "SELECT nothing")).toMatchObject({
     status: 2,

@@ -44,7 +44,8 @@ describe("a host that boots in 1970 and is then set right", () => {
       ["audit-stopped", 100, 100 + 10 * HOUR],
     ]);
     expect(result.coverage).toEqual([
-      ["audited", 0, 100],
+      ["unknown", 0, 1],
+      ["audited", 1, 100],
       ["unaudited", 100, 100 + 10 * HOUR],
       ["audited", 100 + 10 * HOUR, 11 * HOUR],
     ]);

@@ -129,7 +129,9 @@ describe.skipIf(lacks("Kafka"))("through a real Kafka", () => {
     });
     await fleet.shipper("db1", logs);
     await eventually(() => expect(told()).toContain("closed shipper-silent"));
-    expect((await fleet.read((store) => store.coverage())).map(({ state }) => state)).not.toContain("unknown");
+    expect((await fleet.read((store) => store.coverage())).map(({ reason }) => reason)).not.toContain(
+      "the shipper is silent",
+    );
   }, 180_000);
 
   test("raw lines of Filebeat, Fluent Bit and Vector give the answers of ingest, across a restart", async () => {

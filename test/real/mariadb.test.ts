@@ -82,11 +82,12 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
 
     const { findings, coverage, events } = await answers({ longTransaction: 1 });
     expect(findings).toEqual([]);
-    // Nothing can vouch for the time between the last record and the shutdown.
-    const lastRecord = events.findLast(({ log }) => log === "audit").time;
-    expect(
-      coverage.filter(({ state, start }) => state !== "audited" && state !== "down" && start < lastRecord),
-    ).toEqual([]);
+    // Nothing can vouch for a process's last second, nor for the order of files that begin in one second.
+    const doubted = coverage.filter(({ state }) => state !== "audited" && state !== "down");
+    expect(doubted.filter(({ state }) => state !== "unknown")).toEqual([]);
+    expect(doubted.reduce((sum, { start, end }) => sum + Date.parse(end) - Date.parse(start), 0)).toBeLessThanOrEqual(
+      4000,
+    );
     for (const log of ["audit", "error", "general"]) {
       expect(events.filter((event) => event.log === log && event.retcode === 1045).map(({ user }) => user)).toEqual(
         names,

@@ -17,7 +17,7 @@ export interface Status {
     lag: number;
     unreadBytes: number;
     fault: string | undefined;
-    /** Stored records have waited too long for the rules. */
+    /** The rules have failed, or stored records have waited too long for them. */
     isBehind?: boolean;
     /** A shipper has none. */
     answers?: Answers | undefined;
@@ -29,9 +29,9 @@ export interface Status {
 
 function problemsOf({ servers, faults }: Status): string[] {
   const ofServers = servers.flatMap(({ server, fault, isBehind, lag }) => {
-    if (fault !== undefined) return [`${server}: ${fault}`];
-    if (isBehind) return [`${server}: the rules are behind its stored records, so its results are out of date`];
-    return lag > LONGEST_HEALTHY_LAG ? [`${server}: ${Math.round(lag / SECOND)} s behind its logs`] : [];
+    const lagging = lag > LONGEST_HEALTHY_LAG ? `${Math.round(lag / SECOND)} s behind its logs` : undefined;
+    const problems = [fault ?? lagging, isBehind ? "its findings and coverage are out of date" : undefined];
+    return problems.flatMap((problem) => (problem === undefined ? [] : `${server}: ${problem}`));
   });
   return [...faults, ...ofServers];
 }

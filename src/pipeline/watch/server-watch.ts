@@ -80,7 +80,7 @@ export class ServerWatch {
       await this.abandon();
       for (const file of files) file.readVersion = "";
       if (error instanceof DamagedFileError) return;
-      this.fault = `${messageOf(error).replace(/\.$/, "")}. Its results are out of date.`;
+      this.fault = messageOf(error);
       if (!this.options.signal.aborted)
         this.hooks.notices.warn(
           `Reading the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
@@ -106,7 +106,7 @@ export class ServerWatch {
   }
 
   get isBehind(): boolean {
-    return (this.pipeline?.reviewLag ?? 0) > PATIENCE;
+    return this.fault !== undefined || (this.pipeline?.reviewLag ?? 0) > PATIENCE;
   }
 
   noteCheck(): void {

@@ -61,7 +61,7 @@ export class FedServer {
   }
 
   get isBehind(): boolean {
-    return (this.pipeline?.reviewLag ?? 0) > this.reviewInterval + PATIENCE;
+    return this.fault !== undefined || (this.pipeline?.reviewLag ?? 0) > this.reviewInterval + PATIENCE;
   }
 
   /** Stores shipments. `onRefused` is told if the one that was taken last must be kept aside. */
@@ -162,7 +162,7 @@ export class FedServer {
       // A silence is stored first, so that no successor takes its finding back.
       await pipeline.save(false);
       this.answers = await pipeline.review(this.quietUntil).catch((error: unknown) => {
-        this.fault = `the rules failed, so its results are out of date: ${messageOf(error)}`;
+        this.fault = `the rules failed: ${messageOf(error)}`;
         throw error;
       });
       this.fault = undefined;

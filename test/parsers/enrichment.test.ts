@@ -49,6 +49,13 @@ test("error names", () => {
   ]);
 });
 
+test("each statement keeps its own fingerprint, however many different ones came before", () => {
+  const texts = Array.from({ length: 45_000 }, (_, at) => `select a from t${at.toString(26).replace(/\d/g, "z$&_")}`);
+  const records = parse("general", textOf(texts.map((sql) => general(0, 1, sql))));
+  expect(records.filter(({ fingerprint }, at) => fingerprint !== texts[at])).toEqual([]);
+  expect(records).toHaveLength(texts.length);
+});
+
 const utcTimes = (day, times, tz) => {
   const lines = times.map((time) => `${day} ${time},db1,u,h,1,0,CONNECT,,,0`);
   return parse("audit", textOf(lines), { tz }).map(({ time }) => new Date(time).toISOString().slice(11, 19));

@@ -21,7 +21,9 @@ export class ShapeCache {
     const { skeleton } = this;
     skeleton.read(sql, start, end);
     const found = this.index.find(skeleton.view, 0, skeleton.length);
-    const entry = this.entries[found >= 0 ? found : this.learn()];
+    // Learning can replace `entries`, so it must come first.
+    const place = found >= 0 ? found : this.learn();
+    const entry = this.entries[place];
     this.unclosed = skeleton.unclosed;
     this.hinted = skeleton.hidesHint || entry?.hinted !== false;
     return entry?.shape ?? NO_SHAPE;

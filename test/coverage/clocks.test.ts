@@ -84,6 +84,7 @@ describe.each([
   ["2031", yearOf(2031)],
   ["2019", yearOf(2019)],
   ["a month ahead", 30 * DAY],
+  ["20 hours ahead", 20 * HOUR],
 ])("one record that is stamped %s", (_, wrong) => {
   test("spoils no other time", async () => {
     const result = await judge({ error: boot(0), audit: statements([0, 10, wrong, 20, 30]) });
@@ -107,6 +108,28 @@ describe.each([
     const audit = [auditConnect(0, 4), auditQuery(0, 4, 1, "BEGIN"), statements([2, wrong, 3], 2)];
     expect((await judge({ audit })).found.map(([rule]) => rule)).toEqual(["clock-changed"]);
   });
+});
+
+test("a timestamp that is hours ahead does not move a later loss", async () => {
+  const restored = auditQuery(900, 3, 50, "SET GLOBAL server_audit_events=''");
+  const result = await judge({ error: boot(0), audit: [statements([0, 10, 20 * HOUR, 20, 30]), restored] });
+  expect(result.found).toContainEqual(["audit-records-lost", 30, 901]);
+});
+
+test("records from next month close no gap, however many agree", async () => {
+  const ahead = secondOf(new Date().toISOString().slice(0, 10)) + 30 * DAY;
+  const result = await judge({ error: [boot(0), plugin(50, STOPPED)], audit: statements([0, 10, ahead, ahead + 1]) });
+  expect(gaps(result)).toContainEqual(["audit-stopped", 50, null]);
+  expect(result.coverage.at(-1)).toEqual(["unaudited", 50, 51]);
+});
+
+test("a boot with a clock that is years behind does not make those years part of the coverage", async () => {
+  const booted = yearOf(2016);
+  const { coverage } = await judge({
+    error: [boot(0), shutdown(2 * HOUR), boot(booted)],
+    audit: [auditConnect(0, 3), trail(0, 2 * HOUR), auditConnect(booted, 3), statements([booted, booted + HOUR, DAY])],
+  });
+  expect(coverage[0]).toEqual(["audited", 0, 2 * HOUR]);
 });
 
 describe("a last record that is stamped 2099", () => {

@@ -13,6 +13,7 @@ import {
   note,
   plugin,
   STOPPED,
+  secondOf,
   shutdown,
   textOf,
 } from "../support/lines.js";
@@ -34,6 +35,17 @@ describe("the basis", () => {
   test("waits for a slow statement to fill its hole", async () => {
     const records = [queries([0, 1], [5, 3], [10, 4]), auditQuery(100, 4, 2, "SELECT SLEEP(99)"), queries([110, 5])];
     expect(bases(await judge({ audit: records }))).toEqual([["continuous", 0, 110]]);
+  });
+
+  test("is continuous where a DISCONNECT is written after other threads' later statements", async () => {
+    const records = [auditConnect(0, 4), queries([0, 1], [4, 2], [4, 4], [5, 5]), auditConnect(5, 4, "DISCONNECT")];
+    expect(bases(await judge({ audit: [records, queries([9, 6])] }))).toEqual([["continuous", 0, 9]]);
+  });
+
+  test("does not let such a DISCONNECT move a lost statement's hole", async () => {
+    const records = [auditConnect(0, 4), queries([0, 1], [4, 2], [4, 4], [5, 5]), auditConnect(5, 4, "DISCONNECT")];
+    const result = await judge({ error: boot(0), audit: [records, queries([5, 7], [9, 8])] });
+    expect(bases(result)).toContainEqual(["declared", 4, 6]);
   });
 
   test("is declared in a hole, which alone is no finding at any width", async () => {
@@ -121,6 +133,44 @@ describe("a hole is a loss", () => {
       ["audited", "CONNECT,QUERY,TABLE", 30],
       ["audited", "CONNECT,QUERY,TABLE", 31],
     ]);
+  });
+
+  test("but not for sure before table events are added", async () => {
+    const records = queries([0, 1], [1, 2, "DELETE FROM t"], [5, 3], [30, 24, events("QUERY,TABLE")], [40, 25]);
+    const result = await judge({ error: boot(0), audit: records });
+    expect(alarms(result)).toEqual([]);
+    expect(result.coverage).toContainEqual(["unknown", 5, 31]);
+  });
+
+  describe("though logging was off for a second of it", () => {
+    const error = [boot(0), plugin(900, STOPPED), plugin(901, LOGGING)];
+    const ON = "SET GLOBAL server_audit_logging=ON";
+
+    test.each([
+      [
+        "a torn record",
+        { "audit.log": textOf(before) + queries([6, 3])[0].slice(0, -8) + textOf(queries([901, 50, ON])) },
+      ],
+      ["a narrowing", { "audit.log": [before, queries([990, 50, events("")])] }],
+      ["a deleted file", { "audit.log.1": before, "audit.log": queries([901, 50, ON]) }],
+    ])("with %s", async (_, files) => {
+      const server = newServer();
+      await server.ingest(folder({ ...files, "error.log": error }));
+      const audited = (await server.answers()).coverage.filter(({ state }) => state === "audited");
+      expect(audited.map(({ start, end }) => [secondOf(start), secondOf(end)])).toEqual([[0, 5]]);
+    });
+  });
+
+  test("perhaps, between files, where only the hole of a gap was wider", async () => {
+    const server = newServer();
+    const files = {
+      "audit.log-20260301": [before, queries([20, 9000, "SET GLOBAL server_audit_logging=ON"], [30, 9001])],
+      "audit.log-20260303": queries([60, 9050], [70, 9051]),
+      "error.log": [boot(0), plugin(5, STOPPED), plugin(20, LOGGING)],
+    };
+    await server.ingest(folder(files));
+    const { coverage } = await server.answers();
+    expect(coverage.filter(({ state }) => state === "unknown").map(({ start }) => secondOf(start))).toEqual([30]);
   });
 
   test("perhaps, between files with dates for names, where it is wider than any inside them", async () => {
@@ -231,6 +281,20 @@ describe("the scope", () => {
       { state: "audited", reason: expect.stringContaining("backup left out") },
     ]);
   });
+});
+
+test("a process whose first logins are missing from the file is unknown until its first record", async () => {
+  const { coverage } = await judge({
+    error: [boot(0), shutdown(10), boot(20)],
+    audit: [
+      [auditConnect(0, 900), auditQuery(0, 900, 1, "DO 1"), auditConnect(10, 900, "DISCONNECT")],
+      [auditConnect(500, 400), auditQuery(500, 400, 1600, "DO 1"), auditQuery(510, 400, 1601, "DO 1")],
+    ],
+  });
+  expect(coverage.slice(-2)).toEqual([
+    ["unknown", 20, 501],
+    ["audited", 501, 510],
+  ]);
 });
 
 test("output that moves to a file which we lack is unknown until it is back", async () => {

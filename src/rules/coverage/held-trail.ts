@@ -43,7 +43,7 @@ function isFromStart(segment: Segment, previous: Segment | undefined): boolean {
   const { hasFirstId, firstLogin, follows, first, kinds } = segment;
   if (hasFirstId || (firstLogin !== null && firstLogin <= FIRST_CLIENT)) return true;
   const followsInFile = follows !== "nothing" && previous?.last.fileId === first.fileId;
-  return followsInFile && (firstLogin !== null || kinds.login === undefined);
+  return followsInFile && (isEarlyLogin(segment) || kinds.login === undefined);
 }
 
 /** The part of a segment in one run, where the trail's own ids did not show a restart that the error log has. */

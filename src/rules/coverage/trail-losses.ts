@@ -1,6 +1,6 @@
 import { kindsOfEvents } from "../../model/audit-scope.js";
 import type { LogRecord } from "../../model/record.js";
-import { overlaps, widened } from "../../model/spans.js";
+import { overlaps, widened, without } from "../../model/spans.js";
 import { STAMP_SLACK } from "../../model/time.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import type { History } from "../history.js";
@@ -41,12 +41,27 @@ function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: Ev
   });
 }
 
+/** Whether a setting adds table events to a trail whose writes had none. No undoing does that. */
+function addsTableEvents({ record }: TrailBreak, { trails }: Evidence): boolean {
+  const trail = trails.findLast(({ run }) => run.start <= record.time);
+  const { write = record.time, table = record.time } = trail?.kinds ?? {};
+  const after = configChangesOf(record).flatMap(({ subject, value }) =>
+    subject === "events" && value ? (kindsOfEvents(value) ?? []) : [],
+  );
+  return after.includes("table") && write < record.time && table >= record.time;
+}
+
 function lossOfBreak(fact: TrailBreak, evidence: Evidence): TrailLoss[] {
   const { kind, start, end, record, count } = fact;
   const loss = { start, end, record, count };
   if (kind === "jump-between-files") return [{ ...loss, reason: { kind, file: record.file } }];
   if (kind === "torn-record" || kind === "cut-statements") return [{ ...loss, reason: { kind } }];
-  const reason = { kind: kind === "hole-before-setting" ? kind : "setting-after-hole" } as const;
+  // A gap can account for any number of ids, so beside one the hole proves nothing.
+  const isProven =
+    kind === "hole-before-setting" &&
+    !evidence.timeline.gaps.some((gap) => overlaps(widened(gap, 1), fact)) &&
+    !addsTableEvents(fact, evidence);
+  const reason = { kind: isProven ? "hole-before-setting" : "setting-after-hole" } as const;
   return mayRestore(fact, evidence) ? [{ ...loss, reason }] : [];
 }
 
@@ -72,7 +87,7 @@ function lostEnds({ history, timeline, trails }: Evidence): TrailLoss[] {
   });
 }
 
-/** What a gap or a lost file accounts for is left out. */
+/** What lies wholly in a gap or a lost file is left out. */
 export function trailLossesOf(evidence: Evidence): TrailLoss[] {
   const { history, timeline } = evidence;
   const explained = [
@@ -80,11 +95,12 @@ export function trailLossesOf(evidence: Evidence): TrailLoss[] {
     ...timeline.destinations.filter(({ isHeld }) => !isHeld),
     ...history.losses.filter(({ log }) => log === "audit"),
   ];
+  const reach = explained.map((span) => widened(span, STAMP_SLACK));
   const kinds = ["torn-record", "jump-between-files", "hole-before-setting", "ordinary-hole-before-setting"] as const;
   const ofHoles = factsOf(history, ...kinds).filter(
     // A restart that the ids did not show leaves a hole too, and a crash a torn record.
     (fact) =>
-      !explained.some((span) => overlaps(widened(span, 1), fact)) &&
+      without([fact], reach).length > 0 &&
       !timeline.runs.some(({ end }) => end >= fact.start && end < fact.end - STAMP_SLACK),
   );
   return [

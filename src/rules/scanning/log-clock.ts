@@ -22,13 +22,21 @@ export interface ClockStep extends Span {
 
 export type ClockFact = WrongStamps | ClockStep;
 
+/** The clock went ahead from a timestamp to that of `record`. */
+interface Leap {
+  from: number | null;
+  record: LogRecord;
+}
+
 export interface ClockState {
   /** From the earliest to the latest timestamp that is believed. */
   span: Span | null;
   /** The last timestamp that is believed. After a step back, it lies before the end of `span`. */
   reading: number | null;
   /** The log's first record, or the first after its last silence of over a day. */
-  leap: { from: number | null; record: LogRecord } | null;
+  leap: Leap | null;
+  /** The same for a shorter silence, while only one timestamp has followed it. */
+  hop: Leap | null;
   /** The latest records, if they disagree with `reading`. They agree with each other from the timestamp `since` on. */
   odd: { record: LogRecord; stamps: Span; since: number; isFarOff: boolean } | null;
   /** The latest step, which others may yet join. */
@@ -36,17 +44,27 @@ export interface ClockState {
 }
 
 export function newClock(span: Span | null = null): ClockState {
-  return { span, reading: span?.end ?? null, leap: null, odd: null, step: null };
+  return { span, reading: span?.end ?? null, leap: null, hop: null, odd: null, step: null };
 }
 
 /** How long timestamps must go on from a date that is over a day back before they are believed. */
 const FAR_STEP_PROOF = 10 * MINUTE;
+const SHORTEST_HOP = 15 * MINUTE;
+const HOP_SHARE = 1 / 16;
+
+/** No zone is a day ahead of ours, so such a timestamp cannot be right yet. */
+function isInFuture(time: number): boolean {
+  return time > Date.now() + DAY;
+}
 
 /**
  * Follows one log's timestamps in file order, and tells a clock that was set back from timestamps that are simply
  * wrong. Neither may spoil the records after it.
  */
 export class LogClock {
+  /** The rows at which the clock came back from timestamps that had been believed, and were wrong. */
+  readonly returns = new Set<number>();
+
   constructor(private readonly state: ClockState) {}
 
   /** Returns whether the row's timestamp is believed. A row with the timestamp of the one before need not be read. */
@@ -55,13 +73,17 @@ export class LogClock {
     const stamp = batch.time[row] as number;
     const distance = stamp - (state.reading ?? stamp);
     const isBehind = distance < -STAMP_SLACK && !((batch.flags[row] as number) & FLAG["time-ambiguous"]);
-    if (!isPlausible(stamp) || isBehind || distance > YEAR) return this.readOdd(shortened(batch.recordAt(row)), facts);
+    const isTooFarAhead = distance > YEAR || (distance > DAY && isInFuture(stamp));
+    if (!isPlausible(stamp) || isBehind || isTooFarAhead) return this.readOdd(batch, row, facts);
 
     if (state.odd?.isFarOff) facts.push(this.wrongStamps(state.odd, shortened(batch.recordAt(row))));
     state.odd = null;
     if (state.reading === null || distance > DAY)
       state.leap = { from: state.reading, record: shortened(batch.recordAt(row)) };
-    this.believe(Math.max(stamp, state.reading ?? stamp));
+    const from = state.reading;
+    this.believe(Math.max(stamp, from ?? stamp));
+    // An error log is silent for long, so a real step of the clock often looks the same there.
+    if (distance >= SHORTEST_HOP && batch.log !== "error") state.hop = { from, record: shortened(batch.recordAt(row)) };
     return true;
   }
 
@@ -71,8 +93,9 @@ export class LogClock {
     return [...(step ? [step] : []), ...(odd?.isFarOff ? [this.wrongStamps(odd, null)] : [])];
   }
 
-  private readOdd(record: LogRecord, facts: ClockFact[]): boolean {
+  private readOdd(batch: EventBatch, row: number, facts: ClockFact[]): boolean {
     const { state } = this;
+    const record = shortened(batch.recordAt(row));
     const { time } = record;
     const reading = state.reading ?? time;
     if (state.odd && !isPlausible(state.odd.since) && isPlausible(time)) {
@@ -80,24 +103,28 @@ export class LogClock {
       state.odd = null;
     }
     state.odd ??= { record, stamps: { start: time, end: time }, since: time, isFarOff: false };
-    const { odd, leap } = state;
+    const { odd } = state;
     odd.stamps = { start: Math.min(odd.stamps.start, time), end: Math.max(odd.stamps.end, time) };
     odd.isFarOff ||= !isPlausible(time) || Math.abs(time - reading) > DAY;
     if (time < odd.since || !isPlausible(time)) odd.since = time;
     if (!isPlausible(time)) return false;
 
     const [lasted, stepSize] = [time - odd.since, reading - odd.since];
+    const leap = this.leapUndoneBy(time, reading);
     if (stepSize < 0) {
       // A second timestamp confirms that a year has really passed.
-      if (lasted === 0) return false;
+      if (lasted === 0 || isInFuture(time)) return false;
       state.leap = { from: reading, record: odd.record };
-    } else if (leap && this.undoesLeap(leap, time, reading)) {
-      if (lasted < Math.min(FAR_STEP_PROOF, reading - leap.record.time)) return false;
+    } else if (leap) {
+      // With nothing before them, the first timestamps may as well be the right ones. Then the longer run wins.
+      const proof = leap.from === null && !isInFuture(reading) ? DAY : FAR_STEP_PROOF;
+      if (lasted < Math.min(proof, reading - leap.record.time)) return false;
       const stamps = { start: leap.record.time, end: reading };
       const { record: first, from: after } = leap;
       facts.push({ kind: "wrong-stamps", record: first, until: placeOf(odd.record), stamps, after, before: odd.since });
       state.span = { start: after === null ? odd.since : (state.span?.start ?? after), end: time };
-      state.leap = null;
+      if (state.leap?.record.time === first.time) state.leap = null;
+      this.returns.add(row);
     } else {
       if (lasted < proofOfStep(stepSize, record)) return !odd.isFarOff;
       this.noteStep({ kind: "clock-step", record: odd.record, start: odd.since, end: reading }, facts);
@@ -107,9 +134,14 @@ export class LogClock {
     return true;
   }
 
-  /** Whether the clock comes back to where it was before it jumped ahead, a short while ago. */
-  private undoesLeap({ from, record }: NonNullable<ClockState["leap"]>, time: number, reading: number): boolean {
-    return time < record.time - DAY && time >= (from ?? time) - STAMP_SLACK && reading - record.time <= DAY;
+  /** The leap from which the clock comes back to where it was, a short while after. */
+  private leapUndoneBy(time: number, reading: number): Leap | undefined {
+    const { leap, hop } = this.state;
+    const isBack = ({ from }: Leap) => time >= (from ?? time) - STAMP_SLACK;
+    if (leap && isBack(leap) && time < leap.record.time - DAY && reading - leap.record.time <= DAY) return leap;
+    // A clock that is set back after a silence can land anywhere in it. One wrong timestamp leaves it near the start.
+    const from = hop?.from ?? reading;
+    return hop && isBack(hop) && time - from <= HOP_SHARE * (reading - from) ? hop : undefined;
   }
 
   /** Steps over the same time are one, so that a clock which keeps jumping makes no flood of facts. */
@@ -125,7 +157,7 @@ export class LogClock {
 
   private believe(time: number): void {
     const { state } = this;
-    state.reading = time;
+    [state.reading, state.hop] = [time, null];
     state.span = { start: Math.min(state.span?.start ?? time, time), end: Math.max(state.span?.end ?? time, time) };
   }
 
@@ -141,6 +173,6 @@ function placeOf({ time, fileId, offset }: Place): Place {
 
 /** For how long the earlier timestamps must go on. A client's thread that was held up writes its record a little late. */
 function proofOfStep(size: number, { log }: LogRecord): number {
-  if (size > DAY) return FAR_STEP_PROOF;
+  if (size > DAY) return size > YEAR ? DAY : FAR_STEP_PROOF;
   return size > MINUTE || log === "error" ? 0 : STAMP_SLACK;
 }

@@ -87,13 +87,13 @@ export class StreamScanner {
 
   /** Scans the rows from `from` on, and adds what it sees to `sightings`. */
   scan(batch: EventBatch, from: number, sightings: Sightings): void {
-    this.readTimes(batch, from, sightings);
+    const returns = this.readTimes(batch, from, sightings);
     if (batch.log === "audit" || batch.log === "general") {
       scanForConfigChanges(batch, from, sightings.signals);
       this.switches.scan(batch, from, sightings.signals);
       this.tracker.scan(batch, from, sightings, this.times);
       const facts: TrailFact[] = [];
-      if (this.trail) new TrailScanner(this.trail).scan(batch, from, this.times, facts);
+      if (this.trail) new TrailScanner(this.trail, returns).scan(batch, from, this.times, facts);
       for (const fact of facts) sightings.facts.push(fact);
       return;
     }
@@ -124,7 +124,8 @@ export class StreamScanner {
     };
   }
 
-  private readTimes(batch: EventBatch, from: number, sightings: Sightings): void {
+  /** Fills `times`, and returns the rows at which the clock came back from a wrong timestamp. */
+  private readTimes(batch: EventBatch, from: number, sightings: Sightings): ReadonlySet<number> {
     const { time, flags, operation, length } = batch;
     if (this.times.length < length) this.times = new Float64Array(time.length);
     const [times, clock] = [this.times, new LogClock(this.clock)];
@@ -143,5 +144,6 @@ export class StreamScanner {
       times[row] = believed;
     }
     for (const fact of facts) sightings.facts.push(fact);
+    return clock.returns;
   }
 }

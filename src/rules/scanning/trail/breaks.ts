@@ -11,6 +11,8 @@ export type Counter = "query" | "connection";
 export interface BreakState {
   /** The widest hole that each counter has had with no other sign of a loss. */
   widest: Record<Counter, number>;
+  /** What `widest` was until it last grew, and when that was. */
+  earlier: { widest: Record<Counter, number>; until: number } | null;
   /** The last place where records may be missing, and the counters that have yet to show whether some are. */
   seam: { fact: TrailBreak; awaits: Counter[] } | null;
   /** The holes since the last statement that a narrower scope would have left out. */
@@ -18,7 +20,7 @@ export interface BreakState {
 }
 
 export function newBreakState(): BreakState {
-  return { widest: { query: 0, connection: 0 }, seam: null, holes: null };
+  return { widest: { query: 0, connection: 0 }, earlier: null, seam: null, holes: null };
 }
 
 export function noteSeam(state: BreakState, kind: TrailBreak["kind"], record: LogRecord, span: Span): void {
@@ -26,7 +28,7 @@ export function noteSeam(state: BreakState, kind: TrailBreak["kind"], record: Lo
 }
 
 /** Tells how many ids a counter has just skipped, which may be none. */
-export function noteSkip(state: BreakState, counter: Counter, skipped: number, facts: TrailFact[]): void {
+export function noteSkip(state: BreakState, counter: Counter, skipped: number, time: number, facts: TrailFact[]): void {
   const { seam, widest } = state;
   if (seam?.awaits.includes(counter)) {
     if (skipped > (seam.fact.kind === "torn-record" ? 0 : 2 * widest[counter])) {
@@ -38,7 +40,14 @@ export function noteSkip(state: BreakState, counter: Counter, skipped: number, f
     // Query ids that go straight on settle it.
     if (seam.awaits.length === 0 || (counter === "query" && skipped === 0)) state.seam = null;
   }
-  if (skipped > widest[counter]) widest[counter] = skipped;
+  if (skipped <= widest[counter]) return;
+  if (!state.earlier || state.earlier.until < time - SECOND) state.earlier = { widest: { ...widest }, until: time };
+  widest[counter] = skipped;
+}
+
+/** Notes a statement that switches logging on. The hole before it is that of a gap, and no measure of the usual ones. */
+export function noteSwitch(state: BreakState, time: number): void {
+  if (state.earlier && state.earlier.until >= time - SECOND) state.widest = { ...state.earlier.widest };
 }
 
 /** `wasWhole` says that the trail had every statement until this hole. Call it before `noteSkip`. */

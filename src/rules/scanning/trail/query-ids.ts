@@ -10,6 +10,8 @@ export interface Hole extends Span {
   arrived: number[];
   /** How many of its ids are taken to have gone to closing connections. */
   closes: number;
+  /** The earliest time of a statement that it may stand for. Mostly that is its start. */
+  since: number;
   /** It ends where logging was switched on, so it says nothing of the scope. */
   isOfGap: boolean;
   /** The statement after it. */
@@ -24,6 +26,8 @@ export interface QueryIds {
   /** Connections that closed, and whose ids no hole has taken yet. */
   closes: number;
   closedAt: number;
+  /** When a closing connection last filled a hole of an earlier second, and that hole's `since`. */
+  lent: { since: number; at: number } | null;
   /** Those that a statement which is still running may yet fill, by id. */
   holes: Hole[];
 }
@@ -32,18 +36,29 @@ const MOST_OPEN_HOLES = 256;
 const LONGEST_STATEMENT = HOUR;
 
 export function newQueryIds(time: number): QueryIds {
-  return { highest: 0, highestAt: time, closes: 0, closedAt: 0, holes: [] };
+  return { highest: 0, highestAt: time, closes: 0, closedAt: 0, lent: null, holes: [] };
 }
 
 export function missingIn({ firstId, lastId, arrived, closes }: Hole): number {
   return lastId - firstId + 1 - arrived.length - closes;
 }
 
+/** A connection takes its id a moment before its DISCONNECT is written, so other threads' records can come between. */
 export function noteClose(ids: QueryIds, time: number): void {
-  // Another thread's later statement can be written first. An older hole is not this connection's.
-  const last = ids.holes.at(-1);
-  if (last?.start === time && missingIn(last) > 0) last.closes++;
-  else [ids.closes, ids.closedAt] = [ids.closes + 1, time];
+  const { holes } = ids;
+  for (let at = holes.length - 1; at >= 0 && (holes[at] as Hole).end >= time - SECOND; at--) {
+    const hole = holes[at] as Hole;
+    if (hole.start < time - SECOND || missingIn(hole) <= 0) continue;
+    hole.closes++;
+    // The hole may be a lost statement's. Then this connection's own id will leave one, which must reach back to it.
+    if (hole.since < time) ids.lent = { since: Math.min(hole.since, lentSince(ids, time)), at: time };
+    return;
+  }
+  [ids.closes, ids.closedAt] = [ids.closes + 1, time];
+}
+
+function lentSince({ lent }: QueryIds, time: number): number {
+  return lent && time - lent.at <= SECOND ? lent.since : time;
 }
 
 /** Notes an id above all before, and returns the hole that it leaves, if any. */
@@ -58,6 +73,7 @@ export function noteHigherId(ids: QueryIds, id: number, time: number, row: Curso
       lastId: id - 1,
       start: ids.highestAt,
       end: time,
+      since: Math.min(ids.highestAt, lentSince(ids, ids.highestAt)),
       arrived: [],
       closes,
       isOfGap: false,
@@ -82,7 +98,7 @@ export function noteLowerId(ids: QueryIds, id: number, time: number): boolean {
   hole.arrived.push(id);
   if (missingIn(hole) < 0) {
     hole.closes--;
-    [ids.closes, ids.closedAt] = [ids.closes + 1, time];
+    noteClose(ids, time);
   }
   if (hole.closes === 0 && missingIn(hole) === 0) holes.splice(at, 1);
   return true;

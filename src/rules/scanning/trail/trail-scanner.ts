@@ -78,7 +78,11 @@ const MOST_FAILED_LOGINS = 64;
 export class TrailScanner {
   private facts: TrailFact[] = [];
 
-  constructor(private readonly state: TrailState) {}
+  /** `returns` are the rows at which the clock came back from a timestamp that was ahead. */
+  constructor(
+    private readonly state: TrailState,
+    private readonly returns: ReadonlySet<number> = new Set(),
+  ) {}
 
   /** `times` has each row's timestamp, or NaN where that is wrong. */
   scan(batch: EventBatch, from: number, times: Float64Array, facts: TrailFact[]): void {
@@ -134,7 +138,7 @@ export class TrailScanner {
   private moveTo(stamp: number, cursor: Cursor, mayBeNewFile: boolean): boolean {
     const { state } = this;
     const isDated = !Number.isNaN(stamp);
-    if (stamp < state.time - DAY) this.rewind(stamp);
+    if (stamp < state.time && (stamp < state.time - DAY || this.returns.has(cursor.row))) this.rewind(stamp);
     const before = state.time;
     if (stamp > before) state.time = stamp;
     if (state.isUndated && isDated) this.endUndated(before, cursor);
@@ -160,7 +164,7 @@ export class TrailScanner {
       for (const span of this.spansInState())
         [span.start, span.end] = [Math.max(span.start, time), Math.max(span.end, time)];
       current.queryIds.highestAt = time;
-    } else this.addHole({ start: before, end: time, next: cursor.place() }, 0);
+    } else this.addHole({ start: before, since: before, end: time, next: cursor.place() }, 0);
   }
 
   /** The clock had run far ahead, so nothing before this record may lie after it. */
@@ -243,7 +247,10 @@ export class TrailScanner {
     const { kinds } = current.segment;
     if (connectionId > current.connectionIds.highest) this.readHigherConnection(current, connectionId, false);
     if (id > current.queryIds.highest) this.readHigherId(current, cursor, id);
-    if (switchesPlugin) queries.noteSwitch(current.queryIds, time);
+    if (switchesPlugin) {
+      queries.noteSwitch(current.queryIds, time);
+      breaks.noteSwitch(current.breaks, time);
+    }
     writes.noteStatement(current.writes, connectionId, id);
     cuts.noteLength(current.cuts, cursor, wholeness, time, this.facts);
     // The plugin logs a syntax error whatever it is set to audit.
@@ -267,7 +274,7 @@ export class TrailScanner {
       segment.inSequence++;
       if ((segment.kinds.read ?? segment.kinds.other) === undefined) breaks.noteFullScope(current.breaks);
     }
-    if (!isFirst) breaks.noteSkip(current.breaks, "query", missing, this.facts);
+    if (!isFirst) breaks.noteSkip(current.breaks, "query", missing, time, this.facts);
     for (let old = queries.takeExpiredHole(queryIds, time); old; old = queries.takeExpiredHole(queryIds, time))
       this.closeHole(segment, old);
   }
@@ -281,7 +288,7 @@ export class TrailScanner {
   private readHigherConnection(current: ProcessState, id: number, isLogin: boolean): void {
     const hadLogin = current.segment.kinds.login !== undefined;
     const skipped = connections.noteHigherConnection(current.connectionIds, id, this.state.time, isLogin);
-    if (hadLogin) breaks.noteSkip(current.breaks, "connection", skipped, this.facts);
+    if (hadLogin) breaks.noteSkip(current.breaks, "connection", skipped, this.state.time, this.facts);
   }
 
   private readConnectionEvent(current: ProcessState, { batch, row }: Cursor, operation: number): void {
@@ -310,9 +317,12 @@ export class TrailScanner {
   }
 
   /** A timestamp stands for its whole second, so the span takes in that of the statement after the hole. */
-  private addHole({ start, end, next }: Pick<queries.Hole, "start" | "end" | "next">, count: number): void {
+  private addHole(
+    { start, since, end, next }: Pick<queries.Hole, "start" | "since" | "end" | "next">,
+    count: number,
+  ): void {
     const span = { start, end: end + SECOND, first: next, count };
-    addSpan(this.state.spans, { kind: "hole", ...span }, this.facts);
+    addSpan(this.state.spans, { kind: "hole", ...span, start: since }, this.facts);
     if (end - start > SECOND) addSpan(this.state.spans, { kind: "silent-hole", ...span }, this.facts);
   }
 

@@ -20,6 +20,13 @@ export const STATUS_COUNTERS = {
     ...["Com_grant", "Com_grant_role", "Com_revoke", "Com_revoke_all", "Com_revoke_role"],
     ...["Com_create_user", "Com_drop_user", "Com_rename_user"],
   ],
+  // The plugins' releases differ in which of these they log, so a shortfall only keeps the time from being reconciled.
+  otherChanges: [
+    ...["Com_alter_user", "Com_create_role", "Com_drop_role", "Com_create_trigger", "Com_drop_trigger"],
+    ...["procedure", "function", "event", "sequence", "server"].flatMap((object) =>
+      ["create", "alter", "drop"].map((verb) => `Com_${verb}_${object}`),
+    ),
+  ],
   // These tell what else may have raised the ones above.
   sets: ["Com_set_option"],
   prepared: ["Com_stmt_execute"],

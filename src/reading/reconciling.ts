@@ -1,5 +1,5 @@
 import { COUNTED_KINDS, type CountedKind, type CounterReading } from "../model/counters.js";
-import { ALWAYS_CLASSED, WRITE_VERBS } from "../model/event-kind.js";
+import { ALWAYS_CLASSED, SETS_PLUGIN, WRITE_VERBS } from "../model/event-kind.js";
 import { groupBy } from "../model/group-by.js";
 import { HOUR, SECOND, STAMP_SLACK } from "../model/time.js";
 import type { Comparison, ReadingPair, RecordCounts } from "../rules/history.js";
@@ -13,19 +13,29 @@ import { DATED_EVENTS, IN_SPAN } from "./stored-records.js";
 const PAIRS_PER_QUERY = 1000;
 const SYNTAX_ERROR = 1064;
 
-// `either` is a statement that the server counts as a read or as a write, such as WITH or EXPLAIN.
+const EXPLAINS = ["EXPLAIN", "DESCRIBE", "DESC", "ANALYZE"];
+/** The server counts an EXPLAIN as the statement that it explains. */
+const COUNTED_VERB = `if(verb IN (${listed(EXPLAINS)}),
+  upper(extract(fingerprint, '^[a-z]+ (?:extended |partitions |format = [a-z?]+ )*([a-z]*)')), verb)`;
+
+// `either` is a statement that the server may have counted as a read or as a write.
 const RECORDS_BY_READING = `
+  WITH ${COUNTED_VERB} AS counted_verb
   SELECT roundDown(query_id, {ids:Array(UInt64)}) AS id, roundDown(${MILLISECONDS}, {times:Array(Int64)}) AS since,
-         multiIf(verb = 'SELECT', 'read', verb IN (${listed([...WRITE_VERBS, "LOAD"])}), 'write', class = 'DDL', 'ddl', class = 'DCL', 'dcl',
-                 verb IN ('', 'WITH', 'VALUES', 'EXPLAIN', 'DESCRIBE', 'DESC', 'ANALYZE'), 'either', '') AS kind,
-         toBool(class IN ('DDL', 'DCL') ? match(fingerprint, '${ALWAYS_CLASSED.source}') : kind != 'either') AS isCounted, count() AS records
+         multiIf(counted_verb IN ('SELECT', 'VALUES') OR (counted_verb = 'WITH' AND match(fingerprint, '[)] select ')), 'read',
+                 counted_verb IN (${listed([...WRITE_VERBS, "LOAD"])}), 'write', class = 'DDL', 'ddl', class = 'DCL', 'dcl',
+                 counted_verb IN ('', 'WITH'), 'either',
+                 verb = 'SET' AND NOT match(fingerprint, '${SETS_PLUGIN.source}'), 'sets', '') AS kind,
+         toBool(class IN ('DDL', 'DCL') ? match(fingerprint, '${ALWAYS_CLASSED.source}') : kind != 'either') AS isCounted,
+         toBool(verb = 'SET') AS isSet, count() AS records
   FROM ${DATED_EVENTS} AND log = 'audit' AND operation = 'QUERY' AND retcode != ${SYNTAX_ERROR} AND kind != '' GROUP BY ALL`;
 
 interface CountedRow {
   id: number;
   since: number;
-  kind: CountedKind | "either";
+  kind: CountedKind | "either" | "sets";
   isCounted: boolean;
+  isSet: boolean;
   records: number;
 }
 
@@ -34,15 +44,30 @@ function deadlineOf({ time }: CounterReading): number {
   return time + STAMP_SLACK + SECOND;
 }
 
+/** The counters that a row's statements may have raised, and whether they surely did. */
+function countersOf({ kind, isCounted, isSet }: CountedRow): [keyof RecordCounts, boolean][] {
+  if (kind === "either")
+    return [
+      ["read", false],
+      ["write", false],
+    ];
+  if (isCounted) return [[kind, true]];
+  return [
+    [kind, false],
+    [isSet ? "sets" : "otherChanges", true],
+  ];
+}
+
 function countsOf({ from, to }: ReadingPair, rowsFrom: ReadonlyMap<number, CountedRow[]>): RecordCounts {
-  const counts = Object.fromEntries(COUNTED_KINDS.map((kind) => [kind, { least: 0, most: 0 }])) as RecordCounts;
+  const zeros = [...COUNTED_KINDS, "otherChanges", "sets"].map((kind) => [kind, { least: 0, counted: 0, most: 0 }]);
+  const counts = Object.fromEntries(zeros) as RecordCounts;
   // Statements that began during a reading may be on either side of it.
   for (const id of new Set([from.idBefore + 1, from.idAfter, to.idBefore + 1])) {
-    for (const { since, kind, isCounted, records } of id === to.idAfter ? [] : (rowsFrom.get(id) ?? [])) {
-      if (since >= deadlineOf(to)) continue;
-      for (const each of kind === "either" ? (["read", "write"] as const) : [kind]) {
-        counts[each].most += records;
-        if (isCounted && id === from.idAfter) counts[each].least += records;
+    for (const row of id === to.idAfter ? [] : (rowsFrom.get(id) ?? [])) {
+      for (const [counter, isSure] of row.since < deadlineOf(to) ? countersOf(row) : []) {
+        counts[counter].most += row.records;
+        if (isSure) counts[counter].counted += row.records;
+        if (isSure && id === from.idAfter) counts[counter].least += row.records;
       }
     }
   }

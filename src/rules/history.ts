@@ -87,8 +87,17 @@ export interface ReadingPair {
   restart: number;
 }
 
-/** How many audit records lie between two readings of the counters. Those that may lie on either side make the range. */
-export type RecordCounts = Record<CountedKind, { least: number; most: number }>;
+/** How many audit records lie between two readings of a counter. */
+export interface RecordCount {
+  /** Those that surely raised it between the readings. */
+  least: number;
+  /** Also those that ran during a reading. */
+  counted: number;
+  /** Also those that may have raised another counter, or none. */
+  most: number;
+}
+
+export type RecordCounts = Record<CountedKind | "otherChanges" | "sets", RecordCount>;
 
 /** An hour in which the general log has statements, held against the audit log. */
 export interface Comparison {

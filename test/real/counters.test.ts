@@ -111,6 +111,37 @@ describe.skipIf(lacks("mariadbd"))("the counters of a real mariadbd", () => {
     },
   );
 
+  test("count a loss beside statements that could be reads or writes, and beside the event scheduler", async () => {
+    const events = "CONNECT,QUERY_DML";
+    const { mariadb, probe, results } = await started(events, "--event-scheduler");
+    await probe();
+    mariadb.sql("WITH x AS (SELECT 1) SELECT * FROM x; DESCRIBE shop.t;".repeat(5) + narrowed(events, inserts(2)));
+    await probe();
+    expect((await results()).alarms).toMatchObject([{ rule: "audit-incomplete", count: 2 }]);
+  });
+
+  test.each([
+    ["an EXPLAIN could stand in for", "CONNECT,QUERY_DML", "EXPLAIN UPDATE shop.t SET a = 1;", inserts(1)],
+    ["only some releases log", "CONNECT,QUERY_DDL", "", "CREATE PROCEDURE shop.p() DO 1;"],
+    ["is a SET", "", "", "SET PASSWORD = '';"],
+  ])("do not agree where a lost statement is one that %s", async (_, events, logged, lost) => {
+    const { mariadb, probe, results } = await started(events);
+    await probe();
+    mariadb.sql(`${logged} DO SLEEP(1); ${narrowed(events, lost)} DO SLEEP(1)`);
+    await probe();
+    expect((await results()).bases).not.toContain("reconciled");
+  });
+
+  test("raise no alarm for a function's cursor beside the SET statements of a driver", async () => {
+    const { mariadb, probe, results } = await started("");
+    const body = "BEGIN DECLARE k CURSOR FOR SELECT a FROM t; OPEN k; CLOSE k; RETURN 1; END";
+    mariadb.sql(`DELIMITER //\nCREATE FUNCTION shop.f() RETURNS INT ${body}//`);
+    await probe();
+    mariadb.sql(`SET NAMES utf8; SET autocommit = 1; ${"SELECT shop.f();".repeat(10)}`);
+    await probe();
+    expect((await results()).alarms).toEqual([]);
+  });
+
   test("raise no alarm for an excluded user", async () => {
     const { mariadb, probe, results } = await started("", "--server-audit-excl-users=backup");
     mariadb.sql("CREATE USER backup@localhost; GRANT ALL ON shop.* TO backup@localhost");

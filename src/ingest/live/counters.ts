@@ -13,7 +13,8 @@ const NAMES = [
 const STATUS = `SHOW GLOBAL STATUS WHERE Variable_name IN (${NAMES.map((name) => `'${name}'`).join(",")})`;
 
 /** Every account may see its own thread. */
-const POSITION = `SELECT QUERY_ID AS id, ID AS connectionId, UNIX_TIMESTAMP() AS time, TIMESTAMPDIFF(SECOND, UTC_TIMESTAMP(), NOW()) AS utcOffset
+const POSITION = `SELECT QUERY_ID AS id, ID AS connectionId, UNIX_TIMESTAMP() AS time, TIMESTAMPDIFF(SECOND, UTC_TIMESTAMP(), NOW()) AS utcOffset,
+  @@event_scheduler AS scheduler
   FROM information_schema.PROCESSLIST WHERE ID = CONNECTION_ID()`;
 
 interface Position {
@@ -21,6 +22,7 @@ interface Position {
   connectionId: number;
   time: number;
   utcOffset: number;
+  scheduler: string;
 }
 
 /**
@@ -42,6 +44,8 @@ export async function readCounters(server: LiveServer, version: string | undefin
     counter,
     names.reduce((sum, name) => sum + median(name), 0),
   ]);
+  // The probe counts as running, and so does the event scheduler while it waits.
+  const ownThreads = before.scheduler === "ON" && after.scheduler === "ON" ? 2 : 1;
   return {
     time: after.time * SECOND,
     utcOffset: after.utcOffset * SECOND,
@@ -49,7 +53,7 @@ export async function readCounters(server: LiveServer, version: string | undefin
     connectionId: after.connectionId,
     idBefore: before.id,
     idAfter: after.id,
-    running: Math.max(0, (sorted("Threads_running").at(-1) ?? 0) - 1),
+    running: Math.max(0, (sorted("Threads_running").at(-1) ?? 0) - ownThreads),
     counters: Object.fromEntries(sums),
     ownSets: Number(own.com_set_option) || 0,
     replicates: median("Slaves_running") + median("wsrep_cluster_size") > 0,

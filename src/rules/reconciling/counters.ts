@@ -1,4 +1,5 @@
 import { COUNTED_KINDS, type CountedKind, type CounterReading } from "../../model/counters.js";
+import type { EventKind } from "../../model/event-kind.js";
 import { overlaps } from "../../model/spans.js";
 import { SECOND, type Span } from "../../model/time.js";
 import type { ReadingPair, RecordCounts } from "../history.js";
@@ -25,14 +26,19 @@ function riseOf({ from, to }: Window, counter: keyof CounterReading["counters"])
   return to.counters[counter] - from.counters[counter];
 }
 
-/** The SET statements between two readings, less the probe's own. */
-function setsOfOthers(window: Window): number {
-  const { from, to } = window;
-  return riseOf(window, "sets") - to.ownSets + (from.connectionId === to.connectionId ? from.ownSets : 0);
+function isInScope({ from, to }: Window, kind: EventKind): boolean {
+  return from.logged.includes(kind) && to.logged.includes(kind);
 }
 
-function kindsInScope({ from, to }: Window): CountedKind[] {
-  return COUNTED_KINDS.filter((kind) => from.logged.includes(kind) && to.logged.includes(kind));
+/** The SET statements between two readings that may have changed what is audited: not the probe's, nor a harmless one. */
+function unexplainedSets(window: Window): number {
+  const { from, to, records } = window;
+  const ofProbe = to.ownSets - (from.connectionId === to.connectionId ? from.ownSets : 0);
+  return riseOf(window, "sets") - (isInScope(window, "other") ? records.sets.most : ofProbe);
+}
+
+function kindsInScope(window: Window): CountedKind[] {
+  return COUNTED_KINDS.filter((kind) => isInScope(window, kind));
 }
 
 /** A statement is counted when it begins and logged when it ends. One that is prepared again is counted twice. */
@@ -47,12 +53,14 @@ export function spanOfWindow({ from, to }: Pick<Window, "from" | "to">): Span {
 /** Whether the audit log has a record for each statement that was counted, and none to spare that could hide a loss. */
 export function agrees(window: Window): boolean {
   const kinds = kindsInScope(window);
+  const hasRecords = (counter: keyof RecordCounts) => riseOf(window, counter) <= window.records[counter].counted;
+  const hasNoneToSpare = (kind: CountedKind) =>
+    riseOf(window, kind) >= window.records[kind].least - uncertainty(window);
   return (
     kinds.length > 0 &&
-    kinds.every((kind) => {
-      const { least, most } = window.records[kind];
-      return riseOf(window, kind) <= most && riseOf(window, kind) >= least - uncertainty(window);
-    })
+    kinds.every((kind) => hasRecords(kind) && hasNoneToSpare(kind)) &&
+    (hasRecords("otherChanges") || !(kinds.includes("ddl") || kinds.includes("dcl"))) &&
+    (hasRecords("sets") || !isInScope(window, "other"))
   );
 }
 
@@ -63,7 +71,7 @@ function isExcused(window: Window, kind: CountedKind): boolean {
   // An applier's statements are counted and not logged.
   if (kind !== "read") return from.replicates || to.replicates || riseOf(window, "replication") > 0;
   // So is a cursor. One in a function raises no other counter, so reads count only if someone could have narrowed.
-  return riseOf(window, "routines") > 0 || setsOfOthers(window) < SETS_TO_NARROW;
+  return riseOf(window, "routines") > 0 || unexplainedSets(window) < SETS_TO_NARROW;
 }
 
 function missingIn(window: Window): Shortfall["missing"] {
@@ -85,7 +93,7 @@ function mayBeBulk(window: Window, previous: Window | undefined, hasLoneWrites: 
   const { write = 0 } = missingIn(window);
   return (
     hasLoneWrites ||
-    setsOfOthers(window) < SETS_TO_NARROW ||
+    unexplainedSets(window) < SETS_TO_NARROW ||
     write < FEW_BULK_EXECUTES ||
     write + uncertainty(window) >= riseOf(window, "prepared") ||
     (previous?.to === window.from && fitsBulk(previous))

@@ -69,8 +69,10 @@ async function windowsFrom(start: number, input: Input): Promise<Window[]> {
     if (!from || !isSameProcess(from, to) || from.time + SECOND < logStart) continue;
     const span = spanOfWindow({ from, to });
     const isInZone = [from, to].every(({ time, utcOffset }) => zone.offset(time) * MINUTE === utcOffset);
-    if (isInZone && !unfit.some((each) => overlaps(each, span)) && (await isReadPast(to, input)))
-      pairs.push({ from, to, restart: starts.find((time) => time > to.time) ?? Number.POSITIVE_INFINITY });
+    // In the second of a restart, nothing tells the two processes' records apart.
+    const restart = starts.find((time) => time > from.time && time >= to.time) ?? Number.POSITIVE_INFINITY;
+    if (isInZone && restart > to.time && !unfit.some((each) => overlaps(each, span)) && (await isReadPast(to, input)))
+      pairs.push({ from, to, restart });
   }
   const counts = await lookups.recordsBetween(pairs);
   return pairs.flatMap((pair, at) => (counts[at] ? [{ ...pair, records: counts[at] }] : []));

@@ -89,6 +89,8 @@ describe("a hole is a loss", () => {
 
   test.each([
     ["its statement", queries([6, 3])[0].slice(0, -8)],
+    ["its return code", queries([6, 3])[0].slice(0, -2)],
+    ["its line break", queries([6, 3])[0]],
     ["its user's name", queries([6, 3])[0].slice(0, 24)],
     ["its timestamp", queries([6, 3])[0].slice(0, 11)],
   ])("after a record that is torn in %s", async (_, torn) => {

@@ -64,7 +64,8 @@ export function frameAt(bytes: Buffer, start: number, final: boolean, commaDatab
   const firstLine = frameTo(nextLine(bytes, start, final));
   if (!firstLine.fields || swallowsRecord(firstLine.fields)) {
     const glued = gluedRecordStart(rawText(bytes, start, firstLine.end));
-    if (glued > 0) return frameTo(start + glued);
+    // The first part may look whole, but a return code of 1146 that is cut reads as 1.
+    if (glued > 0) return { end: start + glued, fields: undefined };
   }
   const firstGroup = group.continued ? frameTo(group.end) : firstLine;
   if (firstLine.fields) return followsFailedLogin(firstGroup.fields) ? firstGroup : firstLine;

@@ -1,11 +1,9 @@
 export type { LiveTarget } from "./ingest/live/login.js";
-export type { Basis, CoverageState, Severity, TransactionOutcome } from "./model/answers.js";
 export type { EventRow } from "./model/event-row.js";
 export type { FilterTables } from "./model/filter-tables.js";
-export type { Notices } from "./model/notices.js";
 export type { Check } from "./model/probe.js";
 export type { LogKind } from "./model/record.js";
-export { UserError } from "./model/user-error.js";
+export type { Basis, CoverageState, Severity, TransactionOutcome } from "./model/results.js";
 export type { Problem } from "./model/verification.js";
 export type { IngestSummary } from "./pipeline/ingest.js";
 export type { Retention } from "./pipeline/integrity/retention.js";
@@ -35,3 +33,5 @@ export type { Dropped } from "./sinks/chain/link.js";
 export type { StoreOptions } from "./sinks/clickhouse/open-engine.js";
 export type { KafkaOptions } from "./sinks/kafka/options.js";
 export { type ExportOptions, type ExportResult, type Note, Store } from "./store.js";
+export { UserError } from "./util/errors.js";
+export type { Notices } from "./util/logger.js";

@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import type { LiveTarget } from "./ingest/live/login.js";
 import type { FilterTables } from "./model/filter-tables.js";
-import { messageOf, UserError } from "./model/user-error.js";
 import { type IngestSummary, ingestSources } from "./pipeline/ingest.js";
 import type { Retention } from "./pipeline/integrity/retention.js";
 import type { VerifyOptions, VerifyResult } from "./pipeline/integrity/verify.js";
@@ -25,7 +24,6 @@ import {
 } from "./reading/answers.js";
 import { type EvaluationRow, readEvaluations } from "./reading/evaluations.js";
 import type { EvidenceOptions } from "./reading/evidence/query.js";
-import { outputError } from "./reading/output-error.js";
 import { type ReplayRow, replay } from "./reading/replay.js";
 import type { ReportOptions } from "./reading/report/content.js";
 import { allObjects, type Rows } from "./reading/results.js";
@@ -39,6 +37,8 @@ import { currentUser, recordRead } from "./sinks/clickhouse/read-log.js";
 import { isUrl } from "./sinks/clickhouse/server-address.js";
 import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
 import { keyOnDemand } from "./sinks/clickhouse/store-key.js";
+import { messageOf, UserError } from "./util/errors.js";
+import { outputError } from "./util/output-error.js";
 
 /** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
 export interface Note {

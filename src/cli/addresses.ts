@@ -1,4 +1,4 @@
-import { UserError } from "../model/user-error.js";
+import { UserError } from "../util/errors.js";
 
 /** Reads `host:port`, `[::1]:port`, a port on loopback, or `off`. */
 export function addressOf(text: string): { host: string; port: number } | undefined {

@@ -2,8 +2,8 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { readError } from "../ingest/file-errors.js";
 import type { FilterTables } from "../model/filter-tables.js";
-import { UserError } from "../model/user-error.js";
 import { filterTablesOf } from "../parsers/filter-export.js";
+import { UserError } from "../util/errors.js";
 import type { Flags } from "./flags.js";
 
 async function textOf(path: string): Promise<string> {

@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from "commander";
 import { AUDIT_EVENTS } from "../model/audit-scope.js";
-import { parseDuration, SECOND } from "../model/time.js";
-import { messageOf } from "../model/user-error.js";
+import { messageOf } from "../util/errors.js";
+import { parseDuration, SECOND } from "../util/time.js";
 
 // Each reads a flag's value, or says what it should be.
 

@@ -1,5 +1,5 @@
 import { Option } from "commander";
-import { SEVERITIES, type Severity } from "../model/answers.js";
+import { SEVERITIES, type Severity } from "../model/results.js";
 import { another, connectionId, events, notEmpty, pattern, seconds, someSeconds, year } from "./flag-values.js";
 
 export const FORMATS = ["table", "json", "jsonl", "csv"] as const;

@@ -1,5 +1,5 @@
 import type { Zone } from "luxon";
-import { isAtLeast, type Severity } from "../model/answers.js";
+import { isAtLeast, type Severity } from "../model/results.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import type { Retention } from "../pipeline/integrity/retention.js";
 import type { IngestOptions } from "../pipeline/options.js";

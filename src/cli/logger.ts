@@ -1,6 +1,6 @@
 import { pino } from "pino";
-import type { Notices } from "../model/notices.js";
-import { printable } from "../model/printable.js";
+import type { Notices } from "../util/logger.js";
+import { printable } from "../util/printable.js";
 import type { Flags } from "./flags.js";
 import { CLEAR_LINE } from "./output/progress.js";
 

@@ -1,5 +1,5 @@
-import { UserError } from "../model/user-error.js";
 import type { KafkaOptions } from "../sinks/kafka/options.js";
+import { UserError } from "../util/errors.js";
 import { addressOf } from "./addresses.js";
 import type { Flags } from "./flags.js";
 import { type Invocation, invocationOf } from "./invocation.js";

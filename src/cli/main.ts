@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
-import { printable } from "../model/printable.js";
-import { messageOf, systemCodeOf, UserError } from "../model/user-error.js";
+import { messageOf, systemCodeOf, UserError } from "../util/errors.js";
+import { printable } from "../util/printable.js";
 import { EXIT } from "./exit-codes.js";
 import { buildProgram } from "./program.js";
 

@@ -1,6 +1,6 @@
 import { DateTime, type Zone } from "luxon";
-import { parseDuration } from "../model/time.js";
-import { UserError } from "../model/user-error.js";
+import { UserError } from "../util/errors.js";
+import { parseDuration } from "../util/time.js";
 
 function timeOf(flag: "from" | "to", text: string, zone: Zone, prefix: string): Date {
   const span = prefix === "--" && /[a-z]$/.test(text) ? parseDuration(text) : undefined;

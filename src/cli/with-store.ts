@@ -1,7 +1,7 @@
-import { dataFolder } from "../model/data-folder.js";
 import { describeOutdated } from "../reading/evaluations.js";
 import { isUrl } from "../sinks/clickhouse/server-address.js";
 import { Store } from "../store.js";
+import { dataFolder } from "../util/data-folder.js";
 import { EXIT } from "./exit-codes.js";
 import type { Invocation } from "./invocation.js";
 

@@ -2,8 +2,8 @@ import { createReadStream } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { scratchFile } from "../model/scratch-file.js";
-import { systemCodeOf } from "../model/user-error.js";
+import { systemCodeOf } from "../util/errors.js";
+import { scratchFile } from "../util/scratch-file.js";
 import { readError } from "./file-errors.js";
 import { inodeOf, LogFile } from "./log-file.js";
 

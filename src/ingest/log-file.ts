@@ -1,6 +1,6 @@
 import type { Stats } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
-import { messageOf, systemCodeOf, UserError } from "../model/user-error.js";
+import { messageOf, systemCodeOf, UserError } from "../util/errors.js";
 import { type Decoder, decoderFor, inflate } from "./containers/decoders.js";
 import { checkMember, isZip, type ZipMember, zipMembers } from "./containers/zip.js";
 import { DiskFile } from "./disk-file.js";

@@ -1,6 +1,6 @@
 import { readdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { HOUR } from "../model/time.js";
+import { HOUR } from "../util/time.js";
 
 /** The name that a file had before rotation added a number, a date or `.gz`. */
 export function familyOf(path: string): string {

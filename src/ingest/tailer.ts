@@ -1,6 +1,6 @@
 import type { Stats } from "node:fs";
-import { MINUTE, SECOND } from "../model/time.js";
-import { systemCodeOf, type UserError } from "../model/user-error.js";
+import { systemCodeOf, type UserError } from "../util/errors.js";
+import { MINUTE, SECOND } from "../util/time.js";
 import { readError } from "./file-errors.js";
 import { inodeOf, LogFile } from "./log-file.js";
 import { ageOf } from "./rotation.js";

@@ -1,7 +1,7 @@
 import { readdirSync, type Stats, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import picomatch from "picomatch";
-import { systemCodeOf } from "../model/user-error.js";
+import { systemCodeOf } from "../util/errors.js";
 import { isHidden } from "./discover.js";
 import { familyOf } from "./rotation.js";
 

@@ -1,4 +1,5 @@
-import { Dictionary } from "./dictionary.js";
+import { Workspace } from "../util/buffer-pool.js";
+import { Dictionary } from "../util/dictionary.js";
 import { OP, OPERATIONS } from "./operation.js";
 import {
   type Client,
@@ -11,7 +12,6 @@ import {
   type Shape,
 } from "./record.js";
 import { TextColumn } from "./text-column.js";
-import { Workspace } from "./workspace.js";
 
 export const NO_RETCODE = -1;
 

@@ -1,7 +1,7 @@
+import { isoTime } from "../util/time.js";
 import { errorName } from "./error-name.js";
 import { EventBatch } from "./event-batch.js";
 import { flagNames, type LogRecord } from "./record.js";
-import { isoTime } from "./time.js";
 
 /** A record with the fields of the `events` view, in its order. */
 export function eventRowOf(server: string, record: LogRecord) {

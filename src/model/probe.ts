@@ -1,7 +1,7 @@
-import type { Evidence } from "./answers.js";
 import type { CounterReading } from "./counters.js";
 import type { EventKind } from "./event-kind.js";
 import type { Account, FilterTables } from "./filter-tables.js";
+import type { Evidence } from "./results.js";
 
 /** Something that the server would not tell, and why. */
 export interface Unread {

@@ -1,4 +1,4 @@
-import { viewOf } from "./words.js";
+import { viewOf } from "../util/bytes.js";
 
 const PREFIX = 4;
 

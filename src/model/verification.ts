@@ -1,4 +1,4 @@
-import type { Span } from "./time.js";
+import type { Span } from "../util/time.js";
 
 /** Something that is not as it was signed. */
 export interface Problem {

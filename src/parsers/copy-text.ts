@@ -1,5 +1,5 @@
 import type { TextColumn } from "../model/text-column.js";
-import { holdsByte } from "../model/words.js";
+import { holdsByte } from "../util/bytes.js";
 import { ASCII } from "./ascii.js";
 
 const { BACKSLASH, QUOTE } = ASCII;

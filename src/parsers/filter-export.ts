@@ -1,5 +1,5 @@
 import type { Account, FilterTables } from "../model/filter-tables.js";
-import { UserError } from "../model/user-error.js";
+import { UserError } from "../util/errors.js";
 import { statementsIn } from "./sql/statements.js";
 import { closingParenthesis, contentOf, isSymbol, splitAt, type Token, wordOf } from "./sql/tokens.js";
 

@@ -1,5 +1,5 @@
 import type { LogKind } from "../model/record.js";
-import { viewOf } from "../model/words.js";
+import { viewOf } from "../util/bytes.js";
 import { AUDIT_IDS, AUDIT_STAMP, clientOf } from "./audit/fields.js";
 import { messageHeadAt } from "./error/message-head.js";
 import { isHeaderStart } from "./general/framing.js";

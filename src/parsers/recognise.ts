@@ -1,5 +1,5 @@
 import { LOG_KINDS, type LogKind } from "../model/record.js";
-import { UserError } from "../model/user-error.js";
+import { UserError } from "../util/errors.js";
 import { ASCII } from "./ascii.js";
 import { AUDIT_IDS } from "./audit/fields.js";
 import { decodeRaw } from "./decode.js";

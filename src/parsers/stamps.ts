@@ -1,4 +1,4 @@
-import { MINUTE } from "../model/time.js";
+import { MINUTE } from "../util/time.js";
 import { faceTime, type WallClock } from "./wall-clock.js";
 
 /** A space, or the bytes of the no-break space that a copy from a web page has in its place. */

@@ -1,6 +1,6 @@
 import { IANAZone, Info, SystemZone, type Zone } from "luxon";
-import { DAY, HOUR, MINUTE } from "../model/time.js";
-import { UserError } from "../model/user-error.js";
+import { UserError } from "../util/errors.js";
+import { DAY, HOUR, MINUTE } from "../util/time.js";
 
 export function zoneNamed(name: string): Zone {
   const zone = Info.normalizeZone(/^[+-]\d/.test(name) ? `UTC${name}` : name);

@@ -1,7 +1,7 @@
-import { UserError } from "../model/user-error.js";
 import { RETENTION_CHAIN } from "../sinks/chain/link.js";
 import type { Engine, Reader } from "../sinks/clickhouse/engine.js";
 import { LINKS_OF_STREAM, lastLinks } from "../sinks/clickhouse/seal-store.js";
+import { UserError } from "../util/errors.js";
 
 const INSERT_BYTES = 32 * 1024 * 1024;
 

@@ -1,12 +1,12 @@
 import type { LogFile } from "../ingest/log-file.js";
-import { groupBy } from "../model/group-by.js";
-import { NO_NOTICES, type Notices } from "../model/notices.js";
 import type { LogKind } from "../model/record.js";
-import { countOf } from "../model/wording.js";
 import { publishHeads } from "../sinks/alerts/heads.js";
 import type { Engine } from "../sinks/clickhouse/engine.js";
 import { lastLinks } from "../sinks/clickhouse/seal-store.js";
 import { StreamStore } from "../sinks/clickhouse/stream-store.js";
+import { groupBy } from "../util/group-by.js";
+import { NO_NOTICES, type Notices } from "../util/logger.js";
+import { countOf } from "../util/wording.js";
 import type { Source } from "./examine.js";
 import type { IngestOptions } from "./options.js";
 import {

@@ -1,11 +1,11 @@
 import { AUDIT_EVENTS, kindsOfEvents } from "../model/audit-scope.js";
 import type { FilterTables } from "../model/filter-tables.js";
-import { NO_NOTICES, type Notices } from "../model/notices.js";
-import { DAY, SECOND } from "../model/time.js";
-import { UserError } from "../model/user-error.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
 import type { HeadWebhook } from "../sinks/alerts/heads.js";
+import { UserError } from "../util/errors.js";
+import { NO_NOTICES, type Notices } from "../util/logger.js";
+import { DAY, SECOND } from "../util/time.js";
 import type { FormatOptions } from "./examine.js";
 
 export interface ParseOptions extends FormatOptions {

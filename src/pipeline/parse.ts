@@ -1,9 +1,9 @@
 import { hashOf } from "../ingest/identity.js";
 import { type EventRow, eventRowOf } from "../model/event-row.js";
-import { groupBy } from "../model/group-by.js";
 import { createParser } from "../parsers/formats.js";
 import type { Parser } from "../parsers/parser.js";
 import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
+import { groupBy } from "../util/group-by.js";
 import { describeUnparsed } from "./ingest.js";
 import { type ParseOptions, zoneFor } from "./options.js";
 import { firstTimeOf, newFileId, readRecords, stateBeforeAnyStamp } from "./read-records.js";

@@ -1,11 +1,11 @@
 import { EventBatch } from "../model/event-batch.js";
 import type { LogRecord } from "../model/record.js";
-import { isPlausible, SECOND } from "../model/time.js";
 import { FileParser } from "../parsers/file-parser.js";
 import type { Parser, ParserState } from "../parsers/parser.js";
 import { RowWriter } from "../parsers/row-writer.js";
 import { timeOfStamp } from "../parsers/stamps.js";
 import type { WallClock } from "../parsers/wall-clock.js";
+import { isPlausible, SECOND } from "../util/time.js";
 import type { Source } from "./examine.js";
 
 /** The time of a file's first record: its stamp's, or else the previous file's last, or else that of the last write. */

@@ -1,13 +1,13 @@
 import { relative } from "node:path";
 import { Discovery } from "../ingest/discover.js";
 import { oldestFirst } from "../ingest/rotation.js";
-import { NO_NOTICES } from "../model/notices.js";
-import { isPlausible } from "../model/time.js";
-import { UserError } from "../model/user-error.js";
-import { countOf } from "../model/wording.js";
 import { timeOfStamp } from "../parsers/stamps.js";
 import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
 import { luxonFormatOf } from "../parsers/wrappers/audit-dialects.js";
+import { UserError } from "../util/errors.js";
+import { NO_NOTICES } from "../util/logger.js";
+import { isPlausible } from "../util/time.js";
+import { countOf } from "../util/wording.js";
 import { examine, type Source } from "./examine.js";
 import type { ParseOptions } from "./options.js";
 

@@ -5,8 +5,6 @@ import { EventBatch } from "../model/event-batch.js";
 import { columnsOf } from "../model/event-columns.js";
 import { OP, runsStatement } from "../model/operation.js";
 import type { LogRecord } from "../model/record.js";
-import { SECOND } from "../model/time.js";
-import { viewOf } from "../model/words.js";
 import { RowWriter } from "../parsers/row-writer.js";
 import { StoreLookups } from "../reading/store-lookups.js";
 import { findingsOfCustom, ruleOf } from "../rules/activity/custom.js";
@@ -16,6 +14,8 @@ import { type CustomRule, DEFAULT_SETTINGS } from "../rules/settings.js";
 import type { Engine } from "../sinks/clickhouse/engine.js";
 import { eventBlock } from "../sinks/clickhouse/event-block.js";
 import { openEngine } from "../sinks/clickhouse/open-engine.js";
+import { viewOf } from "../util/bytes.js";
+import { SECOND } from "../util/time.js";
 
 /** A record, which happens `times` times, `every` so many seconds. */
 export interface Sample extends Partial<Pick<LogRecord, "log" | "operation" | "user" | "host" | "database" | "text">> {

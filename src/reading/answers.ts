@@ -1,8 +1,8 @@
-import type { Basis, CoverageState, Evidence, Severity, TransactionOutcome } from "../model/answers.js";
 import type { LogKind } from "../model/record.js";
-import { isoTime, secondOf } from "../model/time.js";
-import { UserError } from "../model/user-error.js";
+import type { Basis, CoverageState, Evidence, Severity, TransactionOutcome } from "../model/results.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
+import { UserError } from "../util/errors.js";
+import { isoTime, secondOf } from "../util/time.js";
 import { allObjects, select } from "./results.js";
 import { type Scope, SPANS_IN_SCOPE, scopeParameters, serversIn } from "./scope.js";
 

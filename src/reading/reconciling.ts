@@ -1,9 +1,9 @@
 import { COUNTED_KINDS, type CountedKind, type CounterReading } from "../model/counters.js";
 import { ALWAYS_CLASSED, SETS_PLUGIN, WRITE_VERBS } from "../model/event-kind.js";
-import { groupBy } from "../model/group-by.js";
-import { HOUR, SECOND, STAMP_SLACK } from "../model/time.js";
 import type { Comparison, ReadingPair, RecordCounts } from "../rules/history.js";
 import type { Parameters, Reader } from "../sinks/clickhouse/engine.js";
+import { groupBy } from "../util/group-by.js";
+import { HOUR, SECOND, STAMP_SLACK } from "../util/time.js";
 import { IS_ODD, IS_STATEMENT, kindOf, listed, MILLISECONDS } from "./comparing-logs.js";
 import { DATED_EVENTS, IN_SPAN } from "./stored-records.js";
 

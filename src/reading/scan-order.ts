@@ -1,7 +1,7 @@
 import { familyOf } from "../ingest/rotation.js";
-import { isPlausible, type Span, STAMP_SLACK } from "../model/time.js";
 import type { StreamKey } from "../sinks/checkpoints.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
+import { isPlausible, type Span, STAMP_SLACK } from "../util/time.js";
 import { BY_FILE, BY_TIME } from "./stored-batches.js";
 import { IN_SPAN, STREAM_EVENTS } from "./stored-records.js";
 

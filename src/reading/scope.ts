@@ -1,5 +1,5 @@
-import { UserError } from "../model/user-error.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
+import { UserError } from "../util/errors.js";
 import { finite, timeParameter } from "./stored-records.js";
 
 /** Which part of the store a question is about. The period includes `from` and leaves out `to`. */

@@ -1,11 +1,11 @@
 import { EventBatch } from "../model/event-batch.js";
-import { groupBy } from "../model/group-by.js";
 import type { LogKind, LogRecord } from "../model/record.js";
-import { isoTime, SECOND } from "../model/time.js";
-import { UserError } from "../model/user-error.js";
 import { noSightings } from "../rules/sightings.js";
 import { TransactionTracker } from "../rules/transactions/tracker.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
+import { UserError } from "../util/errors.js";
+import { groupBy } from "../util/group-by.js";
+import { isoTime, SECOND } from "../util/time.js";
 import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "./scope.js";
 import { DATED, selectRecords } from "./stored-records.js";
 

@@ -1,10 +1,10 @@
 import type { EventKind } from "../model/event-kind.js";
 import { comparePlaces, type LogKind, type LogRecord, type Place } from "../model/record.js";
-import { DAY, MINUTE, type Span } from "../model/time.js";
 import type { Filter } from "../rules/activity/filter.js";
 import type { Beat, Imbalance, Lookups, ReadingPair, SessionEnd, SessionWindow, UserEvents } from "../rules/history.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
 import { counterReadings } from "../sinks/clickhouse/reconciliation-store.js";
+import { DAY, MINUTE, type Span } from "../util/time.js";
 import {
   AUDITED_BEATS,
   AUDITED_EVENTS,

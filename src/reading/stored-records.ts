@@ -1,8 +1,8 @@
 import { FLAG, type LogRecord, type Place } from "../model/record.js";
-import type { Span } from "../model/time.js";
 import { holdsSeveral } from "../parsers/sql/shape.js";
 import type { StreamKey } from "../sinks/checkpoints.js";
 import type { Parameters, Reader } from "../sinks/clickhouse/engine.js";
+import type { Span } from "../util/time.js";
 
 const LAST_TIME = Date.UTC(2200, 0);
 

@@ -1,7 +1,7 @@
-import { groupBy } from "../model/group-by.js";
 import type { Conditions, Filter, Tally } from "../rules/activity/filter.js";
 import { MATCHED_FIELDS } from "../rules/settings.js";
 import type { Parameters, Reader } from "../sinks/clickhouse/engine.js";
+import { groupBy } from "../util/group-by.js";
 import { DATED, IN_SPAN, RECORD, recordOf, SERVER_EVENTS } from "./stored-records.js";
 
 const GRAINS = { shape: 0, text: 1, none: 2 };

@@ -1,6 +1,6 @@
-import { UserError } from "../model/user-error.js";
 import type { Reader } from "../sinks/clickhouse/engine.js";
 import { EngineError } from "../sinks/clickhouse/store-errors.js";
+import { UserError } from "../util/errors.js";
 import { type Rows, select } from "./results.js";
 import { EVENTS_IN_SCOPE, type Scope, SPANS_IN_SCOPE, scopeParameters, serversIn } from "./scope.js";
 

@@ -1,7 +1,7 @@
-import { type Evidence, evidenceOf } from "../model/answers.js";
 import { comparePlaces, type LogRecord, type Place } from "../model/record.js";
-import { SECOND, STAMP_SLACK, secondOf } from "../model/time.js";
-import { countOf } from "../model/wording.js";
+import { type Evidence, evidenceOf } from "../model/results.js";
+import { SECOND, STAMP_SLACK, secondOf } from "../util/time.js";
+import { countOf } from "../util/wording.js";
 import type { RuleInput } from "./rule.js";
 import type { Signal } from "./signal.js";
 import { isNear } from "./timeline/changes.js";

@@ -2,8 +2,8 @@ import type { CountedKind, CounterReading } from "../model/counters.js";
 import type { EventKind } from "../model/event-kind.js";
 import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
-import type { Span } from "../model/time.js";
 import type { Verification } from "../model/verification.js";
+import type { Span } from "../util/time.js";
 import type { Filter, Tally } from "./activity/filter.js";
 import type { Sightings } from "./sightings.js";
 

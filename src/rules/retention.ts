@@ -1,5 +1,5 @@
-import { type Answers, BEST_FIRST, type CoverageInterval } from "../model/answers.js";
-import { slices } from "../model/spans.js";
+import { type Answers, BEST_FIRST, type CoverageInterval } from "../model/results.js";
+import { slices } from "../util/spans.js";
 import { joinIntervals } from "./coverage/classifier.js";
 import { describe } from "./coverage/reasons.js";
 

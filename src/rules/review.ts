@@ -1,7 +1,7 @@
-import { idMaker } from "../model/answer-id.js";
-import type { Answers, Finding } from "../model/answers.js";
 import { comparePlaces } from "../model/record.js";
-import { SECOND, type Span } from "../model/time.js";
+import { idMaker } from "../model/result-id.js";
+import type { Answers, Finding } from "../model/results.js";
+import { SECOND, type Span } from "../util/time.js";
 import { findByDay, firstChangedDay } from "./activity/days.js";
 import { classify } from "./coverage/classifier.js";
 import { heldTrails } from "./coverage/held-trail.js";

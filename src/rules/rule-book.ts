@@ -1,4 +1,4 @@
-import { describeDuration, SECOND } from "../model/time.js";
+import { describeDuration, SECOND } from "../util/time.js";
 import { ruleOf } from "./activity/custom.js";
 import { accessDenied } from "./book/access-denied.js";
 import { auditConfigChanged } from "./book/audit-config-changed.js";

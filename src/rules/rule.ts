@@ -1,6 +1,6 @@
-import type { Finding, Severity, Transaction } from "../model/answers.js";
-import { SECOND, type Span } from "../model/time.js";
-import { isNamed } from "../model/wildcards.js";
+import type { Finding, Severity, Transaction } from "../model/results.js";
+import { SECOND, type Span } from "../util/time.js";
+import { isNamed } from "../util/wildcards.js";
 import type { Filter } from "./activity/filter.js";
 import type { Hit } from "./activity/hits.js";
 import type { HeldTrail } from "./coverage/held-trail.js";

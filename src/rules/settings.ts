@@ -1,6 +1,6 @@
-import type { Severity } from "../model/answers.js";
 import type { FilterTables } from "../model/filter-tables.js";
-import { SECOND } from "../model/time.js";
+import type { Severity } from "../model/results.js";
+import { SECOND } from "../util/time.js";
 
 /** A rule's numbers. Durations are in seconds. */
 export interface Thresholds {

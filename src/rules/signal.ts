@@ -1,5 +1,5 @@
-import type { TransactionOutcome } from "../model/answers.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
+import type { TransactionOutcome } from "../model/results.js";
 
 export type LifecycleKind =
   | "server-starting"

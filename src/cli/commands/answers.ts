@@ -1,10 +1,10 @@
-import { isAtLeast } from "../../model/answers.js";
-import { describeDuration } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
-import { countOf } from "../../model/wording.js";
+import { isAtLeast } from "../../model/results.js";
 import type { FindingRow } from "../../reading/answers.js";
 import { rowsOf } from "../../reading/results.js";
 import { describeRules } from "../../rules/rule-book.js";
+import { UserError } from "../../util/errors.js";
+import { describeDuration } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import type { Flags } from "../flags.js";
 import { applyFailOn, type Invocation, invocationOf } from "../invocation.js";
 import { describeFinding, describeInFull } from "../output/findings.js";

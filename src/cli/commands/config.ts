@@ -2,11 +2,11 @@ import { access, constants } from "node:fs/promises";
 import { readError } from "../../ingest/file-errors.js";
 import { loginOf } from "../../ingest/live/login.js";
 import { list } from "../../ingest/targets.js";
-import { printable } from "../../model/printable.js";
-import { UserError } from "../../model/user-error.js";
-import { countOf } from "../../model/wording.js";
 import { DEFAULT_SEVERITY } from "../../sinks/alerts/alert.js";
 import { keyIdOf } from "../../sinks/chain/signing-key.js";
+import { UserError } from "../../util/errors.js";
+import { printable } from "../../util/printable.js";
+import { countOf } from "../../util/wording.js";
 import { readConfig } from "../config/read-config.js";
 import { print } from "../output/terminal.js";
 

@@ -1,12 +1,12 @@
 import { writeFile } from "node:fs/promises";
-import { printable } from "../../model/printable.js";
-import { countOf } from "../../model/wording.js";
 import type { VerifyResult } from "../../pipeline/integrity/verify.js";
 import { describeEvidence, type EvidenceRow, queryFor } from "../../reading/evidence/catalogue.js";
 import type { EvidenceOptions } from "../../reading/evidence/query.js";
-import { outputError } from "../../reading/output-error.js";
 import { rowsOf } from "../../reading/results.js";
 import type { Store } from "../../store.js";
+import { outputError } from "../../util/output-error.js";
+import { printable } from "../../util/printable.js";
+import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
 import { type Invocation, invocationOf } from "../invocation.js";

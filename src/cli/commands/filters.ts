@@ -1,11 +1,11 @@
-import { printable } from "../../model/printable.js";
-import { UserError } from "../../model/user-error.js";
-import { countOf } from "../../model/wording.js";
 import { rowsOf } from "../../reading/results.js";
 import { EVENT_VALUES } from "../../rules/filters/clauses.js";
 import { type AuditEvent, evaluate, eventOfStatement } from "../../rules/filters/evaluate.js";
 import { EVENT_TYPES, FilterSet, reachOf } from "../../rules/filters/filter-set.js";
 import { lint } from "../../rules/filters/lint.js";
+import { UserError } from "../../util/errors.js";
+import { printable } from "../../util/printable.js";
+import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
 import { filtersFrom } from "../filter-sources.js";
 import type { Flags } from "../flags.js";

@@ -1,7 +1,7 @@
-import { printable } from "../../model/printable.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { rowsOf } from "../../reading/results.js";
 import { shownLocation } from "../../sinks/clickhouse/server-address.js";
+import { printable } from "../../util/printable.js";
 import type { Flags } from "../flags.js";
 import { applyFailOn, invocationOf } from "../invocation.js";
 import { createLogger } from "../logger.js";

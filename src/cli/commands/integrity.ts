@@ -1,10 +1,10 @@
-import { isoTime } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
 import type { Problem } from "../../model/verification.js";
-import { countOf } from "../../model/wording.js";
 import { verifyBundle } from "../../reading/bundle/verify.js";
 import { rowsOf } from "../../reading/results.js";
 import { publicPemOf } from "../../sinks/chain/signing-key.js";
+import { UserError } from "../../util/errors.js";
+import { isoTime } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
 import { type Invocation, invocationOf } from "../invocation.js";

@@ -1,10 +1,10 @@
-import { printable } from "../../model/printable.js";
 import type { Check } from "../../model/probe.js";
-import { describeDuration, SECOND } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
-import { accountOf, countOf } from "../../model/wording.js";
 import type { ProbedTransaction, ProbeResult } from "../../pipeline/live/probe.js";
 import { rowsOf } from "../../reading/results.js";
+import { UserError } from "../../util/errors.js";
+import { printable } from "../../util/printable.js";
+import { describeDuration, SECOND } from "../../util/time.js";
+import { accountOf, countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
 import { invocationOf } from "../invocation.js";

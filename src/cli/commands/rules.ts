@@ -1,9 +1,9 @@
 import { FixedOffsetZone } from "luxon";
-import { printable } from "../../model/printable.js";
-import { UserError } from "../../model/user-error.js";
-import { countOf } from "../../model/wording.js";
 import { rowsOf } from "../../reading/results.js";
 import { describeRules, describeThresholds, type RuleRow } from "../../rules/rule-book.js";
+import { UserError } from "../../util/errors.js";
+import { printable } from "../../util/printable.js";
+import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
 import { invocationOf } from "../invocation.js";

@@ -1,5 +1,5 @@
-import { dataFolder } from "../../model/data-folder.js";
 import { ship } from "../../pipeline/ship/ship.js";
+import { dataFolder } from "../../util/data-folder.js";
 import type { Flags } from "../flags.js";
 import { kafkaOf, longRunning } from "../long-running.js";
 

@@ -1,8 +1,8 @@
-import { describeSpan } from "../../model/local-time.js";
-import { printable } from "../../model/printable.js";
-import { SECOND } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
 import { rowsOf } from "../../reading/results.js";
+import { UserError } from "../../util/errors.js";
+import { describeSpan } from "../../util/local-time.js";
+import { printable } from "../../util/printable.js";
+import { SECOND } from "../../util/time.js";
 import type { Flags } from "../flags.js";
 import { invocationOf } from "../invocation.js";
 import { printResult } from "../output/formats.js";

@@ -1,5 +1,5 @@
-import { printable } from "../../model/printable.js";
-import { countOf } from "../../model/wording.js";
+import { printable } from "../../util/printable.js";
+import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
 import type { Flags } from "../flags.js";
 import { invocationOf } from "../invocation.js";

@@ -1,5 +1,5 @@
-import type { Notices } from "../../model/notices.js";
 import type { Route } from "../../sinks/alerts/alert.js";
+import type { Notices } from "../../util/logger.js";
 import { checkedUrl } from "../addresses.js";
 import { webhookSecretOf } from "../config/secrets.js";
 import type { Flags } from "../flags.js";

@@ -4,7 +4,6 @@ import { parse } from "yaml";
 import type { z } from "zod";
 import { readError } from "../../ingest/file-errors.js";
 import { parsedUrl } from "../../ingest/live/login.js";
-import { messageOf, UserError } from "../../model/user-error.js";
 import { machineZone, zoneNamed } from "../../parsers/wall-clock.js";
 import type { WatchedProbe } from "../../pipeline/live/prober.js";
 import type { IngestOptions } from "../../pipeline/options.js";
@@ -13,6 +12,7 @@ import type { WatchedServer, WatchOptions } from "../../pipeline/watch/options.j
 import type { RuleSettings } from "../../rules/settings.js";
 import type { HeadWebhook } from "../../sinks/alerts/heads.js";
 import type { KafkaOptions } from "../../sinks/kafka/options.js";
+import { messageOf, UserError } from "../../util/errors.js";
 import { checkedUrl } from "../addresses.js";
 import type { Flags } from "../flags.js";
 import { periodOf } from "../period.js";

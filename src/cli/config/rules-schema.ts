@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { SEVERITIES } from "../../model/answers.js";
 import { OPERATIONS } from "../../model/operation.js";
 import { LOG_KINDS } from "../../model/record.js";
-import { DAY, SECOND } from "../../model/time.js";
-import { isNamed } from "../../model/wildcards.js";
+import { SEVERITIES } from "../../model/results.js";
 import type { Rule } from "../../rules/rule.js";
 import { RULES } from "../../rules/rule-book.js";
 import { MATCHED_FIELDS, type MatchedField, type RuleOptions } from "../../rules/settings.js";
+import { DAY, SECOND } from "../../util/time.js";
+import { isNamed } from "../../util/wildcards.js";
 import { name, readBy, seconds, uniqueBy } from "./values.js";
 
 function oneOrMore<Item>(item: z.ZodType<Item>) {

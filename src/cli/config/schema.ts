@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { SEVERITIES } from "../../model/answers.js";
 import { AUDIT_EVENTS } from "../../model/audit-scope.js";
+import { SEVERITIES } from "../../model/results.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
 import { checkRetention } from "../../pipeline/integrity/retention.js";

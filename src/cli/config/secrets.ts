@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { readError } from "../../ingest/file-errors.js";
-import { UserError } from "../../model/user-error.js";
+import { UserError } from "../../util/errors.js";
 import type { Secret } from "./schema.js";
 
 /** `origin` says where the secret was named, and `folder` what a file's path is relative to. */

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { parseDuration, SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
+import { messageOf } from "../../util/errors.js";
+import { parseDuration, SECOND } from "../../util/time.js";
 
 export const name = z.string().min(1);
 

@@ -1,8 +1,8 @@
 import type { Zone } from "luxon";
-import type { Severity } from "../../model/answers.js";
-import { describeSpan, localTime } from "../../model/local-time.js";
-import { printable } from "../../model/printable.js";
+import type { Severity } from "../../model/results.js";
 import type { FindingRow } from "../../reading/answers.js";
+import { describeSpan, localTime } from "../../util/local-time.js";
+import { printable } from "../../util/printable.js";
 import { type Colour, paint, wrap } from "./terminal.js";
 
 const SEVERITY_COLOURS: Record<Severity, Colour | undefined> = {

@@ -1,8 +1,8 @@
 import type { Zone } from "luxon";
-import { localTime } from "../../model/local-time.js";
-import { printable } from "../../model/printable.js";
 import { cellText, csvOf } from "../../reading/csv.js";
 import { objectsOf, type Rows } from "../../reading/results.js";
+import { localTime } from "../../util/local-time.js";
+import { printable } from "../../util/printable.js";
 import type { Format } from "../flags.js";
 import { lineWidth, paint, print, wrap } from "./terminal.js";
 

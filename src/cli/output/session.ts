@@ -1,11 +1,11 @@
 import type { Zone } from "luxon";
 import { errorName } from "../../model/error-name.js";
-import { groupBy } from "../../model/group-by.js";
-import { localTime } from "../../model/local-time.js";
-import { printable } from "../../model/printable.js";
-import { describeDuration, SECOND } from "../../model/time.js";
-import { accountOf } from "../../model/wording.js";
 import type { SessionStep } from "../../reading/session.js";
+import { groupBy } from "../../util/group-by.js";
+import { localTime } from "../../util/local-time.js";
+import { printable } from "../../util/printable.js";
+import { describeDuration, SECOND } from "../../util/time.js";
+import { accountOf } from "../../util/wording.js";
 import { paint } from "./terminal.js";
 
 /** Whole-second stamps can put a second between two statements that had none. */

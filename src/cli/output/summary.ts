@@ -1,14 +1,14 @@
 import type { Zone } from "luxon";
-import { type CoverageState, SEVERITIES } from "../../model/answers.js";
-import { describeSpan, localTime } from "../../model/local-time.js";
-import { printable } from "../../model/printable.js";
 import { LOG_KINDS } from "../../model/record.js";
-import { describeDuration } from "../../model/time.js";
-import { countOf } from "../../model/wording.js";
+import { type CoverageState, SEVERITIES } from "../../model/results.js";
 import type { IngestSummary } from "../../pipeline/ingest.js";
 import type { CoverageRow, FindingRow } from "../../reading/answers.js";
 import { auditedPercent, totalsOf } from "../../reading/evidence/gaps.js";
 import { describeBases, describeScopes, describeUnknowns, SHRINKING_UNKNOWN } from "../../reading/evidence/headline.js";
+import { describeSpan, localTime } from "../../util/local-time.js";
+import { printable } from "../../util/printable.js";
+import { describeDuration } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import { describeFinding } from "./findings.js";
 import { type Colour, lineWidth, paint, wrap } from "./terminal.js";
 

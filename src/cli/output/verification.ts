@@ -1,8 +1,8 @@
 import type { Zone } from "luxon";
-import { describeSpan } from "../../model/local-time.js";
-import { printable } from "../../model/printable.js";
-import { isoTime } from "../../model/time.js";
 import type { Problem } from "../../model/verification.js";
+import { describeSpan } from "../../util/local-time.js";
+import { printable } from "../../util/printable.js";
+import { isoTime } from "../../util/time.js";
 import { paint, wrap } from "./terminal.js";
 
 const MOST_SHOWN = 50;

@@ -1,5 +1,5 @@
 import { pipeline } from "node:stream";
-import { UserError } from "../../model/user-error.js";
+import { UserError } from "../../util/errors.js";
 
 const DEEPEST = 32;
 const OPENING =

@@ -1,7 +1,7 @@
 import { promisify } from "node:util";
 import zlib from "node:zlib";
 import type { Entry, ZipFile } from "yauzl";
-import { UserError } from "../../model/user-error.js";
+import { UserError } from "../../util/errors.js";
 
 const MOST_MEMBERS = 100_000;
 const DEFLATED = 8;

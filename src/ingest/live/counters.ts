@@ -1,6 +1,6 @@
 import { STATUS_COUNTERS } from "../../model/counters.js";
 import type { Snapshot } from "../../model/probe.js";
-import { SECOND } from "../../model/time.js";
+import { SECOND } from "../../util/time.js";
 import type { LiveServer } from "./live-server.js";
 
 const NAMES = [

@@ -1,8 +1,8 @@
 import { connect, type Socket } from "node:net";
 import type { Connection } from "mariadb";
 import type { Unread } from "../../model/probe.js";
-import { HOUR, SECOND } from "../../model/time.js";
-import { messageOf, UserError } from "../../model/user-error.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import { HOUR, SECOND } from "../../util/time.js";
 import { type LiveTarget, type Login, loginOf } from "./login.js";
 
 const DEFAULT_TIMEOUT = 10;

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import type { ConnectionConfig } from "mariadb";
-import { UserError } from "../../model/user-error.js";
+import { UserError } from "../../util/errors.js";
 import { readError } from "../file-errors.js";
 
 /** How to reach a running server. */

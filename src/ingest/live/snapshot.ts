@@ -1,6 +1,6 @@
 import type { Account, FilterTables } from "../../model/filter-tables.js";
 import { isUnread, type OpenTransaction, type Snapshot, type Unread } from "../../model/probe.js";
-import { SECOND, secondOf } from "../../model/time.js";
+import { SECOND, secondOf } from "../../util/time.js";
 import { readAuditFile } from "./audit-file.js";
 import { readCounters } from "./counters.js";
 import type { LiveServer } from "./live-server.js";

@@ -1,7 +1,7 @@
 import { NO_RETCODE } from "../../model/event-batch.js";
 import { OP } from "../../model/operation.js";
 import { FLAG } from "../../model/record.js";
-import { viewOf } from "../../model/words.js";
+import { viewOf } from "../../util/bytes.js";
 import { decodeRaw } from "../decode.js";
 import { rawText, skipFiller } from "../lines.js";
 import { Parser, type ParserState } from "../parser.js";

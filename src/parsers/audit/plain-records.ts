@@ -1,7 +1,7 @@
-import { ByteIndex } from "../../model/byte-index.js";
 import { isTableEvent, OP } from "../../model/operation.js";
 import { FLAG } from "../../model/record.js";
-import { sameBytes, viewOf } from "../../model/words.js";
+import { ByteIndex } from "../../util/byte-index.js";
+import { sameBytes, viewOf } from "../../util/bytes.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
 import { decode } from "../decode.js";
 import type { RowWriter } from "../row-writer.js";

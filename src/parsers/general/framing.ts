@@ -1,4 +1,4 @@
-import { viewOf } from "../../model/words.js";
+import { viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
 import { decode } from "../decode.js";
 import { NEED_MORE, nextLine, rawText, skipFiller, withoutLineEnding } from "../lines.js";

@@ -1,5 +1,5 @@
-import { ByteIndex } from "../../model/byte-index.js";
 import { OP } from "../../model/operation.js";
+import { ByteIndex } from "../../util/byte-index.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
 import { GAP, STAMP } from "../stamps.js";
 

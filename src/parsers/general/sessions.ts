@@ -1,5 +1,5 @@
 import type { Client } from "../../model/record.js";
-import { MINUTE } from "../../model/time.js";
+import { MINUTE } from "../../util/time.js";
 import type { ParserState, SavedSession } from "../parser.js";
 
 /** A client that vanishes leaves no Quit, so the oldest sessions are forgotten beyond this many. */

@@ -1,5 +1,5 @@
-import { ByteIndex } from "../../model/byte-index.js";
 import { NO_SHAPE, type Shape } from "../../model/record.js";
+import { ByteIndex } from "../../util/byte-index.js";
 import { decode } from "../decode.js";
 import { bytesHaveHint } from "../redaction/hints.js";
 import { shapeOf } from "./shape.js";

@@ -1,4 +1,4 @@
-import { holdsByte, viewOf } from "../../model/words.js";
+import { holdsByte, viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
 import { bytesHaveHint } from "../redaction/hints.js";
 

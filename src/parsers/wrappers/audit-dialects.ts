@@ -1,6 +1,6 @@
 import { DateTime } from "luxon";
 import { isTableEvent, OP } from "../../model/operation.js";
-import { UserError } from "../../model/user-error.js";
+import { UserError } from "../../util/errors.js";
 import { AUDIT_IDS, AUDIT_OPERATIONS, AUDIT_STAMP } from "../audit/fields.js";
 import type { Entry, ReadingHints } from "./entry.js";
 import { parseRawJson } from "./json.js";

@@ -1,4 +1,4 @@
-import { DAY } from "../../model/time.js";
+import { DAY } from "../../util/time.js";
 import type { ReadingHints, Unwrap } from "./entry.js";
 
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");

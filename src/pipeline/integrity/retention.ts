@@ -1,11 +1,11 @@
 import { DateTime } from "luxon";
 import { LOG_KINDS } from "../../model/record.js";
-import { DAY, SECOND } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
 import { timeParameter } from "../../reading/stored-records.js";
 import { type Dropped, RETENTION_CHAIN } from "../../sinks/chain/link.js";
 import type { Engine, Reader } from "../../sinks/clickhouse/engine.js";
 import { appendLink } from "../../sinks/clickhouse/seal-store.js";
+import { UserError } from "../../util/errors.js";
+import { DAY, SECOND } from "../../util/time.js";
 
 /** For how many seconds records are kept at least. What is not given is kept for ever. */
 export interface Retention {

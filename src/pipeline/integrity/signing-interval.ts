@@ -1,4 +1,4 @@
-import { MINUTE, SECOND } from "../../model/time.js";
+import { MINUTE, SECOND } from "../../util/time.js";
 
 export interface SigningOptions {
   /** Seconds after which a quiet log gets a signed link, and the heads are published. By default, ten minutes. */

@@ -1,14 +1,14 @@
 import { setTimeout } from "node:timers/promises";
-import { Backoff } from "../../model/backoff.js";
-import { NO_NOTICES, type Notices } from "../../model/notices.js";
-import { DAY, HOUR, MINUTE, SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
-import { countOf } from "../../model/wording.js";
 import { verifyStore } from "../../reading/verify/store.js";
 import { type HeadWebhook, publishHeads } from "../../sinks/alerts/heads.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { lastLinks } from "../../sinks/clickhouse/seal-store.js";
 import { storeVerification } from "../../sinks/clickhouse/verification-store.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf } from "../../util/errors.js";
+import { NO_NOTICES, type Notices } from "../../util/logger.js";
+import { DAY, HOUR, MINUTE, SECOND } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import { dropExpired, type Retention } from "./retention.js";
 import { type SigningOptions, signingInterval } from "./signing-interval.js";
 

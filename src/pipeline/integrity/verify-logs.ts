@@ -2,8 +2,6 @@ import { createHash } from "node:crypto";
 import { resolve } from "node:path";
 import { HeadIndex } from "../../ingest/identity.js";
 import type { LogFile } from "../../ingest/log-file.js";
-import { groupBy } from "../../model/group-by.js";
-import { STAMP_SLACK } from "../../model/time.js";
 import type { Problem } from "../../model/verification.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { SealedSpan } from "../../sinks/chain/link.js";
@@ -11,6 +9,8 @@ import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
 import type { ChainKey } from "../../sinks/clickhouse/seal-store.js";
 import { storedFiles, storedServer } from "../../sinks/clickhouse/stream-store.js";
+import { groupBy } from "../../util/group-by.js";
+import { STAMP_SLACK } from "../../util/time.js";
 import type { Source } from "../examine.js";
 import { firstTimeOf } from "../read-records.js";
 

@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { readError } from "../../ingest/file-errors.js";
-import { UserError } from "../../model/user-error.js";
 import { serversIn } from "../../reading/scope.js";
 import { verifyStore } from "../../reading/verify/store.js";
 import type { StreamResult } from "../../reading/verify/stream.js";
 import { keyIdOf, type Signed } from "../../sinks/chain/signing-key.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { UserError } from "../../util/errors.js";
 import type { ParseOptions } from "../options.js";
 import { closeAll, openSources } from "../sources.js";
 import { LogCheck } from "./verify-logs.js";

@@ -1,6 +1,6 @@
-import type { Answers } from "../../model/answers.js";
 import type { Observation } from "../../model/probe.js";
 import type { LogKind } from "../../model/record.js";
+import type { Answers } from "../../model/results.js";
 import { brokenAnswers, type Problem, type Verification } from "../../model/verification.js";
 import { RememberedLookups } from "../../reading/remembered-lookups.js";
 import { StoreLookups } from "../../reading/store-lookups.js";

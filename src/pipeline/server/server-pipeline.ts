@@ -1,10 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { LogFile } from "../../ingest/log-file.js";
-import type { Answers } from "../../model/answers.js";
-import { NO_NOTICES } from "../../model/notices.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import { HOUR, type Span } from "../../model/time.js";
-import { messageOf, UserError } from "../../model/user-error.js";
+import type { Answers } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
@@ -14,6 +11,9 @@ import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoin
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { headOfStored, lastLinks } from "../../sinks/clickhouse/seal-store.js";
 import { StreamStore, storedServer } from "../../sinks/clickhouse/stream-store.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import { NO_NOTICES } from "../../util/logger.js";
+import { HOUR, type Span } from "../../util/time.js";
 import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
 import { KnownFiles } from "../stream/known-files.js";
 import { rescan } from "../stream/rescan.js";

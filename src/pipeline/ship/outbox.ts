@@ -1,10 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { writeDurably } from "../../model/durable-file.js";
-import { systemCodeOf, UserError } from "../../model/user-error.js";
 import type { Loss } from "../../rules/history.js";
 import { type Head, sha256 } from "../../sinks/chain/link.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
+import { writeDurably } from "../../util/durable-file.js";
+import { systemCodeOf, UserError } from "../../util/errors.js";
 
 /** Where a shipper stands in one stream, once its last shipment is acknowledged. */
 export interface ShipperState extends StreamKey {

@@ -1,13 +1,13 @@
 import { DamagedFileError } from "../../ingest/file-errors.js";
-import { Backoff } from "../../model/backoff.js";
-import type { Notices } from "../../model/notices.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import { SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { SigningKey } from "../../sinks/chain/signing-key.js";
 import type { Sender } from "../../sinks/kafka/sender.js";
 import { type Heartbeat, pack } from "../../sinks/kafka/shipment.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
+import { SECOND } from "../../util/time.js";
 import { signingInterval } from "../integrity/signing-interval.js";
 import { zoneFor } from "../options.js";
 import { KnownFiles } from "../stream/known-files.js";

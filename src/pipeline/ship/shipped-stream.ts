@@ -2,13 +2,13 @@ import { EventBatch } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
 import { OP } from "../../model/operation.js";
 import { type FileRef, FLAG } from "../../model/record.js";
-import { isPlausible, MINUTE } from "../../model/time.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import type { Loss } from "../../rules/history.js";
 import { Sealer } from "../../sinks/chain/sealer.js";
 import type { SigningKey } from "../../sinks/chain/signing-key.js";
 import type { FileCheckpoint } from "../../sinks/checkpoints.js";
 import { type Opening, pack, type Records, type Step } from "../../sinks/kafka/shipment.js";
+import { isPlausible, MINUTE } from "../../util/time.js";
 import type { StreamOutput } from "../stream/stream-output.js";
 import type { Outbox, ShipperState } from "./outbox.js";
 

@@ -1,10 +1,10 @@
-import { groupBy } from "../../model/group-by.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { ASCII } from "../../parsers/ascii.js";
 import type { Parser } from "../../parsers/parser.js";
 import { fileRecords } from "../../reading/stored-records.js";
 import type { StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { groupBy } from "../../util/group-by.js";
 import type { Source } from "../examine.js";
 import { readRecords } from "../read-records.js";
 

@@ -1,9 +1,9 @@
 import { HeadIndex, type Match } from "../../ingest/identity.js";
 import { inodeOf } from "../../ingest/log-file.js";
 import { ageOf } from "../../ingest/rotation.js";
-import { HOUR, STAMP_SLACK } from "../../model/time.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import { HOUR, STAMP_SLACK } from "../../util/time.js";
 import type { Source } from "../examine.js";
 
 const MOST_IN_MEMORY = 2000;

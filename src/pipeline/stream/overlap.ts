@@ -1,9 +1,9 @@
 import type { LogRecord } from "../../model/record.js";
-import { SECOND, secondOf } from "../../model/time.js";
 import type { Parser } from "../../parsers/parser.js";
 import { recordsWithin } from "../../reading/stored-records.js";
 import type { StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { SECOND, secondOf } from "../../util/time.js";
 import type { Source } from "../examine.js";
 import { readRecords } from "../read-records.js";
 

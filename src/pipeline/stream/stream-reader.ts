@@ -1,8 +1,6 @@
 import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../../ingest/identity.js";
 import { inodeOf, type LogFile } from "../../ingest/log-file.js";
 import { familyOf } from "../../ingest/rotation.js";
-import type { Notices } from "../../model/notices.js";
-import { isPlausible, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { createParser } from "../../parsers/formats.js";
 import type { ParserState } from "../../parsers/parser.js";
@@ -10,6 +8,8 @@ import type { WallClock } from "../../parsers/wall-clock.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Notices } from "../../util/logger.js";
+import { isPlausible, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { isAsExamined, type Source } from "../examine.js";
 import { firstTimeOf, newFileId, stateBeforeAnyStamp } from "../read-records.js";
 import { firstDifference } from "./divergence.js";

@@ -2,7 +2,6 @@ import { EventBatch, RowDraft } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
 import { OP } from "../../model/operation.js";
 import type { FileRef, Place } from "../../model/record.js";
-import { DAY } from "../../model/time.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import { placesFrom } from "../../reading/stored-records.js";
 import type { Loss } from "../../rules/history.js";
@@ -14,6 +13,7 @@ import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../../sinks/ch
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import type { Opening } from "../../sinks/kafka/shipment.js";
+import { DAY } from "../../util/time.js";
 import type { StreamOutput } from "./stream-output.js";
 
 const { UNPARSED } = OP;

@@ -2,11 +2,11 @@ import { dirname } from "node:path";
 import { familyOf } from "../../ingest/rotation.js";
 import type { Followed, Tailer } from "../../ingest/tailer.js";
 import { statIfThere } from "../../ingest/targets.js";
-import { groupBy } from "../../model/group-by.js";
-import type { Notices } from "../../model/notices.js";
-import { SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
 import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import { messageOf } from "../../util/errors.js";
+import { groupBy } from "../../util/group-by.js";
+import type { Notices } from "../../util/logger.js";
+import { SECOND } from "../../util/time.js";
 import { type Examined, examine, type Source } from "../examine.js";
 import type { ParseOptions } from "../options.js";
 import {

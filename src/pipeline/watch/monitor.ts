@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
-import { type Answers, COVERAGE_STATES, SEVERITIES } from "../../model/answers.js";
-import type { Notices } from "../../model/notices.js";
 import type { LogKind } from "../../model/record.js";
-import { MINUTE, SECOND } from "../../model/time.js";
-import { messageOf, UserError } from "../../model/user-error.js";
+import { type Answers, COVERAGE_STATES, SEVERITIES } from "../../model/results.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
+import { MINUTE, SECOND } from "../../util/time.js";
 import type { WatchOptions } from "./options.js";
 
 const LONGEST_HEALTHY_LAG = MINUTE;

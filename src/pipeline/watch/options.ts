@@ -1,7 +1,7 @@
 import type { Target } from "../../ingest/targets.js";
-import { UserError } from "../../model/user-error.js";
 import type { Route } from "../../sinks/alerts/alert.js";
 import type { MaintenanceWindow } from "../../sinks/clickhouse/silence-store.js";
+import { UserError } from "../../util/errors.js";
 import type { UpkeepOptions } from "../integrity/upkeep.js";
 import type { WatchedProbe } from "../live/prober.js";
 import type { IngestOptions } from "../options.js";

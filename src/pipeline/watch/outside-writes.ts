@@ -1,8 +1,8 @@
-import { SECOND } from "../../model/time.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
 import { serveStore } from "../../sinks/clickhouse/store-socket.js";
+import { SECOND } from "../../util/time.js";
 
 const POLL_INTERVAL = 5 * SECOND;
 

@@ -1,4 +1,4 @@
-import { DAY, HOUR, MINUTE } from "../../model/time.js";
+import { DAY, HOUR, MINUTE } from "../../util/time.js";
 
 const WIDEST_ZONE_ERROR = 15 * HOUR;
 const ZONE_STEP = 30 * MINUTE;

@@ -1,8 +1,8 @@
 import { DamagedFileError } from "../../ingest/file-errors.js";
-import type { Notices } from "../../model/notices.js";
 import type { LogKind } from "../../model/record.js";
-import { describeDuration, SECOND } from "../../model/time.js";
 import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
+import type { Notices } from "../../util/logger.js";
+import { describeDuration, SECOND } from "../../util/time.js";
 import { byLog } from "../server/naming.js";
 import type { StreamReader } from "../stream/stream-reader.js";
 import type { Assigned } from "./followed-files.js";

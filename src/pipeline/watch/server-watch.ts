@@ -1,11 +1,11 @@
 import { setTimeout } from "node:timers/promises";
 import { DamagedFileError } from "../../ingest/file-errors.js";
-import type { Answers } from "../../model/answers.js";
-import { Backoff } from "../../model/backoff.js";
-import type { Notices } from "../../model/notices.js";
-import { MINUTE, SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
+import type { Answers } from "../../model/results.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
+import { MINUTE, SECOND } from "../../util/time.js";
 import { type SigningOptions, signingInterval } from "../integrity/signing-interval.js";
 import type { WithPipeline } from "../live/probe.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";

@@ -1,4 +1,3 @@
-import { STAMP_SLACK } from "../../model/time.js";
 import type { Loss } from "../../rules/history.js";
 import { type Head, isAfter, LINK_TYPE, type Link } from "../../sinks/chain/link.js";
 import type { RelayedLinks } from "../../sinks/chain/sealer.js";
@@ -7,6 +6,7 @@ import type { FileCheckpoint } from "../../sinks/checkpoints.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
 import { LINKS_OF_STREAM } from "../../sinks/clickhouse/seal-store.js";
 import type { Shipment } from "../../sinks/kafka/shipment.js";
+import { STAMP_SLACK } from "../../util/time.js";
 import type { ServerPipeline } from "../server/server-pipeline.js";
 import type { StreamWriter } from "../stream/stream-writer.js";
 

@@ -1,13 +1,13 @@
-import type { Answers } from "../../model/answers.js";
 import type { LogKind } from "../../model/record.js";
-import { MINUTE, SECOND, secondOf } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
+import type { Answers } from "../../model/results.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
 import { optionsOf } from "../../rules/rule.js";
 import { type Feed, isSamePartition, type ServerCheckpoint } from "../../sinks/checkpoints.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { storedServer } from "../../sinks/clickhouse/stream-store.js";
 import type { Shipment } from "../../sinks/kafka/shipment.js";
+import { messageOf } from "../../util/errors.js";
+import { MINUTE, SECOND, secondOf } from "../../util/time.js";
 import { signingInterval } from "../integrity/signing-interval.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
 import { applyShipment } from "./apply-shipment.js";

@@ -1,7 +1,4 @@
-import { groupBy } from "../../model/group-by.js";
 import type { LogKind } from "../../model/record.js";
-import { secondOf } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { redactProse } from "../../parsers/redaction/secrets.js";
 import { collectedLineOf } from "../../parsers/wrappers/collected.js";
@@ -14,6 +11,9 @@ import type { Message } from "../../sinks/kafka/options.js";
 import { isPiece, Pieces } from "../../sinks/kafka/pieces.js";
 import { type Shipment, signerOf, unpack } from "../../sinks/kafka/shipment.js";
 import { checkedContent } from "../../sinks/kafka/shipment-schema.js";
+import { messageOf } from "../../util/errors.js";
+import { groupBy } from "../../util/group-by.js";
+import { secondOf } from "../../util/time.js";
 import { FedServer, type ServerOptions } from "./fed-server.js";
 import type { RawLine } from "./raw-lines.js";
 import { RawPosition } from "./raw-position.js";

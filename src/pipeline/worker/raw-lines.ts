@@ -1,5 +1,4 @@
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import { SECOND, secondOf } from "../../model/time.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { createParser } from "../../parsers/formats.js";
 import { timeOfStamp } from "../../parsers/stamps.js";
@@ -7,6 +6,7 @@ import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { CollectedLine } from "../../parsers/wrappers/collected.js";
 import { type Channels, Sorter } from "../../parsers/wrappers/sorter.js";
 import type { Message } from "../../sinks/kafka/options.js";
+import { SECOND, secondOf } from "../../util/time.js";
 import { newFileId, stateBeforeAnyStamp } from "../read-records.js";
 import type { ServerPipeline } from "../server/server-pipeline.js";
 

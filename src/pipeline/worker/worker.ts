@@ -1,14 +1,14 @@
 import { setTimeout } from "node:timers/promises";
-import { Backoff } from "../../model/backoff.js";
-import { NO_NOTICES, type Notices } from "../../model/notices.js";
-import { MINUTE, SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../sinks/clickhouse/engine.js";
 import { SilenceStore } from "../../sinks/clickhouse/silence-store.js";
 import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { type Member, type Partition, Subscriber } from "../../sinks/kafka/client.js";
 import { DEFAULT_NAME, type Message } from "../../sinks/kafka/options.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf } from "../../util/errors.js";
+import { NO_NOTICES, type Notices } from "../../util/logger.js";
+import { MINUTE, SECOND } from "../../util/time.js";
 import { Upkeep } from "../integrity/upkeep.js";
 import { trustedKeys } from "../integrity/verify.js";
 import { Monitor, type Status } from "../watch/monitor.js";

@@ -1,5 +1,5 @@
 import { FLAG } from "../../model/record.js";
-import { escapeRegex } from "../../model/wildcards.js";
+import { escapeRegex } from "../../util/wildcards.js";
 import { EVENTS_IN_SCOPE, SPANS_IN_SCOPE } from "../scope.js";
 import {
   bySql,

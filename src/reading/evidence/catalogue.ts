@@ -1,8 +1,8 @@
-import { groupBy } from "../../model/group-by.js";
-import { UserError } from "../../model/user-error.js";
-import { listOf } from "../../model/wording.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { UserError } from "../../util/errors.js";
+import { groupBy } from "../../util/group-by.js";
+import { listOf } from "../../util/wording.js";
 import { readCoverage } from "../answers.js";
 import type { Rows } from "../results.js";
 import { serversIn } from "../scope.js";

@@ -1,6 +1,6 @@
-import { listOf } from "../../model/wording.js";
 import { RETENTION_CHAIN } from "../../sinks/chain/link.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { listOf } from "../../util/wording.js";
 import { OF_SERVER, type Scope, scopeParameters } from "../scope.js";
 import { timeParameter } from "../stored-records.js";
 

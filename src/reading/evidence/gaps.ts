@@ -1,7 +1,7 @@
 import { DateTime, type Zone } from "luxon";
-import { BASES, COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
-import { SECOND, STAMP_SLACK } from "../../model/time.js";
+import { BASES, COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { SECOND, STAMP_SLACK } from "../../util/time.js";
 import type { CoverageRow, FindingRow } from "../answers.js";
 
 /** The rules whose findings can account for each state. */

@@ -1,5 +1,5 @@
-import { BASES } from "../../model/answers.js";
-import { describeDuration } from "../../model/time.js";
+import { BASES } from "../../model/results.js";
+import { describeDuration } from "../../util/time.js";
 import type { CoverageRow } from "../answers.js";
 import { durationsBy, percentOf } from "./gaps.js";
 

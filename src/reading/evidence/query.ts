@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
-import type { Notices } from "../../model/notices.js";
-import { UserError } from "../../model/user-error.js";
 import type { Parameters, Reader } from "../../sinks/clickhouse/engine.js";
+import { UserError } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
 import { type Rows, select } from "../results.js";
 import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../scope.js";
 import type { Control } from "./controls.js";

@@ -1,6 +1,6 @@
-import { BASES, COVERAGE_STATES } from "../../model/answers.js";
-import { SECOND } from "../../model/time.js";
-import { accountOf } from "../../model/wording.js";
+import { BASES, COVERAGE_STATES } from "../../model/results.js";
+import { SECOND } from "../../util/time.js";
+import { accountOf } from "../../util/wording.js";
 import { readCoverage, readFindings } from "../answers.js";
 import { rowsOf } from "../results.js";
 import { EVENTS_IN_SCOPE, IN_PERIOD, SPANS_IN_SCOPE } from "../scope.js";

@@ -1,5 +1,5 @@
 import type { Zone } from "luxon";
-import { describeDuration } from "../../model/time.js";
+import { describeDuration } from "../../util/time.js";
 import { type Activity, SERIES, type Series } from "./activity.js";
 import type { Content } from "./content.js";
 import { numeral, Section, shown } from "./parts.js";

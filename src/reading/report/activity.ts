@@ -1,6 +1,6 @@
 import type { Zone } from "luxon";
-import { DAY, HOUR, MINUTE, SECOND, type Span } from "../../model/time.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { DAY, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
 import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../scope.js";
 
 export const SERIES = {

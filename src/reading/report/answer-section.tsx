@@ -1,7 +1,7 @@
-import { isAtLeast } from "../../model/answers.js";
-import { localTime } from "../../model/local-time.js";
-import { describeDuration } from "../../model/time.js";
-import { countOf } from "../../model/wording.js";
+import { isAtLeast } from "../../model/results.js";
+import { localTime } from "../../util/local-time.js";
+import { describeDuration } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import { describeOutdated } from "../evaluations.js";
 import { auditedPercent, isStillOff, type Totals, totalsOf } from "../evidence/gaps.js";
 import { describeBases, describeUnknowns, SHRINKING_UNKNOWN } from "../evidence/headline.js";

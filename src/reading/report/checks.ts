@@ -1,7 +1,7 @@
-import { groupBy } from "../../model/group-by.js";
-import { describeDuration } from "../../model/time.js";
-import { countOf } from "../../model/wording.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { groupBy } from "../../util/group-by.js";
+import { describeDuration } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import type { FindingRow } from "../answers.js";
 import type { Totals } from "../evidence/gaps.js";
 import { allObjects, select } from "../results.js";

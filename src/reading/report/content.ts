@@ -1,8 +1,8 @@
 import type { Zone } from "luxon";
-import { groupBy } from "../../model/group-by.js";
-import { SECOND, type Span } from "../../model/time.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
+import { groupBy } from "../../util/group-by.js";
+import { SECOND, type Span } from "../../util/time.js";
 import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../answers.js";
 import { type EvaluationRow, readEvaluations } from "../evaluations.js";
 import { describeDrops } from "../evidence/drops.js";

@@ -1,6 +1,6 @@
-import { groupBy } from "../../model/group-by.js";
-import { listOf } from "../../model/wording.js";
 import { RULES } from "../../rules/rule-book.js";
+import { groupBy } from "../../util/group-by.js";
+import { listOf } from "../../util/wording.js";
 import { EVIDENCE_QUERIES } from "../evidence/catalogue.js";
 import { CONTROLS } from "../evidence/controls.js";
 import type { Content } from "./content.js";

@@ -1,8 +1,8 @@
 import type { Zone } from "luxon";
-import { SEVERITIES } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
-import { describeSpan, localTime } from "../../model/local-time.js";
-import { countOf } from "../../model/wording.js";
+import { SEVERITIES } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { describeSpan, localTime } from "../../util/local-time.js";
+import { countOf } from "../../util/wording.js";
 import type { FindingRow } from "../answers.js";
 import type { Content } from "./content.js";
 import { Lines, numeral, Section, SeverityTag, shown, Table } from "./parts.js";

@@ -1,5 +1,5 @@
 import { renderToString } from "preact-render-to-string";
-import { countOf } from "../../model/wording.js";
+import { countOf } from "../../util/wording.js";
 import { ActivitySection } from "./activity-section.js";
 import { AnswerSection } from "./answer-section.js";
 import { ChecksSection } from "./checks-section.js";

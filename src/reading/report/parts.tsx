@@ -1,9 +1,9 @@
 import type { Zone } from "luxon";
 import type { ComponentChildren } from "preact";
-import type { Severity } from "../../model/answers.js";
-import { localTime } from "../../model/local-time.js";
-import { printable } from "../../model/printable.js";
-import { isoTime, secondOf } from "../../model/time.js";
+import type { Severity } from "../../model/results.js";
+import { localTime } from "../../util/local-time.js";
+import { printable } from "../../util/printable.js";
+import { isoTime, secondOf } from "../../util/time.js";
 import type { Line } from "./checks.js";
 
 // What the report's sections share. The renderer escapes all text, so nothing from a log can become markup.

@@ -1,7 +1,7 @@
-import { BASES, type Basis } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
-import { describeDuration } from "../../model/time.js";
-import { listOf } from "../../model/wording.js";
+import { BASES, type Basis } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { describeDuration } from "../../util/time.js";
+import { listOf } from "../../util/wording.js";
 import { durationsBy, percentOf } from "../evidence/gaps.js";
 import { describeScopes } from "../evidence/headline.js";
 import type { Content, ServerReport } from "./content.js";

@@ -1,8 +1,8 @@
 import type { Zone } from "luxon";
-import { BEST_FIRST, type CoverageState } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
-import { describeSpan } from "../../model/local-time.js";
-import { DAY, describeDuration, type Span } from "../../model/time.js";
+import { BEST_FIRST, type CoverageState } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { describeSpan } from "../../util/local-time.js";
+import { DAY, describeDuration, type Span } from "../../util/time.js";
 import type { CoverageRow } from "../answers.js";
 import type { Gap } from "../evidence/gaps.js";
 import type { Content, ServerReport } from "./content.js";

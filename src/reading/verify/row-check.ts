@@ -1,11 +1,11 @@
 import { type EventColumns, numbersIn } from "../../model/event-columns.js";
-import { DAY } from "../../model/time.js";
 import type { Problem } from "../../model/verification.js";
-import { countOf } from "../../model/wording.js";
 import type { SealedRows, SealedSpan } from "../../sinks/chain/link.js";
 import { RowDigest } from "../../sinks/chain/row-digest.js";
 import type { Parameters, Reader } from "../../sinks/clickhouse/engine.js";
 import type { ChainKey } from "../../sinks/clickhouse/seal-store.js";
+import { DAY } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import { streamBlocks } from "../stored-batches.js";
 
 /** Rows that a link vouches for. */

@@ -1,6 +1,4 @@
 import { setTimeout } from "node:timers/promises";
-import { isoTime } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
 import { brokenAnswers, type Problem } from "../../model/verification.js";
 import { LINK_TYPE, type Link, RETENTION_CHAIN } from "../../sinks/chain/link.js";
 import { contentOf, type Signed } from "../../sinks/chain/signing-key.js";
@@ -8,6 +6,8 @@ import { sealedAnswers } from "../../sinks/clickhouse/answer-store.js";
 import type { Reader } from "../../sinks/clickhouse/engine.js";
 import { type ChainKey, LINKS_OF_STREAM } from "../../sinks/clickhouse/seal-store.js";
 import { storedServer } from "../../sinks/clickhouse/stream-store.js";
+import { UserError } from "../../util/errors.js";
+import { isoTime } from "../../util/time.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
 
 export interface StoreCheckOptions extends StreamOptions {

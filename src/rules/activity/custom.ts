@@ -1,6 +1,6 @@
-import { groupBy } from "../../model/group-by.js";
-import { regexOfNames } from "../../model/wildcards.js";
-import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { groupBy } from "../../util/group-by.js";
+import { regexOfNames } from "../../util/wildcards.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
 import type { DailyRule, Draft, Options } from "../rule.js";
 import { type CustomRule, MATCHED_FIELDS, type Match, type MatchedField } from "../settings.js";
 import { countAcrossLogs, episodesOf, inBursts, outlineOf, totalOf } from "./episodes.js";

@@ -1,5 +1,5 @@
-import { groupBy } from "../../model/group-by.js";
-import { DAY, floorTo, HOUR, type Span } from "../../model/time.js";
+import { groupBy } from "../../util/group-by.js";
+import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
 import type { RuleSettings } from "../settings.js";
 import { hitsOf } from "./hits.js";

@@ -1,12 +1,12 @@
-import { isAtLeast, type Severity } from "../../model/answers.js";
 import { errorName } from "../../model/error-name.js";
-import { groupBy } from "../../model/group-by.js";
 import type { LogRecord } from "../../model/record.js";
-import { isNamed } from "../../model/wildcards.js";
-import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { isAtLeast, type Severity } from "../../model/results.js";
 import { assignmentsIn, statementsIn } from "../../parsers/sql/statements.js";
 import { type TableUse, tablesOf } from "../../parsers/sql/tables.js";
 import type { Token } from "../../parsers/sql/tokens.js";
+import { groupBy } from "../../util/group-by.js";
+import { isNamed } from "../../util/wildcards.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
 import type { Draft, Options } from "../rule.js";
 import { type Episode, episodesOf, inBursts, outlineOf, totalOf } from "./episodes.js";
 import { type Hit, isStatement } from "./hits.js";

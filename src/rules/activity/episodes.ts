@@ -1,7 +1,7 @@
-import { type Evidence, evidenceOf } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
 import type { LogRecord } from "../../model/record.js";
-import { DAY, floorTo } from "../../model/time.js";
+import { type Evidence, evidenceOf } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { DAY, floorTo } from "../../util/time.js";
 
 const LINES_SHOWN = 20;
 

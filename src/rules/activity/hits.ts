@@ -1,7 +1,7 @@
-import { groupBy } from "../../model/group-by.js";
 import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { SECOND } from "../../model/time.js";
+import { groupBy } from "../../util/group-by.js";
+import { SECOND } from "../../util/time.js";
 import type { Filter, Tally } from "./filter.js";
 
 /** Alike events of one second. */

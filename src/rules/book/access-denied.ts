@@ -1,5 +1,5 @@
-import { groupBy } from "../../model/group-by.js";
-import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { groupBy } from "../../util/group-by.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { statementsOf } from "../activity/deeds.js";
 import { episodesOf, inBursts, outlineOf, totalOf } from "../activity/episodes.js";
 import type { DailyRule } from "../rule.js";

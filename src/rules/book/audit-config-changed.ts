@@ -1,6 +1,6 @@
-import type { Severity } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
-import { listOf } from "../../model/wording.js";
+import type { Severity } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { listOf } from "../../util/wording.js";
 import { whoOf } from "../activity/deeds.js";
 import { type Episode, episodesOf, evidenceFrom, outlineOf } from "../activity/episodes.js";
 import { probedChanges } from "../probe/probed-changes.js";

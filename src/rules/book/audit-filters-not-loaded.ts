@@ -1,5 +1,5 @@
-import { evidenceOf } from "../../model/answers.js";
-import { accountOf } from "../../model/wording.js";
+import { evidenceOf } from "../../model/results.js";
+import { accountOf } from "../../util/wording.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { FilterOutcomeKind, Signal } from "../signal.js";
 import { isNear } from "../timeline/changes.js";

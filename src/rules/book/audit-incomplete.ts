@@ -1,6 +1,6 @@
 import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { SECOND } from "../../model/time.js";
-import { countOf, listOf } from "../../model/wording.js";
+import { SECOND } from "../../util/time.js";
+import { countOf, listOf } from "../../util/wording.js";
 import { type Episode, episodesOf, evidenceFrom, inBursts, totalOf } from "../activity/episodes.js";
 import { isStatement } from "../activity/hits.js";
 import { countedLosses } from "../reconciling/counted-losses.js";

@@ -1,5 +1,5 @@
-import { evidenceOf } from "../../model/answers.js";
 import { comparePlaces } from "../../model/record.js";
+import { evidenceOf } from "../../model/results.js";
 import type { HistoryRule } from "../rule.js";
 
 export const auditReadsVeiled: HistoryRule = {

@@ -1,5 +1,5 @@
-import { overlaps } from "../../model/spans.js";
-import { countOf } from "../../model/wording.js";
+import { overlaps } from "../../util/spans.js";
+import { countOf } from "../../util/wording.js";
 import { whoOf } from "../activity/deeds.js";
 import { evidenceFrom } from "../activity/episodes.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";

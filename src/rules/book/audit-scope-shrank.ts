@@ -1,5 +1,5 @@
 import { describeKinds } from "../../model/audit-scope.js";
-import { MINUTE } from "../../model/time.js";
+import { MINUTE } from "../../util/time.js";
 import { evidenceFrom } from "../activity/episodes.js";
 import type { Draft, HistoryRule } from "../rule.js";
 

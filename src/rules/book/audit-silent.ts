@@ -1,7 +1,7 @@
-import { evidenceOf } from "../../model/answers.js";
 import { comparePlaces } from "../../model/record.js";
-import { MINUTE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
-import { countOf, listOf } from "../../model/wording.js";
+import { evidenceOf } from "../../model/results.js";
+import { MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { countOf, listOf } from "../../util/wording.js";
 import { evidenceFrom, totalOf } from "../activity/episodes.js";
 import type { Beat } from "../history.js";
 import { probedSilences } from "../probe/probed-gaps.js";

@@ -1,4 +1,4 @@
-import { accountOf } from "../../model/wording.js";
+import { accountOf } from "../../util/wording.js";
 import { GapExplainer } from "../gap-context.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";

@@ -1,7 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
-import { byStart } from "../../model/spans.js";
-import { describeDuration, isoTime, MINUTE, type Span } from "../../model/time.js";
-import { listOf } from "../../model/wording.js";
+import { byStart } from "../../util/spans.js";
+import { describeDuration, isoTime, MINUTE, type Span } from "../../util/time.js";
+import { listOf } from "../../util/wording.js";
 import { evidenceFrom } from "../activity/episodes.js";
 import { spanOfHistory } from "../history.js";
 import type { Draft, HistoryRule } from "../rule.js";

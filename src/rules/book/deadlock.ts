@@ -1,9 +1,9 @@
-import { groupBy } from "../../model/group-by.js";
 import type { LogRecord } from "../../model/record.js";
-import { STAMP_SLACK } from "../../model/time.js";
-import { isNamed } from "../../model/wildcards.js";
-import { accountOf, countOf, listOf } from "../../model/wording.js";
 import { deadlockOf, type Party } from "../../parsers/innodb/dumps.js";
+import { groupBy } from "../../util/group-by.js";
+import { STAMP_SLACK } from "../../util/time.js";
+import { isNamed } from "../../util/wildcards.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { statementsOf } from "../activity/deeds.js";
 import { type Episode, episodesOf, evidenceFrom } from "../activity/episodes.js";
 import { messagesLike } from "../activity/filter.js";

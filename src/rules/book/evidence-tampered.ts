@@ -1,4 +1,4 @@
-import { isoTime } from "../../model/time.js";
+import { isoTime } from "../../util/time.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 export const evidenceTampered: HistoryRule = {

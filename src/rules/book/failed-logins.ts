@@ -1,6 +1,6 @@
-import { evidenceOf } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
-import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { evidenceOf } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { countAcrossLogs, type Episode, episodesOf, inBursts, outlineOf } from "../activity/episodes.js";
 import type { Hit } from "../activity/hits.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } from "../rule.js";

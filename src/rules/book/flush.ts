@@ -1,5 +1,5 @@
-import type { Severity } from "../../model/answers.js";
 import type { LogRecord } from "../../model/record.js";
+import type { Severity } from "../../model/results.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { assignmentsOf, type Deed, findingsOfDeeds, statementsOf } from "../activity/deeds.js";
 import { settingsLike, statementsLike } from "../activity/filter.js";

@@ -1,5 +1,5 @@
-import type { Severity } from "../../model/answers.js";
 import type { LogRecord } from "../../model/record.js";
+import type { Severity } from "../../model/results.js";
 import { assignmentsOf, type Deed, findingsOfDeeds, messageOf, whoOf } from "../activity/deeds.js";
 import { episodesOf, outlineOf, totalOf } from "../activity/episodes.js";
 import { settingsLike } from "../activity/filter.js";

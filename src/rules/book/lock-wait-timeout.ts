@@ -1,8 +1,8 @@
-import { groupBy } from "../../model/group-by.js";
 import type { LogRecord } from "../../model/record.js";
-import { SECOND } from "../../model/time.js";
-import { isNamed } from "../../model/wildcards.js";
-import { accountOf, countOf, listOf } from "../../model/wording.js";
+import { groupBy } from "../../util/group-by.js";
+import { SECOND } from "../../util/time.js";
+import { isNamed } from "../../util/wildcards.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { type Statement, statementsOf, whoOf } from "../activity/deeds.js";
 import { type Episode, episodesOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../activity/episodes.js";
 import { type Hit, isStatement } from "../activity/hits.js";

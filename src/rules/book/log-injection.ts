@@ -1,8 +1,8 @@
-import { groupBy } from "../../model/group-by.js";
 import { isTableEvent, OP } from "../../model/operation.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
-import { countOf } from "../../model/wording.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
+import { groupBy } from "../../util/group-by.js";
+import { countOf } from "../../util/wording.js";
 import { episodesOf, evidenceFrom, inBursts, outlineOf } from "../activity/episodes.js";
 import type { DailyRule } from "../rule.js";
 

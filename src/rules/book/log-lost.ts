@@ -1,4 +1,4 @@
-import { evidenceOf } from "../../model/answers.js";
+import { evidenceOf } from "../../model/results.js";
 import type { Loss } from "../history.js";
 import type { Draft, HistoryRule } from "../rule.js";
 

@@ -1,7 +1,7 @@
-import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/answers.js";
 import { comparePlaces } from "../../model/record.js";
-import { describeDuration, SECOND, STAMP_SLACK } from "../../model/time.js";
-import { accountOf, countOf } from "../../model/wording.js";
+import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/results.js";
+import { describeDuration, SECOND, STAMP_SLACK } from "../../util/time.js";
+import { accountOf, countOf } from "../../util/wording.js";
 import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 

@@ -1,5 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
-import { floorTo, SECOND } from "../../model/time.js";
+import { floorTo, SECOND } from "../../util/time.js";
 import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../activity/deeds.js";
 import { statementsLike } from "../activity/filter.js";
 import { type Hit, isStatement } from "../activity/hits.js";

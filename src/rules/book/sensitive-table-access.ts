@@ -1,6 +1,6 @@
 import type { LogRecord } from "../../model/record.js";
-import { MINUTE, SECOND, STAMP_SLACK } from "../../model/time.js";
-import { escapeRegex, isNamed, regexOfNames } from "../../model/wildcards.js";
+import { MINUTE, SECOND, STAMP_SLACK } from "../../util/time.js";
+import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
 import { type Deed, findingsOfDeeds, statementsOf } from "../activity/deeds.js";
 import type { Filter } from "../activity/filter.js";
 import { type Hit, isStatement } from "../activity/hits.js";

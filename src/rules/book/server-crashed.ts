@@ -1,4 +1,4 @@
-import { evidenceOf } from "../../model/answers.js";
+import { evidenceOf } from "../../model/results.js";
 import type { HistoryRule } from "../rule.js";
 import type { Crash } from "../timeline/runs.js";
 

@@ -1,4 +1,4 @@
-import { describeDuration, isoTime } from "../../model/time.js";
+import { describeDuration, isoTime } from "../../util/time.js";
 import type { HistoryRule } from "../rule.js";
 
 export const shipperSilent: HistoryRule = {

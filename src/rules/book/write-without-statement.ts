@@ -1,9 +1,9 @@
-import type { Evidence } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
 import { probeEvidence } from "../../model/probe.js";
-import { byStart } from "../../model/spans.js";
-import { DAY, floorTo, type Span } from "../../model/time.js";
-import { countOf } from "../../model/wording.js";
+import type { Evidence } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { byStart } from "../../util/spans.js";
+import { DAY, floorTo, type Span } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import { evidenceFrom } from "../activity/episodes.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 import type { TrailSpan } from "../scanning/trail/facts.js";

@@ -1,8 +1,8 @@
-import type { Answers, Basis, CoverageInterval } from "../../model/answers.js";
 import { eventsOfKinds } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
-import { intersection, overlaps, slices, widened, without } from "../../model/spans.js";
-import { DAY, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import type { Answers, Basis, CoverageInterval } from "../../model/results.js";
+import { intersection, overlaps, slices, widened, without } from "../../util/spans.js";
+import { DAY, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { answered } from "../probe/probed-gaps.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../sightings.js";

@@ -1,8 +1,8 @@
 import { impliedKinds } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
-import { groupBy } from "../../model/group-by.js";
-import { byStart } from "../../model/spans.js";
-import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { groupBy } from "../../util/group-by.js";
+import { byStart } from "../../util/spans.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import type { Segment } from "../scanning/trail/facts.js";
 import { factsOf } from "../sightings.js";

@@ -1,6 +1,6 @@
 import { type Observation, resultOf } from "../../model/probe.js";
-import { overlaps, widened } from "../../model/spans.js";
-import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { overlaps, widened } from "../../util/spans.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { type Claim, type Reason, stateOf } from "./reasons.js";
 
 function hasFailed(observation: Observation, ...checks: string[]): boolean {

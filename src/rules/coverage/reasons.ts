@@ -1,7 +1,7 @@
-import type { CoverageState } from "../../model/answers.js";
 import type { LogKind } from "../../model/record.js";
-import type { Span } from "../../model/time.js";
-import { listOf } from "../../model/wording.js";
+import type { CoverageState } from "../../model/results.js";
+import type { Span } from "../../util/time.js";
+import { listOf } from "../../util/wording.js";
 
 /** Why a time has its state. The rules pass these around, and only `describe` turns one into words. */
 export type Reason =

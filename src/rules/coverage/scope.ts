@@ -2,8 +2,8 @@ import { EVERY_KIND, EVERY_STATEMENT, kindsOfEvents, namesIn } from "../../model
 import type { EventKind } from "../../model/event-kind.js";
 import { type Observation, resultOf } from "../../model/probe.js";
 import { comparePlaces } from "../../model/record.js";
-import { intersection, without } from "../../model/spans.js";
-import { MINUTE, type Span } from "../../model/time.js";
+import { intersection, without } from "../../util/spans.js";
+import { MINUTE, type Span } from "../../util/time.js";
 import type { History } from "../history.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import type { RuleSettings } from "../settings.js";

@@ -1,8 +1,8 @@
 import { kindsOfEvents } from "../../model/audit-scope.js";
 import type { LogRecord } from "../../model/record.js";
-import { overlaps, widened, without } from "../../model/spans.js";
-import { STAMP_SLACK } from "../../model/time.js";
 import { switchValue } from "../../parsers/sql/statements.js";
+import { overlaps, widened, without } from "../../util/spans.js";
+import { STAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import type { TrailBreak } from "../scanning/trail/facts.js";

@@ -1,5 +1,5 @@
 import type { Account, FilterTables } from "../../model/filter-tables.js";
-import { escapeRegex } from "../../model/wildcards.js";
+import { escapeRegex } from "../../util/wildcards.js";
 import { type Clause, EVENT_VALUES, type Problem, type TableName } from "./clauses.js";
 import { type AuditEvent, evaluate, QUERY_VALUES } from "./evaluate.js";
 import { readRule } from "./read-rule.js";

@@ -1,5 +1,5 @@
 import { type Check, isUnread, type Snapshot, type Unread } from "../../model/probe.js";
-import { countOf, listOf } from "../../model/wording.js";
+import { countOf, listOf } from "../../util/wording.js";
 
 type Outcome = [Check["result"], string];
 

@@ -1,8 +1,8 @@
 import { describeKinds, discardsWrites, EVERY_STATEMENT, kindsOfEvents, namesIn } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
 import { type AuditFile, type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
-import { SECOND, STAMP_SLACK } from "../../model/time.js";
-import { countOf, listOf } from "../../model/wording.js";
+import { SECOND, STAMP_SLACK } from "../../util/time.js";
+import { countOf, listOf } from "../../util/wording.js";
 import { evaluate, eventOfStatement } from "../filters/evaluate.js";
 import { FilterSet, reachOf } from "../filters/filter-set.js";
 import { lint } from "../filters/lint.js";

@@ -2,7 +2,7 @@ import { namesIn } from "../../model/audit-scope.js";
 import type { CounterReading } from "../../model/counters.js";
 import type { EventKind } from "../../model/event-kind.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
-import { MINUTE, secondOf } from "../../model/time.js";
+import { MINUTE, secondOf } from "../../util/time.js";
 import { advice } from "./advice.js";
 import { auditChecks, isSameRun, loggedKinds, type Policy, startedAt } from "./audit-checks.js";
 

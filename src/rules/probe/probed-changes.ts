@@ -1,5 +1,5 @@
 import { type Observation, probeEvidence } from "../../model/probe.js";
-import { STAMP_SLACK } from "../../model/time.js";
+import { STAMP_SLACK } from "../../util/time.js";
 import type { Draft, RuleInput } from "../rule.js";
 import type { Change } from "../trail/changes.js";
 import { lossBetween } from "../trail/narrowing.js";

@@ -1,5 +1,5 @@
 import { type Observation, probeEvidence, resultOf } from "../../model/probe.js";
-import { type Span, STAMP_SLACK } from "../../model/time.js";
+import { type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Draft, RuleInput } from "../rule.js";
 
 interface Spell {

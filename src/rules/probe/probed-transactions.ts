@@ -1,6 +1,6 @@
 import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
-import { describeDuration, STAMP_SLACK } from "../../model/time.js";
-import { accountOf, listOf } from "../../model/wording.js";
+import { describeDuration, STAMP_SLACK } from "../../util/time.js";
+import { accountOf, listOf } from "../../util/wording.js";
 import { evidenceFrom } from "../activity/episodes.js";
 import { isStatement } from "../activity/hits.js";
 import type { Draft, RuleInput } from "../rule.js";

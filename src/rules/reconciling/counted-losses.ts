@@ -1,8 +1,8 @@
 import { describeKinds } from "../../model/audit-scope.js";
 import { COUNTED_KINDS } from "../../model/counters.js";
 import { probeEvidence } from "../../model/probe.js";
-import { SECOND } from "../../model/time.js";
-import { countOf } from "../../model/wording.js";
+import { SECOND } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 import type { Draft, RuleInput } from "../rule.js";
 import type { Shortfall } from "./counters.js";
 

@@ -1,7 +1,7 @@
 import { COUNTED_KINDS, type CountedKind, type CounterReading } from "../../model/counters.js";
 import type { EventKind } from "../../model/event-kind.js";
-import { overlaps } from "../../model/spans.js";
-import { SECOND, type Span } from "../../model/time.js";
+import { overlaps } from "../../util/spans.js";
+import { SECOND, type Span } from "../../util/time.js";
 import type { ReadingPair, RecordCounts } from "../history.js";
 
 // Between two probes, the server's Com_ counters rise by one for each statement. So does the audit log.

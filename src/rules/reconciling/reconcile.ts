@@ -1,8 +1,8 @@
 import type { CounterReading } from "../../model/counters.js";
-import { groupBy } from "../../model/group-by.js";
-import { intersection, overlaps, union, widened, without } from "../../model/spans.js";
-import { floorTo, HOUR, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
+import { groupBy } from "../../util/group-by.js";
+import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
+import { floorTo, HOUR, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Comparison, ReadingPair } from "../history.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../sightings.js";

@@ -1,9 +1,9 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { OP, runsStatement } from "../../model/operation.js";
 import type { LogRecord, Shape } from "../../model/record.js";
-import { SECOND } from "../../model/time.js";
 import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
+import { SECOND } from "../../util/time.js";
 import { type Signal, type SwitchKind, signalOf } from "../signal.js";
 
 const { AUDIT_CONFIG, UNPARSED } = OP;

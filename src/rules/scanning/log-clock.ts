@@ -1,6 +1,6 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { FLAG, type LogRecord, type Place } from "../../model/record.js";
-import { DAY, isPlausible, MINUTE, type Span, STAMP_SLACK, YEAR } from "../../model/time.js";
+import { DAY, isPlausible, MINUTE, type Span, STAMP_SLACK, YEAR } from "../../util/time.js";
 import { shortened } from "../signal.js";
 
 /** Records whose timestamps cannot be right, from `record` up to the one at `until`. */

@@ -1,7 +1,7 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { OP } from "../../model/operation.js";
 import { FLAG, type LogKind, type LogRecord } from "../../model/record.js";
-import type { Span } from "../../model/time.js";
+import type { Span } from "../../util/time.js";
 import type { Fact, Sightings } from "../sightings.js";
 import { type SeenTransaction, type Signal, signalOf } from "../signal.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";

@@ -1,4 +1,4 @@
-import { type Span, STAMP_SLACK, secondOf } from "../../model/time.js";
+import { type Span, STAMP_SLACK, secondOf } from "../../util/time.js";
 import type { Signal } from "../signal.js";
 import type { RecordLookups } from "./clock.js";
 import { isStop } from "./lives.js";

@@ -1,6 +1,6 @@
 import type { Place } from "../../model/record.js";
-import { widened, without } from "../../model/spans.js";
-import { PLAUSIBLE, SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { widened, without } from "../../util/spans.js";
+import { PLAUSIBLE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
 import type { WrongStamps } from "../scanning/log-clock.js";

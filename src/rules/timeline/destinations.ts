@@ -1,5 +1,5 @@
 import { discardsWrites } from "../../model/audit-scope.js";
-import { type Span, STAMP_SLACK } from "../../model/time.js";
+import { type Span, STAMP_SLACK } from "../../util/time.js";
 import { SYSLOG } from "../coverage/reasons.js";
 import type { Signal } from "../signal.js";
 import type { RecordLookups } from "./clock.js";

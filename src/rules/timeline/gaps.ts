@@ -1,4 +1,4 @@
-import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import type { Signal } from "../signal.js";
 import type { RecordLookups } from "./clock.js";

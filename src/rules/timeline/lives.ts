@@ -1,4 +1,4 @@
-import { MINUTE } from "../../model/time.js";
+import { MINUTE } from "../../util/time.js";
 import type { Signal } from "../signal.js";
 
 /** What the error log shows of one server process. The first life is whatever ran when the log begins. */

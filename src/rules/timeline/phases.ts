@@ -1,5 +1,5 @@
 import { discardsWrites } from "../../model/audit-scope.js";
-import { type Span, STAMP_SLACK } from "../../model/time.js";
+import { type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Signal } from "../signal.js";
 import type { Change } from "./changes.js";
 import { destinationOf } from "./destinations.js";

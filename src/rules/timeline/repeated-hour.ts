@@ -1,5 +1,5 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
-import { HOUR, MINUTE, STAMP_SLACK } from "../../model/time.js";
+import { HOUR, MINUTE, STAMP_SLACK } from "../../util/time.js";
 import type { Signal } from "../signal.js";
 import type { RecordLookups } from "./clock.js";
 

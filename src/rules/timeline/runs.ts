@@ -1,5 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
-import { MINUTE, type Span, STAMP_SLACK } from "../../model/time.js";
+import { MINUTE, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { RecordLookups } from "./clock.js";
 import type { Life } from "./lives.js";

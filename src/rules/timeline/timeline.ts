@@ -1,5 +1,5 @@
-import { without } from "../../model/spans.js";
-import { HOUR, SECOND, type Span } from "../../model/time.js";
+import { without } from "../../util/spans.js";
+import { HOUR, SECOND, type Span } from "../../util/time.js";
 import { type Claim, claimsOf } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../sightings.js";

@@ -1,6 +1,6 @@
 import { EVENT_KINDS, type EventKind, isServerThread } from "../../model/event-kind.js";
 import type { LogRecord } from "../../model/record.js";
-import { SECOND, type Span } from "../../model/time.js";
+import { SECOND, type Span } from "../../util/time.js";
 import { type AuditEvent, QUERY_VALUES } from "../filters/evaluate.js";
 import { EVENT_TYPES, FilterSet } from "../filters/filter-set.js";
 import type { UserEvents } from "../history.js";

@@ -1,7 +1,7 @@
 import type { EventKind } from "../../model/event-kind.js";
-import { groupBy } from "../../model/group-by.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
-import { MINUTE, SECOND, type Span, secondOf } from "../../model/time.js";
+import { groupBy } from "../../util/group-by.js";
+import { MINUTE, SECOND, type Span, secondOf } from "../../util/time.js";
 import { isStatement } from "../activity/hits.js";
 import type { Imbalance, UserEvents } from "../history.js";
 import { type DayInput, isExcepted } from "../rule.js";

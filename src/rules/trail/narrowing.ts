@@ -2,8 +2,8 @@ import { describeKinds, EVERY_KIND, EVERY_STATEMENT, kindsOfEvents, namesIn } fr
 import type { EventKind } from "../../model/event-kind.js";
 import type { Observation } from "../../model/probe.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { HOUR, type Span, STAMP_SLACK, secondOf } from "../../model/time.js";
-import { listOf } from "../../model/wording.js";
+import { HOUR, type Span, STAMP_SLACK, secondOf } from "../../util/time.js";
+import { listOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";

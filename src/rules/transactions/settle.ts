@@ -1,9 +1,9 @@
-import { idMaker } from "../../model/answer-id.js";
-import { evidenceOf, type Transaction } from "../../model/answers.js";
-import { groupBy } from "../../model/group-by.js";
 import { isTableEvent, OP } from "../../model/operation.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
-import { SECOND, type Span, STAMP_SLACK } from "../../model/time.js";
+import { idMaker } from "../../model/result-id.js";
+import { evidenceOf, type Transaction } from "../../model/results.js";
+import { groupBy } from "../../util/group-by.js";
+import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { History, Lookups, SessionWindow } from "../history.js";
 import { floorOf, type RuleSettings } from "../settings.js";
 import type { SeenTransaction } from "../signal.js";

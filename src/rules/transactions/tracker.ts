@@ -1,8 +1,8 @@
-import type { TransactionOutcome } from "../../model/answers.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
 import { FLAG, type LogKind } from "../../model/record.js";
-import { MINUTE } from "../../model/time.js";
+import type { TransactionOutcome } from "../../model/results.js";
+import { MINUTE } from "../../util/time.js";
 import { noSightings, type Sightings } from "../sightings.js";
 import { type SeenTransaction, signalOf } from "../signal.js";
 import { type Effect, effectOfShape, effectsOfText } from "./effects.js";

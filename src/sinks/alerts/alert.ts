@@ -1,6 +1,6 @@
-import type { Finding, Severity } from "../../model/answers.js";
-import { printable } from "../../model/printable.js";
-import { isoTime } from "../../model/time.js";
+import type { Finding, Severity } from "../../model/results.js";
+import { printable } from "../../util/printable.js";
+import { isoTime } from "../../util/time.js";
 
 export const DEFAULT_SEVERITY: Severity = "medium";
 

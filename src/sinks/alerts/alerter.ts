@@ -1,6 +1,6 @@
-import type { Answers } from "../../model/answers.js";
-import type { Notices } from "../../model/notices.js";
-import { DAY, SECOND } from "../../model/time.js";
+import type { Answers } from "../../model/results.js";
+import type { Notices } from "../../util/logger.js";
+import { DAY, SECOND } from "../../util/time.js";
 import type { Engine } from "../clickhouse/engine.js";
 import { SilenceStore } from "../clickhouse/silence-store.js";
 import { alertFinding, type Route } from "./alert.js";

@@ -1,6 +1,6 @@
-import { printable } from "../../model/printable.js";
-import { isoTime, MINUTE, SECOND } from "../../model/time.js";
-import { accountOf } from "../../model/wording.js";
+import { printable } from "../../util/printable.js";
+import { isoTime, MINUTE, SECOND } from "../../util/time.js";
+import { accountOf } from "../../util/wording.js";
 import { type Alert, headline, type Request, type Route } from "./alert.js";
 
 /** Alertmanager forgets on a restart, and resolves an alert that is not sent again. */

@@ -1,5 +1,5 @@
-import { isoTime } from "../../model/time.js";
-import { messageOf, UserError } from "../../model/user-error.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import { isoTime } from "../../util/time.js";
 import type { StoredLink } from "../clickhouse/seal-store.js";
 import { post } from "./send.js";
 import { signatureHeader } from "./webhook.js";

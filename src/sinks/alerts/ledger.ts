@@ -1,4 +1,4 @@
-import type { Severity } from "../../model/answers.js";
+import type { Severity } from "../../model/results.js";
 import type { Engine } from "../clickhouse/engine.js";
 import type { AlertEvent, AlertFinding } from "./alert.js";
 

@@ -1,5 +1,5 @@
-import { isAtLeast } from "../../model/answers.js";
-import { DAY } from "../../model/time.js";
+import { isAtLeast } from "../../model/results.js";
+import { DAY } from "../../util/time.js";
 import type { Silences } from "../clickhouse/silence-store.js";
 import { type AlertEvent, type AlertFinding, DEFAULT_SEVERITY, type Route } from "./alert.js";
 import type { Entry } from "./ledger.js";

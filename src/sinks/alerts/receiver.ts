@@ -1,7 +1,7 @@
-import { Backoff } from "../../model/backoff.js";
-import type { Notices } from "../../model/notices.js";
-import { SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
+import { SECOND } from "../../util/time.js";
 import type { Engine } from "../clickhouse/engine.js";
 import type { Silences } from "../clickhouse/silence-store.js";
 import type { Alert, AlertFinding, Route } from "./alert.js";

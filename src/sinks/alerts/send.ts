@@ -1,5 +1,5 @@
-import { SECOND } from "../../model/time.js";
-import { messageOf, systemCodeOf } from "../../model/user-error.js";
+import { messageOf, systemCodeOf } from "../../util/errors.js";
+import { SECOND } from "../../util/time.js";
 import type { Alert, Request, Route } from "./alert.js";
 import { alertmanagerRequest } from "./alertmanager.js";
 import { slackRequest } from "./slack.js";

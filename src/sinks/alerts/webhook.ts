@@ -1,5 +1,5 @@
 import { createHash, createHmac } from "node:crypto";
-import { isoTime } from "../../model/time.js";
+import { isoTime } from "../../util/time.js";
 import { type Alert, headline, type Request, type Route } from "./alert.js";
 
 export function webhookRequest(alerts: readonly Alert[], { secret }: Route, now: number): Request {

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Span } from "../../model/time.js";
+import type { Span } from "../../util/time.js";
 import type { Signed, SigningKey } from "./signing-key.js";
 
 // Links are stored as signed JSON, so no field may ever change its meaning.

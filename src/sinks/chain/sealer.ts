@@ -1,9 +1,9 @@
 import { createHash, type Hash } from "node:crypto";
 import type { EventBatch } from "../../model/event-batch.js";
 import type { EventColumns } from "../../model/event-columns.js";
-import { groupBy } from "../../model/group-by.js";
-import { DAY, floorTo } from "../../model/time.js";
 import type { TakenBytes } from "../../parsers/row-writer.js";
+import { groupBy } from "../../util/group-by.js";
+import { DAY, floorTo } from "../../util/time.js";
 import type { StreamKey } from "../checkpoints.js";
 import { type Head, headOf, nextLink, type SealedRows, type SealedSpan } from "./link.js";
 import { RowDigest } from "./row-digest.js";

@@ -1,8 +1,8 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign, verify } from "node:crypto";
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { writeDurably } from "../../model/durable-file.js";
-import { messageOf, systemCodeOf, UserError } from "../../model/user-error.js";
+import { writeDurably } from "../../util/durable-file.js";
+import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 
 const PREFIX = "ed25519:";
 const KEY_ID = /^ed25519:[\w-]{43}$/;

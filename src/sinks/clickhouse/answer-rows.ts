@@ -1,5 +1,5 @@
-import type { Answers, CoverageInterval, Evidence, Finding, Transaction } from "../../model/answers.js";
-import { isoTime, SECOND } from "../../model/time.js";
+import type { Answers, CoverageInterval, Evidence, Finding, Transaction } from "../../model/results.js";
+import { isoTime, SECOND } from "../../util/time.js";
 import type { Reader } from "./engine.js";
 
 function evidenceRows(evidence: readonly Evidence[]) {

@@ -1,7 +1,7 @@
 import type { FileHandle } from "node:fs/promises";
 import type { Session } from "chdb";
-import { scratchFile } from "../../model/scratch-file.js";
-import { messageOf, UserError } from "../../model/user-error.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import { scratchFile } from "../../util/scratch-file.js";
 import { type Connection, DATABASE, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { whenFree } from "./folder-lock.js";
 import { columnsOf, parseLines, toLines, WITH_HEADER } from "./json-rows.js";

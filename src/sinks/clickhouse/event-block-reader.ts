@@ -1,6 +1,6 @@
 import { type EventColumns, NAME_COLUMNS, type Names, NUMBER_COLUMNS } from "../../model/event-columns.js";
 import { TextColumn } from "../../model/text-column.js";
-import { viewOf } from "../../model/words.js";
+import { viewOf } from "../../util/bytes.js";
 import { CODE_ARRAYS } from "./native-block.js";
 
 /** What to select from `event_rows` for `eventBlocks`. */

@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { SECOND } from "../../model/time.js";
-import { systemCodeOf, UserError } from "../../model/user-error.js";
+import { systemCodeOf, UserError } from "../../util/errors.js";
+import { SECOND } from "../../util/time.js";
 
 const PATIENCE = 10 * SECOND;
 const POLL = 100;

@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { UserError } from "../../model/user-error.js";
+import { UserError } from "../../util/errors.js";
 import type { Connection, Reader } from "./engine.js";
 import { MIGRATIONS, VERSION_TABLE } from "./schema.js";
 import { EngineError } from "./store-errors.js";

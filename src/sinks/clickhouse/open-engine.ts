@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { access, constants, mkdir, readdir, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { UserError } from "../../model/user-error.js";
-import { isHeld } from "../folder-socket.js";
+import { UserError } from "../../util/errors.js";
+import { isHeld } from "../../util/folder-socket.js";
 import { EmbeddedEngine } from "./embedded-engine.js";
 import type { Connection, Engine } from "./engine.js";
 import { migrate, onCluster, schemaVersion } from "./migrate.js";

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { hostname, userInfo } from "node:os";
-import { isoTime } from "../../model/time.js";
 import { redactStatement } from "../../parsers/redaction/secrets.js";
+import { isoTime } from "../../util/time.js";
 import type { SharedEngine } from "./engine.js";
 
 export const READ_TABLE = "read_rows";

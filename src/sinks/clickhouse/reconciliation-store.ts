@@ -1,6 +1,6 @@
 import type { CounterReading } from "../../model/counters.js";
-import type { Span } from "../../model/time.js";
 import type { Block } from "../../rules/reconciling/reconcile.js";
+import type { Span } from "../../util/time.js";
 import type { Engine, Reader, SharedEngine } from "./engine.js";
 
 export const COUNTER_TABLE = "counter_rows";

@@ -1,6 +1,6 @@
 import type { LogKind } from "../../model/record.js";
-import { isoTime } from "../../model/time.js";
 import type { Loss } from "../../rules/history.js";
+import { isoTime } from "../../util/time.js";
 import type { Reader, SharedEngine } from "./engine.js";
 
 /** A message from Kafka that cannot be used. */

@@ -1,4 +1,4 @@
-import { DAY } from "../../model/time.js";
+import { DAY } from "../../util/time.js";
 import {
   type Dropped,
   type Head,

@@ -1,5 +1,5 @@
-import { SECOND } from "../../model/time.js";
-import { UserError } from "../../model/user-error.js";
+import { UserError } from "../../util/errors.js";
+import { SECOND } from "../../util/time.js";
 import { DATABASE } from "./engine.js";
 
 export interface ServerAddress {

@@ -9,7 +9,7 @@ import {
   type ClickHouseSettings,
   createClient,
 } from "@clickhouse/client";
-import { messageOf, systemCodeOf, UserError } from "../../model/user-error.js";
+import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 import { type Connection, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { GroupCommit } from "./group-commit.js";
 import { columnsOf, parseLine, parseLines, toLines, WITH_HEADER } from "./json-rows.js";

@@ -1,5 +1,5 @@
-import { idMaker } from "../../model/answer-id.js";
-import { isoTime, type Span } from "../../model/time.js";
+import { idMaker } from "../../model/result-id.js";
+import { isoTime, type Span } from "../../util/time.js";
 import type { SharedEngine } from "./engine.js";
 
 export const SILENCE_TABLES = ["acknowledgement_rows", "maintenance_rows"];

@@ -1,4 +1,4 @@
-import { messageOf, systemCodeOf, UserError } from "../../model/user-error.js";
+import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 
 export class StoreWatchedError extends UserError {
   constructor(readonly folder: string) {

@@ -1,7 +1,7 @@
 import { lstat, readlink, rm, symlink } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { dataFolder } from "../../model/data-folder.js";
-import { UserError } from "../../model/user-error.js";
+import { dataFolder } from "../../util/data-folder.js";
+import { UserError } from "../../util/errors.js";
 import { SigningKey } from "../chain/signing-key.js";
 import type { Reader } from "./engine.js";
 import { isUrl } from "./server-address.js";

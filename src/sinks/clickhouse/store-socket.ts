@@ -3,8 +3,8 @@ import { createServer, type IncomingMessage, request, type ServerResponse } from
 import { createInterface } from "node:readline";
 import { json } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
-import { messageOf, UserError } from "../../model/user-error.js";
-import { listenIn, withAddress } from "../folder-socket.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import { listenIn, withAddress } from "../../util/folder-socket.js";
 import type { Parameters, ResultPart, SharedEngine } from "./engine.js";
 import { PROBE_TABLE } from "./probe-store.js";
 import { READ_TABLE } from "./read-log.js";

@@ -1,9 +1,9 @@
 import type { EventColumns } from "../../model/event-columns.js";
 import type { LogKind, Place } from "../../model/record.js";
-import { isPlausible } from "../../model/time.js";
 import { newClock } from "../../rules/scanning/log-clock.js";
 import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
 import { noSightings, placeOfFact, type Sightings } from "../../rules/sightings.js";
+import { isPlausible } from "../../util/time.js";
 import { isAfter, type Link } from "../chain/link.js";
 import type { Signed } from "../chain/signing-key.js";
 import type {

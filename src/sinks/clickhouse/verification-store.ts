@@ -1,5 +1,5 @@
-import { isoTime } from "../../model/time.js";
 import type { Problem, Verification } from "../../model/verification.js";
+import { isoTime } from "../../util/time.js";
 import type { Reader, SharedEngine } from "./engine.js";
 
 /** A store that was wrecked would otherwise give a finding for every span. */

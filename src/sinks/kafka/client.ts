@@ -1,10 +1,10 @@
 import { createRequire } from "node:module";
 import { setTimeout } from "node:timers/promises";
 import kafkajs, { type Admin, type Consumer, type EachBatchPayload, type Producer } from "kafkajs";
-import { Backoff } from "../../model/backoff.js";
-import type { Notices } from "../../model/notices.js";
-import { SECOND } from "../../model/time.js";
-import { messageOf, UserError } from "../../model/user-error.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
+import { SECOND } from "../../util/time.js";
 import { DEFAULT_NAME, type KafkaOptions, type Message } from "./options.js";
 
 // kafkajs is unmaintained, so this is the only module that knows it.

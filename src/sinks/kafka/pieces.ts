@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { MINUTE } from "../../model/time.js";
+import { MINUTE } from "../../util/time.js";
 import type { Message } from "./options.js";
 
 // A shipment goes as one or more messages, so that no record is too large for the broker. Each begins with `DBW`, the

@@ -1,8 +1,8 @@
 import { setTimeout } from "node:timers/promises";
-import { Backoff } from "../../model/backoff.js";
-import type { Notices } from "../../model/notices.js";
-import { SECOND } from "../../model/time.js";
-import { messageOf } from "../../model/user-error.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
+import { SECOND } from "../../util/time.js";
 import { Publisher, TooLargeError } from "./client.js";
 import type { KafkaOptions } from "./options.js";
 import { piecesOf } from "./pieces.js";

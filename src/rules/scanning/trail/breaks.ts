@@ -1,5 +1,5 @@
 import type { LogRecord } from "../../../model/record.js";
-import { SECOND, type Span } from "../../../model/time.js";
+import { SECOND, type Span } from "../../../util/time.js";
 import type { Cursor } from "./cursor.js";
 import type { TrailBreak, TrailFact } from "./facts.js";
 

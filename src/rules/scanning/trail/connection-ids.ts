@@ -1,4 +1,4 @@
-import { SECOND } from "../../../model/time.js";
+import { SECOND } from "../../../util/time.js";
 
 /** The server gives each connection the next id of one counter, and starts it again with each process. */
 export interface ConnectionIds {

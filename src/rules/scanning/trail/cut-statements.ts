@@ -1,6 +1,6 @@
 import { FLAG, type Shape } from "../../../model/record.js";
-import { SECOND } from "../../../model/time.js";
 import { tokenize } from "../../../parsers/sql/tokens.js";
+import { SECOND } from "../../../util/time.js";
 import type { Cursor } from "./cursor.js";
 import type { TrailBreak, TrailFact } from "./facts.js";
 

@@ -1,6 +1,6 @@
 import type { EventKind } from "../../../model/event-kind.js";
 import type { LogRecord, Place } from "../../../model/record.js";
-import type { Span } from "../../../model/time.js";
+import type { Span } from "../../../util/time.js";
 
 // What the audit trail shows of its own completeness. Stores keep these as JSON.
 

@@ -1,4 +1,4 @@
-import { SECOND, STAMP_SLACK } from "../../../model/time.js";
+import { SECOND, STAMP_SLACK } from "../../../util/time.js";
 import type { Cursor } from "./cursor.js";
 import type { TrailSpan } from "./facts.js";
 

@@ -1,5 +1,5 @@
 import type { Place } from "../../../model/record.js";
-import { HOUR, SECOND, type Span, STAMP_SLACK } from "../../../model/time.js";
+import { HOUR, SECOND, type Span, STAMP_SLACK } from "../../../util/time.js";
 import type { Cursor } from "./cursor.js";
 
 /** Query ids that were skipped, between the times of the statements on either side. */

@@ -1,4 +1,4 @@
-import { DAY, floorTo, HOUR, MINUTE } from "../../../model/time.js";
+import { DAY, floorTo, HOUR, MINUTE } from "../../../util/time.js";
 import type { TrailFact, TrailSpan } from "./facts.js";
 
 /**

@@ -2,7 +2,7 @@ import type { EventBatch } from "../../../model/event-batch.js";
 import { type EventKind, isServerThread, kindOfStatement } from "../../../model/event-kind.js";
 import { isTableEvent, OP } from "../../../model/operation.js";
 import { type Client, FLAG, type LogRecord, type Shape } from "../../../model/record.js";
-import { DAY, SECOND, type Span, STAMP_SLACK } from "../../../model/time.js";
+import { DAY, SECOND, type Span, STAMP_SLACK } from "../../../util/time.js";
 import * as breaks from "./breaks.js";
 import * as connections from "./connection-ids.js";
 import { Cursor } from "./cursor.js";

@@ -1,5 +1,5 @@
 import { ByteIndex } from "./byte-index.js";
-import { bufferOf } from "./words.js";
+import { bufferOf } from "./bytes.js";
 
 /** The distinct values of a batch's column. Rows hold a value's code; code 0 is the empty value. */
 export class Dictionary<Value> {

@@ -1,6 +1,6 @@
+import type { Span } from "../util/time.js";
 import { isTableEvent, OP } from "./operation.js";
 import type { LogKind, LogRecord } from "./record.js";
-import type { Span } from "./time.js";
 
 export const SEVERITIES = ["info", "low", "medium", "high", "critical"] as const;
 export type Severity = (typeof SEVERITIES)[number];

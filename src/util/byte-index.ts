@@ -1,4 +1,4 @@
-import { bufferOf, sameBytes, viewOf } from "./words.js";
+import { bufferOf, sameBytes, viewOf } from "./bytes.js";
 
 /** A hash table from runs of bytes to codes. Looking up makes no string or object. */
 export class ByteIndex {

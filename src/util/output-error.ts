@@ -1,4 +1,4 @@
-import { systemCodeOf, UserError } from "../model/user-error.js";
+import { systemCodeOf, UserError } from "./errors.js";
 
 export function outputError(path: string, error: unknown): unknown {
   const code = systemCodeOf(error);

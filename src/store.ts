@@ -11,6 +11,18 @@ import { closeAll, openSources } from "./pipeline/sources.js";
 import { StoreAccess } from "./pipeline/store-access.js";
 import { targetsOf, type WatchOptions, zonesOf } from "./pipeline/watch/options.js";
 import type { WorkerOptions } from "./pipeline/worker/options.js";
+import type { EvidenceOptions } from "./reading/evidence/query.js";
+import { type ReplayRow, replay } from "./reading/replay.js";
+import type { ReportOptions } from "./reading/report/content.js";
+import { readSession, type SessionStep } from "./reading/session.js";
+import { FilterSet } from "./rules/filters/filter-set.js";
+import type { Dropped } from "./sinks/chain/link.js";
+import { keyOnDemand } from "./sinks/clickhouse/store-key.js";
+import { isUrl } from "./store/engines/server-address.js";
+import type { StoreOptions } from "./store/open-engine.js";
+import { SilenceStore } from "./store/tables/mutes.js";
+import { currentUser, recordRead } from "./store/tables/reads.js";
+import { type EvaluationRow, readEvaluations } from "./store/views/evaluations.js";
 import {
   type CoverageRow,
   type FindingRow,
@@ -21,22 +33,10 @@ import {
   readMaintenance,
   readTransactions,
   type TransactionRow,
-} from "./reading/answers.js";
-import { type EvaluationRow, readEvaluations } from "./reading/evaluations.js";
-import type { EvidenceOptions } from "./reading/evidence/query.js";
-import { type ReplayRow, replay } from "./reading/replay.js";
-import type { ReportOptions } from "./reading/report/content.js";
-import { allObjects, type Rows } from "./reading/results.js";
-import { type Scope, serversIn } from "./reading/scope.js";
-import { readSession, type SessionStep } from "./reading/session.js";
-import { runQuery } from "./reading/user-query.js";
-import { FilterSet } from "./rules/filters/filter-set.js";
-import type { Dropped } from "./sinks/chain/link.js";
-import type { StoreOptions } from "./sinks/clickhouse/open-engine.js";
-import { currentUser, recordRead } from "./sinks/clickhouse/read-log.js";
-import { isUrl } from "./sinks/clickhouse/server-address.js";
-import { SilenceStore } from "./sinks/clickhouse/silence-store.js";
-import { keyOnDemand } from "./sinks/clickhouse/store-key.js";
+} from "./store/views/results.js";
+import { allObjects, type Rows } from "./store/views/rows.js";
+import { type Scope, serversIn } from "./store/views/selection.js";
+import { runQuery } from "./store/views/user-query.js";
 import { messageOf, UserError } from "./util/errors.js";
 import { outputError } from "./util/output-error.js";
 
@@ -120,7 +120,7 @@ export class Store {
   async copyTo(target: Store): Promise<void> {
     if (isUrl(this.location) || !isUrl(target.location))
       throw new UserError("A store is copied from a folder, given with --store, to a ClickHouse server's URL.");
-    const { copyStore } = await import("./pipeline/copy-store.js");
+    const { copyStore } = await import("./store/copy.js");
     await this.access.shared();
     await this.access.alone(async () => {
       await copyStore(await this.access.open(false), await target.access.open(true));

@@ -1,5 +1,5 @@
-import { describeOutdated } from "../reading/evaluations.js";
-import { isUrl } from "../sinks/clickhouse/server-address.js";
+import { isUrl } from "../store/engines/server-address.js";
+import { describeOutdated } from "../store/views/evaluations.js";
 import { Store } from "../store.js";
 import { dataFolder } from "../util/data-folder.js";
 import { EXIT } from "./exit-codes.js";

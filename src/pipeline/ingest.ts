@@ -1,9 +1,9 @@
 import type { LogFile } from "../ingest/log-file.js";
 import type { LogKind } from "../model/record.js";
 import { publishHeads } from "../sinks/alerts/heads.js";
-import type { Engine } from "../sinks/clickhouse/engine.js";
-import { lastLinks } from "../sinks/clickhouse/seal-store.js";
-import { StreamStore } from "../sinks/clickhouse/stream-store.js";
+import type { Engine } from "../store/engines/engine.js";
+import { lastLinks } from "../store/tables/chain.js";
+import { StreamStore } from "../store/tables/checkpoints.js";
 import { groupBy } from "../util/group-by.js";
 import { NO_NOTICES, type Notices } from "../util/logger.js";
 import { countOf } from "../util/wording.js";

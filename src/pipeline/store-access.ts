@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
 import { SigningKey } from "../sinks/chain/signing-key.js";
-import type { Engine, SharedEngine } from "../sinks/clickhouse/engine.js";
-import { openEngine, type StoreOptions } from "../sinks/clickhouse/open-engine.js";
-import { isUrl, shownLocation } from "../sinks/clickhouse/server-address.js";
-import { StoreWatchedError } from "../sinks/clickhouse/store-errors.js";
 import { keyPathOf } from "../sinks/clickhouse/store-key.js";
-import { SocketEngine } from "../sinks/clickhouse/store-socket.js";
+import type { Engine, SharedEngine } from "../store/engines/engine.js";
+import { isUrl, shownLocation } from "../store/engines/server-address.js";
+import { SocketEngine } from "../store/engines/socket-engine.js";
+import { StoreWatchedError } from "../store/engines/store-errors.js";
+import { openEngine, type StoreOptions } from "../store/open-engine.js";
 import { finishReviews, upgradeAnswers } from "./server/catch-up.js";
 
 interface LongWriter {

@@ -6,14 +6,14 @@ import { columnsOf } from "../model/event-columns.js";
 import { OP, runsStatement } from "../model/operation.js";
 import type { LogRecord } from "../model/record.js";
 import { RowWriter } from "../parsers/row-writer.js";
-import { StoreLookups } from "../reading/store-lookups.js";
 import { findingsOfCustom, ruleOf } from "../rules/activity/custom.js";
 import { hitsOf } from "../rules/activity/hits.js";
 import { optionsOf } from "../rules/rule.js";
 import { type CustomRule, DEFAULT_SETTINGS } from "../rules/settings.js";
-import type { Engine } from "../sinks/clickhouse/engine.js";
-import { eventBlock } from "../sinks/clickhouse/event-block.js";
-import { openEngine } from "../sinks/clickhouse/open-engine.js";
+import type { Engine } from "../store/engines/engine.js";
+import { StoreLookups } from "../store/lookups/store-lookups.js";
+import { openEngine } from "../store/open-engine.js";
+import { eventBlock } from "../store/records/event-block.js";
 import { viewOf } from "../util/bytes.js";
 import { SECOND } from "../util/time.js";
 

@@ -1,4 +1,4 @@
-import type { Rows } from "./results.js";
+import type { Rows } from "../store/views/rows.js";
 
 export function cellText(value: unknown): string {
   if (value === null || value === undefined) return "";

@@ -1,8 +1,8 @@
 import { isTableEvent, OP, type Operation } from "../model/operation.js";
 import { type AuditEvent, evaluate, eventOfStatement } from "../rules/filters/evaluate.js";
 import type { FilterSet } from "../rules/filters/filter-set.js";
-import type { Reader } from "../sinks/clickhouse/engine.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "./scope.js";
+import type { Reader } from "../store/engines/engine.js";
+import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "../store/views/selection.js";
 
 /** How many stored audit records a set of filters would keep and drop. A statement counts for each of its tables. */
 export interface ReplayRow {

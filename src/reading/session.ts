@@ -2,12 +2,12 @@ import { EventBatch } from "../model/event-batch.js";
 import type { LogKind, LogRecord } from "../model/record.js";
 import { noSightings } from "../rules/sightings.js";
 import { TransactionTracker } from "../rules/transactions/tracker.js";
-import type { Reader } from "../sinks/clickhouse/engine.js";
+import type { Reader } from "../store/engines/engine.js";
+import { DATED, selectRecords } from "../store/records/stored-records.js";
+import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "../store/views/selection.js";
 import { UserError } from "../util/errors.js";
 import { groupBy } from "../util/group-by.js";
 import { isoTime, SECOND } from "../util/time.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "./scope.js";
-import { DATED, selectRecords } from "./stored-records.js";
 
 /** A statement of a session, or its start or end. */
 export interface SessionStep {

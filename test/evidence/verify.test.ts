@@ -6,7 +6,7 @@ import { ingestSources } from "../../src/pipeline/ingest.js";
 import { closeAll, openSources } from "../../src/pipeline/sources.js";
 import { verifyStore } from "../../src/reading/verify/store.js";
 import { SigningKey } from "../../src/sinks/chain/signing-key.js";
-import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
+import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import { auditQuery, boot, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";

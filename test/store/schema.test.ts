@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { migrate } from "../../src/sinks/clickhouse/migrate.js";
-import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
-import { MIGRATIONS } from "../../src/sinks/clickhouse/schema.js";
+import { migrate } from "../../src/store/migrate.js";
+import { openEngine } from "../../src/store/open-engine.js";
+import { MIGRATIONS } from "../../src/store/schema.js";
 import { useScratch } from "../support/scratch.js";
 
 const { folder } = useScratch();

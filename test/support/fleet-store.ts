@@ -1,7 +1,7 @@
 import { auditStopped } from "../../src/rules/book/audit-stopped.js";
 import { DEFAULT_SETTINGS } from "../../src/rules/settings.js";
-import { coverageRow, findingRow } from "../../src/sinks/clickhouse/answer-rows.js";
-import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
+import { openEngine } from "../../src/store/open-engine.js";
+import { coverageRow, findingRow } from "../../src/store/tables/results.js";
 import { dateAt } from "./lines.js";
 
 const QUARTER = 90 * 86_400_000;

@@ -1,7 +1,7 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { Store } from "../../src/index.js";
-import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
+import { openEngine } from "../../src/store/open-engine.js";
 
 /** Uses a store and closes it, since a process can have only one open. */
 export async function inStore(location, work, options = {}) {

@@ -18,7 +18,7 @@ import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { Watch } from "../../src/pipeline/watch/watch.js";
-import { openEngine } from "../../src/sinks/clickhouse/open-engine.js";
+import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import {
   auditConnect,

@@ -1,7 +1,7 @@
 import { isAtLeast } from "../../model/results.js";
-import type { FindingRow } from "../../reading/answers.js";
-import { rowsOf } from "../../reading/results.js";
 import { describeRules } from "../../rules/rule-book.js";
+import type { FindingRow } from "../../store/views/results.js";
+import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";

@@ -2,7 +2,7 @@ import { writeFile } from "node:fs/promises";
 import type { VerifyResult } from "../../pipeline/integrity/verify.js";
 import { describeEvidence, type EvidenceRow, queryFor } from "../../reading/evidence/catalogue.js";
 import type { EvidenceOptions } from "../../reading/evidence/query.js";
-import { rowsOf } from "../../reading/results.js";
+import { rowsOf } from "../../store/views/rows.js";
 import type { Store } from "../../store.js";
 import { outputError } from "../../util/output-error.js";
 import { printable } from "../../util/printable.js";

@@ -1,8 +1,8 @@
-import { rowsOf } from "../../reading/results.js";
 import { EVENT_VALUES } from "../../rules/filters/clauses.js";
 import { type AuditEvent, evaluate, eventOfStatement } from "../../rules/filters/evaluate.js";
 import { EVENT_TYPES, FilterSet, reachOf } from "../../rules/filters/filter-set.js";
 import { lint } from "../../rules/filters/lint.js";
+import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";

@@ -1,6 +1,6 @@
 import { zoneNamed } from "../../parsers/wall-clock.js";
-import { rowsOf } from "../../reading/results.js";
-import { shownLocation } from "../../sinks/clickhouse/server-address.js";
+import { shownLocation } from "../../store/engines/server-address.js";
+import { rowsOf } from "../../store/views/rows.js";
 import { printable } from "../../util/printable.js";
 import type { Flags } from "../flags.js";
 import { applyFailOn, invocationOf } from "../invocation.js";

@@ -1,7 +1,7 @@
 import type { Problem } from "../../model/verification.js";
 import { verifyBundle } from "../../reading/bundle/verify.js";
-import { rowsOf } from "../../reading/results.js";
 import { publicPemOf } from "../../sinks/chain/signing-key.js";
+import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";

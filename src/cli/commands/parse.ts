@@ -1,6 +1,6 @@
 import { EVENT_FIELDS } from "../../model/event-row.js";
 import { parseLogs } from "../../pipeline/parse.js";
-import { type Rows, rowsOf } from "../../reading/results.js";
+import { type Rows, rowsOf } from "../../store/views/rows.js";
 import type { Flags } from "../flags.js";
 import { type Invocation, invocationOf } from "../invocation.js";
 import { createLogger } from "../logger.js";

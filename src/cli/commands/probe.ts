@@ -1,6 +1,6 @@
 import type { Check } from "../../model/probe.js";
 import type { ProbedTransaction, ProbeResult } from "../../pipeline/live/probe.js";
-import { rowsOf } from "../../reading/results.js";
+import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { describeDuration, SECOND } from "../../util/time.js";

@@ -1,6 +1,6 @@
 import { FixedOffsetZone } from "luxon";
-import { rowsOf } from "../../reading/results.js";
 import { describeRules, describeThresholds, type RuleRow } from "../../rules/rule-book.js";
+import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";

@@ -1,4 +1,4 @@
-import { rowsOf } from "../../reading/results.js";
+import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { describeSpan } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";

@@ -1,6 +1,6 @@
 import type { Zone } from "luxon";
 import type { Severity } from "../../model/results.js";
-import type { FindingRow } from "../../reading/answers.js";
+import type { FindingRow } from "../../store/views/results.js";
 import { describeSpan, localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";
 import { type Colour, paint, wrap } from "./terminal.js";

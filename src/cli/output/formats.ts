@@ -1,6 +1,6 @@
 import type { Zone } from "luxon";
 import { cellText, csvOf } from "../../reading/csv.js";
-import { objectsOf, type Rows } from "../../reading/results.js";
+import { objectsOf, type Rows } from "../../store/views/rows.js";
 import { localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";
 import type { Format } from "../flags.js";

@@ -1,9 +1,9 @@
 import { DateTime } from "luxon";
 import { LOG_KINDS } from "../../model/record.js";
-import { timeParameter } from "../../reading/stored-records.js";
 import { type Dropped, RETENTION_CHAIN } from "../../sinks/chain/link.js";
-import type { Engine, Reader } from "../../sinks/clickhouse/engine.js";
-import { appendLink } from "../../sinks/clickhouse/seal-store.js";
+import type { Engine, Reader } from "../../store/engines/engine.js";
+import { timeParameter } from "../../store/records/stored-records.js";
+import { appendLink } from "../../store/tables/chain.js";
 import { UserError } from "../../util/errors.js";
 import { DAY, SECOND } from "../../util/time.js";
 

@@ -1,9 +1,9 @@
 import { setTimeout } from "node:timers/promises";
 import { verifyStore } from "../../reading/verify/store.js";
 import { type HeadWebhook, publishHeads } from "../../sinks/alerts/heads.js";
-import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { lastLinks } from "../../sinks/clickhouse/seal-store.js";
-import { storeVerification } from "../../sinks/clickhouse/verification-store.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { lastLinks } from "../../store/tables/chain.js";
+import { storeVerification } from "../../store/tables/verifications.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import { NO_NOTICES, type Notices } from "../../util/logger.js";

@@ -1,10 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { readError } from "../../ingest/file-errors.js";
-import { serversIn } from "../../reading/scope.js";
 import { verifyStore } from "../../reading/verify/store.js";
 import type { StreamResult } from "../../reading/verify/stream.js";
 import { keyIdOf, type Signed } from "../../sinks/chain/signing-key.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { serversIn } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
 import type { ParseOptions } from "../options.js";
 import { closeAll, openSources } from "../sources.js";

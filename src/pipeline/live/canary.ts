@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import type { LiveServer } from "../../ingest/live/live-server.js";
 import type { Check, Snapshot } from "../../model/probe.js";
-import { DATED_EVENTS, selectRecords } from "../../reading/stored-records.js";
 import { whyNotLogged } from "../../rules/probe/audit-checks.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { DATED_EVENTS, selectRecords } from "../../store/records/stored-records.js";
 import { describeDuration, HOUR, MINUTE, SECOND } from "../../util/time.js";
 
 /** Time enough for a syslog, or a network file system, to pass a line on. */

@@ -1,8 +1,8 @@
 import { DEFAULT_SETTINGS } from "../../rules/settings.js";
-import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
 import { sealedAnswers } from "../../sinks/clickhouse/answer-store.js";
-import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { StreamStore, storedServer } from "../../sinks/clickhouse/stream-store.js";
+import type { ServerCheckpoint } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
 import { ServerPipeline } from "./server-pipeline.js";
 
 // Bringing answers up to date for servers that this process is not reading.

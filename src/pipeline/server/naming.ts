@@ -4,7 +4,7 @@ import { isHidden } from "../../ingest/discover.js";
 import { HeadIndex } from "../../ingest/identity.js";
 import { familyOf } from "../../ingest/rotation.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Notices } from "../../util/logger.js";

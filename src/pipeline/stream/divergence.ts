@@ -1,9 +1,9 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { ASCII } from "../../parsers/ascii.js";
 import type { Parser } from "../../parsers/parser.js";
-import { fileRecords } from "../../reading/stored-records.js";
-import type { StreamKey } from "../../sinks/checkpoints.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { StreamKey } from "../../store/checkpoints.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { fileRecords } from "../../store/records/stored-records.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Source } from "../examine.js";
 import { readRecords } from "../read-records.js";

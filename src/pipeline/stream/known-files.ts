@@ -1,8 +1,8 @@
 import { HeadIndex, type Match } from "../../ingest/identity.js";
 import { inodeOf } from "../../ingest/log-file.js";
 import { ageOf } from "../../ingest/rotation.js";
-import type { FileCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
-import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { HOUR, STAMP_SLACK } from "../../util/time.js";
 import type { Source } from "../examine.js";
 

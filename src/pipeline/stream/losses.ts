@@ -4,7 +4,7 @@ import { beginsLike } from "../../ingest/identity.js";
 import { inodeOf } from "../../ingest/log-file.js";
 import { ageOf, familyOf, relativesOf } from "../../ingest/rotation.js";
 import type { Loss } from "../../rules/history.js";
-import type { FileCheckpoint } from "../../sinks/checkpoints.js";
+import type { FileCheckpoint } from "../../store/checkpoints.js";
 import { type FormatOptions, headOf, peek, type Source } from "../examine.js";
 
 /** Far longer than a rotation takes to rename its files, which leaves a hole in the numbers as it goes. */

@@ -1,8 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import type { Parser } from "../../parsers/parser.js";
-import { recordsWithin } from "../../reading/stored-records.js";
-import type { StreamKey } from "../../sinks/checkpoints.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { StreamKey } from "../../store/checkpoints.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { recordsWithin } from "../../store/records/stored-records.js";
 import { SECOND, secondOf } from "../../util/time.js";
 import type { Source } from "../examine.js";
 import { readRecords } from "../read-records.js";

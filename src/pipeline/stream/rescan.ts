@@ -1,11 +1,11 @@
 import { randomInt } from "node:crypto";
-import { IN_PART, type ScanPart, scanOrder } from "../../reading/scan-order.js";
-import { BY_FILE, streamBatches } from "../../reading/stored-batches.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import { noSightings } from "../../rules/sightings.js";
-import type { StreamCheckpoint, StreamKey } from "../../sinks/checkpoints.js";
-import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import type { StreamCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { IN_PART, type ScanPart, scanOrder } from "../../store/records/scan-order.js";
+import { BY_FILE, streamBatches } from "../../store/records/stored-batches.js";
+import { StreamStore } from "../../store/tables/checkpoints.js";
 
 const IN_TAIL = "(file_id = {fileId:UInt64} AND offset >= {offset:UInt64})";
 

@@ -1,8 +1,8 @@
 import type { FileRef } from "../../model/record.js";
 import type { RowWriter } from "../../parsers/row-writer.js";
 import type { Loss } from "../../rules/history.js";
-import type { FileCheckpoint } from "../../sinks/checkpoints.js";
 import type { Opening } from "../../sinks/kafka/shipment.js";
+import type { FileCheckpoint } from "../../store/checkpoints.js";
 
 /** Where a stream's rows go as its files are read: into the store, or to Kafka for a worker to store. */
 export interface StreamOutput {

@@ -2,7 +2,7 @@ import { dirname } from "node:path";
 import { familyOf } from "../../ingest/rotation.js";
 import type { Followed, Tailer } from "../../ingest/tailer.js";
 import { statIfThere } from "../../ingest/targets.js";
-import type { StreamStore } from "../../sinks/clickhouse/stream-store.js";
+import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Notices } from "../../util/logger.js";

@@ -1,6 +1,6 @@
 import type { Target } from "../../ingest/targets.js";
 import type { Route } from "../../sinks/alerts/alert.js";
-import type { MaintenanceWindow } from "../../sinks/clickhouse/silence-store.js";
+import type { MaintenanceWindow } from "../../store/tables/mutes.js";
 import { UserError } from "../../util/errors.js";
 import type { UpkeepOptions } from "../integrity/upkeep.js";
 import type { WatchedProbe } from "../live/prober.js";

@@ -1,7 +1,7 @@
 import type { Alerter } from "../../sinks/alerts/alerter.js";
-import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { ProbeStore } from "../../sinks/clickhouse/probe-store.js";
-import { serveStore } from "../../sinks/clickhouse/store-socket.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { serveStore } from "../../store/engines/socket-engine.js";
+import { ProbeStore } from "../../store/tables/probes.js";
 import { SECOND } from "../../util/time.js";
 
 const POLL_INTERVAL = 5 * SECOND;

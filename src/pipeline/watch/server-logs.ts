@@ -1,6 +1,6 @@
 import { DamagedFileError } from "../../ingest/file-errors.js";
 import type { LogKind } from "../../model/record.js";
-import type { ServerCheckpoint } from "../../sinks/checkpoints.js";
+import type { ServerCheckpoint } from "../../store/checkpoints.js";
 import type { Notices } from "../../util/logger.js";
 import { describeDuration, SECOND } from "../../util/time.js";
 import { byLog } from "../server/naming.js";

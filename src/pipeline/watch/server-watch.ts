@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { DamagedFileError } from "../../ingest/file-errors.js";
 import type { Answers } from "../../model/results.js";
-import type { Engine } from "../../sinks/clickhouse/engine.js";
+import type { Engine } from "../../store/engines/engine.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Notices } from "../../util/logger.js";

@@ -1,4 +1,4 @@
-import type { Engine } from "../../sinks/clickhouse/engine.js";
+import type { Engine } from "../../store/engines/engine.js";
 
 export class NotOursError extends Error {}
 

@@ -1,8 +1,8 @@
-import type { RawProgress } from "../../sinks/checkpoints.js";
-import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import type { Partition } from "../../sinks/kafka/client.js";
 import type { Message } from "../../sinks/kafka/options.js";
+import type { RawProgress } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { StreamStore } from "../../store/tables/checkpoints.js";
 
 /** Each time a topic is made again, its lines are numbered this much higher, so that none is taken for a repeat. */
 const RENUMBERING = 2 ** 40;

@@ -1,10 +1,10 @@
 import { setTimeout } from "node:timers/promises";
 import { Alerter } from "../../sinks/alerts/alerter.js";
-import type { Engine } from "../../sinks/clickhouse/engine.js";
-import { SilenceStore } from "../../sinks/clickhouse/silence-store.js";
-import { StreamStore } from "../../sinks/clickhouse/stream-store.js";
 import { type Member, type Partition, Subscriber } from "../../sinks/kafka/client.js";
 import { DEFAULT_NAME, type Message } from "../../sinks/kafka/options.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { StreamStore } from "../../store/tables/checkpoints.js";
+import { SilenceStore } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import { NO_NOTICES, type Notices } from "../../util/logger.js";

@@ -3,9 +3,11 @@ import { mkdir, readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { publicPemOf, type SigningKey } from "../../sinks/chain/signing-key.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
-import { currentUser } from "../../sinks/clickhouse/read-log.js";
-import { lastLinks } from "../../sinks/clickhouse/seal-store.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { lastLinks } from "../../store/tables/chain.js";
+import { currentUser } from "../../store/tables/reads.js";
+import { rowsOf, select } from "../../store/views/rows.js";
+import { SPANS_IN_SCOPE, scopeParameters } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
 import { outputError } from "../../util/output-error.js";
 import { isoTime } from "../../util/time.js";
@@ -14,8 +16,6 @@ import { EVIDENCE_QUERIES, givenParameters, runEvidence } from "../evidence/cata
 import { type EvidenceOptions, type EvidenceQuery, tableNamed } from "../evidence/query.js";
 import { contentOf } from "../report/content.js";
 import { pageOf } from "../report/page.js";
-import { rowsOf, select } from "../results.js";
-import { SPANS_IN_SCOPE, scopeParameters } from "../scope.js";
 import type { StreamResult } from "../verify/stream.js";
 import { hashesIn, PUBLIC_KEY, SIGNATURE, SUMS } from "./manifest.js";
 

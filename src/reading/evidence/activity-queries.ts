@@ -1,6 +1,6 @@
 import { FLAG } from "../../model/record.js";
+import { EVENTS_IN_SCOPE, SPANS_IN_SCOPE } from "../../store/views/selection.js";
 import { escapeRegex } from "../../util/wildcards.js";
-import { EVENTS_IN_SCOPE, SPANS_IN_SCOPE } from "../scope.js";
 import {
   bySql,
   type EvidenceQuery,

@@ -1,11 +1,11 @@
 import { zoneNamed } from "../../parsers/wall-clock.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { readCoverage } from "../../store/views/results.js";
+import type { Rows } from "../../store/views/rows.js";
+import { serversIn } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
 import { listOf } from "../../util/wording.js";
-import { readCoverage } from "../answers.js";
-import type { Rows } from "../results.js";
-import { serversIn } from "../scope.js";
 import { ACTIVITY_QUERIES } from "./activity-queries.js";
 import { describeDrops } from "./drops.js";
 import type { EvidenceOptions, EvidenceQuery } from "./query.js";

@@ -1,8 +1,8 @@
 import { RETENTION_CHAIN } from "../../sinks/chain/link.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { timeParameter } from "../../store/records/stored-records.js";
+import { OF_SERVER, type Scope, scopeParameters } from "../../store/views/selection.js";
 import { listOf } from "../../util/wording.js";
-import { OF_SERVER, type Scope, scopeParameters } from "../scope.js";
-import { timeParameter } from "../stored-records.js";
 
 export const DROPS = `SELECT * FROM (
     SELECT time, d.1 AS server, d.2 AS log, fromUnixTimestamp64Milli(d.3, 'UTC') AS dropped_before, d.4 AS records

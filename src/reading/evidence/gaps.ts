@@ -1,8 +1,8 @@
 import { DateTime, type Zone } from "luxon";
 import { BASES, COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/results.js";
+import type { CoverageRow, FindingRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND, STAMP_SLACK } from "../../util/time.js";
-import type { CoverageRow, FindingRow } from "../answers.js";
 
 /** The rules whose findings can account for each state. */
 const CAUSES: Partial<Record<CoverageState, string[]>> = {

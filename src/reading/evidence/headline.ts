@@ -1,6 +1,6 @@
 import { BASES } from "../../model/results.js";
+import type { CoverageRow } from "../../store/views/results.js";
 import { describeDuration } from "../../util/time.js";
-import type { CoverageRow } from "../answers.js";
 import { durationsBy, percentOf } from "./gaps.js";
 
 // What the command line and the report say beside the audited share.

@@ -1,9 +1,9 @@
 import type { Zone } from "luxon";
-import type { Parameters, Reader } from "../../sinks/clickhouse/engine.js";
+import type { Parameters, Reader } from "../../store/engines/engine.js";
+import { type Rows, select } from "../../store/views/rows.js";
+import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
 import type { Notices } from "../../util/logger.js";
-import { type Rows, select } from "../results.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../scope.js";
 import type { Control } from "./controls.js";
 
 /** What an evidence query is asked about. */

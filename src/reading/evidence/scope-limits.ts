@@ -1,6 +1,6 @@
 import { EVERY_STATEMENT, kindsOfScope } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
-import type { CoverageRow } from "../answers.js";
+import type { CoverageRow } from "../../store/views/results.js";
 import type { Control } from "./controls.js";
 import { durationsBy } from "./gaps.js";
 

@@ -1,9 +1,9 @@
 import { BASES, COVERAGE_STATES } from "../../model/results.js";
+import { readCoverage, readFindings } from "../../store/views/results.js";
+import { rowsOf } from "../../store/views/rows.js";
+import { EVENTS_IN_SCOPE, IN_PERIOD, SPANS_IN_SCOPE } from "../../store/views/selection.js";
 import { SECOND } from "../../util/time.js";
 import { accountOf } from "../../util/wording.js";
-import { readCoverage, readFindings } from "../answers.js";
-import { rowsOf } from "../results.js";
-import { EVENTS_IN_SCOPE, IN_PERIOD, SPANS_IN_SCOPE } from "../scope.js";
 import { DROPS } from "./drops.js";
 import { auditedPercent, coverageByDay, gapsOf } from "./gaps.js";
 import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, recordsWhere } from "./query.js";

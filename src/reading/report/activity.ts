@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../../store/views/selection.js";
 import { DAY, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../scope.js";
 
 export const SERIES = {
   statements: "Statements",

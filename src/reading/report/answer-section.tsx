@@ -1,8 +1,8 @@
 import { isAtLeast } from "../../model/results.js";
+import { describeOutdated } from "../../store/views/evaluations.js";
 import { localTime } from "../../util/local-time.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import { describeOutdated } from "../evaluations.js";
 import { auditedPercent, isStillOff, type Totals, totalsOf } from "../evidence/gaps.js";
 import { describeBases, describeUnknowns, SHRINKING_UNKNOWN } from "../evidence/headline.js";
 import type { Content } from "./content.js";

@@ -1,11 +1,11 @@
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import type { FindingRow } from "../../store/views/results.js";
+import { allObjects, select } from "../../store/views/rows.js";
+import { EVENTS_IN_SCOPE, type Scope, SPANS_IN_SCOPE, scopeParameters } from "../../store/views/selection.js";
 import { groupBy } from "../../util/group-by.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import type { FindingRow } from "../answers.js";
 import type { Totals } from "../evidence/gaps.js";
-import { allObjects, select } from "../results.js";
-import { EVENTS_IN_SCOPE, type Scope, SPANS_IN_SCOPE, scopeParameters } from "../scope.js";
 
 // The steps by which MariaDB's manual has an operator verify Enterprise Audit.
 

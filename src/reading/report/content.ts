@@ -1,14 +1,14 @@
 import type { Zone } from "luxon";
 import { zoneNamed } from "../../parsers/wall-clock.js";
-import type { Reader } from "../../sinks/clickhouse/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { type EvaluationRow, readEvaluations } from "../../store/views/evaluations.js";
+import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../../store/views/results.js";
+import { OF_SERVER, type Scope, scopeParameters, serversIn } from "../../store/views/selection.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND, type Span } from "../../util/time.js";
-import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../answers.js";
-import { type EvaluationRow, readEvaluations } from "../evaluations.js";
 import { describeDrops } from "../evidence/drops.js";
 import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
 import { type ScopeLimit, scopeLimitsOf } from "../evidence/scope-limits.js";
-import { OF_SERVER, type Scope, scopeParameters, serversIn } from "../scope.js";
 import type { StreamResult } from "../verify/stream.js";
 import { type Activity, activityOf } from "./activity.js";
 import { CHECKS, type CheckResult, recordedFacts } from "./checks.js";

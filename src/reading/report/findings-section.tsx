@@ -1,9 +1,9 @@
 import type { Zone } from "luxon";
 import { SEVERITIES } from "../../model/results.js";
+import type { FindingRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { describeSpan, localTime } from "../../util/local-time.js";
 import { countOf } from "../../util/wording.js";
-import type { FindingRow } from "../answers.js";
 import type { Content } from "./content.js";
 import { Lines, numeral, Section, SeverityTag, shown, Table } from "./parts.js";
 import { marksOf } from "./timeline-section.js";

@@ -1,9 +1,9 @@
 import type { Zone } from "luxon";
 import { BEST_FIRST, type CoverageState } from "../../model/results.js";
+import type { CoverageRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { describeSpan } from "../../util/local-time.js";
 import { DAY, describeDuration, type Span } from "../../util/time.js";
-import type { CoverageRow } from "../answers.js";
 import type { Gap } from "../evidence/gaps.js";
 import type { Content, ServerReport } from "./content.js";
 import { clockTime, Section, shown } from "./parts.js";

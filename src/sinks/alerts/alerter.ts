@@ -1,8 +1,8 @@
 import type { Answers } from "../../model/results.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { SilenceStore } from "../../store/tables/mutes.js";
 import type { Notices } from "../../util/logger.js";
 import { DAY, SECOND } from "../../util/time.js";
-import type { Engine } from "../clickhouse/engine.js";
-import { SilenceStore } from "../clickhouse/silence-store.js";
 import { alertFinding, type Route } from "./alert.js";
 import { type AlertContext, Receiver } from "./receiver.js";
 

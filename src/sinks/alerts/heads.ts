@@ -1,6 +1,6 @@
+import type { StoredLink } from "../../store/tables/chain.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
-import type { StoredLink } from "../clickhouse/seal-store.js";
 import { post } from "./send.js";
 import { signatureHeader } from "./webhook.js";
 

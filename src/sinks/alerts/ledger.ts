@@ -1,5 +1,5 @@
 import type { Severity } from "../../model/results.js";
-import type { Engine } from "../clickhouse/engine.js";
+import type { Engine } from "../../store/engines/engine.js";
 import type { AlertEvent, AlertFinding } from "./alert.js";
 
 /** What one receiver is owed and was told about one finding. It is stored as JSON. */

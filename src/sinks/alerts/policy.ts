@@ -1,6 +1,6 @@
 import { isAtLeast } from "../../model/results.js";
+import type { Silences } from "../../store/tables/mutes.js";
 import { DAY } from "../../util/time.js";
-import type { Silences } from "../clickhouse/silence-store.js";
 import { type AlertEvent, type AlertFinding, DEFAULT_SEVERITY, type Route } from "./alert.js";
 import type { Entry } from "./ledger.js";
 

@@ -1,9 +1,9 @@
+import type { Engine } from "../../store/engines/engine.js";
+import type { Silences } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Notices } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
-import type { Engine } from "../clickhouse/engine.js";
-import type { Silences } from "../clickhouse/silence-store.js";
 import type { Alert, AlertFinding, Route } from "./alert.js";
 import { holdOf, REPEAT_INTERVAL } from "./alertmanager.js";
 import { type Entry, Ledger } from "./ledger.js";

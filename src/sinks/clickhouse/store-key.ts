@@ -1,10 +1,10 @@
 import { lstat, readlink, rm, symlink } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import type { Reader } from "../../store/engines/engine.js";
+import { isUrl } from "../../store/engines/server-address.js";
 import { dataFolder } from "../../util/data-folder.js";
 import { UserError } from "../../util/errors.js";
 import { SigningKey } from "../chain/signing-key.js";
-import type { Reader } from "./engine.js";
-import { isUrl } from "./server-address.js";
 
 export function keyPathOf(location: string, keyFile: string | undefined): string {
   return resolve(keyFile ?? join(isUrl(location) ? dataFolder("dbwitness-keys") : location, "signing.key"));

@@ -5,8 +5,8 @@ import { bytesOf } from "../../model/event-columns.js";
 import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
 import type { Client, FileRef, LogKind, Shape } from "../../model/record.js";
 import type { Loss } from "../../rules/history.js";
+import type { FileCheckpoint, ServerCheckpoint } from "../../store/checkpoints.js";
 import { isSignedBy, type Signed, type SigningKey } from "../chain/signing-key.js";
-import type { FileCheckpoint, ServerCheckpoint } from "../checkpoints.js";
 
 // Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
 

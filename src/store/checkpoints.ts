@@ -1,0 +1,103 @@
+import type { FileMarks } from "../ingest/identity.js";
+import type { LogKind } from "../model/record.js";
+import type { ReadPosition } from "../parsers/file-parser.js";
+import type { ParserState } from "../parsers/parser.js";
+import type { Channels } from "../parsers/wrappers/sorter.js";
+import type { Loss, Silence } from "../rules/history.js";
+import type { ScannerState } from "../rules/scanning/stream-scanner.js";
+import type { RuleSettings } from "../rules/settings.js";
+import type { Sightings } from "../rules/sightings.js";
+import type { Head } from "../sinks/chain/link.js";
+
+// These are stored as JSON. Changing one needs a migration, unless every older value is still valid.
+
+/** One log of one server, through all its files. */
+export interface StreamKey {
+  server: string;
+  log: LogKind;
+}
+
+export interface ServerCheckpoint {
+  zone: string;
+  settings: RuleSettings;
+  /** Records may have been stored since the answers were last worked out. */
+  reviewDue: boolean;
+  /** Where each log ended at a review with these settings. What was stored since lies after that. */
+  reviewed?: Partial<Record<LogKind, number>>;
+  /** When the rules last ran to their end, and which version of them. */
+  evaluated?: { time: number; edition: number };
+  /** Why they have failed since. */
+  failure?: string;
+  /** A watch or a worker writes it. Such a writer leaves `reviewDue` set, and its streams' `dueBy` tell if it is behind. */
+  isFollowed?: boolean;
+  /** The folder that gave the server its name, for lack of an audit log. */
+  namedAfter?: string;
+  /** While it was watched, each log was known to have no further record up to this time. */
+  quietUntil?: Partial<Record<LogKind, number>>;
+  feed?: Feed;
+}
+
+/** How a server's records come through Kafka. */
+export interface Feed {
+  topic: string;
+  partition: number;
+  /** From a shipper, and not as raw lines. */
+  shipped: boolean;
+  /** When the last message that showed all well was sent. It is stored only now and then. */
+  heard: number;
+  silences: Silence[];
+}
+
+export function isSamePartition(a: Pick<Feed, "topic" | "partition">, b: Pick<Feed, "topic" | "partition">): boolean {
+  return a.topic === b.topic && a.partition === b.partition;
+}
+
+/** Of one partition of a raw topic. */
+export interface RawProgress {
+  /** Added to offsets, once the topic was made again. */
+  base: number;
+  /** The first offset of which something is not stored. */
+  next: number;
+  /** The latest time of any message that was read. */
+  latest: number;
+}
+
+/**
+ * Nothing marks the end of a file's last record, which may be half written. It is stored as it stands, but reading
+ * resumes at its start, so that a longer version replaces it.
+ */
+export interface FileCheckpoint {
+  fileId: number;
+  path: string;
+  marks: FileMarks;
+  firstTime: number;
+  lastTime: number;
+  resume: ReadPosition;
+  /** Where its last line ended in the file that it was collected from. */
+  sourceEnd?: number;
+  /** The parser at `resume`, and after the last record. */
+  parser: ParserState;
+  parserAtEnd: ParserState;
+}
+
+export interface StreamCheckpoint {
+  /** Only the signals of this generation count. Scanning the stream again makes a new one. */
+  generation: number;
+  transactionFloor: number;
+  /** Records were stored out of order, so the scanner must go through the stream again. */
+  rescanDue: boolean;
+  /** The file that was scanned last. `scanner` stands at its `resume`. */
+  currentFile: number | null;
+  scanner: ScannerState;
+  /** What the current file's last records add, for as long as they stand. */
+  tail: { scanner: ScannerState; sightings: Sightings } | null;
+  losses: Loss[];
+  /** When records or losses were last stored, and by when the rules should have seen them. */
+  changed?: { time: number; dueBy: number };
+  /** The last link whose rows are known to be stored. */
+  sealed?: Head;
+  /** How far `mysql.general_log` was read: its last time in microseconds, and the file and offset that its rows go on with. */
+  table?: { cursor: number; fileId: number; offset: number; parser: ParserState };
+  /** The same for a topic of raw lines: the first message that is not stored whole, and how many of its bytes are. */
+  lines?: { cursor: number; skip: number; fileId: number; offset: number; parser: ParserState; channels: Channels };
+}

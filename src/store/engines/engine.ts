@@ -1,0 +1,77 @@
+import type { SigningKey } from "../../sinks/chain/signing-key.js";
+
+export type Parameters = Record<string, string | number | readonly string[] | readonly number[]>;
+
+export interface Column {
+  name: string;
+  type: string;
+}
+
+/** Some rows of a result. The first part always comes, with or without rows. */
+export interface ResultPart {
+  columns: Column[];
+  rows: unknown[][];
+}
+
+/** Reading from ClickHouse. No call can change the store. Values reach SQL only as `{name:Type}` parameters. */
+export interface Reader {
+  /** A whole result, as an object for each row. */
+  rows<Row>(sql: string, parameters?: Parameters): Promise<Row[]>;
+  /** A result of any size. Times are ISO 8601 in UTC, and integers beyond 2^53 are strings. */
+  stream(sql: string, parameters?: Parameters): AsyncIterable<ResultPart>;
+  /** A result of any size, in the Native format. */
+  native(sql: string, parameters?: Parameters): AsyncIterable<Buffer>;
+}
+
+/** As much of a store as every command can use, even while another process is writing to it. */
+export interface SharedEngine extends Reader {
+  /** The rows become visible together, or not at all. */
+  insertRows(table: string, rows: readonly object[]): Promise<void>;
+}
+
+/** A ClickHouse, embedded or a server. The schema and all SQL lie above this. An insert that has resolved is on disk. */
+export interface Connection extends SharedEngine {
+  /** No other process can be writing to it. */
+  readonly isEmbedded: boolean;
+  execute(sql: string, parameters?: Parameters): Promise<void>;
+  /** Inserts one block in the Native format. Its buffers must not change until this resolves. */
+  insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** A store that is open for writing. */
+export interface Engine extends Connection {
+  /** It is made on first use. */
+  signingKey(): Promise<SigningKey>;
+}
+
+export const DATABASE = "dbwitness";
+
+/** Given on every connection, because the defaults differ between releases. */
+export const SETTINGS = {
+  async_insert: 0,
+  // Rows are told apart by their keys. Merging each block on its way in would double the cost of an insert.
+  optimize_on_insert: 0,
+  // Compiling takes longer than it saves on queries of this size, and tens of megabytes.
+  compile_expressions: 0,
+  compile_aggregate_expressions: 0,
+  compile_sort_description: 0,
+  max_partitions_per_insert_block: 0,
+  input_format_skip_unknown_fields: 0,
+  date_time_input_format: "best_effort",
+  date_time_output_format: "iso",
+  session_timezone: "UTC",
+  output_format_json_quote_64bit_integers: 0,
+  output_format_json_named_tuples_as_objects: 1,
+} as const;
+
+/** Given on connections that read. Small blocks, and sorting and grouping on disk, keep a large query's memory bounded. */
+export const READ_SETTINGS = {
+  max_block_size: 16384,
+  local_filesystem_read_method: "pread",
+  max_bytes_before_external_sort: 100_000_000,
+  max_bytes_ratio_before_external_sort: 0,
+  max_bytes_before_external_group_by: 40_000_000,
+  max_bytes_ratio_before_external_group_by: 0,
+  readonly: 1,
+} as const;

@@ -1,0 +1,119 @@
+import { once } from "node:events";
+import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
+import { createInterface } from "node:readline";
+import { json } from "node:stream/consumers";
+import { pipeline } from "node:stream/promises";
+import { messageOf, UserError } from "../../util/errors.js";
+import { listenIn, withAddress } from "../../util/folder-socket.js";
+import { SILENCE_TABLES } from "../tables/mutes.js";
+import { PROBE_TABLE } from "../tables/probes.js";
+import { READ_TABLE } from "../tables/reads.js";
+import { COUNTER_TABLE } from "../tables/reconciliation.js";
+import type { Parameters, ResultPart, SharedEngine } from "./engine.js";
+import { EngineError } from "./store-errors.js";
+
+// Embedded ClickHouse admits one process, so while `watch` runs the other commands go through it. They use a Unix
+// socket that only the store's owner can reach, and never TCP: SQL in chdb can read and write the machine's files.
+
+/** Queries run on the threads that also read the logs, of which Node has four. */
+const MOST_QUERIES = 2;
+
+type Call =
+  | { rows: string; parameters: Parameters }
+  | { stream: string; parameters: Parameters }
+  | { native: string; parameters: Parameters }
+  | { insert: string; values: object[] };
+type Reply = { value: unknown } | { error: string } | { done: true };
+
+async function* answer(engine: SharedEngine, call: Call, onInsert: () => Promise<void>): AsyncGenerator<Reply> {
+  try {
+    if ("rows" in call) yield { value: await engine.rows(call.rows, call.parameters) };
+    else if ("stream" in call) for await (const value of engine.stream(call.stream, call.parameters)) yield { value };
+    else if ("native" in call)
+      for await (const bytes of engine.native(call.native, call.parameters)) yield { value: bytes.toString("base64") };
+    else if (call.insert === READ_TABLE || call.insert === COUNTER_TABLE)
+      await engine.insertRows(call.insert, call.values);
+    else if ([...SILENCE_TABLES, PROBE_TABLE].includes(call.insert))
+      await engine.insertRows(call.insert, call.values).then(onInsert);
+    else throw new Error(`${call.insert} cannot be written while the store is watched.`);
+    yield { done: true };
+  } catch (error) {
+    yield { error: messageOf(error) };
+  }
+}
+
+/** Serves the store to other commands, and returns the function that ends that. Call it with the engine open. */
+export async function serveStore(
+  folder: string,
+  engine: SharedEngine,
+  onInsert: () => Promise<void>,
+): Promise<() => Promise<void>> {
+  const lanes: Promise<unknown>[] = [];
+  let calls = 0;
+  const serve = async (incoming: IncomingMessage, response: ServerResponse) => {
+    const replies = answer(engine, (await json(incoming)) as Call, onInsert);
+    // A reader that is slow to take a part holds no lane meanwhile.
+    const next = () => {
+      const lane = calls++ % MOST_QUERIES;
+      const reply = (lanes[lane] ?? Promise.resolve()).then(() => replies.next());
+      lanes[lane] = reply;
+      return reply;
+    };
+    const lines = async function* () {
+      for (let reply = await next(); !reply.done; reply = await next()) yield `${JSON.stringify(reply.value)}\n`;
+    };
+    await pipeline(lines, response).finally(() => replies.return(undefined));
+  };
+  const server = createServer((incoming, response) => void serve(incoming, response).catch(() => response.destroy()));
+  const release = await listenIn(folder, server);
+  return async () => {
+    server.closeAllConnections();
+    await release();
+    await Promise.allSettled(lanes);
+  };
+}
+
+/** The store of a running `watch`. */
+export class SocketEngine implements SharedEngine {
+  constructor(private readonly folder: string) {}
+
+  async rows<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
+    let rows: Row[] = [];
+    for await (const value of this.call({ rows: sql, parameters })) rows = value as Row[];
+    return rows;
+  }
+
+  stream(sql: string, parameters: Parameters = {}): AsyncIterable<ResultPart> {
+    return this.call({ stream: sql, parameters }) as AsyncIterable<ResultPart>;
+  }
+
+  async *native(sql: string, parameters: Parameters = {}): AsyncGenerator<Buffer> {
+    for await (const text of this.call({ native: sql, parameters })) yield Buffer.from(String(text), "base64");
+  }
+
+  async insertRows(table: string, rows: readonly object[]): Promise<void> {
+    await this.call({ insert: table, values: [...rows] }).next();
+  }
+
+  private async *call(call: Call): AsyncGenerator<unknown> {
+    const ended = new UserError(`The watch on ${this.folder} ended before it had answered. Run this again.`);
+    const send = async (socketPath: string) => {
+      const outgoing = request({ socketPath, method: "POST", agent: false }).end(JSON.stringify(call));
+      return (await once(outgoing, "response"))[0] as IncomingMessage;
+    };
+    const response = await withAddress(this.folder, send).catch(() => Promise.reject(ended));
+    try {
+      for await (const line of createInterface({ input: response })) {
+        const reply = JSON.parse(line) as Reply;
+        if ("error" in reply) throw new EngineError(reply.error);
+        if ("done" in reply) return;
+        yield reply.value;
+      }
+    } catch (error) {
+      if (error instanceof EngineError) throw error;
+    } finally {
+      response.destroy();
+    }
+    throw ended;
+  }
+}

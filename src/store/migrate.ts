@@ -1,0 +1,61 @@
+import { setTimeout } from "node:timers/promises";
+import { UserError } from "../util/errors.js";
+import type { Connection, Reader } from "./engines/engine.js";
+import { EngineError } from "./engines/store-errors.js";
+import { MIGRATIONS, VERSION_TABLE } from "./schema.js";
+
+const TRIES = 4;
+
+/** It needs no right to change anything. */
+export async function schemaVersion(reader: Reader): Promise<number> {
+  const sql = "SELECT max(version) AS version FROM schema_versions";
+  const [stored] = await reader.rows<{ version: number }>(sql).catch((error: unknown) => {
+    if (error instanceof EngineError && /Unknown table|does not exist/.test(error.message)) return [];
+    throw error;
+  });
+  return stored?.version ?? 0;
+}
+
+/** The same statement for every server of a cluster, with tables that replicate. */
+export function onCluster(statement: string, cluster: string | undefined): string {
+  if (cluster === undefined) return statement;
+  // A replicated table drops a block that is like a recent one, but here writing a row again is how it is restored.
+  return statement
+    .replace(
+      /^((?:CREATE (?:OR REPLACE )?(?:DATABASE|TABLE|VIEW)(?: IF NOT EXISTS)?|ALTER TABLE) \w+)/,
+      `$1 ON CLUSTER '${cluster}'`,
+    )
+    .replace(
+      /ENGINE = ReplacingMergeTree(.*SETTINGS )/s,
+      "ENGINE = ReplicatedReplacingMergeTree('/clickhouse/tables/{shard}/{database}/{table}', '{replica}')$1replicated_deduplication_window = 0, ",
+    );
+}
+
+async function step(engine: Connection, migrations: typeof MIGRATIONS, cluster: string | undefined): Promise<void> {
+  const version = await schemaVersion(engine);
+  if (version > migrations.length) {
+    throw new UserError(
+      `The store has schema version ${version}, and this dbwitness knows only ${migrations.length}. Upgrade dbwitness.`,
+    );
+  }
+  for (const [index, statements] of migrations.entries()) {
+    if (index < version) continue;
+    for (const statement of [VERSION_TABLE, ...statements]) await engine.execute(onCluster(statement, cluster));
+    await engine.insertRows("schema_versions", [{ version: index + 1 }]);
+  }
+}
+
+/**
+ * Brings a store, from none at all, up to this release's schema. Several processes may do so at once: each statement
+ * can run twice, and one that collides with its twin is tried again.
+ */
+export async function migrate(engine: Connection, migrations = MIGRATIONS, cluster?: string): Promise<void> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await step(engine, migrations, cluster);
+    } catch (error) {
+      if (engine.isEmbedded || tries === TRIES || !(error instanceof EngineError)) throw error;
+      await setTimeout(1000 * Math.random());
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import { existsSync } from "node:fs";
+import { access, constants, mkdir, readdir, writeFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { keyOnDemand } from "../sinks/clickhouse/store-key.js";
+import { UserError } from "../util/errors.js";
+import { isHeld } from "../util/folder-socket.js";
+import { EmbeddedEngine } from "./engines/embedded-engine.js";
+import type { Connection, Engine } from "./engines/engine.js";
+import { isUrl, type ServerAddress, serverAddressOf } from "./engines/server-address.js";
+import { StoreWatchedError, storeError } from "./engines/store-errors.js";
+import { migrate, onCluster, schemaVersion } from "./migrate.js";
+
+const MARKER = "dbwitness-store";
+
+async function prepareFolder(folder: string, create: boolean): Promise<void> {
+  try {
+    if (create) await mkdir(folder, { recursive: true, mode: 0o700 });
+    const entries = create || existsSync(folder) ? await readdir(folder) : [];
+    if (entries.includes(MARKER)) return await access(folder, constants.W_OK);
+    if (!create)
+      throw new UserError(`There is no store at ${folder}. Run "dbwitness ingest" first, or name one with --store.`);
+    if (entries.some((name) => name !== "lost+found")) {
+      throw new UserError(`${folder} holds other files. Give --store a new or empty folder.`);
+    }
+    await writeFile(join(folder, MARKER), "This folder is a dbwitness store. Do not edit its files.\n");
+  } catch (error) {
+    throw storeError(folder, error);
+  }
+}
+
+async function openFolder(folder: string, create: boolean): Promise<Connection> {
+  await prepareFolder(folder, create);
+  const refuseIfWatched = async () => {
+    if (await isHeld(folder)) throw new StoreWatchedError(folder);
+  };
+  await refuseIfWatched();
+  return EmbeddedEngine.open(folder, refuseIfWatched);
+}
+
+async function openServer(address: ServerAddress, create: boolean): Promise<Connection> {
+  const { ServerEngine } = await import("./engines/server-engine.js");
+  const { origin, database, cluster } = address;
+  const engine = new ServerEngine(address);
+  const isThere = await engine.hasDatabase();
+  if (!create && !(isThere && (await schemaVersion(engine)) > 0))
+    throw new UserError(`There is no store in the database ${database} at ${origin}. "dbwitness migrate" makes one.`);
+  if (isThere) return engine;
+  const outside = new ServerEngine({ ...address, database: "default" });
+  await outside.execute(onCluster(`CREATE DATABASE IF NOT EXISTS ${database}`, cluster)).finally(() => outside.close());
+  return engine;
+}
+
+export interface StoreOptions {
+  /** The signing key's file. By default it lies in the store's folder, or for a server in this user's data folder. */
+  key?: string;
+  /** For a ClickHouse server, if its URL has none. */
+  password?: string;
+}
+
+/** Opens the store in a folder or at a URL, with its schema up to date. */
+export async function openEngine(location: string, create: boolean, options: StoreOptions = {}): Promise<Engine> {
+  const address = isUrl(location) ? serverAddressOf(location, options.password) : undefined;
+  const engine = await (address ? openServer(address, create) : openFolder(resolve(location), create));
+  try {
+    await migrate(engine, undefined, address?.cluster);
+    return Object.assign(engine, { signingKey: keyOnDemand(engine, location, options.key) });
+  } catch (error) {
+    await engine.close();
+    throw error;
+  }
+}

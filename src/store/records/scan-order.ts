@@ -1,0 +1,67 @@
+import { familyOf } from "../../ingest/rotation.js";
+import { isPlausible, type Span, STAMP_SLACK } from "../../util/time.js";
+import type { StreamKey } from "../checkpoints.js";
+import type { Reader } from "../engines/engine.js";
+import { BY_FILE, BY_TIME } from "./stored-batches.js";
+import { IN_SPAN, STREAM_EVENTS } from "./stored-records.js";
+
+/** Some files of a stream that one query reads, and the span of their timestamps. */
+export interface ScanPart extends Span {
+  firstFile: number;
+  lastFile: number;
+  order: string;
+}
+
+export const IN_PART = `${IN_SPAN} AND file_id BETWEEN {firstFile:UInt64} AND {lastFile:UInt64}`;
+
+interface StoredFile extends Span {
+  fileId: number;
+  path: string;
+  firstTime: number;
+  lastTime: number;
+  records: number;
+}
+
+const FILES = `
+  SELECT file_id AS fileId, argMax(file, offset) AS path, toUnixTimestamp64Milli(min(time)) AS start, toUnixTimestamp64Milli(max(time)) AS end,
+         toUnixTimestamp64Milli(argMin(time, offset)) AS firstTime, toUnixTimestamp64Milli(argMax(time, offset)) AS lastTime, count() AS records
+  FROM ${STREAM_EVENTS} GROUP BY file_id ORDER BY file_id`;
+
+/** Small files share a query, up to what sorts well in memory. */
+const RECORDS_PER_PART = 200_000;
+
+/** One file follows another by rotation, so times that overlap there are a step of the clock. */
+function areRotations(a: StoredFile, b: StoredFile): boolean {
+  const nameOf = ({ path }: StoredFile) => path.replace(/(?:\.\d{1,3})?(?:\.gz)?$/, "");
+  return nameOf(a) === nameOf(b) && nameOf(a) === familyOf(a.path);
+}
+
+/** Aurora writes four files at once, and downloads can overlap. */
+function areConcurrent(earlier: StoredFile, later: StoredFile): boolean {
+  const isDated = isPlausible(earlier.lastTime) && isPlausible(later.firstTime);
+  return isDated && later.firstTime < earlier.lastTime - STAMP_SLACK && !areRotations(earlier, later);
+}
+
+/** The order in which a stream was written: file by file, but by time among files that were written side by side. */
+export async function scanOrder(reader: Reader, key: StreamKey): Promise<ScanPart[]> {
+  const groups: StoredFile[][] = [];
+  for (const file of await reader.rows<StoredFile>(FILES, { ...key })) {
+    const group = groups.at(-1);
+    if (group?.some((earlier) => areConcurrent(earlier, file))) group.push(file);
+    else groups.push([file]);
+  }
+  const parts: ScanPart[] = [];
+  let records = 0;
+  for (const group of groups) {
+    const order = group.length > 1 ? BY_TIME : BY_FILE;
+    for (const [at, { fileId, start, end, records: own }] of group.entries()) {
+      const part = parts.at(-1);
+      const joins = order === BY_TIME ? at > 0 : part?.order === BY_FILE && records + own <= RECORDS_PER_PART;
+      records = joins ? records + own : own;
+      if (part && joins)
+        Object.assign(part, { lastFile: fileId, start: Math.min(part.start, start), end: Math.max(part.end, end) });
+      else parts.push({ firstFile: fileId, lastFile: fileId, start, end, order });
+    }
+  }
+  return parts;
+}

@@ -1,0 +1,66 @@
+import type { CounterReading } from "../../model/counters.js";
+import type { Block } from "../../rules/reconciling/reconcile.js";
+import type { Span } from "../../util/time.js";
+import type { Engine, Reader, SharedEngine } from "../engines/engine.js";
+
+export const COUNTER_TABLE = "counter_rows";
+const OF_SERVER = `SELECT time, query_id, data FROM ${COUNTER_TABLE} FINAL WHERE server = {server:String}`;
+
+export function addCounterReading(engine: SharedEngine, server: string, reading: CounterReading): Promise<void> {
+  const { time, idAfter } = reading;
+  return engine.insertRows(COUNTER_TABLE, [{ server, time, query_id: idAfter, data: JSON.stringify(reading) }]);
+}
+
+/** The readings of a span and the two before it, in order. */
+export async function counterReadings(reader: Reader, server: string, span: Span): Promise<CounterReading[]> {
+  const sql = `SELECT data FROM (
+      (${OF_SERVER} AND time < {start:Int64} ORDER BY time DESC, query_id DESC LIMIT 2)
+      UNION ALL (${OF_SERVER} AND time BETWEEN {start:Int64} AND {end:Int64})) ORDER BY time, query_id`;
+  const rows = await reader.rows<{ data: string }>(sql, { server, start: span.start, end: span.end });
+  return rows.map(({ data }) => JSON.parse(data));
+}
+
+const keyOf = ({ witness, start }: Block) => `${witness} ${start}`;
+
+/** Keeps one server's blocks of reconciled time. It must be their only writer, since it remembers them. */
+export class BlockStore {
+  private blocks: Block[] | undefined;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly server: string,
+  ) {}
+
+  async load(): Promise<Block[]> {
+    const sql = "SELECT data FROM block_rows FINAL WHERE server = {server:String} AND NOT retracted ORDER BY start";
+    this.blocks ??= (await this.engine.rows<{ data: string }>(sql, { server: this.server })).map(({ data }) =>
+      JSON.parse(data),
+    );
+    return this.blocks;
+  }
+
+  /** Writes only those that changed. */
+  async replace(blocks: Block[]): Promise<void> {
+    const gone = new Map((await this.load()).map((block) => [keyOf(block), block]));
+    const changed = blocks.filter((block) => {
+      const stored = gone.get(keyOf(block));
+      gone.delete(keyOf(block));
+      return stored !== block && JSON.stringify(stored) !== JSON.stringify(block);
+    });
+    const rowOf = (block: Block, retracted: boolean) => {
+      return {
+        server: this.server,
+        witness: block.witness,
+        start: block.start,
+        data: JSON.stringify(block),
+        retracted,
+      };
+    };
+    const rows = [
+      ...changed.map((block) => rowOf(block, false)),
+      ...[...gone.values()].map((block) => rowOf(block, true)),
+    ];
+    await this.engine.insertRows("block_rows", rows);
+    this.blocks = blocks;
+  }
+}

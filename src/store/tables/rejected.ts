@@ -1,0 +1,35 @@
+import type { LogKind } from "../../model/record.js";
+import type { Loss } from "../../rules/history.js";
+import { isoTime } from "../../util/time.js";
+import type { Reader, SharedEngine } from "../engines/engine.js";
+
+/** A message from Kafka that cannot be used. */
+export interface Rejected {
+  topic: string;
+  partition: number;
+  offset: number;
+  time: number;
+  reason: string;
+  /** Set where it is known to have held records of a server, which are then missing. */
+  server?: string;
+  log?: LogKind;
+  /** Redacted text, or a shipper's bytes in base64. */
+  content: string;
+}
+
+export function keepAside(engine: SharedEngine, messages: readonly Rejected[]): Promise<void> {
+  return engine.insertRows(
+    "rejected_rows",
+    messages.map((message) => ({ ...message, time: isoTime(message.time) })),
+  );
+}
+
+/** One loss for each day on which messages with a server's records were refused. */
+export async function rejectedSpans(reader: Reader, server: string): Promise<Loss[]> {
+  const spans = await reader.rows<Pick<Loss, "log" | "start" | "end">>(
+    `SELECT log, toUnixTimestamp64Milli(min(time)) AS start, toUnixTimestamp64Milli(max(time)) AS end
+     FROM rejected_rows WHERE server = {server:String} AND log != '' GROUP BY log, toDate(time) ORDER BY start`,
+    { server },
+  );
+  return spans.map((span) => ({ ...span, cause: "refused", fileId: 0, path: "", offset: 0 }));
+}

@@ -1,0 +1,87 @@
+import type { Answers, CoverageInterval, Evidence, Finding, Transaction } from "../../model/results.js";
+import { isoTime, SECOND } from "../../util/time.js";
+import type { Reader } from "../engines/engine.js";
+
+function evidenceRows(evidence: readonly Evidence[]) {
+  return evidence.map(({ time, log, file, offset, text }) => ({ time: isoTime(time), log, file, offset, text }));
+}
+
+function evidenceFromRows(rows: ReturnType<typeof evidenceRows>): Evidence[] {
+  return rows.map((line) => ({ ...line, time: Date.parse(line.time) }));
+}
+
+export function findingRow(finding: Finding) {
+  const { id, rule, severity, bounded, user, host, summary, count, remedy, controls, start, end } = finding;
+  const times = { start: isoTime(start), end: end === null ? null : isoTime(end) };
+  const own = { id, rule, severity, bounded, user, host, summary, count, remedy, controls };
+  return { ...own, ...times, connection_id: finding.connectionId, evidence: evidenceRows(finding.evidence) };
+}
+
+/** A row with no basis has neither of the last two columns, which is how release 0.1.0 signed all its rows. */
+export function coverageRow({ start, end, state, reason, basis, scope }: CoverageInterval) {
+  return {
+    id: String(start),
+    start: isoTime(start),
+    end: isoTime(end),
+    state,
+    reason,
+    ...(basis || scope ? { basis, scope } : {}),
+  };
+}
+
+export function transactionRow(transaction: Transaction) {
+  const { id, user, host, bounded, outcome, statements, logs } = transaction;
+  return {
+    id,
+    connection_id: transaction.connectionId,
+    user,
+    host,
+    start: isoTime(transaction.start),
+    last_seen: isoTime(transaction.end),
+    bounded,
+    outcome,
+    statements,
+    idle_seconds: transaction.idle / SECOND,
+    logs,
+    evidence: evidenceRows(transaction.evidence),
+  };
+}
+
+export type StoredAnswers = Omit<Answers, "state">;
+
+/** A server's answers as they stand in the store. */
+export async function storedAnswers(reader: Reader, server: string): Promise<StoredAnswers> {
+  const rowsIn = <Row>(table: string) =>
+    reader.rows<Row>(
+      `SELECT * EXCEPT (server, retracted) FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted ORDER BY start`,
+      { server },
+    );
+  const findings = await rowsIn<ReturnType<typeof findingRow>>("finding_rows");
+  const coverage = await rowsIn<ReturnType<typeof coverageRow>>("coverage_rows");
+  const transactions = await rowsIn<ReturnType<typeof transactionRow>>("transaction_rows");
+  return {
+    findings: findings.map(({ connection_id, start, end, evidence, ...rest }) => ({
+      ...rest,
+      connectionId: connection_id,
+      start: Date.parse(start),
+      end: end === null ? null : Date.parse(end),
+      evidence: evidenceFromRows(evidence),
+    })),
+    coverage: coverage.map(({ start, end, state, reason, basis = "", scope = "" }) => ({
+      start: Date.parse(start),
+      end: Date.parse(end),
+      state,
+      reason,
+      basis,
+      scope,
+    })),
+    transactions: transactions.map(({ connection_id, start, last_seen, idle_seconds, evidence, ...rest }) => ({
+      ...rest,
+      connectionId: connection_id,
+      start: Date.parse(start),
+      end: Date.parse(last_seen),
+      idle: Math.round(idle_seconds * SECOND),
+      evidence: evidenceFromRows(evidence),
+    })),
+  };
+}

@@ -1,0 +1,24 @@
+import type { Problem, Verification } from "../../model/verification.js";
+import { isoTime } from "../../util/time.js";
+import type { Reader, SharedEngine } from "../engines/engine.js";
+
+/** A store that was wrecked would otherwise give a finding for every span. */
+const MOST_PROBLEMS = 100;
+
+export function storeVerification(engine: SharedEngine, server: string, records: number, problems: Problem[]) {
+  const row = {
+    server,
+    time: isoTime(Date.now()),
+    records,
+    problems: JSON.stringify(problems.slice(0, MOST_PROBLEMS)),
+  };
+  return engine.insertRows("verification_rows", [row]);
+}
+
+export async function verificationsOf(reader: Reader, server: string): Promise<Verification[]> {
+  const rows = await reader.rows<{ time: string; problems: string }>(
+    "SELECT time, problems FROM verification_rows FINAL WHERE server = {server:String} ORDER BY time",
+    { server },
+  );
+  return rows.map(({ time, problems }) => ({ time: Date.parse(time), problems: JSON.parse(problems) as Problem[] }));
+}

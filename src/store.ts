@@ -1,9 +1,11 @@
 import { resolve } from "node:path";
 import type { LiveTarget } from "./ingest/live/login.js";
+import type { Dropped } from "./integrity/chain/entry.js";
+import { keyOnDemand } from "./integrity/keys/store-key.js";
+import type { Retention } from "./integrity/retention.js";
+import type { VerifyOptions, VerifyResult } from "./integrity/verify/verify.js";
 import type { FilterTables } from "./model/filter-tables.js";
 import { type IngestSummary, ingestSources } from "./pipeline/ingest.js";
-import type { Retention } from "./pipeline/integrity/retention.js";
-import type { VerifyOptions, VerifyResult } from "./pipeline/integrity/verify.js";
 import type { ProbeOptions, ProbeResult } from "./pipeline/live/probe.js";
 import type { IngestOptions } from "./pipeline/options.js";
 import { finishReviews } from "./pipeline/server/catch-up.js";
@@ -11,13 +13,11 @@ import { closeAll, openSources } from "./pipeline/sources.js";
 import { StoreAccess } from "./pipeline/store-access.js";
 import { targetsOf, type WatchOptions, zonesOf } from "./pipeline/watch/options.js";
 import type { WorkerOptions } from "./pipeline/worker/options.js";
-import type { EvidenceOptions } from "./reading/evidence/query.js";
-import { type ReplayRow, replay } from "./reading/replay.js";
-import type { ReportOptions } from "./reading/report/content.js";
-import { readSession, type SessionStep } from "./reading/session.js";
+import type { EvidenceOptions } from "./reports/evidence/query.js";
+import type { ReportOptions } from "./reports/html/content.js";
+import { type ReplayRow, replay } from "./reports/replay.js";
+import { readSession, type SessionStep } from "./reports/session.js";
 import { FilterSet } from "./rules/filters/filter-set.js";
-import type { Dropped } from "./sinks/chain/link.js";
-import { keyOnDemand } from "./sinks/clickhouse/store-key.js";
 import { isUrl } from "./store/engines/server-address.js";
 import type { StoreOptions } from "./store/open-engine.js";
 import { SilenceStore } from "./store/tables/mutes.js";
@@ -176,7 +176,7 @@ export class Store {
 
   /** Runs one of the named queries that `describeEvidence` lists. */
   async *evidence(name: string, options: EvidenceOptions = {}): AsyncGenerator<Rows> {
-    const { queryFor, runEvidence } = await import("./reading/evidence/catalogue.js");
+    const { queryFor, runEvidence } = await import("./reports/evidence/catalogue.js");
     const query = queryFor(name, options);
     yield* runEvidence(await this.access.shared(), query, options);
   }
@@ -184,15 +184,15 @@ export class Store {
   /** A report for an auditor, as one page of HTML. It can cite a verification that was just made. */
   async report(options: ReportOptions = {}, verified?: VerifyResult): Promise<string> {
     const [{ contentOf }, { pageOf }] = [
-      await import("./reading/report/content.js"),
-      await import("./reading/report/page.js"),
+      await import("./reports/html/content.js"),
+      await import("./reports/html/page.js"),
     ];
     return pageOf(await contentOf(await this.access.shared(), options, verified));
   }
 
   /** Writes a signed bundle into a new or empty folder. It verifies the store first, unless told to skip that. */
   async export(folder: string, options: ExportOptions = {}): Promise<ExportResult> {
-    const { prepareFolder, writeBundle } = await import("./reading/bundle/write.js");
+    const { prepareFolder, writeBundle } = await import("./reports/bundle.js");
     const reader = await this.access.shared();
     await serversIn(reader, options);
     const key = await keyOnDemand(reader, this.location, this.options.key)();
@@ -206,7 +206,7 @@ export class Store {
 
   /** Checks every record and answer against what was signed. */
   async verify(options: VerifyOptions = {}): Promise<VerifyResult> {
-    const { isFedByShippers, trustedKeys, verifyAll } = await import("./pipeline/integrity/verify.js");
+    const { isFedByShippers, trustedKeys, verifyAll } = await import("./integrity/verify/verify.js");
     const { publicKeys = [] } = options;
     const { key } = this.options;
     const reader = await this.access.shared();
@@ -231,7 +231,7 @@ export class Store {
 
   /** Drops the months that have expired, and signs a record of it. With `dryRun` it only says what would go. */
   async applyRetention(retention: Retention, { dryRun = false } = {}): Promise<Dropped[]> {
-    const { dropExpired, expired } = await import("./pipeline/integrity/retention.js");
+    const { dropExpired, expired } = await import("./integrity/retention.js");
     const reader = await this.access.shared();
     if (dryRun) return expired(reader, retention);
     return this.access.alone(async () => {

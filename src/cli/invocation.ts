@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
+import type { Retention } from "../integrity/retention.js";
 import { isAtLeast, type Severity } from "../model/results.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
-import type { Retention } from "../pipeline/integrity/retention.js";
 import type { IngestOptions } from "../pipeline/options.js";
 import type { HeadWebhook } from "../sinks/alerts/heads.js";
 import type { Scope } from "../store/views/selection.js";

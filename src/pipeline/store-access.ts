@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { SigningKey } from "../sinks/chain/signing-key.js";
-import { keyPathOf } from "../sinks/clickhouse/store-key.js";
+import { SigningKey } from "../integrity/keys/signing-key.js";
+import { keyPathOf } from "../integrity/keys/store-key.js";
 import type { Engine, SharedEngine } from "../store/engines/engine.js";
 import { isUrl, shownLocation } from "../store/engines/server-address.js";
 import { SocketEngine } from "../store/engines/socket-engine.js";

@@ -1,4 +1,4 @@
-import { RETENTION_CHAIN } from "../sinks/chain/link.js";
+import { RETENTION_CHAIN } from "../integrity/chain/entry.js";
 import { UserError } from "../util/errors.js";
 import type { Engine, Reader } from "./engines/engine.js";
 import { LINKS_OF_STREAM, lastLinks } from "./tables/chain.js";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { access, constants, mkdir, readdir, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { keyOnDemand } from "../sinks/clickhouse/store-key.js";
+import { keyOnDemand } from "../integrity/keys/store-key.js";
 import { UserError } from "../util/errors.js";
 import { isHeld } from "../util/folder-socket.js";
 import { EmbeddedEngine } from "./engines/embedded-engine.js";

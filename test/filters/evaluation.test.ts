@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { filterTablesOf } from "../../src/parsers/filter-export.js";
-import { auditEventOf } from "../../src/reading/replay.js";
+import { auditEventOf } from "../../src/reports/replay.js";
 import { evaluate, eventOfStatement } from "../../src/rules/filters/evaluate.js";
 import { EVENT_TYPES, FilterSet, reachOf } from "../../src/rules/filters/filter-set.js";
 import { lint } from "../../src/rules/filters/lint.js";

@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
-import type { VerifyResult } from "../../pipeline/integrity/verify.js";
-import { describeEvidence, type EvidenceRow, queryFor } from "../../reading/evidence/catalogue.js";
-import type { EvidenceOptions } from "../../reading/evidence/query.js";
+import type { VerifyResult } from "../../integrity/verify/verify.js";
+import { describeEvidence, type EvidenceRow, queryFor } from "../../reports/evidence/catalogue.js";
+import type { EvidenceOptions } from "../../reports/evidence/query.js";
 import { rowsOf } from "../../store/views/rows.js";
 import type { Store } from "../../store.js";
 import { outputError } from "../../util/output-error.js";

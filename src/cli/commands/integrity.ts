@@ -1,6 +1,6 @@
+import { verifyBundle } from "../../integrity/bundle/verify.js";
+import { publicPemOf } from "../../integrity/keys/signing-key.js";
 import type { Problem } from "../../model/verification.js";
-import { verifyBundle } from "../../reading/bundle/verify.js";
-import { publicPemOf } from "../../sinks/chain/signing-key.js";
 import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";

@@ -1,9 +1,9 @@
 import { z } from "zod";
+import { checkRetention } from "../../integrity/retention.js";
 import { AUDIT_EVENTS } from "../../model/audit-scope.js";
 import { SEVERITIES } from "../../model/results.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
-import { checkRetention } from "../../pipeline/integrity/retention.js";
 import { RULES } from "../../rules/rule-book.js";
 import { addressOf } from "../addresses.js";
 import { customRules, ruleOptions } from "./rules-schema.js";

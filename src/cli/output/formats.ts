@@ -1,5 +1,5 @@
 import type { Zone } from "luxon";
-import { cellText, csvOf } from "../../reading/csv.js";
+import { cellText, csvOf } from "../../reports/csv.js";
 import { objectsOf, type Rows } from "../../store/views/rows.js";
 import { localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";

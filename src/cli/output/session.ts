@@ -1,6 +1,6 @@
 import type { Zone } from "luxon";
 import { errorName } from "../../model/error-name.js";
-import type { SessionStep } from "../../reading/session.js";
+import type { SessionStep } from "../../reports/session.js";
 import { groupBy } from "../../util/group-by.js";
 import { localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";

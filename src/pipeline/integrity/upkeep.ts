@@ -1,5 +1,7 @@
 import { setTimeout } from "node:timers/promises";
-import { verifyStore } from "../../reading/verify/store.js";
+import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
+import { dropExpired, type Retention } from "../../integrity/retention.js";
+import { verifyStore } from "../../integrity/verify/store.js";
 import { type HeadWebhook, publishHeads } from "../../sinks/alerts/heads.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { lastLinks } from "../../store/tables/chain.js";
@@ -9,8 +11,6 @@ import { messageOf } from "../../util/errors.js";
 import { NO_NOTICES, type Notices } from "../../util/logger.js";
 import { DAY, HOUR, MINUTE, SECOND } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import { dropExpired, type Retention } from "./retention.js";
-import { type SigningOptions, signingInterval } from "./signing-interval.js";
 
 export interface UpkeepOptions extends SigningOptions {
   /** Seconds between verifications of the store. By default, a day; 0 for none. */

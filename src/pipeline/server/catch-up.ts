@@ -1,5 +1,5 @@
+import { sealedAnswers } from "../../integrity/signed-results.js";
 import { DEFAULT_SETTINGS } from "../../rules/settings.js";
-import { sealedAnswers } from "../../sinks/clickhouse/answer-store.js";
 import type { ServerCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";

@@ -1,3 +1,4 @@
+import { AnswerStore } from "../../integrity/signed-results.js";
 import type { Observation } from "../../model/probe.js";
 import type { LogKind } from "../../model/record.js";
 import type { Answers } from "../../model/results.js";
@@ -7,7 +8,6 @@ import { withRetention } from "../../rules/retention.js";
 import { review } from "../../rules/review.js";
 import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import { joinSightings, noSightings, type Sightings } from "../../rules/sightings.js";
-import { AnswerStore } from "../../sinks/clickhouse/answer-store.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { RememberedLookups } from "../../store/lookups/cached-lookups.js";

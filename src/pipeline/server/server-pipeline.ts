@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import type { LogFile } from "../../ingest/log-file.js";
+import { RelayedLinks, Sealer } from "../../integrity/chain/chain-writer.js";
+import { isAfter } from "../../integrity/chain/entry.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import type { Answers } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
-import { isAfter } from "../../sinks/chain/link.js";
-import { RelayedLinks, Sealer } from "../../sinks/chain/sealer.js";
 import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { headOfStored, lastLinks } from "../../store/tables/chain.js";

@@ -1,5 +1,5 @@
+import type { SigningOptions } from "../../integrity/chain/signing-interval.js";
 import type { KafkaOptions } from "../../sinks/kafka/options.js";
-import type { SigningOptions } from "../integrity/signing-interval.js";
 import type { ParseOptions } from "../options.js";
 import type { WatchOptions } from "../watch/options.js";
 

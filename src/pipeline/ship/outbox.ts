@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
+import { type Head, sha256 } from "../../integrity/chain/entry.js";
 import type { Loss } from "../../rules/history.js";
-import { type Head, sha256 } from "../../sinks/chain/link.js";
 import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import { writeDurably } from "../../util/durable-file.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";

@@ -1,14 +1,14 @@
 import { DamagedFileError } from "../../ingest/file-errors.js";
+import { signingInterval } from "../../integrity/chain/signing-interval.js";
+import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import type { SigningKey } from "../../sinks/chain/signing-key.js";
 import type { Sender } from "../../sinks/kafka/sender.js";
 import { type Heartbeat, pack } from "../../sinks/kafka/shipment.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Notices } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
-import { signingInterval } from "../integrity/signing-interval.js";
 import { zoneFor } from "../options.js";
 import { KnownFiles } from "../stream/known-files.js";
 import { StreamReader } from "../stream/stream-reader.js";

@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { POLL_INTERVAL, Tailer } from "../../ingest/tailer.js";
-import { SigningKey } from "../../sinks/chain/signing-key.js";
+import { SigningKey } from "../../integrity/keys/signing-key.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";
 import { holdFolder } from "../../util/folder-socket.js";
 import { NO_NOTICES, onceEach } from "../../util/logger.js";

@@ -1,11 +1,11 @@
+import { Sealer } from "../../integrity/chain/chain-writer.js";
+import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
 import { OP } from "../../model/operation.js";
 import { type FileRef, FLAG } from "../../model/record.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import type { Loss } from "../../rules/history.js";
-import { Sealer } from "../../sinks/chain/sealer.js";
-import type { SigningKey } from "../../sinks/chain/signing-key.js";
 import { type Opening, pack, type Records, type Step } from "../../sinks/kafka/shipment.js";
 import type { FileCheckpoint } from "../../store/checkpoints.js";
 import { isPlausible, MINUTE } from "../../util/time.js";

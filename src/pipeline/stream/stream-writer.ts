@@ -1,3 +1,4 @@
+import type { Seals } from "../../integrity/chain/chain-writer.js";
 import { EventBatch, RowDraft } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
 import { OP } from "../../model/operation.js";
@@ -7,7 +8,6 @@ import type { Loss } from "../../rules/history.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import { joinSightings, noSightings, type Sightings } from "../../rules/sightings.js";
 import type { SeenTransaction } from "../../rules/signal.js";
-import type { Seals } from "../../sinks/chain/sealer.js";
 import type { Opening } from "../../sinks/kafka/shipment.js";
 import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";

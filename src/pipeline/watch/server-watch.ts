@@ -1,12 +1,12 @@
 import { setTimeout } from "node:timers/promises";
 import { DamagedFileError } from "../../ingest/file-errors.js";
+import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
 import type { Answers } from "../../model/results.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Notices } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
-import { type SigningOptions, signingInterval } from "../integrity/signing-interval.js";
 import type { WithPipeline } from "../live/probe.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
 import type { Assigned } from "./followed-files.js";

@@ -1,6 +1,8 @@
 import { setTimeout } from "node:timers/promises";
 import { POLL_INTERVAL, Tailer } from "../../ingest/tailer.js";
 import type { Target } from "../../ingest/targets.js";
+import { checkRetention } from "../../integrity/retention.js";
+import { trustedKeys } from "../../integrity/verify/verify.js";
 import type { LogKind } from "../../model/record.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../store/engines/engine.js";
@@ -12,9 +14,7 @@ import { groupBy } from "../../util/group-by.js";
 import { NO_NOTICES, type Notices, onceEach } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 import { describeUnparsed } from "../ingest.js";
-import { checkRetention } from "../integrity/retention.js";
 import { Upkeep } from "../integrity/upkeep.js";
-import { trustedKeys } from "../integrity/verify.js";
 import { Prober } from "../live/prober.js";
 import { zoneFor } from "../options.js";
 import { finishReviews } from "../server/catch-up.js";

@@ -1,7 +1,7 @@
+import type { RelayedLinks } from "../../integrity/chain/chain-writer.js";
+import { type Head, isAfter, LINK_TYPE, type Link } from "../../integrity/chain/entry.js";
+import { contentOf } from "../../integrity/keys/signing-key.js";
 import type { Loss } from "../../rules/history.js";
-import { type Head, isAfter, LINK_TYPE, type Link } from "../../sinks/chain/link.js";
-import type { RelayedLinks } from "../../sinks/chain/sealer.js";
-import { contentOf } from "../../sinks/chain/signing-key.js";
 import type { Shipment } from "../../sinks/kafka/shipment.js";
 import type { FileCheckpoint } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";

@@ -1,3 +1,4 @@
+import { signingInterval } from "../../integrity/chain/signing-interval.js";
 import type { LogKind } from "../../model/record.js";
 import type { Answers } from "../../model/results.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
@@ -8,7 +9,6 @@ import type { Engine } from "../../store/engines/engine.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { MINUTE, SECOND, secondOf } from "../../util/time.js";
-import { signingInterval } from "../integrity/signing-interval.js";
 import { type PipelineOptions, ServerPipeline } from "../server/server-pipeline.js";
 import { applyShipment } from "./apply-shipment.js";
 import type { WorkerOptions } from "./options.js";

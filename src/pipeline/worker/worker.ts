@@ -1,4 +1,5 @@
 import { setTimeout } from "node:timers/promises";
+import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import { type Member, type Partition, Subscriber } from "../../sinks/kafka/client.js";
 import { DEFAULT_NAME, type Message } from "../../sinks/kafka/options.js";
@@ -10,7 +11,6 @@ import { messageOf } from "../../util/errors.js";
 import { NO_NOTICES, type Notices } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 import { Upkeep } from "../integrity/upkeep.js";
-import { trustedKeys } from "../integrity/verify.js";
 import { Monitor, type Status } from "../watch/monitor.js";
 import { takeOutsideWrites } from "../watch/outside-writes.js";
 import type { FedServer } from "./fed-server.js";

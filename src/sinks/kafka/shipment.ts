@@ -1,12 +1,12 @@
 import { promisify } from "node:util";
 import { deflateRaw, inflateRaw } from "node:zlib";
+import { isSignedBy, type Signed, type SigningKey } from "../../integrity/keys/signing-key.js";
 import { EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
 import { bytesOf } from "../../model/event-columns.js";
 import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
 import type { Client, FileRef, LogKind, Shape } from "../../model/record.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, ServerCheckpoint } from "../../store/checkpoints.js";
-import { isSignedBy, type Signed, type SigningKey } from "../chain/signing-key.js";
 
 // Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
 

@@ -1,4 +1,4 @@
-import type { SigningKey } from "../../sinks/chain/signing-key.js";
+import type { SigningKey } from "../../integrity/keys/signing-key.js";
 
 export type Parameters = Record<string, string | number | readonly string[] | readonly number[]>;
 

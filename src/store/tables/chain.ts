@@ -6,8 +6,8 @@ import {
   type LinkContent,
   nextLink,
   RETENTION_CHAIN,
-} from "../../sinks/chain/link.js";
-import type { Signed } from "../../sinks/chain/signing-key.js";
+} from "../../integrity/chain/entry.js";
+import type { Signed } from "../../integrity/keys/signing-key.js";
 import { DAY } from "../../util/time.js";
 import type { Engine, Reader, SharedEngine } from "../engines/engine.js";
 

@@ -1,10 +1,10 @@
+import { isAfter, type Link } from "../../integrity/chain/entry.js";
+import type { Signed } from "../../integrity/keys/signing-key.js";
 import type { EventColumns } from "../../model/event-columns.js";
 import type { LogKind, Place } from "../../model/record.js";
 import { newClock } from "../../rules/scanning/log-clock.js";
 import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
 import { noSightings, placeOfFact, type Sightings } from "../../rules/sightings.js";
-import { isAfter, type Link } from "../../sinks/chain/link.js";
-import type { Signed } from "../../sinks/chain/signing-key.js";
 import { isPlausible } from "../../util/time.js";
 import type {
   Feed,

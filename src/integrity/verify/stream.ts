@@ -1,11 +1,11 @@
 import { setTimeout } from "node:timers/promises";
 import type { Problem } from "../../model/verification.js";
-import { isAfter, type Link, type SealedSpan } from "../../sinks/chain/link.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type ChainKey, droppedOf, LINKS_OF_STREAM } from "../../store/tables/chain.js";
 import { groupBy } from "../../util/group-by.js";
 import { DAY, SECOND } from "../../util/time.js";
-import { authentic, ChainCheck, confirmedHead, type LinkPlace, linksBackwards } from "./links.js";
+import { isAfter, type Link, type SealedSpan } from "../chain/entry.js";
+import { authentic, ChainCheck, confirmedHead, type LinkPlace, linksBackwards } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
 
 export interface StreamOptions {

@@ -1,9 +1,9 @@
 import type { Problem } from "../../model/verification.js";
-import { type Head, isAfter, LINK_TYPE, type Link, sha256 } from "../../sinks/chain/link.js";
-import { contentOf } from "../../sinks/chain/signing-key.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type ChainKey, LINKS_OF_STREAM, type StoredLink } from "../../store/tables/chain.js";
 import type { Span } from "../../util/time.js";
+import { type Head, isAfter, LINK_TYPE, type Link, sha256 } from "../chain/entry.js";
+import { contentOf } from "../keys/signing-key.js";
 
 const PAGE = 2000;
 const BEYOND = { chain: Number.MAX_SAFE_INTEGER, sequence: 0 };

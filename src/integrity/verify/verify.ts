@@ -1,14 +1,14 @@
 import { readFile } from "node:fs/promises";
 import { readError } from "../../ingest/file-errors.js";
-import { verifyStore } from "../../reading/verify/store.js";
-import type { StreamResult } from "../../reading/verify/stream.js";
-import { keyIdOf, type Signed } from "../../sinks/chain/signing-key.js";
+import type { ParseOptions } from "../../pipeline/options.js";
+import { closeAll, openSources } from "../../pipeline/sources.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { serversIn } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
-import type { ParseOptions } from "../options.js";
-import { closeAll, openSources } from "../sources.js";
-import { LogCheck } from "./verify-logs.js";
+import { keyIdOf, type Signed } from "../keys/signing-key.js";
+import { LogCheck } from "./log-files.js";
+import { verifyStore } from "./store.js";
+import type { StreamResult } from "./stream.js";
 
 export interface VerifyOptions extends Pick<ParseOptions, "server" | "year" | "timestampFormat" | "notices"> {
   /** The keys that may have signed, as ids or PEM files. */

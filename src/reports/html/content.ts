@@ -1,4 +1,5 @@
 import type { Zone } from "luxon";
+import type { StreamResult } from "../../integrity/verify/stream.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type EvaluationRow, readEvaluations } from "../../store/views/evaluations.js";
@@ -9,7 +10,6 @@ import { SECOND, type Span } from "../../util/time.js";
 import { describeDrops } from "../evidence/drops.js";
 import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
 import { type ScopeLimit, scopeLimitsOf } from "../evidence/scope-limits.js";
-import type { StreamResult } from "../verify/stream.js";
 import { type Activity, activityOf } from "./activity.js";
 import { CHECKS, type CheckResult, recordedFacts } from "./checks.js";
 

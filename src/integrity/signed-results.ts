@@ -1,14 +1,8 @@
-import type { Engine, Reader } from "../../store/engines/engine.js";
-import { toLines } from "../../store/engines/json-rows.js";
-import {
-  coverageRow,
-  findingRow,
-  type StoredAnswers,
-  storedAnswers,
-  transactionRow,
-} from "../../store/tables/results.js";
-import { sha256 } from "../chain/link.js";
-import { contentOf, type Signed } from "../chain/signing-key.js";
+import type { Engine, Reader } from "../store/engines/engine.js";
+import { toLines } from "../store/engines/json-rows.js";
+import { coverageRow, findingRow, type StoredAnswers, storedAnswers, transactionRow } from "../store/tables/results.js";
+import { sha256 } from "./chain/entry.js";
+import { contentOf, type Signed } from "./keys/signing-key.js";
 
 const TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" } as const;
 type View = keyof typeof TABLES;

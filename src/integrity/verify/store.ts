@@ -1,13 +1,13 @@
 import { setTimeout } from "node:timers/promises";
 import { brokenAnswers, type Problem } from "../../model/verification.js";
-import { LINK_TYPE, type Link, RETENTION_CHAIN } from "../../sinks/chain/link.js";
-import { contentOf, type Signed } from "../../sinks/chain/signing-key.js";
-import { sealedAnswers } from "../../sinks/clickhouse/answer-store.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type ChainKey, LINKS_OF_STREAM } from "../../store/tables/chain.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
+import { LINK_TYPE, type Link, RETENTION_CHAIN } from "../chain/entry.js";
+import { contentOf, type Signed } from "../keys/signing-key.js";
+import { sealedAnswers } from "../signed-results.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
 
 export interface StoreCheckOptions extends StreamOptions {

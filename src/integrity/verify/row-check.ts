@@ -1,12 +1,12 @@
 import { type EventColumns, numbersIn } from "../../model/event-columns.js";
 import type { Problem } from "../../model/verification.js";
-import type { SealedRows, SealedSpan } from "../../sinks/chain/link.js";
-import { RowDigest } from "../../sinks/chain/row-digest.js";
 import type { Parameters, Reader } from "../../store/engines/engine.js";
 import { streamBlocks } from "../../store/records/stored-batches.js";
 import type { ChainKey } from "../../store/tables/chain.js";
 import { DAY } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
+import type { SealedRows, SealedSpan } from "../chain/entry.js";
+import { RowDigest } from "../chain/row-digest.js";
 
 /** Rows that a link vouches for. */
 export interface Expected extends SealedRows, Pick<SealedSpan, "fileId" | "file"> {

@@ -4,7 +4,7 @@ import type { Reader } from "../../store/engines/engine.js";
 import { isUrl } from "../../store/engines/server-address.js";
 import { dataFolder } from "../../util/data-folder.js";
 import { UserError } from "../../util/errors.js";
-import { SigningKey } from "../chain/signing-key.js";
+import { SigningKey } from "./signing-key.js";
 
 export function keyPathOf(location: string, keyFile: string | undefined): string {
   return resolve(keyFile ?? join(isUrl(location) ? dataFolder("dbwitness-keys") : location, "signing.key"));

@@ -5,9 +5,9 @@ import type { TakenBytes } from "../../parsers/row-writer.js";
 import type { StreamKey } from "../../store/checkpoints.js";
 import { groupBy } from "../../util/group-by.js";
 import { DAY, floorTo } from "../../util/time.js";
-import { type Head, headOf, nextLink, type SealedRows, type SealedSpan } from "./link.js";
+import type { Signed, SigningKey } from "../keys/signing-key.js";
+import { type Head, headOf, nextLink, type SealedRows, type SealedSpan } from "./entry.js";
 import { RowDigest } from "./row-digest.js";
-import type { Signed, SigningKey } from "./signing-key.js";
 
 interface OpenSpan extends Omit<SealedSpan, "sha256" | "rows"> {
   hash: Hash;

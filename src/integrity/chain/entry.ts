@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Span } from "../../util/time.js";
-import type { Signed, SigningKey } from "./signing-key.js";
+import type { Signed, SigningKey } from "../keys/signing-key.js";
 
 // Links are stored as signed JSON, so no field may ever change its meaning.
 

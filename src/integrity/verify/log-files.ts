@@ -4,15 +4,15 @@ import { HeadIndex } from "../../ingest/identity.js";
 import type { LogFile } from "../../ingest/log-file.js";
 import type { Problem } from "../../model/verification.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import type { SealedSpan } from "../../sinks/chain/link.js";
+import type { Source } from "../../pipeline/examine.js";
+import { firstTimeOf } from "../../pipeline/read-records.js";
 import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import type { ChainKey } from "../../store/tables/chain.js";
 import { storedFiles, storedServer } from "../../store/tables/checkpoints.js";
 import { groupBy } from "../../util/group-by.js";
 import { STAMP_SLACK } from "../../util/time.js";
-import type { Source } from "../examine.js";
-import { firstTimeOf } from "../read-records.js";
+import type { SealedSpan } from "../chain/entry.js";
 
 /** The spans whose bytes a file no longer has, and how many bytes follow the last. Spans must be in order. */
 async function compare(file: LogFile, spans: readonly SealedSpan[]) {

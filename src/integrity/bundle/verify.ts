@@ -2,9 +2,9 @@ import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { readError } from "../../ingest/file-errors.js";
 import type { Problem } from "../../model/verification.js";
-import { isSignedBy, keyIdOf } from "../../sinks/chain/signing-key.js";
 import { UserError } from "../../util/errors.js";
-import { hashesIn, PUBLIC_KEY, SIGNATURE, SUMS } from "./manifest.js";
+import { isSignedBy, keyIdOf } from "../keys/signing-key.js";
+import { hashesIn, PUBLIC_KEY, SIGNATURE, SUMS } from "./checksums.js";
 
 export interface BundleResult {
   files: number;

@@ -1,7 +1,6 @@
 import { renderToString } from "preact-render-to-string";
 import { countOf } from "../../util/wording.js";
 import { ActivitySection } from "./activity-section.js";
-import { AnswerSection } from "./answer-section.js";
 import { ChecksSection } from "./checks-section.js";
 import type { Content } from "./content.js";
 import { ControlsSection } from "./controls-section.js";
@@ -9,6 +8,7 @@ import { FindingsSection } from "./findings-section.js";
 import { clockTime, shown } from "./parts.js";
 import { ScopeSection } from "./scope-section.js";
 import { STYLE } from "./style.js";
+import { AnswerSection } from "./summary-section.js";
 import { TimelineSection } from "./timeline-section.js";
 
 /** The page has no script and loads nothing. Should a log's text ever get through as markup, it could do neither. */

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
-import { readError } from "../ingest/file-errors.js";
+import { readError } from "../ingest/files/file-errors.js";
 import type { FilterTables } from "../model/filter-tables.js";
 import { filterTablesOf } from "../parsers/filter-export.js";
 import { UserError } from "../util/errors.js";
@@ -22,5 +22,5 @@ export async function filtersFrom(
   if (url === undefined)
     return filterTablesOf(await Promise.all(sources.map(async (path) => ({ path, text: await textOf(path) }))));
   if (sources.length > 1) throw new UserError("Give either files or one server's URL.");
-  return (await import("../pipeline/live/probe.js")).liveFilterTables({ url, optionFile: defaultsFile, timeout });
+  return (await import("../runtime/probe/probe.js")).liveFilterTables({ url, optionFile: defaultsFile, timeout });
 }

@@ -1,4 +1,4 @@
-import type { WatchedProbe } from "../pipeline/live/prober.js";
+import type { WatchedProbe } from "../runtime/probe/prober.js";
 import type { Invocation } from "./invocation.js";
 
 /** The config file's probes, and then those of some URLs. */

@@ -1,6 +1,6 @@
+import { Store } from "../runtime/store.js";
 import { isUrl } from "../store/engines/server-address.js";
 import { describeOutdated } from "../store/views/evaluations.js";
-import { Store } from "../store.js";
 import { dataFolder } from "../util/data-folder.js";
 import { EXIT } from "./exit-codes.js";
 import type { Invocation } from "./invocation.js";

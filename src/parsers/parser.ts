@@ -1,6 +1,6 @@
 import { FLAG } from "../model/record.js";
 import type { RowWriter } from "./row-writer.js";
-import { timeOfStamp } from "./stamps.js";
+import { timeOfStamp } from "./timestamps.js";
 import type { WallClock } from "./wall-clock.js";
 
 /** A general-log session: connection id, user, host and database. */

@@ -7,7 +7,7 @@ import { decode } from "./decode.js";
 import type { ReadPosition } from "./file-parser.js";
 import { maskLiterals, maskMessageLiterals } from "./redaction/literals.js";
 import { redactProse, redactStatement } from "./redaction/secrets.js";
-import { ShapeCache } from "./sql/shape-cache.js";
+import { ShapeCache } from "./sql/digest-cache.js";
 import type { Placed, Unwrapped } from "./wrappers/unwrapped.js";
 
 /** Bytes of a file that are done with. Their rows are the batch's from `firstRow` on. */

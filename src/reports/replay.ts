@@ -1,6 +1,6 @@
 import { isTableEvent, OP, type Operation } from "../model/operation.js";
-import { type AuditEvent, evaluate, eventOfStatement } from "../rules/filters/evaluate.js";
-import type { FilterSet } from "../rules/filters/filter-set.js";
+import { type AuditEvent, evaluate, eventOfStatement } from "../rules/enterprise-filters/evaluate.js";
+import type { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import type { Reader } from "../store/engines/engine.js";
 import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "../store/views/selection.js";
 

@@ -1,6 +1,6 @@
 import { EventBatch } from "../model/event-batch.js";
 import type { LogKind, LogRecord } from "../model/record.js";
-import { noSightings } from "../rules/sightings.js";
+import { noSightings } from "../rules/scanning/scan-result.js";
 import { TransactionTracker } from "../rules/transactions/tracker.js";
 import type { Reader } from "../store/engines/engine.js";
 import { DATED, selectRecords } from "../store/records/stored-records.js";

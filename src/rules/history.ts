@@ -4,8 +4,8 @@ import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Verification } from "../model/verification.js";
 import type { Span } from "../util/time.js";
-import type { Filter, Tally } from "./activity/filter.js";
-import type { Sightings } from "./sightings.js";
+import type { Filter, Tally } from "./events/filter.js";
+import type { Sightings } from "./scanning/scan-result.js";
 
 /** A part of a log that was gone, or may have been, before it was read. Its span lies between two records that we have. */
 export interface Loss extends Span {

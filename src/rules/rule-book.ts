@@ -1,5 +1,4 @@
 import { describeDuration, SECOND } from "../util/time.js";
-import { ruleOf } from "./activity/custom.js";
 import { accessDenied } from "./book/access-denied.js";
 import { auditConfigChanged } from "./book/audit-config-changed.js";
 import { auditFiltersNotLoaded } from "./book/audit-filters-not-loaded.js";
@@ -35,6 +34,7 @@ import { shipperSilent } from "./book/shipper-silent.js";
 import { tlsError } from "./book/tls-error.js";
 import { weakCrypto } from "./book/weak-crypto.js";
 import { writeWithoutStatement } from "./book/write-without-statement.js";
+import { ruleOf } from "./events/custom.js";
 import type { Rule } from "./rule.js";
 import type { CustomRule, Thresholds } from "./settings.js";
 

@@ -1,12 +1,12 @@
 import type { Finding, Severity, Transaction } from "../model/results.js";
 import { SECOND, type Span } from "../util/time.js";
 import { isNamed } from "../util/wildcards.js";
-import type { Filter } from "./activity/filter.js";
-import type { Hit } from "./activity/hits.js";
 import type { HeldTrail } from "./coverage/held-trail.js";
 import type { Reason } from "./coverage/reasons.js";
 import type { ScopeSpan, Shrinkage } from "./coverage/scope.js";
 import type { TrailLoss } from "./coverage/trail-losses.js";
+import type { Filter } from "./events/filter.js";
+import type { Hit } from "./events/hits.js";
 import type { History, Lookups } from "./history.js";
 import type { Reconciliation } from "./reconciling/reconcile.js";
 import type { RuleOptions, RuleSettings, Thresholds } from "./settings.js";

@@ -1,13 +1,13 @@
-import type { FileMarks } from "../ingest/identity.js";
+import type { FileMarks } from "../ingest/files/fingerprint.js";
 import type { Head } from "../integrity/chain/entry.js";
 import type { LogKind } from "../model/record.js";
 import type { ReadPosition } from "../parsers/file-parser.js";
 import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
 import type { Loss, Silence } from "../rules/history.js";
+import type { Sightings } from "../rules/scanning/scan-result.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
-import type { Sightings } from "../rules/sightings.js";
 
 // These are stored as JSON. Changing one needs a migration, unless every older value is still valid.
 

@@ -2,10 +2,10 @@ import { appendFileSync, cpSync, existsSync, readFileSync, rmSync, statSync, wri
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, test } from "vitest";
+import { closeAll, openSources } from "../../src/ingest/files/open-logs.js";
 import { SigningKey } from "../../src/integrity/keys/signing-key.js";
 import { verifyStore } from "../../src/integrity/verify/store.js";
-import { ingestSources } from "../../src/pipeline/ingest.js";
-import { closeAll, openSources } from "../../src/pipeline/sources.js";
+import { ingestSources } from "../../src/runtime/ingest.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import { auditQuery, boot, textOf } from "../support/lines.js";

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { filterTablesOf } from "../../src/parsers/filter-export.js";
 import { auditEventOf } from "../../src/reports/replay.js";
-import { evaluate, eventOfStatement } from "../../src/rules/filters/evaluate.js";
-import { EVENT_TYPES, FilterSet, reachOf } from "../../src/rules/filters/filter-set.js";
-import { lint } from "../../src/rules/filters/lint.js";
+import { evaluate, eventOfStatement } from "../../src/rules/enterprise-filters/evaluate.js";
+import { EVENT_TYPES, FilterSet, reachOf } from "../../src/rules/enterprise-filters/filter-set.js";
+import { lint } from "../../src/rules/enterprise-filters/lint.js";
 
 const setOf = (rule, assignments = [], accounts = undefined) =>
   new FilterSet({

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { afterEach, expect, test, vi } from "vitest";
-import { Pieces, piecesOf } from "../../src/sinks/kafka/pieces.js";
+import { Pieces, piecesOf } from "../../src/sinks/kafka/chunks.js";
 
 const HOUR = 3_600_000;
 afterEach(() => vi.useRealTimers());

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { KnownFiles } from "../../src/pipeline/stream/known-files.js";
+import { KnownFiles } from "../../src/ingest/streams/known-files.js";
 
 const START = Date.UTC(2026, 0);
 const fileOf = (fileId) => ({

@@ -1,7 +1,7 @@
 import { appendFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { ServerPipeline } from "../../src/pipeline/server/server-pipeline.js";
+import { ServerPipeline } from "../../src/runtime/stages/server-pipeline.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import { startFront } from "../support/clickhouse-server.mjs";

@@ -17,7 +17,7 @@ import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { Watch } from "../../src/pipeline/watch/watch.js";
+import { Watch } from "../../src/runtime/watch/watch.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import {

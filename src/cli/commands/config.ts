@@ -1,7 +1,7 @@
 import { access, constants } from "node:fs/promises";
-import { readError } from "../../ingest/file-errors.js";
+import { readError } from "../../ingest/files/file-errors.js";
+import { list } from "../../ingest/following/targets.js";
 import { loginOf } from "../../ingest/live/login.js";
-import { list } from "../../ingest/targets.js";
 import { keyIdOf } from "../../integrity/keys/signing-key.js";
 import { DEFAULT_SEVERITY } from "../../sinks/alerts/alert.js";
 import { UserError } from "../../util/errors.js";

@@ -1,7 +1,7 @@
-import { EVENT_VALUES } from "../../rules/filters/clauses.js";
-import { type AuditEvent, evaluate, eventOfStatement } from "../../rules/filters/evaluate.js";
-import { EVENT_TYPES, FilterSet, reachOf } from "../../rules/filters/filter-set.js";
-import { lint } from "../../rules/filters/lint.js";
+import { EVENT_VALUES } from "../../rules/enterprise-filters/clauses.js";
+import { type AuditEvent, evaluate, eventOfStatement } from "../../rules/enterprise-filters/evaluate.js";
+import { EVENT_TYPES, FilterSet, reachOf } from "../../rules/enterprise-filters/filter-set.js";
+import { lint } from "../../rules/enterprise-filters/lint.js";
 import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";

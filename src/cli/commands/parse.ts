@@ -1,5 +1,5 @@
 import { EVENT_FIELDS } from "../../model/event-row.js";
-import { parseLogs } from "../../pipeline/parse.js";
+import { parseLogs } from "../../runtime/parse.js";
 import { type Rows, rowsOf } from "../../store/views/rows.js";
 import type { Flags } from "../flags.js";
 import { type Invocation, invocationOf } from "../invocation.js";

@@ -1,5 +1,5 @@
 import type { Check } from "../../model/probe.js";
-import type { ProbedTransaction, ProbeResult } from "../../pipeline/live/probe.js";
+import type { ProbedTransaction, ProbeResult } from "../../runtime/probe/probe.js";
 import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";

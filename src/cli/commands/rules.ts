@@ -45,7 +45,7 @@ export async function testRules(path: string | undefined, flags: Flags): Promise
   const { format, zone, configFile } = await invocationOf({ ...flags, config });
   const own = configFile?.customRules ?? [];
   if (own.length === 0) throw new UserError(`${config} has no custom_rules.`);
-  const tried = await (await import("../../pipeline/try-rules.js")).tryRules(own);
+  const tried = await (await import("../../runtime/try-rules.js")).tryRules(own);
   // A rule that no sample fires has not been shown to work.
   const unshown = own
     .filter(({ samples }) => !samples?.fires?.length)

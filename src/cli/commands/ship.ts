@@ -1,4 +1,4 @@
-import { ship } from "../../pipeline/ship/ship.js";
+import { ship } from "../../runtime/ship/ship.js";
 import { dataFolder } from "../../util/data-folder.js";
 import type { Flags } from "../flags.js";
 import { kafkaOf, longRunning } from "../long-running.js";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { readError } from "../../ingest/file-errors.js";
+import { readError } from "../../ingest/files/file-errors.js";
 import { UserError } from "../../util/errors.js";
 import type { Secret } from "./schema.js";
 

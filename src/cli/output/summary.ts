@@ -1,9 +1,9 @@
 import type { Zone } from "luxon";
 import { LOG_KINDS } from "../../model/record.js";
 import { type CoverageState, SEVERITIES } from "../../model/results.js";
-import type { IngestSummary } from "../../pipeline/ingest.js";
 import { auditedPercent, totalsOf } from "../../reports/evidence/gaps.js";
 import { describeBases, describeScopes, describeUnknowns, SHRINKING_UNKNOWN } from "../../reports/evidence/headline.js";
+import type { IngestSummary } from "../../runtime/ingest.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
 import { describeSpan, localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import type { ConnectionConfig } from "mariadb";
 import { UserError } from "../../util/errors.js";
-import { readError } from "../file-errors.js";
+import { readError } from "../files/file-errors.js";
 
 /** How to reach a running server. */
 export interface LiveTarget {

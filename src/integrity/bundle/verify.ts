@@ -1,6 +1,6 @@
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { readError } from "../../ingest/file-errors.js";
+import { readError } from "../../ingest/files/file-errors.js";
 import type { Problem } from "../../model/verification.js";
 import { UserError } from "../../util/errors.js";
 import { isSignedBy, keyIdOf } from "../keys/signing-key.js";

@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import { resolve } from "node:path";
-import { HeadIndex } from "../../ingest/identity.js";
-import type { LogFile } from "../../ingest/log-file.js";
+import type { Source } from "../../ingest/files/examine.js";
+import { HeadIndex } from "../../ingest/files/fingerprint.js";
+import type { LogFile } from "../../ingest/files/log-file.js";
+import { firstTimeOf } from "../../ingest/streams/read-records.js";
 import type { Problem } from "../../model/verification.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import type { Source } from "../../pipeline/examine.js";
-import { firstTimeOf } from "../../pipeline/read-records.js";
 import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import type { ChainKey } from "../../store/tables/chain.js";

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { readError } from "../../ingest/file-errors.js";
-import type { ParseOptions } from "../../pipeline/options.js";
-import { closeAll, openSources } from "../../pipeline/sources.js";
+import { readError } from "../../ingest/files/file-errors.js";
+import { closeAll, openSources } from "../../ingest/files/open-logs.js";
+import type { ParseOptions } from "../../runtime/options.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { serversIn } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";

@@ -2,7 +2,7 @@ import { isTableEvent, OP, type Operation } from "../../model/operation.js";
 import type { Client } from "../../model/record.js";
 import { decodeRaw } from "../decode.js";
 import { withoutPadding } from "../lines.js";
-import { STAMP } from "../stamps.js";
+import { STAMP } from "../timestamps.js";
 
 export const AUDIT_OPERATIONS: readonly Operation[] = [
   "QUERY",

@@ -1,5 +1,5 @@
 import { OP } from "../../model/operation.js";
-import { GAP, STAMP } from "../stamps.js";
+import { GAP, STAMP } from "../timestamps.js";
 
 const HEAD = new RegExp(
   String.raw`^(${STAMP})(?:${GAP}{1,2}(\d{1,20})(?=${GAP}))?${GAP}?(?:\[(Note|Warning|Error|System)\]${GAP}?)?`,

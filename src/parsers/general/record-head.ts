@@ -1,7 +1,7 @@
 import { OP } from "../../model/operation.js";
 import { ByteIndex } from "../../util/byte-index.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
-import { GAP, STAMP } from "../stamps.js";
+import { GAP, STAMP } from "../timestamps.js";
 
 const { SPACE, TAB } = ASCII;
 

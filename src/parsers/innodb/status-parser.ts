@@ -2,7 +2,7 @@ import { OP } from "../../model/operation.js";
 import { decodeRaw } from "../decode.js";
 import { Parser } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
-import { STAMP } from "../stamps.js";
+import { STAMP } from "../timestamps.js";
 import { partyOf } from "./dumps.js";
 
 // `mariadb --batch` prints the whole output on one line, with `\n` for its line breaks.

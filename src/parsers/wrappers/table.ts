@@ -1,5 +1,5 @@
 import { decodeRaw } from "../decode.js";
-import { STAMP } from "../stamps.js";
+import { STAMP } from "../timestamps.js";
 import type { Entry, Unwrap } from "./entry.js";
 
 // The rows of mysql.general_log: event_time, user_host, thread_id, server_id, command_type, argument.

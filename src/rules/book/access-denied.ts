@@ -1,7 +1,7 @@
 import { groupBy } from "../../util/group-by.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { statementsOf } from "../activity/deeds.js";
-import { episodesOf, inBursts, outlineOf, totalOf } from "../activity/episodes.js";
+import { episodesOf, inBursts, outlineOf, totalOf } from "../events/groups.js";
+import { statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 /** For a database, the server, a KILL, a table, a column, a global privilege, a routine, a view's tables, a new user. */

@@ -1,8 +1,8 @@
 import type { Severity } from "../../model/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { listOf } from "../../util/wording.js";
-import { whoOf } from "../activity/deeds.js";
-import { type Episode, episodesOf, evidenceFrom, outlineOf } from "../activity/episodes.js";
+import { type Episode, episodesOf, evidenceFrom, outlineOf } from "../events/groups.js";
+import { whoOf } from "../events/matches.js";
 import { probedChanges } from "../probe/probed-changes.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import { type Change, configChanges } from "../trail/changes.js";

@@ -1,7 +1,7 @@
 import { evidenceOf } from "../../model/results.js";
 import { accountOf } from "../../util/wording.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import type { FilterOutcomeKind, Signal } from "../signal.js";
+import type { FilterOutcomeKind, Signal } from "../scanning/state-event.js";
 import { isNear } from "../timeline/changes.js";
 import type { Timeline } from "../timeline/timeline.js";
 

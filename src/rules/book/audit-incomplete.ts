@@ -1,8 +1,8 @@
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { type Episode, episodesOf, evidenceFrom, inBursts, totalOf } from "../activity/episodes.js";
-import { isStatement } from "../activity/hits.js";
+import { type Episode, episodesOf, evidenceFrom, inBursts, totalOf } from "../events/groups.js";
+import { isStatement } from "../events/hits.js";
 import { countedLosses } from "../reconciling/counted-losses.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 import { loggingSpans } from "../trail/expectation.js";

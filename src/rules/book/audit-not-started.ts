@@ -1,6 +1,6 @@
-import { GapExplainer } from "../gap-context.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
+import { GapExplainer } from "../timeline/gap-context.js";
 import { beginsWhileServing } from "../timeline/gaps.js";
 
 const WHAT_HAPPENED = {

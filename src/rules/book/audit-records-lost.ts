@@ -1,8 +1,8 @@
 import { overlaps } from "../../util/spans.js";
 import { countOf } from "../../util/wording.js";
-import { whoOf } from "../activity/deeds.js";
-import { evidenceFrom } from "../activity/episodes.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
+import { evidenceFrom } from "../events/groups.js";
+import { whoOf } from "../events/matches.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import { narrowingsIn } from "../trail/narrowing.js";
 

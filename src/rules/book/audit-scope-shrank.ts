@@ -1,6 +1,6 @@
 import { describeKinds } from "../../model/audit-scope.js";
 import { MINUTE } from "../../util/time.js";
-import { evidenceFrom } from "../activity/episodes.js";
+import { evidenceFrom } from "../events/groups.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 /** Just after a start, the trail has not had the time to show every kind. */

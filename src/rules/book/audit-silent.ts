@@ -2,7 +2,7 @@ import { comparePlaces } from "../../model/record.js";
 import { evidenceOf } from "../../model/results.js";
 import { MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { evidenceFrom, totalOf } from "../activity/episodes.js";
+import { evidenceFrom, totalOf } from "../events/groups.js";
 import type { Beat } from "../history.js";
 import { probedSilences } from "../probe/probed-gaps.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted } from "../rule.js";

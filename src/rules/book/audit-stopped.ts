@@ -1,8 +1,8 @@
 import { accountOf } from "../../util/wording.js";
-import { GapExplainer } from "../gap-context.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import type { Signal } from "../signal.js";
+import type { Signal } from "../scanning/state-event.js";
+import { GapExplainer } from "../timeline/gap-context.js";
 import { beginsWhileServing } from "../timeline/gaps.js";
 
 function whatHappened(first: Signal | undefined, cause: Signal | undefined): string {

@@ -1,8 +1,8 @@
 import { namesIn } from "../../model/audit-scope.js";
 import type { LogRecord } from "../../model/record.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
-import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../activity/deeds.js";
-import { statementsLike } from "../activity/filter.js";
+import { statementsLike } from "../events/filter.js";
+import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule, DayInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 

@@ -2,10 +2,10 @@ import type { LogRecord } from "../../model/record.js";
 import { byStart } from "../../util/spans.js";
 import { describeDuration, isoTime, MINUTE, type Span } from "../../util/time.js";
 import { listOf } from "../../util/wording.js";
-import { evidenceFrom } from "../activity/episodes.js";
+import { evidenceFrom } from "../events/groups.js";
 import { spanOfHistory } from "../history.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import { factsOf } from "../sightings.js";
+import { factsOf } from "../scanning/scan-result.js";
 
 type Sign = Span & { record: LogRecord };
 

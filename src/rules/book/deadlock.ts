@@ -4,10 +4,10 @@ import { groupBy } from "../../util/group-by.js";
 import { STAMP_SLACK } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { statementsOf } from "../activity/deeds.js";
-import { type Episode, episodesOf, evidenceFrom } from "../activity/episodes.js";
-import { messagesLike } from "../activity/filter.js";
-import type { Hit } from "../activity/hits.js";
+import { messagesLike } from "../events/filter.js";
+import { type Episode, episodesOf, evidenceFrom } from "../events/groups.js";
+import type { Hit } from "../events/hits.js";
+import { statementsOf } from "../events/matches.js";
 import type { DailyRule, Draft } from "../rule.js";
 
 const DEADLOCK = 1213;

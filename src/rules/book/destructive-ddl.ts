@@ -1,6 +1,6 @@
 import { wordOf } from "../../parsers/sql/tokens.js";
-import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../activity/deeds.js";
-import { statementsLike } from "../activity/filter.js";
+import { statementsLike } from "../events/filter.js";
+import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const OF_DATABASE = /^(drop|create or replace) (?:database|schema) /;

@@ -1,8 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, isSymbol, wordOf } from "../../parsers/sql/tokens.js";
-import { assignmentsOf, type Deed, findingsOfDeeds, type Statement, statementsOf } from "../activity/deeds.js";
-import { settingsLike, statementsLike } from "../activity/filter.js";
+import { settingsLike, statementsLike } from "../events/filter.js";
+import { assignmentsOf, type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const ROTATION = /^innodb_encryption_(?:rotate_key_age|threads|rotation_iops)$/;

@@ -1,6 +1,6 @@
 import type { LogRecord } from "../../model/record.js";
-import { assignmentsOf, findingsOfDeeds, messageOf, type Statement, statementsOf } from "../activity/deeds.js";
-import { messagesLike, settingsLike, statementsLike } from "../activity/filter.js";
+import { messagesLike, settingsLike, statementsLike } from "../events/filter.js";
+import { assignmentsOf, findingsOfDeeds, messageOf, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const GENERATED = /AWS KMS plugin: generated encrypted datakey for key id=(\d+), version=(\d+)/;

@@ -1,6 +1,6 @@
 import type { LogRecord } from "../../model/record.js";
-import { type Deed, findingsOfDeeds, messageOf } from "../activity/deeds.js";
-import { messagesLike } from "../activity/filter.js";
+import { messagesLike } from "../events/filter.js";
+import { type Deed, findingsOfDeeds, messageOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const FAULTS = [

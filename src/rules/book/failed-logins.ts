@@ -1,8 +1,8 @@
 import { evidenceOf } from "../../model/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { countAcrossLogs, type Episode, episodesOf, inBursts, outlineOf } from "../activity/episodes.js";
-import type { Hit } from "../activity/hits.js";
+import { countAcrossLogs, type Episode, episodesOf, inBursts, outlineOf } from "../events/groups.js";
+import type { Hit } from "../events/hits.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } from "../rule.js";
 
 /** Too many connections, an unknown database, and handshakes that broke off, as those of a port check do. */

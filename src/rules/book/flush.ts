@@ -1,8 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
 import { switchValue } from "../../parsers/sql/statements.js";
-import { assignmentsOf, type Deed, findingsOfDeeds, statementsOf } from "../activity/deeds.js";
-import { settingsLike, statementsLike } from "../activity/filter.js";
+import { settingsLike, statementsLike } from "../events/filter.js";
+import { assignmentsOf, type Deed, findingsOfDeeds, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const FLUSHED: [RegExp, string, Severity][] = [

@@ -1,7 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
-import { assignmentsOf, type Deed, findingsOfDeeds } from "../activity/deeds.js";
-import { settingsLike } from "../activity/filter.js";
+import { settingsLike } from "../events/filter.js";
+import { assignmentsOf, type Deed, findingsOfDeeds } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const DURABILITY = "innodb_flush_log_at_trx_commit|innodb_doublewrite|sync_binlog";

@@ -1,8 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
-import { assignmentsOf, type Deed, findingsOfDeeds, messageOf, whoOf } from "../activity/deeds.js";
-import { episodesOf, outlineOf, totalOf } from "../activity/episodes.js";
-import { settingsLike } from "../activity/filter.js";
+import { settingsLike } from "../events/filter.js";
+import { episodesOf, outlineOf, totalOf } from "../events/groups.js";
+import { assignmentsOf, type Deed, findingsOfDeeds, messageOf, whoOf } from "../events/matches.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const KINDS: [RegExp, string, Severity][] = [

@@ -1,5 +1,5 @@
 import { FLAG } from "../../model/record.js";
-import { findingsOfDeeds } from "../activity/deeds.js";
+import { findingsOfDeeds } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 export const insecureConnection: DailyRule = {

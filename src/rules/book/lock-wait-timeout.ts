@@ -3,9 +3,9 @@ import { groupBy } from "../../util/group-by.js";
 import { SECOND } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { type Statement, statementsOf, whoOf } from "../activity/deeds.js";
-import { type Episode, episodesOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../activity/episodes.js";
-import { type Hit, isStatement } from "../activity/hits.js";
+import { type Episode, episodesOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../events/groups.js";
+import { type Hit, isStatement } from "../events/hits.js";
+import { type Statement, statementsOf, whoOf } from "../events/matches.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const LOCK_WAIT_TIMEOUT = 1205;

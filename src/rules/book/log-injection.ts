@@ -3,7 +3,7 @@ import { FLAG, type LogRecord } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { groupBy } from "../../util/group-by.js";
 import { countOf } from "../../util/wording.js";
-import { episodesOf, evidenceFrom, inBursts, outlineOf } from "../activity/episodes.js";
+import { episodesOf, evidenceFrom, inBursts, outlineOf } from "../events/groups.js";
 import type { DailyRule } from "../rule.js";
 
 const STAMPED = /^(?:\d{6}|\d{4}-\d\d-\d\d)[\dT ]{1,5}\d:\d\d/;

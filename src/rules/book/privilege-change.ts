@@ -1,8 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import { floorTo, SECOND } from "../../util/time.js";
-import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../activity/deeds.js";
-import { statementsLike } from "../activity/filter.js";
-import { type Hit, isStatement } from "../activity/hits.js";
+import { statementsLike } from "../events/filter.js";
+import { type Hit, isStatement } from "../events/hits.js";
+import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const GRANT_TABLES = "user|global_priv|db|tables_priv|columns_priv|proxies_priv|roles_mapping";

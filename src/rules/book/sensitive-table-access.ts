@@ -1,9 +1,9 @@
 import type { LogRecord } from "../../model/record.js";
 import { MINUTE, SECOND, STAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
-import { type Deed, findingsOfDeeds, statementsOf } from "../activity/deeds.js";
-import type { Filter } from "../activity/filter.js";
-import { type Hit, isStatement } from "../activity/hits.js";
+import type { Filter } from "../events/filter.js";
+import { type Hit, isStatement } from "../events/hits.js";
+import { type Deed, findingsOfDeeds, statementsOf } from "../events/matches.js";
 import type { DailyRule, Options } from "../rule.js";
 
 type Listed = NonNullable<Options["tables"]>[number];

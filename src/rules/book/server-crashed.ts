@@ -1,6 +1,6 @@
 import { evidenceOf } from "../../model/results.js";
 import type { HistoryRule } from "../rule.js";
-import type { Crash } from "../timeline/runs.js";
+import type { Crash } from "../timeline/uptime.js";
 
 function summaryOf({ life, lastSign }: Crash): string {
   if (life.fatal) return `server crashed (${/got (\w+ \w+)/.exec(life.fatal.record.text)?.[1]})`;

@@ -1,5 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
+import { messagesLike, settingsLike, statementsLike } from "../events/filter.js";
+import { episodesOf, outlineOf, totalOf } from "../events/groups.js";
 import {
   assignmentsOf,
   type Deed,
@@ -8,9 +10,7 @@ import {
   type Statement,
   statementsOf,
   whoOf,
-} from "../activity/deeds.js";
-import { episodesOf, outlineOf, totalOf } from "../activity/episodes.js";
-import { messagesLike, settingsLike, statementsLike } from "../activity/filter.js";
+} from "../events/matches.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const FAULT = /Failed to set ?up SSL|SSL error: |Failed to initialize TLS|CA certificate .* is either not a valid/;

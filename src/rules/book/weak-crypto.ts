@@ -1,7 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
-import { assignmentsOf, findingsOfDeeds, statementsOf } from "../activity/deeds.js";
-import { settingsLike } from "../activity/filter.js";
+import { settingsLike } from "../events/filter.js";
+import { assignmentsOf, findingsOfDeeds, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const FUNCTIONS = "des_encrypt|des_decrypt|encode|old_password";

@@ -4,10 +4,10 @@ import { groupBy } from "../../util/group-by.js";
 import { byStart } from "../../util/spans.js";
 import { DAY, floorTo, type Span } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import { evidenceFrom } from "../activity/episodes.js";
+import { evidenceFrom } from "../events/groups.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
+import { factsOf } from "../scanning/scan-result.js";
 import type { TrailSpan } from "../scanning/trail/facts.js";
-import { factsOf } from "../sightings.js";
 
 const WRITES_SHOWN = 5;
 const RECORDS_LOOKED_UP = 200;

@@ -5,7 +5,7 @@ import { intersection, overlaps, slices, widened, without } from "../../util/spa
 import { DAY, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { answered } from "../probe/probed-gaps.js";
 import type { RuleInput } from "../rule.js";
-import { factsOf } from "../sightings.js";
+import { factsOf } from "../scanning/scan-result.js";
 import type { HeldTrail } from "./held-trail.js";
 import { canarySpans, probeClaims, untilContradicted } from "./probe-claims.js";
 import { type Claim, claimsOf, describe, type Reason, stateOf, weightiest } from "./reasons.js";

@@ -4,10 +4,10 @@ import { groupBy } from "../../util/group-by.js";
 import { byStart } from "../../util/spans.js";
 import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
+import { factsOf } from "../scanning/scan-result.js";
 import type { Segment } from "../scanning/trail/facts.js";
-import { factsOf } from "../sightings.js";
 import type { RecordLookups } from "../timeline/clock.js";
-import type { Run } from "../timeline/runs.js";
+import type { Run } from "../timeline/uptime.js";
 
 /** `isPart` is set where the segment also has records of another run. */
 type RunSegment = Segment & { isPart?: boolean };

@@ -7,8 +7,8 @@ import { MINUTE, type Span } from "../../util/time.js";
 import type { History } from "../history.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import type { RuleSettings } from "../settings.js";
-import type { Run } from "../timeline/runs.js";
 import type { Timeline } from "../timeline/timeline.js";
+import type { Run } from "../timeline/uptime.js";
 import { type HeldTrail, provenScope } from "./held-trail.js";
 
 interface Evidence {

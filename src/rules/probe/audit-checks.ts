@@ -3,9 +3,9 @@ import type { EventKind } from "../../model/event-kind.js";
 import { type AuditFile, type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import { SECOND, STAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { evaluate, eventOfStatement } from "../filters/evaluate.js";
-import { FilterSet, reachOf } from "../filters/filter-set.js";
-import { lint } from "../filters/lint.js";
+import { evaluate, eventOfStatement } from "../enterprise-filters/evaluate.js";
+import { FilterSet, reachOf } from "../enterprise-filters/filter-set.js";
+import { lint } from "../enterprise-filters/lint.js";
 import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";
 import { EVENTS_OF_KIND } from "../trail/expectation.js";
 

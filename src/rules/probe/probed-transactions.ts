@@ -1,8 +1,8 @@
 import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
 import { describeDuration, STAMP_SLACK } from "../../util/time.js";
 import { accountOf, listOf } from "../../util/wording.js";
-import { evidenceFrom } from "../activity/episodes.js";
-import { isStatement } from "../activity/hits.js";
+import { evidenceFrom } from "../events/groups.js";
+import { isStatement } from "../events/hits.js";
 import type { Draft, RuleInput } from "../rule.js";
 import { answered } from "./probed-gaps.js";
 

@@ -5,7 +5,7 @@ import { intersection, overlaps, union, widened, without } from "../../util/span
 import { floorTo, HOUR, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Comparison, ReadingPair } from "../history.js";
 import type { RuleInput } from "../rule.js";
-import { factsOf } from "../sightings.js";
+import { factsOf } from "../scanning/scan-result.js";
 import { agrees, type Shortfall, shortfallOf, spanOfWindow, type Window } from "./counters.js";
 
 /** What one witness says of one block of time. Blocks are stored, so that a review asks only of those that changed. */

@@ -4,7 +4,7 @@ import type { LogRecord, Shape } from "../../model/record.js";
 import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
 import { SECOND } from "../../util/time.js";
-import { type Signal, type SwitchKind, signalOf } from "../signal.js";
+import { type Signal, type SwitchKind, signalOf } from "./state-event.js";
 
 const { AUDIT_CONFIG, UNPARSED } = OP;
 

@@ -3,9 +3,9 @@ import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
 import type { LogRecord, Shape } from "../../model/record.js";
 import { assignmentsIn } from "../../parsers/sql/statements.js";
 import { wordOf } from "../../parsers/sql/tokens.js";
-import { type Statement, statementsOf } from "../activity/deeds.js";
-import { type Signal, signalOf } from "../signal.js";
+import { type Statement, statementsOf } from "../events/matches.js";
 import { namesPlugin } from "./audit-switches.js";
+import { type Signal, signalOf } from "./state-event.js";
 
 const { AUDIT_CONFIG, READ } = OP;
 

@@ -1,5 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
-import type { LifecycleKind, PluginKind } from "../signal.js";
+import type { LifecycleKind, PluginKind } from "./state-event.js";
 
 const PLUGIN_PREFIX = "server_audit: ";
 

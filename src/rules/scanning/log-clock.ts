@@ -1,7 +1,7 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { FLAG, type LogRecord, type Place } from "../../model/record.js";
 import { DAY, isPlausible, MINUTE, type Span, STAMP_SLACK, YEAR } from "../../util/time.js";
-import { shortened } from "../signal.js";
+import { shortened } from "./state-event.js";
 
 /** Records whose timestamps cannot be right, from `record` up to the one at `until`. */
 export interface WrongStamps {

@@ -2,13 +2,13 @@ import type { EventBatch } from "../../model/event-batch.js";
 import { OP } from "../../model/operation.js";
 import { FLAG, type LogKind, type LogRecord } from "../../model/record.js";
 import type { Span } from "../../util/time.js";
-import type { Fact, Sightings } from "../sightings.js";
-import { type SeenTransaction, type Signal, signalOf } from "../signal.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
 import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
 import { configChangesOf, scanForConfigChanges } from "./config-changes.js";
 import { kindOfMessage } from "./error-messages.js";
 import { type ClockFact, type ClockState, LogClock, newClock } from "./log-clock.js";
+import type { Fact, Sightings } from "./scan-result.js";
+import { type SeenTransaction, type Signal, signalOf } from "./state-event.js";
 import type { TrailFact } from "./trail/facts.js";
 import { newTrailState, TrailScanner, type TrailState } from "./trail/trail-scanner.js";
 

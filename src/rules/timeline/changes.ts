@@ -1,7 +1,7 @@
 import { type Span, STAMP_SLACK, secondOf } from "../../util/time.js";
-import type { Signal } from "../signal.js";
+import type { Signal } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
-import { isStop } from "./lives.js";
+import { isStop } from "./processes.js";
 
 /** Something that may change whether the server is auditing. */
 export interface Change {

@@ -4,9 +4,9 @@ import { PLAUSIBLE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
 import type { WrongStamps } from "../scanning/log-clock.js";
-import { type Fact, factsOf, placeOfFact } from "../sightings.js";
-import type { Signal } from "../signal.js";
-import { isStop } from "./lives.js";
+import { type Fact, factsOf, placeOfFact } from "../scanning/scan-result.js";
+import type { Signal } from "../scanning/state-event.js";
+import { isStop } from "./processes.js";
 
 export function inFileOrder(a: Place, b: Place): number {
   return a.fileId - b.fileId || a.offset - b.offset;

@@ -1,9 +1,9 @@
 import { discardsWrites } from "../../model/audit-scope.js";
 import { type Span, STAMP_SLACK } from "../../util/time.js";
 import { SYSLOG } from "../coverage/reasons.js";
-import type { Signal } from "../signal.js";
+import type { Signal } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
-import type { Run } from "./runs.js";
+import type { Run } from "./uptime.js";
 
 /** Where the plugin said that it wrote for some time: a path, or the syslog. */
 export interface Destination extends Span {

@@ -1,10 +1,10 @@
 import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
-import type { Signal } from "../signal.js";
+import type { Signal } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
-import { isStop } from "./lives.js";
 import { isOff, type OffState, type Phase } from "./phases.js";
-import type { Run } from "./runs.js";
+import { isStop } from "./processes.js";
+import type { Run } from "./uptime.js";
 
 /** A time in which the server served with auditing off, or, for `loaded`, with nothing to show it on or off. */
 export interface Gap extends Span {

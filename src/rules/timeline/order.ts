@@ -1,7 +1,7 @@
 import type { LogKind } from "../../model/record.js";
 import type { History } from "../history.js";
-import { factsOf } from "../sightings.js";
-import { SIDE_KINDS, type Signal } from "../signal.js";
+import { factsOf } from "../scanning/scan-result.js";
+import { SIDE_KINDS, type Signal } from "../scanning/state-event.js";
 import { inFileOrder } from "./clock.js";
 
 const LEFT_OUT = new Set<Signal["kind"]>(["lines-skipped", ...SIDE_KINDS]);

@@ -1,10 +1,10 @@
 import { discardsWrites } from "../../model/audit-scope.js";
 import { type Span, STAMP_SLACK } from "../../util/time.js";
-import type { Signal } from "../signal.js";
+import type { Signal } from "../scanning/state-event.js";
 import type { Change } from "./changes.js";
 import { destinationOf } from "./destinations.js";
-import { isStop } from "./lives.js";
-import type { Run } from "./runs.js";
+import { isStop } from "./processes.js";
+import type { Run } from "./uptime.js";
 
 /** `discarding` is logging to a device that keeps nothing. */
 export type OffState = "stopped" | "absent" | "not-logging" | "discarding";

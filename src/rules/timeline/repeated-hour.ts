@@ -1,6 +1,6 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { HOUR, MINUTE, STAMP_SLACK } from "../../util/time.js";
-import type { Signal } from "../signal.js";
+import type { Signal } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
 
 export function isAmbiguous({ flags }: LogRecord): boolean {

@@ -2,17 +2,17 @@ import { without } from "../../util/spans.js";
 import { HOUR, SECOND, type Span } from "../../util/time.js";
 import { type Claim, claimsOf } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
-import { factsOf } from "../sightings.js";
-import type { Signal } from "../signal.js";
+import { factsOf } from "../scanning/scan-result.js";
+import type { Signal } from "../scanning/state-event.js";
 import { changesIn, type SwitchSignals } from "./changes.js";
 import { trustedLookups, undatedStarts, untrustedTimes } from "./clock.js";
 import { type Destination, destinationsOf } from "./destinations.js";
 import { type Gap, GapFinder, type LoggingSpan } from "./gaps.js";
-import { livesOf } from "./lives.js";
 import { inWrittenOrder } from "./order.js";
 import { phasesOf } from "./phases.js";
+import { livesOf } from "./processes.js";
 import { isAmbiguous, settleRepeatedHour } from "./repeated-hour.js";
-import { type Crash, LifecycleReader, type Run } from "./runs.js";
+import { type Crash, LifecycleReader, type Run } from "./uptime.js";
 
 /** When a server ran and crashed, and what its audit plugin said. Coverage and the rules all read this one account. */
 export interface Timeline {

@@ -1,11 +1,11 @@
 import { EVENT_KINDS, type EventKind, isServerThread } from "../../model/event-kind.js";
 import type { LogRecord } from "../../model/record.js";
 import { SECOND, type Span } from "../../util/time.js";
-import { type AuditEvent, QUERY_VALUES } from "../filters/evaluate.js";
-import { EVENT_TYPES, FilterSet } from "../filters/filter-set.js";
+import { type AuditEvent, QUERY_VALUES } from "../enterprise-filters/evaluate.js";
+import { EVENT_TYPES, FilterSet } from "../enterprise-filters/filter-set.js";
 import type { UserEvents } from "../history.js";
 import type { DayInput, RuleInput } from "../rule.js";
-import type { Signal } from "../signal.js";
+import type { Signal } from "../scanning/state-event.js";
 
 export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
 

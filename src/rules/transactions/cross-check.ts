@@ -2,8 +2,8 @@ import { EventBatch } from "../../model/event-batch.js";
 import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
 import { SECOND, STAMP_SLACK, secondOf } from "../../util/time.js";
-import { noSightings } from "../sightings.js";
-import type { SeenTransaction } from "../signal.js";
+import { noSightings } from "../scanning/scan-result.js";
+import type { SeenTransaction } from "../scanning/state-event.js";
 import { newSession } from "./session.js";
 import { TransactionTracker } from "./tracker.js";
 

@@ -5,8 +5,8 @@ import { evidenceOf, type Transaction } from "../../model/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { History, Lookups, SessionWindow } from "../history.js";
+import type { SeenTransaction } from "../scanning/state-event.js";
 import { floorOf, type RuleSettings } from "../settings.js";
-import type { SeenTransaction } from "../signal.js";
 import type { Timeline } from "../timeline/timeline.js";
 import { crossCheck, cutShort } from "./cross-check.js";
 

@@ -3,8 +3,8 @@ import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
 import { FLAG, type LogKind } from "../../model/record.js";
 import type { TransactionOutcome } from "../../model/results.js";
 import { MINUTE } from "../../util/time.js";
-import { noSightings, type Sightings } from "../sightings.js";
-import { type SeenTransaction, signalOf } from "../signal.js";
+import { noSightings, type Sightings } from "../scanning/scan-result.js";
+import { type SeenTransaction, signalOf } from "../scanning/state-event.js";
 import { type Effect, effectOfShape, effectsOfText } from "./effects.js";
 import { newSession, type Session } from "./session.js";
 

@@ -3,9 +3,9 @@ import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Notices } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
+import { piecesOf } from "./chunks.js";
 import { Publisher, TooLargeError } from "./client.js";
 import type { KafkaOptions } from "./options.js";
-import { piecesOf } from "./pieces.js";
 
 /** Under the broker's default limit of a megabyte, with room for its own framing. */
 const DEFAULT_MESSAGE_BYTES = 900_000;

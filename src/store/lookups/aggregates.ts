@@ -1,4 +1,4 @@
-import type { Conditions, Filter, Tally } from "../../rules/activity/filter.js";
+import type { Conditions, Filter, Tally } from "../../rules/events/filter.js";
 import { MATCHED_FIELDS } from "../../rules/settings.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Parameters, Reader } from "../engines/engine.js";

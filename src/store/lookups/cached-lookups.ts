@@ -1,6 +1,6 @@
 import type { EventKind } from "../../model/event-kind.js";
 import type { LogKind, Place } from "../../model/record.js";
-import type { Filter } from "../../rules/activity/filter.js";
+import type { Filter } from "../../rules/events/filter.js";
 import type { Lookups, ReadingPair, SessionWindow } from "../../rules/history.js";
 import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
 import { BEAT } from "./comparing-logs.js";

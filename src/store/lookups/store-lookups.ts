@@ -1,6 +1,6 @@
 import type { EventKind } from "../../model/event-kind.js";
 import { comparePlaces, type LogKind, type LogRecord, type Place } from "../../model/record.js";
-import type { Filter } from "../../rules/activity/filter.js";
+import type { Filter } from "../../rules/events/filter.js";
 import type {
   Beat,
   Imbalance,

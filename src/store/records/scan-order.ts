@@ -1,4 +1,4 @@
-import { familyOf } from "../../ingest/rotation.js";
+import { familyOf } from "../../ingest/files/rotation.js";
 import { isPlausible, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { StreamKey } from "../checkpoints.js";
 import type { Reader } from "../engines/engine.js";

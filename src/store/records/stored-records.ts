@@ -1,5 +1,5 @@
 import { FLAG, type LogRecord, type Place } from "../../model/record.js";
-import { holdsSeveral } from "../../parsers/sql/shape.js";
+import { holdsSeveral } from "../../parsers/sql/digest.js";
 import type { Span } from "../../util/time.js";
 import type { StreamKey } from "../checkpoints.js";
 import type { Parameters, Reader } from "../engines/engine.js";

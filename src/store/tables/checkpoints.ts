@@ -3,8 +3,8 @@ import type { Signed } from "../../integrity/keys/signing-key.js";
 import type { EventColumns } from "../../model/event-columns.js";
 import type { LogKind, Place } from "../../model/record.js";
 import { newClock } from "../../rules/scanning/log-clock.js";
+import { noSightings, placeOfFact, type Sightings } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
-import { noSightings, placeOfFact, type Sightings } from "../../rules/sightings.js";
 import { isPlausible } from "../../util/time.js";
 import type {
   Feed,

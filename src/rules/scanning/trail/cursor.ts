@@ -1,6 +1,6 @@
 import type { EventBatch } from "../../../model/event-batch.js";
 import type { LogRecord, Place } from "../../../model/record.js";
-import { shortened } from "../../signal.js";
+import { shortened } from "../state-event.js";
 
 /** The row that is being scanned. It becomes an object only for those who ask. */
 export class Cursor {

@@ -1,0 +1,103 @@
+import { relative } from "node:path";
+import { timeOfStamp } from "../../parsers/timestamps.js";
+import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
+import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
+import type { ParseOptions } from "../../runtime/options.js";
+import { UserError } from "../../util/errors.js";
+import { NO_NOTICES } from "../../util/logger.js";
+import { isPlausible } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
+import { Discovery } from "./discover.js";
+import { examine, type Source } from "./examine.js";
+import { oldestFirst } from "./rotation.js";
+
+const NAMES_SHOWN = 5;
+
+/** A file's first stamp as if it were UTC. That is enough to sort files, whatever their zone. A wrong one is none. */
+export function roughFirstTime({ format }: Source): number | undefined {
+  const time = timeOfStamp(format.firstStamp ?? "", new WallClock(zoneNamed("UTC")), 0);
+  return isPlausible(time) ? time : undefined;
+}
+
+export function inOrder(sources: readonly Source[]): Source[] {
+  const dated = sources.map((source) => {
+    const { file, presence, format } = source;
+    const age = presence?.gone ? Number.MAX_SAFE_INTEGER - presence.last : undefined;
+    // Of one log in two formats, the one whose offsets show missing lines is read.
+    return {
+      source,
+      path: file.path,
+      age,
+      rank: format.sourceStart === undefined ? 1 : 0,
+      firstTime: roughFirstTime(source),
+    };
+  });
+  return oldestFirst(dated).map(({ source }) => source);
+}
+
+function listOf(paths: readonly string[]): string {
+  return (
+    paths
+      .slice(0, NAMES_SHOWN)
+      .map((path) => (relative(".", path).startsWith("..") ? path : relative(".", path)))
+      .join(", ") + (paths.length > NAMES_SHOWN ? ", …" : "")
+  );
+}
+
+export function describeSkipped(paths: readonly string[]): string {
+  return `Skipped ${countOf(paths.length, "file")} not recognised as an audit, error or general log: ${listOf(paths)}`;
+}
+
+export async function closeAll(sources: readonly Source[]): Promise<void> {
+  await Promise.all(sources.map(({ file }) => file.close()));
+}
+
+/** Opens the logs at some paths. The caller closes them. */
+export async function openSources(
+  paths: readonly string[],
+  options: ParseOptions,
+  skippedFolder?: string,
+): Promise<Source[]> {
+  const { notices = NO_NOTICES, timestampFormat } = options;
+  if (timestampFormat !== undefined) luxonFormatOf(timestampFormat);
+  const sources: Source[] = [];
+  const skipped: string[] = [];
+  let empty = 0;
+  const discovery = new Discovery(async (found) => {
+    const { file, named } = found;
+    const examined = await examine(found, options).catch(async (error: unknown) => {
+      await file.close();
+      throw error;
+    });
+    sources.push(...examined.sources);
+    if (examined.sources.length > 0) return;
+    await file.close();
+    // An audit log that we cannot date is not passed over, even in a folder.
+    const isRefused = named || examined.whyNot?.includes("--timestamp-format");
+    if (examined.whyNot === undefined) empty++;
+    else if (isRefused)
+      throw new UserError(
+        `${file.path} is not a MariaDB audit, error or general log in a form that we know. ${examined.whyNot}`,
+      );
+    else skipped.push(file.path);
+  }, skippedFolder);
+  try {
+    await discovery.visitAll(paths);
+  } catch (error) {
+    await closeAll(sources);
+    throw error;
+  }
+  if (skipped.length > 0) notices.warn(describeSkipped(skipped));
+  const undated = sources.filter(({ yearGuessed }) => yearGuessed).map(({ file }) => file.path);
+  if (undated.length > 0) {
+    notices.warn(
+      `The syslog stamps in ${listOf([...new Set(undated)])} have no year. They are taken to be from the year before the file last changed; if not, give --year.`,
+    );
+  }
+  if (sources.length > 0) return sources;
+  const why =
+    empty > 0 && skipped.length === 0 ? "the files hold no records" : "none is an audit, error or general log";
+  throw new UserError(
+    `No logs to read in ${paths.join(", ")}: ${why}. SHOW VARIABLES LIKE '%log%' gives the server's paths.`,
+  );
+}

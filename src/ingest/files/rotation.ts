@@ -1,0 +1,54 @@
+import { readdir } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { HOUR } from "../../util/time.js";
+
+/** The name that a file had before rotation added a number, a date or `.gz`. */
+export function familyOf(path: string): string {
+  return path.replace(/(?:[.-]\d[\d.-]*|[.-]old)?(?:\.gz)?$/, "");
+}
+
+/** 0 for the live file, 1 for the one before it, and so on. */
+export function ageOf(path: string): number {
+  return Number(/\.(\d{1,3})(?:\.gz)?$/.exec(path)?.[1] ?? (path === familyOf(path) ? 0 : 1));
+}
+
+/** The files that lie beside a path and belong to its family. */
+export async function relativesOf(path: string): Promise<string[]> {
+  const names = await readdir(dirname(path)).catch(() => []);
+  return names.map((name) => join(dirname(path), name)).filter((each) => familyOf(each) === familyOf(path));
+}
+
+export interface Dated {
+  path: string;
+  /** For a file that is held open but has no name any more: an age beyond all rotation numbers. */
+  age?: number;
+  /** Among files that nothing else orders, the lower comes first. */
+  rank?: number;
+  /** The time of the first stamp, if there is one. */
+  firstTime: number | undefined;
+}
+
+/**
+ * Sorts files oldest first. Their first stamps decide. Their rotation numbers decide where the stamps cannot: files
+ * from one second, files without a stamp, and the hour that repeats when clocks go back.
+ */
+export function oldestFirst<File extends Dated>(files: readonly File[]): File[] {
+  const byName = files.toSorted(
+    (a, b) =>
+      (b.age ?? ageOf(b.path)) - (a.age ?? ageOf(a.path)) ||
+      // Files that were deleted between the same two looks have one age, and their last names tell.
+      ageOf(b.path) - ageOf(a.path) ||
+      (a.rank ?? 0) - (b.rank ?? 0) ||
+      a.path.localeCompare(b.path, "en", { numeric: true }),
+  );
+  const latestOfFamily = new Map<string, number>();
+  const timed = byName.map((file) => {
+    const family = familyOf(file.path);
+    const previous = latestOfFamily.get(family);
+    let time = file.firstTime ?? previous ?? ((file.age ?? ageOf(file.path)) === 0 ? Number.MAX_VALUE : 0);
+    if (previous !== undefined && time < previous && time >= previous - HOUR) time = previous;
+    latestOfFamily.set(family, time);
+    return { file, time };
+  });
+  return timed.sort((a, b) => a.time - b.time).map(({ file }) => file);
+}

@@ -1,0 +1,188 @@
+import { readdir } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { LOG_KINDS, type LogKind } from "../../model/record.js";
+import type { ParseOptions } from "../../runtime/options.js";
+import type { StreamStore } from "../../store/tables/checkpoints.js";
+import { UserError } from "../../util/errors.js";
+import { groupBy } from "../../util/group-by.js";
+import type { Notices } from "../../util/logger.js";
+import { DAY } from "../../util/time.js";
+import { isHidden } from "./discover.js";
+import { type FormatOptions, peek, type Source } from "./examine.js";
+import { HeadIndex } from "./fingerprint.js";
+import { inOrder, roughFirstTime } from "./open-logs.js";
+import { familyOf } from "./rotation.js";
+
+/** A file, and whose it is. */
+export interface Named {
+  source: Source;
+  server: string;
+  /** The folder, if it gave the name. */
+  namedAfter?: string;
+}
+
+/** What the store knows of whose a file is. */
+export interface StoredNames {
+  /** The servers under which a file is stored already. */
+  ofFile(source: Source): string[];
+  /** The servers whose audit log was read from a folder. */
+  ofFolder(folder: string | undefined): string[];
+}
+
+export const NOTHING_STORED: StoredNames = { ofFile: () => [], ofFolder: () => [] };
+
+export async function storedServers(store: StreamStore, sources: readonly Source[]): Promise<StoredNames> {
+  // A stored copy has records from the file's first stamp on, give or take the zone.
+  const earliest = sources.reduce(
+    (time, source) => Math.min(time, roughFirstTime(source) ?? time),
+    Number.MAX_SAFE_INTEGER,
+  );
+  const files = (await store.files(earliest - DAY)).filter(({ checkpoint }) => checkpoint.marks.headStamped);
+  const heads = new HeadIndex(files.map(({ server, checkpoint }) => ({ server, marks: checkpoint.marks })));
+  const auditFiles = groupBy(
+    files.filter(({ log }) => log === "audit"),
+    ({ checkpoint }) => dirname(checkpoint.path),
+  );
+  return {
+    ofFile: ({ head }) => heads.withHead(head).map(({ server }) => server),
+    ofFolder: (folder) => [...new Set(auditFiles.get(folder ?? "")?.map(({ server }) => server))],
+  };
+}
+
+/** The audit logs that lie in a folder, whether or not the user named them. */
+async function auditLogsIn(folder: string, options: FormatOptions): Promise<Source[]> {
+  const found: Source[] = [];
+  for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
+    if (entry.isFile() && !isHidden(entry.name)) found.push(...(await peek(join(folder, entry.name), options)));
+  }
+  return found.filter(({ format }) => format.log === "audit");
+}
+
+/** What a log has in common with its rotated forms. */
+export function lineageOf({ file, format }: Source): string {
+  return `${familyOf(file.path)} ${format.origin ?? ""}`;
+}
+
+/** A container's host name changes at each start, so a log keeps the name under which any of its files is stored. */
+function serversOfAuditLogs(auditLogs: readonly Source[], stored: StoredNames): Map<string, string> {
+  return new Map(
+    [...groupBy(inOrder(auditLogs), lineageOf)].map(([lineage, files]) => {
+      const own = files[0]?.format.serverHost ?? "";
+      const names = files.flatMap(stored.ofFile);
+      return [lineage, names.includes(own) ? own : (names[0] ?? own)];
+    }),
+  );
+}
+
+function holdsName(path: string, name: string): boolean {
+  const dotted = (text: string) => `.${text.replace(/[-_]/g, ".")}.`;
+  return dotted(basename(path)).includes(dotted(name));
+}
+
+/**
+ * A folder's files belong to the server that its audit log names, or else to the folder's name. Where the lines come
+ * from several machines, as in a central syslog, each machine is a server.
+ */
+export async function nameInFolder(
+  folder: string | undefined,
+  sources: readonly Source[],
+  stored: StoredNames,
+  options: FormatOptions,
+): Promise<Named[]> {
+  const given = sources.filter(({ format }) => format.log === "audit");
+  const auditLogs = given.length > 0 || folder === undefined ? given : await auditLogsIn(folder, options);
+  const ofLineage = serversOfAuditLogs(auditLogs, stored);
+  const names = [...new Set(ofLineage.values())].filter(Boolean);
+  const origins = new Set([...sources, ...auditLogs].flatMap(({ format }) => format.origin ?? []));
+  return sources.map((source) => {
+    const { origin, log } = source.format;
+    const audit =
+      log === "audit" ? source : auditLogs.find(({ format }) => origin !== undefined && format.origin === origin);
+    const own =
+      (audit && ofLineage.get(lineageOf(audit))) ||
+      (origins.size > 1 && origin !== undefined ? (stored.ofFile(source)[0] ?? origin) : undefined);
+    const candidates = own
+      ? [own]
+      : names.length > 1
+        ? names.filter((name) => holdsName(source.file.path, name))
+        : names;
+    if (names.length > 1 && candidates.length !== 1) {
+      throw new UserError(
+        `${source.file.path} does not name its server, and the audit logs beside it name ${names.join(" and ")}. ` +
+          "Give each server a folder, name it from the path with --server-pattern, or read its files on their own with --server.",
+      );
+    }
+    // An audit log that was deleted since it was read still names the folder's server.
+    const former = stored.ofFolder(folder);
+    const [server] = candidates.length > 0 ? candidates : former.length > 1 ? stored.ofFile(source) : former;
+    return server
+      ? { source, server }
+      : { source, server: basename(folder ?? "stdin", ".zip") || "default", namedAfter: folder };
+  });
+}
+
+/** The server that the user has named for a file, if any. */
+export function givenServer({ file }: Source, { server, serverPattern }: ParseOptions): string | undefined {
+  if (server !== undefined || !serverPattern) return server;
+  const match = serverPattern.exec(file.path);
+  const name = match?.groups?.server ?? match?.[1];
+  if (!name)
+    throw new UserError(
+      `--server-pattern finds no name in ${file.path}. Its first group, in parentheses, must match the server's name.`,
+    );
+  return name;
+}
+
+export async function nameSources(
+  sources: readonly Source[],
+  options: ParseOptions,
+  stored: StoredNames,
+): Promise<Named[]> {
+  if (options.server !== undefined || options.serverPattern)
+    return sources.map((source) => ({ source, server: givenServer(source, options) ?? "" }));
+  const named: Named[][] = [];
+  for (const [folder, files] of groupBy(sources, (source) => source.folder))
+    named.push(await nameInFolder(folder, files, stored, options));
+  return named.flat();
+}
+
+/** One server's files by log, oldest first. */
+export function byLog(sources: readonly Source[]): [LogKind, Source[]][] {
+  const groups = groupBy(sources, ({ format }) => format.log);
+  return LOG_KINDS.filter((log) => groups.has(log)).map((log) => [log, inOrder(groups.get(log) ?? [])]);
+}
+
+/**
+ * An error log is often there before the first audit record is. What was stored under the folder's name meanwhile goes
+ * to the server that the audit log names, so that the order of arrival makes no difference. Returns the old names.
+ */
+export async function adoptFolderServers(
+  store: StreamStore,
+  named: readonly Named[],
+  notices: Notices,
+): Promise<string[]> {
+  const adopted: string[] = [];
+  const servers = await store.servers();
+  for (const [old, checkpoint] of servers) {
+    const inFolder = named.filter(
+      ({ source, namedAfter }) => checkpoint.namedAfter && source.folder === checkpoint.namedAfter && !namedAfter,
+    );
+    const [heir, ...others] = new Set(inFolder.map(({ server }) => server));
+    if (heir === undefined || heir === old || others.length > 0) continue;
+    const [own, heirs] = [await store.streams(old), await store.streams(heir)];
+    if ([...own].some(([log, stream]) => heirs.has(log) && heirs.get(log)?.currentFile !== stream.currentFile))
+      continue;
+    await store.saveServer(heir, {
+      ...(servers.get(heir) ?? checkpoint),
+      namedAfter: undefined,
+      reviewed: undefined,
+      reviewDue: true,
+    });
+    await store.rename(old, heir);
+    notices.info(
+      `The logs stored as ${old} now belong to ${heir}, which the audit log in ${checkpoint.namedAfter} names.`,
+    );
+    adopted.push(old);
+  }
+  return adopted;
+}

@@ -1,0 +1,214 @@
+import { dirname } from "node:path";
+import type { ParseOptions } from "../../runtime/options.js";
+import type { StreamStore } from "../../store/tables/checkpoints.js";
+import { messageOf } from "../../util/errors.js";
+import { groupBy } from "../../util/group-by.js";
+import type { Notices } from "../../util/logger.js";
+import { SECOND } from "../../util/time.js";
+import { type Examined, examine, type Source } from "../files/examine.js";
+import { describeSkipped } from "../files/open-logs.js";
+import { familyOf } from "../files/rotation.js";
+import {
+  adoptFolderServers,
+  givenServer,
+  lineageOf,
+  type Named,
+  nameInFolder,
+  storedServers,
+} from "../files/server-names.js";
+import type { Followed, Tailer } from "./tailer.js";
+import { statIfThere } from "./targets.js";
+
+/** A file that is smaller may yet become a log, once its first line is whole. */
+const SURELY_NO_LOG = 64 * 1024;
+/** A file is taken to be finished when it has not changed for this long. */
+const SETTLING_TIME = SECOND;
+
+type Name = Omit<Named, "source">;
+
+/** One log in a followed file, and whose it is. */
+export interface Assigned extends Name {
+  followed: Followed;
+  /** As of `version`, or as it last was if the file holds it no more. */
+  source: Source;
+  version: string;
+  vanished: boolean;
+  /** The version that was read to its end. */
+  readVersion: string;
+  /** Why a version cannot be read. It is passed over until it changes. */
+  fault?: { version: string; message: string };
+}
+
+interface FileFault {
+  path: string;
+  server?: string;
+  message: string;
+}
+
+interface Naming {
+  store: StreamStore;
+  /** Stops the work of the server that is named after a folder, before its name changes. */
+  retire(folder: string | undefined): Promise<void>;
+}
+
+function isSameLog(a: Source, b: Source): boolean {
+  return a.format.log === b.format.log && a.format.origin === b.format.origin;
+}
+
+/** Tells which logs the followed files hold, and of which server. */
+export class FollowedFiles {
+  private readonly logs = new Map<Followed, Assigned[]>();
+  /** What is wrong with each file that cannot be taken. */
+  private readonly refusals = new Map<Followed, string>();
+  /** The version at which a file was last examined. */
+  private readonly examined = new WeakMap<Followed, string>();
+  private readonly reported = new WeakSet<Followed>();
+  /** Rotation makes a new file every few seconds, and it belongs where the one before it did. */
+  private readonly lineages = new Map<string, Name>();
+
+  constructor(
+    private readonly tailer: Tailer,
+    private readonly options: ParseOptions & { notices: Notices },
+    /** Without it, the targets must name their servers. */
+    private readonly naming?: Naming,
+  ) {}
+
+  get assigned(): Assigned[] {
+    return [...this.logs.values()].flat();
+  }
+
+  get faults(): string[] {
+    return [...new Set(this.fileFaults().map(({ message }) => message))];
+  }
+
+  /** Why a file that the server may be writing to cannot be read. An old archive is none. */
+  liveFault(server: string): string | undefined {
+    const isLive = (fault: FileFault) => (fault.server ?? server) === server && familyOf(fault.path) === fault.path;
+    return this.fileFaults().find(isLive)?.message;
+  }
+
+  private fileFaults(): FileFault[] {
+    const unopened = [...this.tailer.failures].map(([path, { message }]) => ({ path, message }));
+    const refused = [...this.refusals].map(([{ file, target }, message]) => ({
+      path: file.path,
+      server: target.server,
+      message,
+    }));
+    const unreadable = this.assigned.flatMap(({ followed, server, fault, version }) =>
+      fault?.version === version ? [{ path: followed.file.path, server, message: fault.message }] : [],
+    );
+    return [...unopened, ...refused, ...unreadable];
+  }
+
+  /** Examines the files that have changed, except those of servers that are `busy` reading. */
+  async update(busy: (server: string) => boolean): Promise<void> {
+    const changed = [...this.tailer.files].filter(
+      (each) => this.examined.get(each) !== each.version && !this.logs.get(each)?.some(({ server }) => busy(server)),
+    );
+    // All sizes are of one moment, so no file is read further than an older one that is still being written.
+    for (const { file } of changed) file.refresh();
+    const found = new Map<Source, Followed>();
+    const skipped: string[] = [];
+    for (const followed of changed) {
+      const sources = await this.sourcesIn(followed, skipped);
+      const known = this.logs.get(followed) ?? [];
+      for (const each of known) {
+        const source = sources.find((other) => isSameLog(other, each.source));
+        Object.assign(each, { source: source ?? each.source, vanished: !source, version: followed.version });
+      }
+      for (const source of sources) if (!known.some((each) => each.source === source)) found.set(source, followed);
+    }
+    if (skipped.length > 0) this.options.notices.warn(describeSkipped(skipped));
+    await this.assign(found, busy);
+    for (const followed of this.tailer.files) {
+      if (followed.presence.gone && !this.logs.has(followed) && this.examined.get(followed) === followed.version)
+        await this.close(followed);
+    }
+  }
+
+  /** Tells that a log of a deleted file is stored to its end. */
+  async release(log: Assigned): Promise<void> {
+    const others = this.logs.get(log.followed)?.filter((each) => each !== log) ?? [];
+    if (others.length > 0) this.logs.set(log.followed, others);
+    else await this.close(log.followed);
+  }
+
+  private async close(followed: Followed): Promise<void> {
+    this.logs.delete(followed);
+    this.refusals.delete(followed);
+    await this.tailer.release(followed);
+  }
+
+  private async sourcesIn(followed: Followed, skipped: string[]): Promise<Source[]> {
+    const { file, presence, version, changedAt } = followed;
+    const isFresh = performance.now() - changedAt < SETTLING_TIME && Date.now() - file.stats.mtimeMs < SETTLING_TIME;
+    // gzip removes the original when it has finished.
+    if (isFresh && file.path.endsWith(".gz") && statIfThere(file.path.slice(0, -".gz".length))) return [];
+    this.refusals.delete(followed);
+    const { sources, whyNot, wrapped } = await examine(
+      { file, named: false, folder: dirname(file.path) },
+      this.options,
+    ).catch((error: unknown): Examined => {
+      if (!isFresh) this.refusals.set(followed, messageOf(error));
+      return { sources: [], wrapped: false };
+    });
+    if (sources.length > 0 || !isFresh || wrapped) this.examined.set(followed, version);
+    if (whyNot !== undefined && !isFresh && !wrapped && !this.logs.has(followed)) {
+      if (!this.reported.has(followed)) skipped.push(file.path);
+      this.reported.add(followed);
+      if (file.stats.size >= SURELY_NO_LOG) await this.close(followed);
+    }
+    return sources.map((source) => ({ ...source, presence }));
+  }
+
+  private async assign(found: Map<Source, Followed>, busy: (server: string) => boolean): Promise<void> {
+    // Should naming fail, they are examined again.
+    for (const followed of found.values()) this.examined.delete(followed);
+    await this.name(new Map([...found].filter(([source, followed]) => !this.nameOf(source, followed))));
+    for (const [source, followed] of found) {
+      const name = this.nameOf(source, followed);
+      // A server that is reading gets its new files later, together with what its older ones have gained.
+      if (name && busy(name.server)) continue;
+      this.examined.set(followed, followed.version);
+      const log = name && { ...name, followed, source, version: followed.version, vanished: false, readVersion: "" };
+      if (log) this.logs.set(followed, [...(this.logs.get(followed) ?? []), log]);
+    }
+    for (const [source, followed] of found)
+      if (busy(this.nameOf(source, followed)?.server ?? "")) this.examined.delete(followed);
+  }
+
+  private nameOf(source: Source, { target }: Followed): Name | undefined {
+    const server = target.server ?? givenServer(source, this.options);
+    return server === undefined ? this.lineages.get(lineageOf(source)) : { server };
+  }
+
+  private async name(unnamed: Map<Source, Followed>): Promise<void> {
+    const { naming } = this;
+    if (unnamed.size === 0 || !naming) return;
+    const stored = await storedServers(naming.store, [...unnamed.keys()]);
+    for (const [folder, sources] of groupBy(unnamed.keys(), (source) => source.folder)) {
+      const named = await nameInFolder(folder, sources, stored, this.options).catch((error: unknown) => {
+        for (const source of sources) this.refusals.set(unnamed.get(source) as Followed, messageOf(error));
+        return [];
+      });
+      const heir = named.find(({ source }) => source.format.log === "audit")?.server;
+      if (heir !== undefined) await this.passOn(naming, folder, heir, named);
+      for (const { source, ...name } of named) this.lineages.set(lineageOf(source), name);
+    }
+  }
+
+  /** The folder's audit log has appeared, so its other logs now have a better name than the folder's. */
+  private async passOn(
+    { store, retire }: Naming,
+    folder: string | undefined,
+    server: string,
+    named: readonly Named[],
+  ): Promise<void> {
+    await retire(folder);
+    await adoptFolderServers(store, named, this.options.notices);
+    for (const [lineage, { namedAfter }] of this.lineages)
+      if (namedAfter === folder) this.lineages.set(lineage, { server });
+    for (const each of this.assigned)
+      if (each.namedAfter === folder) Object.assign(each, { server, namedAfter: undefined, readVersion: "" });
+  }
+}

@@ -1,0 +1,43 @@
+import { FLAG, type LogRecord } from "../../model/record.js";
+import { ASCII } from "../../parsers/ascii.js";
+import type { Parser } from "../../parsers/parser.js";
+import type { StreamKey } from "../../store/checkpoints.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { fileRecords } from "../../store/records/stored-records.js";
+import { groupBy } from "../../util/group-by.js";
+import type { Source } from "../files/examine.js";
+import { readRecords } from "./read-records.js";
+
+/** What stays the same whichever files came before, and whether or not literals are masked. */
+function keyOf({ offset, operation, connectionId, queryId, fingerprint, log, time }: LogRecord): string {
+  return JSON.stringify([offset, operation, connectionId, queryId, fingerprint, log === "general" ? 0 : time]);
+}
+
+/** A file's first record that none of some stored files has. Undefined if it is an earlier copy of one. */
+export async function firstDifference(
+  reader: Reader,
+  key: StreamKey,
+  source: Source,
+  parser: Parser,
+  fileIds: number[],
+) {
+  for await (const { records, last } of readRecords(source, 0, parser, false)) {
+    const [first, final] = [records[0], records.at(-1)];
+    if (!first || !final) continue;
+    const stored = await fileRecords(reader, key, fileIds, first.offset, final.offset);
+    const versions = groupBy(stored, keyOf);
+    const isStored = (record: LogRecord) =>
+      versions.get(keyOf(record))?.some(({ text, flags }) => text === record.text || flags & FLAG.redacted);
+    const different = records.find((record) => !isStored(record));
+    if (!different) continue;
+    // A copy may end in the middle of a record.
+    const mayBeCut =
+      last &&
+      (different.log === "general" ||
+        (await source.file.bytes(different.offset, Number.POSITIVE_INFINITY)).at(-1) !== ASCII.NEWLINE);
+    const continuesStored =
+      stored.some((each) => each.offset === different.offset) || different.operation === "UNPARSED";
+    if (!(mayBeCut && continuesStored)) return different;
+  }
+  return undefined;
+}

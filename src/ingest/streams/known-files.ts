@@ -1,0 +1,94 @@
+import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { StreamStore } from "../../store/tables/checkpoints.js";
+import { HOUR, STAMP_SLACK } from "../../util/time.js";
+import type { Source } from "../files/examine.js";
+import { HeadIndex, type Match } from "../files/fingerprint.js";
+import { inodeOf } from "../files/log-file.js";
+import { ageOf } from "../files/rotation.js";
+
+const MOST_IN_MEMORY = 2000;
+
+/** The files that one stream has stored, as far as they are needed, and the open file that holds each. */
+export class KnownFiles {
+  private readonly byId = new Map<number, FileCheckpoint>();
+  private readonly heads = new HeadIndex<FileCheckpoint>([]);
+  private readonly holders = new Map<number, Source>();
+  private loadedSince = Number.POSITIVE_INFINITY;
+
+  constructor(
+    private readonly store: Pick<StreamStore, "files">,
+    private readonly key: StreamKey,
+  ) {}
+
+  /** Fetches the stored files that one which begins at a time may continue or follow, unless they are in memory. */
+  async loadFor(firstTime: number, currentFile: number | null): Promise<void> {
+    // The next of a rotation needs none before the current one, and a busy server's hour has more than are kept.
+    const isNext =
+      firstTime >= Math.max(this.loadedSince, this.get(currentFile)?.firstTime ?? Number.POSITIVE_INFINITY);
+    const since = firstTime - HOUR;
+    if (isNext || since >= this.loadedSince) return;
+    for (const { checkpoint } of await this.store.files(since, this.key)) {
+      if (!this.byId.has(checkpoint.fileId)) this.remember(checkpoint);
+    }
+    this.loadedSince = since;
+  }
+
+  isHeld({ file }: Source): boolean {
+    return [...this.holders.values()].some((holder) => holder.file === file);
+  }
+
+  get(fileId: number | null): FileCheckpoint | undefined {
+    return this.byId.get(fileId ?? -1);
+  }
+
+  ids(): Iterable<number> {
+    return this.byId.keys();
+  }
+
+  /** The file that ends last, of those that end before a time. */
+  lastBefore(time: number): FileCheckpoint | undefined {
+    const earlier = [...this.byId.values()].filter(({ lastTime }) => lastTime <= time + STAMP_SLACK);
+    return earlier.sort((a, b) => a.lastTime - b.lastTime || a.fileId - b.fileId).at(-1);
+  }
+
+  remember(file: FileCheckpoint): FileCheckpoint {
+    const outdated = this.byId.get(file.fileId);
+    if (outdated) this.heads.remove(outdated);
+    this.byId.set(file.fileId, file);
+    this.heads.add(file);
+    return file;
+  }
+
+  holderOf(fileId: number): Source | undefined {
+    return this.holders.get(fileId);
+  }
+
+  hold(fileId: number, source: Source): void {
+    this.holders.set(fileId, source);
+  }
+
+  match(source: Source): Promise<Match<FileCheckpoint>> {
+    // Without a stamp, two files of one log can be alike to the byte and still be two. A copy, unlike those, has an
+    // older name than its original.
+    const isTwin = ({ fileId, marks }: FileCheckpoint) => {
+      const holder = this.holders.get(fileId)?.file;
+      if (marks.headStamped || !holder || holder === source.file || marks.inode === inodeOf(source.file.stats))
+        return false;
+      return !holder.closed && ageOf(holder.path) > ageOf(source.file.path);
+    };
+    return this.heads.match(source.file, source.head, (known) => !isTwin(known));
+  }
+
+  /** Drops from memory files that are stored and closed, so that months of rotation do not pile up. */
+  trim(currentFile: number | null): void {
+    for (const [fileId, { file }] of this.holders)
+      if (file.closed && fileId !== currentFile) this.holders.delete(fileId);
+    if (this.byId.size <= MOST_IN_MEMORY) return;
+    const idle = [...this.byId.values()].filter(({ fileId }) => !this.holders.has(fileId) && fileId !== currentFile);
+    for (const file of idle.sort((a, b) => a.lastTime - b.lastTime).slice(0, -MOST_IN_MEMORY / 2)) {
+      this.byId.delete(file.fileId);
+      this.heads.remove(file);
+      this.loadedSince = Math.max(this.loadedSince, file.lastTime + 1);
+    }
+  }
+}

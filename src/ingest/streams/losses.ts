@@ -1,0 +1,74 @@
+import { stat } from "node:fs/promises";
+import { setTimeout } from "node:timers/promises";
+import type { Loss } from "../../rules/history.js";
+import type { FileCheckpoint } from "../../store/checkpoints.js";
+import { type FormatOptions, headOf, peek, type Source } from "../files/examine.js";
+import { beginsLike } from "../files/fingerprint.js";
+import { inodeOf } from "../files/log-file.js";
+import { ageOf, familyOf, relativesOf } from "../files/rotation.js";
+
+/** Far longer than a rotation takes to rename its files, which leaves a hole in the numbers as it goes. */
+const ROTATION_MS = 200;
+
+/** Whether a stored file's content is still in its folder, under any rotated name. */
+export async function isOnDisk({ path, marks }: FileCheckpoint, options: FormatOptions): Promise<boolean> {
+  // Twice, because a rotation can move it past one look.
+  for (const relative of [...(await relativesOf(path)), ...(await relativesOf(path))]) {
+    if ((await peek(relative, options)).some(({ head }) => beginsLike(head, marks))) return true;
+  }
+  return false;
+}
+
+async function stillHolds({ file, origin, format }: Source, { marks }: FileCheckpoint): Promise<boolean> {
+  return file.closed || beginsLike(headOf(format, await file.bytes(origin, origin + marks.headLength)), marks);
+}
+
+async function hasHoleBetween(older: Source, newer: Source): Promise<boolean> {
+  const [olderPath, newerPath] = [older.file.path, newer.file.path];
+  const isStill = async (path: string, { file }: Source) => inodeOf(await stat(path)) === inodeOf(file.stats);
+  const seesHole = async () => {
+    const ages = new Set((await relativesOf(newerPath)).map(ageOf));
+    const numbers = Array.from(
+      { length: ageOf(olderPath) - ageOf(newerPath) - 1 },
+      (_, at) => ageOf(newerPath) + 1 + at,
+    );
+    return (
+      numbers.some((age) => !ages.has(age)) && (await isStill(olderPath, older)) && (await isStill(newerPath, newer))
+    );
+  };
+  if (ageOf(olderPath) - ageOf(newerPath) <= 1 || familyOf(olderPath) !== familyOf(newerPath)) return false;
+  try {
+    return (await seesHole()) && (await setTimeout(ROTATION_MS, true)) && (await seesHole());
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Why records may be missing between the file that was read last and the new one that follows it, if they may.
+ * `holder` is the open file in which the last one's content was found.
+ */
+export async function lossBetween(
+  previous: FileCheckpoint,
+  holder: Source | undefined,
+  next: Source,
+): Promise<Loss["cause"] | undefined> {
+  if ((next.format.sourceStart ?? 0) > (previous.sourceEnd ?? Number.POSITIVE_INFINITY) + 1) return "missing";
+  if (next.file.inArchive) return undefined;
+  const intact = holder && (await stillHolds(holder, previous)) ? holder : undefined;
+  if (intact && !intact.presence?.gone) return (await hasHoleBetween(intact, next)) ? "missing" : undefined;
+  // A file under another name, or after one that bore a date, is another delivery and no rotation of this one.
+  if (
+    next.folder === undefined ||
+    /\d{4}-?\d\d-?\d\d[^/]*$/.test(previous.path) ||
+    familyOf(previous.path) !== familyOf(next.file.path)
+  )
+    return undefined;
+  if (intact?.presence) {
+    // It was held open to its end. The only doubt is whether whole files came and went between two looks at the folder.
+    const seenTogether = intact.presence.last >= (next.presence?.first ?? Number.POSITIVE_INFINITY);
+    if (seenTogether || next.presence?.firstAge === 0) return undefined;
+  }
+  if (await isOnDisk(previous, next.format)) return undefined;
+  return holder && !intact ? "truncated" : "rotated";
+}

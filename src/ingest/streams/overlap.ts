@@ -1,0 +1,60 @@
+import type { LogRecord } from "../../model/record.js";
+import type { Parser } from "../../parsers/parser.js";
+import type { StreamKey } from "../../store/checkpoints.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { recordsWithin } from "../../store/records/stored-records.js";
+import { SECOND, secondOf } from "../../util/time.js";
+import type { Source } from "../files/examine.js";
+import { readRecords } from "./read-records.js";
+
+/** On a change of path the plugin writes one record to both files, and those are two records. */
+const SHORTEST_RUN_IN_SERVERS_FILE = 3;
+
+/** Not the user, whom a general log knows only from the Connect on, nor the fraction, which only its table has. */
+function keyOf({ time, operation, connectionId, queryId, fingerprint, text }: LogRecord): string {
+  return JSON.stringify([secondOf(time), operation, connectionId, queryId, fingerprint || text]);
+}
+
+/**
+ * Which of a new file's records other files have brought already: the same day in another format, or a download that
+ * overlaps another. Of a file that has `grown`, only the new part is compared. Gives ranges of offsets, and whether that is all of the file.
+ */
+export async function repeatedRecords(
+  reader: Reader,
+  key: StreamKey,
+  source: Source,
+  parser: Parser,
+  maskLiterals: boolean,
+  grown?: { fileId: number; from: number },
+) {
+  const shortestRun = source.file.inArchive || source.format.wrapper !== "none" ? 1 : SHORTEST_RUN_IN_SERVERS_FILE;
+  const runs: { range: [number, number]; length: number }[] = [];
+  let [total, inRun] = [0, false];
+  // A stored record accounts for one of the new ones only, also where a second spans two chunks.
+  let used = new Set<string>();
+  for await (const chunk of readRecords(source, 0, parser, maskLiterals)) {
+    const records = chunk.records.filter(({ offset }) => offset >= (grown?.from ?? 0));
+    if (records.length === 0) continue;
+    const times = records.map(({ time }) => time).sort((a, b) => a - b);
+    const span = { start: secondOf(times[0] ?? 0), end: secondOf(times.at(-1) ?? 0) + SECOND - 1 };
+    const stored = (await recordsWithin(reader, key, span)).filter(({ fileId }) => fileId !== grown?.fileId);
+    const places = stored.map(({ fileId, offset }) => `${fileId} ${offset}`);
+    const unused = new Map<string, number[]>();
+    stored.forEach((record, at) => {
+      if (!used.has(places[at] ?? "") && !unused.get(keyOf(record))?.push(at)) unused.set(keyOf(record), [at]);
+    });
+    used = new Set(places.filter((place) => used.has(place)));
+    for (const record of records) {
+      const twin = unused.get(keyOf(record))?.shift();
+      total++;
+      if (twin !== undefined && !inRun) runs.push({ range: [record.offset, record.offset], length: 0 });
+      inRun = twin !== undefined;
+      const run = runs.at(-1);
+      if (twin === undefined || !run) continue;
+      used.add(places[twin] ?? "");
+      [run.range[1], run.length] = [record.offset, run.length + 1];
+    }
+  }
+  const repeated = runs.filter(({ length }) => length >= shortestRun || (length === total && total > 1));
+  return { ranges: repeated.map(({ range }) => range), isAll: repeated[0]?.length === total };
+}

@@ -1,0 +1,52 @@
+import { EventBatch } from "../../model/event-batch.js";
+import type { LogRecord } from "../../model/record.js";
+import { FileParser } from "../../parsers/file-parser.js";
+import type { Parser, ParserState } from "../../parsers/parser.js";
+import { RowWriter } from "../../parsers/row-writer.js";
+import { timeOfStamp } from "../../parsers/timestamps.js";
+import type { WallClock } from "../../parsers/wall-clock.js";
+import { isPlausible, SECOND } from "../../util/time.js";
+import type { Source } from "../files/examine.js";
+
+/** The time of a file's first record: its stamp's, or else the previous file's last, or else that of the last write. */
+export function firstTimeOf({ format, file }: Source, clock: WallClock, previous: number | undefined): number {
+  const stamped = timeOfStamp(format.firstStamp ?? "", clock, previous ?? 0);
+  if (isPlausible(stamped)) return stamped;
+  // File ids follow from this time, so a wrong timestamp must not put a file after those that follow it.
+  return previous ?? (Number.isNaN(stamped) ? Math.floor(file.stats.mtimeMs / SECOND) * SECOND : SECOND);
+}
+
+export function stateBeforeAnyStamp(firstTime: number): ParserState {
+  return { time: firstTime, timeAssumed: true };
+}
+
+const ID_BITS = 20;
+const HASH_BITS = 12;
+
+/**
+ * An id for a new file: its first second, then its place among the files of that second, then some of its head's hash.
+ * So ids sort as the files do, and a run that repeats an interrupted one gives the same ids.
+ */
+export function newFileId(firstTime: number, headHash: string, taken: Iterable<number>): number {
+  const second = Math.floor(firstTime / SECOND);
+  let place = 0;
+  for (const id of taken) if (Math.floor(id / 2 ** ID_BITS) === second) place++;
+  return second * 2 ** ID_BITS + ((place * 2 ** HASH_BITS + Number.parseInt(headHash.slice(0, 3), 16)) % 2 ** ID_BITS);
+}
+
+/** A whole file's records as objects, a chunk at a time. `last` marks those that the file's end cut off. */
+export async function* readRecords(source: Source, fileId: number, parser: Parser, maskLiterals: boolean) {
+  const batch = new EventBatch(source.format.log);
+  const out = new RowWriter(batch, maskLiterals);
+  const fileParser = new FileParser(source.format, parser, { offset: source.origin, firstRecord: 0 });
+  const take = (write: () => void): LogRecord[] => {
+    batch.clear();
+    out.target(batch, { fileId, file: source.file.path });
+    write();
+    return [...batch.records()];
+  };
+  for await (const chunk of source.file.chunks(source.origin))
+    yield { records: take(() => fileParser.push(chunk, out)), last: false };
+  yield { records: take(() => fileParser.settle(out)), last: false };
+  yield { records: take(() => fileParser.finish(out)), last: true };
+}

@@ -1,0 +1,32 @@
+import type { FileRef } from "../../model/record.js";
+import type { RowWriter } from "../../parsers/row-writer.js";
+import type { Loss } from "../../rules/history.js";
+import type { Opening } from "../../sinks/kafka/envelope.js";
+import type { FileCheckpoint } from "../../store/checkpoints.js";
+
+/** Where a stream's rows go as its files are read: into the store, or to Kafka for a worker to store. */
+export interface StreamOutput {
+  readonly out: RowWriter;
+  /** The time at which the log's clock stands, as its rows show it. */
+  readonly latest: number;
+  /** The file that was read last. */
+  readonly currentFile: number | null;
+  readonly losses: readonly Loss[];
+  readonly isFull: boolean;
+  readonly hasChanges: boolean;
+  /** Directs the following rows to a file. They replace those that its tail gave before. */
+  openFile(file: FileRef, opening: Opening): Promise<void>;
+  /** The rows written so far are whole, and the file stands so. */
+  advance(file: FileCheckpoint): void;
+  /** The rows since the last `advance` are the tail, which the end of the file cut off. */
+  endFile(file: FileCheckpoint): void;
+  noteFile(file: FileCheckpoint): void;
+  /** Replaces the stream's losses. `file` is the one that the change is about. */
+  noteLosses(losses: Loss[], file: FileCheckpoint): void;
+  /** Has the next commit sign a link even if nothing was read, to show that the chain was not cut there. */
+  noteQuiet(): void;
+  /** Begins to write all up to the last `advance` or `endFile`, once the commit before has ended. */
+  commit(): Promise<void>;
+  /** Commits, and waits until that is durable. */
+  flush(): Promise<void>;
+}

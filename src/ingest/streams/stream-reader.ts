@@ -1,0 +1,280 @@
+import { FileParser } from "../../parsers/file-parser.js";
+import { createParser } from "../../parsers/formats.js";
+import type { ParserState } from "../../parsers/parser.js";
+import type { WallClock } from "../../parsers/wall-clock.js";
+import type { Loss } from "../../rules/history.js";
+import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { Reader } from "../../store/engines/engine.js";
+import type { Notices } from "../../util/logger.js";
+import { isPlausible, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { isAsExamined, type Source } from "../files/examine.js";
+import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../files/fingerprint.js";
+import { inodeOf, type LogFile } from "../files/log-file.js";
+import { familyOf } from "../files/rotation.js";
+import { firstDifference } from "./divergence.js";
+import type { KnownFiles } from "./known-files.js";
+import { isOnDisk, lossBetween } from "./losses.js";
+import { repeatedRecords } from "./overlap.js";
+import { firstTimeOf, newFileId, stateBeforeAnyStamp } from "./read-records.js";
+import type { StreamOutput } from "./record-sink.js";
+
+export interface StreamContext {
+  key: StreamKey;
+  clock: WallClock;
+  /** The stored records. A shipper has none to compare a file with. */
+  reader: Reader | undefined;
+  notices: Notices;
+  maskLiterals: boolean;
+  /** Called after each chunk. It may throw to stop the reading. */
+  onChunk(file: LogFile): void;
+}
+
+function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
+  return state;
+}
+
+function marksOf({ file, head, format }: Source, size: number, tail: Buffer): FileMarks {
+  const headMarks = { headLength: head.length, headHash: hashOf(head), headStamped: format.firstStamp !== undefined };
+  return {
+    ...headMarks,
+    size,
+    tailLength: tail.length,
+    tailHash: hashOf(tail),
+    inode: inodeOf(file.stats),
+    onDisk: "",
+  };
+}
+
+function lastWrite({ stats }: LogFile): number {
+  return Math.floor(stats.mtimeMs / SECOND) * SECOND;
+}
+
+/** Reads what is new in one stream's files. It knows each file by its content, whatever its name has become. */
+export class StreamReader<Output extends StreamOutput = StreamOutput> {
+  constructor(
+    private readonly context: StreamContext,
+    readonly writer: Output,
+    private readonly known: KnownFiles,
+  ) {}
+
+  private get current(): FileCheckpoint | undefined {
+    return this.known.get(this.writer.currentFile);
+  }
+
+  /** Files must come oldest first. */
+  async read(source: Source): Promise<void> {
+    const { known, writer } = this;
+    // In the hour that repeats this is the earlier time, so a stored file that this one continues has records from it on.
+    if (!known.isHeld(source))
+      await known.loadFor(
+        source.format.firstStamp ? firstTimeOf(source, this.context.clock, 0) : 0,
+        writer.currentFile,
+      );
+    const match = await known.match(source);
+    if (match.kind === "new") return this.readNew(source, 0);
+    if (match.kind === "related") return this.readRelated(source, match.known);
+    const { fileId } = match.known;
+    known.hold(fileId, source);
+    this.withdrawLosses(
+      match.known,
+      (loss) => loss.fileId === fileId && (loss.cause === "rotated" || loss.cause === "truncated"),
+    );
+    if (!match.tail) return;
+    const isCurrent = fileId === writer.currentFile;
+    await this.readFrom(
+      source,
+      isCurrent ? match.known : await this.withoutRepeats(source, match.known),
+      isCurrent,
+      match.tail,
+    );
+  }
+
+  /** What a file has gained may have come meanwhile in another. */
+  private async withoutRepeats(source: Source, file: FileCheckpoint): Promise<FileCheckpoint> {
+    const { fileId, firstTime, resume } = file;
+    const { ranges } = await this.repeatedIn(source, stateBeforeAnyStamp(firstTime), {
+      fileId,
+      from: resume.firstRecord,
+    });
+    return ranges.length === 0
+      ? file
+      : { ...file, resume: { ...resume, repeated: [...(resume.repeated ?? []), ...ranges] } };
+  }
+
+  /** Whether the log has got as far as this file, and no further. */
+  isAt(file: LogFile): boolean {
+    return this.known.holderOf(this.writer.currentFile ?? -1)?.file === file;
+  }
+
+  /** Tells that a file which was a log is now empty, or no log. */
+  async noteEmptied({ file, format }: Source): Promise<void> {
+    const { current } = this;
+    if (!current || !this.isAt(file) || (await isOnDisk(current, format))) return;
+    this.noteLoss(current, "truncated", { start: current.lastTime, end: lastWrite(file) });
+  }
+
+  private async readRelated(source: Source, related: FileCheckpoint[]): Promise<void> {
+    const { notices } = this.context;
+    const { path, stats } = source.file;
+    const original = related.find(({ marks }) => marks.inode === inodeOf(stats)) ?? (related[0] as FileCheckpoint);
+    const different = await this.firstDifferenceOf(source, original, related);
+    if (!(await isAsExamined(source))) return;
+    if (different) {
+      notices.warn(`${path} differs from the stored file from byte ${different.offset} on. Both versions are kept.`);
+      const span = {
+        start: Math.min(different.time, original.lastTime),
+        end: Math.max(different.time, original.lastTime),
+      };
+      this.noteLoss(original, "rewritten", span, different.offset);
+      return this.readNew(source, different.offset);
+    }
+    if (original.marks.inode === inodeOf(stats) && stats.size < original.marks.size) {
+      this.noteLoss(original, "truncated", { start: original.lastTime, end: lastWrite(source.file) });
+    } else if (!source.presence) notices.info(`${path} is an earlier copy of a stored file, and holds nothing new.`);
+  }
+
+  private async firstDifferenceOf(source: Source, original: FileCheckpoint, related: readonly FileCheckpoint[]) {
+    const { reader, key, clock } = this.context;
+    const { stats, packed } = source.file;
+    // With no records to go by, only a shorter file beside the original passes for a copy. Any other is read whole.
+    const isCopy = original.marks.inode !== inodeOf(stats) && (packed || stats.size < original.marks.size);
+    if (!reader) return isCopy ? undefined : { offset: 0, time: original.firstTime };
+    await this.writer.flush();
+    const parser = createParser(key.log, clock, stateBeforeAnyStamp(original.firstTime));
+    return firstDifference(
+      reader,
+      key,
+      source,
+      parser,
+      related.map(({ fileId }) => fileId),
+    );
+  }
+
+  private async readNew(source: Source, firstRecord: number): Promise<void> {
+    const { writer, known, current } = this;
+    const firstTime = firstTimeOf(
+      source,
+      this.context.clock,
+      Number.isFinite(writer.latest) ? writer.latest : undefined,
+    );
+    const inOrder = firstTime >= writer.latest - STAMP_SLACK && firstTime >= (current?.firstTime ?? 0);
+    const previous = firstRecord > 0 ? undefined : inOrder && current ? current : known.lastBefore(firstTime);
+    const parser = previous?.parserAtEnd ?? stateBeforeAnyStamp(firstTime);
+    // The next file of a rotation cannot repeat the one before, and it is by far the commonest.
+    const holder = current && known.holderOf(current.fileId);
+    const isRotated =
+      inOrder && current && holder && familyOf(current.path) === familyOf(source.file.path) && !source.file.inArchive;
+    const mayRepeat = firstRecord === 0 && firstTime <= writer.latest && !isRotated;
+    const repeated = mayRepeat ? await this.repeatedIn(source, parser) : undefined;
+    if (repeated?.isAll) return;
+    // A file that begins earlier is a late one, unless it has taken the place of the current one.
+    const succeeds = current && firstRecord === 0 && (inOrder || holder?.file === source.file);
+    const cause = succeeds && !repeated?.ranges.length ? await lossBetween(current, holder, source) : undefined;
+    if (current && cause) this.noteLoss(current, cause, { start: current.lastTime, end: firstTime });
+
+    // The sessions move on with the log. Keeping a copy for each rotated file would fill the store.
+    if (previous?.parser.sessions) {
+      writer.noteFile(
+        known.remember({ ...previous, parser: withoutSessions(previous.parser), parserAtEnd: withoutSessions(parser) }),
+      );
+    }
+    const marks = marksOf(source, source.origin, Buffer.alloc(0));
+    const fileId = newFileId(firstTime, marks.headHash, known.ids());
+    const resume = {
+      offset: source.origin,
+      firstRecord,
+      repeated: repeated?.ranges.length ? repeated.ranges : undefined,
+    };
+    // After a loss, a connection id may have come to mean another session.
+    const overlapped = repeated?.ranges.length ? current?.parserAtEnd.sessions : undefined;
+    const start = cause ? withoutSessions(parser) : { ...parser, sessions: overlapped ?? parser.sessions };
+    const file = {
+      fileId,
+      path: source.file.path,
+      marks,
+      firstTime,
+      lastTime: firstTime,
+      resume,
+      parser: start,
+      parserAtEnd: start,
+    };
+    known.hold(fileId, source);
+    if (!inOrder)
+      this.withdrawLosses(file, (loss) => loss.cause === "missing" && loss.start <= firstTime && firstTime <= loss.end);
+    await this.readFrom(source, file, inOrder, Buffer.alloc(0));
+  }
+
+  private async repeatedIn(source: Source, state: ParserState, grown?: { fileId: number; from: number }) {
+    const { reader, key, clock, maskLiterals } = this.context;
+    if (!reader) return { ranges: [], isAll: false };
+    await this.writer.flush();
+    return repeatedRecords(reader, key, source, createParser(key.log, clock, state), maskLiterals, grown);
+  }
+
+  /** `knownTail` is the last bytes that were read of the file before. */
+  private async readFrom(source: Source, from: FileCheckpoint, inOrder: boolean, knownTail: Buffer): Promise<void> {
+    const { writer, context, known } = this;
+    const { fileId, resume } = from;
+    const opening = { inOrder, resumed: knownTail.length > 0, firstRecord: resume.firstRecord, time: from.lastTime };
+    await writer.openFile({ fileId, file: source.file.path }, opening);
+
+    const parser = createParser(context.key.log, context.clock, from.parser);
+    const fileParser = new FileParser(source.format, parser, resume);
+    let size = from.marks.size;
+    let tail = knownTail;
+    // A loss begins at this time, and the newest file is found by it, so a wrong timestamp must not stand for it.
+    const lastTimeOf = ({ time }: ParserState) => (isPlausible(time) ? time : Math.max(from.lastTime, writer.latest));
+    const checkpoint = (): FileCheckpoint => {
+      const state = parser.save();
+      const progress = { marks: marksOf(source, size, tail), lastTime: lastTimeOf(state), resume: fileParser.position };
+      return { ...from, ...progress, path: source.file.path, parser: state, parserAtEnd: state };
+    };
+    let offset = resume.offset;
+    for await (const chunk of source.file.chunks(offset)) {
+      if (!(await isAsExamined(source))) break;
+      fileParser.push(chunk, writer.out);
+      offset += chunk.length;
+      if (offset > size) {
+        tail = Buffer.concat([tail, chunk.subarray(-Math.min(offset - size, TAIL_BYTES))]).subarray(-TAIL_BYTES);
+        size = offset;
+      }
+      if (writer.isFull) {
+        writer.advance(known.remember(checkpoint()));
+        await writer.commit();
+      }
+      context.onChunk(source.file);
+    }
+    fileParser.settle(writer.out);
+    writer.advance(checkpoint());
+    const settled = checkpoint();
+    fileParser.finish(writer.out);
+    const parserAtEnd = parser.save();
+    const marks = { ...settled.marks, onDisk: onDiskMark(source.file) };
+    writer.endFile(
+      known.remember({
+        ...settled,
+        marks,
+        parserAtEnd,
+        lastTime: lastTimeOf(parserAtEnd),
+        sourceEnd: fileParser.sourceEnd,
+      }),
+    );
+    if (writer.isFull) await writer.commit();
+  }
+
+  /** A file has one loss. A later sight of the same one replaces the earlier. */
+  private noteLoss(file: FileCheckpoint, cause: Loss["cause"], { start, end }: Span, offset = file.marks.size): void {
+    const { fileId, path } = file;
+    const loss = { cause, log: this.context.key.log, fileId, path, offset, start, end: Math.max(start, end) };
+    this.writer.noteLosses([...this.writer.losses.filter((each) => each.fileId !== fileId), loss], file);
+  }
+
+  private withdrawLosses(file: FileCheckpoint, isMended: (loss: Loss) => boolean): void {
+    const { losses } = this.writer;
+    if (losses.some(isMended))
+      this.writer.noteLosses(
+        losses.filter((loss) => !isMended(loss)),
+        file,
+      );
+  }
+}

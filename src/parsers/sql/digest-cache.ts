@@ -1,0 +1,41 @@
+import { NO_SHAPE, type Shape } from "../../model/record.js";
+import { ByteIndex } from "../../util/byte-index.js";
+import { decode } from "../decode.js";
+import { bytesHaveHint } from "../redaction/hints.js";
+import { shapeOf } from "./digest.js";
+import { Skeleton } from "./skeleton.js";
+
+const MOST_SKELETONS = 20_000;
+
+/** Gives statements their shapes, working each out only the first time that its skeleton is seen. */
+export class ShapeCache {
+  /** Of the last statement: it ended inside a quote or a comment. */
+  unclosed = false;
+  /** Of the last statement: it may hold a secret. */
+  hinted = false;
+  private readonly skeleton = new Skeleton();
+  private readonly index = new ByteIndex();
+  private entries: { shape: Shape; hinted: boolean }[] = [];
+
+  shapeOf(sql: DataView, start: number, end: number): Shape {
+    const { skeleton } = this;
+    skeleton.read(sql, start, end);
+    const found = this.index.find(skeleton.view, 0, skeleton.length);
+    // Learning can replace `entries`, so it must come first.
+    const place = found >= 0 ? found : this.learn();
+    const entry = this.entries[place];
+    this.unclosed = skeleton.unclosed;
+    this.hinted = skeleton.hidesHint || entry?.hinted !== false;
+    return entry?.shape ?? NO_SHAPE;
+  }
+
+  private learn(): number {
+    const { bytes, view, length } = this.skeleton;
+    if (this.entries.length >= MOST_SKELETONS) {
+      this.entries = [];
+      this.index.clear();
+    }
+    const entry = { shape: shapeOf(decode(bytes.subarray(0, length))), hinted: bytesHaveHint(view, 0, length) };
+    return this.index.add(view, 0, length, this.entries.push(entry) - 1);
+  }
+}

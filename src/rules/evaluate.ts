@@ -1,0 +1,123 @@
+import { comparePlaces } from "../model/record.js";
+import { idMaker } from "../model/result-id.js";
+import type { Answers, Finding } from "../model/results.js";
+import { SECOND, type Span } from "../util/time.js";
+import { classify } from "./coverage/classifier.js";
+import { heldTrails } from "./coverage/held-trail.js";
+import type { Claim } from "./coverage/reasons.js";
+import { scopesOf, shrinkagesOf } from "./coverage/scope.js";
+import { trailLossesOf } from "./coverage/trail-losses.js";
+import { findByDay, firstChangedDay } from "./events/days.js";
+import { type History, type Lookups, type Loss, spanOfHistory } from "./history.js";
+import { type Block, reconcile } from "./reconciling/reconcile.js";
+import { type CoverageEffect, type Draft, isExcepted, optionsOf, type Rule, type RuleInput } from "./rule.js";
+import { rulesWith } from "./rule-book.js";
+import type { RuleOptions, RuleSettings } from "./settings.js";
+import { trustedLookups, withRightTimes } from "./timeline/clock.js";
+import { timelineOf } from "./timeline/timeline.js";
+import { type Settled, settleTransactions } from "./transactions/settle.js";
+
+/** What the last review found. What it says of the time before `before` still holds. */
+export interface Earlier extends Settled {
+  findings: readonly Finding[];
+  blocks: readonly Block[];
+}
+
+async function skippedLines({ signals }: History, lookups: Lookups): Promise<Loss[]> {
+  const records = signals.filter(({ kind }) => kind === "lines-skipped").map(({ record }) => record);
+  const losses: Loss[] = [];
+  for (const { log, time, fileId, file, offset } of records.sort(comparePlaces)) {
+    const before = await lookups.lastRecord(log, { start: 0, end: time - 1 });
+    losses.push({ cause: "skipped", log, fileId, path: file, offset, start: before?.time ?? time, end: time });
+  }
+  return losses;
+}
+
+function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptions): Finding {
+  return {
+    id,
+    rule: rule.id,
+    severity: severity ?? draft.severity ?? rule.severity,
+    start: draft.start,
+    end: Number.isFinite(draft.end) ? draft.end : null,
+    bounded: draft.bounded ?? false,
+    user: draft.user ?? "",
+    host: draft.host ?? "",
+    connectionId: draft.connectionId ?? null,
+    summary: draft.summary,
+    count: draft.count ?? 1,
+    remedy: rule.remedy,
+    evidence: draft.evidence,
+    controls: rule.controls,
+  };
+}
+
+/** All that the rules and the classifier go by. */
+async function inputOf(history: History, span: Span, lookups: Lookups, settings: RuleSettings, earlier: Earlier) {
+  const timeline = await timelineOf(history, span, lookups);
+  const trails = await heldTrails(history, timeline.runs, trustedLookups(lookups, timeline.untrusted));
+  const known = { history, timeline, trails, lookups, settings };
+  const [trailLosses, scopes] = [trailLossesOf(known), scopesOf(known)];
+  return {
+    ...{ ...known, trailLosses, scopes, shrinkages: shrinkagesOf(known) },
+    reconciliation: await reconcile({ ...known, trailLosses, scopes }, earlier.blocks, earlier.before),
+    transactions: await settleTransactions(history, timeline, lookups, settings, earlier),
+  } satisfies Omit<RuleInput, "options">;
+}
+
+/** An effect that the timestamps give no length takes its whole second. */
+function claimOf({ start, end }: Span, effect: CoverageEffect): Claim {
+  const claim = { start, end, ...effect };
+  return { ...claim, end: Math.max(claim.end, claim.start + SECOND) };
+}
+
+/** The second step of the rules: a server's findings, coverage and transactions, from its signals and look-ups alone. */
+export async function review(
+  known: History,
+  lookups: Lookups,
+  settings: RuleSettings,
+  earlier: Earlier,
+): Promise<Answers & { blocks: Block[] }> {
+  const span = spanOfHistory(known);
+  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [] };
+  const dated = await withRightTimes(known, span, lookups);
+  const history = { ...dated, losses: [...dated.losses, ...(await skippedLines(dated, lookups))] };
+  const input = await inputOf(history, span, lookups, settings, earlier);
+
+  const rules = rulesWith(settings.customRules);
+  const daily = rules.filter((rule) => "findInDay" in rule);
+  const firstDay = firstChangedDay(earlier.before, daily, settings);
+  // What happened under a wrong timestamp is still found, on the day that the timestamp gives.
+  const stamped = history.stamped ?? span;
+  const changed = { start: Math.max(firstDay, stamped.start), end: stamped.end };
+  const drafts: [Rule, Draft][] = changed.start <= changed.end ? await findByDay(daily, input, changed) : [];
+  for (const rule of rules.filter((each) => "find" in each))
+    for (const draft of await rule.find({ ...input, options: optionsOf(rule, settings) })) drafts.push([rule, draft]);
+
+  for (const rule of rules)
+    for (const draft of rule.findInProbes?.({ ...input, options: optionsOf(rule, settings) }) ?? [])
+      drafts.push([rule, draft]);
+
+  const dailyById = new Map(daily.map((rule) => [rule.id, rule]));
+  const findings = earlier.findings.filter(
+    ({ rule, start, evidence }) => dailyById.has(rule) && start < firstDay && evidence[0]?.log !== "probe",
+  );
+  const claims = findings.flatMap(({ rule, start, end }) => {
+    const effect = dailyById.get(rule)?.coverage;
+    return effect ? [claimOf({ start, end: end ?? Number.POSITIVE_INFINITY }, effect)] : [];
+  });
+  const makeId = idMaker(history.server);
+  for (const [rule, draft] of drafts) {
+    const options = optionsOf(rule, settings);
+    const isFinding = !isExcepted(draft, options);
+    if (isFinding) findings.push(findingOf(makeId(rule.id, draft.start, draft.key ?? null), rule, draft, options));
+    const effect = draft.coverage ?? (isFinding ? dailyById.get(rule.id)?.coverage : undefined);
+    if (effect) claims.push(claimOf(draft, effect));
+  }
+  return {
+    findings: findings.sort((a, b) => a.start - b.start),
+    transactions: input.transactions,
+    blocks: input.reconciliation.blocks,
+    ...classify(input, span, claims),
+  };
+}

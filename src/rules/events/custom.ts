@@ -1,0 +1,65 @@
+import { groupBy } from "../../util/group-by.js";
+import { regexOfNames } from "../../util/wildcards.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
+import type { DailyRule, Draft, Options } from "../rule.js";
+import { type CustomRule, MATCHED_FIELDS, type Match, type MatchedField } from "../settings.js";
+import type { Conditions } from "./filter.js";
+import { countAcrossLogs, episodesOf, inBursts, outlineOf, totalOf } from "./groups.js";
+import { type Hit, isStatement } from "./hits.js";
+
+const CASELESS = new Set<MatchedField>(["log", "operation", "verb", "class", "error_name", "fingerprint", "text"]);
+
+function conditionsOf(match: Match): Conditions {
+  const conditions: Conditions = { retcodes: match.retcode };
+  for (const field of MATCHED_FIELDS) {
+    const value = match[field];
+    if (value)
+      conditions[field] = Array.isArray(value)
+        ? `${CASELESS.has(field) ? "(?i)" : ""}${regexOfNames(value)}`
+        : value.regex;
+  }
+  return conditions;
+}
+
+export function findingsOfCustom(
+  { description, by = ["user", "host"] }: CustomRule,
+  hits: readonly Hit[],
+  { count, window }: Options,
+): Draft[] {
+  return [...groupBy(hits, ({ record }) => JSON.stringify(by.map((field) => record[field])))].flatMap(([key, own]) => {
+    // Statements are here once already. Any other event may be in each log.
+    const series = groupBy(own, ({ record }) => (isStatement(record) ? "statements" : record.log));
+    const bursting = [...series.values()]
+      .flatMap((each) => inBursts(each, count, window))
+      .sort((a, b) => a.time - b.time);
+    return episodesOf(bursting, window).map((episode) => {
+      const statements = episode.filter(({ record }) => isStatement(record));
+      const total = totalOf(statements) + countAcrossLogs(episode.filter(({ record }) => !isStatement(record)));
+      const accounts = listOf(episode.map(({ record }) => accountOf(record)).filter(Boolean));
+      return {
+        ...outlineOf(episode),
+        key,
+        count: total,
+        summary: `${description}: ${countOf(total, "event")}${accounts && ` of ${accounts}`}`,
+      };
+    });
+  });
+}
+
+export function ruleOf(custom: CustomRule): DailyRule {
+  const { id, severity, description, remedy = "", controls = [], match, unless, count = 1, window = 300 } = custom;
+  // The general log gives no result, so its copy of a statement would slip past the exception.
+  const asksResult = unless?.retcode !== undefined || unless?.error_name !== undefined;
+  return {
+    ...{ id, severity, description, remedy, controls, falsePositives: "", defaults: { count, window } },
+    filters: () => [
+      {
+        log: asksResult ? "^(?:audit|error)$" : undefined,
+        ...conditionsOf(match),
+        unless: unless && conditionsOf(unless),
+        alike: "shape",
+      },
+    ],
+    findInDay: ({ hits, options }) => findingsOfCustom(custom, hits, options),
+  };
+}

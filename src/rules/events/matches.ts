@@ -1,0 +1,120 @@
+import { errorName } from "../../model/error-name.js";
+import type { LogRecord } from "../../model/record.js";
+import { isAtLeast, type Severity } from "../../model/results.js";
+import { assignmentsIn, statementsIn } from "../../parsers/sql/statements.js";
+import { type TableUse, tablesOf } from "../../parsers/sql/tables.js";
+import type { Token } from "../../parsers/sql/tokens.js";
+import { groupBy } from "../../util/group-by.js";
+import { isNamed } from "../../util/wildcards.js";
+import { accountOf, countOf, listOf } from "../../util/wording.js";
+import type { Draft, Options } from "../rule.js";
+import { type Episode, episodesOf, inBursts, outlineOf, totalOf } from "./groups.js";
+import { type Hit, isStatement } from "./hits.js";
+
+/** What a record means to a rule. */
+export interface Deed {
+  /** A few words for the summary. Alerts carry it, so it holds names but no statement. */
+  label: string;
+  severity: Severity;
+  table?: string;
+  /** Deeds of different kinds are different findings. */
+  kind?: string;
+}
+
+export interface Statement {
+  sql: string;
+  tokens: Token[];
+  /** Its tokens joined by spaces, with `?` for each string and quoted name, so that no text can pass for a keyword. */
+  words: string;
+  tables: TableUse[];
+}
+
+const parsed = new WeakMap<LogRecord, Statement[]>();
+
+export function statementsOf(record: LogRecord): Statement[] {
+  let statements = parsed.get(record);
+  if (!statements) {
+    statements = (isStatement(record) ? statementsIn(record.text) : []).map((tokens) => ({
+      sql: record.text,
+      tokens,
+      words: tokens.map(({ kind, value }) => (kind === "string" || kind === "name" ? "?" : value)).join(" "),
+      tables: tablesOf(tokens, record.database),
+    }));
+    parsed.set(record, statements);
+  }
+  return statements;
+}
+
+export function assignmentsOf(record: LogRecord) {
+  return statementsOf(record).flatMap(({ sql, tokens }) => assignmentsIn(sql, tokens));
+}
+
+/** The first line of an error-log record that is the server's own word, without what any of its kind begins with. */
+export function messageOf({ log, text, operation, user }: LogRecord): string {
+  if (log !== "error" || operation === "UNPARSED" || user !== "") return "";
+  return (text.slice(0, 300).split("\n")[0] ?? "")
+    .replace(/^\[MY-\d+\] \[(\w+)\] /, "$1: ")
+    .replace(/^(?:\S*(?:mariadbd|mysqld)\S*|Server): /, "");
+}
+
+export function whoOf({ user, host, connectionId }: LogRecord): string {
+  return user ? accountOf({ user, host }) : `connection ${connectionId}`;
+}
+
+/** How a rule words its findings, as in `root@localhost dropped data` and `... tried to drop data`. */
+export interface Wording {
+  did?: string;
+  attempt?: string;
+  /** For what the error log tells, which no one did. */
+  happened?: string;
+}
+
+type Done = Hit & { deeds: Deed[] };
+
+function draftOf(episode: Episode<Done>, key: string, { did, attempt, happened }: Wording): Draft {
+  const [{ record, refused }] = episode;
+  const deeds = episode.flatMap((each) => each.deeds);
+  const worst = deeds.reduce<Severity>((most, { severity }) => (isAtLeast(severity, most) ? severity : most), "info");
+  const count = totalOf(episode);
+  const reasons = listOf(episode.map(({ record: { retcode } }) => errorName(retcode) || `error ${retcode}`));
+  const lead =
+    record.log === "error" && happened
+      ? happened
+      : `${whoOf(record)} ${refused ? `made a refused attempt (${reasons}) to ${attempt}` : did}`;
+  const labels = listOf(
+    deeds.toSorted((a, b) => Number(b.severity === worst) - Number(a.severity === worst)).map(({ label }) => label),
+  );
+  const summary = `${lead}: ${labels}${count > 1 ? ` (${countOf(count, record.log === "error" ? "message" : "time")})` : ""}`;
+  const severity = refused && isAtLeast(worst, "medium") ? (worst === "medium" ? "low" : "medium") : worst;
+  return { ...outlineOf(episode), key, severity, count, summary };
+}
+
+/** One finding for each run of deeds by one account. Refused attempts have their own, a step less severe. */
+export function findingsOfDeeds(
+  { hits, options }: { hits: readonly Hit[]; options: Options },
+  wording: Wording,
+  deedsOf: (record: LogRecord) => Deed[],
+): Draft[] {
+  const known = new Map<LogRecord, Deed[]>();
+  const done = hits.flatMap((hit) => {
+    const deeds =
+      known.get(hit.record) ??
+      deedsOf(hit.record).filter(
+        ({ table }) =>
+          !table ||
+          !isNamed(
+            table,
+            options.except?.tables?.map((name) => name.toLowerCase()),
+          ),
+      );
+    known.set(hit.record, deeds);
+    return deeds.length > 0 ? [{ ...hit, deeds }] : [];
+  });
+  const keyOf = ({ record, refused, deeds }: Done) =>
+    JSON.stringify([record.user, record.host, refused, record.log === "error", deeds[0]?.kind]);
+  return [...groupBy(done, keyOf)].flatMap(([key, own]) =>
+    episodesOf(inBursts(own, options.count, options.window), options.window).map((episode) =>
+      draftOf(episode, key, wording),
+    ),
+  );
+}

@@ -1,0 +1,85 @@
+import { comparePlaces, type LogRecord, type Place } from "../../model/record.js";
+import { type Evidence, evidenceOf } from "../../model/results.js";
+import { SECOND, STAMP_SLACK, secondOf } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
+import type { RuleInput } from "../rule.js";
+import type { Signal } from "../scanning/state-event.js";
+import { isNear } from "./changes.js";
+import { beginsWhileServing, type Gap } from "./gaps.js";
+
+const STATEMENTS_SHOWN = 100;
+
+/** Who began a gap, and what ran in it. */
+export interface GapContext {
+  /** The statement that switched auditing off. */
+  cause: Signal | undefined;
+  /** Such as `2 statements ran unaudited`. */
+  activity: string;
+  evidence: Evidence[];
+}
+
+const OFF_KINDS = new Set(["switch-off", "uninstall", "switch-unknown"]);
+const ON_KINDS = new Set(["switch-on", "switch-unknown"]);
+
+/** Explains a server's gaps, which it must be given in order: a statement explains only one. */
+export class GapExplainer {
+  private readonly used = new Set<Signal>();
+
+  constructor(private readonly input: RuleInput) {}
+
+  async explain(gap: Gap): Promise<GapContext> {
+    const first = beginsWhileServing(gap) ? gap.signals[0] : undefined;
+    const [auditOff, generalOff] = first ? this.statementsNear(first, OFF_KINDS) : [];
+    const [, generalOn] = gap.endedBy ? this.statementsNear(gap.endedBy, ON_KINDS) : [];
+    // Without the switching statement, a second that auditing shares with the gap is left out.
+    const after = generalOff?.record ?? edgeOf(gap.start + (first ? SECOND : 0));
+    const before = generalOn?.record ?? edgeOf(gap.end + (gap.endedBy ? 0 : SECOND));
+    const { count, first: statements } = await this.input.lookups.statementsBetween(after, before, STATEMENTS_SHOWN);
+
+    const cause = auditOff ?? generalOff;
+    const opening = [cause, ...gap.signals].map((signal) => signal?.record);
+    const closing = (gap.endedBy ?? gap.run.life?.shutdown ?? gap.run.life?.fatal)?.record;
+    const evidence = distinct([...opening, ...statements, closing]).map(evidenceOf);
+    return { cause, activity: this.describeActivity(gap, count), evidence };
+  }
+
+  /** The audit log's and the general log's record of the statement behind a signal. */
+  private statementsNear(signal: Signal, kinds: Set<string>): [Signal | undefined, Signal | undefined] {
+    const { audit, general } = this.input.timeline.switches;
+    const wanted = signal.kind === "plugin-unloaded" || signal.kind === "uninstall" ? new Set(["uninstall"]) : kinds;
+    const fits = (each: Signal) => wanted.has(each.kind) && isNear(each, signal) && !this.used.has(each);
+    const closest = (list: Signal[]) =>
+      list.find(({ record }) => secondOf(record.time) === secondOf(signal.record.time)) ?? list.at(-1);
+    const done = closest(audit.filter((each) => fits(each) && each.record.retcode === 0));
+    const refused = new Set(
+      audit.filter((each) => fits(each) && each.record.retcode).map(({ record }) => record.connectionId),
+    );
+    const asked = closest(
+      general.filter((each) => {
+        const { connectionId, time } = each.record;
+        const bySameSession = done ? connectionId === done.record.connectionId : !refused.has(connectionId);
+        // The general log stamps a statement before it acts.
+        return fits(each) && bySameSession && secondOf(time) <= signal.record.time;
+      }),
+    );
+    for (const each of [done, asked]) if (each) this.used.add(each);
+    return [done, asked];
+  }
+
+  private describeActivity(gap: Gap, count: number): string {
+    const log = this.input.history.logs.general;
+    if (count > 0) return `${countOf(count, "statement")} ran ${gap.state === "loaded" ? "meanwhile" : "unaudited"}`;
+    const covered = log && log.start <= gap.start + STAMP_SLACK && log.end >= gap.start - STAMP_SLACK;
+    return covered ? "the general log shows no statement meanwhile" : "no general log shows what ran meanwhile";
+  }
+}
+
+/** A place before every record of that time. */
+function edgeOf(time: number): Place {
+  return { time, fileId: 0, offset: 0 };
+}
+
+function distinct(records: (LogRecord | undefined)[]): LogRecord[] {
+  const present = records.filter((record) => record !== undefined);
+  return present.filter((a, at) => present.findIndex((b) => a.log === b.log && comparePlaces(a, b) === 0) === at);
+}

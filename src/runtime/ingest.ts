@@ -1,0 +1,99 @@
+import type { Source } from "../ingest/files/examine.js";
+import type { LogFile } from "../ingest/files/log-file.js";
+import {
+  adoptFolderServers,
+  byLog,
+  type Named,
+  nameSources,
+  type StoredNames,
+  storedServers,
+} from "../ingest/files/server-names.js";
+import type { LogKind } from "../model/record.js";
+import { publishHeads } from "../sinks/alerts/chain-tips.js";
+import type { Engine } from "../store/engines/engine.js";
+import { lastLinks } from "../store/tables/chain.js";
+import { StreamStore } from "../store/tables/checkpoints.js";
+import { groupBy } from "../util/group-by.js";
+import { NO_NOTICES, type Notices } from "../util/logger.js";
+import { countOf } from "../util/wording.js";
+import type { IngestOptions } from "./options.js";
+import { type PipelineOptions, ServerPipeline } from "./stages/server-pipeline.js";
+
+/** What one ingest added for one server. */
+export interface IngestSummary {
+  server: string;
+  zone: string;
+  files: number;
+  /** New records, by log. Unparsed ones are among them. */
+  records: Record<LogKind, number>;
+  unparsed: number;
+}
+
+export function describeUnparsed(count: number, server: string): string {
+  return `${countOf(count, "record")} of ${server} could not be parsed. They have the operation UNPARSED.`;
+}
+
+function warnOfOtherNames(server: string, files: readonly Named[], stored: StoredNames, notices: Notices): void {
+  const others = new Set(
+    files.map(({ source }) => stored.ofFile(source)).flatMap((names) => (names.includes(server) ? [] : names)),
+  );
+  if (others.size === 0) return;
+  notices.warn(
+    `Files now read as ${server} are already stored as ${[...others].join(", ")}. If that is one server, use one --server name.`,
+  );
+}
+
+async function ingestServer(
+  engine: Engine,
+  server: string,
+  files: readonly Named[],
+  options: PipelineOptions,
+): Promise<IngestSummary> {
+  const summary = {
+    server,
+    files: new Set(files.map(({ source }) => source.file)).size,
+    records: { audit: 0, error: 0, general: 0, innodb: 0 },
+    unparsed: 0,
+  };
+  const onStored = (log: LogKind, records: number, unparsed: number) => {
+    summary.records[log] += records;
+    summary.unparsed += unparsed;
+  };
+  const namedAfter = files.every((file) => file.namedAfter === files[0]?.namedAfter) ? files[0]?.namedAfter : undefined;
+  const pipeline = await ServerPipeline.open(engine, server, { ...options, namedAfter, onStored });
+  for (const [log, sources] of byLog(files.map(({ source }) => source))) {
+    for (const source of sources) await pipeline.reader(log).read(source);
+    await pipeline.flush();
+  }
+  await pipeline.review();
+  await pipeline.save(true);
+  if (summary.unparsed > 0) options.notices?.warn(describeUnparsed(summary.unparsed, server));
+  return { ...summary, zone: pipeline.zone };
+}
+
+/** Stores what is new in some open logs, and brings their servers' answers up to date. */
+export async function ingestSources(
+  engine: Engine,
+  sources: readonly Source[],
+  options: IngestOptions,
+): Promise<IngestSummary[]> {
+  const store = new StreamStore(engine);
+  const { notices = NO_NOTICES } = options;
+  const stored = await storedServers(store, sources);
+  const named = await nameSources(sources, options, stored);
+  const adopted = options.server === undefined ? await adoptFolderServers(store, named, notices) : [];
+
+  const bytesInAll = sources.reduce((sum, { file }) => sum + file.stats.size, 0);
+  let [current, bytesDone]: [LogFile | undefined, number] = [undefined, 0];
+  const onChunk = (file: LogFile) => {
+    if (file !== current) [current, bytesDone] = [file, bytesDone + (current?.stats.size ?? 0)];
+    options.onProgress?.(bytesDone + file.progress, bytesInAll);
+  };
+  const summaries: IngestSummary[] = [];
+  for (const [server, files] of groupBy(named, (file) => file.server)) {
+    if (adopted.length === 0) warnOfOtherNames(server, files, stored, notices);
+    summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
+  }
+  if (options.headWebhook) await publishHeads(options.headWebhook, await lastLinks(engine));
+  return summaries;
+}

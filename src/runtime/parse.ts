@@ -1,0 +1,39 @@
+import { hashOf } from "../ingest/files/fingerprint.js";
+import { closeAll, openSources } from "../ingest/files/open-logs.js";
+import { byLog, NOTHING_STORED, nameSources } from "../ingest/files/server-names.js";
+import { firstTimeOf, newFileId, readRecords, stateBeforeAnyStamp } from "../ingest/streams/read-records.js";
+import { type EventRow, eventRowOf } from "../model/event-row.js";
+import { createParser } from "../parsers/formats.js";
+import type { Parser } from "../parsers/parser.js";
+import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
+import { groupBy } from "../util/group-by.js";
+import { describeUnparsed } from "./ingest.js";
+import { type ParseOptions, zoneFor } from "./options.js";
+
+/** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. */
+export async function* parseLogs(paths: readonly string[], options: ParseOptions = {}): AsyncGenerator<EventRow[]> {
+  const sources = await openSources(paths, options);
+  try {
+    for (const [server, named] of groupBy(await nameSources(sources, options, NOTHING_STORED), (file) => file.server)) {
+      let unparsed = 0;
+      const clock = new WallClock(zoneNamed(zoneFor(server, options)));
+      for (const [log, files] of byLog(named.map(({ source }) => source))) {
+        const fileIds: number[] = [];
+        let parser: Parser | undefined;
+        for (const source of files) {
+          const firstTime = firstTimeOf(source, clock, parser?.save().time);
+          const fileId = newFileId(firstTime, hashOf(source.head), fileIds);
+          fileIds.push(fileId);
+          parser ??= createParser(log, clock, stateBeforeAnyStamp(firstTime));
+          for await (const { records } of readRecords(source, fileId, parser, options.maskLiterals ?? false)) {
+            unparsed += records.filter(({ operation }) => operation === "UNPARSED").length;
+            yield records.map((record) => eventRowOf(server, record));
+          }
+        }
+      }
+      if (unparsed > 0) options.notices?.warn(describeUnparsed(unparsed, server));
+    }
+  } finally {
+    await closeAll(sources);
+  }
+}

@@ -1,0 +1,129 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { Counter, Gauge, Registry } from "prom-client";
+import type { LogKind } from "../../model/record.js";
+import { type Answers, COVERAGE_STATES, SEVERITIES } from "../../model/results.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import type { Notices } from "../../util/logger.js";
+import { MINUTE, SECOND } from "../../util/time.js";
+import type { WatchOptions } from "../watch/options.js";
+
+const LONGEST_HEALTHY_LAG = MINUTE;
+
+/** How a watch stands. */
+export interface Status {
+  servers: {
+    server: string;
+    lag: number;
+    unreadBytes: number;
+    fault: string | undefined;
+    /** The rules have failed, or stored records have waited too long for them. */
+    isBehind?: boolean;
+    /** A shipper has none. */
+    answers?: Answers | undefined;
+  }[];
+  receivers: { name: string; sent: number; failures: number; pending: number }[];
+  /** What is wrong besides, such as files that cannot be read. */
+  faults: string[];
+}
+
+function problemsOf({ servers, faults }: Status): string[] {
+  const ofServers = servers.flatMap(({ server, fault, isBehind, lag }) => {
+    const lagging = lag > LONGEST_HEALTHY_LAG ? `${Math.round(lag / SECOND)} s behind its logs` : undefined;
+    const problems = [fault ?? lagging, isBehind ? "its findings and coverage are out of date" : undefined];
+    return problems.flatMap((problem) => (problem === undefined ? [] : `${server}: ${problem}`));
+  });
+  return [...faults, ...ofServers];
+}
+
+/** `/metrics` for Prometheus, and `/healthz`. Neither shows any text of a log. */
+export class Monitor {
+  private readonly registry = new Registry();
+  private readonly records = this.counter("records_total", "Records stored", ["server", "log"]);
+  private readonly unparsed = this.counter("unparsed_records_total", "Stored records that could not be parsed", [
+    "server",
+    "log",
+  ]);
+  readonly rejected = this.counter("rejected_messages_total", "Messages from Kafka that were kept aside", ["topic"]);
+  private readonly sent = this.counter("alert_messages_total", "Messages delivered", ["receiver"]);
+  private readonly failures = this.counter("alert_failures_total", "Deliveries that failed", ["receiver"]);
+  private readonly pending = this.gauge("alerts_pending", "Findings that a receiver is still to be told of", [
+    "receiver",
+  ]);
+  private readonly lag = this.gauge("lag_seconds", "Time since all that the logs held was stored", ["server"]);
+  private readonly unread = this.gauge("lag_bytes", "Bytes in the logs that were not read yet", ["server"]);
+  private readonly open = this.gauge("open_findings", "Findings that have not ended", ["server", "severity"]);
+  private readonly coverage = this.gauge("coverage_state", "1 for the server's latest state", ["server", "state"]);
+  private readonly memory = this.gauge("resident_memory_bytes", "The process's memory", []);
+  private readonly healthy = this.gauge("healthy", "1 while /healthz answers 200", []);
+
+  constructor(private readonly status: () => Status) {}
+
+  countRecords(server: string, log: LogKind, records: number, unparsed: number): void {
+    this.records.inc({ server, log }, records);
+    this.unparsed.inc({ server, log }, unparsed);
+  }
+
+  /** Starts to serve, and returns the function that ends that. */
+  async listen({ host, port, optional }: NonNullable<WatchOptions["listen"]>, notices: Notices): Promise<() => void> {
+    const server = createServer(async (request, response) => {
+      const [status, type, body] = await this.answer(request.url?.split("?")[0]);
+      response.writeHead(status, { "content-type": type }).end(body);
+    });
+    try {
+      await once(server.listen(port, host), "listening");
+    } catch (error) {
+      const message = `Cannot serve /metrics and /healthz (${messageOf(error)}). Choose another address with --listen.`;
+      if (!optional) throw new UserError(message);
+      notices.warn(message);
+      return () => {};
+    }
+    const address = server.address();
+    const bound = typeof address === "object" ? address?.port : port;
+    notices.info(`Serving /metrics and /healthz at http://${host.includes(":") ? `[${host}]` : host}:${bound}`);
+    return () => server.close().closeAllConnections();
+  }
+
+  private async answer(path: string | undefined): Promise<[number, string, string]> {
+    if (path === "/metrics") return [200, this.registry.contentType, await this.measure()];
+    if (path !== "/healthz") return [404, "text/plain", "There are /metrics and /healthz.\n"];
+    const problems = problemsOf(this.status());
+    return [
+      problems.length > 0 ? 503 : 200,
+      "application/json",
+      `${JSON.stringify({ healthy: problems.length === 0, problems })}\n`,
+    ];
+  }
+
+  private measure(): Promise<string> {
+    const status = this.status();
+    for (const metric of [this.sent, this.failures, this.lag, this.unread, this.open, this.coverage]) metric.reset();
+    for (const each of status.servers) {
+      const { server, lag, unreadBytes, answers } = each;
+      this.lag.set({ server }, lag / SECOND);
+      this.unread.set({ server }, unreadBytes);
+      if (!("answers" in each)) continue;
+      const open = answers?.findings.filter(({ end }) => end === null) ?? [];
+      for (const severity of SEVERITIES)
+        this.open.set({ server, severity }, open.filter((each) => each.severity === severity).length);
+      for (const state of COVERAGE_STATES)
+        this.coverage.set({ server, state }, Number(state === (answers?.state ?? "unknown")));
+    }
+    for (const { name: receiver, sent, failures, pending } of status.receivers) {
+      this.sent.inc({ receiver }, sent);
+      this.failures.inc({ receiver }, failures);
+      this.pending.set({ receiver }, pending);
+    }
+    this.healthy.set(Number(problemsOf(status).length === 0));
+    this.memory.set(process.memoryUsage.rss());
+    return this.registry.metrics();
+  }
+
+  private counter<Label extends string>(name: string, help: string, labelNames: Label[]) {
+    return new Counter({ name: `dbwitness_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  private gauge<Label extends string>(name: string, help: string, labelNames: Label[]) {
+    return new Gauge({ name: `dbwitness_${name}`, help, labelNames, registers: [this.registry] });
+  }
+}

@@ -1,0 +1,127 @@
+import { AnswerStore } from "../../integrity/signed-results.js";
+import type { Observation } from "../../model/probe.js";
+import type { LogKind } from "../../model/record.js";
+import type { Answers } from "../../model/results.js";
+import { brokenAnswers, type Problem, type Verification } from "../../model/verification.js";
+import { review } from "../../rules/evaluate.js";
+import { type History, spanOfHistory } from "../../rules/history.js";
+import { withRetention } from "../../rules/retention.js";
+import { joinSightings, noSightings, type Sightings } from "../../rules/scanning/scan-result.js";
+import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
+import type { ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { RememberedLookups } from "../../store/lookups/cached-lookups.js";
+import { StoreLookups } from "../../store/lookups/store-lookups.js";
+import { droppedOf } from "../../store/tables/chain.js";
+import { StreamStore } from "../../store/tables/checkpoints.js";
+import { ProbeStore } from "../../store/tables/probes.js";
+import { BlockStore } from "../../store/tables/reconciliation.js";
+import { rejectedSpans } from "../../store/tables/rejected.js";
+import type { StoredAnswers } from "../../store/tables/results.js";
+import { verificationsOf } from "../../store/tables/verifications.js";
+
+export const EVERYTHING = Number.NEGATIVE_INFINITY;
+
+/** Adds a problem that was found at some time, and that no later verification can clear. */
+function withLasting(verifications: readonly Verification[], time: number, problem: Problem): Verification[] {
+  const earlier = verifications.filter((each) => each.time < time);
+  const later = [{ time, problems: earlier.at(-1)?.problems ?? [] }, ...verifications.slice(earlier.length)];
+  const others = ({ problems }: Verification) => problems.filter(({ detail }) => detail !== problem.detail);
+  return [...earlier, ...later.map((each) => ({ time: each.time, problems: [problem, ...others(each)] }))];
+}
+
+/** Works out one server's answers and stores them. Between reviews it remembers what need not be read again. */
+export class Reviewer {
+  private readonly answers: AnswerStore;
+  private readonly blocks: BlockStore;
+  private readonly lookups: RememberedLookups;
+  private readonly sightings = new Map<LogKind, Sightings>();
+  private probes: Observation[] | undefined;
+  private verifications: Verification[] | undefined;
+  private earlier: StoredAnswers | undefined;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly server: string,
+  ) {
+    this.answers = new AnswerStore(engine, server);
+    this.blocks = new BlockStore(engine, server);
+    this.lookups = new RememberedLookups(new StoreLookups(engine, server));
+  }
+
+  /** Tells that a log's stored signals have changed. */
+  forgetSightings(log: LogKind): void {
+    this.sightings.delete(log);
+  }
+
+  /** Tells that the store has a new probe or verification. */
+  forgetChecks(): void {
+    this.probes = this.verifications = undefined;
+  }
+
+  /** No record before `changedFrom` was written since the last review. */
+  async review(
+    checkpoint: ServerCheckpoint,
+    streams: ReadonlyMap<LogKind, StreamCheckpoint>,
+    changedFrom: number,
+  ): Promise<Answers> {
+    const { engine, server } = this;
+    const [history, dropped] = [await this.historyOf(checkpoint, streams), await droppedOf(engine, server)];
+    const frozen = dropped.length > 0;
+    const { answers: earlier, intact } = this.earlier
+      ? { answers: this.earlier, intact: true }
+      : await this.answers.load(frozen);
+    const { brokenAt } = this.answers;
+    if (brokenAt !== undefined) {
+      const span = { start: spanOfHistory(history)?.start ?? 0, end: Math.max(...dropped.map(({ before }) => before)) };
+      history.verifications = withLasting(history.verifications, brokenAt, brokenAnswers(server, span));
+    }
+    const before = intact ? changedFrom : EVERYTHING;
+    const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
+    this.lookups.beginReview(before);
+    const blocks = before === EVERYTHING ? [] : await this.blocks.load();
+    const found = await review(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
+    await this.blocks.replace(found.blocks);
+    const answers = withRetention(found, earlier, dropped);
+    await this.answers.replace(answers, frozen);
+    this.earlier = answers;
+    return answers;
+  }
+
+  private async historyOf(
+    { quietUntil, feed, zone }: ServerCheckpoint,
+    streams: ReadonlyMap<LogKind, StreamCheckpoint>,
+  ): Promise<History> {
+    const { server } = this;
+    this.probes ??= await new ProbeStore(this.engine).all(server);
+    this.verifications ??= await verificationsOf(this.engine, server);
+    const { probes, verifications } = this;
+    const losses = feed ? await rejectedSpans(this.engine, server) : [];
+    const silences = feed?.silences ?? [];
+    const logs: History["logs"] = {};
+    const [sightings, stamps]: [Sightings[], number[]] = [[], []];
+    for (const [log, stream] of streams) {
+      const { generation, transactionFloor, tail } = stream;
+      const stored =
+        this.sightings.get(log) ?? (await new StreamStore(this.engine).sightings({ server, log }, generation));
+      this.sightings.set(log, stored);
+      const state = tail?.scanner ?? stream.scanner;
+      const scanner = new StreamScanner(log, transactionFloor, state);
+      const open = {
+        signals: [],
+        transactions: scanner.openTransactions(quietUntil?.[log]),
+        facts: scanner.openFacts(),
+      };
+      sightings.push(stored, tail?.sightings ?? noSightings(), open);
+      losses.push(...stream.losses);
+      const span = datedSpan(log, state);
+      if (span) logs[log] = span;
+      if (state.span) stamps.push(state.span.start, state.span.end);
+    }
+    return {
+      ...{ server, zone, logs, losses, probes, verifications, silences, auditQuietUntil: quietUntil?.audit },
+      stamped: stamps.length > 0 ? { start: Math.min(...stamps), end: Math.max(...stamps) } : undefined,
+      ...joinSightings(...sightings),
+    };
+  }
+}

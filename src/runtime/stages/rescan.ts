@@ -1,0 +1,64 @@
+import { randomInt } from "node:crypto";
+import { noSightings } from "../../rules/scanning/scan-result.js";
+import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
+import type { StreamCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { IN_PART, type ScanPart, scanOrder } from "../../store/records/scan-order.js";
+import { BY_FILE, streamBatches } from "../../store/records/stored-batches.js";
+import { StreamStore } from "../../store/tables/checkpoints.js";
+
+const IN_TAIL = "(file_id = {fileId:UInt64} AND offset >= {offset:UInt64})";
+
+/** The file in which reading goes on. That is the one with the latest record, unless the clock has stepped back since. */
+async function lastFileOf(store: StreamStore, key: StreamKey, last: ScanPart | undefined) {
+  const latest = (await store.files(Number.MAX_SAFE_INTEGER, key))[0]?.checkpoint;
+  const isLast = !last || (latest?.fileId ?? 0) >= (last.order === BY_FILE ? last.lastFile : last.firstFile);
+  return isLast ? latest : ((await store.file(key, last.lastFile)) ?? latest);
+}
+
+/**
+ * Scans a stream's stored records from the start, in place of all that was scanned before. This is what makes an older
+ * file that arrives late, a lower floor for transactions, or a new version of the scanner correct the answers.
+ */
+export async function rescan(
+  engine: Engine,
+  key: StreamKey,
+  transactionFloor: number,
+  before: StreamCheckpoint,
+): Promise<StreamCheckpoint> {
+  const store = new StreamStore(engine);
+  // Not the next number: a rescan that was cut short may have left signals under it.
+  const generation = randomInt(1, 2 ** 32);
+  const parts = await scanOrder(engine, key);
+  const newest = await lastFileOf(store, key, parts.at(-1));
+  const scanner = new StreamScanner(key.log, transactionFloor, NOTHING_SCANNED);
+  const tailStart = { fileId: newest?.fileId ?? 0, offset: newest?.resume.firstRecord ?? 0 };
+  for (const { order, ...part } of parts) {
+    for await (const batch of streamBatches(
+      engine,
+      key,
+      `${IN_PART} AND NOT ${IN_TAIL}`,
+      { ...part, ...tailStart },
+      order,
+    )) {
+      const sightings = noSightings();
+      scanner.scan(batch, 0, sightings);
+      await store.addSightings(key, generation, sightings);
+    }
+  }
+  const settled = scanner.save();
+  const sightings = noSightings();
+  for await (const batch of streamBatches(engine, key, IN_TAIL, tailStart, BY_FILE)) scanner.scan(batch, 0, sightings);
+  const tail = { sightings, scanner: scanner.save() };
+  const stream = {
+    ...before,
+    generation,
+    transactionFloor,
+    rescanDue: false,
+    currentFile: newest?.fileId ?? null,
+    scanner: settled,
+    tail,
+  };
+  await store.saveStream(key, stream);
+  return stream;
+}

@@ -1,0 +1,287 @@
+import { isDeepStrictEqual } from "node:util";
+import type { LogFile } from "../../ingest/files/log-file.js";
+import { KnownFiles } from "../../ingest/streams/known-files.js";
+import { StreamReader } from "../../ingest/streams/stream-reader.js";
+import { RelayedLinks, Sealer } from "../../integrity/chain/chain-writer.js";
+import { isAfter } from "../../integrity/chain/entry.js";
+import { LOG_KINDS, type LogKind } from "../../model/record.js";
+import type { Answers } from "../../model/results.js";
+import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
+import { datedSpan } from "../../rules/scanning/stream-scanner.js";
+import { floorOf, type RuleSettings } from "../../rules/settings.js";
+import { newStream, StreamWriter } from "../../sinks/store-writer.js";
+import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoint } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { headOfStored, lastLinks } from "../../store/tables/chain.js";
+import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import { NO_NOTICES } from "../../util/logger.js";
+import { HOUR, type Span } from "../../util/time.js";
+import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
+import { EVERYTHING, Reviewer } from "./evaluator.js";
+import { rescan } from "./rescan.js";
+
+export interface PipelineOptions extends IngestOptions {
+  /** The folder that gave the server its name, if one did. */
+  namedAfter?: string;
+  /** For a worker: where the server's records come from. */
+  feed?: Omit<Feed, "heard" | "silences">;
+  /** For a watch or a worker: for how long stored records may wait for the rules before the results count as out of date. */
+  patience?: number;
+  onChunk?(file: LogFile): void;
+  onStored?(log: LogKind, records: number, unparsed: number): void;
+}
+
+const LONGEST_FAILURE = 300;
+
+export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
+  return [...streams].some(([log, { table }]) => log !== "general" || !table);
+}
+
+/** A chain goes on from its last link. If that is gone, it goes on from where it was, so that the hole stays plain. */
+async function sealersOf(
+  engine: Engine,
+  server: string,
+  streams: ReadonlyMap<LogKind, StreamCheckpoint>,
+  shipped: boolean,
+) {
+  const [key, links] = [await engine.signingKey(), await lastLinks(engine, server)];
+  const sealers = LOG_KINDS.map((log) => {
+    const [stored, sealed] = [headOfStored(links.find((link) => link.log === log)), streams.get(log)?.sealed];
+    const interrupted = stored !== undefined && isAfter(stored, sealed);
+    return [
+      log,
+      shipped ? new RelayedLinks(sealed) : new Sealer({ server, log }, key, interrupted ? stored : sealed, interrupted),
+    ];
+  });
+  return Object.fromEntries(sealers) as Record<LogKind, Sealer | RelayedLinks>;
+}
+
+/** A server has one writer. While workers feed it, nothing else may. */
+function feedFor(engine: Engine, server: string, { feed }: PipelineOptions, before: ServerCheckpoint | undefined) {
+  if (feed) return { heard: Date.now(), silences: [], ...before?.feed, ...feed };
+  if (!engine.isEmbedded && before?.feed && before.reviewDue && Date.now() - before.feed.heard < HOUR)
+    throw new UserError(
+      `A worker is writing ${server}, and a server has one writer. Give these logs to its shipper, or use another --server.`,
+    );
+  return before?.feed;
+}
+
+/**
+ * One server's way from files to answers; `ingest` goes it once and `watch` again and again. After a failure, drop it
+ * and open another: that takes up from the store, as after a crash.
+ */
+export class ServerPipeline {
+  private readonly store: StreamStore;
+  private readonly reviewer: Reviewer;
+  private readonly readers = new Map<LogKind, StreamReader<StreamWriter>>();
+  private readonly known = new Map<LogKind, KnownFiles>();
+  private changedFrom: number;
+  /** When something was first stored that the rules have not seen. */
+  private unreviewedSince: number | undefined;
+
+  private constructor(
+    private readonly engine: Engine,
+    private readonly server: string,
+    private readonly options: PipelineOptions,
+    private checkpoint: ServerCheckpoint,
+    private readonly before: ServerCheckpoint | undefined,
+    private readonly streams: Map<LogKind, StreamCheckpoint>,
+    readonly sealers: Record<LogKind, Sealer | RelayedLinks>,
+  ) {
+    this.store = new StreamStore(engine);
+    this.reviewer = new Reviewer(engine, server);
+    this.changedFrom = checkpoint.reviewed && !before?.reviewDue ? Number.POSITIVE_INFINITY : this.unreviewedFrom();
+  }
+
+  static async open(engine: Engine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
+    const store = new StreamStore(engine);
+    const before = await storedServer(engine, server);
+    const feed = feedFor(engine, server, options, before);
+    // Once files of another origin have joined it, the name is no longer just a folder's.
+    const namedAfter = !before || before.namedAfter === options.namedAfter ? options.namedAfter : undefined;
+    const streams = await store.streams(server);
+    // A server that was only probed has no times yet that a zone could be wrong for.
+    const stored = hasFiles(streams) ? before?.zone : undefined;
+    // A shipper has turned its times into UTC already.
+    const zone = options.feed?.shipped ? (options.tz ?? stored ?? "UTC") : zoneFor(server, options, stored);
+    const settings = settingsFor(server, options, before?.settings);
+    const checkpoint = {
+      ...before,
+      zone,
+      settings,
+      reviewed: isDeepStrictEqual(before?.settings, settings) ? before?.reviewed : undefined,
+      namedAfter,
+      feed,
+      reviewDue: true,
+      isFollowed: options.patience !== undefined,
+    };
+    const sealers = await sealersOf(engine, server, streams, options.feed?.shipped ?? false);
+    await store.saveServer(server, checkpoint);
+    return new ServerPipeline(engine, server, options, checkpoint, before, streams, sealers);
+  }
+
+  /** Changes to it are stored by the next `save`. */
+  get feed(): Feed | undefined {
+    return this.checkpoint.feed;
+  }
+
+  /** Whether its records came through another partition before. */
+  get wasFedElsewhere(): boolean {
+    const [{ feed }, earlier] = [this, this.before?.feed];
+    return feed !== undefined && earlier !== undefined && !isSamePartition(feed, earlier);
+  }
+
+  get settings(): RuleSettings {
+    return this.checkpoint.settings;
+  }
+
+  get zone(): string {
+    return this.checkpoint.zone;
+  }
+
+  private get writers(): [LogKind, StreamWriter][] {
+    return [...this.readers].map(([log, { writer }]) => [log, writer]);
+  }
+
+  get hasUnstored(): boolean {
+    return this.writers.some(([, writer]) => writer.hasChanges);
+  }
+
+  /** Whether what was read, and not yet stored, is likely to open or close a finding. */
+  get hasNews(): boolean {
+    return this.writers.some(([, writer]) => writer.hasNews(this.checkpoint.settings.longTransaction));
+  }
+
+  /** A key for each transaction that a log shows open past the threshold. */
+  longOpenTransactions(quietUntil: ServerCheckpoint["quietUntil"]): string[] {
+    return this.writers.flatMap(([log, writer]) => {
+      const open = writer.openTransactions(quietUntil?.[log]);
+      return open
+        .filter(({ time, end }) => end - time >= this.checkpoint.settings.longTransaction)
+        .map(({ connectionId, time }) => `${log} ${connectionId} ${time}`);
+    });
+  }
+
+  /** Whether anything was stored that the last review did not see. */
+  get reviewDue(): boolean {
+    return this.changedFrom !== Number.POSITIVE_INFINITY;
+  }
+
+  /** For how long stored records have been waiting for the rules. */
+  get reviewLag(): number {
+    return Date.now() - (this.unreviewedSince ?? Date.now());
+  }
+
+  private noteChange(): number {
+    this.unreviewedSince ??= Date.now();
+    return this.unreviewedSince + (this.options.patience ?? 0);
+  }
+
+  reader(log: LogKind): StreamReader<StreamWriter> {
+    const { engine, store, options, checkpoint } = this;
+    let reader = this.readers.get(log);
+    if (!reader) {
+      const key = { server: this.server, log };
+      const { notices = NO_NOTICES, onChunk = () => {}, maskLiterals = false } = options;
+      const [stream, sealer] = [this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)), this.sealers[log]];
+      const interrupted = this.before?.reviewDue || (sealer instanceof Sealer && sealer.interrupted);
+      const writer = new StreamWriter(engine, key, stream, sealer, maskLiterals, interrupted, () => this.noteChange());
+      const clock = new WallClock(zoneNamed(checkpoint.zone));
+      const known = this.known.get(log) ?? new KnownFiles(store, key);
+      reader = new StreamReader({ key, clock, reader: engine, notices, onChunk, maskLiterals }, writer, known);
+      this.known.set(log, known);
+      this.readers.set(log, reader);
+    }
+    return reader;
+  }
+
+  /** Tells that the store has a new probe or verification of this server. */
+  noteCheck(): void {
+    this.reviewer.forgetChecks();
+  }
+
+  noteQuiet(): void {
+    for (const log of this.streams.keys()) this.reader(log).writer.noteQuiet();
+  }
+
+  /** Stores all that was read. */
+  async flush(): Promise<void> {
+    for (const [log, writer] of this.writers) {
+      await writer.flush();
+      const { records, unparsed, earliest, sightings } = writer.takeTally();
+      this.streams.set(log, writer.checkpoint);
+      this.known.get(log)?.trim(writer.checkpoint.currentFile);
+      this.changedFrom = Math.min(this.changedFrom, earliest);
+      if (sightings > 0) this.reviewer.forgetSightings(log);
+      this.options.onStored?.(log, records, unparsed);
+    }
+  }
+
+  /** Stores all that was read, and brings the answers up to date. Readers learn that from the next `save`. */
+  async review(quietUntil = this.checkpoint.quietUntil): Promise<Answers> {
+    await this.flush();
+    try {
+      const answers = await this.evaluate(quietUntil);
+      const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition };
+      this.checkpoint = { ...this.checkpoint, evaluated, failure: undefined };
+      this.unreviewedSince = undefined;
+      return answers;
+    } catch (error) {
+      // Readers must not take the old answers for current ones. If even this cannot be stored, they see them as behind.
+      this.checkpoint = {
+        ...this.checkpoint,
+        failure: messageOf(error).split("\n")[0]?.slice(0, LONGEST_FAILURE) || "no cause given",
+      };
+      await this.save(false).catch(() => {});
+      throw error;
+    }
+  }
+
+  private async evaluate(quietUntil: ServerCheckpoint["quietUntil"]): Promise<Answers> {
+    const floor = floorOf(this.checkpoint.settings);
+    for (const [log, stream] of this.streams) {
+      if (!stream.rescanDue && stream.transactionFloor <= floor) continue;
+      this.checkpoint = { ...this.checkpoint, reviewed: undefined };
+      await this.save(false);
+      this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));
+      if (this.readers.delete(log)) this.reader(log);
+      this.reviewer.forgetSightings(log);
+      this.changedFrom = EVERYTHING;
+    }
+    this.checkpoint = { ...this.checkpoint, quietUntil };
+    const changedFrom = this.reviewDue ? Math.min(this.changedFrom, this.unreviewedFrom()) : this.changedFrom;
+    const answers = await this.reviewer.review(this.checkpoint, this.streams, changedFrom);
+    this.checkpoint = {
+      ...this.checkpoint,
+      reviewed: Object.fromEntries(this.logSpans().map(([log, { end }]) => [log, end])),
+    };
+    this.changedFrom = Number.POSITIVE_INFINITY;
+    return answers;
+  }
+
+  private logSpans(): [LogKind, Span][] {
+    return [...this.streams].flatMap(([log, { tail, scanner }]) => {
+      const span = datedSpan(log, tail?.scanner ?? scanner);
+      return span ? [[log, span]] : [];
+    });
+  }
+
+  /** A later record also tells of the time before it: that the audit log had no more to come, or that a day is over. */
+  private unreviewedFrom(): number {
+    const { reviewed } = this.checkpoint;
+    if (!reviewed) return EVERYTHING;
+    const grown = this.logSpans().filter(([log, { end }]) => end !== reviewed[log]);
+    return Math.min(Math.max(...Object.values(reviewed)), ...grown.map(([log]) => reviewed[log] ?? EVERYTHING));
+  }
+
+  /** Waits for the commits that are under way, so that another pipeline can take over. */
+  async abandon(): Promise<void> {
+    await Promise.allSettled(this.writers.map(([, writer]) => writer.storing));
+  }
+
+  /** Records that the answers are up to date, or else only how far the logs were known to be quiet. */
+  save(upToDate: boolean): Promise<void> {
+    return this.store.saveServer(this.server, { ...this.checkpoint, reviewDue: !upToDate });
+  }
+}

@@ -1,0 +1,99 @@
+import { resolve } from "node:path";
+import { SigningKey } from "../integrity/keys/signing-key.js";
+import { keyPathOf } from "../integrity/keys/store-key.js";
+import type { Engine, SharedEngine } from "../store/engines/engine.js";
+import { isUrl, shownLocation } from "../store/engines/server-address.js";
+import { SocketEngine } from "../store/engines/socket-engine.js";
+import { StoreWatchedError } from "../store/engines/store-errors.js";
+import { openEngine, type StoreOptions } from "../store/open-engine.js";
+import { finishReviews, upgradeAnswers } from "./stages/catch-up.js";
+
+interface LongWriter {
+  start(): Promise<void>;
+  run(): Promise<void>;
+}
+
+/** Opens a store at first use, lets its writers take turns, and leads readers through a watch that has it open. */
+export class StoreAccess {
+  private engine: Promise<Engine> | undefined;
+  /** Two writers at once would each take the other's records for new. */
+  private lastWrite: Promise<unknown> = Promise.resolve();
+  private watching: Promise<void> | undefined;
+
+  constructor(
+    private readonly location: string,
+    private readonly options: StoreOptions,
+  ) {}
+
+  inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const done = this.lastWrite.then(work);
+    this.lastWrite = done.catch(() => {});
+    return done;
+  }
+
+  /** Like `inTurn`, for work that cannot be done beside a watch. */
+  alone<Result>(work: () => Promise<Result>): Promise<Result> {
+    return this.inTurn(async () => {
+      if (this.watching) throw new StoreWatchedError(shownLocation(this.location));
+      return work();
+    });
+  }
+
+  /** Runs a watch or a worker to its end. Its signal also comes if it fails, so that no timer of it lives on. */
+  async keepWriting(stop: AbortSignal, make: (signal: AbortSignal) => Promise<LongWriter>): Promise<void> {
+    const ended = new AbortController();
+    const end = () => ended.abort();
+    if (stop.aborted) end();
+    stop.addEventListener("abort", end);
+    try {
+      await this.alone(async () => {
+        const writer = await make(ended.signal);
+        await writer.start();
+        this.watching = writer.run();
+      });
+      await this.watching?.finally(() => {
+        this.watching = undefined;
+      });
+    } finally {
+      stop.removeEventListener("abort", end);
+      end();
+    }
+  }
+
+  open(create: boolean): Promise<Engine> {
+    this.engine ??= openEngine(this.location, create, this.options).catch((error: unknown) => {
+      this.engine = undefined;
+      throw error;
+    });
+    return this.engine;
+  }
+
+  /** The store itself, or the way to it through the watch that has it open. */
+  async ownOrWatched(create: boolean): Promise<Engine | SharedEngine> {
+    if (this.watching && !isUrl(this.location)) return new SocketEngine(resolve(this.location));
+    return this.open(create).catch((error: unknown) =>
+      error instanceof StoreWatchedError ? new SocketEngine(error.folder) : Promise.reject(error),
+    );
+  }
+
+  /** For reading, with the answers up to date. */
+  shared(): Promise<SharedEngine> {
+    return this.inTurn(async () => {
+      const engine = await this.ownOrWatched(false);
+      if ("execute" in engine)
+        await (engine.isEmbedded ? finishReviews(engine) : upgradeAnswers(engine, () => this.publicKey()));
+      return engine;
+    });
+  }
+
+  async publicKey(): Promise<string | undefined> {
+    return (await SigningKey.read(keyPathOf(this.location, this.options.key)))?.id;
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([this.lastWrite, this.watching]);
+    const engine = await this.engine?.catch(() => undefined);
+    this.engine = undefined;
+    await engine?.close();
+  }
+}

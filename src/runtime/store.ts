@@ -1,0 +1,275 @@
+import { resolve } from "node:path";
+import { closeAll, openSources } from "../ingest/files/open-logs.js";
+import type { LiveTarget } from "../ingest/live/login.js";
+import type { Dropped } from "../integrity/chain/entry.js";
+import { keyOnDemand } from "../integrity/keys/store-key.js";
+import type { Retention } from "../integrity/retention.js";
+import type { VerifyOptions, VerifyResult } from "../integrity/verify/verify.js";
+import type { FilterTables } from "../model/filter-tables.js";
+import type { EvidenceOptions } from "../reports/evidence/query.js";
+import type { ReportOptions } from "../reports/html/content.js";
+import { type ReplayRow, replay } from "../reports/replay.js";
+import { readSession, type SessionStep } from "../reports/session.js";
+import { FilterSet } from "../rules/enterprise-filters/filter-set.js";
+import { isUrl } from "../store/engines/server-address.js";
+import type { StoreOptions } from "../store/open-engine.js";
+import { SilenceStore } from "../store/tables/mutes.js";
+import { currentUser, recordRead } from "../store/tables/reads.js";
+import { type EvaluationRow, readEvaluations } from "../store/views/evaluations.js";
+import {
+  type CoverageRow,
+  type FindingRow,
+  findingWithId,
+  type MaintenanceRow,
+  readCoverage,
+  readFindings,
+  readMaintenance,
+  readTransactions,
+  type TransactionRow,
+} from "../store/views/results.js";
+import { allObjects, type Rows } from "../store/views/rows.js";
+import { type Scope, serversIn } from "../store/views/selection.js";
+import { runQuery } from "../store/views/user-query.js";
+import { messageOf, UserError } from "../util/errors.js";
+import { outputError } from "../util/output-error.js";
+import { type IngestSummary, ingestSources } from "./ingest.js";
+import type { IngestOptions } from "./options.js";
+import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
+import { finishReviews } from "./stages/catch-up.js";
+import { StoreAccess } from "./store-access.js";
+import { targetsOf, type WatchOptions, zonesOf } from "./watch/options.js";
+import type { WorkerOptions } from "./worker/options.js";
+
+/** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
+export interface Note {
+  note: string;
+  by?: string;
+}
+
+export interface ExportOptions extends EvidenceOptions, Pick<VerifyOptions, "publicKeys"> {
+  skipVerify?: boolean;
+}
+
+export interface ExportResult {
+  files: string[];
+  /** The id of the key that signed it. */
+  key: string;
+  verified: VerifyResult | undefined;
+}
+
+function reasonOf({ note, by }: Note) {
+  if (note.trim() === "") throw new UserError("The note must say why.");
+  return { note, by: by || currentUser() };
+}
+
+/** A store of logs and answers. It opens at first use. A process can have one folder open at a time. */
+export class Store {
+  private readonly access: StoreAccess;
+
+  /** `location` is a folder, or the URL of a ClickHouse server. The first write creates the store. */
+  constructor(
+    readonly location: string,
+    private readonly options: StoreOptions = {},
+  ) {
+    this.access = new StoreAccess(location, options);
+  }
+
+  /** Reads files, folders or `-` to their end, stores what is new, and brings the answers up to date. */
+  ingest(paths: readonly string[], options: IngestOptions = {}): Promise<IngestSummary[]> {
+    return this.access.alone(async () => {
+      const sources = await openSources(paths, options, resolve(this.location));
+      try {
+        return await ingestSources(await this.access.open(true), sources, options);
+      } finally {
+        await closeAll(sources);
+      }
+    });
+  }
+
+  /** Follows files, folders and globs, and alerts, until `options.signal` says to stop. The other methods that read work meanwhile. */
+  watch(paths: readonly string[], options: WatchOptions): Promise<void> {
+    return this.access.keepWriting(options.signal, async (signal) => {
+      const { Watch } = await import("./watch/watch.js");
+      const targets = targetsOf(paths, options);
+      return new Watch(await this.access.open(true), resolve(this.location), targets, {
+        ...options,
+        signal,
+        zones: zonesOf(options),
+      });
+    });
+  }
+
+  /** Like `watch`, for records that come through Kafka. Several processes can share the work if the store is a server. */
+  work(options: WorkerOptions): Promise<void> {
+    return this.access.keepWriting(options.signal, async (signal) => {
+      const { Worker } = await import("./worker/worker.js");
+      return new Worker(await this.access.open(true), resolve(this.location), {
+        ...options,
+        signal,
+        zones: zonesOf(options),
+      });
+    });
+  }
+
+  /** Makes the store, or brings its schema up to date. Any write does so too, but on a server that takes more rights. */
+  async migrate(): Promise<void> {
+    await this.access.inTurn(() => this.access.ownOrWatched(true));
+  }
+
+  /** Copies this store, which must be a folder, to a ClickHouse server, with its signatures. It can be run again. */
+  async copyTo(target: Store): Promise<void> {
+    if (isUrl(this.location) || !isUrl(target.location))
+      throw new UserError("A store is copied from a folder, given with --store, to a ClickHouse server's URL.");
+    const { copyStore } = await import("../store/copy.js");
+    await this.access.shared();
+    await this.access.alone(async () => {
+      await copyStore(await this.access.open(false), await target.access.open(true));
+    });
+  }
+
+  /** Asks a running server about its auditing. The result is stored, and feeds the findings and the coverage. */
+  async probe(target: LiveTarget, options: ProbeOptions = {}): Promise<ProbeResult> {
+    const { probeOnce } = await import("./probe/probe.js");
+    return this.access.inTurn(() => probeOnce(target, options, () => this.access.ownOrWatched(true)));
+  }
+
+  /** How much of the stored audit log some filters would keep. */
+  async replay(filters: FilterTables, scope: Scope = {}): Promise<ReplayRow[]> {
+    return replay(await this.access.shared(), new FilterSet(filters), scope);
+  }
+
+  async findings(scope: Scope = {}): Promise<FindingRow[]> {
+    return readFindings(await this.access.shared(), scope);
+  }
+
+  async coverage(scope: Scope = {}): Promise<CoverageRow[]> {
+    return readCoverage(await this.access.shared(), scope);
+  }
+
+  /** Whether each server's findings and coverage follow from all its stored records. Ask before you rely on them. */
+  async evaluations(scope: Scope = {}): Promise<EvaluationRow[]> {
+    return readEvaluations(await this.access.shared(), scope);
+  }
+
+  async transactions(scope: Scope = {}): Promise<TransactionRow[]> {
+    return readTransactions(await this.access.shared(), scope);
+  }
+
+  /** One connection's statements in order, with the pauses between them. */
+  async session(connection: number, scope: Scope = {}): Promise<SessionStep[]> {
+    return readSession(await this.access.shared(), connection, scope);
+  }
+
+  async maintenance(scope: Scope = {}): Promise<MaintenanceRow[]> {
+    return readMaintenance(await this.access.shared(), scope);
+  }
+
+  /** Runs read-only SQL on the views, and returns an object for each row. */
+  query<Row = Record<string, unknown>>(sql: string, scope: Scope = {}): Promise<Row[]> {
+    return allObjects(this.stream(sql, scope));
+  }
+
+  /** Like `query`, for a result of any size. */
+  async *stream(sql: string, scope: Scope = {}): AsyncGenerator<Rows> {
+    yield* runQuery(await this.access.shared(), sql, scope);
+  }
+
+  /** Runs one of the named queries that `describeEvidence` lists. */
+  async *evidence(name: string, options: EvidenceOptions = {}): AsyncGenerator<Rows> {
+    const { queryFor, runEvidence } = await import("../reports/evidence/catalogue.js");
+    const query = queryFor(name, options);
+    yield* runEvidence(await this.access.shared(), query, options);
+  }
+
+  /** A report for an auditor, as one page of HTML. It can cite a verification that was just made. */
+  async report(options: ReportOptions = {}, verified?: VerifyResult): Promise<string> {
+    const [{ contentOf }, { pageOf }] = [
+      await import("../reports/html/content.js"),
+      await import("../reports/html/page.js"),
+    ];
+    return pageOf(await contentOf(await this.access.shared(), options, verified));
+  }
+
+  /** Writes a signed bundle into a new or empty folder. It verifies the store first, unless told to skip that. */
+  async export(folder: string, options: ExportOptions = {}): Promise<ExportResult> {
+    const { prepareFolder, writeBundle } = await import("../reports/bundle.js");
+    const reader = await this.access.shared();
+    await serversIn(reader, options);
+    const key = await keyOnDemand(reader, this.location, this.options.key)();
+    await prepareFolder(folder, options);
+    const verified = options.skipVerify ? undefined : await this.verify(options);
+    const files = await writeBundle(reader, key, folder, options, verified).catch((error: unknown) =>
+      Promise.reject(outputError(folder, error)),
+    );
+    return { files, key: key.id, verified };
+  }
+
+  /** Checks every record and answer against what was signed. */
+  async verify(options: VerifyOptions = {}): Promise<VerifyResult> {
+    const { isFedByShippers, trustedKeys, verifyAll } = await import("../integrity/verify/verify.js");
+    const { publicKeys = [] } = options;
+    const { key } = this.options;
+    const reader = await this.access.shared();
+    // Whoever can edit the store can also replace a key that lies in it.
+    const own = publicKeys.length > 0 && key === undefined ? undefined : await this.publicKey();
+    if (key !== undefined && own === undefined) throw new UserError(`There is no key at ${key}.`);
+    const trusted = await trustedKeys(
+      publicKeys,
+      own,
+      key !== undefined || !(isUrl(this.location) || (await isFedByShippers(reader))),
+    );
+    return verifyAll(reader, options, {
+      trusted,
+      pinned: trusted !== undefined && (publicKeys.length > 0 || key !== undefined),
+    });
+  }
+
+  /** The id of the signing key, which is the public key itself. Undefined if there is none yet. */
+  async publicKey(): Promise<string | undefined> {
+    return this.access.publicKey();
+  }
+
+  /** Drops the months that have expired, and signs a record of it. With `dryRun` it only says what would go. */
+  async applyRetention(retention: Retention, { dryRun = false } = {}): Promise<Dropped[]> {
+    const { dropExpired, expired } = await import("../integrity/retention.js");
+    const reader = await this.access.shared();
+    if (dryRun) return expired(reader, retention);
+    return this.access.alone(async () => {
+      const engine = await this.access.open(false);
+      const dropped = await dropExpired(engine, retention);
+      if (engine.isEmbedded) await finishReviews(engine, (server) => dropped.some((each) => each.server === server));
+      return dropped;
+    });
+  }
+
+  /**
+   * Notes in the store that this process's user is reading it. The commands do this; other programs may. If the note
+   * cannot be written this returns why, since a full disk must not keep anyone from the evidence.
+   */
+  async recordRead(command: string, detail: string, { server = "" }: Scope = {}): Promise<string | undefined> {
+    const engine = await this.access.inTurn(() => this.access.ownOrWatched(false));
+    return recordRead(engine, command, server, detail).then(() => undefined, messageOf);
+  }
+
+  /** Ends the alerts of the finding whose id begins so, and returns the whole id. The finding stays. */
+  async acknowledge(id: string, note: Note): Promise<string> {
+    const engine = await this.access.shared();
+    const wholeId = await findingWithId(engine, id);
+    await new SilenceStore(engine).acknowledge(wholeId, reasonOf(note));
+    return wholeId;
+  }
+
+  /** Silences the alerts of findings that begin and end in a period, on one server or on all. The findings stay. */
+  async declareMaintenance(window: Scope & Note & { from: Date; to: Date }): Promise<void> {
+    const engine = await this.access.shared();
+    const [start, end] = [window.from.getTime(), window.to.getTime()];
+    if (!(start < end)) throw new UserError("A maintenance window must end after it begins.");
+    if (window.server !== undefined) await serversIn(engine, window);
+    await new SilenceStore(engine).declare({ server: window.server ?? "", start, end, ...reasonOf(window) });
+  }
+
+  /** End a watch through its signal first, or this waits for it. */
+  close(): Promise<void> {
+    return this.access.close();
+  }
+}

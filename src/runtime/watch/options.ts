@@ -1,0 +1,49 @@
+import type { Target } from "../../ingest/following/targets.js";
+import type { Route } from "../../sinks/alerts/alert.js";
+import type { MaintenanceWindow } from "../../store/tables/mutes.js";
+import { UserError } from "../../util/errors.js";
+import type { IngestOptions } from "../options.js";
+import type { WatchedProbe } from "../probe/prober.js";
+import type { UpkeepOptions } from "../service/background-jobs.js";
+
+export interface WatchedServer {
+  name: string;
+  /** Files, folders and globs. */
+  paths?: string[];
+  tz?: string;
+  /** Added to the server's alerts. */
+  labels?: Record<string, string>;
+}
+
+export interface WatchOptions extends Omit<IngestOptions, "onProgress">, UpkeepOptions {
+  /** Ends the watch, once what was written so far is stored and alerted. */
+  signal: AbortSignal;
+  servers?: WatchedServer[];
+  probes?: WatchedProbe[];
+  routes?: Route[];
+  maintenance?: MaintenanceWindow[];
+  /** Seconds after its end from which a finding that is found late is no alert. By default, a day. */
+  maxAlertAge?: number;
+  /** Where to serve `/metrics` and `/healthz`. With `optional`, a port that is taken is only a warning. */
+  listen?: { host: string; port: number; optional?: boolean };
+}
+
+export function targetsOf(
+  paths: readonly string[],
+  { server, servers = [], probes = [] }: Pick<WatchOptions, "server" | "servers" | "probes">,
+): Target[] {
+  const configured = servers.flatMap(({ name, paths: own = [] }) => own.map((path) => ({ path, server: name })));
+  const targets = [...configured, ...paths.map((path) => ({ path, server }))];
+  if (targets.length + probes.length === 0)
+    throw new UserError(
+      "Nothing to follow. Give files, folders or globs, or a --config that lists servers with their paths.",
+    );
+  if (paths.includes("-"))
+    throw new UserError("Only files can be followed, not standard input. Use ingest for a pipe.");
+  return targets;
+}
+
+/** The servers' own zones, with those that were given directly. */
+export function zonesOf({ servers = [], zones }: Pick<WatchOptions, "servers" | "zones">): WatchOptions["zones"] {
+  return { ...Object.fromEntries(servers.map(({ name, tz }) => [name, tz])), ...zones };
+}

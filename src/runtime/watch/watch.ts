@@ -1,0 +1,253 @@
+import { setTimeout } from "node:timers/promises";
+import { FollowedFiles } from "../../ingest/following/followed-files.js";
+import { unreadBytes } from "../../ingest/following/server-logs.js";
+import { POLL_INTERVAL, Tailer } from "../../ingest/following/tailer.js";
+import type { Target } from "../../ingest/following/targets.js";
+import { checkRetention } from "../../integrity/retention.js";
+import { trustedKeys } from "../../integrity/verify/verify.js";
+import type { LogKind } from "../../model/record.js";
+import { Alerter } from "../../sinks/alerts/alerter.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { StreamStore } from "../../store/tables/checkpoints.js";
+import { SilenceStore } from "../../store/tables/mutes.js";
+import { Backoff } from "../../util/backoff.js";
+import { messageOf, UserError } from "../../util/errors.js";
+import { groupBy } from "../../util/group-by.js";
+import { NO_NOTICES, type Notices, onceEach } from "../../util/logger.js";
+import { MINUTE, SECOND } from "../../util/time.js";
+import { describeUnparsed } from "../ingest.js";
+import { zoneFor } from "../options.js";
+import { Prober } from "../probe/prober.js";
+import { Upkeep } from "../service/background-jobs.js";
+import { Monitor, type Status } from "../service/monitor.js";
+import { takeOutsideWrites } from "../service/outside-writes.js";
+import { finishReviews } from "../stages/catch-up.js";
+import { hasFiles } from "../stages/server-pipeline.js";
+import type { WatchOptions } from "./options.js";
+import { ServerWatch } from "./server-watch.js";
+
+const CAUGHT_UP = 2 * SECOND;
+/** After the signal to stop: how long reading may go on. The rest waits for the next start. */
+const READING_PATIENCE = 10 * SECOND;
+
+/** Follows logs until it is told to stop. */
+export class Watch {
+  private readonly notices: Notices;
+  private readonly tailer: Tailer;
+  private readonly files: FollowedFiles;
+  private readonly alerter: Alerter;
+  private readonly monitor = new Monitor(() => this.status());
+  private readonly servers = new Map<string, ServerWatch>();
+  private readonly rounds = new Map<ServerWatch, Promise<void>>();
+  private readonly namingBackoff = new Backoff();
+  private readonly stopReading = new AbortController();
+  private readonly unparsedWarnedAt = new Map<string, number>();
+  private readonly cleanUps: (() => unknown)[] = [() => this.tailer.close()];
+  private readonly probers: Prober[] = [];
+  private upkeep: Upkeep | undefined;
+  private namingFault: string | undefined;
+  private readonly reportFaults: (faults: readonly string[]) => void;
+  private largeRead: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly folder: string,
+    targets: readonly Target[],
+    private readonly options: WatchOptions,
+  ) {
+    const { notices = NO_NOTICES, routes = [], maxAlertAge } = options;
+    this.notices = notices;
+    this.reportFaults = onceEach(notices);
+    this.tailer = new Tailer(targets, folder);
+    const naming = { store: new StreamStore(engine), retire: (folder: string | undefined) => this.retire(folder) };
+    this.files = new FollowedFiles(this.tailer, { ...options, notices, server: undefined }, naming);
+    this.alerter = new Alerter(engine, routes, maxAlertAge, notices);
+  }
+
+  /** Faults that are there from the start are the set-up's, and end the watch. Later ones only make it unhealthy. */
+  async start(): Promise<void> {
+    const { listen } = this.options;
+    try {
+      await this.findLogs();
+      this.upkeep = await this.newUpkeep();
+      for (const probe of this.options.probes ?? [])
+        this.probers.push(await Prober.of(probe, this.engine, this.options, (server) => this.watchOf(server)));
+      this.cleanUps.push(
+        await takeOutsideWrites(this.engine, this.folder, this.alerter, (server) => this.noteCheck(server)),
+      );
+      if (listen) this.cleanUps.push(await this.monitor.listen(listen, this.notices));
+    } catch (error) {
+      await this.cleanUp();
+      throw error;
+    }
+  }
+
+  async run(): Promise<void> {
+    try {
+      await this.poll(false);
+      const aside = [...this.probers.map((prober) => prober.run()), this.upkeep?.run()];
+      while (!this.options.signal.aborted) {
+        await setTimeout(POLL_INTERVAL);
+        await this.poll(false);
+      }
+      for (const watch of this.servers.values()) watch.end();
+      await Promise.all(aside);
+      await this.drain();
+    } finally {
+      await this.cleanUp();
+    }
+  }
+
+  private async cleanUp(): Promise<void> {
+    await Promise.allSettled(this.rounds.values());
+    for (const cleanUp of this.cleanUps.toReversed()) await cleanUp();
+  }
+
+  private async newUpkeep(): Promise<Upkeep> {
+    const { engine, options } = this;
+    if (options.retention) checkRetention(options.retention);
+    return new Upkeep(engine, options, {
+      trusted: await trustedKeys(options.publicKeys ?? [], (await engine.signingKey()).id, engine.isEmbedded),
+      servers: async () => [...(engine.isEmbedded ? await new StreamStore(engine).servers() : this.servers).keys()],
+      isCaughtUp: () => this.status().servers.every(({ lag, answers }) => answers && lag < CAUGHT_UP),
+      noteCheck: (server) => this.noteCheck(server),
+    });
+  }
+
+  /** Of an embedded store we write every server's answers. A ClickHouse server has other writers too. */
+  private noteCheck(server: string): void {
+    (this.engine.isEmbedded ? this.watchOf(server) : this.servers.get(server))?.noteCheck();
+  }
+
+  private watchOf(server: string): ServerWatch {
+    const watch = this.servers.get(server) ?? this.addServer(server, undefined);
+    if (this.options.signal.aborted) watch.end();
+    return watch;
+  }
+
+  private async findLogs(): Promise<void> {
+    for (const window of this.options.maintenance ?? []) await new SilenceStore(this.engine).declare(window);
+    await this.alerter.load();
+    await this.tailer.poll();
+    await this.files.update(() => false);
+    const [fault] = this.fileFaults();
+    if (fault !== undefined) throw new UserError(fault);
+    const names = new Set(this.files.assigned.map(({ server }) => server));
+    for (const [server, { zone }] of await new StreamStore(this.engine).servers())
+      if (names.has(server) && hasFiles(await new StreamStore(this.engine).streams(server)))
+        zoneFor(server, this.options, zone);
+    if (this.engine.isEmbedded) await finishReviews(this.engine, (server, isDue) => isDue && !names.has(server));
+    if (names.size === 0 && !this.options.probes?.length)
+      this.notices.warn("No log is there yet. Waiting for one to appear.");
+  }
+
+  private async poll(isLast: boolean): Promise<void> {
+    const polledAt = Date.now();
+    await this.tailer.poll(isLast);
+    // A server that is still reading sits this poll out, even if it finishes meanwhile.
+    const busy = new Set([...this.rounds.keys()].map(({ server }) => server));
+    if (!this.namingBackoff.isWaiting) await this.takeInFiles(busy);
+    this.reportFaults(this.fileFaults());
+
+    const filesOf = groupBy(this.files.assigned, ({ server }) => server);
+    for (const [server, files] of filesOf) if (!this.servers.has(server)) this.addServer(server, files[0]?.namedAfter);
+    for (const watch of this.servers.values()) {
+      if (busy.has(watch.server)) continue;
+      const round = watch.round(filesOf.get(watch.server) ?? [], polledAt, isLast);
+      this.rounds.set(
+        watch,
+        round.finally(() => this.rounds.delete(watch)),
+      );
+    }
+    this.alerter.tick();
+  }
+
+  private async takeInFiles(busy: Set<string>): Promise<void> {
+    try {
+      await this.files.update((server) => busy.has(server));
+      this.namingFault = undefined;
+      this.namingBackoff.succeed();
+    } catch (error) {
+      this.namingFault = `Cannot take in new files: ${messageOf(error)}`;
+      this.namingBackoff.fail();
+    }
+  }
+
+  private addServer(server: string, namedAfter: string | undefined): ServerWatch {
+    const { engine, notices, options, monitor } = this;
+    const { signal } = this.stopReading;
+    const labels = options.servers?.find(({ name }) => name === server)?.labels ?? {};
+    const onStored = (log: LogKind, records: number, unparsed: number) => {
+      monitor.countRecords(server, log, records, unparsed);
+      if (unparsed === 0 || Date.now() - (this.unparsedWarnedAt.get(server) ?? 0) < 10 * MINUTE) return;
+      this.unparsedWarnedAt.set(server, Date.now());
+      notices.warn(describeUnparsed(unparsed, server));
+    };
+    const watch = new ServerWatch(
+      engine,
+      server,
+      { ...options, namedAfter, signal, onStored, onChunk: () => signal.throwIfAborted() },
+      {
+        notices,
+        onAnswers: (answers) => this.alerter.update(server, answers, labels),
+        release: (log) => this.files.release(log),
+        inTurn: (work) => {
+          const done = this.largeRead.then(work);
+          this.largeRead = done.catch(() => {});
+          return done;
+        },
+      },
+    );
+    this.servers.set(server, watch);
+    notices.info(`Watching ${server}.`);
+    return watch;
+  }
+
+  private async retire(namedAfter: string | undefined): Promise<void> {
+    for (const watch of this.servers.values()) {
+      if (namedAfter === undefined || watch.options.namedAfter !== namedAfter) continue;
+      await this.rounds.get(watch);
+      watch.end();
+      await watch.abandon();
+      this.servers.delete(watch.server);
+      this.alerter.update(watch.server, { findings: [], coverage: [] }, {});
+    }
+  }
+
+  private async drain(): Promise<void> {
+    const timer = globalThis.setTimeout(() => this.stopReading.abort(), READING_PATIENCE);
+    await Promise.all(this.rounds.values());
+    if (!this.stopReading.signal.aborted) await this.poll(true);
+    await Promise.all(this.rounds.values());
+    clearTimeout(timer);
+    await Promise.all([this.alerter.drain(), this.upkeep?.finish()]);
+    const { servers, receivers } = this.status();
+    const unfinished = servers.some(({ fault }) => fault !== undefined) || receivers.some(({ pending }) => pending > 0);
+    this.notices.info(
+      unfinished
+        ? "Stopped. What is still to be read or delivered follows after the next start."
+        : "Stopped. All is stored and delivered.",
+    );
+  }
+
+  private fileFaults(): string[] {
+    return [...this.files.faults, ...(this.namingFault === undefined ? [] : [this.namingFault])];
+  }
+
+  private status(): Status {
+    const filesOf = groupBy(this.files.assigned, ({ server }) => server);
+    return {
+      servers: [...this.servers.values()].map(({ server, caughtUpAt, fault, isBehind, answers }) => {
+        const unread = filesOf.get(server)?.reduce((sum, file) => sum + unreadBytes(file), 0) ?? 0;
+        return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, isBehind, answers };
+      }),
+      receivers: this.alerter.counts,
+      faults: [
+        ...(this.servers.size === 0 ? ["No log has been found yet."] : []),
+        ...this.fileFaults(),
+        ...this.probers.flatMap(({ fault }) => fault ?? []),
+        ...(this.upkeep?.faults ?? []),
+      ],
+    };
+  }
+}

@@ -1,0 +1,227 @@
+import { signingInterval } from "../../integrity/chain/signing-interval.js";
+import type { LogKind } from "../../model/record.js";
+import type { Answers } from "../../model/results.js";
+import { shipperSilent } from "../../rules/book/shipper-silent.js";
+import { optionsOf } from "../../rules/rule.js";
+import type { Shipment } from "../../sinks/kafka/envelope.js";
+import { type Feed, isSamePartition, type ServerCheckpoint } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { storedServer } from "../../store/tables/checkpoints.js";
+import { messageOf } from "../../util/errors.js";
+import { MINUTE, SECOND, secondOf } from "../../util/time.js";
+import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
+import { applyShipment } from "./apply-envelope.js";
+import type { WorkerOptions } from "./options.js";
+import { type RawLine, RawLines } from "./raw-lines.js";
+
+/** A shipper sends its logs one after another, so answers wait until the rest of one moment has come. */
+const CONFIRMATION_TIME = 300;
+/** How often an open silence or transaction is lengthened, and how often the time of the last heartbeat is stored. */
+const REFRESH_INTERVAL = MINUTE;
+/** How late a review may be before the results count as out of date. */
+const PATIENCE = MINUTE;
+/** Two heartbeats. */
+const RECENTLY = 10 * SECOND;
+
+export type ServerOptions = Omit<WorkerOptions, "signal"> & Required<Pick<PipelineOptions, "feed" | "onStored">>;
+
+/** One server whose records come through a partition that this worker has. All that it knows is in the store, so it can be dropped at any time. */
+export class FedServer {
+  answers: Answers | undefined;
+  /** Why the rules last failed, until they succeed. */
+  fault: string | undefined;
+  readonly raw: RawLines | undefined;
+  private pipeline: ServerPipeline | undefined;
+  private quietUntil: ServerCheckpoint["quietUntil"];
+  private last: Promise<unknown> = Promise.resolve();
+  private heardAt = performance.now();
+  private fedAt = Number.NEGATIVE_INFINITY;
+  private shipperFault: string | undefined;
+  private urgentSince: number | undefined = performance.now();
+  reviewedAt = performance.now();
+  private reviewedLong = new Set<string>();
+  private savedAt = performance.now();
+  private signedAt = performance.now();
+
+  constructor(
+    private readonly engine: Engine,
+    readonly server: string,
+    private readonly options: ServerOptions,
+  ) {
+    const { shipped, topic, partition } = options.feed;
+    this.raw = shipped ? undefined : new RawLines(`kafka:${topic}/${partition}`);
+  }
+
+  get isOpen(): boolean {
+    return this.pipeline !== undefined;
+  }
+
+  private get reviewInterval(): number {
+    return (this.options.reviewEvery ?? 10) * SECOND;
+  }
+
+  get isBehind(): boolean {
+    return this.fault !== undefined || (this.pipeline?.reviewLag ?? 0) > this.reviewInterval + PATIENCE;
+  }
+
+  /** Stores shipments. `onRefused` is told if the one that was taken last must be kept aside. */
+  takeShipments(shipments: AsyncIterable<Shipment>, onRefused: (reason: string, log: LogKind) => void): Promise<void> {
+    return this.inTurn(async () => {
+      for await (const shipment of shipments) {
+        const pipeline = await this.open(shipment.zone);
+        const outcome = shipment.kind === "records" ? await applyShipment(this.engine, pipeline, shipment) : "taken";
+        this.fedAt = performance.now();
+        if (shipment.kind === "heartbeat") [this.quietUntil, this.shipperFault] = [shipment.quietUntil, shipment.fault];
+        else if (typeof outcome === "object") onRefused(outcome.refused, shipment.log);
+        // A shipper that keeps failing sends its last shipment again at each try.
+        if (this.shipperFault === undefined && outcome !== "repeated")
+          this.noteHeard(pipeline.feed as Feed, shipment.time);
+        if (pipeline.hasNews) this.noteUrgent();
+      }
+      await this.pipeline?.flush();
+    });
+  }
+
+  /** Stores lines, and returns those that belong to no log. */
+  takeLines(lines: readonly RawLine[]): Promise<RawLine[]> {
+    return this.inTurn(async () => {
+      const pipeline = await this.open();
+      this.fedAt = performance.now();
+      const strays = this.raw?.add(pipeline, lines, this.options.timestampFormat) ?? [];
+      this.noteHeard(pipeline.feed as Feed, Date.now());
+      if (await this.raw?.store(pipeline, false)) this.noteUrgent();
+      return strays;
+    });
+  }
+
+  /** Tells that Kafka no longer has the raw lines before a time. */
+  noteDropped(offset: number, end: number): Promise<void> {
+    return this.inTurn(async () => {
+      await this.raw?.noteDropped(await this.open(), offset, end);
+      this.noteUrgent();
+    });
+  }
+
+  /** Whether its messages now go to another partition, as they may once partitions are added. It must then write no more. */
+  async hasMoved(): Promise<boolean> {
+    if (performance.now() - this.fedAt < RECENTLY) return false;
+    const stored = (await storedServer(this.engine, this.server))?.feed;
+    return stored !== undefined && !isSamePartition(stored, this.options.feed);
+  }
+
+  /** Has the answers worked out again soon, with what else the store has gained. */
+  noteCheck(): void {
+    this.pipeline?.noteCheck();
+    this.noteUrgent();
+  }
+
+  /** Whether nothing was heard for the rule's threshold, and that is not yet a finding. */
+  get seemsSilent(): boolean {
+    const { pipeline } = this;
+    if (this.raw || !pipeline || pipeline.feed?.silences.at(-1)?.open) return false;
+    return performance.now() - this.heardAt >= optionsOf(shipperSilent, pipeline.settings).threshold;
+  }
+
+  /** Silence counts only from now on, as after a time in which we could not have heard it. */
+  forgive(): void {
+    this.heardAt = performance.now();
+  }
+
+  declareSilent(): void {
+    const feed = this.pipeline?.feed;
+    if (!feed || !this.seemsSilent) return;
+    feed.silences.push({
+      start: secondOf(feed.heard),
+      end: secondOf(Date.now()),
+      open: true,
+      fault: this.shipperFault,
+    });
+    this.noteUrgent();
+  }
+
+  /** 2 if a review is urgent, 1 if it is due, and 0 if neither. */
+  get need(): number {
+    const { pipeline, urgentSince } = this;
+    const now = performance.now();
+    const long = pipeline?.longOpenTransactions(this.quietUntil) ?? [];
+    if (urgentSince !== undefined) return now - urgentSince >= CONFIRMATION_TIME ? 2 : 0;
+    if (this.raw?.hasSettled || long.some((key) => !this.reviewedLong.has(key))) return 2;
+    const isOngoing = long.length > 0 || pipeline?.feed?.silences.at(-1)?.open;
+    const interval =
+      !pipeline || pipeline.reviewDue ? this.reviewInterval : isOngoing ? REFRESH_INTERVAL : Number.POSITIVE_INFINITY;
+    return Number(now - this.reviewedAt >= interval);
+  }
+
+  review(isLast = false): Promise<Answers> {
+    return this.inTurn(async () => {
+      const pipeline = await this.open();
+      if (this.raw?.hasSettled) await this.raw.store(pipeline, true);
+      const silence = pipeline.feed?.silences.at(-1);
+      if (silence?.open) silence.end = secondOf(Date.now());
+      this.urgentSince = undefined;
+      // A silence is stored first, so that no successor takes its finding back.
+      await pipeline.save(false);
+      this.answers = await pipeline.review(this.quietUntil).catch((error: unknown) => {
+        this.fault = `the rules failed: ${messageOf(error)}`;
+        throw error;
+      });
+      this.fault = undefined;
+      await pipeline.save(isLast);
+      this.reviewedLong = new Set(pipeline.longOpenTransactions(this.quietUntil));
+      this.reviewedAt = this.savedAt = performance.now();
+      return this.answers;
+    });
+  }
+
+  /** The small writes that an idle server still needs now and then. */
+  async tend(): Promise<void> {
+    const now = performance.now();
+    if (now - this.savedAt < Math.min(REFRESH_INTERVAL, signingInterval(this.options))) return;
+    this.savedAt = now;
+    await this.inTurn(async () => {
+      if (this.fedAt > now - REFRESH_INTERVAL && !(await this.hasMoved())) await this.pipeline?.save(false);
+      // The former partition's worker may have written answers at the same time, so they are read and worked out anew.
+      if (this.pipeline?.wasFedElsewhere) [this.pipeline, this.urgentSince] = [undefined, now];
+      if (!this.raw || now - this.signedAt < signingInterval(this.options)) return;
+      this.signedAt = now;
+      this.pipeline?.noteQuiet();
+      await this.pipeline?.flush();
+    });
+  }
+
+  private noteUrgent(): void {
+    this.urgentSince ??= performance.now();
+  }
+
+  private noteHeard(feed: Feed, time: number): void {
+    const silence = feed.silences.at(-1);
+    // A message that is delivered again is no sign of life.
+    if (silence?.open && time <= feed.heard) return;
+    [feed.heard, this.heardAt] = [Math.min(time, Date.now()), performance.now()];
+    if (!silence?.open) return;
+    Object.assign(silence, { open: false, end: Math.max(silence.start, secondOf(feed.heard)) });
+    this.noteUrgent();
+  }
+
+  private async open(zone?: string): Promise<ServerPipeline> {
+    const { engine, server, options } = this;
+    this.pipeline ??= await ServerPipeline.open(engine, server, {
+      ...options,
+      patience: this.reviewInterval + PATIENCE,
+      tz: this.raw ? options.tz : zone,
+    });
+    return this.pipeline;
+  }
+
+  /** After a failure the pipeline is dropped, and the next takes up from the store. */
+  private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const done = this.last.then(work).catch(async (error: unknown) => {
+      await this.pipeline?.abandon();
+      this.pipeline = undefined;
+      this.noteUrgent();
+      throw error;
+    });
+    this.last = done.catch(() => {});
+    return done;
+  }
+}

@@ -1,0 +1,182 @@
+import type { LogKind } from "../../model/record.js";
+import { kindOfLine } from "../../parsers/line-kind.js";
+import { redactProse } from "../../parsers/redaction/secrets.js";
+import { collectedLineOf } from "../../parsers/wrappers/collected.js";
+import { isPiece, Pieces } from "../../sinks/kafka/chunks.js";
+import type { Partition } from "../../sinks/kafka/client.js";
+import { type Shipment, signerOf, unpack } from "../../sinks/kafka/envelope.js";
+import { checkedContent } from "../../sinks/kafka/envelope-schema.js";
+import type { Message } from "../../sinks/kafka/options.js";
+import { isSamePartition } from "../../store/checkpoints.js";
+import type { Engine } from "../../store/engines/engine.js";
+import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
+import { keepAside, type Rejected } from "../../store/tables/rejected.js";
+import { messageOf } from "../../util/errors.js";
+import { groupBy } from "../../util/group-by.js";
+import { secondOf } from "../../util/time.js";
+import { FedServer, type ServerOptions } from "./fed-server.js";
+import type { RawLine } from "./raw-lines.js";
+import { RawPosition } from "./raw-position.js";
+
+const LONGEST_TEXT = 64 * 1024;
+
+export interface FeedContext {
+  engine: Engine;
+  /** The shippers' keys that are accepted. Without it, all are. */
+  trusted: ReadonlySet<string> | undefined;
+  /** The name of every raw line's server, if the user has given one. */
+  server: string | undefined;
+  optionsFor(server: string): Omit<ServerOptions, "feed">;
+  /** The first offset that Kafka still has. */
+  firstKept(place: Partition): Promise<number>;
+  onRejected(message: Rejected): void;
+  /** Told of a collected file that holds no log of ours. */
+  onForeign(description: string): void;
+}
+
+/** Whatever is not from a shipper may hold a secret. */
+function rejected(
+  message: Message,
+  reason: string,
+  whose: Pick<Rejected, "server" | "log"> = {},
+  bytes?: Buffer,
+): Rejected {
+  const { topic, partition, offset, time, value } = message;
+  const text = () => redactProse(Buffer.from(collectedLineOf(value).text.slice(0, LONGEST_TEXT), "latin1").toString());
+  const content = bytes || isPiece(value) ? (bytes ?? value).toString("base64") : text();
+  return { topic, partition, offset, time, reason, content, ...whose };
+}
+
+/** One partition that this worker has, and the servers whose messages are in it. */
+export class PartitionFeed {
+  readonly servers = new Map<string, FedServer>();
+  /** The offset after the last message that was taken. */
+  next: number | undefined;
+  private readonly pieces = new Pieces();
+  readonly position: RawPosition | undefined;
+
+  constructor(
+    readonly place: Partition,
+    private readonly shipped: boolean,
+    private readonly context: FeedContext,
+  ) {
+    this.position = shipped ? undefined : new RawPosition(context.engine, place, () => context.firstKept(place));
+  }
+
+  /** The first offset of which something is not stored. */
+  get resumeAt(): number | undefined {
+    const held = [...this.servers.values()].flatMap(({ raw }) => raw?.firstHeld ?? []);
+    const base = this.position?.base ?? 0;
+    return this.next === undefined
+      ? undefined
+      : Math.min(this.next, this.pieces.firstHeld, ...held.map((line) => line - base));
+  }
+
+  serverNamed(server: string): FedServer {
+    const { place, shipped, context } = this;
+    const fed =
+      this.servers.get(server) ??
+      new FedServer(context.engine, server, { ...context.optionsFor(server), feed: { ...place, shipped } });
+    this.servers.set(server, fed);
+    return fed;
+  }
+
+  /** Sorts messages by server, and returns the work of storing them. That may be run again after a failure. */
+  prepare(messages: readonly Message[]): () => Promise<void> {
+    const aside = new Map<number, Rejected>();
+    const reject = (message: Rejected) => void aside.set(message.offset, message);
+    let tasks = this.shipped ? this.shipmentTasks(messages, reject) : undefined;
+    return async () => {
+      tasks ??= await this.lineTasks(messages, reject);
+      // Side by side, so that the servers' inserts are joined.
+      const failure = (await Promise.allSettled(tasks.map((task) => task()))).find(
+        ({ status }) => status === "rejected",
+      );
+      if (failure?.status === "rejected") throw failure.reason;
+      await keepAside(this.context.engine, [...aside.values()]);
+      for (const message of aside.values()) this.context.onRejected(message);
+      this.next = (messages.at(-1)?.offset ?? -1) + 1;
+    };
+  }
+
+  private shipmentTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
+    const signed = messages.flatMap((message) => {
+      let bytes: Buffer | undefined;
+      try {
+        bytes = this.pieces.add(message);
+        const key = bytes && signerOf(bytes);
+        if (key && this.context.trusted?.has(key) === false)
+          throw new Error(`${key} is not among integrity.public_keys`);
+        if (key && !message.key) throw new Error("it names no server");
+        return bytes && key ? [{ message, bytes, key }] : [];
+      } catch (error) {
+        reject(rejected(message, messageOf(error), {}, bytes));
+        return [];
+      }
+    });
+    return [...groupBy(signed, ({ message }) => message.key)].map(([server, own]) => async () => {
+      let [current] = own as [(typeof own)[number]];
+      // One at a time, since each is many times its size once unpacked.
+      async function* shipments(): AsyncGenerator<Shipment> {
+        for (current of own) {
+          const shipment = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
+          if (typeof shipment !== "string" && shipment.server === server) yield shipment;
+          else
+            reject(
+              rejected(
+                current.message,
+                typeof shipment === "string" ? shipment : "its key is not its server",
+                {},
+                current.bytes,
+              ),
+            );
+        }
+      }
+      const fed = this.serverNamed(server);
+      await fed.takeShipments(shipments(), (reason, log) => {
+        reject(rejected(current.message, reason, { server, log }, current.bytes));
+        fed.noteCheck();
+      });
+      if (!fed.isOpen && !fed.answers) this.servers.delete(server);
+    });
+  }
+
+  private async noteDropped({ offset, time }: Message): Promise<void> {
+    for (const [server, { feed }] of await new StreamStore(this.context.engine).servers())
+      if (feed && isSamePartition(feed, this.place)) await this.serverNamed(server).noteDropped(offset, secondOf(time));
+    this.next = undefined;
+  }
+
+  private async lineTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
+    const { context, place, position } = this;
+    await position?.check(messages, this.next, () => this.noteDropped(messages[0] as Message));
+    const base = position?.base ?? 0;
+    const lines = messages.map(
+      (message): RawLine => ({ ...collectedLineOf(message.value), message, number: base + message.offset }),
+    );
+    const logOf = ({ text }: RawLine): LogKind | undefined => kindOfLine(text)?.log;
+    const passOver = ({ server, file, message }: RawLine) =>
+      file === undefined
+        ? reject(rejected(message, "it is no line of an audit, error or general log"))
+        : context.onForeign(`${file} of ${server}`);
+    return [...groupBy(lines, (line) => context.server ?? (line.server || line.message.key))].map(
+      ([server, own]) =>
+        async () => {
+          if (!server)
+            return own.forEach(
+              ({ message }) => void reject(rejected(message, "it names no server. Key it by host, or give --server")),
+            );
+          if (!this.servers.has(server)) {
+            const feed = (await storedServer(context.engine, server))?.feed;
+            // A host that runs no database must not become a server.
+            if (!feed && !own.some(logOf)) return own.forEach(passOver);
+            if (feed && !isSamePartition(feed, place)) {
+              const reason = `${server} comes through ${feed.topic}/${feed.partition}. Key its lines by host, so that they stay in order`;
+              return own.forEach((line) => void reject(rejected(line.message, reason, { server, log: logOf(line) })));
+            }
+          }
+          (await this.serverNamed(server).takeLines(own)).forEach(passOver);
+        },
+    );
+  }
+}

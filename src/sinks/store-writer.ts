@@ -1,0 +1,307 @@
+import type { StreamOutput } from "../ingest/streams/record-sink.js";
+import type { Seals } from "../integrity/chain/chain-writer.js";
+import { EventBatch, RowDraft } from "../model/event-batch.js";
+import { columnsOf } from "../model/event-columns.js";
+import { OP } from "../model/operation.js";
+import type { FileRef, Place } from "../model/record.js";
+import { RowWriter } from "../parsers/row-writer.js";
+import type { Loss } from "../rules/history.js";
+import { joinSightings, noSightings, type Sightings } from "../rules/scanning/scan-result.js";
+import type { SeenTransaction } from "../rules/scanning/state-event.js";
+import { NOTHING_SCANNED, StreamScanner } from "../rules/scanning/stream-scanner.js";
+import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../store/checkpoints.js";
+import type { Engine } from "../store/engines/engine.js";
+import { placesFrom } from "../store/records/stored-records.js";
+import { StreamStore } from "../store/tables/checkpoints.js";
+import { DAY } from "../util/time.js";
+import type { Opening } from "./kafka/envelope.js";
+
+const { UNPARSED } = OP;
+const NO_FILE: FileRef = { fileId: 0, file: "" };
+
+// Large enough that an insert's fixed cost and its fsync vanish, small enough that two batches stay well in memory.
+const BATCH_ROWS = 160_000;
+const BATCH_TEXT_BYTES = 16 * 1024 * 1024;
+const BATCH_SHAPES = 20_000;
+/** Batches that grew beyond this for a backlog are let go once it is stored. */
+const KEPT_TEXT_BYTES = 8 * 1024 * 1024;
+
+export function newStream(transactionFloor: number): StreamCheckpoint {
+  return {
+    generation: 0,
+    transactionFloor,
+    rescanDue: false,
+    currentFile: null,
+    scanner: NOTHING_SCANNED,
+    tail: null,
+    losses: [],
+  };
+}
+
+/** What a writer's commits have changed. */
+export interface Tally {
+  /** New records. Unparsed ones are among them. */
+  records: number;
+  unparsed: number;
+  /** The time of the earliest row that was written or taken back. */
+  earliest: number;
+  sightings: number;
+}
+
+function noTally(): Tally {
+  return { records: 0, unparsed: 0, earliest: Number.POSITIVE_INFINITY, sightings: 0 };
+}
+
+/** Adds an empty row for each place, so that rows are taken back in the same step in which others replace them. */
+function withPlaces(batch: EventBatch, places: readonly Place[]): EventBatch {
+  for (const { time, fileId, offset } of places) {
+    batch.text.setDraft("");
+    batch.append({ ...new RowDraft(), time, offset, file: batch.files.codeOf({ fileId, file: "" }) });
+  }
+  return batch;
+}
+
+/** Takes one stream's rows through the scanner into the store. While one batch is being stored, the next is filled. */
+export class StreamWriter implements StreamOutput {
+  readonly out: RowWriter;
+  private tally = noTally();
+  private stream: StreamCheckpoint;
+  /** It stands after the last scanned row, so past `stream.scanner` while there is a tail. */
+  private scanner: StreamScanner;
+  private batch: EventBatch;
+  private spare: EventBatch;
+  private scanned = 0;
+  private sightings = noSightings();
+  private file = NO_FILE;
+  private readonly changedFiles = new Map<number, FileCheckpoint>();
+  /** Where the current file's tail is: from this row of the batch on, or at these places in the store. */
+  private tail: number | Place[] | undefined;
+  /** Stored rows that are being read again. Those that do not come again are taken back. */
+  private rereading: Place[] = [];
+  private lossesChanged = false;
+  private streamChanged = false;
+  /** The commit that is under way, or the last. */
+  storing: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly key: StreamKey,
+    stream: StreamCheckpoint,
+    private readonly sealer: Seals,
+    maskLiterals: boolean,
+    /** An earlier run was cut short, so the store may hold rows that no checkpoint accounts for. */
+    private interrupted: boolean,
+    /** Tells that something is being stored, and returns by when the rules will have seen it. */
+    private readonly noteChange: () => number,
+  ) {
+    this.stream = stream;
+    this.scanner = this.scannerAt(stream.tail?.scanner ?? stream.scanner);
+    this.batch = new EventBatch(key.log);
+    this.spare = new EventBatch(key.log);
+    this.out = new RowWriter(this.batch, maskLiterals, (taken) => sealer.take(taken));
+  }
+
+  get checkpoint(): StreamCheckpoint {
+    return this.stream;
+  }
+
+  get currentFile(): number | null {
+    return this.stream.currentFile;
+  }
+
+  get losses(): Loss[] {
+    return this.stream.losses;
+  }
+
+  get latest(): number {
+    return this.scanner.latest;
+  }
+
+  get isFull(): boolean {
+    const { length, text, shapes } = this.batch;
+    return length >= BATCH_ROWS || text.draftStart >= BATCH_TEXT_BYTES || shapes.values.length >= BATCH_SHAPES;
+  }
+
+  get hasChanges(): boolean {
+    return this.changedFiles.size > 0 || this.streamChanged;
+  }
+
+  /** Whether the next commit holds a loss, a signal, or a transaction of at least some length. */
+  hasNews(longTransaction: number): boolean {
+    const isNews = ({ signals, transactions }: Sightings) =>
+      signals.length > 0 || transactions.some(({ time, end }) => end - time >= longTransaction);
+    return (
+      this.hasChanges &&
+      (this.lossesChanged || isNews(this.sightings) || isNews(this.stream.tail?.sightings ?? noSightings()))
+    );
+  }
+
+  openTransactions(quietUntil: number | undefined): SeenTransaction[] {
+    return this.scanner.openTransactions(quietUntil);
+  }
+
+  /** Tells that files which are opened as new may have rows in the store. Call it with nothing unstored. */
+  expectStoredRows(): void {
+    [this.interrupted, this.tail] = [true, undefined];
+  }
+
+  /** Tells that what would have replaced the tail is lost, so that the tail stands. */
+  async keepTail(): Promise<void> {
+    const { tail } = this.stream;
+    if (tail) this.adopt(tail.sightings);
+    this.stream = { ...this.stream, scanner: tail?.scanner ?? this.stream.scanner, tail: null };
+    await this.flush();
+    this.expectStoredRows();
+    this.file = NO_FILE;
+  }
+
+  /** Whether the rows that come next go on in a file, with no tail between. */
+  isWithin(fileId: number): boolean {
+    return this.tail === undefined && this.file.fileId === fileId && this.currentFile === fileId;
+  }
+
+  async openFile(file: FileRef, { inOrder, resumed, firstRecord, time }: Opening): Promise<void> {
+    const holdsTail = resumed && this.tail !== undefined && this.currentFile === file.fileId;
+    const asksStore = !holdsTail && (resumed || this.interrupted);
+    if (asksStore && resumed) await this.flush();
+    const stored = asksStore ? await placesFrom(this.engine, this.key, file.fileId, firstRecord, time - DAY) : [];
+    this.beginFile(file, inOrder, stored);
+  }
+
+  /** Like `openFile`. `stored` are the file's rows from where reading resumes, less a tail that this writer holds. */
+  beginFile(file: FileRef, inOrder: boolean, stored: readonly Place[]): void {
+    const { tail, currentFile, rescanDue } = this.stream;
+    if (currentFile === file.fileId) {
+      if (tail) this.scanner = this.scannerAt(this.stream.scanner);
+      if (typeof this.tail === "number") this.batch.truncate(this.tail);
+      else this.rereading = this.rereading.concat(this.tail ?? []);
+      this.scanned = this.batch.length;
+    } else if (tail) {
+      // The log has moved on, so the last records of the file before are whole.
+      this.adopt(tail.sightings);
+    }
+    this.stream = { ...this.stream, currentFile: file.fileId, tail: null, rescanDue: rescanDue || !inOrder };
+    this.tail = undefined;
+    this.rereading = this.rereading.concat(stored);
+    this.file = file;
+    this.out.target(this.batch, file);
+  }
+
+  advance(file: FileCheckpoint): void {
+    this.scan(this.sightings);
+    this.stream = { ...this.stream, scanner: this.scanner.save() };
+    this.noteFile(file);
+  }
+
+  /** What the tail shows is kept apart. */
+  endFile(file: FileCheckpoint): void {
+    const sightings = noSightings();
+    this.tail = this.scanned;
+    this.scan(sightings);
+    this.stream = { ...this.stream, tail: { scanner: this.scanner.save(), sightings } };
+    this.noteFile(file);
+  }
+
+  /** Like `advance`, for a source that is no file, and so has no tail. */
+  advanceTo(progress: Partial<Pick<StreamCheckpoint, "table" | "lines">>): void {
+    this.scan(this.sightings);
+    this.stream = { ...this.stream, scanner: this.scanner.save(), ...progress };
+    this.streamChanged = true;
+  }
+
+  noteQuiet(): void {
+    this.streamChanged = true;
+  }
+
+  noteFile(file: FileCheckpoint): void {
+    this.changedFiles.set(file.fileId, file);
+  }
+
+  noteLosses(losses: Loss[], file?: FileCheckpoint): void {
+    this.stream = { ...this.stream, losses };
+    this.lossesChanged = this.streamChanged = true;
+    this.tally.earliest = Math.min(this.tally.earliest, file?.firstTime ?? 0);
+    if (file) this.noteFile(file);
+  }
+
+  /** Signs the batch while the one before is still being stored. Call nothing else until it resolves. */
+  async commit(): Promise<void> {
+    if (!this.hasChanges) return this.storing;
+    const { batch, sightings } = this;
+    const stale = this.countRows();
+    if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
+    let rows = columnsOf(batch);
+    const links = this.sealer.seal(batch, rows);
+    if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
+    const isChange = batch.length > 0 || this.lossesChanged;
+    const changed = isChange ? { time: Date.now(), dueBy: this.noteChange() } : this.stream.changed;
+    this.stream = { ...this.stream, sealed: this.sealer.head, changed };
+    const progress = { stream: this.stream, files: [...this.changedFiles.values()] };
+    await this.storing;
+    this.storing = new StreamStore(this.engine).commit(this.key, {
+      links,
+      rows,
+      retracted: stale.length,
+      sightings,
+      ...progress,
+    });
+    // A failure is thrown where `storing` is awaited, and must not end the process before that.
+    this.storing.catch(() => {});
+    [this.batch, this.spare] = [this.spare, batch];
+    this.batch.clear();
+    this.out.target(this.batch, this.file);
+    this.scanned = 0;
+    this.tally.sightings += sightings.signals.length + sightings.transactions.length + sightings.facts.length;
+    this.sightings = noSightings();
+    this.lossesChanged = this.streamChanged = false;
+    this.changedFiles.clear();
+  }
+
+  async flush(): Promise<void> {
+    await this.commit();
+    await this.storing;
+    if (this.batch.text.bytes.length + this.spare.text.bytes.length <= 2 * KEPT_TEXT_BYTES) return;
+    [this.batch, this.spare] = [new EventBatch(this.key.log), new EventBatch(this.key.log)];
+    this.out.target(this.batch, this.file);
+  }
+
+  /** What has changed since this was last called. */
+  takeTally(): Tally {
+    const { tally } = this;
+    this.tally = noTally();
+    return tally;
+  }
+
+  private adopt(sightings: Sightings): void {
+    this.sightings = joinSightings(this.sightings, sightings);
+  }
+
+  private scan(sightings: Sightings): void {
+    this.scanner.scan(this.batch, this.scanned, sightings);
+    this.scanned = this.batch.length;
+  }
+
+  /** Counts the batch's new rows, and returns the stored ones that it does not repeat. A later batch may yet write those. */
+  private countRows(): Place[] {
+    const { batch, tally } = this;
+    const stale = new Map(this.rereading.map((place) => [`${place.fileId} ${place.offset}`, place]));
+    const offsets = new Set(this.rereading.map(({ offset }) => offset));
+    for (let row = 0; row < batch.length; row++) {
+      const time = batch.time[row] as number;
+      if (time < tally.earliest) tally.earliest = time;
+      if (stale.size > 0 && offsets.has(batch.offset[row] as number)) {
+        const key = `${batch.files.at(batch.file[row]).fileId} ${batch.offset[row]}`;
+        if (stale.get(key)?.time === time && stale.delete(key)) continue;
+      }
+      tally.records++;
+      if (batch.operation[row] === UNPARSED) tally.unparsed++;
+    }
+    for (const { time } of stale.values()) tally.earliest = Math.min(tally.earliest, time);
+    this.rereading = [];
+    return [...stale.values()];
+  }
+
+  private scannerAt(state: StreamCheckpoint["scanner"]): StreamScanner {
+    return new StreamScanner(this.key.log, this.stream.transactionFloor, state);
+  }
+}

@@ -1,6 +1,6 @@
 import { EventBatch } from "../model/event-batch.js";
 import type { LogKind, LogRecord } from "../model/record.js";
-import { noSightings } from "../rules/scanning/scan-result.js";
+import { emptyScanResult } from "../rules/scanning/scan-result.js";
 import { TransactionTracker } from "../rules/transactions/tracker.js";
 import type { Reader } from "../store/engines/engine.js";
 import { DATED, selectRecords } from "../store/records/stored-records.js";
@@ -80,7 +80,7 @@ function stepsOf(server: string, records: readonly LogRecord[]): SessionStep[] {
     const record = (received ?? completed) as LogRecord;
     batch.clear();
     batch.appendRecord({ ...record, retcode, queryId: 0 });
-    tracker.scan(batch, 0, noSightings());
+    tracker.scan(batch, 0, emptyScanResult());
     const step = STEPS.get(operation) ?? "QUERY";
     const idle = step === "CONNECT" ? 0 : Math.max(0, record.time - (lastEnd ?? record.time));
     lastEnd = end;

@@ -23,8 +23,8 @@ export interface Earlier extends Settled {
   blocks: readonly Block[];
 }
 
-async function skippedLines({ signals }: History, lookups: Lookups): Promise<Loss[]> {
-  const records = signals.filter(({ kind }) => kind === "lines-skipped").map(({ record }) => record);
+async function skippedLines({ stateEvents }: History, lookups: Lookups): Promise<Loss[]> {
+  const records = stateEvents.filter(({ kind }) => kind === "lines-skipped").map(({ record }) => record);
   const losses: Loss[] = [];
   for (const { log, time, fileId, file, offset } of records.sort(comparePlaces)) {
     const before = await lookups.lastRecord(log, { start: 0, end: time - 1 });
@@ -55,7 +55,7 @@ function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptio
 /** All that the rules and the classifier go by. */
 async function inputOf(history: History, span: Span, lookups: Lookups, settings: RuleSettings, earlier: Earlier) {
   const timeline = await timelineOf(history, span, lookups);
-  const trails = await heldTrails(history, timeline.runs, trustedLookups(lookups, timeline.untrusted));
+  const trails = await heldTrails(history, timeline.uptimes, trustedLookups(lookups, timeline.untrusted));
   const known = { history, timeline, trails, lookups, settings };
   const [trailLosses, scopes] = [trailLossesOf(known), scopesOf(known)];
   return {
@@ -71,7 +71,7 @@ function claimOf({ start, end }: Span, effect: CoverageEffect): Claim {
   return { ...claim, end: Math.max(claim.end, claim.start + SECOND) };
 }
 
-/** The second step of the rules: a server's findings, coverage and transactions, from its signals and look-ups alone. */
+/** The second step of the rules: a server's findings, coverage and transactions, from its state events and look-ups alone. */
 export async function review(
   known: History,
   lookups: Lookups,

@@ -4,8 +4,8 @@ import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Verification } from "../model/verification.js";
 import type { Span } from "../util/time.js";
-import type { Filter, Tally } from "./events/filter.js";
-import type { Sightings } from "./scanning/scan-result.js";
+import type { Aggregate, Filter } from "./events/filter.js";
+import type { ScanResult } from "./scanning/scan-result.js";
 
 /** A part of a log that was gone, or may have been, before it was read. Its span lies between two records that we have. */
 export interface Loss extends Span {
@@ -28,7 +28,7 @@ export interface Silence extends Span {
 }
 
 /** All that the rules know of a server, in no particular order. */
-export interface History extends Sightings {
+export interface History extends ScanResult {
   server: string;
   /** The zone in which its logs were read. */
   zone: string;
@@ -74,7 +74,7 @@ export interface SessionEnd {
 }
 
 /** Ten seconds with a record of the audit log, or else with clients' work in another log. */
-export interface Beat {
+export interface TimeBucket {
   time: number;
   audited: boolean;
   unaudited: (UserEvents & { last: number; count: number })[];
@@ -126,7 +126,7 @@ export interface Lookups {
   sessionRecords(windows: readonly SessionWindow[], limit: number): Promise<LogRecord[][]>;
   /** The starts of the days in UTC. */
   daysWithRecords(span: Span): Promise<number[]>;
-  tallies(filters: readonly Filter[], span: Span): Promise<Tally[]>;
+  aggregates(filters: readonly Filter[], span: Span): Promise<Aggregate[]>;
   /** The first login that worked, by one of some users from one of some hosts. */
   firstLogin(users: readonly string[], hosts: readonly string[], span: Span): Promise<LogRecord | undefined>;
   /** The connections whose last word on transactions in a span is to begin one, and when that was. */
@@ -140,7 +140,7 @@ export interface Lookups {
   imbalances(kinds: readonly EventKind[], span: Span): Promise<Imbalance[]>;
   /** Only general-log records before `horizon` count. */
   sessionEnds(connectionIds: readonly number[], span: Span, horizon: number): Promise<SessionEnd[]>;
-  beats(span: Span): Promise<Beat[]>;
+  timeBuckets(span: Span): Promise<TimeBucket[]>;
   comparisons(span: Span): Promise<Comparison[]>;
   /** Those that the general log has, by second. */
   bulkExecutes(span: Span): Promise<{ time: number; connectionId: number; verb: string; count: number }[]>;

@@ -68,7 +68,7 @@ interface RuleText {
   findInProbes?(input: RuleInput): Draft[];
 }
 
-/** A rule that reads a server's signals, from the first on. */
+/** A rule that reads a server's state events, from the first on. */
 export interface HistoryRule extends RuleText {
   find(input: RuleInput): Draft[] | Promise<Draft[]>;
 }

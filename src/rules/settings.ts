@@ -36,7 +36,7 @@ export const MATCHED_FIELDS = [
 export type MatchedField = (typeof MATCHED_FIELDS)[number];
 
 /** For each field, the values that it may have or a regular expression. All fields must fit. */
-export type Match = Partial<Record<MatchedField, string[] | { regex: string }>> & { retcode?: number[] };
+export type FieldMatch = Partial<Record<MatchedField, string[] | { regex: string }>> & { retcode?: number[] };
 
 /** A user's own rule. */
 export interface CustomRule extends Pick<RuleOptions, "count" | "window"> {
@@ -45,8 +45,8 @@ export interface CustomRule extends Pick<RuleOptions, "count" | "window"> {
   description: string;
   remedy?: string;
   controls?: string[];
-  match: Match;
-  unless?: Match;
+  match: FieldMatch;
+  unless?: FieldMatch;
   /** Events are counted apart for each value of these. By default, for each user and host. */
   by?: ("user" | "host" | "database")[];
 }

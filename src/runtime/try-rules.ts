@@ -69,11 +69,12 @@ async function fires(engine: Engine, server: string, custom: CustomRule, sample:
   const rule = ruleOf(custom);
   const options = optionsOf(rule, DEFAULT_SETTINGS);
   const [filter] = rule.filters(options);
-  const tallies = filter
-    ? await new StoreLookups(engine, server).tallies([filter], { start: 0, end: Number.POSITIVE_INFINITY })
+  const aggregates = filter
+    ? await new StoreLookups(engine, server).aggregates([filter], { start: 0, end: Number.POSITIVE_INFINITY })
     : [];
   return (
-    findingsOfCustom(custom, filter ? hitsOf(tallies.map((tally) => ({ tally, filter }))) : [], options).length > 0
+    findingsOfCustom(custom, filter ? hitsOf(aggregates.map((aggregate) => ({ aggregate, filter }))) : [], options)
+      .length > 0
   );
 }
 

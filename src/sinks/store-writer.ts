@@ -6,7 +6,7 @@ import { OP } from "../model/operation.js";
 import type { FileRef, Place } from "../model/record.js";
 import { RowWriter } from "../parsers/row-writer.js";
 import type { Loss } from "../rules/history.js";
-import { joinSightings, noSightings, type Sightings } from "../rules/scanning/scan-result.js";
+import { emptyScanResult, joinScanResults, type ScanResult } from "../rules/scanning/scan-result.js";
 import type { SeenTransaction } from "../rules/scanning/state-event.js";
 import { NOTHING_SCANNED, StreamScanner } from "../rules/scanning/stream-scanner.js";
 import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../store/checkpoints.js";
@@ -39,17 +39,17 @@ export function newStream(transactionFloor: number): StreamCheckpoint {
 }
 
 /** What a writer's commits have changed. */
-export interface Tally {
+export interface CommitCounts {
   /** New records. Unparsed ones are among them. */
   records: number;
   unparsed: number;
   /** The time of the earliest row that was written or taken back. */
   earliest: number;
-  sightings: number;
+  scanResult: number;
 }
 
-function noTally(): Tally {
-  return { records: 0, unparsed: 0, earliest: Number.POSITIVE_INFINITY, sightings: 0 };
+function noCounts(): CommitCounts {
+  return { records: 0, unparsed: 0, earliest: Number.POSITIVE_INFINITY, scanResult: 0 };
 }
 
 /** Adds an empty row for each place, so that rows are taken back in the same step in which others replace them. */
@@ -64,14 +64,14 @@ function withPlaces(batch: EventBatch, places: readonly Place[]): EventBatch {
 /** Takes one stream's rows through the scanner into the store. While one batch is being stored, the next is filled. */
 export class StreamWriter implements StreamOutput {
   readonly out: RowWriter;
-  private tally = noTally();
+  private counts = noCounts();
   private stream: StreamCheckpoint;
   /** It stands after the last scanned row, so past `stream.scanner` while there is a tail. */
   private scanner: StreamScanner;
   private batch: EventBatch;
   private spare: EventBatch;
   private scanned = 0;
-  private sightings = noSightings();
+  private scanResult = emptyScanResult();
   private file = NO_FILE;
   private readonly changedFiles = new Map<number, FileCheckpoint>();
   /** Where the current file's tail is: from this row of the batch on, or at these places in the store. */
@@ -126,13 +126,13 @@ export class StreamWriter implements StreamOutput {
     return this.changedFiles.size > 0 || this.streamChanged;
   }
 
-  /** Whether the next commit holds a loss, a signal, or a transaction of at least some length. */
+  /** Whether the next commit holds a loss, a state event, or a transaction of at least some length. */
   hasNews(longTransaction: number): boolean {
-    const isNews = ({ signals, transactions }: Sightings) =>
-      signals.length > 0 || transactions.some(({ time, end }) => end - time >= longTransaction);
+    const isNews = ({ stateEvents, transactions }: ScanResult) =>
+      stateEvents.length > 0 || transactions.some(({ time, end }) => end - time >= longTransaction);
     return (
       this.hasChanges &&
-      (this.lossesChanged || isNews(this.sightings) || isNews(this.stream.tail?.sightings ?? noSightings()))
+      (this.lossesChanged || isNews(this.scanResult) || isNews(this.stream.tail?.scanResult ?? emptyScanResult()))
     );
   }
 
@@ -148,7 +148,7 @@ export class StreamWriter implements StreamOutput {
   /** Tells that what would have replaced the tail is lost, so that the tail stands. */
   async keepTail(): Promise<void> {
     const { tail } = this.stream;
-    if (tail) this.adopt(tail.sightings);
+    if (tail) this.adopt(tail.scanResult);
     this.stream = { ...this.stream, scanner: tail?.scanner ?? this.stream.scanner, tail: null };
     await this.flush();
     this.expectStoredRows();
@@ -178,7 +178,7 @@ export class StreamWriter implements StreamOutput {
       this.scanned = this.batch.length;
     } else if (tail) {
       // The log has moved on, so the last records of the file before are whole.
-      this.adopt(tail.sightings);
+      this.adopt(tail.scanResult);
     }
     this.stream = { ...this.stream, currentFile: file.fileId, tail: null, rescanDue: rescanDue || !inOrder };
     this.tail = undefined;
@@ -188,23 +188,23 @@ export class StreamWriter implements StreamOutput {
   }
 
   advance(file: FileCheckpoint): void {
-    this.scan(this.sightings);
+    this.scan(this.scanResult);
     this.stream = { ...this.stream, scanner: this.scanner.save() };
     this.noteFile(file);
   }
 
   /** What the tail shows is kept apart. */
   endFile(file: FileCheckpoint): void {
-    const sightings = noSightings();
+    const scanResult = emptyScanResult();
     this.tail = this.scanned;
-    this.scan(sightings);
-    this.stream = { ...this.stream, tail: { scanner: this.scanner.save(), sightings } };
+    this.scan(scanResult);
+    this.stream = { ...this.stream, tail: { scanner: this.scanner.save(), scanResult } };
     this.noteFile(file);
   }
 
   /** Like `advance`, for a source that is no file, and so has no tail. */
   advanceTo(progress: Partial<Pick<StreamCheckpoint, "table" | "lines">>): void {
-    this.scan(this.sightings);
+    this.scan(this.scanResult);
     this.stream = { ...this.stream, scanner: this.scanner.save(), ...progress };
     this.streamChanged = true;
   }
@@ -220,14 +220,14 @@ export class StreamWriter implements StreamOutput {
   noteLosses(losses: Loss[], file?: FileCheckpoint): void {
     this.stream = { ...this.stream, losses };
     this.lossesChanged = this.streamChanged = true;
-    this.tally.earliest = Math.min(this.tally.earliest, file?.firstTime ?? 0);
+    this.counts.earliest = Math.min(this.counts.earliest, file?.firstTime ?? 0);
     if (file) this.noteFile(file);
   }
 
   /** Signs the batch while the one before is still being stored. Call nothing else until it resolves. */
   async commit(): Promise<void> {
     if (!this.hasChanges) return this.storing;
-    const { batch, sightings } = this;
+    const { batch, scanResult } = this;
     const stale = this.countRows();
     if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
     let rows = columnsOf(batch);
@@ -242,7 +242,7 @@ export class StreamWriter implements StreamOutput {
       links,
       rows,
       retracted: stale.length,
-      sightings,
+      scanResult,
       ...progress,
     });
     // A failure is thrown where `storing` is awaited, and must not end the process before that.
@@ -251,8 +251,8 @@ export class StreamWriter implements StreamOutput {
     this.batch.clear();
     this.out.target(this.batch, this.file);
     this.scanned = 0;
-    this.tally.sightings += sightings.signals.length + sightings.transactions.length + sightings.facts.length;
-    this.sightings = noSightings();
+    this.counts.scanResult += scanResult.stateEvents.length + scanResult.transactions.length + scanResult.facts.length;
+    this.scanResult = emptyScanResult();
     this.lossesChanged = this.streamChanged = false;
     this.changedFiles.clear();
   }
@@ -266,37 +266,37 @@ export class StreamWriter implements StreamOutput {
   }
 
   /** What has changed since this was last called. */
-  takeTally(): Tally {
-    const { tally } = this;
-    this.tally = noTally();
-    return tally;
+  takeCounts(): CommitCounts {
+    const { counts } = this;
+    this.counts = noCounts();
+    return counts;
   }
 
-  private adopt(sightings: Sightings): void {
-    this.sightings = joinSightings(this.sightings, sightings);
+  private adopt(scanResult: ScanResult): void {
+    this.scanResult = joinScanResults(this.scanResult, scanResult);
   }
 
-  private scan(sightings: Sightings): void {
-    this.scanner.scan(this.batch, this.scanned, sightings);
+  private scan(scanResult: ScanResult): void {
+    this.scanner.scan(this.batch, this.scanned, scanResult);
     this.scanned = this.batch.length;
   }
 
   /** Counts the batch's new rows, and returns the stored ones that it does not repeat. A later batch may yet write those. */
   private countRows(): Place[] {
-    const { batch, tally } = this;
+    const { batch, counts } = this;
     const stale = new Map(this.rereading.map((place) => [`${place.fileId} ${place.offset}`, place]));
     const offsets = new Set(this.rereading.map(({ offset }) => offset));
     for (let row = 0; row < batch.length; row++) {
       const time = batch.time[row] as number;
-      if (time < tally.earliest) tally.earliest = time;
+      if (time < counts.earliest) counts.earliest = time;
       if (stale.size > 0 && offsets.has(batch.offset[row] as number)) {
         const key = `${batch.files.at(batch.file[row]).fileId} ${batch.offset[row]}`;
         if (stale.get(key)?.time === time && stale.delete(key)) continue;
       }
-      tally.records++;
-      if (batch.operation[row] === UNPARSED) tally.unparsed++;
+      counts.records++;
+      if (batch.operation[row] === UNPARSED) counts.unparsed++;
     }
-    for (const { time } of stale.values()) tally.earliest = Math.min(tally.earliest, time);
+    for (const { time } of stale.values()) counts.earliest = Math.min(counts.earliest, time);
     this.rereading = [];
     return [...stale.values()];
   }

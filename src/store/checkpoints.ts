@@ -5,7 +5,7 @@ import type { ReadPosition } from "../parsers/file-parser.js";
 import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
 import type { Loss, Silence } from "../rules/history.js";
-import type { Sightings } from "../rules/scanning/scan-result.js";
+import type { ScanResult } from "../rules/scanning/scan-result.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
 
@@ -81,7 +81,7 @@ export interface FileCheckpoint {
 }
 
 export interface StreamCheckpoint {
-  /** Only the signals of this generation count. Scanning the stream again makes a new one. */
+  /** Only the state events of this generation count. Scanning the stream again makes a new one. */
   generation: number;
   transactionFloor: number;
   /** Records were stored out of order, so the scanner must go through the stream again. */
@@ -90,7 +90,7 @@ export interface StreamCheckpoint {
   currentFile: number | null;
   scanner: ScannerState;
   /** What the current file's last records add, for as long as they stand. */
-  tail: { scanner: ScannerState; sightings: Sightings } | null;
+  tail: { scanner: ScannerState; scanResult: ScanResult } | null;
   losses: Loss[];
   /** When records or losses were last stored, and by when the rules should have seen them. */
   changed?: { time: number; dueBy: number };

@@ -33,7 +33,7 @@ export function onDiskMark({ stats }: LogFile): string {
   return `${stats.size}@${stats.mtimeMs}`;
 }
 
-export type Match<Known> =
+export type FileMatch<Known> =
   /** The file begins with all that was read of a known one. `tail` is the end of that; undefined if nothing changed. */
   | { kind: "same"; known: Known; tail: Buffer | undefined }
   /** It begins like known files but does not reach their ends: an earlier copy, or one that was changed. */
@@ -65,7 +65,7 @@ export class HeadIndex<Known extends { marks: FileMarks }> {
   }
 
   /** `head` is the file's first bytes, after any run of NULs. */
-  async match(file: LogFile, head: Buffer, mayBe: (known: Known) => boolean): Promise<Match<Known>> {
+  async match(file: LogFile, head: Buffer, mayBe: (known: Known) => boolean): Promise<FileMatch<Known>> {
     const inode = inodeOf(file.stats);
     const candidates = this.withHead(head)
       .filter(mayBe)

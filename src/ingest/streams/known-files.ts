@@ -2,7 +2,7 @@ import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { HOUR, STAMP_SLACK } from "../../util/time.js";
 import type { Source } from "../files/examine.js";
-import { HeadIndex, type Match } from "../files/fingerprint.js";
+import { type FileMatch, HeadIndex } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
 
@@ -67,7 +67,7 @@ export class KnownFiles {
     this.holders.set(fileId, source);
   }
 
-  match(source: Source): Promise<Match<FileCheckpoint>> {
+  match(source: Source): Promise<FileMatch<FileCheckpoint>> {
     // Without a stamp, two files of one log can be alike to the byte and still be two. A copy, unlike those, has an
     // older name than its original.
     const isTwin = ({ fileId, marks }: FileCheckpoint) => {

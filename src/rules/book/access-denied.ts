@@ -1,6 +1,6 @@
 import { groupBy } from "../../util/group-by.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { episodesOf, inBursts, outlineOf, totalOf } from "../events/groups.js";
+import { eventGroupsOf, inBursts, outlineOf, totalOf } from "../events/groups.js";
 import { statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
@@ -29,13 +29,13 @@ export const accessDenied: DailyRule = {
 
   findInDay({ hits, options }) {
     return [...groupBy(hits, ({ record }) => accountOf(record))].flatMap(([account, own]) =>
-      episodesOf(inBursts(own, options.count, options.window), options.window).map((episode) => {
-        const count = totalOf(episode);
+      eventGroupsOf(inBursts(own, options.count, options.window), options.window).map((group) => {
+        const count = totalOf(group);
         const tables = listOf(
-          episode.flatMap(({ record }) => statementsOf(record)).flatMap((each) => each.tables.map(({ name }) => name)),
+          group.flatMap(({ record }) => statementsOf(record)).flatMap((each) => each.tables.map(({ name }) => name)),
         );
         return {
-          ...outlineOf(episode),
+          ...outlineOf(group),
           key: account,
           count,
           summary: `${account} was denied ${countOf(count, "statement")}${tables && `, on ${tables}`}`,

@@ -1,7 +1,7 @@
 import type { Severity } from "../../model/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { listOf } from "../../util/wording.js";
-import { type Episode, episodesOf, evidenceFrom, outlineOf } from "../events/groups.js";
+import { type EventGroup, eventGroupsOf, evidenceFrom, outlineOf } from "../events/groups.js";
 import { whoOf } from "../events/matches.js";
 import { probedChanges } from "../probe/probed-changes.js";
 import type { Draft, HistoryRule } from "../rule.js";
@@ -36,16 +36,16 @@ function narrowingDraft({ change, effect, start, end, undoneBy }: Narrowing): Dr
   };
 }
 
-function plainDraft(episode: Episode<Change>, key: string): Draft {
-  const [first] = episode;
-  const what = listOf(episode.map(labelOf));
+function plainDraft(group: EventGroup<Change>, key: string): Draft {
+  const [first] = group;
+  const what = listOf(group.map(labelOf));
   return {
-    ...outlineOf(episode),
+    ...outlineOf(group),
     key,
     severity: first.refused ? "medium" : ROUTINE.get(first.subject),
-    count: episode.length,
+    count: group.length,
     summary: `${actorOf(first)} ${first.refused ? "made a refused attempt to change" : "changed"} the audit set-up: ${what}`,
-    evidence: evidenceFrom(episode.flatMap(({ records }) => records)),
+    evidence: evidenceFrom(group.flatMap(({ records }) => records)),
   };
 }
 
@@ -94,7 +94,7 @@ export const auditConfigChanged: HistoryRule = {
       changes.filter((change) => !narrows(change)),
       keyOf,
     ))
-      for (const episode of episodesOf(own, input.options.window)) drafts.push(plainDraft(episode, key));
+      for (const group of eventGroupsOf(own, input.options.window)) drafts.push(plainDraft(group, key));
     return drafts;
   },
 };

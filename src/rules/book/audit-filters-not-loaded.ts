@@ -1,7 +1,7 @@
 import { evidenceOf } from "../../model/results.js";
 import { accountOf } from "../../util/wording.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import type { FilterOutcomeKind, Signal } from "../scanning/state-event.js";
+import type { FilterOutcomeKind, StateEvent } from "../scanning/state-event.js";
 import { isNear } from "../timeline/changes.js";
 import type { Timeline } from "../timeline/timeline.js";
 
@@ -17,28 +17,31 @@ function isOutcome(kind: string): kind is FilterOutcomeKind {
 }
 
 /** The faults that the plugin printed just before the outcome at `at`. */
-function causesOf(messages: readonly Signal[], at: number): Signal[] {
+function causesOf(messages: readonly StateEvent[], at: number): StateEvent[] {
   let first = at;
   while (messages[first - 1]?.kind === "filter-fault") first--;
   return messages.slice(first, at);
 }
 
 /** Filters are read again at a reload, whenever logging is switched on, and at the next start. */
-function endOf(failure: Signal, auditing: boolean, { messages, switches, runs }: Timeline): number {
+function endOf(failure: StateEvent, auditing: boolean, { messages, switches, uptimes }: Timeline): number {
   const { time } = failure.record;
-  const later = (signal: Signal) => signal.record.time > time && !isNear(signal, failure);
+  const later = (stateEvent: StateEvent) => stateEvent.record.time > time && !isNear(stateEvent, failure);
   const nextStart = messages.find((each) => each.kind === "server-starting" && each.record.time > time)?.record.time;
-  const run = runs.find(({ start, end }) => end >= time && start < (nextStart ?? Number.POSITIVE_INFINITY));
+  const uptime = uptimes.find(({ start, end }) => end >= time && start < (nextStart ?? Number.POSITIVE_INFINITY));
   const following =
     failure.record.log === "error" ? messages.slice(messages.indexOf(failure) + 1) : messages.filter(later);
   const ends = [
     following.find((each) => isOutcome(each.kind) || (each.kind === "logging-started" && (!auditing || later(each)))),
     auditing ? switches.audit.find((each) => each.kind === "filters-reloaded" && later(each)) : undefined,
   ];
-  return Math.min(run?.end ?? time, ...ends.map((signal) => signal?.record.time ?? Number.POSITIVE_INFINITY));
+  return Math.min(
+    uptime?.end ?? time,
+    ...ends.map((stateEvent) => stateEvent?.record.time ?? Number.POSITIVE_INFINITY),
+  );
 }
 
-function draftOf(failure: Signal, kind: FilterOutcomeKind, causes: Signal[], timeline: Timeline): Draft {
+function draftOf(failure: StateEvent, kind: FilterOutcomeKind, causes: StateEvent[], timeline: Timeline): Draft {
   const { effect, auditing } = OUTCOMES[kind];
   const asking =
     kind === "filters-old-kept"
@@ -85,16 +88,16 @@ export const auditFiltersNotLoaded: HistoryRule = {
 
   find({ timeline }) {
     const { messages, switches } = timeline;
-    const printed = messages.flatMap((signal, at) =>
-      isOutcome(signal.kind) ? [draftOf(signal, signal.kind, causesOf(messages, at), timeline)] : [],
+    const printed = messages.flatMap((stateEvent, at) =>
+      isOutcome(stateEvent.kind) ? [draftOf(stateEvent, stateEvent.kind, causesOf(messages, at), timeline)] : [],
     );
     const onlyAudited = switches.audit
       .filter(
-        (signal) =>
-          signal.kind === "filters-reload-failed" &&
-          !messages.some((each) => isOutcome(each.kind) && isNear(each, signal)),
+        (stateEvent) =>
+          stateEvent.kind === "filters-reload-failed" &&
+          !messages.some((each) => isOutcome(each.kind) && isNear(each, stateEvent)),
       )
-      .map((signal) => draftOf(signal, "filters-old-kept", [], timeline));
+      .map((stateEvent) => draftOf(stateEvent, "filters-old-kept", [], timeline));
     return [...printed, ...onlyAudited];
   },
 };

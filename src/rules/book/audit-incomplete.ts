@@ -1,7 +1,7 @@
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { type Episode, episodesOf, evidenceFrom, inBursts, totalOf } from "../events/groups.js";
+import { type EventGroup, eventGroupsOf, evidenceFrom, inBursts, totalOf } from "../events/groups.js";
 import { isStatement } from "../events/hits.js";
 import { countedLosses } from "../reconciling/counted-losses.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
@@ -11,8 +11,8 @@ import { type Missing, missingStatements } from "../trail/missing.js";
 const SECONDS_SHOWN = 20;
 const RECORDS_PER_SECOND = 50;
 
-async function statementsBehind(episode: readonly Missing[], { lookups }: DayInput): Promise<LogRecord[]> {
-  const shown = episode.slice(0, SECONDS_SHOWN);
+async function statementsBehind(group: readonly Missing[], { lookups }: DayInput): Promise<LogRecord[]> {
+  const shown = group.slice(0, SECONDS_SHOWN);
   const windows = shown.map(({ connectionId, time }) => ({ connectionId, start: time, end: time + SECOND - 1 }));
   const found = await lookups.sessionRecords(windows, RECORDS_PER_SECOND);
   const statements = shown.flatMap(({ verb, count }, at) => {
@@ -26,17 +26,17 @@ async function statementsBehind(episode: readonly Missing[], { lookups }: DayInp
   return statements.sort(comparePlaces);
 }
 
-async function draftOf(episode: Episode<Missing>, input: DayInput): Promise<Draft> {
-  const [{ time: start, user, connectionId }] = episode;
-  const statements = await statementsBehind(episode, input);
-  const count = totalOf(episode);
-  const isOneSession = episode.every((each) => each.connectionId === connectionId);
+async function draftOf(group: EventGroup<Missing>, input: DayInput): Promise<Draft> {
+  const [{ time: start, user, connectionId }] = group;
+  const statements = await statementsBehind(group, input);
+  const count = totalOf(group);
+  const isOneSession = group.every((each) => each.connectionId === connectionId);
   return {
     start,
-    end: (episode.at(-1)?.time ?? start) + SECOND,
+    end: (group.at(-1)?.time ?? start) + SECOND,
     ...(isOneSession ? { user, host: statements[0]?.host, connectionId } : {}),
     count,
-    summary: `${countOf(count, "statement")} of ${listOf(episode.map((each) => each.user))} left no audit record while logging was on`,
+    summary: `${countOf(count, "statement")} of ${listOf(group.map((each) => each.user))} left no audit record while logging was on`,
     evidence: evidenceFrom(statements),
   };
 }
@@ -79,8 +79,8 @@ export const auditIncomplete: DailyRule = {
     const drafts: Draft[] = [];
     for (const span of loggingSpans(input, around)) {
       const missing = await missingStatements(input, span);
-      for (const episode of episodesOf(inBursts(missing, options.count, options.window), options.window))
-        drafts.push(await draftOf(episode, input));
+      for (const group of eventGroupsOf(inBursts(missing, options.count, options.window), options.window))
+        drafts.push(await draftOf(group, input));
     }
     return drafts;
   },

@@ -16,7 +16,7 @@ export const auditReadsVeiled: HistoryRule = {
   defaults: {},
 
   find({ history }) {
-    const records = history.signals.filter(({ kind }) => kind === "query-cache").map(({ record }) => record);
+    const records = history.stateEvents.filter(({ kind }) => kind === "query-cache").map(({ record }) => record);
     return records
       .sort(comparePlaces)
       .slice(0, 1)

@@ -20,14 +20,14 @@ export const auditScopeShrank: HistoryRule = {
   controls: ["PCI DSS 10.2.1", "PCI DSS 10.7.2", "NIST 800-53 AU-2", "NIST 800-53 AU-12", "SOC 2 CC7.1"],
 
   find: ({ shrinkages }) =>
-    shrinkages.flatMap(({ trail: { run, segments }, lacking, isDeclared, isProven }): Draft[] => {
-      const { start, end, life } = run;
+    shrinkages.flatMap(({ trail: { uptime, segments }, lacking, isDeclared, isProven }): Draft[] => {
+      const { start, end, serverProcess } = uptime;
       if (!Number.isFinite(end) && (segments.at(-1)?.end ?? start) - start < SETTLING_TIME) return [];
       return [
         {
           ...{ start, end, severity: isProven ? "medium" : "low" },
           summary: `the audit log of this server process has no ${describeKinds(lacking)}, which ${isDeclared ? "audit_events declares" : "an earlier one has"}`,
-          evidence: evidenceFrom([life?.start?.record, life?.ready?.record]),
+          evidence: evidenceFrom([serverProcess?.start?.record, serverProcess?.ready?.record]),
         },
       ];
     }),

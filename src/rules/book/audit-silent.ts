@@ -3,8 +3,8 @@ import { evidenceOf } from "../../model/results.js";
 import { MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { evidenceFrom, totalOf } from "../events/groups.js";
-import type { Beat } from "../history.js";
-import { probedSilences } from "../probe/probed-gaps.js";
+import type { TimeBucket } from "../history.js";
+import { probedStalls } from "../probe/probed-gaps.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import { expectationIn, loggingSpans } from "../trail/expectation.js";
@@ -12,20 +12,20 @@ import { expectationIn, loggingSpans } from "../trail/expectation.js";
 /** More records than the plugin's largest buffer holds. */
 const BEYOND_BUFFER = 2000;
 
-type Work = Beat["unaudited"][number];
+type Work = TimeBucket["unaudited"][number];
 
 /** The work of each stretch with no audit record. */
-function silencesIn(beats: readonly Beat[], isExpected: (work: Work) => boolean): Work[][] {
-  const silences: Work[][] = [[]];
-  for (const { audited, unaudited } of beats) {
-    if (audited && silences.at(-1)?.length) silences.push([]);
-    silences.at(-1)?.push(...unaudited.filter(isExpected));
+function stallsIn(timeBuckets: readonly TimeBucket[], isExpected: (work: Work) => boolean): Work[][] {
+  const stalls: Work[][] = [[]];
+  for (const { audited, unaudited } of timeBuckets) {
+    if (audited && stalls.at(-1)?.length) stalls.push([]);
+    stalls.at(-1)?.push(...unaudited.filter(isExpected));
   }
-  return silences.filter((work) => work.length > 0).map((work) => work.sort((a, b) => a.time - b.time));
+  return stalls.filter((work) => work.length > 0).map((work) => work.sort((a, b) => a.time - b.time));
 }
 
 function isBuffered({ history }: DayInput, time: number): boolean {
-  const changes = history.signals
+  const changes = history.stateEvents
     .filter(({ kind, record }) => kind === "audit-config" && record.time <= time)
     .sort((a, b) => comparePlaces(a.record, b.record));
   return (
@@ -45,7 +45,7 @@ async function draftOf(work: Work[], span: Span, input: DayInput): Promise<Draft
   // After a shutdown no record is still to come, and no later one will let audit-incomplete judge this time.
   const isFinal =
     (history.logs.audit?.end ?? 0) < first &&
-    input.timeline.runs.some(({ end, life }) => end === span.end && life?.complete);
+    input.timeline.uptimes.some(({ end, serverProcess }) => end === span.end && serverProcess?.complete);
   if (start === undefined || totalOf(work) < least || (last - first < options.threshold && !isFinal)) return undefined;
   const before = await lookups.lastRecord("audit", { start: first - options.memory, end: first });
   const sign = await lookups.firstRecord(["general", "error"], { start, end: start });
@@ -119,10 +119,10 @@ export const auditSilent: DailyRule = {
     const drafts = filesNotCreated(input);
     if (!history.logs.audit || !(history.logs.general ?? history.logs.error)) return drafts;
     for (const span of loggingSpans(input, around)) {
-      const beats = await lookups.beats(span);
-      if (beats.every(({ audited }) => audited)) continue;
+      const timeBuckets = await lookups.timeBuckets(span);
+      if (timeBuckets.every(({ audited }) => audited)) continue;
       const expectation = await expectationIn(input);
-      for (const work of silencesIn(beats, (each) => expectation.covers(each) && !isExcepted(each, options))) {
+      for (const work of stallsIn(timeBuckets, (each) => expectation.covers(each) && !isExcepted(each, options))) {
         const draft = await draftOf(work, span, input);
         if (draft) drafts.push(draft);
       }
@@ -130,5 +130,5 @@ export const auditSilent: DailyRule = {
     return drafts;
   },
 
-  findInProbes: probedSilences,
+  findInProbes: probedStalls,
 };

@@ -1,11 +1,11 @@
 import { accountOf } from "../../util/wording.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import { GapExplainer } from "../timeline/gap-context.js";
 import { beginsWhileServing } from "../timeline/gaps.js";
 
-function whatHappened(first: Signal | undefined, cause: Signal | undefined): string {
+function whatHappened(first: StateEvent | undefined, cause: StateEvent | undefined): string {
   if (first?.kind === "logging-started") return "the audit log was sent to a device that keeps nothing";
   const uninstalled = first?.kind === "plugin-unloaded" || first?.kind === "uninstall";
   if (cause?.record.user)
@@ -44,7 +44,7 @@ export const auditStopped: HistoryRule = {
       const { cause, activity, evidence } = await explainer.explain(gap);
       const { start, end, bounded } = gap;
       const { user, host, connectionId } = cause?.record ?? {};
-      const summary = `${whatHappened(gap.signals[0], cause)}; ${activity}`;
+      const summary = `${whatHappened(gap.stateEvents[0], cause)}; ${activity}`;
       drafts.push({ start, end, bounded, user, host, connectionId, summary, evidence });
     }
     return drafts;

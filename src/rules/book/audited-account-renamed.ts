@@ -2,7 +2,7 @@ import { namesIn } from "../../model/audit-scope.js";
 import type { LogRecord } from "../../model/record.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
 import { statementsLike } from "../events/filter.js";
-import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule, DayInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 
@@ -17,7 +17,7 @@ function namesInSetUp({ history }: DayInput): { name: string; time: number }[] {
       ...(filters?.assignments.map(({ user }) => user) ?? []),
     ].map((name) => ({ name, time })),
   );
-  const logged = history.signals.flatMap(({ kind, record }) => {
+  const logged = history.stateEvents.flatMap(({ kind, record }) => {
     const changes = kind === "audit-config" && !record.retcode ? configChangesOf(record) : [];
     const assigns = changes.some(({ subject }) => subject === "mysql.server_audit_users") && record.verb !== "DELETE";
     const strings = statementsOf(record).flatMap(({ sql, tokens }) =>
@@ -64,18 +64,18 @@ export const auditedAccountRenamed: DailyRule = {
   findInDay(input) {
     if (input.hits.length === 0) return [];
     const [known, mayHaveFilter] = [namesInSetUp(input), isEnterprise(input)];
-    const deedsOf = (record: LogRecord) =>
+    const matchesOf = (record: LogRecord) =>
       statementsOf(record)
         .flatMap(accountsIn)
-        .flatMap(({ verb, name }): Deed[] => {
+        .flatMap(({ verb, name }): Match[] => {
           if (known.some((each) => each.name === name && each.time <= record.time))
             return [{ label: `${verb} ${name}`, severity: "medium" }];
           return mayHaveFilter ? [{ label: `${verb} ${name}, which may have a filter`, severity: "low" }] : [];
         });
-    return findingsOfDeeds(
+    return findingsOfMatches(
       input,
       { did: "left the audit set-up with a stale name", attempt: "rename or drop an audited account" },
-      deedsOf,
+      matchesOf,
     );
   },
 };

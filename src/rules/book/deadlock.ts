@@ -5,7 +5,7 @@ import { STAMP_SLACK } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { messagesLike } from "../events/filter.js";
-import { type Episode, episodesOf, evidenceFrom } from "../events/groups.js";
+import { type EventGroup, eventGroupsOf, evidenceFrom } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import { statementsOf } from "../events/matches.js";
 import type { DailyRule, Draft } from "../rule.js";
@@ -66,7 +66,7 @@ function deadlocksIn(hits: readonly Hit[]): Deadlock[] {
   return deadlocks.sort((a, b) => a.time - b.time);
 }
 
-function draftOf(deadlocks: Episode<Deadlock>): Draft {
+function draftOf(deadlocks: EventGroup<Deadlock>): Draft {
   const [{ time: start, parties, victim, tables }] = deadlocks;
   const nameOf = (party: Deadlock["parties"][number]) => `${accountOf(party)} (connection ${party.connectionId})`;
   const what = deadlocks.length > 1 ? `${countOf(deadlocks.length, "deadlock")}` : "deadlock";
@@ -117,9 +117,7 @@ export const deadlock: DailyRule = {
       tables.toSorted().join().toLowerCase(),
     );
     return [...byTables.values()]
-      .flatMap((own) => episodesOf(own, options.window))
-      .flatMap((episode) =>
-        episode.length > options.count ? [draftOf(episode)] : episode.map((each) => draftOf([each])),
-      );
+      .flatMap((own) => eventGroupsOf(own, options.window))
+      .flatMap((group) => (group.length > options.count ? [draftOf(group)] : group.map((each) => draftOf([each]))));
   },
 };

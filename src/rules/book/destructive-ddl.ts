@@ -1,6 +1,6 @@
 import { wordOf } from "../../parsers/sql/tokens.js";
 import { statementsLike } from "../events/filter.js";
-import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const OF_DATABASE = /^(drop|create or replace) (?:database|schema) /;
@@ -8,7 +8,7 @@ const OF_TABLE = /^(?:drop tables?|truncate|create or replace table)(?= )/;
 const OF_PART =
   /^alter (?:online |ignore )*table .*? (?:(truncate partition|drop partition|discard tablespace|drop system versioning)\b|drop (?!(?:index|key|primary key|foreign key|constraint|check|default|period)\b))/;
 
-function deedsOfStatement({ words, tokens, tables }: Statement): Deed[] {
+function matchesOfStatement({ words, tokens, tables }: Statement): Match[] {
   const ofDatabase = OF_DATABASE.exec(words);
   if (ofDatabase) {
     const name = tokens
@@ -56,7 +56,7 @@ export const destructiveDdl: DailyRule = {
   ],
 
   findInDay: (input) =>
-    findingsOfDeeds(input, { did: "destroyed data", attempt: "destroy data" }, (record) =>
-      statementsOf(record).flatMap(deedsOfStatement),
+    findingsOfMatches(input, { did: "destroyed data", attempt: "destroy data" }, (record) =>
+      statementsOf(record).flatMap(matchesOfStatement),
     ),
 };

@@ -2,13 +2,13 @@ import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, isSymbol, wordOf } from "../../parsers/sql/tokens.js";
 import { settingsLike, statementsLike } from "../events/filter.js";
-import { assignmentsOf, type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
+import { assignmentsOf, findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const ROTATION = /^innodb_encryption_(?:rotate_key_age|threads|rotation_iops)$/;
 const ENCRYPTION = /^(?:(?:innodb|aria)_encrypt_\w+|encrypt_(?:tmp_disk_tables|tmp_files|binlog))$/;
 
-function deedsOfStatement({ sql, words, tokens, tables }: Statement): Deed[] {
+function matchesOfStatement({ sql, words, tokens, tables }: Statement): Match[] {
   if (!/^(?:create|alter) (?:\w+ ){0,3}table /.test(words)) return [];
   let depth = 0;
   // A table's options stand outside its columns' parentheses, and before any SELECT.
@@ -25,13 +25,13 @@ function deedsOfStatement({ sql, words, tokens, tables }: Statement): Deed[] {
     : [];
 }
 
-function deedsOf(record: LogRecord): Deed[] {
-  const settings = assignmentsOf(record).flatMap(({ global, variable, value }): Deed[] => {
+function matchesOf(record: LogRecord): Match[] {
+  const settings = assignmentsOf(record).flatMap(({ global, variable, value }): Match[] => {
     const isOff = global && (switchValue(value) === false || (value === "default" && !/age|iops/.test(variable)));
     if (!isOff || !(ENCRYPTION.test(variable) || ROTATION.test(variable))) return [];
     return [{ label: `${variable}=${value}`, severity: ROTATION.test(variable) ? "medium" : "high" }];
   });
-  return [...settings, ...statementsOf(record).flatMap(deedsOfStatement)];
+  return [...settings, ...statementsOf(record).flatMap(matchesOfStatement)];
 }
 
 export const encryptionDisabled: DailyRule = {
@@ -50,5 +50,5 @@ export const encryptionDisabled: DailyRule = {
   filters: () => [settingsLike("encrypt(?:ion)?_"), statementsLike("(?:create|alter) .*(?:\\bencrypt(?:ed|ion) =|…)")],
 
   findInDay: (input) =>
-    findingsOfDeeds(input, { did: "weakened encryption at rest", attempt: "weaken encryption at rest" }, deedsOf),
+    findingsOfMatches(input, { did: "weakened encryption at rest", attempt: "weaken encryption at rest" }, matchesOf),
 };

@@ -1,6 +1,6 @@
 import type { LogRecord } from "../../model/record.js";
 import { messagesLike, settingsLike, statementsLike } from "../events/filter.js";
-import { assignmentsOf, findingsOfDeeds, messageOf, type Statement, statementsOf } from "../events/matches.js";
+import { assignmentsOf, findingsOfMatches, messageOf, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const GENERATED = /AWS KMS plugin: generated encrypted datakey for key id=(\d+), version=(\d+)/;
@@ -41,7 +41,7 @@ export const encryptionKeyRotated: DailyRule = {
   ],
 
   findInDay: (input) =>
-    findingsOfDeeds(
+    findingsOfMatches(
       input,
       { did: "rotated keys", attempt: "rotate keys", happened: "a new key version was made" },
       (record) => labelsOf(record).map((label) => ({ label, severity: "info" })),

@@ -1,6 +1,6 @@
 import type { LogRecord } from "../../model/record.js";
 import { messagesLike } from "../events/filter.js";
-import { type Deed, findingsOfDeeds, messageOf } from "../events/matches.js";
+import { findingsOfMatches, type Match, messageOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const FAULTS = [
@@ -11,7 +11,7 @@ const FAULTS = [
   /Cannot decrypt .*Wrong key|Invalid key at .* line \d|(?:file-key-management-filename|System key id \d+) is (?:not set|missing)/,
 ];
 
-function deedsOf(record: LogRecord): Deed[] {
+function matchesOf(record: LogRecord): Match[] {
   const message = messageOf(record);
   return FAULTS.some((pattern) => message.search(pattern) === 0)
     ? [{ label: message.slice(0, 160), severity: "high" }]
@@ -33,5 +33,5 @@ export const encryptionKeyUnavailable: DailyRule = {
 
   filters: () => [messagesLike(...FAULTS)],
 
-  findInDay: (input) => findingsOfDeeds(input, { happened: "an encryption key was unavailable" }, deedsOf),
+  findInDay: (input) => findingsOfMatches(input, { happened: "an encryption key was unavailable" }, matchesOf),
 };

@@ -1,7 +1,7 @@
 import { evidenceOf } from "../../model/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { countAcrossLogs, type Episode, episodesOf, inBursts, outlineOf } from "../events/groups.js";
+import { countAcrossLogs, type EventGroup, eventGroupsOf, inBursts, outlineOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } from "../rule.js";
 
@@ -10,12 +10,12 @@ const NO_ATTEMPT = [1040, 1043, 1049, 1152, 1153, 1154, 1155, 1156, 1157, 1158, 
 const REFUSALS = [1044, 1045];
 const NO_PASSWORD = /\(using password: NO\)$/;
 
-function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window }: Options): Episode<Hit>[] {
+function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window }: Options): EventGroup<Hit>[] {
   return [...groupBy(hits, ({ record }) => record[field]).values()].flatMap((own) => {
     const bursting = [...groupBy(own, ({ record }) => record.log).values()].flatMap((ofLog) =>
       inBursts(ofLog, count, window),
     );
-    return episodesOf(
+    return eventGroupsOf(
       bursting.sort((a, b) => a.time - b.time),
       window,
     );
@@ -23,29 +23,29 @@ function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window 
 }
 
 /** A health check such as `mariadb-admin ping` needs no password, and is refused all day. It guesses nothing. */
-function isHealthCheck(episode: Episode<Hit>, withoutPassword: readonly Hit[], { count }: Options): boolean {
-  const [{ record: first, time: start }] = episode;
+function isHealthCheck(group: EventGroup<Hit>, withoutPassword: readonly Hit[], { count }: Options): boolean {
+  const [{ record: first, time: start }] = group;
   const isOfFirst = ({ record }: Hit) => record.user === first.user && record.host === first.host;
   const own = withoutPassword.filter(
-    (hit) => isOfFirst(hit) && hit.time >= start && hit.time <= (episode.at(-1)?.time ?? start),
+    (hit) => isOfFirst(hit) && hit.time >= start && hit.time <= (group.at(-1)?.time ?? start),
   );
-  return episode.every(isOfFirst) && own.length > 0 && countAcrossLogs(episode) - countAcrossLogs(own) < count;
+  return group.every(isOfFirst) && own.length > 0 && countAcrossLogs(group) - countAcrossLogs(own) < count;
 }
 
 async function draftOf(
-  episode: Episode<Hit>,
+  group: EventGroup<Hit>,
   withoutPassword: readonly Hit[],
   { lookups, options }: DayInput,
 ): Promise<Draft> {
-  const namesOf = (field: "user" | "host") => [...new Set(episode.map(({ record }) => record[field]))];
+  const namesOf = (field: "user" | "host") => [...new Set(group.map(({ record }) => record[field]))];
   const [users, hosts] = [namesOf("user"), namesOf("host")];
-  const { start, end, evidence } = outlineOf(episode);
-  const count = countAcrossLogs(episode);
+  const { start, end, evidence } = outlineOf(group);
+  const count = countAcrossLogs(group);
   const failures = new Map<string, number>();
   const isBurstBy = ({ record: { log }, count: more }: Hit) =>
     (failures.set(log, (failures.get(log) ?? 0) + more).get(log) ?? 0) >= options.count;
   // A login before it had become a burst may be another client's, with the same name and address.
-  const since = episode.find(isBurstBy)?.time ?? end;
+  const since = group.find(isBurstBy)?.time ?? end;
   const login = await lookups.firstLogin(users.slice(-1000), hosts.slice(-1000), {
     start: since,
     end: end + options.window,
@@ -53,7 +53,7 @@ async function draftOf(
   const [user, host] = [users, hosts].map((names) => (names.length === 1 ? names[0] : ""));
   const summary = `${countOf(count, "failed login")} as ${listOf(users.map((name) => name.split("\n")[0]?.slice(0, 40) || "no user"))} from ${listOf(hosts)}`;
   const plain = { start, end, user, host, count, key: hosts.length === 1 ? `@${host}` : user, summary, evidence };
-  if (isHealthCheck(episode, withoutPassword, options))
+  if (isHealthCheck(group, withoutPassword, options))
     return { ...plain, severity: "low", summary: `${summary}, with no password, as from a health check` };
   if (!login) return plain;
   return {
@@ -95,16 +95,16 @@ export const failedLogins: DailyRule = {
     const { options } = input;
     const hits = input.hits.filter(({ record, tag }) => tag === undefined && !isExcepted(record, options));
     const withoutPassword = input.hits.filter(({ tag }) => tag !== undefined);
-    const spansSeveral = (field: "user" | "host") => (episode: Episode<Hit>) =>
-      episode.some(({ record }) => record[field] !== episode[0].record[field]);
+    const spansSeveral = (field: "user" | "host") => (group: EventGroup<Hit>) =>
+      group.some(({ record }) => record[field] !== group[0].record[field]);
     // Each attempt goes to the widest burst that it is part of.
     const [ofUsers, ofHosts] = [burstsBy("user", hits, options), burstsBy("host", hits, options)];
     const told = new Set<Hit>();
     const drafts: Draft[] = [];
-    for (const episode of [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers]) {
-      if (episode.every((hit) => told.has(hit))) continue;
-      for (const hit of episode) told.add(hit);
-      drafts.push(await draftOf(episode, withoutPassword, input));
+    for (const group of [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers]) {
+      if (group.every((hit) => told.has(hit))) continue;
+      for (const hit of group) told.add(hit);
+      drafts.push(await draftOf(group, withoutPassword, input));
     }
     return drafts;
   },

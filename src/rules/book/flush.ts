@@ -2,7 +2,7 @@ import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { settingsLike, statementsLike } from "../events/filter.js";
-import { assignmentsOf, type Deed, findingsOfDeeds, statementsOf } from "../events/matches.js";
+import { assignmentsOf, findingsOfMatches, type Match, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const FLUSHED: [RegExp, string, Severity][] = [
@@ -13,7 +13,7 @@ const FLUSHED: [RegExp, string, Severity][] = [
   [/\b\w*key\w*_(?:cache|keys)\b|\bfile_key_management\b/, "a key cache", "low"],
 ];
 
-function deedsOf(record: LogRecord): Deed[] {
+function matchesOf(record: LogRecord): Match[] {
   if (record.operation === "COMMAND") return [{ label: "the Refresh command", severity: "info" }];
   const flushes = statementsOf(record).map(({ words }) => /^flush (.*?)(?:\btables?\b|$)/.exec(words)?.[1] ?? "");
   const emptied = assignmentsOf(record).filter(
@@ -24,7 +24,7 @@ function deedsOf(record: LogRecord): Deed[] {
       label,
       severity,
     })),
-    ...emptied.map((): Deed => ({ label: "a key cache", severity: "low" })),
+    ...emptied.map((): Match => ({ label: "a key cache", severity: "low" })),
   ];
 }
 
@@ -47,5 +47,5 @@ export const flush: DailyRule = {
     { operation: "^COMMAND$", text: "^Refresh", alike: "text" },
   ],
 
-  findInDay: (input) => findingsOfDeeds(input, { did: "flushed", attempt: "flush" }, deedsOf),
+  findInDay: (input) => findingsOfMatches(input, { did: "flushed", attempt: "flush" }, matchesOf),
 };

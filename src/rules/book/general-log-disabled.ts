@@ -1,13 +1,13 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { settingsLike } from "../events/filter.js";
-import { assignmentsOf, type Deed, findingsOfDeeds } from "../events/matches.js";
+import { assignmentsOf, findingsOfMatches, type Match } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const REDIRECTS = new Set(["log_output", "general_log_file", "log_disabled_statements"]);
 
-function deedsOf(record: LogRecord): Deed[] {
-  return assignmentsOf(record).flatMap(({ global, variable, value }): Deed[] => {
+function matchesOf(record: LogRecord): Match[] {
+  return assignmentsOf(record).flatMap(({ global, variable, value }): Match[] => {
     const on = value === "default" ? false : switchValue(value);
     const darkens =
       variable === "sql_log_off"
@@ -40,5 +40,5 @@ export const generalLogDisabled: DailyRule = {
   filters: () => [settingsLike("general_log|sql_log_off|log_output|log_disabled_statements")],
 
   findInDay: (input) =>
-    findingsOfDeeds(input, { did: "limited the general log", attempt: "limit the general log" }, deedsOf),
+    findingsOfMatches(input, { did: "limited the general log", attempt: "limit the general log" }, matchesOf),
 };

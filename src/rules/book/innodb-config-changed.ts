@@ -1,14 +1,14 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { settingsLike } from "../events/filter.js";
-import { assignmentsOf, type Deed, findingsOfDeeds } from "../events/matches.js";
+import { assignmentsOf, findingsOfMatches, type Match } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const DURABILITY = "innodb_flush_log_at_trx_commit|innodb_doublewrite|sync_binlog";
 const VARIABLES = `${DURABILITY}|innodb_(?:buffer_pool_size\\w*|(?:read|write)_io_threads|io_capacity\\w*|purge_\\w+|max_purge_lag\\w*|flush_log_at_timeout|log_file_\\w+|data_file_\\w+|fast_shutdown)`;
 const [IS_DURABILITY, IS_WATCHED] = [DURABILITY, VARIABLES].map((names) => new RegExp(`^(?:${names})$`));
 
-function deedsOf(record: LogRecord): Deed[] {
+function matchesOf(record: LogRecord): Match[] {
   return assignmentsOf(record)
     .filter(({ global, variable }) => global && IS_WATCHED?.test(variable))
     .map(({ variable, value = "(an expression)" }) => {
@@ -33,5 +33,5 @@ export const innodbConfigChanged: DailyRule = {
   filters: () => [settingsLike(VARIABLES)],
 
   findInDay: (input) =>
-    findingsOfDeeds(input, { did: "changed InnoDB's settings", attempt: "change InnoDB's settings" }, deedsOf),
+    findingsOfMatches(input, { did: "changed InnoDB's settings", attempt: "change InnoDB's settings" }, matchesOf),
 };

@@ -1,8 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
 import { settingsLike } from "../events/filter.js";
-import { episodesOf, outlineOf, totalOf } from "../events/groups.js";
-import { assignmentsOf, type Deed, findingsOfDeeds, messageOf, whoOf } from "../events/matches.js";
+import { eventGroupsOf, outlineOf, totalOf } from "../events/groups.js";
+import { assignmentsOf, findingsOfMatches, type Match, messageOf, whoOf } from "../events/matches.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const KINDS: [RegExp, string, Severity][] = [
@@ -25,7 +25,7 @@ const KINDS: [RegExp, string, Severity][] = [
 ];
 const OUT_OF_RESOURCES = [5, 1037, 1041, 1210, 1231];
 
-function deedsOf(record: LogRecord): Deed[] {
+function matchesOf(record: LogRecord): Match[] {
   const message = messageOf(record);
   const [, what, severity] = KINDS.find(([pattern]) => pattern.test(message)) ?? [];
   if (what && severity && record.operation !== "NOTE")
@@ -42,12 +42,12 @@ function failedResizes({ hits, options }: DayInput): Draft[] {
       OUT_OF_RESOURCES.includes(record.retcode ?? 0) &&
       assignmentsOf(record).some(({ variable }) => variable === "innodb_buffer_pool_size"),
   );
-  return episodesOf(failed, options.window).map((episode) => ({
-    ...outlineOf(episode),
+  return eventGroupsOf(failed, options.window).map((group) => ({
+    ...outlineOf(group),
     key: "resize",
     severity: "medium",
-    count: totalOf(episode),
-    summary: `${whoOf(episode[0].record)} could not resize the buffer pool`,
+    count: totalOf(group),
+    summary: `${whoOf(group[0].record)} could not resize the buffer pool`,
   }));
 }
 
@@ -77,7 +77,7 @@ export const innodbError: DailyRule = {
   ],
 
   findInDay: (input) => [
-    ...findingsOfDeeds(input, { happened: "InnoDB reported errors" }, deedsOf),
+    ...findingsOfMatches(input, { happened: "InnoDB reported errors" }, matchesOf),
     ...failedResizes(input),
   ],
 };

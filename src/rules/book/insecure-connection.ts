@@ -1,5 +1,5 @@
 import { FLAG } from "../../model/record.js";
-import { findingsOfDeeds } from "../events/matches.js";
+import { findingsOfMatches } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 export const insecureConnection: DailyRule = {
@@ -16,7 +16,7 @@ export const insecureConnection: DailyRule = {
   filters: () => [{ flag: FLAG.insecure, alike: "shape" }],
 
   findInDay: (input) =>
-    findingsOfDeeds(input, { did: "logged in insecurely" }, ({ text }) => [
+    findingsOfMatches(input, { did: "logged in insecurely" }, ({ text }) => [
       { label: text || "no TLS", severity: "medium" },
     ]),
 };

@@ -3,7 +3,7 @@ import { groupBy } from "../../util/group-by.js";
 import { SECOND } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { type Episode, episodesOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../events/groups.js";
+import { type EventGroup, eventGroupsOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../events/groups.js";
 import { type Hit, isStatement } from "../events/hits.js";
 import { type Statement, statementsOf, whoOf } from "../events/matches.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
@@ -42,14 +42,14 @@ async function blockersOf(victim: LogRecord, { transactions, lookups, settings }
   });
 }
 
-async function draftOf(episode: Episode<Hit>, key: string, input: DayInput): Promise<Draft> {
-  const [{ record }] = episode;
+async function draftOf(group: EventGroup<Hit>, key: string, input: DayInput): Promise<Draft> {
+  const [{ record }] = group;
   const blockers = await blockersOf(record, input);
-  const count = totalOf(episode);
+  const count = totalOf(group);
   const tables = listOf(tablesIn(record));
   const names = listOf(blockers.map((each) => `${accountOf(each)} (connection ${each.connectionId})`.trim()));
   const why = names ? `open transactions that had written it: ${names}` : "no log shows who held the lock";
-  const outline = outlineOf(episode);
+  const outline = outlineOf(group);
   return {
     ...outline,
     key,
@@ -81,8 +81,8 @@ export const lockWaitTimeout: DailyRule = {
     const wanted = hits.filter(({ record }) => !isNamed(tablesIn(record)[0] ?? "", options.except?.tables));
     const drafts: Draft[] = [];
     for (const [key, own] of groupBy(wanted, ({ record }) => `${accountOf(record)} ${tablesIn(record)}`))
-      for (const episode of episodesOf(inBursts(own, options.count, options.window), options.window))
-        drafts.push(await draftOf(episode, key, input));
+      for (const group of eventGroupsOf(inBursts(own, options.count, options.window), options.window))
+        drafts.push(await draftOf(group, key, input));
     return drafts;
   },
 };

@@ -3,7 +3,7 @@ import { FLAG, type LogRecord } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { groupBy } from "../../util/group-by.js";
 import { countOf } from "../../util/wording.js";
-import { episodesOf, evidenceFrom, inBursts, outlineOf } from "../events/groups.js";
+import { eventGroupsOf, evidenceFrom, inBursts, outlineOf } from "../events/groups.js";
 import type { DailyRule } from "../rule.js";
 
 const STAMPED = /^(?:\d{6}|\d{4}-\d\d-\d\d)[\dT ]{1,5}\d:\d\d/;
@@ -42,15 +42,15 @@ export const logInjection: DailyRule = {
   findInDay({ hits, options }) {
     const posing = hits.filter(({ record }) => poses(record));
     return [...groupBy(posing, ({ record }) => record.host)].flatMap(([host, own]) =>
-      episodesOf(inBursts(own, options.count, options.window), options.window).map((episode) => {
-        const count = new Set(episode.map(({ record }) => record.connectionId)).size;
+      eventGroupsOf(inBursts(own, options.count, options.window), options.window).map((group) => {
+        const count = new Set(group.map(({ record }) => record.connectionId)).size;
         const summary = `a client at ${host || "an unknown address"} gave a name that poses as a log record, in ${countOf(count, "connection")}`;
         // The name is the forgery, and is shown only as evidence.
-        const named = episode.map(({ record }) => ({
+        const named = group.map(({ record }) => ({
           ...record,
           text: record.text || `${record.operation} ${record.user}`,
         }));
-        return { ...outlineOf(episode), user: "", key: host, count, summary, evidence: evidenceFrom(named) };
+        return { ...outlineOf(group), user: "", key: host, count, summary, evidence: evidenceFrom(named) };
       }),
     );
   },

@@ -23,7 +23,7 @@ function summaryOf(transaction: Transaction): string {
 /** Those that InnoDB's saved status shows and no log does. Its latest sight of each stands. */
 function onlyListed({ history, settings }: RuleInput, logged: readonly Draft[]): Draft[] {
   const drafts: Draft[] = [];
-  const records = history.signals.filter(({ kind }) => kind === "transaction-listed").map(({ record }) => record);
+  const records = history.stateEvents.filter(({ kind }) => kind === "transaction-listed").map(({ record }) => record);
   for (const record of records.sort((a, b) => comparePlaces(b, a))) {
     const { time: end, user, host, connectionId } = record;
     const length = Number(/, ACTIVE (?:\(PREPARED\) )?(\d+) sec/.exec(record.text)?.[1]) * SECOND;

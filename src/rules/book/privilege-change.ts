@@ -2,7 +2,7 @@ import type { LogRecord } from "../../model/record.js";
 import { floorTo, SECOND } from "../../util/time.js";
 import { statementsLike } from "../events/filter.js";
 import { type Hit, isStatement } from "../events/hits.js";
-import { type Deed, findingsOfDeeds, type Statement, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const GRANT_TABLES = "user|global_priv|db|tables_priv|columns_priv|proxies_priv|roles_mapping";
@@ -14,7 +14,7 @@ const CHANGES_ACCOUNTS = new RegExp(`^(?:${ACCOUNTS})\\b`);
 const TOUCHES_GRANTS = "(?:create|drop) .*\\b(?:procedure|function|package|database|schema)\\b";
 const SWEEPING = /^grant (?:proxy |(?:.* )?(?:all|super)\b.* on \* \. \* )|^grant .* with .*(?:grant|admin) option/;
 
-function deedsOfStatement({ words, tables }: Statement): Deed[] {
+function matchesOfStatement({ words, tables }: Statement): Match[] {
   const form = CHANGES_ACCOUNTS.exec(words)?.[0].replace(/^flush .*/, "flush privileges");
   if (form)
     return [
@@ -28,9 +28,9 @@ function deedsOfStatement({ words, tables }: Statement): Deed[] {
     .map(({ name }) => ({ label: `a direct write to ${name}`, severity: "high" }));
 }
 
-function deedsOf(record: LogRecord): Deed[] {
+function matchesOf(record: LogRecord): Match[] {
   return isStatement(record)
-    ? statementsOf(record).flatMap(deedsOfStatement)
+    ? statementsOf(record).flatMap(matchesOfStatement)
     : [{ label: `a write to mysql.${record.text}`, severity: "medium" }];
 }
 
@@ -43,7 +43,7 @@ function withoutExplainedEvents(hits: readonly Hit[]): Hit[] {
       .filter(
         ({ record }) =>
           isStatement(record) &&
-          (deedsOf(record).length > 0 || new RegExp(`^${TOUCHES_GRANTS}`).test(record.fingerprint)),
+          (matchesOf(record).length > 0 || new RegExp(`^${TOUCHES_GRANTS}`).test(record.fingerprint)),
       )
       .flatMap(around),
   );
@@ -85,9 +85,9 @@ export const privilegeChange: DailyRule = {
   ],
 
   findInDay: ({ hits, options }) =>
-    findingsOfDeeds(
+    findingsOfMatches(
       { hits: withoutExplainedEvents(hits), options },
       { did: "changed accounts or privileges", attempt: "change accounts or privileges" },
-      deedsOf,
+      matchesOf,
     ),
 };

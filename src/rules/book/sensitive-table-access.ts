@@ -3,7 +3,7 @@ import { MINUTE, SECOND, STAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
 import type { Filter } from "../events/filter.js";
 import { type Hit, isStatement } from "../events/hits.js";
-import { type Deed, findingsOfDeeds, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match, statementsOf } from "../events/matches.js";
 import type { DailyRule, Options } from "../rule.js";
 
 type Listed = NonNullable<Options["tables"]>[number];
@@ -61,8 +61,8 @@ function withoutEventsOfStatements(hits: readonly Hit[]): Hit[] {
   );
 }
 
-function deedsOf(record: LogRecord, listed: readonly Listed[]): Deed[] {
-  return tablesUsedBy(record).flatMap(({ name, written }): Deed[] => {
+function matchesOf(record: LogRecord, listed: readonly Listed[]): Match[] {
+  return tablesUsedBy(record).flatMap(({ name, written }): Match[] => {
     const entries = listed.filter((each) => isNamed(name, [each.name.toLowerCase()]));
     // The general log does not know the user of a session that began before it, who may well be allowed.
     const isAllowed = record.user === "" || entries.some(({ allow }) => isNamed(record.user, allow));
@@ -95,9 +95,9 @@ export const sensitiveTableAccess: DailyRule = {
   filters: ({ tables = [] }) => tables.flatMap(filtersOf),
 
   findInDay: ({ hits, options }) =>
-    findingsOfDeeds(
+    findingsOfMatches(
       { hits: withoutEventsOfStatements(hits), options },
       { did: "used sensitive tables", attempt: "use sensitive tables" },
-      (record) => deedsOf(record, options.tables ?? []),
+      (record) => matchesOf(record, options.tables ?? []),
     ),
 };

@@ -2,9 +2,9 @@ import { evidenceOf } from "../../model/results.js";
 import type { HistoryRule } from "../rule.js";
 import type { Crash } from "../timeline/uptime.js";
 
-function summaryOf({ life, lastSign }: Crash): string {
-  if (life.fatal) return `server crashed (${/got (\w+ \w+)/.exec(life.fatal.record.text)?.[1]})`;
-  if (life.shutdown) return "server died during its shutdown, at some time before the next start";
+function summaryOf({ serverProcess, lastSign }: Crash): string {
+  if (serverProcess.fatal) return `server crashed (${/got (\w+ \w+)/.exec(serverProcess.fatal.record.text)?.[1]})`;
+  if (serverProcess.shutdown) return "server died during its shutdown, at some time before the next start";
   if (lastSign) return "server stopped without a shutdown, between its last sign of life and the next start";
   return "server began with crash recovery, so it had stopped without a shutdown before these logs begin";
 }
@@ -24,13 +24,15 @@ export const serverCrashed: HistoryRule = {
 
   find({ timeline }) {
     return timeline.crashes.map((crash) => {
-      const { start, end, life, next, lastSign } = crash;
+      const { start, end, serverProcess, next, lastSign } = crash;
       const lines = [
         lastSign,
-        ...[life.shutdown, life.fatal, next?.start, next?.recovery].map((signal) => signal?.record),
+        ...[serverProcess.shutdown, serverProcess.fatal, next?.start, next?.recovery].map(
+          (stateEvent) => stateEvent?.record,
+        ),
       ];
       const evidence = lines.filter((record) => record !== undefined).map(evidenceOf);
-      return { start, end, bounded: !life.fatal, summary: summaryOf(crash), evidence };
+      return { start, end, bounded: !serverProcess.fatal, summary: summaryOf(crash), evidence };
     });
   },
 };

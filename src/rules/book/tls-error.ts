@@ -1,11 +1,11 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { messagesLike, settingsLike, statementsLike } from "../events/filter.js";
-import { episodesOf, outlineOf, totalOf } from "../events/groups.js";
+import { eventGroupsOf, outlineOf, totalOf } from "../events/groups.js";
 import {
   assignmentsOf,
-  type Deed,
-  findingsOfDeeds,
+  findingsOfMatches,
+  type Match,
   messageOf,
   type Statement,
   statementsOf,
@@ -16,7 +16,7 @@ import type { DailyRule, DayInput, Draft } from "../rule.js";
 const FAULT = /Failed to set ?up SSL|SSL error: |Failed to initialize TLS|CA certificate .* is either not a valid/;
 const TLS_FAILED = 2026;
 
-function deedsOf(record: LogRecord): Deed[] {
+function matchesOf(record: LogRecord): Match[] {
   const message = messageOf(record);
   if (message.search(FAULT) === 0) return [{ label: message.slice(0, 160), severity: "high" }];
   const lifts = ({ words }: Statement) =>
@@ -28,18 +28,18 @@ function deedsOf(record: LogRecord): Deed[] {
   return [
     ...statementsOf(record)
       .filter(lifts)
-      .map((): Deed => ({ label: "REQUIRE NONE", severity: "medium" })),
-    ...settings.map((): Deed => ({ label: "require_secure_transport=OFF", severity: "high" })),
+      .map((): Match => ({ label: "REQUIRE NONE", severity: "medium" })),
+    ...settings.map((): Match => ({ label: "require_secure_transport=OFF", severity: "high" })),
   ];
 }
 
 function failedReloads({ hits, options }: DayInput): Draft[] {
   const failed = hits.filter(({ record }) => record.retcode === TLS_FAILED);
-  return episodesOf(failed, options.window).map((episode) => ({
-    ...outlineOf(episode),
+  return eventGroupsOf(failed, options.window).map((group) => ({
+    ...outlineOf(group),
     key: "reload",
-    count: totalOf(episode),
-    summary: `${whoOf(episode[0].record)} could not reload the TLS certificates; the old ones stay in use`,
+    count: totalOf(group),
+    summary: `${whoOf(group[0].record)} could not reload the TLS certificates; the old ones stay in use`,
   }));
 }
 
@@ -70,10 +70,10 @@ export const tlsError: DailyRule = {
   ],
 
   findInDay: (input) => [
-    ...findingsOfDeeds(
+    ...findingsOfMatches(
       input,
       { did: "lifted the need for TLS", attempt: "lift the need for TLS", happened: "TLS could not be set up" },
-      deedsOf,
+      matchesOf,
     ),
     ...failedReloads(input),
   ],

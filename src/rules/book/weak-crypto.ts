@@ -1,7 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { settingsLike } from "../events/filter.js";
-import { assignmentsOf, findingsOfDeeds, statementsOf } from "../events/matches.js";
+import { assignmentsOf, findingsOfMatches, statementsOf } from "../events/matches.js";
 import type { DailyRule } from "../rule.js";
 
 const FUNCTIONS = "des_encrypt|des_decrypt|encode|old_password";
@@ -39,7 +39,7 @@ export const weakCrypto: DailyRule = {
   ],
 
   findInDay: (input) =>
-    findingsOfDeeds(input, { did: "used weak cryptography", attempt: "use weak cryptography" }, (record) =>
+    findingsOfMatches(input, { did: "used weak cryptography", attempt: "use weak cryptography" }, (record) =>
       labelsOf(record).map((label) => ({ label, severity: "low" })),
     ),
 };

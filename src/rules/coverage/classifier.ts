@@ -22,35 +22,35 @@ const FOREVER = Number.POSITIVE_INFINITY;
 function heldSpans({ history, timeline, trails, reconciliation }: Evidence): Span[] {
   const wasLogging = [...timeline.logging, ...canarySpans(answered({ history }))];
   const counted = trails.flatMap((trail) => trail.counted);
-  const runsWithTrail = trails.filter(({ segments }) => segments.length > 0).map(({ run }) => run);
+  const uptimesWithTrail = trails.filter(({ segments }) => segments.length > 0).map(({ uptime }) => uptime);
   return [
     ...intersection(
       trails.flatMap(({ spans }) => spans),
       wasLogging,
     ),
     ...without(counted, factsOf(history, "silent-hole")),
-    ...intersection(reconciliation.byCounters, runsWithTrail),
+    ...intersection(reconciliation.byCounters, uptimesWithTrail),
   ];
 }
 
 /** A quiet server proves nothing of the time since its last record, but that is the best word on the present. */
 function presentClaims({ timeline, trails }: Evidence, held: readonly Span[], span: Span): Span[] {
-  const { run, segments } = trails.at(-1) ?? {};
+  const { uptime, segments } = trails.at(-1) ?? {};
   const last = segments?.at(-1);
   const isLogging = timeline.logging.some(({ end }) => end === FOREVER) || held.some(({ end }) => end === last?.end);
-  return last && run?.end === FOREVER && isLogging ? [{ start: span.end, end: FOREVER }] : [];
+  return last && uptime?.end === FOREVER && isLogging ? [{ start: span.end, end: FOREVER }] : [];
 }
 
 /** Says of the time in a run that is not audited which file would settle it. */
-function missingTrailClaims({ run, spans, segments }: HeldTrail, { timeline }: Evidence): Claim[] {
-  const destination = timeline.destinations.find((each) => overlaps(each, run))?.name;
+function missingTrailClaims({ uptime, spans, segments }: HeldTrail, { timeline }: Evidence): Claim[] {
+  const destination = timeline.destinations.find((each) => overlaps(each, uptime))?.name;
   const [first, last] = [spans[0], spans.at(-1)];
-  if (!first || !last) return claimsOf([run], { kind: "no-trail", destination });
+  if (!first || !last) return claimsOf([uptime], { kind: "no-trail", destination });
   const file = destination ?? segments.at(-1)?.file;
   return [
-    { start: run.start, end: first.start, reason: { kind: "before-trail", destination: file } },
+    { start: uptime.start, end: first.start, reason: { kind: "before-trail", destination: file } },
     { start: first.start, end: last.end, reason: { kind: "no-error-log" } },
-    { start: last.end, end: run.end, reason: { kind: "after-trail", destination: file } },
+    { start: last.end, end: uptime.end, reason: { kind: "after-trail", destination: file } },
   ];
 }
 
@@ -97,7 +97,7 @@ function lossClaims(
     ...ofFindings,
     ...trailLosses.filter((loss) => !isOfNarrowing(loss, ofFindings)),
     ...claimsOf(
-      shrinkages.map(({ trail }) => trail.run),
+      shrinkages.map(({ trail }) => trail.uptime),
       { kind: "scope-shrank" },
     ),
     ...claimsOf(factsOf(history, "write-without-statement"), { kind: "write-without-statement" }),

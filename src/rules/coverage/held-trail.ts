@@ -7,16 +7,16 @@ import type { History } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { Segment } from "../scanning/trail/facts.js";
 import type { RecordLookups } from "../timeline/clock.js";
-import type { Run } from "../timeline/uptime.js";
+import type { Uptime } from "../timeline/uptime.js";
 
 /** `isPart` is set where the segment also has records of another run. */
-type RunSegment = Segment & { isPart?: boolean };
+type UptimeSegment = Segment & { isPart?: boolean };
 
 /** What the store holds of the audit trail of one uptime interval. */
 export interface HeldTrail {
-  run: Run;
+  uptime: Uptime;
   /** In order. Mostly there is one. */
-  segments: RunSegment[];
+  segments: UptimeSegment[];
   /** From the first record to the last, and back to the start of the run if nothing came before the first. */
   spans: Span[];
   /** The parts of `spans` in which each query id is accounted for, or else lies in a hole. */
@@ -34,8 +34,8 @@ function isEarlyLogin({ firstLogin }: Segment): boolean {
 }
 
 /** A Galera node logs before it is ready for clients, so a process's records begin with its first line. */
-function beginOf({ life, start }: Run): number {
-  return life?.ready ? Math.min(life.begin, start) : start;
+function beginOf({ serverProcess, start }: Uptime): number {
+  return serverProcess?.ready ? Math.min(serverProcess.begin, start) : start;
 }
 
 /** Whether the process wrote no record before a segment, so that no file can be missing there. */
@@ -47,7 +47,7 @@ function isFromStart(segment: Segment, previous: Segment | undefined): boolean {
 }
 
 /** The part of a segment in one run, where the trail's own ids did not show a restart that the error log has. */
-async function partIn(segment: Segment, span: Span, lookups: RecordLookups): Promise<RunSegment | undefined> {
+async function partIn(segment: Segment, span: Span, lookups: RecordLookups): Promise<UptimeSegment | undefined> {
   const within = { start: Math.max(segment.start, span.start), end: Math.min(segment.end, span.end) };
   const [first, last] = [await lookups.firstRecord(["audit"], within), await lookups.lastRecord("audit", within)];
   if (!first || !last) return undefined;
@@ -58,49 +58,55 @@ async function partIn(segment: Segment, span: Span, lookups: RecordLookups): Pro
   return { ...segment, ...head, start: first.time, end: last.time, kinds, openSessions: 0, isPart: true };
 }
 
-function trailOf(run: Run, segments: RunSegment[], previous: Segment | undefined): HeldTrail {
-  const trail: HeldTrail = { run, segments, spans: [], counted: [], kinds: {} };
+function trailOf(uptime: Uptime, segments: UptimeSegment[], previous: Segment | undefined): HeldTrail {
+  const trail: HeldTrail = { uptime, segments, spans: [], counted: [], kinds: {} };
   segments.forEach((segment, at) => {
     const before = segments[at - 1];
     let { start } = segment;
     // Two whole segments in one run are a restart that the error log lacks.
     if (before) start = before.isPart ? before.end : start;
-    else if (isFromStart(segment, previous)) start = run.life?.ready ? run.start : start;
+    else if (isFromStart(segment, previous)) start = uptime.serverProcess?.ready ? uptime.start : start;
     // A file that we lack may end in the second in which ours begins.
-    else if (run.start < start || (run.life?.ready && !isEarlyLogin(segment))) start += SECOND;
-    trail.spans.push({ start, end: Math.min(segment.end, run.end) });
+    else if (uptime.start < start || (uptime.serverProcess?.ready && !isEarlyLogin(segment))) start += SECOND;
+    trail.spans.push({ start, end: Math.min(segment.end, uptime.end) });
     const countedFrom = before || !segment.hasFirstId ? Math.max(start, segment.start) : start;
-    trail.counted.push({ start: countedFrom, end: Math.min(segment.countedUntil ?? 0, segment.end, run.end) });
+    trail.counted.push({ start: countedFrom, end: Math.min(segment.countedUntil ?? 0, segment.end, uptime.end) });
     trail.kinds = { ...segment.kinds, ...trail.kinds };
   });
   return trail;
 }
 
 /** Divides the audit trail among the runs, which must be in the order in which they happened. */
-export async function heldTrails(history: History, runs: readonly Run[], lookups: RecordLookups): Promise<HeldTrail[]> {
+export async function heldTrails(
+  history: History,
+  uptimes: readonly Uptime[],
+  lookups: RecordLookups,
+): Promise<HeldTrail[]> {
   const segments = factsOf(history, "segment").sort(byStart);
-  const ordered = runs.toSorted((a, b) => beginOf(a) - beginOf(b));
-  const parts: { run: Run; segment: RunSegment }[] = [];
+  const ordered = uptimes.toSorted((a, b) => beginOf(a) - beginOf(b));
+  const parts: { uptime: Uptime; segment: UptimeSegment }[] = [];
   for (const segment of segments) {
     const firstAt = Math.max(
       0,
-      ordered.findLastIndex((run) => beginOf(run) <= segment.start),
+      ordered.findLastIndex((uptime) => beginOf(uptime) <= segment.start),
     );
     // After a step of the clock, later runs can lie within the times of an earlier one.
-    const outlastsRun = segment.end > (ordered[firstAt]?.end ?? segment.end) + STAMP_SLACK;
-    const lastAt = outlastsRun ? ordered.findLastIndex((run) => run.start + STAMP_SLACK < segment.end) : firstAt;
+    const outlastsUptime = segment.end > (ordered[firstAt]?.end ?? segment.end) + STAMP_SLACK;
+    const lastAt = outlastsUptime
+      ? ordered.findLastIndex((uptime) => uptime.start + STAMP_SLACK < segment.end)
+      : firstAt;
     for (let at = firstAt; at <= Math.max(firstAt, lastAt) && at < ordered.length; at++) {
-      const [run, next] = [ordered[at] as Run, ordered[at + 1]];
-      const span = { start: beginOf(run), end: next ? beginOf(next) - 1 : Number.POSITIVE_INFINITY };
+      const [uptime, next] = [ordered[at] as Uptime, ordered[at + 1]];
+      const span = { start: beginOf(uptime), end: next ? beginOf(next) - 1 : Number.POSITIVE_INFINITY };
       const part = lastAt > firstAt ? await partIn(segment, span, lookups) : segment;
-      if (part) parts.push({ run, segment: part });
+      if (part) parts.push({ uptime, segment: part });
     }
   }
-  const partsOf = groupBy(parts, ({ run }) => run);
+  const partsOf = groupBy(parts, ({ uptime }) => uptime);
   const previousOf = new Map(parts.map(({ segment }, at) => [segment, parts[at - 1]?.segment]));
-  return runs.map((run) => {
-    const own = partsOf.get(run)?.map(({ segment }) => segment) ?? [];
-    return trailOf(run, own, own[0] && previousOf.get(own[0]));
+  return uptimes.map((uptime) => {
+    const own = partsOf.get(uptime)?.map(({ segment }) => segment) ?? [];
+    return trailOf(uptime, own, own[0] && previousOf.get(own[0]));
   });
 }
 

@@ -8,7 +8,7 @@ import type { History } from "../history.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import type { RuleSettings } from "../settings.js";
 import type { Timeline } from "../timeline/timeline.js";
-import type { Run } from "../timeline/uptime.js";
+import type { Uptime } from "../timeline/uptime.js";
 import { type HeldTrail, provenScope } from "./held-trail.js";
 
 interface Evidence {
@@ -31,11 +31,11 @@ function probedKinds({ logged, settings }: Observation): EventKind[] | undefined
 
 /** The times from which the server or an audited statement gives the scope. */
 function statedScopes(
-  { probes, signals }: History,
+  { probes, stateEvents }: History,
   { logging }: Timeline,
 ): { time: number; kinds: EventKind[]; isReported: boolean }[] {
   const probed = probes.map((each) => ({ time: each.first, kinds: probedKinds(each), isReported: true }));
-  const set = signals
+  const set = stateEvents
     .filter(({ kind, record }) => kind === "audit-config" && record.log === "audit" && record.retcode === 0)
     .flatMap(({ record }) =>
       configChangesOf(record).map(({ subject, value }) => ({
@@ -69,7 +69,7 @@ function wholeSpansOf({ segments, counted, kinds }: HeldTrail): Span[] {
 export function scopesOf({ history, timeline, trails, settings }: Evidence): ScopeSpan[] {
   const [stated, declared] = [statedScopes(history, timeline), declaredKinds(settings)];
   return trails.flatMap((trail) => {
-    const { start, end } = trail.run;
+    const { start, end } = trail.uptime;
     const own = stated.filter(({ time }) => time >= start && time < end);
     const change = own.find(({ isReported, kinds }) => !isReported || kinds.join() !== own[0]?.kinds.join());
     const kinds = [...provenScope(trail, change?.time), ...(declared ?? [])];
@@ -130,7 +130,7 @@ export function shrinkagesOf({ history, timeline, trails, settings }: Evidence):
   const found: Shrinkage[] = [];
   let expected: EventKind[] = [];
   for (const trail of trails.filter(({ segments }) => segments.length > 0)) {
-    const own = stated.filter(({ time }) => time >= trail.run.start && time < trail.run.end);
+    const own = stated.filter(({ time }) => time >= trail.uptime.start && time < trail.uptime.end);
     const { lacking, isProven } = lackingKinds(trail, declared ?? expected, declared !== undefined, timeline.gaps);
     if (lacking.length > 0 && !own.some(({ isReported }) => isReported))
       found.push({ trail, lacking, isDeclared: declared !== undefined, isProven });
@@ -154,24 +154,24 @@ export interface UserList extends Span {
 
 const LISTS = ["incl_users", "excl_users"];
 
-function runOfMessage(runs: readonly Run[], time: number): Run | undefined {
-  return runs.findLast(({ life, start }) => Math.min(life?.begin ?? start, start) <= time);
+function uptimeOfMessage(uptimes: readonly Uptime[], time: number): Uptime | undefined {
+  return uptimes.findLast(({ serverProcess, start }) => Math.min(serverProcess?.begin ?? start, start) <= time);
 }
 
 /** The plugin prints its lists of users when it is loaded and when they change. A probe reads them too. */
-export function userListsOf({ history, timeline: { runs, messages }, settings }: Evidence): UserList[] {
-  const printed = history.signals
+export function userListsOf({ history, timeline: { uptimes, messages }, settings }: Evidence): UserList[] {
+  const printed = history.stateEvents
     .filter(({ kind, record }) => kind === "audit-config" && record.log === "error")
     .sort((a, b) => comparePlaces(a.record, b.record))
     .flatMap(({ record }) => configChangesOf(record).map((change) => ({ ...change, time: record.time })))
     .filter(({ subject }) => LISTS.includes(subject));
   const unloads = messages.filter(({ kind }) => kind === "plugin-unloaded").map(({ record }) => record.time);
   const logged = printed.flatMap(({ subject, value, time }, at) => {
-    const run = runOfMessage(runs, time);
+    const uptime = uptimeOfMessage(uptimes, time);
     const replaced = printed.find((later, place) => place > at && later.subject === subject)?.time;
-    if (!run) return [];
-    const end = Math.min(run.end, replaced ?? run.end, unloads.find((each) => each > time) ?? run.end);
-    return [{ subject, value, start: Math.max(time, run.start), end }];
+    if (!uptime) return [];
+    const end = Math.min(uptime.end, replaced ?? uptime.end, unloads.find((each) => each > time) ?? uptime.end);
+    return [{ subject, value, start: Math.max(time, uptime.start), end }];
   });
   const probed = history.probes.flatMap(({ settings: values, first, last }) =>
     LISTS.map((subject) => ({ subject, value: values[subject], start: first, end: last })),

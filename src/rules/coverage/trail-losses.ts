@@ -27,7 +27,7 @@ interface Evidence {
 
 /** Whether a setting that ends a hole may have put something back, and the error log does not rule that out. */
 function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: Evidence): boolean {
-  const trail = trails.findLast(({ run }) => run.start <= record.time);
+  const trail = trails.findLast(({ uptime }) => uptime.start <= record.time);
   const { error } = history.logs;
   const isErrorLogCurrent = error !== undefined && error.start <= start && error.end >= record.time;
   return configChangesOf(record).some(({ subject, value }) => {
@@ -43,7 +43,7 @@ function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: Ev
 
 /** Whether a setting adds table events to a trail whose writes had none. No undoing does that. */
 function addsTableEvents({ record }: TrailBreak, { trails }: Evidence): boolean {
-  const trail = trails.findLast(({ run }) => run.start <= record.time);
+  const trail = trails.findLast(({ uptime }) => uptime.start <= record.time);
   const { write = record.time, table = record.time } = trail?.kinds ?? {};
   const after = configChangesOf(record).flatMap(({ subject, value }) =>
     subject === "events" && value ? (kindsOfEvents(value) ?? []) : [],
@@ -71,19 +71,25 @@ function lossOfBreak(fact: TrailBreak, evidence: Evidence): TrailLoss[] {
  */
 function lostEnds({ history, timeline, trails }: Evidence): TrailLoss[] {
   const held = trails.filter(({ segments }) => segments.length > 0);
-  return held.flatMap(({ run, segments }, at): TrailLoss[] => {
+  return held.flatMap(({ uptime, segments }, at): TrailLoss[] => {
     const [last, next] = [segments.at(-1), held[at + 1]?.segments[0]];
-    if (!last || !next || !run.life?.complete || last.openSessions === 0 || run.end - last.end <= STAMP_SLACK)
+    if (
+      !last ||
+      !next ||
+      !uptime.serverProcess?.complete ||
+      last.openSessions === 0 ||
+      uptime.end - last.end <= STAMP_SLACK
+    )
       return [];
-    const wasChanged = history.signals.some(
-      ({ kind, record }) => kind === "audit-config" && record.time > run.start && record.time <= run.end,
+    const wasChanged = history.stateEvents.some(
+      ({ kind, record }) => kind === "audit-config" && record.time > uptime.start && record.time <= uptime.end,
     );
-    if (wasChanged || timeline.gaps.some((gap) => gap.run === run)) return [];
+    if (wasChanged || timeline.gaps.some((gap) => gap.uptime === uptime)) return [];
     const reason =
       next.first.fileId === last.last.fileId
         ? ({ kind: "sessions-never-closed" } as const)
         : ({ kind: "trail-breaks-off", file: last.file } as const);
-    return [{ start: last.end, end: run.end, reason, record: undefined, count: last.openSessions }];
+    return [{ start: last.end, end: uptime.end, reason, record: undefined, count: last.openSessions }];
   });
 }
 
@@ -101,7 +107,7 @@ export function trailLossesOf(evidence: Evidence): TrailLoss[] {
     // A restart that the ids did not show leaves a hole too, and a crash a torn record.
     (fact) =>
       without([fact], reach).length > 0 &&
-      !timeline.runs.some(({ end }) => end >= fact.start && end < fact.end - STAMP_SLACK),
+      !timeline.uptimes.some(({ end }) => end >= fact.start && end < fact.end - STAMP_SLACK),
   );
   return [
     ...[...ofHoles, ...factsOf(history, "cut-statements")].flatMap((fact) => lossOfBreak(fact, evidence)),

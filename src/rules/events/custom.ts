@@ -2,14 +2,14 @@ import { groupBy } from "../../util/group-by.js";
 import { regexOfNames } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import type { DailyRule, Draft, Options } from "../rule.js";
-import { type CustomRule, MATCHED_FIELDS, type Match, type MatchedField } from "../settings.js";
+import { type CustomRule, type FieldMatch, MATCHED_FIELDS, type MatchedField } from "../settings.js";
 import type { Conditions } from "./filter.js";
-import { countAcrossLogs, episodesOf, inBursts, outlineOf, totalOf } from "./groups.js";
+import { countAcrossLogs, eventGroupsOf, inBursts, outlineOf, totalOf } from "./groups.js";
 import { type Hit, isStatement } from "./hits.js";
 
 const CASELESS = new Set<MatchedField>(["log", "operation", "verb", "class", "error_name", "fingerprint", "text"]);
 
-function conditionsOf(match: Match): Conditions {
+function conditionsOf(match: FieldMatch): Conditions {
   const conditions: Conditions = { retcodes: match.retcode };
   for (const field of MATCHED_FIELDS) {
     const value = match[field];
@@ -32,12 +32,12 @@ export function findingsOfCustom(
     const bursting = [...series.values()]
       .flatMap((each) => inBursts(each, count, window))
       .sort((a, b) => a.time - b.time);
-    return episodesOf(bursting, window).map((episode) => {
-      const statements = episode.filter(({ record }) => isStatement(record));
-      const total = totalOf(statements) + countAcrossLogs(episode.filter(({ record }) => !isStatement(record)));
-      const accounts = listOf(episode.map(({ record }) => accountOf(record)).filter(Boolean));
+    return eventGroupsOf(bursting, window).map((group) => {
+      const statements = group.filter(({ record }) => isStatement(record));
+      const total = totalOf(statements) + countAcrossLogs(group.filter(({ record }) => !isStatement(record)));
+      const accounts = listOf(group.map(({ record }) => accountOf(record)).filter(Boolean));
       return {
-        ...outlineOf(episode),
+        ...outlineOf(group),
         key,
         count: total,
         summary: `${description}: ${countOf(total, "event")}${accounts && ` of ${accounts}`}`,

@@ -31,11 +31,11 @@ export async function findByDay(
   for (const start of days) {
     const day = { start, end: start + DAY };
     const around = { start: start - margin, end: day.end + margin };
-    const tallies = (await lookups.tallies(filters, around)).map((tally) => ({
-      tally,
-      ...(owned[tally.filter] as (typeof owned)[number]),
+    const aggregates = (await lookups.aggregates(filters, around)).map((aggregate) => ({
+      aggregate,
+      ...(owned[aggregate.filter] as (typeof owned)[number]),
     }));
-    const byRule = groupBy(tallies, ({ rule }) => rule);
+    const byRule = groupBy(aggregates, ({ rule }) => rule);
     for (const rule of rules) {
       const hits = hitsOf(byRule.get(rule) ?? []);
       for (const draft of await rule.findInDay({ ...input, options: optionsOf(rule, settings), day, around, hits }))

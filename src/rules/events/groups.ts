@@ -10,21 +10,24 @@ interface Counted {
   count: number;
 }
 
-export type Episode<Item> = [Item, ...Item[]];
+export type EventGroup<Item> = [Item, ...Item[]];
 
 export function totalOf(items: readonly Counted[]): number {
   return items.reduce((sum, { count }) => sum + count, 0);
 }
 
 /** Divides items, which are in order, where more than `window` passes and at midnight in UTC. */
-export function episodesOf<Item extends { time: number }>(items: readonly Item[], window: number): Episode<Item>[] {
-  const episodes: Episode<Item>[] = [];
+export function eventGroupsOf<Item extends { time: number }>(
+  items: readonly Item[],
+  window: number,
+): EventGroup<Item>[] {
+  const groups: EventGroup<Item>[] = [];
   for (const item of items) {
-    const previous = episodes.at(-1)?.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
-    if (item.time - previous <= window && floorTo(item.time, DAY) <= previous) episodes.at(-1)?.push(item);
-    else episodes.push([item]);
+    const previous = groups.at(-1)?.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
+    if (item.time - previous <= window && floorTo(item.time, DAY) <= previous) groups.at(-1)?.push(item);
+    else groups.push([item]);
   }
-  return episodes;
+  return groups;
 }
 
 /** The items, which are in order, that are among `count` within some `window`. */
@@ -51,10 +54,10 @@ export function evidenceFrom(records: readonly (LogRecord | undefined)[]): Evide
   return [...distinct.slice(0, LINES_SHOWN), ...distinct.slice(LINES_SHOWN).slice(-1)].map(evidenceOf);
 }
 
-/** When an episode was, whose it is, and its lines. */
-export function outlineOf(episode: Episode<{ time: number; record: LogRecord }>) {
-  const [{ time: start, record }] = episode;
+/** When an event group was, whose it is, and its lines. */
+export function outlineOf(group: EventGroup<{ time: number; record: LogRecord }>) {
+  const [{ time: start, record }] = group;
   const { user, host, connectionId } = record;
-  const evidence = evidenceFrom(episode.map((each) => each.record));
-  return { start, end: episode.at(-1)?.time ?? start, user, host, connectionId: connectionId || null, evidence };
+  const evidence = evidenceFrom(group.map((each) => each.record));
+  return { start, end: group.at(-1)?.time ?? start, user, host, connectionId: connectionId || null, evidence };
 }

@@ -2,13 +2,13 @@ import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND } from "../../util/time.js";
-import type { Filter, Tally } from "./filter.js";
+import type { Aggregate, Filter } from "./filter.js";
 
 /** Alike events of one second. */
 export interface Hit {
   time: number;
   count: number;
-  /** The first of its tally. Its time may be earlier. */
+  /** The first of its aggregate. Its time may be earlier. */
   record: LogRecord;
   /** Only the audit log gives results, so a statement that it lacks may have been refused too. */
   refused: boolean;
@@ -63,13 +63,16 @@ export function withoutTwins(hits: readonly Hit[], byConnection: boolean): Hit[]
   return hits.filter(({ count }) => count > 0).sort(byTime);
 }
 
-export function hitsOf(tallies: readonly { tally: Tally; filter: Filter }[]): Hit[] {
-  const groups = groupBy(tallies, ({ filter }) => `${filter.alike === "shape"} ${filter.tag}`);
+export function hitsOf(aggregates: readonly { aggregate: Aggregate; filter: Filter }[]): Hit[] {
+  const groups = groupBy(aggregates, ({ filter }) => `${filter.alike === "shape"} ${filter.tag}`);
   const parts = [...groups.values()].map((own) => {
     const { alike, tag } = own[0]?.filter ?? {};
     // A record that two of a rule's filters took is one event, and a Prepare runs nothing.
     const distinct = new Map(
-      own.map(({ tally }) => [`${tally.first.log} ${tally.first.fileId} ${tally.first.offset}`, tally]),
+      own.map(({ aggregate }) => [
+        `${aggregate.first.log} ${aggregate.first.fileId} ${aggregate.first.offset}`,
+        aggregate,
+      ]),
     );
     const run = [...distinct.values()].filter(({ first }) => first.operation !== "PREPARE");
     const hits = run.flatMap(({ first, seconds }) =>

@@ -8,16 +8,16 @@ import { groupBy } from "../../util/group-by.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import type { Draft, Options } from "../rule.js";
-import { type Episode, episodesOf, inBursts, outlineOf, totalOf } from "./groups.js";
+import { type EventGroup, eventGroupsOf, inBursts, outlineOf, totalOf } from "./groups.js";
 import { type Hit, isStatement } from "./hits.js";
 
 /** What a record means to a rule. */
-export interface Deed {
+export interface Match {
   /** A few words for the summary. Alerts carry it, so it holds names but no statement. */
   label: string;
   severity: Severity;
   table?: string;
-  /** Deeds of different kinds are different findings. */
+  /** Matches of different kinds are different findings. */
   kind?: string;
 }
 
@@ -69,37 +69,37 @@ export interface Wording {
   happened?: string;
 }
 
-type Done = Hit & { deeds: Deed[] };
+type Done = Hit & { matches: Match[] };
 
-function draftOf(episode: Episode<Done>, key: string, { did, attempt, happened }: Wording): Draft {
-  const [{ record, refused }] = episode;
-  const deeds = episode.flatMap((each) => each.deeds);
-  const worst = deeds.reduce<Severity>((most, { severity }) => (isAtLeast(severity, most) ? severity : most), "info");
-  const count = totalOf(episode);
-  const reasons = listOf(episode.map(({ record: { retcode } }) => errorName(retcode) || `error ${retcode}`));
+function draftOf(group: EventGroup<Done>, key: string, { did, attempt, happened }: Wording): Draft {
+  const [{ record, refused }] = group;
+  const matches = group.flatMap((each) => each.matches);
+  const worst = matches.reduce<Severity>((most, { severity }) => (isAtLeast(severity, most) ? severity : most), "info");
+  const count = totalOf(group);
+  const reasons = listOf(group.map(({ record: { retcode } }) => errorName(retcode) || `error ${retcode}`));
   const lead =
     record.log === "error" && happened
       ? happened
       : `${whoOf(record)} ${refused ? `made a refused attempt (${reasons}) to ${attempt}` : did}`;
   const labels = listOf(
-    deeds.toSorted((a, b) => Number(b.severity === worst) - Number(a.severity === worst)).map(({ label }) => label),
+    matches.toSorted((a, b) => Number(b.severity === worst) - Number(a.severity === worst)).map(({ label }) => label),
   );
   const summary = `${lead}: ${labels}${count > 1 ? ` (${countOf(count, record.log === "error" ? "message" : "time")})` : ""}`;
   const severity = refused && isAtLeast(worst, "medium") ? (worst === "medium" ? "low" : "medium") : worst;
-  return { ...outlineOf(episode), key, severity, count, summary };
+  return { ...outlineOf(group), key, severity, count, summary };
 }
 
-/** One finding for each run of deeds by one account. Refused attempts have their own, a step less severe. */
-export function findingsOfDeeds(
+/** One finding for each run of matches by one account. Refused attempts have their own, a step less severe. */
+export function findingsOfMatches(
   { hits, options }: { hits: readonly Hit[]; options: Options },
   wording: Wording,
-  deedsOf: (record: LogRecord) => Deed[],
+  matchesOf: (record: LogRecord) => Match[],
 ): Draft[] {
-  const known = new Map<LogRecord, Deed[]>();
+  const known = new Map<LogRecord, Match[]>();
   const done = hits.flatMap((hit) => {
-    const deeds =
+    const matches =
       known.get(hit.record) ??
-      deedsOf(hit.record).filter(
+      matchesOf(hit.record).filter(
         ({ table }) =>
           !table ||
           !isNamed(
@@ -107,14 +107,14 @@ export function findingsOfDeeds(
             options.except?.tables?.map((name) => name.toLowerCase()),
           ),
       );
-    known.set(hit.record, deeds);
-    return deeds.length > 0 ? [{ ...hit, deeds }] : [];
+    known.set(hit.record, matches);
+    return matches.length > 0 ? [{ ...hit, matches }] : [];
   });
-  const keyOf = ({ record, refused, deeds }: Done) =>
-    JSON.stringify([record.user, record.host, refused, record.log === "error", deeds[0]?.kind]);
+  const keyOf = ({ record, refused, matches }: Done) =>
+    JSON.stringify([record.user, record.host, refused, record.log === "error", matches[0]?.kind]);
   return [...groupBy(done, keyOf)].flatMap(([key, own]) =>
-    episodesOf(inBursts(own, options.count, options.window), options.window).map((episode) =>
-      draftOf(episode, key, wording),
+    eventGroupsOf(inBursts(own, options.count, options.window), options.window).map((group) =>
+      draftOf(group, key, wording),
     ),
   );
 }

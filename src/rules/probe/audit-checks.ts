@@ -23,7 +23,7 @@ export function startedAt({ time, status }: Snapshot): number {
   return time - Number(status.uptime) * SECOND;
 }
 
-export function isSameRun(a: number, b: number): boolean {
+export function isSameUptime(a: number, b: number): boolean {
   return Math.abs(a - b) <= STAMP_SLACK;
 }
 
@@ -42,7 +42,7 @@ function writesFailed(snapshot: Snapshot, previous: Observation | undefined): Ou
   const count = Number(snapshot.status.server_audit_writes_failed);
   if (Number.isNaN(count)) return ["not checked", "Server_audit_writes_failed is missing"];
   const goesOn =
-    previous !== undefined && isSameRun(previous.started, startedAt(snapshot)) && previous.writesFailed <= count;
+    previous !== undefined && isSameUptime(previous.started, startedAt(snapshot)) && previous.writesFailed <= count;
   const growth = count - (goesOn ? previous.writesFailed : 0);
   const since = goesOn ? "since the last probe" : "since the server started";
   return growth > 0

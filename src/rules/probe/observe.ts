@@ -4,7 +4,7 @@ import type { EventKind } from "../../model/event-kind.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import { MINUTE, secondOf } from "../../util/time.js";
 import { advice } from "./advice.js";
-import { auditChecks, isSameRun, loggedKinds, type Policy, startedAt } from "./audit-checks.js";
+import { auditChecks, isSameUptime, loggedKinds, type Policy, startedAt } from "./audit-checks.js";
 
 /** Probes that are further apart say nothing of the time between them. */
 const LONGEST_PAUSE = 10 * MINUTE;
@@ -56,14 +56,16 @@ export function observationOf(
     ...each,
     start:
       previous?.transactions?.find(
-        ({ connectionId, start }) => connectionId === each.connectionId && isSameRun(start, each.start),
+        ({ connectionId, start }) => connectionId === each.connectionId && isSameUptime(start, each.start),
       )?.start ?? each.start,
   }));
   return {
     ...{ first: time, last: time, probes: 1 },
     auditing: plugin?.status !== "ACTIVE" ? "absent" : variables.server_audit_logging === "ON" ? "on" : "off",
     started:
-      previous && isSameRun(previous.started, startedAt(snapshot)) ? previous.started : secondOf(startedAt(snapshot)),
+      previous && isSameUptime(previous.started, startedAt(snapshot))
+        ? previous.started
+        : secondOf(startedAt(snapshot)),
     settings: Object.fromEntries(settings.map(([name, value]) => [name.slice("server_audit_".length), value])),
     filters: filters && !isUnread(filters) ? { filters: filters.filters, assignments: filters.assignments } : undefined,
     logged: wholeKinds(snapshot),

@@ -59,7 +59,7 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
 }
 
 /** Writes that failed between two probes, canaries that never arrived, and audit files that keep nothing. */
-export function probedSilences(input: RuleInput): Draft[] {
+export function probedStalls(input: RuleInput): Draft[] {
   const spells = (check: string) => spellsOf(answered(input), (each) => resultOf(each, check) === "failed");
   const lost = spells("writes-succeed").map(
     ({ observations: [first, ...rest], before, after }): Draft => ({

@@ -60,7 +60,7 @@ async function windowsFrom(start: number, input: Input): Promise<Window[]> {
     ...trailLosses.filter(({ reason }) => reason.kind === "jump-between-files" || reason.kind === "trail-breaks-off"),
   ];
   const readings = await lookups.counterReadings({ start, end: readUntil });
-  const starts = [...timeline.runs, ...factsOf(history, "segment").filter(({ follows }) => follows !== "nothing")]
+  const starts = [...timeline.uptimes, ...factsOf(history, "segment").filter(({ follows }) => follows !== "nothing")]
     .map((each) => each.start)
     .sort((a, b) => a - b);
   const pairs: ReadingPair[] = [];

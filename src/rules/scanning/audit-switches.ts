@@ -4,7 +4,7 @@ import type { LogRecord, Shape } from "../../model/record.js";
 import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
 import { SECOND } from "../../util/time.js";
-import { type Signal, type SwitchKind, signalOf } from "./state-event.js";
+import { type StateEvent, type SwitchKind, stateEventOf } from "./state-event.js";
 
 const { AUDIT_CONFIG, UNPARSED } = OP;
 
@@ -80,27 +80,27 @@ export class AuditSwitches {
     return { pending: structuredClone(this.pending), highestConnectionId: this.highestConnectionId };
   }
 
-  scan(batch: EventBatch, from: number, signals: Signal[]): void {
+  scan(batch: EventBatch, from: number, stateEvents: StateEvent[]): void {
     const candidates = batch.shapes.values.map(maySwitch);
     const { operation, shape, connectionId, length } = batch;
     for (let row = from; row < length; row++) {
       const code = operation[row] as number;
       const isCandidate = (candidates[shape[row] as number] && runsStatement(code)) || code === AUDIT_CONFIG;
-      if (isCandidate || (this.pending && code !== UNPARSED)) this.read(batch.recordAt(row), isCandidate, signals);
+      if (isCandidate || (this.pending && code !== UNPARSED)) this.read(batch.recordAt(row), isCandidate, stateEvents);
       if ((connectionId[row] as number) > this.highestConnectionId)
         this.highestConnectionId = connectionId[row] as number;
     }
   }
 
-  private read(record: LogRecord, isCandidate: boolean, signals: Signal[]): void {
+  private read(record: LogRecord, isCandidate: boolean, stateEvents: StateEvent[]): void {
     const kinds = isCandidate ? [...new Set(switchesOf(record))] : [];
     const done = record.retcode === 0 ? kinds : [];
     const sequel = this.pending && this.sequel(this.pending, record, done.includes("switch-on"));
     if (sequel) {
-      signals.push(signalOf(sequel, record));
+      stateEvents.push(stateEventOf(sequel, record));
       this.pending = null;
     }
-    for (const kind of kinds) signals.push(signalOf(kind, record));
+    for (const kind of kinds) stateEvents.push(stateEventOf(kind, record));
     const uninstalls = done.includes("uninstall");
     if (!uninstalls && !done.includes("switch-off")) return;
     const { time, connectionId, queryId } = record;

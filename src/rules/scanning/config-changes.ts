@@ -5,7 +5,7 @@ import { assignmentsIn } from "../../parsers/sql/statements.js";
 import { wordOf } from "../../parsers/sql/tokens.js";
 import { type Statement, statementsOf } from "../events/matches.js";
 import { namesPlugin } from "./audit-switches.js";
-import { type Signal, signalOf } from "./state-event.js";
+import { type StateEvent, stateEventOf } from "./state-event.js";
 
 const { AUDIT_CONFIG, READ } = OP;
 
@@ -97,7 +97,7 @@ function mayChange({ verb, fingerprint, multiple }: Shape): boolean {
   );
 }
 
-export function scanForConfigChanges(batch: EventBatch, from: number, signals: Signal[]): void {
+export function scanForConfigChanges(batch: EventBatch, from: number, stateEvents: StateEvent[]): void {
   const candidates = batch.shapes.values.map(mayChange);
   const systemSchema = batch.databases.values.indexOf("mysql");
   const { operation, shape, database, length } = batch;
@@ -111,6 +111,6 @@ export function scanForConfigChanges(batch: EventBatch, from: number, signals: S
       (database[row] === systemSchema && code !== READ && isTableEvent(code));
     if (!isCandidate) continue;
     const record = batch.recordAt(row);
-    if (configChangesOf(record).length > 0) signals.push(signalOf("audit-config", record));
+    if (configChangesOf(record).length > 0) stateEvents.push(stateEventOf("audit-config", record));
   }
 }

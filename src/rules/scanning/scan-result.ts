@@ -1,25 +1,25 @@
 import type { Place } from "../../model/record.js";
 import type { ClockFact } from "./log-clock.js";
-import type { SeenTransaction, Signal } from "./state-event.js";
+import type { SeenTransaction, StateEvent } from "./state-event.js";
 import type { TrailFact } from "./trail/facts.js";
 
-/** What a run of records shows, where a signal is a single record. */
+/** What a run of records shows, where a state event is a single record. */
 export type Fact = ClockFact | TrailFact;
 
 /** What scanning some records gave. */
-export interface Sightings {
-  signals: Signal[];
+export interface ScanResult {
+  stateEvents: StateEvent[];
   transactions: SeenTransaction[];
   facts: Fact[];
 }
 
-export function noSightings(): Sightings {
-  return { signals: [], transactions: [], facts: [] };
+export function emptyScanResult(): ScanResult {
+  return { stateEvents: [], transactions: [], facts: [] };
 }
 
-export function joinSightings(...all: readonly Sightings[]): Sightings {
+export function joinScanResults(...all: readonly ScanResult[]): ScanResult {
   return {
-    signals: all.flatMap(({ signals }) => signals),
+    stateEvents: all.flatMap(({ stateEvents }) => stateEvents),
     transactions: all.flatMap(({ transactions }) => transactions),
     facts: all.flatMap(({ facts }) => facts),
   };
@@ -30,6 +30,6 @@ export function placeOfFact(fact: Fact): Place {
   return "record" in fact ? fact.record : fact.first;
 }
 
-export function factsOf<Kind extends Fact["kind"]>({ facts }: Pick<Sightings, "facts">, ...kinds: Kind[]) {
+export function factsOf<Kind extends Fact["kind"]>({ facts }: Pick<ScanResult, "facts">, ...kinds: Kind[]) {
   return facts.filter((fact): fact is Fact & { kind: Kind } => kinds.some((kind) => kind === fact.kind));
 }

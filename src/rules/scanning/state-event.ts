@@ -53,8 +53,8 @@ export const SIDE_KINDS = [
   "transaction-listed",
 ] as const;
 
-/** One of the rare records that findings and coverage are worked out from. Stores keep signals as JSON. */
-export interface Signal {
+/** One of the rare records that findings and coverage are worked out from. Stores keep state events as JSON. */
+export interface StateEvent {
   kind: LifecycleKind | PluginKind | SwitchKind | (typeof SIDE_KINDS)[number];
   record: LogRecord;
 }
@@ -66,7 +66,7 @@ export function shortened(record: LogRecord): LogRecord {
   return { ...record, text: record.text.slice(0, LONGEST_TEXT) };
 }
 
-export function signalOf(kind: Signal["kind"], record: LogRecord): Signal {
+export function stateEventOf(kind: StateEvent["kind"], record: LogRecord): StateEvent {
   return { kind, record: shortened(record) };
 }
 

@@ -7,8 +7,8 @@ import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
 import { configChangesOf, scanForConfigChanges } from "./config-changes.js";
 import { kindOfMessage } from "./error-messages.js";
 import { type ClockFact, type ClockState, LogClock, newClock } from "./log-clock.js";
-import type { Fact, Sightings } from "./scan-result.js";
-import { type SeenTransaction, type Signal, signalOf } from "./state-event.js";
+import type { Fact, ScanResult } from "./scan-result.js";
+import { type SeenTransaction, type StateEvent, stateEventOf } from "./state-event.js";
 import type { TrailFact } from "./trail/facts.js";
 import { newTrailState, TrailScanner, type TrailState } from "./trail/trail-scanner.js";
 
@@ -44,7 +44,7 @@ export function datedSpan(log: LogKind, { span, clock }: ScannerState): Span | n
   return log === "innodb" ? span : clock.span;
 }
 
-function kindsOf(record: LogRecord): (Signal["kind"] | false | undefined)[] {
+function kindsOf(record: LogRecord): (StateEvent["kind"] | false | undefined)[] {
   if (record.log === "innodb") return [/^---TRANSACTION .*, ACTIVE /.test(record.text) && "transaction-listed"];
   return [
     kindOfMessage(record),
@@ -58,7 +58,7 @@ function isServersOwn(batch: EventBatch, row: number): boolean {
   return batch.operation[row] !== MESSAGE || batch.textAt(row).startsWith("server_audit: ");
 }
 
-/** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare signals. */
+/** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare state events. */
 export class StreamScanner {
   private span: Span | null;
   private readonly clock: ClockState;
@@ -85,21 +85,21 @@ export class StreamScanner {
     return (this.log === "innodb" ? this.span?.end : this.clock.reading) ?? Number.NEGATIVE_INFINITY;
   }
 
-  /** Scans the rows from `from` on, and adds what it sees to `sightings`. */
-  scan(batch: EventBatch, from: number, sightings: Sightings): void {
-    const returns = this.readTimes(batch, from, sightings);
+  /** Scans the rows from `from` on, and adds what it sees to `scanResult`. */
+  scan(batch: EventBatch, from: number, scanResult: ScanResult): void {
+    const returns = this.readTimes(batch, from, scanResult);
     if (batch.log === "audit" || batch.log === "general") {
-      scanForConfigChanges(batch, from, sightings.signals);
-      this.switches.scan(batch, from, sightings.signals);
-      this.tracker.scan(batch, from, sightings, this.times);
+      scanForConfigChanges(batch, from, scanResult.stateEvents);
+      this.switches.scan(batch, from, scanResult.stateEvents);
+      this.tracker.scan(batch, from, scanResult, this.times);
       const facts: TrailFact[] = [];
       if (this.trail) new TrailScanner(this.trail, returns).scan(batch, from, this.times, facts);
-      for (const fact of facts) sightings.facts.push(fact);
+      for (const fact of facts) scanResult.facts.push(fact);
       return;
     }
     for (let row = from; row < batch.length; row++) {
       const record = batch.recordAt(row);
-      for (const kind of kindsOf(record)) if (kind) sightings.signals.push(signalOf(kind, record));
+      for (const kind of kindsOf(record)) if (kind) scanResult.stateEvents.push(stateEventOf(kind, record));
     }
   }
 
@@ -125,14 +125,15 @@ export class StreamScanner {
   }
 
   /** Fills `times`, and returns the rows at which the clock came back from a wrong timestamp. */
-  private readTimes(batch: EventBatch, from: number, sightings: Sightings): ReadonlySet<number> {
+  private readTimes(batch: EventBatch, from: number, scanResult: ScanResult): ReadonlySet<number> {
     const { time, flags, operation, length } = batch;
     if (this.times.length < length) this.times = new Float64Array(time.length);
     const [times, clock] = [this.times, new LogClock(this.clock)];
     const facts: ClockFact[] = [];
     let [stamp, believed] = [Number.NaN, Number.NaN];
     for (let row = from; row < length; row++) {
-      if ((flags[row] as number) & AFTER_LOSS) sightings.signals.push(signalOf("lines-skipped", batch.recordAt(row)));
+      if ((flags[row] as number) & AFTER_LOSS)
+        scanResult.stateEvents.push(stateEventOf("lines-skipped", batch.recordAt(row)));
       const each = time[row] as number;
       if (each !== stamp && !((flags[row] as number) & TIME_ASSUMED)) {
         this.span = { start: Math.min(this.span?.start ?? each, each), end: Math.max(this.span?.end ?? each, each) };
@@ -143,7 +144,7 @@ export class StreamScanner {
       }
       times[row] = believed;
     }
-    for (const fact of facts) sightings.facts.push(fact);
+    for (const fact of facts) scanResult.facts.push(fact);
     return clock.returns;
   }
 }

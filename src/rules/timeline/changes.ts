@@ -1,28 +1,28 @@
 import { type Span, STAMP_SLACK, secondOf } from "../../util/time.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
 import { isStop } from "./processes.js";
 
 /** Something that may change whether the server is auditing. */
 export interface Change {
-  signal: Signal;
+  stateEvent: StateEvent;
   /** Set where a statement, and not a message of the plugin, is the evidence. */
   inferred?: "off" | "doubt" | "back";
 }
 
-export interface SwitchSignals {
-  audit: readonly Signal[];
-  general: readonly Signal[];
+export interface SwitchEvents {
+  audit: readonly StateEvent[];
+  general: readonly StateEvent[];
 }
 
-export function isNear(a: Signal, b: Signal): boolean {
+export function isNear(a: StateEvent, b: StateEvent): boolean {
   return Math.abs(a.record.time - b.record.time) <= STAMP_SLACK;
 }
 
 const PART_OF_MOVE = new Set(["destination-changed", "output-redirected", "file-not-created"]);
 
 /** Whether the stop at `at` is the plugin closing its output in order to open another. */
-function accompaniesMove(messages: readonly Signal[], at: number): boolean {
+function accompaniesMove(messages: readonly StateEvent[], at: number): boolean {
   const stop = messages[at];
   if (stop?.kind !== "logging-stopped") return false;
   const before = messages[at - 1];
@@ -33,7 +33,7 @@ function accompaniesMove(messages: readonly Signal[], at: number): boolean {
 }
 
 /** The plugin's messages, less the stops that accompany a change of path or output. */
-function withoutMoves(messages: readonly Signal[], switches: SwitchSignals): Signal[] {
+function withoutMoves(messages: readonly StateEvent[], switches: SwitchEvents): StateEvent[] {
   const moves = new Set(messages.filter((_, at) => accompaniesMove(messages, at)));
   const plainStops = messages.filter((message) => isStop(message) && !moves.has(message));
   // Off, a change of output, and on again print the same lines as the change alone.
@@ -51,14 +51,18 @@ function withoutMoves(messages: readonly Signal[], switches: SwitchSignals): Sig
  * Switch-offs that the audit log shows and the error log does not. `STOPPED` comes only when the last connection lets
  * go of an uninstalled plugin, which can be days later; and the error log may be missing, stale or edited.
  */
-function auditLogChanges(messages: readonly Signal[], audit: readonly Signal[], errorLog: Span | undefined): Change[] {
+function auditLogChanges(
+  messages: readonly StateEvent[],
+  audit: readonly StateEvent[],
+  errorLog: Span | undefined,
+): Change[] {
   const changes: Change[] = [];
-  let off: Signal | undefined;
-  const settle = (sequel: Signal | undefined, bySwitch: boolean) => {
+  let off: StateEvent | undefined;
+  const settle = (sequel: StateEvent | undefined, bySwitch: boolean) => {
     const statement = off;
     off = undefined;
     if (!statement || sequel?.kind === "switch-forged") return;
-    const isItsMessage = (each: Signal) =>
+    const isItsMessage = (each: StateEvent) =>
       statement.kind === "uninstall" ? each.kind === "plugin-unloaded" : isStop(each);
     if (messages.some((each) => isItsMessage(each) && isNear(each, statement))) return;
     const { time } = statement.record;
@@ -69,16 +73,16 @@ function auditLogChanges(messages: readonly Signal[], audit: readonly Signal[], 
       !messages.some((each) => isItsMessage(each) && each.record.time >= time);
     // Records simply went on, so the statement was about some other plugin.
     if (sequel && !bySwitch && errorLogSilent) return;
-    changes.push({ signal: statement, inferred: "off" });
-    if (sequel) changes.push({ signal: sequel, inferred: "back" });
+    changes.push({ stateEvent: statement, inferred: "off" });
+    if (sequel) changes.push({ stateEvent: sequel, inferred: "back" });
   };
-  audit.forEach((signal, at) => {
+  audit.forEach((stateEvent, at) => {
     const next = audit[at + 1];
-    if (signal.kind === "records-resumed" || signal.kind === "switch-forged") {
-      const bySwitch = next?.kind === "switch-on" && next.record.offset === signal.record.offset;
-      settle(bySwitch ? next : signal, bySwitch);
-    } else if ((signal.kind === "switch-off" || signal.kind === "uninstall") && signal.record.retcode === 0)
-      off ??= signal;
+    if (stateEvent.kind === "records-resumed" || stateEvent.kind === "switch-forged") {
+      const bySwitch = next?.kind === "switch-on" && next.record.offset === stateEvent.record.offset;
+      settle(bySwitch ? next : stateEvent, bySwitch);
+    } else if ((stateEvent.kind === "switch-off" || stateEvent.kind === "uninstall") && stateEvent.record.retcode === 0)
+      off ??= stateEvent;
   });
   settle(undefined, false);
   return changes;
@@ -86,53 +90,54 @@ function auditLogChanges(messages: readonly Signal[], audit: readonly Signal[], 
 
 /** An uninstall that only the general log shows may have been refused. What the other logs do next decides. */
 async function generalLogChanges(
-  messages: readonly Signal[],
-  switches: SwitchSignals,
-  run: Span,
+  messages: readonly StateEvent[],
+  switches: SwitchEvents,
+  uptime: Span,
   lookups: RecordLookups,
 ) {
   const changes: Change[] = [];
   const uninstalls = switches.general.filter(({ kind }) => kind === "uninstall");
-  for (const [at, signal] of uninstalls.entries()) {
-    const { connectionId } = signal.record;
-    const time = secondOf(signal.record.time);
+  for (const [at, stateEvent] of uninstalls.entries()) {
+    const { connectionId } = stateEvent.record;
+    const time = secondOf(stateEvent.record.time);
     const audited = switches.audit.some(
-      (each) => each.kind === "uninstall" && each.record.connectionId === connectionId && isNear(each, signal),
+      (each) => each.kind === "uninstall" && each.record.connectionId === connectionId && isNear(each, stateEvent),
     );
     const next = messages.find(
       ({ kind, record }) => record.time > time || (record.time === time && kind === "plugin-unloaded"),
     );
-    const until = next?.record.time ?? run.end;
+    const until = next?.record.time ?? uptime.end;
     if (
       audited ||
-      (next?.kind === "plugin-unloaded" && isNear(next, signal)) ||
+      (next?.kind === "plugin-unloaded" && isNear(next, stateEvent)) ||
       (uninstalls[at + 1]?.record.time ?? Number.POSITIVE_INFINITY) < until
     )
       continue;
     if (await lookups.firstRecord(["audit"], { start: time + STAMP_SLACK, end: until - STAMP_SLACK })) continue;
-    changes.push({ signal, inferred: next?.kind === "plugin-unloaded" ? "off" : "doubt" });
+    changes.push({ stateEvent, inferred: next?.kind === "plugin-unloaded" ? "off" : "doubt" });
   }
   return changes;
 }
 
 /** All that may have switched auditing during one run, in order. `switches` holds only that run's. */
 export async function changesIn(
-  run: Span,
-  messages: readonly Signal[],
-  switches: SwitchSignals,
+  uptime: Span,
+  messages: readonly StateEvent[],
+  switches: SwitchEvents,
   errorLog: Span | undefined,
   lookups: RecordLookups,
 ): Promise<Change[]> {
-  const changes: Change[] = withoutMoves(messages, switches).map((signal) => ({ signal }));
+  const changes: Change[] = withoutMoves(messages, switches).map((stateEvent) => ({ stateEvent }));
   const inferred = [
     auditLogChanges(messages, switches.audit, errorLog),
-    await generalLogChanges(messages, switches, run, lookups),
+    await generalLogChanges(messages, switches, uptime, lookups),
   ];
   // Each list keeps its own order, which is not that of its times where the clock stepped back.
   for (const list of inferred) {
     let at = 0;
     for (const change of list) {
-      while (at < changes.length && (changes[at] as Change).signal.record.time <= change.signal.record.time) at++;
+      while (at < changes.length && (changes[at] as Change).stateEvent.record.time <= change.stateEvent.record.time)
+        at++;
       changes.splice(at++, 0, change);
     }
   }

@@ -5,7 +5,7 @@ import type { Claim } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
 import type { WrongStamps } from "../scanning/log-clock.js";
 import { type Fact, factsOf, placeOfFact } from "../scanning/scan-result.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import { isStop } from "./processes.js";
 
 export function inFileOrder(a: Place, b: Place): number {
@@ -16,19 +16,25 @@ function holds({ record, until }: WrongStamps, place: Place): boolean {
   return inFileOrder(record, place) <= 0 && (until === null || inFileOrder(place, until) < 0);
 }
 
-function signalsIn(wrong: WrongStamps, signals: readonly Signal[]): Signal[] {
-  return signals.filter(({ record }) => record.log === wrong.record.log && holds(wrong, record));
+function stateEventsIn(wrong: WrongStamps, stateEvents: readonly StateEvent[]): StateEvent[] {
+  return stateEvents.filter(({ record }) => record.log === wrong.record.log && holds(wrong, record));
 }
 
-function showsStart({ kind }: Signal): boolean {
+function showsStart({ kind }: StateEvent): boolean {
   return kind === "server-starting" || kind === "server-ready";
 }
 
-/** Of the times at which a signal with a wrong timestamp can have happened, the one that claims the least auditing. */
-async function safestTime(signal: Signal, wrong: WrongStamps, isStartup: boolean, logs: Span, lookups: Lookups) {
+/** Of the times at which a state event with a wrong timestamp can have happened, the one that claims the least auditing. */
+async function safestTime(
+  stateEvent: StateEvent,
+  wrong: WrongStamps,
+  isStartup: boolean,
+  logs: Span,
+  lookups: Lookups,
+) {
   const start = wrong.after ?? logs.start;
-  if (isStartup || signal.kind === "switch-off" || signal.kind === "uninstall") return start;
-  if (!isStop(signal)) return wrong.before ?? logs.end;
+  if (isStartup || stateEvent.kind === "switch-off" || stateEvent.kind === "uninstall") return start;
+  if (!isStop(stateEvent)) return wrong.before ?? logs.end;
   const end = wrong.before === null ? logs.end : wrong.before - STAMP_SLACK;
   return (await lookups.lastRecord("audit", { start, end }))?.time ?? start;
 }
@@ -43,18 +49,18 @@ function isOfRewrite(fact: Fact, { losses }: History): boolean {
   );
 }
 
-/** Gives each signal with a wrong timestamp a time between its neighbours'. `logs` spans the right timestamps. */
+/** Gives each state event with a wrong timestamp a time between its neighbours'. `logs` spans the right timestamps. */
 export async function withRightTimes(history: History, logs: Span, lookups: Lookups): Promise<History> {
   const wrongs = factsOf(history, "wrong-stamps");
-  const times = new Map<Signal, number>();
+  const times = new Map<StateEvent, number>();
   for (const wrong of wrongs) {
-    const own = signalsIn(wrong, history.signals);
+    const own = stateEventsIn(wrong, history.stateEvents);
     const isStartup = own.some(showsStart);
-    for (const signal of own) times.set(signal, await safestTime(signal, wrong, isStartup, logs, lookups));
+    for (const stateEvent of own) times.set(stateEvent, await safestTime(stateEvent, wrong, isStartup, logs, lookups));
   }
-  const signals = history.signals.map((signal) => {
-    const time = times.get(signal);
-    return time === undefined ? signal : { ...signal, record: { ...signal.record, time } };
+  const stateEvents = history.stateEvents.map((stateEvent) => {
+    const time = times.get(stateEvent);
+    return time === undefined ? stateEvent : { ...stateEvent, record: { ...stateEvent.record, time } };
   });
   const ofAudit = wrongs.filter(({ record }) => record.log === "audit");
   const facts = history.facts.flatMap((fact): Fact[] => {
@@ -64,7 +70,7 @@ export async function withRightTimes(history: History, logs: Span, lookups: Look
     const after = ofAudit.find((wrong) => holds(wrong, fact.last))?.after;
     return [typeof after === "number" ? { ...fact, end: Math.min(fact.end, after) } : fact];
   });
-  return { ...history, signals, facts: facts.sort((a, b) => inFileOrder(placeOfFact(a), placeOfFact(b))) };
+  return { ...history, stateEvents, facts: facts.sort((a, b) => inFileOrder(placeOfFact(a), placeOfFact(b))) };
 }
 
 /** The times in which a record's timestamp does not tell where it stands among the others. */
@@ -79,7 +85,7 @@ export function untrustedTimes(history: History): Span[] {
 export async function undatedStarts(history: History, lookups: RecordLookups): Promise<Claim[]> {
   const claims: Claim[] = [];
   for (const wrong of factsOf(history, "wrong-stamps")) {
-    if (wrong.after === null || !signalsIn(wrong, history.signals).some(showsStart)) continue;
+    if (wrong.after === null || !stateEventsIn(wrong, history.stateEvents).some(showsStart)) continue;
     const end = wrong.before ?? Number.POSITIVE_INFINITY;
     const first = await lookups.firstRecord(["audit", "general"], { start: wrong.after + STAMP_SLACK, end });
     claims.push({ start: wrong.after, end: first?.time ?? end, reason: { kind: "wrong-stamps" } });

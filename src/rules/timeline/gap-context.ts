@@ -3,7 +3,7 @@ import { type Evidence, evidenceOf } from "../../model/results.js";
 import { SECOND, STAMP_SLACK, secondOf } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import { isNear } from "./changes.js";
 import { beginsWhileServing, type Gap } from "./gaps.js";
 
@@ -12,7 +12,7 @@ const STATEMENTS_SHOWN = 100;
 /** Who began a gap, and what ran in it. */
 export interface GapContext {
   /** The statement that switched auditing off. */
-  cause: Signal | undefined;
+  cause: StateEvent | undefined;
   /** Such as `2 statements ran unaudited`. */
   activity: string;
   evidence: Evidence[];
@@ -23,12 +23,12 @@ const ON_KINDS = new Set(["switch-on", "switch-unknown"]);
 
 /** Explains a server's gaps, which it must be given in order: a statement explains only one. */
 export class GapExplainer {
-  private readonly used = new Set<Signal>();
+  private readonly used = new Set<StateEvent>();
 
   constructor(private readonly input: RuleInput) {}
 
   async explain(gap: Gap): Promise<GapContext> {
-    const first = beginsWhileServing(gap) ? gap.signals[0] : undefined;
+    const first = beginsWhileServing(gap) ? gap.stateEvents[0] : undefined;
     const [auditOff, generalOff] = first ? this.statementsNear(first, OFF_KINDS) : [];
     const [, generalOn] = gap.endedBy ? this.statementsNear(gap.endedBy, ON_KINDS) : [];
     // Without the switching statement, a second that auditing shares with the gap is left out.
@@ -37,19 +37,20 @@ export class GapExplainer {
     const { count, first: statements } = await this.input.lookups.statementsBetween(after, before, STATEMENTS_SHOWN);
 
     const cause = auditOff ?? generalOff;
-    const opening = [cause, ...gap.signals].map((signal) => signal?.record);
-    const closing = (gap.endedBy ?? gap.run.life?.shutdown ?? gap.run.life?.fatal)?.record;
+    const opening = [cause, ...gap.stateEvents].map((stateEvent) => stateEvent?.record);
+    const closing = (gap.endedBy ?? gap.uptime.serverProcess?.shutdown ?? gap.uptime.serverProcess?.fatal)?.record;
     const evidence = distinct([...opening, ...statements, closing]).map(evidenceOf);
     return { cause, activity: this.describeActivity(gap, count), evidence };
   }
 
-  /** The audit log's and the general log's record of the statement behind a signal. */
-  private statementsNear(signal: Signal, kinds: Set<string>): [Signal | undefined, Signal | undefined] {
+  /** The audit log's and the general log's record of the statement behind a state event. */
+  private statementsNear(stateEvent: StateEvent, kinds: Set<string>): [StateEvent | undefined, StateEvent | undefined] {
     const { audit, general } = this.input.timeline.switches;
-    const wanted = signal.kind === "plugin-unloaded" || signal.kind === "uninstall" ? new Set(["uninstall"]) : kinds;
-    const fits = (each: Signal) => wanted.has(each.kind) && isNear(each, signal) && !this.used.has(each);
-    const closest = (list: Signal[]) =>
-      list.find(({ record }) => secondOf(record.time) === secondOf(signal.record.time)) ?? list.at(-1);
+    const wanted =
+      stateEvent.kind === "plugin-unloaded" || stateEvent.kind === "uninstall" ? new Set(["uninstall"]) : kinds;
+    const fits = (each: StateEvent) => wanted.has(each.kind) && isNear(each, stateEvent) && !this.used.has(each);
+    const closest = (list: StateEvent[]) =>
+      list.find(({ record }) => secondOf(record.time) === secondOf(stateEvent.record.time)) ?? list.at(-1);
     const done = closest(audit.filter((each) => fits(each) && each.record.retcode === 0));
     const refused = new Set(
       audit.filter((each) => fits(each) && each.record.retcode).map(({ record }) => record.connectionId),
@@ -59,7 +60,7 @@ export class GapExplainer {
         const { connectionId, time } = each.record;
         const bySameSession = done ? connectionId === done.record.connectionId : !refused.has(connectionId);
         // The general log stamps a statement before it acts.
-        return fits(each) && bySameSession && secondOf(time) <= signal.record.time;
+        return fits(each) && bySameSession && secondOf(time) <= stateEvent.record.time;
       }),
     );
     for (const each of [done, asked]) if (each) this.used.add(each);

@@ -1,23 +1,23 @@
 import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
 import { isOff, type OffState, type Phase } from "./phases.js";
 import { isStop } from "./processes.js";
-import type { Run } from "./uptime.js";
+import type { Uptime } from "./uptime.js";
 
 /** A time in which the server served with auditing off, or, for `loaded`, with nothing to show it on or off. */
 export interface Gap extends Span {
   state: OffState | "loaded";
   bounded: boolean;
-  signals: Signal[];
-  endedBy: Signal | undefined;
-  run: Run;
+  stateEvents: StateEvent[];
+  endedBy: StateEvent | undefined;
+  uptime: Uptime;
 }
 
 /** Whether auditing was on until the gap, as against not from the server's start. */
-export function beginsWhileServing({ state, signals }: Gap): boolean {
-  return state === "stopped" || (state === "discarding" && !signals.some(({ kind }) => kind === "server-ready"));
+export function beginsWhileServing({ state, stateEvents }: Gap): boolean {
+  return state === "stopped" || (state === "discarding" && !stateEvents.some(({ kind }) => kind === "server-ready"));
 }
 
 /** A time in which the error log shows no stop of logging, and would have. That alone makes no time audited. */
@@ -36,56 +36,56 @@ export class GapFinder {
     private readonly lookups: RecordLookups,
   ) {}
 
-  async read(phase: Phase, run: Run): Promise<void> {
+  async read(phase: Phase, uptime: Uptime): Promise<void> {
     const { state } = phase;
     if (state === "logging" || state === "logging-all") this.addLogging(phase, state === "logging-all");
-    else if (isOff(state)) await this.readOff(phase, state, run);
-    else if (state === "loaded") await this.readLoaded(phase, run);
-    else if (state === "unseen") await this.readUnseen(phase, run);
+    else if (isOff(state)) await this.readOff(phase, state, uptime);
+    else if (state === "loaded") await this.readLoaded(phase, uptime);
+    else if (state === "unseen") await this.readUnseen(phase, uptime);
   }
 
   /** Audit records inside a gap show that the error log lacks the line that ended it. */
-  private async readOff(phase: Phase, state: OffState, run: Run): Promise<void> {
-    const stop = phase.signals.find(isStop);
+  private async readOff(phase: Phase, state: OffState, uptime: Uptime): Promise<void> {
+    const stop = phase.stateEvents.find(isStop);
     const onlyInferred = state === "stopped" && !stop;
     const silence = { start: (stop?.record.time ?? phase.start) + STAMP_SLACK, end: phase.end - STAMP_SLACK };
     const record = onlyInferred ? undefined : await this.firstAuditRecord(silence);
-    if (!record) this.addGap(phase, state, run, phase.endedBy?.kind === "records-resumed");
+    if (!record) this.addGap(phase, state, uptime, phase.endedBy?.kind === "records-resumed");
     else if (state !== "absent")
-      this.addGap({ ...phase, end: record.time, endedBy: { kind: "records-resumed", record } }, state, run, true);
+      this.addGap({ ...phase, end: record.time, endedBy: { kind: "records-resumed", record } }, state, uptime, true);
   }
 
-  private async readLoaded(phase: Phase, run: Run): Promise<void> {
+  private async readLoaded(phase: Phase, uptime: Uptime): Promise<void> {
     if (phase.endedBy?.kind === "logging-started") {
       // INSTALL prints both messages at once.
-      const isInstall = phase.end <= phase.start + SECOND && phase.signals[0]?.kind === "plugin-loaded";
-      return isInstall ? undefined : this.readOff(phase, "not-logging", run);
+      const isInstall = phase.end <= phase.start + SECOND && phase.stateEvents[0]?.kind === "plugin-loaded";
+      return isInstall ? undefined : this.readOff(phase, "not-logging", uptime);
     }
     const record = await this.firstAuditRecord({ start: phase.start, end: phase.end });
     if (record) this.addLogging({ start: record.time, end: phase.end });
     else if (phase.endedBy?.kind === "logging-stopped") return;
-    else if (await this.provesSilence(phase)) this.addGap(phase, "not-logging", run, false);
-    else if (phase.end > phase.start) this.addGap(phase, "loaded", run, false);
+    else if (await this.provesSilence(phase)) this.addGap(phase, "not-logging", uptime, false);
+    else if (phase.end > phase.start) this.addGap(phase, "loaded", uptime, false);
   }
 
   /** Clients were at work and left no audit record, and not merely because that part of the audit log is gone. */
   private async provesSilence(phase: Phase): Promise<boolean> {
-    const { logs, signals } = this.history;
-    const announcesLogging = signals.some(({ kind }) => kind === "logging-started");
+    const { logs, stateEvents } = this.history;
+    const announcesLogging = stateEvents.some(({ kind }) => kind === "logging-started");
     if (!logs.audit || (logs.audit.start >= phase.start && !announcesLogging)) return false;
     return (await this.lookups.firstRecord(["general"], { start: phase.start, end: phase.end })) !== undefined;
   }
 
   /** The plugin prints every start and stop. So while the error log is silent, what is true at one time is true at all. */
-  private async readUnseen(phase: Phase, run: Run): Promise<void> {
-    const isOtherServer = run.life?.start !== undefined;
-    const errorLogStart = run.life && !isOtherServer ? this.history.logs.error?.start : undefined;
+  private async readUnseen(phase: Phase, uptime: Uptime): Promise<void> {
+    const isOtherServer = uptime.serverProcess?.start !== undefined;
+    const errorLogStart = uptime.serverProcess && !isOtherServer ? this.history.logs.error?.start : undefined;
     const start = Math.max(phase.start, errorLogStart ?? phase.end);
     if (start >= phase.end) return;
     const { kind } = phase.endedBy ?? {};
     if (kind !== "logging-started" && kind !== "plugin-loaded") this.addLogging({ start, end: phase.end });
     else if (phase.end - start > STAMP_SLACK && !(await this.firstAuditRecord({ start, end: phase.end - STAMP_SLACK })))
-      this.addGap({ ...phase, start }, kind === "plugin-loaded" ? "absent" : "not-logging", run, true);
+      this.addGap({ ...phase, start }, kind === "plugin-loaded" ? "absent" : "not-logging", uptime, true);
   }
 
   private async firstAuditRecord(span: Span) {
@@ -94,8 +94,21 @@ export class GapFinder {
     return overlaps ? this.lookups.firstRecord(["audit"], span) : undefined;
   }
 
-  private addGap({ start, end, signals, endedBy }: Phase, state: Gap["state"], run: Run, bounded: boolean): void {
-    this.gaps.push({ start, end, state, bounded: bounded || (!endedBy && run.endBounded), signals, endedBy, run });
+  private addGap(
+    { start, end, stateEvents, endedBy }: Phase,
+    state: Gap["state"],
+    uptime: Uptime,
+    bounded: boolean,
+  ): void {
+    this.gaps.push({
+      start,
+      end,
+      state,
+      bounded: bounded || (!endedBy && uptime.endBounded),
+      stateEvents,
+      endedBy,
+      uptime,
+    });
   }
 
   private addLogging({ start, end }: Span, logsEverything = false): void {

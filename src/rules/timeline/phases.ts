@@ -1,10 +1,10 @@
 import { discardsWrites } from "../../model/audit-scope.js";
 import { type Span, STAMP_SLACK } from "../../util/time.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import type { Change } from "./changes.js";
 import { destinationOf } from "./destinations.js";
 import { isStop } from "./processes.js";
-import type { Run } from "./uptime.js";
+import type { Uptime } from "./uptime.js";
 
 /** `discarding` is logging to a device that keeps nothing. */
 export type OffState = "stopped" | "absent" | "not-logging" | "discarding";
@@ -21,13 +21,13 @@ export type PluginState =
   /** No message of the plugin bears on this time. */
   | "unseen";
 
-/** A part of a run in which the plugin's state, as far as signals show it, does not change. */
+/** A part of a run in which the plugin's state, as far as state events show it, does not change. */
 export interface Phase extends Span {
   state: PluginState;
   /** What began it, then what confirmed it. */
-  signals: Signal[];
+  stateEvents: StateEvent[];
   /** Undefined where it lasts as long as its run. */
-  endedBy?: Signal;
+  endedBy?: StateEvent;
 }
 
 export function isOff(state: PluginState): state is OffState {
@@ -38,13 +38,13 @@ function isLogging(state: PluginState): boolean {
   return state === "logging" || state === "logging-all";
 }
 
-function afterMessage(state: PluginState, signal: Signal): PluginState {
-  if (isStop(signal)) return isOff(state) ? state : "stopped";
-  switch (signal.kind) {
+function afterMessage(state: PluginState, stateEvent: StateEvent): PluginState {
+  if (isStop(stateEvent)) return isOff(state) ? state : "stopped";
+  switch (stateEvent.kind) {
     case "plugin-loaded":
       return isOff(state) ? state : "loaded";
     case "logging-started":
-      if (discardsWrites(destinationOf(signal) ?? "")) return state === "stopped" ? state : "discarding";
+      if (discardsWrites(destinationOf(stateEvent) ?? "")) return state === "stopped" ? state : "discarding";
       return isLogging(state) ? state : "logging";
     case "filters-log-everything":
       return "logging-all";
@@ -59,43 +59,45 @@ function afterMessage(state: PluginState, signal: Signal): PluginState {
 }
 
 /** The state in which the server became ready for connections. */
-function firstPhase({ life, start, end }: Run): Phase {
+function firstPhase({ serverProcess, start, end }: Uptime): Phase {
   // Other servers, such as Aurora and MySQL, audit without printing MariaDB's messages.
-  let state: PluginState = life?.start?.record.text.includes("MariaDB") ? "absent" : "unseen";
-  for (const signal of life?.startup ?? []) {
-    state = signal.kind === "plugin-loaded" ? "loaded" : afterMessage(state, signal);
+  let state: PluginState = serverProcess?.start?.record.text.includes("MariaDB") ? "absent" : "unseen";
+  for (const stateEvent of serverProcess?.startup ?? []) {
+    state = stateEvent.kind === "plugin-loaded" ? "loaded" : afterMessage(state, stateEvent);
   }
-  const signals = [life?.start, ...(life?.startup ?? []), life?.ready].filter((signal) => signal !== undefined);
-  return { start, end, state: state === "stopped" ? "not-logging" : state, signals };
+  const stateEvents = [serverProcess?.start, ...(serverProcess?.startup ?? []), serverProcess?.ready].filter(
+    (stateEvent) => stateEvent !== undefined,
+  );
+  return { start, end, state: state === "stopped" ? "not-logging" : state, stateEvents };
 }
 
 /** Steps through a run's changes. A phase may have no length: off and on within a second still counts. */
-export function phasesOf(run: Run, changes: readonly Change[]): Phase[] {
-  let phase = firstPhase(run);
+export function phasesOf(uptime: Uptime, changes: readonly Change[]): Phase[] {
+  let phase = firstPhase(uptime);
   const phases = [phase];
-  for (const { signal, inferred } of changes) {
+  for (const { stateEvent, inferred } of changes) {
     let state: PluginState;
     if (inferred === "back") {
-      const onlyInferred = phase.state === "stopped" && !phase.signals.some(isStop);
+      const onlyInferred = phase.state === "stopped" && !phase.stateEvents.some(isStop);
       state = onlyInferred ? (phases.at(-2)?.state ?? "unseen") : phase.state;
     } else if (inferred) state = isOff(phase.state) ? phase.state : inferred === "off" ? "stopped" : "doubtful";
-    else state = afterMessage(phase.state, signal);
+    else state = afterMessage(phase.state, stateEvent);
 
     if (state === phase.state) {
-      if (isOff(state) && !inferred) phase.signals.push(signal);
+      if (isOff(state) && !inferred) phase.stateEvents.push(stateEvent);
       continue;
     }
-    const time = Math.min(Math.max(signal.record.time, phase.start), Math.max(run.end, phase.start));
+    const time = Math.min(Math.max(stateEvent.record.time, phase.start), Math.max(uptime.end, phase.start));
     phase.end = time;
-    phase.endedBy = signal;
+    phase.endedBy = stateEvent;
     // Being refused a start shows that a plugin which was only known to be loaded had not been logging either.
     if (phase.state === "loaded" && state === "not-logging") {
-      Object.assign(phase, { state, end: run.end, endedBy: undefined }).signals.push(signal);
+      Object.assign(phase, { state, end: uptime.end, endedBy: undefined }).stateEvents.push(stateEvent);
       continue;
     }
     // After a step of the clock, the next phase begins before this one did.
-    const start = !inferred && signal.record.time < phase.start - STAMP_SLACK ? signal.record.time : time;
-    phase = { start, end: Math.max(run.end, start), state, signals: [signal] };
+    const start = !inferred && stateEvent.record.time < phase.start - STAMP_SLACK ? stateEvent.record.time : time;
+    phase = { start, end: Math.max(uptime.end, start), state, stateEvents: [stateEvent] };
     phases.push(phase);
   }
   return phases;

@@ -1,6 +1,6 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { HOUR, MINUTE, STAMP_SLACK } from "../../util/time.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
 
 export function isAmbiguous({ flags }: LogRecord): boolean {
@@ -19,25 +19,26 @@ async function stepsBackAfter(time: number, lookups: RecordLookups): Promise<boo
  * statements behind them show it. The parser could only take them for the first.
  */
 export async function settleRepeatedHour(
-  messages: readonly Signal[],
-  statements: readonly Signal[],
+  messages: readonly StateEvent[],
+  statements: readonly StateEvent[],
   lookups: RecordLookups,
-): Promise<Signal[]> {
+): Promise<StateEvent[]> {
   const isExplainedAt = (time: number) => statements.some(({ record }) => Math.abs(record.time - time) <= STAMP_SLACK);
   const times = messages.filter(({ record }) => isAmbiguous(record)).map(({ record }) => record.time);
   const inFirst = times.filter((time) => isExplainedAt(time) && !isExplainedAt(time + HOUR));
   const inSecond = times.filter((time) => isExplainedAt(time + HOUR) && !isExplainedAt(time));
-  const settled: Signal[] = [];
-  for (const signal of messages) {
-    const { time, flags } = signal.record;
+  const settled: StateEvent[] = [];
+  for (const stateEvent of messages) {
+    const { time, flags } = stateEvent.record;
     const at = (shift: number) => ({
-      ...signal,
-      record: { ...signal.record, time: time + shift, flags: flags & ~FLAG["time-ambiguous"] },
+      ...stateEvent,
+      record: { ...stateEvent.record, time: time + shift, flags: flags & ~FLAG["time-ambiguous"] },
     });
-    if (!isAmbiguous(signal.record)) settled.push(signal);
+    if (!isAmbiguous(stateEvent.record)) settled.push(stateEvent);
     else if (inFirst.some((each) => each >= time && each < time + HOUR) || (await stepsBackAfter(time, lookups)))
       settled.push(at(0));
-    else settled.push(inSecond.some((each) => each <= time + STAMP_SLACK && each > time - HOUR) ? at(HOUR) : signal);
+    else
+      settled.push(inSecond.some((each) => each <= time + STAMP_SLACK && each > time - HOUR) ? at(HOUR) : stateEvent);
   }
   return settled;
 }

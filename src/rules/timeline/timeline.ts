@@ -3,22 +3,22 @@ import { HOUR, SECOND, type Span } from "../../util/time.js";
 import { type Claim, claimsOf } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
-import type { Signal } from "../scanning/state-event.js";
-import { changesIn, type SwitchSignals } from "./changes.js";
+import type { StateEvent } from "../scanning/state-event.js";
+import { changesIn, type SwitchEvents } from "./changes.js";
 import { trustedLookups, undatedStarts, untrustedTimes } from "./clock.js";
 import { type Destination, destinationsOf } from "./destinations.js";
 import { type Gap, GapFinder, type LoggingSpan } from "./gaps.js";
 import { inWrittenOrder } from "./order.js";
 import { phasesOf } from "./phases.js";
-import { livesOf } from "./processes.js";
+import { serverProcessesOf } from "./processes.js";
 import { isAmbiguous, settleRepeatedHour } from "./repeated-hour.js";
-import { type Crash, LifecycleReader, type Run } from "./uptime.js";
+import { type Crash, LifecycleReader, type Uptime } from "./uptime.js";
 
 /** When a server ran and crashed, and what its audit plugin said. Coverage and the rules all read this one account. */
 export interface Timeline {
-  messages: Signal[];
-  switches: SwitchSignals;
-  runs: Run[];
+  messages: StateEvent[];
+  switches: SwitchEvents;
+  uptimes: Uptime[];
   crashes: Crash[];
   gaps: Gap[];
   logging: LoggingSpan[];
@@ -29,8 +29,8 @@ export interface Timeline {
   claims: Claim[];
 }
 
-/** Spans of which the signals may give a wrong account. */
-function doubtsOf({ losses }: History, messages: readonly Signal[]): Claim[] {
+/** Spans of which the state events may give a wrong account. */
+function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[] {
   const ambiguous = messages.filter(({ record }) => isAmbiguous(record)).map(({ record }) => record.time);
   return [
     // The last of the lost records may share its second with the first that we have.
@@ -50,7 +50,9 @@ function doubtsOf({ losses }: History, messages: readonly Signal[]): Claim[] {
 
 /** The spans in which the audit or the general log shows that the server restarted. */
 function restartsOf(history: History): Span[] {
-  const ofGeneral = history.signals.filter(({ kind, record }) => kind === "restart-seen" && record.log === "general");
+  const ofGeneral = history.stateEvents.filter(
+    ({ kind, record }) => kind === "restart-seen" && record.log === "general",
+  );
   const segments = factsOf(history, "segment");
   return [
     ...ofGeneral.map(({ record }) => ({ start: record.time, end: record.time })),
@@ -74,29 +76,30 @@ export async function timelineOf(history: History, span: Span, allLookups: Looku
   const statements = [...switches.audit, ...switches.general];
   const messages = await settleRepeatedHour(inWrittenOrder(history, "error"), statements, lookups);
   const lifecycle = new LifecycleReader(lookups, span.start, history.logs.error, restartsOf(history));
-  const { runs, crashes, between } = await lifecycle.read(livesOf(messages));
+  const { uptimes, crashes, between } = await lifecycle.read(serverProcessesOf(messages));
 
   const finder = new GapFinder(history, lookups);
   const doubts = [...doubtsOf(history, messages), ...(await undatedStarts(history, lookups))];
   const claims = between.flatMap((claim) => claimsOf(without([claim], doubts), claim.reason));
   const destinations: Destination[] = [];
-  for (const [index, run] of runs.entries()) {
-    const previousEnd = Math.min(runs[index - 1]?.end ?? Number.NEGATIVE_INFINITY, run.start);
-    const during = ({ record: { time } }: Signal) => time >= run.start && time > previousEnd && time <= run.end;
+  for (const [index, uptime] of uptimes.entries()) {
+    const previousEnd = Math.min(uptimes[index - 1]?.end ?? Number.NEGATIVE_INFINITY, uptime.start);
+    const during = ({ record: { time } }: StateEvent) =>
+      time >= uptime.start && time > previousEnd && time <= uptime.end;
     const own = { audit: switches.audit.filter(during), general: switches.general.filter(during) };
-    const changes = await changesIn(run, run.life?.serving ?? [], own, history.logs.error, lookups);
-    for (const phase of phasesOf(run, changes)) {
-      await finder.read(phase, run);
+    const changes = await changesIn(uptime, uptime.serverProcess?.serving ?? [], own, history.logs.error, lookups);
+    for (const phase of phasesOf(uptime, changes)) {
+      await finder.read(phase, uptime);
       if (phase.state === "doubtful") claims.push(...claimsOf([phase], { kind: "maybe-uninstalled" }));
     }
-    destinations.push(...(await destinationsOf(run, lookups)));
+    destinations.push(...(await destinationsOf(uptime, lookups)));
   }
   const { gaps, logging } = finder;
   const elsewhere = destinations
     .filter(({ isHeld }) => !isHeld)
     .map(({ start, end, name }): Claim => ({ start, end, reason: { kind: "output-elsewhere", destination: name } }));
   return {
-    ...{ messages, switches, runs, crashes, gaps, logging, destinations, untrusted },
+    ...{ messages, switches, uptimes, crashes, gaps, logging, destinations, untrusted },
     claims: [...claims, ...doubts, ...gaps.map(claimOfGap), ...elsewhere],
   };
 }

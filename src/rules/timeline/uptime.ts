@@ -2,12 +2,12 @@ import type { LogRecord } from "../../model/record.js";
 import { MINUTE, type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { RecordLookups } from "./clock.js";
-import type { Life } from "./processes.js";
+import type { ServerProcess } from "./processes.js";
 
 /** A time in which the server served clients. Its end is infinite while it does. */
-export interface Run extends Span {
+export interface Uptime extends Span {
   /** Undefined where only the audit or general log shows the run. */
-  life: Life | undefined;
+  serverProcess: ServerProcess | undefined;
   /** The end is the last sign of life, not the moment at which the server stopped. */
   endBounded: boolean;
 }
@@ -15,12 +15,12 @@ export interface Run extends Span {
 /** The server died at some time in this span. Its end is infinite until the server starts again. */
 export interface Crash extends Span {
   lastSign: LogRecord | undefined;
-  life: Life;
-  next: Life | undefined;
+  serverProcess: ServerProcess;
+  next: ServerProcess | undefined;
 }
 
 export interface Lifecycle {
-  runs: Run[];
+  uptimes: Uptime[];
   crashes: Crash[];
   /** All the time outside the runs. */
   between: Claim[];
@@ -34,7 +34,7 @@ const CLIENT_LOGS = ["audit", "general"] as const;
 
 /** Works out when the server served, was down, and crashed. */
 export class LifecycleReader {
-  private readonly result: Lifecycle = { runs: [], crashes: [], between: [] };
+  private readonly result: Lifecycle = { uptimes: [], crashes: [], between: [] };
 
   constructor(
     private readonly lookups: RecordLookups,
@@ -44,51 +44,62 @@ export class LifecycleReader {
     private readonly restarts: readonly Span[],
   ) {}
 
-  async read(lives: readonly Life[]): Promise<Lifecycle> {
-    for (const [index, life] of lives.entries()) await this.readLife(life, lives[index + 1]);
+  async read(serverProcesses: readonly ServerProcess[]): Promise<Lifecycle> {
+    for (const [index, serverProcess] of serverProcesses.entries())
+      await this.readProcess(serverProcess, serverProcesses[index + 1]);
     return this.result;
   }
 
-  private async readLife(life: Life, next: Life | undefined): Promise<void> {
-    const begin = Math.max(life.begin, this.firstTime);
+  private async readProcess(serverProcess: ServerProcess, next: ServerProcess | undefined): Promise<void> {
+    const begin = Math.max(serverProcess.begin, this.firstTime);
     const nextBegin = next?.begin ?? NEVER;
-    const isFirst = life.begin < this.firstTime;
-    const ending = life.shutdown ?? life.abort ?? life.fatal;
-    const start = life.ready?.record.time ?? begin;
-    const served = life.ready !== undefined || (isFirst && !life.abort);
+    const isFirst = serverProcess.begin < this.firstTime;
+    const ending = serverProcess.shutdown ?? serverProcess.abort ?? serverProcess.fatal;
+    const start = serverProcess.ready?.record.time ?? begin;
+    const served = serverProcess.ready !== undefined || (isFirst && !serverProcess.abort);
 
-    if (life.ready) this.notServing(begin, start, "starting");
-    if (served && !ending) return this.readUnended(life, next, start);
+    if (serverProcess.ready) this.notServing(begin, start, "starting");
+    if (served && !ending) return this.readUnended(serverProcess, next, start);
     const end = ending?.record.time ?? begin;
-    if (served) this.result.runs.push({ start, end, life, endBounded: false });
+    if (served) this.result.uptimes.push({ start, end, serverProcess, endBounded: false });
     else this.notServing(begin, end, "starting");
 
-    const killedInShutdown = life.shutdown && !life.complete && next?.recovery;
-    if (life.fatal || killedInShutdown) {
+    const killedInShutdown = serverProcess.shutdown && !serverProcess.complete && next?.recovery;
+    if (serverProcess.fatal || killedInShutdown) {
       this.result.crashes.push({
-        start: life.fatal?.record.time ?? end,
+        start: serverProcess.fatal?.record.time ?? end,
         end: nextBegin,
         lastSign: undefined,
-        life,
+        serverProcess,
         next,
       });
     }
-    const reason = life.fatal ? "crashed" : life.abort ? "failed-start" : ending ? "shut-down" : "starting";
-    const gone = life.complete ?? life.fatal ?? life.abort;
+    const reason = serverProcess.fatal
+      ? "crashed"
+      : serverProcess.abort
+        ? "failed-start"
+        : ending
+          ? "shut-down"
+          : "starting";
+    const gone = serverProcess.complete ?? serverProcess.fatal ?? serverProcess.abort;
     await this.readDowntime({ start: end, end: nextBegin }, (gone?.record.time ?? end + MINUTE) + STAMP_SLACK, reason);
   }
 
   /** A run with no line about its end is still going, or crashed, or ended before the error log begins. */
-  private async readUnended(life: Life, next: Life | undefined, start: number): Promise<void> {
-    if (!next) return this.readLastRun(life, start);
-    const lastSignal = (life.serving.at(-1) ?? life.ready)?.record;
+  private async readUnended(
+    serverProcess: ServerProcess,
+    next: ServerProcess | undefined,
+    start: number,
+  ): Promise<void> {
+    if (!next) return this.readLastUptime(serverProcess, start);
+    const lastEvent = (serverProcess.serving.at(-1) ?? serverProcess.ready)?.record;
     const lastRecord = await this.lookups.lastSignOfLife({ start, end: next.begin - 1 });
-    const lastSign = lastRecord && lastRecord.time >= (lastSignal?.time ?? start) ? lastRecord : lastSignal;
+    const lastSign = lastRecord && lastRecord.time >= (lastEvent?.time ?? start) ? lastRecord : lastEvent;
     const end = lastSign?.time ?? start;
-    if (lastSign) this.result.runs.push({ start, end, life, endBounded: true });
-    const errorLogSawRun = lastSign !== undefined && end >= (this.errorLog?.start ?? NEVER);
-    if (errorLogSawRun || next.recovery) {
-      this.result.crashes.push({ start: end, end: next.begin, lastSign, life, next });
+    if (lastSign) this.result.uptimes.push({ start, end, serverProcess, endBounded: true });
+    const errorLogSawUptime = lastSign !== undefined && end >= (this.errorLog?.start ?? NEVER);
+    if (errorLogSawUptime || next.recovery) {
+      this.result.crashes.push({ start: end, end: next.begin, lastSign, serverProcess, next });
       this.notServing(end, next.begin, "crashed-sometime");
     } else {
       this.notServing(end, next.begin, "stop-not-logged");
@@ -96,16 +107,17 @@ export class LifecycleReader {
   }
 
   /** A restart after the error log's last line shows that this copy of it is stale, and says nothing of the time since. */
-  private async readLastRun(life: Life, start: number): Promise<void> {
+  private async readLastUptime(serverProcess: ServerProcess, start: number): Promise<void> {
     const unlogged = this.restarts.filter(
       (span) => span.end > (this.errorLog?.end ?? NEVER) + STAMP_SLACK && span.start > start,
     );
     const restart = unlogged.reduce((first, { end }) => Math.min(first, end), NEVER);
-    if (restart === NEVER) return void this.result.runs.push({ start, end: NEVER, life, endBounded: false });
+    if (restart === NEVER)
+      return void this.result.uptimes.push({ start, end: NEVER, serverProcess, endBounded: false });
     const end = (await this.lookups.lastSignOfLife({ start, end: restart - 1 }))?.time ?? start;
-    this.result.runs.push(
-      { start, end, life, endBounded: true },
-      { start: restart, end: NEVER, life: undefined, endBounded: false },
+    this.result.uptimes.push(
+      { start, end, serverProcess, endBounded: true },
+      { start: restart, end: NEVER, serverProcess: undefined, endBounded: false },
     );
     this.notServing(end, restart, "start-not-logged");
   }
@@ -117,7 +129,7 @@ export class LifecycleReader {
     if (!first) return this.notServing(span.start, span.end, reason);
     const end = span.end === NEVER ? NEVER : ((await this.lookups.lastSignOfLife(silence)) ?? first).time;
     this.notServing(span.start, first.time, "start-not-logged");
-    this.result.runs.push({ start: first.time, end, life: undefined, endBounded: end !== NEVER });
+    this.result.uptimes.push({ start: first.time, end, serverProcess: undefined, endBounded: end !== NEVER });
     this.notServing(end, span.end, "stop-not-logged");
   }
 

@@ -61,7 +61,7 @@ function wasRefused({ subject, value, record, records, time }: Change, { timelin
   const isNearby = ({ record: other }: { record: LogRecord }) => Math.abs(other.time - time) <= STAMP_SLACK;
   // While some users are included, the plugin takes no exclusion. The statement works, and the error log says so.
   const tookNone = (each: { record: LogRecord }) => isNearby(each) && /excl_users set to ''/.test(each.record.text);
-  if (subject === "excl_users" && records.every(({ log }) => log !== "error") && history.signals.some(tookNone))
+  if (subject === "excl_users" && records.every(({ log }) => log !== "error") && history.stateEvents.some(tookNone))
     return true;
   if (
     subject === "file_path" &&
@@ -73,7 +73,7 @@ function wasRefused({ subject, value, record, records, time }: Change, { timelin
 
 /** The lists of users that differ from those of the load before, which prints none that is empty. */
 function changesBetweenLoads(records: readonly LogRecord[], input: RuleInput): Change[] {
-  const { messages, runs } = input.timeline;
+  const { messages, uptimes } = input.timeline;
   const loads = messages.filter(({ kind }) => kind === "plugin-loaded").map(({ record }) => record);
   const distance = (a: LogRecord, b: LogRecord) =>
     a.fileId === b.fileId ? Math.abs(a.offset - b.offset) : Number.POSITIVE_INFINITY;
@@ -85,7 +85,7 @@ function changesBetweenLoads(records: readonly LogRecord[], input: RuleInput): C
     });
   return printed.flatMap(({ load, record, ...change }) => {
     const before = printed.findLast((each) => each.load === load - 1 && each.subject === change.subject)?.value ?? "";
-    const time = Math.max(record.time, runs.find(({ end }) => end > record.time)?.start ?? 0);
+    const time = Math.max(record.time, uptimes.find(({ end }) => end > record.time)?.start ?? 0);
     return load > 0 && before !== change.value
       ? [{ ...change, before, time, record, records: [record], refused: false }]
       : [];
@@ -93,7 +93,7 @@ function changesBetweenLoads(records: readonly LogRecord[], input: RuleInput): C
 }
 
 export function configChanges(input: RuleInput): Change[] {
-  const records = input.history.signals.filter(({ kind }) => kind === "audit-config").map(({ record }) => record);
+  const records = input.history.stateEvents.filter(({ kind }) => kind === "audit-config").map(({ record }) => record);
   const changes: Change[] = [];
   // Within a second only the general log has them all, and so their order.
   const rank = (record: LogRecord) => (record.log === "general" ? 0 : record.log === "audit" ? 1 : 2);

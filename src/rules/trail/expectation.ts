@@ -5,7 +5,7 @@ import { type AuditEvent, QUERY_VALUES } from "../enterprise-filters/evaluate.js
 import { EVENT_TYPES, FilterSet } from "../enterprise-filters/filter-set.js";
 import type { UserEvents } from "../history.js";
 import type { DayInput, RuleInput } from "../rule.js";
-import type { Signal } from "../scanning/state-event.js";
+import type { StateEvent } from "../scanning/state-event.js";
 
 export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
 
@@ -81,18 +81,18 @@ export function isEnterprise({ history, timeline }: RuleInput): boolean {
     record.operation === "AUDIT_CONFIG" || /Audit Plugin version 2\./.test(record.text);
   return (
     timeline.messages.some(({ kind }) => kind.startsWith("filter")) ||
-    history.signals.some(isOfIt) ||
+    history.stateEvents.some(isOfIt) ||
     history.probes.some(({ filters }) => filters)
   );
 }
 
 /** The plugin prints its lists of users when it is loaded and when they change. With none, a new account is audited too. */
 function auditsAllUsers({ history, timeline, around }: DayInput): boolean {
-  const runs = timeline.runs.filter(({ start, end }) => start <= around.end && end >= around.start);
+  const uptimes = timeline.uptimes.filter(({ start, end }) => start <= around.end && end >= around.start);
   const loads = timeline.messages.filter(({ kind }) => kind === "plugin-loaded");
-  const isListing = ({ record }: Signal) =>
+  const isListing = ({ record }: StateEvent) =>
     record.time <= around.end && /server_audit_(?:in|ex)cl_users/i.test(record.text);
-  return loads.some(({ record }) => record.time <= (runs[0]?.start ?? 0)) && !history.signals.some(isListing);
+  return loads.some(({ record }) => record.time <= (uptimes[0]?.start ?? 0)) && !history.stateEvents.some(isListing);
 }
 
 export async function expectationIn(input: DayInput): Promise<Expectation> {
@@ -108,7 +108,7 @@ export async function expectationIn(input: DayInput): Promise<Expectation> {
 
 /** The whole seconds of a span in which one server process ran, with nothing to show its auditing off, its audit log lost or its clock wrong. */
 export function loggingSpans({ timeline, history }: RuleInput, within: Span): Span[] {
-  const restarts = history.signals.filter(({ kind }) => kind === "restart-seen").map(({ record }) => record.time);
+  const restarts = history.stateEvents.filter(({ kind }) => kind === "restart-seen").map(({ record }) => record.time);
   const breaks = [
     ...[...timeline.gaps, ...history.losses.filter(({ log }) => log === "audit")].map(({ start, end }) => ({
       start: start - 1,
@@ -117,10 +117,10 @@ export function loggingSpans({ timeline, history }: RuleInput, within: Span): Sp
     ...restarts.map((time) => ({ start: time - 1, end: time })),
     ...timeline.untrusted,
   ].sort((a, b) => a.start - b.start);
-  return timeline.runs.flatMap((run, at) => {
+  return timeline.uptimes.flatMap((uptime, at) => {
     const spans: Span[] = [];
-    const end = Math.min(run.end, (timeline.runs[at + 1]?.start ?? Number.POSITIVE_INFINITY) - 1, within.end);
-    let start = Math.max(run.start, within.start);
+    const end = Math.min(uptime.end, (timeline.uptimes[at + 1]?.start ?? Number.POSITIVE_INFINITY) - 1, within.end);
+    let start = Math.max(uptime.start, within.start);
     for (const each of breaks.filter((other) => other.start < end)) {
       if (each.start >= start) spans.push({ start, end: each.start });
       start = Math.max(start, each.end);

@@ -73,14 +73,14 @@ class Narrowings {
     )
       return;
     if ((subject === "file_path" || subject === "output_type") && this.leadsToHeldOutput(change)) return;
-    const life = this.lifeOfPlugin(time);
+    const serverProcess = this.pluginLifetime(time);
     const own = this.changes.filter(
-      (each) => each.subject === subject && each.time >= life.start && each.time <= life.end,
+      (each) => each.subject === subject && each.time >= serverProcess.start && each.time <= serverProcess.end,
     );
     const at = own.indexOf(change);
     const { probes } = this.input.history;
     const probed = probes.findLast(
-      ({ first, settings }) => first >= life.start && first < time && settings[subject] !== undefined,
+      ({ first, settings }) => first >= serverProcess.start && first < time && settings[subject] !== undefined,
     );
     const earlier = own
       .slice(0, at)
@@ -98,7 +98,7 @@ class Narrowings {
       .find((each) => each.value !== undefined && lossOf(each.value) === "" && !this.isUnconfirmed(each));
     const isWholeAgain = ({ first, settings }: Observation) =>
       first > time + STAMP_SLACK && settings[subject] !== undefined && lossOf(settings[subject]) === "";
-    const end = Math.min(undone?.time ?? life.end, probes.find(isWholeAgain)?.first ?? life.end);
+    const end = Math.min(undone?.time ?? serverProcess.end, probes.find(isWholeAgain)?.first ?? serverProcess.end);
     const disproof = await this.disproof(
       { ...change, value },
       { start: time + STAMP_SLACK, end: end - STAMP_SLACK },
@@ -132,12 +132,12 @@ class Narrowings {
   }
 
   /** Settings last until the server stops or the plugin is unloaded. */
-  private lifeOfPlugin(time: number): Span {
-    const { runs, messages } = this.input.timeline;
-    const run = runs.findLast(({ start }) => start <= time) ?? { start: time, end: time };
+  private pluginLifetime(time: number): Span {
+    const { uptimes, messages } = this.input.timeline;
+    const uptime = uptimes.findLast(({ start }) => start <= time) ?? { start: time, end: time };
     const unloads = messages.filter(({ kind }) => kind === "plugin-unloaded").map(({ record }) => record.time);
-    const start = Math.max(run.start, unloads.findLast((each) => each < time) ?? run.start);
-    return { start, end: Math.max(time, Math.min(run.end, unloads.find((each) => each >= time) ?? run.end)) };
+    const start = Math.max(uptime.start, unloads.findLast((each) => each < time) ?? uptime.start);
+    return { start, end: Math.max(time, Math.min(uptime.end, unloads.find((each) => each >= time) ?? uptime.end)) };
   }
 
   private valueAtLoad(subject: string, time: number): string | undefined {
@@ -146,7 +146,7 @@ class Narrowings {
       const opened = timeline.messages.findLast(({ kind, record }) => kind === "logging-started" && record.time < time);
       return /to the file (.*)\.$/.exec(opened?.record.text ?? "")?.[1];
     }
-    const printed = history.signals.filter(
+    const printed = history.stateEvents.filter(
       ({ kind, record }) => kind === "audit-config" && record.time <= time && isPrintedAtLoad(record, this.input),
     );
     return printed

@@ -2,7 +2,7 @@ import { EventBatch } from "../../model/event-batch.js";
 import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
 import { SECOND, STAMP_SLACK, secondOf } from "../../util/time.js";
-import { noSightings } from "../scanning/scan-result.js";
+import { emptyScanResult } from "../scanning/scan-result.js";
 import type { SeenTransaction } from "../scanning/state-event.js";
 import { newSession } from "./session.js";
 import { TransactionTracker } from "./tracker.js";
@@ -18,7 +18,7 @@ function counterpartOf(
   const blank = new TransactionTracker(log, 0, null).save();
   const sessions = [newSession(seen.connectionId, !seen.implicit)];
   const tracker = new TransactionTracker(log, 0, { ...blank, sessions, logsConnections: true });
-  const found = noSightings();
+  const found = emptyScanResult();
   tracker.scan(batch, 0, found);
   // The audit log stamps a statement when it ends, so it can be a second behind. Of several, the long one came last.
   const latestStart = seen.time + (log === "audit" ? SECOND : 0);

@@ -27,17 +27,21 @@ interface Candidate {
 }
 
 /** A server's end ends its transactions. Neither log need show that, but the error log does. */
-function withinRun(seen: SeenTransaction, { runs }: Timeline): Omit<Candidate, "id"> {
+function withinUptime(seen: SeenTransaction, { uptimes }: Timeline): Omit<Candidate, "id"> {
   const restarted = seen.restartedBy !== undefined;
-  const run = runs.findLast(({ start }) => start <= seen.time);
-  if (!run || seen.prepared || run.end < seen.time || run.end > (seen.restartedBy ?? Number.MAX_VALUE)) {
+  const uptime = uptimes.findLast(({ start }) => start <= seen.time);
+  if (!uptime || seen.prepared || uptime.end < seen.time || uptime.end > (seen.restartedBy ?? Number.MAX_VALUE)) {
     return { seen, bounded: restarted };
   }
-  const outlivesRun = seen.end > (runs.find(({ start }) => start > run.end)?.start ?? Number.POSITIVE_INFINITY);
-  if (!restarted && seen.outcome !== "still open" && !outlivesRun) return { seen, bounded: false };
-  const idle = Math.min(seen.idle + Math.max(0, run.end - seen.end), run.end - seen.time);
+  const outlivesUptime =
+    seen.end > (uptimes.find(({ start }) => start > uptime.end)?.start ?? Number.POSITIVE_INFINITY);
+  if (!restarted && seen.outcome !== "still open" && !outlivesUptime) return { seen, bounded: false };
+  const idle = Math.min(seen.idle + Math.max(0, uptime.end - seen.end), uptime.end - seen.time);
   // `restartedBy` stays set, to say that the end is not the session's own doing.
-  return { seen: { ...seen, end: run.end, outcome: "abandoned", idle, restartedBy: run.end }, bounded: run.endBounded };
+  return {
+    seen: { ...seen, end: uptime.end, outcome: "abandoned", idle, restartedBy: uptime.end },
+    bounded: uptime.endBounded,
+  };
 }
 
 function windowOf({ seen }: Candidate): SessionWindow {
@@ -125,7 +129,7 @@ export async function settleTransactions(
     .toSorted((a, b) => a.log.localeCompare(b.log) || comparePlaces(a, b))
     .map((seen) => ({
       id: makeId("transaction", seen.log, seen.connectionId, seen.time),
-      ...withinRun(seen, timeline),
+      ...withinUptime(seen, timeline),
     }))
     .filter(({ seen }) => seen.end - seen.time >= floor);
 

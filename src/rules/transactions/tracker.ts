@@ -3,8 +3,8 @@ import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
 import { FLAG, type LogKind } from "../../model/record.js";
 import type { TransactionOutcome } from "../../model/results.js";
 import { MINUTE } from "../../util/time.js";
-import { noSightings, type Sightings } from "../scanning/scan-result.js";
-import { type SeenTransaction, signalOf } from "../scanning/state-event.js";
+import { emptyScanResult, type ScanResult } from "../scanning/scan-result.js";
+import { type SeenTransaction, stateEventOf } from "../scanning/state-event.js";
 import { type Effect, effectOfShape, effectsOfText } from "./effects.js";
 import { newSession, type Session } from "./session.js";
 
@@ -37,7 +37,7 @@ export class TransactionTracker {
   private batch: EventBatch;
   private row = 0;
   private time = 0;
-  private sightings = noSightings();
+  private scanResult = emptyScanResult();
 
   constructor(
     private readonly log: LogKind,
@@ -72,9 +72,9 @@ export class TransactionTracker {
   }
 
   /** `times` has each row's timestamp, or NaN where that is wrong. Such a row takes the time of the one before. */
-  scan(batch: EventBatch, from: number, sightings: Sightings, times: Float64Array = batch.time): void {
+  scan(batch: EventBatch, from: number, scanResult: ScanResult, times: Float64Array = batch.time): void {
     this.batch = batch;
-    this.sightings = sightings;
+    this.scanResult = scanResult;
     const effects = new Array<Effect | "by text" | undefined>(batch.shapes.values.length).fill(undefined);
     for (let row = from; row < batch.length; row++) {
       const flags = batch.flags[row] as number;
@@ -238,7 +238,7 @@ export class TransactionTracker {
   private close(session: Session, end: number, outcome: TransactionOutcome): void {
     // With no statement, only the table events of the DDL that now commits had opened it.
     if (session.open && end - session.start >= this.floor && session.statements > 0) {
-      this.sightings.transactions.push(this.describe(session, end, outcome));
+      this.scanResult.transactions.push(this.describe(session, end, outcome));
     }
     session.open = session.prepared = false;
     session.xid = null;
@@ -255,9 +255,9 @@ export class TransactionTracker {
     for (const session of this.sessions.values()) {
       if (session.prepared) this.state.detached.push(session);
       if (!session.open || session.prepared) continue;
-      this.sightings.transactions.push({ ...this.describe(session, lastSeen, "abandoned"), restartedBy: this.time });
+      this.scanResult.transactions.push({ ...this.describe(session, lastSeen, "abandoned"), restartedBy: this.time });
     }
-    this.sightings.signals.push(signalOf("restart-seen", this.batch.recordAt(this.row)));
+    this.scanResult.stateEvents.push(stateEventOf("restart-seen", this.batch.recordAt(this.row)));
     this.sessions.clear();
     this.state.highestQueryId = 0;
     this.state.defaultAutocommit = true;

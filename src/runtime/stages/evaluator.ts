@@ -6,11 +6,11 @@ import { brokenAnswers, type Problem, type Verification } from "../../model/veri
 import { review } from "../../rules/evaluate.js";
 import { type History, spanOfHistory } from "../../rules/history.js";
 import { withRetention } from "../../rules/retention.js";
-import { joinSightings, noSightings, type Sightings } from "../../rules/scanning/scan-result.js";
+import { emptyScanResult, joinScanResults, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
-import { RememberedLookups } from "../../store/lookups/cached-lookups.js";
+import { CachedLookups } from "../../store/lookups/cached-lookups.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
 import { droppedOf } from "../../store/tables/chain.js";
 import { StreamStore } from "../../store/tables/checkpoints.js";
@@ -34,8 +34,8 @@ function withLasting(verifications: readonly Verification[], time: number, probl
 export class Reviewer {
   private readonly answers: AnswerStore;
   private readonly blocks: BlockStore;
-  private readonly lookups: RememberedLookups;
-  private readonly sightings = new Map<LogKind, Sightings>();
+  private readonly lookups: CachedLookups;
+  private readonly scanResult = new Map<LogKind, ScanResult>();
   private probes: Observation[] | undefined;
   private verifications: Verification[] | undefined;
   private earlier: StoredAnswers | undefined;
@@ -46,12 +46,12 @@ export class Reviewer {
   ) {
     this.answers = new AnswerStore(engine, server);
     this.blocks = new BlockStore(engine, server);
-    this.lookups = new RememberedLookups(new StoreLookups(engine, server));
+    this.lookups = new CachedLookups(new StoreLookups(engine, server));
   }
 
-  /** Tells that a log's stored signals have changed. */
-  forgetSightings(log: LogKind): void {
-    this.sightings.delete(log);
+  /** Tells that a log's stored state events have changed. */
+  forgetScanResult(log: LogKind): void {
+    this.scanResult.delete(log);
   }
 
   /** Tells that the store has a new probe or verification. */
@@ -99,20 +99,20 @@ export class Reviewer {
     const losses = feed ? await rejectedSpans(this.engine, server) : [];
     const silences = feed?.silences ?? [];
     const logs: History["logs"] = {};
-    const [sightings, stamps]: [Sightings[], number[]] = [[], []];
+    const [scanResult, stamps]: [ScanResult[], number[]] = [[], []];
     for (const [log, stream] of streams) {
       const { generation, transactionFloor, tail } = stream;
       const stored =
-        this.sightings.get(log) ?? (await new StreamStore(this.engine).sightings({ server, log }, generation));
-      this.sightings.set(log, stored);
+        this.scanResult.get(log) ?? (await new StreamStore(this.engine).scanResult({ server, log }, generation));
+      this.scanResult.set(log, stored);
       const state = tail?.scanner ?? stream.scanner;
       const scanner = new StreamScanner(log, transactionFloor, state);
       const open = {
-        signals: [],
+        stateEvents: [],
         transactions: scanner.openTransactions(quietUntil?.[log]),
         facts: scanner.openFacts(),
       };
-      sightings.push(stored, tail?.sightings ?? noSightings(), open);
+      scanResult.push(stored, tail?.scanResult ?? emptyScanResult(), open);
       losses.push(...stream.losses);
       const span = datedSpan(log, state);
       if (span) logs[log] = span;
@@ -121,7 +121,7 @@ export class Reviewer {
     return {
       ...{ server, zone, logs, losses, probes, verifications, silences, auditQuietUntil: quietUntil?.audit },
       stamped: stamps.length > 0 ? { start: Math.min(...stamps), end: Math.max(...stamps) } : undefined,
-      ...joinSightings(...sightings),
+      ...joinScanResults(...scanResult),
     };
   }
 }

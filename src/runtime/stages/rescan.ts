@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto";
-import { noSightings } from "../../rules/scanning/scan-result.js";
+import { emptyScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { StreamCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
@@ -27,7 +27,7 @@ export async function rescan(
   before: StreamCheckpoint,
 ): Promise<StreamCheckpoint> {
   const store = new StreamStore(engine);
-  // Not the next number: a rescan that was cut short may have left signals under it.
+  // Not the next number: a rescan that was cut short may have left state events under it.
   const generation = randomInt(1, 2 ** 32);
   const parts = await scanOrder(engine, key);
   const newest = await lastFileOf(store, key, parts.at(-1));
@@ -41,15 +41,15 @@ export async function rescan(
       { ...part, ...tailStart },
       order,
     )) {
-      const sightings = noSightings();
-      scanner.scan(batch, 0, sightings);
-      await store.addSightings(key, generation, sightings);
+      const scanResult = emptyScanResult();
+      scanner.scan(batch, 0, scanResult);
+      await store.addScanResult(key, generation, scanResult);
     }
   }
   const settled = scanner.save();
-  const sightings = noSightings();
-  for await (const batch of streamBatches(engine, key, IN_TAIL, tailStart, BY_FILE)) scanner.scan(batch, 0, sightings);
-  const tail = { sightings, scanner: scanner.save() };
+  const scanResult = emptyScanResult();
+  for await (const batch of streamBatches(engine, key, IN_TAIL, tailStart, BY_FILE)) scanner.scan(batch, 0, scanResult);
+  const tail = { scanResult, scanner: scanner.save() };
   const stream = {
     ...before,
     generation,

@@ -209,11 +209,11 @@ export class ServerPipeline {
   async flush(): Promise<void> {
     for (const [log, writer] of this.writers) {
       await writer.flush();
-      const { records, unparsed, earliest, sightings } = writer.takeTally();
+      const { records, unparsed, earliest, scanResult } = writer.takeCounts();
       this.streams.set(log, writer.checkpoint);
       this.known.get(log)?.trim(writer.checkpoint.currentFile);
       this.changedFrom = Math.min(this.changedFrom, earliest);
-      if (sightings > 0) this.reviewer.forgetSightings(log);
+      if (scanResult > 0) this.reviewer.forgetScanResult(log);
       this.options.onStored?.(log, records, unparsed);
     }
   }
@@ -246,7 +246,7 @@ export class ServerPipeline {
       await this.save(false);
       this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));
       if (this.readers.delete(log)) this.reader(log);
-      this.reviewer.forgetSightings(log);
+      this.reviewer.forgetScanResult(log);
       this.changedFrom = EVERYTHING;
     }
     this.checkpoint = { ...this.checkpoint, quietUntil };

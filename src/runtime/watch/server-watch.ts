@@ -12,7 +12,7 @@ import { MINUTE, SECOND } from "../../util/time.js";
 import type { WithPipeline } from "../probe/probe.js";
 import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
 
-/** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A signal does not wait. */
+/** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A state event does not wait. */
 const COMMIT_INTERVAL = SECOND;
 const REVIEW_INTERVAL = SECOND;
 /** Stored records wait for the rules for half of this at most. After all of it, the results are out of date. */

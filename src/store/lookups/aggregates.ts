@@ -1,4 +1,4 @@
-import type { Conditions, Filter, Tally } from "../../rules/events/filter.js";
+import type { Aggregate, Conditions, Filter } from "../../rules/events/filter.js";
 import { MATCHED_FIELDS } from "../../rules/settings.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Parameters, Reader } from "../engines/engine.js";
@@ -91,7 +91,11 @@ function queryOf(filters: readonly Filter[]): { sql: string; parameters: Paramet
   return { sql, parameters: writer.parameters };
 }
 
-export async function selectTallies(reader: Reader, filters: readonly Filter[], within: Parameters): Promise<Tally[]> {
+export async function selectAggregates(
+  reader: Reader,
+  filters: readonly Filter[],
+  within: Parameters,
+): Promise<Aggregate[]> {
   const picked = await whereToLook(reader, filters, within);
   if (!picked) return [];
   const { sql, parameters } = queryOf(filters);

@@ -3,9 +3,9 @@ import type { LogKind, Place } from "../../model/record.js";
 import type { Filter } from "../../rules/events/filter.js";
 import type { Lookups, ReadingPair, SessionWindow } from "../../rules/history.js";
 import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
-import { BEAT } from "./comparing-logs.js";
+import { BUCKET_LENGTH } from "./comparing-logs.js";
 
-interface Memory {
+interface CacheEntry {
   /** No record after this time bears on the answer. */
   dependsUntil: number;
   answer: unknown;
@@ -14,9 +14,9 @@ interface Memory {
 const timeOf = ({ time }: { time: number }) => time;
 
 /** Keeps answers from one review to the next, so that a review of months asks the store only about what has changed. */
-export class RememberedLookups implements Lookups {
-  private earlier = new Map<string, Memory>();
-  private current = new Map<string, Memory>();
+export class CachedLookups implements Lookups {
+  private earlier = new Map<string, CacheEntry>();
+  private current = new Map<string, CacheEntry>();
   private changedFrom = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly lookups: Lookups) {}
@@ -73,15 +73,15 @@ export class RememberedLookups implements Lookups {
     return this.lookups.daysWithRecords(span);
   }
 
-  tallies(filters: readonly Filter[], span: Span) {
+  aggregates(filters: readonly Filter[], span: Span) {
     // A review goes from day to day, and the next will ask again only of the last two.
     for (const [key, { dependsUntil }] of this.current)
       if (key.startsWith('["growing"') && dependsUntil < span.start - DAY) this.current.delete(key);
     return this.extend(
-      ["tallies", filters],
+      ["aggregates", filters],
       span,
       MINUTE,
-      (part) => this.lookups.tallies(filters, part),
+      (part) => this.lookups.aggregates(filters, part),
       ({ first }) => first.time,
     );
   }
@@ -124,8 +124,8 @@ export class RememberedLookups implements Lookups {
     );
   }
 
-  beats(span: Span) {
-    return this.extend(["beats"], span, BEAT, (part) => this.lookups.beats(part), timeOf);
+  timeBuckets(span: Span) {
+    return this.extend(["buckets"], span, BUCKET_LENGTH, (part) => this.lookups.timeBuckets(part), timeOf);
   }
 
   comparisons(span: Span) {

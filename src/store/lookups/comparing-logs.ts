@@ -3,7 +3,7 @@ import { DATED_EVENTS, timeParameter } from "../records/stored-records.js";
 
 // The SQL that holds one log against another.
 
-export const BEAT = 10_000;
+export const BUCKET_LENGTH = 10_000;
 export const MILLISECONDS = "toUnixTimestamp64Milli(time)";
 
 /** `EXECUTE s` is followed by an Execute record of the statement itself, which is what the audit log has. */
@@ -42,20 +42,20 @@ export const AUDITED_SESSIONS = `
     SELECT connection_id AS connectionId, argMin(user, time) AS user, min(${MILLISECONDS}) AS first
     FROM ${DATED_EVENTS} AND log = 'audit' AND operation = 'QUERY' AND connection_id IN {ids:Array(UInt64)} GROUP BY connection_id)`;
 
-const BEAT_OF_RECORD = `intDiv(${MILLISECONDS}, ${BEAT}) * ${BEAT} AS beat`;
+const BUCKET_OF_RECORD = `intDiv(${MILLISECONDS}, ${BUCKET_LENGTH}) * ${BUCKET_LENGTH} AS bucket`;
 const CLIENTS_WORK = `((log = 'general' AND (${IS_STATEMENT} OR operation = 'CONNECT')) OR (log = 'error' AND retcode > 0))`;
 
-export const AUDITED_BEATS = `SELECT DISTINCT ${BEAT_OF_RECORD} FROM ${DATED_EVENTS} AND log = 'audit' ORDER BY beat`;
+export const AUDITED_BUCKETS = `SELECT DISTINCT ${BUCKET_OF_RECORD} FROM ${DATED_EVENTS} AND log = 'audit' ORDER BY bucket`;
 
-/** `skipFrom` to `skipTo` is a stretch of audited beats, which the primary key then leaves out. */
-export const UNAUDITED_BEATS = `
-  SELECT beat, groupArray((user, kind, first, last, records)) AS work
+/** `skipFrom` to `skipTo` is a stretch of audited time buckets, which the primary key then leaves out. */
+export const UNAUDITED_BUCKETS = `
+  SELECT bucket, groupArray((user, kind, first, last, records)) AS work
   FROM (${eventsOf(
-    `log IN ('error', 'general') AND ${CLIENTS_WORK} AND beat NOT IN {audited:Array(Int64)}
+    `log IN ('error', 'general') AND ${CLIENTS_WORK} AND bucket NOT IN {audited:Array(Int64)}
      AND (time < ${timeParameter("skipFrom")} OR time >= ${timeParameter("skipTo")})`,
-    BEAT_OF_RECORD,
+    BUCKET_OF_RECORD,
   )})
-  GROUP BY beat`;
+  GROUP BY bucket`;
 
 // A lack in the general log matters only as the end of a statement from an earlier minute, which a session that began in
 // this one has none of, or as an early stamp for the next. Leaving out a surplus only lowers a count.

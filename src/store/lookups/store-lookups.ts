@@ -2,27 +2,27 @@ import type { EventKind } from "../../model/event-kind.js";
 import { comparePlaces, type LogKind, type LogRecord, type Place } from "../../model/record.js";
 import type { Filter } from "../../rules/events/filter.js";
 import type {
-  Beat,
   Imbalance,
   Lookups,
   ReadingPair,
   SessionEnd,
   SessionWindow,
+  TimeBucket,
   UserEvents,
 } from "../../rules/history.js";
 import { DAY, MINUTE, type Span } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
 import { DATED_EVENTS, finite, IN_SPAN, RECORD, recordOf, selectRecords } from "../records/stored-records.js";
 import { counterReadings } from "../tables/reconciliation.js";
-import { selectTallies } from "./aggregates.js";
+import { selectAggregates } from "./aggregates.js";
 import {
-  AUDITED_BEATS,
+  AUDITED_BUCKETS,
   AUDITED_EVENTS,
   AUDITED_SESSIONS,
-  BEAT,
+  BUCKET_LENGTH,
   IMBALANCES,
   SESSION_ENDS,
-  UNAUDITED_BEATS,
+  UNAUDITED_BUCKETS,
 } from "./comparing-logs.js";
 import { BULK_EXECUTES, selectComparisons, selectRecordsBetween } from "./reconciling.js";
 
@@ -122,8 +122,8 @@ export class StoreLookups implements Lookups {
     return (await this.reader.rows<{ day: number }>(sql, this.within(span))).map(({ day }) => day);
   }
 
-  tallies(filters: readonly Filter[], span: Span) {
-    return selectTallies(this.reader, filters, this.within(span));
+  aggregates(filters: readonly Filter[], span: Span) {
+    return selectAggregates(this.reader, filters, this.within(span));
   }
 
   async firstLogin(users: readonly string[], hosts: readonly string[], span: Span) {
@@ -154,21 +154,21 @@ export class StoreLookups implements Lookups {
     return this.ofConnections<SessionEnd>(SESSION_ENDS, connectionIds, span, { horizon });
   }
 
-  async beats(span: Span): Promise<Beat[]> {
-    const audited = (await this.reader.rows<{ beat: number }>(AUDITED_BEATS, this.within(span))).map(
-      ({ beat }) => beat,
+  async timeBuckets(span: Span): Promise<TimeBucket[]> {
+    const audited = (await this.reader.rows<{ bucket: number }>(AUDITED_BUCKETS, this.within(span))).map(
+      ({ bucket }) => bucket,
     );
     const skipFrom = audited[0] ?? 0;
-    const unbroken = audited.filter((beat, at) => beat === skipFrom + at * BEAT).length;
-    const rows = await this.reader.rows<{ beat: number; work: [string, EventKind, number, number, number][] }>(
-      UNAUDITED_BEATS,
+    const unbroken = audited.filter((bucket, at) => bucket === skipFrom + at * BUCKET_LENGTH).length;
+    const rows = await this.reader.rows<{ bucket: number; work: [string, EventKind, number, number, number][] }>(
+      UNAUDITED_BUCKETS,
       {
         ...this.within(span),
-        ...{ audited: audited.slice(unbroken), skipFrom, skipTo: skipFrom + unbroken * BEAT },
+        ...{ audited: audited.slice(unbroken), skipFrom, skipTo: skipFrom + unbroken * BUCKET_LENGTH },
       },
     );
-    const silent = rows.map(({ beat, work }) => ({
-      time: beat,
+    const silent = rows.map(({ bucket, work }) => ({
+      time: bucket,
       audited: false,
       unaudited: work.map(([user, kind, time, last, count]) => ({ user, kind, time, last, count })),
     }));

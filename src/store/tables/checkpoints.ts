@@ -3,7 +3,7 @@ import type { Signed } from "../../integrity/keys/signing-key.js";
 import type { EventColumns } from "../../model/event-columns.js";
 import type { LogKind, Place } from "../../model/record.js";
 import { newClock } from "../../rules/scanning/log-clock.js";
-import { noSightings, placeOfFact, type Sightings } from "../../rules/scanning/scan-result.js";
+import { emptyScanResult, placeOfFact, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
 import { isPlausible } from "../../util/time.js";
 import type {
@@ -24,7 +24,7 @@ export interface Commit {
   rows: EventColumns;
   /** How many of the last rows take back ones that came from a half-written end of a file. */
   retracted: number;
-  sightings: Sightings;
+  scanResult: ScanResult;
   stream: StreamCheckpoint;
   files: readonly FileCheckpoint[];
 }
@@ -38,22 +38,22 @@ function forThisScanner(stream: StreamCheckpoint): StreamCheckpoint {
   const { span } = stream.tail?.scanner ?? stream.scanner;
   const clock = newClock(span && isPlausible(span.end) ? span : null);
   const scanner = { ...NOTHING_SCANNED, span, clock };
-  return { ...stream, rescanDue: true, scanner, tail: stream.tail && { scanner, sightings: noSightings() } };
+  return { ...stream, rescanDue: true, scanner, tail: stream.tail && { scanner, scanResult: emptyScanResult() } };
 }
 
-function signalRows({ server, log }: StreamKey, generation: number, { signals, transactions, facts }: Sightings) {
+function scanRows({ server, log }: StreamKey, generation: number, { stateEvents, transactions, facts }: ScanResult) {
   const row = ({ time, fileId, offset }: Place, kind: string, ordinal: number, data: object) => {
     return { server, log, generation, time, file_id: fileId, offset, kind, ordinal, data: JSON.stringify(data) };
   };
   return [
-    ...signals.map((signal) => row(signal.record, signal.kind, 0, signal)),
+    ...stateEvents.map((stateEvent) => row(stateEvent.record, stateEvent.kind, 0, stateEvent)),
     ...facts.map((fact) => row(placeOfFact(fact), `${FACT}${fact.kind}`, 0, fact)),
     // One record can begin several transactions.
     ...transactions.map((seen) => row(seen, TRANSACTION, seen.end === seen.time ? seen.statements : 0, seen)),
   ];
 }
 
-/** Stores records, signals, and how far each log was read. */
+/** Stores records, state events, and how far each log was read. */
 export class StreamStore {
   constructor(private readonly engine: Engine) {}
 
@@ -61,13 +61,13 @@ export class StreamStore {
    * The links go first, so that no row is ever unsigned. The checkpoint goes last, so that a crash before it only makes
    * the next run write the same rows again.
    */
-  async commit(key: StreamKey, { links, rows, retracted, sightings, stream, files }: Commit): Promise<void> {
+  async commit(key: StreamKey, { links, rows, retracted, scanResult, stream, files }: Commit): Promise<void> {
     await storeLinks(this.engine, links);
     if (rows.length > 0) {
       const block = eventBlock(key, rows, retracted);
       await this.engine.insertNative("event_rows", block.columns, block.parts);
     }
-    await this.addSightings(key, stream.generation, sightings);
+    await this.addScanResult(key, stream.generation, scanResult);
     await this.saveStream(key, stream, files);
   }
 
@@ -84,21 +84,21 @@ export class StreamStore {
     ]);
   }
 
-  addSightings(key: StreamKey, generation: number, sightings: Sightings): Promise<void> {
-    return this.engine.insertRows("signal_rows", signalRows(key, generation, sightings));
+  addScanResult(key: StreamKey, generation: number, scanResult: ScanResult): Promise<void> {
+    return this.engine.insertRows("signal_rows", scanRows(key, generation, scanResult));
   }
 
-  async sightings(key: StreamKey, generation: number): Promise<Sightings> {
+  async scanResult(key: StreamKey, generation: number): Promise<ScanResult> {
     const rows = await this.engine.rows<{ kind: string; data: string }>(
       `SELECT kind, data FROM signal_rows FINAL
        WHERE server = {server:String} AND log = {log:String} AND generation = {generation:UInt32}`,
       { ...key, generation },
     );
-    const sightings = noSightings();
-    const { signals, transactions, facts } = sightings;
+    const scanResult = emptyScanResult();
+    const { stateEvents, transactions, facts } = scanResult;
     for (const { kind, data } of rows)
-      (kind === TRANSACTION ? transactions : kind.startsWith(FACT) ? facts : signals).push(JSON.parse(data));
-    return sightings;
+      (kind === TRANSACTION ? transactions : kind.startsWith(FACT) ? facts : stateEvents).push(JSON.parse(data));
+    return scanResult;
   }
 
   saveServer(server: string, checkpoint: ServerCheckpoint): Promise<void> {

@@ -32,6 +32,6 @@ export type { StoreOptions } from "./store/open-engine.js";
 export type { EvaluationRow } from "./store/views/evaluations.js";
 export type { CoverageRow, FindingRow, MaintenanceRow, TransactionRow } from "./store/views/results.js";
 export type { Rows } from "./store/views/rows.js";
-export type { Scope } from "./store/views/selection.js";
+export type { Selection as Scope } from "./store/views/selection.js";
 export { UserError } from "./util/errors.js";
-export type { Notices } from "./util/logger.js";
+export type { Logger as Notices } from "./util/logger.js";

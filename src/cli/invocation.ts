@@ -4,7 +4,7 @@ import { isAtLeast, type Severity } from "../model/results.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import type { IngestOptions } from "../runtime/options.js";
 import type { HeadWebhook } from "../sinks/alerts/chain-tips.js";
-import type { Scope } from "../store/views/selection.js";
+import type { Selection } from "../store/views/selection.js";
 import { checkedUrl } from "./addresses.js";
 import type { Config } from "./config/read-config.js";
 import { webhookSecretOf } from "./config/secrets.js";
@@ -17,7 +17,7 @@ export interface Invocation
   extends Omit<Flags, "filters" | "headWebhook">,
     Pick<IngestOptions, "rules" | "customRules" | "filters" | "scopes"> {
   zone: Zone;
-  scope: Scope;
+  selection: Selection;
   zones: Record<string, string | undefined>;
   configFile: Config | undefined;
   publicKeys: string[];
@@ -49,7 +49,7 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
     zone,
     zones,
     configFile: config,
-    scope: { server: merged.server, ...periodOf(merged, zone) },
+    selection: { server: merged.server, ...periodOf(merged, zone) },
   };
 }
 

@@ -1,10 +1,10 @@
 import { pino } from "pino";
-import type { Notices } from "../util/logger.js";
+import type { Logger } from "../util/logger.js";
 import { printable } from "../util/printable.js";
 import type { Flags } from "./flags.js";
 import { CLEAR_LINE } from "./output/progress.js";
 
-export function createLogger({ logLevel, logFormat }: Pick<Flags, "logLevel" | "logFormat">): Notices {
+export function createLogger({ logLevel, logFormat }: Pick<Flags, "logLevel" | "logFormat">): Logger {
   const { stderr } = process;
   const asText = (logFormat ?? (stderr.isTTY ? "text" : "json")) === "text";
   const write = (line: string) => {

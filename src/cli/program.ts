@@ -1,11 +1,11 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
-import { defineAnswers } from "./usage/answers.js";
 import { examples } from "./usage/define.js";
 import { defineEvidence, defineIntegrity } from "./usage/evidence.js";
 import { defineFleet } from "./usage/fleet.js";
 import { defineLiveChecks } from "./usage/live-checks.js";
 import { defineReadingOfLogs } from "./usage/logs.js";
+import { defineResults } from "./usage/results.js";
 import { defineSetUp } from "./usage/set-up.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
@@ -23,7 +23,7 @@ export function buildProgram(): Command {
     .showHelpAfterError("Add --help to see the usage.")
     .addHelpText("after", `${overview}\n\nExit codes: 0 success, 1 a failed check (such as --fail-on), 2 an error.`);
   defineReadingOfLogs(program);
-  defineAnswers(program);
+  defineResults(program);
   defineEvidence(program);
   defineIntegrity(program);
   defineLiveChecks(program);

@@ -19,7 +19,7 @@ export async function withStore(
 
 /** Results that are out of date must not pass for an all-clear, in words or in the exit code. */
 async function warnIfOutdated(store: Store, invocation: Invocation): Promise<void> {
-  const warnings = describeOutdated(await store.evaluations(invocation.scope));
+  const warnings = describeOutdated(await store.evaluations(invocation.selection));
   if (warnings.length === 0) return;
   const logger = (await import("./logger.js")).createLogger(invocation);
   for (const warning of warnings) logger.warn(warning);
@@ -39,7 +39,7 @@ export function withRead(
     invocation[name] === undefined ? [] : [`${name}=${invocation[name]}`],
   );
   return withStore(invocation, async (store) => {
-    const failure = await store.recordRead(command, [subject, ...flags].join(" ").trim(), invocation.scope);
+    const failure = await store.recordRead(command, [subject, ...flags].join(" ").trim(), invocation.selection);
     await work(store);
     await warnIfOutdated(store, invocation);
     if (failure) (await import("./logger.js")).createLogger(invocation).warn(`This read was not recorded: ${failure}`);

@@ -1,15 +1,15 @@
 import type { Engine, Reader } from "../store/engines/engine.js";
 import { toLines } from "../store/engines/json-rows.js";
-import { coverageRow, findingRow, type StoredAnswers, storedAnswers, transactionRow } from "../store/tables/results.js";
+import { coverageRow, findingRow, type StoredResults, storedResults, transactionRow } from "../store/tables/results.js";
 import { sha256 } from "./chain/entry.js";
 import { contentOf, type Signed } from "./keys/signing-key.js";
 
 const TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" } as const;
 type View = keyof typeof TABLES;
-const ANSWER_VIEWS = Object.keys(TABLES) as View[];
+const RESULT_VIEWS = Object.keys(TABLES) as View[];
 
 /** Answers change with every late line, so they are not chained. One signed digest of each view stands for them. */
-export interface AnswerSeal extends Record<View, string> {
+export interface ResultsSignature extends Record<View, string> {
   type: "answers 1";
   server: string;
   key: string;
@@ -21,57 +21,57 @@ export interface AnswerSeal extends Record<View, string> {
   brokenAt?: number;
 }
 
-interface DigestedRow {
+interface HashedRow {
   row: { id: string };
-  digest: string;
+  hash: string;
 }
 
 /** An answer that a review carried over is the same object, and needs no new digest. */
-const digested = new WeakMap<object, DigestedRow>();
+const hashed = new WeakMap<object, HashedRow>();
 
-function rowsOf({ findings, coverage, transactions }: StoredAnswers): Record<View, DigestedRow[]> {
-  const digest = <Answer extends object>(answers: readonly Answer[], rowOf: (answer: Answer) => { id: string }) =>
-    answers.map((answer) => {
-      const known = digested.get(answer) ?? { row: rowOf(answer), digest: sha256(toLines([rowOf(answer)])) };
-      digested.set(answer, known);
+function rowsOf({ findings, coverage, transactions }: StoredResults): Record<View, HashedRow[]> {
+  const hash = <Result extends object>(results: readonly Result[], rowOf: (result: Result) => { id: string }) =>
+    results.map((result) => {
+      const known = hashed.get(result) ?? { row: rowOf(result), hash: sha256(toLines([rowOf(result)])) };
+      hashed.set(result, known);
       return known;
     });
   return {
-    findings: digest(findings, findingRow),
-    coverage: digest(coverage, coverageRow),
-    transactions: digest(transactions, transactionRow),
+    findings: hash(findings, findingRow),
+    coverage: hash(coverage, coverageRow),
+    transactions: hash(transactions, transactionRow),
   };
 }
 
-function digestsById(rows: readonly DigestedRow[]): Map<string, string> {
-  return new Map(rows.map(({ row, digest }) => [row.id, digest]));
+function hashesById(rows: readonly HashedRow[]): Map<string, string> {
+  return new Map(rows.map(({ row, hash }) => [row.id, hash]));
 }
 
-function digestOfAll(digests: ReadonlyMap<string, string>): string {
-  return sha256([...digests.values()].sort().join());
+function hashOfAll(hashes: ReadonlyMap<string, string>): string {
+  return sha256([...hashes.values()].sort().join());
 }
 
 /** A server's stored answers, their seal if it holds, and the views that are not as it says. */
-export async function sealedAnswers(reader: Reader, server: string) {
-  const answers = await storedAnswers(reader, server);
+export async function signedResultsOf(reader: Reader, server: string) {
+  const results = await storedResults(reader, server);
   const [stored] = await reader.rows<{ signed: Signed }>(
     "SELECT JSONExtract(data, 'Tuple(body String, signature String)') AS signed FROM checkpoints WHERE kind = 'answers' AND server = {server:String}",
     { server },
   );
-  const content = stored && contentOf<AnswerSeal>(stored.signed, "answers 1");
-  const seal = content?.server === server ? content : undefined;
-  const rows = rowsOf(answers);
+  const content = stored && contentOf<ResultsSignature>(stored.signed, "answers 1");
+  const signature = content?.server === server ? content : undefined;
+  const rows = rowsOf(results);
   return {
-    answers,
-    seal,
-    changed: ANSWER_VIEWS.filter(
-      (view) => ![seal?.[view], seal?.next?.[view]].includes(digestOfAll(digestsById(rows[view]))),
+    results,
+    signature,
+    changed: RESULT_VIEWS.filter(
+      (view) => ![signature?.[view], signature?.next?.[view]].includes(hashOfAll(hashesById(rows[view]))),
     ),
   };
 }
 
-function digestsOfViews(byView: ReadonlyMap<View, ReadonlyMap<string, string>>) {
-  return Object.fromEntries([...byView].map(([view, byId]) => [view, digestOfAll(byId)]));
+function hashesOfViews(byView: ReadonlyMap<View, ReadonlyMap<string, string>>) {
+  return Object.fromEntries([...byView].map(([view, byId]) => [view, hashOfAll(byId)]));
 }
 
 /**
@@ -79,10 +79,10 @@ function digestsOfViews(byView: ReadonlyMap<View, ReadonlyMap<string, string>>) 
  * Answers are `frozen` once retention has dropped records behind them. Then an edit cannot be mended, and the seal
  * says so for good.
  */
-export class AnswerStore {
+export class SignedResults {
   private stored = new Map<View, Map<string, string>>();
-  private isSealed = false;
-  private lasting: Pick<AnswerSeal, "earlierKeys" | "brokenAt"> = {};
+  private isSigned = false;
+  private lasting: Pick<ResultsSignature, "earlierKeys" | "brokenAt"> = {};
 
   constructor(
     private readonly engine: Engine,
@@ -94,41 +94,41 @@ export class AnswerStore {
   }
 
   /** Call it first. Answers that are not `intact` must all be worked out again. */
-  async load(frozen: boolean): Promise<{ answers: StoredAnswers; intact: boolean }> {
-    const { answers, seal, changed } = await sealedAnswers(this.engine, this.server);
-    const [rows, own] = [rowsOf(answers), (await this.engine.signingKey()).id];
-    this.stored = new Map(ANSWER_VIEWS.map((view) => [view, digestsById(rows[view])]));
-    this.isSealed = changed.length === 0 && seal?.key === own && !seal.next;
-    if (!frozen) return { answers, intact: this.isSealed };
-    const keys = new Set([...(seal?.earlierKeys ?? []), seal?.key ?? own]);
-    const brokenAt = seal?.brokenAt ?? (changed.length > 0 ? Date.now() : undefined);
+  async load(frozen: boolean): Promise<{ results: StoredResults; intact: boolean }> {
+    const { results, signature, changed } = await signedResultsOf(this.engine, this.server);
+    const [rows, own] = [rowsOf(results), (await this.engine.signingKey()).id];
+    this.stored = new Map(RESULT_VIEWS.map((view) => [view, hashesById(rows[view])]));
+    this.isSigned = changed.length === 0 && signature?.key === own && !signature.next;
+    if (!frozen) return { results, intact: this.isSigned };
+    const keys = new Set([...(signature?.earlierKeys ?? []), signature?.key ?? own]);
+    const brokenAt = signature?.brokenAt ?? (changed.length > 0 ? Date.now() : undefined);
     this.lasting = { earlierKeys: [...keys].filter((key) => key !== own), brokenAt };
-    return { answers: changed.length > 0 ? { ...answers, coverage: [] } : answers, intact: this.isSealed };
+    return { results: changed.length > 0 ? { ...results, coverage: [] } : results, intact: this.isSigned };
   }
 
   /** Makes these the server's answers. Each view changes in one step. */
-  async replace(answers: StoredAnswers, frozen: boolean): Promise<void> {
+  async replace(results: StoredResults, frozen: boolean): Promise<void> {
     const { engine, server, stored } = this;
-    const rows = rowsOf(answers);
-    const next = new Map(ANSWER_VIEWS.map((view) => [view, digestsById(rows[view])]));
-    const changes = ANSWER_VIEWS.map((view) => [
+    const rows = rowsOf(results);
+    const next = new Map(RESULT_VIEWS.map((view) => [view, hashesById(rows[view])]));
+    const changes = RESULT_VIEWS.map((view) => [
       ...rows[view]
-        .filter(({ row, digest }) => stored.get(view)?.get(row.id) !== digest)
+        .filter(({ row, hash }) => stored.get(view)?.get(row.id) !== hash)
         .map(({ row }) => ({ ...row, server })),
       ...[...(stored.get(view)?.keys() ?? [])]
         .filter((id) => !next.get(view)?.has(id))
         .map((id) => ({ server, id, retracted: true })),
     ]);
-    if (this.isSealed && changes.every((own) => own.length === 0)) return;
-    if (frozen) await this.seal({ ...digestsOfViews(stored), next: digestsOfViews(next) });
-    for (const [at, view] of ANSWER_VIEWS.entries()) await engine.insertRows(TABLES[view], changes[at] ?? []);
-    await this.seal(digestsOfViews(next));
-    [this.stored, this.isSealed] = [next, true];
+    if (this.isSigned && changes.every((own) => own.length === 0)) return;
+    if (frozen) await this.sign({ ...hashesOfViews(stored), next: hashesOfViews(next) });
+    for (const [at, view] of RESULT_VIEWS.entries()) await engine.insertRows(TABLES[view], changes[at] ?? []);
+    await this.sign(hashesOfViews(next));
+    [this.stored, this.isSigned] = [next, true];
   }
 
-  private async seal(digests: object): Promise<void> {
+  private async sign(hashes: object): Promise<void> {
     const { engine, server, lasting } = this;
-    const seal = (await engine.signingKey()).sign({ type: "answers 1", server, ...digests, ...lasting });
-    await engine.insertRows("checkpoint_rows", [{ kind: "answers", server, data: JSON.stringify(seal) }]);
+    const signature = (await engine.signingKey()).sign({ type: "answers 1", server, ...hashes, ...lasting });
+    await engine.insertRows("checkpoint_rows", [{ kind: "answers", server, data: JSON.stringify(signature) }]);
   }
 }

@@ -85,7 +85,7 @@ export interface Transaction {
 }
 
 /** All that the rules say of one server. */
-export interface Answers {
+export interface Results {
   findings: Finding[];
   coverage: CoverageInterval[];
   transactions: Transaction[];

@@ -22,7 +22,7 @@ export interface Verification {
   problems: Problem[];
 }
 
-export function brokenAnswers(server: string, span?: Span): Problem {
+export function brokenResults(server: string, span?: Span): Problem {
   const detail = "answers were edited whose records retention has dropped, so they cannot be worked out again";
   return { kind: "answers", server, log: "", span, detail };
 }

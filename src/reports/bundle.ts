@@ -9,7 +9,7 @@ import type { Reader } from "../store/engines/engine.js";
 import { lastLinks } from "../store/tables/chain.js";
 import { currentUser } from "../store/tables/reads.js";
 import { rowsOf, select } from "../store/views/rows.js";
-import { SPANS_IN_SCOPE, scopeParameters } from "../store/views/selection.js";
+import { SELECTED_SPANS, selectionParameters } from "../store/views/selection.js";
 import { UserError } from "../util/errors.js";
 import { outputError } from "../util/output-error.js";
 import { isoTime } from "../util/time.js";
@@ -20,7 +20,7 @@ import { contentOf } from "./html/content.js";
 import { pageOf } from "./html/page.js";
 
 const LINES = `SELECT id AS finding, rule, server, line.log AS log, line.time AS time, line.offset AS offset
-  FROM findings ARRAY JOIN evidence AS line WHERE ${SPANS_IN_SCOPE}`;
+  FROM findings ARRAY JOIN evidence AS line WHERE ${SELECTED_SPANS}`;
 
 /** A finding keeps only the start of a long line. These are the whole records. */
 const RECORDS_OF_FINDINGS = `SELECT finding, rule, server, time, log, operation, user, host, connection_id, query_id, database, text,
@@ -63,7 +63,7 @@ export async function writeBundle(
     "coverage.csv",
     csvOf([rowsOf(coverage, ["server", "start", "end", "state", "reason", "basis", "scope"])]),
   );
-  await write("finding-records.csv", csvOf(select(reader, RECORDS_OF_FINDINGS, scopeParameters(options))));
+  await write("finding-records.csv", csvOf(select(reader, RECORDS_OF_FINDINGS, selectionParameters(options))));
 
   await mkdir(join(folder, "evidence"));
   const queries = [];

@@ -2,7 +2,7 @@ import { isTableEvent, OP, type Operation } from "../model/operation.js";
 import { type AuditEvent, evaluate, eventOfStatement } from "../rules/enterprise-filters/evaluate.js";
 import type { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import type { Reader } from "../store/engines/engine.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "../store/views/selection.js";
+import { SELECTED_EVENTS, type Selection, selectionParameters, serversIn } from "../store/views/selection.js";
 
 /** How many stored audit records a set of filters would keep and drop. A statement counts for each of its tables. */
 export interface ReplayRow {
@@ -17,7 +17,7 @@ export interface ReplayRow {
 // Statements of one shape have the same class and tables, unless a line comment hides the class from the plugin.
 const ALIKE_RECORDS = `
   SELECT user, host, operation, database, substringUTF8(any(text), 1, 65536), count()
-  FROM event_rows FINAL WHERE NOT retracted AND ${EVENTS_IN_SCOPE} AND log = 'audit' AND operation != 'UNPARSED'
+  FROM event_rows FINAL WHERE NOT retracted AND ${SELECTED_EVENTS} AND log = 'audit' AND operation != 'UNPARSED'
   GROUP BY user, host, operation, database, if(fingerprint = '', text, fingerprint), match(text, '^\\\\s*(?:--|#)')`;
 
 export function auditEventOf(operation: Operation, database: string, text: string): AuditEvent {
@@ -31,12 +31,12 @@ export function auditEventOf(operation: Operation, database: string, text: strin
   };
 }
 
-export async function replay(reader: Reader, set: FilterSet, scope: Scope): Promise<ReplayRow[]> {
-  await serversIn(reader, scope);
+export async function replay(reader: Reader, set: FilterSet, selection: Selection): Promise<ReplayRow[]> {
+  await serversIn(reader, selection);
   const sums = new Map<string, ReplayRow>([
     ["total all", { by: "total", name: "all", kept: 0, dropped: 0, undecided: 0 }],
   ]);
-  for await (const { rows } of reader.stream(ALIKE_RECORDS.trim(), scopeParameters(scope))) {
+  for await (const { rows } of reader.stream(ALIKE_RECORDS.trim(), selectionParameters(selection))) {
     for (const [user, host, operation, database, text, count] of rows as [
       string,
       string,

@@ -4,7 +4,7 @@ import { emptyScanResult } from "../rules/scanning/scan-result.js";
 import { TransactionTracker } from "../rules/transactions/tracker.js";
 import type { Reader } from "../store/engines/engine.js";
 import { DATED, selectRecords } from "../store/records/stored-records.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters, serversIn } from "../store/views/selection.js";
+import { SELECTED_EVENTS, type Selection, selectionParameters, serversIn } from "../store/views/selection.js";
 import { UserError } from "../util/errors.js";
 import { groupBy } from "../util/group-by.js";
 import { isoTime, SECOND } from "../util/time.js";
@@ -93,13 +93,13 @@ function stepsOf(server: string, records: readonly LogRecord[]): SessionStep[] {
 }
 
 /** What the audit and general logs have of one connection id, as one account. Ids are used again after a restart. */
-export async function readSession(reader: Reader, connection: number, scope: Scope): Promise<SessionStep[]> {
-  const from = `event_rows FINAL WHERE NOT retracted AND ${EVENTS_IN_SCOPE} AND ${DATED} AND connection_id = {connection:UInt64}
+export async function readSession(reader: Reader, connection: number, selection: Selection): Promise<SessionStep[]> {
+  const from = `event_rows FINAL WHERE NOT retracted AND ${SELECTED_EVENTS} AND ${DATED} AND connection_id = {connection:UInt64}
     AND operation IN {steps:Array(String)} ORDER BY time, file_id, offset LIMIT ${MOST_RECORDS + 1}`;
   const steps: SessionStep[][] = [];
-  for (const server of await serversIn(reader, scope)) {
+  for (const server of await serversIn(reader, selection)) {
     const records = await selectRecords(reader, from, {
-      ...scopeParameters({ ...scope, server }),
+      ...selectionParameters({ ...selection, server }),
       connection,
       steps: [...STEPS.keys()],
     });

@@ -1,6 +1,6 @@
 import { comparePlaces } from "../model/record.js";
 import { idMaker } from "../model/result-id.js";
-import type { Answers, Finding } from "../model/results.js";
+import type { Finding, Results } from "../model/results.js";
 import { SECOND, type Span } from "../util/time.js";
 import { classify } from "./coverage/classifier.js";
 import { heldTrails } from "./coverage/held-trail.js";
@@ -72,12 +72,12 @@ function claimOf({ start, end }: Span, effect: CoverageEffect): Claim {
 }
 
 /** The second step of the rules: a server's findings, coverage and transactions, from its state events and look-ups alone. */
-export async function review(
+export async function evaluate(
   known: History,
   lookups: Lookups,
   settings: RuleSettings,
   earlier: Earlier,
-): Promise<Answers & { blocks: Block[] }> {
+): Promise<Results & { blocks: Block[] }> {
   const span = spanOfHistory(known);
   if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [] };
   const dated = await withRightTimes(known, span, lookups);

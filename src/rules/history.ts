@@ -20,7 +20,7 @@ export interface Loss extends Span {
 }
 
 /** A time in which a server's shipper was not heard. */
-export interface Silence extends Span {
+export interface MissedHeartbeats extends Span {
   /** It still is not, as of `end`. */
   open: boolean;
   /** What kept it from reading, if it said so. */
@@ -43,7 +43,7 @@ export interface History extends ScanResult {
   probes: Observation[];
   /** Oldest first. */
   verifications: Verification[];
-  silences: Silence[];
+  missedHeartbeats: MissedHeartbeats[];
 }
 
 export interface SessionWindow extends Span {
@@ -151,10 +151,10 @@ export interface Lookups {
 
 /** InnoDB's status, wrong timestamps and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
 export function spanOfHistory(history: History): Span | undefined {
-  const { losses, probes, silences, stamped } = history;
+  const { losses, probes, missedHeartbeats, stamped } = history;
   const { innodb: _, ...logs } = history.logs;
   const spans = [...Object.values(logs), ...losses];
-  const first = probes[0]?.first ?? silences[0]?.start;
+  const first = probes[0]?.first ?? missedHeartbeats[0]?.start;
   if (spans.length === 0) return stamped ?? (first === undefined ? undefined : { start: first, end: first });
   return { start: Math.min(...spans.map((span) => span.start)), end: Math.max(...spans.map((span) => span.end)) };
 }

@@ -1,4 +1,4 @@
-import { type Answers, BEST_FIRST, type CoverageInterval } from "../model/results.js";
+import { BEST_FIRST, type CoverageInterval, type Results } from "../model/results.js";
 import { slices } from "../util/spans.js";
 import { joinIntervals } from "./coverage/classifier.js";
 import { describe } from "./coverage/reasons.js";
@@ -35,17 +35,17 @@ function keptCoverage(found: readonly CoverageInterval[], earlier: readonly Cove
  * stand as they were wherever some records are dropped, and go with the audit and error logs.
  */
 export function withRetention(
-  found: Answers,
-  earlier: Omit<Answers, "state">,
+  found: Results,
+  earlier: Omit<Results, "state">,
   dropped: readonly { log: string; before: number }[],
-): Answers {
+): Results {
   if (dropped.length === 0) return found;
   const horizonOf = (entries: typeof dropped) => Math.max(0, ...entries.map(({ before }) => before));
   const [frozen, gone] = [horizonOf(dropped), horizonOf(dropped.filter(({ log }) => log !== "general"))];
-  const merge = <Answer extends { id: string; start: number; end: number | null }>(now: Answer[], then: Answer[]) => {
+  const merge = <Result extends { id: string; start: number; end: number | null }>(now: Result[], then: Result[]) => {
     const kept = then.filter(({ start }) => start < frozen);
     const ended = kept.filter(({ end }) => end !== null && end < frozen);
-    const byId = new Map([...kept, ...now, ...ended].map((answer) => [answer.id, answer]));
+    const byId = new Map([...kept, ...now, ...ended].map((result) => [result.id, result]));
     return [...byId.values()].filter(({ end }) => end === null || end >= gone).sort((a, b) => a.start - b.start);
   };
   const coverage = cut(keptCoverage(found.coverage, cut(earlier.coverage, 0, frozen)), gone, Number.POSITIVE_INFINITY);

@@ -14,7 +14,7 @@ import type { Engine } from "../store/engines/engine.js";
 import { lastLinks } from "../store/tables/chain.js";
 import { StreamStore } from "../store/tables/checkpoints.js";
 import { groupBy } from "../util/group-by.js";
-import { NO_NOTICES, type Notices } from "../util/logger.js";
+import { type Logger, SILENT_LOGGER } from "../util/logger.js";
 import { countOf } from "../util/wording.js";
 import type { IngestOptions } from "./options.js";
 import { type PipelineOptions, ServerPipeline } from "./stages/server-pipeline.js";
@@ -33,12 +33,12 @@ export function describeUnparsed(count: number, server: string): string {
   return `${countOf(count, "record")} of ${server} could not be parsed. They have the operation UNPARSED.`;
 }
 
-function warnOfOtherNames(server: string, files: readonly Named[], stored: StoredNames, notices: Notices): void {
+function warnOfOtherNames(server: string, files: readonly Named[], stored: StoredNames, logger: Logger): void {
   const others = new Set(
     files.map(({ source }) => stored.ofFile(source)).flatMap((names) => (names.includes(server) ? [] : names)),
   );
   if (others.size === 0) return;
-  notices.warn(
+  logger.warn(
     `Files now read as ${server} are already stored as ${[...others].join(", ")}. If that is one server, use one --server name.`,
   );
 }
@@ -65,7 +65,7 @@ async function ingestServer(
     for (const source of sources) await pipeline.reader(log).read(source);
     await pipeline.flush();
   }
-  await pipeline.review();
+  await pipeline.evaluate();
   await pipeline.save(true);
   if (summary.unparsed > 0) options.notices?.warn(describeUnparsed(summary.unparsed, server));
   return { ...summary, zone: pipeline.zone };
@@ -78,10 +78,10 @@ export async function ingestSources(
   options: IngestOptions,
 ): Promise<IngestSummary[]> {
   const store = new StreamStore(engine);
-  const { notices = NO_NOTICES } = options;
+  const { notices: logger = SILENT_LOGGER } = options;
   const stored = await storedServers(store, sources);
   const named = await nameSources(sources, options, stored);
-  const adopted = options.server === undefined ? await adoptFolderServers(store, named, notices) : [];
+  const adopted = options.server === undefined ? await adoptFolderServers(store, named, logger) : [];
 
   const bytesInAll = sources.reduce((sum, { file }) => sum + file.stats.size, 0);
   let [current, bytesDone]: [LogFile | undefined, number] = [undefined, 0];
@@ -91,7 +91,7 @@ export async function ingestSources(
   };
   const summaries: IngestSummary[] = [];
   for (const [server, files] of groupBy(named, (file) => file.server)) {
-    if (adopted.length === 0) warnOfOtherNames(server, files, stored, notices);
+    if (adopted.length === 0) warnOfOtherNames(server, files, stored, logger);
     summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
   }
   if (options.headWebhook) await publishHeads(options.headWebhook, await lastLinks(engine));

@@ -5,7 +5,7 @@ import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
 import type { HeadWebhook } from "../sinks/alerts/chain-tips.js";
 import { UserError } from "../util/errors.js";
-import { NO_NOTICES, type Notices } from "../util/logger.js";
+import { type Logger, SILENT_LOGGER } from "../util/logger.js";
 import { DAY, SECOND } from "../util/time.js";
 
 export interface ParseOptions extends FormatOptions {
@@ -19,7 +19,7 @@ export interface ParseOptions extends FormatOptions {
   zones?: Record<string, string | undefined>;
   /** Mask every literal, and not only secrets. */
   maskLiterals?: boolean;
-  notices?: Notices;
+  notices?: Logger;
 }
 
 export type DeclaredScope = Pick<RuleSettings, "auditEvents" | "excludedUsers">;
@@ -50,7 +50,7 @@ function sameZone(a: string, b: string): boolean {
 
 /** A server keeps the zone that it was first read with. Mixing two would shift some of its records against the rest. */
 export function zoneFor(server: string, options: ParseOptions, stored?: string): string {
-  const { zones = {}, notices = NO_NOTICES } = options;
+  const { zones = {}, notices: logger = SILENT_LOGGER } = options;
   const tz = (Object.hasOwn(zones, server) ? zones[server] : undefined) ?? options.tz;
   if (tz !== undefined && stored !== undefined && tz !== stored && !sameZone(tz, stored)) {
     throw new UserError(
@@ -60,7 +60,7 @@ export function zoneFor(server: string, options: ParseOptions, stored?: string):
   }
   const zone = stored ?? tz ?? machineZone();
   if (tz === undefined && stored === undefined) {
-    notices.warn(
+    logger.warn(
       `Reading the times of ${server} as ${zone}, this machine's time zone. If the server's differs, give --tz.`,
     );
   }

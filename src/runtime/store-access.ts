@@ -6,7 +6,7 @@ import { isUrl, shownLocation } from "../store/engines/server-address.js";
 import { SocketEngine } from "../store/engines/socket-engine.js";
 import { StoreWatchedError } from "../store/engines/store-errors.js";
 import { openEngine, type StoreOptions } from "../store/open-engine.js";
-import { finishReviews, upgradeAnswers } from "./stages/catch-up.js";
+import { finishEvaluations, upgradeResults } from "./stages/catch-up.js";
 
 interface LongWriter {
   start(): Promise<void>;
@@ -81,7 +81,7 @@ export class StoreAccess {
     return this.inTurn(async () => {
       const engine = await this.ownOrWatched(false);
       if ("execute" in engine)
-        await (engine.isEmbedded ? finishReviews(engine) : upgradeAnswers(engine, () => this.publicKey()));
+        await (engine.isEmbedded ? finishEvaluations(engine) : upgradeResults(engine, () => this.publicKey()));
       return engine;
     });
   }

@@ -13,7 +13,7 @@ import { readSession, type SessionStep } from "../reports/session.js";
 import { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import { isUrl } from "../store/engines/server-address.js";
 import type { StoreOptions } from "../store/open-engine.js";
-import { SilenceStore } from "../store/tables/mutes.js";
+import { MuteStore } from "../store/tables/mutes.js";
 import { currentUser, recordRead } from "../store/tables/reads.js";
 import { type EvaluationRow, readEvaluations } from "../store/views/evaluations.js";
 import {
@@ -28,14 +28,14 @@ import {
   type TransactionRow,
 } from "../store/views/results.js";
 import { allObjects, type Rows } from "../store/views/rows.js";
-import { type Scope, serversIn } from "../store/views/selection.js";
+import { type Selection, serversIn } from "../store/views/selection.js";
 import { runQuery } from "../store/views/user-query.js";
 import { messageOf, UserError } from "../util/errors.js";
 import { outputError } from "../util/output-error.js";
 import { type IngestSummary, ingestSources } from "./ingest.js";
 import type { IngestOptions } from "./options.js";
 import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
-import { finishReviews } from "./stages/catch-up.js";
+import { finishEvaluations } from "./stages/catch-up.js";
 import { StoreAccess } from "./store-access.js";
 import { targetsOf, type WatchOptions, zonesOf } from "./watch/options.js";
 import type { WorkerOptions } from "./worker/options.js";
@@ -134,44 +134,44 @@ export class Store {
   }
 
   /** How much of the stored audit log some filters would keep. */
-  async replay(filters: FilterTables, scope: Scope = {}): Promise<ReplayRow[]> {
-    return replay(await this.access.shared(), new FilterSet(filters), scope);
+  async replay(filters: FilterTables, selection: Selection = {}): Promise<ReplayRow[]> {
+    return replay(await this.access.shared(), new FilterSet(filters), selection);
   }
 
-  async findings(scope: Scope = {}): Promise<FindingRow[]> {
-    return readFindings(await this.access.shared(), scope);
+  async findings(selection: Selection = {}): Promise<FindingRow[]> {
+    return readFindings(await this.access.shared(), selection);
   }
 
-  async coverage(scope: Scope = {}): Promise<CoverageRow[]> {
-    return readCoverage(await this.access.shared(), scope);
+  async coverage(selection: Selection = {}): Promise<CoverageRow[]> {
+    return readCoverage(await this.access.shared(), selection);
   }
 
   /** Whether each server's findings and coverage follow from all its stored records. Ask before you rely on them. */
-  async evaluations(scope: Scope = {}): Promise<EvaluationRow[]> {
-    return readEvaluations(await this.access.shared(), scope);
+  async evaluations(selection: Selection = {}): Promise<EvaluationRow[]> {
+    return readEvaluations(await this.access.shared(), selection);
   }
 
-  async transactions(scope: Scope = {}): Promise<TransactionRow[]> {
-    return readTransactions(await this.access.shared(), scope);
+  async transactions(selection: Selection = {}): Promise<TransactionRow[]> {
+    return readTransactions(await this.access.shared(), selection);
   }
 
   /** One connection's statements in order, with the pauses between them. */
-  async session(connection: number, scope: Scope = {}): Promise<SessionStep[]> {
-    return readSession(await this.access.shared(), connection, scope);
+  async session(connection: number, selection: Selection = {}): Promise<SessionStep[]> {
+    return readSession(await this.access.shared(), connection, selection);
   }
 
-  async maintenance(scope: Scope = {}): Promise<MaintenanceRow[]> {
-    return readMaintenance(await this.access.shared(), scope);
+  async maintenance(selection: Selection = {}): Promise<MaintenanceRow[]> {
+    return readMaintenance(await this.access.shared(), selection);
   }
 
   /** Runs read-only SQL on the views, and returns an object for each row. */
-  query<Row = Record<string, unknown>>(sql: string, scope: Scope = {}): Promise<Row[]> {
-    return allObjects(this.stream(sql, scope));
+  query<Row = Record<string, unknown>>(sql: string, selection: Selection = {}): Promise<Row[]> {
+    return allObjects(this.stream(sql, selection));
   }
 
   /** Like `query`, for a result of any size. */
-  async *stream(sql: string, scope: Scope = {}): AsyncGenerator<Rows> {
-    yield* runQuery(await this.access.shared(), sql, scope);
+  async *stream(sql: string, selection: Selection = {}): AsyncGenerator<Rows> {
+    yield* runQuery(await this.access.shared(), sql, selection);
   }
 
   /** Runs one of the named queries that `describeEvidence` lists. */
@@ -237,7 +237,8 @@ export class Store {
     return this.access.alone(async () => {
       const engine = await this.access.open(false);
       const dropped = await dropExpired(engine, retention);
-      if (engine.isEmbedded) await finishReviews(engine, (server) => dropped.some((each) => each.server === server));
+      if (engine.isEmbedded)
+        await finishEvaluations(engine, (server) => dropped.some((each) => each.server === server));
       return dropped;
     });
   }
@@ -246,7 +247,7 @@ export class Store {
    * Notes in the store that this process's user is reading it. The commands do this; other programs may. If the note
    * cannot be written this returns why, since a full disk must not keep anyone from the evidence.
    */
-  async recordRead(command: string, detail: string, { server = "" }: Scope = {}): Promise<string | undefined> {
+  async recordRead(command: string, detail: string, { server = "" }: Selection = {}): Promise<string | undefined> {
     const engine = await this.access.inTurn(() => this.access.ownOrWatched(false));
     return recordRead(engine, command, server, detail).then(() => undefined, messageOf);
   }
@@ -255,17 +256,17 @@ export class Store {
   async acknowledge(id: string, note: Note): Promise<string> {
     const engine = await this.access.shared();
     const wholeId = await findingWithId(engine, id);
-    await new SilenceStore(engine).acknowledge(wholeId, reasonOf(note));
+    await new MuteStore(engine).acknowledge(wholeId, reasonOf(note));
     return wholeId;
   }
 
   /** Silences the alerts of findings that begin and end in a period, on one server or on all. The findings stay. */
-  async declareMaintenance(window: Scope & Note & { from: Date; to: Date }): Promise<void> {
+  async declareMaintenance(window: Selection & Note & { from: Date; to: Date }): Promise<void> {
     const engine = await this.access.shared();
     const [start, end] = [window.from.getTime(), window.to.getTime()];
     if (!(start < end)) throw new UserError("A maintenance window must end after it begins.");
     if (window.server !== undefined) await serversIn(engine, window);
-    await new SilenceStore(engine).declare({ server: window.server ?? "", start, end, ...reasonOf(window) });
+    await new MuteStore(engine).declare({ server: window.server ?? "", start, end, ...reasonOf(window) });
   }
 
   /** End a watch through its signal first, or this waits for it. */

@@ -4,7 +4,7 @@ import type { LogKind } from "../model/record.js";
 import type { ReadPosition } from "../parsers/file-parser.js";
 import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
-import type { Loss, Silence } from "../rules/history.js";
+import type { Loss, MissedHeartbeats } from "../rules/history.js";
 import type { ScanResult } from "../rules/scanning/scan-result.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
@@ -45,7 +45,7 @@ export interface Feed {
   shipped: boolean;
   /** When the last message that showed all well was sent. It is stored only now and then. */
   heard: number;
-  silences: Silence[];
+  silences: MissedHeartbeats[];
 }
 
 export function isSamePartition(a: Pick<Feed, "topic" | "partition">, b: Pick<Feed, "topic" | "partition">): boolean {

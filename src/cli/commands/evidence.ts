@@ -16,8 +16,8 @@ import { lineWidth, paint, print, wrap } from "../output/terminal.js";
 import { describeProblems } from "../output/verification.js";
 import { withRead } from "../with-store.js";
 
-function optionsOf({ scope, user, table, zone }: Invocation): EvidenceOptions {
-  return { ...scope, users: user, table, tz: zone.name };
+function optionsOf({ selection, user, table, zone }: Invocation): EvidenceOptions {
+  return { ...selection, users: user, table, tz: zone.name };
 }
 
 function describeQuery({ name, description, controls, parameters }: EvidenceRow): string {
@@ -53,9 +53,9 @@ function noteProblems(verified: VerifyResult | undefined, { zone }: Invocation):
 
 export async function report(flags: Flags): Promise<void> {
   const invocation = await invocationOf(flags);
-  const { out = "", verify, publicKeys, scope } = invocation;
+  const { out = "", verify, publicKeys, selection } = invocation;
   await withRead(invocation, "report", undefined, async (store) => {
-    const verified = verify ? await store.verify({ server: scope.server, publicKeys }) : undefined;
+    const verified = verify ? await store.verify({ server: selection.server, publicKeys }) : undefined;
     await writeReport(store, out, invocation, verified);
     const problems = noteProblems(verified, invocation);
     if (out !== "-") await print(`Wrote the report ${printable(out)}\n${problems}`);

@@ -38,8 +38,8 @@ async function loadingFilters(sources: string[], flags: Flags): Promise<FilterSe
     throw new UserError(
       `These filters would not load. In ${[error.filter, error.place].filter(Boolean).join(", ")}: ${error.message} "dbwitness filters lint" lists all faults.`,
     );
-  const notices = createLogger(flags);
-  for (const { filter, place, message } of set.problems) notices.warn(`${filter}, ${place}: ${message}`);
+  const logger = createLogger(flags);
+  for (const { filter, place, message } of set.problems) logger.warn(`${filter}, ${place}: ${message}`);
   return set;
 }
 
@@ -96,12 +96,12 @@ export async function explainFilters(sources: string[], flags: Flags): Promise<v
 
 export async function replayFilters(sources: string[], flags: Flags): Promise<void> {
   const invocation = await invocationOf(flags);
-  const { format, zone, scope } = invocation;
+  const { format, zone, selection } = invocation;
   const { tables, rules } = await loadingFilters(sources, flags);
   if (!rules.has("default") && tables.assignments.length === 0)
     throw new UserError("No filter is named default, and none is assigned, so these would change nothing.");
   await withRead(invocation, "filters replay", undefined, async (store) => {
-    const rows = await store.replay(tables, scope);
+    const rows = await store.replay(tables, selection);
     const undecided = format !== "table" || rows[0]?.undecided ? (["undecided"] as const) : [];
     await printResult([rowsOf(rows, ["by", "name", "kept", "dropped", ...undecided])], format, zone);
   });

@@ -41,14 +41,14 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
     const summaries = await store.ingest(paths, options).finally(() => progress.clear());
     const servers = [];
     for (const summary of summaries) {
-      const scope = { ...invocation.scope, server: summary.server };
-      servers.push({ summary, coverage: await store.coverage(scope), findings: await store.findings(scope) });
+      const selection = { ...invocation.selection, server: summary.server };
+      servers.push({ summary, coverage: await store.coverage(selection), findings: await store.findings(selection) });
     }
     const findings = servers.flatMap((server) => server.findings);
     applyFailOn(invocation, findings);
     const { report } = invocation;
     if (report !== undefined) {
-      await store.recordRead("report", `out=${report}`, invocation.scope);
+      await store.recordRead("report", `out=${report}`, invocation.selection);
       await (await import("./evidence.js")).writeReport(store, report, invocation);
     }
 

@@ -19,7 +19,7 @@ const TABLE_FIELDS = [
 ] as const;
 
 async function* parsedRows(paths: string[], invocation: Invocation): AsyncGenerator<Rows> {
-  const { from, to } = invocation.scope;
+  const { from, to } = invocation.selection;
   const inPeriod = ({ time }: { time: string }) => !(from && new Date(time) < from) && !(to && new Date(time) >= to);
   for await (const events of parseLogs(paths, { ...invocation, notices: createLogger(invocation) })) {
     yield rowsOf(events.filter(inPeriod), invocation.format === "table" ? TABLE_FIELDS : EVENT_FIELDS);

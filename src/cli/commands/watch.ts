@@ -1,5 +1,5 @@
 import type { Route } from "../../sinks/alerts/alert.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { checkedUrl } from "../addresses.js";
 import { webhookSecretOf } from "../config/secrets.js";
 import type { Flags } from "../flags.js";
@@ -20,12 +20,12 @@ function routesOf(flags: Omit<Flags, "filters">): Route[] {
   );
 }
 
-function alertingOf(invocation: Invocation, notices: Notices) {
+function alertingOf(invocation: Invocation, logger: Logger) {
   const alerting = invocation.configFile?.alerting();
   const routes = [...(alerting?.routes ?? []), ...routesOf(invocation)];
   if (routes.length === 0)
-    notices.info("Findings are stored, but no alerts are sent. Add --webhook, --slack or --alertmanager for that.");
-  return { ...alerting, routes, headWebhook: invocation.headReceiver() };
+    logger.info("Findings are stored, but no alerts are sent. Add --webhook, --slack or --alertmanager for that.");
+  return { ...alerting, routes, headWebhook: invocation.tipWebhook() };
 }
 
 export async function watch(paths: string[], flags: Flags): Promise<void> {

@@ -55,7 +55,7 @@ export const alerting = () => [
   FLAGS.alertmanager(),
   FLAGS.listen(),
 ];
-export const upkeep = () => [
+export const backgroundJobs = () => [
   FLAGS.verifyEvery(),
   FLAGS.signEvery(),
   FLAGS.publicKey(),

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { FLAGS, type Flags } from "../flags.js";
-import { alerting, define, upkeep } from "./define.js";
+import { alerting, backgroundJobs, define } from "./define.js";
 
 const stores = () => import("../commands/stores.js");
 
@@ -36,7 +36,7 @@ export function defineFleet(program: Command): void {
         FLAGS.longTransaction(),
         FLAGS.transactionFloor(),
         ...alerting(),
-        ...upkeep(),
+        ...backgroundJobs(),
         FLAGS.headWebhook(),
         FLAGS.rawTopic(),
       ],

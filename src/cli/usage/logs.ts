@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { FLAGS, type Flags } from "../flags.js";
-import { alerting, define, parsing, period, probing, storing, upkeep } from "./define.js";
+import { alerting, backgroundJobs, define, parsing, period, probing, storing } from "./define.js";
 
 export function defineReadingOfLogs(program: Command): void {
   define(
@@ -17,7 +17,7 @@ export function defineReadingOfLogs(program: Command): void {
     program,
     "watch [path...]",
     "follow log files, folders or globs, and alert",
-    [...storing(), ...alerting(), FLAGS.probe(), FLAGS.probeInterval(), ...probing(), ...upkeep()],
+    [...storing(), ...alerting(), FLAGS.probe(), FLAGS.probeInterval(), ...probing(), ...backgroundJobs()],
     "watch /var/log/mysql --alertmanager http://localhost:9093",
     "watch '/srv/logs/*/*.log' --webhook https://hooks.example.org/audit",
     "watch --config /etc/dbwitness/config.yaml",

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { FLAGS, type Flags } from "../flags.js";
 import { define, flagsOf, reading } from "./define.js";
 
-const silences = () => import("../commands/silences.js");
+const mutes = () => import("../commands/mutes.js");
 
 export function defineSetUp(program: Command): void {
   const maintenance = define(
@@ -11,7 +11,7 @@ export function defineSetUp(program: Command): void {
     "list the maintenance windows",
     reading(),
     "maintenance --from 30d",
-  ).action(async (flags: Flags) => (await silences()).listMaintenance(flags));
+  ).action(async (flags: Flags) => (await mutes()).listMaintenance(flags));
   const times = [
     new Option("--from <time>", "when it begins (default: now)"),
     new Option("--to <time>", "when it ends"),
@@ -23,7 +23,7 @@ export function defineSetUp(program: Command): void {
     "silence the alerts of findings that begin and end in a period",
     [...times, FLAGS.note(), FLAGS.by(), FLAGS.onlyServer(), FLAGS.viewZone(), FLAGS.store()],
     "maintenance add --server db1 --for 2h --note 'Upgrade to 11.4'",
-  ).action(async (_: Flags, command: Command) => (await silences()).addMaintenance(flagsOf(command)));
+  ).action(async (_: Flags, command: Command) => (await mutes()).addMaintenance(flagsOf(command)));
 
   const rules = define(
     program,

@@ -4,7 +4,7 @@ import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
 import type { ParseOptions } from "../../runtime/options.js";
 import { UserError } from "../../util/errors.js";
-import { NO_NOTICES } from "../../util/logger.js";
+import { SILENT_LOGGER } from "../../util/logger.js";
 import { isPlausible } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import { Discovery } from "./discover.js";
@@ -58,7 +58,7 @@ export async function openSources(
   options: ParseOptions,
   skippedFolder?: string,
 ): Promise<Source[]> {
-  const { notices = NO_NOTICES, timestampFormat } = options;
+  const { notices: logger = SILENT_LOGGER, timestampFormat } = options;
   if (timestampFormat !== undefined) luxonFormatOf(timestampFormat);
   const sources: Source[] = [];
   const skipped: string[] = [];
@@ -87,10 +87,10 @@ export async function openSources(
     await closeAll(sources);
     throw error;
   }
-  if (skipped.length > 0) notices.warn(describeSkipped(skipped));
+  if (skipped.length > 0) logger.warn(describeSkipped(skipped));
   const undated = sources.filter(({ yearGuessed }) => yearGuessed).map(({ file }) => file.path);
   if (undated.length > 0) {
-    notices.warn(
+    logger.warn(
       `The syslog stamps in ${listOf([...new Set(undated)])} have no year. They are taken to be from the year before the file last changed; if not, give --year.`,
     );
   }

@@ -5,7 +5,7 @@ import type { ParseOptions } from "../../runtime/options.js";
 import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { DAY } from "../../util/time.js";
 import { isHidden } from "./discover.js";
 import { type FormatOptions, peek, type Source } from "./examine.js";
@@ -159,7 +159,7 @@ export function byLog(sources: readonly Source[]): [LogKind, Source[]][] {
 export async function adoptFolderServers(
   store: StreamStore,
   named: readonly Named[],
-  notices: Notices,
+  logger: Logger,
 ): Promise<string[]> {
   const adopted: string[] = [];
   const servers = await store.servers();
@@ -179,7 +179,7 @@ export async function adoptFolderServers(
       reviewDue: true,
     });
     await store.rename(old, heir);
-    notices.info(
+    logger.info(
       `The logs stored as ${old} now belong to ${heir}, which the audit log in ${checkpoint.namedAfter} names.`,
     );
     adopted.push(old);

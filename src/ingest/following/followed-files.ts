@@ -3,7 +3,7 @@ import type { ParseOptions } from "../../runtime/options.js";
 import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { type Examined, examine, type Source } from "../files/examine.js";
 import { describeSkipped } from "../files/open-logs.js";
@@ -68,7 +68,7 @@ export class FollowedFiles {
 
   constructor(
     private readonly tailer: Tailer,
-    private readonly options: ParseOptions & { notices: Notices },
+    private readonly options: ParseOptions & { logger: Logger },
     /** Without it, the targets must name their servers. */
     private readonly naming?: Naming,
   ) {}
@@ -118,7 +118,7 @@ export class FollowedFiles {
       }
       for (const source of sources) if (!known.some((each) => each.source === source)) found.set(source, followed);
     }
-    if (skipped.length > 0) this.options.notices.warn(describeSkipped(skipped));
+    if (skipped.length > 0) this.options.logger.warn(describeSkipped(skipped));
     await this.assign(found, busy);
     for (const followed of this.tailer.files) {
       if (followed.presence.gone && !this.logs.has(followed) && this.examined.get(followed) === followed.version)
@@ -205,7 +205,7 @@ export class FollowedFiles {
     named: readonly Named[],
   ): Promise<void> {
     await retire(folder);
-    await adoptFolderServers(store, named, this.options.notices);
+    await adoptFolderServers(store, named, this.options.logger);
     for (const [lineage, { namedAfter }] of this.lineages)
       if (namedAfter === folder) this.lineages.set(lineage, { server });
     for (const each of this.assigned)

@@ -1,6 +1,6 @@
 import type { LogKind } from "../../model/record.js";
 import type { ServerCheckpoint } from "../../store/checkpoints.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { describeDuration, SECOND } from "../../util/time.js";
 import { DamagedFileError } from "../files/file-errors.js";
 import { byLog } from "../files/server-names.js";
@@ -43,7 +43,7 @@ export class ServerLogs {
 
   constructor(
     private readonly server: string,
-    private readonly notices: Notices,
+    private readonly logger: Logger,
   ) {}
 
   async read(streams: Streams, changed: readonly Assigned[]): Promise<void> {
@@ -77,9 +77,7 @@ export class ServerLogs {
     if (error === 0 || !isGrowth || this.warnedOfZone.has(log)) return;
     this.warnedOfZone.add(log);
     const distance = `${describeDuration(Math.abs(error))} ${error > 0 ? "behind" : "ahead of"}`;
-    this.notices.warn(
-      `The ${log} log of ${this.server} is ${distance} this machine's clock. Is ${zone} its time zone?`,
-    );
+    this.logger.warn(`The ${log} log of ${this.server} is ${distance} this machine's clock. Is ${zone} its time zone?`);
   }
 
   quietTimes(polledAt: number): ServerCheckpoint["quietUntil"] {

@@ -5,7 +5,7 @@ import type { WallClock } from "../../parsers/wall-clock.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { isPlausible, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { isAsExamined, type Source } from "../files/examine.js";
 import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../files/fingerprint.js";
@@ -23,7 +23,7 @@ export interface StreamContext {
   clock: WallClock;
   /** The stored records. A shipper has none to compare a file with. */
   reader: Reader | undefined;
-  notices: Notices;
+  logger: Logger;
   maskLiterals: boolean;
   /** Called after each chunk. It may throw to stop the reading. */
   onChunk(file: LogFile): void;
@@ -114,13 +114,13 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
   }
 
   private async readRelated(source: Source, related: FileCheckpoint[]): Promise<void> {
-    const { notices } = this.context;
+    const { logger } = this.context;
     const { path, stats } = source.file;
     const original = related.find(({ marks }) => marks.inode === inodeOf(stats)) ?? (related[0] as FileCheckpoint);
     const different = await this.firstDifferenceOf(source, original, related);
     if (!(await isAsExamined(source))) return;
     if (different) {
-      notices.warn(`${path} differs from the stored file from byte ${different.offset} on. Both versions are kept.`);
+      logger.warn(`${path} differs from the stored file from byte ${different.offset} on. Both versions are kept.`);
       const span = {
         start: Math.min(different.time, original.lastTime),
         end: Math.max(different.time, original.lastTime),
@@ -130,7 +130,7 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
     }
     if (original.marks.inode === inodeOf(stats) && stats.size < original.marks.size) {
       this.noteLoss(original, "truncated", { start: original.lastTime, end: lastWrite(source.file) });
-    } else if (!source.presence) notices.info(`${path} is an earlier copy of a stored file, and holds nothing new.`);
+    } else if (!source.presence) logger.info(`${path} is an earlier copy of a stored file, and holds nothing new.`);
   }
 
   private async firstDifferenceOf(source: Source, original: FileCheckpoint, related: readonly FileCheckpoint[]) {

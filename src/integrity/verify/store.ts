@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { brokenAnswers, type Problem } from "../../model/verification.js";
+import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type ChainKey, LINKS_OF_STREAM } from "../../store/tables/chain.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
@@ -7,7 +7,7 @@ import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { LINK_TYPE, type Link, RETENTION_CHAIN } from "../chain/entry.js";
 import { contentOf, type Signed } from "../keys/signing-key.js";
-import { sealedAnswers } from "../signed-results.js";
+import { signedResultsOf } from "../signed-results.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
 
 export interface StoreCheckOptions extends StreamOptions {
@@ -16,8 +16,8 @@ export interface StoreCheckOptions extends StreamOptions {
   heads?: readonly Signed[];
 }
 
-const ANSWER_TRIES = 8;
-const ANSWER_PAUSE = 300;
+const RESULTS_TRIES = 8;
+const RESULTS_RETRY_PAUSE = 300;
 
 /** Every table is asked, since any one of them may have been emptied. */
 const STREAMS = `SELECT DISTINCT server, log FROM (
@@ -26,26 +26,26 @@ const STREAMS = `SELECT DISTINCT server, log FROM (
   UNION ALL SELECT server, '' FROM coverage UNION ALL SELECT server, '' FROM findings) ORDER BY server, log`;
 
 /** A running writer signs its answers a moment after it has changed them, so a difference must last. */
-async function checkAnswers(reader: Reader, server: string, { trusted }: StreamOptions) {
+async function checkResults(reader: Reader, server: string, { trusted }: StreamOptions) {
   for (let tries = 1; ; tries++) {
-    const { answers, seal, changed } = await sealedAnswers(reader, server);
+    const { results, signature, changed } = await signedResultsOf(reader, server);
     const problem = (kind: Problem["kind"], detail: string): Problem[] => [{ kind, server, log: "", detail }];
-    if (seal && changed.length === 0) {
-      const keys = [seal.key, ...(seal.earlierKeys ?? [])];
+    if (signature && changed.length === 0) {
+      const keys = [signature.key, ...(signature.earlierKeys ?? [])];
       const foreign = keys
         .filter((key) => trusted?.has(key) === false)
         .flatMap((key) => problem("key", `answers are signed with ${key}, which is not a trusted key`));
-      return { keys, problems: [...foreign, ...(seal.brokenAt === undefined ? [] : [brokenAnswers(server)])] };
+      return { keys, problems: [...foreign, ...(signature.brokenAt === undefined ? [] : [brokenResults(server)])] };
     }
-    const isEmpty = Object.values(answers).every((rows) => rows.length === 0);
-    if (!seal && isEmpty && (await storedServer(reader, server))?.reviewDue) return { problems: [] };
-    if (tries === ANSWER_TRIES) {
-      const rows = changed.filter((view) => seal || answers[view].length > 0);
+    const isEmpty = Object.values(results).every((rows) => rows.length === 0);
+    if (!signature && isEmpty && (await storedServer(reader, server))?.reviewDue) return { problems: [] };
+    if (tries === RESULTS_TRIES) {
+      const rows = changed.filter((view) => signature || results[view].length > 0);
       const what =
         rows.length > 0 ? `the stored ${rows.join(" and ")} are not as they were signed` : "it has no signed answers";
       return { keys: [], problems: problem("answers", what) };
     }
-    await setTimeout(ANSWER_PAUSE);
+    await setTimeout(RESULTS_RETRY_PAUSE);
   }
 }
 
@@ -72,7 +72,7 @@ export async function verifyStore(reader: Reader, options: StoreCheckOptions): P
   for (const { server, log } of await reader.rows<ChainKey>(STREAMS)) {
     // What retention says it dropped bears on every server.
     if (server !== (only ?? server) && log !== RETENTION_CHAIN.log) continue;
-    results.push(await (log ? verifyStream(reader, { server, log }, options) : checkAnswers(reader, server, options)));
+    results.push(await (log ? verifyStream(reader, { server, log }, options) : checkResults(reader, server, options)));
   }
   for (const head of heads) results.push({ problems: await checkHead(reader, head, only) });
   return {

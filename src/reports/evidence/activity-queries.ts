@@ -1,5 +1,5 @@
 import { FLAG } from "../../model/record.js";
-import { EVENTS_IN_SCOPE, SPANS_IN_SCOPE } from "../../store/views/selection.js";
+import { SELECTED_EVENTS, SELECTED_SPANS } from "../../store/views/selection.js";
 import { escapeRegex } from "../../util/wildcards.js";
 import {
   bySql,
@@ -25,7 +25,7 @@ const IS_REFUSAL = `(${MAY_BE_REFUSAL}) AND (operation != 'INIT_DB' OR startsWit
 /** In the general log a login that fails begins like one that works. Its refusal follows within seconds, in any log. */
 const WORKED = `retcode <= 0 AND (log = 'audit' OR (server, connection_id, user, toUnixTimestamp(time)) NOT IN (
   SELECT server, connection_id, user, toUInt32(toUnixTimestamp(time) - arrayJoin(range(11)))
-  FROM event_rows WHERE ${EVENTS_IN_SCOPE} AND ${IS_REFUSAL}))`;
+  FROM event_rows WHERE ${SELECTED_EVENTS} AND ${IS_REFUSAL}))`;
 
 const logins: EvidenceQuery = {
   name: "logins",
@@ -163,7 +163,7 @@ const longTransactions: EvidenceQuery = {
   parameters: { user: "optional" },
   run: bySql(`
     SELECT server, start, end, connection_id, user, host, seconds, idle_seconds, statements, outcome, id AS finding, summary
-    FROM (SELECT * FROM findings WHERE rule = 'long-transaction' AND ${SPANS_IN_SCOPE} AND ${OF_USERS}) AS f
+    FROM (SELECT * FROM findings WHERE rule = 'long-transaction' AND ${SELECTED_SPANS} AND ${OF_USERS}) AS f
     ANY LEFT JOIN (SELECT server, start, toNullable(connection_id) AS connection_id, toNullable(seconds) AS seconds,
                           toNullable(idle_seconds) AS idle_seconds, toNullable(statements) AS statements, outcome FROM transactions) AS t
     USING (server, start, connection_id) ORDER BY server, start, connection_id`),

@@ -62,10 +62,10 @@ export async function* runEvidence(
   options: EvidenceOptions,
 ): AsyncGenerator<Rows> {
   await serversIn(reader, options);
-  const { notices, users = [], table } = options;
-  if (notices) {
+  const { notices: logger, users = [], table } = options;
+  if (logger) {
     const sentences = [...(await describeDrops(reader, options)), ...(await describeLimits(reader, query, options))];
-    for (const sentence of sentences) notices.warn(sentence);
+    for (const sentence of sentences) logger.warn(sentence);
   }
   let isEmpty = true;
   for await (const part of query.run(reader, { ...options, zone: zoneNamed(options.tz ?? "UTC") })) {
@@ -74,5 +74,5 @@ export async function* runEvidence(
   }
   const names = [...users, ...(table === undefined ? [] : [table])];
   if (isEmpty && names.length > 0)
-    notices?.warn(`No rows. Check the spelling of ${listOf(names)}: an unknown name gives none too.`);
+    logger?.warn(`No rows. Check the spelling of ${listOf(names)}: an unknown name gives none too.`);
 }

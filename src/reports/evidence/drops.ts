@@ -1,7 +1,7 @@
 import { RETENTION_CHAIN } from "../../integrity/chain/entry.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { timeParameter } from "../../store/records/stored-records.js";
-import { OF_SERVER, type Scope, scopeParameters } from "../../store/views/selection.js";
+import { OF_SERVER, type Selection, selectionParameters } from "../../store/views/selection.js";
 import { listOf } from "../../util/wording.js";
 
 export const DROPS = `SELECT * FROM (
@@ -11,10 +11,10 @@ export const DROPS = `SELECT * FROM (
   WHERE ${OF_SERVER} AND dropped_before > ${timeParameter("scopeFrom")}`;
 
 /** A sentence for each log of which the period lacks records, lest an empty result pass for no activity. */
-export async function describeDrops(reader: Reader, scope: Scope): Promise<string[]> {
+export async function describeDrops(reader: Reader, selection: Selection): Promise<string[]> {
   const rows = await reader.rows<{ log: string; servers: string[]; before: string }>(
     `SELECT log, arraySort(groupUniqArray(server)) AS servers, toDate(max(dropped_before)) AS before FROM (${DROPS}) GROUP BY log ORDER BY log`,
-    scopeParameters(scope),
+    selectionParameters(selection),
   );
   return rows.map(
     ({ log, servers, before }) => `Retention has dropped the ${log} log of ${listOf(servers)} before ${before}.`,

@@ -1,13 +1,13 @@
 import type { Zone } from "luxon";
 import type { Parameters, Reader } from "../../store/engines/engine.js";
 import { type Rows, select } from "../../store/views/rows.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../../store/views/selection.js";
+import { SELECTED_EVENTS, type Selection, selectionParameters } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import type { Control } from "./controls.js";
 
 /** What an evidence query is asked about. */
-export interface EvidenceOptions extends Scope {
+export interface EvidenceOptions extends Selection {
   /** Each as `user` or `user@host`. */
   users?: readonly string[];
   /** As `database.table`. */
@@ -15,7 +15,7 @@ export interface EvidenceOptions extends Scope {
   /** The time zone in which days begin. By default, UTC. */
   tz?: string;
   /** Told what could make a result look emptier than it is. */
-  notices?: Notices;
+  notices?: Logger;
 }
 
 export interface Question extends EvidenceOptions {
@@ -46,7 +46,7 @@ export function bySql(sql: string, more = (_question: Question): Parameters => (
   return (reader, question) => {
     const { users = [] } = question;
     const withHosts = Number(users.some((user) => user.includes("@")));
-    return select(reader, sql.trim(), { ...scopeParameters(question), users, withHosts, ...more(question) });
+    return select(reader, sql.trim(), { ...selectionParameters(question), users, withHosts, ...more(question) });
   };
 }
 
@@ -55,8 +55,8 @@ const RECORD_COLUMNS = `time, server, log, user, host, connection_id, operation,
 
 /** FINAL reads every column of each row that it passes. So a `rough` condition, on small columns, first picks the times. */
 export function recordsWhere(rough: string, exact = rough): string {
-  return `(SELECT * FROM event_rows FINAL WHERE ${EVENTS_IN_SCOPE} AND (server, log, time) IN (
-      SELECT DISTINCT server, log, time FROM event_rows WHERE ${EVENTS_IN_SCOPE} AND ${OF_USERS} AND (${rough}))
+  return `(SELECT * FROM event_rows FINAL WHERE ${SELECTED_EVENTS} AND (server, log, time) IN (
+      SELECT DISTINCT server, log, time FROM event_rows WHERE ${SELECTED_EVENTS} AND ${OF_USERS} AND (${rough}))
     AND ${OF_USERS} AND (${exact}) AND NOT retracted) AS r`;
 }
 

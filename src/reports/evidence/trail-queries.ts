@@ -1,7 +1,7 @@
 import { BASES, COVERAGE_STATES } from "../../model/results.js";
 import { readCoverage, readFindings } from "../../store/views/results.js";
 import { rowsOf } from "../../store/views/rows.js";
-import { EVENTS_IN_SCOPE, IN_PERIOD, SPANS_IN_SCOPE } from "../../store/views/selection.js";
+import { IN_PERIOD, SELECTED_EVENTS, SELECTED_SPANS } from "../../store/views/selection.js";
 import { SECOND } from "../../util/time.js";
 import { accountOf } from "../../util/wording.js";
 import { DROPS } from "./drops.js";
@@ -39,8 +39,8 @@ const auditGaps: EvidenceQuery = {
       acknowledged_by: finding?.acknowledged_by ?? "",
       note: finding?.note ?? "",
     }));
-    const answer = ["finding", "acknowledged", "acknowledged_by", "note", "cause"] as const;
-    yield rowsOf(rows, ["server", "start", "end", "seconds", "state", "still_open", "account", ...answer]);
+    const response = ["finding", "acknowledged", "acknowledged_by", "note", "cause"] as const;
+    yield rowsOf(rows, ["server", "start", "end", "seconds", "state", "still_open", "account", ...response]);
   },
 };
 
@@ -60,9 +60,9 @@ const activityDuringGaps: EvidenceQuery = {
   parameters: { user: "optional" },
   run: bySql(
     listOfRecords(
-      `(SELECT * FROM event_rows FINAL WHERE ${EVENTS_IN_SCOPE} AND (server, log, time) IN (
+      `(SELECT * FROM event_rows FINAL WHERE ${SELECTED_EVENTS} AND (server, log, time) IN (
           SELECT times.server, log, time
-          FROM (SELECT DISTINCT server, log, time FROM event_rows WHERE ${EVENTS_IN_SCOPE} AND ${CLIENTS_WORK}) AS times ${inGap("times")})
+          FROM (SELECT DISTINCT server, log, time FROM event_rows WHERE ${SELECTED_EVENTS} AND ${CLIENTS_WORK}) AS times ${inGap("times")})
         AND ${CLIENTS_WORK} AND ${OF_USERS} AND NOT retracted) AS r ${inGap("r")}`,
       ", state, gap_start",
     ),
@@ -110,7 +110,7 @@ const auditConfigHistory: EvidenceQuery = {
       FROM ${recordsWhere(`log = 'error' OR ${CHANGES_AUDITING}`, `(log = 'error' AND startsWith(text, 'server_audit:')) OR ${CHANGES_AUDITING}`)}
       UNION ALL
       SELECT time, server, 'probe', user, host, 0, '', '', summary, -1, '', '', 0, 0 FROM (SELECT *, start AS time FROM findings)
-      WHERE ${EVENTS_IN_SCOPE} AND ${OF_USERS} AND rule = 'audit-config-changed' AND evidence[1].log = 'probe') AS r`),
+      WHERE ${SELECTED_EVENTS} AND ${OF_USERS} AND rule = 'audit-config-changed' AND evidence[1].log = 'probe') AS r`),
   ),
 };
 
@@ -123,7 +123,7 @@ const keyRotations: EvidenceQuery = {
   run: bySql(`
     SELECT line.time AS time, server, user, host, id AS finding, summary, line.log AS log, line.text AS text, line.file AS file, line.offset AS offset
     FROM findings ARRAY JOIN evidence AS line
-    WHERE rule = 'encryption-key-rotated' AND ${SPANS_IN_SCOPE} AND ${OF_USERS} ORDER BY server, time, log, offset`),
+    WHERE rule = 'encryption-key-rotated' AND ${SELECTED_SPANS} AND ${OF_USERS} ORDER BY server, time, log, offset`),
 };
 
 const storeReads: EvidenceQuery = {
@@ -145,7 +145,7 @@ const verifications: EvidenceQuery = {
   controls: ["PCI DSS 10.3.2", "PCI DSS 10.3.4", "NIST 800-53 AU-9(3)", "HIPAA 164.312(c)(1)"],
   parameters: {},
   run: bySql(
-    `SELECT time, server, records, problems FROM verifications WHERE ${EVENTS_IN_SCOPE} ORDER BY server, time`,
+    `SELECT time, server, records, problems FROM verifications WHERE ${SELECTED_EVENTS} ORDER BY server, time`,
   ),
 };
 

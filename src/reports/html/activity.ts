@@ -1,6 +1,6 @@
 import type { Zone } from "luxon";
 import type { Reader } from "../../store/engines/engine.js";
-import { EVENTS_IN_SCOPE, type Scope, scopeParameters } from "../../store/views/selection.js";
+import { SELECTED_EVENTS, type Selection, selectionParameters } from "../../store/views/selection.js";
 import { DAY, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
 
 export const SERIES = {
@@ -31,16 +31,16 @@ const COUNTS = `
     SELECT intDiv(toUnixTimestamp64Milli(time) - {start:Int64}, {step:Int64}) AS slot, user,
            countIf(operation = 'QUERY') AS statements, countIf(operation = 'CONNECT' AND retcode = 0) AS logins,
            countIf(operation = 'FAILED_CONNECT') AS failures, countIf(operation = 'QUERY' AND class IN ('DDL', 'DCL')) AS changes
-    FROM event_rows FINAL WHERE ${EVENTS_IN_SCOPE} AND log = 'audit' AND NOT retracted GROUP BY ALL) AS slots
+    FROM event_rows FINAL WHERE ${SELECTED_EVENTS} AND log = 'audit' AND NOT retracted GROUP BY ALL) AS slots
   GROUP BY user`;
 
-export async function activityOf(reader: Reader, scope: Scope, span: Span, zone: Zone): Promise<Activity> {
+export async function activityOf(reader: Reader, selection: Selection, span: Span, zone: Zone): Promise<Activity> {
   const length = span.end - span.start;
   const step = STEPS.find((each) => length / each <= MOST_STEPS) ?? Math.ceil(length / MOST_STEPS / DAY) * DAY;
   const [unit, offset] = [Math.min(step, DAY), zone.offset(span.start) * MINUTE];
   const start = Math.floor((span.start + offset) / unit) * unit - offset;
   const rows = await reader.rows<{ user: string } & Record<Series, [number[], number[]]>>(COUNTS, {
-    ...scopeParameters(scope),
+    ...selectionParameters(selection),
     ...{ start, step },
   });
   const countsOf = (series: Series) => {

@@ -1,7 +1,7 @@
 import type { Reader } from "../../store/engines/engine.js";
 import type { FindingRow } from "../../store/views/results.js";
 import { allObjects, select } from "../../store/views/rows.js";
-import { EVENTS_IN_SCOPE, type Scope, SPANS_IN_SCOPE, scopeParameters } from "../../store/views/selection.js";
+import { SELECTED_EVENTS, SELECTED_SPANS, type Selection, selectionParameters } from "../../store/views/selection.js";
 import { groupBy } from "../../util/group-by.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
@@ -42,19 +42,19 @@ const LINES = `
          multiIf(match(text, '^server_audit: .* STARTED'), 'started', startsWith(text, 'server_audit: logging started'), 'logging',
                  startsWith(text, 'server_audit: STOPPED'), 'stopped', match(text, '^\\\\S+ \\\\(initiated by: .*Normal shutdown$'), 'shutdown',
                  match(text, '^\\\\S+: ready for connections'), 'ready', '') AS kind
-  FROM events WHERE ${EVENTS_IN_SCOPE} AND log = 'error' AND kind != '' ORDER BY time DESC, offset DESC LIMIT 1 BY server, kind`;
+  FROM events WHERE ${SELECTED_EVENTS} AND log = 'error' AND kind != '' ORDER BY time DESC, offset DESC LIMIT 1 BY server, kind`;
 
 const PROBES = `
   SELECT server, check, result, sum(probes) AS probes, max(end) AS time, argMax(detail, end) AS text
-  FROM probes WHERE ${SPANS_IN_SCOPE} GROUP BY server, check, result`;
+  FROM probes WHERE ${SELECTED_SPANS} GROUP BY server, check, result`;
 
-export async function recordedFacts(reader: Reader, scope: Scope) {
-  const all = <Row extends { server: string }>(sql: string, within: Scope) =>
-    allObjects<Row>(select(reader, sql.trim(), scopeParameters(within))).then((rows) =>
+export async function recordedFacts(reader: Reader, selection: Selection) {
+  const all = <Row extends { server: string }>(sql: string, within: Selection) =>
+    allObjects<Row>(select(reader, sql.trim(), selectionParameters(within))).then((rows) =>
       groupBy(rows, ({ server }) => server),
     );
-  const lines = await all<Facts["lines"][number]>(LINES, { ...scope, from: undefined });
-  const probes = await all<ProbeRun>(PROBES, scope);
+  const lines = await all<Facts["lines"][number]>(LINES, { ...selection, from: undefined });
+  const probes = await all<ProbeRun>(PROBES, selection);
   return (server: string) => ({ lines: lines.get(server) ?? [], probes: probes.get(server) ?? [] });
 }
 
@@ -116,11 +116,11 @@ function running(facts: Facts): CheckResult {
   return byErrorLog(facts, ofRule(facts, "audit-stopped"), passed, ["logging", "shutdown", "stopped"]);
 }
 
-export const CHECKS: { title: string; judge(facts: Facts): CheckResult }[] = [
-  { title: "Plugin loaded", judge: byProbe("plugin-loaded") },
-  { title: "Plugin active", judge: byProbe("plugin-active") },
-  { title: "Logging enabled", judge: byProbe("logging-on") },
-  { title: "Plugin started", judge: started },
-  { title: "Filters loaded", judge: filtersLoaded },
-  { title: "Plugin kept running", judge: running },
+export const CHECKS: { title: string; run(facts: Facts): CheckResult }[] = [
+  { title: "Plugin loaded", run: byProbe("plugin-loaded") },
+  { title: "Plugin active", run: byProbe("plugin-active") },
+  { title: "Logging enabled", run: byProbe("logging-on") },
+  { title: "Plugin started", run: started },
+  { title: "Filters loaded", run: filtersLoaded },
+  { title: "Plugin kept running", run: running },
 ];

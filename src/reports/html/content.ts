@@ -4,7 +4,7 @@ import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type EvaluationRow, readEvaluations } from "../../store/views/evaluations.js";
 import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../../store/views/results.js";
-import { OF_SERVER, type Scope, scopeParameters, serversIn } from "../../store/views/selection.js";
+import { OF_SERVER, type Selection, selectionParameters, serversIn } from "../../store/views/selection.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND, type Span } from "../../util/time.js";
 import { describeDrops } from "../evidence/drops.js";
@@ -13,7 +13,7 @@ import { type ScopeLimit, scopeLimitsOf } from "../evidence/scope-limits.js";
 import { type Activity, activityOf } from "./activity.js";
 import { CHECKS, type CheckResult, recordedFacts } from "./checks.js";
 
-export interface ReportOptions extends Scope {
+export interface ReportOptions extends Selection {
   /** The time zone in which times are shown. By default, UTC. */
   tz?: string;
 }
@@ -52,7 +52,7 @@ const LOGS = `SELECT server, arraySort(groupArray(log)) AS logs FROM checkpoints
 const SCHEDULED = `SELECT count() AS servers, min(last) AS time, sum(found) AS problems FROM (
   SELECT max(time) AS last, argMax(problems, time) AS found FROM verifications WHERE ${OF_SERVER} GROUP BY server) HAVING servers > 0`;
 
-function spanOf(coverage: readonly CoverageRow[], { from, to }: Scope): Span {
+function spanOf(coverage: readonly CoverageRow[], { from, to }: Selection): Span {
   if (coverage.length === 0) {
     const end = to?.getTime() ?? Date.now();
     return { start: Math.min(from?.getTime() ?? end, end - SECOND), end };
@@ -70,8 +70,8 @@ export async function contentOf(reader: Reader, options: ReportOptions, verified
   const [coverage, findings] = [await readCoverage(reader, options, true), await readFindings(reader, options)];
   const span = spanOf(coverage, options);
   const factsOf = await recordedFacts(reader, options);
-  const logs = await reader.rows<{ server: string; logs: string[] }>(LOGS, scopeParameters(options));
-  const [scheduled] = await reader.rows<NonNullable<Content["scheduled"]>>(SCHEDULED, scopeParameters(options));
+  const logs = await reader.rows<{ server: string; logs: string[] }>(LOGS, selectionParameters(options));
+  const [scheduled] = await reader.rows<NonNullable<Content["scheduled"]>>(SCHEDULED, selectionParameters(options));
   const [coverageOf, findingsOf] = [groupBy(coverage, (row) => row.server), groupBy(findings, (row) => row.server)];
   const servers = (await serversIn(reader, options)).map((server) => {
     const own = { coverage: coverageOf.get(server) ?? [], findings: findingsOf.get(server) ?? [] };
@@ -79,7 +79,7 @@ export async function contentOf(reader: Reader, options: ReportOptions, verified
     const facts = { ...factsOf(server), totals, findings: own.findings };
     return {
       ...{ server, ...own, totals, gaps: gapsOf(own.coverage, own.findings), limits: scopeLimitsOf(own.coverage) },
-      checks: CHECKS.map(({ judge }) => judge(facts)),
+      checks: CHECKS.map(({ run }) => run(facts)),
       logs: logs.find((row) => row.server === server)?.logs ?? [],
     };
   });

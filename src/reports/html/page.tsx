@@ -8,7 +8,7 @@ import { FindingsSection } from "./findings-section.js";
 import { clockTime, shown } from "./parts.js";
 import { ScopeSection } from "./scope-section.js";
 import { STYLE } from "./style.js";
-import { AnswerSection } from "./summary-section.js";
+import { SummarySection } from "./summary-section.js";
 import { TimelineSection } from "./timeline-section.js";
 
 /** The page has no script and loads nothing. Should a log's text ever get through as markup, it could do neither. */
@@ -41,7 +41,7 @@ function Page({ content }: { content: Content }) {
           </nav>
         </header>
         <main>
-          <AnswerSection content={content} />
+          <SummarySection content={content} />
           <TimelineSection content={content} />
           <ScopeSection content={content} />
           <ChecksSection content={content} />

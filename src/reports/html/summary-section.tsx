@@ -55,7 +55,7 @@ function integrityOf({ verified, scheduled, servers, zone }: Content): string {
   return `last verified on schedule at ${localTime(scheduled.time, zone).slice(0, 19)}${which}; ${outcome(scheduled.problems)}.`;
 }
 
-export function AnswerSection({ content }: { content: Content }) {
+export function SummarySection({ content }: { content: Content }) {
   const { servers, findings } = content;
   const coverage = servers.flatMap((server) => server.coverage);
   const all = totalsOf(coverage);

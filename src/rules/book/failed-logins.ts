@@ -99,11 +99,11 @@ export const failedLogins: DailyRule = {
       group.some(({ record }) => record[field] !== group[0].record[field]);
     // Each attempt goes to the widest burst that it is part of.
     const [ofUsers, ofHosts] = [burstsBy("user", hits, options), burstsBy("host", hits, options)];
-    const told = new Set<Hit>();
+    const reported = new Set<Hit>();
     const drafts: Draft[] = [];
     for (const group of [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers]) {
-      if (group.every((hit) => told.has(hit))) continue;
-      for (const hit of group) told.add(hit);
+      if (group.every((hit) => reported.has(hit))) continue;
+      for (const hit of group) reported.add(hit);
       drafts.push(await draftOf(group, withoutPassword, input));
     }
     return drafts;

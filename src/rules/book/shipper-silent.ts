@@ -22,7 +22,7 @@ export const shipperSilent: HistoryRule = {
   defaults: { threshold: 120 },
 
   find: ({ history }) =>
-    history.silences.map(({ start, end, open, fault }) => ({
+    history.missedHeartbeats.map(({ start, end, open, fault }) => ({
       start,
       end: open ? Number.POSITIVE_INFINITY : end,
       summary: `the shipper ${open ? "is silent" : `was silent for ${describeDuration(end - start)}`}${fault ? `: ${fault}` : ""}`,

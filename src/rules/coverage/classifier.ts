@@ -1,6 +1,6 @@
 import { eventsOfKinds } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
-import type { Answers, Basis, CoverageInterval } from "../../model/results.js";
+import type { Basis, CoverageInterval, Results } from "../../model/results.js";
 import { intersection, overlaps, slices, widened, without } from "../../util/spans.js";
 import { DAY, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
 import { answered } from "../probe/probed-gaps.js";
@@ -91,7 +91,7 @@ function lossClaims(
   logs: Span,
   ofFindings: readonly Claim[],
 ): Claim[] {
-  const silence = history.silences.at(-1);
+  const missed = history.missedHeartbeats.at(-1);
   return [
     ...timeline.claims.map((claim) => untilContradicted(claim, answered({ history }), logs.end)),
     ...ofFindings,
@@ -109,7 +109,7 @@ function lossClaims(
     ),
     ...probeClaims(answered({ history }), timeline.gaps, logs.end),
     // Once the shipper is back, its records speak for the time in which it was silent.
-    ...claimsOf(silence?.open ? [{ start: logs.end, end: FOREVER }] : [], { kind: "shipper-silent" }),
+    ...claimsOf(missed?.open ? [{ start: logs.end, end: FOREVER }] : [], { kind: "shipper-silent" }),
   ];
 }
 
@@ -136,13 +136,13 @@ const LACK_OF_EVIDENCE: Reason["kind"][] = ["no-error-log", "before-trail", "aft
 
 /** The time that the logs and probes span. Logs that all fall in one second still cover that second. */
 function spanToCover({ history, timeline }: Evidence, logs: Span): Span {
-  const { probes, silences } = history;
-  const [silence, last] = [silences.at(-1), probes.at(-1)];
+  const { probes, missedHeartbeats } = history;
+  const [missed, last] = [missedHeartbeats.at(-1), probes.at(-1)];
   const ends = [
     logs.start + SECOND,
     ...timeline.gaps.slice(-1).map(({ start }) => start + SECOND),
     ...(last ? [last.last, last.first + SECOND] : []),
-    ...(silence?.open ? [silence.end] : []),
+    ...(missed?.open ? [missed.end] : []),
   ];
   return { start: Math.min(logs.start, probes[0]?.first ?? FOREVER), end: Math.max(logs.end, ...ends) };
 }
@@ -191,7 +191,7 @@ export function classify(
   evidence: Evidence,
   logs: Span,
   ofFindings: readonly Claim[],
-): Pick<Answers, "coverage" | "state"> {
+): Pick<Results, "coverage" | "state"> {
   const span = spanToCover(evidence, logs);
   const held = heldSpans(evidence);
   const claims = [

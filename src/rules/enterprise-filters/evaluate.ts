@@ -75,7 +75,7 @@ function allOf(verdicts: readonly Verdict[]): Verdict {
   return deciding ?? { logged: true, because: verdicts.map(({ because }) => because).join(", and ") };
 }
 
-function judgeTables(clause: Clause & { kind: "tables" }, event: AuditEvent): Verdict {
+function verdictOnTables(clause: Clause & { kind: "tables" }, event: AuditEvent): Verdict {
   const { place, ignores, names, objects } = clause;
   const fits = (pattern: string, name: string) => pattern === "*" || pattern === name;
   const named = names.find((name) =>
@@ -92,20 +92,20 @@ function judgeTables(clause: Clause & { kind: "tables" }, event: AuditEvent): Ve
   return allOf([
     own,
     anyOf(
-      objects.flat().map((each) => judge(each, event)),
+      objects.flat().map((each) => verdictOn(each, event)),
       `no clause inside ${place} is about a ${event.eventClass}`,
     ),
   ]);
 }
 
 /** A clause that is about another class of event gives no reason. */
-function judge(clause: Clause, event: AuditEvent): Verdict {
+function verdictOn(clause: Clause, event: AuditEvent): Verdict {
   const { place } = clause;
   if (clause.kind === "logging") return { logged: clause.on, because: `${place} is ${clause.on ? "ON" : "OFF"}` };
   if (clause.kind === "obscure") return { logged: undefined, because: `what ${place} does is not known` };
-  if (clause.kind === "tables") return judgeTables(clause, event);
+  if (clause.kind === "tables") return verdictOnTables(clause, event);
   if (clause.kind === "group") {
-    const verdicts = clause.clauses.map((each) => judge(each, event));
+    const verdicts = clause.clauses.map((each) => verdictOn(each, event));
     const { logged, because } = clause.needsAll ? allOf(verdicts) : anyOf(verdicts, "");
     return clause.negated
       ? {
@@ -122,7 +122,7 @@ function judge(clause: Clause, event: AuditEvent): Verdict {
   return allOf([
     own,
     anyOf(
-      clause.objects.map((object) => allOf(object.map((each) => judge(each, event)))),
+      clause.objects.map((object) => allOf(object.map((each) => verdictOn(each, event)))),
       `nothing inside ${place} fits`,
     ),
   ]);
@@ -134,7 +134,7 @@ export function evaluate(clauses: readonly Clause[], event: AuditEvent): Verdict
   // A PROXY_CONNECT record follows the CONNECT before it.
   const asked = event.values[0] === "PROXY_CONNECT" ? { ...event, values: ["CONNECT"] } : event;
   return anyOf(
-    clauses.map((clause) => judge(clause, asked)),
+    clauses.map((clause) => verdictOn(clause, asked)),
     `the filter has no ${event.eventClass}`,
   );
 }

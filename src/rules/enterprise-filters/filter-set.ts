@@ -70,11 +70,11 @@ export const EVENT_TYPES: readonly (Omit<AuditEvent, "tables"> & { name: string 
 /** It tries each table that the filter names, and one that it does not. A `*` in a name is then a name that it does not know. */
 export function reachOf(clauses: readonly Clause[], type: (typeof EVENT_TYPES)[number]): Reach {
   const hasTables = type.eventClass !== "connect_event" && type.values[0] !== "DCL";
-  const judged = (tables: TableName[]) => evaluate(clauses, { ...type, tables }).logged;
+  const isLogged = (tables: TableName[]) => evaluate(clauses, { ...type, tables }).logged;
   const named = new Map(
-    hasTables ? namesIn(clauses).map((name) => [`${name.database}.${name.table}`, judged([name])]) : [],
+    hasTables ? namesIn(clauses).map((name) => [`${name.database}.${name.table}`, isLogged([name])]) : [],
   );
-  const elsewhere = judged(hasTables ? [{ database: "*", table: "*" }] : []);
+  const elsewhere = isLogged(hasTables ? [{ database: "*", table: "*" }] : []);
   const wholeOf = (name: string) => name.replace(/\.[^.]*$/, ".*");
   const differing = [...named].filter(([, logged]) => logged !== elsewhere).map(([name]) => name);
   const exceptions = differing.filter((name) => name === wholeOf(name) || !differing.includes(wholeOf(name)));

@@ -2,7 +2,7 @@ import { type Observation, probeEvidence, resultOf } from "../../model/probe.js"
 import { type Span, STAMP_SLACK } from "../../util/time.js";
 import type { Draft, RuleInput } from "../rule.js";
 
-interface Spell {
+interface Streak {
   observations: [Observation, ...Observation[]];
   before: Observation | undefined;
   after: Observation | undefined;
@@ -13,16 +13,16 @@ export function answered({ history }: Pick<RuleInput, "history">): Observation[]
 }
 
 /** Runs of observations of which something holds. */
-function spellsOf(observations: readonly Observation[], holds: (each: Observation) => boolean): Spell[] {
-  const spells: Spell[] = [];
+function streaksOf(observations: readonly Observation[], holds: (each: Observation) => boolean): Streak[] {
+  const streaks: Streak[] = [];
   observations.forEach((each, at) => {
     if (!holds(each)) return;
     const [before, after] = [observations[at - 1], observations[at + 1]];
-    const last = spells.at(-1);
+    const last = streaks.at(-1);
     if (last && before && holds(before)) Object.assign(last, { after }).observations.push(each);
-    else spells.push({ observations: [each], before, after });
+    else streaks.push({ observations: [each], before, after });
   });
-  return spells;
+  return streaks;
 }
 
 export function failures({ first, checks }: Observation, names: readonly string[]) {
@@ -33,7 +33,7 @@ export function failures({ first, checks }: Observation, names: readonly string[
 
 /** Auditing that a probe found off and no log shows so. It was `wasOn` if an earlier probe of that process found it on. */
 export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
-  return spellsOf(answered(input), ({ auditing }) => auditing !== "on").flatMap(({ observations, before, after }) => {
+  return streaksOf(answered(input), ({ auditing }) => auditing !== "on").flatMap(({ observations, before, after }) => {
     const [first] = observations;
     const isLogged = input.timeline.gaps.some(
       ({ start, end, state }) =>
@@ -60,8 +60,8 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
 
 /** Writes that failed between two probes, canaries that never arrived, and audit files that keep nothing. */
 export function probedStalls(input: RuleInput): Draft[] {
-  const spells = (check: string) => spellsOf(answered(input), (each) => resultOf(each, check) === "failed");
-  const lost = spells("writes-succeed").map(
+  const streaks = (check: string) => streaksOf(answered(input), (each) => resultOf(each, check) === "failed");
+  const lost = streaks("writes-succeed").map(
     ({ observations: [first, ...rest], before, after }): Draft => ({
       start: before?.started === first.started ? before.last : first.started,
       end: after ? (rest.at(-1) ?? first).last : Number.POSITIVE_INFINITY,
@@ -70,7 +70,7 @@ export function probedStalls(input: RuleInput): Draft[] {
       evidence: [first, ...rest.slice(-1)].flatMap((each) => failures(each, ["writes-succeed"])),
     }),
   );
-  const unheard = spells("canary").map(
+  const unheard = streaks("canary").map(
     ({ observations: [first], after }): Draft => ({
       start: first.first,
       end: after?.first ?? Number.POSITIVE_INFINITY,
@@ -82,7 +82,7 @@ export function probedStalls(input: RuleInput): Draft[] {
   // A file that fails every write is reported as that.
   const isUnkept = (each: Observation) =>
     resultOf(each, "audit-file") === "failed" && resultOf(each, "writes-succeed") !== "failed";
-  const unkept = spellsOf(answered(input), isUnkept).map(
+  const unkept = streaksOf(answered(input), isUnkept).map(
     ({ observations: [first], before, after }): Draft => ({
       start: before?.started === first.started ? before.last : first.first,
       end: after?.first ?? Number.POSITIVE_INFINITY,

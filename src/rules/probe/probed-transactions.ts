@@ -8,31 +8,31 @@ import { answered } from "./probed-gaps.js";
 
 const STATEMENTS_SHOWN = 20;
 
-interface Sighted extends OpenTransaction {
+interface ProbedTransaction extends OpenTransaction {
   lastSeen: number;
   isOpen: boolean;
   blocked: Set<number>;
 }
 
-function sightedIn(input: RuleInput): Sighted[] {
-  const sighted = new Map<string, Sighted>();
+function probedIn(input: RuleInput): ProbedTransaction[] {
+  const probed = new Map<string, ProbedTransaction>();
   const observations = answered(input).filter(({ transactions }) => transactions !== undefined);
   for (const observation of observations) {
     const { transactions = [], last } = observation;
     for (const each of transactions) {
       const key = `${each.connectionId} ${each.start}`;
-      const blocked = sighted.get(key)?.blocked ?? new Set<number>();
+      const blocked = probed.get(key)?.blocked ?? new Set<number>();
       for (const other of transactions) if (other.waitsFor.includes(each.connectionId)) blocked.add(other.connectionId);
-      sighted.set(key, { ...each, lastSeen: last, isOpen: observation === observations.at(-1), blocked });
+      probed.set(key, { ...each, lastSeen: last, isOpen: observation === observations.at(-1), blocked });
     }
   }
-  return [...sighted.values()];
+  return [...probed.values()];
 }
 
 /** Adds to the long transactions of the logs what probes saw of them, and adds those that only probes saw. */
 export async function withProbedTransactions(logged: readonly Draft[], input: RuleInput): Promise<Draft[]> {
   const drafts = [...logged];
-  for (const { connectionId, user, host, start, lastSeen, isOpen, blocked } of sightedIn(input)) {
+  for (const { connectionId, user, host, start, lastSeen, isOpen, blocked } of probedIn(input)) {
     const blocks = blocked.size > 0 ? `; it blocked connection ${listOf([...blocked].map(String))}` : "";
     const seen = probeEvidence(
       lastSeen,

@@ -81,7 +81,7 @@ async function windowsFrom(start: number, input: Input): Promise<Window[]> {
 async function counterBlocks(start: number, input: Input): Promise<Block[]> {
   const windows = await windowsFrom(start, input);
   const loneWrites = factsOf(input.history, "write-without-statement");
-  const judged = windows.map((window, at) => {
+  const compared = windows.map((window, at) => {
     const previous = windows[at - 1];
     // The second of a reading belongs to the windows on both sides of it.
     const goesOn = previous?.to === window.from && agrees(previous);
@@ -93,7 +93,7 @@ async function counterBlocks(start: number, input: Input): Promise<Block[]> {
     };
   });
   const blocks = groupBy(
-    judged.filter(({ time }) => time >= start),
+    compared.filter(({ time }) => time >= start),
     ({ time }) => floorTo(time, COUNTER_BLOCK),
   );
   return [...blocks].map(([blockStart, own]) => {

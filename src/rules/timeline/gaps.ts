@@ -48,8 +48,8 @@ export class GapFinder {
   private async readOff(phase: Phase, state: OffState, uptime: Uptime): Promise<void> {
     const stop = phase.stateEvents.find(isStop);
     const onlyInferred = state === "stopped" && !stop;
-    const silence = { start: (stop?.record.time ?? phase.start) + STAMP_SLACK, end: phase.end - STAMP_SLACK };
-    const record = onlyInferred ? undefined : await this.firstAuditRecord(silence);
+    const quiet = { start: (stop?.record.time ?? phase.start) + STAMP_SLACK, end: phase.end - STAMP_SLACK };
+    const record = onlyInferred ? undefined : await this.firstAuditRecord(quiet);
     if (!record) this.addGap(phase, state, uptime, phase.endedBy?.kind === "records-resumed");
     else if (state !== "absent")
       this.addGap({ ...phase, end: record.time, endedBy: { kind: "records-resumed", record } }, state, uptime, true);
@@ -64,12 +64,12 @@ export class GapFinder {
     const record = await this.firstAuditRecord({ start: phase.start, end: phase.end });
     if (record) this.addLogging({ start: record.time, end: phase.end });
     else if (phase.endedBy?.kind === "logging-stopped") return;
-    else if (await this.provesSilence(phase)) this.addGap(phase, "not-logging", uptime, false);
+    else if (await this.provesNoLogging(phase)) this.addGap(phase, "not-logging", uptime, false);
     else if (phase.end > phase.start) this.addGap(phase, "loaded", uptime, false);
   }
 
   /** Clients were at work and left no audit record, and not merely because that part of the audit log is gone. */
-  private async provesSilence(phase: Phase): Promise<boolean> {
+  private async provesNoLogging(phase: Phase): Promise<boolean> {
     const { logs, stateEvents } = this.history;
     const announcesLogging = stateEvents.some(({ kind }) => kind === "logging-started");
     if (!logs.audit || (logs.audit.start >= phase.start && !announcesLogging)) return false;

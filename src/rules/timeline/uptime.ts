@@ -124,10 +124,10 @@ export class LifecycleReader {
 
   /** Clients' records after `silentFrom` show a run that the error log has no line of. */
   private async readDowntime(span: Span, silentFrom: number, reason: NotServing): Promise<void> {
-    const silence = { start: silentFrom, end: span.end - STAMP_SLACK };
-    const first = silence.start <= silence.end ? await this.lookups.firstRecord(CLIENT_LOGS, silence) : undefined;
+    const quiet = { start: silentFrom, end: span.end - STAMP_SLACK };
+    const first = quiet.start <= quiet.end ? await this.lookups.firstRecord(CLIENT_LOGS, quiet) : undefined;
     if (!first) return this.notServing(span.start, span.end, reason);
-    const end = span.end === NEVER ? NEVER : ((await this.lookups.lastSignOfLife(silence)) ?? first).time;
+    const end = span.end === NEVER ? NEVER : ((await this.lookups.lastSignOfLife(quiet)) ?? first).time;
     this.notServing(span.start, first.time, "start-not-logged");
     this.result.uptimes.push({ start: first.time, end, serverProcess: undefined, endBounded: end !== NEVER });
     this.notServing(end, span.end, "stop-not-logged");

@@ -115,6 +115,9 @@ export function configChanges(input: RuleInput): Change[] {
       if (sourceOf(record) < sourceOf(change.record)) change.record = record;
     }
   }
-  const judged = changes.map((change) => ({ ...change, refused: change.failed === true || wasRefused(change, input) }));
-  return [...changesBetweenLoads(records, input), ...judged].sort((a, b) => secondOf(a.time) - secondOf(b.time));
+  const withOutcomes = changes.map((change) => ({
+    ...change,
+    refused: change.failed === true || wasRefused(change, input),
+  }));
+  return [...changesBetweenLoads(records, input), ...withOutcomes].sort((a, b) => secondOf(a.time) - secondOf(b.time));
 }

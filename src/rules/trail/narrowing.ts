@@ -62,7 +62,7 @@ class Narrowings {
     private readonly changes: readonly Change[],
   ) {}
 
-  async judge(change: Change): Promise<void> {
+  async consider(change: Change): Promise<void> {
     const { subject, time } = change;
     const value = change.value ?? (this.isUnconfirmed(change) ? WORST_VALUES.get(subject) : undefined);
     if (value === undefined || !(subject === "events" || Object.hasOwn(LOSSES, subject))) return;
@@ -106,11 +106,11 @@ class Narrowings {
     );
     // Records that simply go on are read from the new place too.
     if (subject !== "events" && disproof && disproof.time <= time + 2 * STAMP_SLACK) return;
-    const told =
+    const described =
       change.value === undefined ? "the statement is missing from the audit log, so less may be logged" : effect;
     this.found.push({
       change,
-      effect: told,
+      effect: described,
       start: time,
       end: disproof?.time ?? end,
       undoneBy: disproof ?? undone?.record,
@@ -196,6 +196,6 @@ class Narrowings {
 export async function narrowingsIn(input: RuleInput): Promise<Narrowing[]> {
   const changes = configChanges(input).filter(({ refused }) => !refused);
   const narrowings = new Narrowings(input, changes);
-  for (const change of changes) await narrowings.judge(change);
+  for (const change of changes) await narrowings.consider(change);
   return narrowings.found;
 }

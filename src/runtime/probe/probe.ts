@@ -146,7 +146,7 @@ export async function probeOnce(
     const pipeline = isOurs ? await ServerPipeline.open(engine, server, { ...options, notices: undefined }) : undefined;
     const more = pipeline ? await readLogTable(live, snapshot, async (work) => work(pipeline)) : [];
     const observation = await recordProbe(engine, server, snapshot, more, options);
-    await pipeline?.review();
+    await pipeline?.evaluate();
     await pipeline?.save(true);
     return { server, checks: observation.checks, transactions: await transactionsOf(engine, server, observation) };
   } finally {

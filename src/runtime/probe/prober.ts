@@ -8,7 +8,7 @@ import { unreachable } from "../../rules/probe/observe.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { ProbeStore } from "../../store/tables/probes.js";
 import { messageOf } from "../../util/errors.js";
-import { NO_NOTICES } from "../../util/logger.js";
+import { SILENT_LOGGER } from "../../util/logger.js";
 import { HOUR, SECOND } from "../../util/time.js";
 import type { IngestOptions } from "../options.js";
 import { sendCanary } from "./canary.js";
@@ -122,10 +122,10 @@ export class Prober {
 
   /** Each once, when it begins. */
   private tell(checks: readonly Check[]): void {
-    const { notices = NO_NOTICES } = this.options;
+    const { notices: logger = SILENT_LOGGER } = this.options;
     for (const { check, result, detail } of checks)
       if (!this.told.has(`${check} ${result}`))
-        notices.warn(`Probe of ${this.server}: ${check} ${result === "warning" ? "warns" : result}: ${detail}.`);
+        logger.warn(`Probe of ${this.server}: ${check} ${result === "warning" ? "warns" : result}: ${detail}.`);
     this.told = new Set(checks.map(({ check, result }) => `${check} ${result}`));
   }
 

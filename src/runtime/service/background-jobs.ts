@@ -8,11 +8,11 @@ import { lastLinks } from "../../store/tables/chain.js";
 import { storeVerification } from "../../store/tables/verifications.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
-import { NO_NOTICES, type Notices } from "../../util/logger.js";
+import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
 import { DAY, HOUR, MINUTE, SECOND } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 
-export interface UpkeepOptions extends SigningOptions {
+export interface JobOptions extends SigningOptions {
   /** Seconds between verifications of the store. By default, a day; 0 for none. */
   verifyEvery?: number;
   /** Keys besides our own that may have signed, as ids or PEM files. */
@@ -22,7 +22,7 @@ export interface UpkeepOptions extends SigningOptions {
 }
 
 /** What the upkeep needs of the process that it runs in. */
-export interface UpkeepHost {
+export interface JobsHost {
   /** Those whose answers this process writes, or may. */
   servers(): Promise<string[]>;
   /** Whether all that there is to read is stored and reviewed. */
@@ -33,16 +33,16 @@ export interface UpkeepHost {
 }
 
 /** What a long-running process does for the store besides writing to it: verifying, publishing heads, and retention. */
-export class Upkeep {
+export class BackgroundJobs {
   private readonly failures = new Map<string, string>();
-  private readonly notices: Notices;
+  private readonly logger: Logger;
 
   constructor(
     private readonly engine: Engine,
-    private readonly options: UpkeepOptions & { signal: AbortSignal; notices?: Notices },
-    private readonly host: UpkeepHost,
+    private readonly options: JobOptions & { signal: AbortSignal; logger?: Logger },
+    private readonly host: JobsHost,
   ) {
-    this.notices = options.notices ?? NO_NOTICES;
+    this.logger = options.logger ?? SILENT_LOGGER;
   }
 
   /** Why tasks are failing, until they succeed. */
@@ -62,7 +62,7 @@ export class Upkeep {
 
   /** Call it when the last link is written. */
   async finish(): Promise<void> {
-    await this.publish().catch((error: unknown) => this.notices.warn(messageOf(error)));
+    await this.publish().catch((error: unknown) => this.logger.warn(messageOf(error)));
   }
 
   private async repeat(name: string, interval: number, task: () => Promise<void>, first = interval): Promise<void> {
@@ -76,7 +76,7 @@ export class Upkeep {
         wait = interval;
       } catch (error) {
         if (signal.aborted) return;
-        if (!this.failures.has(name)) this.notices.warn(`${name} failed, and is tried again: ${messageOf(error)}`);
+        if (!this.failures.has(name)) this.logger.warn(`${name} failed, and is tried again: ${messageOf(error)}`);
         this.failures.set(name, `${name} failed: ${messageOf(error)}`);
         wait = Math.max(backoff.fail() * SECOND, Math.min(interval, MINUTE / 2));
       }
@@ -98,7 +98,7 @@ export class Upkeep {
         signal: options.signal,
       });
       await storeVerification(engine, server, records, problems);
-      if (problems.length > 0) this.notices.warn(`Verifying ${server} found ${countOf(problems.length, "problem")}.`);
+      if (problems.length > 0) this.logger.warn(`Verifying ${server} found ${countOf(problems.length, "problem")}.`);
       host.noteCheck(server);
     }
   }
@@ -115,7 +115,7 @@ export class Upkeep {
   private async drop(retention: Retention): Promise<void> {
     while (!this.host.isCaughtUp()) await setTimeout(SECOND, undefined, { signal: this.options.signal });
     for (const { server, log, records } of await dropExpired(this.engine, retention)) {
-      this.notices.info(`Retention dropped ${countOf(records, "record")} of the ${log} log of ${server}.`);
+      this.logger.info(`Retention dropped ${countOf(records, "record")} of the ${log} log of ${server}.`);
       this.host.noteCheck(server);
     }
   }

@@ -2,9 +2,9 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import type { LogKind } from "../../model/record.js";
-import { type Answers, COVERAGE_STATES, SEVERITIES } from "../../model/results.js";
+import { COVERAGE_STATES, type Results, SEVERITIES } from "../../model/results.js";
 import { messageOf, UserError } from "../../util/errors.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 import type { WatchOptions } from "../watch/options.js";
 
@@ -20,7 +20,7 @@ export interface Status {
     /** The rules have failed, or stored records have waited too long for them. */
     isBehind?: boolean;
     /** A shipper has none. */
-    answers?: Answers | undefined;
+    results?: Results | undefined;
   }[];
   receivers: { name: string; sent: number; failures: number; pending: number }[];
   /** What is wrong besides, such as files that cannot be read. */
@@ -65,9 +65,9 @@ export class Monitor {
   }
 
   /** Starts to serve, and returns the function that ends that. */
-  async listen({ host, port, optional }: NonNullable<WatchOptions["listen"]>, notices: Notices): Promise<() => void> {
+  async listen({ host, port, optional }: NonNullable<WatchOptions["listen"]>, logger: Logger): Promise<() => void> {
     const server = createServer(async (request, response) => {
-      const [status, type, body] = await this.answer(request.url?.split("?")[0]);
+      const [status, type, body] = await this.respond(request.url?.split("?")[0]);
       response.writeHead(status, { "content-type": type }).end(body);
     });
     try {
@@ -75,16 +75,16 @@ export class Monitor {
     } catch (error) {
       const message = `Cannot serve /metrics and /healthz (${messageOf(error)}). Choose another address with --listen.`;
       if (!optional) throw new UserError(message);
-      notices.warn(message);
+      logger.warn(message);
       return () => {};
     }
     const address = server.address();
     const bound = typeof address === "object" ? address?.port : port;
-    notices.info(`Serving /metrics and /healthz at http://${host.includes(":") ? `[${host}]` : host}:${bound}`);
+    logger.info(`Serving /metrics and /healthz at http://${host.includes(":") ? `[${host}]` : host}:${bound}`);
     return () => server.close().closeAllConnections();
   }
 
-  private async answer(path: string | undefined): Promise<[number, string, string]> {
+  private async respond(path: string | undefined): Promise<[number, string, string]> {
     if (path === "/metrics") return [200, this.registry.contentType, await this.measure()];
     if (path !== "/healthz") return [404, "text/plain", "There are /metrics and /healthz.\n"];
     const problems = problemsOf(this.status());
@@ -99,15 +99,15 @@ export class Monitor {
     const status = this.status();
     for (const metric of [this.sent, this.failures, this.lag, this.unread, this.open, this.coverage]) metric.reset();
     for (const each of status.servers) {
-      const { server, lag, unreadBytes, answers } = each;
+      const { server, lag, unreadBytes, results } = each;
       this.lag.set({ server }, lag / SECOND);
       this.unread.set({ server }, unreadBytes);
       if (!("answers" in each)) continue;
-      const open = answers?.findings.filter(({ end }) => end === null) ?? [];
+      const open = results?.findings.filter(({ end }) => end === null) ?? [];
       for (const severity of SEVERITIES)
         this.open.set({ server, severity }, open.filter((each) => each.severity === severity).length);
       for (const state of COVERAGE_STATES)
-        this.coverage.set({ server, state }, Number(state === (answers?.state ?? "unknown")));
+        this.coverage.set({ server, state }, Number(state === (results?.state ?? "unknown")));
     }
     for (const { name: receiver, sent, failures, pending } of status.receivers) {
       this.sent.inc({ receiver }, sent);

@@ -19,7 +19,7 @@ export async function takeOutsideWrites(
   const probes = new ProbeStore(engine);
   let known = await probes.versions();
   const takeIn = async () => {
-    await alerter.loadSilences();
+    await alerter.loadMutes();
     const [before, now] = [known, await probes.versions()];
     known = now;
     for (const [server, version] of now) if (before.get(server) !== version) onProbe(server);

@@ -13,7 +13,7 @@ import { Outbox, type ShipperState } from "../../sinks/kafka/outbox.js";
 import type { Sender } from "../../sinks/kafka/sender.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { zoneFor } from "../options.js";
 import type { ShipOptions } from "./options.js";
@@ -23,7 +23,7 @@ const HEARTBEAT_INTERVAL = 5 * SECOND;
 export interface ShipperParts {
   key: SigningKey;
   sender: Sender;
-  notices: Notices;
+  logger: Logger;
   /** It ends the reading. */
   signal: AbortSignal;
   onSent(server: string, log: LogKind, records: number, unparsed: number): void;
@@ -49,7 +49,7 @@ export class ServerShipper {
   /** As of the last time that Kafka had all that was read. */
   private quietUntil: Heartbeat["quietUntil"];
   private sentAt = 0;
-  private beatAt = Number.NEGATIVE_INFINITY;
+  private heartbeatAt = Number.NEGATIVE_INFINITY;
   private signedAt = performance.now();
 
   constructor(
@@ -57,13 +57,13 @@ export class ServerShipper {
     private readonly options: ShipOptions,
     private readonly parts: ShipperParts,
   ) {
-    this.logs = new ServerLogs(server, parts.notices);
+    this.logs = new ServerLogs(server, parts.logger);
   }
 
   /** Takes up from the state on disk. */
   async open(): Promise<OpenStreams> {
     const { server, options, parts } = this;
-    const { key, notices, signal, sender } = parts;
+    const { key, logger, signal, sender } = parts;
     const { maskLiterals = false } = options;
     const outboxes = LOG_KINDS.map((log) => new Outbox(options.state, { server, log }));
     const saved = await Promise.all(outboxes.map((outbox) => outbox.read()));
@@ -91,7 +91,7 @@ export class ServerShipper {
         key: { server, log },
         clock: new WallClock(zoneNamed(zone)),
         reader: undefined,
-        notices,
+        logger,
         maskLiterals,
       };
       return {
@@ -121,7 +121,7 @@ export class ServerShipper {
         isLast,
         files.length === 0 ? (fileFault ?? "it has found no log") : fileFault,
       );
-      if (this.backoff.succeed()) this.parts.notices.info(`Shipping the logs of ${this.server} again.`);
+      if (this.backoff.succeed()) this.parts.logger.info(`Shipping the logs of ${this.server} again.`);
       this.fault = undefined;
     } catch (error) {
       // What was read and not acknowledged is simply read or sent again.
@@ -132,10 +132,10 @@ export class ServerShipper {
       if (error instanceof DamagedFileError) return;
       this.fault = messageOf(error);
       if (this.parts.signal.aborted) return;
-      this.parts.notices.warn(
+      this.parts.logger.warn(
         `Shipping the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
       );
-      await this.beat(this.fault).catch(() => {});
+      await this.sendHeartbeat(this.fault).catch(() => {});
     }
   }
 
@@ -153,7 +153,8 @@ export class ServerShipper {
     const hasChanges = streams.all.some(({ writer }) => writer.hasChanges);
     // The error log is where auditing stops, and it seldom speaks.
     const isUrgent = isLast || streams.reader("error").writer.hasChanges;
-    if (hasChanges && !isUrgent && now - this.sentAt < (options.sendEvery ?? 1) * SECOND) return this.beat(fault);
+    if (hasChanges && !isUrgent && now - this.sentAt < (options.sendEvery ?? 1) * SECOND)
+      return this.sendHeartbeat(fault);
     if (hasChanges) this.sentAt = now;
     for (const { writer, known } of streams.all) {
       await writer.flush();
@@ -163,15 +164,15 @@ export class ServerShipper {
     for (const file of finishedFiles(streams, files)) await parts.release(file);
 
     this.quietUntil = this.logs.quietTimes(polledAt);
-    await this.beat(fault);
+    await this.sendHeartbeat(fault);
     this.caughtUpAt = polledAt;
   }
 
-  private async beat(fault: string | undefined): Promise<void> {
+  private async sendHeartbeat(fault: string | undefined): Promise<void> {
     const { server, zone, quietUntil, parts } = this;
-    if (performance.now() - this.beatAt < HEARTBEAT_INTERVAL) return;
+    if (performance.now() - this.heartbeatAt < HEARTBEAT_INTERVAL) return;
     const shipment = await pack({ kind: "heartbeat", server, zone, time: Date.now(), quietUntil, fault }, parts.key);
     await parts.sender.send(server, shipment);
-    this.beatAt = performance.now();
+    this.heartbeatAt = performance.now();
   }
 }

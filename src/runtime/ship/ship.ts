@@ -8,7 +8,7 @@ import { POLL_INTERVAL, Tailer } from "../../ingest/following/tailer.js";
 import { SigningKey } from "../../integrity/keys/signing-key.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";
 import { holdFolder } from "../../util/folder-socket.js";
-import { NO_NOTICES, onceEach } from "../../util/logger.js";
+import { onceEach, SILENT_LOGGER } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { Monitor } from "../service/monitor.js";
 import { targetsOf, zonesOf } from "../watch/options.js";
@@ -30,13 +30,13 @@ async function prepareState(folder: string): Promise<() => unknown> {
 /** Follows logs and publishes their records to Kafka, redacted and signed, until `options.signal` says to stop. */
 export async function ship(paths: readonly string[], given: ShipOptions): Promise<void> {
   const options = { ...given, zones: zonesOf(given), state: resolve(given.state) };
-  const { notices = NO_NOTICES, signal, listen } = options;
+  const { notices: logger = SILENT_LOGGER, signal, listen } = options;
   const targets = targetsOf(paths, { ...options, server: options.server ?? hostname() });
   const { Sender } = await import("../../sinks/kafka/sender.js");
   const cleanUps = [await prepareState(options.state)];
   const giveUp = new AbortController();
-  const [tailer, sender] = [new Tailer(targets, options.state), new Sender(options.kafka, notices, giveUp.signal)];
-  const files = new FollowedFiles(tailer, { ...options, notices });
+  const [tailer, sender] = [new Tailer(targets, options.state), new Sender(options.kafka, logger, giveUp.signal)];
+  const files = new FollowedFiles(tailer, { ...options, logger });
   const filesOf = (server: string) => files.assigned.filter((file) => file.server === server);
   const shippers: ServerShipper[] = [];
   const monitor = new Monitor(() => ({
@@ -49,7 +49,7 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
   }));
 
   const rounds = new Map<string, Promise<void>>();
-  const reportFaults = onceEach(notices);
+  const reportFaults = onceEach(logger);
   const poll = async (isLast: boolean) => {
     const polledAt = Date.now();
     await tailer.poll(isLast);
@@ -72,7 +72,7 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
     const parts = {
       key,
       sender,
-      notices,
+      logger,
       signal: giveUp.signal,
       onSent: monitor.countRecords.bind(monitor),
       release: files.release.bind(files),
@@ -83,9 +83,9 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
     await tailer.poll();
     await files.update(() => false);
     if (files.faults[0] !== undefined) throw new UserError(files.faults[0]);
-    if (files.assigned.length === 0) notices.warn("No log is there yet. Waiting for one to appear.");
-    notices.info(`Shipping ${shippers.map(({ server }) => server).join(", ")}, signed with ${key.id}`);
-    if (listen) cleanUps.push(await monitor.listen(listen, notices));
+    if (files.assigned.length === 0) logger.warn("No log is there yet. Waiting for one to appear.");
+    logger.info(`Shipping ${shippers.map(({ server }) => server).join(", ")}, signed with ${key.id}`);
+    if (listen) cleanUps.push(await monitor.listen(listen, logger));
 
     for (await poll(false); !signal.aborted; await poll(false)) await setTimeout(POLL_INTERVAL);
     globalThis.setTimeout(() => giveUp.abort(), PATIENCE).unref();
@@ -93,7 +93,7 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
     if (!giveUp.signal.aborted) await poll(true);
     await Promise.all(rounds.values());
     const isDone = shippers.every(({ fault }) => fault === undefined);
-    notices.info(
+    logger.info(
       isDone ? "Stopped. Kafka has all that was written." : "Stopped. The rest follows after the next start.",
     );
   } finally {

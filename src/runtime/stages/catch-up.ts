@@ -1,4 +1,4 @@
-import { sealedAnswers } from "../../integrity/signed-results.js";
+import { signedResultsOf } from "../../integrity/signed-results.js";
 import { DEFAULT_SETTINGS } from "../../rules/settings.js";
 import type { ServerCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
@@ -12,10 +12,10 @@ function hasOlderRules({ settings }: ServerCheckpoint): boolean {
 }
 
 /** One server whose rules fail must not keep anyone from the rest. The store has the cause, and readers give it. */
-async function reviewServer(engine: Engine, server: string, { namedAfter }: ServerCheckpoint): Promise<void> {
+async function evaluateServer(engine: Engine, server: string, { namedAfter }: ServerCheckpoint): Promise<void> {
   const pipeline = await ServerPipeline.open(engine, server, { namedAfter });
   try {
-    await pipeline.review();
+    await pipeline.evaluate();
   } catch (error) {
     if ((await storedServer(engine, server))?.failure === undefined) throw error;
     return;
@@ -24,21 +24,24 @@ async function reviewServer(engine: Engine, server: string, { namedAfter }: Serv
 }
 
 /** For an embedded store. By default it takes the servers whose last run was cut short, or had older rules. */
-export async function finishReviews(engine: Engine, which = (_server: string, isDue: boolean) => isDue): Promise<void> {
+export async function finishEvaluations(
+  engine: Engine,
+  which = (_server: string, isDue: boolean) => isDue,
+): Promise<void> {
   for (const [server, checkpoint] of await new StreamStore(engine).servers())
     if (which(server, checkpoint.reviewDue || hasOlderRules(checkpoint)))
-      await reviewServer(engine, server, checkpoint);
+      await evaluateServer(engine, server, checkpoint);
 }
 
 /**
  * A ClickHouse server has other writers, with other keys. So this takes only the servers that no one is writing, and
  * whose answers `key` signed. The others are reported as behind until their own writer starts.
  */
-export async function upgradeAnswers(engine: Engine, key: () => Promise<string | undefined>): Promise<void> {
+export async function upgradeResults(engine: Engine, key: () => Promise<string | undefined>): Promise<void> {
   for (const [server, checkpoint] of await new StreamStore(engine).servers()) {
     if (checkpoint.reviewDue || !hasOlderRules(checkpoint)) continue;
-    const { seal } = await sealedAnswers(engine, server);
+    const { signature } = await signedResultsOf(engine, server);
     // This account may have no right to write.
-    if (seal && seal.key === (await key())) await reviewServer(engine, server, checkpoint).catch(() => {});
+    if (signature && signature.key === (await key())) await evaluateServer(engine, server, checkpoint).catch(() => {});
   }
 }

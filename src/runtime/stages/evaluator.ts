@@ -1,9 +1,9 @@
-import { AnswerStore } from "../../integrity/signed-results.js";
+import { SignedResults } from "../../integrity/signed-results.js";
 import type { Observation } from "../../model/probe.js";
 import type { LogKind } from "../../model/record.js";
-import type { Answers } from "../../model/results.js";
-import { brokenAnswers, type Problem, type Verification } from "../../model/verification.js";
-import { review } from "../../rules/evaluate.js";
+import type { Results } from "../../model/results.js";
+import { brokenResults, type Problem, type Verification } from "../../model/verification.js";
+import { evaluate } from "../../rules/evaluate.js";
 import { type History, spanOfHistory } from "../../rules/history.js";
 import { withRetention } from "../../rules/retention.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../../rules/scanning/scan-result.js";
@@ -17,7 +17,7 @@ import { StreamStore } from "../../store/tables/checkpoints.js";
 import { ProbeStore } from "../../store/tables/probes.js";
 import { BlockStore } from "../../store/tables/reconciliation.js";
 import { rejectedSpans } from "../../store/tables/rejected.js";
-import type { StoredAnswers } from "../../store/tables/results.js";
+import type { StoredResults } from "../../store/tables/results.js";
 import { verificationsOf } from "../../store/tables/verifications.js";
 
 export const EVERYTHING = Number.NEGATIVE_INFINITY;
@@ -31,20 +31,20 @@ function withLasting(verifications: readonly Verification[], time: number, probl
 }
 
 /** Works out one server's answers and stores them. Between reviews it remembers what need not be read again. */
-export class Reviewer {
-  private readonly answers: AnswerStore;
+export class Evaluator {
+  private readonly results: SignedResults;
   private readonly blocks: BlockStore;
   private readonly lookups: CachedLookups;
   private readonly scanResult = new Map<LogKind, ScanResult>();
   private probes: Observation[] | undefined;
   private verifications: Verification[] | undefined;
-  private earlier: StoredAnswers | undefined;
+  private earlier: StoredResults | undefined;
 
   constructor(
     private readonly engine: Engine,
     private readonly server: string,
   ) {
-    this.answers = new AnswerStore(engine, server);
+    this.results = new SignedResults(engine, server);
     this.blocks = new BlockStore(engine, server);
     this.lookups = new CachedLookups(new StoreLookups(engine, server));
   }
@@ -60,32 +60,32 @@ export class Reviewer {
   }
 
   /** No record before `changedFrom` was written since the last review. */
-  async review(
+  async evaluate(
     checkpoint: ServerCheckpoint,
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
     changedFrom: number,
-  ): Promise<Answers> {
+  ): Promise<Results> {
     const { engine, server } = this;
     const [history, dropped] = [await this.historyOf(checkpoint, streams), await droppedOf(engine, server)];
     const frozen = dropped.length > 0;
-    const { answers: earlier, intact } = this.earlier
-      ? { answers: this.earlier, intact: true }
-      : await this.answers.load(frozen);
-    const { brokenAt } = this.answers;
+    const { results: earlier, intact } = this.earlier
+      ? { results: this.earlier, intact: true }
+      : await this.results.load(frozen);
+    const { brokenAt } = this.results;
     if (brokenAt !== undefined) {
       const span = { start: spanOfHistory(history)?.start ?? 0, end: Math.max(...dropped.map(({ before }) => before)) };
-      history.verifications = withLasting(history.verifications, brokenAt, brokenAnswers(server, span));
+      history.verifications = withLasting(history.verifications, brokenAt, brokenResults(server, span));
     }
     const before = intact ? changedFrom : EVERYTHING;
     const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
-    this.lookups.beginReview(before);
+    this.lookups.beginEvaluation(before);
     const blocks = before === EVERYTHING ? [] : await this.blocks.load();
-    const found = await review(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
+    const found = await evaluate(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
     await this.blocks.replace(found.blocks);
-    const answers = withRetention(found, earlier, dropped);
-    await this.answers.replace(answers, frozen);
-    this.earlier = answers;
-    return answers;
+    const results = withRetention(found, earlier, dropped);
+    await this.results.replace(results, frozen);
+    this.earlier = results;
+    return results;
   }
 
   private async historyOf(
@@ -97,7 +97,7 @@ export class Reviewer {
     this.verifications ??= await verificationsOf(this.engine, server);
     const { probes, verifications } = this;
     const losses = feed ? await rejectedSpans(this.engine, server) : [];
-    const silences = feed?.silences ?? [];
+    const missedHeartbeats = feed?.silences ?? [];
     const logs: History["logs"] = {};
     const [scanResult, stamps]: [ScanResult[], number[]] = [[], []];
     for (const [log, stream] of streams) {
@@ -119,7 +119,7 @@ export class Reviewer {
       if (state.span) stamps.push(state.span.start, state.span.end);
     }
     return {
-      ...{ server, zone, logs, losses, probes, verifications, silences, auditQuietUntil: quietUntil?.audit },
+      ...{ server, zone, logs, losses, probes, verifications, missedHeartbeats, auditQuietUntil: quietUntil?.audit },
       stamped: stamps.length > 0 ? { start: Math.min(...stamps), end: Math.max(...stamps) } : undefined,
       ...joinScanResults(...scanResult),
     };

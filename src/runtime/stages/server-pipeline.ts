@@ -5,7 +5,7 @@ import { StreamReader } from "../../ingest/streams/stream-reader.js";
 import { RelayedLinks, Sealer } from "../../integrity/chain/chain-writer.js";
 import { isAfter } from "../../integrity/chain/entry.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import type { Answers } from "../../model/results.js";
+import type { Results } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
@@ -15,10 +15,10 @@ import type { Engine } from "../../store/engines/engine.js";
 import { headOfStored, lastLinks } from "../../store/tables/chain.js";
 import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
 import { messageOf, UserError } from "../../util/errors.js";
-import { NO_NOTICES } from "../../util/logger.js";
+import { SILENT_LOGGER } from "../../util/logger.js";
 import { HOUR, type Span } from "../../util/time.js";
 import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
-import { EVERYTHING, Reviewer } from "./evaluator.js";
+import { EVERYTHING, Evaluator } from "./evaluator.js";
 import { rescan } from "./rescan.js";
 
 export interface PipelineOptions extends IngestOptions {
@@ -73,12 +73,12 @@ function feedFor(engine: Engine, server: string, { feed }: PipelineOptions, befo
  */
 export class ServerPipeline {
   private readonly store: StreamStore;
-  private readonly reviewer: Reviewer;
+  private readonly evaluator: Evaluator;
   private readonly readers = new Map<LogKind, StreamReader<StreamWriter>>();
   private readonly known = new Map<LogKind, KnownFiles>();
   private changedFrom: number;
   /** When something was first stored that the rules have not seen. */
-  private unreviewedSince: number | undefined;
+  private unevaluatedSince: number | undefined;
 
   private constructor(
     private readonly engine: Engine,
@@ -90,8 +90,8 @@ export class ServerPipeline {
     readonly sealers: Record<LogKind, Sealer | RelayedLinks>,
   ) {
     this.store = new StreamStore(engine);
-    this.reviewer = new Reviewer(engine, server);
-    this.changedFrom = checkpoint.reviewed && !before?.reviewDue ? Number.POSITIVE_INFINITY : this.unreviewedFrom();
+    this.evaluator = new Evaluator(engine, server);
+    this.changedFrom = checkpoint.reviewed && !before?.reviewDue ? Number.POSITIVE_INFINITY : this.unevaluatedFrom();
   }
 
   static async open(engine: Engine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
@@ -164,18 +164,18 @@ export class ServerPipeline {
   }
 
   /** Whether anything was stored that the last review did not see. */
-  get reviewDue(): boolean {
+  get isEvaluationDue(): boolean {
     return this.changedFrom !== Number.POSITIVE_INFINITY;
   }
 
   /** For how long stored records have been waiting for the rules. */
-  get reviewLag(): number {
-    return Date.now() - (this.unreviewedSince ?? Date.now());
+  get evaluationLag(): number {
+    return Date.now() - (this.unevaluatedSince ?? Date.now());
   }
 
   private noteChange(): number {
-    this.unreviewedSince ??= Date.now();
-    return this.unreviewedSince + (this.options.patience ?? 0);
+    this.unevaluatedSince ??= Date.now();
+    return this.unevaluatedSince + (this.options.patience ?? 0);
   }
 
   reader(log: LogKind): StreamReader<StreamWriter> {
@@ -183,13 +183,13 @@ export class ServerPipeline {
     let reader = this.readers.get(log);
     if (!reader) {
       const key = { server: this.server, log };
-      const { notices = NO_NOTICES, onChunk = () => {}, maskLiterals = false } = options;
+      const { notices: logger = SILENT_LOGGER, onChunk = () => {}, maskLiterals = false } = options;
       const [stream, sealer] = [this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)), this.sealers[log]];
       const interrupted = this.before?.reviewDue || (sealer instanceof Sealer && sealer.interrupted);
       const writer = new StreamWriter(engine, key, stream, sealer, maskLiterals, interrupted, () => this.noteChange());
       const clock = new WallClock(zoneNamed(checkpoint.zone));
       const known = this.known.get(log) ?? new KnownFiles(store, key);
-      reader = new StreamReader({ key, clock, reader: engine, notices, onChunk, maskLiterals }, writer, known);
+      reader = new StreamReader({ key, clock, reader: engine, logger, onChunk, maskLiterals }, writer, known);
       this.known.set(log, known);
       this.readers.set(log, reader);
     }
@@ -198,7 +198,7 @@ export class ServerPipeline {
 
   /** Tells that the store has a new probe or verification of this server. */
   noteCheck(): void {
-    this.reviewer.forgetChecks();
+    this.evaluator.forgetChecks();
   }
 
   noteQuiet(): void {
@@ -213,20 +213,20 @@ export class ServerPipeline {
       this.streams.set(log, writer.checkpoint);
       this.known.get(log)?.trim(writer.checkpoint.currentFile);
       this.changedFrom = Math.min(this.changedFrom, earliest);
-      if (scanResult > 0) this.reviewer.forgetScanResult(log);
+      if (scanResult > 0) this.evaluator.forgetScanResult(log);
       this.options.onStored?.(log, records, unparsed);
     }
   }
 
   /** Stores all that was read, and brings the answers up to date. Readers learn that from the next `save`. */
-  async review(quietUntil = this.checkpoint.quietUntil): Promise<Answers> {
+  async evaluate(quietUntil = this.checkpoint.quietUntil): Promise<Results> {
     await this.flush();
     try {
-      const answers = await this.evaluate(quietUntil);
+      const results = await this.runRules(quietUntil);
       const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition };
       this.checkpoint = { ...this.checkpoint, evaluated, failure: undefined };
-      this.unreviewedSince = undefined;
-      return answers;
+      this.unevaluatedSince = undefined;
+      return results;
     } catch (error) {
       // Readers must not take the old answers for current ones. If even this cannot be stored, they see them as behind.
       this.checkpoint = {
@@ -238,7 +238,7 @@ export class ServerPipeline {
     }
   }
 
-  private async evaluate(quietUntil: ServerCheckpoint["quietUntil"]): Promise<Answers> {
+  private async runRules(quietUntil: ServerCheckpoint["quietUntil"]): Promise<Results> {
     const floor = floorOf(this.checkpoint.settings);
     for (const [log, stream] of this.streams) {
       if (!stream.rescanDue && stream.transactionFloor <= floor) continue;
@@ -246,18 +246,18 @@ export class ServerPipeline {
       await this.save(false);
       this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));
       if (this.readers.delete(log)) this.reader(log);
-      this.reviewer.forgetScanResult(log);
+      this.evaluator.forgetScanResult(log);
       this.changedFrom = EVERYTHING;
     }
     this.checkpoint = { ...this.checkpoint, quietUntil };
-    const changedFrom = this.reviewDue ? Math.min(this.changedFrom, this.unreviewedFrom()) : this.changedFrom;
-    const answers = await this.reviewer.review(this.checkpoint, this.streams, changedFrom);
+    const changedFrom = this.isEvaluationDue ? Math.min(this.changedFrom, this.unevaluatedFrom()) : this.changedFrom;
+    const results = await this.evaluator.evaluate(this.checkpoint, this.streams, changedFrom);
     this.checkpoint = {
       ...this.checkpoint,
       reviewed: Object.fromEntries(this.logSpans().map(([log, { end }]) => [log, end])),
     };
     this.changedFrom = Number.POSITIVE_INFINITY;
-    return answers;
+    return results;
   }
 
   private logSpans(): [LogKind, Span][] {
@@ -268,7 +268,7 @@ export class ServerPipeline {
   }
 
   /** A later record also tells of the time before it: that the audit log had no more to come, or that a day is over. */
-  private unreviewedFrom(): number {
+  private unevaluatedFrom(): number {
     const { reviewed } = this.checkpoint;
     if (!reviewed) return EVERYTHING;
     const grown = this.logSpans().filter(([log, { end }]) => end !== reviewed[log]);

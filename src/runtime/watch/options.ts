@@ -4,7 +4,7 @@ import type { MaintenanceWindow } from "../../store/tables/mutes.js";
 import { UserError } from "../../util/errors.js";
 import type { IngestOptions } from "../options.js";
 import type { WatchedProbe } from "../probe/prober.js";
-import type { UpkeepOptions } from "../service/background-jobs.js";
+import type { JobOptions } from "../service/background-jobs.js";
 
 export interface WatchedServer {
   name: string;
@@ -15,7 +15,7 @@ export interface WatchedServer {
   labels?: Record<string, string>;
 }
 
-export interface WatchOptions extends Omit<IngestOptions, "onProgress">, UpkeepOptions {
+export interface WatchOptions extends Omit<IngestOptions, "onProgress">, JobOptions {
   /** Ends the watch, once what was written so far is stored and alerted. */
   signal: AbortSignal;
   servers?: WatchedServer[];

@@ -3,31 +3,31 @@ import { DamagedFileError } from "../../ingest/files/file-errors.js";
 import type { Assigned } from "../../ingest/following/followed-files.js";
 import { finishedFiles, hasChanged, ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
-import type { Answers } from "../../model/results.js";
+import type { Results } from "../../model/results.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 import type { WithPipeline } from "../probe/probe.js";
 import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A state event does not wait. */
 const COMMIT_INTERVAL = SECOND;
-const REVIEW_INTERVAL = SECOND;
+const EVALUATION_INTERVAL = SECOND;
 /** Stored records wait for the rules for half of this at most. After all of it, the results are out of date. */
 const PATIENCE = MINUTE;
 /** Reviews that nothing urgent asks for get at most this share of the time. */
-const REVIEW_SHARE = 0.1;
+const EVALUATION_SHARE = 0.1;
 /** How often the length of a transaction that stays open on an idle server is brought up to date. */
 const OPEN_TRANSACTION_INTERVAL = MINUTE;
 /** Less than a poll. The lines of one event are written a moment apart, and the next poll must confirm an answer. */
 const CONFIRMATION_TIME = 100;
 
 export interface ServerHooks {
-  notices: Notices;
+  logger: Logger;
   /** Answers that a later look at the logs has confirmed. */
-  onAnswers(answers: Answers): void;
+  onResults(results: Results): void;
   /** Tells that a file has been read to its end and stored, and has no name any more. */
   release(file: Assigned): Promise<void>;
   /** Runs work that may need large batches, one server at a time. */
@@ -42,7 +42,7 @@ export class ServerWatch {
   fault: string | undefined;
   /** When the logs were last seen to hold nothing that is not stored. */
   caughtUpAt = Date.now();
-  answers: Answers | undefined;
+  results: Results | undefined;
   private pipeline: ServerPipeline | undefined;
   private readonly backoff = new Backoff();
   private readonly logs: ServerLogs;
@@ -52,9 +52,9 @@ export class ServerWatch {
   private readonly waiting: { run(pipeline: ServerPipeline): Promise<void>; reject(error: unknown): void }[] = [];
   private committedAt = 0;
   private signedAt = performance.now();
-  private reviewAfter = 0;
-  private reviewedAt = 0;
-  private reviewedLong = new Set<string>();
+  private evaluateAfter = 0;
+  private evaluatedAt = 0;
+  private evaluatedLong = new Set<string>();
   /** When the answers that wait for confirmation were first unconfirmed. */
   private unconfirmedSince: number | undefined;
 
@@ -64,7 +64,7 @@ export class ServerWatch {
     readonly options: PipelineOptions & SigningOptions & { signal: AbortSignal },
     private readonly hooks: ServerHooks,
   ) {
-    this.logs = new ServerLogs(server, hooks.notices);
+    this.logs = new ServerLogs(server, hooks.logger);
   }
 
   /** `polledAt` is when `files` were last looked at. A failure stops this server's reading for a while, and nothing else. */
@@ -73,7 +73,7 @@ export class ServerWatch {
     if (this.backoff.isWaiting && !isLast) return;
     try {
       await this.advance(files, polledAt, isLast);
-      if (this.backoff.succeed()) this.hooks.notices.info(`Reading the logs of ${this.server} again.`);
+      if (this.backoff.succeed()) this.hooks.logger.info(`Reading the logs of ${this.server} again.`);
       this.fault = undefined;
     } catch (error) {
       // What was read and not stored is simply read again.
@@ -82,7 +82,7 @@ export class ServerWatch {
       if (error instanceof DamagedFileError) return;
       this.fault = messageOf(error);
       if (!this.options.signal.aborted)
-        this.hooks.notices.warn(
+        this.hooks.logger.warn(
           `Reading the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
         );
     }
@@ -106,7 +106,7 @@ export class ServerWatch {
   }
 
   get isBehind(): boolean {
-    return this.fault !== undefined || (this.pipeline?.reviewLag ?? 0) > PATIENCE;
+    return this.fault !== undefined || (this.pipeline?.evaluationLag ?? 0) > PATIENCE;
   }
 
   noteCheck(): void {
@@ -153,24 +153,24 @@ export class ServerWatch {
     }
     const quiet = this.logs.quietTimes(polledAt);
     const crossed = pipeline.longOpenTransactions(quiet);
-    const becameLong = crossed.some((key) => !this.reviewedLong.has(key));
-    const refresh = crossed.length > 0 && now - this.reviewedAt >= OPEN_TRANSACTION_INTERVAL;
+    const becameLong = crossed.some((key) => !this.evaluatedLong.has(key));
+    const refresh = crossed.length > 0 && now - this.evaluatedAt >= OPEN_TRANSACTION_INTERVAL;
     const wasUnconfirmed = this.unconfirmedSince;
     if (
       urgent ||
       becameLong ||
       refresh ||
-      (pipeline.reviewDue && (now >= this.reviewAfter || pipeline.reviewLag > PATIENCE / 2))
+      (pipeline.isEvaluationDue && (now >= this.evaluateAfter || pipeline.evaluationLag > PATIENCE / 2))
     ) {
-      this.answers = await pipeline.review(quiet);
+      this.results = await pipeline.evaluate(quiet);
       await pipeline.save(isLast);
-      this.reviewedLong = new Set(crossed);
-      this.reviewedAt = performance.now();
-      this.reviewAfter = now + Math.max(REVIEW_INTERVAL, (this.reviewedAt - now) / REVIEW_SHARE);
+      this.evaluatedLong = new Set(crossed);
+      this.evaluatedAt = performance.now();
+      this.evaluateAfter = now + Math.max(EVALUATION_INTERVAL, (this.evaluatedAt - now) / EVALUATION_SHARE);
       this.unconfirmedSince ??= polledAt;
     }
-    if (this.answers && (isLast || (wasUnconfirmed !== undefined && polledAt - wasUnconfirmed >= CONFIRMATION_TIME))) {
-      this.hooks.onAnswers(this.answers);
+    if (this.results && (isLast || (wasUnconfirmed !== undefined && polledAt - wasUnconfirmed >= CONFIRMATION_TIME))) {
+      this.hooks.onResults(this.results);
       this.unconfirmedSince = undefined;
     }
   }

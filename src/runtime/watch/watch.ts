@@ -9,19 +9,19 @@ import type { LogKind } from "../../model/record.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { StreamStore } from "../../store/tables/checkpoints.js";
-import { SilenceStore } from "../../store/tables/mutes.js";
+import { MuteStore } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
-import { NO_NOTICES, type Notices, onceEach } from "../../util/logger.js";
+import { type Logger, onceEach, SILENT_LOGGER } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 import { describeUnparsed } from "../ingest.js";
 import { zoneFor } from "../options.js";
 import { Prober } from "../probe/prober.js";
-import { Upkeep } from "../service/background-jobs.js";
+import { BackgroundJobs } from "../service/background-jobs.js";
 import { Monitor, type Status } from "../service/monitor.js";
 import { takeOutsideWrites } from "../service/outside-writes.js";
-import { finishReviews } from "../stages/catch-up.js";
+import { finishEvaluations } from "../stages/catch-up.js";
 import { hasFiles } from "../stages/server-pipeline.js";
 import type { WatchOptions } from "./options.js";
 import { ServerWatch } from "./server-watch.js";
@@ -32,7 +32,7 @@ const READING_PATIENCE = 10 * SECOND;
 
 /** Follows logs until it is told to stop. */
 export class Watch {
-  private readonly notices: Notices;
+  private readonly logger: Logger;
   private readonly tailer: Tailer;
   private readonly files: FollowedFiles;
   private readonly alerter: Alerter;
@@ -44,7 +44,7 @@ export class Watch {
   private readonly unparsedWarnedAt = new Map<string, number>();
   private readonly cleanUps: (() => unknown)[] = [() => this.tailer.close()];
   private readonly probers: Prober[] = [];
-  private upkeep: Upkeep | undefined;
+  private jobs: BackgroundJobs | undefined;
   private namingFault: string | undefined;
   private readonly reportFaults: (faults: readonly string[]) => void;
   private largeRead: Promise<unknown> = Promise.resolve();
@@ -55,13 +55,13 @@ export class Watch {
     targets: readonly Target[],
     private readonly options: WatchOptions,
   ) {
-    const { notices = NO_NOTICES, routes = [], maxAlertAge } = options;
-    this.notices = notices;
-    this.reportFaults = onceEach(notices);
+    const { notices: logger = SILENT_LOGGER, routes = [], maxAlertAge } = options;
+    this.logger = logger;
+    this.reportFaults = onceEach(logger);
     this.tailer = new Tailer(targets, folder);
     const naming = { store: new StreamStore(engine), retire: (folder: string | undefined) => this.retire(folder) };
-    this.files = new FollowedFiles(this.tailer, { ...options, notices, server: undefined }, naming);
-    this.alerter = new Alerter(engine, routes, maxAlertAge, notices);
+    this.files = new FollowedFiles(this.tailer, { ...options, logger, server: undefined }, naming);
+    this.alerter = new Alerter(engine, routes, maxAlertAge, logger);
   }
 
   /** Faults that are there from the start are the set-up's, and end the watch. Later ones only make it unhealthy. */
@@ -69,13 +69,13 @@ export class Watch {
     const { listen } = this.options;
     try {
       await this.findLogs();
-      this.upkeep = await this.newUpkeep();
+      this.jobs = await this.newJobs();
       for (const probe of this.options.probes ?? [])
         this.probers.push(await Prober.of(probe, this.engine, this.options, (server) => this.watchOf(server)));
       this.cleanUps.push(
         await takeOutsideWrites(this.engine, this.folder, this.alerter, (server) => this.noteCheck(server)),
       );
-      if (listen) this.cleanUps.push(await this.monitor.listen(listen, this.notices));
+      if (listen) this.cleanUps.push(await this.monitor.listen(listen, this.logger));
     } catch (error) {
       await this.cleanUp();
       throw error;
@@ -85,7 +85,7 @@ export class Watch {
   async run(): Promise<void> {
     try {
       await this.poll(false);
-      const aside = [...this.probers.map((prober) => prober.run()), this.upkeep?.run()];
+      const aside = [...this.probers.map((prober) => prober.run()), this.jobs?.run()];
       while (!this.options.signal.aborted) {
         await setTimeout(POLL_INTERVAL);
         await this.poll(false);
@@ -103,13 +103,13 @@ export class Watch {
     for (const cleanUp of this.cleanUps.toReversed()) await cleanUp();
   }
 
-  private async newUpkeep(): Promise<Upkeep> {
+  private async newJobs(): Promise<BackgroundJobs> {
     const { engine, options } = this;
     if (options.retention) checkRetention(options.retention);
-    return new Upkeep(engine, options, {
+    return new BackgroundJobs(engine, options, {
       trusted: await trustedKeys(options.publicKeys ?? [], (await engine.signingKey()).id, engine.isEmbedded),
       servers: async () => [...(engine.isEmbedded ? await new StreamStore(engine).servers() : this.servers).keys()],
-      isCaughtUp: () => this.status().servers.every(({ lag, answers }) => answers && lag < CAUGHT_UP),
+      isCaughtUp: () => this.status().servers.every(({ lag, results }) => results && lag < CAUGHT_UP),
       noteCheck: (server) => this.noteCheck(server),
     });
   }
@@ -126,7 +126,7 @@ export class Watch {
   }
 
   private async findLogs(): Promise<void> {
-    for (const window of this.options.maintenance ?? []) await new SilenceStore(this.engine).declare(window);
+    for (const window of this.options.maintenance ?? []) await new MuteStore(this.engine).declare(window);
     await this.alerter.load();
     await this.tailer.poll();
     await this.files.update(() => false);
@@ -136,9 +136,9 @@ export class Watch {
     for (const [server, { zone }] of await new StreamStore(this.engine).servers())
       if (names.has(server) && hasFiles(await new StreamStore(this.engine).streams(server)))
         zoneFor(server, this.options, zone);
-    if (this.engine.isEmbedded) await finishReviews(this.engine, (server, isDue) => isDue && !names.has(server));
+    if (this.engine.isEmbedded) await finishEvaluations(this.engine, (server, isDue) => isDue && !names.has(server));
     if (names.size === 0 && !this.options.probes?.length)
-      this.notices.warn("No log is there yet. Waiting for one to appear.");
+      this.logger.warn("No log is there yet. Waiting for one to appear.");
   }
 
   private async poll(isLast: boolean): Promise<void> {
@@ -174,22 +174,22 @@ export class Watch {
   }
 
   private addServer(server: string, namedAfter: string | undefined): ServerWatch {
-    const { engine, notices, options, monitor } = this;
+    const { engine, logger, options, monitor } = this;
     const { signal } = this.stopReading;
     const labels = options.servers?.find(({ name }) => name === server)?.labels ?? {};
     const onStored = (log: LogKind, records: number, unparsed: number) => {
       monitor.countRecords(server, log, records, unparsed);
       if (unparsed === 0 || Date.now() - (this.unparsedWarnedAt.get(server) ?? 0) < 10 * MINUTE) return;
       this.unparsedWarnedAt.set(server, Date.now());
-      notices.warn(describeUnparsed(unparsed, server));
+      logger.warn(describeUnparsed(unparsed, server));
     };
     const watch = new ServerWatch(
       engine,
       server,
       { ...options, namedAfter, signal, onStored, onChunk: () => signal.throwIfAborted() },
       {
-        notices,
-        onAnswers: (answers) => this.alerter.update(server, answers, labels),
+        logger,
+        onResults: (results) => this.alerter.update(server, results, labels),
         release: (log) => this.files.release(log),
         inTurn: (work) => {
           const done = this.largeRead.then(work);
@@ -199,7 +199,7 @@ export class Watch {
       },
     );
     this.servers.set(server, watch);
-    notices.info(`Watching ${server}.`);
+    logger.info(`Watching ${server}.`);
     return watch;
   }
 
@@ -220,10 +220,10 @@ export class Watch {
     if (!this.stopReading.signal.aborted) await this.poll(true);
     await Promise.all(this.rounds.values());
     clearTimeout(timer);
-    await Promise.all([this.alerter.drain(), this.upkeep?.finish()]);
+    await Promise.all([this.alerter.drain(), this.jobs?.finish()]);
     const { servers, receivers } = this.status();
     const unfinished = servers.some(({ fault }) => fault !== undefined) || receivers.some(({ pending }) => pending > 0);
-    this.notices.info(
+    this.logger.info(
       unfinished
         ? "Stopped. What is still to be read or delivered follows after the next start."
         : "Stopped. All is stored and delivered.",
@@ -237,16 +237,16 @@ export class Watch {
   private status(): Status {
     const filesOf = groupBy(this.files.assigned, ({ server }) => server);
     return {
-      servers: [...this.servers.values()].map(({ server, caughtUpAt, fault, isBehind, answers }) => {
+      servers: [...this.servers.values()].map(({ server, caughtUpAt, fault, isBehind, results }) => {
         const unread = filesOf.get(server)?.reduce((sum, file) => sum + unreadBytes(file), 0) ?? 0;
-        return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, isBehind, answers };
+        return { server, lag: Date.now() - caughtUpAt, unreadBytes: unread, fault, isBehind, results };
       }),
       receivers: this.alerter.counts,
       faults: [
         ...(this.servers.size === 0 ? ["No log has been found yet."] : []),
         ...this.fileFaults(),
         ...this.probers.flatMap(({ fault }) => fault ?? []),
-        ...(this.upkeep?.faults ?? []),
+        ...(this.jobs?.faults ?? []),
       ],
     };
   }

@@ -1,6 +1,6 @@
 import { signingInterval } from "../../integrity/chain/signing-interval.js";
 import type { LogKind } from "../../model/record.js";
-import type { Answers } from "../../model/results.js";
+import type { Results } from "../../model/results.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
 import { optionsOf } from "../../rules/rule.js";
 import type { Shipment } from "../../sinks/kafka/envelope.js";
@@ -27,7 +27,7 @@ export type ServerOptions = Omit<WorkerOptions, "signal"> & Required<Pick<Pipeli
 
 /** One server whose records come through a partition that this worker has. All that it knows is in the store, so it can be dropped at any time. */
 export class FedServer {
-  answers: Answers | undefined;
+  results: Results | undefined;
   /** Why the rules last failed, until they succeed. */
   fault: string | undefined;
   readonly raw: RawLines | undefined;
@@ -38,8 +38,8 @@ export class FedServer {
   private fedAt = Number.NEGATIVE_INFINITY;
   private shipperFault: string | undefined;
   private urgentSince: number | undefined = performance.now();
-  reviewedAt = performance.now();
-  private reviewedLong = new Set<string>();
+  evaluatedAt = performance.now();
+  private evaluatedLong = new Set<string>();
   private savedAt = performance.now();
   private signedAt = performance.now();
 
@@ -56,12 +56,12 @@ export class FedServer {
     return this.pipeline !== undefined;
   }
 
-  private get reviewInterval(): number {
+  private get evaluationInterval(): number {
     return (this.options.reviewEvery ?? 10) * SECOND;
   }
 
   get isBehind(): boolean {
-    return this.fault !== undefined || (this.pipeline?.reviewLag ?? 0) > this.reviewInterval + PATIENCE;
+    return this.fault !== undefined || (this.pipeline?.evaluationLag ?? 0) > this.evaluationInterval + PATIENCE;
   }
 
   /** Stores shipments. `onRefused` is told if the one that was taken last must be kept aside. */
@@ -145,31 +145,35 @@ export class FedServer {
     const now = performance.now();
     const long = pipeline?.longOpenTransactions(this.quietUntil) ?? [];
     if (urgentSince !== undefined) return now - urgentSince >= CONFIRMATION_TIME ? 2 : 0;
-    if (this.raw?.hasSettled || long.some((key) => !this.reviewedLong.has(key))) return 2;
+    if (this.raw?.hasSettled || long.some((key) => !this.evaluatedLong.has(key))) return 2;
     const isOngoing = long.length > 0 || pipeline?.feed?.silences.at(-1)?.open;
     const interval =
-      !pipeline || pipeline.reviewDue ? this.reviewInterval : isOngoing ? REFRESH_INTERVAL : Number.POSITIVE_INFINITY;
-    return Number(now - this.reviewedAt >= interval);
+      !pipeline || pipeline.isEvaluationDue
+        ? this.evaluationInterval
+        : isOngoing
+          ? REFRESH_INTERVAL
+          : Number.POSITIVE_INFINITY;
+    return Number(now - this.evaluatedAt >= interval);
   }
 
-  review(isLast = false): Promise<Answers> {
+  evaluate(isLast = false): Promise<Results> {
     return this.inTurn(async () => {
       const pipeline = await this.open();
       if (this.raw?.hasSettled) await this.raw.store(pipeline, true);
-      const silence = pipeline.feed?.silences.at(-1);
-      if (silence?.open) silence.end = secondOf(Date.now());
+      const missed = pipeline.feed?.silences.at(-1);
+      if (missed?.open) missed.end = secondOf(Date.now());
       this.urgentSince = undefined;
       // A silence is stored first, so that no successor takes its finding back.
       await pipeline.save(false);
-      this.answers = await pipeline.review(this.quietUntil).catch((error: unknown) => {
+      this.results = await pipeline.evaluate(this.quietUntil).catch((error: unknown) => {
         this.fault = `the rules failed: ${messageOf(error)}`;
         throw error;
       });
       this.fault = undefined;
       await pipeline.save(isLast);
-      this.reviewedLong = new Set(pipeline.longOpenTransactions(this.quietUntil));
-      this.reviewedAt = this.savedAt = performance.now();
-      return this.answers;
+      this.evaluatedLong = new Set(pipeline.longOpenTransactions(this.quietUntil));
+      this.evaluatedAt = this.savedAt = performance.now();
+      return this.results;
     });
   }
 
@@ -194,12 +198,12 @@ export class FedServer {
   }
 
   private noteHeard(feed: Feed, time: number): void {
-    const silence = feed.silences.at(-1);
+    const missed = feed.silences.at(-1);
     // A message that is delivered again is no sign of life.
-    if (silence?.open && time <= feed.heard) return;
+    if (missed?.open && time <= feed.heard) return;
     [feed.heard, this.heardAt] = [Math.min(time, Date.now()), performance.now()];
-    if (!silence?.open) return;
-    Object.assign(silence, { open: false, end: Math.max(silence.start, secondOf(feed.heard)) });
+    if (!missed?.open) return;
+    Object.assign(missed, { open: false, end: Math.max(missed.start, secondOf(feed.heard)) });
     this.noteUrgent();
   }
 
@@ -207,7 +211,7 @@ export class FedServer {
     const { engine, server, options } = this;
     this.pipeline ??= await ServerPipeline.open(engine, server, {
       ...options,
-      patience: this.reviewInterval + PATIENCE,
+      patience: this.evaluationInterval + PATIENCE,
       tz: this.raw ? options.tz : zone,
     });
     return this.pipeline;

@@ -137,7 +137,7 @@ export class PartitionFeed {
         reject(rejected(current.message, reason, { server, log }, current.bytes));
         fed.noteCheck();
       });
-      if (!fed.isOpen && !fed.answers) this.servers.delete(server);
+      if (!fed.isOpen && !fed.results) this.servers.delete(server);
     });
   }
 

@@ -5,12 +5,12 @@ import { type Member, type Partition, Subscriber } from "../../sinks/kafka/clien
 import { DEFAULT_NAME, type Message } from "../../sinks/kafka/options.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { StreamStore } from "../../store/tables/checkpoints.js";
-import { SilenceStore } from "../../store/tables/mutes.js";
+import { MuteStore } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
-import { NO_NOTICES, type Notices } from "../../util/logger.js";
+import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
-import { Upkeep } from "../service/background-jobs.js";
+import { BackgroundJobs } from "../service/background-jobs.js";
 import { Monitor, type Status } from "../service/monitor.js";
 import { takeOutsideWrites } from "../service/outside-writes.js";
 import type { FedServer } from "./fed-server.js";
@@ -19,7 +19,7 @@ import type { WorkerOptions } from "./options.js";
 import { type FeedContext, PartitionFeed } from "./partition-feed.js";
 
 const TICK = 100;
-const REVIEWS_AT_ONCE = 4;
+const EVALUATIONS_AT_ONCE = 4;
 
 const keyOf = ({ topic, partition }: Partition) => `${topic}/${partition}`;
 
@@ -32,7 +32,7 @@ interface Assignment {
 
 /** A member of the consumer group: it stores what its partitions bring, applies the rules, and alerts. */
 export class Worker implements Member {
-  private readonly notices: Notices;
+  private readonly logger: Logger;
   private readonly subscriber: Subscriber;
   private readonly alerter: Alerter;
   private readonly monitor = new Monitor(() => this.status());
@@ -40,7 +40,7 @@ export class Worker implements Member {
   private readonly cleanUps: (() => unknown)[] = [];
   private assignment: Assignment = { feeds: new Map(), isLoaded: true };
   private trusted: ReadonlySet<string> | undefined;
-  private upkeep: Upkeep | undefined;
+  private jobs: BackgroundJobs | undefined;
   private storeFault: string | undefined;
   private readonly committed = new WeakMap<PartitionFeed, number>();
   /** Since when each partition has had messages that are not stored. */
@@ -52,9 +52,9 @@ export class Worker implements Member {
     private readonly folder: string,
     private readonly options: WorkerOptions,
   ) {
-    this.notices = options.notices ?? NO_NOTICES;
-    this.subscriber = new Subscriber(options.kafka, this, this.notices);
-    this.alerter = new Alerter(engine, options.routes ?? [], options.maxAlertAge, this.notices);
+    this.logger = options.notices ?? SILENT_LOGGER;
+    this.subscriber = new Subscriber(options.kafka, this, this.logger);
+    this.alerter = new Alerter(engine, options.routes ?? [], options.maxAlertAge, this.logger);
   }
 
   private get servers(): [PartitionFeed, FedServer][] {
@@ -64,25 +64,25 @@ export class Worker implements Member {
   }
 
   async start(): Promise<void> {
-    const { engine, options, notices } = this;
-    for (const window of options.maintenance ?? []) await new SilenceStore(engine).declare(window);
-    await this.alerter.loadSilences();
+    const { engine, options, logger } = this;
+    for (const window of options.maintenance ?? []) await new MuteStore(engine).declare(window);
+    await this.alerter.loadMutes();
     this.trusted = await trustedKeys(options.publicKeys ?? [], (await engine.signingKey()).id, false);
     if (!this.trusted)
-      notices.warn("Shipments are taken from any key. List the shippers' keys under integrity.public_keys.");
+      logger.warn("Shipments are taken from any key. List the shippers' keys under integrity.public_keys.");
     const noteCheck = (server: string) => this.servers.find(([, fed]) => fed.server === server)?.[1].noteCheck();
     // Of several workers, none may drop what another is still reviewing, and the writer's role cannot drop at all.
-    this.upkeep = new Upkeep(
+    this.jobs = new BackgroundJobs(
       engine,
       { ...options, retention: engine.isEmbedded ? options.retention : undefined },
       {
         ...{ trusted: this.trusted, noteCheck },
         servers: async () => this.servers.map(([, { server }]) => server),
         isCaughtUp: () =>
-          this.servers.length > 0 && this.status().servers.every(({ lag, answers }) => answers && lag === 0),
+          this.servers.length > 0 && this.status().servers.every(({ lag, results }) => results && lag === 0),
       },
     );
-    if (options.listen) this.cleanUps.push(await this.monitor.listen(options.listen, notices));
+    if (options.listen) this.cleanUps.push(await this.monitor.listen(options.listen, logger));
     this.cleanUps.push(await takeOutsideWrites(engine, this.folder, this.alerter, noteCheck));
   }
 
@@ -95,7 +95,7 @@ export class Worker implements Member {
       .then(() => {
         isReading = false;
       });
-    void this.upkeep?.run();
+    void this.jobs?.run();
     try {
       while (isReading) {
         if (!this.backoff.isWaiting && this.subscriber.isMember) await this.attempt(() => this.tick());
@@ -104,11 +104,11 @@ export class Worker implements Member {
       }
       await reading;
       await this.attempt(async () => {
-        for (const [, fed] of this.servers) await this.review(fed, true);
+        for (const [, fed] of this.servers) await this.evaluate(fed, true);
         await this.commitOffsets();
       });
-      await Promise.all([this.alerter.drain(), this.upkeep?.finish()]);
-      this.notices.info("Stopped. What is still in Kafka is left for the next worker.");
+      await Promise.all([this.alerter.drain(), this.jobs?.finish()]);
+      this.logger.info("Stopped. What is still in Kafka is left for the next worker.");
     } finally {
       await this.subscriber.close();
       for (const cleanUp of this.cleanUps) await cleanUp();
@@ -125,7 +125,7 @@ export class Worker implements Member {
     for (const place of partitions)
       assignment.feeds.set(keyOf(place), new PartitionFeed(place, place.topic === shipped, context));
     this.assignment = assignment;
-    if (partitions.length > 0) this.notices.info(`Working on ${partitions.map(keyOf).join(", ")}.`);
+    if (partitions.length > 0) this.logger.info(`Working on ${partitions.map(keyOf).join(", ")}.`);
   }
 
   async take(messages: Message[], isLast: boolean, signal: AbortSignal): Promise<void> {
@@ -152,7 +152,7 @@ export class Worker implements Member {
       if (error instanceof NotOursError) return false;
       this.storeFault = messageOf(error);
       if (!this.backoff.isWaiting)
-        this.notices.warn(`Storing has stopped: ${this.storeFault} Trying again in ${this.backoff.fail()} s.`);
+        this.logger.warn(`Storing has stopped: ${this.storeFault} Trying again in ${this.backoff.fail()} s.`);
       return false;
     }
   }
@@ -161,15 +161,17 @@ export class Worker implements Member {
     const { assignment } = this;
     if (!assignment.isLoaded) await this.load(assignment);
     await this.commitOffsets();
-    await this.checkSilences();
+    await this.checkHeartbeats();
     const due = this.servers.map(([, fed]) => ({ fed, need: fed.need })).filter(({ need }) => need > 0);
-    const next = due.sort((a, b) => b.need - a.need || a.fed.reviewedAt - b.fed.reviewedAt).slice(0, REVIEWS_AT_ONCE);
+    const next = due
+      .sort((a, b) => b.need - a.need || a.fed.evaluatedAt - b.fed.evaluatedAt)
+      .slice(0, EVALUATIONS_AT_ONCE);
     const outcomes = await Promise.allSettled([
-      ...next.map(({ fed }) => this.review(fed, false)),
+      ...next.map(({ fed }) => this.evaluate(fed, false)),
       ...this.servers.map(([, fed]) => fed.tend()),
     ]);
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
-    if (next.length > 0 && this.backoff.succeed()) this.notices.info("Storing again.");
+    if (next.length > 0 && this.backoff.succeed()) this.logger.info("Storing again.");
     if (next.length > 0) this.storeFault = undefined;
   }
 
@@ -181,12 +183,12 @@ export class Worker implements Member {
     assignment.isLoaded = true;
   }
 
-  private async review(fed: FedServer, isLast: boolean): Promise<void> {
+  private async evaluate(fed: FedServer, isLast: boolean): Promise<void> {
     const { assignment } = this;
     if (await fed.hasMoved()) return this.drop(fed);
-    const answers = await fed.review(isLast);
+    const results = await fed.evaluate(isLast);
     const labels = this.options.servers?.find(({ name }) => name === fed.server)?.labels ?? {};
-    if (this.assignment === assignment) this.alerter.update(fed.server, answers, labels);
+    if (this.assignment === assignment) this.alerter.update(fed.server, results, labels);
   }
 
   private drop(fed: FedServer): void {
@@ -205,7 +207,7 @@ export class Worker implements Member {
   }
 
   /** A shipper is silent only if we would have heard it: Kafka answers, and its partition is read to the end. */
-  private async checkSilences(): Promise<void> {
+  private async checkHeartbeats(): Promise<void> {
     for (const [feed, fed] of this.servers.filter(([, each]) => each.seemsSilent)) {
       const unread = await this.subscriber.unread(feed.place, feed.next).catch(() => undefined);
       // Other servers' messages keep coming, so the end is reached if no backlog has lasted.
@@ -222,7 +224,7 @@ export class Worker implements Member {
       if (Date.now() - (this.warnedAt.get(kind) ?? 0) < 10 * MINUTE) return;
       if (this.warnedAt.size > 1000) this.warnedAt.clear();
       this.warnedAt.set(kind, Date.now());
-      this.notices.warn(message);
+      this.logger.warn(message);
     };
     return {
       ...{ engine, trusted, server: options.server },
@@ -241,9 +243,9 @@ export class Worker implements Member {
 
   private status(): Status {
     return {
-      servers: this.servers.map(([feed, { server, fault, isBehind, answers }]) => {
+      servers: this.servers.map(([feed, { server, fault, isBehind, results }]) => {
         const lag = Date.now() - (this.behindSince.get(feed) ?? Date.now());
-        return { server, lag, unreadBytes: 0, fault, isBehind, answers };
+        return { server, lag, unreadBytes: 0, fault, isBehind, results };
       }),
       receivers: this.alerter.counts,
       faults: [
@@ -252,7 +254,7 @@ export class Worker implements Member {
           this.subscriber.rawFault,
           this.storeFault,
         ].flatMap((fault) => fault ?? []),
-        ...(this.upkeep?.faults ?? []),
+        ...(this.jobs?.faults ?? []),
       ],
     };
   }

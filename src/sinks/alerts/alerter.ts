@@ -1,7 +1,7 @@
-import type { Answers } from "../../model/results.js";
+import type { Results } from "../../model/results.js";
 import type { Engine } from "../../store/engines/engine.js";
-import { SilenceStore } from "../../store/tables/mutes.js";
-import type { Notices } from "../../util/logger.js";
+import { MuteStore } from "../../store/tables/mutes.js";
+import type { Logger } from "../../util/logger.js";
 import { DAY, SECOND } from "../../util/time.js";
 import { alertFinding, type Route } from "./alert.js";
 import { type AlertContext, Receiver } from "./receiver.js";
@@ -24,10 +24,10 @@ export class Alerter {
     routes: readonly Route[],
     /** In seconds. */
     maxAlertAge: number | undefined,
-    notices: Notices,
+    logger: Logger,
   ) {
     const maxAge = maxAlertAge === undefined ? DAY : maxAlertAge * SECOND;
-    this.context = { standings: new Map(), silences: { acknowledged: new Set(), windows: [] }, maxAge, notices };
+    this.context = { standings: new Map(), mutes: { acknowledged: new Set(), windows: [] }, maxAge, logger };
     this.receivers = routes.map((route) => new Receiver(engine, route, this.context));
   }
 
@@ -43,17 +43,17 @@ export class Alerter {
   async load(): Promise<void> {
     await Promise.all(this.busy.values());
     for (const receiver of this.receivers) await receiver.load();
-    await this.loadSilences();
+    await this.loadMutes();
   }
 
-  async loadSilences(): Promise<void> {
-    this.context.silences = await new SilenceStore(this.engine).silences();
+  async loadMutes(): Promise<void> {
+    this.context.mutes = await new MuteStore(this.engine).mutes();
     this.wake();
   }
 
   update(
     server: string,
-    { findings, coverage }: Pick<Answers, "findings" | "coverage">,
+    { findings, coverage }: Pick<Results, "findings" | "coverage">,
     labels: Record<string, string>,
   ): void {
     const standing = new Map(findings.map((finding) => [finding.id, alertFinding(server, finding, labels)]));

@@ -1,5 +1,5 @@
 import { isAtLeast } from "../../model/results.js";
-import type { Silences } from "../../store/tables/mutes.js";
+import type { Mutes } from "../../store/tables/mutes.js";
 import { DAY } from "../../util/time.js";
 import { type AlertEvent, type AlertFinding, DEFAULT_SEVERITY, type Route } from "./alert.js";
 import type { Entry } from "./ledger.js";
@@ -21,9 +21,9 @@ export function isNews({ end }: AlertFinding, lastRecord: number, maxAge: number
 }
 
 /** A window silences what begins and ends in it. What is still open when it ends is an alert after all. */
-export function isSilenced(
+export function isMuted(
   { id, server, start, end }: AlertFinding,
-  { acknowledged, windows }: Silences,
+  { acknowledged, windows }: Mutes,
   now: number,
 ): boolean {
   const [from, until] = [Date.parse(start), end === null ? now : Date.parse(end)];

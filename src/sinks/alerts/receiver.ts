@@ -1,13 +1,13 @@
 import type { Engine } from "../../store/engines/engine.js";
-import type { Silences } from "../../store/tables/mutes.js";
+import type { Mutes } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import type { Alert, AlertFinding, Route } from "./alert.js";
 import { holdOf, REPEAT_INTERVAL } from "./alertmanager.js";
 import { type Entry, Ledger } from "./ledger.js";
-import { eventsOwed, isNews, isRouted, isSilenced } from "./policy.js";
+import { eventsOwed, isMuted, isNews, isRouted } from "./policy.js";
 import { send } from "./send.js";
 
 /** After a message, what comes up within this time goes into the next one together. */
@@ -23,9 +23,9 @@ export interface Standing {
 export interface AlertContext {
   /** By server. A server that is not here has not been reviewed yet, and nothing is said of it. */
   standings: Map<string, Standing>;
-  silences: Silences;
+  mutes: Mutes;
   maxAge: number;
-  notices: Notices;
+  logger: Logger;
 }
 
 /** Keeps one receiver up to date. What it is owed is the difference between the findings and its ledger, so there is no queue to lose. */
@@ -72,11 +72,11 @@ export class Receiver {
 
   /** Once a finding is entered it is owed however long the receiver is away. */
   private enterNews(now: number): void {
-    const { standings, silences, maxAge } = this.context;
+    const { standings, mutes, maxAge } = this.context;
     for (const { findings, lastRecord } of standings.values()) {
       for (const finding of findings.values()) {
         if (this.ledger.entries.has(finding.id) || !isRouted(finding, this.route)) continue;
-        if (isNews(finding, lastRecord, maxAge, now) && !isSilenced(finding, silences, now))
+        if (isNews(finding, lastRecord, maxAge, now) && !isMuted(finding, mutes, now))
           this.ledger.set({ finding, told: null });
       }
     }
@@ -89,7 +89,7 @@ export class Receiver {
     const finding = current ?? entry.finding;
     let events = eventsOwed(entry, current);
     const mayFire = this.route.type === "alertmanager" && entry.told?.event === "opened";
-    if ((events.length > 0 || mayFire) && isSilenced(finding, this.context.silences, now)) {
+    if ((events.length > 0 || mayFire) && isMuted(finding, this.context.mutes, now)) {
       // Alertmanager would go on notifying until the alert ran out.
       events = mayFire ? ["withdrawn"] : [];
     }
@@ -104,24 +104,24 @@ export class Receiver {
     return [...this.ledger.entries.values()].flatMap(({ finding: { id, server }, told }) => {
       const finding = this.context.standings.get(server)?.findings.get(id);
       const fires = told?.event === "opened" || (told?.event === "closed" && told.first + holdOf(this.route) > now);
-      return finding && fires && !isSilenced(finding, this.context.silences, now)
+      return finding && fires && !isMuted(finding, this.context.mutes, now)
         ? [{ event: told.event, finding, firstSent: told.first }]
         : [];
     });
   }
 
   private async post(alerts: readonly Alert[], now: number, stop: AbortSignal): Promise<boolean> {
-    const { notices } = this.context;
+    const { logger } = this.context;
     try {
       await send(this.route, alerts, now, stop);
     } catch (error) {
       this.counts.failures++;
-      notices.warn(
+      logger.warn(
         `Cannot deliver alerts to ${this.route.name}: ${messageOf(error)}. They are kept; trying again in ${this.backoff.fail()} s.`,
       );
       return false;
     }
-    if (this.backoff.succeed()) notices.info(`Alerts reach ${this.route.name} again.`);
+    if (this.backoff.succeed()) logger.info(`Alerts reach ${this.route.name} again.`);
     this.counts.sent++;
     this.sentAt = performance.now();
     return true;

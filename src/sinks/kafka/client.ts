@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import kafkajs, { type Admin, type Consumer, type EachBatchPayload, type Producer } from "kafkajs";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf, UserError } from "../../util/errors.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { DEFAULT_NAME, type KafkaOptions, type Message } from "./options.js";
 
@@ -100,7 +100,7 @@ export class Subscriber {
   constructor(
     private readonly options: KafkaOptions,
     private readonly member: Member,
-    private readonly notices: Notices,
+    private readonly logger: Logger,
   ) {
     this.sessionTimeout = (options.sessionTimeout ?? 30) * SECOND;
     this.topics = [options.topic ?? DEFAULT_NAME, ...(options.rawTopics ?? [])];
@@ -125,7 +125,7 @@ export class Subscriber {
       }
       this.fault = `Cannot read from Kafka: ${messageOf(error)}`;
       const wait = backoff.fail();
-      this.notices.warn(`${this.fault}. Trying again in ${wait} s.`);
+      this.logger.warn(`${this.fault}. Trying again in ${wait} s.`);
       await setTimeout(wait * SECOND, undefined, { signal }).catch(() => {});
     }
   }
@@ -163,7 +163,7 @@ export class Subscriber {
     if (this.topics.length === 1) throw new UserError(`Cannot read the topic ${this.topics[0]}: ${reason}.`);
     this.rawFault = `No raw topic is read until the next start: ${reason}.`;
     this.topics = this.topics.slice(0, 1);
-    this.notices.warn(this.rawFault);
+    this.logger.warn(this.rawFault);
   }
 
   /** Resolves with the error that stopped the consumer, which kafkajs only tells as an event. */
@@ -185,7 +185,7 @@ export class Subscriber {
     });
     consumer.on(REBALANCING, () => member.assign([]));
     consumer.on(GROUP_JOIN, ({ payload }) => {
-      if (backoff.succeed()) this.notices.info("Reading from Kafka again.");
+      if (backoff.succeed()) this.logger.info("Reading from Kafka again.");
       [this.fault, this.heartbeatAt] = [undefined, performance.now()];
       member.assign(
         Object.entries(payload.memberAssignment).flatMap(([topic, own]) =>

@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
-import type { Notices } from "../../util/logger.js";
+import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { piecesOf } from "./chunks.js";
 import { Publisher, TooLargeError } from "./client.js";
@@ -21,7 +21,7 @@ export class Sender {
   /** `signal` ends the retries. */
   constructor(
     options: KafkaOptions,
-    private readonly notices: Notices,
+    private readonly logger: Logger,
     private readonly signal: AbortSignal,
   ) {
     this.publisher = new Publisher(options);
@@ -33,7 +33,7 @@ export class Sender {
     for (const backoff = new Backoff(); ; ) {
       try {
         for (const piece of piecesOf(shipment, this.longest)) await this.publisher.send(server, piece);
-        if (this.fault !== undefined) this.notices.info("Sending to Kafka again.");
+        if (this.fault !== undefined) this.logger.info("Sending to Kafka again.");
         this.fault = undefined;
         return;
       } catch (error) {
@@ -43,7 +43,7 @@ export class Sender {
         }
         const wait = backoff.fail();
         this.fault = `Cannot send to Kafka: ${messageOf(error)}`;
-        this.notices.warn(`${this.fault}. Reading waits; trying again in ${wait} s.`);
+        this.logger.warn(`${this.fault}. Reading waits; trying again in ${wait} s.`);
         await setTimeout(wait * SECOND, undefined, { signal: this.signal });
       }
     }

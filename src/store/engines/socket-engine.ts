@@ -5,7 +5,7 @@ import { json } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { messageOf, UserError } from "../../util/errors.js";
 import { listenIn, withAddress } from "../../util/folder-socket.js";
-import { SILENCE_TABLES } from "../tables/mutes.js";
+import { MUTE_TABLES } from "../tables/mutes.js";
 import { PROBE_TABLE } from "../tables/probes.js";
 import { READ_TABLE } from "../tables/reads.js";
 import { COUNTER_TABLE } from "../tables/reconciliation.js";
@@ -25,7 +25,7 @@ type Call =
   | { insert: string; values: object[] };
 type Reply = { value: unknown } | { error: string } | { done: true };
 
-async function* answer(engine: SharedEngine, call: Call, onInsert: () => Promise<void>): AsyncGenerator<Reply> {
+async function* respond(engine: SharedEngine, call: Call, onInsert: () => Promise<void>): AsyncGenerator<Reply> {
   try {
     if ("rows" in call) yield { value: await engine.rows(call.rows, call.parameters) };
     else if ("stream" in call) for await (const value of engine.stream(call.stream, call.parameters)) yield { value };
@@ -33,7 +33,7 @@ async function* answer(engine: SharedEngine, call: Call, onInsert: () => Promise
       for await (const bytes of engine.native(call.native, call.parameters)) yield { value: bytes.toString("base64") };
     else if (call.insert === READ_TABLE || call.insert === COUNTER_TABLE)
       await engine.insertRows(call.insert, call.values);
-    else if ([...SILENCE_TABLES, PROBE_TABLE].includes(call.insert))
+    else if ([...MUTE_TABLES, PROBE_TABLE].includes(call.insert))
       await engine.insertRows(call.insert, call.values).then(onInsert);
     else throw new Error(`${call.insert} cannot be written while the store is watched.`);
     yield { done: true };
@@ -51,7 +51,7 @@ export async function serveStore(
   const lanes: Promise<unknown>[] = [];
   let calls = 0;
   const serve = async (incoming: IncomingMessage, response: ServerResponse) => {
-    const replies = answer(engine, (await json(incoming)) as Call, onInsert);
+    const replies = respond(engine, (await json(incoming)) as Call, onInsert);
     // A reader that is slow to take a part holds no lane meanwhile.
     const next = () => {
       const lane = calls++ % MOST_QUERIES;

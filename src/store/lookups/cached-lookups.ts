@@ -8,7 +8,7 @@ import { BUCKET_LENGTH } from "./comparing-logs.js";
 interface CacheEntry {
   /** No record after this time bears on the answer. */
   dependsUntil: number;
-  answer: unknown;
+  value: unknown;
 }
 
 const timeOf = ({ time }: { time: number }) => time;
@@ -22,7 +22,7 @@ export class CachedLookups implements Lookups {
   constructor(private readonly lookups: Lookups) {}
 
   /** No record before `changedFrom` was written since the last review. */
-  beginReview(changedFrom: number): void {
+  beginEvaluation(changedFrom: number): void {
     [this.earlier, this.current] = [this.current, new Map()];
     this.changedFrom = changedFrom;
   }
@@ -157,28 +157,28 @@ export class CachedLookups implements Lookups {
     const known = this.current.get(key) ?? this.earlier.get(key);
     const changed = this.current.has(key) ? Number.POSITIVE_INFINITY : this.changedFrom;
     const holdsUntil = Math.min(changed, known?.dependsUntil ?? Number.NEGATIVE_INFINITY, span.end);
-    let rows = (known?.answer ?? []) as Row[];
+    let rows = (known?.value ?? []) as Row[];
     if (holdsUntil < span.end || known?.dependsUntil !== span.end || changed === span.end) {
       const from = Math.max(floorTo(holdsUntil, step), span.start);
       const kept = from > span.start ? rows.filter((row) => timeOfRow(row) < from) : [];
       const taken = new Set(keyOf && kept.map(keyOf));
       rows = kept.concat((await ask({ start: from, end: span.end })).filter((row) => !taken.has(keyOf?.(row))));
     }
-    this.current.set(key, { dependsUntil: span.end, answer: rows });
+    this.current.set(key, { dependsUntil: span.end, value: rows });
     return rows;
   }
 
-  private async remember<Answer>(
+  private async remember<Value>(
     question: unknown[],
-    ask: () => Promise<Answer>,
-    dependsUntil: (answer: Answer) => number,
-  ): Promise<Answer> {
+    ask: () => Promise<Value>,
+    dependsUntil: (value: Value) => number,
+  ): Promise<Value> {
     const key = JSON.stringify(question);
     const earlier = this.earlier.get(key);
     const stillHolds =
       earlier && (earlier.dependsUntil < this.changedFrom || this.changedFrom === Number.POSITIVE_INFINITY);
-    const answer = stillHolds ? (earlier.answer as Answer) : await ask();
-    this.current.set(key, { dependsUntil: dependsUntil(answer), answer });
-    return answer;
+    const value = stillHolds ? (earlier.value as Value) : await ask();
+    this.current.set(key, { dependsUntil: dependsUntil(value), value });
+    return value;
   }
 }

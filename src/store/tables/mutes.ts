@@ -2,7 +2,7 @@ import { idMaker } from "../../model/result-id.js";
 import { isoTime, type Span } from "../../util/time.js";
 import type { SharedEngine } from "../engines/engine.js";
 
-export const SILENCE_TABLES = ["acknowledgement_rows", "maintenance_rows"];
+export const MUTE_TABLES = ["acknowledgement_rows", "maintenance_rows"];
 
 /** Who silenced something, and why. */
 export interface Reason {
@@ -15,13 +15,13 @@ export interface MaintenanceWindow extends Span, Reason {
   server: string;
 }
 
-export interface Silences {
+export interface Mutes {
   acknowledged: Set<string>;
   windows: (Span & { server: string })[];
 }
 
 /** Stores what keeps findings from being alerts. The findings themselves stay as they are. */
-export class SilenceStore {
+export class MuteStore {
   constructor(private readonly engine: SharedEngine) {}
 
   acknowledge(findingId: string, { by, note }: Reason): Promise<void> {
@@ -38,7 +38,7 @@ export class SilenceStore {
     await this.engine.insertRows("maintenance_rows", [{ id, server, ...times, declared_by: by, note }]);
   }
 
-  async silences(): Promise<Silences> {
+  async mutes(): Promise<Mutes> {
     const acknowledged = await this.engine.rows<{ id: string }>(
       "SELECT DISTINCT finding_id AS id FROM acknowledgements",
     );

@@ -1,4 +1,4 @@
-import type { Answers, CoverageInterval, Evidence, Finding, Transaction } from "../../model/results.js";
+import type { CoverageInterval, Evidence, Finding, Results, Transaction } from "../../model/results.js";
 import { isoTime, SECOND } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
 
@@ -47,10 +47,10 @@ export function transactionRow(transaction: Transaction) {
   };
 }
 
-export type StoredAnswers = Omit<Answers, "state">;
+export type StoredResults = Omit<Results, "state">;
 
 /** A server's answers as they stand in the store. */
-export async function storedAnswers(reader: Reader, server: string): Promise<StoredAnswers> {
+export async function storedResults(reader: Reader, server: string): Promise<StoredResults> {
   const rowsIn = <Row>(table: string) =>
     reader.rows<Row>(
       `SELECT * EXCEPT (server, retracted) FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted ORDER BY start`,

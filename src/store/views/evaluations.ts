@@ -1,6 +1,6 @@
 import { DEFAULT_SETTINGS } from "../../rules/settings.js";
 import type { Reader } from "../engines/engine.js";
-import { OF_SERVER, type Scope, scopeParameters } from "./selection.js";
+import { OF_SERVER, type Selection, selectionParameters } from "./selection.js";
 
 /** Whether a server's findings and coverage follow from all its stored records. A row of the view `evaluations`. */
 export interface EvaluationRow {
@@ -14,9 +14,9 @@ export interface EvaluationRow {
   failure: string;
 }
 
-export async function readEvaluations(reader: Reader, scope: Scope): Promise<EvaluationRow[]> {
+export async function readEvaluations(reader: Reader, selection: Selection): Promise<EvaluationRow[]> {
   const sql = `SELECT * FROM evaluations WHERE ${OF_SERVER} ORDER BY server`;
-  const rows = await reader.rows<EvaluationRow>(sql, scopeParameters(scope));
+  const rows = await reader.rows<EvaluationRow>(sql, selectionParameters(selection));
   return rows.map((row) =>
     row.state === "current" && row.rules_version < DEFAULT_SETTINGS.edition ? { ...row, state: "behind" } : row,
   );

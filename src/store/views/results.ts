@@ -4,7 +4,7 @@ import { UserError } from "../../util/errors.js";
 import { isoTime, secondOf } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
 import { allObjects, select } from "./rows.js";
-import { type Scope, SPANS_IN_SCOPE, scopeParameters, serversIn } from "./selection.js";
+import { SELECTED_SPANS, type Selection, selectionParameters, serversIn } from "./selection.js";
 
 // The rows of the views. Times are ISO 8601 in UTC.
 
@@ -58,31 +58,31 @@ export interface TransactionRow {
   logs: LogKind[];
 }
 
-async function readView<Row>(reader: Reader, view: string, order: string, scope: Scope): Promise<Row[]> {
-  await serversIn(reader, scope);
+async function readView<Row>(reader: Reader, view: string, order: string, selection: Selection): Promise<Row[]> {
+  await serversIn(reader, selection);
   return allObjects(
-    select(reader, `SELECT * FROM ${view} WHERE ${SPANS_IN_SCOPE} ORDER BY ${order}`, scopeParameters(scope)),
+    select(reader, `SELECT * FROM ${view} WHERE ${SELECTED_SPANS} ORDER BY ${order}`, selectionParameters(selection)),
   );
 }
 
-export function readFindings(reader: Reader, scope: Scope): Promise<FindingRow[]> {
-  return readView(reader, "findings", "server, start, end, rule, id", scope);
+export function readFindings(reader: Reader, selection: Selection): Promise<FindingRow[]> {
+  return readView(reader, "findings", "server, start, end, rule, id", selection);
 }
 
-export function readTransactions(reader: Reader, scope: Scope): Promise<TransactionRow[]> {
-  return readView(reader, "transactions", "server, start, connection_id", scope);
+export function readTransactions(reader: Reader, selection: Selection): Promise<TransactionRow[]> {
+  return readView(reader, "transactions", "server, start, connection_id", selection);
 }
 
 /**
  * Coverage cut to the period. Any part of the period that the logs do not reach is there too, as unknown. With
  * `upToNow`, a period with a start and no end runs to the present, and the future is not called unknown.
  */
-export async function readCoverage(reader: Reader, scope: Scope, upToNow = false): Promise<CoverageRow[]> {
-  const stored = await readView<CoverageRow>(reader, "coverage", "server, start", scope);
-  const [from, to] = [scope.from?.getTime(), scope.to?.getTime()];
+export async function readCoverage(reader: Reader, selection: Selection, upToNow = false): Promise<CoverageRow[]> {
+  const stored = await readView<CoverageRow>(reader, "coverage", "server, start", selection);
+  const [from, to] = [selection.from?.getTime(), selection.to?.getTime()];
   const isOpen = upToNow && (from ?? to) !== undefined;
   const lastUnknown = isOpen ? Math.min(to ?? Number.POSITIVE_INFINITY, secondOf(Date.now())) : to;
-  return (await serversIn(reader, scope)).flatMap((server) => {
+  return (await serversIn(reader, selection)).flatMap((server) => {
     const own = stored
       .filter((row) => row.server === server)
       .map((row) => ({
@@ -123,15 +123,15 @@ export interface MaintenanceRow {
   note: string;
 }
 
-export async function readMaintenance(reader: Reader, scope: Scope): Promise<MaintenanceRow[]> {
+export async function readMaintenance(reader: Reader, selection: Selection): Promise<MaintenanceRow[]> {
   const rows = await allObjects<MaintenanceRow>(
     select(
       reader,
-      `SELECT * FROM maintenance WHERE ${SPANS_IN_SCOPE} ORDER BY start`,
-      scopeParameters({ ...scope, server: undefined }),
+      `SELECT * FROM maintenance WHERE ${SELECTED_SPANS} ORDER BY start`,
+      selectionParameters({ ...selection, server: undefined }),
     ),
   );
-  return rows.filter(({ server }) => server === "" || server === (scope.server ?? server));
+  return rows.filter(({ server }) => server === "" || server === (selection.server ?? server));
 }
 
 /** The whole id of the one finding whose id begins so. */

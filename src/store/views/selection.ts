@@ -3,7 +3,7 @@ import type { Reader } from "../engines/engine.js";
 import { finite, timeParameter } from "../records/stored-records.js";
 
 /** Which part of the store a question is about. The period includes `from` and leaves out `to`. */
-export interface Scope {
+export interface Selection {
   server?: string;
   from?: Date;
   to?: Date;
@@ -13,11 +13,11 @@ export const OF_SERVER = "({scopeServer:String} = '' OR server = {scopeServer:St
 const [FROM, TO] = [timeParameter("scopeFrom"), timeParameter("scopeTo")];
 
 export const IN_PERIOD = `time >= ${FROM} AND time < ${TO}`;
-export const EVENTS_IN_SCOPE = `${OF_SERVER} AND ${IN_PERIOD}`;
+export const SELECTED_EVENTS = `${OF_SERVER} AND ${IN_PERIOD}`;
 /** For findings, coverage and transactions: those that touch the period. */
-export const SPANS_IN_SCOPE = `${OF_SERVER} AND start < ${TO} AND (end IS NULL OR end > ${FROM} OR start >= ${FROM})`;
+export const SELECTED_SPANS = `${OF_SERVER} AND start < ${TO} AND (end IS NULL OR end > ${FROM} OR start >= ${FROM})`;
 
-export function scopeParameters({ server, from, to }: Scope) {
+export function selectionParameters({ server, from, to }: Selection) {
   return {
     scopeServer: server ?? "",
     scopeFrom: finite(from?.getTime() ?? 0),
@@ -26,7 +26,7 @@ export function scopeParameters({ server, from, to }: Scope) {
 }
 
 /** The servers in scope. A misspelt name is refused, because its empty answer would pass for an all-clear. */
-export async function serversIn(reader: Reader, { server }: Scope): Promise<string[]> {
+export async function serversIn(reader: Reader, { server }: Selection): Promise<string[]> {
   const known = await reader.rows<{ name: string }>(
     "SELECT DISTINCT server AS name FROM checkpoints WHERE kind = 'server' ORDER BY name",
   );

@@ -2,7 +2,7 @@ import { UserError } from "../../util/errors.js";
 import type { Reader } from "../engines/engine.js";
 import { EngineError } from "../engines/store-errors.js";
 import { type Rows, select } from "./rows.js";
-import { EVENTS_IN_SCOPE, type Scope, SPANS_IN_SCOPE, scopeParameters, serversIn } from "./selection.js";
+import { SELECTED_EVENTS, SELECTED_SPANS, type Selection, selectionParameters, serversIn } from "./selection.js";
 
 const QUOTED = /'(?:[^'\\]|\\.)*'|`(?:[^`\\]|\\.)*`/gs;
 const READS = /^(?:SELECT|WITH|DESCRIBE|SHOW|EXPLAIN|\()/;
@@ -38,19 +38,19 @@ async function checkReadOnly(reader: Reader, sql: string): Promise<void> {
   });
 }
 
-function withinScope(sql: string, database: string): string {
+function withinSelection(sql: string, database: string): string {
   if (!/^(?:SELECT|WITH|\()/.test(sql)) throw new UserError("--server, --from and --to apply only to a SELECT.");
   const narrowed = ["events", "findings", "coverage", "transactions"].map(
     (view) =>
-      `${view} AS (SELECT * FROM ${database}.${view} WHERE ${view === "events" ? EVENTS_IN_SCOPE : SPANS_IN_SCOPE})`,
+      `${view} AS (SELECT * FROM ${database}.${view} WHERE ${view === "events" ? SELECTED_EVENTS : SELECTED_SPANS})`,
   );
   return `WITH ${narrowed.join(", ")} SELECT * FROM (${sql})`;
 }
 
 /** Runs a user's SQL, on the views narrowed to a scope. */
-export async function* runQuery(reader: Reader, text: string, scope: Scope): AsyncGenerator<Rows> {
-  const narrows = scope.server !== undefined || scope.from !== undefined || scope.to !== undefined;
-  if (narrows) await serversIn(reader, scope);
+export async function* runQuery(reader: Reader, text: string, selection: Selection): AsyncGenerator<Rows> {
+  const narrows = selection.server !== undefined || selection.from !== undefined || selection.to !== undefined;
+  if (narrows) await serversIn(reader, selection);
   try {
     // Formatting drops comments, and refuses more than one statement.
     const [formatted] = await reader.rows<{ sql: string; database: string }>(
@@ -59,7 +59,11 @@ export async function* runQuery(reader: Reader, text: string, scope: Scope): Asy
     );
     const { sql = "", database = "" } = formatted ?? {};
     await checkReadOnly(reader, sql);
-    yield* select(reader, narrows ? withinScope(sql, database) : sql, narrows ? scopeParameters(scope) : {});
+    yield* select(
+      reader,
+      narrows ? withinSelection(sql, database) : sql,
+      narrows ? selectionParameters(selection) : {},
+    );
   } catch (error) {
     if (!(error instanceof EngineError)) throw error;
     const cause = error.message.replace(/(?:\.? Expected one of:|: In scope SELECT formatQuery).*/s, "").slice(0, 600);

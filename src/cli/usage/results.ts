@@ -2,10 +2,10 @@ import type { Command } from "commander";
 import { FLAGS, type Flags } from "../flags.js";
 import { define, flagsOf, reading } from "./define.js";
 
-const answers = () => import("../commands/answers.js");
-const silences = () => import("../commands/silences.js");
+const results = () => import("../commands/results.js");
+const mutes = () => import("../commands/mutes.js");
 
-export function defineAnswers(program: Command): void {
+export function defineResults(program: Command): void {
   const findings = define(
     program,
     "findings [id]",
@@ -14,7 +14,7 @@ export function defineAnswers(program: Command): void {
     "findings --from 2026-10-01 --to 2026-12-31",
     "findings 3fa94c1e",
     "findings --rule audit-stopped --format json",
-  ).action(async (id: string | undefined, flags: Flags) => (await answers()).findings(id, flags));
+  ).action(async (id: string | undefined, flags: Flags) => (await results()).findings(id, flags));
 
   define(
     findings,
@@ -22,7 +22,7 @@ export function defineAnswers(program: Command): void {
     "end a finding's alerts, and record who did and why",
     [FLAGS.note(), FLAGS.by(), FLAGS.store()],
     "findings ack 3fa94c1e --note 'Planned plugin upgrade'",
-  ).action(async (id: string, _: Flags, command: Command) => (await silences()).acknowledge(id, flagsOf(command)));
+  ).action(async (id: string, _: Flags, command: Command) => (await mutes()).acknowledge(id, flagsOf(command)));
 
   define(
     program,
@@ -30,7 +30,7 @@ export function defineAnswers(program: Command): void {
     "show when each server was audited, unaudited, down or unknown",
     reading(),
     "coverage --server db1 --from 30d",
-  ).action(async (flags: Flags) => (await answers()).coverage(flags));
+  ).action(async (flags: Flags) => (await results()).coverage(flags));
 
   define(
     program,
@@ -39,7 +39,7 @@ export function defineAnswers(program: Command): void {
     [...reading(), FLAGS.connection()],
     "transactions --from 24h",
     "transactions --connection 5 --server db1",
-  ).action(async (flags: Flags) => (await answers()).transactions(flags));
+  ).action(async (flags: Flags) => (await results()).transactions(flags));
 
   define(
     program,
@@ -48,5 +48,5 @@ export function defineAnswers(program: Command): void {
     reading(),
     'query "DESCRIBE events"',
     "query \"SELECT user, count() FROM events WHERE log = 'audit' GROUP BY user\" --from 7d",
-  ).action(async (sql: string, flags: Flags) => (await answers()).query(sql, flags));
+  ).action(async (sql: string, flags: Flags) => (await results()).query(sql, flags));
 }

@@ -60,7 +60,7 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
   const { severity = "info", format, zone } = invocation;
   const { rule } = invocation;
   await withRead(invocation, "findings", id, async (store) => {
-    const all = await store.findings(invocation.scope);
+    const all = await store.findings(invocation.selection);
     // A misspelt rule's empty list would pass for an all-clear.
     if (rule !== undefined && !all.some((row) => row.rule === rule))
       ruleNamed(rule, describeRules(invocation.customRules));
@@ -71,7 +71,7 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
       throw new UserError(`There is no finding ${id}. "dbwitness findings" lists them.`);
     applyFailOn(invocation, rows);
     if (format !== "table") return printResult([rowsOf(rows, FINDING_FIELDS)], format, zone);
-    const isCurrent = (await store.evaluations(invocation.scope)).every(({ state }) => state === "current");
+    const isCurrent = (await store.evaluations(invocation.selection)).every(({ state }) => state === "current");
     await print(
       id === undefined
         ? describeList(rows, invocation, isCurrent)
@@ -82,9 +82,9 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
 
 export async function coverage(flags: Flags): Promise<void> {
   const invocation = await invocationOf(flags);
-  const { format, zone, scope } = invocation;
+  const { format, zone, selection } = invocation;
   await withRead(invocation, "coverage", undefined, async (store) => {
-    const rows = (await store.coverage(scope)).map((row) => ({
+    const rows = (await store.coverage(selection)).map((row) => ({
       ...row,
       length: describeDuration(Date.parse(row.end) - Date.parse(row.start)),
     }));
@@ -111,10 +111,10 @@ const STEP_FIELDS = [
 
 export async function transactions(flags: Flags): Promise<void> {
   const invocation = await invocationOf(flags);
-  const { format, zone, scope, connection } = invocation;
+  const { format, zone, selection, connection } = invocation;
   if (connection !== undefined) {
     return withRead(invocation, "transactions", undefined, async (store) => {
-      const steps = await store.session(connection, scope);
+      const steps = await store.session(connection, selection);
       await (format === "table"
         ? print(describeSession(steps, connection, zone))
         : printResult([rowsOf(steps, STEP_FIELDS)], format, zone));
@@ -124,12 +124,12 @@ export async function transactions(flags: Flags): Promise<void> {
     (field) => format !== "table" || !["end", "bounded", "logs"].includes(field),
   );
   await withRead(invocation, "transactions", undefined, async (store) =>
-    printResult([rowsOf(await store.transactions(scope), fields)], format, zone),
+    printResult([rowsOf(await store.transactions(selection), fields)], format, zone),
   );
 }
 
 export async function query(sql: string, flags: Flags): Promise<void> {
   const invocation = await invocationOf(flags);
-  const { format, zone, scope } = invocation;
-  await withRead(invocation, "query", sql, (store) => printResult(store.stream(sql, scope), format, zone));
+  const { format, zone, selection } = invocation;
+  await withRead(invocation, "query", sql, (store) => printResult(store.stream(sql, selection), format, zone));
 }

@@ -19,24 +19,24 @@ export async function acknowledge(id: string, flags: Flags): Promise<void> {
 }
 
 export async function addMaintenance(flags: Flags): Promise<void> {
-  const { note = "", by, scope, zone, ...invocation } = await invocationOf(flags);
+  const { note = "", by, selection, zone, ...invocation } = await invocationOf(flags);
   // Logs stamp whole seconds, so what happens right after this command may be stamped with the start of this second.
-  const from = scope.from ?? new Date(Math.floor(Date.now() / SECOND) * SECOND);
-  const to = invocation.for === undefined ? scope.to : new Date(from.getTime() + invocation.for * SECOND);
+  const from = selection.from ?? new Date(Math.floor(Date.now() / SECOND) * SECOND);
+  const to = invocation.for === undefined ? selection.to : new Date(from.getTime() + invocation.for * SECOND);
   if (!to) throw new UserError("Say when the window ends, with --to or --for.");
   await withStore(invocation, async (store) => {
-    await store.declareMaintenance({ server: scope.server, from, to, note, by });
+    await store.declareMaintenance({ server: selection.server, from, to, note, by });
     const when = describeSpan({ start: from.toISOString(), end: to.toISOString() }, zone);
     await print(
-      `Alerts for ${printable(scope.server ?? "all servers")} are silenced from ${when} ${zone.name}. Findings are still stored.\n`,
+      `Alerts for ${printable(selection.server ?? "all servers")} are silenced from ${when} ${zone.name}. Findings are still stored.\n`,
     );
   });
 }
 
 export async function listMaintenance(flags: Flags): Promise<void> {
-  const { format, zone, scope, ...invocation } = await invocationOf(flags);
+  const { format, zone, selection, ...invocation } = await invocationOf(flags);
   const fields = ["id", "server", "start", "end", "declared", "declared_by", "note"] as const;
   await withStore(invocation, async (store) =>
-    printResult([rowsOf(await store.maintenance(scope), fields)], format, zone),
+    printResult([rowsOf(await store.maintenance(selection), fields)], format, zone),
   );
 }

@@ -3,7 +3,7 @@ import type { Retention } from "../integrity/retention.js";
 import { isAtLeast, type Severity } from "../model/results.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import type { IngestOptions } from "../runtime/options.js";
-import type { HeadWebhook } from "../sinks/alerts/chain-tips.js";
+import type { TipWebhook } from "../sinks/alerts/chain-tips.js";
 import type { Selection } from "../store/views/selection.js";
 import { checkedUrl } from "./addresses.js";
 import type { Config } from "./config/read-config.js";
@@ -23,7 +23,7 @@ export interface Invocation
   publicKeys: string[];
   retention: Retention | undefined;
   /** It reads the secrets, which a command that only reads may not have. */
-  headReceiver(): HeadWebhook | undefined;
+  tipWebhook(): TipWebhook | undefined;
 }
 
 export async function invocationOf(flags: Flags): Promise<Invocation> {
@@ -38,7 +38,7 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
     ...rest,
     publicKeys: merged.publicKey ?? [],
     retention: (keep ?? keepGeneral) === undefined ? undefined : { all: keep, general: keepGeneral },
-    headReceiver: () =>
+    tipWebhook: () =>
       headWebhook === undefined
         ? config?.headWebhook()
         : { url: checkedUrl(headWebhook, "--head-webhook"), secret: webhookSecretOf(merged) },

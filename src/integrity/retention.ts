@@ -2,7 +2,7 @@ import { DateTime } from "luxon";
 import { LOG_KINDS } from "../model/record.js";
 import type { Engine, Reader } from "../store/engines/engine.js";
 import { timeParameter } from "../store/records/stored-records.js";
-import { appendLink } from "../store/tables/chain.js";
+import { appendEntry } from "../store/tables/chain.js";
 import { UserError } from "../util/errors.js";
 import { DAY, SECOND } from "../util/time.js";
 import { type Dropped, RETENTION_CHAIN } from "./chain/entry.js";
@@ -53,7 +53,7 @@ export async function expired(reader: Reader, retention: Retention): Promise<Dro
 export async function dropExpired(engine: Engine, retention: Retention): Promise<Dropped[]> {
   const dropped = await expired(engine, retention);
   if (dropped.length === 0) return [];
-  await appendLink(engine, { ...RETENTION_CHAIN, dropped });
+  await appendEntry(engine, { ...RETENTION_CHAIN, dropped });
   for (const log of LOG_KINDS) {
     const before = Math.max(0, ...dropped.filter((each) => each.log === log).map((each) => each.before));
     const sql = `SELECT DISTINCT toYYYYMM(time) AS month FROM event_rows WHERE ${EXPIRED}`;

@@ -7,15 +7,15 @@ import {
   type LogKind,
   type LogRecord,
   NO_CLIENT,
-  NO_SHAPE,
+  NO_DIGEST,
   type Place,
-  type Shape,
+  type StatementDigest,
 } from "./record.js";
 import { TextColumn } from "./text-column.js";
 
 export const NO_RETCODE = -1;
 
-/** The row that a parser is filling in. `client`, `database`, `shape` and `file` are codes of the batch's dictionaries. */
+/** The row that a parser is filling in. `client`, `database`, `digest` and `file` are codes of the batch's dictionaries. */
 export class RowDraft {
   time = 0;
   offset = 0;
@@ -26,7 +26,7 @@ export class RowDraft {
   flags = 0;
   client = 0;
   database = 0;
-  shape = 0;
+  digest = 0;
   file = 0;
 }
 
@@ -55,14 +55,14 @@ export class EventBatch {
   flags = new Uint8Array(FIRST_CAPACITY);
   client = new Int32Array(FIRST_CAPACITY);
   database = new Int32Array(FIRST_CAPACITY);
-  shape = new Int32Array(FIRST_CAPACITY);
+  digest = new Int32Array(FIRST_CAPACITY);
   file = new Int32Array(FIRST_CAPACITY);
   textEnd = new Int32Array(FIRST_CAPACITY);
 
   readonly text = new TextColumn();
   readonly clients = new Dictionary<Client>(NO_CLIENT);
   readonly databases = new Dictionary<string>("");
-  readonly shapes = new Dictionary<Shape>(NO_SHAPE);
+  readonly digests = new Dictionary<StatementDigest>(NO_DIGEST);
   readonly files = new Dictionary<FileRef>({ fileId: 0, file: "" });
   /** For other forms of its rows, which last until it is cleared. */
   readonly workspace = new Workspace();
@@ -82,7 +82,7 @@ export class EventBatch {
     this.flags[row] = draft.flags;
     this.client[row] = draft.client;
     this.database[row] = draft.database;
-    this.shape[row] = draft.shape;
+    this.digest[row] = draft.digest;
     this.file[row] = draft.file;
     this.textEnd[row] = this.text.accept();
   }
@@ -96,7 +96,7 @@ export class EventBatch {
       operation: OP[record.operation],
       client: this.clients.codeOf(record),
       database: this.databases.codeOf(record.database),
-      shape: this.shapes.codeOf(record),
+      digest: this.digests.codeOf(record),
       file: this.files.codeOf(record),
     });
   }
@@ -108,7 +108,7 @@ export class EventBatch {
     for (const name of PLAIN_COLUMNS) this[name].set(other[name].subarray(from, to), at);
     this.file.fill(file, at, this.length);
     const recode = <Value>(
-      name: "client" | "database" | "shape",
+      name: "client" | "database" | "digest",
       own: Dictionary<Value>,
       theirs: Dictionary<Value>,
     ) => {
@@ -118,7 +118,7 @@ export class EventBatch {
     };
     recode("client", this.clients, other.clients);
     recode("database", this.databases, other.databases);
-    recode("shape", this.shapes, other.shapes);
+    recode("digest", this.digests, other.digests);
     const start = other.textEnd[from - 1] ?? 0;
     const shift = this.text.appendEncoded(other.text.bytes.subarray(start, other.textEnd[to - 1] ?? 0)) - start;
     for (let row = from; row < to; row++) this.textEnd[at + row - from] = (other.textEnd[row] as number) + shift;
@@ -141,7 +141,7 @@ export class EventBatch {
 
   recordAt(row: number): LogRecord {
     const { serverHost, user, host } = this.clients.at(this.client[row]);
-    const { fingerprint, verb, statementClass, multiple } = this.shapes.at(this.shape[row]);
+    const { fingerprint, verb, statementClass, multiple } = this.digests.at(this.digest[row]);
     const { fileId, file } = this.files.at(this.file[row]);
     const retcode = this.retcode[row] ?? NO_RETCODE;
     return {
@@ -187,7 +187,7 @@ export class EventBatch {
   clear(): void {
     this.truncate(0);
     this.workspace.reset();
-    for (const part of [this.clients, this.databases, this.shapes, this.files]) part.clear();
+    for (const part of [this.clients, this.databases, this.digests, this.files]) part.clear();
   }
 
   private grow(): void {
@@ -200,7 +200,7 @@ export class EventBatch {
     this.flags = grown(this.flags);
     this.client = grown(this.client);
     this.database = grown(this.database);
-    this.shape = grown(this.shape);
+    this.digest = grown(this.digest);
     this.file = grown(this.file);
     this.textEnd = grown(this.textEnd);
   }

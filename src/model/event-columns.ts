@@ -109,7 +109,7 @@ function runEnd(codes: Int32Array, from: number, length: number): number {
 
 /** The result shares the batch's buffers. */
 export function columnsOf(batch: EventBatch): EventColumns {
-  const { length, clients, shapes } = batch;
+  const { length, clients, digests } = batch;
   const integers = (values: Float64Array) => {
     const halves = new Uint32Array(batch.workspace.take(8 * length), 0, 2 * length);
     putIntegers(values, halves);
@@ -135,9 +135,9 @@ export function columnsOf(batch: EventBatch): EventColumns {
       user: part(batch.client, clients.values, ({ user }) => user),
       host: part(batch.client, clients.values, ({ host }) => host),
       database: namesOf(batch.database, batch.databases.values),
-      verb: part(batch.shape, shapes.values, ({ verb }) => verb),
-      class: part(batch.shape, shapes.values, ({ statementClass }) => statementClass),
-      fingerprint: part(batch.shape, shapes.values, ({ fingerprint }) => fingerprint),
+      verb: part(batch.digest, digests.values, ({ verb }) => verb),
+      class: part(batch.digest, digests.values, ({ statementClass }) => statementClass),
+      fingerprint: part(batch.digest, digests.values, ({ fingerprint }) => fingerprint),
       error_name: errorNames(batch),
     },
     text: { bytes: batch.text.encoded(), ends: batch.textEnd },

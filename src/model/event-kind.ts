@@ -1,4 +1,4 @@
-import type { Shape } from "./record.js";
+import type { StatementDigest } from "./record.js";
 
 /**
  * What the plugins can be set to audit. `other` is a statement that they audit only if they audit all, and `unsure`
@@ -15,7 +15,7 @@ export const SETS_PLUGIN = /^set .*server_audit_/;
 export const WRITE_VERBS = ["INSERT", "UPDATE", "DELETE", "REPLACE"];
 export const OTHER_VERBS = ["SET", "SHOW", "USE", "FLUSH"];
 
-export function kindOfStatement({ fingerprint, verb, statementClass }: Shape): EventKind {
+export function kindOfStatement({ fingerprint, verb, statementClass }: StatementDigest): EventKind {
   if (statementClass === "DDL" || statementClass === "DCL") {
     if (!ALWAYS_CLASSED.test(fingerprint)) return "unsure";
     return statementClass === "DDL" ? "ddl" : "dcl";

@@ -40,7 +40,7 @@ export interface Client {
 }
 
 /** What all statements that differ only in their literals have in common. */
-export interface Shape {
+export interface StatementDigest {
   fingerprint: string;
   verb: string;
   statementClass: StatementClass;
@@ -66,7 +66,7 @@ export function comparePlaces(a: Place, b: Place): number {
 }
 
 /** One record as an object. The hot path keeps records in an `EventBatch` instead. */
-export interface LogRecord extends Client, Shape, FileRef, Place {
+export interface LogRecord extends Client, StatementDigest, FileRef, Place {
   log: LogKind;
   operation: Operation;
   connectionId: number;
@@ -79,4 +79,4 @@ export interface LogRecord extends Client, Shape, FileRef, Place {
 }
 
 export const NO_CLIENT: Client = { serverHost: "", user: "", host: "" };
-export const NO_SHAPE: Shape = { fingerprint: "", verb: "", statementClass: "", multiple: false };
+export const NO_DIGEST: StatementDigest = { fingerprint: "", verb: "", statementClass: "", multiple: false };

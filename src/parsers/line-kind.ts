@@ -1,9 +1,9 @@
 import type { LogKind } from "../model/record.js";
 import { viewOf } from "../util/bytes.js";
-import { AUDIT_IDS, AUDIT_STAMP, clientOf } from "./audit/fields.js";
-import { messageHeadAt } from "./error/message-head.js";
+import { AUDIT_IDS, AUDIT_TIMESTAMP, clientOf } from "./audit/fields.js";
+import { messagePrefixAt } from "./error/message-prefix.js";
 import { isHeaderStart } from "./general/framing.js";
-import { RecordHead } from "./general/record-head.js";
+import { RecordPrefix } from "./general/record-prefix.js";
 
 const HEADER_REST = /^(?:TCP port: |Time[\s\xc2]+Id[\s\xc2]+Command[\s\xc2])/i;
 /** A stamp alone could be any program's. */
@@ -12,7 +12,7 @@ const SERVER_MESSAGE = /^(?:server_audit: |mysqld_safe |mariadbd-safe |InnoDB: )
 export interface LineKind {
   log: LogKind;
   /** Empty for a general-log record that inherits its time. */
-  stamp: string;
+  timestamp: string;
   serverHost?: string;
 }
 
@@ -23,20 +23,24 @@ export function isHeaderLine(line: string): boolean {
 /** The log whose records begin as this line does. It has a character for each byte. */
 export function kindOfLine(line: string): LineKind | undefined {
   const opening = line.slice(0, 1024);
-  const auditStamp = AUDIT_STAMP.exec(opening)?.[1];
-  if (auditStamp) {
+  const auditTimestamp = AUDIT_TIMESTAMP.exec(opening)?.[1];
+  if (auditTimestamp) {
     const ids = opening.search(AUDIT_IDS);
     return ids > 0
-      ? { log: "audit", stamp: auditStamp, serverHost: clientOf(opening.slice(auditStamp.length + 1, ids)).serverHost }
+      ? {
+          log: "audit",
+          timestamp: auditTimestamp,
+          serverHost: clientOf(opening.slice(auditTimestamp.length + 1, ids)).serverHost,
+        }
       : undefined;
   }
   const bytes = Buffer.from(opening.slice(0, 160), "latin1");
-  const record = new RecordHead();
-  if (record.read(bytes, viewOf(bytes), 0, bytes.length)) return { log: "general", stamp: record.stamp };
-  const message = messageHeadAt(bytes, 0);
+  const record = new RecordPrefix();
+  if (record.read(bytes, viewOf(bytes), 0, bytes.length)) return { log: "general", timestamp: record.timestamp };
+  const message = messagePrefixAt(bytes, 0);
   const isServers =
     message &&
     (/\[[A-Z]\w+\][ \xc2\xa0]*$/.test(opening.slice(0, message.messageStart)) ||
       SERVER_MESSAGE.test(opening.slice(message.messageStart)));
-  return isServers ? { log: "error", stamp: message.stamp } : undefined;
+  return isServers ? { log: "error", timestamp: message.timestamp } : undefined;
 }

@@ -1,6 +1,6 @@
 import { FLAG } from "../model/record.js";
 import type { RowWriter } from "./row-writer.js";
-import { timeOfStamp } from "./timestamps.js";
+import { parseTimestamp } from "./timestamps.js";
 import type { WallClock } from "./wall-clock.js";
 
 /** A general-log session: connection id, user, host and database. */
@@ -24,7 +24,7 @@ export abstract class Parser {
   protected timeAmbiguous = false;
   private timeAssumed: boolean;
   /** The stamp that `time` was read from. A time is converted once for each distinct second. */
-  private stamp: string | undefined;
+  private timestamp: string | undefined;
 
   constructor(
     private readonly clock: WallClock,
@@ -50,18 +50,18 @@ export abstract class Parser {
   }
 
   /** The time of a stamp that tells of the past, and so leaves `time` where it is. */
-  protected timeBefore(stamp: string): number {
-    return timeOfStamp(stamp, this.clock, 0) || this.time;
+  protected timeBefore(timestamp: string): number {
+    return parseTimestamp(timestamp, this.clock, 0) || this.time;
   }
 
   /** Moves the time to a stamp's. Returns false if no such time exists. */
-  protected readStamp(stamp: string): boolean {
-    if (stamp === this.stamp) return true;
+  protected readTimestamp(timestamp: string): boolean {
+    if (timestamp === this.timestamp) return true;
     this.clock.wasAmbiguous = false;
-    const time = timeOfStamp(stamp, this.clock, this.timeAssumed ? 0 : this.time);
+    const time = parseTimestamp(timestamp, this.clock, this.timeAssumed ? 0 : this.time);
     if (Number.isNaN(time)) return false;
     this.timeAmbiguous = this.clock.wasAmbiguous;
-    this.stamp = stamp;
+    this.timestamp = timestamp;
     this.time = time;
     this.timeAssumed = false;
     return true;

@@ -15,7 +15,7 @@ import { escapesWithBackslash } from "./wrappers/table.js";
 /** One log of one machine, as found in a file. */
 export interface RecognisedLog extends LogFormat {
   /** Its first stamp. A general log may have none. */
-  firstStamp: string | undefined;
+  firstTimestamp: string | undefined;
   /** The name that an audit log gives its server. */
   serverHost: string | undefined;
   /** Where its first line was in the file that it was collected from. */
@@ -31,9 +31,9 @@ const MOST_ORIGINS = 1000;
 const OTHER_THAN_PLAIN_AUDIT = /\n(?!\d{8} \d\d:\d\d:\d\d,|[^\n]*$)/;
 
 /** A file may begin in the middle of a line, so the first few are tried. */
-function wrapperOf(head: string, hints: ReadingHints): Wrapper {
-  const table = escapesWithBackslash(head) ? "escaped-table" : "quoted-table";
-  for (const line of head.split(/[\r\n\0]+/, 4)) {
+function wrapperOf(firstBytes: string, hints: ReadingHints): Wrapper {
+  const table = escapesWithBackslash(firstBytes) ? "escaped-table" : "quoted-table";
+  for (const line of firstBytes.split(/[\r\n\0]+/, 4)) {
     // A stamp before a line is a wrapper only if what follows it is a log's line, or if it names a service.
     const { text = "", origin } = WRAPPERS.printed(line, hints) ?? {};
     if (origin !== undefined || kindOfLine(text) || /^\S+, Version: /.test(text)) return "printed";
@@ -46,15 +46,15 @@ function wrapperOf(head: string, hints: ReadingHints): Wrapper {
   return "lines";
 }
 
-function statusOutput({ 0: title, 1: firstStamp, index }: RegExpExecArray): RecognisedLog {
+function statusOutput({ 0: title, 1: firstTimestamp, index }: RegExpExecArray): RecognisedLog {
   const unknown = { serverHost: undefined, sourceStart: undefined };
-  return { log: "innodb", wrapper: "none", firstStamp, headLength: index + title.length, ...unknown };
+  return { log: "innodb", wrapper: "none", firstTimestamp, headLength: index + title.length, ...unknown };
 }
 
 /** Why a file is no log of ours: its first line, and what would settle it if something would. */
-export function describeHead(head: Buffer): string {
+export function describeFirstBytes(firstBytes: Buffer): string {
   const line =
-    head
+    firstBytes
       .toString("latin1", 0, 4096)
       .split(/[\r\n]+/)
       .find((each) => each.trim() !== "") ?? "";
@@ -83,17 +83,17 @@ export class Survey {
   private readonly monitorTitle: RegExpExecArray | null;
 
   constructor(
-    head: Buffer,
+    firstBytes: Buffer,
     private readonly hints: ReadingHints,
   ) {
-    const text = head.toString("latin1");
+    const text = firstBytes.toString("latin1");
     this.wrapper = wrapperOf(text, hints);
     this.sorter = new Sorter(hints, this.possibleLogs);
     this.monitorTitle = MONITOR_TITLE.exec(text.slice(0, 65_536));
     this.converts = /^[^\n]*\r\n/.test(text);
     // A binary log can quote anything, and the slow log has the general log's header.
     const firstLines = text.split("\n", 5);
-    const isOther = SLOW_LOG.test(firstLines.join("\n")) || head.subarray(0, 32).includes(ASCII.NUL);
+    const isOther = SLOW_LOG.test(firstLines.join("\n")) || firstBytes.subarray(0, 32).includes(ASCII.NUL);
     this.isSettled = this.hasContent = isOther && !firstLines.slice(0, 1).some((line) => kindOfLine(line));
   }
 
@@ -118,10 +118,10 @@ export class Survey {
       const key = `${kind.log} ${entry.origin}`;
       const known = this.found.get(key);
       if (known && !final) known.lines++;
-      if (known?.firstStamp !== undefined) continue;
+      if (known?.firstTimestamp !== undefined) continue;
       if (!known && this.found.size >= 3 * MOST_ORIGINS)
         throw new UserError(`A file has the logs of more than ${MOST_ORIGINS} machines. Split it by host.`);
-      const { log, stamp, serverHost } = kind;
+      const { log, timestamp, serverHost } = kind;
       const place = {
         origin: entry.origin,
         sourceStart: known?.sourceStart ?? entry.sourceOffset,
@@ -130,16 +130,16 @@ export class Survey {
       this.found.set(key, {
         log,
         wrapper: this.wrapper,
-        firstStamp: stamp || undefined,
+        firstTimestamp: timestamp || undefined,
         serverHost,
         ...place,
         lines: known?.lines ?? 1,
       });
-      if (!final && stamp && this.isPlainAudit(bytes, end)) break;
+      if (!final && timestamp && this.isPlainAudit(bytes, end)) break;
     }
     if (!final) this.surveyed += end;
     const [first, ...others] = this.found.size > 0 ? this.logs : [];
-    if (!final && first?.firstStamp !== undefined && others.length === 0)
+    if (!final && first?.firstTimestamp !== undefined && others.length === 0)
       this.isSettled = this.possibleLogs.length === 1 || (this.wrapper === "lines" && first.log === "general");
   }
 

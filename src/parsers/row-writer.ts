@@ -7,7 +7,7 @@ import { decode } from "./decode.js";
 import type { ReadPosition } from "./file-parser.js";
 import { maskLiterals, maskMessageLiterals } from "./redaction/literals.js";
 import { redactProse, redactStatement } from "./redaction/secrets.js";
-import { ShapeCache } from "./sql/digest-cache.js";
+import { DigestCache } from "./sql/digest-cache.js";
 import type { Placed, Unwrapped } from "./wrappers/unwrapped.js";
 
 /** Bytes of a file that are done with. Their rows are the batch's from `firstRow` on. */
@@ -32,7 +32,7 @@ export class RowWriter {
   private firstRecord = 0;
   private repeated: ReadPosition["repeated"];
   private unwrapped: Unwrapped | undefined;
-  private readonly shapes = new ShapeCache();
+  private readonly digests = new DigestCache();
 
   constructor(
     public batch: EventBatch,
@@ -63,7 +63,7 @@ export class RowWriter {
     row.offset = this.base + position;
     row.time = time;
     row.operation = operation;
-    row.connectionId = row.queryId = row.flags = row.client = row.database = row.shape = 0;
+    row.connectionId = row.queryId = row.flags = row.client = row.database = row.digest = 0;
     row.retcode = NO_RETCODE;
     this.batch.text.draftEnd = this.batch.text.draftStart;
     if (this.unwrapped) this.takeFromWrapper(this.unwrapped.locate(position));
@@ -121,17 +121,17 @@ export class RowWriter {
   }
 
   private finishStatement(copied: number, mayBeCut: boolean): void {
-    const { shapes } = this;
+    const { digests } = this;
     const { text } = this.batch;
-    let shape = shapes.shapeOf(text.view, text.draftStart, text.draftEnd);
-    this.statementUnclosed = shapes.unclosed;
-    if (shapes.hinted || this.masksLiterals || (copied !== ASCII_ONLY && !isUtf8(text.draft))) {
+    let digest = digests.digestOf(text.view, text.draftStart, text.draftEnd);
+    this.statementUnclosed = digests.unclosed;
+    if (digests.hinted || this.masksLiterals || (copied !== ASCII_ONLY && !isUtf8(text.draft))) {
       const sql = decode(text.draft, mayBeCut);
       const redacted = redactStatement(sql);
       this.setRedacted(sql, this.masksLiterals ? maskLiterals(redacted) : redacted);
-      shape = shapes.shapeOf(text.view, text.draftStart, text.draftEnd);
+      digest = digests.digestOf(text.view, text.draftStart, text.draftEnd);
     }
-    this.row.shape = this.batch.shapes.codeOf(shape);
+    this.row.digest = this.batch.digests.codeOf(digest);
   }
 
   private setRedacted(text: string, redacted: string): void {

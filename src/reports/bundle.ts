@@ -6,7 +6,7 @@ import { hashesIn, PUBLIC_KEY, SIGNATURE, SUMS } from "../integrity/bundle/check
 import { publicPemOf, type SigningKey } from "../integrity/keys/signing-key.js";
 import type { StreamResult } from "../integrity/verify/stream.js";
 import type { Reader } from "../store/engines/engine.js";
-import { lastLinks } from "../store/tables/chain.js";
+import { lastEntries } from "../store/tables/chain.js";
 import { currentUser } from "../store/tables/reads.js";
 import { rowsOf, select } from "../store/views/rows.js";
 import { SELECTED_SPANS, selectionParameters } from "../store/views/selection.js";
@@ -82,7 +82,7 @@ export async function writeBundle(
     verification: verified ?? null,
     outdated: content.outdated,
     queries,
-    heads: await lastLinks(reader, options.server),
+    heads: await lastEntries(reader, options.server),
   };
   await write("manifest.json", [`${JSON.stringify(manifest, null, 2)}\n`]);
   await write(PUBLIC_KEY, [publicPemOf(key.id)]);

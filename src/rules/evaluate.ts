@@ -88,8 +88,8 @@ export async function evaluate(
   const daily = rules.filter((rule) => "findInDay" in rule);
   const firstDay = firstChangedDay(earlier.before, daily, settings);
   // What happened under a wrong timestamp is still found, on the day that the timestamp gives.
-  const stamped = history.stamped ?? span;
-  const changed = { start: Math.max(firstDay, stamped.start), end: stamped.end };
+  const allTimestamps = history.allTimestamps ?? span;
+  const changed = { start: Math.max(firstDay, allTimestamps.start), end: allTimestamps.end };
   const drafts: [Rule, Draft][] = changed.start <= changed.end ? await findByDay(daily, input, changed) : [];
   for (const rule of rules.filter((each) => "find" in each))
     for (const draft of await rule.find({ ...input, options: optionsOf(rule, settings) })) drafts.push([rule, draft]);

@@ -35,7 +35,7 @@ export interface History extends ScanResult {
   /** The times of each log's first and last record, of those whose timestamps are right. */
   logs: Partial<Record<LogKind, Span>>;
   /** From the earliest to the latest timestamp in any log, right or wrong. */
-  stamped: Span | undefined;
+  allTimestamps: Span | undefined;
   /** While it was watched, the audit log was known to have no further record up to this time. */
   auditQuietUntil: number | undefined;
   losses: Loss[];
@@ -151,10 +151,10 @@ export interface Lookups {
 
 /** InnoDB's status, wrong timestamps and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
 export function spanOfHistory(history: History): Span | undefined {
-  const { losses, probes, missedHeartbeats, stamped } = history;
+  const { losses, probes, missedHeartbeats, allTimestamps } = history;
   const { innodb: _, ...logs } = history.logs;
   const spans = [...Object.values(logs), ...losses];
   const first = probes[0]?.first ?? missedHeartbeats[0]?.start;
-  if (spans.length === 0) return stamped ?? (first === undefined ? undefined : { start: first, end: first });
+  if (spans.length === 0) return allTimestamps ?? (first === undefined ? undefined : { start: first, end: first });
   return { start: Math.min(...spans.map((span) => span.start)), end: Math.max(...spans.map((span) => span.end)) };
 }

@@ -1,4 +1,4 @@
-import type { Source } from "../ingest/files/examine.js";
+import type { LogSource } from "../ingest/files/examine.js";
 import type { LogFile } from "../ingest/files/log-file.js";
 import {
   adoptFolderServers,
@@ -9,9 +9,9 @@ import {
   storedServers,
 } from "../ingest/files/server-names.js";
 import type { LogKind } from "../model/record.js";
-import { publishHeads } from "../sinks/alerts/chain-tips.js";
+import { publishTips } from "../sinks/alerts/chain-tips.js";
 import type { Engine } from "../store/engines/engine.js";
-import { lastLinks } from "../store/tables/chain.js";
+import { lastEntries } from "../store/tables/chain.js";
 import { StreamStore } from "../store/tables/checkpoints.js";
 import { groupBy } from "../util/group-by.js";
 import { type Logger, SILENT_LOGGER } from "../util/logger.js";
@@ -74,7 +74,7 @@ async function ingestServer(
 /** Stores what is new in some open logs, and brings their servers' answers up to date. */
 export async function ingestSources(
   engine: Engine,
-  sources: readonly Source[],
+  sources: readonly LogSource[],
   options: IngestOptions,
 ): Promise<IngestSummary[]> {
   const store = new StreamStore(engine);
@@ -94,6 +94,6 @@ export async function ingestSources(
     if (adopted.length === 0) warnOfOtherNames(server, files, stored, logger);
     summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
   }
-  if (options.headWebhook) await publishHeads(options.headWebhook, await lastLinks(engine));
+  if (options.headWebhook) await publishTips(options.headWebhook, await lastEntries(engine));
   return summaries;
 }

@@ -3,7 +3,7 @@ import { AUDIT_EVENTS, kindsOfEvents } from "../model/audit-scope.js";
 import type { FilterTables } from "../model/filter-tables.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
-import type { HeadWebhook } from "../sinks/alerts/chain-tips.js";
+import type { TipWebhook } from "../sinks/alerts/chain-tips.js";
 import { UserError } from "../util/errors.js";
 import { type Logger, SILENT_LOGGER } from "../util/logger.js";
 import { DAY, SECOND } from "../util/time.js";
@@ -38,7 +38,7 @@ export interface IngestOptions extends ParseOptions {
   /** What some servers are meant to audit, by name. The store remembers it. */
   scopes?: Record<string, DeclaredScope | undefined>;
   /** Where to post the last link of each chain. */
-  headWebhook?: HeadWebhook;
+  headWebhook?: TipWebhook;
   onProgress?(bytesRead: number, bytesInAll: number): void;
 }
 

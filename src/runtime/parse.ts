@@ -1,7 +1,7 @@
 import { hashOf } from "../ingest/files/fingerprint.js";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, NOTHING_STORED, nameSources } from "../ingest/files/server-names.js";
-import { firstTimeOf, newFileId, readRecords, stateBeforeAnyStamp } from "../ingest/streams/read-records.js";
+import { firstTimeOf, initialParserState, newFileId, readRecords } from "../ingest/streams/read-records.js";
 import { type EventRow, eventRowOf } from "../model/event-row.js";
 import { createParser } from "../parsers/formats.js";
 import type { Parser } from "../parsers/parser.js";
@@ -22,9 +22,9 @@ export async function* parseLogs(paths: readonly string[], options: ParseOptions
         let parser: Parser | undefined;
         for (const source of files) {
           const firstTime = firstTimeOf(source, clock, parser?.save().time);
-          const fileId = newFileId(firstTime, hashOf(source.head), fileIds);
+          const fileId = newFileId(firstTime, hashOf(source.firstBytes), fileIds);
           fileIds.push(fileId);
-          parser ??= createParser(log, clock, stateBeforeAnyStamp(firstTime));
+          parser ??= createParser(log, clock, initialParserState(firstTime));
           for await (const { records } of readRecords(source, fileId, parser, options.maskLiterals ?? false)) {
             unparsed += records.filter(({ operation }) => operation === "UNPARSED").length;
             yield records.map((record) => eventRowOf(server, record));

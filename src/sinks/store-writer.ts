@@ -1,5 +1,5 @@
-import type { StreamOutput } from "../ingest/streams/record-sink.js";
-import type { Seals } from "../integrity/chain/chain-writer.js";
+import type { RecordSink } from "../ingest/streams/record-sink.js";
+import type { EntrySource } from "../integrity/chain/chain-writer.js";
 import { EventBatch, RowDraft } from "../model/event-batch.js";
 import { columnsOf } from "../model/event-columns.js";
 import { OP } from "../model/operation.js";
@@ -22,7 +22,7 @@ const NO_FILE: FileRef = { fileId: 0, file: "" };
 // Large enough that an insert's fixed cost and its fsync vanish, small enough that two batches stay well in memory.
 const BATCH_ROWS = 160_000;
 const BATCH_TEXT_BYTES = 16 * 1024 * 1024;
-const BATCH_SHAPES = 20_000;
+const BATCH_DIGESTS = 20_000;
 /** Batches that grew beyond this for a backlog are let go once it is stored. */
 const KEPT_TEXT_BYTES = 8 * 1024 * 1024;
 
@@ -62,7 +62,7 @@ function withPlaces(batch: EventBatch, places: readonly Place[]): EventBatch {
 }
 
 /** Takes one stream's rows through the scanner into the store. While one batch is being stored, the next is filled. */
-export class StreamWriter implements StreamOutput {
+export class StoreWriter implements RecordSink {
   readonly out: RowWriter;
   private counts = noCounts();
   private stream: StreamCheckpoint;
@@ -87,7 +87,7 @@ export class StreamWriter implements StreamOutput {
     private readonly engine: Engine,
     private readonly key: StreamKey,
     stream: StreamCheckpoint,
-    private readonly sealer: Seals,
+    private readonly chain: EntrySource,
     maskLiterals: boolean,
     /** An earlier run was cut short, so the store may hold rows that no checkpoint accounts for. */
     private interrupted: boolean,
@@ -98,7 +98,7 @@ export class StreamWriter implements StreamOutput {
     this.scanner = this.scannerAt(stream.tail?.scanner ?? stream.scanner);
     this.batch = new EventBatch(key.log);
     this.spare = new EventBatch(key.log);
-    this.out = new RowWriter(this.batch, maskLiterals, (taken) => sealer.take(taken));
+    this.out = new RowWriter(this.batch, maskLiterals, (taken) => chain.take(taken));
   }
 
   get checkpoint(): StreamCheckpoint {
@@ -118,8 +118,8 @@ export class StreamWriter implements StreamOutput {
   }
 
   get isFull(): boolean {
-    const { length, text, shapes } = this.batch;
-    return length >= BATCH_ROWS || text.draftStart >= BATCH_TEXT_BYTES || shapes.values.length >= BATCH_SHAPES;
+    const { length, text, digests } = this.batch;
+    return length >= BATCH_ROWS || text.draftStart >= BATCH_TEXT_BYTES || digests.values.length >= BATCH_DIGESTS;
   }
 
   get hasChanges(): boolean {
@@ -231,15 +231,15 @@ export class StreamWriter implements StreamOutput {
     const stale = this.countRows();
     if (typeof this.tail === "number") this.tail = batch.placesFrom(this.tail);
     let rows = columnsOf(batch);
-    const links = this.sealer.seal(batch, rows);
+    const entries = this.chain.takeEntries(batch, rows);
     if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
     const isChange = batch.length > 0 || this.lossesChanged;
     const changed = isChange ? { time: Date.now(), dueBy: this.noteChange() } : this.stream.changed;
-    this.stream = { ...this.stream, sealed: this.sealer.head, changed };
+    this.stream = { ...this.stream, sealed: this.chain.tip, changed };
     const progress = { stream: this.stream, files: [...this.changedFiles.values()] };
     await this.storing;
     this.storing = new StreamStore(this.engine).commit(this.key, {
-      links,
+      entries,
       rows,
       retracted: stale.length,
       scanResult,

@@ -1,5 +1,5 @@
-import type { FileMarks } from "../ingest/files/fingerprint.js";
-import type { Head } from "../integrity/chain/entry.js";
+import type { FileFingerprint } from "../ingest/files/fingerprint.js";
+import type { ChainTip } from "../integrity/chain/entry.js";
 import type { LogKind } from "../model/record.js";
 import type { ReadPosition } from "../parsers/file-parser.js";
 import type { ParserState } from "../parsers/parser.js";
@@ -69,7 +69,7 @@ export interface RawProgress {
 export interface FileCheckpoint {
   fileId: number;
   path: string;
-  marks: FileMarks;
+  marks: FileFingerprint;
   firstTime: number;
   lastTime: number;
   resume: ReadPosition;
@@ -95,7 +95,7 @@ export interface StreamCheckpoint {
   /** When records or losses were last stored, and by when the rules should have seen them. */
   changed?: { time: number; dueBy: number };
   /** The last link whose rows are known to be stored. */
-  sealed?: Head;
+  sealed?: ChainTip;
   /** How far `mysql.general_log` was read: its last time in microseconds, and the file and offset that its rows go on with. */
   table?: { cursor: number; fileId: number; offset: number; parser: ParserState };
   /** The same for a topic of raw lines: the first message that is not stored whole, and how many of its bytes are. */

@@ -1,7 +1,7 @@
 import { RETENTION_CHAIN } from "../integrity/chain/entry.js";
 import { UserError } from "../util/errors.js";
 import type { Engine, Reader } from "./engines/engine.js";
-import { LINKS_OF_STREAM, lastLinks } from "./tables/chain.js";
+import { lastEntries, STREAM_ENTRIES } from "./tables/chain.js";
 
 const INSERT_BYTES = 32 * 1024 * 1024;
 
@@ -12,10 +12,10 @@ const TABLES = `SELECT table, groupArray(name) AS columns FROM (
 
 /** The target may hold an earlier copy of a server, but no other history of it. */
 async function refuseOtherHistories(source: Reader, target: Reader): Promise<void> {
-  const servers = new Set((await lastLinks(source)).map(({ server }) => server));
-  for (const { server, log, chain, sequence, body } of await lastLinks(target)) {
+  const servers = new Set((await lastEntries(source)).map(({ server }) => server));
+  for (const { server, log, chain, sequence, body } of await lastEntries(target)) {
     if (!servers.has(server) || log === RETENTION_CHAIN.log) continue;
-    const sql = `SELECT body FROM ${LINKS_OF_STREAM} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
+    const sql = `SELECT body FROM ${STREAM_ENTRIES} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
     const [own] = await source.rows<{ body: string }>(sql, { server, log, chain, sequence });
     if (own?.body !== body)
       throw new UserError(

@@ -8,7 +8,7 @@ export const DAY = 24 * HOUR;
 export const YEAR = 366 * DAY;
 
 /** The logs stamp whole seconds, so two logs can be this far apart on one event. */
-export const STAMP_SLACK = 2 * SECOND;
+export const TIMESTAMP_SLACK = 2 * SECOND;
 
 export interface Span {
   start: number;

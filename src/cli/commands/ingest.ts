@@ -34,7 +34,7 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
   await withStore(invocation, async (store) => {
     const options = {
       ...invocation,
-      headWebhook: invocation.headReceiver(),
+      headWebhook: invocation.tipWebhook(),
       notices: createLogger(invocation),
       onProgress: progress.update.bind(progress),
     };

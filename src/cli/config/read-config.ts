@@ -10,7 +10,7 @@ import type { IngestOptions } from "../../runtime/options.js";
 import type { WatchedProbe } from "../../runtime/probe/prober.js";
 import type { SampledRule } from "../../runtime/try-rules.js";
 import type { WatchedServer, WatchOptions } from "../../runtime/watch/options.js";
-import type { HeadWebhook } from "../../sinks/alerts/chain-tips.js";
+import type { TipWebhook } from "../../sinks/alerts/chain-tips.js";
 import type { KafkaOptions } from "../../sinks/kafka/options.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { checkedUrl } from "../addresses.js";
@@ -30,7 +30,7 @@ export interface Config {
   probes(): WatchedProbe[];
   /** It reads the secrets, which only `watch` needs and other users may not have. */
   alerting(): Pick<WatchOptions, "routes" | "maintenance" | "maxAlertAge">;
-  headWebhook(): HeadWebhook | undefined;
+  headWebhook(): TipWebhook | undefined;
   storePassword(): string | undefined;
   kafka(): Omit<KafkaOptions, "brokers">;
 }

@@ -5,8 +5,8 @@ const DEEPEST = 32;
 const OPENING =
   /^\s*\[?\s*\{\s*"(?:messageType|owner|logGroup|logStream|logEvents|events|nextToken|nextForwardToken|searchedLogStreams)"\s*:/;
 
-export function isCloudWatch(head: Buffer): boolean {
-  return OPENING.test(head.toString("utf8").replace(/^\ufeff/, ""));
+export function isCloudWatch(firstBytes: Buffer): boolean {
+  return OPENING.test(firstBytes.toString("utf8").replace(/^\ufeff/, ""));
 }
 
 /** RDS names a stream after its instance, and Aurora adds the file's name. */

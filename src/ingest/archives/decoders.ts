@@ -23,12 +23,12 @@ function fromUtf16(encoding: "utf-16le" | "utf-16be"): Decoder {
 }
 
 /** With no mark, UTF-16 shows as ASCII with a NUL beside each character. */
-function utf16Of(head: Buffer): "utf-16le" | "utf-16be" | undefined {
+function utf16Of(firstBytes: Buffer): "utf-16le" | "utf-16be" | undefined {
   const isAscii = (offset: number) =>
-    head.length >= 16 &&
-    head.subarray(0, 16).every((byte, at) => (at % 2 === offset ? byte >= 9 && byte < 0x7f : byte === 0));
-  if ((head[0] === 0xff && head[1] === 0xfe) || isAscii(0)) return "utf-16le";
-  return (head[0] === 0xfe && head[1] === 0xff) || isAscii(1) ? "utf-16be" : undefined;
+    firstBytes.length >= 16 &&
+    firstBytes.subarray(0, 16).every((byte, at) => (at % 2 === offset ? byte >= 9 && byte < 0x7f : byte === 0));
+  if ((firstBytes[0] === 0xff && firstBytes[1] === 0xfe) || isAscii(0)) return "utf-16le";
+  return (firstBytes[0] === 0xfe && firstBytes[1] === 0xff) || isAscii(1) ? "utf-16be" : undefined;
 }
 
 async function* fromReturns(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
@@ -36,15 +36,15 @@ async function* fromReturns(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer
 }
 
 /** A name can hold a carriage return too, so it must be followed by what begins a line. */
-function endsLinesWithReturns(head: Buffer): boolean {
-  return !head.includes("\n") && /^[^\r\0]{20,}\r(?:\d{4}|\t\t|Tcp port)/i.test(head.toString("latin1"));
+function endsLinesWithReturns(firstBytes: Buffer): boolean {
+  return !firstBytes.includes("\n") && /^[^\r\0]{20,}\r(?:\d{4}|\t\t|Tcp port)/i.test(firstBytes.toString("latin1"));
 }
 
 /** The decoder that bytes which begin so need, if any. */
-export function decoderFor(head: Buffer): Decoder | undefined {
-  if (head[0] === 0x1f && head[1] === 0x8b) return gunzip;
-  const encoding = utf16Of(head);
+export function decoderFor(firstBytes: Buffer): Decoder | undefined {
+  if (firstBytes[0] === 0x1f && firstBytes[1] === 0x8b) return gunzip;
+  const encoding = utf16Of(firstBytes);
   if (encoding) return fromUtf16(encoding);
-  if (isCloudWatch(head)) return cloudWatchLines;
-  return endsLinesWithReturns(head) ? fromReturns : undefined;
+  if (isCloudWatch(firstBytes)) return cloudWatchLines;
+  return endsLinesWithReturns(firstBytes) ? fromReturns : undefined;
 }

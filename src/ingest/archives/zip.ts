@@ -15,8 +15,8 @@ export interface ZipMember {
   checksum: number;
 }
 
-export function isZip(head: Buffer): boolean {
-  return head.toString("latin1", 0, 4) === "PK\x03\x04";
+export function isZip(firstBytes: Buffer): boolean {
+  return firstBytes.toString("latin1", 0, 4) === "PK\x03\x04";
 }
 
 /** Lists the files of a zip archive. Nothing is unpacked, and a name is never used as a path on disk. */

@@ -7,7 +7,7 @@ export const TAIL_BYTES = 1024;
  * How a file is known again after it was renamed, copied, compressed or appended to: by its first bytes, and the last
  * ones that were read. Names and inodes get reused, and every general log of a server has the same first lines.
  */
-export interface FileMarks {
+export interface FileFingerprint {
   headLength: number;
   headHash: string;
   /** The head holds a stamp, so a file with the same head is a copy. */
@@ -25,8 +25,8 @@ export function hashOf(bytes: Buffer): string {
   return createHash("sha256").update(bytes).digest("hex").slice(0, 24);
 }
 
-export function beginsLike(head: Buffer, { headLength, headHash }: FileMarks): boolean {
-  return hashOf(head.subarray(0, headLength)) === headHash;
+export function beginsLike(firstBytes: Buffer, { headLength, headHash }: FileFingerprint): boolean {
+  return hashOf(firstBytes.subarray(0, headLength)) === headHash;
 }
 
 export function onDiskMark({ stats }: LogFile): string {
@@ -41,7 +41,7 @@ export type FileMatch<Known> =
   | { kind: "new" };
 
 /** Finds known files by their heads, with one hash for each length of head. */
-export class HeadIndex<Known extends { marks: FileMarks }> {
+export class FingerprintIndex<Known extends { marks: FileFingerprint }> {
   private readonly byLength = new Map<number, Map<string, Set<Known>>>();
 
   constructor(known: Iterable<Known>) {
@@ -58,16 +58,16 @@ export class HeadIndex<Known extends { marks: FileMarks }> {
     this.byLength.get(known.marks.headLength)?.get(known.marks.headHash)?.delete(known);
   }
 
-  withHead(head: Buffer): Known[] {
+  withFirstBytes(firstBytes: Buffer): Known[] {
     return [...this.byLength].flatMap(([length, byHash]) =>
-      length <= head.length ? [...(byHash.get(hashOf(head.subarray(0, length))) ?? [])] : [],
+      length <= firstBytes.length ? [...(byHash.get(hashOf(firstBytes.subarray(0, length))) ?? [])] : [],
     );
   }
 
-  /** `head` is the file's first bytes, after any run of NULs. */
-  async match(file: LogFile, head: Buffer, mayBe: (known: Known) => boolean): Promise<FileMatch<Known>> {
+  /** `firstBytes` is the file's first bytes, after any run of NULs. */
+  async match(file: LogFile, firstBytes: Buffer, mayBe: (known: Known) => boolean): Promise<FileMatch<Known>> {
     const inode = inodeOf(file.stats);
-    const candidates = this.withHead(head)
+    const candidates = this.withFirstBytes(firstBytes)
       .filter(mayBe)
       .sort((a, b) => b.marks.size - a.marks.size || Number(b.marks.inode === inode) - Number(a.marks.inode === inode));
     for (const known of candidates) {

@@ -105,14 +105,14 @@ export class LogFile {
       await checkMember(this.member, this.chunks(0)).catch((error: unknown) =>
         Promise.reject(error instanceof UserError ? error : this.damage(error)),
       );
-    let head = await this.bytes(0, TELLING_BYTES);
-    for (let decoder = decoderFor(head); decoder; decoder = decoderFor(head)) {
+    let firstBytes = await this.bytes(0, TELLING_BYTES);
+    for (let decoder = decoderFor(firstBytes); decoder; decoder = decoderFor(firstBytes)) {
       if (this.decoders.push(decoder) > MOST_LAYERS)
         throw this.damage(new UserError("it is packed too many times over"));
-      head = await this.bytes(0, TELLING_BYTES);
+      firstBytes = await this.bytes(0, TELLING_BYTES);
     }
-    if (head.subarray(0, 3).equals(BYTE_ORDER_MARK)) return BYTE_ORDER_MARK.length;
-    if (head[0] !== 0) return 0;
+    if (firstBytes.subarray(0, 3).equals(BYTE_ORDER_MARK)) return BYTE_ORDER_MARK.length;
+    if (firstBytes[0] !== 0) return 0;
     // The run is gone through once, since it can be gigabytes.
     let at = this.nulRun > 0 && (await this.bytes(this.nulRun - 1, this.nulRun))[0] === 0 ? this.nulRun : 0;
     for await (const chunk of this.chunks(at)) {

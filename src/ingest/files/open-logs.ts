@@ -1,5 +1,5 @@
 import { relative } from "node:path";
-import { timeOfStamp } from "../../parsers/timestamps.js";
+import { parseTimestamp } from "../../parsers/timestamps.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
 import type { ParseOptions } from "../../runtime/options.js";
@@ -8,18 +8,18 @@ import { SILENT_LOGGER } from "../../util/logger.js";
 import { isPlausible } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import { Discovery } from "./discover.js";
-import { examine, type Source } from "./examine.js";
+import { examine, type LogSource } from "./examine.js";
 import { oldestFirst } from "./rotation.js";
 
 const NAMES_SHOWN = 5;
 
 /** A file's first stamp as if it were UTC. That is enough to sort files, whatever their zone. A wrong one is none. */
-export function roughFirstTime({ format }: Source): number | undefined {
-  const time = timeOfStamp(format.firstStamp ?? "", new WallClock(zoneNamed("UTC")), 0);
+export function roughFirstTime({ format }: LogSource): number | undefined {
+  const time = parseTimestamp(format.firstTimestamp ?? "", new WallClock(zoneNamed("UTC")), 0);
   return isPlausible(time) ? time : undefined;
 }
 
-export function inOrder(sources: readonly Source[]): Source[] {
+export function inOrder(sources: readonly LogSource[]): LogSource[] {
   const dated = sources.map((source) => {
     const { file, presence, format } = source;
     const age = presence?.gone ? Number.MAX_SAFE_INTEGER - presence.last : undefined;
@@ -48,7 +48,7 @@ export function describeSkipped(paths: readonly string[]): string {
   return `Skipped ${countOf(paths.length, "file")} not recognised as an audit, error or general log: ${listOf(paths)}`;
 }
 
-export async function closeAll(sources: readonly Source[]): Promise<void> {
+export async function closeAll(sources: readonly LogSource[]): Promise<void> {
   await Promise.all(sources.map(({ file }) => file.close()));
 }
 
@@ -57,10 +57,10 @@ export async function openSources(
   paths: readonly string[],
   options: ParseOptions,
   skippedFolder?: string,
-): Promise<Source[]> {
+): Promise<LogSource[]> {
   const { notices: logger = SILENT_LOGGER, timestampFormat } = options;
   if (timestampFormat !== undefined) luxonFormatOf(timestampFormat);
-  const sources: Source[] = [];
+  const sources: LogSource[] = [];
   const skipped: string[] = [];
   let empty = 0;
   const discovery = new Discovery(async (found) => {

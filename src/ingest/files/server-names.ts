@@ -8,14 +8,14 @@ import { groupBy } from "../../util/group-by.js";
 import type { Logger } from "../../util/logger.js";
 import { DAY } from "../../util/time.js";
 import { isHidden } from "./discover.js";
-import { type FormatOptions, peek, type Source } from "./examine.js";
-import { HeadIndex } from "./fingerprint.js";
+import { type FormatOptions, type LogSource, peek } from "./examine.js";
+import { FingerprintIndex } from "./fingerprint.js";
 import { inOrder, roughFirstTime } from "./open-logs.js";
 import { familyOf } from "./rotation.js";
 
 /** A file, and whose it is. */
 export interface Named {
-  source: Source;
+  source: LogSource;
   server: string;
   /** The folder, if it gave the name. */
   namedAfter?: string;
@@ -24,34 +24,36 @@ export interface Named {
 /** What the store knows of whose a file is. */
 export interface StoredNames {
   /** The servers under which a file is stored already. */
-  ofFile(source: Source): string[];
+  ofFile(source: LogSource): string[];
   /** The servers whose audit log was read from a folder. */
   ofFolder(folder: string | undefined): string[];
 }
 
 export const NOTHING_STORED: StoredNames = { ofFile: () => [], ofFolder: () => [] };
 
-export async function storedServers(store: StreamStore, sources: readonly Source[]): Promise<StoredNames> {
+export async function storedServers(store: StreamStore, sources: readonly LogSource[]): Promise<StoredNames> {
   // A stored copy has records from the file's first stamp on, give or take the zone.
   const earliest = sources.reduce(
     (time, source) => Math.min(time, roughFirstTime(source) ?? time),
     Number.MAX_SAFE_INTEGER,
   );
   const files = (await store.files(earliest - DAY)).filter(({ checkpoint }) => checkpoint.marks.headStamped);
-  const heads = new HeadIndex(files.map(({ server, checkpoint }) => ({ server, marks: checkpoint.marks })));
+  const fingerprints = new FingerprintIndex(
+    files.map(({ server, checkpoint }) => ({ server, marks: checkpoint.marks })),
+  );
   const auditFiles = groupBy(
     files.filter(({ log }) => log === "audit"),
     ({ checkpoint }) => dirname(checkpoint.path),
   );
   return {
-    ofFile: ({ head }) => heads.withHead(head).map(({ server }) => server),
+    ofFile: ({ firstBytes }) => fingerprints.withFirstBytes(firstBytes).map(({ server }) => server),
     ofFolder: (folder) => [...new Set(auditFiles.get(folder ?? "")?.map(({ server }) => server))],
   };
 }
 
 /** The audit logs that lie in a folder, whether or not the user named them. */
-async function auditLogsIn(folder: string, options: FormatOptions): Promise<Source[]> {
-  const found: Source[] = [];
+async function auditLogsIn(folder: string, options: FormatOptions): Promise<LogSource[]> {
+  const found: LogSource[] = [];
   for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
     if (entry.isFile() && !isHidden(entry.name)) found.push(...(await peek(join(folder, entry.name), options)));
   }
@@ -59,12 +61,12 @@ async function auditLogsIn(folder: string, options: FormatOptions): Promise<Sour
 }
 
 /** What a log has in common with its rotated forms. */
-export function lineageOf({ file, format }: Source): string {
+export function lineageOf({ file, format }: LogSource): string {
   return `${familyOf(file.path)} ${format.origin ?? ""}`;
 }
 
 /** A container's host name changes at each start, so a log keeps the name under which any of its files is stored. */
-function serversOfAuditLogs(auditLogs: readonly Source[], stored: StoredNames): Map<string, string> {
+function serversOfAuditLogs(auditLogs: readonly LogSource[], stored: StoredNames): Map<string, string> {
   return new Map(
     [...groupBy(inOrder(auditLogs), lineageOf)].map(([lineage, files]) => {
       const own = files[0]?.format.serverHost ?? "";
@@ -85,7 +87,7 @@ function holdsName(path: string, name: string): boolean {
  */
 export async function nameInFolder(
   folder: string | undefined,
-  sources: readonly Source[],
+  sources: readonly LogSource[],
   stored: StoredNames,
   options: FormatOptions,
 ): Promise<Named[]> {
@@ -122,7 +124,7 @@ export async function nameInFolder(
 }
 
 /** The server that the user has named for a file, if any. */
-export function givenServer({ file }: Source, { server, serverPattern }: ParseOptions): string | undefined {
+export function givenServer({ file }: LogSource, { server, serverPattern }: ParseOptions): string | undefined {
   if (server !== undefined || !serverPattern) return server;
   const match = serverPattern.exec(file.path);
   const name = match?.groups?.server ?? match?.[1];
@@ -134,7 +136,7 @@ export function givenServer({ file }: Source, { server, serverPattern }: ParseOp
 }
 
 export async function nameSources(
-  sources: readonly Source[],
+  sources: readonly LogSource[],
   options: ParseOptions,
   stored: StoredNames,
 ): Promise<Named[]> {
@@ -147,7 +149,7 @@ export async function nameSources(
 }
 
 /** One server's files by log, oldest first. */
-export function byLog(sources: readonly Source[]): [LogKind, Source[]][] {
+export function byLog(sources: readonly LogSource[]): [LogKind, LogSource[]][] {
   const groups = groupBy(sources, ({ format }) => format.log);
   return LOG_KINDS.filter((log) => groups.has(log)).map((log) => [log, inOrder(groups.get(log) ?? [])]);
 }

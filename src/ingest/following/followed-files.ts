@@ -5,7 +5,7 @@ import { messageOf } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
-import { type Examined, examine, type Source } from "../files/examine.js";
+import { type Examined, examine, type LogSource } from "../files/examine.js";
 import { describeSkipped } from "../files/open-logs.js";
 import { familyOf } from "../files/rotation.js";
 import {
@@ -30,7 +30,7 @@ type Name = Omit<Named, "source">;
 export interface Assigned extends Name {
   followed: Followed;
   /** As of `version`, or as it last was if the file holds it no more. */
-  source: Source;
+  source: LogSource;
   version: string;
   vanished: boolean;
   /** The version that was read to its end. */
@@ -51,7 +51,7 @@ interface Naming {
   retire(folder: string | undefined): Promise<void>;
 }
 
-function isSameLog(a: Source, b: Source): boolean {
+function isSameLog(a: LogSource, b: LogSource): boolean {
   return a.format.log === b.format.log && a.format.origin === b.format.origin;
 }
 
@@ -107,7 +107,7 @@ export class FollowedFiles {
     );
     // All sizes are of one moment, so no file is read further than an older one that is still being written.
     for (const { file } of changed) file.refresh();
-    const found = new Map<Source, Followed>();
+    const found = new Map<LogSource, Followed>();
     const skipped: string[] = [];
     for (const followed of changed) {
       const sources = await this.sourcesIn(followed, skipped);
@@ -139,7 +139,7 @@ export class FollowedFiles {
     await this.tailer.release(followed);
   }
 
-  private async sourcesIn(followed: Followed, skipped: string[]): Promise<Source[]> {
+  private async sourcesIn(followed: Followed, skipped: string[]): Promise<LogSource[]> {
     const { file, presence, version, changedAt } = followed;
     const isFresh = performance.now() - changedAt < SETTLING_TIME && Date.now() - file.stats.mtimeMs < SETTLING_TIME;
     // gzip removes the original when it has finished.
@@ -161,7 +161,7 @@ export class FollowedFiles {
     return sources.map((source) => ({ ...source, presence }));
   }
 
-  private async assign(found: Map<Source, Followed>, busy: (server: string) => boolean): Promise<void> {
+  private async assign(found: Map<LogSource, Followed>, busy: (server: string) => boolean): Promise<void> {
     // Should naming fail, they are examined again.
     for (const followed of found.values()) this.examined.delete(followed);
     await this.name(new Map([...found].filter(([source, followed]) => !this.nameOf(source, followed))));
@@ -177,12 +177,12 @@ export class FollowedFiles {
       if (busy(this.nameOf(source, followed)?.server ?? "")) this.examined.delete(followed);
   }
 
-  private nameOf(source: Source, { target }: Followed): Name | undefined {
+  private nameOf(source: LogSource, { target }: Followed): Name | undefined {
     const server = target.server ?? givenServer(source, this.options);
     return server === undefined ? this.lineages.get(lineageOf(source)) : { server };
   }
 
-  private async name(unnamed: Map<Source, Followed>): Promise<void> {
+  private async name(unnamed: Map<LogSource, Followed>): Promise<void> {
     const { naming } = this;
     if (unnamed.size === 0 || !naming) return;
     const stored = await storedServers(naming.store, [...unnamed.keys()]);

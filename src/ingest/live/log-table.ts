@@ -32,8 +32,8 @@ function escaped(bytes: Buffer): string {
 }
 
 function lineOf({ time, account, thread, command, argument }: Row): string {
-  const stamp = `${new Date(Math.floor(time / 1000)).toISOString().slice(0, 19)}.${String(time % 1e6).padStart(6, "0")}Z`;
-  return `${[stamp, escaped(account), thread, 0, command, escaped(argument)].join("\t")}\n`;
+  const timestamp = `${new Date(Math.floor(time / 1000)).toISOString().slice(0, 19)}.${String(time % 1e6).padStart(6, "0")}Z`;
+  return `${[timestamp, escaped(account), thread, 0, command, escaped(argument)].join("\t")}\n`;
 }
 
 /** The rows of `mysql.general_log` after a time. The same cursor gives the same rows in the same order. */

@@ -5,7 +5,7 @@ import type { StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { fileRecords } from "../../store/records/stored-records.js";
 import { groupBy } from "../../util/group-by.js";
-import type { Source } from "../files/examine.js";
+import type { LogSource } from "../files/examine.js";
 import { readRecords } from "./read-records.js";
 
 /** What stays the same whichever files came before, and whether or not literals are masked. */
@@ -17,7 +17,7 @@ function keyOf({ offset, operation, connectionId, queryId, fingerprint, log, tim
 export async function firstDifference(
   reader: Reader,
   key: StreamKey,
-  source: Source,
+  source: LogSource,
   parser: Parser,
   fileIds: number[],
 ) {

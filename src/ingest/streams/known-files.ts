@@ -1,8 +1,8 @@
 import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { StreamStore } from "../../store/tables/checkpoints.js";
-import { HOUR, STAMP_SLACK } from "../../util/time.js";
-import type { Source } from "../files/examine.js";
-import { type FileMatch, HeadIndex } from "../files/fingerprint.js";
+import { HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
+import type { LogSource } from "../files/examine.js";
+import { type FileMatch, FingerprintIndex } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
 
@@ -11,8 +11,8 @@ const MOST_IN_MEMORY = 2000;
 /** The files that one stream has stored, as far as they are needed, and the open file that holds each. */
 export class KnownFiles {
   private readonly byId = new Map<number, FileCheckpoint>();
-  private readonly heads = new HeadIndex<FileCheckpoint>([]);
-  private readonly holders = new Map<number, Source>();
+  private readonly fingerprints = new FingerprintIndex<FileCheckpoint>([]);
+  private readonly holders = new Map<number, LogSource>();
   private loadedSince = Number.POSITIVE_INFINITY;
 
   constructor(
@@ -33,7 +33,7 @@ export class KnownFiles {
     this.loadedSince = since;
   }
 
-  isHeld({ file }: Source): boolean {
+  isHeld({ file }: LogSource): boolean {
     return [...this.holders.values()].some((holder) => holder.file === file);
   }
 
@@ -47,27 +47,27 @@ export class KnownFiles {
 
   /** The file that ends last, of those that end before a time. */
   lastBefore(time: number): FileCheckpoint | undefined {
-    const earlier = [...this.byId.values()].filter(({ lastTime }) => lastTime <= time + STAMP_SLACK);
+    const earlier = [...this.byId.values()].filter(({ lastTime }) => lastTime <= time + TIMESTAMP_SLACK);
     return earlier.sort((a, b) => a.lastTime - b.lastTime || a.fileId - b.fileId).at(-1);
   }
 
   remember(file: FileCheckpoint): FileCheckpoint {
     const outdated = this.byId.get(file.fileId);
-    if (outdated) this.heads.remove(outdated);
+    if (outdated) this.fingerprints.remove(outdated);
     this.byId.set(file.fileId, file);
-    this.heads.add(file);
+    this.fingerprints.add(file);
     return file;
   }
 
-  holderOf(fileId: number): Source | undefined {
+  holderOf(fileId: number): LogSource | undefined {
     return this.holders.get(fileId);
   }
 
-  hold(fileId: number, source: Source): void {
+  hold(fileId: number, source: LogSource): void {
     this.holders.set(fileId, source);
   }
 
-  match(source: Source): Promise<FileMatch<FileCheckpoint>> {
+  match(source: LogSource): Promise<FileMatch<FileCheckpoint>> {
     // Without a stamp, two files of one log can be alike to the byte and still be two. A copy, unlike those, has an
     // older name than its original.
     const isTwin = ({ fileId, marks }: FileCheckpoint) => {
@@ -76,7 +76,7 @@ export class KnownFiles {
         return false;
       return !holder.closed && ageOf(holder.path) > ageOf(source.file.path);
     };
-    return this.heads.match(source.file, source.head, (known) => !isTwin(known));
+    return this.fingerprints.match(source.file, source.firstBytes, (known) => !isTwin(known));
   }
 
   /** Drops from memory files that are stored and closed, so that months of rotation do not pile up. */
@@ -87,7 +87,7 @@ export class KnownFiles {
     const idle = [...this.byId.values()].filter(({ fileId }) => !this.holders.has(fileId) && fileId !== currentFile);
     for (const file of idle.sort((a, b) => a.lastTime - b.lastTime).slice(0, -MOST_IN_MEMORY / 2)) {
       this.byId.delete(file.fileId);
-      this.heads.remove(file);
+      this.fingerprints.remove(file);
       this.loadedSince = Math.max(this.loadedSince, file.lastTime + 1);
     }
   }

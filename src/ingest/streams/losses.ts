@@ -2,7 +2,7 @@ import { stat } from "node:fs/promises";
 import { setTimeout } from "node:timers/promises";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint } from "../../store/checkpoints.js";
-import { type FormatOptions, headOf, peek, type Source } from "../files/examine.js";
+import { type FormatOptions, identityOf, type LogSource, peek } from "../files/examine.js";
 import { beginsLike } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf, familyOf, relativesOf } from "../files/rotation.js";
@@ -14,18 +14,18 @@ const ROTATION_MS = 200;
 export async function isOnDisk({ path, marks }: FileCheckpoint, options: FormatOptions): Promise<boolean> {
   // Twice, because a rotation can move it past one look.
   for (const relative of [...(await relativesOf(path)), ...(await relativesOf(path))]) {
-    if ((await peek(relative, options)).some(({ head }) => beginsLike(head, marks))) return true;
+    if ((await peek(relative, options)).some(({ firstBytes }) => beginsLike(firstBytes, marks))) return true;
   }
   return false;
 }
 
-async function stillHolds({ file, origin, format }: Source, { marks }: FileCheckpoint): Promise<boolean> {
-  return file.closed || beginsLike(headOf(format, await file.bytes(origin, origin + marks.headLength)), marks);
+async function stillHolds({ file, origin, format }: LogSource, { marks }: FileCheckpoint): Promise<boolean> {
+  return file.closed || beginsLike(identityOf(format, await file.bytes(origin, origin + marks.headLength)), marks);
 }
 
-async function hasHoleBetween(older: Source, newer: Source): Promise<boolean> {
+async function hasHoleBetween(older: LogSource, newer: LogSource): Promise<boolean> {
   const [olderPath, newerPath] = [older.file.path, newer.file.path];
-  const isStill = async (path: string, { file }: Source) => inodeOf(await stat(path)) === inodeOf(file.stats);
+  const isStill = async (path: string, { file }: LogSource) => inodeOf(await stat(path)) === inodeOf(file.stats);
   const seesHole = async () => {
     const ages = new Set((await relativesOf(newerPath)).map(ageOf));
     const numbers = Array.from(
@@ -50,8 +50,8 @@ async function hasHoleBetween(older: Source, newer: Source): Promise<boolean> {
  */
 export async function lossBetween(
   previous: FileCheckpoint,
-  holder: Source | undefined,
-  next: Source,
+  holder: LogSource | undefined,
+  next: LogSource,
 ): Promise<Loss["cause"] | undefined> {
   if ((next.format.sourceStart ?? 0) > (previous.sourceEnd ?? Number.POSITIVE_INFINITY) + 1) return "missing";
   if (next.file.inArchive) return undefined;

@@ -4,7 +4,7 @@ import type { StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { recordsWithin } from "../../store/records/stored-records.js";
 import { SECOND, secondOf } from "../../util/time.js";
-import type { Source } from "../files/examine.js";
+import type { LogSource } from "../files/examine.js";
 import { readRecords } from "./read-records.js";
 
 /** On a change of path the plugin writes one record to both files, and those are two records. */
@@ -22,7 +22,7 @@ function keyOf({ time, operation, connectionId, queryId, fingerprint, text }: Lo
 export async function repeatedRecords(
   reader: Reader,
   key: StreamKey,
-  source: Source,
+  source: LogSource,
   parser: Parser,
   maskLiterals: boolean,
   grown?: { fileId: number; from: number },

@@ -3,20 +3,20 @@ import type { LogRecord } from "../../model/record.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import type { Parser, ParserState } from "../../parsers/parser.js";
 import { RowWriter } from "../../parsers/row-writer.js";
-import { timeOfStamp } from "../../parsers/timestamps.js";
+import { parseTimestamp } from "../../parsers/timestamps.js";
 import type { WallClock } from "../../parsers/wall-clock.js";
 import { isPlausible, SECOND } from "../../util/time.js";
-import type { Source } from "../files/examine.js";
+import type { LogSource } from "../files/examine.js";
 
 /** The time of a file's first record: its stamp's, or else the previous file's last, or else that of the last write. */
-export function firstTimeOf({ format, file }: Source, clock: WallClock, previous: number | undefined): number {
-  const stamped = timeOfStamp(format.firstStamp ?? "", clock, previous ?? 0);
-  if (isPlausible(stamped)) return stamped;
+export function firstTimeOf({ format, file }: LogSource, clock: WallClock, previous: number | undefined): number {
+  const time = parseTimestamp(format.firstTimestamp ?? "", clock, previous ?? 0);
+  if (isPlausible(time)) return time;
   // File ids follow from this time, so a wrong timestamp must not put a file after those that follow it.
-  return previous ?? (Number.isNaN(stamped) ? Math.floor(file.stats.mtimeMs / SECOND) * SECOND : SECOND);
+  return previous ?? (Number.isNaN(time) ? Math.floor(file.stats.mtimeMs / SECOND) * SECOND : SECOND);
 }
 
-export function stateBeforeAnyStamp(firstTime: number): ParserState {
+export function initialParserState(firstTime: number): ParserState {
   return { time: firstTime, timeAssumed: true };
 }
 
@@ -35,7 +35,7 @@ export function newFileId(firstTime: number, headHash: string, taken: Iterable<n
 }
 
 /** A whole file's records as objects, a chunk at a time. `last` marks those that the file's end cut off. */
-export async function* readRecords(source: Source, fileId: number, parser: Parser, maskLiterals: boolean) {
+export async function* readRecords(source: LogSource, fileId: number, parser: Parser, maskLiterals: boolean) {
   const batch = new EventBatch(source.format.log);
   const out = new RowWriter(batch, maskLiterals);
   const fileParser = new FileParser(source.format, parser, { offset: source.origin, firstRecord: 0 });

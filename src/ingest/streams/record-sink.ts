@@ -5,7 +5,7 @@ import type { Opening } from "../../sinks/kafka/envelope.js";
 import type { FileCheckpoint } from "../../store/checkpoints.js";
 
 /** Where a stream's rows go as its files are read: into the store, or to Kafka for a worker to store. */
-export interface StreamOutput {
+export interface RecordSink {
   readonly out: RowWriter;
   /** The time at which the log's clock stands, as its rows show it. */
   readonly latest: number;

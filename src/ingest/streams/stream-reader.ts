@@ -6,17 +6,17 @@ import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import type { Logger } from "../../util/logger.js";
-import { isPlausible, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
-import { isAsExamined, type Source } from "../files/examine.js";
-import { type FileMarks, hashOf, onDiskMark, TAIL_BYTES } from "../files/fingerprint.js";
+import { isPlausible, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { isAsExamined, type LogSource } from "../files/examine.js";
+import { type FileFingerprint, hashOf, onDiskMark, TAIL_BYTES } from "../files/fingerprint.js";
 import { inodeOf, type LogFile } from "../files/log-file.js";
 import { familyOf } from "../files/rotation.js";
 import { firstDifference } from "./divergence.js";
 import type { KnownFiles } from "./known-files.js";
 import { isOnDisk, lossBetween } from "./losses.js";
 import { repeatedRecords } from "./overlap.js";
-import { firstTimeOf, newFileId, stateBeforeAnyStamp } from "./read-records.js";
-import type { StreamOutput } from "./record-sink.js";
+import { firstTimeOf, initialParserState, newFileId } from "./read-records.js";
+import type { RecordSink } from "./record-sink.js";
 
 export interface StreamContext {
   key: StreamKey;
@@ -33,10 +33,14 @@ function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
   return state;
 }
 
-function marksOf({ file, head, format }: Source, size: number, tail: Buffer): FileMarks {
-  const headMarks = { headLength: head.length, headHash: hashOf(head), headStamped: format.firstStamp !== undefined };
+function fingerprintOf({ file, firstBytes, format }: LogSource, size: number, tail: Buffer): FileFingerprint {
+  const ofFirstBytes = {
+    headLength: firstBytes.length,
+    headHash: hashOf(firstBytes),
+    headStamped: format.firstTimestamp !== undefined,
+  };
   return {
-    ...headMarks,
+    ...ofFirstBytes,
     size,
     tailLength: tail.length,
     tailHash: hashOf(tail),
@@ -50,7 +54,7 @@ function lastWrite({ stats }: LogFile): number {
 }
 
 /** Reads what is new in one stream's files. It knows each file by its content, whatever its name has become. */
-export class StreamReader<Output extends StreamOutput = StreamOutput> {
+export class StreamReader<Output extends RecordSink = RecordSink> {
   constructor(
     private readonly context: StreamContext,
     readonly writer: Output,
@@ -62,12 +66,12 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
   }
 
   /** Files must come oldest first. */
-  async read(source: Source): Promise<void> {
+  async read(source: LogSource): Promise<void> {
     const { known, writer } = this;
     // In the hour that repeats this is the earlier time, so a stored file that this one continues has records from it on.
     if (!known.isHeld(source))
       await known.loadFor(
-        source.format.firstStamp ? firstTimeOf(source, this.context.clock, 0) : 0,
+        source.format.firstTimestamp ? firstTimeOf(source, this.context.clock, 0) : 0,
         writer.currentFile,
       );
     const match = await known.match(source);
@@ -90,9 +94,9 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
   }
 
   /** What a file has gained may have come meanwhile in another. */
-  private async withoutRepeats(source: Source, file: FileCheckpoint): Promise<FileCheckpoint> {
+  private async withoutRepeats(source: LogSource, file: FileCheckpoint): Promise<FileCheckpoint> {
     const { fileId, firstTime, resume } = file;
-    const { ranges } = await this.repeatedIn(source, stateBeforeAnyStamp(firstTime), {
+    const { ranges } = await this.repeatedIn(source, initialParserState(firstTime), {
       fileId,
       from: resume.firstRecord,
     });
@@ -107,13 +111,13 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
   }
 
   /** Tells that a file which was a log is now empty, or no log. */
-  async noteEmptied({ file, format }: Source): Promise<void> {
+  async noteEmptied({ file, format }: LogSource): Promise<void> {
     const { current } = this;
     if (!current || !this.isAt(file) || (await isOnDisk(current, format))) return;
     this.noteLoss(current, "truncated", { start: current.lastTime, end: lastWrite(file) });
   }
 
-  private async readRelated(source: Source, related: FileCheckpoint[]): Promise<void> {
+  private async readRelated(source: LogSource, related: FileCheckpoint[]): Promise<void> {
     const { logger } = this.context;
     const { path, stats } = source.file;
     const original = related.find(({ marks }) => marks.inode === inodeOf(stats)) ?? (related[0] as FileCheckpoint);
@@ -133,14 +137,14 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
     } else if (!source.presence) logger.info(`${path} is an earlier copy of a stored file, and holds nothing new.`);
   }
 
-  private async firstDifferenceOf(source: Source, original: FileCheckpoint, related: readonly FileCheckpoint[]) {
+  private async firstDifferenceOf(source: LogSource, original: FileCheckpoint, related: readonly FileCheckpoint[]) {
     const { reader, key, clock } = this.context;
     const { stats, packed } = source.file;
     // With no records to go by, only a shorter file beside the original passes for a copy. Any other is read whole.
     const isCopy = original.marks.inode !== inodeOf(stats) && (packed || stats.size < original.marks.size);
     if (!reader) return isCopy ? undefined : { offset: 0, time: original.firstTime };
     await this.writer.flush();
-    const parser = createParser(key.log, clock, stateBeforeAnyStamp(original.firstTime));
+    const parser = createParser(key.log, clock, initialParserState(original.firstTime));
     return firstDifference(
       reader,
       key,
@@ -150,16 +154,16 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
     );
   }
 
-  private async readNew(source: Source, firstRecord: number): Promise<void> {
+  private async readNew(source: LogSource, firstRecord: number): Promise<void> {
     const { writer, known, current } = this;
     const firstTime = firstTimeOf(
       source,
       this.context.clock,
       Number.isFinite(writer.latest) ? writer.latest : undefined,
     );
-    const inOrder = firstTime >= writer.latest - STAMP_SLACK && firstTime >= (current?.firstTime ?? 0);
+    const inOrder = firstTime >= writer.latest - TIMESTAMP_SLACK && firstTime >= (current?.firstTime ?? 0);
     const previous = firstRecord > 0 ? undefined : inOrder && current ? current : known.lastBefore(firstTime);
-    const parser = previous?.parserAtEnd ?? stateBeforeAnyStamp(firstTime);
+    const parser = previous?.parserAtEnd ?? initialParserState(firstTime);
     // The next file of a rotation cannot repeat the one before, and it is by far the commonest.
     const holder = current && known.holderOf(current.fileId);
     const isRotated =
@@ -178,7 +182,7 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
         known.remember({ ...previous, parser: withoutSessions(previous.parser), parserAtEnd: withoutSessions(parser) }),
       );
     }
-    const marks = marksOf(source, source.origin, Buffer.alloc(0));
+    const marks = fingerprintOf(source, source.origin, Buffer.alloc(0));
     const fileId = newFileId(firstTime, marks.headHash, known.ids());
     const resume = {
       offset: source.origin,
@@ -204,7 +208,7 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
     await this.readFrom(source, file, inOrder, Buffer.alloc(0));
   }
 
-  private async repeatedIn(source: Source, state: ParserState, grown?: { fileId: number; from: number }) {
+  private async repeatedIn(source: LogSource, state: ParserState, grown?: { fileId: number; from: number }) {
     const { reader, key, clock, maskLiterals } = this.context;
     if (!reader) return { ranges: [], isAll: false };
     await this.writer.flush();
@@ -212,7 +216,7 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
   }
 
   /** `knownTail` is the last bytes that were read of the file before. */
-  private async readFrom(source: Source, from: FileCheckpoint, inOrder: boolean, knownTail: Buffer): Promise<void> {
+  private async readFrom(source: LogSource, from: FileCheckpoint, inOrder: boolean, knownTail: Buffer): Promise<void> {
     const { writer, context, known } = this;
     const { fileId, resume } = from;
     const opening = { inOrder, resumed: knownTail.length > 0, firstRecord: resume.firstRecord, time: from.lastTime };
@@ -226,7 +230,11 @@ export class StreamReader<Output extends StreamOutput = StreamOutput> {
     const lastTimeOf = ({ time }: ParserState) => (isPlausible(time) ? time : Math.max(from.lastTime, writer.latest));
     const checkpoint = (): FileCheckpoint => {
       const state = parser.save();
-      const progress = { marks: marksOf(source, size, tail), lastTime: lastTimeOf(state), resume: fileParser.position };
+      const progress = {
+        marks: fingerprintOf(source, size, tail),
+        lastTime: lastTimeOf(state),
+        resume: fileParser.position,
+      };
       return { ...from, ...progress, path: source.file.path, parser: state, parserAtEnd: state };
     };
     let offset = resume.offset;

@@ -6,10 +6,10 @@ import type { StreamKey } from "../../store/checkpoints.js";
 import { groupBy } from "../../util/group-by.js";
 import { DAY, floorTo } from "../../util/time.js";
 import type { Signed, SigningKey } from "../keys/signing-key.js";
-import { type Head, headOf, nextLink, type SealedRows, type SealedSpan } from "./entry.js";
-import { RowDigest } from "./row-digest.js";
+import { type ChainTip, nextEntry, type SignedRows, type SignedSpan, tipOf } from "./entry.js";
+import { RowHash } from "./row-hash.js";
 
-interface OpenSpan extends Omit<SealedSpan, "sha256" | "rows"> {
+interface OpenSpan extends Omit<SignedSpan, "sha256" | "rows"> {
   hash: Hash;
   firstRow: number;
   isTail: boolean;
@@ -33,60 +33,60 @@ function runsOf({ time }: EventBatch, from: number, to: number): Run[] {
 }
 
 /** The digest takes rows in the store's order, so that verifying needs no sort. Stamps in a file are only nearly in order. */
-function sealedRows(batch: EventBatch, columns: EventColumns, from: number, to: number): SealedRows[] {
+function signedRows(batch: EventBatch, columns: EventColumns, from: number, to: number): SignedRows[] {
   const ordered = runsOf(batch, from, to).sort((a, b) => a.time - b.time);
   return [...groupBy(ordered, ({ time }) => floorTo(time, DAY)).values()].map((runs) => {
-    const digest = new RowDigest();
+    const rowHash = new RowHash();
     let [count, firstRow, lastRow, unhashed] = [0, to, from, runs[0]?.from ?? 0];
     runs.forEach((run, at) => {
       count += run.to - run.from;
       [firstRow, lastRow] = [Math.min(firstRow, run.from), Math.max(lastRow, run.to - 1)];
       const next = runs[at + 1]?.from ?? -1;
       if (next === run.to) return;
-      digest.add(columns, unhashed, run.to);
+      rowHash.add(columns, unhashed, run.to);
       unhashed = next;
     });
     const [start, end] = [runs[0]?.time ?? 0, runs.at(-1)?.time ?? 0];
     const [first, last] = [batch.offset[firstRow] as number, batch.offset[lastRow] as number];
-    return { start, end, count, first, last, sha256: digest.finish() };
+    return { start, end, count, first, last, sha256: rowHash.finish() };
   });
 }
 
 /** Where the links come from that are stored with a stream's rows. */
-export interface Seals {
-  readonly head: Head | undefined;
+export interface EntrySource {
+  readonly tip: ChainTip | undefined;
   take(taken: TakenBytes): void;
   /** The links for all that was taken since this was last called. */
-  seal(batch: EventBatch, columns: EventColumns): Signed[];
+  takeEntries(batch: EventBatch, columns: EventColumns): Signed[];
 }
 
 /** A shipper's links, on their way through a worker. */
-export class RelayedLinks implements Seals {
-  private links: Signed[] = [];
+export class RelayedEntries implements EntrySource {
+  private entries: Signed[] = [];
 
-  constructor(public head: Head | undefined) {}
+  constructor(public tip: ChainTip | undefined) {}
 
-  add(link: Signed): void {
-    this.links.push(link);
-    this.head = headOf(link);
+  add(entry: Signed): void {
+    this.entries.push(entry);
+    this.tip = tipOf(entry);
   }
 
   take(): void {}
 
-  seal(): Signed[] {
-    return this.links.splice(0);
+  takeEntries(): Signed[] {
+    return this.entries.splice(0);
   }
 }
 
 /** Makes one stream's chain: a link for each batch, with a span for each stretch of a file that went into it. */
-export class Sealer implements Seals {
+export class ChainWriter implements EntrySource {
   private spans: OpenSpan[] = [];
 
-  /** `interrupted` says that the rows of the `head` may never have been written. */
+  /** `interrupted` says that the rows of the `tip` may never have been written. */
   constructor(
     private readonly stream: StreamKey,
     private readonly key: SigningKey,
-    public head: Head | undefined,
+    public tip: ChainTip | undefined,
     public interrupted = false,
   ) {}
 
@@ -103,14 +103,14 @@ export class Sealer implements Seals {
     span.to += bytes.length;
   }
 
-  seal(batch: EventBatch, columns: EventColumns): [Signed] {
+  takeEntries(batch: EventBatch, columns: EventColumns): [Signed] {
     const spans = this.spans.map(({ hash, firstRow, isTail: _, ...place }, at) => ({
       ...place,
       sha256: hash.digest("hex"),
-      rows: sealedRows(batch, columns, firstRow, this.spans[at + 1]?.firstRow ?? batch.length),
+      rows: signedRows(batch, columns, firstRow, this.spans[at + 1]?.firstRow ?? batch.length),
     }));
-    const link = nextLink(this.head, this.key, { ...this.stream, spans, interrupted: this.interrupted || undefined });
-    [this.head, this.interrupted, this.spans] = [headOf(link), false, []];
-    return [link];
+    const entry = nextEntry(this.tip, this.key, { ...this.stream, spans, interrupted: this.interrupted || undefined });
+    [this.tip, this.interrupted, this.spans] = [tipOf(entry), false, []];
+    return [entry];
   }
 }

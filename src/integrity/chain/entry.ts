@@ -5,7 +5,7 @@ import type { Signed, SigningKey } from "../keys/signing-key.js";
 // Links are stored as signed JSON, so no field may ever change its meaning.
 
 /** The rows that a span gave on one day in UTC. `start` and `end` are their times, `first` and `last` their offsets. */
-export interface SealedRows extends Span {
+export interface SignedRows extends Span {
   count: number;
   first: number;
   last: number;
@@ -13,7 +13,7 @@ export interface SealedRows extends Span {
 }
 
 /** Some bytes of a file, and the rows that they gave. */
-export interface SealedSpan {
+export interface SignedSpan {
   fileId: number;
   file: string;
   from: number;
@@ -21,7 +21,7 @@ export interface SealedSpan {
   sha256: string;
   /** Earlier spans of the file from this offset on are replaced, as a half-written last record is by the whole. */
   firstRecord: number;
-  rows: SealedRows[];
+  rows: SignedRows[];
 }
 
 /** What retention dropped of one log of one server. */
@@ -33,7 +33,7 @@ export interface Dropped {
 }
 
 /** One write to one log of one server. With no spans it says that there was nothing to write. */
-export interface Link {
+export interface ChainEntry {
   type: "link 1";
   server: string;
   log: string;
@@ -46,19 +46,19 @@ export interface Link {
   time: number;
   /** The link before was stored, but its rows may not have been. */
   interrupted?: true;
-  spans: SealedSpan[];
+  spans: SignedSpan[];
   /** The rows of all earlier links now belong to this server. */
   renamedTo?: string;
   dropped?: Dropped[];
   key: string;
 }
 
-export const LINK_TYPE: Link["type"] = "link 1";
+export const ENTRY_TYPE: ChainEntry["type"] = "link 1";
 
 /** The chain that records what retention dropped. */
 export const RETENTION_CHAIN = { server: "", log: "retention" };
 
-export interface Head {
+export interface ChainTip {
   chain: number;
   sequence: number;
   hash: string;
@@ -69,23 +69,26 @@ export function sha256(data: string | Uint8Array): string {
   return createHash("sha256").update(data).digest("hex");
 }
 
-export function headOf(link: Signed): Head {
-  const { chain, sequence, key } = JSON.parse(link.body) as Link;
-  return { chain, sequence, hash: sha256(link.body), key };
+export function tipOf(entry: Signed): ChainTip {
+  const { chain, sequence, key } = JSON.parse(entry.body) as ChainEntry;
+  return { chain, sequence, hash: sha256(entry.body), key };
 }
 
-export function isAfter(a: Pick<Head, "chain" | "sequence">, b: Pick<Head, "chain" | "sequence"> | undefined): boolean {
+export function isAfter(
+  a: Pick<ChainTip, "chain" | "sequence">,
+  b: Pick<ChainTip, "chain" | "sequence"> | undefined,
+): boolean {
   return !b || (a.chain - b.chain || a.sequence - b.sequence) > 0;
 }
 
-export type LinkContent = Pick<Link, "server" | "log"> &
-  Partial<Pick<Link, "spans" | "interrupted" | "renamedTo" | "dropped">>;
+export type EntryContent = Pick<ChainEntry, "server" | "log"> &
+  Partial<Pick<ChainEntry, "spans" | "interrupted" | "renamedTo" | "dropped">>;
 
-export function nextLink(head: Head | undefined, key: SigningKey, content: LinkContent): Signed {
+export function nextEntry(tip: ChainTip | undefined, key: SigningKey, content: EntryContent): Signed {
   const time = Date.now();
   const place =
-    head?.key === key.id
-      ? { chain: head.chain, sequence: head.sequence + 1, previous: head.hash }
-      : { chain: Math.max(time, (head?.chain ?? 0) + 1), sequence: 1, previous: head?.hash ?? "" };
-  return key.sign<Omit<Link, "key">>({ type: LINK_TYPE, ...place, time, spans: [], ...content });
+    tip?.key === key.id
+      ? { chain: tip.chain, sequence: tip.sequence + 1, previous: tip.hash }
+      : { chain: Math.max(time, (tip?.chain ?? 0) + 1), sequence: 1, previous: tip?.hash ?? "" };
+  return key.sign<Omit<ChainEntry, "key">>({ type: ENTRY_TYPE, ...place, time, spans: [], ...content });
 }

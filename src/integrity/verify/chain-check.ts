@@ -1,30 +1,30 @@
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { type ChainKey, LINKS_OF_STREAM, type StoredLink } from "../../store/tables/chain.js";
+import { type ChainKey, STREAM_ENTRIES, type StoredEntry } from "../../store/tables/chain.js";
 import type { Span } from "../../util/time.js";
-import { type Head, isAfter, LINK_TYPE, type Link, sha256 } from "../chain/entry.js";
+import { type ChainEntry, type ChainTip, ENTRY_TYPE, isAfter, sha256 } from "../chain/entry.js";
 import { contentOf } from "../keys/signing-key.js";
 
 const PAGE = 2000;
 const BEYOND = { chain: Number.MAX_SAFE_INTEGER, sequence: 0 };
 
-export type LinkPlace = Pick<Head, "chain" | "sequence">;
+export type EntryPlace = Pick<ChainTip, "chain" | "sequence">;
 
 /** A stream's links, newest first. */
-export async function* linksBackwards(reader: Reader, stream: ChainKey): AsyncGenerator<StoredLink> {
-  const sql = `SELECT server, log, chain, sequence, body, signature FROM ${LINKS_OF_STREAM}
+export async function* entriesBackwards(reader: Reader, stream: ChainKey): AsyncGenerator<StoredEntry> {
+  const sql = `SELECT server, log, chain, sequence, body, signature FROM ${STREAM_ENTRIES}
     AND (chain < {chain:UInt64} OR (chain = {chain:UInt64} AND sequence < {sequence:UInt64}))
     ORDER BY server DESC, log DESC, chain DESC, sequence DESC LIMIT ${PAGE}`;
-  for (let before: LinkPlace | undefined = BEYOND; before; ) {
-    const page: StoredLink[] = await reader.rows(sql, { ...stream, chain: before.chain, sequence: before.sequence });
+  for (let before: EntryPlace | undefined = BEYOND; before; ) {
+    const page: StoredEntry[] = await reader.rows(sql, { ...stream, chain: before.chain, sequence: before.sequence });
     yield* page;
     before = page[PAGE - 1];
   }
 }
 
 /** The last link whose rows the writer has confirmed. */
-export async function confirmedHead(reader: Reader, stream: ChainKey): Promise<LinkPlace | undefined> {
-  const [row] = await reader.rows<{ sealed: LinkPlace }>(
+export async function confirmedTip(reader: Reader, stream: ChainKey): Promise<EntryPlace | undefined> {
+  const [row] = await reader.rows<{ sealed: EntryPlace }>(
     `SELECT JSONExtract(data, 'sealed', 'Tuple(chain UInt64, sequence UInt64)') AS sealed FROM checkpoints
      WHERE kind = 'stream' AND server = {server:String} AND log = {log:String}`,
     { ...stream },
@@ -33,14 +33,14 @@ export async function confirmedHead(reader: Reader, stream: ChainKey): Promise<L
 }
 
 /** The link, if it is signed, and signed for this very place. */
-export function authentic(stored: StoredLink): Link | undefined {
-  const link = contentOf<Link>(stored, LINK_TYPE);
-  return link?.chain === stored.chain && link.sequence === stored.sequence && link.log === stored.log
-    ? link
+export function authentic(stored: StoredEntry): ChainEntry | undefined {
+  const entry = contentOf<ChainEntry>(stored, ENTRY_TYPE);
+  return entry?.chain === stored.chain && entry.sequence === stored.sequence && entry.log === stored.log
+    ? entry
     : undefined;
 }
 
-function timesOf({ spans }: Link): Span | undefined {
+function timesOf({ spans }: ChainEntry): Span | undefined {
   const rows = spans.flatMap((span) => span.rows);
   if (rows.length === 0) return undefined;
   return { start: Math.min(...rows.map(({ start }) => start)), end: Math.max(...rows.map(({ end }) => end)) };
@@ -54,9 +54,9 @@ function describeRange(first: number, last: number): string {
 export class ChainCheck {
   readonly problems: Problem[] = [];
   readonly keys = new Set<string>();
-  links = 0;
+  entries = 0;
   /** The link after the one that comes next. `previous` is undefined if it cannot be believed. */
-  private later: (LinkPlace & { previous?: string }) | undefined;
+  private later: (EntryPlace & { previous?: string }) | undefined;
   private server: string;
   /** The time of the earliest record in the links after. */
   private laterTime: number | undefined;
@@ -66,39 +66,39 @@ export class ChainCheck {
   /** Without `trusted`, any key is. */
   constructor(
     private readonly stream: ChainKey,
-    private readonly confirmed: LinkPlace | undefined,
+    private readonly confirmed: EntryPlace | undefined,
     private readonly trusted: ReadonlySet<string> | undefined,
   ) {
     this.server = stream.server;
   }
 
   /** Returns the link if it can be believed. */
-  take(stored: StoredLink): Link | undefined {
-    this.links++;
+  take(stored: StoredEntry): ChainEntry | undefined {
+    this.entries++;
     this.checkStep(stored);
-    const link = authentic(stored);
-    this.later = { chain: stored.chain, sequence: stored.sequence, previous: link?.previous };
-    if (!link) return void this.noteHole(`link ${stored.sequence} of the chain is not as it was signed`);
-    if (link.renamedTo === this.server) this.server = link.server;
-    if (link.server !== this.server) {
-      this.report("chain", `link ${link.sequence} was signed for the server ${link.server}`);
-      this.server = link.server;
+    const entry = authentic(stored);
+    this.later = { chain: stored.chain, sequence: stored.sequence, previous: entry?.previous };
+    if (!entry) return void this.noteHole(`link ${stored.sequence} of the chain is not as it was signed`);
+    if (entry.renamedTo === this.server) this.server = entry.server;
+    if (entry.server !== this.server) {
+      this.report("chain", `link ${entry.sequence} was signed for the server ${entry.server}`);
+      this.server = entry.server;
     }
-    if (this.trusted?.has(link.key) === false && !this.keys.has(link.key))
-      this.report("key", `links are signed with ${link.key}, which is not a trusted key`);
-    this.keys.add(link.key);
-    const times = timesOf(link);
+    if (this.trusted?.has(entry.key) === false && !this.keys.has(entry.key))
+      this.report("key", `links are signed with ${entry.key}, which is not a trusted key`);
+    this.keys.add(entry.key);
+    const times = timesOf(entry);
     for (const hole of times ? this.holes.splice(0) : [])
       hole.span = times && { start: times.end, end: Math.max(times.end, hole.span?.end ?? Date.now()) };
     this.laterTime = times?.start ?? this.laterTime;
-    return link;
+    return entry;
   }
 
   finish(): void {
     this.checkStep(undefined);
   }
 
-  private checkStep(stored: StoredLink | undefined): void {
+  private checkStep(stored: StoredEntry | undefined): void {
     const { confirmed, later } = this;
     if (!later) {
       if (!confirmed || (stored && !isAfter(confirmed, stored))) return;

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { resolve } from "node:path";
-import type { Source } from "../../ingest/files/examine.js";
-import { HeadIndex } from "../../ingest/files/fingerprint.js";
+import type { LogSource } from "../../ingest/files/examine.js";
+import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
 import type { LogFile } from "../../ingest/files/log-file.js";
 import { firstTimeOf } from "../../ingest/streams/read-records.js";
 import type { Problem } from "../../model/verification.js";
@@ -11,12 +11,12 @@ import type { Reader } from "../../store/engines/engine.js";
 import type { ChainKey } from "../../store/tables/chain.js";
 import { storedFiles, storedServer } from "../../store/tables/checkpoints.js";
 import { groupBy } from "../../util/group-by.js";
-import { STAMP_SLACK } from "../../util/time.js";
-import type { SealedSpan } from "../chain/entry.js";
+import { TIMESTAMP_SLACK } from "../../util/time.js";
+import type { SignedSpan } from "../chain/entry.js";
 
 /** The spans whose bytes a file no longer has, and how many bytes follow the last. Spans must be in order. */
-async function compare(file: LogFile, spans: readonly SealedSpan[]) {
-  const changed: SealedSpan[] = [];
+async function compare(file: LogFile, spans: readonly SignedSpan[]) {
+  const changed: SignedSpan[] = [];
   let [next, at, hash] = [0, spans[0]?.from ?? 0, createHash("sha256")];
   for await (const chunk of file.chunks(at)) {
     for (let span = spans[next]; span; span = spans[++next]) {
@@ -32,29 +32,30 @@ async function compare(file: LogFile, spans: readonly SealedSpan[]) {
 
 interface Stored extends StreamKey, Pick<FileCheckpoint, "fileId" | "path" | "marks" | "lastTime"> {
   zone: string;
-  spans: SealedSpan[];
+  spans: SignedSpan[];
 }
 
 /** Holds log files against the SHA-256 that each span of their bytes had when it was read. */
 export class LogCheck {
   /** Bytes that were written since the logs were last read, of which nothing can be said. */
   unsignedBytes = 0;
-  private readonly candidates: Map<Source, Stored[]>;
+  private readonly candidates: Map<LogSource, Stored[]>;
   private readonly byId: Map<number, Stored[]>;
 
   private constructor(
     private readonly stored: readonly Stored[],
-    sources: readonly Source[],
+    sources: readonly LogSource[],
     private readonly paths: readonly string[],
   ) {
-    const heads = new HeadIndex(stored);
-    const alike = ({ head, format }: Source) => heads.withHead(head).filter(({ log }) => log === format.log);
+    const fingerprints = new FingerprintIndex(stored);
+    const alike = ({ firstBytes, format }: LogSource) =>
+      fingerprints.withFirstBytes(firstBytes).filter(({ log }) => log === format.log);
     this.candidates = new Map(sources.map((source) => [source, alike(source)]));
     this.byId = groupBy(new Set([...this.candidates.values()].flat()), ({ fileId }) => fileId);
   }
 
   /** `sources` are the logs at `paths`. */
-  static async of(reader: Reader, paths: readonly string[], sources: readonly Source[], only: string | undefined) {
+  static async of(reader: Reader, paths: readonly string[], sources: readonly LogSource[], only: string | undefined) {
     const stored: Stored[] = [];
     for (const [server, files] of groupBy(await storedFiles(reader, 0), (file) => file.server)) {
       if (server !== (only ?? server)) continue;
@@ -68,7 +69,7 @@ export class LogCheck {
     );
   }
 
-  readonly onSpan = ({ server, log }: ChainKey, span: SealedSpan): void => {
+  readonly onSpan = ({ server, log }: ChainKey, span: SignedSpan): void => {
     for (const stored of this.byId.get(span.fileId) ?? [])
       if (stored.server === server && stored.log === log && span.to > span.from) stored.spans.push(span);
   };
@@ -81,7 +82,7 @@ export class LogCheck {
       const results: Problem[][] = [];
       for (const stored of candidates) if (stored.spans.length > 0) results.push(await this.check(source, stored));
       // With a stamp in its head it is that very file, and a second stored version of it is itself an edit.
-      const isOneOfThem = source.format.firstStamp === undefined && results.some((own) => own.length === 0);
+      const isOneOfThem = source.format.firstTimestamp === undefined && results.some((own) => own.length === 0);
       const detail = `${source.file.path} begins like no signed file: it was never read, or its first lines were changed`;
       if (results.length > 0) problems.push(isOneOfThem ? [] : results.flat());
       else if (this.isNewer(source)) this.unsignedBytes += source.file.stats.size;
@@ -91,10 +92,10 @@ export class LogCheck {
   }
 
   /** Whether it follows a file of its log that is here and was read last, as the next file of a rotation does. */
-  private isNewer(source: Source): boolean {
+  private isNewer(source: LogSource): boolean {
     return this.newestFiles().some((newest) => {
       const first = firstTimeOf(source, new WallClock(zoneNamed(newest.zone)), newest.lastTime);
-      return newest.log === source.format.log && newest.spans.length > 0 && first >= newest.lastTime - STAMP_SLACK;
+      return newest.log === source.format.log && newest.spans.length > 0 && first >= newest.lastTime - TIMESTAMP_SLACK;
     });
   }
 
@@ -122,13 +123,13 @@ export class LogCheck {
       }));
   }
 
-  private async check({ file }: Source, { server, log, fileId, spans }: Stored): Promise<Problem[]> {
+  private async check({ file }: LogSource, { server, log, fileId, spans }: Stored): Promise<Problem[]> {
     const { changed, cut, size, unsigned } = await compare(
       file,
       spans.sort((a, b) => a.from - b.from),
     );
     this.unsignedBytes += unsigned;
-    const problemOf = (own: readonly SealedSpan[], what: string): Problem => {
+    const problemOf = (own: readonly SignedSpan[], what: string): Problem => {
       const [first, last, rows] = [own[0]?.from ?? 0, (own.at(-1)?.to ?? 1) - 1, own.flatMap((span) => span.rows)];
       const span = rows[0] && { start: rows[0].start, end: rows.at(-1)?.end ?? 0 };
       const place = { fileId, file: file.path, first, last };

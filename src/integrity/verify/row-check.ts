@@ -5,11 +5,11 @@ import { streamBlocks } from "../../store/records/stored-batches.js";
 import type { ChainKey } from "../../store/tables/chain.js";
 import { DAY } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import type { SealedRows, SealedSpan } from "../chain/entry.js";
-import { RowDigest } from "../chain/row-digest.js";
+import type { SignedRows, SignedSpan } from "../chain/entry.js";
+import { RowHash } from "../chain/row-hash.js";
 
 /** Rows that a link vouches for. */
-export interface Expected extends SealedRows, Pick<SealedSpan, "fileId" | "file"> {
+export interface Expected extends SignedRows, Pick<SignedSpan, "fileId" | "file"> {
   /** Retention has dropped them, or is about to. */
   mayBeGone: boolean;
 }
@@ -24,7 +24,7 @@ type Unsigned = Omit<Expected, "sha256" | "mayBeGone">;
 class Part {
   readonly day: number;
   found = 0;
-  private digest: RowDigest | undefined;
+  private rowHash: RowHash | undefined;
   private sha256 = "";
 
   constructor(readonly expected: Expected) {
@@ -33,9 +33,9 @@ class Part {
 
   add(block: EventColumns, from: number, to: number): void {
     this.found += to - from;
-    this.digest ??= new RowDigest();
-    this.digest.add(block, from, to);
-    if (this.found === this.expected.count) [this.sha256, this.digest] = [this.digest.finish(), undefined];
+    this.rowHash ??= new RowHash();
+    this.rowHash.add(block, from, to);
+    if (this.found === this.expected.count) [this.sha256, this.rowHash] = [this.rowHash.finish(), undefined];
   }
 
   get fault(): Pick<Problem, "kind" | "detail"> | undefined {

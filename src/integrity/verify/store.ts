@@ -1,11 +1,11 @@
 import { setTimeout } from "node:timers/promises";
 import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { type ChainKey, LINKS_OF_STREAM } from "../../store/tables/chain.js";
+import { type ChainKey, STREAM_ENTRIES } from "../../store/tables/chain.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
-import { LINK_TYPE, type Link, RETENTION_CHAIN } from "../chain/entry.js";
+import { type ChainEntry, ENTRY_TYPE, RETENTION_CHAIN } from "../chain/entry.js";
 import { contentOf, type Signed } from "../keys/signing-key.js";
 import { signedResultsOf } from "../signed-results.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
@@ -13,7 +13,7 @@ import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js
 export interface StoreCheckOptions extends StreamOptions {
   server?: string;
   /** Links that were published, which must still be there. */
-  heads?: readonly Signed[];
+  tips?: readonly Signed[];
 }
 
 const RESULTS_TRIES = 8;
@@ -49,16 +49,16 @@ async function checkResults(reader: Reader, server: string, { trusted }: StreamO
   }
 }
 
-async function checkHead(reader: Reader, head: Signed, only: string | undefined): Promise<Problem[]> {
-  const link = contentOf<Link>(head, LINK_TYPE);
-  if (!link) throw new UserError("One of the given heads is not as it was signed, so it proves nothing.");
-  const { server, log, chain, sequence, time } = link;
+async function checkTip(reader: Reader, tip: Signed, only: string | undefined): Promise<Problem[]> {
+  const entry = contentOf<ChainEntry>(tip, ENTRY_TYPE);
+  if (!entry) throw new UserError("One of the given heads is not as it was signed, so it proves nothing.");
+  const { server, log, chain, sequence, time } = entry;
   if (server !== (only ?? server)) return [];
   const [stored] = await reader.rows<{ body: string }>(
-    `SELECT body FROM ${LINKS_OF_STREAM} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`,
+    `SELECT body FROM ${STREAM_ENTRIES} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`,
     { server, log, chain, sequence },
   );
-  if (stored?.body === head.body) return [];
+  if (stored?.body === tip.body) return [];
   const fate = stored ? "has been replaced" : "is gone: the chain was cut off, or an older copy was restored";
   return [
     { kind: "chain", server, log, detail: `link ${sequence}, which was published as of ${isoTime(time)}, ${fate}` },
@@ -67,17 +67,17 @@ async function checkHead(reader: Reader, head: Signed, only: string | undefined)
 
 /** Checks every record and answer of one server, or of all, against what was signed. It only reads. */
 export async function verifyStore(reader: Reader, options: StoreCheckOptions): Promise<StreamResult> {
-  const { server: only, heads = [] } = options;
+  const { server: only, tips = [] } = options;
   const results: Partial<StreamResult>[] = [];
   for (const { server, log } of await reader.rows<ChainKey>(STREAMS)) {
     // What retention says it dropped bears on every server.
     if (server !== (only ?? server) && log !== RETENTION_CHAIN.log) continue;
     results.push(await (log ? verifyStream(reader, { server, log }, options) : checkResults(reader, server, options)));
   }
-  for (const head of heads) results.push({ problems: await checkHead(reader, head, only) });
+  for (const tip of tips) results.push({ problems: await checkTip(reader, tip, only) });
   return {
     records: results.reduce((sum, { records = 0 }) => sum + records, 0),
-    links: results.reduce((sum, { links = 0 }) => sum + links, 0),
+    links: results.reduce((sum, { links: entries = 0 }) => sum + entries, 0),
     keys: [...new Set(results.flatMap(({ keys = [] }) => keys))],
     problems: results.flatMap(({ problems = [] }) => problems),
   };

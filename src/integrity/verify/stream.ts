@@ -1,18 +1,18 @@
 import { setTimeout } from "node:timers/promises";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { type ChainKey, droppedOf, LINKS_OF_STREAM } from "../../store/tables/chain.js";
+import { type ChainKey, droppedOf, STREAM_ENTRIES } from "../../store/tables/chain.js";
 import { groupBy } from "../../util/group-by.js";
 import { DAY, SECOND } from "../../util/time.js";
-import { isAfter, type Link, type SealedSpan } from "../chain/entry.js";
-import { authentic, ChainCheck, confirmedHead, type LinkPlace, linksBackwards } from "./chain-check.js";
+import { type ChainEntry, isAfter, type SignedSpan } from "../chain/entry.js";
+import { authentic, ChainCheck, confirmedTip, type EntryPlace, entriesBackwards } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
 
 export interface StreamOptions {
   /** The ids of the keys that may have signed. Without it, any may. */
   trusted?: ReadonlySet<string>;
   /** Given each span that no later one has replaced. */
-  onSpan?(stream: ChainKey, span: SealedSpan): void;
+  onSpan?(stream: ChainKey, span: SignedSpan): void;
   signal?: AbortSignal;
   /** How many spans are held before the days that are complete get checked. */
   mostHeld?: number;
@@ -38,7 +38,7 @@ class StreamCheck {
   /** For each file, the offset from which later links speak for it. */
   private readonly replacedFrom = new Map<number, number>();
   private dropped: { before: number; time: number }[] = [];
-  private firstLinks: (LinkPlace & { day: number })[] | undefined;
+  private firstEntries: (EntryPlace & { day: number })[] | undefined;
 
   constructor(
     private readonly reader: Reader,
@@ -48,31 +48,31 @@ class StreamCheck {
 
   async run(): Promise<StreamResult> {
     const { reader, stream, options } = this;
-    const confirmed = await confirmedHead(reader, stream);
+    const confirmed = await confirmedTip(reader, stream);
     this.dropped = (await droppedOf(reader, stream.server)).filter(({ log }) => log === stream.log);
     const chain = new ChainCheck(stream, confirmed, options.trusted);
-    let [head, wasInterrupted, movedAway]: [LinkPlace | undefined, boolean, boolean] = [undefined, false, false];
+    let [tip, wasInterrupted, movedAway]: [EntryPlace | undefined, boolean, boolean] = [undefined, false, false];
     let checkAt = options.mostHeld ?? MOST_HELD;
-    for await (const stored of linksBackwards(reader, stream)) {
+    for await (const stored of entriesBackwards(reader, stream)) {
       options.signal?.throwIfAborted();
-      head ??= stored;
-      const link = chain.take(stored);
-      movedAway ||= link?.renamedTo !== undefined && link.server === stream.server;
-      if (link && !movedAway) await this.hold(link, wasInterrupted || isAfter(link, confirmed));
-      wasInterrupted = link?.interrupted ?? false;
+      tip ??= stored;
+      const entry = chain.take(stored);
+      movedAway ||= entry?.renamedTo !== undefined && entry.server === stream.server;
+      if (entry && !movedAway) await this.hold(entry, wasInterrupted || isAfter(entry, confirmed));
+      wasInterrupted = entry?.interrupted ?? false;
       if (this.held.length < checkAt) continue;
       await this.checkCompleteDays(stored);
       checkAt = this.held.length + (options.mostHeld ?? MOST_HELD);
     }
     chain.finish();
     await this.check(this.held, `${DAY_OF_ROW} NOT IN {days:Array(UInt32)}`, this.checkedDays);
-    const problems = [...chain.problems, ...(await this.withoutNewWrites(confirmed, head))];
-    return { records: this.records, links: chain.links, keys: [...chain.keys], problems };
+    const problems = [...chain.problems, ...(await this.withoutNewWrites(confirmed, tip))];
+    return { records: this.records, links: chain.entries, keys: [...chain.keys], problems };
   }
 
   /** A link is stored before its rows. One whose write was not confirmed counts only for files whose rows are there. */
-  private async hold(link: Link, unconfirmed: boolean): Promise<void> {
-    for (const [fileId, spans] of groupBy(link.spans, (span) => span.fileId)) {
+  private async hold(entry: ChainEntry, unconfirmed: boolean): Promise<void> {
+    for (const [fileId, spans] of groupBy(entry.spans, (span) => span.fileId)) {
       const until = this.replacedFrom.get(fileId) ?? Number.MAX_SAFE_INTEGER;
       let from = until;
       const standing = spans.toReversed().filter(({ firstRecord }) => {
@@ -81,7 +81,7 @@ class StreamCheck {
         return stands;
       });
       const expected = standing.flatMap(({ file, rows }) =>
-        rows.map((each) => ({ ...each, fileId, file, mayBeGone: this.isDropped(each.start, link) })),
+        rows.map((each) => ({ ...each, fileId, file, mayBeGone: this.isDropped(each.start, entry) })),
       );
       if (standing.length === 0 || (unconfirmed && !(await this.isStored(expected, { fileId, from, until })))) continue;
       this.replacedFrom.set(fileId, from);
@@ -90,8 +90,8 @@ class StreamCheck {
     }
   }
 
-  private isDropped(start: number, link: Link): boolean {
-    return this.dropped.some(({ before, time }) => start < before && link.time <= time);
+  private isDropped(start: number, entry: ChainEntry): boolean {
+    return this.dropped.some(({ before, time }) => start < before && entry.time <= time);
   }
 
   private async isStored(expected: Expected[], parameters: Record<"fileId" | "from" | "until", number>) {
@@ -100,13 +100,13 @@ class StreamCheck {
   }
 
   /** Years of links do not fit in memory. A day is complete once no earlier link has rows of it. */
-  private async checkCompleteDays(reached: LinkPlace): Promise<void> {
-    this.firstLinks ??= await this.reader.rows<LinkPlace & { day: number }>(
+  private async checkCompleteDays(reached: EntryPlace): Promise<void> {
+    this.firstEntries ??= await this.reader.rows<EntryPlace & { day: number }>(
       `SELECT day, first.1 AS chain, first.2 AS sequence FROM (
-         SELECT arrayJoin(days) AS day, min((chain, sequence)) AS first FROM ${LINKS_OF_STREAM} GROUP BY day)`,
+         SELECT arrayJoin(days) AS day, min((chain, sequence)) AS first FROM ${STREAM_ENTRIES} GROUP BY day)`,
       { ...this.stream },
     );
-    const complete = new Set(this.firstLinks.filter((first) => !isAfter(reached, first)).map(({ day }) => day));
+    const complete = new Set(this.firstEntries.filter((first) => !isAfter(reached, first)).map(({ day }) => day));
     const ready = this.held.filter((rows) => complete.has(dayOf(rows)));
     if (ready.length === 0) return;
     const days = [...new Set(ready.map(dayOf))];
@@ -128,17 +128,17 @@ class StreamCheck {
   }
 
   /** A writer or retention may have gone on meanwhile. What their signed links account for is left to the next check. */
-  private async withoutNewWrites(confirmed: LinkPlace | undefined, head: LinkPlace | undefined): Promise<Problem[]> {
+  private async withoutNewWrites(confirmed: EntryPlace | undefined, tip: EntryPlace | undefined): Promise<Problem[]> {
     const { reader, stream, options } = this;
     if (this.problems.length === 0) return [];
-    if (head && isAfter(head, confirmed)) await setTimeout(SECOND);
-    const confirmedNow = await confirmedHead(reader, stream);
+    if (tip && isAfter(tip, confirmed)) await setTimeout(SECOND);
+    const confirmedNow = await confirmedTip(reader, stream);
     const writtenFrom = new Map<number, number>();
-    for await (const stored of linksBackwards(reader, stream)) {
+    for await (const stored of entriesBackwards(reader, stream)) {
       if (!isAfter(stored, confirmed)) break;
-      const link = isAfter(stored, head) || !isAfter(stored, confirmedNow) ? authentic(stored) : undefined;
-      if (!link || options.trusted?.has(link.key) === false) continue;
-      for (const { fileId, firstRecord } of link.spans)
+      const entry = isAfter(stored, tip) || !isAfter(stored, confirmedNow) ? authentic(stored) : undefined;
+      if (!entry || options.trusted?.has(entry.key) === false) continue;
+      for (const { fileId, firstRecord } of entry.spans)
         writtenFrom.set(fileId, Math.min(firstRecord, writtenFrom.get(fileId) ?? firstRecord));
     }
     const horizonOf = (dropped: readonly { before: number }[]) => Math.max(0, ...dropped.map(({ before }) => before));

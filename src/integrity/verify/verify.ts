@@ -28,7 +28,7 @@ export interface VerifyResult extends StreamResult {
   unsignedBytes: number;
 }
 
-async function headsIn(path: string): Promise<Signed[]> {
+async function tipsIn(path: string): Promise<Signed[]> {
   const text = await readFile(path, "utf8").catch((error: unknown) => Promise.reject(readError(path, error)));
   try {
     // Each document begins so, and nothing inside one can.
@@ -59,11 +59,11 @@ export async function verifyAll(
   trust: { trusted: Set<string> | undefined; pinned: boolean },
 ): Promise<VerifyResult> {
   const { server, logs = [] } = options;
-  const heads = (await Promise.all((options.heads ?? []).map(headsIn))).flat();
+  const heads = (await Promise.all((options.heads ?? []).map(tipsIn))).flat();
   const sources = logs.length > 0 ? await openSources(logs, options) : [];
   try {
     const files = sources.length > 0 ? await LogCheck.of(reader, logs, sources, server) : undefined;
-    const result = await verifyStore(reader, { server, heads, trusted: trust.trusted, onSpan: files?.onSpan });
+    const result = await verifyStore(reader, { server, tips: heads, trusted: trust.trusted, onSpan: files?.onSpan });
     // With nothing to check, a misspelt server or an emptied store would pass.
     if (result.links + result.keys.length + result.problems.length === 0) await serversIn(reader, { server });
     return {

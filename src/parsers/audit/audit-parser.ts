@@ -8,7 +8,7 @@ import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
 import type { WallClock } from "../wall-clock.js";
 import { type AuditFields, isInsecure } from "./fields.js";
-import { frameAt, stampAt } from "./framing.js";
+import { frameAt, timestampAt } from "./framing.js";
 import { PlainRecords, readClient } from "./plain-records.js";
 
 const MOST_COMMA_DATABASES = 64;
@@ -32,14 +32,14 @@ export class AuditParser extends Parser {
   }
 
   parse(bytes: Buffer, final: boolean, out: RowWriter): number {
-    const plain = new PlainRecords(bytes, out, (stamp) => (this.readStamp(stamp) ? this.time : Number.NaN));
+    const plain = new PlainRecords(bytes, out, (timestamp) => (this.readTimestamp(timestamp) ? this.time : Number.NaN));
     let start = skipFiller(bytes, 0);
     while (start < bytes.length) {
       start = plain.write(start);
       const frame = frameAt(bytes, start, final, this.commaDatabases);
       if (!frame) break;
-      const stamp = stampAt(bytes, start);
-      if (stamp && this.readStamp(stamp) && frame.fields) {
+      const timestamp = timestampAt(bytes, start);
+      if (timestamp && this.readTimestamp(timestamp) && frame.fields) {
         this.writeFields(frame.fields, start, out);
       } else {
         // Unescaped, so that redaction finds the quotes of a statement in it.

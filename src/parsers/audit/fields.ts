@@ -2,7 +2,7 @@ import { isTableEvent, OP, type Operation } from "../../model/operation.js";
 import type { Client } from "../../model/record.js";
 import { decodeRaw } from "../decode.js";
 import { withoutPadding } from "../lines.js";
-import { STAMP } from "../timestamps.js";
+import { TIMESTAMP } from "../timestamps.js";
 
 export const AUDIT_OPERATIONS: readonly Operation[] = [
   "QUERY",
@@ -22,7 +22,7 @@ export const AUDIT_OPERATIONS: readonly Operation[] = [
   "AUDIT_CONFIG",
 ];
 
-export const AUDIT_STAMP = new RegExp(`^(${STAMP}|\\d{16}),`);
+export const AUDIT_TIMESTAMP = new RegExp(`^(${TIMESTAMP}|\\d{16}),`);
 export const AUDIT_IDS = new RegExp(String.raw`, ?(\d{1,15}), ?(\d{1,15}), ?(${AUDIT_OPERATIONS.join("|")}),`, "g");
 /** A name can imitate the ids and the operation, but is too short to do so often. */
 const MOST_IMITATIONS = 32;
@@ -131,13 +131,13 @@ const LONGEST_USER = 128;
  * like the rest of a record. A failed login's name is anyone's to choose: for connection events the last fit wins.
  */
 export function auditFields(record: string, commaDatabases: readonly string[] = []): AuditFields | undefined {
-  const stamp = AUDIT_STAMP.exec(record)?.[1];
-  if (!stamp) return undefined;
+  const timestamp = AUDIT_TIMESTAMP.exec(record)?.[1];
+  if (!timestamp) return undefined;
   let best: AuditFields | undefined;
   let imitations = 0;
   for (const ids of record.matchAll(AUDIT_IDS)) {
     if (imitations++ > MOST_IMITATIONS) break;
-    const client = record.slice(stamp.length + 1, ids.index);
+    const client = record.slice(timestamp.length + 1, ids.index);
     if (client.indexOf(",") === client.lastIndexOf(",")) continue;
     if ([...clientOf(client).user].length > LONGEST_USER) break;
     const operation = OP[ids[3] as Operation];
@@ -146,7 +146,7 @@ export function auditFields(record: string, commaDatabases: readonly string[] = 
     const isTable = isTableEvent(operation);
     const tail =
       operation === OP.QUERY
-        ? queryTail(text, /^\d{16}$/.test(stamp))
+        ? queryTail(text, /^\d{16}$/.test(timestamp))
         : isTable
           ? tableTail(text, operation, commaDatabases)
           : otherTail(text, operation);

@@ -1,12 +1,12 @@
 import { OP } from "../../model/operation.js";
 import { NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
-import { AUDIT_IDS, AUDIT_STAMP, type AuditFields, auditFields } from "./fields.js";
+import { AUDIT_IDS, AUDIT_TIMESTAMP, type AuditFields, auditFields } from "./fields.js";
 
 /** How far behind a record's first line its last line can start, if a name has line breaks. */
 const LONGEST_SPLIT_NAME = 512;
 /** Enough of a line to tell whether it begins with a stamp. */
-const STAMP_BYTES = 48;
-const RECORD_HEAD = /\d{8} \d\d:\d\d:\d\d,/;
+const TIMESTAMP_BYTES = 48;
+const RECORD_PREFIX = /\d{8} \d\d:\d\d:\d\d,/;
 
 export interface Frame {
   end: number;
@@ -14,8 +14,8 @@ export interface Frame {
   fields: AuditFields | undefined;
 }
 
-export function stampAt(bytes: Buffer, start: number): string | undefined {
-  return AUDIT_STAMP.exec(bytes.toString("latin1", start, start + STAMP_BYTES))?.[1];
+export function timestampAt(bytes: Buffer, start: number): string | undefined {
+  return AUDIT_TIMESTAMP.exec(bytes.toString("latin1", start, start + TIMESTAMP_BYTES))?.[1];
 }
 
 /** The events that a failed login leaves. Their user name is whatever the client sent. */
@@ -24,12 +24,12 @@ function followsFailedLogin(fields: AuditFields | undefined): boolean {
 }
 
 /** Where the next line that begins with a stamp is, and whether lines without one come before it. */
-function nextStampedLine(bytes: Buffer, start: number, final: boolean): { end: number; continued: boolean } {
+function nextLineWithTimestamp(bytes: Buffer, start: number, final: boolean): { end: number; continued: boolean } {
   const second = nextLine(bytes, start, final);
   let end = second;
   while (end !== NEED_MORE) {
     const line = skipFiller(bytes, end);
-    if ((final && line === bytes.length) || stampAt(bytes, line)) break;
+    if ((final && line === bytes.length) || timestampAt(bytes, line)) break;
     end = nextLine(bytes, line, final);
   }
   return { end, continued: end > second };
@@ -39,16 +39,16 @@ function nextStampedLine(bytes: Buffer, start: number, final: boolean): { end: n
 function gluedRecordStart(line: string): number {
   const ids = line.search(AUDIT_IDS);
   if (ids < 0) return -1;
-  const head = new RegExp(RECORD_HEAD, "g");
-  head.lastIndex = ids;
-  const glued = head.exec(line)?.index ?? -1;
+  const prefix = new RegExp(RECORD_PREFIX, "g");
+  prefix.lastIndex = ids;
+  const glued = prefix.exec(line)?.index ?? -1;
   const fields = glued < 0 ? undefined : auditFields(line.slice(glued));
   return fields && !followsFailedLogin(fields) ? glued : -1;
 }
 
 /** Whether a record's own fields hold the head of another. */
 function swallowsRecord({ client, database }: AuditFields): boolean {
-  return RECORD_HEAD.test(`${client}\n${database}`);
+  return RECORD_PREFIX.test(`${client}\n${database}`);
 }
 
 /**
@@ -59,7 +59,7 @@ function swallowsRecord({ client, database }: AuditFields): boolean {
  */
 export function frameAt(bytes: Buffer, start: number, final: boolean, commaDatabases: string[]): Frame | undefined {
   const frameTo = (end: number): Frame => ({ end, fields: auditFields(rawText(bytes, start, end), commaDatabases) });
-  let group = nextStampedLine(bytes, start, final);
+  let group = nextLineWithTimestamp(bytes, start, final);
   if (group.end === NEED_MORE) return undefined;
   const firstLine = frameTo(nextLine(bytes, start, final));
   if (!firstLine.fields || swallowsRecord(firstLine.fields)) {
@@ -72,17 +72,17 @@ export function frameAt(bytes: Buffer, start: number, final: boolean, commaDatab
   if (firstGroup.fields) return firstGroup;
 
   const unparsed = { end: group.end, fields: undefined };
-  if (!stampAt(bytes, start)) return unparsed;
-  let lastLineStamped: Frame | undefined;
+  if (!timestampAt(bytes, start)) return unparsed;
+  let lastLineHasTimestamp: Frame | undefined;
   while (group.end - start <= LONGEST_SPLIT_NAME && skipFiller(bytes, group.end) < bytes.length) {
-    group = nextStampedLine(bytes, skipFiller(bytes, group.end), final);
+    group = nextLineWithTimestamp(bytes, skipFiller(bytes, group.end), final);
     if (group.end === NEED_MORE) return undefined;
     const frame = frameTo(group.end);
     if (frame.fields && group.continued) return frame;
     // A first line that reaches its ids was cut short, and the lines after it are records of their own.
     if (followsFailedLogin(frame.fields) && rawText(bytes, start, unparsed.end).search(AUDIT_IDS) < 0) {
-      lastLineStamped ??= frame;
+      lastLineHasTimestamp ??= frame;
     }
   }
-  return lastLineStamped ?? unparsed;
+  return lastLineHasTimestamp ?? unparsed;
 }

@@ -10,8 +10,8 @@ import { AUDIT_OPERATIONS, clientOf, isInsecure } from "./fields.js";
 const { COMMA, NEWLINE, QUOTE, RETURN } = ASCII;
 const { CONNECT, QUERY } = OP;
 
-const STAMP_PATTERN = Buffer.from("00000000 00:00:00,");
-const STAMP_FIELD = STAMP_PATTERN.length;
+const TIMESTAMP_PATTERN = Buffer.from("00000000 00:00:00,");
+const TIMESTAMP_FIELD = TIMESTAMP_PATTERN.length;
 const OPERATION_CODES = ByteIndex.of(AUDIT_OPERATIONS.map((name) => [name, OP[name]]));
 
 export const readClient = (spelling: Buffer) => clientOf(spelling.toString("latin1"));
@@ -36,7 +36,7 @@ export class PlainRecords {
   constructor(
     private readonly bytes: Buffer,
     private readonly out: RowWriter,
-    private readonly timeOf: (stamp: string) => number,
+    private readonly timeOf: (timestamp: string) => number,
   ) {
     this.view = viewOf(bytes);
   }
@@ -45,33 +45,35 @@ export class PlainRecords {
   write(from: number): number {
     const { bytes, view } = this;
     let start = from;
-    let repeatsStamp = false;
+    let repeatsTimestamp = false;
     for (;;) {
       const next = bytes.indexOf(NEWLINE, start) + 1;
-      if (next <= start + STAMP_FIELD || next + STAMP_FIELD > bytes.length) return start;
-      if (!repeatsStamp && !this.takeStamp(start)) return start;
+      if (next <= start + TIMESTAMP_FIELD || next + TIMESTAMP_FIELD > bytes.length) return start;
+      if (!repeatsTimestamp && !this.takeTimestamp(start)) return start;
       // The next line must show that it does not continue this one.
-      repeatsStamp = sameBytes(view, next, view, start, STAMP_FIELD);
-      if (!repeatsStamp && !this.startsWithStamp(next)) return start;
+      repeatsTimestamp = sameBytes(view, next, view, start, TIMESTAMP_FIELD);
+      if (!repeatsTimestamp && !this.startsWithTimestamp(next)) return start;
       if (!this.record(start, bytes[next - 2] === RETURN ? next - 2 : next - 1)) return start;
       start = next;
     }
   }
 
-  private startsWithStamp(start: number): boolean {
+  private startsWithTimestamp(start: number): boolean {
     const { bytes } = this;
-    return STAMP_PATTERN.every((byte, at) => (isDigit(byte) ? isDigit(bytes[start + at]) : bytes[start + at] === byte));
+    return TIMESTAMP_PATTERN.every((byte, at) =>
+      isDigit(byte) ? isDigit(bytes[start + at]) : bytes[start + at] === byte,
+    );
   }
 
-  private takeStamp(start: number): boolean {
-    if (!this.startsWithStamp(start)) return false;
-    this.time = this.timeOf(this.bytes.toString("latin1", start, start + STAMP_FIELD - 1));
+  private takeTimestamp(start: number): boolean {
+    if (!this.startsWithTimestamp(start)) return false;
+    this.time = this.timeOf(this.bytes.toString("latin1", start, start + TIMESTAMP_FIELD - 1));
     return !Number.isNaN(this.time);
   }
 
   private record(start: number, end: number): boolean {
     const { bytes, view, out } = this;
-    const clientStart = start + STAMP_FIELD;
+    const clientStart = start + TIMESTAMP_FIELD;
     const sameClient = this.repeats(clientStart, end, this.clientAt, this.clientLength);
     const connectionStart = sameClient ? clientStart + this.clientLength : this.afterCommas(3, clientStart, end);
     const queryStart = this.afterId(connectionStart, end);

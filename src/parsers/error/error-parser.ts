@@ -6,7 +6,7 @@ import { loginOfMessage } from "../logins.js";
 import { Parser } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
 import { gluedRecordStart, groupAt, messageEnd, PLUGIN_PREFIX } from "./framing.js";
-import { type MessageHead, messageHeadAt } from "./message-head.js";
+import { type MessagePrefix, messagePrefixAt } from "./message-prefix.js";
 
 const MYSQL_8_CODES = /^\[MY-\d+\] \[\w+\] /;
 
@@ -24,14 +24,14 @@ export class ErrorParser extends Parser {
 
   /** Writes the records that begin on the line at `start`: all of them, or none until more bytes arrive. */
   private line(bytes: Buffer, start: number, final: boolean, out: RowWriter): number {
-    const records: { start: number; head: MessageHead }[] = [];
+    const records: { start: number; prefix: MessagePrefix }[] = [];
     for (let at = start; at >= 0; ) {
-      const head = messageHeadAt(bytes, at);
-      if (head) records.push({ start: at, head });
-      at = head ? gluedRecordStart(bytes, head.messageStart) : -1;
+      const prefix = messagePrefixAt(bytes, at);
+      if (prefix) records.push({ start: at, prefix });
+      at = prefix ? gluedRecordStart(bytes, prefix.messageStart) : -1;
     }
     const last = records.at(-1);
-    const end = last ? messageEnd(bytes, last.head.messageStart, final) : groupAt(bytes, start, final).end;
+    const end = last ? messageEnd(bytes, last.prefix.messageStart, final) : groupAt(bytes, start, final).end;
     if (end === NEED_MORE) return end;
     if (!last) out.unparsed(start, this.time, this.timeFlags, decodeRaw(rawText(bytes, start, end)));
 
@@ -39,24 +39,24 @@ export class ErrorParser extends Parser {
     let lastEnd = end;
     records.forEach((record, index) => {
       const next = records[index + 1];
-      let message = rawText(bytes, record.head.messageStart, next?.start ?? lastEnd);
+      let message = rawText(bytes, record.prefix.messageStart, next?.start ?? lastEnd);
       if (next && message === PLUGIN_PREFIX) {
         // Another thread's record came between the plugin's prefix and its message, which is then the last line.
         const lastLine = bytes.lastIndexOf("\n", end - 2) + 1;
         if (lastLine > start && !displaced) [displaced, lastEnd] = [rawText(bytes, lastLine, end), lastLine];
         message += displaced;
       }
-      if (this.readStamp(record.head.stamp)) this.write(record.start, record.head, decodeRaw(message), out);
-      else out.unparsed(record.start, this.time, this.timeFlags, `${record.head.stamp} ${decodeRaw(message)}`);
+      if (this.readTimestamp(record.prefix.timestamp)) this.write(record.start, record.prefix, decodeRaw(message), out);
+      else out.unparsed(record.start, this.time, this.timeFlags, `${record.prefix.timestamp} ${decodeRaw(message)}`);
     });
     return end;
   }
 
-  private write(start: number, head: MessageHead, message: string, out: RowWriter): void {
-    const row = out.begin(start, this.time, head.operation);
-    row.connectionId = head.connectionId;
+  private write(start: number, prefix: MessagePrefix, message: string, out: RowWriter): void {
+    const row = out.begin(start, this.time, prefix.operation);
+    row.connectionId = prefix.connectionId;
     if (this.timeAmbiguous) row.flags |= FLAG["time-ambiguous"];
-    const login = head.operation === OP.MESSAGE ? undefined : loginOfMessage(message.replace(MYSQL_8_CODES, ""));
+    const login = prefix.operation === OP.MESSAGE ? undefined : loginOfMessage(message.replace(MYSQL_8_CODES, ""));
     if (login) {
       const { user, host, database, refusal } = login;
       row.client = out.batch.clients.codeOf({ serverHost: "", user, host });

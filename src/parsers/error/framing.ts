@@ -2,7 +2,7 @@ import { decodeRaw } from "../decode.js";
 import { NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
 import { loginOfMessage } from "../logins.js";
 import { tokenize } from "../sql/tokens.js";
-import { messageHeadAt } from "./message-head.js";
+import { messagePrefixAt } from "./message-prefix.js";
 
 /** The plugin prints this without a line break, so the next record lands on its line. */
 const UNENDED_MESSAGE =
@@ -29,7 +29,7 @@ export function groupAt(bytes: Buffer, start: number, final: boolean): Group {
     const line = skipFiller(bytes, end);
     if (final && line === bytes.length) break;
     const lineEnd = nextLine(bytes, line, final);
-    if (lineEnd !== NEED_MORE && messageHeadAt(bytes, line)) break;
+    if (lineEnd !== NEED_MORE && messagePrefixAt(bytes, line)) break;
     end = lineEnd;
   }
   return { end, continued: end > second };
@@ -41,7 +41,7 @@ export function gluedRecordStart(bytes: Buffer, start: number): number {
   if (!opening.startsWith(PLUGIN_PREFIX)) return -1;
   // The prefix and the message are written apart, so another thread's record can come between them too.
   const glued = start + (UNENDED_MESSAGE.exec(opening)?.[0] ?? PLUGIN_PREFIX).length;
-  return messageHeadAt(bytes, glued) ? glued : -1;
+  return messagePrefixAt(bytes, glued) ? glued : -1;
 }
 
 /**
@@ -64,7 +64,7 @@ function splitNameEnd(bytes: Buffer, start: number, end: number, final: boolean)
     if (line === bytes.length) break;
     const group = groupAt(bytes, line, final);
     if (group.end === NEED_MORE) return group.end;
-    const message = rawText(bytes, messageHeadAt(bytes, line)?.messageStart ?? line, group.end);
+    const message = rawText(bytes, messagePrefixAt(bytes, line)?.messageStart ?? line, group.end);
     // A name can imitate the message's tail as well. Then only a later tail with no head of its own gives it away.
     if (looksWhole && HOLDS_NAMES.test(message)) break;
     if (NAMES_TAIL.test(message) && isWhole(group.end)) return group.end;

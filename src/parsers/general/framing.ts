@@ -4,7 +4,7 @@ import { decode } from "../decode.js";
 import { NEED_MORE, nextLine, rawText, skipFiller, withoutLineEnding } from "../lines.js";
 import { loginOfConnect } from "../logins.js";
 import { Skeleton } from "../sql/skeleton.js";
-import { RecordHead } from "./record-head.js";
+import { RecordPrefix } from "./record-prefix.js";
 
 /** How far past a line that looks like a record we look for the end of a name, and of a quoted string. */
 const LONGEST_SPLIT_NAME = 512;
@@ -25,10 +25,10 @@ export function isHeaderStart(line: string): boolean {
 export class GeneralFraming {
   readonly view: DataView;
   /** The head of the line last given to `beginLine`. */
-  head = new RecordHead();
+  prefix = new RecordPrefix();
   isRecord = false;
   /** The record that follows the end last found, if `nextLineEnd` is not 0. It saves reading each head twice. */
-  private next = new RecordHead();
+  private next = new RecordPrefix();
   private nextLineEnd = 0;
 
   constructor(
@@ -40,16 +40,16 @@ export class GeneralFraming {
 
   /** Reads the line that follows the end last found. Returns where it ends, or `NEED_MORE`. */
   beginLine(start: number): number {
-    const { head, next, nextLineEnd } = this;
+    const { prefix, next, nextLineEnd } = this;
     if (nextLineEnd !== 0) {
-      this.head = next;
-      this.next = head;
+      this.prefix = next;
+      this.next = prefix;
       this.nextLineEnd = 0;
       this.isRecord = true;
       return nextLineEnd;
     }
     const lineEnd = nextLine(this.bytes, start, this.final);
-    this.isRecord = lineEnd !== NEED_MORE && head.read(this.bytes, this.view, start, lineEnd);
+    this.isRecord = lineEnd !== NEED_MORE && prefix.read(this.bytes, this.view, start, lineEnd);
     return lineEnd;
   }
 
@@ -113,11 +113,11 @@ export class GeneralFraming {
    */
   private extend(end: number, limit: number, completes: (end: number) => boolean): number {
     for (let longer = end; longer - end <= limit && this.nextLineEnd !== 0; ) {
-      const headLineEnd = this.nextLineEnd;
-      longer = this.continuationEnd(headLineEnd);
+      const firstLineEnd = this.nextLineEnd;
+      longer = this.continuationEnd(firstLineEnd);
       if (longer === NEED_MORE) return longer;
       if (!completes(longer)) continue;
-      if (longer > headLineEnd && !completes(headLineEnd)) return longer;
+      if (longer > firstLineEnd && !completes(firstLineEnd)) return longer;
       break;
     }
     this.nextLineEnd = 0;

@@ -65,26 +65,26 @@ export class GeneralParser extends Parser {
   }
 
   private record(framing: GeneralFraming, start: number, lineEnd: number, out: RowWriter): number {
-    const { head } = framing;
+    const { prefix } = framing;
     let end = framing.continuationEnd(lineEnd);
     if (end < 0) return end;
-    const row = out.begin(start, this.time, head.operation);
+    const row = out.begin(start, this.time, prefix.operation);
     end = this.writeText(framing, end, out);
     if (end < 0) return end;
 
     // The record is whole: only from here on may the parser's state change.
     const { sessions, login } = this;
     const previousTime = this.time;
-    if (head.stamp !== "" && !this.readStamp(head.stamp)) {
+    if (prefix.timestamp !== "" && !this.readTimestamp(prefix.timestamp)) {
       out.unparsed(start, this.time, this.timeFlags, framing.textOf(start, end));
       return end;
     }
     row.time = this.time;
     row.flags |= this.timeFlags;
-    row.connectionId = head.connectionId;
+    row.connectionId = prefix.connectionId;
     if (sessions.reopened) {
-      const connects = head.operation === CONNECT && login?.refusal === undefined;
-      if (sessions.resume(head.connectionId, connects, this.time - previousTime)) row.flags |= FLAG["after-restart"];
+      const connects = prefix.operation === CONNECT && login?.refusal === undefined;
+      if (sessions.resume(prefix.connectionId, connects, this.time - previousTime)) row.flags |= FLAG["after-restart"];
     }
     this.followSession(framing, end, out);
     out.end();
@@ -94,7 +94,7 @@ export class GeneralParser extends Parser {
   /** Sets the row's text, and returns the record's end, which may lie past lines that pose as records. */
   private writeText(framing: GeneralFraming, end: number, out: RowWriter): number {
     const { bytes, view } = framing;
-    const { operation, argumentStart, commandStart } = framing.head;
+    const { operation, argumentStart, commandStart } = framing.prefix;
     this.login = undefined;
     if (runsStatement(operation) || operation === PREPARE) {
       out.statement(view, argumentStart, withoutLineEnding(bytes, argumentStart, end));
@@ -114,14 +114,14 @@ export class GeneralParser extends Parser {
 
   private followSession(framing: GeneralFraming, end: number, out: RowWriter): void {
     const { sessions, login } = this;
-    const { connectionId, operation, argumentStart } = framing.head;
+    const { connectionId, operation, argumentStart } = framing.prefix;
     const { row, batch } = out;
     if (login) {
       sessions.connect(connectionId, login.user, login.host, login.database);
       if (`${login.user}${login.database}`.includes("\n")) row.flags |= FLAG["split-name"];
     }
     const session = sessions.get(connectionId);
-    const { verb, multiple } = batch.shapes.at(row.shape);
+    const { verb, multiple } = batch.digests.at(row.digest);
     if (verb === "FLUSH" || operation === COMMAND) sessions.flushed = true;
     if (!session) return;
 

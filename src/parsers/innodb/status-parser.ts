@@ -2,17 +2,17 @@ import { OP } from "../../model/operation.js";
 import { decodeRaw } from "../decode.js";
 import { Parser } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
-import { STAMP } from "../timestamps.js";
+import { TIMESTAMP } from "../timestamps.js";
 import { partyOf } from "./dumps.js";
 
 // `mariadb --batch` prints the whole output on one line, with `\n` for its line breaks.
 const BREAK = String.raw`(?:\r?\n|\\n)`;
-export const MONITOR_TITLE = new RegExp(String.raw`(?<=^|\n|\\n)(${STAMP})(?: \w{1,20})? INNODB MONITOR OUTPUT`);
+export const MONITOR_TITLE = new RegExp(String.raw`(?<=^|\n|\\n)(${TIMESTAMP})(?: \w{1,20})? INNODB MONITOR OUTPUT`);
 const PART_START = new RegExp(
   String.raw`(?<=^|\n|\\n)(?:={20,80}${BREAK}(?=\d)|-{3,80}${BREAK}[A-Z][A-Z/ ]{2,60}${BREAK}-{3,80}|---TRANSACTION )`,
   "g",
 );
-const DEADLOCK_STAMP = new RegExp(String.raw`^-+\nLATEST DETECTED DEADLOCK\n-+\n(${STAMP})`);
+const DEADLOCK_TIMESTAMP = new RegExp(String.raw`^-+\nLATEST DETECTED DEADLOCK\n-+\n(${TIMESTAMP})`);
 const ESCAPED: Record<string, string> = { n: "\n", t: "\t", 0: "\0" };
 
 function plainText(part: string): string {
@@ -36,8 +36,8 @@ export class StatusParser extends Parser {
   private write(start: number, part: string, out: RowWriter): void {
     if (part === "") return;
     const title = MONITOR_TITLE.exec(part.slice(0, 200))?.[1];
-    if (title) this.readStamp(title);
-    const deadlock = DEADLOCK_STAMP.exec(part)?.[1];
+    if (title) this.readTimestamp(title);
+    const deadlock = DEADLOCK_TIMESTAMP.exec(part)?.[1];
     const row = out.begin(start, deadlock ? this.timeBefore(deadlock) : this.time, OP.MESSAGE);
     row.flags |= this.timeFlags;
     const party = part.startsWith("---TRANSACTION ") ? partyOf(part) : undefined;

@@ -1,23 +1,23 @@
-import { NO_SHAPE, type Shape } from "../../model/record.js";
+import { NO_DIGEST, type StatementDigest } from "../../model/record.js";
 import { ByteIndex } from "../../util/byte-index.js";
 import { decode } from "../decode.js";
 import { bytesHaveHint } from "../redaction/hints.js";
-import { shapeOf } from "./digest.js";
+import { digestOf } from "./digest.js";
 import { Skeleton } from "./skeleton.js";
 
 const MOST_SKELETONS = 20_000;
 
 /** Gives statements their shapes, working each out only the first time that its skeleton is seen. */
-export class ShapeCache {
+export class DigestCache {
   /** Of the last statement: it ended inside a quote or a comment. */
   unclosed = false;
   /** Of the last statement: it may hold a secret. */
   hinted = false;
   private readonly skeleton = new Skeleton();
   private readonly index = new ByteIndex();
-  private entries: { shape: Shape; hinted: boolean }[] = [];
+  private entries: { digest: StatementDigest; hinted: boolean }[] = [];
 
-  shapeOf(sql: DataView, start: number, end: number): Shape {
+  digestOf(sql: DataView, start: number, end: number): StatementDigest {
     const { skeleton } = this;
     skeleton.read(sql, start, end);
     const found = this.index.find(skeleton.view, 0, skeleton.length);
@@ -26,7 +26,7 @@ export class ShapeCache {
     const entry = this.entries[place];
     this.unclosed = skeleton.unclosed;
     this.hinted = skeleton.hidesHint || entry?.hinted !== false;
-    return entry?.shape ?? NO_SHAPE;
+    return entry?.digest ?? NO_DIGEST;
   }
 
   private learn(): number {
@@ -35,7 +35,7 @@ export class ShapeCache {
       this.entries = [];
       this.index.clear();
     }
-    const entry = { shape: shapeOf(decode(bytes.subarray(0, length))), hinted: bytesHaveHint(view, 0, length) };
+    const entry = { digest: digestOf(decode(bytes.subarray(0, length))), hinted: bytesHaveHint(view, 0, length) };
     return this.index.add(view, 0, length, this.entries.push(entry) - 1);
   }
 }

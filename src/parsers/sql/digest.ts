@@ -1,4 +1,4 @@
-import type { Shape, StatementClass } from "../../model/record.js";
+import type { StatementClass, StatementDigest } from "../../model/record.js";
 import { fingerprintOf } from "./fingerprint.js";
 
 function classes(verbs: Record<Exclude<StatementClass, "" | "OTHER">, string>): Map<string, StatementClass> {
@@ -22,7 +22,7 @@ const EXCEPTIONS: [RegExp, StatementClass][] = [
   [/^(?:begin (?!work\b)\w|drop prepare\b)/, "OTHER"],
 ];
 
-export function shapeOf(sql: string): Shape {
+export function digestOf(sql: string): StatementDigest {
   const fingerprint = fingerprintOf(sql);
   const statement = fingerprint.replace(/^(?:set statement .*? for )?\(*/, "");
   const verb = /^[a-z]{2,12}\b/.exec(statement)?.[0] ?? "";

@@ -1,7 +1,7 @@
 import { DateTime } from "luxon";
 import { isTableEvent, OP } from "../../model/operation.js";
 import { UserError } from "../../util/errors.js";
-import { AUDIT_IDS, AUDIT_OPERATIONS, AUDIT_STAMP } from "../audit/fields.js";
+import { AUDIT_IDS, AUDIT_OPERATIONS, AUDIT_TIMESTAMP } from "../audit/fields.js";
 import type { Entry, ReadingHints } from "./entry.js";
 import { parseRawJson } from "./json.js";
 
@@ -39,20 +39,20 @@ export function luxonFormatOf(timestampFormat: string): string {
   });
 }
 
-let lastStamp = { key: "", plain: "" };
+let lastTimestamp = { key: "", plain: "" };
 
-function plainStamp(stamp: string, { timestampFormat }: ReadingHints): string {
-  if (timestampFormat === undefined) return stamp;
-  const key = `${timestampFormat} ${stamp}`;
-  if (key !== lastStamp.key) {
-    const time = DateTime.fromFormat(stamp.trim(), luxonFormatOf(timestampFormat), {
+function plainTimestamp(timestamp: string, { timestampFormat }: ReadingHints): string {
+  if (timestampFormat === undefined) return timestamp;
+  const key = `${timestampFormat} ${timestamp}`;
+  if (key !== lastTimestamp.key) {
+    const time = DateTime.fromFormat(timestamp.trim(), luxonFormatOf(timestampFormat), {
       zone: "utc",
       setZone: true,
       locale: "en-US",
     });
-    lastStamp = { key, plain: time.toISO({ includeOffset: timestampFormat.includes("%z") }) ?? stamp };
+    lastTimestamp = { key, plain: time.toISO({ includeOffset: timestampFormat.includes("%z") }) ?? timestamp };
   }
-  return lastStamp.plain;
+  return lastTimestamp.plain;
 }
 
 function objectOf(fields: Record<string, unknown>, field: (key: string) => string): string {
@@ -67,7 +67,7 @@ function objectOf(fields: Record<string, unknown>, field: (key: string) => strin
 }
 
 /** Enterprise Audit's JSON record as the plain one. */
-function fromJson({ text, stamp }: Entry, hints: ReadingHints): string | undefined {
+function fromJson({ text, timestamp }: Entry, hints: ReadingHints): string | undefined {
   const start = text.indexOf("{");
   const fields =
     start >= 0 && start <= 64 && text.includes('"serverhost"') ? parseRawJson(text.slice(start)) : undefined;
@@ -76,9 +76,9 @@ function fromJson({ text, stamp }: Entry, hints: ReadingHints): string | undefin
   const field = (key: string) => (typeof fields[key] === "object" ? "" : String(fields[key] ?? ""));
   const host = field("port") ? `${field("host")}:${field("port")}` : field("host");
   const retcode = isTableEvent(OP[operation]) ? "" : field("error") || field("status") || "0";
-  const head = [plainStamp(field("timestamp"), hints) || stamp, field("serverhost"), field("username"), host];
+  const prefix = [plainTimestamp(field("timestamp"), hints) || timestamp, field("serverhost"), field("username"), host];
   return [
-    ...head,
+    ...prefix,
     field("connection_id"),
     field("query_id") || "0",
     operation,
@@ -90,20 +90,20 @@ function fromJson({ text, stamp }: Entry, hints: ReadingHints): string | undefin
 
 /** An audit record in the plain form, if an entry is one in another: JSON, with a custom stamp, or from syslog with none. */
 export function asPlainAuditRecord(entry: Entry, hints: ReadingHints): string | undefined {
-  const { text, stamp, channel, mayBeForeign } = entry;
+  const { text, timestamp, channel, mayBeForeign } = entry;
   const json = fromJson(entry, hints);
   if (json) return json;
   const ids = text.slice(0, 1024).search(AUDIT_IDS);
   if (hints.timestampFormat !== undefined && ids > 0) {
-    const stampEnd = text.split(",", hints.timestampFormat.split(",").length).join(",").length;
-    const plain = plainStamp(text.slice(0, stampEnd), hints) + text.slice(stampEnd);
-    if (AUDIT_STAMP.test(plain)) return plain;
+    const timestampEnd = text.split(",", hints.timestampFormat.split(",").length).join(",").length;
+    const plain = plainTimestamp(text.slice(0, timestampEnd), hints) + text.slice(timestampEnd);
+    if (AUDIT_TIMESTAMP.test(plain)) return plain;
   }
   const comma = text.indexOf(",");
   // Under a tag of the user's choice it must be a record and little else, or a sudo line that quotes one would pass.
   const isOurs = channel?.endsWith("server_auditing") || (ids > 0 && /^ *(?:\S+ +)?[^\s,]+,/.test(text));
-  if (!mayBeForeign || stamp === undefined || comma < 0 || !isOurs) return undefined;
-  if (AUDIT_STAMP.test(text.trimStart())) return text.trimStart();
+  if (!mayBeForeign || timestamp === undefined || comma < 0 || !isOurs) return undefined;
+  if (AUDIT_TIMESTAMP.test(text.trimStart())) return text.trimStart();
   // What stands before the server's name is `server_audit_syslog_info`.
-  return `${stamp},${text.slice(text.lastIndexOf(" ", comma) + 1)}`;
+  return `${timestamp},${text.slice(text.lastIndexOf(" ", comma) + 1)}`;
 }

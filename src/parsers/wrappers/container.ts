@@ -1,12 +1,12 @@
 import type { Unwrap } from "./entry.js";
 
-const HEAD = /^(\d{4}-\d\d-\d\dT[\d:.]{8,18}(?:Z|[+-]\d\d:\d\d)) (stdout|stderr) ([PF])(?: |$)/;
+const PREFIX = /^(\d{4}-\d\d-\d\dT[\d:.]{8,18}(?:Z|[+-]\d\d:\d\d)) (stdout|stderr) ([PF])(?: |$)/;
 
 /** `time stream P|F text`, as Kubernetes' container runtimes write. */
 export const unwrapCri: Unwrap = (line) => {
-  const head = HEAD.exec(line);
-  return head
-    ? { text: line.slice(head[0].length), stamp: head[1], channel: head[2], partial: head[3] === "P" }
+  const prefix = PREFIX.exec(line);
+  return prefix
+    ? { text: line.slice(prefix[0].length), timestamp: prefix[1], channel: prefix[2], partial: prefix[3] === "P" }
     : undefined;
 };
 
@@ -15,8 +15,8 @@ const PRINTED =
 
 /** What `docker compose logs` prints, `docker logs` or `kubectl logs` with `--timestamps`, and CloudWatch's export to S3. */
 export const unwrapPrinted: Unwrap = (line) => {
-  const [head, service, stamp] = PRINTED.exec(line) ?? [];
-  return head
-    ? { text: line.slice(head.length), stamp, origin: service, mayBeForeign: service !== undefined }
+  const [prefix, service, timestamp] = PRINTED.exec(line) ?? [];
+  return prefix
+    ? { text: line.slice(prefix.length), timestamp, origin: service, mayBeForeign: service !== undefined }
     : undefined;
 };

@@ -11,7 +11,7 @@ export interface Entry {
   /** The channel may be some other program's. */
   mayBeForeign?: boolean;
   /** The wrapper's own time, for a record that has none. */
-  stamp?: string;
+  timestamp?: string;
   /** The line goes on in the channel's next entry. */
   partial?: boolean;
   /** Where the line was in the file that it was collected from. */

@@ -27,7 +27,7 @@ function journalEntry(fields: Record<string, unknown>): Entry | null {
   // The journal gives a message that is not UTF-8 as its bytes.
   const text = Array.isArray(message) ? Buffer.from(message.map(Number)).toString("latin1") : textOf(message);
   if (text === undefined && message !== null) return null;
-  const stamp = isoOf(Math.floor(Number(fields.__REALTIME_TIMESTAMP) / 1000));
+  const timestamp = isoOf(Math.floor(Number(fields.__REALTIME_TIMESTAMP) / 1000));
   const partial = fields.CONTAINER_PARTIAL_MESSAGE === "true" && fields.CONTAINER_PARTIAL_LAST !== "true";
   return {
     text: text ?? "",
@@ -36,7 +36,7 @@ function journalEntry(fields: Record<string, unknown>): Entry | null {
     origin: textOf(origin),
     channel: textOf(tag ?? container ?? fields._COMM),
     mayBeForeign: true,
-    stamp,
+    timestamp,
     partial,
   };
 }
@@ -52,7 +52,7 @@ export const unwrapJson: Unwrap = (line) => {
     text: log.replace(/\r?\n$/, ""),
     origin: textOf(origin),
     channel: textOf(stream ?? file),
-    stamp: textOf(time),
+    timestamp: textOf(time),
     partial: (stream === "stdout" || stream === "stderr") && !log.endsWith("\n"),
     sourceOffset: typeof offset === "number" ? offset : undefined,
   };

@@ -1,5 +1,5 @@
 import type { LogKind } from "../../model/record.js";
-import { AUDIT_IDS, AUDIT_STAMP } from "../audit/fields.js";
+import { AUDIT_IDS, AUDIT_TIMESTAMP } from "../audit/fields.js";
 import { isHeaderLine, kindOfLine, type LineKind } from "../line-kind.js";
 import { asPlainAuditRecord } from "./audit-dialects.js";
 import type { Located } from "./entries.js";
@@ -11,7 +11,7 @@ const LONGEST_DUMPED_STATEMENT = 4096;
 /** How a record that holds a name begins, and how it ends. Lines between the two are the name, whatever they look like. */
 const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
   innodb: { opens: /$^/, closes: /^/ },
-  audit: { opens: AUDIT_STAMP, closes: /,\d{1,15},0,(?:FAILED_CONNECT|DISCONNECT),/ },
+  audit: { opens: AUDIT_TIMESTAMP, closes: /,\d{1,15},0,(?:FAILED_CONNECT|DISCONNECT),/ },
   error: { opens: /\] (?:Access denied for user|Aborted connection \d+ to db:) '/, closes: /'@'[^'\s]*'|' host: '/ },
   general: { opens: /\d Connect\s/, closes: /@\S* (?:as .*)?on\b|'@'[^'\s]*'/ },
 };
@@ -99,7 +99,7 @@ export class Sorter {
       return { log: "error", text: entry.text };
     }
 
-    const splitAudit = this.possible.includes("audit") && AUDIT_STAMP.test(text) && channel?.log === "audit";
+    const splitAudit = this.possible.includes("audit") && AUDIT_TIMESTAMP.test(text) && channel?.log === "audit";
     const log =
       kind?.log ??
       (splitAudit ? "audit" : this.possible.includes("general") && isHeaderLine(opening) ? "general" : undefined);

@@ -15,16 +15,16 @@ const IS_YEARLESS = new RegExp(`^${YEARLESS}$`);
 const JOURNAL_REMARK = /^-- .* --$/;
 const CONTROLS: Record<string, string> = { "#011": "\t", "#012": "\n", "#015": "\r" };
 
-function dayInYear(stamp: string, year: number): number {
-  const [month = "", day] = stamp.split(/ +/);
+function dayInYear(timestamp: string, year: number): number {
+  const [month = "", day] = timestamp.split(/ +/);
   return Date.UTC(year, MONTHS.indexOf(month), Number(day));
 }
 
-function withYear(stamp: string, { yearFrom = 0 }: ReadingHints): string {
-  if (!IS_YEARLESS.test(stamp)) return stamp;
+function withYear(timestamp: string, { yearFrom = 0 }: ReadingHints): string {
+  if (!IS_YEARLESS.test(timestamp)) return timestamp;
   const year = new Date(yearFrom).getUTCFullYear();
-  const day = dayInYear(stamp, dayInYear(stamp, year) >= yearFrom ? year : year + 1);
-  return `${new Date(day).toISOString().slice(0, 10)} ${stamp.split(/ +/)[2]}`;
+  const day = dayInYear(timestamp, dayInYear(timestamp, year) >= yearFrom ? year : year + 1);
+  return `${new Date(day).toISOString().slice(0, 10)} ${timestamp.split(/ +/)[2]}`;
 }
 
 /**
@@ -32,13 +32,13 @@ function withYear(stamp: string, { yearFrom = 0 }: ReadingHints): string {
  * MariaDB's own in the first lines, and last the file's time of change, which is only a guess.
  */
 export function yearOfSyslog(
-  head: string,
+  prefix: string,
   lastWrite: number,
   year: number | undefined,
 ): { yearFrom: number; guessed: boolean } | undefined {
-  const first = new RegExp(String.raw`^(?:<\d{1,3}>)?(${YEARLESS}) `, "m").exec(head)?.[1];
+  const first = new RegExp(String.raw`^(?:<\d{1,3}>)?(${YEARLESS}) `, "m").exec(prefix)?.[1];
   if (!first) return undefined;
-  const inner = /\]: (\d{4}-\d\d-\d\d)[ T]+\d\d?:\d\d:\d\d\S{0,16} \d{1,20} \[/.exec(head)?.[1];
+  const inner = /\]: (\d{4}-\d\d-\d\d)[ T]+\d\d?:\d\d:\d\d\S{0,16} \d{1,20} \[/.exec(prefix)?.[1];
   const known = year === undefined ? Date.parse(inner ?? "") : dayInYear(first, year);
   return Number.isNaN(known)
     ? { yearFrom: lastWrite - 363 * DAY, guessed: true }
@@ -47,9 +47,9 @@ export function yearOfSyslog(
 
 /** Syslog files and messages, and `journalctl`'s text. */
 export const unwrapSyslog: Unwrap = (line, hints) => {
-  const head = RFC_5424.exec(line) ?? RFC_3164.exec(line);
-  if (!head) return JOURNAL_REMARK.test(line.slice(0, 512)) || ANY_PROGRAM.test(line) ? null : undefined;
-  const [whole, stamp = "", origin, channel] = head;
+  const prefix = RFC_5424.exec(line) ?? RFC_3164.exec(line);
+  if (!prefix) return JOURNAL_REMARK.test(line.slice(0, 512)) || ANY_PROGRAM.test(line) ? null : undefined;
+  const [whole, timestamp = "", origin, channel] = prefix;
   // rsyslog writes control characters in octal. The audit plugin has escaped those of a statement itself.
   const message = line.slice(whole.length);
   const statement = message.search(/,\d{1,15},QUERY,/);
@@ -60,6 +60,6 @@ export const unwrapSyslog: Unwrap = (line, hints) => {
     origin: origin === "-" ? undefined : origin,
     channel,
     mayBeForeign: true,
-    stamp: stamp === "-" ? undefined : withYear(stamp, hints),
+    timestamp: timestamp === "-" ? undefined : withYear(timestamp, hints),
   };
 };

@@ -2,7 +2,7 @@ import { DateTime, type Zone } from "luxon";
 import { BASES, COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/results.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/group-by.js";
-import { SECOND, STAMP_SLACK } from "../../util/time.js";
+import { SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 
 /** The rules whose findings can account for each state. */
 const CAUSES: Partial<Record<CoverageState, string[]>> = {
@@ -48,7 +48,7 @@ export function gapsOf(coverage: readonly CoverageRow[], findings: readonly Find
     const rules = CAUSES[interval.state];
     if (!rules) return [];
     const [start, end] = [Date.parse(interval.start), Date.parse(interval.end)];
-    const distance = (each: (typeof timed)[number]) => Math.max(Math.abs(each.start - start) - STAMP_SLACK, 0);
+    const distance = (each: (typeof timed)[number]) => Math.max(Math.abs(each.start - start) - TIMESTAMP_SLACK, 0);
     const [cause] = (ofServer.get(interval.server) ?? [])
       .filter((each) => each.start < end && Math.max(each.end, each.start + SECOND) > start)
       .filter(({ finding }) => rules.includes(finding.rule) || (interval.state === "unknown" && isStillOff(finding)))

@@ -25,7 +25,7 @@ export function ChecksSection({ content: { servers, zone } }: { content: Content
         {!inFull && " Log lines are given for failures; a report on one server gives them for all its checks."}
       </p>
       {servers.length > 1 && (
-        <Table kind="matrix" heads={["Server", ...CHECKS.map(({ title }) => title)]}>
+        <Table kind="matrix" headings={["Server", ...CHECKS.map(({ title }) => title)]}>
           {servers.map(({ server, checks }) => (
             <tr key={server}>
               <th scope="row">{shown(server, 80)}</th>
@@ -39,7 +39,7 @@ export function ChecksSection({ content: { servers, zone } }: { content: Content
         </Table>
       )}
       {detailed.length > 0 && (
-        <Table kind="checks" heads={["Server", "Check", "Result", "Grounds"]}>
+        <Table kind="checks" headings={["Server", "Check", "Result", "Grounds"]}>
           {detailed.map(({ server, title, result, detail, lines }) => (
             <tr key={`${server} ${title}`}>
               <td>{shown(server, 80)}</td>

@@ -41,7 +41,11 @@ export function ControlsSection({ content }: { content: Content }) {
         judge.
       </p>
       {Object.entries(CONTROLS).map(([framework, controls]) => (
-        <Table key={framework} kind="controls" heads={[framework, "Asks that", "Findings in this period", "Queries"]}>
+        <Table
+          key={framework}
+          kind="controls"
+          headings={[framework, "Asks that", "Findings in this period", "Queries"]}
+        >
           {Object.entries(controls).map(([number, asks]) => (
             <tr key={number}>
               <th scope="row">{number}</th>

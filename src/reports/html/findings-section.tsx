@@ -38,7 +38,7 @@ function InFull({ finding, zone }: { finding: FindingRow; zone: Zone }) {
 
 function ByRule({ findings }: { findings: readonly FindingRow[] }) {
   return (
-    <Table kind="rules" heads={["Worst", "Rule", "Findings", "Open", "Acknowledged", "What to do"]}>
+    <Table kind="rules" headings={["Worst", "Rule", "Findings", "Open", "Acknowledged", "What to do"]}>
       {[...groupBy(findings, ({ rule }) => rule)].map(([rule, own]) => (
         <tr key={rule}>
           <td>
@@ -57,7 +57,7 @@ function ByRule({ findings }: { findings: readonly FindingRow[] }) {
 
 function InBrief({ findings, zone }: { findings: readonly FindingRow[]; zone: Zone }) {
   return (
-    <Table kind="brief" heads={["Severity", "Rule", "Server", "When", "What happened", "Id"]}>
+    <Table kind="brief" headings={["Severity", "Rule", "Server", "When", "What happened", "Id"]}>
       {findings.map((finding) => (
         <tr key={finding.id} id={`f${finding.id}`}>
           <td>

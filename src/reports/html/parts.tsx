@@ -33,11 +33,11 @@ export function Section({ id, title, children }: { id: string; title: string; ch
 
 export function Table({
   kind,
-  heads,
+  headings,
   children,
 }: {
   kind: string;
-  heads: readonly string[];
+  headings: readonly string[];
   children: ComponentChildren;
 }) {
   return (
@@ -45,9 +45,9 @@ export function Table({
       <table class={kind}>
         <thead>
           <tr>
-            {heads.map((head) => (
-              <th key={head} scope="col">
-                {head}
+            {headings.map((heading) => (
+              <th key={heading} scope="col">
+                {heading}
               </th>
             ))}
           </tr>

@@ -33,7 +33,7 @@ function Limits({ servers }: { servers: readonly ServerReport[] }) {
   return (
     <>
       <h3>What the scope cannot support</h3>
-      <Table kind="limits" heads={["Not in the audit log", "On", "Controls", "Queries"]}>
+      <Table kind="limits" headings={["Not in the audit log", "On", "Controls", "Queries"]}>
         {[...groupBy(limits, ({ what }) => what)].map(([what, own]) => (
           <tr key={what}>
             <th scope="row">{what}</th>
@@ -56,7 +56,7 @@ function Limits({ servers }: { servers: readonly ServerReport[] }) {
 export function ScopeSection({ content: { servers } }: { content: Content }) {
   return (
     <Section id="scope" title="How we know, and what was in scope">
-      <Table kind="bases" heads={["Server", "Reconciled", "Continuous", "Declared", "Scope"]}>
+      <Table kind="bases" headings={["Server", "Reconciled", "Continuous", "Declared", "Scope"]}>
         {servers.map((server) => (
           <BasisRow key={server.server} server={server} />
         ))}

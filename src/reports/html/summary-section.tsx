@@ -70,7 +70,17 @@ export function SummarySection({ content }: { content: Content }) {
       `${findings.length === 1 ? "finding" : "findings"}, ${numeral(serious(findings))} high or critical`,
     ],
   ];
-  const heads = ["Server", "Audited share", "Audited", "Partial", "Unaudited", "Unknown", "Down", "Findings", "Logs"];
+  const headings = [
+    "Server",
+    "Audited share",
+    "Audited",
+    "Partial",
+    "Unaudited",
+    "Unknown",
+    "Down",
+    "Findings",
+    "Logs",
+  ];
   const isInDoubt = (content.verified?.problems.length ?? content.scheduled?.problems ?? 0) > 0;
   return (
     <Section id="answer" title="Was auditing on?">
@@ -84,7 +94,7 @@ export function SummarySection({ content }: { content: Content }) {
           </div>
         ))}
       </dl>
-      <Table kind="shares" heads={heads}>
+      <Table kind="shares" headings={headings}>
         {servers.map(({ server, totals, findings: own, logs }) => (
           <tr key={server}>
             <th scope="row">{shown(server, 80)}</th>

@@ -25,7 +25,7 @@ export const accessDenied: DailyRule = {
   ],
   defaults: { count: 10, window: 300 },
 
-  filters: () => [{ operation: "^QUERY$", retcodes: DENIALS, alike: "shape" }],
+  filters: () => [{ operation: "^QUERY$", retcodes: DENIALS, alike: "digest" }],
 
   findInDay({ hits, options }) {
     return [...groupBy(hits, ({ record }) => accountOf(record))].flatMap(([account, own]) =>

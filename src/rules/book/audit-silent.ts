@@ -1,6 +1,6 @@
 import { comparePlaces } from "../../model/record.js";
 import { evidenceOf } from "../../model/results.js";
-import { MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { evidenceFrom, totalOf } from "../events/groups.js";
 import type { TimeBucket } from "../history.js";
@@ -70,7 +70,7 @@ function filesNotCreated({ timeline: { messages, gaps } }: DayInput): Draft[] {
   return messages.flatMap(({ kind, record }, at) => {
     const isReverted = messages
       .slice(at + 1, at + 3)
-      .some((each) => each.kind === "logging-started" && each.record.time - record.time <= STAMP_SLACK);
+      .some((each) => each.kind === "logging-started" && each.record.time - record.time <= TIMESTAMP_SLACK);
     if (kind !== "file-not-created" || isReverted) return [];
     const end = gaps.find((gap) => gap.end >= record.time && gap.start <= record.time + MINUTE)?.end ?? record.time;
     return [

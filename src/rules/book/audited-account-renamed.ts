@@ -30,10 +30,10 @@ function namesInSetUp({ history }: DayInput): { name: string; time: number }[] {
 }
 
 function accountsIn({ sql, words, tokens }: Statement): { verb: string; name: string }[] {
-  const head = /^(rename|drop) user (?:if exists )?/.exec(words);
-  if (!head) return [];
-  return splitAt(tokens.slice(head[0].split(" ").length - 1), ",").map(([token]) => ({
-    verb: head[1] === "drop" ? "dropped" : "renamed",
+  const beginning = /^(rename|drop) user (?:if exists )?/.exec(words);
+  if (!beginning) return [];
+  return splitAt(tokens.slice(beginning[0].split(" ").length - 1), ",").map(([token]) => ({
+    verb: beginning[1] === "drop" ? "dropped" : "renamed",
     name: token?.kind === "word" ? sql.slice(token.start, token.end) : token ? contentOf(sql, token) : "",
   }));
 }

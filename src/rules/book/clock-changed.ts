@@ -45,7 +45,7 @@ export const clockChanged: HistoryRule = {
         summary: `the clock stepped back by at least ${describeDuration(end - start)}, in ${logsOf(records)}`,
       }),
     );
-    const signs = factsOf(history, "wrong-stamps").map(({ record, after, before }) => {
+    const signs = factsOf(history, "wrong-timestamps").map(({ record, after, before }) => {
       const start = after ?? logs.start;
       return { record, start, end: Math.max(start, before ?? start) };
     });

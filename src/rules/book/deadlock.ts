@@ -1,7 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { deadlockOf, type Party } from "../../parsers/innodb/dumps.js";
 import { groupBy } from "../../util/group-by.js";
-import { STAMP_SLACK } from "../../util/time.js";
+import { TIMESTAMP_SLACK } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { messagesLike } from "../events/filter.js";
@@ -42,7 +42,7 @@ function deadlocksIn(hits: readonly Hit[]): Deadlock[] {
   const add = (deadlock: Deadlock) => {
     const alike = byVictim.get(deadlock.victim?.connectionId) ?? [];
     const isSame = ({ time, records }: Deadlock) =>
-      Math.abs(time - deadlock.time) <= STAMP_SLACK &&
+      Math.abs(time - deadlock.time) <= TIMESTAMP_SLACK &&
       (deadlock.record.log === "innodb" || records.every(({ log }) => log !== deadlock.record.log));
     const same = alike.find((each) => isSame(each) && each.time === deadlock.time) ?? alike.find(isSame);
     if (same) return void same.records.push(...deadlock.records);

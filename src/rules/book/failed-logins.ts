@@ -86,9 +86,9 @@ export const failedLogins: DailyRule = {
   defaults: { count: 10, window: 300 },
 
   filters: () => [
-    { operation: "^FAILED_CONNECT$", unless: { retcodes: NO_ATTEMPT }, alike: "shape" },
-    { log: "^error$", retcodes: REFUSALS, alike: "shape" },
-    { log: "^error$", retcodes: [1045], text: NO_PASSWORD.source, alike: "shape", tag: "no password" },
+    { operation: "^FAILED_CONNECT$", unless: { retcodes: NO_ATTEMPT }, alike: "digest" },
+    { log: "^error$", retcodes: REFUSALS, alike: "digest" },
+    { log: "^error$", retcodes: [1045], text: NO_PASSWORD.source, alike: "digest", tag: "no password" },
   ],
 
   async findInDay(input) {

@@ -13,7 +13,7 @@ export const insecureConnection: DailyRule = {
   controls: ["PCI DSS 10.2.2", "SOC 2 CC7.1", "NIST 800-53 AU-3", "ISO 27001 A.8.15"],
   defaults: { count: 1, window: 86_400 },
 
-  filters: () => [{ flag: FLAG.insecure, alike: "shape" }],
+  filters: () => [{ flag: FLAG.insecure, alike: "digest" }],
 
   findInDay: (input) =>
     findingsOfMatches(input, { did: "logged in insecurely" }, ({ text }) => [

@@ -74,7 +74,7 @@ export const lockWaitTimeout: DailyRule = {
   controls: [],
   defaults: { count: 1, window: 300 },
 
-  filters: () => [{ retcodes: [LOCK_WAIT_TIMEOUT], alike: "shape" }],
+  filters: () => [{ retcodes: [LOCK_WAIT_TIMEOUT], alike: "digest" }],
 
   async findInDay(input) {
     const { hits, options } = input;

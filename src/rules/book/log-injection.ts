@@ -6,13 +6,13 @@ import { countOf } from "../../util/wording.js";
 import { eventGroupsOf, evidenceFrom, inBursts, outlineOf } from "../events/groups.js";
 import type { DailyRule } from "../rule.js";
 
-const STAMPED = /^(?:\d{6}|\d{4}-\d\d-\d\d)[\dT ]{1,5}\d:\d\d/;
+const TIMESTAMPED = /^(?:\d{6}|\d{4}-\d\d-\d\d)[\dT ]{1,5}\d:\d\d/;
 
 function poses(record: LogRecord): boolean {
   const names = [record.user, record.database, isTableEvent(OP[record.operation]) ? record.text : ""];
   return names
     .flatMap((name) => name.split("\n").slice(1))
-    .some((line) => STAMPED.test(line) || kindOfLine(line) !== undefined);
+    .some((line) => TIMESTAMPED.test(line) || kindOfLine(line) !== undefined);
 }
 
 export const logInjection: DailyRule = {

@@ -1,6 +1,6 @@
 import { comparePlaces } from "../../model/record.js";
 import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/results.js";
-import { describeDuration, SECOND, STAMP_SLACK } from "../../util/time.js";
+import { describeDuration, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { accountOf, countOf } from "../../util/wording.js";
 import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
@@ -28,7 +28,7 @@ function onlyListed({ history, settings }: RuleInput, logged: readonly Draft[]):
     const { time: end, user, host, connectionId } = record;
     const length = Number(/, ACTIVE (?:\(PREPARED\) )?(\d+) sec/.exec(record.text)?.[1]) * SECOND;
     const isIt = (each: Draft) =>
-      each.connectionId === connectionId && each.start < end && each.end > end - length + STAMP_SLACK;
+      each.connectionId === connectionId && each.start < end && each.end > end - length + TIMESTAMP_SLACK;
     if (!(length >= settings.longTransaction) || [...logged, ...drafts].some(isIt)) continue;
     const who = user ? `${accountOf(record)} (connection ${connectionId})` : "a session";
     const summary = `${who} held a transaction for at least ${describeDuration(length)}, as InnoDB's status shows`;

@@ -1,5 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
-import { MINUTE, SECOND, STAMP_SLACK } from "../../util/time.js";
+import { MINUTE, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
 import type { Filter } from "../events/filter.js";
 import { type Hit, isStatement } from "../events/hits.js";
@@ -25,8 +25,8 @@ function filtersOf({ name, allow = [] }: Listed): Filter[] {
     text: `(?i)^${within(table)}(?:$|\\|)`,
   };
   return [
-    ...[events, ...named].map((conditions): Filter => ({ ...conditions, unless, alike: "shape" })),
-    { fingerprint: `^(?:insert|replace) delayed .*${within(table)}`, alike: "shape" },
+    ...[events, ...named].map((conditions): Filter => ({ ...conditions, unless, alike: "digest" })),
+    { fingerprint: `^(?:insert|replace) delayed .*${within(table)}`, alike: "digest" },
   ];
 }
 
@@ -42,7 +42,7 @@ function tablesUsedBy(record: LogRecord): { name: string; written: boolean }[] {
 function isExplainedDelayedWrite({ record, time }: Hit, delayed: readonly Hit[]): boolean {
   const table = tablesUsedBy(record)[0]?.name;
   const isItsCause = (each: Hit) =>
-    each.time <= time + STAMP_SLACK && each.time >= time - MINUTE && tablesUsedBy(each.record)[0]?.name === table;
+    each.time <= time + TIMESTAMP_SLACK && each.time >= time - MINUTE && tablesUsedBy(each.record)[0]?.name === table;
   return DELAYED.test(record.user) && delayed.some(isItsCause);
 }
 

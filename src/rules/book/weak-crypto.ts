@@ -34,7 +34,7 @@ export const weakCrypto: DailyRule = {
   defaults: { count: 1, window: 86_400 },
 
   filters: () => [
-    { fingerprint: `\\b(?:${FUNCTIONS})\\(|\\bmysql_old_password\\b`, alike: "shape" },
+    { fingerprint: `\\b(?:${FUNCTIONS})\\(|\\bmysql_old_password\\b`, alike: "digest" },
     settingsLike("old_passwords"),
   ],
 

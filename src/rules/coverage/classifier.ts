@@ -2,7 +2,7 @@ import { eventsOfKinds } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
 import type { Basis, CoverageInterval, Results } from "../../model/results.js";
 import { intersection, overlaps, slices, widened, without } from "../../util/spans.js";
-import { DAY, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { DAY, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { answered } from "../probe/probed-gaps.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
@@ -81,7 +81,7 @@ function auditedClaims(spans: readonly Span[], evidence: Evidence): Claim[] {
 function isOfNarrowing({ reason, end }: Claim, ofFindings: readonly Claim[]): boolean {
   return (
     (reason.kind === "hole-before-setting" || reason.kind === "setting-after-hole") &&
-    ofFindings.some((claim) => claim.reason.kind === "narrowed" && Math.abs(claim.end - end) <= STAMP_SLACK)
+    ofFindings.some((claim) => claim.reason.kind === "narrowed" && Math.abs(claim.end - end) <= TIMESTAMP_SLACK)
   );
 }
 
@@ -121,7 +121,9 @@ function clockClaims({ history }: Evidence, claims: readonly Claim[], held: read
   const doubts = factsOf(history, "clock-step").flatMap((step) => {
     const size = step.end - step.start;
     const states = claims
-      .filter((claim) => overlaps(widened(claim, STAMP_SLACK), step) && !LACK_OF_EVIDENCE.includes(claim.reason.kind))
+      .filter(
+        (claim) => overlaps(widened(claim, TIMESTAMP_SLACK), step) && !LACK_OF_EVIDENCE.includes(claim.reason.kind),
+      )
       .map(({ reason }) => stateOf(reason));
     if (states.includes("unaudited")) return [widened(step, Math.min(Math.max(size, LEAST_DOUBT), DAY))];
     const isCaughtUp = factsOf(history, "segment").some(({ start, last }) => start < step.end && last.time >= step.end);

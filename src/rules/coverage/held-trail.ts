@@ -2,7 +2,7 @@ import { impliedKinds } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
 import { groupBy } from "../../util/group-by.js";
 import { byStart } from "../../util/spans.js";
-import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { Segment } from "../scanning/trail/facts.js";
@@ -53,9 +53,9 @@ async function partIn(segment: Segment, span: Span, lookups: RecordLookups): Pro
   if (!first || !last) return undefined;
   const kinds: Segment["kinds"] = {};
   for (const { kind, time } of await lookups.auditedEvents(within)) kinds[kind] = Math.min(time, kinds[kind] ?? time);
-  const head =
+  const beginning =
     first.time === segment.start ? {} : ({ firstLogin: null, hasFirstId: false, follows: "nothing" } as const);
-  return { ...segment, ...head, start: first.time, end: last.time, kinds, openSessions: 0, isPart: true };
+  return { ...segment, ...beginning, start: first.time, end: last.time, kinds, openSessions: 0, isPart: true };
 }
 
 function trailOf(uptime: Uptime, segments: UptimeSegment[], previous: Segment | undefined): HeldTrail {
@@ -91,9 +91,9 @@ export async function heldTrails(
       ordered.findLastIndex((uptime) => beginOf(uptime) <= segment.start),
     );
     // After a step of the clock, later runs can lie within the times of an earlier one.
-    const outlastsUptime = segment.end > (ordered[firstAt]?.end ?? segment.end) + STAMP_SLACK;
+    const outlastsUptime = segment.end > (ordered[firstAt]?.end ?? segment.end) + TIMESTAMP_SLACK;
     const lastAt = outlastsUptime
-      ? ordered.findLastIndex((uptime) => uptime.start + STAMP_SLACK < segment.end)
+      ? ordered.findLastIndex((uptime) => uptime.start + TIMESTAMP_SLACK < segment.end)
       : firstAt;
     for (let at = firstAt; at <= Math.max(firstAt, lastAt) && at < ordered.length; at++) {
       const [uptime, next] = [ordered[at] as Uptime, ordered[at + 1]];

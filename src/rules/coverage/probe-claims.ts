@@ -1,6 +1,6 @@
 import { type Observation, resultOf } from "../../model/probe.js";
 import { overlaps, widened } from "../../util/spans.js";
-import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { type Claim, type Reason, stateOf } from "./reasons.js";
 
 function hasFailed(observation: Observation, ...checks: string[]): boolean {
@@ -28,7 +28,7 @@ export function probeClaims(answered: readonly Observation[], gaps: readonly Spa
   });
   // The error log has the very second of a gap that it shows.
   return claims.map((claim) =>
-    claim.reason.kind !== "probed-narrowed" && gaps.some((gap) => overlaps(widened(gap, STAMP_SLACK + 1), claim))
+    claim.reason.kind !== "probed-narrowed" && gaps.some((gap) => overlaps(widened(gap, TIMESTAMP_SLACK + 1), claim))
       ? { ...claim, start: Math.max(claim.start, logsEnd) }
       : claim,
   );
@@ -37,7 +37,7 @@ export function probeClaims(answered: readonly Observation[], gaps: readonly Spa
 /** A gap or a shutdown at the end of the logs still holds, unless a later probe found otherwise: the logs are then old. */
 export function untilContradicted(claim: Claim, answered: readonly Observation[], logsEnd: number): Claim {
   if (Number.isFinite(claim.end)) return claim;
-  const later = answered.filter(({ last }) => last > logsEnd + STAMP_SLACK);
+  const later = answered.filter(({ last }) => last > logsEnd + TIMESTAMP_SLACK);
   const isContradicted = later.some(({ auditing }) => auditing === "on" || stateOf(claim.reason) === "down");
   return isContradicted ? { ...claim, end: Math.max(logsEnd, claim.start + SECOND) } : claim;
 }

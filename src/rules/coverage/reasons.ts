@@ -18,7 +18,7 @@ export type Reason =
   | { kind: "log-lost"; log: LogKind; file: string }
   | { kind: "jump-between-files" | "trail-breaks-off"; file: string }
   | { kind: "output-elsewhere"; destination: string }
-  | { kind: "tampered" | "shipper-silent" | "clock-step" | "wrong-stamps" | "repeated-hour" | "trail-silent" }
+  | { kind: "tampered" | "shipper-silent" | "clock-step" | "wrong-timestamps" | "repeated-hour" | "trail-silent" }
   | { kind: "scope-shrank" | "setting-after-hole" | "probed-switch" | "maybe-uninstalled" | "only-loaded" }
   | { kind: "crashed-sometime" | "stop-not-logged" | "start-not-logged" }
   // audited
@@ -95,7 +95,7 @@ const GROUPS: Group[] = [
       "only-loaded": "the audit plugin was loaded, and nothing shows whether it logged; add the audit log",
       "repeated-hour": "the error log's timestamp is in the hour that repeats",
       "clock-step": "the server's clock was set back, so this time passed twice",
-      "wrong-stamps": "the server started while its clock was wrong",
+      "wrong-timestamps": "the server started while its clock was wrong",
     },
   ],
   [

@@ -2,7 +2,7 @@ import { kindsOfEvents } from "../../model/audit-scope.js";
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { overlaps, widened, without } from "../../util/spans.js";
-import { STAMP_SLACK } from "../../util/time.js";
+import { TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import { factsOf } from "../scanning/scan-result.js";
@@ -78,7 +78,7 @@ function lostEnds({ history, timeline, trails }: Evidence): TrailLoss[] {
       !next ||
       !uptime.serverProcess?.complete ||
       last.openSessions === 0 ||
-      uptime.end - last.end <= STAMP_SLACK
+      uptime.end - last.end <= TIMESTAMP_SLACK
     )
       return [];
     const wasChanged = history.stateEvents.some(
@@ -101,13 +101,13 @@ export function trailLossesOf(evidence: Evidence): TrailLoss[] {
     ...timeline.destinations.filter(({ isHeld }) => !isHeld),
     ...history.losses.filter(({ log }) => log === "audit"),
   ];
-  const reach = explained.map((span) => widened(span, STAMP_SLACK));
+  const reach = explained.map((span) => widened(span, TIMESTAMP_SLACK));
   const kinds = ["torn-record", "jump-between-files", "hole-before-setting", "ordinary-hole-before-setting"] as const;
   const ofHoles = factsOf(history, ...kinds).filter(
     // A restart that the ids did not show leaves a hole too, and a crash a torn record.
     (fact) =>
       without([fact], reach).length > 0 &&
-      !timeline.uptimes.some(({ end }) => end >= fact.start && end < fact.end - STAMP_SLACK),
+      !timeline.uptimes.some(({ end }) => end >= fact.start && end < fact.end - TIMESTAMP_SLACK),
   );
   return [
     ...[...ofHoles, ...factsOf(history, "cut-statements")].flatMap((fact) => lossOfBreak(fact, evidence)),

@@ -57,7 +57,7 @@ export function ruleOf(custom: CustomRule): DailyRule {
         log: asksResult ? "^(?:audit|error)$" : undefined,
         ...conditionsOf(match),
         unless: unless && conditionsOf(unless),
-        alike: "shape",
+        alike: "digest",
       },
     ],
     findInDay: ({ hits, options }) => findingsOfCustom(custom, hits, options),

@@ -10,7 +10,7 @@ export interface Filter extends Conditions {
    * Which records of one minute come as one aggregate: those of a user with the same `shape`, those of a connection with
    * the same `text`, or none. The coarsest that a rule can work with keeps a busy server's day small.
    */
-  alike: "shape" | "text" | "none";
+  alike: "digest" | "text" | "none";
   /** Marks its hits, and keeps them apart from those of the rule's other filters that took the same records. */
   tag?: string;
 }

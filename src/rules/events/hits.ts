@@ -64,7 +64,7 @@ export function withoutTwins(hits: readonly Hit[], byConnection: boolean): Hit[]
 }
 
 export function hitsOf(aggregates: readonly { aggregate: Aggregate; filter: Filter }[]): Hit[] {
-  const groups = groupBy(aggregates, ({ filter }) => `${filter.alike === "shape"} ${filter.tag}`);
+  const groups = groupBy(aggregates, ({ filter }) => `${filter.alike === "digest"} ${filter.tag}`);
   const parts = [...groups.values()].map((own) => {
     const { alike, tag } = own[0]?.filter ?? {};
     // A record that two of a rule's filters took is one event, and a Prepare runs nothing.
@@ -78,7 +78,7 @@ export function hitsOf(aggregates: readonly { aggregate: Aggregate; filter: Filt
     const hits = run.flatMap(({ first, seconds }) =>
       seconds.map(([time, count]) => ({ ...hitOf(first, time, count), tag })),
     );
-    return withoutTwins(hits, alike !== "shape");
+    return withoutTwins(hits, alike !== "digest");
   });
   return parts.flat().sort(byTime);
 }

@@ -1,7 +1,7 @@
 import { describeKinds, discardsWrites, EVERY_STATEMENT, kindsOfEvents, namesIn } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
 import { type AuditFile, type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
-import { SECOND, STAMP_SLACK } from "../../util/time.js";
+import { SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { evaluate, eventOfStatement } from "../enterprise-filters/evaluate.js";
 import { FilterSet, reachOf } from "../enterprise-filters/filter-set.js";
@@ -24,7 +24,7 @@ export function startedAt({ time, status }: Snapshot): number {
 }
 
 export function isSameUptime(a: number, b: number): boolean {
-  return Math.abs(a - b) <= STAMP_SLACK;
+  return Math.abs(a - b) <= TIMESTAMP_SLACK;
 }
 
 function pluginLoaded({ plugin }: Snapshot): Outcome {

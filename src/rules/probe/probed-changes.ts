@@ -1,5 +1,5 @@
 import { type Observation, probeEvidence } from "../../model/probe.js";
-import { STAMP_SLACK } from "../../util/time.js";
+import { TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Draft, RuleInput } from "../rule.js";
 import type { Change } from "../trail/changes.js";
 import { lossBetween } from "../trail/narrowing.js";
@@ -25,8 +25,8 @@ export function probedChanges(input: RuleInput, logged: readonly Change[]): Draf
       const effect = lossBetween(subject, old, value);
       const isLogged = (each: Change) =>
         each.subject === subject &&
-        each.time >= before.last - STAMP_SLACK &&
-        each.time <= now.first + STAMP_SLACK &&
+        each.time >= before.last - TIMESTAMP_SLACK &&
+        each.time <= now.first + TIMESTAMP_SLACK &&
         (effect === "" || lossBetween(subject, old, each.value ?? old) !== "");
       if (logged.some(isLogged)) return [];
       const isTable = subject.startsWith("mysql.");

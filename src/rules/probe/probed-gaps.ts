@@ -1,5 +1,5 @@
 import { type Observation, probeEvidence, resultOf } from "../../model/probe.js";
-import { type Span, STAMP_SLACK } from "../../util/time.js";
+import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Draft, RuleInput } from "../rule.js";
 
 interface Streak {
@@ -37,9 +37,9 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
     const [first] = observations;
     const isLogged = input.timeline.gaps.some(
       ({ start, end, state }) =>
-        state !== "loaded" && start <= first.last + STAMP_SLACK && end >= first.first - STAMP_SLACK,
+        state !== "loaded" && start <= first.last + TIMESTAMP_SLACK && end >= first.first - TIMESTAMP_SLACK,
     );
-    const isOfProcess = ({ start }: Span) => start >= first.started - STAMP_SLACK && start < first.first;
+    const isOfProcess = ({ start }: Span) => start >= first.started - TIMESTAMP_SLACK && start < first.first;
     const audited =
       input.timeline.logging.some(isOfProcess) || input.trails.some(({ segments }) => segments.some(isOfProcess));
     if (isLogged || wasOn !== (before?.started === first.started || audited)) return [];

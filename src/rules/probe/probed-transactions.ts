@@ -1,5 +1,5 @@
 import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
-import { describeDuration, STAMP_SLACK } from "../../util/time.js";
+import { describeDuration, TIMESTAMP_SLACK } from "../../util/time.js";
 import { accountOf, listOf } from "../../util/wording.js";
 import { evidenceFrom } from "../events/groups.js";
 import { isStatement } from "../events/hits.js";
@@ -39,13 +39,13 @@ export async function withProbedTransactions(logged: readonly Draft[], input: Ru
       `InnoDB has had the transaction of connection ${connectionId} open for ${describeDuration(lastSeen - start)}${blocks}`,
     );
     const at = drafts.findIndex(
-      (each) => each.connectionId === connectionId && each.start <= lastSeen && each.end > start + STAMP_SLACK,
+      (each) => each.connectionId === connectionId && each.start <= lastSeen && each.end > start + TIMESTAMP_SLACK,
     );
     const same = drafts[at];
     if (same) drafts[at] = { ...same, summary: same.summary + blocks, evidence: [...same.evidence, seen] };
     if (same || lastSeen - start < input.settings.longTransaction) continue;
     const [records = []] = await input.lookups.sessionRecords(
-      [{ connectionId, start: start - STAMP_SLACK, end: lastSeen }],
+      [{ connectionId, start: start - TIMESTAMP_SLACK, end: lastSeen }],
       STATEMENTS_SHOWN,
     );
     const statements = records.filter(isStatement);

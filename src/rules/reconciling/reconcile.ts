@@ -2,7 +2,7 @@ import type { CounterReading } from "../../model/counters.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { groupBy } from "../../util/group-by.js";
 import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
-import { floorTo, HOUR, MINUTE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { floorTo, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Comparison, ReadingPair } from "../history.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
@@ -33,7 +33,7 @@ const MOST_SPANS_IN_BLOCK = 3;
 const DELIVERY_TIME = 5 * SECOND;
 
 function isSameProcess(from: CounterReading, to: CounterReading): boolean {
-  return Math.abs(from.started - to.started) <= STAMP_SLACK && to.idBefore > from.idAfter && to.time >= from.time;
+  return Math.abs(from.started - to.started) <= TIMESTAMP_SLACK && to.idBefore > from.idAfter && to.time >= from.time;
 }
 
 /** Whether the store has every audit record that was written up to a reading. */
@@ -112,7 +112,7 @@ function differencesIn({ differences, time }: Comparison, { scopes }: Input): Sp
   const own = scopes.filter((scope) => overlaps(scope, { start: time, end: time + HOUR }));
   const counts = ({ kind }: Comparison["differences"][number]) =>
     own.some(({ isStated, kinds }) => !isStated || kinds.includes(kind === "unsure" ? "other" : kind));
-  return differences.filter(counts).map((span) => widened(span, STAMP_SLACK));
+  return differences.filter(counts).map((span) => widened(span, TIMESTAMP_SLACK));
 }
 
 async function generalLogBlocks(start: number, end: number, input: Input): Promise<Block[]> {

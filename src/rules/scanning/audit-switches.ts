@@ -1,6 +1,6 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { OP, runsStatement } from "../../model/operation.js";
-import type { LogRecord, Shape } from "../../model/record.js";
+import type { LogRecord, StatementDigest } from "../../model/record.js";
 import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
 import { SECOND } from "../../util/time.js";
@@ -43,7 +43,7 @@ function switchesOf(record: LogRecord): SwitchKind[] {
   return kind && (record.user !== "" || kind !== "switch-off") ? [kind] : [];
 }
 
-function maySwitch({ verb, fingerprint, multiple }: Shape): boolean {
+function maySwitch({ verb, fingerprint, multiple }: StatementDigest): boolean {
   return (verb === "SET" || verb.endsWith("INSTALL") || multiple) && /server_audit|install|…/.test(fingerprint);
 }
 
@@ -81,11 +81,11 @@ export class AuditSwitches {
   }
 
   scan(batch: EventBatch, from: number, stateEvents: StateEvent[]): void {
-    const candidates = batch.shapes.values.map(maySwitch);
-    const { operation, shape, connectionId, length } = batch;
+    const candidates = batch.digests.values.map(maySwitch);
+    const { operation, digest, connectionId, length } = batch;
     for (let row = from; row < length; row++) {
       const code = operation[row] as number;
-      const isCandidate = (candidates[shape[row] as number] && runsStatement(code)) || code === AUDIT_CONFIG;
+      const isCandidate = (candidates[digest[row] as number] && runsStatement(code)) || code === AUDIT_CONFIG;
       if (isCandidate || (this.pending && code !== UNPARSED)) this.read(batch.recordAt(row), isCandidate, stateEvents);
       if ((connectionId[row] as number) > this.highestConnectionId)
         this.highestConnectionId = connectionId[row] as number;

@@ -1,6 +1,6 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
-import type { LogRecord, Shape } from "../../model/record.js";
+import type { LogRecord, StatementDigest } from "../../model/record.js";
 import { assignmentsIn } from "../../parsers/sql/statements.js";
 import { wordOf } from "../../parsers/sql/tokens.js";
 import { type Statement, statementsOf } from "../events/matches.js";
@@ -88,7 +88,7 @@ export function configChangesOf(record: LogRecord): ConfigChange[] {
   return statementsOf(record).flatMap(changesOfStatement);
 }
 
-function mayChange({ verb, fingerprint, multiple }: Shape): boolean {
+function mayChange({ verb, fingerprint, multiple }: StatementDigest): boolean {
   if (verb === "SELECT" && !multiple) return false;
   return (
     /server_audit|install |\bplugin\b/.test(fingerprint) ||
@@ -98,15 +98,15 @@ function mayChange({ verb, fingerprint, multiple }: Shape): boolean {
 }
 
 export function scanForConfigChanges(batch: EventBatch, from: number, stateEvents: StateEvent[]): void {
-  const candidates = batch.shapes.values.map(mayChange);
+  const candidates = batch.digests.values.map(mayChange);
   const systemSchema = batch.databases.values.indexOf("mysql");
-  const { operation, shape, database, length } = batch;
+  const { operation, digest, database, length } = batch;
   if (!candidates.includes(true) && systemSchema < 0 && !operation.subarray(from, length).includes(AUDIT_CONFIG))
     return;
   for (let row = from; row < length; row++) {
     const code = operation[row] as number;
     const isCandidate =
-      (candidates[shape[row] as number] && runsStatement(code)) ||
+      (candidates[digest[row] as number] && runsStatement(code)) ||
       code === AUDIT_CONFIG ||
       (database[row] === systemSchema && code !== READ && isTableEvent(code));
     if (!isCandidate) continue;

@@ -1,14 +1,14 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { FLAG, type LogRecord, type Place } from "../../model/record.js";
-import { DAY, isPlausible, MINUTE, type Span, STAMP_SLACK, YEAR } from "../../util/time.js";
+import { DAY, isPlausible, MINUTE, type Span, TIMESTAMP_SLACK, YEAR } from "../../util/time.js";
 import { shortened } from "./state-event.js";
 
 /** Records whose timestamps cannot be right, from `record` up to the one at `until`. */
-export interface WrongStamps {
-  kind: "wrong-stamps";
+export interface WrongTimestamps {
+  kind: "wrong-timestamps";
   record: LogRecord;
   until: Place | null;
-  stamps: Span;
+  timestamps: Span;
   /** The right timestamps on either side, between which they were really written. */
   after: number | null;
   before: number | null;
@@ -20,7 +20,7 @@ export interface ClockStep extends Span {
   record: LogRecord;
 }
 
-export type ClockFact = WrongStamps | ClockStep;
+export type ClockFact = WrongTimestamps | ClockStep;
 
 /** The clock went ahead from a timestamp to that of `record`. */
 interface Leap {
@@ -38,7 +38,7 @@ export interface ClockState {
   /** The same for a shorter silence, while only one timestamp has followed it. */
   hop: Leap | null;
   /** The latest records, if they disagree with `reading`. They agree with each other from the timestamp `since` on. */
-  odd: { record: LogRecord; stamps: Span; since: number; isFarOff: boolean } | null;
+  odd: { record: LogRecord; timestamps: Span; since: number; isFarOff: boolean } | null;
   /** The latest step, which others may yet join. */
   step: ClockStep | null;
 }
@@ -70,18 +70,18 @@ export class LogClock {
   /** Returns whether the row's timestamp is believed. A row with the timestamp of the one before need not be read. */
   read(batch: EventBatch, row: number, facts: ClockFact[]): boolean {
     const { state } = this;
-    const stamp = batch.time[row] as number;
-    const distance = stamp - (state.reading ?? stamp);
-    const isBehind = distance < -STAMP_SLACK && !((batch.flags[row] as number) & FLAG["time-ambiguous"]);
-    const isTooFarAhead = distance > YEAR || (distance > DAY && isInFuture(stamp));
-    if (!isPlausible(stamp) || isBehind || isTooFarAhead) return this.readOdd(batch, row, facts);
+    const timestamp = batch.time[row] as number;
+    const distance = timestamp - (state.reading ?? timestamp);
+    const isBehind = distance < -TIMESTAMP_SLACK && !((batch.flags[row] as number) & FLAG["time-ambiguous"]);
+    const isTooFarAhead = distance > YEAR || (distance > DAY && isInFuture(timestamp));
+    if (!isPlausible(timestamp) || isBehind || isTooFarAhead) return this.readOdd(batch, row, facts);
 
-    if (state.odd?.isFarOff) facts.push(this.wrongStamps(state.odd, shortened(batch.recordAt(row))));
+    if (state.odd?.isFarOff) facts.push(this.wrongTimestamps(state.odd, shortened(batch.recordAt(row))));
     state.odd = null;
     if (state.reading === null || distance > DAY)
       state.leap = { from: state.reading, record: shortened(batch.recordAt(row)) };
     const from = state.reading;
-    this.believe(Math.max(stamp, from ?? stamp));
+    this.believe(Math.max(timestamp, from ?? timestamp));
     // An error log is silent for long, so a real step of the clock often looks the same there.
     if (distance >= SHORTEST_HOP && batch.log !== "error") state.hop = { from, record: shortened(batch.recordAt(row)) };
     return true;
@@ -90,7 +90,7 @@ export class LogClock {
   /** What is known of the latest records, and may still change. */
   openFacts(): ClockFact[] {
     const { odd, step } = this.state;
-    return [...(step ? [step] : []), ...(odd?.isFarOff ? [this.wrongStamps(odd, null)] : [])];
+    return [...(step ? [step] : []), ...(odd?.isFarOff ? [this.wrongTimestamps(odd, null)] : [])];
   }
 
   private readOdd(batch: EventBatch, row: number, facts: ClockFact[]): boolean {
@@ -99,12 +99,12 @@ export class LogClock {
     const { time } = record;
     const reading = state.reading ?? time;
     if (state.odd && !isPlausible(state.odd.since) && isPlausible(time)) {
-      facts.push(this.wrongStamps(state.odd, record));
+      facts.push(this.wrongTimestamps(state.odd, record));
       state.odd = null;
     }
-    state.odd ??= { record, stamps: { start: time, end: time }, since: time, isFarOff: false };
+    state.odd ??= { record, timestamps: { start: time, end: time }, since: time, isFarOff: false };
     const { odd } = state;
-    odd.stamps = { start: Math.min(odd.stamps.start, time), end: Math.max(odd.stamps.end, time) };
+    odd.timestamps = { start: Math.min(odd.timestamps.start, time), end: Math.max(odd.timestamps.end, time) };
     odd.isFarOff ||= !isPlausible(time) || Math.abs(time - reading) > DAY;
     if (time < odd.since || !isPlausible(time)) odd.since = time;
     if (!isPlausible(time)) return false;
@@ -119,9 +119,16 @@ export class LogClock {
       // With nothing before them, the first timestamps may as well be the right ones. Then the longer run wins.
       const proof = leap.from === null && !isInFuture(reading) ? DAY : FAR_STEP_PROOF;
       if (lasted < Math.min(proof, reading - leap.record.time)) return false;
-      const stamps = { start: leap.record.time, end: reading };
+      const timestamps = { start: leap.record.time, end: reading };
       const { record: first, from: after } = leap;
-      facts.push({ kind: "wrong-stamps", record: first, until: placeOf(odd.record), stamps, after, before: odd.since });
+      facts.push({
+        kind: "wrong-timestamps",
+        record: first,
+        until: placeOf(odd.record),
+        timestamps,
+        after,
+        before: odd.since,
+      });
       state.span = { start: after === null ? odd.since : (state.span?.start ?? after), end: time };
       if (state.leap?.record.time === first.time) state.leap = null;
       this.returns.add(row);
@@ -137,7 +144,7 @@ export class LogClock {
   /** The leap from which the clock comes back to where it was, a short while after. */
   private leapUndoneBy(time: number, reading: number): Leap | undefined {
     const { leap, hop } = this.state;
-    const isBack = ({ from }: Leap) => time >= (from ?? time) - STAMP_SLACK;
+    const isBack = ({ from }: Leap) => time >= (from ?? time) - TIMESTAMP_SLACK;
     if (leap && isBack(leap) && time < leap.record.time - DAY && reading - leap.record.time <= DAY) return leap;
     // A clock that is set back after a silence can land anywhere in it. One wrong timestamp leaves it near the start.
     const from = hop?.from ?? reading;
@@ -161,9 +168,9 @@ export class LogClock {
     state.span = { start: Math.min(state.span?.start ?? time, time), end: Math.max(state.span?.end ?? time, time) };
   }
 
-  private wrongStamps({ record, stamps }: NonNullable<ClockState["odd"]>, next: Place | null): WrongStamps {
+  private wrongTimestamps({ record, timestamps }: NonNullable<ClockState["odd"]>, next: Place | null): WrongTimestamps {
     const [until, after] = [next && placeOf(next), this.state.reading];
-    return { kind: "wrong-stamps", record, until, stamps, after, before: next?.time ?? null };
+    return { kind: "wrong-timestamps", record, until, timestamps, after, before: next?.time ?? null };
   }
 }
 
@@ -174,5 +181,5 @@ function placeOf({ time, fileId, offset }: Place): Place {
 /** For how long the earlier timestamps must go on. A client's thread that was held up writes its record a little late. */
 function proofOfStep(size: number, { log }: LogRecord): number {
   if (size > DAY) return size > YEAR ? DAY : FAR_STEP_PROOF;
-  return size > MINUTE || log === "error" ? 0 : STAMP_SLACK;
+  return size > MINUTE || log === "error" ? 0 : TIMESTAMP_SLACK;
 }

@@ -130,15 +130,15 @@ export class StreamScanner {
     if (this.times.length < length) this.times = new Float64Array(time.length);
     const [times, clock] = [this.times, new LogClock(this.clock)];
     const facts: ClockFact[] = [];
-    let [stamp, believed] = [Number.NaN, Number.NaN];
+    let [timestamp, believed] = [Number.NaN, Number.NaN];
     for (let row = from; row < length; row++) {
       if ((flags[row] as number) & AFTER_LOSS)
         scanResult.stateEvents.push(stateEventOf("lines-skipped", batch.recordAt(row)));
       const each = time[row] as number;
-      if (each !== stamp && !((flags[row] as number) & TIME_ASSUMED)) {
+      if (each !== timestamp && !((flags[row] as number) & TIME_ASSUMED)) {
         this.span = { start: Math.min(this.span?.start ?? each, each), end: Math.max(this.span?.end ?? each, each) };
         if (this.log !== "innodb" && operation[row] !== UNPARSED && isServersOwn(batch, row)) {
-          stamp = each;
+          timestamp = each;
           believed = clock.read(batch, row, facts) ? each : Number.NaN;
         }
       }

@@ -1,4 +1,4 @@
-import { type Span, STAMP_SLACK, secondOf } from "../../util/time.js";
+import { type Span, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
 import { isStop } from "./processes.js";
@@ -16,7 +16,7 @@ export interface SwitchEvents {
 }
 
 export function isNear(a: StateEvent, b: StateEvent): boolean {
-  return Math.abs(a.record.time - b.record.time) <= STAMP_SLACK;
+  return Math.abs(a.record.time - b.record.time) <= TIMESTAMP_SLACK;
 }
 
 const PART_OF_MOVE = new Set(["destination-changed", "output-redirected", "file-not-created"]);
@@ -113,7 +113,7 @@ async function generalLogChanges(
       (uninstalls[at + 1]?.record.time ?? Number.POSITIVE_INFINITY) < until
     )
       continue;
-    if (await lookups.firstRecord(["audit"], { start: time + STAMP_SLACK, end: until - STAMP_SLACK })) continue;
+    if (await lookups.firstRecord(["audit"], { start: time + TIMESTAMP_SLACK, end: until - TIMESTAMP_SLACK })) continue;
     changes.push({ stateEvent, inferred: next?.kind === "plugin-unloaded" ? "off" : "doubt" });
   }
   return changes;

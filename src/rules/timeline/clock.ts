@@ -1,9 +1,9 @@
 import type { Place } from "../../model/record.js";
 import { widened, without } from "../../util/spans.js";
-import { PLAUSIBLE, SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { PLAUSIBLE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
-import type { WrongStamps } from "../scanning/log-clock.js";
+import type { WrongTimestamps } from "../scanning/log-clock.js";
 import { type Fact, factsOf, placeOfFact } from "../scanning/scan-result.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import { isStop } from "./processes.js";
@@ -12,11 +12,11 @@ export function inFileOrder(a: Place, b: Place): number {
   return a.fileId - b.fileId || a.offset - b.offset;
 }
 
-function holds({ record, until }: WrongStamps, place: Place): boolean {
+function holds({ record, until }: WrongTimestamps, place: Place): boolean {
   return inFileOrder(record, place) <= 0 && (until === null || inFileOrder(place, until) < 0);
 }
 
-function stateEventsIn(wrong: WrongStamps, stateEvents: readonly StateEvent[]): StateEvent[] {
+function stateEventsIn(wrong: WrongTimestamps, stateEvents: readonly StateEvent[]): StateEvent[] {
   return stateEvents.filter(({ record }) => record.log === wrong.record.log && holds(wrong, record));
 }
 
@@ -27,7 +27,7 @@ function showsStart({ kind }: StateEvent): boolean {
 /** Of the times at which a state event with a wrong timestamp can have happened, the one that claims the least auditing. */
 async function safestTime(
   stateEvent: StateEvent,
-  wrong: WrongStamps,
+  wrong: WrongTimestamps,
   isStartup: boolean,
   logs: Span,
   lookups: Lookups,
@@ -35,7 +35,7 @@ async function safestTime(
   const start = wrong.after ?? logs.start;
   if (isStartup || stateEvent.kind === "switch-off" || stateEvent.kind === "uninstall") return start;
   if (!isStop(stateEvent)) return wrong.before ?? logs.end;
-  const end = wrong.before === null ? logs.end : wrong.before - STAMP_SLACK;
+  const end = wrong.before === null ? logs.end : wrong.before - TIMESTAMP_SLACK;
   return (await lookups.lastRecord("audit", { start, end }))?.time ?? start;
 }
 
@@ -51,7 +51,7 @@ function isOfRewrite(fact: Fact, { losses }: History): boolean {
 
 /** Gives each state event with a wrong timestamp a time between its neighbours'. `logs` spans the right timestamps. */
 export async function withRightTimes(history: History, logs: Span, lookups: Lookups): Promise<History> {
-  const wrongs = factsOf(history, "wrong-stamps");
+  const wrongs = factsOf(history, "wrong-timestamps");
   const times = new Map<StateEvent, number>();
   for (const wrong of wrongs) {
     const own = stateEventsIn(wrong, history.stateEvents);
@@ -76,19 +76,22 @@ export async function withRightTimes(history: History, logs: Span, lookups: Look
 /** The times in which a record's timestamp does not tell where it stands among the others. */
 export function untrustedTimes(history: History): Span[] {
   return [
-    ...factsOf(history, "clock-step").map((step) => widened(step, STAMP_SLACK)),
-    ...factsOf(history, "wrong-stamps").map(({ stamps }) => ({ start: stamps.start, end: stamps.end + SECOND })),
+    ...factsOf(history, "clock-step").map((step) => widened(step, TIMESTAMP_SLACK)),
+    ...factsOf(history, "wrong-timestamps").map(({ timestamps }) => ({
+      start: timestamps.start,
+      end: timestamps.end + SECOND,
+    })),
   ];
 }
 
 /** A server that started with a wrong clock did so at some time before the first right timestamp in any log. */
 export async function undatedStarts(history: History, lookups: RecordLookups): Promise<Claim[]> {
   const claims: Claim[] = [];
-  for (const wrong of factsOf(history, "wrong-stamps")) {
+  for (const wrong of factsOf(history, "wrong-timestamps")) {
     if (wrong.after === null || !stateEventsIn(wrong, history.stateEvents).some(showsStart)) continue;
     const end = wrong.before ?? Number.POSITIVE_INFINITY;
-    const first = await lookups.firstRecord(["audit", "general"], { start: wrong.after + STAMP_SLACK, end });
-    claims.push({ start: wrong.after, end: first?.time ?? end, reason: { kind: "wrong-stamps" } });
+    const first = await lookups.firstRecord(["audit", "general"], { start: wrong.after + TIMESTAMP_SLACK, end });
+    claims.push({ start: wrong.after, end: first?.time ?? end, reason: { kind: "wrong-timestamps" } });
   }
   return claims;
 }

@@ -1,5 +1,5 @@
 import { discardsWrites } from "../../model/audit-scope.js";
-import { type Span, STAMP_SLACK } from "../../util/time.js";
+import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { SYSLOG } from "../coverage/reasons.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
@@ -35,8 +35,8 @@ export async function destinationsOf(uptime: Uptime, lookups: RecordLookups): Pr
   for (const { name, start, end } of spans) {
     // The statement that moves the output can be in either place.
     const inside = {
-      start: start === uptime.start ? start : start + STAMP_SLACK,
-      end: end === uptime.end ? end : end - STAMP_SLACK,
+      start: start === uptime.start ? start : start + TIMESTAMP_SLACK,
+      end: end === uptime.end ? end : end - TIMESTAMP_SLACK,
     };
     if (!held.has(name) && !discardsWrites(name) && (await lookups.firstRecord(["audit"], inside))) held.add(name);
   }

@@ -1,6 +1,6 @@
 import { comparePlaces, type LogRecord, type Place } from "../../model/record.js";
 import { type Evidence, evidenceOf } from "../../model/results.js";
-import { SECOND, STAMP_SLACK, secondOf } from "../../util/time.js";
+import { SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
@@ -70,7 +70,7 @@ export class GapExplainer {
   private describeActivity(gap: Gap, count: number): string {
     const log = this.input.history.logs.general;
     if (count > 0) return `${countOf(count, "statement")} ran ${gap.state === "loaded" ? "meanwhile" : "unaudited"}`;
-    const covered = log && log.start <= gap.start + STAMP_SLACK && log.end >= gap.start - STAMP_SLACK;
+    const covered = log && log.start <= gap.start + TIMESTAMP_SLACK && log.end >= gap.start - TIMESTAMP_SLACK;
     return covered ? "the general log shows no statement meanwhile" : "no general log shows what ran meanwhile";
   }
 }

@@ -1,4 +1,4 @@
-import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
@@ -48,7 +48,7 @@ export class GapFinder {
   private async readOff(phase: Phase, state: OffState, uptime: Uptime): Promise<void> {
     const stop = phase.stateEvents.find(isStop);
     const onlyInferred = state === "stopped" && !stop;
-    const quiet = { start: (stop?.record.time ?? phase.start) + STAMP_SLACK, end: phase.end - STAMP_SLACK };
+    const quiet = { start: (stop?.record.time ?? phase.start) + TIMESTAMP_SLACK, end: phase.end - TIMESTAMP_SLACK };
     const record = onlyInferred ? undefined : await this.firstAuditRecord(quiet);
     if (!record) this.addGap(phase, state, uptime, phase.endedBy?.kind === "records-resumed");
     else if (state !== "absent")
@@ -84,7 +84,10 @@ export class GapFinder {
     if (start >= phase.end) return;
     const { kind } = phase.endedBy ?? {};
     if (kind !== "logging-started" && kind !== "plugin-loaded") this.addLogging({ start, end: phase.end });
-    else if (phase.end - start > STAMP_SLACK && !(await this.firstAuditRecord({ start, end: phase.end - STAMP_SLACK })))
+    else if (
+      phase.end - start > TIMESTAMP_SLACK &&
+      !(await this.firstAuditRecord({ start, end: phase.end - TIMESTAMP_SLACK }))
+    )
       this.addGap({ ...phase, start }, kind === "plugin-loaded" ? "absent" : "not-logging", uptime, true);
   }
 

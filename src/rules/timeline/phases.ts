@@ -1,5 +1,5 @@
 import { discardsWrites } from "../../model/audit-scope.js";
-import { type Span, STAMP_SLACK } from "../../util/time.js";
+import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import type { Change } from "./changes.js";
 import { destinationOf } from "./destinations.js";
@@ -96,7 +96,7 @@ export function phasesOf(uptime: Uptime, changes: readonly Change[]): Phase[] {
       continue;
     }
     // After a step of the clock, the next phase begins before this one did.
-    const start = !inferred && stateEvent.record.time < phase.start - STAMP_SLACK ? stateEvent.record.time : time;
+    const start = !inferred && stateEvent.record.time < phase.start - TIMESTAMP_SLACK ? stateEvent.record.time : time;
     phase = { start, end: Math.max(uptime.end, start), state, stateEvents: [stateEvent] };
     phases.push(phase);
   }

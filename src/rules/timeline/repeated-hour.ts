@@ -1,5 +1,5 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
-import { HOUR, MINUTE, STAMP_SLACK } from "../../util/time.js";
+import { HOUR, MINUTE, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
 
@@ -23,7 +23,8 @@ export async function settleRepeatedHour(
   statements: readonly StateEvent[],
   lookups: RecordLookups,
 ): Promise<StateEvent[]> {
-  const isExplainedAt = (time: number) => statements.some(({ record }) => Math.abs(record.time - time) <= STAMP_SLACK);
+  const isExplainedAt = (time: number) =>
+    statements.some(({ record }) => Math.abs(record.time - time) <= TIMESTAMP_SLACK);
   const times = messages.filter(({ record }) => isAmbiguous(record)).map(({ record }) => record.time);
   const inFirst = times.filter((time) => isExplainedAt(time) && !isExplainedAt(time + HOUR));
   const inSecond = times.filter((time) => isExplainedAt(time + HOUR) && !isExplainedAt(time));
@@ -38,7 +39,9 @@ export async function settleRepeatedHour(
     else if (inFirst.some((each) => each >= time && each < time + HOUR) || (await stepsBackAfter(time, lookups)))
       settled.push(at(0));
     else
-      settled.push(inSecond.some((each) => each <= time + STAMP_SLACK && each > time - HOUR) ? at(HOUR) : stateEvent);
+      settled.push(
+        inSecond.some((each) => each <= time + TIMESTAMP_SLACK && each > time - HOUR) ? at(HOUR) : stateEvent,
+      );
   }
   return settled;
 }

@@ -1,5 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
-import { MINUTE, type Span, STAMP_SLACK } from "../../util/time.js";
+import { MINUTE, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { RecordLookups } from "./clock.js";
 import type { ServerProcess } from "./processes.js";
@@ -82,7 +82,11 @@ export class LifecycleReader {
           ? "shut-down"
           : "starting";
     const gone = serverProcess.complete ?? serverProcess.fatal ?? serverProcess.abort;
-    await this.readDowntime({ start: end, end: nextBegin }, (gone?.record.time ?? end + MINUTE) + STAMP_SLACK, reason);
+    await this.readDowntime(
+      { start: end, end: nextBegin },
+      (gone?.record.time ?? end + MINUTE) + TIMESTAMP_SLACK,
+      reason,
+    );
   }
 
   /** A run with no line about its end is still going, or crashed, or ended before the error log begins. */
@@ -109,7 +113,7 @@ export class LifecycleReader {
   /** A restart after the error log's last line shows that this copy of it is stale, and says nothing of the time since. */
   private async readLastUptime(serverProcess: ServerProcess, start: number): Promise<void> {
     const unlogged = this.restarts.filter(
-      (span) => span.end > (this.errorLog?.end ?? NEVER) + STAMP_SLACK && span.start > start,
+      (span) => span.end > (this.errorLog?.end ?? NEVER) + TIMESTAMP_SLACK && span.start > start,
     );
     const restart = unlogged.reduce((first, { end }) => Math.min(first, end), NEVER);
     if (restart === NEVER)
@@ -124,7 +128,7 @@ export class LifecycleReader {
 
   /** Clients' records after `silentFrom` show a run that the error log has no line of. */
   private async readDowntime(span: Span, silentFrom: number, reason: NotServing): Promise<void> {
-    const quiet = { start: silentFrom, end: span.end - STAMP_SLACK };
+    const quiet = { start: silentFrom, end: span.end - TIMESTAMP_SLACK };
     const first = quiet.start <= quiet.end ? await this.lookups.firstRecord(CLIENT_LOGS, quiet) : undefined;
     if (!first) return this.notServing(span.start, span.end, reason);
     const end = span.end === NEVER ? NEVER : ((await this.lookups.lastSignOfLife(quiet)) ?? first).time;

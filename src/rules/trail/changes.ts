@@ -1,7 +1,7 @@
 import { kindsOfEvents } from "../../model/audit-scope.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
-import { MINUTE, SECOND, STAMP_SLACK, secondOf } from "../../util/time.js";
+import { MINUTE, SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { isStatement } from "../events/hits.js";
 import type { RuleInput } from "../rule.js";
 import { type ConfigChange, configChangesOf } from "../scanning/config-changes.js";
@@ -58,7 +58,7 @@ export function isPrintedAtLoad(record: LogRecord, { timeline }: RuleInput): boo
 
 function wasRefused({ subject, value, record, records, time }: Change, { timeline, history }: RuleInput): boolean {
   if (subject === "events" && value !== undefined && !kindsOfEvents(value)) return true;
-  const isNearby = ({ record: other }: { record: LogRecord }) => Math.abs(other.time - time) <= STAMP_SLACK;
+  const isNearby = ({ record: other }: { record: LogRecord }) => Math.abs(other.time - time) <= TIMESTAMP_SLACK;
   // While some users are included, the plugin takes no exclusion. The statement works, and the error log says so.
   const tookNone = (each: { record: LogRecord }) => isNearby(each) && /excl_users set to ''/.test(each.record.text);
   if (subject === "excl_users" && records.every(({ log }) => log !== "error") && history.stateEvents.some(tookNone))
@@ -101,7 +101,7 @@ export function configChanges(input: RuleInput): Change[] {
     (a, b) => secondOf(a.time) - secondOf(b.time) || rank(a) - rank(b) || comparePlaces(a, b),
   )) {
     for (const each of configChangesOf(record)) {
-      const recent = changes.slice(changes.findLastIndex(({ time }) => time < record.time - STAMP_SLACK) + 1);
+      const recent = changes.slice(changes.findLastIndex(({ time }) => time < record.time - TIMESTAMP_SLACK) + 1);
       const change = recent.find((other) => isSame(other, each, record));
       if (!change) {
         if (!isPrintedAtLoad(record, input))

@@ -2,7 +2,7 @@ import { describeKinds, EVERY_KIND, EVERY_STATEMENT, kindsOfEvents, namesIn } fr
 import type { EventKind } from "../../model/event-kind.js";
 import type { Observation } from "../../model/probe.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { HOUR, type Span, STAMP_SLACK, secondOf } from "../../util/time.js";
+import { HOUR, type Span, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { listOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
@@ -97,15 +97,15 @@ class Narrowings {
       .slice(at + 1)
       .find((each) => each.value !== undefined && lossOf(each.value) === "" && !this.isUnconfirmed(each));
     const isWholeAgain = ({ first, settings }: Observation) =>
-      first > time + STAMP_SLACK && settings[subject] !== undefined && lossOf(settings[subject]) === "";
+      first > time + TIMESTAMP_SLACK && settings[subject] !== undefined && lossOf(settings[subject]) === "";
     const end = Math.min(undone?.time ?? serverProcess.end, probes.find(isWholeAgain)?.first ?? serverProcess.end);
     const disproof = await this.disproof(
       { ...change, value },
-      { start: time + STAMP_SLACK, end: end - STAMP_SLACK },
+      { start: time + TIMESTAMP_SLACK, end: end - TIMESTAMP_SLACK },
       before,
     );
     // Records that simply go on are read from the new place too.
-    if (subject !== "events" && disproof && disproof.time <= time + 2 * STAMP_SLACK) return;
+    if (subject !== "events" && disproof && disproof.time <= time + 2 * TIMESTAMP_SLACK) return;
     const described =
       change.value === undefined ? "the statement is missing from the audit log, so less may be logged" : effect;
     this.found.push({
@@ -119,8 +119,8 @@ class Narrowings {
 
   /** Whether the store has the records from where a change sent them, as when a path is set back. */
   private leadsToHeldOutput({ time, record }: Change): boolean {
-    const opened = this.input.timeline.destinations.findLast(({ start }) => Math.abs(start - time) <= STAMP_SLACK);
-    const putsBack = this.found.some(({ undoneBy }) => undoneBy && Math.abs(undoneBy.time - time) <= STAMP_SLACK);
+    const opened = this.input.timeline.destinations.findLast(({ start }) => Math.abs(start - time) <= TIMESTAMP_SLACK);
+    const putsBack = this.found.some(({ undoneBy }) => undoneBy && Math.abs(undoneBy.time - time) <= TIMESTAMP_SLACK);
     return opened ? opened.isHeld : putsBack && record.log === "audit";
   }
 

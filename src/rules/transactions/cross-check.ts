@@ -1,7 +1,7 @@
 import { EventBatch } from "../../model/event-batch.js";
 import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
-import { SECOND, STAMP_SLACK, secondOf } from "../../util/time.js";
+import { SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { emptyScanResult } from "../scanning/scan-result.js";
 import type { SeenTransaction } from "../scanning/state-event.js";
 import { newSession } from "./session.js";
@@ -90,7 +90,7 @@ export function crossCheck(seen: SeenTransaction, records: readonly LogRecord[])
   let transaction = seen;
   const otherEnded = other && other.outcome !== "still open" && other.outcome !== "unknown";
   const ownEndSeen = seen.outcome !== "still open" && seen.outcome !== "unknown" && seen.restartedBy === undefined;
-  const endedEarlier = otherEnded && (!ownEndSeen || other.end < seen.end - STAMP_SLACK);
+  const endedEarlier = otherEnded && (!ownEndSeen || other.end < seen.end - TIMESTAMP_SLACK);
   const mistaken =
     endedEarlier &&
     seen.log === "audit" &&

@@ -1,4 +1,4 @@
-import type { Shape } from "../../model/record.js";
+import type { StatementDigest } from "../../model/record.js";
 import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
 import type { Token } from "../../parsers/sql/tokens.js";
 
@@ -72,7 +72,7 @@ function effectsOfStatement(sql: string, statement: readonly Token[]): Effect[] 
 }
 
 /** The effect of every statement of this shape, or undefined where it depends on the literals. */
-export function effectOfShape({ fingerprint, verb, multiple }: Shape): Effect | undefined {
+export function effectOfDigest({ fingerprint, verb, multiple }: StatementDigest): Effect | undefined {
   if (multiple || verb === "XA" || fingerprint.startsWith("set statement ")) return undefined;
   return verb === "SET" && /autocommit|general_log|…/.test(fingerprint) ? undefined : effectOfWords(fingerprint);
 }

@@ -3,7 +3,7 @@ import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.
 import { idMaker } from "../../model/result-id.js";
 import { evidenceOf, type Transaction } from "../../model/results.js";
 import { groupBy } from "../../util/group-by.js";
-import { SECOND, type Span, STAMP_SLACK } from "../../util/time.js";
+import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History, Lookups, SessionWindow } from "../history.js";
 import type { SeenTransaction } from "../scanning/state-event.js";
 import { floorOf, type RuleSettings } from "../settings.js";
@@ -136,7 +136,7 @@ export async function settleTransactions(
   const results = new Map<string, Transaction | undefined>(settled.transactions.map((each) => [each.id, each]));
   const changed = candidates.filter(
     ({ seen }) =>
-      seen.restartedBy !== undefined || seen.outcome === "still open" || seen.end + STAMP_SLACK >= settled.before,
+      seen.restartedBy !== undefined || seen.outcome === "still open" || seen.end + TIMESTAMP_SLACK >= settled.before,
   );
   for (let at = 0; at < changed.length; at += WINDOWS_PER_LOOKUP) {
     const group = changed.slice(at, at + WINDOWS_PER_LOOKUP);

@@ -5,7 +5,7 @@ import type { TransactionOutcome } from "../../model/results.js";
 import { MINUTE } from "../../util/time.js";
 import { emptyScanResult, type ScanResult } from "../scanning/scan-result.js";
 import { type SeenTransaction, stateEventOf } from "../scanning/state-event.js";
-import { type Effect, effectOfShape, effectsOfText } from "./effects.js";
+import { type Effect, effectOfDigest, effectsOfText } from "./effects.js";
 import { newSession, type Session } from "./session.js";
 
 const { UNPARSED } = OP;
@@ -75,7 +75,7 @@ export class TransactionTracker {
   scan(batch: EventBatch, from: number, scanResult: ScanResult, times: Float64Array = batch.time): void {
     this.batch = batch;
     this.scanResult = scanResult;
-    const effects = new Array<Effect | "by text" | undefined>(batch.shapes.values.length).fill(undefined);
+    const effects = new Array<Effect | "by text" | undefined>(batch.digests.values.length).fill(undefined);
     for (let row = from; row < batch.length; row++) {
       const flags = batch.flags[row] as number;
       const operation = batch.operation[row] as number;
@@ -86,8 +86,8 @@ export class TransactionTracker {
       if (flags & AFTER_RESTART) this.restart(this.state.latest);
 
       if (runsStatement(operation)) {
-        const code = batch.shape[row] as number;
-        effects[code] ??= effectOfShape(batch.shapes.at(code)) ?? "by text";
+        const code = batch.digest[row] as number;
+        effects[code] ??= effectOfDigest(batch.digests.at(code)) ?? "by text";
         this.statement(effects[code]);
       } else if (isTableEvent(operation)) this.tableEvent();
       else this.connectionEvent(operation);

@@ -13,7 +13,7 @@ import { storedServer } from "../../store/tables/checkpoints.js";
 import { ProbeStore } from "../../store/tables/probes.js";
 import { addCounterReading } from "../../store/tables/reconciliation.js";
 import { UserError } from "../../util/errors.js";
-import { isoTime, SECOND, STAMP_SLACK } from "../../util/time.js";
+import { isoTime, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { type IngestOptions, settingsFor } from "../options.js";
 import { ServerPipeline } from "../stages/server-pipeline.js";
 import { writeTableRows } from "./table-reader.js";
@@ -106,7 +106,7 @@ async function transactionsOf(
 ): Promise<ProbedTransaction[]> {
   const windows = transactions.map(({ connectionId, start }) => ({
     connectionId,
-    start: start - STAMP_SLACK,
+    start: start - TIMESTAMP_SLACK,
     end: last + SECOND,
   }));
   const records =

@@ -1,14 +1,14 @@
 import type { TableRows } from "../../ingest/live/log-table.js";
-import { newFileId, stateBeforeAnyStamp } from "../../ingest/streams/read-records.js";
+import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { createParser } from "../../parsers/formats.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import type { StreamWriter } from "../../sinks/store-writer.js";
+import type { StoreWriter } from "../../sinks/store-writer.js";
 
 const TABLE = "mysql.general_log";
 
 /** Takes rows of the general log's table as the next bytes of one endless file, so that a repeat after a crash gives the same records. */
-export function writeTableRows(writer: StreamWriter, { bytes, cursor, wasCut }: TableRows): void {
+export function writeTableRows(writer: StoreWriter, { bytes, cursor, wasCut }: TableRows): void {
   if (bytes.length === 0) return;
   const firstTime = Date.parse(bytes.toString("latin1", 0, bytes.indexOf("\t")));
   const { table, currentFile } = writer.checkpoint;
@@ -19,7 +19,7 @@ export function writeTableRows(writer: StreamWriter, { bytes, cursor, wasCut }: 
   const parser = createParser(
     "general",
     new WallClock(zoneNamed("UTC")),
-    table?.parser ?? stateBeforeAnyStamp(firstTime),
+    table?.parser ?? initialParserState(firstTime),
   );
   writer.beginFile({ fileId, file: TABLE }, goesOn || firstTime >= writer.latest, []);
   const fileParser = new FileParser(

@@ -2,9 +2,9 @@ import { setTimeout } from "node:timers/promises";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
 import { dropExpired, type Retention } from "../../integrity/retention.js";
 import { verifyStore } from "../../integrity/verify/store.js";
-import { type HeadWebhook, publishHeads } from "../../sinks/alerts/chain-tips.js";
+import { publishTips, type TipWebhook } from "../../sinks/alerts/chain-tips.js";
 import type { Engine } from "../../store/engines/engine.js";
-import { lastLinks } from "../../store/tables/chain.js";
+import { lastEntries } from "../../store/tables/chain.js";
 import { storeVerification } from "../../store/tables/verifications.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
@@ -17,7 +17,7 @@ export interface JobOptions extends SigningOptions {
   verifyEvery?: number;
   /** Keys besides our own that may have signed, as ids or PEM files. */
   publicKeys?: readonly string[];
-  headWebhook?: HeadWebhook;
+  headWebhook?: TipWebhook;
   retention?: Retention;
 }
 
@@ -107,8 +107,8 @@ export class BackgroundJobs {
     const { headWebhook } = this.options;
     if (!headWebhook) return;
     const servers = new Set(["", ...(await this.host.servers())]);
-    const heads = (await lastLinks(this.engine)).filter(({ server }) => servers.has(server));
-    if (heads.length > 0) await publishHeads(headWebhook, heads);
+    const tips = (await lastEntries(this.engine)).filter(({ server }) => servers.has(server));
+    if (tips.length > 0) await publishTips(headWebhook, tips);
   }
 
   /** Old logs that are still being read must give their findings before they go. */

@@ -8,7 +8,7 @@ import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { type Heartbeat, pack } from "../../sinks/kafka/envelope.js";
-import { ShippedStream } from "../../sinks/kafka/kafka-writer.js";
+import { KafkaWriter } from "../../sinks/kafka/kafka-writer.js";
 import { Outbox, type ShipperState } from "../../sinks/kafka/outbox.js";
 import type { Sender } from "../../sinks/kafka/sender.js";
 import { Backoff } from "../../util/backoff.js";
@@ -31,7 +31,7 @@ export interface ShipperParts {
 }
 
 interface OpenStreams extends Streams {
-  all: { writer: ShippedStream; known: KnownFiles }[];
+  all: { writer: KafkaWriter; known: KnownFiles }[];
   /** Each stream's last shipment, which the broker may not have. */
   unconfirmed: Buffer[];
 }
@@ -80,9 +80,9 @@ export class ServerShipper {
         losses: [],
         files: [],
       };
-      const writer = new ShippedStream(saved[at]?.state ?? unread, {
+      const writer = new KafkaWriter(saved[at]?.state ?? unread, {
         ...{ key, maskLiterals, outbox: outboxes[at] as Outbox },
-        send: (shipment) => sender.send(server, shipment),
+        send: (envelope) => sender.send(server, envelope),
         onSent: (records, unparsed) => parts.onSent(server, log, records, unparsed),
       });
       const files = async () => [...writer.files.values()].map((checkpoint) => ({ server, log, checkpoint }));
@@ -102,7 +102,7 @@ export class ServerShipper {
     });
     const reader = (log: LogKind) => all[LOG_KINDS.indexOf(log)]?.reader as StreamReader;
     this.zone = zone;
-    this.streams = { zone, all, reader, unconfirmed: saved.flatMap((each) => each?.shipment ?? []) };
+    this.streams = { zone, all, reader, unconfirmed: saved.flatMap((each) => each?.envelope ?? []) };
     return this.streams;
   }
 
@@ -142,7 +142,7 @@ export class ServerShipper {
   private async advance(files: readonly Assigned[], polledAt: number, isLast: boolean, fault: string | undefined) {
     const { server, options, parts } = this;
     const streams = this.streams ?? (await this.open());
-    for (const shipment of streams.unconfirmed.splice(0)) await parts.sender.send(server, shipment);
+    for (const envelope of streams.unconfirmed.splice(0)) await parts.sender.send(server, envelope);
     await this.logs.read(streams, files.filter(hasChanged));
 
     const now = performance.now();
@@ -171,8 +171,8 @@ export class ServerShipper {
   private async sendHeartbeat(fault: string | undefined): Promise<void> {
     const { server, zone, quietUntil, parts } = this;
     if (performance.now() - this.heartbeatAt < HEARTBEAT_INTERVAL) return;
-    const shipment = await pack({ kind: "heartbeat", server, zone, time: Date.now(), quietUntil, fault }, parts.key);
-    await parts.sender.send(server, shipment);
+    const envelope = await pack({ kind: "heartbeat", server, zone, time: Date.now(), quietUntil, fault }, parts.key);
+    await parts.sender.send(server, envelope);
     this.heartbeatAt = performance.now();
   }
 }

@@ -99,7 +99,7 @@ export class Evaluator {
     const losses = feed ? await rejectedSpans(this.engine, server) : [];
     const missedHeartbeats = feed?.silences ?? [];
     const logs: History["logs"] = {};
-    const [scanResult, stamps]: [ScanResult[], number[]] = [[], []];
+    const [scanResult, timestamps]: [ScanResult[], number[]] = [[], []];
     for (const [log, stream] of streams) {
       const { generation, transactionFloor, tail } = stream;
       const stored =
@@ -116,11 +116,12 @@ export class Evaluator {
       losses.push(...stream.losses);
       const span = datedSpan(log, state);
       if (span) logs[log] = span;
-      if (state.span) stamps.push(state.span.start, state.span.end);
+      if (state.span) timestamps.push(state.span.start, state.span.end);
     }
     return {
       ...{ server, zone, logs, losses, probes, verifications, missedHeartbeats, auditQuietUntil: quietUntil?.audit },
-      stamped: stamps.length > 0 ? { start: Math.min(...stamps), end: Math.max(...stamps) } : undefined,
+      allTimestamps:
+        timestamps.length > 0 ? { start: Math.min(...timestamps), end: Math.max(...timestamps) } : undefined,
       ...joinScanResults(...scanResult),
     };
   }

@@ -2,17 +2,17 @@ import { isDeepStrictEqual } from "node:util";
 import type { LogFile } from "../../ingest/files/log-file.js";
 import { KnownFiles } from "../../ingest/streams/known-files.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
-import { RelayedLinks, Sealer } from "../../integrity/chain/chain-writer.js";
+import { ChainWriter, RelayedEntries } from "../../integrity/chain/chain-writer.js";
 import { isAfter } from "../../integrity/chain/entry.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
-import { newStream, StreamWriter } from "../../sinks/store-writer.js";
+import { newStream, StoreWriter } from "../../sinks/store-writer.js";
 import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
-import { headOfStored, lastLinks } from "../../store/tables/chain.js";
+import { lastEntries, tipOfStored } from "../../store/tables/chain.js";
 import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
@@ -39,22 +39,24 @@ export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boole
 }
 
 /** A chain goes on from its last link. If that is gone, it goes on from where it was, so that the hole stays plain. */
-async function sealersOf(
+async function chainsOf(
   engine: Engine,
   server: string,
   streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   shipped: boolean,
 ) {
-  const [key, links] = [await engine.signingKey(), await lastLinks(engine, server)];
-  const sealers = LOG_KINDS.map((log) => {
-    const [stored, sealed] = [headOfStored(links.find((link) => link.log === log)), streams.get(log)?.sealed];
+  const [key, entries] = [await engine.signingKey(), await lastEntries(engine, server)];
+  const chains = LOG_KINDS.map((log) => {
+    const [stored, sealed] = [tipOfStored(entries.find((entry) => entry.log === log)), streams.get(log)?.sealed];
     const interrupted = stored !== undefined && isAfter(stored, sealed);
     return [
       log,
-      shipped ? new RelayedLinks(sealed) : new Sealer({ server, log }, key, interrupted ? stored : sealed, interrupted),
+      shipped
+        ? new RelayedEntries(sealed)
+        : new ChainWriter({ server, log }, key, interrupted ? stored : sealed, interrupted),
     ];
   });
-  return Object.fromEntries(sealers) as Record<LogKind, Sealer | RelayedLinks>;
+  return Object.fromEntries(chains) as Record<LogKind, ChainWriter | RelayedEntries>;
 }
 
 /** A server has one writer. While workers feed it, nothing else may. */
@@ -74,7 +76,7 @@ function feedFor(engine: Engine, server: string, { feed }: PipelineOptions, befo
 export class ServerPipeline {
   private readonly store: StreamStore;
   private readonly evaluator: Evaluator;
-  private readonly readers = new Map<LogKind, StreamReader<StreamWriter>>();
+  private readonly readers = new Map<LogKind, StreamReader<StoreWriter>>();
   private readonly known = new Map<LogKind, KnownFiles>();
   private changedFrom: number;
   /** When something was first stored that the rules have not seen. */
@@ -87,7 +89,7 @@ export class ServerPipeline {
     private checkpoint: ServerCheckpoint,
     private readonly before: ServerCheckpoint | undefined,
     private readonly streams: Map<LogKind, StreamCheckpoint>,
-    readonly sealers: Record<LogKind, Sealer | RelayedLinks>,
+    readonly chains: Record<LogKind, ChainWriter | RelayedEntries>,
   ) {
     this.store = new StreamStore(engine);
     this.evaluator = new Evaluator(engine, server);
@@ -116,9 +118,9 @@ export class ServerPipeline {
       reviewDue: true,
       isFollowed: options.patience !== undefined,
     };
-    const sealers = await sealersOf(engine, server, streams, options.feed?.shipped ?? false);
+    const chains = await chainsOf(engine, server, streams, options.feed?.shipped ?? false);
     await store.saveServer(server, checkpoint);
-    return new ServerPipeline(engine, server, options, checkpoint, before, streams, sealers);
+    return new ServerPipeline(engine, server, options, checkpoint, before, streams, chains);
   }
 
   /** Changes to it are stored by the next `save`. */
@@ -140,7 +142,7 @@ export class ServerPipeline {
     return this.checkpoint.zone;
   }
 
-  private get writers(): [LogKind, StreamWriter][] {
+  private get writers(): [LogKind, StoreWriter][] {
     return [...this.readers].map(([log, { writer }]) => [log, writer]);
   }
 
@@ -178,15 +180,15 @@ export class ServerPipeline {
     return this.unevaluatedSince + (this.options.patience ?? 0);
   }
 
-  reader(log: LogKind): StreamReader<StreamWriter> {
+  reader(log: LogKind): StreamReader<StoreWriter> {
     const { engine, store, options, checkpoint } = this;
     let reader = this.readers.get(log);
     if (!reader) {
       const key = { server: this.server, log };
       const { notices: logger = SILENT_LOGGER, onChunk = () => {}, maskLiterals = false } = options;
-      const [stream, sealer] = [this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)), this.sealers[log]];
-      const interrupted = this.before?.reviewDue || (sealer instanceof Sealer && sealer.interrupted);
-      const writer = new StreamWriter(engine, key, stream, sealer, maskLiterals, interrupted, () => this.noteChange());
+      const [stream, chain] = [this.streams.get(log) ?? newStream(floorOf(checkpoint.settings)), this.chains[log]];
+      const interrupted = this.before?.reviewDue || (chain instanceof ChainWriter && chain.interrupted);
+      const writer = new StoreWriter(engine, key, stream, chain, maskLiterals, interrupted, () => this.noteChange());
       const clock = new WallClock(zoneNamed(checkpoint.zone));
       const known = this.known.get(log) ?? new KnownFiles(store, key);
       reader = new StreamReader({ key, clock, reader: engine, logger, onChunk, maskLiterals }, writer, known);

@@ -1,31 +1,33 @@
-import type { RelayedLinks } from "../../integrity/chain/chain-writer.js";
-import { type Head, isAfter, LINK_TYPE, type Link } from "../../integrity/chain/entry.js";
+import type { RelayedEntries } from "../../integrity/chain/chain-writer.js";
+import { type ChainEntry, type ChainTip, ENTRY_TYPE, isAfter } from "../../integrity/chain/entry.js";
 import { contentOf } from "../../integrity/keys/signing-key.js";
 import type { Loss } from "../../rules/history.js";
-import type { Shipment } from "../../sinks/kafka/envelope.js";
-import type { StreamWriter } from "../../sinks/store-writer.js";
+import type { Envelope } from "../../sinks/kafka/envelope.js";
+import type { StoreWriter } from "../../sinks/store-writer.js";
 import type { FileCheckpoint } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { LINKS_OF_STREAM } from "../../store/tables/chain.js";
-import { STAMP_SLACK } from "../../util/time.js";
+import { STREAM_ENTRIES } from "../../store/tables/chain.js";
+import { TIMESTAMP_SLACK } from "../../util/time.js";
 import type { ServerPipeline } from "../stages/server-pipeline.js";
 
-type Records = Extract<Shipment, { kind: "records" }>;
+type Records = Extract<Envelope, { kind: "records" }>;
 
 const FORKED = "its chain has forked. If two shippers use this name, rename one; otherwise empty the shipper's --state";
 
-async function isStored(reader: Reader, { server, log, chain, sequence }: Link, body: string): Promise<boolean> {
-  const sql = `SELECT body FROM ${LINKS_OF_STREAM} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
+async function isStored(reader: Reader, { server, log, chain, sequence }: ChainEntry, body: string): Promise<boolean> {
+  const sql = `SELECT body FROM ${STREAM_ENTRIES} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
   const [stored] = await reader.rows<{ body: string }>(sql, { server, log, chain, sequence });
   return stored?.body === body;
 }
 
-async function writeSteps(writer: StreamWriter, { steps, files, batch }: Records): Promise<void> {
+async function writeSteps(writer: StoreWriter, { steps, files, batch }: Records): Promise<void> {
   let from = 0;
   for (const { file, opening, settled, end } of steps) {
     const checkpoint = files.find(({ fileId }) => fileId === file.fileId) as FileCheckpoint;
     // The shipper may have begun again, and then its order is not the store's.
-    const follows = opening.resumed ? file.fileId === writer.currentFile : opening.time >= writer.latest - STAMP_SLACK;
+    const follows = opening.resumed
+      ? file.fileId === writer.currentFile
+      : opening.time >= writer.latest - TIMESTAMP_SLACK;
     if (!opening.resumed || !writer.isWithin(file.fileId))
       await writer.openFile(file, { ...opening, inOrder: opening.inOrder && follows });
     const append = (to: number) => {
@@ -41,16 +43,20 @@ async function writeSteps(writer: StreamWriter, { steps, files, batch }: Records
   }
 }
 
-function gapBefore(link: Link, head: Head | undefined, latest: number, { batch, time }: Records): Loss[] {
-  if (link.sequence === (head?.chain === link.chain ? head.sequence + 1 : 1)) return [];
+function gapBefore(entry: ChainEntry, tip: ChainTip | undefined, latest: number, { batch, time }: Records): Loss[] {
+  if (entry.sequence === (tip?.chain === entry.chain ? tip.sequence + 1 : 1)) return [];
   const end = batch.length > 0 ? (batch.time[0] as number) : time;
   const span = { start: Math.min(Number.isFinite(latest) ? latest : end, end), end };
-  return [{ cause: "undelivered", log: batch.log, fileId: 0, path: "", offset: link.sequence, ...span }];
+  return [{ cause: "undelivered", log: batch.log, fileId: 0, path: "", offset: entry.sequence, ...span }];
 }
 
 /** A shipper that has lost its state cannot know that the file which was being read has gone meanwhile. */
-function rotatedAway(link: Link, { currentFile, latest }: StreamWriter, { steps: [first], log }: Records): Loss[] {
-  const beginsAnew = link.sequence === 1 && link.previous === "" && currentFile !== null;
+function rotatedAway(
+  entry: ChainEntry,
+  { currentFile, latest }: StoreWriter,
+  { steps: [first], log }: Records,
+): Loss[] {
+  const beginsAnew = entry.sequence === 1 && entry.previous === "" && currentFile !== null;
   if (!beginsAnew || !first || first.file.fileId === currentFile || first.opening.time < latest) return [];
   const end = first.opening.time;
   return [
@@ -59,45 +65,45 @@ function rotatedAway(link: Link, { currentFile, latest }: StreamWriter, { steps:
 }
 
 /** Gives a shipment's rows to its stream, unless they are stored already. */
-export async function applyShipment(
+export async function applyEnvelope(
   reader: Reader,
   pipeline: ServerPipeline,
-  shipment: Records,
+  envelope: Records,
 ): Promise<"taken" | "repeated" | { refused: string }> {
-  const { server, log, losses, files } = shipment;
-  const link = contentOf<Link>(shipment.link, LINK_TYPE);
+  const { server, log, losses, files } = envelope;
+  const entry = contentOf<ChainEntry>(envelope.link, ENTRY_TYPE);
   const isItsOwn =
-    link?.server === server && link.log === log && link.key === shipment.key && !link.renamedTo && !link.dropped;
+    entry?.server === server && entry.log === log && entry.key === envelope.key && !entry.renamedTo && !entry.dropped;
   if (
     !isItsOwn ||
-    ![link.chain, link.sequence].every(Number.isSafeInteger) ||
-    !link.spans?.every?.((span) => Array.isArray(span?.rows))
+    ![entry.chain, entry.sequence].every(Number.isSafeInteger) ||
+    !entry.spans?.every?.((span) => Array.isArray(span?.rows))
   )
     return { refused: "its link is not for it" };
   const { writer } = pipeline.reader(log);
-  const links = pipeline.sealers[log] as RelayedLinks;
-  const { head } = links;
-  if (!isAfter(link, head)) {
+  const entries = pipeline.chains[log] as RelayedEntries;
+  const { tip } = entries;
+  if (!isAfter(entry, tip)) {
     await writer.flush();
-    return (await isStored(reader, link, shipment.link.body)) ? "repeated" : { refused: FORKED };
+    return (await isStored(reader, entry, envelope.link.body)) ? "repeated" : { refused: FORKED };
   }
-  const isNext = link.chain === head?.chain && link.sequence === head.sequence + 1;
-  if (isNext && link.previous !== head.hash) return { refused: FORKED };
+  const isNext = entry.chain === tip?.chain && entry.sequence === tip.sequence + 1;
+  if (isNext && entry.previous !== tip.hash) return { refused: FORKED };
 
   // A shipper that has begun again sends rows that are stored already.
-  if (head && link.chain !== head.chain) {
+  if (tip && entry.chain !== tip.chain) {
     await writer.flush();
     writer.expectStoredRows();
   }
-  const gap = [...gapBefore(link, head, writer.latest, shipment), ...rotatedAway(link, writer, shipment)];
+  const gap = [...gapBefore(entry, tip, writer.latest, envelope), ...rotatedAway(entry, writer, envelope)];
   if (gap.length > 0) await writer.keepTail();
-  await writeSteps(writer, shipment);
+  await writeSteps(writer, envelope);
   for (const file of files) writer.noteFile(file);
   if (losses || gap.length > 0) {
-    const others = writer.losses.filter(({ chain }) => !losses || chain !== link.chain);
-    writer.noteLosses([...others, ...gap, ...(losses ?? []).map((loss) => ({ ...loss, chain: link.chain }))]);
+    const others = writer.losses.filter(({ chain }) => !losses || chain !== entry.chain);
+    writer.noteLosses([...others, ...gap, ...(losses ?? []).map((loss) => ({ ...loss, chain: entry.chain }))]);
   }
-  links.add(shipment.link);
+  entries.add(envelope.link);
   writer.noteQuiet();
   if (writer.isFull) await writer.commit();
   return "taken";

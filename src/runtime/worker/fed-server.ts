@@ -3,14 +3,14 @@ import type { LogKind } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
 import { optionsOf } from "../../rules/rule.js";
-import type { Shipment } from "../../sinks/kafka/envelope.js";
+import type { Envelope } from "../../sinks/kafka/envelope.js";
 import { type Feed, isSamePartition, type ServerCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { MINUTE, SECOND, secondOf } from "../../util/time.js";
 import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
-import { applyShipment } from "./apply-envelope.js";
+import { applyEnvelope } from "./apply-envelope.js";
 import type { WorkerOptions } from "./options.js";
 import { type RawLine, RawLines } from "./raw-lines.js";
 
@@ -65,17 +65,17 @@ export class FedServer {
   }
 
   /** Stores shipments. `onRefused` is told if the one that was taken last must be kept aside. */
-  takeShipments(shipments: AsyncIterable<Shipment>, onRefused: (reason: string, log: LogKind) => void): Promise<void> {
+  takeEnvelopes(envelopes: AsyncIterable<Envelope>, onRefused: (reason: string, log: LogKind) => void): Promise<void> {
     return this.inTurn(async () => {
-      for await (const shipment of shipments) {
-        const pipeline = await this.open(shipment.zone);
-        const outcome = shipment.kind === "records" ? await applyShipment(this.engine, pipeline, shipment) : "taken";
+      for await (const envelope of envelopes) {
+        const pipeline = await this.open(envelope.zone);
+        const outcome = envelope.kind === "records" ? await applyEnvelope(this.engine, pipeline, envelope) : "taken";
         this.fedAt = performance.now();
-        if (shipment.kind === "heartbeat") [this.quietUntil, this.shipperFault] = [shipment.quietUntil, shipment.fault];
-        else if (typeof outcome === "object") onRefused(outcome.refused, shipment.log);
+        if (envelope.kind === "heartbeat") [this.quietUntil, this.shipperFault] = [envelope.quietUntil, envelope.fault];
+        else if (typeof outcome === "object") onRefused(outcome.refused, envelope.log);
         // A shipper that keeps failing sends its last shipment again at each try.
         if (this.shipperFault === undefined && outcome !== "repeated")
-          this.noteHeard(pipeline.feed as Feed, shipment.time);
+          this.noteHeard(pipeline.feed as Feed, envelope.time);
         if (pipeline.hasNews) this.noteUrgent();
       }
       await this.pipeline?.flush();

@@ -2,9 +2,9 @@ import type { LogKind } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { redactProse } from "../../parsers/redaction/secrets.js";
 import { collectedLineOf } from "../../parsers/wrappers/collected.js";
-import { isPiece, Pieces } from "../../sinks/kafka/chunks.js";
+import { ChunkAssembler, isChunk } from "../../sinks/kafka/chunks.js";
 import type { Partition } from "../../sinks/kafka/client.js";
-import { type Shipment, signerOf, unpack } from "../../sinks/kafka/envelope.js";
+import { type Envelope, signerOf, unpack } from "../../sinks/kafka/envelope.js";
 import { checkedContent } from "../../sinks/kafka/envelope-schema.js";
 import type { Message } from "../../sinks/kafka/options.js";
 import { isSamePartition } from "../../store/checkpoints.js";
@@ -43,7 +43,7 @@ function rejected(
 ): Rejected {
   const { topic, partition, offset, time, value } = message;
   const text = () => redactProse(Buffer.from(collectedLineOf(value).text.slice(0, LONGEST_TEXT), "latin1").toString());
-  const content = bytes || isPiece(value) ? (bytes ?? value).toString("base64") : text();
+  const content = bytes || isChunk(value) ? (bytes ?? value).toString("base64") : text();
   return { topic, partition, offset, time, reason, content, ...whose };
 }
 
@@ -52,7 +52,7 @@ export class PartitionFeed {
   readonly servers = new Map<string, FedServer>();
   /** The offset after the last message that was taken. */
   next: number | undefined;
-  private readonly pieces = new Pieces();
+  private readonly chunks = new ChunkAssembler();
   readonly position: RawPosition | undefined;
 
   constructor(
@@ -69,7 +69,7 @@ export class PartitionFeed {
     const base = this.position?.base ?? 0;
     return this.next === undefined
       ? undefined
-      : Math.min(this.next, this.pieces.firstHeld, ...held.map((line) => line - base));
+      : Math.min(this.next, this.chunks.firstHeld, ...held.map((line) => line - base));
   }
 
   serverNamed(server: string): FedServer {
@@ -85,7 +85,7 @@ export class PartitionFeed {
   prepare(messages: readonly Message[]): () => Promise<void> {
     const aside = new Map<number, Rejected>();
     const reject = (message: Rejected) => void aside.set(message.offset, message);
-    let tasks = this.shipped ? this.shipmentTasks(messages, reject) : undefined;
+    let tasks = this.shipped ? this.envelopeTasks(messages, reject) : undefined;
     return async () => {
       tasks ??= await this.lineTasks(messages, reject);
       // Side by side, so that the servers' inserts are joined.
@@ -99,11 +99,11 @@ export class PartitionFeed {
     };
   }
 
-  private shipmentTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
+  private envelopeTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
     const signed = messages.flatMap((message) => {
       let bytes: Buffer | undefined;
       try {
-        bytes = this.pieces.add(message);
+        bytes = this.chunks.add(message);
         const key = bytes && signerOf(bytes);
         if (key && this.context.trusted?.has(key) === false)
           throw new Error(`${key} is not among integrity.public_keys`);
@@ -117,15 +117,15 @@ export class PartitionFeed {
     return [...groupBy(signed, ({ message }) => message.key)].map(([server, own]) => async () => {
       let [current] = own as [(typeof own)[number]];
       // One at a time, since each is many times its size once unpacked.
-      async function* shipments(): AsyncGenerator<Shipment> {
+      async function* envelopes(): AsyncGenerator<Envelope> {
         for (current of own) {
-          const shipment = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
-          if (typeof shipment !== "string" && shipment.server === server) yield shipment;
+          const envelope = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
+          if (typeof envelope !== "string" && envelope.server === server) yield envelope;
           else
             reject(
               rejected(
                 current.message,
-                typeof shipment === "string" ? shipment : "its key is not its server",
+                typeof envelope === "string" ? envelope : "its key is not its server",
                 {},
                 current.bytes,
               ),
@@ -133,7 +133,7 @@ export class PartitionFeed {
         }
       }
       const fed = this.serverNamed(server);
-      await fed.takeShipments(shipments(), (reason, log) => {
+      await fed.takeEnvelopes(envelopes(), (reason, log) => {
         reject(rejected(current.message, reason, { server, log }, current.bytes));
         fed.noteCheck();
       });

@@ -1,8 +1,8 @@
-import { newFileId, stateBeforeAnyStamp } from "../../ingest/streams/read-records.js";
+import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { createParser } from "../../parsers/formats.js";
-import { timeOfStamp } from "../../parsers/timestamps.js";
+import { parseTimestamp } from "../../parsers/timestamps.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { CollectedLine } from "../../parsers/wrappers/collected.js";
 import { type Channels, Sorter } from "../../parsers/wrappers/sorter.js";
@@ -17,7 +17,7 @@ const LOGS = LOG_KINDS.filter((log) => log !== "innodb");
 interface Line {
   offset: number;
   time: number;
-  stamp: string;
+  timestamp: string;
   bytes: Buffer;
 }
 
@@ -55,7 +55,7 @@ export class RawLines {
     for (const line of lines.filter(({ number }) => number > this.lastOffset)) {
       const [offset, { time }] = [line.number, line.message];
       const { log, text, kind } = sorter.sort({ text: line.text, channel: line.file, start: 0, end: 0 }) ?? {};
-      const own = { offset, time, stamp: kind?.stamp ?? "", bytes: Buffer.from(`${text}\n`, "latin1") };
+      const own = { offset, time, timestamp: kind?.timestamp ?? "", bytes: Buffer.from(`${text}\n`, "latin1") };
       if (log && !this.held.get(log)?.push(own)) this.held.set(log, [own]);
       if (!log && line.text !== "") strays.push(line);
       this.lastOffset = offset;
@@ -101,13 +101,14 @@ export class RawLines {
     const clock = new WallClock(zoneNamed(pipeline.zone));
     const before = writer.checkpoint.lines;
     const firstTime =
-      timeOfStamp(lines.find(({ stamp }) => stamp)?.stamp ?? "", clock, 0) || secondOf(lines[0]?.time ?? 0);
+      parseTimestamp(lines.find(({ timestamp }) => timestamp)?.timestamp ?? "", clock, 0) ||
+      secondOf(lines[0]?.time ?? 0);
     const {
       fileId = newFileId(firstTime, "0", writer.currentFile === null ? [] : [writer.currentFile]),
       offset = 0,
       skip = 0,
     } = before ?? {};
-    const state = before?.parser ?? stateBeforeAnyStamp(firstTime);
+    const state = before?.parser ?? initialParserState(firstTime);
     const opening = {
       inOrder: before !== undefined || firstTime >= writer.latest,
       resumed: false,

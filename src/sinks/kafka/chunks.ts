@@ -7,29 +7,29 @@ import type { Message } from "./options.js";
 
 const MAGIC = "DBW";
 const VERSION = 1;
-const HEAD = 24;
+const HEADER_BYTES = 24;
 const LONGEST = 256 * 1024 * 1024;
 /** A shipper sends a shipment from its start again after any break, so pieces that are this far apart are not kept. */
 const PATIENCE = 10 * MINUTE;
 
-export function piecesOf(shipment: Buffer, longest: number): Buffer[] {
-  const id = createHash("sha256").update(shipment.subarray(0, 128)).digest().subarray(0, 12);
-  const pieces: Buffer[] = [];
-  for (let at = 0; at < shipment.length; at += longest - HEAD) {
-    const head = Buffer.concat([Buffer.from(MAGIC), Buffer.of(VERSION), id], HEAD);
-    head.writeUInt32LE(shipment.length, 16);
-    head.writeUInt32LE(at, 20);
-    pieces.push(Buffer.concat([head, shipment.subarray(at, at + longest - HEAD)]));
+export function chunksOf(envelope: Buffer, longest: number): Buffer[] {
+  const id = createHash("sha256").update(envelope.subarray(0, 128)).digest().subarray(0, 12);
+  const chunks: Buffer[] = [];
+  for (let at = 0; at < envelope.length; at += longest - HEADER_BYTES) {
+    const header = Buffer.concat([Buffer.from(MAGIC), Buffer.of(VERSION), id], HEADER_BYTES);
+    header.writeUInt32LE(envelope.length, 16);
+    header.writeUInt32LE(at, 20);
+    chunks.push(Buffer.concat([header, envelope.subarray(at, at + longest - HEADER_BYTES)]));
   }
-  return pieces;
+  return chunks;
 }
 
-export function isPiece(value: Buffer): boolean {
-  return value.length > HEAD && value.toString("latin1", 0, 3) === MAGIC && value.readUInt8(3) < 0x20;
+export function isChunk(value: Buffer): boolean {
+  return value.length > HEADER_BYTES && value.toString("latin1", 0, 3) === MAGIC && value.readUInt8(3) < 0x20;
 }
 
 /** Puts the shipments of one partition together again. */
-export class Pieces {
+export class ChunkAssembler {
   private readonly begun = new Map<
     string,
     { offset: number; time: number; since: number; parts: Buffer[]; size: number }
@@ -43,19 +43,19 @@ export class Pieces {
   /** Returns a shipment once it is whole. A piece that is out of turn is one that was sent twice. */
   add({ value, offset, time }: Message): Buffer | undefined {
     this.dropAbandoned(time);
-    if (!isPiece(value)) throw new Error("it is not from a shipper. Name a topic of log lines with --raw-topic");
+    if (!isChunk(value)) throw new Error("it is not from a shipper. Name a topic of log lines with --raw-topic");
     const version = value.readUInt8(3);
     if (version !== VERSION) throw new Error(`it has version ${version}. Upgrade workers before shippers`);
     const [id, total, at] = [value.toString("hex", 4, 16), value.readUInt32LE(16), value.readUInt32LE(20)];
     if (total > LONGEST) throw new Error("it is larger than any shipment");
     if (at === 0) this.begun.set(id, { offset, time, since: Date.now(), parts: [], size: 0 });
-    const shipment = this.begun.get(id);
-    if (shipment?.size !== at) return undefined;
-    shipment.parts.push(value.subarray(HEAD));
-    shipment.size += value.length - HEAD;
-    if (shipment.size < total) return undefined;
+    const envelope = this.begun.get(id);
+    if (envelope?.size !== at) return undefined;
+    envelope.parts.push(value.subarray(HEADER_BYTES));
+    envelope.size += value.length - HEADER_BYTES;
+    if (envelope.size < total) return undefined;
     this.begun.delete(id);
-    return Buffer.concat(shipment.parts);
+    return Buffer.concat(envelope.parts);
   }
 
   /** Our clock alone would count a store's outage, and the messages' alone another shipper's wrong clock. */

@@ -4,7 +4,7 @@ import { isSignedBy, type Signed, type SigningKey } from "../../integrity/keys/s
 import { EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
 import { bytesOf } from "../../model/event-columns.js";
 import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
-import type { Client, FileRef, LogKind, Shape } from "../../model/record.js";
+import type { Client, FileRef, LogKind, StatementDigest } from "../../model/record.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, ServerCheckpoint } from "../../store/checkpoints.js";
 
@@ -57,20 +57,20 @@ export interface Dictionaries {
   operations: readonly Operation[];
   clients: Client[];
   databases: string[];
-  shapes: Shape[];
+  shapes: StatementDigest[];
 }
 
 const KEY_BYTES = "ed25519:".length + 43;
 const SIGNATURE_BYTES = 64;
 /** A batch with the longest record is far smaller. */
 const LONGEST_CONTENT = 512 * 1024 * 1024;
-const COLUMNS = [...PLAIN_COLUMNS, "client", "database", "shape", "textEnd"] as const;
+const COLUMNS = [...PLAIN_COLUMNS, "client", "database", "digest", "textEnd"] as const;
 
 /** The key's id, its signature, and deflated: a line of JSON, then each column, then the texts. */
 export async function pack(content: Records | Heartbeat, key: SigningKey, batch?: EventBatch): Promise<Buffer> {
   const rows: Dictionaries | undefined = batch && {
     ...{ length: batch.length, operations: OPERATIONS },
-    ...{ clients: batch.clients.values, databases: batch.databases.values, shapes: batch.shapes.values },
+    ...{ clients: batch.clients.values, databases: batch.databases.values, shapes: batch.digests.values },
   };
   const columns = batch
     ? [...COLUMNS.map((name) => bytesOf(batch[name].subarray(0, batch.length))), batch.text.encoded()]
@@ -82,7 +82,7 @@ export async function pack(content: Records | Heartbeat, key: SigningKey, batch?
 
 function batchOf(
   log: LogKind,
-  { length, operations, clients, databases, shapes }: Dictionaries,
+  { length, operations, clients, databases, shapes: digests }: Dictionaries,
   bytes: Buffer,
 ): EventBatch {
   if (length > bytes.length) throw new Error("it has fewer rows than it says");
@@ -95,7 +95,7 @@ function batchOf(
     at += target.length;
   }
   batch.text.appendEncoded(bytes.subarray(at));
-  [batch.clients.values, batch.databases.values, batch.shapes.values] = [clients, databases, shapes];
+  [batch.clients.values, batch.databases.values, batch.digests.values] = [clients, databases, digests];
   const own = operations.map((name) => OP[name]);
   for (let row = 0; row < length; row++) {
     const [operation, time] = [own[batch.operation[row] as number], batch.time[row] as number];
@@ -106,7 +106,7 @@ function batchOf(
   return batch;
 }
 
-export type Shipment = { key: string } & (Heartbeat | (Records & { batch: EventBatch }));
+export type Envelope = { key: string } & (Heartbeat | (Records & { batch: EventBatch }));
 
 export function signerOf(bytes: Buffer): string {
   const [key, body] = [bytes.toString("latin1", 0, KEY_BYTES), bytes.subarray(KEY_BYTES + SIGNATURE_BYTES)];
@@ -120,7 +120,7 @@ export async function unpack(
   bytes: Buffer,
   key: string,
   check: (json: unknown) => Heartbeat | (Records & { rows: Dictionaries }),
-): Promise<Shipment> {
+): Promise<Envelope> {
   const options = { maxOutputLength: LONGEST_CONTENT, chunkSize: 1024 * 1024 };
   const plain = await promisify(inflateRaw)(bytes.subarray(KEY_BYTES + SIGNATURE_BYTES), options);
   const lineEnd = plain.indexOf("\n");

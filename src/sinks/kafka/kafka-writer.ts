@@ -1,5 +1,5 @@
-import type { StreamOutput } from "../../ingest/streams/record-sink.js";
-import { Sealer } from "../../integrity/chain/chain-writer.js";
+import type { RecordSink } from "../../ingest/streams/record-sink.js";
+import { ChainWriter } from "../../integrity/chain/chain-writer.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
@@ -22,7 +22,7 @@ export interface ShippingContext {
   key: SigningKey;
   outbox: Outbox;
   maskLiterals: boolean;
-  send(shipment: Buffer): Promise<void>;
+  send(envelope: Buffer): Promise<void>;
   onSent(records: number, unparsed: number): void;
 }
 
@@ -33,7 +33,7 @@ function withoutSessions(file: FileCheckpoint): FileCheckpoint {
 }
 
 /** Takes one stream's rows to Kafka, with the steps by which a worker gives them to its own `StreamWriter`. */
-export class ShippedStream implements StreamOutput {
+export class KafkaWriter implements RecordSink {
   readonly out: RowWriter;
   latest: number;
   currentFile: number | null;
@@ -42,7 +42,7 @@ export class ShippedStream implements StreamOutput {
   /** The commit that is under way, or the last. */
   sending: Promise<void> = Promise.resolve();
   private readonly batch: EventBatch;
-  private readonly sealer: Sealer;
+  private readonly chain: ChainWriter;
   private steps: Step[] = [];
   /** The file that is being read, as it would be opened to go on. */
   private open: Pick<Step, "file" | "opening"> | undefined;
@@ -62,8 +62,8 @@ export class ShippedStream implements StreamOutput {
     [this.currentFile, this.losses] = [state.currentFile, state.losses];
     this.files = new Map(state.files.map((file) => [file.fileId, file]));
     this.batch = new EventBatch(log);
-    this.sealer = new Sealer({ server, log }, context.key, state.head);
-    this.out = new RowWriter(this.batch, context.maskLiterals, (taken) => this.sealer.take(taken));
+    this.chain = new ChainWriter({ server, log }, context.key, state.head);
+    this.out = new RowWriter(this.batch, context.maskLiterals, (taken) => this.chain.take(taken));
   }
 
   get isFull(): boolean {
@@ -118,7 +118,7 @@ export class ShippedStream implements StreamOutput {
   }
 
   noteQuiet(): void {
-    this.isQuietDue = this.sealer.head !== undefined;
+    this.isQuietDue = this.chain.tip !== undefined;
   }
 
   /** Forgets old files that are no longer there. Call it only when every file that is there has been looked at. */
@@ -136,15 +136,15 @@ export class ShippedStream implements StreamOutput {
     if (!this.hasChanges) return;
     const { batch, context, losses, currentFile, latest } = this;
     const { server, log, zone } = this.state;
-    const [link] = this.sealer.seal(batch, columnsOf(batch));
+    const [entry] = this.chain.takeEntries(batch, columnsOf(batch));
     const content: Records = {
-      ...{ kind: "records", server, zone, time: Date.now(), log, link, steps: this.steps },
+      ...{ kind: "records", server, zone, time: Date.now(), log, link: entry, steps: this.steps },
       files: [...this.changedFiles].map((id) => withoutSessions(this.files.get(id) as FileCheckpoint)),
       losses: this.lossesChanged ? losses : undefined,
     };
     const state = {
       ...this.state,
-      head: this.sealer.head,
+      head: this.chain.tip,
       latest,
       currentFile,
       losses,
@@ -152,9 +152,9 @@ export class ShippedStream implements StreamOutput {
     };
     const records = Math.max(0, batch.length - this.repeatedRows);
     const unparsed = batch.operation.subarray(0, batch.length).filter((code) => code === OP.UNPARSED).length;
-    this.sending = pack(content, context.key, batch).then(async (shipment) => {
-      await context.outbox.write(state, shipment);
-      await context.send(shipment);
+    this.sending = pack(content, context.key, batch).then(async (envelope) => {
+      await context.outbox.write(state, envelope);
+      await context.send(envelope);
       context.onSent(records, unparsed);
     });
     // A failure is thrown where `sending` is awaited, and must not end the process before that.

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { type Head, sha256 } from "../../integrity/chain/entry.js";
+import { type ChainTip, sha256 } from "../../integrity/chain/entry.js";
 import type { Loss } from "../../rules/history.js";
 import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import { writeDurably } from "../../util/durable-file.js";
@@ -10,7 +10,7 @@ import { systemCodeOf, UserError } from "../../util/errors.js";
 export interface ShipperState extends StreamKey {
   version: 1;
   zone: string;
-  head: Head | undefined;
+  head: ChainTip | undefined;
   latest: number | null;
   currentFile: number | null;
   losses: Loss[];
@@ -28,12 +28,12 @@ export class Outbox {
     this.path = join(folder, `${sha256(server).slice(0, 16)}-${log}.state`);
   }
 
-  async read(): Promise<{ state: ShipperState; shipment: Buffer } | undefined> {
+  async read(): Promise<{ state: ShipperState; envelope: Buffer } | undefined> {
     try {
       const bytes = await readFile(this.path);
       const lineEnd = bytes.indexOf("\n");
       const state = JSON.parse(bytes.toString("utf8", 0, lineEnd)) as ShipperState;
-      if (state.version === 1) return { state, shipment: bytes.subarray(lineEnd + 1) };
+      if (state.version === 1) return { state, envelope: bytes.subarray(lineEnd + 1) };
     } catch (error) {
       if (systemCodeOf(error) === "ENOENT") return undefined;
       if (!(error instanceof SyntaxError)) throw this.fault("read", error);
@@ -43,8 +43,8 @@ export class Outbox {
     );
   }
 
-  async write(state: ShipperState, shipment: Buffer): Promise<void> {
-    const content = Buffer.concat([Buffer.from(`${JSON.stringify(state)}\n`), shipment]);
+  async write(state: ShipperState, envelope: Buffer): Promise<void> {
+    const content = Buffer.concat([Buffer.from(`${JSON.stringify(state)}\n`), envelope]);
     await writeDurably(this.path, content).catch((error: unknown) => Promise.reject(this.fault("write", error)));
   }
 

@@ -3,7 +3,7 @@ import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
-import { piecesOf } from "./chunks.js";
+import { chunksOf } from "./chunks.js";
 import { Publisher, TooLargeError } from "./client.js";
 import type { KafkaOptions } from "./options.js";
 
@@ -29,16 +29,16 @@ export class Sender {
   }
 
   /** Resolves when the broker has acknowledged all of it. */
-  async send(server: string, shipment: Buffer): Promise<void> {
+  async send(server: string, envelope: Buffer): Promise<void> {
     for (const backoff = new Backoff(); ; ) {
       try {
-        for (const piece of piecesOf(shipment, this.longest)) await this.publisher.send(server, piece);
+        for (const chunk of chunksOf(envelope, this.longest)) await this.publisher.send(server, chunk);
         if (this.fault !== undefined) this.logger.info("Sending to Kafka again.");
         this.fault = undefined;
         return;
       } catch (error) {
         if (error instanceof TooLargeError && this.longest > LEAST_MESSAGE_BYTES) {
-          this.longest = Math.floor(Math.min(this.longest, shipment.length) / 2);
+          this.longest = Math.floor(Math.min(this.longest, envelope.length) / 2);
           continue;
         }
         const wait = backoff.fail();

@@ -4,7 +4,7 @@ import { groupBy } from "../../util/group-by.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 import { DATED, IN_SPAN, RECORD, recordOf, SERVER_EVENTS } from "../records/stored-records.js";
 
-const GRAINS = { shape: 0, text: 1, none: 2 };
+const GRAINS = { digest: 0, text: 1, none: 2 };
 /** Rules read a statement's first words and names, not its data. */
 const LONGEST_TEXT = 65_536;
 
@@ -85,8 +85,8 @@ function queryOf(filters: readonly Filter[]): { sql: string; parameters: Paramet
       FROM ${SERVER_EVENTS} AND ${IN_SPAN} AND ${DATED} AND (log, time) IN (
         SELECT DISTINCT log, time FROM ${roughRows(writer, filters)} AND log IN {logs:Array(String)}))
     GROUP BY filter, toStartOfMinute(time), log, operation, user, host, database, retcode, fingerprint,
-             if(grain = ${GRAINS.shape}, 0, connection_id),
-             if(grain = ${GRAINS.shape} AND (fingerprint != '' OR log = 'error'), 0, cityHash64(text)),
+             if(grain = ${GRAINS.digest}, 0, connection_id),
+             if(grain = ${GRAINS.digest} AND (fingerprint != '' OR log = 'error'), 0, cityHash64(text)),
              if(grain = ${GRAINS.none}, (file_id, offset), (0, 0))`;
   return { sql, parameters: writer.parameters };
 }

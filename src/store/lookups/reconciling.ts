@@ -2,7 +2,7 @@ import { COUNTED_KINDS, type CountedKind, type CounterReading } from "../../mode
 import { ALWAYS_CLASSED, SETS_PLUGIN, WRITE_VERBS } from "../../model/event-kind.js";
 import type { Comparison, ReadingPair, RecordCounts } from "../../rules/history.js";
 import { groupBy } from "../../util/group-by.js";
-import { HOUR, SECOND, STAMP_SLACK } from "../../util/time.js";
+import { HOUR, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 import { DATED_EVENTS, IN_SPAN } from "../records/stored-records.js";
 import { IS_ODD, IS_STATEMENT, kindOf, listed, MILLISECONDS } from "./comparing-logs.js";
@@ -41,7 +41,7 @@ interface CountedRow {
 
 /** A statement that ends later than this was running at the reading, and is allowed for as such. */
 function deadlineOf({ time }: CounterReading): number {
-  return time + STAMP_SLACK + SECOND;
+  return time + TIMESTAMP_SLACK + SECOND;
 }
 
 /** The counters that a row's statements may have raised, and whether they surely did. */
@@ -88,7 +88,7 @@ export async function selectRecordsBetween(reader: Reader, server: string, pairs
     const times = [...new Set(readings.map(deadlineOf))];
     const rows = await reader.rows<CountedRow>(RECORDS_BY_READING, {
       server,
-      start: Math.max((readings[0]?.time ?? 0) - STAMP_SLACK, (readings[0]?.started ?? 0) - SECOND),
+      start: Math.max((readings[0]?.time ?? 0) - TIMESTAMP_SLACK, (readings[0]?.started ?? 0) - SECOND),
       end: Math.min(times.at(-1) ?? 0, chain.at(-1)?.restart ?? 0) - 1,
       ids: [0, ...readings.flatMap(({ idBefore, idAfter }) => [idBefore + 1, idAfter])],
       times: [0, ...times],

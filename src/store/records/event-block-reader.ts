@@ -35,10 +35,10 @@ class BlockReader {
   }
 
   private names(length: number): Names {
-    const head = this.take(24);
-    const values = Array.from({ length: head.readUInt32LE(16) }, () => this.take(this.varint()));
+    const header = this.take(24);
+    const values = Array.from({ length: header.readUInt32LE(16) }, () => this.take(this.varint()));
     this.take(8);
-    const codes = new (CODE_ARRAYS[head.readUInt8(8)] ?? Uint32Array)(length);
+    const codes = new (CODE_ARRAYS[header.readUInt8(8)] ?? Uint32Array)(length);
     this.take(codes.byteLength).copy(new Uint8Array(codes.buffer));
     return { codes, values };
   }

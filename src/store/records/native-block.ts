@@ -59,7 +59,7 @@ export class NativeBlock {
     const width = values.length <= 0xff ? 0 : values.length <= 0xffff ? 1 : 2;
     const indexes = new CODE_ARRAYS[width](this.rows);
     indexes.set(codes.subarray(0, this.rows));
-    const head = uint64(DICTIONARY_FORMAT_VERSION, HAS_OWN_KEYS | width, values.length);
-    this.raw(name, "LowCardinality(String)", head, strings(values), uint64(this.rows), indexes);
+    const header = uint64(DICTIONARY_FORMAT_VERSION, HAS_OWN_KEYS | width, values.length);
+    this.raw(name, "LowCardinality(String)", header, strings(values), uint64(this.rows), indexes);
   }
 }

@@ -1,5 +1,5 @@
 import { familyOf } from "../../ingest/files/rotation.js";
-import { isPlausible, type Span, STAMP_SLACK } from "../../util/time.js";
+import { isPlausible, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { StreamKey } from "../checkpoints.js";
 import type { Reader } from "../engines/engine.js";
 import { BY_FILE, BY_TIME } from "./stored-batches.js";
@@ -39,7 +39,7 @@ function areRotations(a: StoredFile, b: StoredFile): boolean {
 /** Aurora writes four files at once, and downloads can overlap. */
 function areConcurrent(earlier: StoredFile, later: StoredFile): boolean {
   const isDated = isPlausible(earlier.lastTime) && isPlausible(later.firstTime);
-  return isDated && later.firstTime < earlier.lastTime - STAMP_SLACK && !areRotations(earlier, later);
+  return isDated && later.firstTime < earlier.lastTime - TIMESTAMP_SLACK && !areRotations(earlier, later);
 }
 
 /** The order in which a stream was written: file by file, but by time among files that were written side by side. */

@@ -71,8 +71,8 @@ function fill(batch: EventBatch, { length, numbers, names, text }: EventColumns)
   putCodes(batch.client, length, [names.server_host, names.user, names.host], (serverHost, user, host) =>
     batch.clients.codeOf({ serverHost, user, host }),
   );
-  putCodes(batch.shape, length, [names.verb, names.class, names.fingerprint], (verb, kind, fingerprint) =>
-    batch.shapes.codeOf({
+  putCodes(batch.digest, length, [names.verb, names.class, names.fingerprint], (verb, kind, fingerprint) =>
+    batch.digests.codeOf({
       verb,
       statementClass: kind as StatementClass,
       fingerprint,

@@ -1,4 +1,4 @@
-import { isAfter, type Link } from "../../integrity/chain/entry.js";
+import { type ChainEntry, isAfter } from "../../integrity/chain/entry.js";
 import type { Signed } from "../../integrity/keys/signing-key.js";
 import type { EventColumns } from "../../model/event-columns.js";
 import type { LogKind, Place } from "../../model/record.js";
@@ -16,11 +16,11 @@ import type {
 } from "../checkpoints.js";
 import type { Engine, Parameters, Reader } from "../engines/engine.js";
 import { eventBlock } from "../records/event-block.js";
-import { appendLink, lastLinks, storeLinks } from "./chain.js";
+import { appendEntry, lastEntries, storeEntries } from "./chain.js";
 
 /** One step of a stream. */
 export interface Commit {
-  links: readonly Signed[];
+  entries: readonly Signed[];
   rows: EventColumns;
   /** How many of the last rows take back ones that came from a half-written end of a file. */
   retracted: number;
@@ -61,8 +61,8 @@ export class StreamStore {
    * The links go first, so that no row is ever unsigned. The checkpoint goes last, so that a crash before it only makes
    * the next run write the same rows again.
    */
-  async commit(key: StreamKey, { links, rows, retracted, scanResult, stream, files }: Commit): Promise<void> {
-    await storeLinks(this.engine, links);
+  async commit(key: StreamKey, { entries, rows, retracted, scanResult, stream, files }: Commit): Promise<void> {
+    await storeEntries(this.engine, entries);
     if (rows.length > 0) {
       const block = eventBlock(key, rows, retracted);
       await this.engine.insertNative("event_rows", block.columns, block.parts);
@@ -145,10 +145,10 @@ export class StreamStore {
         { from, to },
       );
     const streams = await this.streams(from);
-    for (const link of await lastLinks(this.engine, from)) {
-      const interrupted = isAfter(link, streams.get(link.log as LogKind)?.sealed) || undefined;
-      if ((JSON.parse(link.body) as Link).renamedTo === undefined)
-        await appendLink(this.engine, { server: from, log: link.log, renamedTo: to, interrupted });
+    for (const entry of await lastEntries(this.engine, from)) {
+      const interrupted = isAfter(entry, streams.get(entry.log as LogKind)?.sealed) || undefined;
+      if ((JSON.parse(entry.body) as ChainEntry).renamedTo === undefined)
+        await appendEntry(this.engine, { server: from, log: entry.log, renamedTo: to, interrupted });
     }
     await copy("event_rows", "{to:String} AS server", "NOT retracted");
     for (const table of ["seal_rows", "signal_rows", "probe_rows", "counter_rows"])

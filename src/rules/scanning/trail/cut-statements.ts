@@ -1,4 +1,4 @@
-import { FLAG, type Shape } from "../../../model/record.js";
+import { FLAG, type StatementDigest } from "../../../model/record.js";
 import { tokenize } from "../../../parsers/sql/tokens.js";
 import { SECOND } from "../../../util/time.js";
 import type { Cursor } from "./cursor.js";
@@ -38,7 +38,7 @@ const UNFINISHED = new RegExp(
 /** What a statement's shape tells of whether it is cut. The shape has `?` for a string, even for one that is not closed. */
 export type Wholeness = "whole" | "cut" | "depends on text";
 
-export function wholenessOf({ fingerprint }: Shape): Wholeness {
+export function wholenessOf({ fingerprint }: StatementDigest): Wholeness {
   if (fingerprint.length > 2 * TINY_LIMIT) return "whole";
   if (UNFINISHED.test(fingerprint) || fingerprint.split("(").length > fingerprint.split(")").length) return "cut";
   return fingerprint === "" || fingerprint.endsWith("?") ? "depends on text" : "whole";

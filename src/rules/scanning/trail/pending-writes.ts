@@ -1,4 +1,4 @@
-import { SECOND, STAMP_SLACK } from "../../../util/time.js";
+import { SECOND, TIMESTAMP_SLACK } from "../../../util/time.js";
 import type { Cursor } from "./cursor.js";
 import type { TrailSpan } from "./facts.js";
 
@@ -47,7 +47,7 @@ export function takeWritesOf(writes: PendingWrites, connectionId: number): Pendi
 /** Those that seem to have no statement, as of some time. The others may just be running. */
 export function passedWrites(writes: PendingWrites, time: number): PendingWrite[] {
   const all = Object.values(writes).flatMap((own) => own ?? []);
-  return all.filter((write) => write.isPassed && time - write.time >= STAMP_SLACK).sort((a, b) => a.time - b.time);
+  return all.filter((write) => write.isPassed && time - write.time >= TIMESTAMP_SLACK).sort((a, b) => a.time - b.time);
 }
 
 export function spanOfWrite({ time, place }: PendingWrite): TrailSpan {

@@ -1,5 +1,5 @@
 import type { Place } from "../../../model/record.js";
-import { HOUR, SECOND, type Span, STAMP_SLACK } from "../../../util/time.js";
+import { HOUR, SECOND, type Span, TIMESTAMP_SLACK } from "../../../util/time.js";
 import type { Cursor } from "./cursor.js";
 
 /** Query ids that were skipped, between the times of the statements on either side. */
@@ -113,6 +113,6 @@ export function noteSwitch({ holes }: QueryIds, time: number): void {
 export function takeExpiredHole({ holes }: QueryIds, time: number): Hole | undefined {
   const oldest = holes[0];
   if (!oldest) return undefined;
-  const patience = missingIn(oldest) > 0 ? LONGEST_STATEMENT : STAMP_SLACK;
+  const patience = missingIn(oldest) > 0 ? LONGEST_STATEMENT : TIMESTAMP_SLACK;
   return holes.length > MOST_OPEN_HOLES || time - oldest.end > patience ? holes.shift() : undefined;
 }

@@ -1,8 +1,8 @@
 import type { EventBatch } from "../../../model/event-batch.js";
 import { type EventKind, isServerThread, kindOfStatement } from "../../../model/event-kind.js";
 import { isTableEvent, OP } from "../../../model/operation.js";
-import { type Client, FLAG, type LogRecord, type Shape } from "../../../model/record.js";
-import { DAY, SECOND, type Span, STAMP_SLACK } from "../../../util/time.js";
+import { type Client, FLAG, type LogRecord, type StatementDigest } from "../../../model/record.js";
+import { DAY, SECOND, type Span, TIMESTAMP_SLACK } from "../../../util/time.js";
 import * as breaks from "./breaks.js";
 import * as connections from "./connection-ids.js";
 import { Cursor } from "./cursor.js";
@@ -45,7 +45,7 @@ export function newTrailState(): TrailState {
 }
 
 /** What the scan needs of a statement's shape. It is worked out once for each distinct one. */
-interface ShapeFacts {
+interface DigestFacts {
   kind: EventKind;
   wholeness: cuts.Wholeness;
   setsPlugin: boolean;
@@ -56,18 +56,18 @@ interface ShapeFacts {
 const SETS_PLUGIN = /^set .*server_audit_(?:events|logging|(?:in|ex)cl_users|output_type|file_path)\b/;
 const SWITCHES_PLUGIN = /^install |^set .*server_audit_(?:logging|output_type|file_path)\b/;
 
-function factsOfShape(shape: Shape): ShapeFacts {
-  const setsPlugin = SETS_PLUGIN.test(shape.fingerprint);
+function factsOfDigest(digest: StatementDigest): DigestFacts {
+  const setsPlugin = SETS_PLUGIN.test(digest.fingerprint);
   return {
-    kind: kindOfStatement(shape),
-    wholeness: cuts.wholenessOf(shape),
+    kind: kindOfStatement(digest),
+    wholeness: cuts.wholenessOf(digest),
     setsPlugin,
-    switchesPlugin: SWITCHES_PLUGIN.test(shape.fingerprint),
+    switchesPlugin: SWITCHES_PLUGIN.test(digest.fingerprint),
   };
 }
 
 /** A record that is torn before its ids takes the head of the next one into its names. */
-function holdsRecordHead({ serverHost, user, host }: Client): boolean {
+function holdsRecordPrefix({ serverHost, user, host }: Client): boolean {
   return /\d{8} \d\d:\d\d:\d\d/.test(`${serverHost},${user},${host}`);
 }
 
@@ -88,8 +88,8 @@ export class TrailScanner {
   scan(batch: EventBatch, from: number, times: Float64Array, facts: TrailFact[]): void {
     this.facts = facts;
     const cursor = new Cursor(batch);
-    const shapes = new Array<ShapeFacts | undefined>(batch.shapes.values.length).fill(undefined);
-    const isTorn = batch.clients.values.map(holdsRecordHead);
+    const digests = new Array<DigestFacts | undefined>(batch.digests.values.length).fill(undefined);
+    const isTorn = batch.clients.values.map(holdsRecordPrefix);
     const isClient = batch.clients.values.map(({ user }) => !isServerThread(user));
     const systemSchema = batch.databases.values.indexOf("mysql");
     let [file, lastRow] = [-1, -1];
@@ -108,9 +108,9 @@ export class TrailScanner {
       if (isDated) current.segment.end = this.state.time;
 
       if (operation === QUERY) {
-        const code = batch.shape[row] as number;
-        shapes[code] ??= factsOfShape(batch.shapes.at(code));
-        this.readStatement(current, cursor, shapes[code]);
+        const code = batch.digest[row] as number;
+        digests[code] ??= factsOfDigest(batch.digests.at(code));
+        this.readStatement(current, cursor, digests[code]);
       } else if (isTableEvent(operation)) {
         current.segment.kinds.table ??= this.state.time;
         // The server writes its own tables for statements of any kind.
@@ -135,12 +135,13 @@ export class TrailScanner {
   }
 
   /** Moves on to the next record, and returns whether its timestamp is right. */
-  private moveTo(stamp: number, cursor: Cursor, mayBeNewFile: boolean): boolean {
+  private moveTo(timestamp: number, cursor: Cursor, mayBeNewFile: boolean): boolean {
     const { state } = this;
-    const isDated = !Number.isNaN(stamp);
-    if (stamp < state.time && (stamp < state.time - DAY || this.returns.has(cursor.row))) this.rewind(stamp);
+    const isDated = !Number.isNaN(timestamp);
+    if (timestamp < state.time && (timestamp < state.time - DAY || this.returns.has(cursor.row)))
+      this.rewind(timestamp);
     const before = state.time;
-    if (stamp > before) state.time = stamp;
+    if (timestamp > before) state.time = timestamp;
     if (state.isUndated && isDated) this.endUndated(before, cursor);
     state.isUndated = !isDated;
     if (!mayBeNewFile && !state.torn) return isDated;
@@ -232,13 +233,13 @@ export class TrailScanner {
     // No statement can have an id that was given out before its session began.
     const highestAtLogin = connectionIds.sessions[batch.connectionId[row] as number];
     if (highestAtLogin !== undefined) return id <= highestAtLogin;
-    return 2 * id < queryIds.highest && time - segment.end >= STAMP_SLACK;
+    return 2 * id < queryIds.highest && time - segment.end >= TIMESTAMP_SLACK;
   }
 
   private readStatement(
     current: ProcessState,
     cursor: Cursor,
-    { kind, wholeness, setsPlugin, switchesPlugin }: ShapeFacts,
+    { kind, wholeness, setsPlugin, switchesPlugin }: DigestFacts,
   ): void {
     const { batch, row } = cursor;
     const { time } = this.state;

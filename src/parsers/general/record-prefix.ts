@@ -1,7 +1,7 @@
 import { OP } from "../../model/operation.js";
 import { ByteIndex } from "../../util/byte-index.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
-import { GAP, STAMP } from "../timestamps.js";
+import { GAP, TIMESTAMP } from "../timestamps.js";
 
 const { SPACE, TAB } = ASCII;
 
@@ -27,15 +27,15 @@ const OTHER_COMMANDS = (
 const COMMAND_NAMES = [...OTHER_COMMANDS, ...OWN_OPERATION.keys()];
 const COMMAND_CODES = ByteIndex.of(COMMAND_NAMES.map((name) => [name, OWN_OPERATION.get(name) ?? OP.COMMAND]));
 
-const ANY_HEAD = new RegExp(
-  String.raw`^(?:(${STAMP})(?:${GAP}|\t){0,16}|\t\t${GAP}{0,8}|(?:${GAP}|\t){8,40})(\d{1,15})${GAP}(${COMMAND_NAMES.join("|")})(?:\t|${GAP}{1,12}|(?=\r?\n|$))`,
+const ANY_PREFIX = new RegExp(
+  String.raw`^(?:(${TIMESTAMP})(?:${GAP}|\t){0,16}|\t\t${GAP}{0,8}|(?:${GAP}|\t){8,40})(\d{1,15})${GAP}(${COMMAND_NAMES.join("|")})(?:\t|${GAP}{1,12}|(?=\r?\n|$))`,
 );
-const LONGEST_HEAD = 100;
+const LONGEST_PREFIX = 100;
 
 /** The start of a general-log record: perhaps a stamp, then the connection id and the command. One object is reused. */
-export class RecordHead {
+export class RecordPrefix {
   /** Empty where the record inherits the time. */
-  stamp = "";
+  timestamp = "";
   connectionId = 0;
   operation = 0;
   commandStart = 0;
@@ -44,18 +44,19 @@ export class RecordHead {
   /** Reads the line from `start` to `end`, and returns whether it begins a record. */
   read(bytes: Buffer, view: DataView, start: number, end: number): boolean {
     const first = bytes[start];
-    if (first === TAB && bytes[start + 1] === TAB && this.readUnstamped(bytes, view, start + 2, end)) return true;
+    if (first === TAB && bytes[start + 1] === TAB && this.readWithoutTimestamp(bytes, view, start + 2, end))
+      return true;
     return (first === TAB || first === SPACE || isDigit(first)) && this.readAny(bytes, start, end);
   }
 
-  private readUnstamped(bytes: Buffer, view: DataView, start: number, end: number): boolean {
+  private readWithoutTimestamp(bytes: Buffer, view: DataView, start: number, end: number): boolean {
     let idStart = start;
     while (bytes[idStart] === SPACE) idStart++;
     const idEnd = digitsEnd(bytes, idStart, end);
     if (idEnd === idStart || idEnd - idStart > 15 || bytes[idEnd] !== SPACE) return false;
     const commandEnd = findByte(bytes, TAB, idEnd + 1, end);
     this.operation = COMMAND_CODES.find(view, idEnd + 1, commandEnd);
-    this.stamp = "";
+    this.timestamp = "";
     this.connectionId = numberAt(bytes, idStart, idEnd);
     this.commandStart = idEnd + 1;
     this.argumentStart = commandEnd + 1;
@@ -63,10 +64,10 @@ export class RecordHead {
   }
 
   private readAny(bytes: Buffer, start: number, end: number): boolean {
-    const head = ANY_HEAD.exec(bytes.toString("latin1", start, Math.min(end, start + LONGEST_HEAD)));
-    if (!head) return false;
-    const [whole, stamp = "", id, command = ""] = head;
-    this.stamp = stamp;
+    const prefix = ANY_PREFIX.exec(bytes.toString("latin1", start, Math.min(end, start + LONGEST_PREFIX)));
+    if (!prefix) return false;
+    const [whole, timestamp = "", id, command = ""] = prefix;
+    this.timestamp = timestamp;
     this.connectionId = Number(id);
     this.operation = OWN_OPERATION.get(command) ?? OP.COMMAND;
     this.commandStart = start + whole.lastIndexOf(command);

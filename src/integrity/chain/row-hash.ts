@@ -18,7 +18,7 @@ function runAt(codes: Names["codes"], code: number, from: number, to: number): n
 }
 
 /** A block's codes are its own affair. Values are numbered again as they first appear, and runs of one are counted. */
-class NameDigest {
+class NameHash {
   private readonly values = newHash();
   private readonly runs = newHash();
   private readonly numberOf = new Map<string, number>();
@@ -69,9 +69,9 @@ class NameDigest {
 let scratch = new Int32Array(0);
 
 /** A SHA-256 over every column of some rows. It is taken by column, and does not depend on how the rows are divided. */
-export class RowDigest {
+export class RowHash {
   private readonly numbers = NUMBERS.map(newHash);
-  private readonly names = NAME_COLUMNS.map(() => new NameDigest());
+  private readonly names = NAME_COLUMNS.map(() => new NameHash());
   private readonly text = newHash();
 
   add({ numbers, names, text }: EventColumns, from: number, to: number): void {
@@ -88,7 +88,7 @@ export class RowDigest {
   finish(): string {
     const columns = [
       ...this.numbers.map((hash) => hash.digest()),
-      ...this.names.flatMap((digest) => digest.finish()),
+      ...this.names.flatMap((rowHash) => rowHash.finish()),
       this.text.digest(),
     ];
     return newHash().update(Buffer.concat(columns)).digest("hex");

@@ -1,8 +1,10 @@
+export type { KafkaOptions } from "./ingest/kafka/options.js";
 export type { LiveTarget } from "./ingest/live/login.js";
+export type { ParseOptions } from "./ingest/options.js";
 export { type BundleResult, verifyBundle } from "./integrity/bundle/verify.js";
-export type { Dropped } from "./integrity/chain/entry.js";
 export type { Retention } from "./integrity/retention.js";
 export type { VerifyOptions, VerifyResult } from "./integrity/verify/verify.js";
+export type { Dropped } from "./model/chain.js";
 export type { EventRow } from "./model/event-row.js";
 export type { FilterTables } from "./model/filter-tables.js";
 export type { Check } from "./model/probe.js";
@@ -17,7 +19,7 @@ export type { SessionStep } from "./reports/session.js";
 export { describeRules, type RuleRow } from "./rules/rule-book.js";
 export type { CustomRule, RuleOptions } from "./rules/settings.js";
 export type { IngestSummary } from "./runtime/ingest.js";
-export type { DeclaredScope, IngestOptions, ParseOptions } from "./runtime/options.js";
+export type { DeclaredScope, IngestOptions } from "./runtime/options.js";
 export { parseLogs } from "./runtime/parse.js";
 export type { ProbeOptions, ProbeResult } from "./runtime/probe/probe.js";
 export type { WatchedProbe } from "./runtime/probe/prober.js";
@@ -27,7 +29,6 @@ export { type ExportOptions, type ExportResult, type Note, Store } from "./runti
 export type { WatchedServer, WatchOptions } from "./runtime/watch/options.js";
 export type { WorkerOptions } from "./runtime/worker/options.js";
 export type { Route } from "./sinks/alerts/alert.js";
-export type { KafkaOptions } from "./sinks/kafka/options.js";
 export type { StoreOptions } from "./store/open-engine.js";
 export type { EvaluationRow } from "./store/views/evaluations.js";
 export type { CoverageRow, FindingRow, MaintenanceRow, TransactionRow } from "./store/views/results.js";

@@ -1,4 +1,4 @@
-import type { KafkaOptions } from "../sinks/kafka/options.js";
+import type { KafkaOptions } from "../ingest/kafka/options.js";
 import { UserError } from "../util/errors.js";
 import { addressOf } from "./addresses.js";
 import type { Flags } from "./flags.js";

@@ -1,11 +1,12 @@
 import { DateTime } from "luxon";
+import type { Dropped } from "../model/chain.js";
+import { RETENTION_CHAIN } from "../model/chain.js";
 import { LOG_KINDS } from "../model/record.js";
 import type { Engine, Reader } from "../store/engines/engine.js";
 import { timeParameter } from "../store/records/stored-records.js";
 import { appendEntry } from "../store/tables/chain.js";
 import { UserError } from "../util/errors.js";
 import { DAY, SECOND } from "../util/time.js";
-import { type Dropped, RETENTION_CHAIN } from "./chain/entry.js";
 
 /** For how many seconds records are kept at least. What is not given is kept for ever. */
 export interface Retention {

@@ -1,8 +1,9 @@
+import type { Signed } from "../model/chain.js";
 import type { Engine, Reader } from "../store/engines/engine.js";
 import { toLines } from "../store/engines/json-rows.js";
 import { coverageRow, findingRow, type StoredResults, storedResults, transactionRow } from "../store/tables/results.js";
 import { sha256 } from "./chain/entry.js";
-import { contentOf, type Signed } from "./keys/signing-key.js";
+import { contentOf } from "./keys/signing-key.js";
 
 const TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" } as const;
 type View = keyof typeof TABLES;

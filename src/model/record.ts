@@ -80,3 +80,9 @@ export interface LogRecord extends Client, StatementDigest, FileRef, Place {
 
 export const NO_CLIENT: Client = { serverHost: "", user: "", host: "" };
 export const NO_DIGEST: StatementDigest = { fingerprint: "", verb: "", statementClass: "", multiple: false };
+
+/** One log of one server, through all its files. */
+export interface StreamKey {
+  server: string;
+  log: LogKind;
+}

@@ -1,21 +1,10 @@
 import { FLAG } from "../model/record.js";
 import { ASCII } from "./ascii.js";
-import type { LogFormat } from "./formats.js";
+import type { LogFormat } from "./log-format.js";
 import type { Parser } from "./parser.js";
+import type { ReadPosition } from "./read-position.js";
 import type { RowWriter } from "./row-writer.js";
 import { type EarlierLines, Unwrapped } from "./wrappers/unwrapped.js";
-
-/** Where reading a file goes on. */
-export interface ReadPosition extends EarlierLines {
-  /** The first byte to read. */
-  offset: number;
-  /** The first offset whose record is wanted. It is past `offset` where one wrapped line holds several records. */
-  firstRecord: number;
-  /** Ranges of offsets, ends included, whose records another file has brought already. */
-  repeated?: [first: number, last: number][];
-  /** The line at `offset` is the rest of a record that was cut. */
-  inCutLine?: boolean;
-}
 
 /** Four times the largest statement that MariaDB accepts by default. */
 export const LONGEST_RECORD = 64 * 1024 * 1024;

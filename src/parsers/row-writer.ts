@@ -4,7 +4,7 @@ import { OP } from "../model/operation.js";
 import { type FileRef, FLAG } from "../model/record.js";
 import { ASCII_ONLY, BARE_QUOTE, copyEscapedText, copyText } from "./copy-text.js";
 import { decode } from "./decode.js";
-import type { ReadPosition } from "./file-parser.js";
+import type { ReadPosition } from "./read-position.js";
 import { maskLiterals, maskMessageLiterals } from "./redaction/literals.js";
 import { redactProse, redactStatement } from "./redaction/secrets.js";
 import { DigestCache } from "./sql/digest-cache.js";

@@ -1,3 +1,4 @@
+import type { Loss } from "../model/loss.js";
 import { comparePlaces } from "../model/record.js";
 import { idMaker } from "../model/result-id.js";
 import type { Finding, Results } from "../model/results.js";
@@ -8,7 +9,7 @@ import type { Claim } from "./coverage/reasons.js";
 import { scopesOf, shrinkagesOf } from "./coverage/scope.js";
 import { trailLossesOf } from "./coverage/trail-losses.js";
 import { findByDay, firstChangedDay } from "./events/days.js";
-import { type History, type Lookups, type Loss, spanOfHistory } from "./history.js";
+import { type History, type Lookups, spanOfHistory } from "./history.js";
 import { type Block, reconcile } from "./reconciling/reconcile.js";
 import { type CoverageEffect, type Draft, isExcepted, optionsOf, type Rule, type RuleInput } from "./rule.js";
 import { rulesWith } from "./rule-book.js";

@@ -1,23 +1,12 @@
 import type { CountedKind, CounterReading } from "../model/counters.js";
 import type { EventKind } from "../model/event-kind.js";
+import type { Loss } from "../model/loss.js";
 import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Verification } from "../model/verification.js";
 import type { Span } from "../util/time.js";
 import type { Aggregate, Filter } from "./events/filter.js";
 import type { ScanResult } from "./scanning/scan-result.js";
-
-/** A part of a log that was gone, or may have been, before it was read. Its span lies between two records that we have. */
-export interface Loss extends Span {
-  cause: "rotated" | "missing" | "skipped" | "truncated" | "rewritten" | "undelivered" | "refused";
-  log: LogKind;
-  /** The file that was being read, and how far. */
-  fileId: number;
-  path: string;
-  offset: number;
-  /** The chain of the shipper that reported it. */
-  chain?: number;
-}
 
 /** A time in which a server's shipper was not heard. */
 export interface MissedHeartbeats extends Span {

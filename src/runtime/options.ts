@@ -1,26 +1,12 @@
-import type { FormatOptions } from "../ingest/files/examine.js";
+import type { ParseOptions } from "../ingest/options.js";
 import { AUDIT_EVENTS, kindsOfEvents } from "../model/audit-scope.js";
 import type { FilterTables } from "../model/filter-tables.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
 import type { TipWebhook } from "../sinks/alerts/chain-tips.js";
 import { UserError } from "../util/errors.js";
-import { type Logger, SILENT_LOGGER } from "../util/logger.js";
+import { SILENT_LOGGER } from "../util/logger.js";
 import { DAY, SECOND } from "../util/time.js";
-
-export interface ParseOptions extends FormatOptions {
-  /** The server that all the files belong to. By default their folder's audit log names it. */
-  server?: string;
-  /** Its first group, matched against a file's path, names the file's server. */
-  serverPattern?: RegExp;
-  /** The zone of the logs' times, such as `Europe/Berlin`. By default, this machine's. */
-  tz?: string;
-  /** The zones of some servers, by name. They win over `tz`. */
-  zones?: Record<string, string | undefined>;
-  /** Mask every literal, and not only secrets. */
-  maskLiterals?: boolean;
-  notices?: Logger;
-}
 
 export type DeclaredScope = Pick<RuleSettings, "auditEvents" | "excludedUsers">;
 

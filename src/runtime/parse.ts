@@ -1,14 +1,15 @@
 import { hashOf } from "../ingest/files/fingerprint.js";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, NOTHING_STORED, nameSources } from "../ingest/files/server-names.js";
+import type { ParseOptions } from "../ingest/options.js";
 import { firstTimeOf, initialParserState, newFileId, readRecords } from "../ingest/streams/read-records.js";
 import { type EventRow, eventRowOf } from "../model/event-row.js";
-import { createParser } from "../parsers/formats.js";
+import { createParser } from "../parsers/create-parser.js";
 import type { Parser } from "../parsers/parser.js";
 import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
 import { groupBy } from "../util/group-by.js";
 import { describeUnparsed } from "./ingest.js";
-import { type ParseOptions, zoneFor } from "./options.js";
+import { zoneFor } from "./options.js";
 
 /** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. */
 export async function* parseLogs(paths: readonly string[], options: ParseOptions = {}): AsyncGenerator<EventRow[]> {

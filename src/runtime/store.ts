@@ -1,10 +1,10 @@
 import { resolve } from "node:path";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import type { LiveTarget } from "../ingest/live/login.js";
-import type { Dropped } from "../integrity/chain/entry.js";
 import { keyOnDemand } from "../integrity/keys/store-key.js";
 import type { Retention } from "../integrity/retention.js";
 import type { VerifyOptions, VerifyResult } from "../integrity/verify/verify.js";
+import type { Dropped } from "../model/chain.js";
 import type { FilterTables } from "../model/filter-tables.js";
 import type { EvidenceOptions } from "../reports/evidence/query.js";
 import type { ReportOptions } from "../reports/html/content.js";

@@ -1,20 +1,20 @@
-import type { RecordSink } from "../ingest/streams/record-sink.js";
+import type { FileCheckpoint } from "../ingest/streams/file-checkpoint.js";
+import type { Opening, RecordSink } from "../ingest/streams/record-sink.js";
 import type { EntrySource } from "../integrity/chain/chain-writer.js";
 import { EventBatch, RowDraft } from "../model/event-batch.js";
 import { columnsOf } from "../model/event-columns.js";
+import type { Loss } from "../model/loss.js";
 import { OP } from "../model/operation.js";
-import type { FileRef, Place } from "../model/record.js";
+import type { FileRef, Place, StreamKey } from "../model/record.js";
 import { RowWriter } from "../parsers/row-writer.js";
-import type { Loss } from "../rules/history.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../rules/scanning/scan-result.js";
 import type { SeenTransaction } from "../rules/scanning/state-event.js";
 import { NOTHING_SCANNED, StreamScanner } from "../rules/scanning/stream-scanner.js";
-import type { FileCheckpoint, StreamCheckpoint, StreamKey } from "../store/checkpoints.js";
+import type { StreamCheckpoint } from "../store/checkpoints.js";
 import type { Engine } from "../store/engines/engine.js";
 import { placesFrom } from "../store/records/stored-records.js";
 import { StreamStore } from "../store/tables/checkpoints.js";
 import { DAY } from "../util/time.js";
-import type { Opening } from "./kafka/envelope.js";
 
 const { UNPARSED } = OP;
 const NO_FILE: FileRef = { fileId: 0, file: "" };

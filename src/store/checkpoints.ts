@@ -1,21 +1,14 @@
-import type { FileFingerprint } from "../ingest/files/fingerprint.js";
-import type { ChainTip } from "../integrity/chain/entry.js";
+import type { ChainTip } from "../model/chain.js";
+import type { Loss } from "../model/loss.js";
 import type { LogKind } from "../model/record.js";
-import type { ReadPosition } from "../parsers/file-parser.js";
 import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
-import type { Loss, MissedHeartbeats } from "../rules/history.js";
+import type { MissedHeartbeats } from "../rules/history.js";
 import type { ScanResult } from "../rules/scanning/scan-result.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
 
 // These are stored as JSON. Changing one needs a migration, unless every older value is still valid.
-
-/** One log of one server, through all its files. */
-export interface StreamKey {
-  server: string;
-  log: LogKind;
-}
 
 export interface ServerCheckpoint {
   zone: string;
@@ -60,24 +53,6 @@ export interface RawProgress {
   next: number;
   /** The latest time of any message that was read. */
   latest: number;
-}
-
-/**
- * Nothing marks the end of a file's last record, which may be half written. It is stored as it stands, but reading
- * resumes at its start, so that a longer version replaces it.
- */
-export interface FileCheckpoint {
-  fileId: number;
-  path: string;
-  marks: FileFingerprint;
-  firstTime: number;
-  lastTime: number;
-  resume: ReadPosition;
-  /** Where its last line ended in the file that it was collected from. */
-  sourceEnd?: number;
-  /** The parser at `resume`, and after the last record. */
-  parser: ParserState;
-  parserAtEnd: ParserState;
 }
 
 export interface StreamCheckpoint {

@@ -1,4 +1,4 @@
-import { RETENTION_CHAIN } from "../integrity/chain/entry.js";
+import { RETENTION_CHAIN } from "../model/chain.js";
 import { UserError } from "../util/errors.js";
 import type { Engine, Reader } from "./engines/engine.js";
 import { lastEntries, STREAM_ENTRIES } from "./tables/chain.js";

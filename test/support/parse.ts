@@ -1,6 +1,6 @@
 import { EventBatch } from "../../src/model/event-batch.js";
+import { createParser } from "../../src/parsers/create-parser.js";
 import { FileParser } from "../../src/parsers/file-parser.js";
-import { createParser } from "../../src/parsers/formats.js";
 import { RowWriter } from "../../src/parsers/row-writer.js";
 import { WallClock, zoneNamed } from "../../src/parsers/wall-clock.js";
 

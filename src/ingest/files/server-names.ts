@@ -1,12 +1,12 @@
 import { readdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import type { ParseOptions } from "../../runtime/options.js";
 import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Logger } from "../../util/logger.js";
 import { DAY } from "../../util/time.js";
+import type { ParseOptions } from "../options.js";
 import { isHidden } from "./discover.js";
 import { type FormatOptions, type LogSource, peek } from "./examine.js";
 import { FingerprintIndex } from "./fingerprint.js";

@@ -1,5 +1,4 @@
 import { dirname } from "node:path";
-import type { ParseOptions } from "../../runtime/options.js";
 import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
@@ -16,6 +15,7 @@ import {
   nameInFolder,
   storedServers,
 } from "../files/server-names.js";
+import type { ParseOptions } from "../options.js";
 import type { Followed, Tailer } from "./tailer.js";
 import { statIfThere } from "./targets.js";
 

@@ -1,7 +1,7 @@
+import type { StreamKey } from "../../model/record.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { ASCII } from "../../parsers/ascii.js";
 import type { Parser } from "../../parsers/parser.js";
-import type { StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { fileRecords } from "../../store/records/stored-records.js";
 import { groupBy } from "../../util/group-by.js";

@@ -1,10 +1,11 @@
-import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { StreamKey } from "../../model/record.js";
 import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 import { type FileMatch, FingerprintIndex } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
+import type { FileCheckpoint } from "./file-checkpoint.js";
 
 const MOST_IN_MEMORY = 2000;
 

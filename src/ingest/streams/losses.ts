@@ -1,11 +1,11 @@
 import { stat } from "node:fs/promises";
 import { setTimeout } from "node:timers/promises";
-import type { Loss } from "../../rules/history.js";
-import type { FileCheckpoint } from "../../store/checkpoints.js";
+import type { Loss } from "../../model/loss.js";
 import { type FormatOptions, identityOf, type LogSource, peek } from "../files/examine.js";
 import { beginsLike } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf, familyOf, relativesOf } from "../files/rotation.js";
+import type { FileCheckpoint } from "./file-checkpoint.js";
 
 /** Far longer than a rotation takes to rename its files, which leaves a hole in the numbers as it goes. */
 const ROTATION_MS = 200;

@@ -1,6 +1,5 @@
-import type { LogRecord } from "../../model/record.js";
+import type { LogRecord, StreamKey } from "../../model/record.js";
 import type { Parser } from "../../parsers/parser.js";
-import type { StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { recordsWithin } from "../../store/records/stored-records.js";
 import { SECOND, secondOf } from "../../util/time.js";

@@ -1,8 +1,19 @@
+import type { Loss } from "../../model/loss.js";
 import type { FileRef } from "../../model/record.js";
 import type { RowWriter } from "../../parsers/row-writer.js";
-import type { Loss } from "../../rules/history.js";
-import type { Opening } from "../../sinks/kafka/envelope.js";
-import type { FileCheckpoint } from "../../store/checkpoints.js";
+
+import type { FileCheckpoint } from "./file-checkpoint.js";
+
+/** How reading a file begins. */
+export interface Opening {
+  /** Its rows follow those that came before in time. */
+  inOrder: boolean;
+  /** Earlier rows of it were written, and those from `firstRecord` on come again. */
+  resumed: boolean;
+  firstRecord: number;
+  /** The time of the last row before `firstRecord`, or of the first. */
+  time: number;
+}
 
 /** Where a stream's rows go as its files are read: into the store, or to Kafka for a worker to store. */
 export interface RecordSink {

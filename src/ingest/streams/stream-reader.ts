@@ -1,9 +1,9 @@
+import type { Loss } from "../../model/loss.js";
+import type { StreamKey } from "../../model/record.js";
+import { createParser } from "../../parsers/create-parser.js";
 import { FileParser } from "../../parsers/file-parser.js";
-import { createParser } from "../../parsers/formats.js";
 import type { ParserState } from "../../parsers/parser.js";
 import type { WallClock } from "../../parsers/wall-clock.js";
-import type { Loss } from "../../rules/history.js";
-import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import type { Logger } from "../../util/logger.js";
 import { isPlausible, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
@@ -12,6 +12,7 @@ import { type FileFingerprint, hashOf, onDiskMark, TAIL_BYTES } from "../files/f
 import { inodeOf, type LogFile } from "../files/log-file.js";
 import { familyOf } from "../files/rotation.js";
 import { firstDifference } from "./divergence.js";
+import type { FileCheckpoint } from "./file-checkpoint.js";
 import type { KnownFiles } from "./known-files.js";
 import { isOnDisk, lossBetween } from "./losses.js";
 import { repeatedRecords } from "./overlap.js";

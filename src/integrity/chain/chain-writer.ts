@@ -1,12 +1,13 @@
 import { createHash, type Hash } from "node:crypto";
+import type { ChainTip, Signed, SignedRows, SignedSpan } from "../../model/chain.js";
 import type { EventBatch } from "../../model/event-batch.js";
 import type { EventColumns } from "../../model/event-columns.js";
+import type { StreamKey } from "../../model/record.js";
 import type { TakenBytes } from "../../parsers/row-writer.js";
-import type { StreamKey } from "../../store/checkpoints.js";
 import { groupBy } from "../../util/group-by.js";
 import { DAY, floorTo } from "../../util/time.js";
-import type { Signed, SigningKey } from "../keys/signing-key.js";
-import { type ChainTip, nextEntry, type SignedRows, type SignedSpan, tipOf } from "./entry.js";
+import type { SigningKey } from "../keys/signing-key.js";
+import { nextEntry, tipOf } from "./entry.js";
 import { RowHash } from "./row-hash.js";
 
 interface OpenSpan extends Omit<SignedSpan, "sha256" | "rows"> {

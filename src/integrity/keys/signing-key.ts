@@ -1,17 +1,12 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign, verify } from "node:crypto";
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname } from "node:path";
+import type { Signed } from "../../model/chain.js";
 import { writeDurably } from "../../util/durable-file.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 
 const PREFIX = "ed25519:";
 const KEY_ID = /^ed25519:[\w-]{43}$/;
-
-/** JSON that names its `type` and its `key`, and the Ed25519 signature of that very text in base64. */
-export interface Signed {
-  body: string;
-  signature: string;
-}
 
 /** A key's id is the public key itself. */
 function idOf(key: KeyObject): string {

@@ -1,14 +1,14 @@
+import type { ChainEntry, ChainKey, EntryPlace, StoredEntry } from "../../model/chain.js";
+import { ENTRY_TYPE, isAfter } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { type ChainKey, STREAM_ENTRIES, type StoredEntry } from "../../store/tables/chain.js";
+import { STREAM_ENTRIES } from "../../store/tables/chain.js";
 import type { Span } from "../../util/time.js";
-import { type ChainEntry, type ChainTip, ENTRY_TYPE, isAfter, sha256 } from "../chain/entry.js";
+import { sha256 } from "../chain/entry.js";
 import { contentOf } from "../keys/signing-key.js";
 
 const PAGE = 2000;
 const BEYOND = { chain: Number.MAX_SAFE_INTEGER, sequence: 0 };
-
-export type EntryPlace = Pick<ChainTip, "chain" | "sequence">;
 
 /** A stream's links, newest first. */
 export async function* entriesBackwards(reader: Reader, stream: ChainKey): AsyncGenerator<StoredEntry> {

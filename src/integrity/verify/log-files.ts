@@ -3,16 +3,16 @@ import { resolve } from "node:path";
 import type { LogSource } from "../../ingest/files/examine.js";
 import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
 import type { LogFile } from "../../ingest/files/log-file.js";
+import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
 import { firstTimeOf } from "../../ingest/streams/read-records.js";
+import type { ChainKey, SignedSpan } from "../../model/chain.js";
+import type { StreamKey } from "../../model/record.js";
 import type { Problem } from "../../model/verification.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
-import type { ChainKey } from "../../store/tables/chain.js";
 import { storedFiles, storedServer } from "../../store/tables/checkpoints.js";
 import { groupBy } from "../../util/group-by.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
-import type { SignedSpan } from "../chain/entry.js";
 
 /** The spans whose bytes a file no longer has, and how many bytes follow the last. Spans must be in order. */
 async function compare(file: LogFile, spans: readonly SignedSpan[]) {

@@ -1,11 +1,10 @@
+import type { ChainKey, SignedRows, SignedSpan } from "../../model/chain.js";
 import { type EventColumns, numbersIn } from "../../model/event-columns.js";
 import type { Problem } from "../../model/verification.js";
 import type { Parameters, Reader } from "../../store/engines/engine.js";
 import { streamBlocks } from "../../store/records/stored-batches.js";
-import type { ChainKey } from "../../store/tables/chain.js";
 import { DAY } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import type { SignedRows, SignedSpan } from "../chain/entry.js";
 import { RowHash } from "../chain/row-hash.js";
 
 /** Rows that a link vouches for. */

@@ -1,12 +1,13 @@
 import { setTimeout } from "node:timers/promises";
+import type { ChainEntry, ChainKey, Signed } from "../../model/chain.js";
+import { ENTRY_TYPE, RETENTION_CHAIN } from "../../model/chain.js";
 import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { type ChainKey, STREAM_ENTRIES } from "../../store/tables/chain.js";
+import { STREAM_ENTRIES } from "../../store/tables/chain.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
-import { type ChainEntry, ENTRY_TYPE, RETENTION_CHAIN } from "../chain/entry.js";
-import { contentOf, type Signed } from "../keys/signing-key.js";
+import { contentOf } from "../keys/signing-key.js";
 import { signedResultsOf } from "../signed-results.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
 

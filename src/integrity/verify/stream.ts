@@ -1,11 +1,12 @@
 import { setTimeout } from "node:timers/promises";
+import type { ChainEntry, ChainKey, EntryPlace, SignedSpan } from "../../model/chain.js";
+import { isAfter } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { type ChainKey, droppedOf, STREAM_ENTRIES } from "../../store/tables/chain.js";
+import { droppedOf, STREAM_ENTRIES } from "../../store/tables/chain.js";
 import { groupBy } from "../../util/group-by.js";
 import { DAY, SECOND } from "../../util/time.js";
-import { type ChainEntry, isAfter, type SignedSpan } from "../chain/entry.js";
-import { authentic, ChainCheck, confirmedTip, type EntryPlace, entriesBackwards } from "./chain-check.js";
+import { authentic, ChainCheck, confirmedTip, entriesBackwards } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
 
 export interface StreamOptions {

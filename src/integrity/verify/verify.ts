@@ -1,11 +1,12 @@
 import { readFile } from "node:fs/promises";
 import { readError } from "../../ingest/files/file-errors.js";
 import { closeAll, openSources } from "../../ingest/files/open-logs.js";
-import type { ParseOptions } from "../../runtime/options.js";
+import type { ParseOptions } from "../../ingest/options.js";
+import type { Signed } from "../../model/chain.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { serversIn } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
-import { keyIdOf, type Signed } from "../keys/signing-key.js";
+import { keyIdOf } from "../keys/signing-key.js";
 import { LogCheck } from "./log-files.js";
 import { verifyStore } from "./store.js";
 import type { StreamResult } from "./stream.js";

@@ -1,4 +1,4 @@
-import type { LogFormat } from "../formats.js";
+import type { LogFormat } from "../log-format.js";
 import { entriesOf, type Located, type Wrapper } from "./entries.js";
 import { type Channels, Sorter } from "./sorter.js";
 

@@ -1,4 +1,4 @@
-import { RETENTION_CHAIN } from "../../integrity/chain/entry.js";
+import { RETENTION_CHAIN } from "../../model/chain.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { timeParameter } from "../../store/records/stored-records.js";
 import { OF_SERVER, type Selection, selectionParameters } from "../../store/views/selection.js";

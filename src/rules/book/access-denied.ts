@@ -1,7 +1,7 @@
 import { groupBy } from "../../util/group-by.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { eventGroupsOf, inBursts, outlineOf, totalOf } from "../events/groups.js";
-import { statementsOf } from "../events/matches.js";
+import { statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 /** For a database, the server, a KILL, a table, a column, a global privilege, a routine, a view's tables, a new user. */

@@ -2,7 +2,7 @@ import { overlaps } from "../../util/spans.js";
 import { countOf } from "../../util/wording.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
 import { evidenceFrom } from "../events/groups.js";
-import { whoOf } from "../events/matches.js";
+import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import { narrowingsIn } from "../trail/narrowing.js";
 

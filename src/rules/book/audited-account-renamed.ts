@@ -2,7 +2,9 @@ import { namesIn } from "../../model/audit-scope.js";
 import type { LogRecord } from "../../model/record.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
 import { statementsLike } from "../events/filter.js";
-import { findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import type { Statement } from "../record-text.js";
+import { statementsOf } from "../record-text.js";
 import type { DailyRule, DayInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 

@@ -7,7 +7,7 @@ import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { messagesLike } from "../events/filter.js";
 import { type EventGroup, eventGroupsOf, evidenceFrom } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
-import { statementsOf } from "../events/matches.js";
+import { statementsOf } from "../record-text.js";
 import type { DailyRule, Draft } from "../rule.js";
 
 const DEADLOCK = 1213;

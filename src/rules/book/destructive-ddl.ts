@@ -1,6 +1,8 @@
 import { wordOf } from "../../parsers/sql/tokens.js";
 import { statementsLike } from "../events/filter.js";
-import { findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import type { Statement } from "../record-text.js";
+import { statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const OF_DATABASE = /^(drop|create or replace) (?:database|schema) /;

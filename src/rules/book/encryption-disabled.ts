@@ -2,7 +2,9 @@ import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, isSymbol, wordOf } from "../../parsers/sql/tokens.js";
 import { settingsLike, statementsLike } from "../events/filter.js";
-import { assignmentsOf, findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import type { Statement } from "../record-text.js";
+import { assignmentsOf, statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const ROTATION = /^innodb_encryption_(?:rotate_key_age|threads|rotation_iops)$/;

@@ -1,12 +1,14 @@
 import type { LogRecord } from "../../model/record.js";
 import { messagesLike, settingsLike, statementsLike } from "../events/filter.js";
-import { assignmentsOf, findingsOfMatches, messageOf, type Statement, statementsOf } from "../events/matches.js";
+import { findingsOfMatches } from "../events/matches.js";
+import type { Statement } from "../record-text.js";
+import { assignmentsOf, serverMessageOf, statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const GENERATED = /AWS KMS plugin: generated encrypted datakey for key id=(\d+), version=(\d+)/;
 
 function labelsOf(record: LogRecord): string[] {
-  const generated = GENERATED.exec(messageOf(record));
+  const generated = GENERATED.exec(serverMessageOf(record));
   if (generated?.index === 0) return [`key ${generated[1]}, version ${generated[2]}`];
   const ofStatement = ({ words, tables }: Statement) => {
     if (/^alter instance rotate /.test(words)) return ["the master key"];

@@ -1,6 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { messagesLike } from "../events/filter.js";
-import { findingsOfMatches, type Match, messageOf } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import { serverMessageOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const FAULTS = [
@@ -12,7 +13,7 @@ const FAULTS = [
 ];
 
 function matchesOf(record: LogRecord): Match[] {
-  const message = messageOf(record);
+  const message = serverMessageOf(record);
   return FAULTS.some((pattern) => message.search(pattern) === 0)
     ? [{ label: message.slice(0, 160), severity: "high" }]
     : [];

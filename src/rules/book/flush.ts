@@ -2,7 +2,8 @@ import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { settingsLike, statementsLike } from "../events/filter.js";
-import { assignmentsOf, findingsOfMatches, type Match, statementsOf } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import { assignmentsOf, statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const FLUSHED: [RegExp, string, Severity][] = [

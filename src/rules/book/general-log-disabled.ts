@@ -1,7 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { settingsLike } from "../events/filter.js";
-import { assignmentsOf, findingsOfMatches, type Match } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import { assignmentsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const REDIRECTS = new Set(["log_output", "general_log_file", "log_disabled_statements"]);

@@ -2,7 +2,8 @@ import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
 import { settingsLike } from "../events/filter.js";
 import { eventGroupsOf, outlineOf, totalOf } from "../events/groups.js";
-import { assignmentsOf, findingsOfMatches, type Match, messageOf, whoOf } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import { assignmentsOf, serverMessageOf, whoOf } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const KINDS: [RegExp, string, Severity][] = [
@@ -26,7 +27,7 @@ const KINDS: [RegExp, string, Severity][] = [
 const OUT_OF_RESOURCES = [5, 1037, 1041, 1210, 1231];
 
 function matchesOf(record: LogRecord): Match[] {
-  const message = messageOf(record);
+  const message = serverMessageOf(record);
   const [, what, severity] = KINDS.find(([pattern]) => pattern.test(message)) ?? [];
   if (what && severity && record.operation !== "NOTE")
     return [{ label: `${what} (${message.slice(0, 120)})`, severity }];

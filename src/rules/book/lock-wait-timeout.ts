@@ -4,8 +4,9 @@ import { SECOND } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { type EventGroup, eventGroupsOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../events/groups.js";
-import { type Hit, isStatement } from "../events/hits.js";
-import { type Statement, statementsOf, whoOf } from "../events/matches.js";
+import type { Hit } from "../events/hits.js";
+import type { Statement } from "../record-text.js";
+import { isStatement, statementsOf, whoOf } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const LOCK_WAIT_TIMEOUT = 1205;

@@ -1,5 +1,5 @@
+import type { Loss } from "../../model/loss.js";
 import { evidenceOf } from "../../model/results.js";
-import type { Loss } from "../history.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 const WHAT_HAPPENED: Record<Loss["cause"], string> = {

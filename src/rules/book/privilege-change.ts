@@ -1,8 +1,10 @@
 import type { LogRecord } from "../../model/record.js";
 import { floorTo, SECOND } from "../../util/time.js";
 import { statementsLike } from "../events/filter.js";
-import { type Hit, isStatement } from "../events/hits.js";
-import { findingsOfMatches, type Match, type Statement, statementsOf } from "../events/matches.js";
+import type { Hit } from "../events/hits.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import type { Statement } from "../record-text.js";
+import { isStatement, statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const GRANT_TABLES = "user|global_priv|db|tables_priv|columns_priv|proxies_priv|roles_mapping";

@@ -2,8 +2,9 @@ import type { LogRecord } from "../../model/record.js";
 import { MINUTE, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
 import type { Filter } from "../events/filter.js";
-import { type Hit, isStatement } from "../events/hits.js";
-import { findingsOfMatches, type Match, statementsOf } from "../events/matches.js";
+import type { Hit } from "../events/hits.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import { isStatement, statementsOf } from "../record-text.js";
 import type { DailyRule, Options } from "../rule.js";
 
 type Listed = NonNullable<Options["tables"]>[number];

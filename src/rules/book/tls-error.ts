@@ -2,22 +2,16 @@ import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { messagesLike, settingsLike, statementsLike } from "../events/filter.js";
 import { eventGroupsOf, outlineOf, totalOf } from "../events/groups.js";
-import {
-  assignmentsOf,
-  findingsOfMatches,
-  type Match,
-  messageOf,
-  type Statement,
-  statementsOf,
-  whoOf,
-} from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
+import type { Statement } from "../record-text.js";
+import { assignmentsOf, serverMessageOf, statementsOf, whoOf } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const FAULT = /Failed to set ?up SSL|SSL error: |Failed to initialize TLS|CA certificate .* is either not a valid/;
 const TLS_FAILED = 2026;
 
 function matchesOf(record: LogRecord): Match[] {
-  const message = messageOf(record);
+  const message = serverMessageOf(record);
   if (message.search(FAULT) === 0) return [{ label: message.slice(0, 160), severity: "high" }];
   const lifts = ({ words }: Statement) =>
     /^(?:grant|(?:create(?: or replace)?|alter) user) .* require none\b/.test(words);

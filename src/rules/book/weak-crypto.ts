@@ -1,7 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { settingsLike } from "../events/filter.js";
-import { assignmentsOf, findingsOfMatches, statementsOf } from "../events/matches.js";
+import { findingsOfMatches } from "../events/matches.js";
+import { assignmentsOf, statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const FUNCTIONS = "des_encrypt|des_decrypt|encode|old_password";

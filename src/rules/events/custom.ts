@@ -1,11 +1,12 @@
 import { groupBy } from "../../util/group-by.js";
 import { regexOfNames } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
+import { isStatement } from "../record-text.js";
 import type { DailyRule, Draft, Options } from "../rule.js";
 import { type CustomRule, type FieldMatch, MATCHED_FIELDS, type MatchedField } from "../settings.js";
 import type { Conditions } from "./filter.js";
 import { countAcrossLogs, eventGroupsOf, inBursts, outlineOf, totalOf } from "./groups.js";
-import { type Hit, isStatement } from "./hits.js";
+import type { Hit } from "./hits.js";
 
 const CASELESS = new Set<MatchedField>(["log", "operation", "verb", "class", "error_name", "fingerprint", "text"]);
 

@@ -1,7 +1,7 @@
-import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND } from "../../util/time.js";
+import { isStatement } from "../record-text.js";
 import type { Aggregate, Filter } from "./filter.js";
 
 /** Alike events of one second. */
@@ -19,10 +19,6 @@ export interface Hit {
 /** Shorter than what the audit plugin keeps of a statement, unless its limit is tiny. */
 const TELLING_LENGTH = 40;
 const FURTHEST_BACK = 100;
-
-export function isStatement({ operation }: LogRecord): boolean {
-  return runsStatement(OP[operation]);
-}
 
 function hitOf(record: LogRecord, time = record.time, count = 1): Hit {
   return { time, count, record, refused: isStatement(record) && (record.retcode ?? 0) > 0 };

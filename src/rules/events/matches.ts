@@ -1,15 +1,13 @@
 import { errorName } from "../../model/error-name.js";
 import type { LogRecord } from "../../model/record.js";
 import { isAtLeast, type Severity } from "../../model/results.js";
-import { assignmentsIn, statementsIn } from "../../parsers/sql/statements.js";
-import { type TableUse, tablesOf } from "../../parsers/sql/tables.js";
-import type { Token } from "../../parsers/sql/tokens.js";
 import { groupBy } from "../../util/group-by.js";
 import { isNamed } from "../../util/wildcards.js";
-import { accountOf, countOf, listOf } from "../../util/wording.js";
+import { countOf, listOf } from "../../util/wording.js";
+import { whoOf } from "../record-text.js";
 import type { Draft, Options } from "../rule.js";
 import { type EventGroup, eventGroupsOf, inBursts, outlineOf, totalOf } from "./groups.js";
-import { type Hit, isStatement } from "./hits.js";
+import type { Hit } from "./hits.js";
 
 /** What a record means to a rule. */
 export interface Match {
@@ -19,46 +17,6 @@ export interface Match {
   table?: string;
   /** Matches of different kinds are different findings. */
   kind?: string;
-}
-
-export interface Statement {
-  sql: string;
-  tokens: Token[];
-  /** Its tokens joined by spaces, with `?` for each string and quoted name, so that no text can pass for a keyword. */
-  words: string;
-  tables: TableUse[];
-}
-
-const parsed = new WeakMap<LogRecord, Statement[]>();
-
-export function statementsOf(record: LogRecord): Statement[] {
-  let statements = parsed.get(record);
-  if (!statements) {
-    statements = (isStatement(record) ? statementsIn(record.text) : []).map((tokens) => ({
-      sql: record.text,
-      tokens,
-      words: tokens.map(({ kind, value }) => (kind === "string" || kind === "name" ? "?" : value)).join(" "),
-      tables: tablesOf(tokens, record.database),
-    }));
-    parsed.set(record, statements);
-  }
-  return statements;
-}
-
-export function assignmentsOf(record: LogRecord) {
-  return statementsOf(record).flatMap(({ sql, tokens }) => assignmentsIn(sql, tokens));
-}
-
-/** The first line of an error-log record that is the server's own word, without what any of its kind begins with. */
-export function messageOf({ log, text, operation, user }: LogRecord): string {
-  if (log !== "error" || operation === "UNPARSED" || user !== "") return "";
-  return (text.slice(0, 300).split("\n")[0] ?? "")
-    .replace(/^\[MY-\d+\] \[(\w+)\] /, "$1: ")
-    .replace(/^(?:\S*(?:mariadbd|mysqld)\S*|Server): /, "");
-}
-
-export function whoOf({ user, host, connectionId }: LogRecord): string {
-  return user ? accountOf({ user, host }) : `connection ${connectionId}`;
 }
 
 /** How a rule words its findings, as in `root@localhost dropped data` and `... tried to drop data`. */

@@ -2,7 +2,7 @@ import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
 import { describeDuration, TIMESTAMP_SLACK } from "../../util/time.js";
 import { accountOf, listOf } from "../../util/wording.js";
 import { evidenceFrom } from "../events/groups.js";
-import { isStatement } from "../events/hits.js";
+import { isStatement } from "../record-text.js";
 import type { Draft, RuleInput } from "../rule.js";
 import { answered } from "./probed-gaps.js";
 

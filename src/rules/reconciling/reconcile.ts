@@ -3,9 +3,11 @@ import { zoneNamed } from "../../parsers/wall-clock.js";
 import { groupBy } from "../../util/group-by.js";
 import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
-import type { Comparison, ReadingPair } from "../history.js";
-import type { RuleInput } from "../rule.js";
+import type { ScopeSpan } from "../coverage/scope.js";
+import type { TrailLoss } from "../coverage/trail-losses.js";
+import type { Comparison, History, Lookups, ReadingPair } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
+import type { Timeline } from "../timeline/timeline.js";
 import { agrees, type Shortfall, shortfallOf, spanOfWindow, type Window } from "./counters.js";
 
 /** What one witness says of one block of time. Blocks are stored, so that a review asks only of those that changed. */
@@ -24,7 +26,13 @@ export interface Reconciliation {
   blocks: Block[];
 }
 
-type Input = Pick<RuleInput, "history" | "timeline" | "trailLosses" | "scopes" | "lookups">;
+interface Input {
+  history: History;
+  timeline: Timeline;
+  trailLosses: readonly TrailLoss[];
+  scopes: readonly ScopeSpan[];
+  lookups: Lookups;
+}
 
 const COUNTER_BLOCK = 10 * MINUTE;
 /** A block that agrees only now and then would cut coverage into shreds. */

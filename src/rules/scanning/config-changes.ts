@@ -3,7 +3,8 @@ import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
 import type { LogRecord, StatementDigest } from "../../model/record.js";
 import { assignmentsIn } from "../../parsers/sql/statements.js";
 import { wordOf } from "../../parsers/sql/tokens.js";
-import { type Statement, statementsOf } from "../events/matches.js";
+import type { Statement } from "../record-text.js";
+import { statementsOf } from "../record-text.js";
 import { namesPlugin } from "./audit-switches.js";
 import { type StateEvent, stateEventOf } from "./state-event.js";
 

@@ -2,7 +2,7 @@ import { kindsOfEvents } from "../../model/audit-scope.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { MINUTE, SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
-import { isStatement } from "../events/hits.js";
+import { isStatement } from "../record-text.js";
 import type { RuleInput } from "../rule.js";
 import { type ConfigChange, configChangesOf } from "../scanning/config-changes.js";
 

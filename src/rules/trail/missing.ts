@@ -2,8 +2,8 @@ import type { EventKind } from "../../model/event-kind.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { groupBy } from "../../util/group-by.js";
 import { MINUTE, SECOND, type Span, secondOf } from "../../util/time.js";
-import { isStatement } from "../events/hits.js";
 import type { Imbalance, UserEvents } from "../history.js";
+import { isStatement } from "../record-text.js";
 import { type DayInput, isExcepted } from "../rule.js";
 import { expectationIn, STATEMENT_KINDS } from "./expectation.js";
 

@@ -1,7 +1,7 @@
 import { EventBatch } from "../../model/event-batch.js";
-import { OP, runsStatement } from "../../model/operation.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
 import { SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
+import { isStatement } from "../record-text.js";
 import { emptyScanResult } from "../scanning/scan-result.js";
 import type { SeenTransaction } from "../scanning/state-event.js";
 import { newSession } from "./session.js";
@@ -23,10 +23,6 @@ function counterpartOf(
   // The audit log stamps a statement when it ends, so it can be a second behind. Of several, the long one came last.
   const latestStart = seen.time + (log === "audit" ? SECOND : 0);
   return [...found.transactions, ...tracker.stillOpen()].findLast((each) => secondOf(each.time) <= latestStart);
-}
-
-function isStatement(record: LogRecord): boolean {
-  return runsStatement(OP[record.operation]);
 }
 
 /** The general log gives no results, so it takes a statement that failed for one that worked. */

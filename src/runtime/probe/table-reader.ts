@@ -1,7 +1,7 @@
 import type { TableRows } from "../../ingest/live/log-table.js";
 import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
+import { createParser } from "../../parsers/create-parser.js";
 import { FileParser } from "../../parsers/file-parser.js";
-import { createParser } from "../../parsers/formats.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { StoreWriter } from "../../sinks/store-writer.js";
 

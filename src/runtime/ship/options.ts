@@ -1,6 +1,6 @@
+import type { KafkaOptions } from "../../ingest/kafka/options.js";
+import type { ParseOptions } from "../../ingest/options.js";
 import type { SigningOptions } from "../../integrity/chain/signing-interval.js";
-import type { KafkaOptions } from "../../sinks/kafka/options.js";
-import type { ParseOptions } from "../options.js";
 import type { WatchOptions } from "../watch/options.js";
 
 export interface ShipOptions

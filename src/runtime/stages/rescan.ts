@@ -1,7 +1,8 @@
 import { randomInt } from "node:crypto";
+import type { StreamKey } from "../../model/record.js";
 import { emptyScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
-import type { StreamCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { IN_PART, type ScanPart, scanOrder } from "../../store/records/scan-order.js";
 import { BY_FILE, streamBatches } from "../../store/records/stored-batches.js";

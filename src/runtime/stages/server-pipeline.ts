@@ -3,7 +3,7 @@ import type { LogFile } from "../../ingest/files/log-file.js";
 import { KnownFiles } from "../../ingest/streams/known-files.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
 import { ChainWriter, RelayedEntries } from "../../integrity/chain/chain-writer.js";
-import { isAfter } from "../../integrity/chain/entry.js";
+import { isAfter } from "../../model/chain.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";

@@ -1,10 +1,11 @@
+import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
 import type { RelayedEntries } from "../../integrity/chain/chain-writer.js";
-import { type ChainEntry, type ChainTip, ENTRY_TYPE, isAfter } from "../../integrity/chain/entry.js";
 import { contentOf } from "../../integrity/keys/signing-key.js";
-import type { Loss } from "../../rules/history.js";
+import type { ChainEntry, ChainTip } from "../../model/chain.js";
+import { ENTRY_TYPE, isAfter } from "../../model/chain.js";
+import type { Loss } from "../../model/loss.js";
 import type { Envelope } from "../../sinks/kafka/envelope.js";
 import type { StoreWriter } from "../../sinks/store-writer.js";
-import type { FileCheckpoint } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { STREAM_ENTRIES } from "../../store/tables/chain.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";

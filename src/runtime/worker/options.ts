@@ -1,4 +1,4 @@
-import type { KafkaOptions } from "../../sinks/kafka/options.js";
+import type { KafkaOptions } from "../../ingest/kafka/options.js";
 import type { WatchOptions } from "../watch/options.js";
 
 export interface WorkerOptions extends Omit<WatchOptions, "probes" | "serverPattern"> {

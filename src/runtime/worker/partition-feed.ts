@@ -1,12 +1,12 @@
+import type { Message } from "../../ingest/kafka/options.js";
+import type { Partition } from "../../ingest/kafka/subscriber.js";
 import type { LogKind } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { redactProse } from "../../parsers/redaction/secrets.js";
 import { collectedLineOf } from "../../parsers/wrappers/collected.js";
 import { ChunkAssembler, isChunk } from "../../sinks/kafka/chunks.js";
-import type { Partition } from "../../sinks/kafka/client.js";
 import { type Envelope, signerOf, unpack } from "../../sinks/kafka/envelope.js";
 import { checkedContent } from "../../sinks/kafka/envelope-schema.js";
-import type { Message } from "../../sinks/kafka/options.js";
 import { isSamePartition } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";

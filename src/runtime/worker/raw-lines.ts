@@ -1,12 +1,12 @@
+import type { Message } from "../../ingest/kafka/options.js";
 import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
+import { createParser } from "../../parsers/create-parser.js";
 import { FileParser } from "../../parsers/file-parser.js";
-import { createParser } from "../../parsers/formats.js";
 import { parseTimestamp } from "../../parsers/timestamps.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { CollectedLine } from "../../parsers/wrappers/collected.js";
 import { type Channels, Sorter } from "../../parsers/wrappers/sorter.js";
-import type { Message } from "../../sinks/kafka/options.js";
 import { SECOND, secondOf } from "../../util/time.js";
 import type { ServerPipeline } from "../stages/server-pipeline.js";
 

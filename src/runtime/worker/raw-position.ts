@@ -1,5 +1,5 @@
-import type { Partition } from "../../sinks/kafka/client.js";
-import type { Message } from "../../sinks/kafka/options.js";
+import type { Message } from "../../ingest/kafka/options.js";
+import type { Partition } from "../../ingest/kafka/subscriber.js";
 import type { RawProgress } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { StreamStore } from "../../store/tables/checkpoints.js";

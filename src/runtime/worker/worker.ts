@@ -1,8 +1,9 @@
 import { setTimeout } from "node:timers/promises";
+import { DEFAULT_NAME, type Message } from "../../ingest/kafka/options.js";
+import type { Member, Partition } from "../../ingest/kafka/subscriber.js";
+import { Subscriber } from "../../ingest/kafka/subscriber.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
-import { type Member, type Partition, Subscriber } from "../../sinks/kafka/client.js";
-import { DEFAULT_NAME, type Message } from "../../sinks/kafka/options.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { StreamStore } from "../../store/tables/checkpoints.js";
 import { MuteStore } from "../../store/tables/mutes.js";

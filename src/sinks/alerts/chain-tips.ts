@@ -1,4 +1,4 @@
-import type { StoredEntry } from "../../store/tables/chain.js";
+import type { StoredEntry } from "../../model/chain.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { post } from "./send.js";

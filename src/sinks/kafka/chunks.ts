@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
+import type { Message } from "../../ingest/kafka/options.js";
 import { MINUTE } from "../../util/time.js";
-import type { Message } from "./options.js";
 
 // A shipment goes as one or more messages, so that no record is too large for the broker. Each begins with `DBW`, the
 // version, 12 bytes that name the shipment, its size and this piece's place in it.

@@ -1,25 +1,17 @@
 import { promisify } from "node:util";
 import { deflateRaw, inflateRaw } from "node:zlib";
-import { isSignedBy, type Signed, type SigningKey } from "../../integrity/keys/signing-key.js";
+import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import type { Opening } from "../../ingest/streams/record-sink.js";
+import { isSignedBy, type SigningKey } from "../../integrity/keys/signing-key.js";
+import type { Signed } from "../../model/chain.js";
 import { EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
 import { bytesOf } from "../../model/event-columns.js";
+import type { Loss } from "../../model/loss.js";
 import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
 import type { Client, FileRef, LogKind, StatementDigest } from "../../model/record.js";
-import type { Loss } from "../../rules/history.js";
-import type { FileCheckpoint, ServerCheckpoint } from "../../store/checkpoints.js";
+import type { ServerCheckpoint } from "../../store/checkpoints.js";
 
 // Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
-
-/** How reading a file begins. */
-export interface Opening {
-  /** Its rows follow those that came before in time. */
-  inOrder: boolean;
-  /** Earlier rows of it were written, and those from `firstRecord` on come again. */
-  resumed: boolean;
-  firstRecord: number;
-  /** The time of the last row before `firstRecord`, or of the first. */
-  time: number;
-}
 
 /** The rows that one file gave: whole ones up to `settled`, and if its end was reached, its tail up to `end`. */
 export interface Step {

@@ -1,15 +1,15 @@
-import type { RecordSink } from "../../ingest/streams/record-sink.js";
+import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import type { Opening, RecordSink } from "../../ingest/streams/record-sink.js";
 import { ChainWriter } from "../../integrity/chain/chain-writer.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
+import type { Loss } from "../../model/loss.js";
 import { OP } from "../../model/operation.js";
 import { type FileRef, FLAG } from "../../model/record.js";
 import { RowWriter } from "../../parsers/row-writer.js";
-import type { Loss } from "../../rules/history.js";
-import type { FileCheckpoint } from "../../store/checkpoints.js";
 import { isPlausible, MINUTE } from "../../util/time.js";
-import { type Opening, pack, type Records, type Step } from "./envelope.js";
+import { pack, type Records, type Step } from "./envelope.js";
 import type { Outbox, ShipperState } from "./outbox.js";
 
 // Small batches keep a shipper's memory low. Workers join them into large inserts.

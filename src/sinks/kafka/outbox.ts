@@ -1,8 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { type ChainTip, sha256 } from "../../integrity/chain/entry.js";
-import type { Loss } from "../../rules/history.js";
-import type { FileCheckpoint, StreamKey } from "../../store/checkpoints.js";
+import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import { sha256 } from "../../integrity/chain/entry.js";
+import type { ChainTip } from "../../model/chain.js";
+import type { Loss } from "../../model/loss.js";
+import type { StreamKey } from "../../model/record.js";
 import { writeDurably } from "../../util/durable-file.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";
 

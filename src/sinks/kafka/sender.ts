@@ -1,11 +1,11 @@
 import { setTimeout } from "node:timers/promises";
+import type { KafkaOptions } from "../../ingest/kafka/options.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { chunksOf } from "./chunks.js";
-import { Publisher, TooLargeError } from "./client.js";
-import type { KafkaOptions } from "./options.js";
+import { Publisher, TooLargeError } from "./publisher.js";
 
 /** Under the broker's default limit of a megabyte, with room for its own framing. */
 const DEFAULT_MESSAGE_BYTES = 900_000;

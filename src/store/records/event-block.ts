@@ -1,5 +1,5 @@
 import { type EventColumns, NAME_COLUMNS, NUMBER_COLUMNS, type NumberColumn } from "../../model/event-columns.js";
-import type { StreamKey } from "../checkpoints.js";
+import type { StreamKey } from "../../model/record.js";
 import { NativeBlock } from "./native-block.js";
 
 /** Rows of `event_rows`, of which the last `retracted` take stored ones back. The block shares the columns' buffers. */

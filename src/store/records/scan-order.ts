@@ -1,6 +1,6 @@
 import { familyOf } from "../../ingest/files/rotation.js";
+import type { StreamKey } from "../../model/record.js";
 import { isPlausible, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
-import type { StreamKey } from "../checkpoints.js";
 import type { Reader } from "../engines/engine.js";
 import { BY_FILE, BY_TIME } from "./stored-batches.js";
 import { IN_SPAN, STREAM_EVENTS } from "./stored-records.js";

@@ -1,11 +1,10 @@
+import type { ChainKey } from "../../model/chain.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { bytesOf, type EventColumns, type Names, numbersIn } from "../../model/event-columns.js";
 import { OP, type Operation } from "../../model/operation.js";
-import type { StatementClass } from "../../model/record.js";
+import type { StatementClass, StreamKey } from "../../model/record.js";
 import { holdsSeveral } from "../../parsers/sql/digest.js";
-import type { StreamKey } from "../checkpoints.js";
 import type { Parameters, Reader } from "../engines/engine.js";
-import type { ChainKey } from "../tables/chain.js";
 import { BLOCK_COLUMNS, eventBlocks } from "./event-block-reader.js";
 import { STREAM_EVENTS } from "./stored-records.js";
 

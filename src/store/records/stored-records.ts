@@ -1,7 +1,7 @@
+import type { StreamKey } from "../../model/record.js";
 import { FLAG, type LogRecord, type Place } from "../../model/record.js";
 import { holdsSeveral } from "../../parsers/sql/digest.js";
 import type { Span } from "../../util/time.js";
-import type { StreamKey } from "../checkpoints.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 
 const LAST_TIME = Date.UTC(2200, 0);

@@ -1,19 +1,8 @@
-import {
-  type ChainEntry,
-  type ChainTip,
-  type Dropped,
-  type EntryContent,
-  nextEntry,
-  RETENTION_CHAIN,
-  tipOf,
-} from "../../integrity/chain/entry.js";
-import type { Signed } from "../../integrity/keys/signing-key.js";
+import { type EntryContent, nextEntry, tipOf } from "../../integrity/chain/entry.js";
+import type { ChainEntry, ChainTip, Dropped, Signed, StoredEntry } from "../../model/chain.js";
+import { RETENTION_CHAIN } from "../../model/chain.js";
 import { DAY } from "../../util/time.js";
 import type { Engine, Reader, SharedEngine } from "../engines/engine.js";
-
-/** Whose links they are. */
-export type ChainKey = Pick<ChainEntry, "server" | "log">;
-export interface StoredEntry extends Signed, ChainKey, Pick<ChainEntry, "chain" | "sequence"> {}
 
 export const STREAM_ENTRIES = "seal_rows FINAL WHERE server = {server:String} AND log = {log:String}";
 

@@ -1,19 +1,13 @@
-import { type ChainEntry, isAfter } from "../../integrity/chain/entry.js";
-import type { Signed } from "../../integrity/keys/signing-key.js";
+import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import type { ChainEntry, Signed } from "../../model/chain.js";
+import { isAfter } from "../../model/chain.js";
 import type { EventColumns } from "../../model/event-columns.js";
-import type { LogKind, Place } from "../../model/record.js";
+import type { LogKind, Place, StreamKey } from "../../model/record.js";
 import { newClock } from "../../rules/scanning/log-clock.js";
 import { emptyScanResult, placeOfFact, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
 import { isPlausible } from "../../util/time.js";
-import type {
-  Feed,
-  FileCheckpoint,
-  RawProgress,
-  ServerCheckpoint,
-  StreamCheckpoint,
-  StreamKey,
-} from "../checkpoints.js";
+import type { Feed, RawProgress, ServerCheckpoint, StreamCheckpoint } from "../checkpoints.js";
 import type { Engine, Parameters, Reader } from "../engines/engine.js";
 import { eventBlock } from "../records/event-block.js";
 import { appendEntry, lastEntries, storeEntries } from "./chain.js";

@@ -1,5 +1,5 @@
+import type { Loss } from "../../model/loss.js";
 import type { LogKind } from "../../model/record.js";
-import type { Loss } from "../../rules/history.js";
 import { isoTime } from "../../util/time.js";
 import type { Reader, SharedEngine } from "../engines/engine.js";
 

@@ -1,11 +1,4 @@
 import type { LogKind } from "../model/record.js";
-import { AuditParser } from "./audit/audit-parser.js";
-import { ErrorParser } from "./error/error-parser.js";
-import { GeneralParser } from "./general/general-parser.js";
-import { StatusParser } from "./innodb/status-parser.js";
-import type { Parser, ParserState } from "./parser.js";
-import type { WallClock } from "./wall-clock.js";
-
 import type { Wrapper } from "./wrappers/entries.js";
 import type { ReadingHints } from "./wrappers/entry.js";
 
@@ -18,10 +11,4 @@ export interface LogFormat extends ReadingHints {
   origin?: string;
   /** Whether lines that belong to no log are stored with this one, as unparsed. They are unless this is false. */
   takesStrays?: boolean;
-}
-
-const PARSERS = { audit: AuditParser, error: ErrorParser, general: GeneralParser, innodb: StatusParser };
-
-export function createParser(log: LogKind, clock: WallClock, state: ParserState): Parser {
-  return new PARSERS[log](clock, state);
 }

@@ -1,78 +1,13 @@
-import { createRequire } from "node:module";
 import { setTimeout } from "node:timers/promises";
-import kafkajs, { type Admin, type Consumer, type EachBatchPayload, type Producer } from "kafkajs";
+import type { Admin, Consumer, EachBatchPayload } from "kafkajs";
+import kafkajs from "kafkajs";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
-import { DEFAULT_NAME, type KafkaOptions, type Message } from "./options.js";
-
-// kafkajs is unmaintained, so this is the only module that knows it.
-
-// Once a connection was used, kafkajs re-arms a negative time-out on it for ever, and so never idles. Nothing needs
-// checking while no request waits.
-interface RequestQueue {
-  pending: unknown[];
-  scheduleCheckPendingRequests(): void;
-}
-const queue = (createRequire(import.meta.url)("kafkajs/src/network/requestQueue") as { prototype: RequestQueue })
-  .prototype;
-const schedule = queue.scheduleCheckPendingRequests;
-queue.scheduleCheckPendingRequests = function (this: RequestQueue) {
-  if (this.pending.length > 0) schedule.call(this);
-};
-
-function kafkaOf({ brokers, tls, sasl }: KafkaOptions) {
-  return new kafkajs.Kafka({
-    ...{ clientId: DEFAULT_NAME, brokers, ssl: tls, sasl: sasl as kafkajs.SASLOptions | undefined },
-    // The default of a second is too short for TLS and SASL on a busy host.
-    connectionTimeout: 10 * SECOND,
-    retry: { retries: 2, initialRetryTime: 200 },
-    logLevel: kafkajs.logLevel.NOTHING,
-  });
-}
-
-function causeOf(error: unknown): unknown {
-  return error instanceof Error && error.cause ? causeOf(error.cause) : error;
-}
-
-const typeOf = (error: unknown) => (causeOf(error) as { type?: string } | undefined)?.type;
-
-export class TooLargeError extends Error {}
-
-/** Sends one message at a time. kafkajs's idempotence is unreliable, so a message can arrive twice, and workers allow for that. */
-export class Publisher {
-  private producer: Producer | undefined;
-  private last: Promise<unknown> = Promise.resolve();
-
-  constructor(private readonly options: KafkaOptions) {}
-
-  /** Resolves when every replica in sync has it. */
-  send(key: string, value: Buffer): Promise<void> {
-    const sent = this.last.then(async () => {
-      try {
-        this.producer ??= kafkaOf(this.options).producer({
-          createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
-        });
-        await this.producer.connect();
-        await this.producer.send({ topic: this.options.topic ?? DEFAULT_NAME, acks: -1, messages: [{ key, value }] });
-      } catch (error) {
-        await this.close();
-        const isTooLarge = ["MESSAGE_TOO_LARGE", "RECORD_LIST_TOO_LARGE"].includes(typeOf(error) ?? "");
-        throw new (isTooLarge ? TooLargeError : Error)(messageOf(causeOf(error)));
-      }
-    });
-    this.last = sent.catch(() => {});
-    return sent;
-  }
-
-  async close(): Promise<void> {
-    const { producer } = this;
-    this.producer = undefined;
-    await producer?.disconnect().catch(() => {});
-  }
-}
-
+import { causeOf, kafkaClient } from "./connection.js";
+import type { KafkaOptions, Message } from "./options.js";
+import { DEFAULT_NAME } from "./options.js";
 export type Partition = Pick<Message, "topic" | "partition">;
 
 /** What a member of the group is told. */
@@ -146,7 +81,7 @@ export class Subscriber {
 
   /** The first offset that Kafka still has, and the one after its last. */
   async bounds({ topic, partition }: Partition): Promise<{ low: number; high: number }> {
-    this.admin ??= kafkaOf(this.options).admin();
+    this.admin ??= kafkaClient(this.options).admin();
     await this.admin.connect();
     const own = (await this.admin.fetchTopicOffsets(topic)).find((each) => each.partition === partition);
     return { low: Number(own?.low ?? 0), high: Number(own?.high ?? 0) };
@@ -169,7 +104,7 @@ export class Subscriber {
   /** Resolves with the error that stopped the consumer, which kafkajs only tells as an event. */
   private async consume(signal: AbortSignal, backoff: Backoff): Promise<unknown> {
     const { sessionTimeout, topics, member } = this;
-    const consumer = kafkaOf(this.options).consumer({
+    const consumer = kafkaClient(this.options).consumer({
       ...{ groupId: this.options.group ?? DEFAULT_NAME, sessionTimeout, heartbeatInterval: sessionTimeout / 10 },
       ...{
         maxWaitTimeInMs: Math.min(SECOND, sessionTimeout / 10),

@@ -1,0 +1,16 @@
+import type { Logger } from "../util/logger.js";
+import type { FormatOptions } from "./files/examine.js";
+
+export interface ParseOptions extends FormatOptions {
+  /** The server that all the files belong to. By default their folder's audit log names it. */
+  server?: string;
+  /** Its first group, matched against a file's path, names the file's server. */
+  serverPattern?: RegExp;
+  /** The zone of the logs' times, such as `Europe/Berlin`. By default, this machine's. */
+  tz?: string;
+  /** The zones of some servers, by name. They win over `tz`. */
+  zones?: Record<string, string | undefined>;
+  /** Mask every literal, and not only secrets. */
+  maskLiterals?: boolean;
+  notices?: Logger;
+}

@@ -1,0 +1,84 @@
+import type { Span } from "../util/time.js";
+
+// Links are stored as signed JSON, so no field may ever change its meaning.
+
+/** JSON that names its `type` and its `key`, and the Ed25519 signature of that very text in base64. */
+export interface Signed {
+  body: string;
+  signature: string;
+}
+
+/** The rows that a span gave on one day in UTC. `start` and `end` are their times, `first` and `last` their offsets. */
+export interface SignedRows extends Span {
+  count: number;
+  first: number;
+  last: number;
+  sha256: string;
+}
+
+/** Some bytes of a file, and the rows that they gave. */
+export interface SignedSpan {
+  fileId: number;
+  file: string;
+  from: number;
+  to: number;
+  sha256: string;
+  /** Earlier spans of the file from this offset on are replaced, as a half-written last record is by the whole. */
+  firstRecord: number;
+  rows: SignedRows[];
+}
+
+/** What retention dropped of one log of one server. */
+export interface Dropped {
+  server: string;
+  log: string;
+  before: number;
+  records: number;
+}
+
+/** One write to one log of one server. With no spans it says that there was nothing to write. */
+export interface ChainEntry {
+  type: "link 1";
+  server: string;
+  log: string;
+  /** When its chain began. A log gets a new chain with a new key, or with a shipper that has lost its state. */
+  chain: number;
+  /** From 1. */
+  sequence: number;
+  /** The SHA-256 of the body of the link before. */
+  previous: string;
+  time: number;
+  /** The link before was stored, but its rows may not have been. */
+  interrupted?: true;
+  spans: SignedSpan[];
+  /** The rows of all earlier links now belong to this server. */
+  renamedTo?: string;
+  dropped?: Dropped[];
+  key: string;
+}
+
+export const ENTRY_TYPE: ChainEntry["type"] = "link 1";
+
+/** The chain that records what retention dropped. */
+export const RETENTION_CHAIN = { server: "", log: "retention" };
+
+export interface ChainTip {
+  chain: number;
+  sequence: number;
+  hash: string;
+  key: string;
+}
+
+export function isAfter(
+  a: Pick<ChainTip, "chain" | "sequence">,
+  b: Pick<ChainTip, "chain" | "sequence"> | undefined,
+): boolean {
+  return !b || (a.chain - b.chain || a.sequence - b.sequence) > 0;
+}
+
+/** Whose links they are. */
+export type ChainKey = Pick<ChainEntry, "server" | "log">;
+
+export interface StoredEntry extends Signed, ChainKey, Pick<ChainEntry, "chain" | "sequence"> {}
+
+export type EntryPlace = Pick<ChainTip, "chain" | "sequence">;

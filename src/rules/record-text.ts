@@ -1,0 +1,51 @@
+import { OP, runsStatement } from "../model/operation.js";
+import type { LogRecord } from "../model/record.js";
+import { assignmentsIn, statementsIn } from "../parsers/sql/statements.js";
+import type { TableUse } from "../parsers/sql/tables.js";
+import { tablesOf } from "../parsers/sql/tables.js";
+import type { Token } from "../parsers/sql/tokens.js";
+import { accountOf } from "../util/wording.js";
+
+export interface Statement {
+  sql: string;
+  tokens: Token[];
+  /** Its tokens joined by spaces, with `?` for each string and quoted name, so that no text can pass for a keyword. */
+  words: string;
+  tables: TableUse[];
+}
+
+const parsed = new WeakMap<LogRecord, Statement[]>();
+
+export function statementsOf(record: LogRecord): Statement[] {
+  let statements = parsed.get(record);
+  if (!statements) {
+    statements = (isStatement(record) ? statementsIn(record.text) : []).map((tokens) => ({
+      sql: record.text,
+      tokens,
+      words: tokens.map(({ kind, value }) => (kind === "string" || kind === "name" ? "?" : value)).join(" "),
+      tables: tablesOf(tokens, record.database),
+    }));
+    parsed.set(record, statements);
+  }
+  return statements;
+}
+
+export function assignmentsOf(record: LogRecord) {
+  return statementsOf(record).flatMap(({ sql, tokens }) => assignmentsIn(sql, tokens));
+}
+
+/** The first line of an error-log record that is the server's own word, without what any of its kind begins with. */
+export function serverMessageOf({ log, text, operation, user }: LogRecord): string {
+  if (log !== "error" || operation === "UNPARSED" || user !== "") return "";
+  return (text.slice(0, 300).split("\n")[0] ?? "")
+    .replace(/^\[MY-\d+\] \[(\w+)\] /, "$1: ")
+    .replace(/^(?:\S*(?:mariadbd|mysqld)\S*|Server): /, "");
+}
+
+export function whoOf({ user, host, connectionId }: LogRecord): string {
+  return user ? accountOf({ user, host }) : `connection ${connectionId}`;
+}
+
+export function isStatement({ operation }: LogRecord): boolean {
+  return runsStatement(OP[operation]);
+}

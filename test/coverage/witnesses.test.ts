@@ -42,6 +42,13 @@ describe("the basis", () => {
     expect(bases(await judge({ audit: [records, queries([9, 6])] }))).toEqual([["continuous", 0, 9]]);
   });
 
+  test("does not let a DISCONNECT fill a hole that lies before its own session's last statement", async () => {
+    const records = [auditConnect(0, 3), queries([0, 1], [4, 2], [4, 4]), auditConnect(4, 3, "DISCONNECT")];
+    const next = [auditConnect(9, 4), auditQuery(9, 4, 5, "DO 1")];
+    const { intervals } = await judge({ error: boot(0), audit: [records, next] });
+    expect(intervals.find(({ start, end }) => start <= 4 && 4 < end).basis).toBe("declared");
+  });
+
   test("does not let such a DISCONNECT move a lost statement's hole", async () => {
     const records = [auditConnect(0, 4), queries([0, 1], [4, 2], [4, 4], [5, 5]), auditConnect(5, 4, "DISCONNECT")];
     const result = await judge({ error: boot(0), audit: [records, queries([5, 7], [9, 8])] });

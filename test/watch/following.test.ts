@@ -140,17 +140,18 @@ describe("log-lost", () => {
     await (await logs.watch()).stop();
     logs.write("a.log", statement(20));
     const backup = site({ "a.log": readFileSync(logs.path("a.log")) });
-    for (const second of [30, 40]) {
+    // The ids of the last two files are no further apart than those of the first, so nothing is missing between them.
+    for (const second of [30, 35]) {
       rotate(logs.path("a.log"), 1);
       logs.write("a.log", statement(second));
     }
     await (await logs.watch()).stop();
     expect(await lossOf(logs)).toEqual({
       found: [["log-lost", 10, 30, "was rotated"]],
-      coverage: [beforeFirst, ["audited", 6, 10], ["unknown", 10, 31], ["audited", 31, 40]],
+      coverage: [beforeFirst, ["audited", 6, 10], ["unknown", 10, 31], ["audited", 31, 35]],
     });
     cli(["ingest", backup.logs, "--store", logs.location]);
-    expect(await lossOf(logs)).toEqual({ found: [], coverage: [beforeFirst, ["audited", 6, 40]] });
+    expect(await lossOf(logs)).toEqual({ found: [], coverage: [beforeFirst, ["audited", 6, 35]] });
   });
 
   test("a truncation, at once, and bounded by the next record", async () => {

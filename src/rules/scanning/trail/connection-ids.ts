@@ -5,8 +5,8 @@ export interface ConnectionIds {
   highest: number;
   /** Ids that were passed over a moment ago, and when. Their logins may still be under way. */
   awaited: [id: number, time: number][];
-  /** For each open session, the highest query id when it logged in. */
-  sessions: Record<number, number | undefined>;
+  /** For each open session, the highest query id when it logged in, and the highest of its own statements. */
+  sessions: Record<number, { atLogin: number; latest: number } | undefined>;
   open: number;
 }
 
@@ -38,7 +38,7 @@ export function isUsed({ highest, awaited, sessions }: ConnectionIds, id: number
 export function openSession(ids: ConnectionIds, id: number, highestQueryId: number): void {
   if (ids.awaited.length > 0) ids.awaited = ids.awaited.filter(([each]) => each !== id);
   if (ids.open >= MOST_SESSIONS) return;
-  ids.sessions[id] = highestQueryId;
+  ids.sessions[id] = { atLogin: highestQueryId, latest: highestQueryId };
   ids.open++;
 }
 

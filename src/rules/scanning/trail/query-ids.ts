@@ -43,12 +43,15 @@ export function missingIn({ firstId, lastId, arrived, closes }: Hole): number {
   return lastId - firstId + 1 - arrived.length - closes;
 }
 
-/** A connection takes its id a moment before its DISCONNECT is written, so other threads' records can come between. */
-export function noteClose(ids: QueryIds, time: number): void {
+/**
+ * A closing connection takes its id a moment before its DISCONNECT is written, so other threads' records can come
+ * between. That id is higher than `ownLatest`, the id of the connection's last statement.
+ */
+export function noteClose(ids: QueryIds, time: number, ownLatest = 0): void {
   const { holes } = ids;
   for (let at = holes.length - 1; at >= 0 && (holes[at] as Hole).end >= time - SECOND; at--) {
     const hole = holes[at] as Hole;
-    if (hole.start < time - SECOND || missingIn(hole) <= 0) continue;
+    if (hole.start < time - SECOND || hole.lastId < ownLatest || missingIn(hole) <= 0) continue;
     hole.closes++;
     // The hole may be a lost statement's. Then this connection's own id will leave one, which must reach back to it.
     if (hole.since < time) ids.lent = { since: Math.min(hole.since, lentSince(ids, time)), at: time };

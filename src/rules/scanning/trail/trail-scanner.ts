@@ -231,8 +231,8 @@ export class TrailScanner {
     current.repeatsIds ||= id === queryIds.highest && time > queryIds.highestAt;
     if (current.repeatsIds) return false;
     // No statement can have an id that was given out before its session began.
-    const highestAtLogin = connectionIds.sessions[batch.connectionId[row] as number];
-    if (highestAtLogin !== undefined) return id <= highestAtLogin;
+    const session = connectionIds.sessions[batch.connectionId[row] as number];
+    if (session) return id <= session.atLogin;
     return 2 * id < queryIds.highest && time - segment.end >= TIMESTAMP_SLACK;
   }
 
@@ -248,6 +248,8 @@ export class TrailScanner {
     const { kinds } = current.segment;
     if (connectionId > current.connectionIds.highest) this.readHigherConnection(current, connectionId, false);
     if (id > current.queryIds.highest) this.readHigherId(current, cursor, id);
+    const session = current.connectionIds.sessions[connectionId];
+    if (session && id > session.latest) session.latest = id;
     if (switchesPlugin) {
       queries.noteSwitch(current.queryIds, time);
       breaks.noteSwitch(current.breaks, time);
@@ -301,7 +303,7 @@ export class TrailScanner {
     if (operation === CONNECT) connections.openSession(connectionIds, id, queryIds.highest);
     if (operation === FAILED_CONNECT && failedLogins.push(id) > MOST_FAILED_LOGINS) failedLogins.shift();
     if (operation !== DISCONNECT) return;
-    if (!failedLogins.includes(id)) queries.noteClose(queryIds, this.state.time);
+    if (!failedLogins.includes(id)) queries.noteClose(queryIds, this.state.time, connectionIds.sessions[id]?.latest);
     connections.closeSession(connectionIds, id);
     for (const write of writes.takeWritesOf(current.writes, id)) this.addWrite(current, write);
   }

@@ -277,7 +277,7 @@ export class StoreWriter implements RecordSink {
   }
 
   private scan(scanResult: ScanResult): void {
-    this.scanner.scan(this.batch, this.scanned, scanResult);
+    this.scanner.scan(this.batch, this.scanned, scanResult, Date.now());
     this.scanned = this.batch.length;
   }
 

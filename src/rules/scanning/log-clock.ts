@@ -52,11 +52,6 @@ const FAR_STEP_PROOF = 10 * MINUTE;
 const SHORTEST_HOP = 15 * MINUTE;
 const HOP_SHARE = 1 / 16;
 
-/** No zone is a day ahead of ours, so such a timestamp cannot be right yet. */
-function isInFuture(time: number): boolean {
-  return time > Date.now() + DAY;
-}
-
 /**
  * Follows one log's timestamps in file order, and tells a clock that was set back from timestamps that are simply
  * wrong. Neither may spoil the records after it.
@@ -65,7 +60,11 @@ export class LogClock {
   /** The rows at which the clock came back from timestamps that had been believed, and were wrong. */
   readonly returns = new Set<number>();
 
-  constructor(private readonly state: ClockState) {}
+  /** `readAt` is the time at which the rows were read. */
+  constructor(
+    private readonly state: ClockState,
+    private readonly readAt = Number.POSITIVE_INFINITY,
+  ) {}
 
   /** Returns whether the row's timestamp is believed. A row with the timestamp of the one before need not be read. */
   read(batch: EventBatch, row: number, facts: ClockFact[]): boolean {
@@ -73,7 +72,7 @@ export class LogClock {
     const timestamp = batch.time[row] as number;
     const distance = timestamp - (state.reading ?? timestamp);
     const isBehind = distance < -TIMESTAMP_SLACK && !((batch.flags[row] as number) & FLAG["time-ambiguous"]);
-    const isTooFarAhead = distance > YEAR || (distance > DAY && isInFuture(timestamp));
+    const isTooFarAhead = distance > YEAR || (distance > DAY && this.isInFuture(timestamp));
     if (!isPlausible(timestamp) || isBehind || isTooFarAhead) return this.readOdd(batch, row, facts);
 
     if (state.odd?.isFarOff) facts.push(this.wrongTimestamps(state.odd, shortened(batch.recordAt(row))));
@@ -113,11 +112,11 @@ export class LogClock {
     const leap = this.leapUndoneBy(time, reading);
     if (stepSize < 0) {
       // A second timestamp confirms that a year has really passed.
-      if (lasted === 0 || isInFuture(time)) return false;
+      if (lasted === 0 || this.isInFuture(time)) return false;
       state.leap = { from: reading, record: odd.record };
     } else if (leap) {
       // With nothing before them, the first timestamps may as well be the right ones. Then the longer run wins.
-      const proof = leap.from === null && !isInFuture(reading) ? DAY : FAR_STEP_PROOF;
+      const proof = leap.from === null && !this.isInFuture(reading) ? DAY : FAR_STEP_PROOF;
       if (lasted < Math.min(proof, reading - leap.record.time)) return false;
       const timestamps = { start: leap.record.time, end: reading };
       const { record: first, from: after } = leap;
@@ -160,6 +159,11 @@ export class LogClock {
     }
     if (last) facts.push(last);
     this.state.step = step;
+  }
+
+  /** No time zone is a day ahead of ours, so such a timestamp cannot be right yet. */
+  private isInFuture(time: number): boolean {
+    return time > this.readAt + DAY;
   }
 
   private believe(time: number): void {

@@ -85,9 +85,9 @@ export class StreamScanner {
     return (this.log === "innodb" ? this.span?.end : this.clock.reading) ?? Number.NEGATIVE_INFINITY;
   }
 
-  /** Scans the rows from `from` on, and adds what it sees to `scanResult`. */
-  scan(batch: EventBatch, from: number, scanResult: ScanResult): void {
-    const returns = this.readTimes(batch, from, scanResult);
+  /** Scans the rows from `from` on, which were read at the time `readAt`, and adds what it sees to `scanResult`. */
+  scan(batch: EventBatch, from: number, scanResult: ScanResult, readAt: number): void {
+    const returns = this.readTimes(batch, from, scanResult, readAt);
     if (batch.log === "audit" || batch.log === "general") {
       scanForConfigChanges(batch, from, scanResult.stateEvents);
       this.switches.scan(batch, from, scanResult.stateEvents);
@@ -125,10 +125,10 @@ export class StreamScanner {
   }
 
   /** Fills `times`, and returns the rows at which the clock came back from a wrong timestamp. */
-  private readTimes(batch: EventBatch, from: number, scanResult: ScanResult): ReadonlySet<number> {
+  private readTimes(batch: EventBatch, from: number, scanResult: ScanResult, readAt: number): ReadonlySet<number> {
     const { time, flags, operation, length } = batch;
     if (this.times.length < length) this.times = new Float64Array(time.length);
-    const [times, clock] = [this.times, new LogClock(this.clock)];
+    const [times, clock] = [this.times, new LogClock(this.clock, readAt)];
     const facts: ClockFact[] = [];
     let [timestamp, believed] = [Number.NaN, Number.NaN];
     for (let row = from; row < length; row++) {

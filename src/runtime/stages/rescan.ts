@@ -43,13 +43,14 @@ export async function rescan(
       order,
     )) {
       const scanResult = emptyScanResult();
-      scanner.scan(batch, 0, scanResult);
+      scanner.scan(batch, 0, scanResult, Date.now());
       await store.addScanResult(key, generation, scanResult);
     }
   }
   const settled = scanner.save();
   const scanResult = emptyScanResult();
-  for await (const batch of streamBatches(engine, key, IN_TAIL, tailStart, BY_FILE)) scanner.scan(batch, 0, scanResult);
+  for await (const batch of streamBatches(engine, key, IN_TAIL, tailStart, BY_FILE))
+    scanner.scan(batch, 0, scanResult, Date.now());
   const tail = { scanResult, scanner: scanner.save() };
   const stream = {
     ...before,

@@ -2,6 +2,7 @@ export type { KafkaOptions } from "./ingest/kafka/options.js";
 export type { LiveTarget } from "./ingest/live/login.js";
 export type { ParseOptions } from "./ingest/options.js";
 export { type BundleResult, verifyBundle } from "./integrity/bundle/verify.js";
+export type { StoreOptions } from "./integrity/keys/store-key.js";
 export type { Retention } from "./integrity/retention.js";
 export type { VerifyOptions, VerifyResult } from "./integrity/verify/verify.js";
 export type { Dropped } from "./model/chain.js";
@@ -29,7 +30,6 @@ export { type ExportOptions, type ExportResult, type Note, Store } from "./runti
 export type { WatchedServer, WatchOptions } from "./runtime/watch/options.js";
 export type { WorkerOptions } from "./runtime/worker/options.js";
 export type { Route } from "./sinks/alerts/alert.js";
-export type { StoreOptions } from "./store/open-engine.js";
 export type { EvaluationRow } from "./store/views/evaluations.js";
 export type { CoverageRow, FindingRow, MaintenanceRow, TransactionRow } from "./store/views/results.js";
 export type { Rows } from "./store/views/rows.js";

@@ -2,11 +2,12 @@ import { DateTime } from "luxon";
 import type { Dropped } from "../model/chain.js";
 import { RETENTION_CHAIN } from "../model/chain.js";
 import { LOG_KINDS } from "../model/record.js";
-import type { Engine, Reader } from "../store/engines/engine.js";
+import type { Reader } from "../store/engines/engine.js";
 import { timeParameter } from "../store/records/stored-records.js";
-import { appendEntry } from "../store/tables/chain.js";
 import { UserError } from "../util/errors.js";
 import { DAY, SECOND } from "../util/time.js";
+import { appendEntry } from "./chain/append.js";
+import type { SigningEngine } from "./keys/store-key.js";
 
 /** For how many seconds records are kept at least. What is not given is kept for ever. */
 export interface Retention {
@@ -51,7 +52,7 @@ export async function expired(reader: Reader, retention: Retention): Promise<Dro
 }
 
 /** The signed record goes first. If this is cut short, the store still verifies and the next run finishes it. */
-export async function dropExpired(engine: Engine, retention: Retention): Promise<Dropped[]> {
+export async function dropExpired(engine: SigningEngine, retention: Retention): Promise<Dropped[]> {
   const dropped = await expired(engine, retention);
   if (dropped.length === 0) return [];
   await appendEntry(engine, { ...RETENTION_CHAIN, dropped });

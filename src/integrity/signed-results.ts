@@ -1,9 +1,10 @@
 import type { Signed } from "../model/chain.js";
-import type { Engine, Reader } from "../store/engines/engine.js";
+import type { Reader } from "../store/engines/engine.js";
 import { toLines } from "../store/engines/json-rows.js";
 import { coverageRow, findingRow, type StoredResults, storedResults, transactionRow } from "../store/tables/results.js";
 import { sha256 } from "./chain/entry.js";
 import { contentOf } from "./keys/signing-key.js";
+import type { SigningEngine } from "./keys/store-key.js";
 
 const TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" } as const;
 type View = keyof typeof TABLES;
@@ -86,7 +87,7 @@ export class SignedResults {
   private lasting: Pick<ResultsSignature, "earlierKeys" | "brokenAt"> = {};
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly server: string,
   ) {}
 

@@ -86,3 +86,6 @@ export interface StreamKey {
   server: string;
   log: LogKind;
 }
+
+/** For each log that is followed, the time up to which it is known to have no further record. */
+export type QuietTimes = Partial<Record<LogKind, number>>;

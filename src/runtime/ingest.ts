@@ -1,22 +1,15 @@
 import type { LogSource } from "../ingest/files/examine.js";
 import type { LogFile } from "../ingest/files/log-file.js";
-import {
-  adoptFolderServers,
-  byLog,
-  type Named,
-  nameSources,
-  type StoredNames,
-  storedServers,
-} from "../ingest/files/server-names.js";
+import { byLog, type Named, nameSources, type StoredNames } from "../ingest/files/server-names.js";
+import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { LogKind } from "../model/record.js";
 import { publishTips } from "../sinks/alerts/chain-tips.js";
-import type { Engine } from "../store/engines/engine.js";
 import { lastEntries } from "../store/tables/chain.js";
-import { StreamStore } from "../store/tables/checkpoints.js";
 import { groupBy } from "../util/group-by.js";
 import { type Logger, SILENT_LOGGER } from "../util/logger.js";
 import { countOf } from "../util/wording.js";
 import type { IngestOptions } from "./options.js";
+import { adoptFolderServers, storedNames } from "./stages/naming.js";
 import { type PipelineOptions, ServerPipeline } from "./stages/server-pipeline.js";
 
 /** What one ingest added for one server. */
@@ -44,7 +37,7 @@ function warnOfOtherNames(server: string, files: readonly Named[], stored: Store
 }
 
 async function ingestServer(
-  engine: Engine,
+  engine: SigningEngine,
   server: string,
   files: readonly Named[],
   options: PipelineOptions,
@@ -73,15 +66,14 @@ async function ingestServer(
 
 /** Stores what is new in some open logs, and brings their servers' answers up to date. */
 export async function ingestSources(
-  engine: Engine,
+  engine: SigningEngine,
   sources: readonly LogSource[],
   options: IngestOptions,
 ): Promise<IngestSummary[]> {
-  const store = new StreamStore(engine);
   const { notices: logger = SILENT_LOGGER } = options;
-  const stored = await storedServers(store, sources);
+  const stored = await storedNames(engine, sources);
   const named = await nameSources(sources, options, stored);
-  const adopted = options.server === undefined ? await adoptFolderServers(store, named, logger) : [];
+  const adopted = options.server === undefined ? await adoptFolderServers(engine, named, logger) : [];
 
   const bytesInAll = sources.reduce((sum, { file }) => sum + file.stats.size, 0);
   let [current, bytesDone]: [LogFile | undefined, number] = [undefined, 0];

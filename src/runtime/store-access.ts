@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
 import { SigningKey } from "../integrity/keys/signing-key.js";
-import { keyPathOf } from "../integrity/keys/store-key.js";
-import type { Engine, SharedEngine } from "../store/engines/engine.js";
+import type { SigningEngine, StoreOptions } from "../integrity/keys/store-key.js";
+import { keyPathOf, openSigningEngine } from "../integrity/keys/store-key.js";
+import type { SharedEngine } from "../store/engines/engine.js";
 import { isUrl, shownLocation } from "../store/engines/server-address.js";
 import { SocketEngine } from "../store/engines/socket-engine.js";
 import { StoreWatchedError } from "../store/engines/store-errors.js";
-import { openEngine, type StoreOptions } from "../store/open-engine.js";
 import { finishEvaluations, upgradeResults } from "./stages/catch-up.js";
 
 interface LongWriter {
@@ -15,7 +15,7 @@ interface LongWriter {
 
 /** Opens a store at first use, lets its writers take turns, and leads readers through a watch that has it open. */
 export class StoreAccess {
-  private engine: Promise<Engine> | undefined;
+  private engine: Promise<SigningEngine> | undefined;
   /** Two writers at once would each take the other's records for new. */
   private lastWrite: Promise<unknown> = Promise.resolve();
   private watching: Promise<void> | undefined;
@@ -60,8 +60,8 @@ export class StoreAccess {
     }
   }
 
-  open(create: boolean): Promise<Engine> {
-    this.engine ??= openEngine(this.location, create, this.options).catch((error: unknown) => {
+  open(create: boolean): Promise<SigningEngine> {
+    this.engine ??= openSigningEngine(this.location, create, this.options).catch((error: unknown) => {
       this.engine = undefined;
       throw error;
     });
@@ -69,7 +69,7 @@ export class StoreAccess {
   }
 
   /** The store itself, or the way to it through the watch that has it open. */
-  async ownOrWatched(create: boolean): Promise<Engine | SharedEngine> {
+  async ownOrWatched(create: boolean): Promise<SigningEngine | SharedEngine> {
     if (this.watching && !isUrl(this.location)) return new SocketEngine(resolve(this.location));
     return this.open(create).catch((error: unknown) =>
       error instanceof StoreWatchedError ? new SocketEngine(error.folder) : Promise.reject(error),

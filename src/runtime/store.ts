@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import type { LiveTarget } from "../ingest/live/login.js";
+import type { StoreOptions } from "../integrity/keys/store-key.js";
 import { keyOnDemand } from "../integrity/keys/store-key.js";
 import type { Retention } from "../integrity/retention.js";
 import type { VerifyOptions, VerifyResult } from "../integrity/verify/verify.js";
@@ -12,7 +13,6 @@ import { type ReplayRow, replay } from "../reports/replay.js";
 import { readSession, type SessionStep } from "../reports/session.js";
 import { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import { isUrl } from "../store/engines/server-address.js";
-import type { StoreOptions } from "../store/open-engine.js";
 import { MuteStore } from "../store/tables/mutes.js";
 import { currentUser, recordRead } from "../store/tables/reads.js";
 import { type EvaluationRow, readEvaluations } from "../store/views/evaluations.js";

@@ -13,7 +13,8 @@ import { type CustomRule, DEFAULT_SETTINGS } from "../rules/settings.js";
 import type { Engine } from "../store/engines/engine.js";
 import { StoreLookups } from "../store/lookups/store-lookups.js";
 import { openEngine } from "../store/open-engine.js";
-import { eventBlock } from "../store/records/event-block.js";
+import { insertRecords } from "../store/records/insert-records.js";
+
 import { viewOf } from "../util/bytes.js";
 import { SECOND } from "../util/time.js";
 
@@ -64,8 +65,7 @@ function batchOf(sample: Sample): EventBatch {
 
 async function fires(engine: Engine, server: string, custom: CustomRule, sample: Sample): Promise<boolean> {
   const batch = batchOf(sample);
-  const { columns, parts } = eventBlock({ server, log: batch.log }, columnsOf(batch));
-  await engine.insertNative("event_rows", columns, parts);
+  await insertRecords(engine, { server, log: batch.log }, columnsOf(batch));
   const rule = ruleOf(custom);
   const options = optionsOf(rule, DEFAULT_SETTINGS);
   const [filter] = rule.filters(options);

@@ -12,8 +12,12 @@ import type { SeenTransaction } from "../rules/scanning/state-event.js";
 import { NOTHING_SCANNED, StreamScanner } from "../rules/scanning/stream-scanner.js";
 import type { StreamCheckpoint } from "../store/checkpoints.js";
 import type { Engine } from "../store/engines/engine.js";
+import { insertRecords } from "../store/records/insert-records.js";
 import { placesFrom } from "../store/records/stored-records.js";
-import { StreamStore } from "../store/tables/checkpoints.js";
+import { storeEntries } from "../store/tables/chain.js";
+import { saveStream } from "../store/tables/checkpoints.js";
+import { addScanResult } from "../store/tables/scan-results.js";
+
 import { DAY } from "../util/time.js";
 
 const { UNPARSED } = OP;
@@ -236,15 +240,17 @@ export class StoreWriter implements RecordSink {
     const isChange = batch.length > 0 || this.lossesChanged;
     const changed = isChange ? { time: Date.now(), dueBy: this.noteChange() } : this.stream.changed;
     this.stream = { ...this.stream, sealed: this.chain.tip, changed };
-    const progress = { stream: this.stream, files: [...this.changedFiles.values()] };
+    const { engine, key, stream } = this;
+    const files = [...this.changedFiles.values()];
     await this.storing;
-    this.storing = new StreamStore(this.engine).commit(this.key, {
-      entries,
-      rows,
-      retracted: stale.length,
-      scanResult,
-      ...progress,
-    });
+    this.storing = (async () => {
+      // The chain entries go first, so that no row is ever unsigned.
+      await storeEntries(engine, entries);
+      await insertRecords(engine, key, rows, stale.length);
+      await addScanResult(engine, key, stream.generation, scanResult);
+      // The checkpoint goes last. After a crash before it, the next run only writes the same rows again.
+      await saveStream(engine, key, stream, files);
+    })();
     // A failure is thrown where `storing` is awaited, and must not end the process before that.
     this.storing.catch(() => {});
     [this.batch, this.spare] = [this.spare, batch];

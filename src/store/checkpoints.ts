@@ -1,6 +1,7 @@
+import type { Partition } from "../ingest/kafka/options.js";
 import type { ChainTip } from "../model/chain.js";
 import type { Loss } from "../model/loss.js";
-import type { LogKind } from "../model/record.js";
+import type { LogKind, QuietTimes } from "../model/record.js";
 import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
 import type { MissedHeartbeats } from "../rules/history.js";
@@ -25,15 +26,12 @@ export interface ServerCheckpoint {
   isFollowed?: boolean;
   /** The folder that gave the server its name, for lack of an audit log. */
   namedAfter?: string;
-  /** While it was watched, each log was known to have no further record up to this time. */
-  quietUntil?: Partial<Record<LogKind, number>>;
+  quietUntil?: QuietTimes;
   feed?: Feed;
 }
 
 /** How a server's records come through Kafka. */
-export interface Feed {
-  topic: string;
-  partition: number;
+export interface Feed extends Partition {
   /** From a shipper, and not as raw lines. */
   shipped: boolean;
   /** When the last message that showed all well was sent. It is stored only now and then. */
@@ -41,7 +39,7 @@ export interface Feed {
   silences: MissedHeartbeats[];
 }
 
-export function isSamePartition(a: Pick<Feed, "topic" | "partition">, b: Pick<Feed, "topic" | "partition">): boolean {
+export function isSamePartition(a: Partition, b: Partition): boolean {
   return a.topic === b.topic && a.partition === b.partition;
 }
 

@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import { UserError } from "../util/errors.js";
-import type { Connection, Reader } from "./engines/engine.js";
+import type { Engine, Reader } from "./engines/engine.js";
 import { EngineError } from "./engines/store-errors.js";
 import { MIGRATIONS, VERSION_TABLE } from "./schema.js";
 
@@ -31,7 +31,7 @@ export function onCluster(statement: string, cluster: string | undefined): strin
     );
 }
 
-async function step(engine: Connection, migrations: typeof MIGRATIONS, cluster: string | undefined): Promise<void> {
+async function step(engine: Engine, migrations: typeof MIGRATIONS, cluster: string | undefined): Promise<void> {
   const version = await schemaVersion(engine);
   if (version > migrations.length) {
     throw new UserError(
@@ -49,7 +49,7 @@ async function step(engine: Connection, migrations: typeof MIGRATIONS, cluster: 
  * Brings a store, from none at all, up to this release's schema. Several processes may do so at once: each statement
  * can run twice, and one that collides with its twin is tried again.
  */
-export async function migrate(engine: Connection, migrations = MIGRATIONS, cluster?: string): Promise<void> {
+export async function migrate(engine: Engine, migrations = MIGRATIONS, cluster?: string): Promise<void> {
   for (let tries = 1; ; tries++) {
     try {
       return await step(engine, migrations, cluster);

@@ -1,11 +1,10 @@
 import { existsSync } from "node:fs";
 import { access, constants, mkdir, readdir, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { keyOnDemand } from "../integrity/keys/store-key.js";
 import { UserError } from "../util/errors.js";
 import { isHeld } from "../util/folder-socket.js";
 import { EmbeddedEngine } from "./engines/embedded-engine.js";
-import type { Connection, Engine } from "./engines/engine.js";
+import type { Engine } from "./engines/engine.js";
 import { isUrl, type ServerAddress, serverAddressOf } from "./engines/server-address.js";
 import { StoreWatchedError, storeError } from "./engines/store-errors.js";
 import { migrate, onCluster, schemaVersion } from "./migrate.js";
@@ -28,7 +27,7 @@ async function prepareFolder(folder: string, create: boolean): Promise<void> {
   }
 }
 
-async function openFolder(folder: string, create: boolean): Promise<Connection> {
+async function openFolder(folder: string, create: boolean): Promise<Engine> {
   await prepareFolder(folder, create);
   const refuseIfWatched = async () => {
     if (await isHeld(folder)) throw new StoreWatchedError(folder);
@@ -37,7 +36,7 @@ async function openFolder(folder: string, create: boolean): Promise<Connection> 
   return EmbeddedEngine.open(folder, refuseIfWatched);
 }
 
-async function openServer(address: ServerAddress, create: boolean): Promise<Connection> {
+async function openServer(address: ServerAddress, create: boolean): Promise<Engine> {
   const { ServerEngine } = await import("./engines/server-engine.js");
   const { origin, database, cluster } = address;
   const engine = new ServerEngine(address);
@@ -50,20 +49,13 @@ async function openServer(address: ServerAddress, create: boolean): Promise<Conn
   return engine;
 }
 
-export interface StoreOptions {
-  /** The signing key's file. By default it lies in the store's folder, or for a server in this user's data folder. */
-  key?: string;
-  /** For a ClickHouse server, if its URL has none. */
-  password?: string;
-}
-
 /** Opens the store in a folder or at a URL, with its schema up to date. */
-export async function openEngine(location: string, create: boolean, options: StoreOptions = {}): Promise<Engine> {
-  const address = isUrl(location) ? serverAddressOf(location, options.password) : undefined;
+export async function openEngine(location: string, create: boolean, password?: string): Promise<Engine> {
+  const address = isUrl(location) ? serverAddressOf(location, password) : undefined;
   const engine = await (address ? openServer(address, create) : openFolder(resolve(location), create));
   try {
     await migrate(engine, undefined, address?.cluster);
-    return Object.assign(engine, { signingKey: keyOnDemand(engine, location, options.key) });
+    return engine;
   } catch (error) {
     await engine.close();
     throw error;

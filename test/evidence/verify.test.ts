@@ -4,9 +4,9 @@ import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, test } from "vitest";
 import { closeAll, openSources } from "../../src/ingest/files/open-logs.js";
 import { SigningKey } from "../../src/integrity/keys/signing-key.js";
+import { openSigningEngine } from "../../src/integrity/keys/store-key.js";
 import { verifyStore } from "../../src/integrity/verify/store.js";
 import { ingestSources } from "../../src/runtime/ingest.js";
-import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import { auditQuery, boot, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
@@ -63,7 +63,7 @@ describe("the store", () => {
       ),
       ...Object.fromEntries("connection_id query_id retcode flags".split(" ").map((name) => [name, `${name} + 1`])),
     };
-    const engine = await openEngine(copyOf(grown.location, folder()), false);
+    const engine = await openSigningEngine(copyOf(grown.location, folder()), false);
     await engine.execute(`CREATE TABLE original ENGINE = Memory AS SELECT * FROM event_rows FINAL WHERE ${ROW}`);
     for (const [column, value] of Object.entries(changes)) {
       await engine.execute(`INSERT INTO event_rows SELECT * REPLACE (${value} AS ${column}) FROM original`);
@@ -127,7 +127,7 @@ describe("the store", () => {
       `ALTER TABLE event_rows DELETE WHERE ${ROW}`,
       "INSERT INTO event_rows (server, log, time) VALUES ('db1', 'audit', '2020-01-01')",
     );
-    const engine = await openEngine(location, false);
+    const engine = await openSigningEngine(location, false);
     const [whole, inSteps] = [await verifyStore(engine, {}), await verifyStore(engine, { mostHeld: 2 })];
     await engine.close();
     expect(whole.problems.map(({ kind }) => kind)).toEqual(["deleted", "inserted"]);
@@ -157,7 +157,7 @@ describe("the store", () => {
       const site = await grownStore();
       for (const piece of [4, 5]) {
         appendFileSync(site.file, statements(10 * piece, 10 * piece + 10));
-        const [engine, sources] = [await openEngine(site.location, false), await openSources([site.logs], {})];
+        const [engine, sources] = [await openSigningEngine(site.location, false), await openSources([site.logs], {})];
         for (const method of ["insertRows", "insertNative"]) {
           const insert = engine[method].bind(engine);
           engine[method] = (into, rows, ...rest) =>

@@ -13,9 +13,9 @@ test("fast rotation fetches stored files once, and a copy of one that was droppe
   const [stored, fetched] = [[], []];
   const files = async (since) => {
     fetched.push(since);
-    return stored.filter(({ lastTime }) => lastTime >= since).map((checkpoint) => ({ checkpoint }));
+    return stored.filter(({ lastTime }) => lastTime >= since);
   };
-  const known = new KnownFiles({ files }, { server: "db1", log: "audit" });
+  const known = new KnownFiles({ files });
   for (let fileId = 0; fileId < 5000; fileId++) {
     await known.loadFor(fileOf(fileId).firstTime, stored.at(-1)?.fileId ?? null);
     stored.push(known.remember(fileOf(fileId)));

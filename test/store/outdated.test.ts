@@ -1,8 +1,8 @@
 import { appendFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { openSigningEngine } from "../../src/integrity/keys/store-key.js";
 import { ServerPipeline } from "../../src/runtime/stages/server-pipeline.js";
-import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import { startFront } from "../support/clickhouse-server.mjs";
 import { boot, plugin, STOPPED, textOf, trail } from "../support/lines.js";
@@ -93,7 +93,7 @@ test.each([
 ])("on a server, %s", async (_, patience, state) => {
   const location = front.urlOf(`behind_${patience}`);
   await inStore(location, (store) => store.ingest([healthyLogs()], OPTIONS), { key });
-  const engine = await openEngine(location, false, { key });
+  const engine = await openSigningEngine(location, false, { key });
   const pipeline = await ServerPipeline.open(engine, "db1", { patience });
   pipeline.reader("audit").writer.noteLosses([]);
   await pipeline.flush();

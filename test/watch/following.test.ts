@@ -17,8 +17,8 @@ import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
+import { openSigningEngine } from "../../src/integrity/keys/store-key.js";
 import { Watch } from "../../src/runtime/watch/watch.js";
-import { openEngine } from "../../src/store/open-engine.js";
 import { cli } from "../support/cli.js";
 import {
   auditConnect,
@@ -231,7 +231,7 @@ describe("an open transaction", () => {
 /** A watch in this process, so that a test can disturb its store. It has stored one record. */
 async function watchInProcess() {
   const logs = site({ "a.log": [statement(0)] });
-  const engine = await openEngine(logs.location, true);
+  const engine = await openSigningEngine(logs.location, true);
   const [stop, warnings, insertRows] = [new AbortController(), [], engine.insertRows.bind(engine)];
   const watch = new Watch(engine, logs.location, [{ path: logs.logs }], {
     signal: stop.signal,

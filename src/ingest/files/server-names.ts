@@ -1,16 +1,13 @@
 import { readdir } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { basename, join } from "node:path";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import type { StreamStore } from "../../store/tables/checkpoints.js";
+
 import { UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
-import type { Logger } from "../../util/logger.js";
-import { DAY } from "../../util/time.js";
 import type { ParseOptions } from "../options.js";
 import { isHidden } from "./discover.js";
 import { type FormatOptions, type LogSource, peek } from "./examine.js";
-import { FingerprintIndex } from "./fingerprint.js";
-import { inOrder, roughFirstTime } from "./open-logs.js";
+import { inOrder } from "./open-logs.js";
 import { familyOf } from "./rotation.js";
 
 /** A file, and whose it is. */
@@ -30,26 +27,6 @@ export interface StoredNames {
 }
 
 export const NOTHING_STORED: StoredNames = { ofFile: () => [], ofFolder: () => [] };
-
-export async function storedServers(store: StreamStore, sources: readonly LogSource[]): Promise<StoredNames> {
-  // A stored copy has records from the file's first stamp on, give or take the zone.
-  const earliest = sources.reduce(
-    (time, source) => Math.min(time, roughFirstTime(source) ?? time),
-    Number.MAX_SAFE_INTEGER,
-  );
-  const files = (await store.files(earliest - DAY)).filter(({ checkpoint }) => checkpoint.marks.headStamped);
-  const fingerprints = new FingerprintIndex(
-    files.map(({ server, checkpoint }) => ({ server, marks: checkpoint.marks })),
-  );
-  const auditFiles = groupBy(
-    files.filter(({ log }) => log === "audit"),
-    ({ checkpoint }) => dirname(checkpoint.path),
-  );
-  return {
-    ofFile: ({ firstBytes }) => fingerprints.withFirstBytes(firstBytes).map(({ server }) => server),
-    ofFolder: (folder) => [...new Set(auditFiles.get(folder ?? "")?.map(({ server }) => server))],
-  };
-}
 
 /** The audit logs that lie in a folder, whether or not the user named them. */
 async function auditLogsIn(folder: string, options: FormatOptions): Promise<LogSource[]> {
@@ -152,39 +129,4 @@ export async function nameSources(
 export function byLog(sources: readonly LogSource[]): [LogKind, LogSource[]][] {
   const groups = groupBy(sources, ({ format }) => format.log);
   return LOG_KINDS.filter((log) => groups.has(log)).map((log) => [log, inOrder(groups.get(log) ?? [])]);
-}
-
-/**
- * An error log is often there before the first audit record is. What was stored under the folder's name meanwhile goes
- * to the server that the audit log names, so that the order of arrival makes no difference. Returns the old names.
- */
-export async function adoptFolderServers(
-  store: StreamStore,
-  named: readonly Named[],
-  logger: Logger,
-): Promise<string[]> {
-  const adopted: string[] = [];
-  const servers = await store.servers();
-  for (const [old, checkpoint] of servers) {
-    const inFolder = named.filter(
-      ({ source, namedAfter }) => checkpoint.namedAfter && source.folder === checkpoint.namedAfter && !namedAfter,
-    );
-    const [heir, ...others] = new Set(inFolder.map(({ server }) => server));
-    if (heir === undefined || heir === old || others.length > 0) continue;
-    const [own, heirs] = [await store.streams(old), await store.streams(heir)];
-    if ([...own].some(([log, stream]) => heirs.has(log) && heirs.get(log)?.currentFile !== stream.currentFile))
-      continue;
-    await store.saveServer(heir, {
-      ...(servers.get(heir) ?? checkpoint),
-      namedAfter: undefined,
-      reviewed: undefined,
-      reviewDue: true,
-    });
-    await store.rename(old, heir);
-    logger.info(
-      `The logs stored as ${old} now belong to ${heir}, which the audit log in ${checkpoint.namedAfter} names.`,
-    );
-    adopted.push(old);
-  }
-  return adopted;
 }

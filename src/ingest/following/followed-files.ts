@@ -1,5 +1,4 @@
 import { dirname } from "node:path";
-import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
 import type { Logger } from "../../util/logger.js";
@@ -7,14 +6,8 @@ import { SECOND } from "../../util/time.js";
 import { type Examined, examine, type LogSource } from "../files/examine.js";
 import { describeSkipped } from "../files/open-logs.js";
 import { familyOf } from "../files/rotation.js";
-import {
-  adoptFolderServers,
-  givenServer,
-  lineageOf,
-  type Named,
-  nameInFolder,
-  storedServers,
-} from "../files/server-names.js";
+import type { StoredNames } from "../files/server-names.js";
+import { givenServer, lineageOf, type Named, nameInFolder } from "../files/server-names.js";
 import type { ParseOptions } from "../options.js";
 import type { Followed, Tailer } from "./tailer.js";
 import { statIfThere } from "./targets.js";
@@ -45,10 +38,11 @@ interface FileFault {
   message: string;
 }
 
-interface Naming {
-  store: StreamStore;
-  /** Stops the work of the server that is named after a folder, before its name changes. */
-  retire(folder: string | undefined): Promise<void>;
+/** What naming a file's server needs of the store. */
+export interface Naming {
+  storedNames(sources: readonly LogSource[]): Promise<StoredNames>;
+  /** Gives what was stored under a folder's name to the server that the folder's audit log names. */
+  adopt(folder: string | undefined, named: readonly Named[]): Promise<void>;
 }
 
 function isSameLog(a: LogSource, b: LogSource): boolean {
@@ -185,7 +179,7 @@ export class FollowedFiles {
   private async name(unnamed: Map<LogSource, Followed>): Promise<void> {
     const { naming } = this;
     if (unnamed.size === 0 || !naming) return;
-    const stored = await storedServers(naming.store, [...unnamed.keys()]);
+    const stored = await naming.storedNames([...unnamed.keys()]);
     for (const [folder, sources] of groupBy(unnamed.keys(), (source) => source.folder)) {
       const named = await nameInFolder(folder, sources, stored, this.options).catch((error: unknown) => {
         for (const source of sources) this.refusals.set(unnamed.get(source) as Followed, messageOf(error));
@@ -199,13 +193,12 @@ export class FollowedFiles {
 
   /** The folder's audit log has appeared, so its other logs now have a better name than the folder's. */
   private async passOn(
-    { store, retire }: Naming,
+    naming: Naming,
     folder: string | undefined,
     server: string,
     named: readonly Named[],
   ): Promise<void> {
-    await retire(folder);
-    await adoptFolderServers(store, named, this.options.logger);
+    await naming.adopt(folder, named);
     for (const [lineage, { namedAfter }] of this.lineages)
       if (namedAfter === folder) this.lineages.set(lineage, { server });
     for (const each of this.assigned)

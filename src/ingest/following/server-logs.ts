@@ -1,5 +1,4 @@
-import type { LogKind } from "../../model/record.js";
-import type { ServerCheckpoint } from "../../store/checkpoints.js";
+import type { LogKind, QuietTimes } from "../../model/record.js";
 import type { Logger } from "../../util/logger.js";
 import { describeDuration, SECOND } from "../../util/time.js";
 import { DamagedFileError } from "../files/file-errors.js";
@@ -80,7 +79,7 @@ export class ServerLogs {
     this.logger.warn(`The ${log} log of ${this.server} is ${distance} this machine's clock. Is ${zone} its time zone?`);
   }
 
-  quietTimes(polledAt: number): ServerCheckpoint["quietUntil"] {
+  quietTimes(polledAt: number): QuietTimes {
     const wholeSecond = Math.floor(polledAt / SECOND) * SECOND;
     const times = [...this.lastWrites].map(([log, { record, written }]) => [
       log,

@@ -27,3 +27,5 @@ export interface Message {
   key: string;
   value: Buffer;
 }
+
+export type Partition = Pick<Message, "topic" | "partition">;

@@ -6,9 +6,8 @@ import { messageOf, UserError } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { causeOf, kafkaClient } from "./connection.js";
-import type { KafkaOptions, Message } from "./options.js";
+import type { KafkaOptions, Message, Partition } from "./options.js";
 import { DEFAULT_NAME } from "./options.js";
-export type Partition = Pick<Message, "topic" | "partition">;
 
 /** What a member of the group is told. */
 export interface Member {

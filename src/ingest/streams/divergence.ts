@@ -1,12 +1,10 @@
-import type { StreamKey } from "../../model/record.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { ASCII } from "../../parsers/ascii.js";
 import type { Parser } from "../../parsers/parser.js";
-import type { Reader } from "../../store/engines/engine.js";
-import { fileRecords } from "../../store/records/stored-records.js";
 import { groupBy } from "../../util/group-by.js";
 import type { LogSource } from "../files/examine.js";
 import { readRecords } from "./read-records.js";
+import type { StoredRecords } from "./stored-stream.js";
 
 /** What stays the same whichever files came before, and whether or not literals are masked. */
 function keyOf({ offset, operation, connectionId, queryId, fingerprint, log, time }: LogRecord): string {
@@ -15,8 +13,7 @@ function keyOf({ offset, operation, connectionId, queryId, fingerprint, log, tim
 
 /** A file's first record that none of some stored files has. Undefined if it is an earlier copy of one. */
 export async function firstDifference(
-  reader: Reader,
-  key: StreamKey,
+  storedRecords: StoredRecords,
   source: LogSource,
   parser: Parser,
   fileIds: number[],
@@ -24,7 +21,7 @@ export async function firstDifference(
   for await (const { records, last } of readRecords(source, 0, parser, false)) {
     const [first, final] = [records[0], records.at(-1)];
     if (!first || !final) continue;
-    const stored = await fileRecords(reader, key, fileIds, first.offset, final.offset);
+    const stored = await storedRecords.inFiles(fileIds, first.offset, final.offset);
     const versions = groupBy(stored, keyOf);
     const isStored = (record: LogRecord) =>
       versions.get(keyOf(record))?.some(({ text, flags }) => text === record.text || flags & FLAG.redacted);

@@ -1,11 +1,10 @@
-import type { StreamKey } from "../../model/record.js";
-import type { StreamStore } from "../../store/tables/checkpoints.js";
 import { HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 import { type FileMatch, FingerprintIndex } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
 import type { FileCheckpoint } from "./file-checkpoint.js";
+import type { StoredStream } from "./stored-stream.js";
 
 const MOST_IN_MEMORY = 2000;
 
@@ -16,10 +15,7 @@ export class KnownFiles {
   private readonly holders = new Map<number, LogSource>();
   private loadedSince = Number.POSITIVE_INFINITY;
 
-  constructor(
-    private readonly store: Pick<StreamStore, "files">,
-    private readonly key: StreamKey,
-  ) {}
+  constructor(private readonly stored: StoredStream) {}
 
   /** Fetches the stored files that one which begins at a time may continue or follow, unless they are in memory. */
   async loadFor(firstTime: number, currentFile: number | null): Promise<void> {
@@ -28,7 +24,7 @@ export class KnownFiles {
       firstTime >= Math.max(this.loadedSince, this.get(currentFile)?.firstTime ?? Number.POSITIVE_INFINITY);
     const since = firstTime - HOUR;
     if (isNext || since >= this.loadedSince) return;
-    for (const { checkpoint } of await this.store.files(since, this.key)) {
+    for (const checkpoint of await this.stored.files(since)) {
       if (!this.byId.has(checkpoint.fileId)) this.remember(checkpoint);
     }
     this.loadedSince = since;

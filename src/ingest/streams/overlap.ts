@@ -1,10 +1,9 @@
-import type { LogRecord, StreamKey } from "../../model/record.js";
+import type { LogRecord } from "../../model/record.js";
 import type { Parser } from "../../parsers/parser.js";
-import type { Reader } from "../../store/engines/engine.js";
-import { recordsWithin } from "../../store/records/stored-records.js";
 import { SECOND, secondOf } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 import { readRecords } from "./read-records.js";
+import type { StoredRecords } from "./stored-stream.js";
 
 /** On a change of path the plugin writes one record to both files, and those are two records. */
 const SHORTEST_RUN_IN_SERVERS_FILE = 3;
@@ -19,8 +18,7 @@ function keyOf({ time, operation, connectionId, queryId, fingerprint, text }: Lo
  * overlaps another. Of a file that has `grown`, only the new part is compared. Gives ranges of offsets, and whether that is all of the file.
  */
 export async function repeatedRecords(
-  reader: Reader,
-  key: StreamKey,
+  storedRecords: StoredRecords,
   source: LogSource,
   parser: Parser,
   maskLiterals: boolean,
@@ -36,7 +34,7 @@ export async function repeatedRecords(
     if (records.length === 0) continue;
     const times = records.map(({ time }) => time).sort((a, b) => a - b);
     const span = { start: secondOf(times[0] ?? 0), end: secondOf(times.at(-1) ?? 0) + SECOND - 1 };
-    const stored = (await recordsWithin(reader, key, span)).filter(({ fileId }) => fileId !== grown?.fileId);
+    const stored = (await storedRecords.within(span)).filter(({ fileId }) => fileId !== grown?.fileId);
     const places = stored.map(({ fileId, offset }) => `${fileId} ${offset}`);
     const unused = new Map<string, number[]>();
     stored.forEach((record, at) => {

@@ -4,7 +4,6 @@ import { createParser } from "../../parsers/create-parser.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import type { ParserState } from "../../parsers/parser.js";
 import type { WallClock } from "../../parsers/wall-clock.js";
-import type { Reader } from "../../store/engines/engine.js";
 import type { Logger } from "../../util/logger.js";
 import { isPlausible, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { isAsExamined, type LogSource } from "../files/examine.js";
@@ -13,17 +12,17 @@ import { inodeOf, type LogFile } from "../files/log-file.js";
 import { familyOf } from "../files/rotation.js";
 import { firstDifference } from "./divergence.js";
 import type { FileCheckpoint } from "./file-checkpoint.js";
-import type { KnownFiles } from "./known-files.js";
+import { KnownFiles } from "./known-files.js";
 import { isOnDisk, lossBetween } from "./losses.js";
 import { repeatedRecords } from "./overlap.js";
 import { firstTimeOf, initialParserState, newFileId } from "./read-records.js";
 import type { RecordSink } from "./record-sink.js";
+import type { StoredStream } from "./stored-stream.js";
 
 export interface StreamContext {
   key: StreamKey;
   clock: WallClock;
-  /** The stored records. A shipper has none to compare a file with. */
-  reader: Reader | undefined;
+  stored: StoredStream;
   logger: Logger;
   maskLiterals: boolean;
   /** Called after each chunk. It may throw to stop the reading. */
@@ -55,11 +54,11 @@ function lastWrite({ stats }: LogFile): number {
 }
 
 /** Reads what is new in one stream's files. It knows each file by its content, whatever its name has become. */
-export class StreamReader<Output extends RecordSink = RecordSink> {
+export class StreamReader<Sink extends RecordSink = RecordSink> {
   constructor(
     private readonly context: StreamContext,
-    readonly writer: Output,
-    private readonly known: KnownFiles,
+    readonly writer: Sink,
+    readonly known = new KnownFiles(context.stored),
   ) {}
 
   private get current(): FileCheckpoint | undefined {
@@ -139,16 +138,15 @@ export class StreamReader<Output extends RecordSink = RecordSink> {
   }
 
   private async firstDifferenceOf(source: LogSource, original: FileCheckpoint, related: readonly FileCheckpoint[]) {
-    const { reader, key, clock } = this.context;
+    const { stored, key, clock } = this.context;
     const { stats, packed } = source.file;
     // With no records to go by, only a shorter file beside the original passes for a copy. Any other is read whole.
     const isCopy = original.marks.inode !== inodeOf(stats) && (packed || stats.size < original.marks.size);
-    if (!reader) return isCopy ? undefined : { offset: 0, time: original.firstTime };
+    if (!stored.records) return isCopy ? undefined : { offset: 0, time: original.firstTime };
     await this.writer.flush();
     const parser = createParser(key.log, clock, initialParserState(original.firstTime));
     return firstDifference(
-      reader,
-      key,
+      stored.records,
       source,
       parser,
       related.map(({ fileId }) => fileId),
@@ -210,10 +208,10 @@ export class StreamReader<Output extends RecordSink = RecordSink> {
   }
 
   private async repeatedIn(source: LogSource, state: ParserState, grown?: { fileId: number; from: number }) {
-    const { reader, key, clock, maskLiterals } = this.context;
-    if (!reader) return { ranges: [], isAll: false };
+    const { stored, key, clock, maskLiterals } = this.context;
+    if (!stored.records) return { ranges: [], isAll: false };
     await this.writer.flush();
-    return repeatedRecords(reader, key, source, createParser(key.log, clock, state), maskLiterals, grown);
+    return repeatedRecords(stored.records, source, createParser(key.log, clock, state), maskLiterals, grown);
   }
 
   /** `knownTail` is the last bytes that were read of the file before. */

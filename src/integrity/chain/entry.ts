@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { ChainEntry, ChainTip, Signed } from "../../model/chain.js";
+import type { ChainEntry, ChainTip, Signed, StoredEntry } from "../../model/chain.js";
 import { ENTRY_TYPE } from "../../model/chain.js";
 import type { SigningKey } from "../keys/signing-key.js";
 
@@ -22,4 +22,13 @@ export function nextEntry(tip: ChainTip | undefined, key: SigningKey, content: E
       ? { chain: tip.chain, sequence: tip.sequence + 1, previous: tip.hash }
       : { chain: Math.max(time, (tip?.chain ?? 0) + 1), sequence: 1, previous: tip?.hash ?? "" };
   return key.sign<Omit<ChainEntry, "key">>({ type: ENTRY_TYPE, ...place, time, spans: [], ...content });
+}
+
+/** A link that was damaged has no place to go on from. Verifying reports it. */
+export function tipOfStored(entry: StoredEntry | undefined): ChainTip | undefined {
+  try {
+    return entry && { ...tipOf(entry), chain: entry.chain, sequence: entry.sequence };
+  } catch {
+    return entry && { chain: entry.chain, sequence: entry.sequence, hash: "", key: "" };
+  }
 }

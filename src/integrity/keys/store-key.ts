@@ -1,7 +1,8 @@
 import { lstat, readlink, rm, symlink } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import type { Reader } from "../../store/engines/engine.js";
+import type { Engine, Reader } from "../../store/engines/engine.js";
 import { isUrl } from "../../store/engines/server-address.js";
+import { openEngine } from "../../store/open-engine.js";
 import { dataFolder } from "../../util/data-folder.js";
 import { UserError } from "../../util/errors.js";
 import { SigningKey } from "./signing-key.js";
@@ -46,4 +47,26 @@ export function keyOnDemand(reader: Reader, location: string, keyFile: string | 
     last = done.catch(() => {});
     return done;
   };
+}
+
+export interface StoreOptions {
+  /** The signing key's file. By default it lies in the store's folder, or for a server in this user's data folder. */
+  key?: string;
+  /** For a ClickHouse server, if its URL has none. */
+  password?: string;
+}
+
+/** A store that is open for writing, with the key that signs what is written. */
+export interface SigningEngine extends Engine {
+  /** It is made on first use. */
+  signingKey(): Promise<SigningKey>;
+}
+
+export async function openSigningEngine(
+  location: string,
+  create: boolean,
+  options: StoreOptions = {},
+): Promise<SigningEngine> {
+  const engine = await openEngine(location, create, options.password);
+  return Object.assign(engine, { signingKey: keyOnDemand(engine, location, options.key) });
 }

@@ -2,12 +2,13 @@ import { LiveServer } from "../../ingest/live/live-server.js";
 import { tableRowsAfter } from "../../ingest/live/log-table.js";
 import type { LiveTarget } from "../../ingest/live/login.js";
 import { readFilterTables, readHardening, readSnapshot } from "../../ingest/live/snapshot.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { FilterTables } from "../../model/filter-tables.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
 import { counterReadingOf, observationOf } from "../../rules/probe/observe.js";
 import { isStatement } from "../../rules/record-text.js";
-import type { Engine, SharedEngine } from "../../store/engines/engine.js";
+import type { SharedEngine } from "../../store/engines/engine.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { ProbeStore } from "../../store/tables/probes.js";
@@ -134,7 +135,7 @@ async function transactionsOf(
 export async function probeOnce(
   target: LiveTarget,
   options: ProbeOptions,
-  open: () => Promise<Engine | SharedEngine>,
+  open: () => Promise<SigningEngine | SharedEngine>,
 ): Promise<ProbeResult> {
   const live = await LiveServer.at(target);
   try {

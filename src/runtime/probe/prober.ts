@@ -2,10 +2,10 @@ import { setTimeout } from "node:timers/promises";
 import { LiveServer } from "../../ingest/live/live-server.js";
 import type { LiveTarget } from "../../ingest/live/login.js";
 import { readHardening, readSnapshot } from "../../ingest/live/snapshot.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Check, Snapshot } from "../../model/probe.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
 import { unreachable } from "../../rules/probe/observe.js";
-import type { Engine } from "../../store/engines/engine.js";
 import { ProbeStore } from "../../store/tables/probes.js";
 import { messageOf } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
@@ -44,7 +44,7 @@ export class Prober {
   private constructor(
     private readonly live: LiveServer,
     private readonly target: WatchedProbe,
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly options: IngestOptions & { signal: AbortSignal },
     private readonly logsOf: (server: string) => ProbedLogs,
   ) {
@@ -53,7 +53,7 @@ export class Prober {
 
   static async of(
     target: WatchedProbe,
-    engine: Engine,
+    engine: SigningEngine,
     options: Prober["options"],
     logsOf: Prober["logsOf"],
   ): Promise<Prober> {

@@ -1,9 +1,9 @@
 import { setTimeout } from "node:timers/promises";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { dropExpired, type Retention } from "../../integrity/retention.js";
 import { verifyStore } from "../../integrity/verify/store.js";
 import { publishTips, type TipWebhook } from "../../sinks/alerts/chain-tips.js";
-import type { Engine } from "../../store/engines/engine.js";
 import { lastEntries } from "../../store/tables/chain.js";
 import { storeVerification } from "../../store/tables/verifications.js";
 import { Backoff } from "../../util/backoff.js";
@@ -38,7 +38,7 @@ export class BackgroundJobs {
   private readonly logger: Logger;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly options: JobOptions & { signal: AbortSignal; logger?: Logger },
     private readonly host: JobsHost,
   ) {

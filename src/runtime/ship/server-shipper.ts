@@ -5,9 +5,10 @@ import { KnownFiles } from "../../ingest/streams/known-files.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
 import { signingInterval } from "../../integrity/chain/signing-interval.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
+import type { QuietTimes } from "../../model/record.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import { type Heartbeat, pack } from "../../sinks/kafka/envelope.js";
+import { pack } from "../../sinks/kafka/envelope.js";
 import { KafkaWriter } from "../../sinks/kafka/kafka-writer.js";
 import { Outbox, type ShipperState } from "../../sinks/kafka/outbox.js";
 import type { Sender } from "../../sinks/kafka/sender.js";
@@ -47,7 +48,7 @@ export class ServerShipper {
   private readonly backoff = new Backoff();
   private zone = "UTC";
   /** As of the last time that Kafka had all that was read. */
-  private quietUntil: Heartbeat["quietUntil"];
+  private quietUntil: QuietTimes | undefined;
   private sentAt = 0;
   private heartbeatAt = Number.NEGATIVE_INFINITY;
   private signedAt = performance.now();
@@ -85,12 +86,12 @@ export class ServerShipper {
         send: (envelope) => sender.send(server, envelope),
         onSent: (records, unparsed) => parts.onSent(server, log, records, unparsed),
       });
-      const files = async () => [...writer.files.values()].map((checkpoint) => ({ server, log, checkpoint }));
-      const known = new KnownFiles({ files }, { server, log });
+      const stored = { files: async () => [...writer.files.values()] };
+      const known = new KnownFiles(stored);
       const context = {
         key: { server, log },
         clock: new WallClock(zoneNamed(zone)),
-        reader: undefined,
+        stored,
         logger,
         maskLiterals,
       };

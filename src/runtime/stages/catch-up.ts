@@ -1,8 +1,8 @@
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { signedResultsOf } from "../../integrity/signed-results.js";
 import { DEFAULT_SETTINGS } from "../../rules/settings.js";
 import type { ServerCheckpoint } from "../../store/checkpoints.js";
-import type { Engine } from "../../store/engines/engine.js";
-import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
+import { storedServer, storedServers } from "../../store/tables/checkpoints.js";
 import { ServerPipeline } from "./server-pipeline.js";
 
 // Bringing answers up to date for servers that this process is not reading.
@@ -12,7 +12,7 @@ function hasOlderRules({ settings }: ServerCheckpoint): boolean {
 }
 
 /** One server whose rules fail must not keep anyone from the rest. The store has the cause, and readers give it. */
-async function evaluateServer(engine: Engine, server: string, { namedAfter }: ServerCheckpoint): Promise<void> {
+async function evaluateServer(engine: SigningEngine, server: string, { namedAfter }: ServerCheckpoint): Promise<void> {
   const pipeline = await ServerPipeline.open(engine, server, { namedAfter });
   try {
     await pipeline.evaluate();
@@ -25,10 +25,10 @@ async function evaluateServer(engine: Engine, server: string, { namedAfter }: Se
 
 /** For an embedded store. By default it takes the servers whose last run was cut short, or had older rules. */
 export async function finishEvaluations(
-  engine: Engine,
+  engine: SigningEngine,
   which = (_server: string, isDue: boolean) => isDue,
 ): Promise<void> {
-  for (const [server, checkpoint] of await new StreamStore(engine).servers())
+  for (const [server, checkpoint] of await storedServers(engine))
     if (which(server, checkpoint.reviewDue || hasOlderRules(checkpoint)))
       await evaluateServer(engine, server, checkpoint);
 }
@@ -37,8 +37,8 @@ export async function finishEvaluations(
  * A ClickHouse server has other writers, with other keys. So this takes only the servers that no one is writing, and
  * whose answers `key` signed. The others are reported as behind until their own writer starts.
  */
-export async function upgradeResults(engine: Engine, key: () => Promise<string | undefined>): Promise<void> {
-  for (const [server, checkpoint] of await new StreamStore(engine).servers()) {
+export async function upgradeResults(engine: SigningEngine, key: () => Promise<string | undefined>): Promise<void> {
+  for (const [server, checkpoint] of await storedServers(engine)) {
     if (checkpoint.reviewDue || !hasOlderRules(checkpoint)) continue;
     const { signature } = await signedResultsOf(engine, server);
     // This account may have no right to write.

@@ -1,3 +1,4 @@
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { SignedResults } from "../../integrity/signed-results.js";
 import type { Observation } from "../../model/probe.js";
 import type { LogKind } from "../../model/record.js";
@@ -9,15 +10,14 @@ import { withRetention } from "../../rules/retention.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
-import type { Engine } from "../../store/engines/engine.js";
 import { CachedLookups } from "../../store/lookups/cached-lookups.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
 import { droppedOf } from "../../store/tables/chain.js";
-import { StreamStore } from "../../store/tables/checkpoints.js";
 import { ProbeStore } from "../../store/tables/probes.js";
 import { BlockStore } from "../../store/tables/reconciliation.js";
 import { rejectedSpans } from "../../store/tables/rejected.js";
 import type { StoredResults } from "../../store/tables/results.js";
+import { storedScanResult } from "../../store/tables/scan-results.js";
 import { verificationsOf } from "../../store/tables/verifications.js";
 
 export const EVERYTHING = Number.NEGATIVE_INFINITY;
@@ -41,7 +41,7 @@ export class Evaluator {
   private earlier: StoredResults | undefined;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly server: string,
   ) {
     this.results = new SignedResults(engine, server);
@@ -102,8 +102,7 @@ export class Evaluator {
     const [scanResult, timestamps]: [ScanResult[], number[]] = [[], []];
     for (const [log, stream] of streams) {
       const { generation, transactionFloor, tail } = stream;
-      const stored =
-        this.scanResult.get(log) ?? (await new StreamStore(this.engine).scanResult({ server, log }, generation));
+      const stored = this.scanResult.get(log) ?? (await storedScanResult(this.engine, { server, log }, generation));
       this.scanResult.set(log, stored);
       const state = tail?.scanner ?? stream.scanner;
       const scanner = new StreamScanner(log, transactionFloor, state);

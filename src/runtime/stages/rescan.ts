@@ -3,18 +3,19 @@ import type { StreamKey } from "../../model/record.js";
 import { emptyScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { StreamCheckpoint } from "../../store/checkpoints.js";
-import type { Engine } from "../../store/engines/engine.js";
+import type { Engine, Reader } from "../../store/engines/engine.js";
 import { IN_PART, type ScanPart, scanOrder } from "../../store/records/scan-order.js";
 import { BY_FILE, streamBatches } from "../../store/records/stored-batches.js";
-import { StreamStore } from "../../store/tables/checkpoints.js";
+import { saveStream, storedFile, storedFiles } from "../../store/tables/checkpoints.js";
+import { addScanResult } from "../../store/tables/scan-results.js";
 
 const IN_TAIL = "(file_id = {fileId:UInt64} AND offset >= {offset:UInt64})";
 
 /** The file in which reading goes on. That is the one with the latest record, unless the clock has stepped back since. */
-async function lastFileOf(store: StreamStore, key: StreamKey, last: ScanPart | undefined) {
-  const latest = (await store.files(Number.MAX_SAFE_INTEGER, key))[0]?.checkpoint;
+async function lastFileOf(reader: Reader, key: StreamKey, last: ScanPart | undefined) {
+  const latest = (await storedFiles(reader, Number.MAX_SAFE_INTEGER, key))[0]?.checkpoint;
   const isLast = !last || (latest?.fileId ?? 0) >= (last.order === BY_FILE ? last.lastFile : last.firstFile);
-  return isLast ? latest : ((await store.file(key, last.lastFile)) ?? latest);
+  return isLast ? latest : ((await storedFile(reader, key, last.lastFile)) ?? latest);
 }
 
 /**
@@ -27,11 +28,10 @@ export async function rescan(
   transactionFloor: number,
   before: StreamCheckpoint,
 ): Promise<StreamCheckpoint> {
-  const store = new StreamStore(engine);
   // Not the next number: a rescan that was cut short may have left state events under it.
   const generation = randomInt(1, 2 ** 32);
   const parts = await scanOrder(engine, key);
-  const newest = await lastFileOf(store, key, parts.at(-1));
+  const newest = await lastFileOf(engine, key, parts.at(-1));
   const scanner = new StreamScanner(key.log, transactionFloor, NOTHING_SCANNED);
   const tailStart = { fileId: newest?.fileId ?? 0, offset: newest?.resume.firstRecord ?? 0 };
   for (const { order, ...part } of parts) {
@@ -44,7 +44,7 @@ export async function rescan(
     )) {
       const scanResult = emptyScanResult();
       scanner.scan(batch, 0, scanResult, Date.now());
-      await store.addScanResult(key, generation, scanResult);
+      await addScanResult(engine, key, generation, scanResult);
     }
   }
   const settled = scanner.save();
@@ -61,6 +61,6 @@ export async function rescan(
     scanner: settled,
     tail,
   };
-  await store.saveStream(key, stream);
+  await saveStream(engine, key, stream);
   return stream;
 }

@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import type { LogFile } from "../../ingest/files/log-file.js";
-import { KnownFiles } from "../../ingest/streams/known-files.js";
+import type { KnownFiles } from "../../ingest/streams/known-files.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
 import { ChainWriter, RelayedEntries } from "../../integrity/chain/chain-writer.js";
+import { tipOfStored } from "../../integrity/chain/entry.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { isAfter } from "../../model/chain.js";
+import type { QuietTimes } from "../../model/record.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
@@ -11,9 +14,9 @@ import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
 import { newStream, StoreWriter } from "../../sinks/store-writer.js";
 import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoint } from "../../store/checkpoints.js";
-import type { Engine } from "../../store/engines/engine.js";
-import { lastEntries, tipOfStored } from "../../store/tables/chain.js";
-import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
+import { storedStream } from "../../store/records/stored-stream.js";
+import { lastEntries } from "../../store/tables/chain.js";
+import { saveServer, storedServer, storedStreams } from "../../store/tables/checkpoints.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { HOUR, type Span } from "../../util/time.js";
@@ -40,7 +43,7 @@ export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boole
 
 /** A chain goes on from its last link. If that is gone, it goes on from where it was, so that the hole stays plain. */
 async function chainsOf(
-  engine: Engine,
+  engine: SigningEngine,
   server: string,
   streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   shipped: boolean,
@@ -60,7 +63,12 @@ async function chainsOf(
 }
 
 /** A server has one writer. While workers feed it, nothing else may. */
-function feedFor(engine: Engine, server: string, { feed }: PipelineOptions, before: ServerCheckpoint | undefined) {
+function feedFor(
+  engine: SigningEngine,
+  server: string,
+  { feed }: PipelineOptions,
+  before: ServerCheckpoint | undefined,
+) {
   if (feed) return { heard: Date.now(), silences: [], ...before?.feed, ...feed };
   if (!engine.isEmbedded && before?.feed && before.reviewDue && Date.now() - before.feed.heard < HOUR)
     throw new UserError(
@@ -74,16 +82,15 @@ function feedFor(engine: Engine, server: string, { feed }: PipelineOptions, befo
  * and open another: that takes up from the store, as after a crash.
  */
 export class ServerPipeline {
-  private readonly store: StreamStore;
   private readonly evaluator: Evaluator;
   private readonly readers = new Map<LogKind, StreamReader<StoreWriter>>();
-  private readonly known = new Map<LogKind, KnownFiles>();
+
   private changedFrom: number;
   /** When something was first stored that the rules have not seen. */
   private unevaluatedSince: number | undefined;
 
   private constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly server: string,
     private readonly options: PipelineOptions,
     private checkpoint: ServerCheckpoint,
@@ -91,18 +98,16 @@ export class ServerPipeline {
     private readonly streams: Map<LogKind, StreamCheckpoint>,
     readonly chains: Record<LogKind, ChainWriter | RelayedEntries>,
   ) {
-    this.store = new StreamStore(engine);
     this.evaluator = new Evaluator(engine, server);
     this.changedFrom = checkpoint.reviewed && !before?.reviewDue ? Number.POSITIVE_INFINITY : this.unevaluatedFrom();
   }
 
-  static async open(engine: Engine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
-    const store = new StreamStore(engine);
+  static async open(engine: SigningEngine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
     const before = await storedServer(engine, server);
     const feed = feedFor(engine, server, options, before);
     // Once files of another origin have joined it, the name is no longer just a folder's.
     const namedAfter = !before || before.namedAfter === options.namedAfter ? options.namedAfter : undefined;
-    const streams = await store.streams(server);
+    const streams = await storedStreams(engine, server);
     // A server that was only probed has no times yet that a zone could be wrong for.
     const stored = hasFiles(streams) ? before?.zone : undefined;
     // A shipper has turned its times into UTC already.
@@ -119,7 +124,7 @@ export class ServerPipeline {
       isFollowed: options.patience !== undefined,
     };
     const chains = await chainsOf(engine, server, streams, options.feed?.shipped ?? false);
-    await store.saveServer(server, checkpoint);
+    await saveServer(engine, server, checkpoint);
     return new ServerPipeline(engine, server, options, checkpoint, before, streams, chains);
   }
 
@@ -156,7 +161,7 @@ export class ServerPipeline {
   }
 
   /** A key for each transaction that a log shows open past the threshold. */
-  longOpenTransactions(quietUntil: ServerCheckpoint["quietUntil"]): string[] {
+  longOpenTransactions(quietUntil: QuietTimes | undefined): string[] {
     return this.writers.flatMap(([log, writer]) => {
       const open = writer.openTransactions(quietUntil?.[log]);
       return open
@@ -180,8 +185,8 @@ export class ServerPipeline {
     return this.unevaluatedSince + (this.options.patience ?? 0);
   }
 
-  reader(log: LogKind): StreamReader<StoreWriter> {
-    const { engine, store, options, checkpoint } = this;
+  reader(log: LogKind, known?: KnownFiles): StreamReader<StoreWriter> {
+    const { engine, options, checkpoint } = this;
     let reader = this.readers.get(log);
     if (!reader) {
       const key = { server: this.server, log };
@@ -190,9 +195,11 @@ export class ServerPipeline {
       const interrupted = this.before?.reviewDue || (chain instanceof ChainWriter && chain.interrupted);
       const writer = new StoreWriter(engine, key, stream, chain, maskLiterals, interrupted, () => this.noteChange());
       const clock = new WallClock(zoneNamed(checkpoint.zone));
-      const known = this.known.get(log) ?? new KnownFiles(store, key);
-      reader = new StreamReader({ key, clock, reader: engine, logger, onChunk, maskLiterals }, writer, known);
-      this.known.set(log, known);
+      reader = new StreamReader(
+        { key, clock, stored: storedStream(engine, key), logger, onChunk, maskLiterals },
+        writer,
+        known,
+      );
       this.readers.set(log, reader);
     }
     return reader;
@@ -213,7 +220,7 @@ export class ServerPipeline {
       await writer.flush();
       const { records, unparsed, earliest, scanResult } = writer.takeCounts();
       this.streams.set(log, writer.checkpoint);
-      this.known.get(log)?.trim(writer.checkpoint.currentFile);
+      this.reader(log).known.trim(writer.checkpoint.currentFile);
       this.changedFrom = Math.min(this.changedFrom, earliest);
       if (scanResult > 0) this.evaluator.forgetScanResult(log);
       this.options.onStored?.(log, records, unparsed);
@@ -240,14 +247,15 @@ export class ServerPipeline {
     }
   }
 
-  private async runRules(quietUntil: ServerCheckpoint["quietUntil"]): Promise<Results> {
+  private async runRules(quietUntil: QuietTimes | undefined): Promise<Results> {
     const floor = floorOf(this.checkpoint.settings);
     for (const [log, stream] of this.streams) {
       if (!stream.rescanDue && stream.transactionFloor <= floor) continue;
       this.checkpoint = { ...this.checkpoint, reviewed: undefined };
       await this.save(false);
       this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));
-      if (this.readers.delete(log)) this.reader(log);
+      const { known } = this.readers.get(log) ?? {};
+      if (this.readers.delete(log)) this.reader(log, known);
       this.evaluator.forgetScanResult(log);
       this.changedFrom = EVERYTHING;
     }
@@ -284,6 +292,6 @@ export class ServerPipeline {
 
   /** Records that the answers are up to date, or else only how far the logs were known to be quiet. */
   save(upToDate: boolean): Promise<void> {
-    return this.store.saveServer(this.server, { ...this.checkpoint, reviewDue: !upToDate });
+    return saveServer(this.engine, this.server, { ...this.checkpoint, reviewDue: !upToDate });
   }
 }

@@ -3,8 +3,8 @@ import { DamagedFileError } from "../../ingest/files/file-errors.js";
 import type { Assigned } from "../../ingest/following/followed-files.js";
 import { finishedFiles, hasChanged, ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Results } from "../../model/results.js";
-import type { Engine } from "../../store/engines/engine.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
@@ -59,7 +59,7 @@ export class ServerWatch {
   private unconfirmedSince: number | undefined;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     readonly server: string,
     readonly options: PipelineOptions & SigningOptions & { signal: AbortSignal },
     private readonly hooks: ServerHooks,

@@ -1,14 +1,15 @@
 import { setTimeout } from "node:timers/promises";
+import type { Naming } from "../../ingest/following/followed-files.js";
 import { FollowedFiles } from "../../ingest/following/followed-files.js";
 import { unreadBytes } from "../../ingest/following/server-logs.js";
 import { POLL_INTERVAL, Tailer } from "../../ingest/following/tailer.js";
 import type { Target } from "../../ingest/following/targets.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { checkRetention } from "../../integrity/retention.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import type { LogKind } from "../../model/record.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
-import type { Engine } from "../../store/engines/engine.js";
-import { StreamStore } from "../../store/tables/checkpoints.js";
+import { storedServers, storedStreams } from "../../store/tables/checkpoints.js";
 import { MuteStore } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf, UserError } from "../../util/errors.js";
@@ -22,6 +23,7 @@ import { BackgroundJobs } from "../service/background-jobs.js";
 import { Monitor, type Status } from "../service/monitor.js";
 import { takeOutsideWrites } from "../service/outside-writes.js";
 import { finishEvaluations } from "../stages/catch-up.js";
+import { adoptFolderServers, storedNames } from "../stages/naming.js";
 import { hasFiles } from "../stages/server-pipeline.js";
 import type { WatchOptions } from "./options.js";
 import { ServerWatch } from "./server-watch.js";
@@ -50,7 +52,7 @@ export class Watch {
   private largeRead: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly folder: string,
     targets: readonly Target[],
     private readonly options: WatchOptions,
@@ -59,7 +61,13 @@ export class Watch {
     this.logger = logger;
     this.reportFaults = onceEach(logger);
     this.tailer = new Tailer(targets, folder);
-    const naming = { store: new StreamStore(engine), retire: (folder: string | undefined) => this.retire(folder) };
+    const naming: Naming = {
+      storedNames: (sources) => storedNames(engine, sources),
+      adopt: async (folder, named) => {
+        await this.retire(folder);
+        await adoptFolderServers(engine, named, logger);
+      },
+    };
     this.files = new FollowedFiles(this.tailer, { ...options, logger, server: undefined }, naming);
     this.alerter = new Alerter(engine, routes, maxAlertAge, logger);
   }
@@ -108,7 +116,7 @@ export class Watch {
     if (options.retention) checkRetention(options.retention);
     return new BackgroundJobs(engine, options, {
       trusted: await trustedKeys(options.publicKeys ?? [], (await engine.signingKey()).id, engine.isEmbedded),
-      servers: async () => [...(engine.isEmbedded ? await new StreamStore(engine).servers() : this.servers).keys()],
+      servers: async () => [...(engine.isEmbedded ? await storedServers(engine) : this.servers).keys()],
       isCaughtUp: () => this.status().servers.every(({ lag, results }) => results && lag < CAUGHT_UP),
       noteCheck: (server) => this.noteCheck(server),
     });
@@ -133,9 +141,8 @@ export class Watch {
     const [fault] = this.fileFaults();
     if (fault !== undefined) throw new UserError(fault);
     const names = new Set(this.files.assigned.map(({ server }) => server));
-    for (const [server, { zone }] of await new StreamStore(this.engine).servers())
-      if (names.has(server) && hasFiles(await new StreamStore(this.engine).streams(server)))
-        zoneFor(server, this.options, zone);
+    for (const [server, { zone }] of await storedServers(this.engine))
+      if (names.has(server) && hasFiles(await storedStreams(this.engine, server))) zoneFor(server, this.options, zone);
     if (this.engine.isEmbedded) await finishEvaluations(this.engine, (server, isDue) => isDue && !names.has(server));
     if (names.size === 0 && !this.options.probes?.length)
       this.logger.warn("No log is there yet. Waiting for one to appear.");

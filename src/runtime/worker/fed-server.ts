@@ -1,11 +1,11 @@
 import { signingInterval } from "../../integrity/chain/signing-interval.js";
-import type { LogKind } from "../../model/record.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
+import type { LogKind, QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
 import { optionsOf } from "../../rules/rule.js";
 import type { Envelope } from "../../sinks/kafka/envelope.js";
-import { type Feed, isSamePartition, type ServerCheckpoint } from "../../store/checkpoints.js";
-import type { Engine } from "../../store/engines/engine.js";
+import { type Feed, isSamePartition } from "../../store/checkpoints.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { MINUTE, SECOND, secondOf } from "../../util/time.js";
@@ -32,7 +32,7 @@ export class FedServer {
   fault: string | undefined;
   readonly raw: RawLines | undefined;
   private pipeline: ServerPipeline | undefined;
-  private quietUntil: ServerCheckpoint["quietUntil"];
+  private quietUntil: QuietTimes | undefined;
   private last: Promise<unknown> = Promise.resolve();
   private heardAt = performance.now();
   private fedAt = Number.NEGATIVE_INFINITY;
@@ -44,7 +44,7 @@ export class FedServer {
   private signedAt = performance.now();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     readonly server: string,
     private readonly options: ServerOptions,
   ) {

@@ -1,9 +1,9 @@
-import type { Engine } from "../../store/engines/engine.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 
 export class NotOursError extends Error {}
 
 /** A worker that has lost a partition, or stalled for so long that it may have, must not write over its successor. */
-export function fenced(engine: Engine, isOurs: () => boolean): Engine {
+export function fenced(engine: SigningEngine, isOurs: () => boolean): SigningEngine {
   const ifOurs = (write: () => Promise<void>) =>
     isOurs() ? write() : Promise.reject(new NotOursError("The partition may have gone to another worker."));
   return {

@@ -1,5 +1,5 @@
-import type { Message } from "../../ingest/kafka/options.js";
-import type { Partition } from "../../ingest/kafka/subscriber.js";
+import type { Message, Partition } from "../../ingest/kafka/options.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { LogKind } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { redactProse } from "../../parsers/redaction/secrets.js";
@@ -8,8 +8,7 @@ import { ChunkAssembler, isChunk } from "../../sinks/kafka/chunks.js";
 import { type Envelope, signerOf, unpack } from "../../sinks/kafka/envelope.js";
 import { checkedContent } from "../../sinks/kafka/envelope-schema.js";
 import { isSamePartition } from "../../store/checkpoints.js";
-import type { Engine } from "../../store/engines/engine.js";
-import { StreamStore, storedServer } from "../../store/tables/checkpoints.js";
+import { storedServer, storedServers } from "../../store/tables/checkpoints.js";
 import { keepAside, type Rejected } from "../../store/tables/rejected.js";
 import { messageOf } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
@@ -21,7 +20,7 @@ import { RawPosition } from "./raw-position.js";
 const LONGEST_TEXT = 64 * 1024;
 
 export interface FeedContext {
-  engine: Engine;
+  engine: SigningEngine;
   /** The shippers' keys that are accepted. Without it, all are. */
   trusted: ReadonlySet<string> | undefined;
   /** The name of every raw line's server, if the user has given one. */
@@ -142,7 +141,7 @@ export class PartitionFeed {
   }
 
   private async noteDropped({ offset, time }: Message): Promise<void> {
-    for (const [server, { feed }] of await new StreamStore(this.context.engine).servers())
+    for (const [server, { feed }] of await storedServers(this.context.engine))
       if (feed && isSamePartition(feed, this.place)) await this.serverNamed(server).noteDropped(offset, secondOf(time));
     this.next = undefined;
   }

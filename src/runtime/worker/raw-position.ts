@@ -1,8 +1,7 @@
-import type { Message } from "../../ingest/kafka/options.js";
-import type { Partition } from "../../ingest/kafka/subscriber.js";
+import type { Message, Partition } from "../../ingest/kafka/options.js";
 import type { RawProgress } from "../../store/checkpoints.js";
 import type { Engine } from "../../store/engines/engine.js";
-import { StreamStore } from "../../store/tables/checkpoints.js";
+import { saveRawProgress, storedRawProgress } from "../../store/tables/checkpoints.js";
 
 /** Each time a topic is made again, its lines are numbered this much higher, so that none is taken for a repeat. */
 const RENUMBERING = 2 ** 40;
@@ -27,16 +26,15 @@ export class RawPosition {
 
   /** Call it before some messages are stored. `taken` is the offset after those before, if this process had any. */
   async check(messages: readonly Message[], taken: number | undefined, onDropped: () => Promise<void>): Promise<void> {
-    const store = new StreamStore(this.engine);
     const offset = messages[0]?.offset ?? 0;
-    this.progress ??= (await store.rawProgress(this.place)) ?? { base: 0, next: offset, latest: 0 };
+    this.progress ??= (await storedRawProgress(this.engine, this.place)) ?? { base: 0, next: offset, latest: 0 };
     const { base, next, latest } = this.progress;
     const expected = Math.max(next, taken ?? 0);
     // A message that is only delivered again is no later than all that were read.
     if (messages.some((message) => message.offset < expected && message.time > latest)) {
       await onDropped();
       const renumbered = { base: base + RENUMBERING, next: offset, latest };
-      await store.saveRawProgress(this.place, renumbered);
+      await saveRawProgress(this.engine, this.place, renumbered);
       this.progress = renumbered;
       // Offsets also jump over a transaction's markers.
     } else if (offset > expected && (await this.firstKept()) > expected) await onDropped();
@@ -46,6 +44,6 @@ export class RawPosition {
   async save(next: number): Promise<void> {
     if (!this.progress) return;
     this.progress.next = next;
-    await new StreamStore(this.engine).saveRawProgress(this.place, this.progress);
+    await saveRawProgress(this.engine, this.place, this.progress);
   }
 }

@@ -1,11 +1,13 @@
 import { setTimeout } from "node:timers/promises";
+import type { Partition } from "../../ingest/kafka/options.js";
 import { DEFAULT_NAME, type Message } from "../../ingest/kafka/options.js";
-import type { Member, Partition } from "../../ingest/kafka/subscriber.js";
+import type { Member } from "../../ingest/kafka/subscriber.js";
 import { Subscriber } from "../../ingest/kafka/subscriber.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
-import type { Engine } from "../../store/engines/engine.js";
-import { StreamStore } from "../../store/tables/checkpoints.js";
+import { storedServers } from "../../store/tables/checkpoints.js";
+
 import { MuteStore } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
@@ -49,7 +51,7 @@ export class Worker implements Member {
   private readonly warnedAt = new Map<string, number>();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly folder: string,
     private readonly options: WorkerOptions,
   ) {
@@ -178,7 +180,7 @@ export class Worker implements Member {
 
   /** A shipper that is silent sends nothing by which we could learn that its server is ours. */
   private async load(assignment: Assignment): Promise<void> {
-    for (const [server, { feed }] of await new StreamStore(this.engine).servers())
+    for (const [server, { feed }] of await storedServers(this.engine))
       if (feed) assignment.feeds.get(keyOf(feed))?.serverNamed(server);
     await this.alerter.load();
     assignment.isLoaded = true;
@@ -219,7 +221,7 @@ export class Worker implements Member {
     }
   }
 
-  private contextFor(engine: Engine): FeedContext {
+  private contextFor(engine: SigningEngine): FeedContext {
     const { options, monitor, trusted } = this;
     const warn = (kind: string, message: string) => {
       if (Date.now() - (this.warnedAt.get(kind) ?? 0) < 10 * MINUTE) return;

@@ -8,8 +8,7 @@ import { EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
 import { bytesOf } from "../../model/event-columns.js";
 import type { Loss } from "../../model/loss.js";
 import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
-import type { Client, FileRef, LogKind, StatementDigest } from "../../model/record.js";
-import type { ServerCheckpoint } from "../../store/checkpoints.js";
+import type { Client, FileRef, LogKind, QuietTimes, StatementDigest } from "../../model/record.js";
 
 // Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
 
@@ -39,7 +38,7 @@ export interface Records extends Common {
 
 export interface Heartbeat extends Common {
   kind: "heartbeat";
-  quietUntil: ServerCheckpoint["quietUntil"];
+  quietUntil: QuietTimes | undefined;
   /** What keeps the shipper from reading. */
   fault?: string;
 }

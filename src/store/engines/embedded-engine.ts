@@ -2,7 +2,7 @@ import type { FileHandle } from "node:fs/promises";
 import type { Session } from "chdb";
 import { messageOf, UserError } from "../../util/errors.js";
 import { scratchFile } from "../../util/scratch-file.js";
-import { type Connection, DATABASE, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
+import { DATABASE, type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { whenFree } from "./folder-lock.js";
 import { columnsOf, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
 import { storeError } from "./store-errors.js";
@@ -37,7 +37,7 @@ function partOf(text: string): ResultPart {
 }
 
 /** ClickHouse inside this process, through chdb. It must stay on the main thread, and a process can have one folder open. */
-export class EmbeddedEngine implements Connection {
+export class EmbeddedEngine implements Engine {
   readonly isEmbedded = true;
   /** A session runs one query at a time, so each query takes one from here. */
   private readonly idleReaders: Session[] = [];

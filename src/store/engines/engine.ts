@@ -1,5 +1,3 @@
-import type { SigningKey } from "../../integrity/keys/signing-key.js";
-
 export type Parameters = Record<string, string | number | readonly string[] | readonly number[]>;
 
 export interface Column {
@@ -30,19 +28,13 @@ export interface SharedEngine extends Reader {
 }
 
 /** A ClickHouse, embedded or a server. The schema and all SQL lie above this. An insert that has resolved is on disk. */
-export interface Connection extends SharedEngine {
+export interface Engine extends SharedEngine {
   /** No other process can be writing to it. */
   readonly isEmbedded: boolean;
   execute(sql: string, parameters?: Parameters): Promise<void>;
   /** Inserts one block in the Native format. Its buffers must not change until this resolves. */
   insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void>;
   close(): Promise<void>;
-}
-
-/** A store that is open for writing. */
-export interface Engine extends Connection {
-  /** It is made on first use. */
-  signingKey(): Promise<SigningKey>;
 }
 
 export const DATABASE = "dbwitness";

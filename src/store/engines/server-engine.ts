@@ -10,7 +10,7 @@ import {
   createClient,
 } from "@clickhouse/client";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
-import { type Connection, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
+import { type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { GroupCommit } from "./group-commit.js";
 import { columnsOf, parseLine, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
 import type { ServerAddress } from "./server-address.js";
@@ -44,7 +44,7 @@ function rowOf(line: string): unknown[] {
 }
 
 /** A ClickHouse server, over HTTP. Every write can be repeated, so a request whose outcome is unknown is simply sent again. */
-export class ServerEngine implements Connection {
+export class ServerEngine implements Engine {
   readonly isEmbedded = false;
   private readonly client: ClickHouseClient;
   private readonly inserts = new GroupCommit((query, body) => this.insert(query, body));

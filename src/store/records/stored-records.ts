@@ -1,7 +1,6 @@
 import type { StreamKey } from "../../model/record.js";
 import { FLAG, type LogRecord, type Place } from "../../model/record.js";
 import { holdsSeveral } from "../../parsers/sql/digest.js";
-import type { Span } from "../../util/time.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 
 const LAST_TIME = Date.UTC(2200, 0);
@@ -44,12 +43,6 @@ export async function selectRecords(reader: Reader, from: string, parameters: Pa
 
 export const STREAM_EVENTS = `${SERVER_EVENTS} AND log = {log:String}`;
 
-/** The records of some files that start in a range of offsets. */
-export function fileRecords(reader: Reader, key: StreamKey, fileIds: number[], first: number, last: number) {
-  const range = "file_id IN {fileIds:Array(UInt64)} AND offset BETWEEN {first:UInt64} AND {last:UInt64}";
-  return selectRecords(reader, `${STREAM_EVENTS} AND ${range}`, { ...key, fileIds, first, last });
-}
-
 /** The places of a file's records from an offset on. None is earlier than `since`. */
 export function placesFrom(reader: Reader, key: StreamKey, fileId: number, first: number, since: number) {
   return reader.rows<Place>(
@@ -58,8 +51,4 @@ export function placesFrom(reader: Reader, key: StreamKey, fileId: number, first
        AND time >= ${timeParameter("since")} AND file_id = {fileId:UInt64} AND offset >= {first:UInt64})`,
     { ...key, fileId, first, since: finite(since) },
   );
-}
-
-export function recordsWithin(reader: Reader, key: StreamKey, { start, end }: Span) {
-  return selectRecords(reader, `${STREAM_EVENTS} AND ${IN_SPAN}`, { ...key, start, end });
 }

@@ -1,8 +1,7 @@
-import { type EntryContent, nextEntry, tipOf } from "../../integrity/chain/entry.js";
-import type { ChainEntry, ChainTip, Dropped, Signed, StoredEntry } from "../../model/chain.js";
+import type { ChainEntry, Dropped, Signed, StoredEntry } from "../../model/chain.js";
 import { RETENTION_CHAIN } from "../../model/chain.js";
 import { DAY } from "../../util/time.js";
-import type { Engine, Reader, SharedEngine } from "../engines/engine.js";
+import type { Reader, SharedEngine } from "../engines/engine.js";
 
 export const STREAM_ENTRIES = "seal_rows FINAL WHERE server = {server:String} AND log = {log:String}";
 
@@ -28,21 +27,6 @@ export function lastEntries(reader: Reader, server?: string): Promise<StoredEntr
      ORDER BY server, log LIMIT 1 BY server, log`,
     { server: server ?? "" },
   );
-}
-
-/** A link that was damaged has no place to go on from. Verifying reports it. */
-export function tipOfStored(entry: StoredEntry | undefined): ChainTip | undefined {
-  try {
-    return entry && { ...tipOf(entry), chain: entry.chain, sequence: entry.sequence };
-  } catch {
-    return entry && { chain: entry.chain, sequence: entry.sequence, hash: "", key: "" };
-  }
-}
-
-/** Adds a link to a chain that no one else is writing. */
-export async function appendEntry(engine: Engine, content: EntryContent): Promise<void> {
-  const last = (await lastEntries(engine, content.server)).find(({ log }) => log === content.log);
-  await storeEntries(engine, [nextEntry(tipOfStored(last), await engine.signingKey(), content)]);
 }
 
 /** What retention has dropped of a server, and when. */

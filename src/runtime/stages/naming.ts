@@ -1,0 +1,68 @@
+import { dirname } from "node:path";
+import type { LogSource } from "../../ingest/files/examine.js";
+import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
+import { roughFirstTime } from "../../ingest/files/open-logs.js";
+import type { Named, StoredNames } from "../../ingest/files/server-names.js";
+import { signRename } from "../../integrity/chain/append.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { renameServer } from "../../store/rename.js";
+import { saveServer, storedFiles, storedServers, storedStreams } from "../../store/tables/checkpoints.js";
+import { groupBy } from "../../util/group-by.js";
+import type { Logger } from "../../util/logger.js";
+import { DAY } from "../../util/time.js";
+export async function storedNames(reader: Reader, sources: readonly LogSource[]): Promise<StoredNames> {
+  // A stored copy has records from the file's first stamp on, give or take the zone.
+  const earliest = sources.reduce(
+    (time, source) => Math.min(time, roughFirstTime(source) ?? time),
+    Number.MAX_SAFE_INTEGER,
+  );
+  const files = (await storedFiles(reader, earliest - DAY)).filter(({ checkpoint }) => checkpoint.marks.headStamped);
+  const fingerprints = new FingerprintIndex(
+    files.map(({ server, checkpoint }) => ({ server, marks: checkpoint.marks })),
+  );
+  const auditFiles = groupBy(
+    files.filter(({ log }) => log === "audit"),
+    ({ checkpoint }) => dirname(checkpoint.path),
+  );
+  return {
+    ofFile: ({ firstBytes }) => fingerprints.withFirstBytes(firstBytes).map(({ server }) => server),
+    ofFolder: (folder) => [...new Set(auditFiles.get(folder ?? "")?.map(({ server }) => server))],
+  };
+}
+
+/**
+ * An error log is often there before the first audit record is. What was stored under the folder's name meanwhile goes
+ * to the server that the audit log names, so that the order of arrival makes no difference. Returns the old names.
+ */
+export async function adoptFolderServers(
+  engine: SigningEngine,
+  named: readonly Named[],
+  logger: Logger,
+): Promise<string[]> {
+  const adopted: string[] = [];
+  const servers = await storedServers(engine);
+  for (const [old, checkpoint] of servers) {
+    const inFolder = named.filter(
+      ({ source, namedAfter }) => checkpoint.namedAfter && source.folder === checkpoint.namedAfter && !namedAfter,
+    );
+    const [heir, ...others] = new Set(inFolder.map(({ server }) => server));
+    if (heir === undefined || heir === old || others.length > 0) continue;
+    const [own, heirs] = [await storedStreams(engine, old), await storedStreams(engine, heir)];
+    if ([...own].some(([log, stream]) => heirs.has(log) && heirs.get(log)?.currentFile !== stream.currentFile))
+      continue;
+    await saveServer(engine, heir, {
+      ...(servers.get(heir) ?? checkpoint),
+      namedAfter: undefined,
+      reviewed: undefined,
+      reviewDue: true,
+    });
+    await signRename(engine, old, heir);
+    await renameServer(engine, old, heir);
+    logger.info(
+      `The logs stored as ${old} now belong to ${heir}, which the audit log in ${checkpoint.namedAfter} names.`,
+    );
+    adopted.push(old);
+  }
+  return adopted;
+}

@@ -3,7 +3,7 @@ import type { Dropped } from "../model/chain.js";
 import { RETENTION_CHAIN } from "../model/chain.js";
 import { LOG_KINDS } from "../model/record.js";
 import type { Reader } from "../store/engines/engine.js";
-import { timeParameter } from "../store/records/stored-records.js";
+import { dropMonthsBefore, recordsBefore } from "../store/records/expired.js";
 import { UserError } from "../util/errors.js";
 import { DAY, SECOND } from "../util/time.js";
 import { appendEntry } from "./chain/append.js";
@@ -14,8 +14,6 @@ export interface Retention {
   all?: number;
   general?: number;
 }
-
-const EXPIRED = `log = {log:String} AND time < ${timeParameter("before")}`;
 
 export function checkRetention({ all, general }: Retention): void {
   if ([all, general].some((seconds) => seconds !== undefined && !(seconds * SECOND >= DAY)))
@@ -39,11 +37,7 @@ function horizonsOf(retention: Retention) {
 export async function expired(reader: Reader, retention: Retention): Promise<Dropped[]> {
   const dropped: Dropped[] = [];
   for (const horizon of horizonsOf(retention)) {
-    const rows = await reader.rows<{ server: string; last: string; records: number }>(
-      `SELECT server, max(time) AS last, count() AS records FROM event_rows FINAL WHERE ${EXPIRED} AND NOT retracted GROUP BY server ORDER BY server`,
-      horizon,
-    );
-    for (const { server, last, records } of rows) {
+    for (const { server, last, records } of await recordsBefore(reader, horizon.log, horizon.before)) {
       const before = +DateTime.fromISO(last, { zone: "utc" }).startOf("month").plus({ months: 1 });
       dropped.push({ server, log: horizon.log, before, records });
     }
@@ -58,11 +52,7 @@ export async function dropExpired(engine: SigningEngine, retention: Retention): 
   await appendEntry(engine, { ...RETENTION_CHAIN, dropped });
   for (const log of LOG_KINDS) {
     const before = Math.max(0, ...dropped.filter((each) => each.log === log).map((each) => each.before));
-    const sql = `SELECT DISTINCT toYYYYMM(time) AS month FROM event_rows WHERE ${EXPIRED}`;
-    for (const { month } of await engine.rows<{ month: number }>(sql, { log, before }))
-      await engine.execute(
-        `ALTER TABLE event_rows DROP PARTITION ('${log}', ${month}) SETTINGS max_partition_size_to_drop = 0`,
-      );
+    await dropMonthsBefore(engine, log, before);
   }
   return dropped;
 }

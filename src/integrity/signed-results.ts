@@ -1,14 +1,21 @@
-import type { Signed } from "../model/chain.js";
 import type { Reader } from "../store/engines/engine.js";
 import { toLines } from "../store/engines/json-rows.js";
-import { coverageRow, findingRow, type StoredResults, storedResults, transactionRow } from "../store/tables/results.js";
+import {
+  coverageRow,
+  findingRow,
+  RESULT_TABLES,
+  type StoredResults,
+  saveSignature,
+  storedResults,
+  storedSignature,
+  transactionRow,
+} from "../store/tables/results.js";
 import { sha256 } from "./chain/entry.js";
 import { contentOf } from "./keys/signing-key.js";
 import type { SigningEngine } from "./keys/store-key.js";
 
-const TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" } as const;
-type View = keyof typeof TABLES;
-const RESULT_VIEWS = Object.keys(TABLES) as View[];
+type View = keyof typeof RESULT_TABLES;
+const RESULT_VIEWS = Object.keys(RESULT_TABLES) as View[];
 
 /** Answers change with every late line, so they are not chained. One signed digest of each view stands for them. */
 export interface ResultsSignature extends Record<View, string> {
@@ -56,11 +63,8 @@ function hashOfAll(hashes: ReadonlyMap<string, string>): string {
 /** A server's stored answers, their seal if it holds, and the views that are not as it says. */
 export async function signedResultsOf(reader: Reader, server: string) {
   const results = await storedResults(reader, server);
-  const [stored] = await reader.rows<{ signed: Signed }>(
-    "SELECT JSONExtract(data, 'Tuple(body String, signature String)') AS signed FROM checkpoints WHERE kind = 'answers' AND server = {server:String}",
-    { server },
-  );
-  const content = stored && contentOf<ResultsSignature>(stored.signed, "answers 1");
+  const stored = await storedSignature(reader, server);
+  const content = stored && contentOf<ResultsSignature>(stored, "answers 1");
   const signature = content?.server === server ? content : undefined;
   const rows = rowsOf(results);
   return {
@@ -123,7 +127,7 @@ export class SignedResults {
     ]);
     if (this.isSigned && changes.every((own) => own.length === 0)) return;
     if (frozen) await this.sign({ ...hashesOfViews(stored), next: hashesOfViews(next) });
-    for (const [at, view] of RESULT_VIEWS.entries()) await engine.insertRows(TABLES[view], changes[at] ?? []);
+    for (const [at, view] of RESULT_VIEWS.entries()) await engine.insertRows(RESULT_TABLES[view], changes[at] ?? []);
     await this.sign(hashesOfViews(next));
     [this.stored, this.isSigned] = [next, true];
   }
@@ -131,6 +135,6 @@ export class SignedResults {
   private async sign(hashes: object): Promise<void> {
     const { engine, server, lasting } = this;
     const signature = (await engine.signingKey()).sign({ type: "answers 1", server, ...hashes, ...lasting });
-    await engine.insertRows("checkpoint_rows", [{ kind: "answers", server, data: JSON.stringify(signature) }]);
+    await saveSignature(engine, server, signature);
   }
 }

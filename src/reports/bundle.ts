@@ -1,15 +1,15 @@
 import { createWriteStream } from "node:fs";
-import { mkdir, readdir, writeFile } from "node:fs/promises";
+import { mkdir, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { hashesIn, PUBLIC_KEY, SIGNATURE, SUMS } from "../integrity/bundle/checksums.js";
-import { publicPemOf, type SigningKey } from "../integrity/keys/signing-key.js";
+import { signBundle } from "../integrity/bundle/checksums.js";
+import type { SigningKey } from "../integrity/keys/signing-key.js";
 import type { StreamResult } from "../integrity/verify/stream.js";
 import type { Reader } from "../store/engines/engine.js";
 import { lastEntries } from "../store/tables/chain.js";
 import { currentUser } from "../store/tables/reads.js";
-import { rowsOf, select } from "../store/views/rows.js";
-import { SELECTED_SPANS, selectionParameters } from "../store/views/selection.js";
+import { readRecordsOfFindings } from "../store/views/records.js";
+import { rowsOf } from "../store/views/rows.js";
 import { UserError } from "../util/errors.js";
 import { outputError } from "../util/output-error.js";
 import { isoTime } from "../util/time.js";
@@ -18,15 +18,6 @@ import { EVIDENCE_QUERIES, givenParameters, runEvidence } from "./evidence/catal
 import { type EvidenceOptions, type EvidenceQuery, tableNamed } from "./evidence/query.js";
 import { contentOf } from "./html/content.js";
 import { pageOf } from "./html/page.js";
-
-const LINES = `SELECT id AS finding, rule, server, line.log AS log, line.time AS time, line.offset AS offset
-  FROM findings ARRAY JOIN evidence AS line WHERE ${SELECTED_SPANS}`;
-
-/** A finding keeps only the start of a long line. These are the whole records. */
-const RECORDS_OF_FINDINGS = `SELECT finding, rule, server, time, log, operation, user, host, connection_id, query_id, database, text,
-       nullIf(r.retcode, -1) AS retcode, error_name, file, offset
-  FROM (SELECT * FROM event_rows FINAL WHERE (server, log, time) IN (SELECT server, log, time FROM (${LINES})) AND NOT retracted) AS r
-  JOIN (${LINES}) AS lines USING (server, log, time, offset) ORDER BY finding, time, log, file_id, offset`;
 
 export async function prepareFolder(folder: string, { table }: EvidenceOptions): Promise<void> {
   if (table !== undefined) tableNamed(table);
@@ -42,7 +33,7 @@ function questionFor({ parameters }: EvidenceQuery, options: EvidenceOptions): E
   return { ...options, users: parameters.user === "required" ? options.users : [] };
 }
 
-/** Fills an empty folder. The signed list goes last, so a bundle that was cut short never verifies. Returns its files. */
+/** Fills an empty folder, and returns the names of its files. */
 export async function writeBundle(
   reader: Reader,
   key: SigningKey,
@@ -63,7 +54,7 @@ export async function writeBundle(
     "coverage.csv",
     csvOf([rowsOf(coverage, ["server", "start", "end", "state", "reason", "basis", "scope"])]),
   );
-  await write("finding-records.csv", csvOf(select(reader, RECORDS_OF_FINDINGS, selectionParameters(options))));
+  await write("finding-records.csv", csvOf(readRecordsOfFindings(reader, options)));
 
   await mkdir(join(folder, "evidence"));
   const queries = [];
@@ -85,11 +76,5 @@ export async function writeBundle(
     heads: await lastEntries(reader, options.server),
   };
   await write("manifest.json", [`${JSON.stringify(manifest, null, 2)}\n`]);
-  await write(PUBLIC_KEY, [publicPemOf(key.id)]);
-
-  const hashes = await hashesIn(folder);
-  const sums = [...hashes].map(([name, hash]) => `${hash}  ${name}\n`).join("");
-  await write(SUMS, [sums]);
-  await writeFile(join(folder, SIGNATURE), key.signBytes(Buffer.from(sums)));
-  return [...hashes.keys()];
+  return signBundle(folder, key);
 }

@@ -2,7 +2,8 @@ import { isTableEvent, OP, type Operation } from "../model/operation.js";
 import { type AuditEvent, evaluate, eventOfStatement } from "../rules/enterprise-filters/evaluate.js";
 import type { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import type { Reader } from "../store/engines/engine.js";
-import { SELECTED_EVENTS, type Selection, selectionParameters, serversIn } from "../store/views/selection.js";
+import { readAlikeRecords } from "../store/views/records.js";
+import { type Selection, serversIn } from "../store/views/selection.js";
 
 /** How many stored audit records a set of filters would keep and drop. A statement counts for each of its tables. */
 export interface ReplayRow {
@@ -13,12 +14,6 @@ export interface ReplayRow {
   /** Those that rest on a key whose meaning is not known. */
   undecided: number;
 }
-
-// Statements of one shape have the same class and tables, unless a line comment hides the class from the plugin.
-const ALIKE_RECORDS = `
-  SELECT user, host, operation, database, substringUTF8(any(text), 1, 65536), count()
-  FROM event_rows FINAL WHERE NOT retracted AND ${SELECTED_EVENTS} AND log = 'audit' AND operation != 'UNPARSED'
-  GROUP BY user, host, operation, database, if(fingerprint = '', text, fingerprint), match(text, '^\\\\s*(?:--|#)')`;
 
 export function auditEventOf(operation: Operation, database: string, text: string): AuditEvent {
   if (operation === "QUERY") return eventOfStatement(text, database);
@@ -36,29 +31,20 @@ export async function replay(reader: Reader, set: FilterSet, selection: Selectio
   const sums = new Map<string, ReplayRow>([
     ["total all", { by: "total", name: "all", kept: 0, dropped: 0, undecided: 0 }],
   ]);
-  for await (const { rows } of reader.stream(ALIKE_RECORDS.trim(), selectionParameters(selection))) {
-    for (const [user, host, operation, database, text, count] of rows as [
-      string,
-      string,
-      Operation,
-      string,
-      string,
-      number,
-    ][]) {
-      const event = auditEventOf(operation, database, text);
-      const logged = operation === "AUDIT_CONFIG" || evaluate(set.filterOf({ user, host }).clauses, event).logged;
-      const tables = new Set(event.tables.map((each) => `${each.database}.${each.table}`));
-      const names: [ReplayRow["by"], string][] = [
-        ["total", "all"],
-        ["user", user],
-        ["operation", operation],
-        ...[...tables].map((name): ["table", string] => ["table", name]),
-      ];
-      for (const [by, name] of names) {
-        const sum = sums.get(`${by} ${name}`) ?? { by, name, kept: 0, dropped: 0, undecided: 0 };
-        sum[logged === undefined ? "undecided" : logged ? "kept" : "dropped"] += count;
-        sums.set(`${by} ${name}`, sum);
-      }
+  for await (const [user, host, operation, database, text, count] of readAlikeRecords(reader, selection)) {
+    const event = auditEventOf(operation, database, text);
+    const logged = operation === "AUDIT_CONFIG" || evaluate(set.filterOf({ user, host }).clauses, event).logged;
+    const tables = new Set(event.tables.map((each) => `${each.database}.${each.table}`));
+    const names: [ReplayRow["by"], string][] = [
+      ["total", "all"],
+      ["user", user],
+      ["operation", operation],
+      ...[...tables].map((name): ["table", string] => ["table", name]),
+    ];
+    for (const [by, name] of names) {
+      const sum = sums.get(`${by} ${name}`) ?? { by, name, kept: 0, dropped: 0, undecided: 0 };
+      sum[logged === undefined ? "undecided" : logged ? "kept" : "dropped"] += count;
+      sums.set(`${by} ${name}`, sum);
     }
   }
   const order = ["total", "user", "table", "operation"];

@@ -3,8 +3,8 @@ import type { LogKind, LogRecord } from "../model/record.js";
 import { emptyScanResult } from "../rules/scanning/scan-result.js";
 import { TransactionTracker } from "../rules/transactions/tracker.js";
 import type { Reader } from "../store/engines/engine.js";
-import { DATED, selectRecords } from "../store/records/stored-records.js";
-import { SELECTED_EVENTS, type Selection, selectionParameters, serversIn } from "../store/views/selection.js";
+import { readConnection } from "../store/views/records.js";
+import { type Selection, serversIn } from "../store/views/selection.js";
 import { UserError } from "../util/errors.js";
 import { groupBy } from "../util/group-by.js";
 import { isoTime, SECOND } from "../util/time.js";
@@ -94,15 +94,15 @@ function stepsOf(server: string, records: readonly LogRecord[]): SessionStep[] {
 
 /** What the audit and general logs have of one connection id, as one account. Ids are used again after a restart. */
 export async function readSession(reader: Reader, connection: number, selection: Selection): Promise<SessionStep[]> {
-  const from = `event_rows FINAL WHERE NOT retracted AND ${SELECTED_EVENTS} AND ${DATED} AND connection_id = {connection:UInt64}
-    AND operation IN {steps:Array(String)} ORDER BY time, file_id, offset LIMIT ${MOST_RECORDS + 1}`;
   const steps: SessionStep[][] = [];
   for (const server of await serversIn(reader, selection)) {
-    const records = await selectRecords(reader, from, {
-      ...selectionParameters({ ...selection, server }),
+    const records = await readConnection(
+      reader,
+      { ...selection, server },
       connection,
-      steps: [...STEPS.keys()],
-    });
+      [...STEPS.keys()],
+      MOST_RECORDS + 1,
+    );
     if (records.length > MOST_RECORDS)
       throw new UserError(
         `Connection ${connection} has more than ${MOST_RECORDS} records on ${server}. Narrow it with --from and --to.`,

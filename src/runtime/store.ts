@@ -13,7 +13,9 @@ import { type ReplayRow, replay } from "../reports/replay.js";
 import { readSession, type SessionStep } from "../reports/session.js";
 import { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import { isUrl } from "../store/engines/server-address.js";
-import { MuteStore } from "../store/tables/mutes.js";
+import { isFedByShippers } from "../store/tables/checkpoints.js";
+import { saveAcknowledgement, saveMaintenance } from "../store/tables/mutes.js";
+
 import { currentUser, recordRead } from "../store/tables/reads.js";
 import { type EvaluationRow, readEvaluations } from "../store/views/evaluations.js";
 import {
@@ -206,7 +208,7 @@ export class Store {
 
   /** Checks every record and answer against what was signed. */
   async verify(options: VerifyOptions = {}): Promise<VerifyResult> {
-    const { isFedByShippers, trustedKeys, verifyAll } = await import("../integrity/verify/verify.js");
+    const { trustedKeys, verifyAll } = await import("../integrity/verify/verify.js");
     const { publicKeys = [] } = options;
     const { key } = this.options;
     const reader = await this.access.shared();
@@ -256,7 +258,7 @@ export class Store {
   async acknowledge(id: string, note: Note): Promise<string> {
     const engine = await this.access.shared();
     const wholeId = await findingWithId(engine, id);
-    await new MuteStore(engine).acknowledge(wholeId, reasonOf(note));
+    await saveAcknowledgement(engine, wholeId, reasonOf(note));
     return wholeId;
   }
 
@@ -266,7 +268,7 @@ export class Store {
     const [start, end] = [window.from.getTime(), window.to.getTime()];
     if (!(start < end)) throw new UserError("A maintenance window must end after it begins.");
     if (window.server !== undefined) await serversIn(engine, window);
-    await new MuteStore(engine).declare({ server: window.server ?? "", start, end, ...reasonOf(window) });
+    await saveMaintenance(engine, { server: window.server ?? "", start, end, ...reasonOf(window) });
   }
 
   /** End a watch through its signal first, or this waits for it. */

@@ -1,7 +1,7 @@
 import { RETENTION_CHAIN } from "../model/chain.js";
 import { UserError } from "../util/errors.js";
 import type { Engine, Reader } from "./engines/engine.js";
-import { lastEntries, STREAM_ENTRIES } from "./tables/chain.js";
+import { lastEntries, storedBody } from "./tables/chain.js";
 
 const INSERT_BYTES = 32 * 1024 * 1024;
 
@@ -15,9 +15,7 @@ async function refuseOtherHistories(source: Reader, target: Reader): Promise<voi
   const servers = new Set((await lastEntries(source)).map(({ server }) => server));
   for (const { server, log, chain, sequence, body } of await lastEntries(target)) {
     if (!servers.has(server) || log === RETENTION_CHAIN.log) continue;
-    const sql = `SELECT body FROM ${STREAM_ENTRIES} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
-    const [own] = await source.rows<{ body: string }>(sql, { server, log, chain, sequence });
-    if (own?.body !== body)
+    if ((await storedBody(source, { server, log, chain, sequence })) !== body)
       throw new UserError(
         `The server already has other records of ${server}. Copy into another database, or copy before anything else writes them.`,
       );

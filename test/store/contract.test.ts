@@ -73,7 +73,7 @@ describe.each([
 
   test.each(["audit", "error", "general"])("gives a rescan the %s log's records as they are stored", async (log) => {
     const [engine, stream, scanned] = [await openEngine(location, false), { server: "db1", log }, []];
-    for await (const batch of streamBatches(engine, stream, "true", {})) scanned.push(...batch.records());
+    for await (const batch of streamBatches(engine, stream, { condition: "true" })) scanned.push(...batch.records());
     const stored = await selectRecords(engine, `${STREAM_EVENTS} ORDER BY time, file_id, offset`, stream);
     await engine.close();
     expect(stored.length).toBeGreaterThan(100);

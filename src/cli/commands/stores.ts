@@ -17,9 +17,7 @@ export async function copy(url: string, flags: Flags): Promise<void> {
   await withRead(invocation, "copy", undefined, (source) =>
     withStore({ ...invocation, store: url, key: undefined }, async (target) => {
       await source.copyTo(target);
-      for (const { server } of await source.query<{ server: string }>(
-        "SELECT server FROM checkpoints WHERE kind = 'server' ORDER BY server",
-      )) {
+      for (const { server } of await source.evaluations()) {
         const { records, problems } = await target.verify({ server });
         if (problems.length > 0) process.exitCode = EXIT.checkFailed;
         const verdict = problems.length > 0 ? "the copy does not verify" : "the copy verifies";

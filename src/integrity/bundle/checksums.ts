@@ -1,7 +1,9 @@
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { readdir } from "node:fs/promises";
+import { readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { SigningKey } from "../keys/signing-key.js";
+import { publicPemOf } from "../keys/signing-key.js";
 
 // The list is in the format of sha256sum, and the signature is bare, so that openssl and sha256sum can check a bundle.
 export const SUMS = "SHA256SUMS";
@@ -24,4 +26,15 @@ export async function hashesIn(folder: string, within = ""): Promise<Map<string,
       hashes.push([name, entry.isFile() ? await hashOfFile(join(folder, name)) : ""]);
   }
   return new Map(hashes.sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** Adds the public key, the list of all files and its signature. Call it last, so that an unfinished bundle never verifies. */
+export async function signBundle(folder: string, key: SigningKey): Promise<string[]> {
+  const write = (name: string, content: string | Buffer) => writeFile(join(folder, name), content, { flag: "wx" });
+  await write(PUBLIC_KEY, publicPemOf(key.id));
+  const hashes = await hashesIn(folder);
+  const sums = [...hashes].map(([name, hash]) => `${hash}  ${name}\n`).join("");
+  await write(SUMS, sums);
+  await write(SIGNATURE, key.signBytes(Buffer.from(sums)));
+  return [...hashes.keys()];
 }

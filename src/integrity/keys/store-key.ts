@@ -3,6 +3,7 @@ import { join, resolve } from "node:path";
 import type { Engine, Reader } from "../../store/engines/engine.js";
 import { isUrl } from "../../store/engines/server-address.js";
 import { openEngine } from "../../store/open-engine.js";
+import { isSigned } from "../../store/tables/chain.js";
 import { dataFolder } from "../../util/data-folder.js";
 import { UserError } from "../../util/errors.js";
 import { SigningKey } from "./signing-key.js";
@@ -25,7 +26,7 @@ async function keyOf(reader: Reader, location: string, keyFile: string | undefin
   // A server has many writers, each with a key of its own.
   if (isUrl(location)) return key ?? SigningKey.create(path);
   // A slip in --key, or a backup restored without its key, must not quietly begin a second chain.
-  if (!key && (await reader.rows("SELECT 1 FROM seal_rows LIMIT 1")).length > 0) {
+  if (!key && (await isSigned(reader))) {
     throw new UserError(
       `The store is signed, but there is no key at ${await readlink(path).catch(() => path)}. Give its place with --key. ` +
         "If it is lost, make a new one there: openssl genpkey -algorithm ed25519 -out FILE",

@@ -1,36 +1,10 @@
 import type { ChainEntry, ChainKey, EntryPlace, StoredEntry } from "../../model/chain.js";
 import { ENTRY_TYPE, isAfter } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
-import type { Reader } from "../../store/engines/engine.js";
-import { STREAM_ENTRIES } from "../../store/tables/chain.js";
+
 import type { Span } from "../../util/time.js";
 import { sha256 } from "../chain/entry.js";
 import { contentOf } from "../keys/signing-key.js";
-
-const PAGE = 2000;
-const BEYOND = { chain: Number.MAX_SAFE_INTEGER, sequence: 0 };
-
-/** A stream's links, newest first. */
-export async function* entriesBackwards(reader: Reader, stream: ChainKey): AsyncGenerator<StoredEntry> {
-  const sql = `SELECT server, log, chain, sequence, body, signature FROM ${STREAM_ENTRIES}
-    AND (chain < {chain:UInt64} OR (chain = {chain:UInt64} AND sequence < {sequence:UInt64}))
-    ORDER BY server DESC, log DESC, chain DESC, sequence DESC LIMIT ${PAGE}`;
-  for (let before: EntryPlace | undefined = BEYOND; before; ) {
-    const page: StoredEntry[] = await reader.rows(sql, { ...stream, chain: before.chain, sequence: before.sequence });
-    yield* page;
-    before = page[PAGE - 1];
-  }
-}
-
-/** The last link whose rows the writer has confirmed. */
-export async function confirmedTip(reader: Reader, stream: ChainKey): Promise<EntryPlace | undefined> {
-  const [row] = await reader.rows<{ sealed: EntryPlace }>(
-    `SELECT JSONExtract(data, 'sealed', 'Tuple(chain UInt64, sequence UInt64)') AS sealed FROM checkpoints
-     WHERE kind = 'stream' AND server = {server:String} AND log = {log:String}`,
-    { ...stream },
-  );
-  return row?.sealed.sequence ? row.sealed : undefined;
-}
 
 /** The link, if it is signed, and signed for this very place. */
 export function authentic(stored: StoredEntry): ChainEntry | undefined {

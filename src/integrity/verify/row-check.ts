@@ -1,7 +1,8 @@
 import type { ChainKey, SignedRows, SignedSpan } from "../../model/chain.js";
 import { type EventColumns, numbersIn } from "../../model/event-columns.js";
 import type { Problem } from "../../model/verification.js";
-import type { Parameters, Reader } from "../../store/engines/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
+import type { RowRange } from "../../store/records/row-ranges.js";
 import { streamBlocks } from "../../store/records/stored-batches.js";
 import { DAY } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
@@ -124,10 +125,11 @@ export async function checkRows(
   reader: Reader,
   stream: ChainKey,
   expected: readonly Expected[],
-  { condition, parameters, signal }: { condition: string; parameters: Parameters; signal?: AbortSignal },
+  range: RowRange,
+  signal?: AbortSignal,
 ): Promise<RowResult> {
   const check = new RowCheck(expected);
-  for await (const block of streamBlocks(reader, stream, condition, parameters)) {
+  for await (const block of streamBlocks(reader, stream, range)) {
     signal?.throwIfAborted();
     check.take(block);
   }

@@ -1,9 +1,10 @@
 import { setTimeout } from "node:timers/promises";
-import type { ChainEntry, ChainKey, Signed } from "../../model/chain.js";
+import type { ChainEntry, Signed } from "../../model/chain.js";
 import { ENTRY_TYPE, RETENTION_CHAIN } from "../../model/chain.js";
 import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { STREAM_ENTRIES } from "../../store/tables/chain.js";
+import { knownStreams, storedBody } from "../../store/tables/chain.js";
+
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
@@ -19,12 +20,6 @@ export interface StoreCheckOptions extends StreamOptions {
 
 const RESULTS_TRIES = 8;
 const RESULTS_RETRY_PAUSE = 300;
-
-/** Every table is asked, since any one of them may have been emptied. */
-const STREAMS = `SELECT DISTINCT server, log FROM (
-  SELECT DISTINCT server, log FROM seal_rows UNION ALL SELECT DISTINCT server, log FROM event_rows
-  UNION ALL SELECT server, log FROM checkpoints WHERE kind IN ('stream', 'server')
-  UNION ALL SELECT server, '' FROM coverage UNION ALL SELECT server, '' FROM findings) ORDER BY server, log`;
 
 /** A running writer signs its answers a moment after it has changed them, so a difference must last. */
 async function checkResults(reader: Reader, server: string, { trusted }: StreamOptions) {
@@ -53,13 +48,10 @@ async function checkResults(reader: Reader, server: string, { trusted }: StreamO
 async function checkTip(reader: Reader, tip: Signed, only: string | undefined): Promise<Problem[]> {
   const entry = contentOf<ChainEntry>(tip, ENTRY_TYPE);
   if (!entry) throw new UserError("One of the given heads is not as it was signed, so it proves nothing.");
-  const { server, log, chain, sequence, time } = entry;
+  const { server, log, sequence, time } = entry;
   if (server !== (only ?? server)) return [];
-  const [stored] = await reader.rows<{ body: string }>(
-    `SELECT body FROM ${STREAM_ENTRIES} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`,
-    { server, log, chain, sequence },
-  );
-  if (stored?.body === tip.body) return [];
+  const stored = await storedBody(reader, entry);
+  if (stored === tip.body) return [];
   const fate = stored ? "has been replaced" : "is gone: the chain was cut off, or an older copy was restored";
   return [
     { kind: "chain", server, log, detail: `link ${sequence}, which was published as of ${isoTime(time)}, ${fate}` },
@@ -70,7 +62,7 @@ async function checkTip(reader: Reader, tip: Signed, only: string | undefined): 
 export async function verifyStore(reader: Reader, options: StoreCheckOptions): Promise<StreamResult> {
   const { server: only, tips = [] } = options;
   const results: Partial<StreamResult>[] = [];
-  for (const { server, log } of await reader.rows<ChainKey>(STREAMS)) {
+  for (const { server, log } of await knownStreams(reader)) {
     // What retention says it dropped bears on every server.
     if (server !== (only ?? server) && log !== RETENTION_CHAIN.log) continue;
     results.push(await (log ? verifyStream(reader, { server, log }, options) : checkResults(reader, server, options)));

@@ -3,10 +3,13 @@ import type { ChainEntry, ChainKey, EntryPlace, SignedSpan } from "../../model/c
 import { isAfter } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { droppedOf, STREAM_ENTRIES } from "../../store/tables/chain.js";
+import type { RowRange } from "../../store/records/row-ranges.js";
+import { rowsOfDays, rowsOfFile, rowsOfOtherDays } from "../../store/records/row-ranges.js";
+import { droppedOf, entriesBackwards, firstEntriesOfDays } from "../../store/tables/chain.js";
+import { confirmedTip } from "../../store/tables/checkpoints.js";
 import { groupBy } from "../../util/group-by.js";
 import { DAY, SECOND } from "../../util/time.js";
-import { authentic, ChainCheck, confirmedTip, entriesBackwards } from "./chain-check.js";
+import { authentic, ChainCheck } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
 
 export interface StreamOptions {
@@ -27,7 +30,6 @@ export interface StreamResult {
 }
 
 const MOST_HELD = 50_000;
-const DAY_OF_ROW = `toUInt32(toDate32(time))`;
 const dayOf = ({ start }: Expected) => Math.floor(start / DAY);
 
 /** Verifies one log of one server. It goes from the newest link back, so it knows which spans later ones have replaced. */
@@ -66,7 +68,7 @@ class StreamCheck {
       checkAt = this.held.length + (options.mostHeld ?? MOST_HELD);
     }
     chain.finish();
-    await this.check(this.held, `${DAY_OF_ROW} NOT IN {days:Array(UInt32)}`, this.checkedDays);
+    await this.check(this.held, rowsOfOtherDays(this.checkedDays));
     const problems = [...chain.problems, ...(await this.withoutNewWrites(confirmed, tip))];
     return { records: this.records, links: chain.entries, keys: [...chain.keys], problems };
   }
@@ -84,7 +86,8 @@ class StreamCheck {
       const expected = standing.flatMap(({ file, rows }) =>
         rows.map((each) => ({ ...each, fileId, file, mayBeGone: this.isDropped(each.start, entry) })),
       );
-      if (standing.length === 0 || (unconfirmed && !(await this.isStored(expected, { fileId, from, until })))) continue;
+      if (standing.length === 0 || (unconfirmed && !(await this.isStored(expected, rowsOfFile(fileId, from, until)))))
+        continue;
       this.replacedFrom.set(fileId, from);
       for (const rows of expected) this.held.push(rows);
       for (const span of standing) this.options.onSpan?.(this.stream, span);
@@ -95,35 +98,24 @@ class StreamCheck {
     return this.dropped.some(({ before, time }) => start < before && entry.time <= time);
   }
 
-  private async isStored(expected: Expected[], parameters: Record<"fileId" | "from" | "until", number>) {
-    const condition = "file_id = {fileId:UInt64} AND offset >= {from:UInt64} AND offset < {until:UInt64}";
-    return (await checkRows(this.reader, this.stream, expected, { condition, parameters })).problems.length === 0;
+  private async isStored(expected: Expected[], range: RowRange): Promise<boolean> {
+    return (await checkRows(this.reader, this.stream, expected, range)).problems.length === 0;
   }
 
   /** Years of links do not fit in memory. A day is complete once no earlier link has rows of it. */
   private async checkCompleteDays(reached: EntryPlace): Promise<void> {
-    this.firstEntries ??= await this.reader.rows<EntryPlace & { day: number }>(
-      `SELECT day, first.1 AS chain, first.2 AS sequence FROM (
-         SELECT arrayJoin(days) AS day, min((chain, sequence)) AS first FROM ${STREAM_ENTRIES} GROUP BY day)`,
-      { ...this.stream },
-    );
+    this.firstEntries ??= await firstEntriesOfDays(this.reader, this.stream);
     const complete = new Set(this.firstEntries.filter((first) => !isAfter(reached, first)).map(({ day }) => day));
     const ready = this.held.filter((rows) => complete.has(dayOf(rows)));
     if (ready.length === 0) return;
     const days = [...new Set(ready.map(dayOf))];
     this.held = this.held.filter((rows) => !complete.has(dayOf(rows)));
     this.checkedDays.push(...days);
-    const range = `time >= toDateTime(${Math.min(...days) * (DAY / SECOND)}) AND time < toDateTime(${(Math.max(...days) + 1) * (DAY / SECOND)})`;
-    await this.check(ready, `${range} AND ${DAY_OF_ROW} IN {days:Array(UInt32)}`, days);
+    await this.check(ready, rowsOfDays(days));
   }
 
-  private async check(expected: readonly Expected[], condition: string, days: readonly number[]): Promise<void> {
-    const { reader, stream, options } = this;
-    const result = await checkRows(reader, stream, expected, {
-      condition,
-      parameters: { days },
-      signal: options.signal,
-    });
+  private async check(expected: readonly Expected[], range: RowRange): Promise<void> {
+    const result = await checkRows(this.reader, this.stream, expected, range, this.options.signal);
     this.records += result.records;
     this.problems = this.problems.concat(result.problems);
   }

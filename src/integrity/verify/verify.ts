@@ -79,8 +79,3 @@ export async function verifyAll(
     await closeAll(sources);
   }
 }
-
-export async function isFedByShippers(reader: Reader): Promise<boolean> {
-  const sql = "SELECT 1 FROM checkpoints WHERE kind = 'server' AND JSONExtractBool(data, 'feed', 'shipped') LIMIT 1";
-  return (await reader.rows(sql)).length > 0;
-}

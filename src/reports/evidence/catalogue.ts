@@ -1,5 +1,6 @@
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../store/engines/engine.js";
+import { describeDrops } from "../../store/views/drops.js";
 import { readCoverage } from "../../store/views/results.js";
 import type { Rows } from "../../store/views/rows.js";
 import { serversIn } from "../../store/views/selection.js";
@@ -7,7 +8,6 @@ import { UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
 import { listOf } from "../../util/wording.js";
 import { ACTIVITY_QUERIES } from "./activity-queries.js";
-import { describeDrops } from "./drops.js";
 import type { EvidenceOptions, EvidenceQuery } from "./query.js";
 import { scopeLimitsOf } from "./scope-limits.js";
 import { TRAIL_QUERIES } from "./trail-queries.js";

@@ -1,10 +1,10 @@
 import { BASES, COVERAGE_STATES } from "../../model/results.js";
+import { DROPS } from "../../store/views/drops.js";
 import { readCoverage, readFindings } from "../../store/views/results.js";
 import { rowsOf } from "../../store/views/rows.js";
 import { IN_PERIOD, SELECTED_EVENTS, SELECTED_SPANS } from "../../store/views/selection.js";
 import { SECOND } from "../../util/time.js";
 import { accountOf } from "../../util/wording.js";
-import { DROPS } from "./drops.js";
 import { auditedPercent, coverageByDay, gapsOf } from "./gaps.js";
 import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, recordsWhere } from "./query.js";
 

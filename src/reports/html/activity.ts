@@ -1,6 +1,7 @@
 import type { Zone } from "luxon";
 import type { Reader } from "../../store/engines/engine.js";
-import { SELECTED_EVENTS, type Selection, selectionParameters } from "../../store/views/selection.js";
+import { readActivity } from "../../store/views/report.js";
+import type { Selection } from "../../store/views/selection.js";
 import { DAY, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
 
 export const SERIES = {
@@ -24,25 +25,12 @@ const STEPS = [SECOND, 2 * SECOND, 10 * SECOND, MINUTE, 10 * MINUTE, HOUR, 6 * H
 const MOST_STEPS = 100;
 const MOST_USERS = 8;
 
-const COUNTS = `
-  SELECT user, sumMap([slot], [slots.statements]) AS statements, sumMap([slot], [slots.logins]) AS logins,
-         sumMap([slot], [slots.failures]) AS failures, sumMap([slot], [slots.changes]) AS changes
-  FROM (
-    SELECT intDiv(toUnixTimestamp64Milli(time) - {start:Int64}, {step:Int64}) AS slot, user,
-           countIf(operation = 'QUERY') AS statements, countIf(operation = 'CONNECT' AND retcode = 0) AS logins,
-           countIf(operation = 'FAILED_CONNECT') AS failures, countIf(operation = 'QUERY' AND class IN ('DDL', 'DCL')) AS changes
-    FROM event_rows FINAL WHERE ${SELECTED_EVENTS} AND log = 'audit' AND NOT retracted GROUP BY ALL) AS slots
-  GROUP BY user`;
-
 export async function activityOf(reader: Reader, selection: Selection, span: Span, zone: Zone): Promise<Activity> {
   const length = span.end - span.start;
   const step = STEPS.find((each) => length / each <= MOST_STEPS) ?? Math.ceil(length / MOST_STEPS / DAY) * DAY;
   const [unit, offset] = [Math.min(step, DAY), zone.offset(span.start) * MINUTE];
   const start = Math.floor((span.start + offset) / unit) * unit - offset;
-  const rows = await reader.rows<{ user: string } & Record<Series, [number[], number[]]>>(COUNTS, {
-    ...selectionParameters(selection),
-    ...{ start, step },
-  });
+  const rows = await readActivity(reader, selection, start, step);
   const countsOf = (series: Series) => {
     const counts = Array.from({ length: Math.max(1, Math.ceil((span.end - start) / step)) }, () => 0);
     for (const [slots, amounts] of rows.map((row) => row[series])) {

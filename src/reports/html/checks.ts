@@ -1,7 +1,8 @@
 import type { Reader } from "../../store/engines/engine.js";
+import type { PluginMessage, ProbeSummary } from "../../store/views/report.js";
+import { readPluginMessages, readProbeSummaries } from "../../store/views/report.js";
 import type { FindingRow } from "../../store/views/results.js";
-import { allObjects, select } from "../../store/views/rows.js";
-import { SELECTED_EVENTS, SELECTED_SPANS, type Selection, selectionParameters } from "../../store/views/selection.js";
+import type { Selection } from "../../store/views/selection.js";
 import { groupBy } from "../../util/group-by.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
@@ -17,44 +18,20 @@ export interface CheckResult {
   lines: Line[];
 }
 
-interface ProbeRun {
-  server: string;
-  check: string;
-  result: string;
-  probes: number;
-  time: string;
-  text: string;
-}
-
 /** What the checks of one server rest on. */
 export interface Facts {
   findings: readonly FindingRow[];
   totals: Totals;
   /** The error log's latest lines of each kind, up to the period's end. */
-  lines: readonly (Line & { server: string; kind: string })[];
-  probes: readonly ProbeRun[];
+  lines: readonly PluginMessage[];
+  probes: readonly ProbeSummary[];
 }
 
 const MOST_LINES = 4;
 
-const LINES = `
-  SELECT server, time, log, file, offset, substringUTF8(text, 1, 300) AS text,
-         multiIf(match(text, '^server_audit: .* STARTED'), 'started', startsWith(text, 'server_audit: logging started'), 'logging',
-                 startsWith(text, 'server_audit: STOPPED'), 'stopped', match(text, '^\\\\S+ \\\\(initiated by: .*Normal shutdown$'), 'shutdown',
-                 match(text, '^\\\\S+: ready for connections'), 'ready', '') AS kind
-  FROM events WHERE ${SELECTED_EVENTS} AND log = 'error' AND kind != '' ORDER BY time DESC, offset DESC LIMIT 1 BY server, kind`;
-
-const PROBES = `
-  SELECT server, check, result, sum(probes) AS probes, max(end) AS time, argMax(detail, end) AS text
-  FROM probes WHERE ${SELECTED_SPANS} GROUP BY server, check, result`;
-
 export async function recordedFacts(reader: Reader, selection: Selection) {
-  const all = <Row extends { server: string }>(sql: string, within: Selection) =>
-    allObjects<Row>(select(reader, sql.trim(), selectionParameters(within))).then((rows) =>
-      groupBy(rows, ({ server }) => server),
-    );
-  const lines = await all<Facts["lines"][number]>(LINES, { ...selection, from: undefined });
-  const probes = await all<ProbeRun>(PROBES, selection);
+  const lines = groupBy(await readPluginMessages(reader, { ...selection, from: undefined }), ({ server }) => server);
+  const probes = groupBy(await readProbeSummaries(reader, selection), ({ server }) => server);
   return (server: string) => ({ lines: lines.get(server) ?? [], probes: probes.get(server) ?? [] });
 }
 

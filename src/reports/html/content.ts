@@ -2,12 +2,13 @@ import type { Zone } from "luxon";
 import type { StreamResult } from "../../integrity/verify/stream.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../store/engines/engine.js";
+import { describeDrops } from "../../store/views/drops.js";
 import { type EvaluationRow, readEvaluations } from "../../store/views/evaluations.js";
+import { readLastVerifications, readLogKinds } from "../../store/views/report.js";
 import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../../store/views/results.js";
-import { OF_SERVER, type Selection, selectionParameters, serversIn } from "../../store/views/selection.js";
+import { type Selection, serversIn } from "../../store/views/selection.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND, type Span } from "../../util/time.js";
-import { describeDrops } from "../evidence/drops.js";
 import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
 import { type ScopeLimit, scopeLimitsOf } from "../evidence/scope-limits.js";
 import { type Activity, activityOf } from "./activity.js";
@@ -44,13 +45,8 @@ export interface Content {
   outdated: EvaluationRow[];
   /** A verification that was run for this report. */
   verified: StreamResult | undefined;
-  /** Of each server's latest scheduled verification, the oldest, and their problems in all. */
-  scheduled: { servers: number; time: string; problems: number } | undefined;
+  scheduled: Awaited<ReturnType<typeof readLastVerifications>>;
 }
-
-const LOGS = `SELECT server, arraySort(groupArray(log)) AS logs FROM checkpoints WHERE kind = 'stream' AND ${OF_SERVER} GROUP BY server`;
-const SCHEDULED = `SELECT count() AS servers, min(last) AS time, sum(found) AS problems FROM (
-  SELECT max(time) AS last, argMax(problems, time) AS found FROM verifications WHERE ${OF_SERVER} GROUP BY server) HAVING servers > 0`;
 
 function spanOf(coverage: readonly CoverageRow[], { from, to }: Selection): Span {
   if (coverage.length === 0) {
@@ -70,8 +66,8 @@ export async function contentOf(reader: Reader, options: ReportOptions, verified
   const [coverage, findings] = [await readCoverage(reader, options, true), await readFindings(reader, options)];
   const span = spanOf(coverage, options);
   const factsOf = await recordedFacts(reader, options);
-  const logs = await reader.rows<{ server: string; logs: string[] }>(LOGS, selectionParameters(options));
-  const [scheduled] = await reader.rows<NonNullable<Content["scheduled"]>>(SCHEDULED, selectionParameters(options));
+  const logs = await readLogKinds(reader, options);
+  const scheduled = await readLastVerifications(reader, options);
   const [coverageOf, findingsOf] = [groupBy(coverage, (row) => row.server), groupBy(findings, (row) => row.server)];
   const servers = (await serversIn(reader, options)).map((server) => {
     const own = { coverage: coverageOf.get(server) ?? [], findings: findingsOf.get(server) ?? [] };

@@ -3,7 +3,7 @@ import type { LiveServer } from "../../ingest/live/live-server.js";
 import type { Check, Snapshot } from "../../model/probe.js";
 import { whyNotLogged } from "../../rules/probe/audit-checks.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { DATED_EVENTS, selectRecords } from "../../store/records/stored-records.js";
+import { taggedRecord } from "../../store/records/stored-records.js";
 import { describeDuration, HOUR, MINUTE, SECOND } from "../../util/time.js";
 
 /** Time enough for a syslog, or a network file system, to pass a line on. */
@@ -36,16 +36,8 @@ export async function sendCanary(path: CanaryPath, snapshot: Snapshot): Promise<
   const sent = Date.now();
   await path.live.rows(sql);
 
-  const find = async (reach: number) => {
-    const parameters = { server: path.server, start: sent - reach, end: sent + reach, tag };
-    return (
-      await selectRecords(
-        path.reader,
-        `${DATED_EVENTS} AND log = 'audit' AND endsWith(fingerprint, {tag:String}) LIMIT 1`,
-        parameters,
-      )
-    )[0];
-  };
+  const find = (reach: number) =>
+    taggedRecord(path.reader, path.server, tag, { start: sent - reach, end: sent + reach });
   await path.storedUpTo(Date.now() + SECOND / 4);
   let record = (await find(MINUTE)) ?? (await find(WIDEST_SKEW));
   if (!record) await path.storedUpTo(sent + PATIENCE);

@@ -11,7 +11,8 @@ import { isStatement } from "../../rules/record-text.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
-import { ProbeStore } from "../../store/tables/probes.js";
+import { addProbe, lastAnsweredProbe } from "../../store/tables/probes.js";
+
 import { addCounterReading } from "../../store/tables/reconciliation.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
@@ -76,7 +77,6 @@ export async function recordProbe(
   more: Check[],
   options: ProbeOptions,
 ): Promise<Observation> {
-  const store = new ProbeStore(engine);
   const stored = (await storedServer(engine, server))?.settings;
   const { longTransaction } = settingsFor(server, options, stored);
   const { transactions } = snapshot;
@@ -85,7 +85,7 @@ export async function recordProbe(
     : { check: "transactions", kind: "advice", result: "passed", detail: "none is long, and none waits for a lock" };
   const observation = observationOf(
     snapshot,
-    await store.lastAnswered(server),
+    await lastAnsweredProbe(engine, server),
     options.policy ?? {},
     longTransaction,
     more,
@@ -96,7 +96,7 @@ export async function recordProbe(
   );
   const reading = counterReadingOf(snapshot);
   if (reading) await addCounterReading(engine, server, reading);
-  await store.add(server, observation);
+  await addProbe(engine, server, observation);
   return observation;
 }
 

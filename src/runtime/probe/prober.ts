@@ -6,7 +6,8 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Check, Snapshot } from "../../model/probe.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
 import { unreachable } from "../../rules/probe/observe.js";
-import { ProbeStore } from "../../store/tables/probes.js";
+import { addProbe } from "../../store/tables/probes.js";
+
 import { messageOf } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { HOUR, SECOND } from "../../util/time.js";
@@ -86,7 +87,7 @@ export class Prober {
     const { live, engine, options } = this;
     const snapshot = await this.snapshot().catch(async (error: unknown) => {
       if (this.server !== undefined && !options.signal.aborted)
-        await new ProbeStore(engine).add(this.server, unreachable(Date.now(), messageOf(error)));
+        await addProbe(engine, this.server, unreachable(Date.now(), messageOf(error)));
       throw error;
     });
     this.server ??= snapshot.variables.hostname ?? live.address;

@@ -5,7 +5,7 @@ import { dropExpired, type Retention } from "../../integrity/retention.js";
 import { verifyStore } from "../../integrity/verify/store.js";
 import { publishTips, type TipWebhook } from "../../sinks/alerts/chain-tips.js";
 import { lastEntries } from "../../store/tables/chain.js";
-import { storeVerification } from "../../store/tables/verifications.js";
+import { serversVerifiedSince, storeVerification } from "../../store/tables/verifications.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
@@ -86,12 +86,9 @@ export class BackgroundJobs {
   /** The store knows when each server was last verified, so restarts neither repeat it nor put it off. */
   private async verify(interval: number): Promise<void> {
     const { engine, host, options } = this;
-    const recent = await engine.rows<{ server: string }>(
-      "SELECT DISTINCT server FROM verification_rows WHERE toUnixTimestamp64Milli(time) > {since:Int64}",
-      { since: Date.now() - interval },
-    );
+    const recent = await serversVerifiedSince(engine, Date.now() - interval);
     for (const server of await host.servers()) {
-      if (recent.some((row) => row.server === server)) continue;
+      if (recent.includes(server)) continue;
       const { records, problems } = await verifyStore(engine, {
         server,
         trusted: host.trusted,

@@ -1,7 +1,8 @@
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { serveStore } from "../../store/engines/socket-engine.js";
-import { ProbeStore } from "../../store/tables/probes.js";
+import { probeVersions } from "../../store/tables/probes.js";
+
 import { SECOND } from "../../util/time.js";
 
 const POLL_INTERVAL = 5 * SECOND;
@@ -16,11 +17,10 @@ export async function takeOutsideWrites(
   alerter: Alerter,
   onProbe: (server: string) => void,
 ): Promise<() => unknown> {
-  const probes = new ProbeStore(engine);
-  let known = await probes.versions();
+  let known = await probeVersions(engine);
   const takeIn = async () => {
     await alerter.loadMutes();
-    const [before, now] = [known, await probes.versions()];
+    const [before, now] = [known, await probeVersions(engine)];
     known = now;
     for (const [server, version] of now) if (before.get(server) !== version) onProbe(server);
   };

@@ -13,7 +13,8 @@ import type { ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints
 import { CachedLookups } from "../../store/lookups/cached-lookups.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
 import { droppedOf } from "../../store/tables/chain.js";
-import { ProbeStore } from "../../store/tables/probes.js";
+import { storedProbes } from "../../store/tables/probes.js";
+
 import { BlockStore } from "../../store/tables/reconciliation.js";
 import { rejectedSpans } from "../../store/tables/rejected.js";
 import type { StoredResults } from "../../store/tables/results.js";
@@ -93,7 +94,7 @@ export class Evaluator {
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   ): Promise<History> {
     const { server } = this;
-    this.probes ??= await new ProbeStore(this.engine).all(server);
+    this.probes ??= await storedProbes(this.engine, server);
     this.verifications ??= await verificationsOf(this.engine, server);
     const { probes, verifications } = this;
     const losses = feed ? await rejectedSpans(this.engine, server) : [];

@@ -4,12 +4,11 @@ import { emptyScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Engine, Reader } from "../../store/engines/engine.js";
-import { IN_PART, type ScanPart, scanOrder } from "../../store/records/scan-order.js";
-import { BY_FILE, streamBatches } from "../../store/records/stored-batches.js";
+import { BY_FILE, rowsOfFile } from "../../store/records/row-ranges.js";
+import { rowsOfPart, type ScanPart, scanOrder } from "../../store/records/scan-order.js";
+import { streamBatches } from "../../store/records/stored-batches.js";
 import { saveStream, storedFile, storedFiles } from "../../store/tables/checkpoints.js";
 import { addScanResult } from "../../store/tables/scan-results.js";
-
-const IN_TAIL = "(file_id = {fileId:UInt64} AND offset >= {offset:UInt64})";
 
 /** The file in which reading goes on. That is the one with the latest record, unless the clock has stepped back since. */
 async function lastFileOf(reader: Reader, key: StreamKey, last: ScanPart | undefined) {
@@ -33,15 +32,9 @@ export async function rescan(
   const parts = await scanOrder(engine, key);
   const newest = await lastFileOf(engine, key, parts.at(-1));
   const scanner = new StreamScanner(key.log, transactionFloor, NOTHING_SCANNED);
-  const tailStart = { fileId: newest?.fileId ?? 0, offset: newest?.resume.firstRecord ?? 0 };
-  for (const { order, ...part } of parts) {
-    for await (const batch of streamBatches(
-      engine,
-      key,
-      `${IN_PART} AND NOT ${IN_TAIL}`,
-      { ...part, ...tailStart },
-      order,
-    )) {
+  const tailRows = rowsOfFile(newest?.fileId ?? 0, newest?.resume.firstRecord ?? 0);
+  for (const part of parts) {
+    for await (const batch of streamBatches(engine, key, rowsOfPart(part, tailRows))) {
       const scanResult = emptyScanResult();
       scanner.scan(batch, 0, scanResult, Date.now());
       await addScanResult(engine, key, generation, scanResult);
@@ -49,7 +42,7 @@ export async function rescan(
   }
   const settled = scanner.save();
   const scanResult = emptyScanResult();
-  for await (const batch of streamBatches(engine, key, IN_TAIL, tailStart, BY_FILE))
+  for await (const batch of streamBatches(engine, key, { ...tailRows, order: BY_FILE }))
     scanner.scan(batch, 0, scanResult, Date.now());
   const tail = { scanResult, scanner: scanner.save() };
   const stream = {

@@ -10,7 +10,8 @@ import { trustedKeys } from "../../integrity/verify/verify.js";
 import type { LogKind } from "../../model/record.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import { storedServers, storedStreams } from "../../store/tables/checkpoints.js";
-import { MuteStore } from "../../store/tables/mutes.js";
+import { saveMaintenance } from "../../store/tables/mutes.js";
+
 import { Backoff } from "../../util/backoff.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { groupBy } from "../../util/group-by.js";
@@ -134,7 +135,7 @@ export class Watch {
   }
 
   private async findLogs(): Promise<void> {
-    for (const window of this.options.maintenance ?? []) await new MuteStore(this.engine).declare(window);
+    for (const window of this.options.maintenance ?? []) await saveMaintenance(this.engine, window);
     await this.alerter.load();
     await this.tailer.poll();
     await this.files.update(() => false);

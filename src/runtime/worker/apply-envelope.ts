@@ -7,19 +7,14 @@ import type { Loss } from "../../model/loss.js";
 import type { Envelope } from "../../sinks/kafka/envelope.js";
 import type { StoreWriter } from "../../sinks/store-writer.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { STREAM_ENTRIES } from "../../store/tables/chain.js";
+import { storedBody } from "../../store/tables/chain.js";
+
 import { TIMESTAMP_SLACK } from "../../util/time.js";
 import type { ServerPipeline } from "../stages/server-pipeline.js";
 
 type Records = Extract<Envelope, { kind: "records" }>;
 
 const FORKED = "its chain has forked. If two shippers use this name, rename one; otherwise empty the shipper's --state";
-
-async function isStored(reader: Reader, { server, log, chain, sequence }: ChainEntry, body: string): Promise<boolean> {
-  const sql = `SELECT body FROM ${STREAM_ENTRIES} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
-  const [stored] = await reader.rows<{ body: string }>(sql, { server, log, chain, sequence });
-  return stored?.body === body;
-}
 
 async function writeSteps(writer: StoreWriter, { steps, files, batch }: Records): Promise<void> {
   let from = 0;
@@ -86,7 +81,7 @@ export async function applyEnvelope(
   const { tip } = entries;
   if (!isAfter(entry, tip)) {
     await writer.flush();
-    return (await isStored(reader, entry, envelope.link.body)) ? "repeated" : { refused: FORKED };
+    return (await storedBody(reader, entry)) === envelope.link.body ? "repeated" : { refused: FORKED };
   }
   const isNext = entry.chain === tip?.chain && entry.sequence === tip.sequence + 1;
   if (isNext && entry.previous !== tip.hash) return { refused: FORKED };

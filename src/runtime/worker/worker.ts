@@ -7,8 +7,8 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import { storedServers } from "../../store/tables/checkpoints.js";
+import { saveMaintenance } from "../../store/tables/mutes.js";
 
-import { MuteStore } from "../../store/tables/mutes.js";
 import { Backoff } from "../../util/backoff.js";
 import { messageOf } from "../../util/errors.js";
 import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
@@ -68,7 +68,7 @@ export class Worker implements Member {
 
   async start(): Promise<void> {
     const { engine, options, logger } = this;
-    for (const window of options.maintenance ?? []) await new MuteStore(engine).declare(window);
+    for (const window of options.maintenance ?? []) await saveMaintenance(engine, window);
     await this.alerter.loadMutes();
     this.trusted = await trustedKeys(options.publicKeys ?? [], (await engine.signingKey()).id, false);
     if (!this.trusted)

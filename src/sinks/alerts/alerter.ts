@@ -1,6 +1,7 @@
 import type { Results } from "../../model/results.js";
 import type { Engine } from "../../store/engines/engine.js";
-import { MuteStore } from "../../store/tables/mutes.js";
+import { storedMutes } from "../../store/tables/mutes.js";
+
 import type { Logger } from "../../util/logger.js";
 import { DAY, SECOND } from "../../util/time.js";
 import { alertFinding, type Route } from "./alert.js";
@@ -47,7 +48,7 @@ export class Alerter {
   }
 
   async loadMutes(): Promise<void> {
-    this.context.mutes = await new MuteStore(this.engine).mutes();
+    this.context.mutes = await storedMutes(this.engine);
     this.wake();
   }
 

@@ -1,5 +1,6 @@
 import type { Severity } from "../../model/results.js";
 import type { Engine } from "../../store/engines/engine.js";
+import { saveLedger, storedLedger } from "../../store/tables/alerts.js";
 import type { AlertEvent, AlertFinding } from "./alert.js";
 
 /** What one receiver is owed and was told about one finding. It is stored as JSON. */
@@ -21,11 +22,8 @@ export class Ledger {
   ) {}
 
   async load(): Promise<void> {
-    const sql = "SELECT data FROM alert_rows FINAL WHERE receiver = {receiver:String}";
-    for (const { data } of await this.engine.rows<{ data: string }>(sql, { receiver: this.receiver })) {
-      const entry = JSON.parse(data) as Entry;
+    for (const entry of await storedLedger<Entry>(this.engine, this.receiver))
       this.entries.set(entry.finding.id, entry);
-    }
   }
 
   set(entry: Entry): void {
@@ -37,12 +35,8 @@ export class Ledger {
   async save(): Promise<void> {
     const ids = [...this.unsaved];
     this.unsaved.clear();
-    const rows = ids.map((id) => ({
-      receiver: this.receiver,
-      finding_id: id,
-      data: JSON.stringify(this.entries.get(id)),
-    }));
-    await this.engine.insertRows("alert_rows", rows).catch(() => {
+    const entries = ids.flatMap((id) => this.entries.get(id) ?? []);
+    await saveLedger(this.engine, this.receiver, entries).catch(() => {
       for (const id of ids) this.unsaved.add(id);
     });
   }

@@ -2,7 +2,8 @@ import { familyOf } from "../../ingest/files/rotation.js";
 import type { StreamKey } from "../../model/record.js";
 import { isPlausible, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
-import { BY_FILE, BY_TIME } from "./stored-batches.js";
+import type { RowRange } from "./row-ranges.js";
+import { BY_FILE, BY_TIME } from "./row-ranges.js";
 import { IN_SPAN, STREAM_EVENTS } from "./stored-records.js";
 
 /** Some files of a stream that one query reads, and the span of their timestamps. */
@@ -11,8 +12,6 @@ export interface ScanPart extends Span {
   lastFile: number;
   order: string;
 }
-
-export const IN_PART = `${IN_SPAN} AND file_id BETWEEN {firstFile:UInt64} AND {lastFile:UInt64}`;
 
 interface StoredFile extends Span {
   fileId: number;
@@ -64,4 +63,10 @@ export async function scanOrder(reader: Reader, key: StreamKey): Promise<ScanPar
     }
   }
   return parts;
+}
+
+/** The rows of a part, without those of the stream's tail, which is the end of one file. */
+export function rowsOfPart({ order, ...part }: ScanPart, tail: RowRange): RowRange {
+  const condition = `${IN_SPAN} AND file_id BETWEEN {firstFile:UInt64} AND {lastFile:UInt64} AND NOT (${tail.condition})`;
+  return { condition, parameters: { ...part, ...tail.parameters }, order };
 }

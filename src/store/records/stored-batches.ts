@@ -4,20 +4,17 @@ import { bytesOf, type EventColumns, type Names, numbersIn } from "../../model/e
 import { OP, type Operation } from "../../model/operation.js";
 import type { StatementClass, StreamKey } from "../../model/record.js";
 import { holdsSeveral } from "../../parsers/sql/digest.js";
-import type { Parameters, Reader } from "../engines/engine.js";
+import type { Reader } from "../engines/engine.js";
 import { BLOCK_COLUMNS, eventBlocks } from "./event-block-reader.js";
+import type { RowRange } from "./row-ranges.js";
+import { BY_TIME } from "./row-ranges.js";
 import { STREAM_EVENTS } from "./stored-records.js";
-
-export const BY_TIME = "server, log, time, file_id, offset";
-export const BY_FILE = "file_id, offset";
 
 /** The rows of a stream that meet a condition, in order. Each block is valid only until the next is asked for. */
 export function streamBlocks(
   reader: Reader,
   key: ChainKey,
-  condition: string,
-  parameters: Parameters,
-  order = BY_TIME,
+  { condition, parameters, order = BY_TIME }: RowRange,
 ): AsyncGenerator<EventColumns> {
   const sql = `SELECT ${BLOCK_COLUMNS} FROM ${STREAM_EVENTS} AND ${condition} ORDER BY ${order}`;
   return eventBlocks(reader.native(sql, { ...key, ...parameters }));
@@ -81,15 +78,9 @@ function fill(batch: EventBatch, { length, numbers, names, text }: EventColumns)
 }
 
 /** Like `streamBlocks`, as batches for the scanner. No record becomes an object, since a stream may have billions. */
-export async function* streamBatches(
-  reader: Reader,
-  key: StreamKey,
-  condition: string,
-  parameters: Parameters,
-  order: string,
-): AsyncGenerator<EventBatch> {
+export async function* streamBatches(reader: Reader, key: StreamKey, range: RowRange): AsyncGenerator<EventBatch> {
   const batch = new EventBatch(key.log);
-  for await (const block of streamBlocks(reader, key, condition, parameters, order)) {
+  for await (const block of streamBlocks(reader, key, range)) {
     fill(batch, block);
     yield batch;
   }

@@ -1,6 +1,7 @@
 import type { StreamKey } from "../../model/record.js";
 import { FLAG, type LogRecord, type Place } from "../../model/record.js";
 import { holdsSeveral } from "../../parsers/sql/digest.js";
+import type { Span } from "../../util/time.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 
 const LAST_TIME = Date.UTC(2200, 0);
@@ -51,4 +52,10 @@ export function placesFrom(reader: Reader, key: StreamKey, fileId: number, first
        AND time >= ${timeParameter("since")} AND file_id = {fileId:UInt64} AND offset >= {first:UInt64})`,
     { ...key, fileId, first, since: finite(since) },
   );
+}
+
+/** The audit record of a statement whose fingerprint ends with a tag. */
+export async function taggedRecord(reader: Reader, server: string, tag: string, span: Span) {
+  const from = `${DATED_EVENTS} AND log = 'audit' AND endsWith(fingerprint, {tag:String}) LIMIT 1`;
+  return (await selectRecords(reader, from, { server, tag, ...span }))[0];
 }

@@ -1,9 +1,9 @@
-import type { ChainEntry, Dropped, Signed, StoredEntry } from "../../model/chain.js";
+import type { ChainEntry, ChainKey, Dropped, EntryPlace, Signed, StoredEntry } from "../../model/chain.js";
 import { RETENTION_CHAIN } from "../../model/chain.js";
 import { DAY } from "../../util/time.js";
 import type { Reader, SharedEngine } from "../engines/engine.js";
 
-export const STREAM_ENTRIES = "seal_rows FINAL WHERE server = {server:String} AND log = {log:String}";
+const STREAM_ENTRIES = "seal_rows FINAL WHERE server = {server:String} AND log = {log:String}";
 
 function daysOf({ spans }: ChainEntry): number[] {
   return [...new Set(spans.flatMap(({ rows }) => rows.map(({ start }) => Math.floor(start / DAY))))];
@@ -38,4 +38,45 @@ export function droppedOf(reader: Reader, server: string): Promise<(Dropped & { 
      WHERE d.1 = {own:String}`,
     { ...RETENTION_CHAIN, own: server },
   );
+}
+
+const PAGE = 2000;
+
+const BEYOND = { chain: Number.MAX_SAFE_INTEGER, sequence: 0 };
+
+/** A stream's links, newest first. */
+export async function* entriesBackwards(reader: Reader, stream: ChainKey): AsyncGenerator<StoredEntry> {
+  const sql = `SELECT server, log, chain, sequence, body, signature FROM ${STREAM_ENTRIES}
+    AND (chain < {chain:UInt64} OR (chain = {chain:UInt64} AND sequence < {sequence:UInt64}))
+    ORDER BY server DESC, log DESC, chain DESC, sequence DESC LIMIT ${PAGE}`;
+  for (let before: EntryPlace | undefined = BEYOND; before; ) {
+    const page: StoredEntry[] = await reader.rows(sql, { ...stream, chain: before.chain, sequence: before.sequence });
+    yield* page;
+    before = page[PAGE - 1];
+  }
+}
+
+/** The signed text that is stored at a place in a chain, if any is. */
+export async function storedBody(reader: Reader, { server, log, chain, sequence }: ChainKey & EntryPlace) {
+  const sql = `SELECT body FROM ${STREAM_ENTRIES} AND chain = {chain:UInt64} AND sequence = {sequence:UInt64}`;
+  return (await reader.rows<{ body: string }>(sql, { server, log, chain, sequence }))[0]?.body;
+}
+
+/** For each day, counted from 1970, the first entry that signs rows of it. */
+export function firstEntriesOfDays(reader: Reader, stream: ChainKey): Promise<(EntryPlace & { day: number })[]> {
+  const sql = `SELECT day, first.1 AS chain, first.2 AS sequence FROM (
+    SELECT arrayJoin(days) AS day, min((chain, sequence)) AS first FROM ${STREAM_ENTRIES} GROUP BY day)`;
+  return reader.rows(sql, { ...stream });
+}
+
+export async function isSigned(reader: Reader): Promise<boolean> {
+  return (await reader.rows("SELECT 1 FROM seal_rows LIMIT 1")).length > 0;
+}
+
+/** Each log of each server, and each server with an empty log. Every table is asked, since any one may have been emptied. */
+export function knownStreams(reader: Reader): Promise<ChainKey[]> {
+  return reader.rows(`SELECT DISTINCT server, log FROM (
+    SELECT DISTINCT server, log FROM seal_rows UNION ALL SELECT DISTINCT server, log FROM event_rows
+    UNION ALL SELECT server, log FROM checkpoints WHERE kind IN ('stream', 'server')
+    UNION ALL SELECT server, '' FROM coverage UNION ALL SELECT server, '' FROM findings) ORDER BY server, log`);
 }

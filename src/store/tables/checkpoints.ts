@@ -1,5 +1,6 @@
 import type { Partition } from "../../ingest/kafka/options.js";
 import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import type { ChainKey, EntryPlace } from "../../model/chain.js";
 import type { LogKind, StreamKey } from "../../model/record.js";
 import { newClock } from "../../rules/scanning/log-clock.js";
 import { emptyScanResult } from "../../rules/scanning/scan-result.js";
@@ -82,4 +83,19 @@ export function saveStream(
 export function saveRawProgress(engine: Engine, { topic, partition }: Partition, progress: RawProgress): Promise<void> {
   const row = { kind: "partition", log: topic, file_id: partition, data: JSON.stringify(progress) };
   return engine.insertRows("checkpoint_rows", [row]);
+}
+
+/** The last link whose rows the writer has confirmed. */
+export async function confirmedTip(reader: Reader, stream: ChainKey): Promise<EntryPlace | undefined> {
+  const [row] = await reader.rows<{ sealed: EntryPlace }>(
+    `SELECT JSONExtract(data, 'sealed', 'Tuple(chain UInt64, sequence UInt64)') AS sealed FROM checkpoints
+     WHERE kind = 'stream' AND server = {server:String} AND log = {log:String}`,
+    { ...stream },
+  );
+  return row?.sealed.sequence ? row.sealed : undefined;
+}
+
+export async function isFedByShippers(reader: Reader): Promise<boolean> {
+  const sql = "SELECT 1 FROM checkpoints WHERE kind = 'server' AND JSONExtractBool(data, 'feed', 'shipped') LIMIT 1";
+  return (await reader.rows(sql)).length > 0;
 }

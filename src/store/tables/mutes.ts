@@ -20,34 +20,30 @@ export interface Mutes {
   windows: (Span & { server: string })[];
 }
 
-/** Stores what keeps findings from being alerts. The findings themselves stay as they are. */
-export class MuteStore {
-  constructor(private readonly engine: SharedEngine) {}
+export function saveAcknowledgement(engine: SharedEngine, findingId: string, { by, note }: Reason): Promise<void> {
+  return engine.insertRows("acknowledgement_rows", [
+    { finding_id: findingId, time: isoTime(Date.now()), acknowledged_by: by, note },
+  ]);
+}
 
-  acknowledge(findingId: string, { by, note }: Reason): Promise<void> {
-    return this.engine.insertRows("acknowledgement_rows", [
-      { finding_id: findingId, time: isoTime(Date.now()), acknowledged_by: by, note },
-    ]);
-  }
+/** A window that is stored already keeps the time at which it was first declared. */
+export async function saveMaintenance(
+  engine: SharedEngine,
+  { server, start, end, by, note }: MaintenanceWindow,
+): Promise<void> {
+  const id = idMaker(server)("maintenance", start, end, by, note);
+  if ((await engine.rows("SELECT 1 FROM maintenance WHERE id = {id:String}", { id })).length > 0) return;
+  const times = { start: isoTime(start), end: isoTime(end), declared: isoTime(Date.now()) };
+  await engine.insertRows("maintenance_rows", [{ id, server, ...times, declared_by: by, note }]);
+}
 
-  /** A window that is stored already keeps the time at which it was first declared. */
-  async declare({ server, start, end, by, note }: MaintenanceWindow): Promise<void> {
-    const id = idMaker(server)("maintenance", start, end, by, note);
-    if ((await this.engine.rows("SELECT 1 FROM maintenance WHERE id = {id:String}", { id })).length > 0) return;
-    const times = { start: isoTime(start), end: isoTime(end), declared: isoTime(Date.now()) };
-    await this.engine.insertRows("maintenance_rows", [{ id, server, ...times, declared_by: by, note }]);
-  }
-
-  async mutes(): Promise<Mutes> {
-    const acknowledged = await this.engine.rows<{ id: string }>(
-      "SELECT DISTINCT finding_id AS id FROM acknowledgements",
-    );
-    const windows = await this.engine.rows<Record<"server" | "start" | "end", string>>(
-      "SELECT server, start, end FROM maintenance",
-    );
-    return {
-      acknowledged: new Set(acknowledged.map(({ id }) => id)),
-      windows: windows.map(({ server, start, end }) => ({ server, start: Date.parse(start), end: Date.parse(end) })),
-    };
-  }
+export async function storedMutes(engine: SharedEngine): Promise<Mutes> {
+  const acknowledged = await engine.rows<{ id: string }>("SELECT DISTINCT finding_id AS id FROM acknowledgements");
+  const windows = await engine.rows<Record<"server" | "start" | "end", string>>(
+    "SELECT server, start, end FROM maintenance",
+  );
+  return {
+    acknowledged: new Set(acknowledged.map(({ id }) => id)),
+    windows: windows.map(({ server, start, end }) => ({ server, start: Date.parse(start), end: Date.parse(end) })),
+  };
 }

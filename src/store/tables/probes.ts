@@ -5,42 +5,38 @@ import type { SharedEngine } from "../engines/engine.js";
 export const PROBE_TABLE = "probe_rows";
 const OF_SERVER = `SELECT ordinal, data FROM ${PROBE_TABLE} FINAL WHERE server = {server:String}`;
 
-/** Stores what probes found. One that repeats the last only makes its row longer, so a quiet year stays small. */
-export class ProbeStore {
-  constructor(private readonly engine: SharedEngine) {}
+export async function storedProbes(engine: SharedEngine, server: string): Promise<Observation[]> {
+  const rows = await engine.rows<{ data: string }>(`${OF_SERVER} ORDER BY first, ordinal`, { server });
+  return rows.map(({ data }) => JSON.parse(data) as Observation);
+}
 
-  async all(server: string): Promise<Observation[]> {
-    const rows = await this.engine.rows<{ data: string }>(`${OF_SERVER} ORDER BY first, ordinal`, { server });
-    return rows.map(({ data }) => JSON.parse(data) as Observation);
-  }
+export async function lastAnsweredProbe(engine: SharedEngine, server: string): Promise<Observation | undefined> {
+  return (await lastProbe(engine, server, "AND JSONExtractString(data, 'auditing') != 'unreachable'"))?.observation;
+}
 
-  async lastAnswered(server: string): Promise<Observation | undefined> {
-    return (await this.last(server, "AND JSONExtractString(data, 'auditing') != 'unreachable'"))?.observation;
-  }
+/** A probe that repeats the last one only makes its row longer, so a quiet year stays small. */
+export async function addProbe(engine: SharedEngine, server: string, observation: Observation): Promise<void> {
+  const last = await lastProbe(engine, server, "");
+  const longer = continued(last?.observation, observation);
+  // The ordinal keeps apart two results of one second.
+  const ordinal = (last?.ordinal ?? 0) + (longer ? 0 : 1);
+  await engine.insertRows(PROBE_TABLE, [
+    { server, first: (longer ?? observation).first, ordinal, data: JSON.stringify(longer ?? observation) },
+  ]);
+}
 
-  async add(server: string, observation: Observation): Promise<void> {
-    const last = await this.last(server, "");
-    const longer = continued(last?.observation, observation);
-    // The ordinal keeps apart two results of one second.
-    const ordinal = (last?.ordinal ?? 0) + (longer ? 0 : 1);
-    await this.engine.insertRows(PROBE_TABLE, [
-      { server, first: (longer ?? observation).first, ordinal, data: JSON.stringify(longer ?? observation) },
-    ]);
-  }
+/** For each server that was probed, a value that changes with each probe. */
+export async function probeVersions(engine: SharedEngine): Promise<Map<string, string>> {
+  const rows = await engine.rows<{ server: string; version: string }>(
+    `SELECT server, toString(sum(cityHash64(data))) AS version FROM ${PROBE_TABLE} FINAL GROUP BY server`,
+  );
+  return new Map(rows.map(({ server, version }) => [server, version]));
+}
 
-  /** For each server that was probed, a value that changes with each probe. */
-  async versions(): Promise<Map<string, string>> {
-    const rows = await this.engine.rows<{ server: string; version: string }>(
-      `SELECT server, toString(sum(cityHash64(data))) AS version FROM ${PROBE_TABLE} FINAL GROUP BY server`,
-    );
-    return new Map(rows.map(({ server, version }) => [server, version]));
-  }
-
-  private async last(server: string, condition: string) {
-    const [row] = await this.engine.rows<{ ordinal: number; data: string }>(
-      `${OF_SERVER} ${condition} ORDER BY first DESC, ordinal DESC LIMIT 1`,
-      { server },
-    );
-    return row && { ordinal: row.ordinal, observation: JSON.parse(row.data) as Observation };
-  }
+async function lastProbe(engine: SharedEngine, server: string, condition: string) {
+  const [row] = await engine.rows<{ ordinal: number; data: string }>(
+    `${OF_SERVER} ${condition} ORDER BY first DESC, ordinal DESC LIMIT 1`,
+    { server },
+  );
+  return row && { ordinal: row.ordinal, observation: JSON.parse(row.data) as Observation };
 }

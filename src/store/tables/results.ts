@@ -1,6 +1,7 @@
+import type { Signed } from "../../model/chain.js";
 import type { CoverageInterval, Evidence, Finding, Results, Transaction } from "../../model/results.js";
 import { isoTime, SECOND } from "../../util/time.js";
-import type { Reader } from "../engines/engine.js";
+import type { Engine, Reader } from "../engines/engine.js";
 
 function evidenceRows(evidence: readonly Evidence[]) {
   return evidence.map(({ time, log, file, offset, text }) => ({ time: isoTime(time), log, file, offset, text }));
@@ -84,4 +85,17 @@ export async function storedResults(reader: Reader, server: string): Promise<Sto
       evidence: evidenceFromRows(evidence),
     })),
   };
+}
+
+export const RESULT_TABLES = { findings: "finding_rows", coverage: "coverage_rows", transactions: "transaction_rows" };
+
+/** The signature of a server's results. */
+export async function storedSignature(reader: Reader, server: string): Promise<Signed | undefined> {
+  const sql = `SELECT JSONExtract(data, 'Tuple(body String, signature String)') AS signed
+    FROM checkpoints WHERE kind = 'answers' AND server = {server:String}`;
+  return (await reader.rows<{ signed: Signed }>(sql, { server }))[0]?.signed;
+}
+
+export function saveSignature(engine: Engine, server: string, signature: Signed): Promise<void> {
+  return engine.insertRows("checkpoint_rows", [{ kind: "answers", server, data: JSON.stringify(signature) }]);
 }

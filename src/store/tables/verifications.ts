@@ -22,3 +22,8 @@ export async function verificationsOf(reader: Reader, server: string): Promise<V
   );
   return rows.map(({ time, problems }) => ({ time: Date.parse(time), problems: JSON.parse(problems) as Problem[] }));
 }
+
+export async function serversVerifiedSince(reader: Reader, since: number): Promise<string[]> {
+  const sql = "SELECT DISTINCT server FROM verification_rows WHERE toUnixTimestamp64Milli(time) > {since:Int64}";
+  return (await reader.rows<{ server: string }>(sql, { since })).map(({ server }) => server);
+}

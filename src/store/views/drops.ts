@@ -1,8 +1,8 @@
 import { RETENTION_CHAIN } from "../../model/chain.js";
-import type { Reader } from "../../store/engines/engine.js";
-import { timeParameter } from "../../store/records/stored-records.js";
-import { OF_SERVER, type Selection, selectionParameters } from "../../store/views/selection.js";
 import { listOf } from "../../util/wording.js";
+import type { Reader } from "../engines/engine.js";
+import { timeParameter } from "../records/stored-records.js";
+import { OF_SERVER, type Selection, selectionParameters } from "./selection.js";
 
 export const DROPS = `SELECT * FROM (
     SELECT time, d.1 AS server, d.2 AS log, fromUnixTimestamp64Milli(d.3, 'UTC') AS dropped_before, d.4 AS records

@@ -1,0 +1,12 @@
+import type { Engine, Reader } from "../engines/engine.js";
+
+/** What one receiver is owed and was told, by finding. The alerts' ledger decides what an entry holds. */
+export async function storedLedger<Entry>(reader: Reader, receiver: string): Promise<Entry[]> {
+  const sql = "SELECT data FROM alert_rows FINAL WHERE receiver = {receiver:String}";
+  return (await reader.rows<{ data: string }>(sql, { receiver })).map(({ data }) => JSON.parse(data));
+}
+
+export function saveLedger(engine: Engine, receiver: string, entries: readonly { finding: { id: string } }[]) {
+  const rows = entries.map((entry) => ({ receiver, finding_id: entry.finding.id, data: JSON.stringify(entry) }));
+  return engine.insertRows("alert_rows", rows);
+}

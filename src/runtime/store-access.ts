@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import pLimit from "p-limit";
 import { SigningKey } from "../integrity/keys/signing-key.js";
 import type { SigningEngine, StoreOptions } from "../integrity/keys/store-key.js";
 import { keyPathOf, openSigningEngine } from "../integrity/keys/store-key.js";
@@ -17,19 +18,13 @@ interface LongWriter {
 export class StoreAccess {
   private engine: Promise<SigningEngine> | undefined;
   /** Two writers at once would each take the other's records for new. */
-  private lastWrite: Promise<unknown> = Promise.resolve();
+  readonly inTurn = pLimit(1);
   private watching: Promise<void> | undefined;
 
   constructor(
     private readonly location: string,
     private readonly options: StoreOptions,
   ) {}
-
-  inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const done = this.lastWrite.then(work);
-    this.lastWrite = done.catch(() => {});
-    return done;
-  }
 
   /** Like `inTurn`, for work that cannot be done beside a watch. */
   alone<Result>(work: () => Promise<Result>): Promise<Result> {
@@ -91,7 +86,7 @@ export class StoreAccess {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled([this.lastWrite, this.watching]);
+    await Promise.allSettled([this.inTurn(() => {}), this.watching]);
     const engine = await this.engine?.catch(() => undefined);
     this.engine = undefined;
     await engine?.close();

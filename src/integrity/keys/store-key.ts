@@ -1,5 +1,6 @@
 import { lstat, readlink, rm, symlink } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import pLimit from "p-limit";
 import type { Engine, Reader } from "../../store/engines/engine.js";
 import { isUrl } from "../../store/engines/server-address.js";
 import { openEngine } from "../../store/open-engine.js";
@@ -39,15 +40,12 @@ async function keyOf(reader: Reader, location: string, keyFile: string | undefin
 
 export function keyOnDemand(reader: Reader, location: string, keyFile: string | undefined): () => Promise<SigningKey> {
   let key: SigningKey | undefined;
-  let last: Promise<unknown> = Promise.resolve();
-  return () => {
-    const done = last.then(async () => {
+  const inTurn = pLimit(1);
+  return () =>
+    inTurn(async () => {
       key ??= await keyOf(reader, location, keyFile);
       return key;
     });
-    last = done.catch(() => {});
-    return done;
-  };
 }
 
 export interface StoreOptions {

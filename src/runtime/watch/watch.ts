@@ -1,4 +1,5 @@
 import { setTimeout } from "node:timers/promises";
+import pLimit from "p-limit";
 import type { Naming } from "../../ingest/following/followed-files.js";
 import { FollowedFiles } from "../../ingest/following/followed-files.js";
 import { unreadBytes } from "../../ingest/following/server-logs.js";
@@ -50,7 +51,7 @@ export class Watch {
   private jobs: BackgroundJobs | undefined;
   private namingFault: string | undefined;
   private readonly reportFaults: (faults: readonly string[]) => void;
-  private largeRead: Promise<unknown> = Promise.resolve();
+  private readonly largeRead = pLimit(1);
 
   constructor(
     private readonly engine: SigningEngine,
@@ -199,11 +200,7 @@ export class Watch {
         logger,
         onResults: (results) => this.alerter.update(server, results, labels),
         release: (log) => this.files.release(log),
-        inTurn: (work) => {
-          const done = this.largeRead.then(work);
-          this.largeRead = done.catch(() => {});
-          return done;
-        },
+        inTurn: this.largeRead,
       },
     );
     this.servers.set(server, watch);

@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import { signingInterval } from "../../integrity/chain/signing-interval.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { LogKind, QuietTimes } from "../../model/record.js";
@@ -33,7 +34,7 @@ export class FedServer {
   readonly raw: RawLines | undefined;
   private pipeline: ServerPipeline | undefined;
   private quietUntil: QuietTimes | undefined;
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly lock = pLimit(1);
   private heardAt = performance.now();
   private fedAt = Number.NEGATIVE_INFINITY;
   private shipperFault: string | undefined;
@@ -217,15 +218,17 @@ export class FedServer {
     return this.pipeline;
   }
 
-  /** After a failure the pipeline is dropped, and the next takes up from the store. */
+  /** After a failure the pipeline is dropped. The next one goes on from what is in the store. */
   private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const done = this.last.then(work).catch(async (error: unknown) => {
-      await this.pipeline?.abandon();
-      this.pipeline = undefined;
-      this.noteUrgent();
-      throw error;
+    return this.lock(async () => {
+      try {
+        return await work();
+      } catch (error) {
+        await this.pipeline?.abandon();
+        this.pipeline = undefined;
+        this.noteUrgent();
+        throw error;
+      }
     });
-    this.last = done.catch(() => {});
-    return done;
   }
 }

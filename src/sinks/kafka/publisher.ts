@@ -1,4 +1,5 @@
 import kafkajs, { type Producer } from "kafkajs";
+import pLimit from "p-limit";
 import { causeOf, kafkaClient } from "../../ingest/kafka/connection.js";
 import { DEFAULT_NAME, type KafkaOptions } from "../../ingest/kafka/options.js";
 import { messageOf } from "../../util/errors.js";
@@ -10,13 +11,13 @@ export class TooLargeError extends Error {}
 /** Sends one message at a time. kafkajs's idempotence is unreliable, so a message can arrive twice, and workers allow for that. */
 export class Publisher {
   private producer: Producer | undefined;
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = pLimit(1);
 
   constructor(private readonly options: KafkaOptions) {}
 
   /** Resolves when every replica in sync has it. */
   send(key: string, value: Buffer): Promise<void> {
-    const sent = this.last.then(async () => {
+    return this.inTurn(async () => {
       try {
         this.producer ??= kafkaClient(this.options).producer({
           createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
@@ -29,8 +30,6 @@ export class Publisher {
         throw new (isTooLarge ? TooLargeError : Error)(messageOf(causeOf(error)));
       }
     });
-    this.last = sent.catch(() => {});
-    return sent;
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,6 @@
 import type { FileHandle } from "node:fs/promises";
 import type { Session } from "chdb";
+import pLimit from "p-limit";
 import { messageOf, UserError } from "../../util/errors.js";
 import { scratchFile } from "../../util/scratch-file.js";
 import { DATABASE, type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
@@ -42,7 +43,7 @@ export class EmbeddedEngine implements Engine {
   /** A session runs one query at a time, so each query takes one from here. */
   private readonly idleReaders: Session[] = [];
   private readonly readers: Session[] = [];
-  private lastWrite: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = pLimit(1);
   private staging: FileHandle | undefined;
 
   private constructor(
@@ -134,17 +135,15 @@ export class EmbeddedEngine implements Engine {
   }
 
   async close(): Promise<void> {
-    await this.lastWrite;
+    await this.inTurn(() => {});
     await this.chdb.drainPending();
     await this.staging?.close();
     for (const session of [...this.readers, this.writer]) session.close();
   }
 
   private async write(action: () => Promise<unknown>): Promise<void> {
-    const done = this.lastWrite.then(action);
-    this.lastWrite = done.catch(() => {});
     try {
-      await done;
+      await this.inTurn(action);
     } catch (error) {
       throw storeError(this.folder, error);
     }

@@ -3,6 +3,8 @@ import { createServer, type IncomingMessage, request, type ServerResponse } from
 import { createInterface } from "node:readline";
 import { json } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
+import { setTimeout } from "node:timers/promises";
+import pLimit from "p-limit";
 import { messageOf, UserError } from "../../util/errors.js";
 import { listenIn, withAddress } from "../../util/folder-socket.js";
 import { MUTE_TABLES } from "../tables/mutes.js";
@@ -48,17 +50,11 @@ export async function serveStore(
   engine: SharedEngine,
   onInsert: () => Promise<void>,
 ): Promise<() => Promise<void>> {
-  const lanes: Promise<unknown>[] = [];
-  let calls = 0;
+  const inTurn = pLimit(MOST_QUERIES);
   const serve = async (incoming: IncomingMessage, response: ServerResponse) => {
     const replies = respond(engine, (await json(incoming)) as Call, onInsert);
-    // A reader that is slow to take a part holds no lane meanwhile.
-    const next = () => {
-      const lane = calls++ % MOST_QUERIES;
-      const reply = (lanes[lane] ?? Promise.resolve()).then(() => replies.next());
-      lanes[lane] = reply;
-      return reply;
-    };
+    // A reader that is slow to take a part holds up no other meanwhile.
+    const next = () => inTurn(() => replies.next());
     const lines = async function* () {
       for (let reply = await next(); !reply.done; reply = await next()) yield `${JSON.stringify(reply.value)}\n`;
     };
@@ -69,7 +65,7 @@ export async function serveStore(
   return async () => {
     server.closeAllConnections();
     await release();
-    await Promise.allSettled(lanes);
+    while (inTurn.activeCount > 0) await setTimeout(10);
   };
 }
 

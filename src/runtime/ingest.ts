@@ -1,14 +1,16 @@
 import type { LogSource } from "../ingest/files/examine.js";
 import type { LogFile } from "../ingest/files/log-file.js";
+import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, type Named, nameSources, type StoredNames } from "../ingest/files/server-names.js";
 import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { LogKind } from "../model/record.js";
 import { publishTips } from "../sinks/alerts/chain-tips.js";
 import { lastEntries } from "../store/tables/chain.js";
 import { groupBy } from "../util/group-by.js";
-import { type Logger, SILENT_LOGGER } from "../util/logger.js";
+import type { Logger } from "../util/logger.js";
 import { countOf } from "../util/wording.js";
 import type { IngestOptions } from "./options.js";
+import { Service } from "./service/service.js";
 import { adoptFolderServers, storedNames } from "./stages/naming.js";
 import { type PipelineOptions, ServerPipeline } from "./stages/server-pipeline.js";
 
@@ -59,33 +61,45 @@ async function ingestServer(
     await pipeline.flush();
   }
   await pipeline.evaluate();
-  await pipeline.save(true);
+
   if (summary.unparsed > 0) options.notices?.warn(describeUnparsed(summary.unparsed, server));
   return { ...summary, zone: pipeline.zone };
 }
 
-/** Stores what is new in some open logs, and brings their servers' answers up to date. */
-export async function ingestSources(
-  engine: SigningEngine,
-  sources: readonly LogSource[],
+/** `ingest`: files that are read to their end, through each server's pipeline, into the store. `folder` is the store's. */
+export async function ingest(
+  open: () => Promise<SigningEngine>,
+  folder: string,
+  paths: readonly string[],
   options: IngestOptions,
 ): Promise<IngestSummary[]> {
-  const { notices: logger = SILENT_LOGGER } = options;
-  const stored = await storedNames(engine, sources);
-  const named = await nameSources(sources, options, stored);
-  const adopted = options.server === undefined ? await adoptFolderServers(engine, named, logger) : [];
+  const summaries: IngestSummary[] = [];
+  const service = await Service.start({ notices: options.notices }, async (service) => {
+    const sources = await openSources(paths, options, folder);
+    service.onClose(() => closeAll(sources));
+    const engine = await open();
+    const stored = await storedNames(engine, sources);
+    const named = await nameSources(sources, options, stored);
+    const adopted = options.server === undefined ? await adoptFolderServers(engine, named, service.logger) : [];
+    const onChunk = progressOf(sources, options);
+    const poll = async () => {
+      for (const [server, files] of groupBy(named, (file) => file.server)) {
+        if (adopted.length === 0) warnOfOtherNames(server, files, stored, service.logger);
+        summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
+      }
+      if (options.headWebhook) await publishTips(options.headWebhook, await lastEntries(engine));
+    };
+    return { source: { poll } };
+  });
+  await service.run();
+  return summaries;
+}
 
+function progressOf(sources: readonly LogSource[], { onProgress }: IngestOptions): (file: LogFile) => void {
   const bytesInAll = sources.reduce((sum, { file }) => sum + file.stats.size, 0);
   let [current, bytesDone]: [LogFile | undefined, number] = [undefined, 0];
-  const onChunk = (file: LogFile) => {
+  return (file) => {
     if (file !== current) [current, bytesDone] = [file, bytesDone + (current?.stats.size ?? 0)];
-    options.onProgress?.(bytesDone + file.progress, bytesInAll);
+    onProgress?.(bytesDone + file.progress, bytesInAll);
   };
-  const summaries: IngestSummary[] = [];
-  for (const [server, files] of groupBy(named, (file) => file.server)) {
-    if (adopted.length === 0) warnOfOtherNames(server, files, stored, logger);
-    summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
-  }
-  if (options.headWebhook) await publishTips(options.headWebhook, await lastEntries(engine));
-  return summaries;
 }

@@ -7,12 +7,8 @@ import type { SharedEngine } from "../store/engines/engine.js";
 import { isUrl, shownLocation } from "../store/engines/server-address.js";
 import { SocketEngine } from "../store/engines/socket-engine.js";
 import { StoreWatchedError } from "../store/engines/store-errors.js";
+import type { Service } from "./service/service.js";
 import { finishEvaluations, upgradeResults } from "./stages/catch-up.js";
-
-interface LongWriter {
-  start(): Promise<void>;
-  run(): Promise<void>;
-}
 
 /** Opens a store at first use, lets its writers take turns, and leads readers through a watch that has it open. */
 export class StoreAccess {
@@ -34,25 +30,14 @@ export class StoreAccess {
     });
   }
 
-  /** Runs a watch or a worker to its end. Its signal also comes if it fails, so that no timer of it lives on. */
-  async keepWriting(stop: AbortSignal, make: (signal: AbortSignal) => Promise<LongWriter>): Promise<void> {
-    const ended = new AbortController();
-    const end = () => ended.abort();
-    if (stop.aborted) end();
-    stop.addEventListener("abort", end);
-    try {
-      await this.alone(async () => {
-        const writer = await make(ended.signal);
-        await writer.start();
-        this.watching = writer.run();
-      });
-      await this.watching?.finally(() => {
-        this.watching = undefined;
-      });
-    } finally {
-      stop.removeEventListener("abort", end);
-      end();
-    }
+  /** Runs a watch or a worker to its end. Others take their turns again as soon as it has started. */
+  async keepWriting(start: () => Promise<Service>): Promise<void> {
+    await this.alone(async () => {
+      this.watching = (await start()).run();
+    });
+    await this.watching?.finally(() => {
+      this.watching = undefined;
+    });
   }
 
   open(create: boolean): Promise<SigningEngine> {

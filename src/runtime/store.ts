@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import type { LiveTarget } from "../ingest/live/login.js";
 import type { StoreOptions } from "../integrity/keys/store-key.js";
 import { keyOnDemand } from "../integrity/keys/store-key.js";
@@ -15,7 +14,6 @@ import { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import { isUrl } from "../store/engines/server-address.js";
 import { isFedByShippers } from "../store/tables/checkpoints.js";
 import { saveAcknowledgement, saveMaintenance } from "../store/tables/mutes.js";
-
 import { currentUser, recordRead } from "../store/tables/reads.js";
 import { type EvaluationRow, readEvaluations } from "../store/views/evaluations.js";
 import {
@@ -34,7 +32,8 @@ import { type Selection, serversIn } from "../store/views/selection.js";
 import { runQuery } from "../store/views/user-query.js";
 import { messageOf, UserError } from "../util/errors.js";
 import { outputError } from "../util/output-error.js";
-import { type IngestSummary, ingestSources } from "./ingest.js";
+import type { IngestSummary } from "./ingest.js";
+import { ingest } from "./ingest.js";
 import type { IngestOptions } from "./options.js";
 import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
 import { finishEvaluations } from "./stages/catch-up.js";
@@ -78,24 +77,16 @@ export class Store {
 
   /** Reads files, folders or `-` to their end, stores what is new, and brings the answers up to date. */
   ingest(paths: readonly string[], options: IngestOptions = {}): Promise<IngestSummary[]> {
-    return this.access.alone(async () => {
-      const sources = await openSources(paths, options, resolve(this.location));
-      try {
-        return await ingestSources(await this.access.open(true), sources, options);
-      } finally {
-        await closeAll(sources);
-      }
-    });
+    return this.access.alone(() => ingest(() => this.access.open(true), resolve(this.location), paths, options));
   }
 
   /** Follows files, folders and globs, and alerts, until `options.signal` says to stop. The other methods that read work meanwhile. */
   watch(paths: readonly string[], options: WatchOptions): Promise<void> {
-    return this.access.keepWriting(options.signal, async (signal) => {
-      const { Watch } = await import("./watch/watch.js");
+    return this.access.keepWriting(async () => {
+      const { startWatch } = await import("./watch/watch.js");
       const targets = targetsOf(paths, options);
-      return new Watch(await this.access.open(true), resolve(this.location), targets, {
+      return startWatch(await this.access.open(true), resolve(this.location), targets, {
         ...options,
-        signal,
         zones: zonesOf(options),
       });
     });
@@ -103,13 +94,9 @@ export class Store {
 
   /** Like `watch`, for records that come through Kafka. Several processes can share the work if the store is a server. */
   work(options: WorkerOptions): Promise<void> {
-    return this.access.keepWriting(options.signal, async (signal) => {
-      const { Worker } = await import("./worker/worker.js");
-      return new Worker(await this.access.open(true), resolve(this.location), {
-        ...options,
-        signal,
-        zones: zonesOf(options),
-      });
+    return this.access.keepWriting(async () => {
+      const { startWorker } = await import("./worker/worker.js");
+      return startWorker(await this.access.open(true), resolve(this.location), { ...options, zones: zonesOf(options) });
     });
   }
 

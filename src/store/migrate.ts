@@ -1,10 +1,8 @@
-import { setTimeout } from "node:timers/promises";
 import { UserError } from "../util/errors.js";
+import { retryBriefly } from "../util/retry.js";
 import type { Engine, Reader } from "./engines/engine.js";
 import { EngineError } from "./engines/store-errors.js";
 import { MIGRATIONS, VERSION_TABLE } from "./schema.js";
-
-const TRIES = 4;
 
 /** It needs no right to change anything. */
 export async function schemaVersion(reader: Reader): Promise<number> {
@@ -50,12 +48,8 @@ async function step(engine: Engine, migrations: typeof MIGRATIONS, cluster: stri
  * can run twice, and one that collides with its twin is tried again.
  */
 export async function migrate(engine: Engine, migrations = MIGRATIONS, cluster?: string): Promise<void> {
-  for (let tries = 1; ; tries++) {
-    try {
-      return await step(engine, migrations, cluster);
-    } catch (error) {
-      if (engine.isEmbedded || tries === TRIES || !(error instanceof EngineError)) throw error;
-      await setTimeout(1000 * Math.random());
-    }
-  }
+  await retryBriefly(
+    () => step(engine, migrations, cluster),
+    (error) => !engine.isEmbedded && error instanceof EngineError,
+  );
 }

@@ -2,11 +2,10 @@ import { appendFileSync, cpSync, existsSync, readFileSync, rmSync, statSync, wri
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, test } from "vitest";
-import { closeAll, openSources } from "../../src/ingest/files/open-logs.js";
 import { SigningKey } from "../../src/integrity/keys/signing-key.js";
 import { openSigningEngine } from "../../src/integrity/keys/store-key.js";
 import { verifyStore } from "../../src/integrity/verify/store.js";
-import { ingestSources } from "../../src/runtime/ingest.js";
+import { ingest } from "../../src/runtime/ingest.js";
 import { cli } from "../support/cli.js";
 import { auditQuery, boot, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
@@ -157,7 +156,7 @@ describe("the store", () => {
       const site = await grownStore();
       for (const piece of [4, 5]) {
         appendFileSync(site.file, statements(10 * piece, 10 * piece + 10));
-        const [engine, sources] = [await openSigningEngine(site.location, false), await openSources([site.logs], {})];
+        const engine = await openSigningEngine(site.location, false);
         for (const method of ["insertRows", "insertNative"]) {
           const insert = engine[method].bind(engine);
           engine[method] = (into, rows, ...rest) =>
@@ -165,8 +164,8 @@ describe("the store", () => {
               ? Promise.reject(new Error("crash"))
               : insert(into, rows, ...rest);
         }
-        await expect(ingestSources(engine, sources, UTC)).rejects.toThrow("crash");
-        await Promise.all([engine.close(), closeAll(sources)]);
+        await expect(ingest(async () => engine, site.location, [site.logs], UTC)).rejects.toThrow("crash");
+        await engine.close();
         expect(await problemsOf(site.location)).toEqual([]);
       }
       rmSync(site.file);

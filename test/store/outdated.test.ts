@@ -90,11 +90,11 @@ test.each([
   ["an ingest that was cut short is behind", undefined, "behind"],
   ["a watch that has just stored records is not behind", 60_000, "current"],
   ["a watch that stored records and never evaluated them is behind", 0, "behind"],
-])("on a server, %s", async (_, patience, state) => {
-  const location = front.urlOf(`behind_${patience}`);
+])("on a server, %s", async (_, maxEvaluationLag, state) => {
+  const location = front.urlOf(`behind_${maxEvaluationLag}`);
   await inStore(location, (store) => store.ingest([healthyLogs()], OPTIONS), { key });
   const engine = await openSigningEngine(location, false, { key });
-  const pipeline = await ServerPipeline.open(engine, "db1", { patience });
+  const pipeline = await ServerPipeline.open(engine, "db1", { maxEvaluationLag });
   pipeline.reader("audit").writer.noteLosses([]);
   await pipeline.flush();
   await engine.close();

@@ -18,7 +18,7 @@ import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { openSigningEngine } from "../../src/integrity/keys/store-key.js";
-import { Watch } from "../../src/runtime/watch/watch.js";
+import { startWatch } from "../../src/runtime/watch/watch.js";
 import { cli } from "../support/cli.js";
 import {
   auditConnect,
@@ -233,12 +233,12 @@ async function watchInProcess() {
   const logs = site({ "a.log": [statement(0)] });
   const engine = await openSigningEngine(logs.location, true);
   const [stop, warnings, insertRows] = [new AbortController(), [], engine.insertRows.bind(engine)];
-  const watch = new Watch(engine, logs.location, [{ path: logs.logs }], {
+  const watch = await startWatch(engine, logs.location, [{ path: logs.logs }], {
     signal: stop.signal,
     tz: "UTC",
     notices: { info() {}, warn: (text) => warnings.push(text) },
   });
-  await watch.start();
+
   const running = watch.run();
   const stored = async () => (await engine.rows("SELECT text FROM events ORDER BY time")).map(({ text }) => text);
   await eventually(async () => expect(await stored()).toEqual(["DO 0"]));
@@ -284,7 +284,7 @@ test("held files that are deleted between the same two polls are read oldest fir
       rotate(logs.path("a.log"), 3);
       logs.write("a.log", statement(10 * (burst + step)));
     }
-    await eventually(() => expect([...watch.tailer.files]).toHaveLength(burst + 2));
+    await eventually(() => expect([...watch.parts.source.tailer.files]).toHaveLength(burst + 2));
   }
   goOn();
   await eventually(async () => expect(await stored()).toEqual(Array.from({ length: 14 }, (_, at) => `DO ${10 * at}`)));

@@ -75,10 +75,10 @@ export class FollowedFiles {
     return [...new Set(this.fileFaults().map(({ message }) => message))];
   }
 
-  /** Why a file that the server may be writing to cannot be read. An old archive is none. */
-  liveFault(server: string): string | undefined {
-    const isLive = (fault: FileFault) => (fault.server ?? server) === server && familyOf(fault.path) === fault.path;
-    return this.fileFaults().find(isLive)?.message;
+  /** For each server, why a file that it may be writing to cannot be read. An old archive does not count. */
+  liveFaults(): (server: string) => string | undefined {
+    const live = this.fileFaults().filter(({ path }) => familyOf(path) === path);
+    return (server) => live.find((fault) => (fault.server ?? server) === server)?.message;
   }
 
   private fileFaults(): FileFault[] {

@@ -48,7 +48,18 @@ export class ServerLogs {
   async read(streams: Streams, changed: readonly Assigned[]): Promise<void> {
     const logOf = new Map(changed.filter(({ vanished }) => !vanished).map((each) => [each.source, each]));
     for (const [log, sources] of byLog([...logOf.keys()])) {
-      for (const source of sources) await this.readSource(streams, logOf.get(source) as Assigned);
+      for (const source of sources) {
+        await streams
+          .reader(log)
+          .read(source)
+          .catch((error: unknown) => {
+            // One damaged archive must not keep the live files from being read.
+            const assigned = logOf.get(source) as Assigned;
+            if (error instanceof DamagedFileError)
+              assigned.fault = { version: assigned.version, message: error.message };
+            throw error;
+          });
+      }
       const lastWrite = sources.reduce((time, { file }) => Math.max(time, file.packed ? 0 : file.stats.mtimeMs), 0);
       // Only a write that gave a record says how the log's clock stands to ours.
       const { latest } = streams.reader(log).writer;
@@ -57,16 +68,6 @@ export class ServerLogs {
     for (const { source, vanished } of changed)
       if (vanished) await streams.reader(source.format.log).noteEmptied(source);
     for (const each of changed) each.readVersion = each.version;
-  }
-
-  private async readSource(streams: Streams, assigned: Assigned): Promise<void> {
-    try {
-      await streams.reader(assigned.source.format.log).read(assigned.source);
-    } catch (error) {
-      // One damaged archive must not keep the live files from being read.
-      if (error instanceof DamagedFileError) assigned.fault = { version: assigned.version, message: error.message };
-      throw error;
-    }
   }
 
   private noteWrite(log: LogKind, latest: number, lastWrite: number, zone: string): void {

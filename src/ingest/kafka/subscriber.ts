@@ -1,9 +1,8 @@
-import { setTimeout } from "node:timers/promises";
 import type { Admin, Consumer, EachBatchPayload } from "kafkajs";
 import kafkajs from "kafkajs";
-import { Backoff } from "../../util/backoff.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
+import { Retry } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
 import { causeOf, kafkaClient } from "./connection.js";
 import type { KafkaOptions, Message, Partition } from "./options.js";
@@ -21,8 +20,7 @@ const FETCH_BYTES = 8 * 1024 * 1024;
 
 /** A member of the consumer group. It commits only the offsets that it is told to. */
 export class Subscriber {
-  /** Why Kafka cannot be read, until it can. */
-  fault: string | undefined;
+  readonly retry: Retry;
   /** Why the raw topics were given up. */
   rawFault: string | undefined;
   private consumer: Consumer | undefined;
@@ -36,6 +34,7 @@ export class Subscriber {
     private readonly member: Member,
     private readonly logger: Logger,
   ) {
+    this.retry = new Retry({ failing: "Cannot read from Kafka", recovered: "Reading from Kafka again" }, logger);
     this.sessionTimeout = (options.sessionTimeout ?? 30) * SECOND;
     this.topics = [options.topic ?? DEFAULT_NAME, ...(options.rawTopics ?? [])];
   }
@@ -47,9 +46,8 @@ export class Subscriber {
 
   /** Reads until `signal` says to stop, through any outage. It stays in the group until `close`. */
   async run(signal: AbortSignal): Promise<void> {
-    const backoff = new Backoff();
     while (!signal.aborted) {
-      const error = causeOf(await this.consume(signal, backoff).catch((failure: unknown) => failure));
+      const error = causeOf(await this.consume(signal).catch((failure: unknown) => failure));
       if (signal.aborted) break;
       this.member.assign([]);
       await this.close();
@@ -57,10 +55,8 @@ export class Subscriber {
         this.giveUpRawTopics(`${messageOf(error)}. Have the producers use gzip, or no compression`);
         continue;
       }
-      this.fault = `Cannot read from Kafka: ${messageOf(error)}`;
-      const wait = backoff.fail();
-      this.logger.warn(`${this.fault}. Trying again in ${wait} s.`);
-      await setTimeout(wait * SECOND, undefined, { signal }).catch(() => {});
+      this.retry.fail(error);
+      await this.retry.pause(signal);
     }
   }
 
@@ -101,7 +97,7 @@ export class Subscriber {
   }
 
   /** Resolves with the error that stopped the consumer, which kafkajs only tells as an event. */
-  private async consume(signal: AbortSignal, backoff: Backoff): Promise<unknown> {
+  private async consume(signal: AbortSignal): Promise<unknown> {
     const { sessionTimeout, topics, member } = this;
     const consumer = kafkaClient(this.options).consumer({
       ...{ groupId: this.options.group ?? DEFAULT_NAME, sessionTimeout, heartbeatInterval: sessionTimeout / 10 },
@@ -119,15 +115,18 @@ export class Subscriber {
     });
     consumer.on(REBALANCING, () => member.assign([]));
     consumer.on(GROUP_JOIN, ({ payload }) => {
-      if (backoff.succeed()) this.logger.info("Reading from Kafka again.");
-      [this.fault, this.heartbeatAt] = [undefined, performance.now()];
+      this.retry.succeed();
+      this.heartbeatAt = performance.now();
       member.assign(
         Object.entries(payload.memberAssignment).flatMap(([topic, own]) =>
           own.map((partition) => ({ topic, partition })),
         ),
       );
     });
-    const { promise: stopped, resolve: stop } = deferred();
+    let stop = (_error: unknown) => {};
+    const stopped = new Promise<unknown>((resolve) => {
+      stop = resolve;
+    });
     consumer.on(CRASH, ({ payload }) => stop(payload.error));
     signal.addEventListener("abort", stop, { once: true });
     try {
@@ -170,13 +169,4 @@ export class Subscriber {
     // Its error is how kafkajs learns that it must join the group again.
     if (lost.signal.aborted && !stop.aborted) throw lost.signal.reason;
   }
-}
-
-/** `Promise.withResolvers`, which Node 20 lacks. */
-function deferred() {
-  let resolve = (_value: unknown) => {};
-  const promise = new Promise<unknown>((settle) => {
-    resolve = settle;
-  });
-  return { promise, resolve };
 }

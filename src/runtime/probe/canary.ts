@@ -7,7 +7,7 @@ import { taggedRecord } from "../../store/records/stored-records.js";
 import { describeDuration, HOUR, MINUTE, SECOND } from "../../util/time.js";
 
 /** Time enough for a syslog, or a network file system, to pass a line on. */
-const PATIENCE = 10 * SECOND;
+const ARRIVAL_TIMEOUT = 10 * SECOND;
 const TOLERATED_SKEW = 5 * SECOND;
 /** No two time zones are further apart. */
 const WIDEST_SKEW = 26 * HOUR;
@@ -40,7 +40,7 @@ export async function sendCanary(path: CanaryPath, snapshot: Snapshot): Promise<
     taggedRecord(path.reader, path.server, tag, { start: sent - reach, end: sent + reach });
   await path.storedUpTo(Date.now() + SECOND / 4);
   let record = (await find(MINUTE)) ?? (await find(WIDEST_SKEW));
-  if (!record) await path.storedUpTo(sent + PATIENCE);
+  if (!record) await path.storedUpTo(sent + ARRIVAL_TIMEOUT);
   record ??= await find(WIDEST_SKEW);
   if (!record) {
     const changed = whyNotLogged(await path.snapshot(), sql);
@@ -51,7 +51,7 @@ export async function sendCanary(path: CanaryPath, snapshot: Snapshot): Promise<
             check: "canary",
             kind: "audit",
             result: "failed",
-            detail: `${sql} is not in the audit log after ${PATIENCE / SECOND} s`,
+            detail: `${sql} is not in the audit log after ${ARRIVAL_TIMEOUT / SECOND} s`,
           },
         ];
   }

@@ -148,7 +148,7 @@ export async function probeOnce(
     const more = pipeline ? await readLogTable(live, snapshot, async (work) => work(pipeline)) : [];
     const observation = await recordProbe(engine, server, snapshot, more, options);
     await pipeline?.evaluate();
-    await pipeline?.save(true);
+
     return { server, checks: observation.checks, transactions: await transactionsOf(engine, server, observation) };
   } finally {
     await live.close();

@@ -1,4 +1,3 @@
-import { setTimeout } from "node:timers/promises";
 import { LiveServer } from "../../ingest/live/live-server.js";
 import type { LiveTarget } from "../../ingest/live/login.js";
 import { readHardening, readSnapshot } from "../../ingest/live/snapshot.js";
@@ -7,11 +6,10 @@ import type { Check, Snapshot } from "../../model/probe.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
 import { unreachable } from "../../rules/probe/observe.js";
 import { addProbe } from "../../store/tables/probes.js";
-
 import { messageOf } from "../../util/errors.js";
-import { SILENT_LOGGER } from "../../util/logger.js";
 import { HOUR, SECOND } from "../../util/time.js";
 import type { IngestOptions } from "../options.js";
+import type { Service } from "../service/service.js";
 import { sendCanary } from "./canary.js";
 import { readLogTable, recordProbe, type WithPipeline } from "./probe.js";
 
@@ -28,53 +26,44 @@ export interface WatchedProbe extends LiveTarget {
 export interface ProbedLogs {
   hasAuditLog: boolean;
   withPipeline: WithPipeline;
-  storedUpTo(time: number, signal: AbortSignal): Promise<void>;
+  storedUpTo(time: number): Promise<void>;
   noteCheck(): void;
 }
 
 const DEFAULT_INTERVAL = 30;
 
-/** Probes one server again and again. A failure is noted, and stops nothing. */
-export class Prober {
-  /** Why the last probe failed, until one succeeds. */
-  fault: string | undefined;
+/** Probes one server again and again, for as long as a service runs. */
+export async function scheduleProbe(
+  service: Service,
+  target: WatchedProbe,
+  engine: SigningEngine,
+  options: IngestOptions,
+  logsOf: (server: string) => ProbedLogs,
+): Promise<void> {
+  const live = await LiveServer.at(target);
+  const prober = new Prober(service, live, target, engine, options, logsOf);
+  const interval = (target.interval ?? DEFAULT_INTERVAL) * SECOND;
+  service.scheduler.add({ name: `Probing ${live.address}`, interval, firstAfter: 0, run: () => prober.probe() });
+  // A server that does not answer must not hold up our own end.
+  const drop = () => setTimeout(() => live.drop(), SECOND).unref();
+  service.stopping.addEventListener("abort", drop, { once: true });
+  service.onClose(() => live.close());
+}
+
+class Prober {
   private server: string | undefined;
   private hardening: { at: number; parts: Awaited<ReturnType<typeof readHardening>> } | undefined;
-  private told = new Set<string>();
+  private warned = new Set<string>();
 
-  private constructor(
+  constructor(
+    private readonly service: Service,
     private readonly live: LiveServer,
     private readonly target: WatchedProbe,
     private readonly engine: SigningEngine,
-    private readonly options: IngestOptions & { signal: AbortSignal },
+    private readonly options: IngestOptions,
     private readonly logsOf: (server: string) => ProbedLogs,
   ) {
     this.server = target.server;
-  }
-
-  static async of(
-    target: WatchedProbe,
-    engine: SigningEngine,
-    options: Prober["options"],
-    logsOf: Prober["logsOf"],
-  ): Promise<Prober> {
-    return new Prober(await LiveServer.at(target), target, engine, options, logsOf);
-  }
-
-  async run(): Promise<void> {
-    const { signal } = this.options;
-    // A server that does not answer must not hold up our own end.
-    signal.addEventListener("abort", () => globalThis.setTimeout(() => this.live.drop(), SECOND).unref(), {
-      once: true,
-    });
-    while (!signal.aborted) {
-      const pause = setTimeout((this.target.interval ?? DEFAULT_INTERVAL) * SECOND, undefined, { signal }).catch(
-        () => {},
-      );
-      await this.probe().catch((error: unknown) => this.noteFault(messageOf(error)));
-      await pause;
-    }
-    await this.live.close();
   }
 
   private async snapshot(): Promise<Snapshot> {
@@ -83,10 +72,10 @@ export class Prober {
     return readSnapshot(this.live, this.hardening.parts);
   }
 
-  private async probe(): Promise<void> {
+  async probe(): Promise<void> {
     const { live, engine, options } = this;
     const snapshot = await this.snapshot().catch(async (error: unknown) => {
-      if (this.server !== undefined && !options.signal.aborted)
+      if (this.server !== undefined && !this.service.stopping.aborted)
         await addProbe(engine, this.server, unreachable(Date.now(), messageOf(error)));
       throw error;
     });
@@ -97,7 +86,7 @@ export class Prober {
       live,
       reader: engine,
       server,
-      storedUpTo: (time: number) => logs.storedUpTo(time, options.signal),
+      storedUpTo: (time: number) => logs.storedUpTo(time),
       snapshot: () => this.snapshot(),
     };
     const noLog: Check = {
@@ -112,8 +101,8 @@ export class Prober {
     ];
     const { checks } = await recordProbe(engine, server, snapshot, more, { ...options, policy: this.target.policy });
     logs.noteCheck();
-    this.fault = undefined;
-    this.tell(
+
+    this.warnOf(
       checks.filter(
         ({ check, kind, result }) =>
           result !== "passed" && (kind === "audit" || check === "clock" || check === "general-log-table"),
@@ -121,18 +110,12 @@ export class Prober {
     );
   }
 
-  /** Each once, when it begins. */
-  private tell(checks: readonly Check[]): void {
-    const { notices: logger = SILENT_LOGGER } = this.options;
+  /** Warns of each check once, when it stops passing. */
+  private warnOf(checks: readonly Check[]): void {
+    const { logger } = this.service;
     for (const { check, result, detail } of checks)
-      if (!this.told.has(`${check} ${result}`))
+      if (!this.warned.has(`${check} ${result}`))
         logger.warn(`Probe of ${this.server}: ${check} ${result === "warning" ? "warns" : result}: ${detail}.`);
-    this.told = new Set(checks.map(({ check, result }) => `${check} ${result}`));
-  }
-
-  private noteFault(message: string): void {
-    if (this.options.signal.aborted) return;
-    if (this.fault === undefined) this.options.notices?.warn(`${message} Probing goes on.`);
-    this.fault = message;
+    this.warned = new Set(checks.map(({ check, result }) => `${check} ${result}`));
   }
 }

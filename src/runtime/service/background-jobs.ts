@@ -1,16 +1,21 @@
-import { setTimeout } from "node:timers/promises";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
-import { dropExpired, type Retention } from "../../integrity/retention.js";
+import { checkRetention, dropExpired, type Retention } from "../../integrity/retention.js";
 import { verifyStore } from "../../integrity/verify/store.js";
+import { RETENTION_CHAIN } from "../../model/chain.js";
+import type { Alerter } from "../../sinks/alerts/alerter.js";
 import { publishTips, type TipWebhook } from "../../sinks/alerts/chain-tips.js";
+import { serveStore } from "../../store/engines/socket-engine.js";
 import { lastEntries } from "../../store/tables/chain.js";
+import type { MaintenanceWindow } from "../../store/tables/mutes.js";
+import { saveMaintenance } from "../../store/tables/mutes.js";
+import { probeVersions } from "../../store/tables/probes.js";
 import { serversVerifiedSince, storeVerification } from "../../store/tables/verifications.js";
-import { Backoff } from "../../util/backoff.js";
-import { messageOf } from "../../util/errors.js";
-import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
+import { LONGEST_RETRY_WAIT, sleep } from "../../util/retry.js";
 import { DAY, HOUR, MINUTE, SECOND } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
+import type { Job } from "./scheduler.js";
+import type { Service } from "./service.js";
 
 export interface JobOptions extends SigningOptions {
   /** Seconds between verifications of the store. By default, a day; 0 for none. */
@@ -19,101 +24,90 @@ export interface JobOptions extends SigningOptions {
   publicKeys?: readonly string[];
   headWebhook?: TipWebhook;
   retention?: Retention;
+  maintenance?: MaintenanceWindow[];
 }
 
-/** What the upkeep needs of the process that it runs in. */
+/** What the jobs need of the watch or worker that they run in. */
 export interface JobsHost {
-  /** Those whose answers this process writes, or may. */
-  servers(): Promise<string[]>;
-  /** Whether all that there is to read is stored and reviewed. */
-  isCaughtUp(): boolean;
-  /** Has a server's answers worked out again. */
-  noteCheck(server: string): void;
+  engine: SigningEngine;
+  /** The store's folder, if it is embedded. */
+  folder: string;
+  alerter: Alerter;
+  /** The keys that may have signed. Without it, any may. */
   trusted: ReadonlySet<string> | undefined;
+  /** The servers whose results this process writes, or may write. */
+  servers(): Promise<string[]>;
+  /** Whether all that there is to read is stored and evaluated. */
+  isCaughtUp(): boolean;
+  /** Has a server's rules evaluated again, because the store has a new probe or verification of it. */
+  noteCheck(server: string): void;
 }
 
-/** What a long-running process does for the store besides writing to it: verifying, publishing heads, and retention. */
-export class BackgroundJobs {
-  private readonly failures = new Map<string, string>();
-  private readonly logger: Logger;
+const OUTSIDE_WRITES_INTERVAL = 5 * SECOND;
 
-  constructor(
-    private readonly engine: SigningEngine,
-    private readonly options: JobOptions & { signal: AbortSignal; logger?: Logger },
-    private readonly host: JobsHost,
-  ) {
-    this.logger = options.logger ?? SILENT_LOGGER;
+/** Starts what a watch or a worker does for the store besides writing records to it. */
+export async function startBackgroundJobs(service: Service, host: JobsHost, options: JobOptions): Promise<void> {
+  const { verifyEvery = DAY / SECOND, retention, headWebhook, maintenance = [] } = options;
+  if (retention) checkRetention(retention);
+  for (const window of maintenance) await saveMaintenance(host.engine, window);
+  await host.alerter.load();
+  await followOutsideWrites(service, host);
+  const add = (job: Job) => service.scheduler.add({ retryAfter: LONGEST_RETRY_WAIT, ...job });
+  const period = verifyEvery * SECOND;
+  if (period > 0)
+    add({ name: "Verifying the store", interval: Math.min(period, MINUTE), run: () => verify(service, host, period) });
+  if (headWebhook)
+    add({
+      name: "Publishing",
+      interval: signingInterval(options),
+      runsAtEnd: true,
+      run: () => publish(host, headWebhook),
+    });
+  if (retention)
+    add({ name: "Retention", interval: HOUR, firstAfter: SECOND, run: () => drop(service, host, retention) });
+}
+
+/** Other commands write mutes and probes. An embedded store gets them through our socket, and a server is polled. */
+async function followOutsideWrites(service: Service, { engine, folder, alerter, noteCheck }: JobsHost): Promise<void> {
+  let known = await probeVersions(engine);
+  const takeIn = async () => {
+    await alerter.loadMutes();
+    const [before, now] = [known, await probeVersions(engine)];
+    known = now;
+    for (const [server, version] of now) if (before.get(server) !== version) noteCheck(server);
+  };
+  if (engine.isEmbedded) return service.onClose(await serveStore(folder, engine, takeIn));
+  // A server that is away is reported by those who write to it.
+  service.scheduler.add({
+    name: "Reading mutes",
+    interval: OUTSIDE_WRITES_INTERVAL,
+    run: () => takeIn().catch(() => {}),
+  });
+}
+
+/** The store knows when each server was last verified, so a restart neither repeats that nor puts it off. */
+async function verify({ logger, stopping }: Service, host: JobsHost, period: number): Promise<void> {
+  const { engine, trusted } = host;
+  const recent = await serversVerifiedSince(engine, Date.now() - period);
+  for (const server of (await host.servers()).filter((each) => !recent.includes(each))) {
+    const { records, problems } = await verifyStore(engine, { server, trusted, signal: stopping });
+    await storeVerification(engine, server, records, problems);
+    if (problems.length > 0) logger.warn(`Verifying ${server} found ${countOf(problems.length, "problem")}.`);
+    host.noteCheck(server);
   }
+}
 
-  /** Why tasks are failing, until they succeed. */
-  get faults(): string[] {
-    return [...this.failures.values()];
-  }
+async function publish(host: JobsHost, webhook: TipWebhook): Promise<void> {
+  const servers = new Set([RETENTION_CHAIN.server, ...(await host.servers())]);
+  const tips = (await lastEntries(host.engine)).filter(({ server }) => servers.has(server));
+  if (tips.length > 0) await publishTips(webhook, tips);
+}
 
-  async run(): Promise<void> {
-    const { verifyEvery = DAY / SECOND, retention, headWebhook } = this.options;
-    const interval = verifyEvery * SECOND;
-    await Promise.all([
-      interval > 0 && this.repeat("Verifying the store", Math.min(interval, MINUTE), () => this.verify(interval)),
-      headWebhook && this.repeat("Publishing", signingInterval(this.options), () => this.publish()),
-      retention && this.repeat("Retention", HOUR, () => this.drop(retention), SECOND),
-    ]);
-  }
-
-  /** Call it when the last link is written. */
-  async finish(): Promise<void> {
-    await this.publish().catch((error: unknown) => this.logger.warn(messageOf(error)));
-  }
-
-  private async repeat(name: string, interval: number, task: () => Promise<void>, first = interval): Promise<void> {
-    const { signal } = this.options;
-    const backoff = new Backoff();
-    for (let wait = first; await setTimeout(wait, true, { signal }).catch(() => false); ) {
-      try {
-        await task();
-        this.failures.delete(name);
-        backoff.succeed();
-        wait = interval;
-      } catch (error) {
-        if (signal.aborted) return;
-        if (!this.failures.has(name)) this.logger.warn(`${name} failed, and is tried again: ${messageOf(error)}`);
-        this.failures.set(name, `${name} failed: ${messageOf(error)}`);
-        wait = Math.max(backoff.fail() * SECOND, Math.min(interval, MINUTE / 2));
-      }
-    }
-  }
-
-  /** The store knows when each server was last verified, so restarts neither repeat it nor put it off. */
-  private async verify(interval: number): Promise<void> {
-    const { engine, host, options } = this;
-    const recent = await serversVerifiedSince(engine, Date.now() - interval);
-    for (const server of await host.servers()) {
-      if (recent.includes(server)) continue;
-      const { records, problems } = await verifyStore(engine, {
-        server,
-        trusted: host.trusted,
-        signal: options.signal,
-      });
-      await storeVerification(engine, server, records, problems);
-      if (problems.length > 0) this.logger.warn(`Verifying ${server} found ${countOf(problems.length, "problem")}.`);
-      host.noteCheck(server);
-    }
-  }
-
-  private async publish(): Promise<void> {
-    const { headWebhook } = this.options;
-    if (!headWebhook) return;
-    const servers = new Set(["", ...(await this.host.servers())]);
-    const tips = (await lastEntries(this.engine)).filter(({ server }) => servers.has(server));
-    if (tips.length > 0) await publishTips(headWebhook, tips);
-  }
-
-  /** Old logs that are still being read must give their findings before they go. */
-  private async drop(retention: Retention): Promise<void> {
-    while (!this.host.isCaughtUp()) await setTimeout(SECOND, undefined, { signal: this.options.signal });
-    for (const { server, log, records } of await dropExpired(this.engine, retention)) {
-      this.logger.info(`Retention dropped ${countOf(records, "record")} of the ${log} log of ${server}.`);
-      this.host.noteCheck(server);
-    }
+async function drop({ logger, stopping }: Service, host: JobsHost, retention: Retention): Promise<void> {
+  // Old logs that are still being read must give their findings before they go.
+  while (!host.isCaughtUp()) if (!(await sleep(SECOND, stopping))) return;
+  for (const { server, log, records } of await dropExpired(host.engine, retention)) {
+    logger.info(`Retention dropped ${countOf(records, "record")} of the ${log} log of ${server}.`);
+    host.noteCheck(server);
   }
 }

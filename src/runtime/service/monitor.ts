@@ -6,22 +6,31 @@ import { COVERAGE_STATES, type Results, SEVERITIES } from "../../model/results.j
 import { messageOf, UserError } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
-import type { WatchOptions } from "../watch/options.js";
 
 const LONGEST_HEALTHY_LAG = MINUTE;
 
-/** How a watch stands. */
+export interface ListenAddress {
+  host: string;
+  port: number;
+  /** A port that is taken is only a warning. */
+  optional?: boolean;
+}
+
+export interface ServerStatus {
+  server: string;
+  /** Milliseconds since all that its logs held was stored. */
+  lag: number;
+  unreadBytes: number;
+  fault: string | undefined;
+  /** The rules have failed, or stored records have waited too long for them. */
+  isBehind?: boolean;
+  /** A shipper has none. */
+  results?: Results | undefined;
+}
+
+/** How a service stands. */
 export interface Status {
-  servers: {
-    server: string;
-    lag: number;
-    unreadBytes: number;
-    fault: string | undefined;
-    /** The rules have failed, or stored records have waited too long for them. */
-    isBehind?: boolean;
-    /** A shipper has none. */
-    results?: Results | undefined;
-  }[];
+  servers: ServerStatus[];
   receivers: { name: string; sent: number; failures: number; pending: number }[];
   /** What is wrong besides, such as files that cannot be read. */
   faults: string[];
@@ -65,7 +74,7 @@ export class Monitor {
   }
 
   /** Starts to serve, and returns the function that ends that. */
-  async listen({ host, port, optional }: NonNullable<WatchOptions["listen"]>, logger: Logger): Promise<() => void> {
+  async listen({ host, port, optional }: ListenAddress, logger: Logger): Promise<() => void> {
     const server = createServer(async (request, response) => {
       const [status, type, body] = await this.respond(request.url?.split("?")[0]);
       response.writeHead(status, { "content-type": type }).end(body);

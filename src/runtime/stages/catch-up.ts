@@ -18,9 +18,7 @@ async function evaluateServer(engine: SigningEngine, server: string, { namedAfte
     await pipeline.evaluate();
   } catch (error) {
     if ((await storedServer(engine, server))?.failure === undefined) throw error;
-    return;
   }
-  await pipeline.save(true);
 }
 
 /** For an embedded store. By default it takes the servers whose last run was cut short, or had older rules. */

@@ -30,7 +30,7 @@ export interface PipelineOptions extends IngestOptions {
   /** For a worker: where the server's records come from. */
   feed?: Omit<Feed, "heard" | "silences">;
   /** For a watch or a worker: for how long stored records may wait for the rules before the results count as out of date. */
-  patience?: number;
+  maxEvaluationLag?: number;
   onChunk?(file: LogFile): void;
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
@@ -86,6 +86,7 @@ export class ServerPipeline {
   private readonly readers = new Map<LogKind, StreamReader<StoreWriter>>();
 
   private changedFrom: number;
+  private evaluatedLong = new Set<string>();
   /** When something was first stored that the rules have not seen. */
   private unevaluatedSince: number | undefined;
 
@@ -121,7 +122,7 @@ export class ServerPipeline {
       namedAfter,
       feed,
       reviewDue: true,
-      isFollowed: options.patience !== undefined,
+      isFollowed: options.maxEvaluationLag !== undefined,
     };
     const chains = await chainsOf(engine, server, streams, options.feed?.shipped ?? false);
     await saveServer(engine, server, checkpoint);
@@ -160,14 +161,20 @@ export class ServerPipeline {
     return this.writers.some(([, writer]) => writer.hasNews(this.checkpoint.settings.longTransaction));
   }
 
-  /** A key for each transaction that a log shows open past the threshold. */
-  longOpenTransactions(quietUntil: QuietTimes | undefined): string[] {
-    return this.writers.flatMap(([log, writer]) => {
-      const open = writer.openTransactions(quietUntil?.[log]);
-      return open
+  /** Whether a log shows a transaction open past the threshold, and whether the last evaluation saw it so. */
+  longTransactions(quietUntil: QuietTimes | undefined): "new" | "known" | "none" {
+    const keys = this.longTransactionKeys(quietUntil);
+    if (keys.length === 0) return "none";
+    return keys.every((key) => this.evaluatedLong.has(key)) ? "known" : "new";
+  }
+
+  private longTransactionKeys(quietUntil: QuietTimes | undefined): string[] {
+    return this.writers.flatMap(([log, writer]) =>
+      writer
+        .openTransactions(quietUntil?.[log])
         .filter(({ time, end }) => end - time >= this.checkpoint.settings.longTransaction)
-        .map(({ connectionId, time }) => `${log} ${connectionId} ${time}`);
-    });
+        .map(({ connectionId, time }) => `${log} ${connectionId} ${time}`),
+    );
   }
 
   /** Whether anything was stored that the last review did not see. */
@@ -182,7 +189,7 @@ export class ServerPipeline {
 
   private noteChange(): number {
     this.unevaluatedSince ??= Date.now();
-    return this.unevaluatedSince + (this.options.patience ?? 0);
+    return this.unevaluatedSince + (this.options.maxEvaluationLag ?? 0);
   }
 
   reader(log: LogKind, known?: KnownFiles): StreamReader<StoreWriter> {
@@ -227,24 +234,22 @@ export class ServerPipeline {
     }
   }
 
-  /** Stores all that was read, and brings the answers up to date. Readers learn that from the next `save`. */
-  async evaluate(quietUntil = this.checkpoint.quietUntil): Promise<Results> {
+  /** Stores all that was read, and brings the results up to date. `isLast` says that no more records follow in this run. */
+  async evaluate({ quietUntil = this.checkpoint.quietUntil, isLast = true } = {}): Promise<Results> {
     await this.flush();
-    try {
-      const results = await this.runRules(quietUntil);
-      const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition };
-      this.checkpoint = { ...this.checkpoint, evaluated, failure: undefined };
-      this.unevaluatedSince = undefined;
-      return results;
-    } catch (error) {
-      // Readers must not take the old answers for current ones. If even this cannot be stored, they see them as behind.
-      this.checkpoint = {
-        ...this.checkpoint,
-        failure: messageOf(error).split("\n")[0]?.slice(0, LONGEST_FAILURE) || "no cause given",
-      };
+    const results = await this.runRules(quietUntil).catch(async (error: unknown) => {
+      // Readers must not take the old results for current ones. If even this cannot be stored, they see them as behind.
+      const failure = messageOf(error).split("\n")[0]?.slice(0, LONGEST_FAILURE) || "no cause given";
+      this.checkpoint = { ...this.checkpoint, failure };
       await this.save(false).catch(() => {});
       throw error;
-    }
+    });
+    const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition };
+    this.checkpoint = { ...this.checkpoint, evaluated, failure: undefined };
+    this.unevaluatedSince = undefined;
+    this.evaluatedLong = new Set(this.longTransactionKeys(quietUntil));
+    await this.save(isLast);
+    return results;
   }
 
   private async runRules(quietUntil: QuietTimes | undefined): Promise<Results> {

@@ -1,10 +1,10 @@
 import type { Target } from "../../ingest/following/targets.js";
-import type { Route } from "../../sinks/alerts/alert.js";
-import type { MaintenanceWindow } from "../../store/tables/mutes.js";
+import type { AlertOptions } from "../../sinks/alerts/alerter.js";
 import { UserError } from "../../util/errors.js";
 import type { IngestOptions } from "../options.js";
 import type { WatchedProbe } from "../probe/prober.js";
 import type { JobOptions } from "../service/background-jobs.js";
+import type { ListenAddress } from "../service/monitor.js";
 
 export interface WatchedServer {
   name: string;
@@ -15,17 +15,14 @@ export interface WatchedServer {
   labels?: Record<string, string>;
 }
 
-export interface WatchOptions extends Omit<IngestOptions, "onProgress">, JobOptions {
+export interface WatchOptions extends Omit<IngestOptions, "onProgress">, JobOptions, AlertOptions {
   /** Ends the watch, once what was written so far is stored and alerted. */
   signal: AbortSignal;
   servers?: WatchedServer[];
   probes?: WatchedProbe[];
-  routes?: Route[];
-  maintenance?: MaintenanceWindow[];
-  /** Seconds after its end from which a finding that is found late is no alert. By default, a day. */
-  maxAlertAge?: number;
-  /** Where to serve `/metrics` and `/healthz`. With `optional`, a port that is taken is only a warning. */
-  listen?: { host: string; port: number; optional?: boolean };
+
+  /** Where to serve `/metrics` and `/healthz`. */
+  listen?: ListenAddress;
 }
 
 export function targetsOf(

@@ -1,177 +1,162 @@
-import { setTimeout } from "node:timers/promises";
-import { DamagedFileError } from "../../ingest/files/file-errors.js";
-import type { Assigned } from "../../ingest/following/followed-files.js";
-import { finishedFiles, hasChanged, ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
-import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
+import type { LimitFunction } from "p-limit";
+import { finishedFiles, hasChanged, unreadBytes } from "../../ingest/following/server-logs.js";
+import type { SigningOptions } from "../../integrity/chain/signing-interval.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
+import type { QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
-import { Backoff } from "../../util/backoff.js";
-import { messageOf } from "../../util/errors.js";
-import type { Logger } from "../../util/logger.js";
+import type { Alerter } from "../../sinks/alerts/alerter.js";
+import { sleep } from "../../util/retry.js";
 import { MINUTE, SECOND } from "../../util/time.js";
+import { describeUnparsed } from "../ingest.js";
 import type { WithPipeline } from "../probe/probe.js";
-import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
+import type { ProbedLogs } from "../probe/prober.js";
+import type { ServerStatus } from "../service/monitor.js";
+import type { Service } from "../service/service.js";
+import type { Round } from "../stages/followed-server.js";
+import { FollowedServer } from "../stages/followed-server.js";
+import type { PipelineOptions } from "../stages/server-pipeline.js";
+import { ServerPipeline } from "../stages/server-pipeline.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A state event does not wait. */
 const COMMIT_INTERVAL = SECOND;
 const EVALUATION_INTERVAL = SECOND;
 /** Stored records wait for the rules for half of this at most. After all of it, the results are out of date. */
-const PATIENCE = MINUTE;
-/** Reviews that nothing urgent asks for get at most this share of the time. */
+const MAX_EVALUATION_LAG = MINUTE;
+/** Evaluations that nothing urgent asks for get at most this share of the time. */
 const EVALUATION_SHARE = 0.1;
 /** How often the length of a transaction that stays open on an idle server is brought up to date. */
 const OPEN_TRANSACTION_INTERVAL = MINUTE;
-/** Less than a poll. The lines of one event are written a moment apart, and the next poll must confirm an answer. */
+/** Less than a poll. The lines of one event are written a moment apart, so an alert waits for the next poll. */
 const CONFIRMATION_TIME = 100;
-
-export interface ServerHooks {
-  logger: Logger;
-  /** Answers that a later look at the logs has confirmed. */
-  onResults(results: Results): void;
-  /** Tells that a file has been read to its end and stored, and has no name any more. */
-  release(file: Assigned): Promise<void>;
-  /** Runs work that may need large batches, one server at a time. */
-  inTurn(work: () => Promise<void>): Promise<void>;
-}
-
 const LARGE_BACKLOG = 8 * 1024 * 1024;
 
-/** Follows one server: reads what its files have gained, and decides when to store, review and alert. */
-export class ServerWatch {
-  /** Why the last round failed, until one succeeds. */
-  fault: string | undefined;
-  /** When the logs were last seen to hold nothing that is not stored. */
-  caughtUpAt = Date.now();
-  results: Results | undefined;
+/** What all the servers of a watch share. */
+export interface WatchParts {
+  engine: SigningEngine;
+  service: Service;
+  alerter: Alerter;
+  /** A large backlog needs large batches, so only one server at a time reads one. */
+  largeReads: LimitFunction;
+  warn(kind: string, message: string): void;
+}
+
+/** Follows one server into the store, and decides when to commit, to evaluate the rules and to alert. */
+export class ServerWatch extends FollowedServer implements ProbedLogs {
   private pipeline: ServerPipeline | undefined;
-  private readonly backoff = new Backoff();
-  private readonly logs: ServerLogs;
-  hasAuditLog = false;
-  private isChecked = false;
-  private isEnding = false;
-  private readonly waiting: { run(pipeline: ServerPipeline): Promise<void>; reject(error: unknown): void }[] = [];
+  private results: Results | undefined;
+  private isUrgent = false;
+  private isRetired = false;
   private committedAt = 0;
-  private signedAt = performance.now();
-  private evaluateAfter = 0;
   private evaluatedAt = 0;
-  private evaluatedLong = new Set<string>();
-  /** When the answers that wait for confirmation were first unconfirmed. */
+  private evaluateAfter = 0;
+  /** The poll that gave results which the alerter does not have yet. */
   private unconfirmedSince: number | undefined;
 
   constructor(
-    private readonly engine: SigningEngine,
-    readonly server: string,
-    readonly options: PipelineOptions & SigningOptions & { signal: AbortSignal },
-    private readonly hooks: ServerHooks,
+    server: string,
+    readonly options: PipelineOptions & SigningOptions,
+    private readonly parts: WatchParts,
   ) {
-    this.logs = new ServerLogs(server, hooks.logger);
+    super(server, parts.service, "Reading");
+    parts.service.logger.info(`Watching ${server}.`);
   }
 
-  /** `polledAt` is when `files` were last looked at. A failure stops this server's reading for a while, and nothing else. */
-  async round(files: readonly Assigned[], polledAt: number, isLast = false): Promise<void> {
-    this.hasAuditLog = files.some(({ source }) => source.format.log === "audit");
-    if (this.backoff.isWaiting && !isLast) return;
-    try {
-      await this.advance(files, polledAt, isLast);
-      if (this.backoff.succeed()) this.hooks.logger.info(`Reading the logs of ${this.server} again.`);
-      this.fault = undefined;
-    } catch (error) {
-      // What was read and not stored is simply read again.
-      await this.abandon();
-      for (const file of files) file.readVersion = "";
-      if (error instanceof DamagedFileError) return;
-      this.fault = messageOf(error);
-      if (!this.options.signal.aborted)
-        this.hooks.logger.warn(
-          `Reading the logs of ${this.server} has stopped: ${this.fault} Trying again in ${this.backoff.fail()} s.`,
-        );
-    }
-  }
-
-  /** Has work done on the pipeline in the next round. */
-  readonly withPipeline: WithPipeline = (work) =>
-    new Promise((resolve, reject) => {
-      if (this.isEnding) return reject(new Error("The watch is ending."));
-      this.waiting.push({ reject, run: async (pipeline) => resolve(await work(pipeline)) });
-    });
-
-  /** Refuses the work that waits, since no round may follow. */
-  end(): void {
-    this.isEnding = true;
-    for (const { reject } of this.waiting.splice(0)) reject(new Error("The watch is ending."));
-  }
-
-  async storedUpTo(time: number, signal: AbortSignal): Promise<void> {
-    while (this.caughtUpAt < time) await setTimeout(CONFIRMATION_TIME, undefined, { signal });
-  }
-
-  get isBehind(): boolean {
-    return this.fault !== undefined || (this.pipeline?.evaluationLag ?? 0) > PATIENCE;
-  }
-
-  noteCheck(): void {
-    this.isChecked = true;
-  }
-
-  /** Drops what was read and not stored. */
-  async abandon(): Promise<void> {
-    await this.pipeline?.abandon();
-    this.pipeline = undefined;
-  }
-
-  private async advance(files: readonly Assigned[], polledAt: number, isLast: boolean): Promise<void> {
-    const isFirst = !this.pipeline;
-    this.pipeline ??= await ServerPipeline.open(this.engine, this.server, { ...this.options, patience: PATIENCE });
-    const { pipeline } = this;
+  protected async advance(round: Round): Promise<void> {
+    const { files, polledAt, isLast } = round;
+    const pipeline = await this.open();
     const changed = files.filter(hasChanged);
     const isLarge = changed.reduce((sum, file) => sum + unreadBytes(file), 0) >= LARGE_BACKLOG;
-    if (isLarge) await this.hooks.inTurn(() => this.logs.read(pipeline, changed).then(() => pipeline.flush()));
+    if (isLarge) await this.parts.largeReads(() => this.logs.read(pipeline, changed).then(() => pipeline.flush()));
     else await this.logs.read(pipeline, changed);
-
-    for (let next = this.waiting.shift(); next; next = this.waiting.shift()) {
-      const { run, reject } = next;
-      await run(pipeline).catch((error: unknown) => {
-        reject(error);
-        throw error;
-      });
-    }
+    if (files.length > 0 && this.isSigningDue(this.options)) pipeline.noteQuiet();
 
     const now = performance.now();
-    if (files.length > 0 && now - this.signedAt >= signingInterval(this.options)) {
-      pipeline.noteQuiet();
-      this.signedAt = now;
-    }
-    const { isChecked } = this;
-    if (isChecked) pipeline.noteCheck();
-    this.isChecked = false;
-    const urgent = isChecked || isFirst || isLast || isLarge || pipeline.hasNews;
-    if (urgent || now - this.committedAt >= COMMIT_INTERVAL || !pipeline.hasUnstored) {
+    if (this.isUrgent) pipeline.noteCheck();
+    const isUrgent = this.isUrgent || isLast || isLarge || pipeline.hasNews;
+    this.isUrgent = false;
+    if (isUrgent || now - this.committedAt >= COMMIT_INTERVAL || !pipeline.hasUnstored) {
       if (pipeline.hasUnstored) this.committedAt = now;
       await pipeline.flush();
       this.caughtUpAt = polledAt;
-      for (const file of finishedFiles(pipeline, files)) await this.hooks.release(file);
+      for (const file of finishedFiles(pipeline, files)) await round.release(file);
     }
-    const quiet = this.logs.quietTimes(polledAt);
-    const crossed = pipeline.longOpenTransactions(quiet);
-    const becameLong = crossed.some((key) => !this.evaluatedLong.has(key));
-    const refresh = crossed.length > 0 && now - this.evaluatedAt >= OPEN_TRANSACTION_INTERVAL;
-    const wasUnconfirmed = this.unconfirmedSince;
-    if (
-      urgent ||
-      becameLong ||
-      refresh ||
-      (pipeline.isEvaluationDue && (now >= this.evaluateAfter || pipeline.evaluationLag > PATIENCE / 2))
-    ) {
-      this.results = await pipeline.evaluate(quiet);
-      await pipeline.save(isLast);
-      this.evaluatedLong = new Set(crossed);
+
+    const quietUntil = this.logs.quietTimes(polledAt);
+    if (isUrgent || this.isEvaluationDue(pipeline, quietUntil, now)) {
+      this.results = await pipeline.evaluate({ quietUntil, isLast });
       this.evaluatedAt = performance.now();
       this.evaluateAfter = now + Math.max(EVALUATION_INTERVAL, (this.evaluatedAt - now) / EVALUATION_SHARE);
       this.unconfirmedSince ??= polledAt;
     }
-    if (this.results && (isLast || (wasUnconfirmed !== undefined && polledAt - wasUnconfirmed >= CONFIRMATION_TIME))) {
-      this.hooks.onResults(this.results);
+
+    if (this.results && (isLast || polledAt - (this.unconfirmedSince ?? polledAt) >= CONFIRMATION_TIME)) {
+      this.parts.alerter.update(this.server, this.results);
       this.unconfirmedSince = undefined;
     }
+  }
+
+  protected async abandon(): Promise<void> {
+    await this.pipeline?.abandon();
+    this.pipeline = undefined;
+  }
+
+  override status(): ServerStatus {
+    const status = super.status();
+    const isBehind = status.fault !== undefined || (this.pipeline?.evaluationLag ?? 0) > MAX_EVALUATION_LAG;
+    return { ...status, isBehind, results: this.results };
+  }
+
+  /** Ends its work and withdraws its alerts, because its logs turn out to be another server's. */
+  async retire(): Promise<void> {
+    this.isRetired = true;
+    await this.inTurn(() => this.abandon());
+    this.parts.alerter.update(this.server, { findings: [], coverage: [] });
+  }
+
+  get hasAuditLog(): boolean {
+    return this.files.some(({ source }) => source.format.log === "audit");
+  }
+
+  readonly withPipeline: WithPipeline = (work) =>
+    this.inTurn(async () => {
+      if (this.isRetired || this.service.stopping.aborted) throw new Error("The watch is ending.");
+      try {
+        return await work(await this.open());
+      } catch (error) {
+        await this.reset();
+        throw error;
+      }
+    });
+
+  async storedUpTo(time: number): Promise<void> {
+    const { stopping } = this.service;
+    while (this.caughtUpAt < time && (await sleep(CONFIRMATION_TIME, stopping)));
+    stopping.throwIfAborted();
+  }
+
+  noteCheck(): void {
+    this.isUrgent = true;
+  }
+
+  private isEvaluationDue(pipeline: ServerPipeline, quietUntil: QuietTimes, now: number): boolean {
+    const long = pipeline.longTransactions(quietUntil);
+    if (long === "new" || (long === "known" && now - this.evaluatedAt >= OPEN_TRANSACTION_INTERVAL)) return true;
+    return pipeline.isEvaluationDue && (now >= this.evaluateAfter || pipeline.evaluationLag > MAX_EVALUATION_LAG / 2);
+  }
+
+  private async open(): Promise<ServerPipeline> {
+    if (this.pipeline) return this.pipeline;
+    const { server, service, parts } = this;
+    this.isUrgent = true;
+    this.pipeline = await ServerPipeline.open(parts.engine, server, {
+      ...this.options,
+      maxEvaluationLag: MAX_EVALUATION_LAG,
+      onChunk: () => service.deadline.throwIfAborted(),
+      onStored(log, records, unparsed) {
+        service.monitor?.countRecords(server, log, records, unparsed);
+        if (unparsed > 0) parts.warn(server, describeUnparsed(unparsed, server));
+      },
+    });
+    return this.pipeline;
   }
 }

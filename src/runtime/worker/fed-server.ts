@@ -20,7 +20,7 @@ const CONFIRMATION_TIME = 300;
 /** How often an open silence or transaction is lengthened, and how often the time of the last heartbeat is stored. */
 const REFRESH_INTERVAL = MINUTE;
 /** How late a review may be before the results count as out of date. */
-const PATIENCE = MINUTE;
+const EVALUATION_GRACE = MINUTE;
 /** Two heartbeats. */
 const RECENTLY = 10 * SECOND;
 
@@ -40,7 +40,7 @@ export class FedServer {
   private shipperFault: string | undefined;
   private urgentSince: number | undefined = performance.now();
   evaluatedAt = performance.now();
-  private evaluatedLong = new Set<string>();
+
   private savedAt = performance.now();
   private signedAt = performance.now();
 
@@ -62,7 +62,7 @@ export class FedServer {
   }
 
   get isBehind(): boolean {
-    return this.fault !== undefined || (this.pipeline?.evaluationLag ?? 0) > this.evaluationInterval + PATIENCE;
+    return this.fault !== undefined || (this.pipeline?.evaluationLag ?? 0) > this.evaluationInterval + EVALUATION_GRACE;
   }
 
   /** Stores shipments. `onRefused` is told if the one that was taken last must be kept aside. */
@@ -144,10 +144,10 @@ export class FedServer {
   get need(): number {
     const { pipeline, urgentSince } = this;
     const now = performance.now();
-    const long = pipeline?.longOpenTransactions(this.quietUntil) ?? [];
+    const long = pipeline?.longTransactions(this.quietUntil);
     if (urgentSince !== undefined) return now - urgentSince >= CONFIRMATION_TIME ? 2 : 0;
-    if (this.raw?.hasSettled || long.some((key) => !this.evaluatedLong.has(key))) return 2;
-    const isOngoing = long.length > 0 || pipeline?.feed?.silences.at(-1)?.open;
+    if (this.raw?.hasSettled || long === "new") return 2;
+    const isOngoing = long === "known" || pipeline?.feed?.silences.at(-1)?.open;
     const interval =
       !pipeline || pipeline.isEvaluationDue
         ? this.evaluationInterval
@@ -166,13 +166,12 @@ export class FedServer {
       this.urgentSince = undefined;
       // A silence is stored first, so that no successor takes its finding back.
       await pipeline.save(false);
-      this.results = await pipeline.evaluate(this.quietUntil).catch((error: unknown) => {
+      this.results = await pipeline.evaluate({ quietUntil: this.quietUntil, isLast }).catch((error: unknown) => {
         this.fault = `the rules failed: ${messageOf(error)}`;
         throw error;
       });
       this.fault = undefined;
-      await pipeline.save(isLast);
-      this.evaluatedLong = new Set(pipeline.longOpenTransactions(this.quietUntil));
+
       this.evaluatedAt = this.savedAt = performance.now();
       return this.results;
     });
@@ -212,7 +211,7 @@ export class FedServer {
     const { engine, server, options } = this;
     this.pipeline ??= await ServerPipeline.open(engine, server, {
       ...options,
-      patience: this.evaluationInterval + PATIENCE,
+      maxEvaluationLag: this.evaluationInterval + EVALUATION_GRACE,
       tz: this.raw ? options.tz : zone,
     });
     return this.pipeline;

@@ -9,7 +9,14 @@ import { type AlertContext, Receiver } from "./receiver.js";
 
 /** With nothing new, receivers are still looked at this often: windows end, and Alertmanager needs repeats. */
 const IDLE_INTERVAL = 5 * SECOND;
-const PATIENCE = 5 * SECOND;
+const DRAIN_TIMEOUT = 5 * SECOND;
+
+export interface AlertOptions {
+  routes?: Route[];
+  /** Seconds after its end from which a finding that is found late is no alert. By default, a day. */
+  maxAlertAge?: number;
+  servers?: { name: string; labels?: Record<string, string> }[];
+}
 
 /** Tells every receiver of the findings that its route takes. One that is slow or away holds up no other. */
 export class Alerter {
@@ -22,11 +29,10 @@ export class Alerter {
 
   constructor(
     private readonly engine: Engine,
-    routes: readonly Route[],
-    /** In seconds. */
-    maxAlertAge: number | undefined,
+    private readonly options: AlertOptions,
     logger: Logger,
   ) {
+    const { routes = [], maxAlertAge } = options;
     const maxAge = maxAlertAge === undefined ? DAY : maxAlertAge * SECOND;
     this.context = { standings: new Map(), mutes: { acknowledged: new Set(), windows: [] }, maxAge, logger };
     this.receivers = routes.map((route) => new Receiver(engine, route, this.context));
@@ -52,11 +58,8 @@ export class Alerter {
     this.wake();
   }
 
-  update(
-    server: string,
-    { findings, coverage }: Pick<Results, "findings" | "coverage">,
-    labels: Record<string, string>,
-  ): void {
+  update(server: string, { findings, coverage }: Pick<Results, "findings" | "coverage">): void {
+    const labels = this.options.servers?.find(({ name }) => name === server)?.labels ?? {};
     const standing = new Map(findings.map((finding) => [finding.id, alertFinding(server, finding, labels)]));
     this.context.standings.set(server, { findings: standing, lastRecord: coverage.at(-1)?.end ?? 0 });
     this.wake();
@@ -70,7 +73,7 @@ export class Alerter {
 
   /** Tries once more to deliver what is owed, for a few seconds. What is left goes out after the next start. */
   async drain(): Promise<void> {
-    const timer = setTimeout(() => this.stopping.abort(), PATIENCE);
+    const timer = setTimeout(() => this.stopping.abort(), DRAIN_TIMEOUT);
     const { signal } = this.stopping;
     await Promise.all(
       this.receivers.map(async (receiver) => {

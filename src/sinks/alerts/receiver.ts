@@ -1,8 +1,7 @@
 import type { Engine } from "../../store/engines/engine.js";
 import type { Mutes } from "../../store/tables/mutes.js";
-import { Backoff } from "../../util/backoff.js";
-import { messageOf } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
+import { Retry } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
 import type { Alert, AlertFinding, Route } from "./alert.js";
 import { holdOf, REPEAT_INTERVAL } from "./alertmanager.js";
@@ -32,7 +31,7 @@ export interface AlertContext {
 export class Receiver {
   readonly counts = { sent: 0, failures: 0, pending: 0 };
   private readonly ledger: Ledger;
-  private readonly backoff = new Backoff();
+  private readonly retry: Retry;
   private sentAt = Number.NEGATIVE_INFINITY;
   private repeatedAt = Number.NEGATIVE_INFINITY;
 
@@ -42,6 +41,11 @@ export class Receiver {
     private readonly context: AlertContext,
   ) {
     this.ledger = new Ledger(engine, route.name);
+    const messages = {
+      failing: `Cannot deliver alerts to ${route.name}`,
+      recovered: `Alerts reach ${route.name} again`,
+    };
+    this.retry = new Retry(messages, context.logger);
   }
 
   load(): Promise<void> {
@@ -57,7 +61,7 @@ export class Receiver {
       .filter((alerts) => alerts.length > 0);
     this.counts.pending = owed.length;
     await this.ledger.save();
-    if (!atOnce && (this.backoff.isWaiting || performance.now() - this.sentAt < GROUPING_TIME)) return;
+    if (!atOnce && (this.retry.isWaiting || performance.now() - this.sentAt < GROUPING_TIME)) return;
 
     const repeats = this.route.type === "alertmanager" && performance.now() - this.repeatedAt >= REPEAT_INTERVAL;
     const news = owed.slice(0, FINDINGS_PER_MESSAGE);
@@ -111,17 +115,14 @@ export class Receiver {
   }
 
   private async post(alerts: readonly Alert[], now: number, stop: AbortSignal): Promise<boolean> {
-    const { logger } = this.context;
     try {
       await send(this.route, alerts, now, stop);
     } catch (error) {
       this.counts.failures++;
-      logger.warn(
-        `Cannot deliver alerts to ${this.route.name}: ${messageOf(error)}. They are kept; trying again in ${this.backoff.fail()} s.`,
-      );
+      this.retry.fail(error);
       return false;
     }
-    if (this.backoff.succeed()) logger.info(`Alerts reach ${this.route.name} again.`);
+    this.retry.succeed();
     this.counts.sent++;
     this.sentAt = performance.now();
     return true;

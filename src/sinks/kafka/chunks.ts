@@ -10,7 +10,7 @@ const VERSION = 1;
 const HEADER_BYTES = 24;
 const LONGEST = 256 * 1024 * 1024;
 /** A shipper sends a shipment from its start again after any break, so pieces that are this far apart are not kept. */
-const PATIENCE = 10 * MINUTE;
+const ABANDONED_AFTER = 10 * MINUTE;
 
 export function chunksOf(envelope: Buffer, longest: number): Buffer[] {
   const id = createHash("sha256").update(envelope.subarray(0, 128)).digest().subarray(0, 12);
@@ -61,6 +61,6 @@ export class ChunkAssembler {
   /** Our clock alone would count a store's outage, and the messages' alone another shipper's wrong clock. */
   private dropAbandoned(messageTime: number): void {
     for (const [id, { time, since }] of this.begun)
-      if (Math.min(messageTime - time, Date.now() - since) > PATIENCE) this.begun.delete(id);
+      if (Math.min(messageTime - time, Date.now() - since) > ABANDONED_AFTER) this.begun.delete(id);
   }
 }

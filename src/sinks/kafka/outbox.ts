@@ -19,6 +19,10 @@ export interface ShipperState extends StreamKey {
   files: FileCheckpoint[];
 }
 
+export function newShipperState(key: StreamKey, zone: string): ShipperState {
+  return { version: 1, ...key, zone, head: undefined, latest: null, currentFile: null, losses: [], files: [] };
+}
+
 /**
  * One stream's state and its last shipment, in one file that is written before the shipment is sent. After a crash the
  * very same bytes are sent again, so the chain never forks and a worker knows the repeat.

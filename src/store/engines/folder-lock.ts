@@ -4,7 +4,7 @@ import { setTimeout } from "node:timers/promises";
 import { systemCodeOf, UserError } from "../../util/errors.js";
 import { SECOND } from "../../util/time.js";
 
-const PATIENCE = 10 * SECOND;
+const LOCK_TIMEOUT = 10 * SECOND;
 const POLL = 100;
 
 /** The live process that the engine's lock file names. The lock is the engine's; this only reads whose it is. */
@@ -26,7 +26,7 @@ export async function whenFree<Opened>(
   whileBusy: () => Promise<void>,
   open: () => Opened,
 ): Promise<Opened> {
-  for (const deadline = Date.now() + PATIENCE; ; await setTimeout(POLL)) {
+  for (const deadline = Date.now() + LOCK_TIMEOUT; ; await setTimeout(POLL)) {
     const late = Date.now() >= deadline;
     // In the end it tries regardless: after a crash the file may name a process that has since got that number.
     if (!late && (await holderOf(folder))) {

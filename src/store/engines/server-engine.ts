@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { setTimeout } from "node:timers/promises";
 import {
   type ClickHouseClient,
   ClickHouseError,
@@ -10,13 +9,13 @@ import {
   createClient,
 } from "@clickhouse/client";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
+import { retryBriefly } from "../../util/retry.js";
 import { type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { GroupCommit } from "./group-commit.js";
 import { columnsOf, parseLine, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
 import type { ServerAddress } from "./server-address.js";
 import { EngineError } from "./store-errors.js";
 
-const PAUSES = [100, 400, 1000, 2000];
 /** Too many queries or parts, a time-out, our own earlier try still running, no memory, and a replica or Keeper that is away. */
 const PASSING_CODES = new Set([202, 209, 210, 216, 241, 242, 252, 285, 286, 289, 319, 999]);
 const REFUSED_LOGIN = new Set([192, 193, 194, 516]);
@@ -135,14 +134,7 @@ export class ServerEngine implements Engine {
   /** The server refuses an id that is still running, so a try that timed out cannot land after a later write. */
   private async retried<Result>(request: (id: string) => Promise<Result>): Promise<Result> {
     const id = randomUUID();
-    for (let tries = 0; ; tries++) {
-      try {
-        return await request(id);
-      } catch (error) {
-        if (tries === PAUSES.length || !isPassing(error)) throw this.explained(error);
-        await setTimeout(PAUSES[tries]);
-      }
-    }
+    return retryBriefly(() => request(id), isPassing).catch((error: unknown) => Promise.reject(this.explained(error)));
   }
 
   private explained(error: unknown): Error {

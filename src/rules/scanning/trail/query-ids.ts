@@ -116,6 +116,6 @@ export function noteSwitch({ holes }: QueryIds, time: number): void {
 export function takeExpiredHole({ holes }: QueryIds, time: number): Hole | undefined {
   const oldest = holes[0];
   if (!oldest) return undefined;
-  const patience = missingIn(oldest) > 0 ? LONGEST_STATEMENT : TIMESTAMP_SLACK;
-  return holes.length > MOST_OPEN_HOLES || time - oldest.end > patience ? holes.shift() : undefined;
+  const longestWait = missingIn(oldest) > 0 ? LONGEST_STATEMENT : TIMESTAMP_SLACK;
+  return holes.length > MOST_OPEN_HOLES || time - oldest.end > longestWait ? holes.shift() : undefined;
 }

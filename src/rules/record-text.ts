@@ -7,6 +7,7 @@ import type { Token } from "../parsers/sql/tokens.js";
 import { accountOf } from "../util/wording.js";
 
 export interface Statement {
+  time: number;
   sql: string;
   tokens: Token[];
   /** Its tokens joined by spaces, with `?` for each string and quoted name, so that no text can pass for a keyword. */
@@ -20,6 +21,7 @@ export function statementsOf(record: LogRecord): Statement[] {
   let statements = parsed.get(record);
   if (!statements) {
     statements = (isStatement(record) ? statementsIn(record.text) : []).map((tokens) => ({
+      time: record.time,
       sql: record.text,
       tokens,
       words: tokens.map(({ kind, value }) => (kind === "string" || kind === "name" ? "?" : value)).join(" "),

@@ -10,3 +10,7 @@ export function regexOfNames(patterns: readonly string[]): string {
 export function isNamed(name: string, patterns: readonly string[] | undefined): boolean {
   return patterns !== undefined && patterns.length > 0 && new RegExp(regexOfNames(patterns)).test(name);
 }
+
+export function anyOf(patterns: readonly RegExp[]): RegExp {
+  return new RegExp(patterns.map(({ source }) => source).join("|"));
+}

@@ -1,8 +1,7 @@
 import { namesIn } from "../../model/audit-scope.js";
-import type { LogRecord } from "../../model/record.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
-import { statementsLike } from "../events/filter.js";
-import { findingsOfMatches, type Match } from "../events/matches.js";
+import type { Match } from "../events/matches.js";
+import { byPatterns, onStatement } from "../events/patterns.js";
 import type { Statement } from "../record-text.js";
 import { statementsOf } from "../record-text.js";
 import type { DailyRule, DayInput } from "../rule.js";
@@ -31,13 +30,16 @@ function namesInSetUp({ history }: DayInput): { name: string; time: number }[] {
   return [...probed, ...logged];
 }
 
-function accountsIn({ sql, words, tokens }: Statement): { verb: string; name: string }[] {
-  const beginning = /^(rename|drop) user (?:if exists )?/.exec(words);
-  if (!beginning) return [];
-  return splitAt(tokens.slice(beginning[0].split(" ").length - 1), ",").map(([token]) => ({
-    verb: beginning[1] === "drop" ? "dropped" : "renamed",
-    name: token?.kind === "word" ? sql.slice(token.start, token.end) : token ? contentOf(sql, token) : "",
-  }));
+function namesAfter(beginning: string, { sql, tokens }: Statement): string[] {
+  return splitAt(tokens.slice(beginning.split(" ").length - 1), ",").map(([token]) =>
+    token?.kind === "word" ? sql.slice(token.start, token.end) : token ? contentOf(sql, token) : "",
+  );
+}
+
+function matchOf(verb: string, name: string, time: number, input: DayInput): Match[] {
+  if (namesInSetUp(input).some((each) => each.name === name && each.time <= time))
+    return [{ label: `${verb} ${name}`, severity: "medium" }];
+  return isEnterprise(input) ? [{ label: `${verb} ${name}, which may have a filter`, severity: "low" }] : [];
 }
 
 export const auditedAccountRenamed: DailyRule = {
@@ -59,25 +61,15 @@ export const auditedAccountRenamed: DailyRule = {
     "SOC 2 CC7.1",
     "ISO 27001 A.8.15",
   ],
-  defaults: { count: 1, window: 300 },
-
-  filters: () => [statementsLike("(?:rename|drop) user ")],
-
-  findInDay(input) {
-    if (input.hits.length === 0) return [];
-    const [known, mayHaveFilter] = [namesInSetUp(input), isEnterprise(input)];
-    const matchesOf = (record: LogRecord) =>
-      statementsOf(record)
-        .flatMap(accountsIn)
-        .flatMap(({ verb, name }): Match[] => {
-          if (known.some((each) => each.name === name && each.time <= record.time))
-            return [{ label: `${verb} ${name}`, severity: "medium" }];
-          return mayHaveFilter ? [{ label: `${verb} ${name}, which may have a filter`, severity: "low" }] : [];
-        });
-    return findingsOfMatches(
-      input,
-      { did: "left the audit set-up with a stale name", attempt: "rename or drop an audited account" },
-      matchesOf,
-    );
-  },
+  ...byPatterns({
+    did: "left the audit set-up with a stale name",
+    attempt: "rename or drop an audited account",
+    patterns: [
+      onStatement(/^(rename|drop) user (?:if exists )?/, ([beginning = "", verb], statement, input) =>
+        namesAfter(beginning, statement).flatMap((name) =>
+          matchOf(verb === "drop" ? "dropped" : "renamed", name, statement.time, input),
+        ),
+      ),
+    ],
+  }),
 };

@@ -2,9 +2,9 @@ import type { LogRecord } from "../../model/record.js";
 import { deadlockOf, type Party } from "../../parsers/innodb/dumps.js";
 import { groupBy } from "../../util/group-by.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
-import { isNamed } from "../../util/wildcards.js";
+import { anyOf, isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { messagesLike } from "../events/filter.js";
+
 import { type EventGroup, eventGroupsOf, evidenceFrom } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import { statementsOf } from "../record-text.js";
@@ -105,7 +105,7 @@ export const deadlock: DailyRule = {
   defaults: { count: 5, window: 300 },
 
   filters: () => [
-    { ...messagesLike(DUMP_BEGINS, DUMP_PART), alike: "none" },
+    { log: "^error$", text: anyOf([DUMP_BEGINS, DUMP_PART]).source, alike: "none" },
     { log: "^innodb$", text: STATUS_SECTION.source, alike: "none" },
     { retcodes: [DEADLOCK], alike: "none" },
   ],

@@ -1,33 +1,13 @@
-import { wordOf } from "../../parsers/sql/tokens.js";
-import { statementsLike } from "../events/filter.js";
-import { findingsOfMatches, type Match } from "../events/matches.js";
-import type { Statement } from "../record-text.js";
-import { statementsOf } from "../record-text.js";
+import type { TableUse } from "../../parsers/sql/tables.js";
+import type { Match } from "../events/matches.js";
+import { byPatterns, onStatement } from "../events/patterns.js";
 import type { DailyRule } from "../rule.js";
 
-const OF_DATABASE = /^(drop|create or replace) (?:database|schema) /;
-const OF_TABLE = /^(?:drop tables?|truncate|create or replace table)(?= )/;
-const OF_PART =
+const DROPS_PART =
   /^alter (?:online |ignore )*table .*? (?:(truncate partition|drop partition|discard tablespace|drop system versioning)\b|drop (?!(?:index|key|primary key|foreign key|constraint|check|default|period)\b))/;
 
-function matchesOfStatement({ words, tokens, tables }: Statement): Match[] {
-  const ofDatabase = OF_DATABASE.exec(words);
-  if (ofDatabase) {
-    const name = tokens
-      .slice(ofDatabase[0].split(" ").length - 1)
-      .find((token) => !["if", "not", "exists"].includes(wordOf(token)))?.value;
-    return [{ label: `${ofDatabase[1]?.toUpperCase()} DATABASE ${name}`, severity: "high", table: `${name}.*` }];
-  }
-  const ofPart = OF_PART.exec(words);
-  const form = OF_TABLE.exec(words)?.[0] ?? (ofPart ? `${ofPart[1] ?? "drop column"} in` : undefined);
-  const targets = words.startsWith("drop") ? tables : tables.slice(0, 1);
-  return form
-    ? targets.map(({ name }) => ({
-        label: `${form.toUpperCase().replace(/ IN$/, " in")} ${name}`,
-        severity: "medium",
-        table: name,
-      }))
-    : [];
+function matchesOn(form: string, tables: readonly TableUse[]): Match[] {
+  return tables.map(({ name }) => ({ label: `${form} ${name}`, severity: "medium", table: name }));
 }
 
 export const destructiveDdl: DailyRule = {
@@ -49,16 +29,24 @@ export const destructiveDdl: DailyRule = {
     "HIPAA 164.312(c)(1)",
     "ISO 27001 A.8.15",
   ],
-  defaults: { count: 1, window: 300 },
-
-  filters: () => [
-    statementsLike(
-      "(?:drop|create or replace) (?:database|schema|table)|truncate |alter .*table .* (?:drop|truncate|discard)\\b",
-    ),
-  ],
-
-  findInDay: (input) =>
-    findingsOfMatches(input, { did: "destroyed data", attempt: "destroy data" }, (record) =>
-      statementsOf(record).flatMap(matchesOfStatement),
-    ),
+  ...byPatterns({
+    did: "destroyed data",
+    attempt: "destroy data",
+    patterns: [
+      onStatement(
+        /^(drop|create or replace) (?:database|schema) (?:if (?:not )?exists )?/,
+        ([beginning = "", verb = ""], { tokens }) => {
+          const name = tokens[beginning.split(" ").length - 1]?.value;
+          return { label: `${verb.toUpperCase()} DATABASE ${name}`, severity: "high", table: `${name}.*` };
+        },
+      ),
+      onStatement(/^(drop tables?) /, ([, form = ""], { tables }) => matchesOn(form.toUpperCase(), tables)),
+      onStatement(/^(truncate|create or replace table) /, ([, form = ""], { tables }) =>
+        matchesOn(form.toUpperCase(), tables.slice(0, 1)),
+      ),
+      onStatement(DROPS_PART, ([, form = "drop column"], { tables }) =>
+        matchesOn(`${form.toUpperCase()} in`, tables.slice(0, 1)),
+      ),
+    ],
+  }),
 };

@@ -1,28 +1,8 @@
-import type { LogRecord } from "../../model/record.js";
-import { messagesLike, settingsLike, statementsLike } from "../events/filter.js";
-import { findingsOfMatches } from "../events/matches.js";
-import type { Statement } from "../record-text.js";
-import { assignmentsOf, serverMessageOf, statementsOf } from "../record-text.js";
+import type { Match } from "../events/matches.js";
+import { byPatterns, onMessage, onSetting, onStatement } from "../events/patterns.js";
 import type { DailyRule } from "../rule.js";
 
-const GENERATED = /AWS KMS plugin: generated encrypted datakey for key id=(\d+), version=(\d+)/;
-
-function labelsOf(record: LogRecord): string[] {
-  const generated = GENERATED.exec(serverMessageOf(record));
-  if (generated?.index === 0) return [`key ${generated[1]}, version ${generated[2]}`];
-  const ofStatement = ({ words, tables }: Statement) => {
-    if (/^alter instance rotate /.test(words)) return ["the master key"];
-    const id = /^alter .*\bencryption_key_id (?:= )?(\S+)/.exec(words)?.[1];
-    return id ? [`${tables[0]?.name} to key ${id}`] : [];
-  };
-  const asked = assignmentsOf(record).flatMap(({ variable, value = "?" }) => {
-    if (variable === "debug_key_management_version") return [`key 1, version ${value}`];
-    return variable === "aws_key_management_rotate_key" && value !== "0"
-      ? [/^\d/.test(value) ? `key ${value}` : "all keys"]
-      : [];
-  });
-  return [...asked, ...statementsOf(record).flatMap(ofStatement)];
-}
+const rotated = (label: string): Match => ({ label, severity: "info" });
 
 export const encryptionKeyRotated: DailyRule = {
   id: "encryption-key-rotated",
@@ -34,18 +14,23 @@ export const encryptionKeyRotated: DailyRule = {
   remedy: "None, if it was planned. Keep the old versions until INNODB_TABLESPACES_ENCRYPTION shows none in use.",
   falsePositives: "None known.",
   controls: ["SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
-  defaults: { count: 1, window: 300 },
-
-  filters: () => [
-    messagesLike(GENERATED),
-    settingsLike("_key_management_(?:rotate_key|version)"),
-    statementsLike("alter (?:instance rotate |.*encryption_key_id)"),
-  ],
-
-  findInDay: (input) =>
-    findingsOfMatches(
-      input,
-      { did: "rotated keys", attempt: "rotate keys", happened: "a new key version was made" },
-      (record) => labelsOf(record).map((label) => ({ label, severity: "info" })),
-    ),
+  ...byPatterns({
+    did: "rotated keys",
+    attempt: "rotate keys",
+    happened: "a new key version was made",
+    patterns: [
+      onMessage(/AWS KMS plugin: generated encrypted datakey for key id=(\d+), version=(\d+)/, (_, [, id, version]) =>
+        rotated(`key ${id}, version ${version}`),
+      ),
+      onSetting(/debug_key_management_version/, ({ value = "?" }) => rotated(`key 1, version ${value}`)),
+      onSetting(
+        /aws_key_management_rotate_key/,
+        ({ value = "?" }) => value !== "0" && rotated(/^\d/.test(value) ? `key ${value}` : "all keys"),
+      ),
+      onStatement(/^alter instance rotate /, () => rotated("the master key")),
+      onStatement(/^alter .*\bencryption_key_id (?:= )?(\S+)/, ([, id], { tables }) =>
+        rotated(`${tables[0]?.name} to key ${id}`),
+      ),
+    ],
+  }),
 };

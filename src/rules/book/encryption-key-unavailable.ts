@@ -1,7 +1,5 @@
-import type { LogRecord } from "../../model/record.js";
-import { messagesLike } from "../events/filter.js";
-import { findingsOfMatches, type Match } from "../events/matches.js";
-import { serverMessageOf } from "../record-text.js";
+import { anyOf } from "../../util/wildcards.js";
+import { byPatterns, onMessage } from "../events/patterns.js";
 import type { DailyRule } from "../rule.js";
 
 const FAULTS = [
@@ -11,13 +9,6 @@ const FAULTS = [
   /InnoDB: .*(?:cannot enable encryption|encryption (?:plugin|key|service)\b.* not (?:available|found)|can(?:no|')t be decrypted|looks corrupted; key_version|decrypt(?:ion)? failed)/,
   /Cannot decrypt .*Wrong key|Invalid key at .* line \d|(?:file-key-management-filename|System key id \d+) is (?:not set|missing)/,
 ];
-
-function matchesOf(record: LogRecord): Match[] {
-  const message = serverMessageOf(record);
-  return FAULTS.some((pattern) => message.search(pattern) === 0)
-    ? [{ label: message.slice(0, 160), severity: "high" }]
-    : [];
-}
 
 export const encryptionKeyUnavailable: DailyRule = {
   id: "encryption-key-unavailable",
@@ -30,9 +21,8 @@ export const encryptionKeyUnavailable: DailyRule = {
     "table that is called corrupted before its key is back.",
   falsePositives: "A short outage of Vault or KMS that the plugin's cache covered.",
   controls: ["PCI DSS 10.7.2", "SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
-  defaults: { count: 1, window: 300 },
-
-  filters: () => [messagesLike(...FAULTS)],
-
-  findInDay: (input) => findingsOfMatches(input, { happened: "an encryption key was unavailable" }, matchesOf),
+  ...byPatterns({
+    happened: "an encryption key was unavailable",
+    patterns: [onMessage(anyOf(FAULTS), (message) => ({ label: message.slice(0, 160), severity: "high" }))],
+  }),
 };

@@ -1,23 +1,11 @@
-import type { LogRecord } from "../../model/record.js";
+import type { Assignment } from "../../parsers/sql/statements.js";
 import { switchValue } from "../../parsers/sql/statements.js";
-import { settingsLike } from "../events/filter.js";
-import { findingsOfMatches, type Match } from "../events/matches.js";
-import { assignmentsOf } from "../record-text.js";
+import type { Match } from "../events/matches.js";
+import { byPatterns, onSetting } from "../events/patterns.js";
 import type { DailyRule } from "../rule.js";
 
-const REDIRECTS = new Set(["log_output", "general_log_file", "log_disabled_statements"]);
-
-function matchesOf(record: LogRecord): Match[] {
-  return assignmentsOf(record).flatMap(({ global, variable, value }): Match[] => {
-    const on = value === "default" ? false : switchValue(value);
-    const darkens =
-      variable === "sql_log_off"
-        ? on !== false
-        : variable === "general_log"
-          ? global && on !== true
-          : REDIRECTS.has(variable);
-    return darkens ? [{ label: `${variable}=${value ?? "(an expression)"}`, severity: "medium" }] : [];
-  });
+function limits({ variable, value = "(an expression)" }: Assignment): Match {
+  return { label: `${variable}=${value}`, severity: "medium" };
 }
 
 export const generalLogDisabled: DailyRule = {
@@ -36,10 +24,13 @@ export const generalLogDisabled: DailyRule = {
     "SOC 2 CC7.2",
     "ISO 27001 A.8.15",
   ],
-  defaults: { count: 1, window: 300 },
-
-  filters: () => [settingsLike("general_log|sql_log_off|log_output|log_disabled_statements")],
-
-  findInDay: (input) =>
-    findingsOfMatches(input, { did: "limited the general log", attempt: "limit the general log" }, matchesOf),
+  ...byPatterns({
+    did: "limited the general log",
+    attempt: "limit the general log",
+    patterns: [
+      onSetting(/general_log/, (set) => set.global && switchValue(set.value) !== true && limits(set)),
+      onSetting(/sql_log_off/, (set) => set.value !== "default" && switchValue(set.value) !== false && limits(set)),
+      onSetting(/log_output|general_log_file|log_disabled_statements/, limits),
+    ],
+  }),
 };

@@ -1,21 +1,19 @@
-import type { LogRecord } from "../../model/record.js";
+import type { Severity } from "../../model/results.js";
+import type { Assignment } from "../../parsers/sql/statements.js";
 import { switchValue } from "../../parsers/sql/statements.js";
-import { settingsLike } from "../events/filter.js";
-import { findingsOfMatches, type Match } from "../events/matches.js";
-import { assignmentsOf } from "../record-text.js";
+import { byPatterns, onSetting } from "../events/patterns.js";
+
 import type { DailyRule } from "../rule.js";
 
-const DURABILITY = "innodb_flush_log_at_trx_commit|innodb_doublewrite|sync_binlog";
-const VARIABLES = `${DURABILITY}|innodb_(?:buffer_pool_size\\w*|(?:read|write)_io_threads|io_capacity\\w*|purge_\\w+|max_purge_lag\\w*|flush_log_at_timeout|log_file_\\w+|data_file_\\w+|fast_shutdown)`;
-const [IS_DURABILITY, IS_WATCHED] = [DURABILITY, VARIABLES].map((names) => new RegExp(`^(?:${names})$`));
+const TUNING =
+  /innodb_(?:buffer_pool_size\w*|(?:read|write)_io_threads|io_capacity\w*|purge_\w+|max_purge_lag\w*|flush_log_at_timeout|log_file_\w+|data_file_\w+|fast_shutdown)/;
 
-function matchesOf(record: LogRecord): Match[] {
-  return assignmentsOf(record)
-    .filter(({ global, variable }) => global && IS_WATCHED?.test(variable))
-    .map(({ variable, value = "(an expression)" }) => {
-      const isSafe = switchValue(value) === true || (variable !== "sync_binlog" && /^(?:3|default)$/.test(value));
-      return { label: `${variable}=${value}`, severity: IS_DURABILITY?.test(variable) && !isSafe ? "medium" : "low" };
-    });
+function isDurable({ variable, value = "" }: Assignment): boolean {
+  return switchValue(value) === true || (variable !== "sync_binlog" && /^(?:3|default)$/.test(value));
+}
+
+function changed({ global, variable, value = "(an expression)" }: Assignment, severity: Severity) {
+  return global && { label: `${variable}=${value}`, severity };
 }
 
 export const innodbConfigChanged: DailyRule = {
@@ -29,10 +27,14 @@ export const innodbConfigChanged: DailyRule = {
     "1 after a bulk load.",
   falsePositives: "Tuning, and bulk loads.",
   controls: [],
-  defaults: { count: 1, window: 300 },
-
-  filters: () => [settingsLike(VARIABLES)],
-
-  findInDay: (input) =>
-    findingsOfMatches(input, { did: "changed InnoDB's settings", attempt: "change InnoDB's settings" }, matchesOf),
+  ...byPatterns({
+    did: "changed InnoDB's settings",
+    attempt: "change InnoDB's settings",
+    patterns: [
+      onSetting(/innodb_flush_log_at_trx_commit|innodb_doublewrite|sync_binlog/, (set) =>
+        changed(set, isDurable(set) ? "low" : "medium"),
+      ),
+      onSetting(TUNING, (set) => changed(set, "low")),
+    ],
+  }),
 };

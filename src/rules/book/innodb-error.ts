@@ -1,55 +1,34 @@
 import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
-import { settingsLike } from "../events/filter.js";
-import { eventGroupsOf, outlineOf, totalOf } from "../events/groups.js";
-import { findingsOfMatches, type Match } from "../events/matches.js";
-import { assignmentsOf, serverMessageOf, whoOf } from "../record-text.js";
-import type { DailyRule, DayInput, Draft } from "../rule.js";
+import { anyOf } from "../../util/wildcards.js";
+import type { Match } from "../events/matches.js";
+import { byPatterns, onMessage } from "../events/patterns.js";
+import type { DailyRule } from "../rule.js";
 
 const KINDS: [RegExp, string, Severity][] = [
   [
-    /^(?:InnoDB: .*(?:[Ee]rror number 28\b|No space left|[Oo]ut of (?:file |disk )?space|disk is (?:not )?full|preallocating .* failed)|Disk (?:is )?full|The table '.*' is full)/,
+    /(?:InnoDB: .*(?:[Ee]rror number 28\b|No space left|[Oo]ut of (?:file |disk )?space|disk is (?:not )?full|preallocating .* failed)|Disk (?:is )?full|The table '.*' is full)/,
     "the disk is full",
     "high",
   ],
-  [/^InnoDB: .*(?:[Cc]orrupt|checksum mismatch|Assertion failure)/, "corruption", "critical"],
+  [/InnoDB: .*(?:[Cc]orrupt|checksum mismatch|Assertion failure)/, "corruption", "critical"],
   [
-    /^(?:InnoDB: Plugin initialization aborted|Plugin 'InnoDB' (?:init function returned error|registration as))/,
+    /(?:InnoDB: Plugin initialization aborted|Plugin 'InnoDB' (?:init function returned error|registration as))/,
     "InnoDB failed to start",
     "high",
   ],
   [
-    /^InnoDB: .*(?:(?:[Ff]ailed to|[Cc]annot|[Cc]ould not) (?:allocate|commit|resize|shrink).*(?:buffer pool|memory)|innodb_buffer_pool_size change aborted|[Rr]esizing buffer pool failed)/,
+    /InnoDB: .*(?:(?:[Ff]ailed to|[Cc]annot|[Cc]ould not) (?:allocate|commit|resize|shrink).*(?:buffer pool|memory)|innodb_buffer_pool_size change aborted|[Rr]esizing buffer pool failed)/,
     "the buffer pool could not be sized",
     "high",
   ],
 ];
 const OUT_OF_RESOURCES = [5, 1037, 1041, 1210, 1231];
 
-function matchesOf(record: LogRecord): Match[] {
-  const message = serverMessageOf(record);
-  const [, what, severity] = KINDS.find(([pattern]) => pattern.test(message)) ?? [];
-  if (what && severity && record.operation !== "NOTE")
-    return [{ label: `${what} (${message.slice(0, 120)})`, severity }];
-  return record.operation === "ERROR" && message.startsWith("InnoDB: ")
-    ? [{ label: message.slice(0, 120), severity: "medium" }]
-    : [];
-}
-
-/** The server tells only the client of some resizes that fail. */
-function failedResizes({ hits, options }: DayInput): Draft[] {
-  const failed = hits.filter(
-    ({ record }) =>
-      OUT_OF_RESOURCES.includes(record.retcode ?? 0) &&
-      assignmentsOf(record).some(({ variable }) => variable === "innodb_buffer_pool_size"),
-  );
-  return eventGroupsOf(failed, options.window).map((group) => ({
-    ...outlineOf(group),
-    key: "resize",
-    severity: "medium",
-    count: totalOf(group),
-    summary: `${whoOf(group[0].record)} could not resize the buffer pool`,
-  }));
+function matchOf(message: string, { operation }: LogRecord): Match | false {
+  const [, what, severity] = KINDS.find(([pattern]) => message.search(pattern) === 0) ?? [];
+  if (what && severity) return { label: `${what} (${message.slice(0, 120)})`, severity };
+  return operation === "ERROR" && { label: message.slice(0, 120), severity: "medium" };
 }
 
 export const innodbError: DailyRule = {
@@ -65,20 +44,22 @@ export const innodbError: DailyRule = {
     "A second server that was started on the same files by mistake. A missing encryption key also reads as " +
     "corruption.",
   controls: [],
-  defaults: { count: 1, window: 300 },
-
-  filters: () => [
-    {
-      log: "^error$",
-      operation: "^(?:ERROR|WARNING|MESSAGE)$",
-      text: "InnoDB|Disk (?:is )?full|is full",
-      alike: "text",
+  ...byPatterns({
+    happened: "InnoDB reported errors",
+    patterns: [
+      onMessage(
+        anyOf([...KINDS.map(([pattern]) => pattern), /InnoDB: /]),
+        (message, _, record) => matchOf(message, record),
+        { operation: "^(?:ERROR|WARNING|MESSAGE)$" },
+      ),
+    ],
+    // The server tells only the client of some resizes that fail.
+    failures: {
+      statement: /^set .*\binnodb_buffer_pool_size\b/,
+      retcodes: OUT_OF_RESOURCES,
+      key: "resize",
+      did: "could not resize the buffer pool",
+      severity: "medium",
     },
-    settingsLike("innodb_buffer_pool_size"),
-  ],
-
-  findInDay: (input) => [
-    ...findingsOfMatches(input, { happened: "InnoDB reported errors" }, matchesOf),
-    ...failedResizes(input),
-  ],
+  }),
 };

@@ -1,5 +1,5 @@
 import { FLAG } from "../../model/record.js";
-import { findingsOfMatches } from "../events/matches.js";
+import { byPatterns, onRecord } from "../events/patterns.js";
 import type { DailyRule } from "../rule.js";
 
 export const insecureConnection: DailyRule = {
@@ -11,12 +11,14 @@ export const insecureConnection: DailyRule = {
   remedy: "Give the account REQUIRE SSL, or set require_secure_transport=ON and tls_version=TLSv1.2,TLSv1.3.",
   falsePositives: "Connections over loopback or through a tunnel. List their hosts under except.",
   controls: ["PCI DSS 10.2.2", "SOC 2 CC7.1", "NIST 800-53 AU-3", "ISO 27001 A.8.15"],
+  ...byPatterns({
+    did: "logged in insecurely",
+    patterns: [
+      onRecord({ flag: FLAG.insecure, alike: "digest" }, ({ text }) => ({
+        label: text || "no TLS",
+        severity: "medium",
+      })),
+    ],
+  }),
   defaults: { count: 1, window: 86_400 },
-
-  filters: () => [{ flag: FLAG.insecure, alike: "digest" }],
-
-  findInDay: (input) =>
-    findingsOfMatches(input, { did: "logged in insecurely" }, ({ text }) => [
-      { label: text || "no TLS", severity: "medium" },
-    ]),
 };

@@ -3,7 +3,8 @@ import { MINUTE, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
 import type { Filter } from "../events/filter.js";
 import type { Hit } from "../events/hits.js";
-import { findingsOfMatches, type Match } from "../events/matches.js";
+import type { Match } from "../events/matches.js";
+import { byPatterns } from "../events/patterns.js";
 import { isStatement, statementsOf } from "../record-text.js";
 import type { DailyRule, Options } from "../rule.js";
 
@@ -91,14 +92,12 @@ export const sensitiveTableAccess: DailyRule = {
     "HIPAA 164.308(a)(1)(ii)(D)",
     "ISO 27001 A.8.15",
   ],
-  defaults: { count: 1, window: 300 },
-
-  filters: ({ tables = [] }) => tables.flatMap(filtersOf),
-
-  findInDay: ({ hits, options }) =>
-    findingsOfMatches(
-      { hits: withoutEventsOfStatements(hits), options },
-      { did: "used sensitive tables", attempt: "use sensitive tables" },
-      (record) => matchesOf(record, options.tables ?? []),
-    ),
+  ...byPatterns({
+    did: "used sensitive tables",
+    attempt: "use sensitive tables",
+    patterns: ({ tables = [] }) => [
+      { filters: tables.flatMap(filtersOf), matchesIn: (record) => matchesOf(record, tables) },
+    ],
+    withoutRepeats: withoutEventsOfStatements,
+  }),
 };

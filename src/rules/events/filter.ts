@@ -23,16 +23,3 @@ export interface Aggregate {
   /** How many there were in each second. */
   seconds: [time: number, count: number][];
 }
-
-/** Statements whose fingerprint begins so, wherever they stand among several. It holds no literal and no comment. */
-export function statementsLike(beginning: string, alike: Filter["alike"] = "text"): Filter {
-  return { fingerprint: `(?:^|; )(?:set statement .* for )?(?:${beginning})`, alike };
-}
-
-export function settingsLike(variables: string): Filter {
-  return statementsLike(`set .*(?:${variables})`);
-}
-
-export function messagesLike(...patterns: RegExp[]): Filter {
-  return { log: "^error$", text: patterns.map(({ source }) => source).join("|"), alike: "text" };
-}

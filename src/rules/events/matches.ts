@@ -15,8 +15,6 @@ export interface Match {
   label: string;
   severity: Severity;
   table?: string;
-  /** Matches of different kinds are different findings. */
-  kind?: string;
 }
 
 /** How a rule words its findings, as in `root@localhost dropped data` and `... tried to drop data`. */
@@ -68,8 +66,9 @@ export function findingsOfMatches(
     known.set(hit.record, matches);
     return matches.length > 0 ? [{ ...hit, matches }] : [];
   });
-  const keyOf = ({ record, refused, matches }: Done) =>
-    JSON.stringify([record.user, record.host, refused, record.log === "error", matches[0]?.kind]);
+  // A finding's id follows from this key, so its form must stay as it is.
+  const keyOf = ({ record, refused }: Done) =>
+    JSON.stringify([record.user, record.host, refused, record.log === "error", null]);
   return [...groupBy(done, keyOf)].flatMap(([key, own]) =>
     eventGroupsOf(inBursts(own, options.count, options.window), options.window).map((group) =>
       draftOf(group, key, wording),

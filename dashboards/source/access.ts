@@ -31,20 +31,7 @@ export const access = board("access", "Access and privileged activity")
       12,
     ),
   )
-  .withPanel(
-    table(
-      "Findings on access",
-      findingsOf(
-        "failed-logins",
-        "access-denied",
-        "privilege-change",
-        "destructive-ddl",
-        "sensitive-table-access",
-        "insecure-connection",
-      ),
-      12,
-    ),
-  )
+  .withPanel(table("Findings on access", findingsOf("access"), 12))
   .withPanel(
     table(
       "Privileged statements, from the audit and general logs",

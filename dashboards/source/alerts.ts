@@ -1,5 +1,5 @@
 import { LAST_LINKS } from "./pipeline.js";
-import { DATA_SOURCE, SERVERS, target } from "./sql.js";
+import { DATA_SOURCE, ofRules, SERVERS, target } from "./sql.js";
 
 const EXPRESSION = { datasourceUid: "__expr__" };
 
@@ -44,16 +44,14 @@ const rules = [
     "Auditing is or was off",
     "critical",
     "A server served clients with auditing off. See: dbwitness findings --from 1d",
-    recent("rule IN ('audit-stopped', 'audit-not-started', 'audit-filters-not-loaded') AND severity >= 'high'"),
+    recent(`${ofRules(({ grafanaAlert }) => grafanaAlert === "audit-off")} AND severity >= 'high'`),
   ),
   rule(
     "audit-incomplete",
     "The audit trail has a hole",
     "high",
     "Auditing was narrowed, or records are missing or changed. See: dbwitness findings --from 1d",
-    recent(
-      "rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'log-lost', 'shipper-silent', 'evidence-tampered') AND severity >= 'high'",
-    ),
+    recent(`${ofRules(({ grafanaAlert }) => grafanaAlert === "trail-hole")} AND severity >= 'high'`),
   ),
   rule(
     "out-of-date",

@@ -1,3 +1,4 @@
+import { shipperSilent } from "../../dist/rules/book/index.js";
 import { bars, board, stat, table } from "./panels.js";
 import { EVENTS, findingsOf, OF_SERVER } from "./sql.js";
 
@@ -14,7 +15,7 @@ export const pipeline = board("pipeline", "Pipeline health")
   .withPanel(
     stat(
       "Silent shippers",
-      `SELECT count() AS silent FROM findings WHERE ${OF_SERVER} AND rule = 'shipper-silent' AND end IS NULL`,
+      `SELECT count() AS silent FROM findings WHERE ${OF_SERVER} AND rule = '${shipperSilent.id}' AND end IS NULL`,
       "green",
       [1, "red"],
     ),
@@ -50,20 +51,7 @@ export const pipeline = board("pipeline", "Pipeline health")
       12,
     ),
   )
-  .withPanel(
-    table(
-      "Findings on the trail's path",
-      findingsOf(
-        "shipper-silent",
-        "log-lost",
-        "audit-records-lost",
-        "clock-changed",
-        "evidence-tampered",
-        "log-injection",
-        "server-crashed",
-      ),
-    ),
-  )
+  .withPanel(table("Findings on the trail's path", findingsOf("evidence")))
   .withPanel(
     table(
       "Latest messages kept aside",

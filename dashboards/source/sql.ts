@@ -1,3 +1,6 @@
+import type { Rule } from "../../dist/rules/rule.js";
+import { RULES } from "../../dist/rules/rule-book.js";
+
 /** The uid under which the data source is provisioned. */
 export const DATA_SOURCE = { type: "grafana-clickhouse-datasource", uid: "dbwitness" };
 export const ALL = "*";
@@ -17,10 +20,17 @@ export const EVENTS = `events WHERE ${OF_SERVER} AND $__timeFilter_ms(time)`;
 export const SPANS = `${OF_SERVER} AND start <= $__toTime_ms AND (end IS NULL OR end >= $__fromTime_ms)`;
 export const SERVERS = "SELECT DISTINCT server FROM checkpoints WHERE kind = 'server'";
 
-export function findingsOf(...rules: string[]): string {
-  const ofRules = rules.length > 0 ? ` AND rule IN (${rules.map((rule) => `'${rule}'`).join(", ")})` : "";
+/** A condition for the findings of the built-in rules that have some trait. */
+export function ofRules(has: (rule: Rule) => boolean): string {
+  return `rule IN (${RULES.filter(has)
+    .map(({ id }) => `'${id}'`)
+    .join(", ")})`;
+}
+
+export function findingsOf(topic?: Rule["topic"]): string {
+  const ofTopic = topic ? ` AND ${ofRules((rule) => rule.topic === topic)}` : "";
   return `SELECT start, end, server, toString(severity) AS severity, rule, summary, acknowledged_by, id FROM findings AS f
-    WHERE ${SPANS}${ofRules} ORDER BY f.severity DESC, start DESC LIMIT 1000`;
+    WHERE ${SPANS}${ofTopic} ORDER BY f.severity DESC, start DESC LIMIT 1000`;
 }
 
 const FORMATS = { timeseries: 0, table: 1, logs: 2 };

@@ -1,3 +1,4 @@
+import { deadlock, lockWaitTimeout, longTransaction } from "../../dist/rules/book/index.js";
 import { bars, board, stat, table } from "./panels.js";
 import { EVENTS, findingsOf, SPANS } from "./sql.js";
 
@@ -8,14 +9,14 @@ export const transactions = board("transactions", "Transactions and locks")
   .withPanel(
     stat(
       "Long transactions still open",
-      `SELECT count() AS open FROM findings WHERE ${SPANS} AND rule = 'long-transaction' AND end IS NULL`,
+      `SELECT count() AS open FROM findings WHERE ${SPANS} AND rule = '${longTransaction.id}' AND end IS NULL`,
       "green",
       [1, "red"],
     ),
   )
   .withPanel(stat("Longest transaction", `SELECT max(seconds) AS longest FROM ${STORED}`, "text").unit("s"))
-  .withPanel(stat("Deadlocks", total("deadlock"), "green", [1, "orange"]))
-  .withPanel(stat("Lock wait time-outs", total("lock-wait-timeout"), "green", [1, "orange"]))
+  .withPanel(stat("Deadlocks", total(deadlock.id), "green", [1, "orange"]))
+  .withPanel(stat("Lock wait time-outs", total(lockWaitTimeout.id), "green", [1, "orange"]))
   .withPanel(
     bars("Transactions over the floor, by outcome", "outcome", `${STORED} AND start >= $__fromTime_ms`, "start"),
   )
@@ -28,9 +29,4 @@ export const transactions = board("transactions", "Transactions and locks")
       `SELECT start, seconds, idle_seconds, server, connection_id, user, host, statements, outcome FROM ${STORED} ORDER BY seconds DESC LIMIT 200`,
     ),
   )
-  .withPanel(
-    table(
-      "Findings on transactions and InnoDB",
-      findingsOf("long-transaction", "deadlock", "lock-wait-timeout", "innodb-error", "innodb-config-changed"),
-    ),
-  );
+  .withPanel(table("Findings on transactions and InnoDB", findingsOf("operations")));

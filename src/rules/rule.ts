@@ -1,4 +1,4 @@
-import type { Finding, Severity, Transaction } from "../model/results.js";
+import type { CoverageState, Finding, Severity, Transaction } from "../model/results.js";
 import { SECOND, type Span } from "../util/time.js";
 import { isNamed } from "../util/wildcards.js";
 import type { HeldTrail } from "./coverage/held-trail.js";
@@ -54,8 +54,19 @@ export interface Draft
   coverage?: CoverageEffect;
 }
 
+/** What rules are about, in the order in which they are listed. Each dashboard shows the findings of a topic. */
+export const TOPICS = ["auditing", "evidence", "access", "encryption", "operations", "custom"] as const;
+
 interface RuleText {
+  /** Public: it is stored with each finding, so it never changes. */
   id: string;
+  topic: (typeof TOPICS)[number];
+  /** The states of coverage that its findings can be the cause of. Reports name such a finding beside a gap. */
+  explains?: CoverageState[];
+  /** The Grafana alert that its high and critical findings raise. */
+  grafanaAlert?: "audit-off" | "trail-hole";
+  /** Settings that it takes in the config file, besides `severity`, `except` and those of `defaults`. */
+  extraOptions?: ("except.tables" | "tables" | "threshold" | "floor")[];
   severity: Severity;
   description: string;
   remedy: string;
@@ -84,7 +95,7 @@ export interface DailyRule extends RuleText {
 
 export type Rule = HistoryRule | DailyRule;
 
-export function optionsOf({ id, defaults }: Rule, { rules }: RuleSettings): Options {
+export function optionsOf({ id, defaults }: Rule, { rules }: Pick<RuleSettings, "rules">): Options {
   const { count = 1, window = 0, threshold = 0, memory = 0, ...rest } = { ...defaults, ...rules[id] };
   return { ...rest, count, window: window * SECOND, threshold: threshold * SECOND, memory: memory * SECOND };
 }

@@ -17,7 +17,7 @@ export interface Thresholds {
 export interface RuleOptions extends Thresholds {
   severity?: Severity;
   except?: { users?: string[]; hosts?: string[]; tables?: string[] };
-  /** For `sensitive-table-access`: tables as `database.table`, and the users who may use them. */
+  /** Sensitive tables, as `database.table`, and the users who may use them. */
   tables?: { name: string; allow?: string[] }[];
 }
 
@@ -52,7 +52,7 @@ export interface CustomRule extends Pick<RuleOptions, "count" | "window"> {
 }
 
 export interface RuleSettings {
-  /** Raised with each release whose rules can give other answers, so that stored logs are reviewed again. */
+  /** The ruleset version. */
   edition: number;
   /** A transaction open at least this many milliseconds is a finding. */
   longTransaction: number;
@@ -68,8 +68,7 @@ export interface RuleSettings {
   excludedUsers?: string[];
 }
 
-export const DEFAULT_SETTINGS: RuleSettings = {
-  edition: 2,
+export const DEFAULT_SETTINGS: Omit<RuleSettings, "edition"> = {
   longTransaction: 60 * SECOND,
   transactionFloor: 5 * SECOND,
   rules: {},

@@ -2,6 +2,7 @@ import type { ParseOptions } from "../ingest/options.js";
 import { AUDIT_EVENTS, kindsOfEvents } from "../model/audit-scope.js";
 import type { FilterTables } from "../model/filter-tables.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
+import { RULESET_VERSION } from "../rules/rule-book.js";
 import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
 import type { TipWebhook } from "../sinks/alerts/chain-tips.js";
 import { UserError } from "../util/errors.js";
@@ -68,7 +69,7 @@ export function settingsFor(server: string, options: IngestOptions, stored = DEF
   // As they will come back from the store, so that the two can be compared.
   const asStored = <Value>(value: Value): Value => JSON.parse(JSON.stringify(value));
   return {
-    edition: DEFAULT_SETTINGS.edition,
+    edition: RULESET_VERSION,
     ...asStored({ filters: filters ?? stored.filters, auditEvents, excludedUsers }),
     rules: asStored(rules ?? stored.rules),
     customRules: asStored(customRules ?? stored.customRules),

@@ -1,11 +1,15 @@
 import { auditStopped } from "../../src/rules/book/audit-stopped.js";
+import { RULESET_VERSION } from "../../src/rules/rule-book.js";
 import { DEFAULT_SETTINGS } from "../../src/rules/settings.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { coverageRow, findingRow } from "../../src/store/tables/results.js";
 import { dateAt } from "./lines.js";
 
 const QUARTER = 90 * 86_400_000;
-const CHECKPOINT = { settings: DEFAULT_SETTINGS, evaluated: { time: 1, edition: DEFAULT_SETTINGS.edition } };
+const CHECKPOINT = {
+  settings: { ...DEFAULT_SETTINGS, edition: RULESET_VERSION },
+  evaluated: { time: 1, edition: RULESET_VERSION },
+};
 
 /** A store with the answers of a fleet that had many short gaps. Ingesting that many servers would take a minute. */
 export async function fleetStore(location, servers, gapsEach) {

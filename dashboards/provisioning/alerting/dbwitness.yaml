@@ -34,7 +34,7 @@ groups:
               rawSql: |-
                 SELECT toString(server) AS server, found AS value FROM (SELECT DISTINCT server FROM checkpoints WHERE kind = 'server') AS known LEFT JOIN (
                 SELECT server, count() AS found FROM findings
-                WHERE rule IN ('audit-stopped', 'audit-not-started', 'audit-filters-not-loaded') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
+                WHERE rule IN ('audit-filters-not-loaded', 'audit-not-started', 'audit-stopped') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
           - refId: B
             datasourceUid: __expr__
             model:
@@ -81,7 +81,7 @@ groups:
               rawSql: |-
                 SELECT toString(server) AS server, found AS value FROM (SELECT DISTINCT server FROM checkpoints WHERE kind = 'server') AS known LEFT JOIN (
                 SELECT server, count() AS found FROM findings
-                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'log-lost', 'shipper-silent', 'evidence-tampered') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
+                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'evidence-tampered', 'log-lost', 'shipper-silent') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
           - refId: B
             datasourceUid: __expr__
             model:

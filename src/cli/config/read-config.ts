@@ -6,6 +6,7 @@ import { readError } from "../../ingest/files/file-errors.js";
 import type { KafkaOptions } from "../../ingest/kafka/options.js";
 import { parsedUrl } from "../../ingest/live/login.js";
 import { machineZone, zoneNamed } from "../../parsers/wall-clock.js";
+import { longTransaction } from "../../rules/book/long-transaction.js";
 import type { RuleSettings } from "../../rules/settings.js";
 import type { IngestOptions } from "../../runtime/options.js";
 import type { WatchedProbe } from "../../runtime/probe/prober.js";
@@ -115,7 +116,8 @@ export async function readConfig(path: string): Promise<Config> {
     const { from, to } = periodOf(window, zone, `${path}: maintenance.${at}.`);
     return { server: window.server ?? "", start: Number(from), end: Number(to), by: window.by, note: window.note };
   });
-  const { threshold: longTransaction, floor: transactionFloor, ...ofLongTransaction } = rules["long-transaction"] ?? {};
+  // These two have flags of their own.
+  const { threshold, floor, ...ofLongTransaction } = rules[longTransaction.id] ?? {};
   const hasMore = Object.keys(ofLongTransaction).length > 0;
   const location = store === undefined || store.includes("://") ? store : resolve(folder, store);
   return {
@@ -126,8 +128,8 @@ export async function readConfig(path: string): Promise<Config> {
       listen,
       maskLiterals: mask_literals,
       timestampFormat: timestamp_format,
-      longTransaction,
-      transactionFloor,
+      longTransaction: threshold,
+      transactionFloor: floor,
       key: integrity.key && resolve(folder, integrity.key),
       publicKey: integrity.public_keys?.map((key) => (key.startsWith("ed25519:") ? key : resolve(folder, key))),
       verifyEvery: integrity.verify_every,
@@ -140,7 +142,7 @@ export async function readConfig(path: string): Promise<Config> {
     storePassword: () => store_password && secretOf(store_password, `${path}: store_password`, folder),
     kafka: () => kafkaSettings(kafka, `${path}: kafka`, folder),
     headWebhook: () => integrity.head_webhook && receiverOf(integrity.head_webhook, `${path}: integrity.head_webhook`),
-    rules: { ...rules, "long-transaction": hasMore ? ofLongTransaction : undefined },
+    rules: { ...rules, [longTransaction.id]: hasMore ? ofLongTransaction : undefined },
     customRules: custom_rules,
     probes,
     scopes: Object.fromEntries(

@@ -16,34 +16,22 @@ function oneOrMore<Item>(item: z.ZodType<Item>) {
 const names = oneOrMore(z.union([z.string(), z.number()]).transform(String));
 const severity = z.enum(SEVERITIES);
 const table = name.regex(/^[^.]+\../, "expected database.table, in which * is any text");
-const THRESHOLDS = {
+const OPTIONS = {
   count: z.int().min(1),
   window: seconds.refine((window) => window <= DAY / SECOND, "can be a day at most"),
   threshold: seconds,
   memory: seconds,
+  floor: seconds,
+  tables: z.array(z.strictObject({ name: table, allow: names.optional() })),
 };
-const BY_TABLE = new Set([
-  "destructive-ddl",
-  "sensitive-table-access",
-  "encryption-disabled",
-  "deadlock",
-  "lock-wait-timeout",
-]);
 
-function optionsOf({ id, defaults }: Rule) {
-  const except = z
-    .strictObject({ users: names, hosts: names, ...(BY_TABLE.has(id) ? { tables: oneOrMore(table) } : {}) })
-    .partial();
-  const own = {
-    ...Object.fromEntries(Object.entries(THRESHOLDS).filter(([key]) => key in (defaults ?? {}))),
-    ...(id === "long-transaction" ? { threshold: seconds, floor: seconds } : {}),
-    ...(id === "sensitive-table-access"
-      ? { tables: z.array(z.strictObject({ name: table, allow: names.optional() })) }
-      : {}),
-  };
+function optionsOf({ defaults, extraOptions = [] }: Rule) {
   if (!defaults) return z.never("takes no settings, because it reports holes in the evidence itself").optional();
+  const tables = extraOptions.includes("except.tables") ? { tables: oneOrMore(table) } : {};
+  const except = z.strictObject({ users: names, hosts: names, ...tables }).partial();
+  const own = Object.entries(OPTIONS).filter(([key]) => key in defaults || extraOptions.some((extra) => extra === key));
   return z
-    .strictObject({ severity, except, ...own })
+    .strictObject({ severity, except, ...Object.fromEntries(own) })
     .partial()
     .optional();
 }
@@ -114,8 +102,8 @@ export const customRules = uniqueBy(
     controls: names.optional(),
     match,
     unless: match.optional(),
-    count: THRESHOLDS.count.optional(),
-    window: THRESHOLDS.window.optional(),
+    count: OPTIONS.count.optional(),
+    window: OPTIONS.window.optional(),
     by: z.array(z.enum(["user", "host", "database"])).optional(),
     samples: z
       .strictObject({ fires: z.array(sample), silent: z.array(sample) })

@@ -1,4 +1,5 @@
 import { FLAG } from "../../model/record.js";
+import { longTransaction } from "../../rules/book/long-transaction.js";
 import { SELECTED_EVENTS, SELECTED_SPANS } from "../../store/views/selection.js";
 import { escapeRegex } from "../../util/wildcards.js";
 import {
@@ -163,7 +164,7 @@ const longTransactions: EvidenceQuery = {
   parameters: { user: "optional" },
   run: bySql(`
     SELECT server, start, end, connection_id, user, host, seconds, idle_seconds, statements, outcome, id AS finding, summary
-    FROM (SELECT * FROM findings WHERE rule = 'long-transaction' AND ${SELECTED_SPANS} AND ${OF_USERS}) AS f
+    FROM (SELECT * FROM findings WHERE rule = '${longTransaction.id}' AND ${SELECTED_SPANS} AND ${OF_USERS}) AS f
     ANY LEFT JOIN (SELECT server, start, toNullable(connection_id) AS connection_id, toNullable(seconds) AS seconds,
                           toNullable(idle_seconds) AS idle_seconds, toNullable(statements) AS statements, outcome FROM transactions) AS t
     USING (server, start, connection_id) ORDER BY server, start, connection_id`),

@@ -1,35 +1,17 @@
 import { DateTime, type Zone } from "luxon";
 import { BASES, COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/results.js";
+import { RULES } from "../../rules/rule-book.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/group-by.js";
 import { SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 
-/** The rules whose findings can account for each state. */
-const CAUSES: Partial<Record<CoverageState, string[]>> = {
-  unaudited: ["audit-stopped", "audit-not-started", "audit-filters-not-loaded", "audit-silent"],
-  partial: [
-    "audit-config-changed",
-    "audit-incomplete",
-    "audit-silent",
-    "audit-records-lost",
-    "write-without-statement",
-  ],
-  unknown: [
-    "evidence-tampered",
-    "log-lost",
-    "shipper-silent",
-    "server-crashed",
-    "audit-not-started",
-    "audit-silent",
-    "audit-records-lost",
-    "audit-scope-shrank",
-    "clock-changed",
-  ],
-};
+function explains({ rule }: FindingRow, state: CoverageState): boolean {
+  return RULES.some(({ id, explains }) => id === rule && explains?.includes(state));
+}
 
 /** Auditing was off at the server's last record, which is also the likeliest reason why no more came. */
-export function isStillOff({ rule, severity, end }: FindingRow): boolean {
-  return end === null && severity === "critical" && (CAUSES.unaudited?.includes(rule) ?? false);
+export function isStillOff(finding: FindingRow): boolean {
+  return finding.end === null && finding.severity === "critical" && explains(finding, "unaudited");
 }
 
 /** A time in which a server was not audited in full, or is not known to have been. */
@@ -45,13 +27,14 @@ export function gapsOf(coverage: readonly CoverageRow[], findings: readonly Find
   }));
   const ofServer = groupBy(timed, ({ finding }) => finding.server);
   return coverage.flatMap((interval) => {
-    const rules = CAUSES[interval.state];
-    if (!rules) return [];
+    if (interval.state === "audited" || interval.state === "down") return [];
     const [start, end] = [Date.parse(interval.start), Date.parse(interval.end)];
     const distance = (each: (typeof timed)[number]) => Math.max(Math.abs(each.start - start) - TIMESTAMP_SLACK, 0);
     const [cause] = (ofServer.get(interval.server) ?? [])
       .filter((each) => each.start < end && Math.max(each.end, each.start + SECOND) > start)
-      .filter(({ finding }) => rules.includes(finding.rule) || (interval.state === "unknown" && isStillOff(finding)))
+      .filter(
+        ({ finding }) => explains(finding, interval.state) || (interval.state === "unknown" && isStillOff(finding)),
+      )
       .sort(
         (a, b) =>
           SEVERITIES.indexOf(b.finding.severity) - SEVERITIES.indexOf(a.finding.severity) || distance(a) - distance(b),

@@ -1,4 +1,6 @@
 import { BASES, COVERAGE_STATES } from "../../model/results.js";
+import { auditConfigChanged } from "../../rules/book/audit-config-changed.js";
+import { encryptionKeyRotated } from "../../rules/book/encryption-key-rotated.js";
 import { DROPS } from "../../store/views/drops.js";
 import { readCoverage, readFindings } from "../../store/views/results.js";
 import { rowsOf } from "../../store/views/rows.js";
@@ -110,7 +112,7 @@ const auditConfigHistory: EvidenceQuery = {
       FROM ${recordsWhere(`log = 'error' OR ${CHANGES_AUDITING}`, `(log = 'error' AND startsWith(text, 'server_audit:')) OR ${CHANGES_AUDITING}`)}
       UNION ALL
       SELECT time, server, 'probe', user, host, 0, '', '', summary, -1, '', '', 0, 0 FROM (SELECT *, start AS time FROM findings)
-      WHERE ${SELECTED_EVENTS} AND ${OF_USERS} AND rule = 'audit-config-changed' AND evidence[1].log = 'probe') AS r`),
+      WHERE ${SELECTED_EVENTS} AND ${OF_USERS} AND rule = '${auditConfigChanged.id}' AND evidence[1].log = 'probe') AS r`),
   ),
 };
 
@@ -123,7 +125,7 @@ const keyRotations: EvidenceQuery = {
   run: bySql(`
     SELECT line.time AS time, server, user, host, id AS finding, summary, line.log AS log, line.text AS text, line.file AS file, line.offset AS offset
     FROM findings ARRAY JOIN evidence AS line
-    WHERE rule = 'encryption-key-rotated' AND ${SELECTED_SPANS} AND ${OF_USERS} ORDER BY server, time, log, offset`),
+    WHERE rule = '${encryptionKeyRotated.id}' AND ${SELECTED_SPANS} AND ${OF_USERS} ORDER BY server, time, log, offset`),
 };
 
 const storeReads: EvidenceQuery = {

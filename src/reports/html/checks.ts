@@ -1,3 +1,7 @@
+import { auditFiltersNotLoaded } from "../../rules/book/audit-filters-not-loaded.js";
+import { auditNotStarted } from "../../rules/book/audit-not-started.js";
+import { auditStopped } from "../../rules/book/audit-stopped.js";
+import type { Rule } from "../../rules/rule.js";
 import type { Reader } from "../../store/engines/engine.js";
 import type { PluginMessage, ProbeSummary } from "../../store/views/report.js";
 import { readPluginMessages, readProbeSummaries } from "../../store/views/report.js";
@@ -73,16 +77,16 @@ function byErrorLog(facts: Facts, failures: readonly FindingRow[], passed: strin
     : { result: "pass", detail: passed, lines };
 }
 
-const ofRule = ({ findings }: Facts, id: string) => findings.filter(({ rule }) => rule === id);
+const ofRule = ({ findings }: Facts, { id }: Rule) => findings.filter(({ rule }) => rule === id);
 
 function started(facts: Facts): CheckResult {
   // Where the logs prove nothing either way, the finding is there but its time is unknown.
-  const failures = facts.totals.unaudited > 0 ? ofRule(facts, "audit-not-started") : [];
+  const failures = facts.totals.unaudited > 0 ? ofRule(facts, auditNotStarted) : [];
   return byErrorLog(facts, failures, "The plugin started with each start of the server.", ["started", "ready"]);
 }
 
 function filtersLoaded(facts: Facts): CheckResult {
-  const [failures, lines] = [ofRule(facts, "audit-filters-not-loaded"), linesOf(facts, "started")];
+  const [failures, lines] = [ofRule(facts, auditFiltersNotLoaded), linesOf(facts, "started")];
   if (failures.length === 0 && lines.some(({ text }) => /version 1\./.test(text)))
     return notChecked("The community plugin has no filters.", lines);
   return byErrorLog(facts, failures, "No line says that the filters failed to load.", ["started"]);
@@ -90,7 +94,7 @@ function filtersLoaded(facts: Facts): CheckResult {
 
 function running(facts: Facts): CheckResult {
   const passed = "Logging stopped only with the server.";
-  return byErrorLog(facts, ofRule(facts, "audit-stopped"), passed, ["logging", "shutdown", "stopped"]);
+  return byErrorLog(facts, ofRule(facts, auditStopped), passed, ["logging", "shutdown", "stopped"]);
 }
 
 export const CHECKS: { title: string; run(facts: Facts): CheckResult }[] = [

@@ -9,6 +9,7 @@ const DENIALS = [1044, 1045, 1095, 1142, 1143, 1227, 1370, 1345, 1410];
 
 export const accessDenied: DailyRule = {
   id: "access-denied",
+  topic: "access",
   severity: "medium",
   description:
     "One account had 10 statements refused for lack of a privilege within 5 minutes, as when someone tries what it " +

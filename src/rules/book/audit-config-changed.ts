@@ -51,6 +51,9 @@ function plainDraft(group: EventGroup<Change>, key: string): Draft {
 
 export const auditConfigChanged: HistoryRule = {
   id: "audit-config-changed",
+  topic: "auditing",
+  explains: ["partial"],
+  grafanaAlert: "trail-hole",
   severity: "medium",
   description:
     "Someone set a server_audit variable, wrote to Enterprise Audit's filter or user table, or installed or removed " +

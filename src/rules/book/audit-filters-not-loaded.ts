@@ -68,6 +68,9 @@ function draftOf(failure: StateEvent, kind: FilterOutcomeKind, causes: StateEven
 
 export const auditFiltersNotLoaded: HistoryRule = {
   id: "audit-filters-not-loaded",
+  topic: "auditing",
+  explains: ["unaudited"],
+  grafanaAlert: "audit-off",
   severity: "high",
   description:
     "Enterprise Audit could not load its filters. At a start it then logs everything or disables itself; switching " +

@@ -43,6 +43,9 @@ async function draftOf(group: EventGroup<Missing>, input: DayInput): Promise<Dra
 
 export const auditIncomplete: DailyRule = {
   id: "audit-incomplete",
+  topic: "auditing",
+  explains: ["partial"],
+  grafanaAlert: "trail-hole",
   severity: "high",
   description:
     "The general log has statements that the audit log lacks, of a kind and a user that this server had been " +

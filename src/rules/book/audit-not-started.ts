@@ -12,6 +12,9 @@ const WHAT_HAPPENED = {
 
 export const auditNotStarted: HistoryRule = {
   id: "audit-not-started",
+  topic: "auditing",
+  explains: ["unaudited", "unknown"],
+  grafanaAlert: "audit-off",
   severity: "critical",
   description:
     "The server became ready for connections without the audit plugin, or with it not logging or logging to /dev/null. " +

@@ -4,6 +4,7 @@ import type { HistoryRule } from "../rule.js";
 
 export const auditReadsVeiled: HistoryRule = {
   id: "audit-reads-veiled",
+  topic: "auditing",
   severity: "low",
   description:
     "The plugin said that the query cache can hide table reads: a SELECT that the cache answers leaves no READ event. " +

@@ -25,6 +25,9 @@ function summaryOf({ reason, record, count }: TrailLoss): string | undefined {
 
 export const auditRecordsLost: HistoryRule = {
   id: "audit-records-lost",
+  topic: "evidence",
+  explains: ["partial", "unknown"],
+  grafanaAlert: "trail-hole",
   severity: "high",
   description:
     "The audit log itself shows that it lost records while the plugin said nothing. A record is cut off and ids are " +

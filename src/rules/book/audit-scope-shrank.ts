@@ -8,6 +8,8 @@ const SETTLING_TIME = 10 * MINUTE;
 
 export const auditScopeShrank: HistoryRule = {
   id: "audit-scope-shrank",
+  topic: "auditing",
+  explains: ["unknown"],
   severity: "medium",
   description:
     "After a restart, the audit log lacks kinds of event that it had before, or that audit_events declares. The " +

@@ -87,6 +87,9 @@ function filesNotCreated({ timeline: { messages, gaps } }: DayInput): Draft[] {
 
 export const auditSilent: DailyRule = {
   id: "audit-silent",
+  topic: "auditing",
+  explains: ["unaudited", "partial", "unknown"],
+  grafanaAlert: "trail-hole",
   severity: "high",
   description:
     "Clients went on working, as the general or error log shows, while the audit log got no record at all, and their " +

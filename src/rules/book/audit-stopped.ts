@@ -16,6 +16,9 @@ function whatHappened(first: StateEvent | undefined, cause: StateEvent | undefin
 
 export const auditStopped: HistoryRule = {
   id: "audit-stopped",
+  topic: "auditing",
+  explains: ["unaudited"],
+  grafanaAlert: "audit-off",
   severity: "critical",
   description:
     "Audit logging was switched off or sent to /dev/null, or the plugin was uninstalled, while the server went on serving. It lasts until " +

@@ -44,6 +44,7 @@ function matchOf(verb: string, name: string, time: number, input: DayInput): Mat
 
 export const auditedAccountRenamed: DailyRule = {
   id: "audited-account-renamed",
+  topic: "auditing",
   severity: "medium",
   description:
     "An account that the audit set-up names was renamed or dropped. Neither Enterprise Audit's assignments nor the " +

@@ -25,6 +25,8 @@ function grouped(signs: Sign[]): (Span & { records: LogRecord[] })[] {
 
 export const clockChanged: HistoryRule = {
   id: "clock-changed",
+  topic: "evidence",
+  explains: ["unknown"],
   severity: "medium",
   description:
     "A log's timestamps step back, or some cannot be right: they are before 2001, after 2059, or far from their " +

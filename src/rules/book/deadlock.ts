@@ -91,6 +91,8 @@ function inParts(record: LogRecord): LogRecord[] {
 
 export const deadlock: DailyRule = {
   id: "deadlock",
+  topic: "operations",
+  extraOptions: ["except.tables"],
   severity: "low",
   description:
     "InnoDB rolled back a transaction to end a deadlock. The error log's dump, error 1213 in the audit log and " +

@@ -12,6 +12,8 @@ function matchesOn(form: string, tables: readonly TableUse[]): Match[] {
 
 export const destructiveDdl: DailyRule = {
   id: "destructive-ddl",
+  topic: "access",
+  extraOptions: ["except.tables"],
   severity: "medium",
   description:
     "Someone dropped, replaced or truncated a table, or dropped a column or a partition. Dropping or replacing a " +

@@ -30,6 +30,8 @@ function isUnencrypted({ sql, tokens }: Statement): boolean {
 
 export const encryptionDisabled: DailyRule = {
   id: "encryption-disabled",
+  topic: "encryption",
+  extraOptions: ["except.tables"],
   severity: "high",
   description:
     "Someone created or altered a table with ENCRYPTED=NO, switched off an encryption variable, or stopped key " +

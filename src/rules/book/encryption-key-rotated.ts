@@ -6,6 +6,7 @@ const rotated = (label: string): Match => ({ label, severity: "info" });
 
 export const encryptionKeyRotated: DailyRule = {
   id: "encryption-key-rotated",
+  topic: "encryption",
   severity: "info",
   description:
     "A key got a new version, someone asked for that, or a table was moved to another key. It is evidence of " +

@@ -12,6 +12,7 @@ const FAULTS = [
 
 export const encryptionKeyUnavailable: DailyRule = {
   id: "encryption-key-unavailable",
+  topic: "encryption",
   severity: "high",
   description:
     "The file, Vault or AWS KMS key plugin failed, or InnoDB could not get a key or decrypt with it. Encrypted tables " +

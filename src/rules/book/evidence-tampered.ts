@@ -3,6 +3,9 @@ import type { Draft, HistoryRule } from "../rule.js";
 
 export const evidenceTampered: HistoryRule = {
   id: "evidence-tampered",
+  topic: "evidence",
+  explains: ["unknown"],
+  grafanaAlert: "trail-hole",
   severity: "critical",
   description:
     "A scheduled verification found the store not as it was signed: records were changed, deleted or inserted, a link " +

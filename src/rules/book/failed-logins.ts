@@ -66,6 +66,7 @@ async function draftOf(
 
 export const failedLogins: DailyRule = {
   id: "failed-logins",
+  topic: "access",
   severity: "medium",
   description:
     "One user, or one host, failed to log in 10 times within 5 minutes. An attempt that several logs have counts " +

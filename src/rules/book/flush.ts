@@ -14,6 +14,7 @@ const FLUSHED: [RegExp, string, Severity][] = [
 
 export const flush: DailyRule = {
   id: "flush",
+  topic: "auditing",
   severity: "low",
   description:
     "Someone flushed the logs, reset status counters, reloaded the TLS certificates or a key file, or emptied a key " +

@@ -10,6 +10,7 @@ function limits({ variable, value = "(an expression)" }: Assignment): Match {
 
 export const generalLogDisabled: DailyRule = {
   id: "general-log-disabled",
+  topic: "auditing",
   severity: "medium",
   description:
     "Someone switched the general log off, for the server or with sql_log_off for a session, or changed where it goes " +

@@ -18,6 +18,7 @@ function changed({ global, variable, value = "(an expression)" }: Assignment, se
 
 export const innodbConfigChanged: DailyRule = {
   id: "innodb-config-changed",
+  topic: "operations",
   severity: "low",
   description:
     "Someone changed InnoDB's buffer pool, its I/O or purge threads, or a setting that durability rests on. It is " +

@@ -33,6 +33,7 @@ function matchOf(message: string, { operation }: LogRecord): Match | false {
 
 export const innodbError: DailyRule = {
   id: "innodb-error",
+  topic: "operations",
   severity: "high",
   description:
     "InnoDB failed to start, found corruption, ran out of disk, failed to resize its buffer pool, or logged another " +

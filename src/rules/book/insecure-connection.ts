@@ -4,6 +4,7 @@ import type { DailyRule } from "../rule.js";
 
 export const insecureConnection: DailyRule = {
   id: "insecure-connection",
+  topic: "access",
   severity: "medium",
   description:
     "A client logged in over TCP without TLS, or with TLS below 1.2. Only audit logs that give the port and the TLS " +

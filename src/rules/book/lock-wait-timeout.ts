@@ -62,6 +62,8 @@ async function draftOf(group: EventGroup<Hit>, key: string, input: DayInput): Pr
 
 export const lockWaitTimeout: DailyRule = {
   id: "lock-wait-timeout",
+  topic: "operations",
+  extraOptions: ["except.tables"],
   severity: "medium",
   description:
     "A statement gave up waiting for a lock, with error 1205 in the audit log. The finding names the transactions " +

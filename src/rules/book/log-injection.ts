@@ -17,6 +17,7 @@ function poses(record: LogRecord): boolean {
 
 export const logInjection: DailyRule = {
   id: "log-injection",
+  topic: "evidence",
   severity: "high",
   description:
     "A user, database or table name holds a line break, and a line of it poses as a log record. dbwitness keeps it " +

@@ -14,6 +14,9 @@ const WHAT_HAPPENED: Record<Loss["cause"], string> = {
 
 export const logLost: HistoryRule = {
   id: "log-lost",
+  topic: "evidence",
+  explains: ["unknown"],
+  grafanaAlert: "trail-hole",
   severity: "high",
   description:
     "Part of a log was gone before it could be read: it was rotated away, deleted, truncated without a copy, or " +

@@ -49,6 +49,8 @@ function onlyListed({ history, settings }: RuleInput, logged: readonly Draft[]):
 
 export const longTransaction: HistoryRule = {
   id: "long-transaction",
+  topic: "operations",
+  extraOptions: ["threshold", "floor"],
   severity: "medium",
   description:
     "A transaction stayed open for 60 seconds or more (--long-transaction). It holds its locks and keeps InnoDB from " +

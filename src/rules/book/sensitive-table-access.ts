@@ -76,6 +76,8 @@ function matchesOf(record: LogRecord, listed: readonly Listed[]): Match[] {
 
 export const sensitiveTableAccess: DailyRule = {
   id: "sensitive-table-access",
+  topic: "access",
+  extraOptions: ["except.tables", "tables"],
   severity: "high",
   description:
     "A user who is not allowed to used one of the tables listed for this rule. Table events show it even through a " +

@@ -11,6 +11,8 @@ function summaryOf({ serverProcess, lastSign }: Crash): string {
 
 export const serverCrashed: HistoryRule = {
   id: "server-crashed",
+  topic: "evidence",
+  explains: ["unknown"],
   severity: "high",
   description:
     "The server stopped without an orderly shutdown: it printed a fatal signal, or started again with no shutdown " +

@@ -3,6 +3,9 @@ import type { HistoryRule } from "../rule.js";
 
 export const shipperSilent: HistoryRule = {
   id: "shipper-silent",
+  topic: "evidence",
+  explains: ["unknown"],
+  grafanaAlert: "trail-hole",
   severity: "high",
   description:
     "A server's shipper sent neither records nor heartbeats while Kafka was reachable, or said that it cannot read " +

@@ -8,6 +8,7 @@ const TLS_FAILED = 2026;
 
 export const tlsError: DailyRule = {
   id: "tls-error",
+  topic: "encryption",
   severity: "high",
   description:
     "The server could not set up or reload TLS, or someone lifted the need for it with REQUIRE NONE or " +

@@ -9,6 +9,7 @@ const CALL =
 
 export const weakCrypto: DailyRule = {
   id: "weak-crypto",
+  topic: "encryption",
   severity: "low",
   description:
     "A statement used DES_ENCRYPT, DES_DECRYPT, ENCODE or OLD_PASSWORD, or chose the old password hash. All are " +

@@ -24,6 +24,8 @@ async function evidenceOfDays(days: readonly Writes[][], { lookups }: RuleInput)
 
 export const writeWithoutStatement: HistoryRule = {
   id: "write-without-statement",
+  topic: "auditing",
+  explains: ["partial"],
   severity: "low",
   description:
     "A client wrote to a table, and the audit log has no statement for it. The plugin logs none for a bulk execute, " +
@@ -40,7 +42,7 @@ export const writeWithoutStatement: HistoryRule = {
     const counted = input.reconciliation.shortfalls
       .filter(({ mayBeBulk }) => mayBeBulk)
       .map(({ start, end, missing }) => ({ start, end, count: missing.write ?? 0 }));
-    const all: Writes[] = [...factsOf(input.history, "write-without-statement"), ...counted];
+    const all: Writes[] = [...factsOf(input.history, "lone-write"), ...counted];
     const days = [...groupBy(all.sort(byStart), ({ start }) => floorTo(start, DAY)).values()];
     const evidence = await evidenceOfDays(days, input);
     return days.map((own, at): Draft => {

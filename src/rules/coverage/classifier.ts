@@ -100,16 +100,16 @@ function lossClaims(
       shrinkages.map(({ trail }) => trail.uptime),
       { kind: "scope-shrank" },
     ),
-    ...claimsOf(factsOf(history, "write-without-statement"), { kind: "write-without-statement" }),
+    ...claimsOf(factsOf(history, "lone-write"), { kind: "lone-write" }),
     ...reconciliation.shortfalls.map(
       ({ start, end, mayBeBulk }): Claim => ({
         ...{ start, end },
-        reason: { kind: mayBeBulk ? "write-without-statement" : "counters-disagree" },
+        reason: { kind: mayBeBulk ? "lone-write" : "counters-disagree" },
       }),
     ),
     ...probeClaims(answered({ history }), timeline.gaps, logs.end),
     // Once the shipper is back, its records speak for the time in which it was silent.
-    ...claimsOf(missed?.open ? [{ start: logs.end, end: FOREVER }] : [], { kind: "shipper-silent" }),
+    ...claimsOf(missed?.open ? [{ start: logs.end, end: FOREVER }] : [], { kind: "no-heartbeat" }),
   ];
 }
 

@@ -13,12 +13,12 @@ export type Reason =
   | { kind: "narrowed"; variable: string }
   | { kind: "users-left-out"; users: string[]; areOnlyOnes: boolean }
   | { kind: "torn-record" | "hole-before-setting" | "cut-statements" | "sessions-never-closed" }
-  | { kind: "counters-disagree" | "general-log-disagrees" | "probed-narrowed" | "write-without-statement" }
+  | { kind: "counters-disagree" | "general-log-disagrees" | "probed-narrowed" | "lone-write" }
   // unknown, whatever the trail has
-  | { kind: "log-lost"; log: LogKind; file: string }
+  | { kind: "part-lost"; log: LogKind; file: string }
   | { kind: "jump-between-files" | "trail-breaks-off"; file: string }
   | { kind: "output-elsewhere"; destination: string }
-  | { kind: "tampered" | "shipper-silent" | "clock-step" | "wrong-timestamps" | "repeated-hour" | "trail-silent" }
+  | { kind: "tampered" | "no-heartbeat" | "clock-step" | "wrong-timestamps" | "repeated-hour" | "trail-silent" }
   | { kind: "scope-shrank" | "setting-after-hole" | "probed-switch" | "maybe-uninstalled" | "only-loaded" }
   | { kind: "crashed-sometime" | "stop-not-logged" | "start-not-logged" }
   // audited
@@ -45,7 +45,7 @@ function filesOf(destination: string | undefined): string {
 
 /** Where claims overlap, the one that comes first here wins. The words for `unknown` say what would settle it. */
 const GROUPS: Group[] = [
-  ["unknown", { "shipper-silent": "the shipper is silent" }],
+  ["unknown", { "no-heartbeat": "the shipper is silent" }],
   [
     "unaudited",
     {
@@ -71,14 +71,14 @@ const GROUPS: Group[] = [
       "probed-narrowed": "a probe found auditing narrowed",
       "users-left-out": ({ users, areOnlyOnes }) =>
         `${areOnlyOnes ? "only " : ""}the statements of ${listOf(users)} were ${areOnlyOnes ? "audited" : "left out"}`,
-      "write-without-statement": "a write has no statement in the audit log: a bulk execute, or removed lines",
+      "lone-write": "a write has no statement in the audit log: a bulk execute, or removed lines",
     },
   ],
   [
     "unknown",
     {
       tampered: "its stored records are not as they were signed",
-      "log-lost": ({ log, file }) =>
+      "part-lost": ({ log, file }) =>
         `part of the ${log} log was lost; if a backup has what followed ${file || "the last record"}, ingest it`,
       "jump-between-files": ({ file }) => `ids jump between two audit files; add the file that came before ${file}`,
       "trail-breaks-off": ({ file }) => `the audit log ends with sessions open; add the file that came after ${file}`,

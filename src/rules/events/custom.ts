@@ -53,6 +53,7 @@ export function ruleOf(custom: CustomRule): DailyRule {
   const asksResult = unless?.retcode !== undefined || unless?.error_name !== undefined;
   return {
     ...{ id, severity, description, remedy, controls, falsePositives: "", defaults: { count, window } },
+    topic: "custom",
     filters: () => [
       {
         log: asksResult ? "^(?:audit|error)$" : undefined,

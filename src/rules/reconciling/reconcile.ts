@@ -88,7 +88,7 @@ async function windowsFrom(start: number, input: Input): Promise<Window[]> {
 
 async function counterBlocks(start: number, input: Input): Promise<Block[]> {
   const windows = await windowsFrom(start, input);
-  const loneWrites = factsOf(input.history, "write-without-statement");
+  const loneWrites = factsOf(input.history, "lone-write");
   const compared = windows.map((window, at) => {
     const previous = windows[at - 1];
     // The second of a reading belongs to the windows on both sides of it.

@@ -38,7 +38,7 @@ function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[]
       ({ start, end, log, path }): Claim => ({
         start,
         end: end + SECOND,
-        reason: { kind: "log-lost", log, file: path },
+        reason: { kind: "part-lost", log, file: path },
       }),
     ),
     ...claimsOf(

@@ -1,6 +1,6 @@
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { signedResultsOf } from "../../integrity/signed-results.js";
-import { DEFAULT_SETTINGS } from "../../rules/settings.js";
+import { RULESET_VERSION } from "../../rules/rule-book.js";
 import type { ServerCheckpoint } from "../../store/checkpoints.js";
 import { storedServer, storedServers } from "../../store/tables/checkpoints.js";
 import { ServerPipeline } from "./server-pipeline.js";
@@ -8,7 +8,7 @@ import { ServerPipeline } from "./server-pipeline.js";
 // Bringing answers up to date for servers that this process is not reading.
 
 function hasOlderRules({ settings }: ServerCheckpoint): boolean {
-  return settings.edition < DEFAULT_SETTINGS.edition;
+  return settings.edition < RULESET_VERSION;
 }
 
 /** One server whose rules fail must not keep anyone from the rest. The store has the cause, and readers give it. */

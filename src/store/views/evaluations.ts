@@ -1,4 +1,4 @@
-import { DEFAULT_SETTINGS } from "../../rules/settings.js";
+import { RULESET_VERSION } from "../../rules/rule-book.js";
 import type { Reader } from "../engines/engine.js";
 import { OF_SERVER, type Selection, selectionParameters } from "./selection.js";
 
@@ -18,7 +18,7 @@ export async function readEvaluations(reader: Reader, selection: Selection): Pro
   const sql = `SELECT * FROM evaluations WHERE ${OF_SERVER} ORDER BY server`;
   const rows = await reader.rows<EvaluationRow>(sql, selectionParameters(selection));
   return rows.map((row) =>
-    row.state === "current" && row.rules_version < DEFAULT_SETTINGS.edition ? { ...row, state: "behind" } : row,
+    row.state === "current" && row.rules_version < RULESET_VERSION ? { ...row, state: "behind" } : row,
   );
 }
 

@@ -35,7 +35,7 @@ export interface TrailSpan extends Span {
     | "hole"
     /** A hole over a second or more that has no statement. Logging may have been off in it. */
     | "silent-hole"
-    | "write-without-statement";
+    | "lone-write";
   first: Place & { connectionId: number };
   count: number;
 }

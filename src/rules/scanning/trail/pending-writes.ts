@@ -51,5 +51,5 @@ export function passedWrites(writes: PendingWrites, time: number): PendingWrite[
 }
 
 export function spanOfWrite({ time, place }: PendingWrite): TrailSpan {
-  return { kind: "write-without-statement", start: time, end: time + SECOND, first: place, count: 1 };
+  return { kind: "lone-write", start: time, end: time + SECOND, first: place, count: 1 };
 }

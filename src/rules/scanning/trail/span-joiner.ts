@@ -8,7 +8,7 @@ import type { TrailFact, TrailSpan } from "./facts.js";
 const LIMITS: Record<TrailSpan["kind"], { exact: number; within: number }> = {
   hole: { exact: 0, within: HOUR },
   "silent-hole": { exact: 100, within: 5 * MINUTE },
-  "write-without-statement": { exact: 100, within: 5 * MINUTE },
+  "lone-write": { exact: 100, within: 5 * MINUTE },
 };
 
 /** For each kind, the span that may still grow, and how many its day has had. */

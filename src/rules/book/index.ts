@@ -1,0 +1,37 @@
+// Every built-in rule. To add one, write its file and add a line here.
+
+export { accessDenied } from "./access-denied.js";
+export { auditConfigChanged } from "./audit-config-changed.js";
+export { auditFiltersNotLoaded } from "./audit-filters-not-loaded.js";
+export { auditIncomplete } from "./audit-incomplete.js";
+export { auditNotStarted } from "./audit-not-started.js";
+export { auditReadsVeiled } from "./audit-reads-veiled.js";
+export { auditRecordsLost } from "./audit-records-lost.js";
+export { auditScopeShrank } from "./audit-scope-shrank.js";
+export { auditSilent } from "./audit-silent.js";
+export { auditStopped } from "./audit-stopped.js";
+export { auditedAccountRenamed } from "./audited-account-renamed.js";
+export { clockChanged } from "./clock-changed.js";
+export { deadlock } from "./deadlock.js";
+export { destructiveDdl } from "./destructive-ddl.js";
+export { encryptionDisabled } from "./encryption-disabled.js";
+export { encryptionKeyRotated } from "./encryption-key-rotated.js";
+export { encryptionKeyUnavailable } from "./encryption-key-unavailable.js";
+export { evidenceTampered } from "./evidence-tampered.js";
+export { failedLogins } from "./failed-logins.js";
+export { flush } from "./flush.js";
+export { generalLogDisabled } from "./general-log-disabled.js";
+export { innodbConfigChanged } from "./innodb-config-changed.js";
+export { innodbError } from "./innodb-error.js";
+export { insecureConnection } from "./insecure-connection.js";
+export { lockWaitTimeout } from "./lock-wait-timeout.js";
+export { logInjection } from "./log-injection.js";
+export { logLost } from "./log-lost.js";
+export { longTransaction } from "./long-transaction.js";
+export { privilegeChange } from "./privilege-change.js";
+export { sensitiveTableAccess } from "./sensitive-table-access.js";
+export { serverCrashed } from "./server-crashed.js";
+export { shipperSilent } from "./shipper-silent.js";
+export { tlsError } from "./tls-error.js";
+export { weakCrypto } from "./weak-crypto.js";
+export { writeWithoutStatement } from "./write-without-statement.js";

@@ -7,6 +7,7 @@ import type { ScopeSpan, Shrinkage } from "./coverage/scope.js";
 import type { TrailLoss } from "./coverage/trail-losses.js";
 import type { Filter } from "./events/filter.js";
 import type { Hit } from "./events/hits.js";
+import type { Examples } from "./examples.js";
 import type { History, Lookups } from "./history.js";
 import type { Reconciliation } from "./reconciling/reconcile.js";
 import type { RuleOptions, RuleSettings, Thresholds } from "./settings.js";
@@ -75,6 +76,7 @@ interface RuleText {
   controls: string[];
   /** The thresholds that it has. Without this it takes no options at all. */
   defaults?: Thresholds;
+  examples: Examples;
   /** What only probes of the running server show. */
   findInProbes?(input: RuleInput): Draft[];
 }

@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { EventBatch } from "../model/event-batch.js";
 import { columnsOf } from "../model/event-columns.js";
 import { OP, runsStatement } from "../model/operation.js";
-import type { LogRecord } from "../model/record.js";
 import { RowWriter } from "../parsers/row-writer.js";
 import { findingsOfCustom, ruleOf } from "../rules/events/custom.js";
 import { hitsOf } from "../rules/events/hits.js";
+import type { Sample } from "../rules/examples.js";
 import { optionsOf } from "../rules/rule.js";
 import { type CustomRule, DEFAULT_SETTINGS } from "../rules/settings.js";
 import type { Engine } from "../store/engines/engine.js";
@@ -17,13 +17,6 @@ import { insertRecords } from "../store/records/insert-records.js";
 
 import { viewOf } from "../util/bytes.js";
 import { SECOND } from "../util/time.js";
-
-/** A record, which happens `times` times, `every` so many seconds. */
-export interface Sample extends Partial<Pick<LogRecord, "log" | "operation" | "user" | "host" | "database" | "text">> {
-  retcode?: number;
-  times?: number;
-  every?: number;
-}
 
 export interface SampledRule extends CustomRule {
   samples?: { fires?: Sample[]; silent?: Sample[] };

@@ -24,6 +24,10 @@ export const accessDenied: DailyRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [{ text: "SELECT * FROM cards", retcode: 1142, times: 10 }],
+    silent: [{ text: "SELECT * FROM cards", retcode: 1142, times: 9 }],
+  },
   defaults: { count: 10, window: 300 },
 
   filters: () => [{ operation: "^QUERY$", retcodes: DENIALS, alike: "digest" }],

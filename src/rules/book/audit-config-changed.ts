@@ -78,6 +78,7 @@ export const auditConfigChanged: HistoryRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: { fires: ["SET GLOBAL server_audit_events='CONNECT'"], silent: ["SHOW VARIABLES LIKE 'server_audit%'"] },
   defaults: { window: 300, memory: 7 * 86_400 },
 
   async find(input) {

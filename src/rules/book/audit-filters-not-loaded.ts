@@ -1,5 +1,6 @@
 import { evidenceOf } from "../../model/results.js";
 import { accountOf } from "../../util/wording.js";
+import { errorLog } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { FilterOutcomeKind, StateEvent } from "../scanning/state-event.js";
 import { isNear } from "../timeline/changes.js";
@@ -88,6 +89,10 @@ export const auditFiltersNotLoaded: HistoryRule = {
     "SOC 2 CC7.1",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [errorLog("server_audit: can't load filters - old filters are saved.")],
+    silent: ["SET GLOBAL server_audit_reload_filters=ON"],
+  },
 
   find({ timeline }) {
     const { messages, switches } = timeline;

@@ -2,6 +2,7 @@ import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { type EventGroup, eventGroupsOf, evidenceFrom, inBursts, totalOf } from "../events/groups.js";
+import { inBothLogs } from "../examples.js";
 import { countedLosses } from "../reconciling/counted-losses.js";
 import { isStatement } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
@@ -70,6 +71,15 @@ export const auditIncomplete: DailyRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [
+      ...inBothLogs("DELETE FROM carts"),
+      { log: "general", text: "DELETE FROM orders" },
+      ...inBothLogs("SELECT 1"),
+      "DO 1",
+    ],
+    silent: [...inBothLogs("DELETE FROM carts"), ...inBothLogs("SELECT 1")],
+  },
   defaults: { count: 1, window: 60, memory: 7 * 86_400 },
 
   coverage: { reason: { kind: "general-log-disagrees" } },

@@ -1,3 +1,4 @@
+import { BOOT, READY, STARTING } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import { GapExplainer } from "../timeline/gap-context.js";
@@ -35,6 +36,7 @@ export const auditNotStarted: HistoryRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: { fires: [STARTING, READY], silent: BOOT },
 
   async find(input) {
     const explainer = new GapExplainer(input);

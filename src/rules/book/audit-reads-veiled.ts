@@ -1,5 +1,6 @@
 import { comparePlaces } from "../../model/record.js";
 import { evidenceOf } from "../../model/results.js";
+import { BOOT, errorLog } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
 
 export const auditReadsVeiled: HistoryRule = {
@@ -14,6 +15,7 @@ export const auditReadsVeiled: HistoryRule = {
     "The plugin prints this whenever query_cache_size is above 0, as it is by default, even with " +
     "query_cache_type=OFF.",
   controls: ["PCI DSS 10.2.1.1", "NIST 800-53 AU-12"],
+  examples: { fires: [errorLog("server_audit: Query cache is enabled with the TABLE events.")], silent: BOOT },
   defaults: {},
 
   find({ history }) {

@@ -49,6 +49,10 @@ export const auditRecordsLost: HistoryRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: ["SHOW TABLES", { text: "SET GLOBAL server_audit_events=''", after: 60, queryId: 50 }],
+    silent: ["SHOW TABLES", { text: "SELECT 1", after: 60, queryId: 50 }],
+  },
 
   async find(input) {
     const narrowings = input.trailLosses.length > 0 ? await narrowingsIn(input) : [];

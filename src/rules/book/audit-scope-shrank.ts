@@ -1,6 +1,7 @@
 import { describeKinds } from "../../model/audit-scope.js";
 import { MINUTE } from "../../util/time.js";
 import { evidenceFrom } from "../events/groups.js";
+import { BOOT, SHUTDOWN } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 /** Just after a start, the trail has not had the time to show every kind. */
@@ -20,6 +21,24 @@ export const auditScopeShrank: HistoryRule = {
     "dbwitness's config, or probe the server.",
   falsePositives: "A server process that ran only briefly, or that only health checks have used.",
   controls: ["PCI DSS 10.2.1", "PCI DSS 10.7.2", "NIST 800-53 AU-2", "NIST 800-53 AU-12", "SOC 2 CC7.1"],
+  examples: {
+    fires: [
+      ...BOOT,
+      { text: "SELECT 1", queryId: 99 },
+      ...SHUTDOWN,
+      ...BOOT,
+      { text: "DROP TABLE old", queryId: 9 },
+      ...SHUTDOWN,
+    ],
+    silent: [
+      ...BOOT,
+      { text: "SELECT 1", queryId: 99 },
+      ...SHUTDOWN,
+      ...BOOT,
+      { text: "SELECT 2", queryId: 1 },
+      ...SHUTDOWN,
+    ],
+  },
 
   find: ({ shrinkages }) =>
     shrinkages.flatMap(({ trail: { uptime, segments }, lacking, isDeclared, isProven }): Draft[] => {

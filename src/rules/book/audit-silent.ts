@@ -3,6 +3,7 @@ import { evidenceOf } from "../../model/results.js";
 import { MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { evidenceFrom, totalOf } from "../events/groups.js";
+import { inBothLogs } from "../examples.js";
 import type { TimeBucket } from "../history.js";
 import { probedStalls } from "../probe/probed-gaps.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted } from "../rule.js";
@@ -111,6 +112,10 @@ export const auditSilent: DailyRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [...inBothLogs("SELECT 1"), { log: "general", text: "SELECT 2", times: 5, every: 10 }],
+    silent: [...inBothLogs("SELECT 1"), ...inBothLogs("SELECT 2")],
+  },
   defaults: { count: 3, threshold: 20, memory: 7 * 86_400 },
 
   coverage: { reason: { kind: "trail-silent" } },

@@ -1,4 +1,5 @@
 import { accountOf } from "../../util/wording.js";
+import { BOOT, errorLog } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
@@ -39,6 +40,10 @@ export const auditStopped: HistoryRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [...BOOT, errorLog("server_audit: logging was stopped.")],
+    silent: [...BOOT, { text: "SET GLOBAL server_audit_logging=OFF", retcode: 1227 }],
+  },
 
   async find(input) {
     const explainer = new GapExplainer(input);

@@ -62,6 +62,10 @@ export const auditedAccountRenamed: DailyRule = {
     "SOC 2 CC7.1",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: ["SET GLOBAL server_audit_incl_users='ann'", "RENAME USER ann TO anna"],
+    silent: ["SET GLOBAL server_audit_incl_users='ann'", "RENAME USER bob TO robert"],
+  },
   ...byPatterns({
     did: "left the audit set-up with a stale name",
     attempt: "rename or drop an audited account",

@@ -37,6 +37,10 @@ export const clockChanged: HistoryRule = {
     "set the clock. A step of whole hours can also mean a wrong --tz.",
   falsePositives: "The logs of two servers that were read as one.",
   controls: ["PCI DSS 10.6.1", "PCI DSS 10.6.3", "NIST 800-53 AU-8"],
+  examples: {
+    fires: ["SELECT 1", { text: "SELECT 2", after: -600 }],
+    silent: ["SELECT 1", { text: "SELECT 2", after: -1 }],
+  },
 
   find({ history }) {
     const logs = spanOfHistory(history) ?? { start: 0, end: 0 };

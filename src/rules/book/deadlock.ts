@@ -104,6 +104,7 @@ export const deadlock: DailyRule = {
     "innodb_print_all_deadlocks=ON to see both parties.",
   falsePositives: "None known.",
   controls: [],
+  examples: { fires: [{ text: "UPDATE stock SET n = 0", retcode: 1213 }], silent: ["UPDATE stock SET n = 0"] },
   defaults: { count: 5, window: 300 },
 
   filters: () => [

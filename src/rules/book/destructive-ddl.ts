@@ -31,6 +31,7 @@ export const destructiveDdl: DailyRule = {
     "HIPAA 164.312(c)(1)",
     "ISO 27001 A.8.15",
   ],
+  examples: { fires: ["DROP TABLE orders"], silent: ["DROP TEMPORARY TABLE scratch"] },
   ...byPatterns({
     did: "destroyed data",
     attempt: "destroy data",

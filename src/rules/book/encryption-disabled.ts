@@ -41,6 +41,7 @@ export const encryptionDisabled: DailyRule = {
     "ENCRYPTED=NO.",
   falsePositives: "Tables that are left unencrypted on purpose; list them under except.",
   controls: ["PCI DSS 10.2.1.2", "SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  examples: { fires: ["ALTER TABLE cards ENCRYPTED=NO"], silent: ["ALTER TABLE cards ENCRYPTED=YES"] },
   ...byPatterns({
     did: "weakened encryption at rest",
     attempt: "weaken encryption at rest",

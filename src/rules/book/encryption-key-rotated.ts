@@ -15,6 +15,7 @@ export const encryptionKeyRotated: DailyRule = {
   remedy: "None, if it was planned. Keep the old versions until INNODB_TABLESPACES_ENCRYPTION shows none in use.",
   falsePositives: "None known.",
   controls: ["SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  examples: { fires: ["ALTER TABLE cards ENCRYPTION_KEY_ID=2"], silent: ["ALTER TABLE cards ENGINE=InnoDB"] },
   ...byPatterns({
     did: "rotated keys",
     attempt: "rotate keys",

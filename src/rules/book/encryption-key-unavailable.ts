@@ -1,5 +1,6 @@
 import { anyOf } from "../../util/wildcards.js";
 import { byPatterns, onMessage } from "../events/patterns.js";
+import { errorLog } from "../examples.js";
 import type { DailyRule } from "../rule.js";
 
 const FAULTS = [
@@ -22,6 +23,10 @@ export const encryptionKeyUnavailable: DailyRule = {
     "table that is called corrupted before its key is back.",
   falsePositives: "A short outage of Vault or KMS that the plugin's cache covered.",
   controls: ["PCI DSS 10.7.2", "SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  examples: {
+    fires: [errorLog("Plugin 'file_key_management' init function returned error.", "ERROR")],
+    silent: [errorLog("Plugin 'FEEDBACK' is disabled.")],
+  },
   ...byPatterns({
     happened: "an encryption key was unavailable",
     patterns: [onMessage(anyOf(FAULTS), (message) => ({ label: message.slice(0, 160), severity: "high" }))],

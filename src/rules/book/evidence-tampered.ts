@@ -1,5 +1,8 @@
+import type { Problem } from "../../model/verification.js";
 import { isoTime } from "../../util/time.js";
 import type { Draft, HistoryRule } from "../rule.js";
+
+const verified = (problems: Problem[]) => ({ verifications: [{ time: 0, problems }] });
 
 export const evidenceTampered: HistoryRule = {
   id: "evidence-tampered",
@@ -23,6 +26,15 @@ export const evidenceTampered: HistoryRule = {
     "HIPAA 164.312(c)(1)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [
+      {
+        given: "A verification finds a record missing",
+        history: verified([{ kind: "deleted", server: "db1", log: "audit", detail: "" }]),
+      },
+    ],
+    silent: [{ given: "A verification finds no problem", history: verified([]) }],
+  },
 
   find({ history }) {
     const drafts: Draft[] = [];

@@ -84,6 +84,10 @@ export const failedLogins: DailyRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [{ operation: "FAILED_CONNECT", retcode: 1045, times: 10 }],
+    silent: [{ operation: "FAILED_CONNECT", retcode: 1045, times: 10, every: 60 }],
+  },
   defaults: { count: 10, window: 300 },
 
   filters: () => [

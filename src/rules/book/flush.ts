@@ -24,6 +24,7 @@ export const flush: DailyRule = {
     "failed logins or failed audit writes.",
   falsePositives: "logrotate and backup tools. List their accounts under except.",
   controls: ["PCI DSS 10.2.1.2", "PCI DSS 10.2.1.6", "NIST 800-53 AU-2", "NIST 800-53 AU-6", "ISO 27001 A.8.15"],
+  examples: { fires: ["FLUSH STATUS"], silent: ["FLUSH TABLES"] },
   ...byPatterns({
     did: "flushed",
     attempt: "flush",

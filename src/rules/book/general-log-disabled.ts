@@ -25,6 +25,7 @@ export const generalLogDisabled: DailyRule = {
     "SOC 2 CC7.2",
     "ISO 27001 A.8.15",
   ],
+  examples: { fires: ["SET GLOBAL general_log=OFF"], silent: ["SET GLOBAL general_log=ON"] },
   ...byPatterns({
     did: "limited the general log",
     attempt: "limit the general log",

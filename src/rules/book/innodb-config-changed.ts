@@ -28,6 +28,7 @@ export const innodbConfigChanged: DailyRule = {
     "1 after a bulk load.",
   falsePositives: "Tuning, and bulk loads.",
   controls: [],
+  examples: { fires: ["SET GLOBAL sync_binlog=0"], silent: ["SET SESSION innodb_lock_wait_timeout=5"] },
   ...byPatterns({
     did: "changed InnoDB's settings",
     attempt: "change InnoDB's settings",

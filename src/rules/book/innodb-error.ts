@@ -3,6 +3,7 @@ import type { Severity } from "../../model/results.js";
 import { anyOf } from "../../util/wildcards.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onMessage } from "../events/patterns.js";
+import { errorLog } from "../examples.js";
 import type { DailyRule } from "../rule.js";
 
 const KINDS: [RegExp, string, Severity][] = [
@@ -45,6 +46,10 @@ export const innodbError: DailyRule = {
     "A second server that was started on the same files by mistake. A missing encryption key also reads as " +
     "corruption.",
   controls: [],
+  examples: {
+    fires: [errorLog("InnoDB: Database page corruption on disk", "ERROR")],
+    silent: [errorLog("InnoDB: Buffer pool(s) load completed")],
+  },
   ...byPatterns({
     happened: "InnoDB reported errors",
     patterns: [

@@ -12,6 +12,10 @@ export const insecureConnection: DailyRule = {
   remedy: "Give the account REQUIRE SSL, or set require_secure_transport=ON and tls_version=TLSv1.2,TLSv1.3.",
   falsePositives: "Connections over loopback or through a tunnel. List their hosts under except.",
   controls: ["PCI DSS 10.2.2", "SOC 2 CC7.1", "NIST 800-53 AU-3", "ISO 27001 A.8.15"],
+  examples: {
+    fires: [{ operation: "CONNECT", host: "10.0.0.7:51234", text: "" }],
+    silent: [{ operation: "CONNECT", host: "10.0.0.7:51234", text: "TLSv1.3" }],
+  },
   ...byPatterns({
     did: "logged in insecurely",
     patterns: [

@@ -75,6 +75,7 @@ export const lockWaitTimeout: DailyRule = {
     "NOWAIT, and other short waits that an application chooses. A transaction that is named may have held other rows " +
     "of the table.",
   controls: [],
+  examples: { fires: [{ text: "UPDATE stock SET n = 0", retcode: 1205 }], silent: ["UPDATE stock SET n = 0"] },
   defaults: { count: 1, window: 300 },
 
   filters: () => [{ retcodes: [LOCK_WAIT_TIMEOUT], alike: "digest" }],

@@ -36,6 +36,16 @@ export const logInjection: DailyRule = {
     "SOC 2 CC7.2",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [
+      {
+        operation: "FAILED_CONNECT",
+        user: "x\n20260302 10:16:41,db1,root,localhost,1,1,QUERY,,'DO 1',0\n",
+        retcode: 1045,
+      },
+    ],
+    silent: [{ operation: "FAILED_CONNECT", user: "x", retcode: 1045 }],
+  },
   defaults: { count: 1, window: 300 },
 
   filters: () => [{ flag: FLAG["split-name"], alike: "text" }],

@@ -1,5 +1,6 @@
 import type { Loss } from "../../model/loss.js";
 import { evidenceOf } from "../../model/results.js";
+import { BOOT } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 const WHAT_HAPPENED: Record<Loss["cause"], string> = {
@@ -28,6 +29,15 @@ export const logLost: HistoryRule = {
     "A file that was removed or overwritten after its last record was read, since nothing shows that it was the last. " +
     "Rotated files that are moved to a folder that is not read. A jump in offsets whose lines another file has brought.",
   controls: ["PCI DSS 10.3.2", "PCI DSS 10.3.4", "NIST 800-53 AU-9", "NIST 800-53 AU-9(3)", "ISO 27001 A.8.15"],
+  examples: {
+    fires: [
+      {
+        given: "A file is rotated away before its end is read",
+        history: { losses: [{ cause: "rotated", log: "audit", fileId: 1, path: "", offset: 0, start: 0, end: 1 }] },
+      },
+    ],
+    silent: BOOT,
+  },
 
   async find({ history, lookups }) {
     const drafts: Draft[] = [];

@@ -60,6 +60,10 @@ export const longTransaction: HistoryRule = {
     "Batch jobs, and backups with --single-transaction. With autocommit=0, statements on MyISAM or Aria tables, which " +
     "open no transaction. With only the general log, the victim of a deadlock.",
   controls: [],
+  examples: {
+    fires: ["BEGIN", "UPDATE stock SET n = 0", { text: "COMMIT", after: 90 }],
+    silent: ["BEGIN", "UPDATE stock SET n = 0", { text: "COMMIT", after: 30 }],
+  },
 
   defaults: {},
 

@@ -55,6 +55,7 @@ export const privilegeChange: DailyRule = {
     "HIPAA 164.312(b)",
     "ISO 27001 A.8.15",
   ],
+  examples: { fires: ["GRANT SELECT ON shop.* TO ann"], silent: ["SHOW GRANTS FOR ann"] },
   ...byPatterns({
     did: "changed accounts or privileges",
     attempt: "change accounts or privileges",

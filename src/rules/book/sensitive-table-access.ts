@@ -94,6 +94,11 @@ export const sensitiveTableAccess: DailyRule = {
     "HIPAA 164.308(a)(1)(ii)(D)",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [{ text: "SELECT * FROM shop.cards", user: "ann" }],
+    silent: [{ text: "SELECT * FROM shop.cards", user: "billing" }],
+    options: { tables: [{ name: "shop.cards", allow: ["billing"] }] },
+  },
   ...byPatterns({
     did: "used sensitive tables",
     attempt: "use sensitive tables",

@@ -1,4 +1,5 @@
 import { evidenceOf } from "../../model/results.js";
+import { BOOT, SHUTDOWN } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
 import type { Crash } from "../timeline/uptime.js";
 
@@ -23,6 +24,7 @@ export const serverCrashed: HistoryRule = {
   falsePositives:
     "A missing error-log file that held the shutdown. A first start on a restored backup, which begins with crash recovery.",
   controls: ["PCI DSS 10.7.2", "NIST 800-53 AU-5", "SOC 2 CC7.2"],
+  examples: { fires: [...BOOT, "SELECT 1", ...BOOT], silent: [...BOOT, "SELECT 1", ...SHUTDOWN, ...BOOT] },
 
   find({ timeline }) {
     return timeline.crashes.map((crash) => {

@@ -1,4 +1,5 @@
 import { describeDuration, isoTime } from "../../util/time.js";
+import { BOOT } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
 
 export const shipperSilent: HistoryRule = {
@@ -22,6 +23,15 @@ export const shipperSilent: HistoryRule = {
     "SOC 2 CC7.2",
     "ISO 27001 A.8.15",
   ],
+  examples: {
+    fires: [
+      {
+        given: "No heartbeat comes for 2 minutes",
+        history: { missedHeartbeats: [{ start: 0, end: 120_000, open: true }] },
+      },
+    ],
+    silent: BOOT,
+  },
   defaults: { threshold: 120 },
 
   find: ({ history }) =>

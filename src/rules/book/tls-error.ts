@@ -25,6 +25,7 @@ export const tlsError: DailyRule = {
     "NIST 800-53 AU-2",
     "ISO 27001 A.8.15",
   ],
+  examples: { fires: ["SET GLOBAL require_secure_transport=OFF"], silent: ["SET GLOBAL require_secure_transport=ON"] },
   ...byPatterns({
     did: "lifted the need for TLS",
     attempt: "lift the need for TLS",

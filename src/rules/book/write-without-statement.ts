@@ -37,6 +37,10 @@ export const writeWithoutStatement: HistoryRule = {
   falsePositives:
     "SELECT ... FOR UPDATE or LOCK TABLES, on a server that audits table events and not those statements.",
   controls: ["PCI DSS 10.2.1", "NIST 800-53 AU-12", "ISO 27001 A.8.15"],
+  examples: {
+    fires: ["BEGIN", { operation: "WRITE", text: "orders" }, { text: "COMMIT", after: 5, queryId: 3 }],
+    silent: ["BEGIN", { operation: "WRITE", text: "orders" }, "INSERT INTO orders VALUES (1)", "COMMIT"],
+  },
 
   async find(input) {
     const counted = input.reconciliation.shortfalls

@@ -20,7 +20,7 @@ export type Clause = { place: string } & (
   | { kind: "obscure" }
 );
 
-export interface Problem {
+export interface FilterProblem {
   /** An error fails the load of all filters. */
   level: "error" | "warning";
   filter: string;

@@ -1,6 +1,6 @@
 import type { Account, FilterTables } from "../../model/filter-tables.js";
 import { escapeRegex } from "../../util/wildcards.js";
-import { type Clause, EVENT_VALUES, type Problem, type TableName } from "./clauses.js";
+import { type Clause, EVENT_VALUES, type FilterProblem, type TableName } from "./clauses.js";
 import { type AuditEvent, evaluate, QUERY_VALUES } from "./evaluate.js";
 import { readRule } from "./read-rule.js";
 
@@ -94,7 +94,7 @@ export function reachOf(clauses: readonly Clause[], type: (typeof EVENT_TYPES)[n
 /** A server's filters and their assignments, read. */
 export class FilterSet {
   readonly rules = new Map<string, Clause[]>();
-  readonly problems: Problem[] = [];
+  readonly problems: FilterProblem[] = [];
   private readonly lastFirst: FilterTables["assignments"];
 
   constructor(readonly tables: FilterTables) {

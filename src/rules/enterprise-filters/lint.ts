@@ -1,4 +1,4 @@
-import type { Problem } from "./clauses.js";
+import type { FilterProblem } from "./clauses.js";
 import { EVENT_TYPES, type FilterSet, hostFits, reachOf } from "./filter-set.js";
 
 /** What an auditor asks for, and the events of which any shows it. */
@@ -11,11 +11,11 @@ const NEEDS: [what: string, events: string[]][] = [
   ["SET GLOBAL and UNINSTALL", ["QUERY: any other statement"]],
 ];
 
-function blindSpots({ rules, problems }: FilterSet): Problem[] {
+function blindSpots({ rules, problems }: FilterSet): FilterProblem[] {
   const sound = [...rules].filter(
     ([name]) => !problems.some(({ level, filter }) => level === "error" && filter === name),
   );
-  return sound.flatMap(([filter, clauses]): Problem[] => {
+  return sound.flatMap(([filter, clauses]): FilterProblem[] => {
     const unlogged = EVENT_TYPES.map((type) => reachOf(clauses, type))
       .filter(({ logged }) => logged === "no")
       .map(({ event }) => event);
@@ -25,11 +25,13 @@ function blindSpots({ rules, problems }: FilterSet): Problem[] {
   });
 }
 
-function assignmentProblems(set: FilterSet): Problem[] {
+function assignmentProblems(set: FilterSet): FilterProblem[] {
   const { assignments, accounts } = set.tables;
-  return assignments.flatMap((assignment): Problem[] => {
+  return assignments.flatMap((assignment): FilterProblem[] => {
     const { user, host, filter } = assignment;
-    const warning = (message: string): Problem[] => [{ level: "warning", filter, place: `${user}@${host}`, message }];
+    const warning = (message: string): FilterProblem[] => [
+      { level: "warning", filter, place: `${user}@${host}`, message },
+    ];
     if (user.includes("%"))
       return warning("% is no wildcard in a user's name, so this fits nobody. An empty name fits everyone.");
     const exists = accounts?.some(
@@ -47,7 +49,7 @@ function assignmentProblems(set: FilterSet): Problem[] {
 }
 
 /** What would fail the load, and then what would load and surprise. */
-export function lint(set: FilterSet): Problem[] {
+export function lint(set: FilterSet): FilterProblem[] {
   const unused = [...set.rules.keys()].filter(
     (name) => name !== "default" && !set.tables.assignments.some(({ filter }) => filter === name),
   );
@@ -55,7 +57,12 @@ export function lint(set: FilterSet): Problem[] {
     ...set.problems,
     ...assignmentProblems(set),
     ...unused.map(
-      (filter): Problem => ({ level: "warning", filter, place: "", message: "No account is assigned to this filter." }),
+      (filter): FilterProblem => ({
+        level: "warning",
+        filter,
+        place: "",
+        message: "No account is assigned to this filter.",
+      }),
     ),
     ...blindSpots(set),
   ];

@@ -1,5 +1,5 @@
 import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
-import { type Clause, EVENT_VALUES, type EventClass, type Problem, type TableName } from "./clauses.js";
+import { type Clause, EVENT_VALUES, type EventClass, type FilterProblem, type TableName } from "./clauses.js";
 
 const DRAFT_KEYS = new Set(["filters", "users", "roles", "do_log", "event_type"]);
 const GROUP_KEYS = new Set(["or", "and", "not-or", "not-and"]);
@@ -23,7 +23,7 @@ function depthOf(json: string): number {
 
 /** Reads one filter's JSON as Enterprise Audit's source does, and notes all that is wrong with it. */
 class RuleReader {
-  readonly problems: Problem[] = [];
+  readonly problems: FilterProblem[] = [];
 
   constructor(
     private readonly filter: string,
@@ -52,7 +52,7 @@ class RuleReader {
     return clauses;
   }
 
-  private note(level: Problem["level"], { offset }: { offset: number }, path: string, message: string): [] {
+  private note(level: FilterProblem["level"], { offset }: { offset: number }, path: string, message: string): [] {
     const lines = this.text.slice(0, offset).split("\n");
     const place = `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}${path && ` (${path})`}`;
     this.problems.push({ level, filter: this.filter, place, message });
@@ -224,7 +224,7 @@ class RuleReader {
   }
 }
 
-export function readRule(filter: string, text: string): { clauses: Clause[]; problems: Problem[] } {
+export function readRule(filter: string, text: string): { clauses: Clause[]; problems: FilterProblem[] } {
   const reader = new RuleReader(filter, text);
   return { clauses: reader.read(), problems: reader.problems };
 }

@@ -54,6 +54,8 @@ export function ruleOf(custom: CustomRule): DailyRule {
   return {
     ...{ id, severity, description, remedy, controls, falsePositives: "", defaults: { count, window } },
     topic: "custom",
+    // Its samples stay in the config file, where `rules test` runs them.
+    examples: { fires: [], silent: [] },
     filters: () => [
       {
         log: asksResult ? "^(?:audit|error)$" : undefined,

@@ -29,7 +29,7 @@ export class Retry {
   ) {}
 
   get fault(): string | undefined {
-    return this.cause === undefined ? undefined : `${this.messages.failing}:  ${this.cause.replace(/\.$/, "")}.`;
+    return this.cause === undefined ? undefined : `${this.messages.failing}: ${this.cause.replace(/\.$/, "")}.`;
   }
 
   get isWaiting(): boolean {

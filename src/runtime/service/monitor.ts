@@ -111,7 +111,7 @@ export class Monitor {
       const { server, lag, unreadBytes, results } = each;
       this.lag.set({ server }, lag / SECOND);
       this.unread.set({ server }, unreadBytes);
-      if (!("answers" in each)) continue;
+      if (!("results" in each)) continue;
       const open = results?.findings.filter(({ end }) => end === null) ?? [];
       for (const severity of SEVERITIES)
         this.open.set({ server, severity }, open.filter((each) => each.severity === severity).length);

@@ -6,7 +6,10 @@ export type LogKind = (typeof LOG_KINDS)[number];
 
 export type StatementClass = "DML" | "DDL" | "DCL" | "TCL" | "ADMIN" | "OTHER" | "";
 
-/** Bits of a record's `flags`. Stores hold them, so a value never changes its meaning. */
+/**
+ * Bits of a record's `flags`. Stores hold them, so a value never changes its meaning. All eight are taken. A ninth needs
+ * a wider column, through a migration, and new versions of the envelope and of the chain entry, whose hashes cover it.
+ */
 export const FLAG = {
   /** Secrets or literals were masked in the text. */
   redacted: 1,

@@ -9,7 +9,7 @@ import type { ScanResult } from "../rules/scanning/scan-result.js";
 import type { ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
 
-// These are stored as JSON. Changing one needs a migration, unless every older value is still valid.
+// These are stored as JSON, so their keys are fixed. See `saved-state.ts` before you change one.
 
 export interface ServerCheckpoint {
   zone: string;

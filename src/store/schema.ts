@@ -1,5 +1,3 @@
-import { FLAG } from "../model/record.js";
-
 // Every table keeps the last row written for a key, so writing again after a crash or a retry changes nothing.
 // Readers use FINAL, and a row is taken back by writing it again with `retracted` set.
 
@@ -28,7 +26,17 @@ export const VERSION_TABLE = table(
   "version",
 );
 
-const flagNames = Object.keys(FLAG).map((name) => `'${name}'`);
+/** The flags that version 1 has, in the order of their bits. A later flag needs a migration of its own. */
+const FIRST_FLAGS = [
+  "redacted",
+  "time-assumed",
+  "split-name",
+  "after-restart",
+  "time-ambiguous",
+  "cut",
+  "after-loss",
+  "insecure",
+];
 
 /** Version N is reached by running the first N lists. A released list never changes; each statement can run twice. */
 export const MIGRATIONS: readonly (readonly string[])[] = [
@@ -125,7 +133,7 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
     `CREATE OR REPLACE VIEW events AS
      SELECT time, server, log, operation, user, host, connection_id, query_id, database, text,
             nullIf(r.retcode, -1) AS retcode, error_name, verb, class, fingerprint, server_host,
-            arrayFilter((name, bit) -> bitAnd(r.flags, bit) != 0, [${flagNames}], [${Object.values(FLAG)}]) AS flags,
+            arrayFilter((name, bit) -> bitAnd(r.flags, bit) != 0, [${FIRST_FLAGS.map((name) => `'${name}'`)}], [1,2,4,8,16,32,64,128]) AS flags,
             file, file_id, offset
      FROM event_rows AS r FINAL WHERE NOT retracted`,
     `CREATE OR REPLACE VIEW findings AS

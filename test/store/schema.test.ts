@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { migrate } from "../../src/store/migrate.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { MIGRATIONS } from "../../src/store/schema.js";
+import { saveServer, storedServer } from "../../src/store/tables/checkpoints.js";
 import { useScratch } from "../support/scratch.js";
 
 const { folder } = useScratch();
@@ -18,4 +19,24 @@ test("migrations run once each, and a store from a later release is refused", as
   );
   await engine.close();
   await expect(openEngine(path, false)).rejects.toThrow(/schema version.*Upgrade dbwitness/);
+});
+
+test("saved state has a version tag; state without one loads, and that of a later release is refused", async () => {
+  const engine = await openEngine(join(folder(), "store"), true);
+  const checkpoint = { zone: "UTC", reviewDue: false };
+  const write = (state) =>
+    engine.insertRows("checkpoint_rows", [{ kind: "server", server: "db1", data: JSON.stringify(state) }]);
+  try {
+    await saveServer(engine, "db1", checkpoint);
+    expect(JSON.parse((await engine.rows("SELECT data FROM checkpoints"))[0].data)).toEqual({
+      ...checkpoint,
+      version: 2,
+    });
+    await write(checkpoint);
+    expect(await storedServer(engine, "db1")).toEqual(checkpoint);
+    await write({ ...checkpoint, version: 3 });
+    await expect(storedServer(engine, "db1")).rejects.toThrow(/version 3.*Upgrade dbwitness/);
+  } finally {
+    await engine.close();
+  }
 });

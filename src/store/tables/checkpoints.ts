@@ -8,6 +8,7 @@ import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-sc
 import { isPlausible } from "../../util/time.js";
 import type { RawProgress, ServerCheckpoint, StreamCheckpoint } from "../checkpoints.js";
 import type { Engine, Parameters, Reader } from "../engines/engine.js";
+import { decodeState, encodeState } from "../saved-state.js";
 
 /** What another version of the scanner saved is of no use to this one, which must go through the stored records again. */
 function forThisScanner(stream: StreamCheckpoint): StreamCheckpoint {
@@ -21,7 +22,7 @@ function forThisScanner(stream: StreamCheckpoint): StreamCheckpoint {
 async function checkpoints<Checkpoint>(reader: Reader, condition: string, parameters: Parameters) {
   const sql = `SELECT server, log, data FROM checkpoints WHERE ${condition}`;
   const rows = await reader.rows<StreamKey & { data: string }>(sql, parameters);
-  return rows.map(({ server, log, data }) => ({ server, log, checkpoint: JSON.parse(data) as Checkpoint }));
+  return rows.map(({ server, log, data }) => ({ server, log, checkpoint: decodeState<Checkpoint>(data) }));
 }
 
 /** The files that have records from a time on, and the newest file of each stream; of one stream, or of all. */
@@ -58,7 +59,7 @@ export async function storedRawProgress(reader: Reader, { topic, partition }: Pa
 }
 
 export function saveServer(engine: Engine, server: string, checkpoint: ServerCheckpoint): Promise<void> {
-  return engine.insertRows("checkpoint_rows", [{ kind: "server", server, data: JSON.stringify(checkpoint) }]);
+  return engine.insertRows("checkpoint_rows", [{ kind: "server", server, data: encodeState(checkpoint) }]);
 }
 
 export function saveStream(
@@ -68,20 +69,20 @@ export function saveStream(
   files: readonly FileCheckpoint[] = [],
 ) {
   return engine.insertRows("checkpoint_rows", [
-    { kind: "stream", ...key, data: JSON.stringify(stream) },
+    { kind: "stream", ...key, data: encodeState(stream) },
     ...files.map((file) => ({
       kind: "file",
       ...key,
       file_id: file.fileId,
       last_time: file.lastTime,
-      data: JSON.stringify(file),
+      data: encodeState(file),
     })),
   ]);
 }
 
 /** A partition belongs to no server, so its topic is stored as the log and its number as the file. */
 export function saveRawProgress(engine: Engine, { topic, partition }: Partition, progress: RawProgress): Promise<void> {
-  const row = { kind: "partition", log: topic, file_id: partition, data: JSON.stringify(progress) };
+  const row = { kind: "partition", log: topic, file_id: partition, data: encodeState(progress) };
   return engine.insertRows("checkpoint_rows", [row]);
 }
 

@@ -1,13 +1,14 @@
 import type { Observation } from "../../model/probe.js";
 import { continued } from "../../rules/probe/observe.js";
 import type { SharedEngine } from "../engines/engine.js";
+import { decodeState, encodeState } from "../saved-state.js";
 
 export const PROBE_TABLE = "probe_rows";
 const OF_SERVER = `SELECT ordinal, data FROM ${PROBE_TABLE} FINAL WHERE server = {server:String}`;
 
 export async function storedProbes(engine: SharedEngine, server: string): Promise<Observation[]> {
   const rows = await engine.rows<{ data: string }>(`${OF_SERVER} ORDER BY first, ordinal`, { server });
-  return rows.map(({ data }) => JSON.parse(data) as Observation);
+  return rows.map(({ data }) => decodeState<Observation>(data));
 }
 
 export async function lastAnsweredProbe(engine: SharedEngine, server: string): Promise<Observation | undefined> {
@@ -21,7 +22,7 @@ export async function addProbe(engine: SharedEngine, server: string, observation
   // The ordinal keeps apart two results of one second.
   const ordinal = (last?.ordinal ?? 0) + (longer ? 0 : 1);
   await engine.insertRows(PROBE_TABLE, [
-    { server, first: (longer ?? observation).first, ordinal, data: JSON.stringify(longer ?? observation) },
+    { server, first: (longer ?? observation).first, ordinal, data: encodeState(longer ?? observation) },
   ]);
 }
 
@@ -38,5 +39,5 @@ async function lastProbe(engine: SharedEngine, server: string, condition: string
     `${OF_SERVER} ${condition} ORDER BY first DESC, ordinal DESC LIMIT 1`,
     { server },
   );
-  return row && { ordinal: row.ordinal, observation: JSON.parse(row.data) as Observation };
+  return row && { ordinal: row.ordinal, observation: decodeState<Observation>(row.data) };
 }

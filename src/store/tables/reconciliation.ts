@@ -2,13 +2,14 @@ import type { CounterReading } from "../../model/counters.js";
 import type { Block } from "../../rules/reconciling/reconcile.js";
 import type { Span } from "../../util/time.js";
 import type { Engine, Reader, SharedEngine } from "../engines/engine.js";
+import { decodeState, encodeState } from "../saved-state.js";
 
 export const COUNTER_TABLE = "counter_rows";
 const OF_SERVER = `SELECT time, query_id, data FROM ${COUNTER_TABLE} FINAL WHERE server = {server:String}`;
 
 export function addCounterReading(engine: SharedEngine, server: string, reading: CounterReading): Promise<void> {
   const { time, idAfter } = reading;
-  return engine.insertRows(COUNTER_TABLE, [{ server, time, query_id: idAfter, data: JSON.stringify(reading) }]);
+  return engine.insertRows(COUNTER_TABLE, [{ server, time, query_id: idAfter, data: encodeState(reading) }]);
 }
 
 /** The readings of a span and the two before it, in order. */
@@ -17,7 +18,7 @@ export async function counterReadings(reader: Reader, server: string, span: Span
       (${OF_SERVER} AND time < {start:Int64} ORDER BY time DESC, query_id DESC LIMIT 2)
       UNION ALL (${OF_SERVER} AND time BETWEEN {start:Int64} AND {end:Int64})) ORDER BY time, query_id`;
   const rows = await reader.rows<{ data: string }>(sql, { server, start: span.start, end: span.end });
-  return rows.map(({ data }) => JSON.parse(data));
+  return rows.map(({ data }) => decodeState(data));
 }
 
 const keyOf = ({ witness, start }: Block) => `${witness} ${start}`;
@@ -34,7 +35,7 @@ export class BlockStore {
   async load(): Promise<Block[]> {
     const sql = "SELECT data FROM block_rows FINAL WHERE server = {server:String} AND NOT retracted ORDER BY start";
     this.blocks ??= (await this.engine.rows<{ data: string }>(sql, { server: this.server })).map(({ data }) =>
-      JSON.parse(data),
+      decodeState(data),
     );
     return this.blocks;
   }
@@ -52,7 +53,7 @@ export class BlockStore {
         server: this.server,
         witness: block.witness,
         start: block.start,
-        data: JSON.stringify(block),
+        data: encodeState(block),
         retracted,
       };
     };

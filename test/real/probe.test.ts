@@ -6,11 +6,12 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
 import { afterEach, describe, expect, test } from "vitest";
+import { LiveServer } from "../../src/ingest/live/live-server.js";
 import { cli, MAIN } from "../support/cli.js";
 import { FILTER_TABLES, MariadbServer } from "../support/mariadb-server.mjs";
 import { ROOT } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
-import { startReceiver } from "../support/watcher.mjs";
+import { startReceiver, Watcher } from "../support/watcher.mjs";
 import { eventually, useWatching } from "../support/watching.js";
 
 const { site, folder } = useWatching();
@@ -181,6 +182,20 @@ describe.skipIf(lacks("mariadbd"))("probing a real mariadbd", () => {
     ]);
     await expect(hung).rejects.toMatchObject({ code: 2, stderr: expect.stringMatching(/no answer in 1 s|timeout/) });
     mute.close();
+  });
+
+  test("a dropped connection on a Unix socket is closed, whether the server answers or is frozen", async () => {
+    const { url, logs } = await started();
+    const others = () => mariadb.sql("SELECT USER FROM information_schema.PROCESSLIST WHERE USER = 'dbwitness'");
+    const live = await LiveServer.at({ url, timeout: 1 });
+    await live.rows("SELECT 1");
+    live.drop();
+    await eventually(() => expect(others()).toBe(""));
+
+    const watcher = await new Watcher(["--store", logs.location, "--probe", url, "--timeout", "1"]).started();
+    await eventually(() => expect(others()).toContain("dbwitness"));
+    mariadb.process.kill("SIGSTOP");
+    expect(await watcher.stop()).toBe(0);
   });
 
   test("who blocks whom, with their logged statements, as one finding", async () => {

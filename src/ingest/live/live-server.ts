@@ -64,21 +64,20 @@ export class LiveServer {
   }
 
   async close(): Promise<void> {
-    const { connection } = this;
-    this.connection = undefined;
-    await this.inTime(connection?.end() ?? Promise.resolve()).catch(() => {});
+    await this.inTime(this.connection?.end() ?? Promise.resolve()).catch(() => {});
     this.drop();
   }
 
   /** Ends the connection at once, and with it whatever waits for an answer. */
   drop(): void {
+    // The driver opens a Unix socket itself, so only the driver can close that one.
+    (this.socket ?? this.connection)?.destroy();
     this.connection = undefined;
-    this.socket?.destroy();
   }
 
   private async ask<Row>(sql: string, values: unknown[]): Promise<Row[]> {
-    if (!this.connection?.isValid()) this.connection = await this.inTime(this.open());
-    return this.inTime(this.connection.query(sql, values));
+    const connection = this.connection?.isValid() ? this.connection : await this.inTime(this.open());
+    return this.inTime(connection.query(sql, values));
   }
 
   private async open(): Promise<Connection> {
@@ -86,9 +85,9 @@ export class LiveServer {
     const { config } = this.login;
     const connection = await createConnection({
       ...config,
-      // The socket is ours, so that a server that has stopped answering can be left at once.
+      // A TCP socket is ours, so that a server that has stopped answering can be left at once.
       stream: (ready?: (error?: Error, stream?: Socket) => void) => {
-        this.socket = config.socketPath ? connect(config.socketPath) : connect(config.port ?? 0, config.host);
+        this.socket = connect(config.port ?? 0, config.host);
         this.socket.once("error", (error) => ready?.(error)).once("connect", () => ready?.(undefined, this.socket));
       },
       connectTimeout: this.timeout,
@@ -100,7 +99,7 @@ export class LiveServer {
       autoJsonMap: false,
       logParam: false,
     });
-    connection.on("error", () => {});
+    this.connection = connection.on("error", () => {});
     // With autocommit off, reading a table would leave a transaction open.
     await connection.query("SET SESSION autocommit = 1, time_zone = 'SYSTEM', sql_select_limit = DEFAULT");
     return connection;

@@ -105,7 +105,7 @@ export async function evaluate(
   );
   const claims = findings.flatMap(({ rule, start, end }) => {
     const effect = dailyById.get(rule)?.coverage;
-    return effect ? [claimOf({ start, end: end ?? Number.POSITIVE_INFINITY }, effect)] : [];
+    return effect ? [claimOf({ start, end: end ?? Infinity }, effect)] : [];
   });
   const makeId = idMaker(history.server);
   for (const [rule, draft] of drafts) {

@@ -48,7 +48,7 @@ export function withRetention(
     const byId = new Map([...kept, ...now, ...ended].map((result) => [result.id, result]));
     return [...byId.values()].filter(({ end }) => end === null || end >= gone).sort((a, b) => a.start - b.start);
   };
-  const coverage = cut(keptCoverage(found.coverage, cut(earlier.coverage, 0, frozen)), gone, Number.POSITIVE_INFINITY);
+  const coverage = cut(keptCoverage(found.coverage, cut(earlier.coverage, 0, frozen)), gone, Infinity);
   return {
     state: found.state,
     findings: merge(found.findings, earlier.findings),

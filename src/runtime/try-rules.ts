@@ -63,7 +63,7 @@ async function fires(engine: Engine, server: string, custom: CustomRule, sample:
   const options = optionsOf(rule, DEFAULT_SETTINGS);
   const [filter] = rule.filters(options);
   const aggregates = filter
-    ? await new StoreLookups(engine, server).aggregates([filter], { start: 0, end: Number.POSITIVE_INFINITY })
+    ? await new StoreLookups(engine, server).aggregates([filter], { start: 0, end: Infinity })
     : [];
   return (
     findingsOfCustom(custom, filter ? hitsOf(aggregates.map((aggregate) => ({ aggregate, filter }))) : [], options)

@@ -53,7 +53,7 @@ export interface CommitCounts {
 }
 
 function noCounts(): CommitCounts {
-  return { records: 0, unparsed: 0, earliest: Number.POSITIVE_INFINITY, scanResult: 0 };
+  return { records: 0, unparsed: 0, earliest: Infinity, scanResult: 0 };
 }
 
 /** Adds an empty row for each place, so that rows are taken back in the same step in which others replace them. */

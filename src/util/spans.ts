@@ -40,9 +40,9 @@ export function intersection(a: readonly Span[], b: readonly Span[]): Span[] {
 
 export function without(spans: readonly Span[], removed: readonly Span[]): Span[] {
   const cuts = union(removed);
-  const rest = [Number.NEGATIVE_INFINITY, ...cuts.map(({ end }) => end)].map((start, at) => ({
+  const rest = [-Infinity, ...cuts.map(({ end }) => end)].map((start, at) => ({
     start,
-    end: cuts[at]?.start ?? Number.POSITIVE_INFINITY,
+    end: cuts[at]?.start ?? Infinity,
   }));
   return intersection(spans, rest);
 }

@@ -13,7 +13,7 @@ export function paint(colour: Colour | undefined, text: string): string {
 
 /** The terminal's width, or no limit in a pipe. */
 export function lineWidth(): number {
-  return process.stdout.isTTY && process.stdout.columns > 0 ? process.stdout.columns : Number.POSITIVE_INFINITY;
+  return process.stdout.isTTY && process.stdout.columns > 0 ? process.stdout.columns : Infinity;
 }
 
 /** Breaks text at spaces. Lines after the first begin with `indent`, and the first is taken to begin as far in. */

@@ -63,7 +63,7 @@ export class LogFile {
   }
 
   /** A chunk is valid only until the next is asked for. */
-  async *chunks(start: number, end = Number.POSITIVE_INFINITY): AsyncGenerator<Buffer> {
+  async *chunks(start: number, end = Infinity): AsyncGenerator<Buffer> {
     try {
       yield* this.packed ? this.unpacked(start, end) : this.onDisk(start, end);
     } catch (error) {
@@ -147,7 +147,7 @@ export class LogFile {
   }
 
   private async *packedBytes(): AsyncGenerator<Buffer> {
-    for await (const chunk of this.onDisk(0, Number.POSITIVE_INFINITY, PACKED_CHUNK)) yield Buffer.from(chunk);
+    for await (const chunk of this.onDisk(0, Infinity, PACKED_CHUNK)) yield Buffer.from(chunk);
   }
 
   private async *unpacked(start: number, end: number): AsyncGenerator<Buffer> {

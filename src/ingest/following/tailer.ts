@@ -54,7 +54,7 @@ export class Tailer {
   private readonly ignored = new Map<string, number>();
   private folders: Listing["folders"] = new Map();
   private listings = 0;
-  private listedAt = Number.NEGATIVE_INFINITY;
+  private listedAt = -Infinity;
 
   constructor(
     private readonly targets: readonly Target[],
@@ -115,11 +115,7 @@ export class Tailer {
     if ([...this.followed.values()].filter(({ presence }) => presence.gone).length >= MOST_HELD_AFTER_DELETION) return;
     // The oldest first, as it is the next to be deleted.
     for (const { path, stats, target } of files.toSorted((a, b) => ageOf(b.path) - ageOf(a.path))) {
-      if (
-        this.followed.has(inodeOf(stats)) ||
-        stats.size >= (this.ignored.get(inodeOf(stats)) ?? Number.POSITIVE_INFINITY)
-      )
-        continue;
+      if (this.followed.has(inodeOf(stats)) || stats.size >= (this.ignored.get(inodeOf(stats)) ?? Infinity)) continue;
       try {
         const file = await LogFile.open(path);
         const presence = { first: number, last: number, firstAge: ageOf(path), gone: false };

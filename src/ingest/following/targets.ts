@@ -33,12 +33,12 @@ export function statIfThere(path: string): Stats | undefined {
 function scopeOf(target: Target): { folder: string; depth: number; wants(path: string): boolean } {
   const path = resolve(target.path);
   const stats = statIfThere(path);
-  if (stats?.isDirectory()) return { folder: path, depth: Number.POSITIVE_INFINITY, wants: () => true };
+  if (stats?.isDirectory()) return { folder: path, depth: Infinity, wants: () => true };
   const { isGlob, base, glob } = picomatch.scan(path);
   if (stats || !isGlob)
     return { folder: dirname(path), depth: 1, wants: (each) => each === path || familyOf(each) === path };
   const matches = picomatch(path);
-  const depth = glob.includes("**") ? Number.POSITIVE_INFINITY : glob.split("/").length;
+  const depth = glob.includes("**") ? Infinity : glob.split("/").length;
   return { folder: base || "/", depth, wants: (each) => matches(each) || matches(familyOf(each)) };
 }
 

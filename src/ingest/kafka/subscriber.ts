@@ -25,7 +25,7 @@ export class Subscriber {
   rawFault: string | undefined;
   private consumer: Consumer | undefined;
   private admin: Admin | undefined;
-  private heartbeatAt = Number.NEGATIVE_INFINITY;
+  private heartbeatAt = -Infinity;
   private readonly sessionTimeout: number;
   private topics: string[];
 
@@ -84,7 +84,7 @@ export class Subscriber {
 
   async close(): Promise<void> {
     const { consumer, admin } = this;
-    [this.consumer, this.admin, this.heartbeatAt] = [undefined, undefined, Number.NEGATIVE_INFINITY];
+    [this.consumer, this.admin, this.heartbeatAt] = [undefined, undefined, -Infinity];
     await Promise.allSettled([consumer?.disconnect(), admin?.disconnect()]);
   }
 

@@ -30,8 +30,7 @@ export async function firstDifference(
     // A copy may end in the middle of a record.
     const mayBeCut =
       last &&
-      (different.log === "general" ||
-        (await source.file.bytes(different.offset, Number.POSITIVE_INFINITY)).at(-1) !== ASCII.NEWLINE);
+      (different.log === "general" || (await source.file.bytes(different.offset, Infinity)).at(-1) !== ASCII.NEWLINE);
     const continuesStored =
       stored.some((each) => each.offset === different.offset) || different.operation === "UNPARSED";
     if (!(mayBeCut && continuesStored)) return different;

@@ -13,15 +13,14 @@ export class KnownFiles {
   private readonly byId = new Map<number, FileCheckpoint>();
   private readonly fingerprints = new FingerprintIndex<FileCheckpoint>([]);
   private readonly holders = new Map<number, LogSource>();
-  private loadedSince = Number.POSITIVE_INFINITY;
+  private loadedSince = Infinity;
 
   constructor(private readonly stored: StoredStream) {}
 
   /** Fetches the stored files that one which begins at a time may continue or follow, unless they are in memory. */
   async loadFor(firstTime: number, currentFile: number | null): Promise<void> {
     // The next of a rotation needs none before the current one, and a busy server's hour has more than are kept.
-    const isNext =
-      firstTime >= Math.max(this.loadedSince, this.get(currentFile)?.firstTime ?? Number.POSITIVE_INFINITY);
+    const isNext = firstTime >= Math.max(this.loadedSince, this.get(currentFile)?.firstTime ?? Infinity);
     const since = firstTime - HOUR;
     if (isNext || since >= this.loadedSince) return;
     for (const checkpoint of await this.stored.files(since)) {

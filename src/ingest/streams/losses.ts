@@ -53,7 +53,7 @@ export async function lossBetween(
   holder: LogSource | undefined,
   next: LogSource,
 ): Promise<Loss["cause"] | undefined> {
-  if ((next.format.sourceStart ?? 0) > (previous.sourceEnd ?? Number.POSITIVE_INFINITY) + 1) return "missing";
+  if ((next.format.sourceStart ?? 0) > (previous.sourceEnd ?? Infinity) + 1) return "missing";
   if (next.file.inArchive) return undefined;
   const intact = holder && (await stillHolds(holder, previous)) ? holder : undefined;
   if (intact && !intact.presence?.gone) return (await hasHoleBetween(intact, next)) ? "missing" : undefined;
@@ -66,7 +66,7 @@ export async function lossBetween(
     return undefined;
   if (intact?.presence) {
     // It was held open to its end. The only doubt is whether whole files came and went between two looks at the folder.
-    const seenTogether = intact.presence.last >= (next.presence?.first ?? Number.POSITIVE_INFINITY);
+    const seenTogether = intact.presence.last >= (next.presence?.first ?? Infinity);
     if (seenTogether || next.presence?.firstAge === 0) return undefined;
   }
   if (await isOnDisk(previous, next.format)) return undefined;

@@ -110,7 +110,7 @@ class RowCheck {
       if ((parts[middle] as Part).expected.last < offset) low = middle + 1;
       else high = middle;
     }
-    return (parts[low]?.expected.first ?? Number.POSITIVE_INFINITY) <= offset ? parts[low] : undefined;
+    return (parts[low]?.expected.first ?? Infinity) <= offset ? parts[low] : undefined;
   }
 
   private noteUnsigned(key: string, fileId: number, file: string, offset: number, time: number): void {

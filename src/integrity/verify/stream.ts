@@ -138,7 +138,7 @@ class StreamCheck {
     const horizon = horizonOf((await droppedOf(reader, stream.server)).filter(({ log }) => log === stream.log));
     const droppedBefore = horizon > horizonOf(this.dropped) ? horizon : 0;
     return this.problems.filter(({ kind, place, span }) => {
-      const from = writtenFrom.get(place?.fileId ?? -1) ?? Number.POSITIVE_INFINITY;
+      const from = writtenFrom.get(place?.fileId ?? -1) ?? Infinity;
       return (place?.first ?? 0) < from && !(kind === "deleted" && (span?.end ?? 0) < droppedBefore);
     });
   }

@@ -23,7 +23,7 @@ export function gapsOf(coverage: readonly CoverageRow[], findings: readonly Find
   const timed = findings.map((finding) => ({
     finding,
     start: Date.parse(finding.start),
-    end: finding.end === null ? Number.POSITIVE_INFINITY : Date.parse(finding.end),
+    end: finding.end === null ? Infinity : Date.parse(finding.end),
   }));
   const ofServer = groupBy(timed, ({ finding }) => finding.server);
   return coverage.flatMap((interval) => {
@@ -46,7 +46,7 @@ export function gapsOf(coverage: readonly CoverageRow[], findings: readonly Find
 /** Milliseconds in each state. */
 export type Totals = Record<CoverageState, number>;
 
-export function totalsOf(coverage: readonly CoverageRow[], from = 0, to = Number.POSITIVE_INFINITY): Totals {
+export function totalsOf(coverage: readonly CoverageRow[], from = 0, to = Infinity): Totals {
   const totals = Object.fromEntries(COVERAGE_STATES.map((state) => [state, 0])) as Totals;
   for (const { state, start, end } of coverage)
     totals[state] += Math.max(0, Math.min(Date.parse(end), to) - Math.max(Date.parse(start), from));

@@ -54,7 +54,7 @@ function spanOf(coverage: readonly CoverageRow[], { from, to }: Selection): Span
     return { start: Math.min(from?.getTime() ?? end, end - SECOND), end };
   }
   return {
-    start: coverage.reduce((time, { start }) => Math.min(time, Date.parse(start)), Number.POSITIVE_INFINITY),
+    start: coverage.reduce((time, { start }) => Math.min(time, Date.parse(start)), Infinity),
     end: coverage.reduce((time, { end }) => Math.max(time, Date.parse(end)), 0),
   };
 }

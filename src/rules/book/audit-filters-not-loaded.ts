@@ -29,17 +29,14 @@ function endOf(failure: StateEvent, auditing: boolean, { messages, switches, upt
   const { time } = failure.record;
   const later = (stateEvent: StateEvent) => stateEvent.record.time > time && !isNear(stateEvent, failure);
   const nextStart = messages.find((each) => each.kind === "server-starting" && each.record.time > time)?.record.time;
-  const uptime = uptimes.find(({ start, end }) => end >= time && start < (nextStart ?? Number.POSITIVE_INFINITY));
+  const uptime = uptimes.find(({ start, end }) => end >= time && start < (nextStart ?? Infinity));
   const following =
     failure.record.log === "error" ? messages.slice(messages.indexOf(failure) + 1) : messages.filter(later);
   const ends = [
     following.find((each) => isOutcome(each.kind) || (each.kind === "logging-started" && (!auditing || later(each)))),
     auditing ? switches.audit.find((each) => each.kind === "filters-reloaded" && later(each)) : undefined,
   ];
-  return Math.min(
-    uptime?.end ?? time,
-    ...ends.map((stateEvent) => stateEvent?.record.time ?? Number.POSITIVE_INFINITY),
-  );
+  return Math.min(uptime?.end ?? time, ...ends.map((stateEvent) => stateEvent?.record.time ?? Infinity));
 }
 
 function draftOf(failure: StateEvent, kind: FilterOutcomeKind, causes: StateEvent[], timeline: Timeline): Draft {

@@ -52,13 +52,10 @@ async function draftOf(work: Work[], span: Span, input: DayInput): Promise<Draft
   const sign = await lookups.firstRecord(["general", "error"], { start, end: start });
   const resumed = await lookups.firstRecord(["audit"], { start: last, end: span.end });
   const isDayOver = Object.values(history.logs).some(({ end }) => end >= day.end);
-  const loggingEnd = loggingSpans(input, { start, end: Number.POSITIVE_INFINITY })[0]?.end ?? span.end;
+  const loggingEnd = loggingSpans(input, { start, end: Infinity })[0]?.end ?? span.end;
   return {
     start,
-    end: Math.min(
-      resumed?.time ?? Math.ceil(loggingEnd / SECOND) * SECOND,
-      isDayOver ? day.end : Number.POSITIVE_INFINITY,
-    ),
+    end: Math.min(resumed?.time ?? Math.ceil(loggingEnd / SECOND) * SECOND, isDayOver ? day.end : Infinity),
     bounded: true,
     count: totalOf(own),
     summary: `the audit log got no record while other logs show ${countOf(totalOf(own), "event")} of ${listOf(own.map(({ user }) => user || "unknown users"))}`,

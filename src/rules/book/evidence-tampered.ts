@@ -48,7 +48,7 @@ export const evidenceTampered: HistoryRule = {
         const draft = open.get(key) ?? {
           key,
           start: Math.min(span?.start ?? time, time),
-          end: Number.POSITIVE_INFINITY,
+          end: Infinity,
           summary: `${log ? `${log} log: ` : ""}${detail}`,
           evidence: [{ time, log: "verify", file: place?.file ?? "", offset: place?.first ?? 0, text }],
           coverage: span && { reason: { kind: "tampered" }, ...span },

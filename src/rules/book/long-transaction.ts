@@ -73,7 +73,7 @@ export const longTransaction: HistoryRule = {
       .filter(({ start, end }) => end - start >= settings.longTransaction)
       .map((transaction) => {
         const { start, bounded, user, host, connectionId, evidence } = transaction;
-        const end = transaction.outcome === "still open" ? Number.POSITIVE_INFINITY : transaction.end;
+        const end = transaction.outcome === "still open" ? Infinity : transaction.end;
         return {
           key: connectionId,
           start,

@@ -37,7 +37,7 @@ export const shipperSilent: HistoryRule = {
   find: ({ history }) =>
     history.missedHeartbeats.map(({ start, end, open, fault }) => ({
       start,
-      end: open ? Number.POSITIVE_INFINITY : end,
+      end: open ? Infinity : end,
       summary: `the shipper ${open ? "is silent" : `was silent for ${describeDuration(end - start)}`}${fault ? `: ${fault}` : ""}`,
       evidence: [{ time: start, log: "shipper", file: "", offset: 0, text: `last heard at ${isoTime(start)}` }],
     })),

@@ -16,8 +16,6 @@ import { userListsOf } from "./scope.js";
 
 type Evidence = Omit<RuleInput, "options" | "transactions" | "lookups">;
 
-const FOREVER = Number.POSITIVE_INFINITY;
-
 /** The one way to be audited: the store holds the trail, and its ids or another witness show that logging stayed on. */
 function heldSpans({ history, timeline, trails, reconciliation }: Evidence): Span[] {
   const wasLogging = [...timeline.logging, ...canarySpans(answered({ history }))];
@@ -37,8 +35,8 @@ function heldSpans({ history, timeline, trails, reconciliation }: Evidence): Spa
 function presentClaims({ timeline, trails }: Evidence, held: readonly Span[], span: Span): Span[] {
   const { uptime, segments } = trails.at(-1) ?? {};
   const last = segments?.at(-1);
-  const isLogging = timeline.logging.some(({ end }) => end === FOREVER) || held.some(({ end }) => end === last?.end);
-  return last && uptime?.end === FOREVER && isLogging ? [{ start: span.end, end: FOREVER }] : [];
+  const isLogging = timeline.logging.some(({ end }) => end === Infinity) || held.some(({ end }) => end === last?.end);
+  return last && uptime?.end === Infinity && isLogging ? [{ start: span.end, end: Infinity }] : [];
 }
 
 /** Says of the time in a run that is not audited which file would settle it. */
@@ -109,7 +107,7 @@ function lossClaims(
     ),
     ...probeClaims(answered({ history }), timeline.gaps, logs.end),
     // Once the shipper is back, its records speak for the time in which it was silent.
-    ...claimsOf(missed?.open ? [{ start: logs.end, end: FOREVER }] : [], { kind: "no-heartbeat" }),
+    ...claimsOf(missed?.open ? [{ start: logs.end, end: Infinity }] : [], { kind: "no-heartbeat" }),
   ];
 }
 
@@ -146,7 +144,7 @@ function spanToCover({ history, timeline }: Evidence, logs: Span): Span {
     ...(last ? [last.last, last.first + SECOND] : []),
     ...(missed?.open ? [missed.end] : []),
   ];
-  return { start: Math.min(logs.start, probes[0]?.first ?? FOREVER), end: Math.max(logs.end, ...ends) };
+  return { start: Math.min(logs.start, probes[0]?.first ?? Infinity), end: Math.max(logs.end, ...ends) };
 }
 
 type Item = Span & { reason?: Reason; basis?: Basis; kinds?: EventKind[] };
@@ -205,6 +203,6 @@ export function classify(
   const items = [...claims, ...basisItems(evidence), ...evidence.scopes];
   return {
     coverage: joinIntervals([...slices<Item>(span, items)].map(intervalOf)),
-    state: stateOf(weightiest(claims.filter(({ end }) => end === FOREVER).map(({ reason }) => reason))),
+    state: stateOf(weightiest(claims.filter(({ end }) => end === Infinity).map(({ reason }) => reason))),
   };
 }

@@ -97,7 +97,7 @@ export async function heldTrails(
       : firstAt;
     for (let at = firstAt; at <= Math.max(firstAt, lastAt) && at < ordered.length; at++) {
       const [uptime, next] = [ordered[at] as Uptime, ordered[at + 1]];
-      const span = { start: beginOf(uptime), end: next ? beginOf(next) - 1 : Number.POSITIVE_INFINITY };
+      const span = { start: beginOf(uptime), end: next ? beginOf(next) - 1 : Infinity };
       const part = lastAt > firstAt ? await partIn(segment, span, lookups) : segment;
       if (part) parts.push({ uptime, segment: part });
     }
@@ -111,7 +111,7 @@ export async function heldTrails(
 }
 
 /** The scope that a trail proves by the records that it had before some time. */
-export function provenScope({ kinds }: HeldTrail, before = Number.POSITIVE_INFINITY): EventKind[] {
+export function provenScope({ kinds }: HeldTrail, before = Infinity): EventKind[] {
   const seen = Object.entries(kinds).flatMap(([kind, time]) => (time < before ? [kind as EventKind] : []));
   return impliedKinds(seen);
 }

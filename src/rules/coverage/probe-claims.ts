@@ -19,7 +19,7 @@ export function probeClaims(answered: readonly Observation[], gaps: readonly Spa
     const [before, reason] = [answered[at - 1], faultOf(observation)];
     const { first, last } = observation;
     const isCurrent = at === answered.length - 1 && last + SECOND >= logsEnd;
-    const end = isCurrent ? Number.POSITIVE_INFINITY : Math.max(last, first + SECOND);
+    const end = isCurrent ? Infinity : Math.max(last, first + SECOND);
     const switched: Claim[] =
       before && before.auditing !== observation.auditing
         ? [{ start: before.last, end: first, reason: { kind: "probed-switch" } }]

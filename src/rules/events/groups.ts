@@ -23,7 +23,7 @@ export function eventGroupsOf<Item extends { time: number }>(
 ): EventGroup<Item>[] {
   const groups: EventGroup<Item>[] = [];
   for (const item of items) {
-    const previous = groups.at(-1)?.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
+    const previous = groups.at(-1)?.at(-1)?.time ?? -Infinity;
     if (item.time - previous <= window && floorTo(item.time, DAY) <= previous) groups.at(-1)?.push(item);
     else groups.push([item]);
   }

@@ -33,7 +33,7 @@ function pairUp(hits: readonly Hit[]): void {
   const asked = hits.filter(({ record }) => record.log === "general");
   let reached = 0;
   for (const done of hits.filter(({ record }) => record.log === "audit")) {
-    while ((asked[reached]?.time ?? Number.POSITIVE_INFINITY) <= done.time) reached++;
+    while ((asked[reached]?.time ?? Infinity) <= done.time) reached++;
     // The plugin's clock is coarser, so its stamp can be the second before.
     const early = asked.slice(reached, reached + FURTHEST_BACK).filter(({ time }) => time <= done.time + SECOND);
     const earlier = asked.slice(Math.max(0, reached - FURTHEST_BACK), reached).reverse();

@@ -50,7 +50,7 @@ export function probedChanges(input: RuleInput, logged: readonly Change[]): Draf
       return [
         {
           ...draft,
-          end: undone?.first ?? Number.POSITIVE_INFINITY,
+          end: undone?.first ?? Infinity,
           severity: "high",
           summary: `${draft.summary}: ${effect}`,
           coverage,

@@ -48,7 +48,7 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
     return [
       {
         start: first.first,
-        end: after?.first ?? Number.POSITIVE_INFINITY,
+        end: after?.first ?? Infinity,
         bounded: true,
         key: "probe",
         summary,
@@ -64,7 +64,7 @@ export function probedStalls(input: RuleInput): Draft[] {
   const lost = streaks("writes-succeed").map(
     ({ observations: [first, ...rest], before, after }): Draft => ({
       start: before?.started === first.started ? before.last : first.started,
-      end: after ? (rest.at(-1) ?? first).last : Number.POSITIVE_INFINITY,
+      end: after ? (rest.at(-1) ?? first).last : Infinity,
       key: "writes",
       summary: "the audit plugin could not write some of its records",
       evidence: [first, ...rest.slice(-1)].flatMap((each) => failures(each, ["writes-succeed"])),
@@ -73,7 +73,7 @@ export function probedStalls(input: RuleInput): Draft[] {
   const unheard = streaks("canary").map(
     ({ observations: [first], after }): Draft => ({
       start: first.first,
-      end: after?.first ?? Number.POSITIVE_INFINITY,
+      end: after?.first ?? Infinity,
       key: "canary",
       summary: "a canary statement that the settings say is logged did not reach the audit log",
       evidence: failures(first, ["canary"]),
@@ -85,7 +85,7 @@ export function probedStalls(input: RuleInput): Draft[] {
   const unkept = streaksOf(answered(input), isUnkept).map(
     ({ observations: [first], before, after }): Draft => ({
       start: before?.started === first.started ? before.last : first.first,
-      end: after?.first ?? Number.POSITIVE_INFINITY,
+      end: after?.first ?? Infinity,
       key: "audit-file",
       summary: "the file that the audit plugin writes to keeps nothing",
       evidence: failures(first, ["audit-file"]),

@@ -54,7 +54,7 @@ export async function withProbedTransactions(logged: readonly Draft[], input: Ru
       ...{
         key: connectionId,
         start,
-        end: isOpen ? Number.POSITIVE_INFINITY : lastSeen,
+        end: isOpen ? Infinity : lastSeen,
         bounded: true,
         user,
         host,

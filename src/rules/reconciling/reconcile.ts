@@ -78,7 +78,7 @@ async function windowsFrom(start: number, input: Input): Promise<Window[]> {
     const span = spanOfWindow({ from, to });
     const isInZone = [from, to].every(({ time, utcOffset }) => zone.offset(time) * MINUTE === utcOffset);
     // In the second of a restart, nothing tells the two processes' records apart.
-    const restart = starts.find((time) => time > from.time && time >= to.time) ?? Number.POSITIVE_INFINITY;
+    const restart = starts.find((time) => time > from.time && time >= to.time) ?? Infinity;
     if (isInZone && restart > to.time && !unfit.some((each) => overlaps(each, span)) && (await isReadPast(to, input)))
       pairs.push({ from, to, restart });
   }
@@ -157,7 +157,7 @@ export async function reconcile(input: Input, earlier: readonly Block[], changed
   const blocks: Block[] = [];
   if (logs.audit && probes.length > 0) {
     // New readings come with no new record.
-    const last = kept("counters", Number.POSITIVE_INFINITY).at(-1)?.start ?? 0;
+    const last = kept("counters", Infinity).at(-1)?.start ?? 0;
     const start = floorTo(Math.max(0, Math.min(changedFrom - DELIVERY_TIME, last)), COUNTER_BLOCK);
     blocks.push(...kept("counters", start), ...(await counterBlocks(start, input)));
   }

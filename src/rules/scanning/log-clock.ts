@@ -63,7 +63,7 @@ export class LogClock {
   /** `readAt` is the time at which the rows were read. */
   constructor(
     private readonly state: ClockState,
-    private readonly readAt = Number.POSITIVE_INFINITY,
+    private readonly readAt = Infinity,
   ) {}
 
   /** Returns whether the row's timestamp is believed. A row with the timestamp of the one before need not be read. */

@@ -82,7 +82,7 @@ export class StreamScanner {
 
   /** The time at which the log's clock stands. */
   get latest(): number {
-    return (this.log === "innodb" ? this.span?.end : this.clock.reading) ?? Number.NEGATIVE_INFINITY;
+    return (this.log === "innodb" ? this.span?.end : this.clock.reading) ?? -Infinity;
   }
 
   /** Scans the rows from `from` on, which were read at the time `readAt`, and adds what it sees to `scanResult`. */

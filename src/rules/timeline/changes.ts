@@ -110,7 +110,7 @@ async function generalLogChanges(
     if (
       audited ||
       (next?.kind === "plugin-unloaded" && isNear(next, stateEvent)) ||
-      (uninstalls[at + 1]?.record.time ?? Number.POSITIVE_INFINITY) < until
+      (uninstalls[at + 1]?.record.time ?? Infinity) < until
     )
       continue;
     if (await lookups.firstRecord(["audit"], { start: time + TIMESTAMP_SLACK, end: until - TIMESTAMP_SLACK })) continue;

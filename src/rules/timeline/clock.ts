@@ -89,7 +89,7 @@ export async function undatedStarts(history: History, lookups: RecordLookups): P
   const claims: Claim[] = [];
   for (const wrong of factsOf(history, "wrong-timestamps")) {
     if (wrong.after === null || !stateEventsIn(wrong, history.stateEvents).some(showsStart)) continue;
-    const end = wrong.before ?? Number.POSITIVE_INFINITY;
+    const end = wrong.before ?? Infinity;
     const first = await lookups.firstRecord(["audit", "general"], { start: wrong.after + TIMESTAMP_SLACK, end });
     claims.push({ start: wrong.after, end: first?.time ?? end, reason: { kind: "wrong-timestamps" } });
   }

@@ -87,7 +87,7 @@ function record(serverProcess: ServerProcess, stateEvent: StateEvent): void {
 
 /** Divides the error log's state events among the server's processes. */
 export function serverProcessesOf(stateEvents: readonly StateEvent[]): ServerProcess[] {
-  let serverProcess: ServerProcess = { begin: Number.NEGATIVE_INFINITY, startup: [], serving: [] };
+  let serverProcess: ServerProcess = { begin: -Infinity, startup: [], serving: [] };
   const serverProcesses = [serverProcess];
   const ignored = new Set<StateEvent>();
   stateEvents.forEach((stateEvent, at) => {

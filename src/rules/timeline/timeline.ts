@@ -83,7 +83,7 @@ export async function timelineOf(history: History, span: Span, allLookups: Looku
   const claims = between.flatMap((claim) => claimsOf(without([claim], doubts), claim.reason));
   const destinations: Destination[] = [];
   for (const [index, uptime] of uptimes.entries()) {
-    const previousEnd = Math.min(uptimes[index - 1]?.end ?? Number.NEGATIVE_INFINITY, uptime.start);
+    const previousEnd = Math.min(uptimes[index - 1]?.end ?? -Infinity, uptime.start);
     const during = ({ record: { time } }: StateEvent) =>
       time >= uptime.start && time > previousEnd && time <= uptime.end;
     const own = { audit: switches.audit.filter(during), general: switches.general.filter(during) };

@@ -29,7 +29,6 @@ export interface Lifecycle {
 type NotServing =
   "starting" | "shut-down" | "crashed" | "failed-start" | "crashed-sometime" | "stop-not-logged" | "start-not-logged";
 
-const NEVER = Number.POSITIVE_INFINITY;
 const CLIENT_LOGS = ["audit", "general"] as const;
 
 /** Works out when the server served, was down, and crashed. */
@@ -52,7 +51,7 @@ export class LifecycleReader {
 
   private async readProcess(serverProcess: ServerProcess, next: ServerProcess | undefined): Promise<void> {
     const begin = Math.max(serverProcess.begin, this.firstTime);
-    const nextBegin = next?.begin ?? NEVER;
+    const nextBegin = next?.begin ?? Infinity;
     const isFirst = serverProcess.begin < this.firstTime;
     const ending = serverProcess.shutdown ?? serverProcess.abort ?? serverProcess.fatal;
     const start = serverProcess.ready?.record.time ?? begin;
@@ -101,7 +100,7 @@ export class LifecycleReader {
     const lastSign = lastRecord && lastRecord.time >= (lastEvent?.time ?? start) ? lastRecord : lastEvent;
     const end = lastSign?.time ?? start;
     if (lastSign) this.result.uptimes.push({ start, end, serverProcess, endBounded: true });
-    const errorLogSawUptime = lastSign !== undefined && end >= (this.errorLog?.start ?? NEVER);
+    const errorLogSawUptime = lastSign !== undefined && end >= (this.errorLog?.start ?? Infinity);
     if (errorLogSawUptime || next.recovery) {
       this.result.crashes.push({ start: end, end: next.begin, lastSign, serverProcess, next });
       this.notServing(end, next.begin, "crashed-sometime");
@@ -113,15 +112,15 @@ export class LifecycleReader {
   /** A restart after the error log's last line shows that this copy of it is stale, and says nothing of the time since. */
   private async readLastUptime(serverProcess: ServerProcess, start: number): Promise<void> {
     const unlogged = this.restarts.filter(
-      (span) => span.end > (this.errorLog?.end ?? NEVER) + TIMESTAMP_SLACK && span.start > start,
+      (span) => span.end > (this.errorLog?.end ?? Infinity) + TIMESTAMP_SLACK && span.start > start,
     );
-    const restart = unlogged.reduce((first, { end }) => Math.min(first, end), NEVER);
-    if (restart === NEVER)
-      return void this.result.uptimes.push({ start, end: NEVER, serverProcess, endBounded: false });
+    const restart = unlogged.reduce((first, { end }) => Math.min(first, end), Infinity);
+    if (restart === Infinity)
+      return void this.result.uptimes.push({ start, end: Infinity, serverProcess, endBounded: false });
     const end = (await this.lookups.lastSignOfLife({ start, end: restart - 1 }))?.time ?? start;
     this.result.uptimes.push(
       { start, end, serverProcess, endBounded: true },
-      { start: restart, end: NEVER, serverProcess: undefined, endBounded: false },
+      { start: restart, end: Infinity, serverProcess: undefined, endBounded: false },
     );
     this.notServing(end, restart, "start-not-logged");
   }
@@ -131,9 +130,9 @@ export class LifecycleReader {
     const quiet = { start: silentFrom, end: span.end - TIMESTAMP_SLACK };
     const first = quiet.start <= quiet.end ? await this.lookups.firstRecord(CLIENT_LOGS, quiet) : undefined;
     if (!first) return this.notServing(span.start, span.end, reason);
-    const end = span.end === NEVER ? NEVER : ((await this.lookups.lastSignOfLife(quiet)) ?? first).time;
+    const end = span.end === Infinity ? Infinity : ((await this.lookups.lastSignOfLife(quiet)) ?? first).time;
     this.notServing(span.start, first.time, "start-not-logged");
-    this.result.uptimes.push({ start: first.time, end, serverProcess: undefined, endBounded: end !== NEVER });
+    this.result.uptimes.push({ start: first.time, end, serverProcess: undefined, endBounded: end !== Infinity });
     this.notServing(end, span.end, "stop-not-logged");
   }
 

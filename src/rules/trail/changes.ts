@@ -75,8 +75,7 @@ function wasRefused({ subject, value, record, records, time }: Change, { timelin
 function changesBetweenLoads(records: readonly LogRecord[], input: RuleInput): Change[] {
   const { messages, uptimes } = input.timeline;
   const loads = messages.filter(({ kind }) => kind === "plugin-loaded").map(({ record }) => record);
-  const distance = (a: LogRecord, b: LogRecord) =>
-    a.fileId === b.fileId ? Math.abs(a.offset - b.offset) : Number.POSITIVE_INFINITY;
+  const distance = (a: LogRecord, b: LogRecord) => (a.fileId === b.fileId ? Math.abs(a.offset - b.offset) : Infinity);
   const printed = records
     .filter((record) => isPrintedAtLoad(record, input))
     .flatMap((record) => {

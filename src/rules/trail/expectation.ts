@@ -50,7 +50,7 @@ class Expectation {
     if ((user !== "" && isServerThread(user)) || !this.passesFilters({ user, kind, time })) return false;
     const ofAnyone = kind === "login" || this.users === "all";
     const keys = this.users === "each has a filter" ? [`${kind} ${user}`] : ofAnyone ? [kind] : [kind, ` ${user}`];
-    return keys.every((key) => (this.firstTimes.get(key) ?? Number.POSITIVE_INFINITY) <= time);
+    return keys.every((key) => (this.firstTimes.get(key) ?? Infinity) <= time);
   }
 
   /** Filters that do not load leave everything logged, or the old ones in force. */
@@ -119,7 +119,7 @@ export function loggingSpans({ timeline, history }: RuleInput, within: Span): Sp
   ].sort((a, b) => a.start - b.start);
   return timeline.uptimes.flatMap((uptime, at) => {
     const spans: Span[] = [];
-    const end = Math.min(uptime.end, (timeline.uptimes[at + 1]?.start ?? Number.POSITIVE_INFINITY) - 1, within.end);
+    const end = Math.min(uptime.end, (timeline.uptimes[at + 1]?.start ?? Infinity) - 1, within.end);
     let start = Math.max(uptime.start, within.start);
     for (const each of breaks.filter((other) => other.start < end)) {
       if (each.start >= start) spans.push({ start, end: each.start });

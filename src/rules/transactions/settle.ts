@@ -33,8 +33,7 @@ function withinUptime(seen: SeenTransaction, { uptimes }: Timeline): Omit<Candid
   if (!uptime || seen.prepared || uptime.end < seen.time || uptime.end > (seen.restartedBy ?? Number.MAX_VALUE)) {
     return { seen, bounded: restarted };
   }
-  const outlivesUptime =
-    seen.end > (uptimes.find(({ start }) => start > uptime.end)?.start ?? Number.POSITIVE_INFINITY);
+  const outlivesUptime = seen.end > (uptimes.find(({ start }) => start > uptime.end)?.start ?? Infinity);
   if (!restarted && seen.outcome !== "still open" && !outlivesUptime) return { seen, bounded: false };
   const idle = Math.min(seen.idle + Math.max(0, uptime.end - seen.end), uptime.end - seen.time);
   // `restartedBy` stays set, to say that the end is not the session's own doing.

@@ -26,7 +26,7 @@ export function writeTableRows(writer: StoreWriter, { bytes, cursor, wasCut }: T
     { log: "general", wrapper: "escaped-table" },
     parser,
     { offset, firstRecord: offset, followsJump: wasCut },
-    Number.POSITIVE_INFINITY,
+    Infinity,
   );
   fileParser.push(bytes, writer.out);
   fileParser.finish(writer.out);

@@ -37,8 +37,8 @@ export class ServerShipper extends FollowedServer {
   private zone = "UTC";
   /** As of the last time that Kafka had all that was read. */
   private quietUntil: QuietTimes | undefined;
-  private sentAt = Number.NEGATIVE_INFINITY;
-  private heartbeatAt = Number.NEGATIVE_INFINITY;
+  private sentAt = -Infinity;
+  private heartbeatAt = -Infinity;
 
   constructor(
     server: string,
@@ -106,7 +106,7 @@ export class ServerShipper extends FollowedServer {
 
   protected async abandon(): Promise<void> {
     await Promise.allSettled(this.streams?.readers.map(({ writer }) => writer.sending) ?? []);
-    [this.streams, this.sentAt] = [undefined, Number.NEGATIVE_INFINITY];
+    [this.streams, this.sentAt] = [undefined, -Infinity];
   }
 
   protected override async reportFailure(): Promise<void> {

@@ -21,7 +21,7 @@ import type { StoredResults } from "../../store/tables/results.js";
 import { storedScanResult } from "../../store/tables/scan-results.js";
 import { verificationsOf } from "../../store/tables/verifications.js";
 
-export const EVERYTHING = Number.NEGATIVE_INFINITY;
+export const EVERYTHING = -Infinity;
 
 /** Adds a problem that was found at some time, and that no later verification can clear. */
 function withLasting(verifications: readonly Verification[], time: number, problem: Problem): Verification[] {

@@ -100,7 +100,7 @@ export class ServerPipeline {
     readonly chains: Record<LogKind, ChainWriter | RelayedEntries>,
   ) {
     this.evaluator = new Evaluator(engine, server);
-    this.changedFrom = checkpoint.reviewed && !before?.reviewDue ? Number.POSITIVE_INFINITY : this.unevaluatedFrom();
+    this.changedFrom = checkpoint.reviewed && !before?.reviewDue ? Infinity : this.unevaluatedFrom();
   }
 
   static async open(engine: SigningEngine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
@@ -179,7 +179,7 @@ export class ServerPipeline {
 
   /** Whether anything was stored that the last review did not see. */
   get isEvaluationDue(): boolean {
-    return this.changedFrom !== Number.POSITIVE_INFINITY;
+    return this.changedFrom !== Infinity;
   }
 
   /** For how long stored records have been waiting for the rules. */
@@ -271,7 +271,7 @@ export class ServerPipeline {
       ...this.checkpoint,
       reviewed: Object.fromEntries(this.logSpans().map(([log, { end }]) => [log, end])),
     };
-    this.changedFrom = Number.POSITIVE_INFINITY;
+    this.changedFrom = Infinity;
     return results;
   }
 

@@ -36,7 +36,7 @@ export class FedServer {
   private quietUntil: QuietTimes | undefined;
   private readonly lock = pLimit(1);
   private heardAt = performance.now();
-  private fedAt = Number.NEGATIVE_INFINITY;
+  private fedAt = -Infinity;
   private shipperFault: string | undefined;
   private urgentSince: number | undefined = performance.now();
   evaluatedAt = performance.now();
@@ -149,11 +149,7 @@ export class FedServer {
     if (this.raw?.hasSettled || long === "new") return 2;
     const isOngoing = long === "known" || pipeline?.feed?.silences.at(-1)?.open;
     const interval =
-      !pipeline || pipeline.isEvaluationDue
-        ? this.evaluationInterval
-        : isOngoing
-          ? REFRESH_INTERVAL
-          : Number.POSITIVE_INFINITY;
+      !pipeline || pipeline.isEvaluationDue ? this.evaluationInterval : isOngoing ? REFRESH_INTERVAL : Infinity;
     return Number(now - this.evaluatedAt >= interval);
   }
 

@@ -32,8 +32,8 @@ export class Receiver {
   readonly counts = { sent: 0, failures: 0, pending: 0 };
   private readonly ledger: Ledger;
   private readonly retry: Retry;
-  private sentAt = Number.NEGATIVE_INFINITY;
-  private repeatedAt = Number.NEGATIVE_INFINITY;
+  private sentAt = -Infinity;
+  private repeatedAt = -Infinity;
 
   constructor(
     engine: Engine,

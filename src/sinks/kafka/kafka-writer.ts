@@ -58,7 +58,7 @@ export class KafkaWriter implements RecordSink {
     private readonly context: ShippingContext,
   ) {
     const { server, log } = state;
-    this.latest = state.latest ?? Number.NEGATIVE_INFINITY;
+    this.latest = state.latest ?? -Infinity;
     [this.currentFile, this.losses] = [state.currentFile, state.losses];
     this.files = new Map(state.files.map((file) => [file.fileId, file]));
     this.batch = new EventBatch(log);

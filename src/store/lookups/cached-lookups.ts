@@ -17,7 +17,7 @@ const timeOf = ({ time }: { time: number }) => time;
 export class CachedLookups implements Lookups {
   private earlier = new Map<string, CacheEntry>();
   private current = new Map<string, CacheEntry>();
-  private changedFrom = Number.NEGATIVE_INFINITY;
+  private changedFrom = -Infinity;
 
   constructor(private readonly lookups: Lookups) {}
 
@@ -155,8 +155,8 @@ export class CachedLookups implements Lookups {
   ): Promise<Row[]> {
     const key = JSON.stringify(["growing", ...question, span.start]);
     const known = this.current.get(key) ?? this.earlier.get(key);
-    const changed = this.current.has(key) ? Number.POSITIVE_INFINITY : this.changedFrom;
-    const holdsUntil = Math.min(changed, known?.dependsUntil ?? Number.NEGATIVE_INFINITY, span.end);
+    const changed = this.current.has(key) ? Infinity : this.changedFrom;
+    const holdsUntil = Math.min(changed, known?.dependsUntil ?? -Infinity, span.end);
     let rows = (known?.value ?? []) as Row[];
     if (holdsUntil < span.end || known?.dependsUntil !== span.end || changed === span.end) {
       const from = Math.max(floorTo(holdsUntil, step), span.start);
@@ -175,8 +175,7 @@ export class CachedLookups implements Lookups {
   ): Promise<Value> {
     const key = JSON.stringify(question);
     const earlier = this.earlier.get(key);
-    const stillHolds =
-      earlier && (earlier.dependsUntil < this.changedFrom || this.changedFrom === Number.POSITIVE_INFINITY);
+    const stillHolds = earlier && (earlier.dependsUntil < this.changedFrom || this.changedFrom === Infinity);
     const value = stillHolds ? (earlier.value as Value) : await ask();
     this.current.set(key, { dependsUntil: dependsUntil(value), value });
     return value;

@@ -81,7 +81,7 @@ export async function readCoverage(reader: Reader, selection: Selection, upToNow
   const stored = await readView<CoverageRow>(reader, "coverage", "server, start", selection);
   const [from, to] = [selection.from?.getTime(), selection.to?.getTime()];
   const isOpen = upToNow && (from ?? to) !== undefined;
-  const lastUnknown = isOpen ? Math.min(to ?? Number.POSITIVE_INFINITY, secondOf(Date.now())) : to;
+  const lastUnknown = isOpen ? Math.min(to ?? Infinity, secondOf(Date.now())) : to;
   return (await serversIn(reader, selection)).flatMap((server) => {
     const own = stored
       .filter((row) => row.server === server)

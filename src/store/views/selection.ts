@@ -21,7 +21,7 @@ export function selectionParameters({ server, from, to }: Selection) {
   return {
     scopeServer: server ?? "",
     scopeFrom: finite(from?.getTime() ?? 0),
-    scopeTo: finite(to?.getTime() ?? Number.POSITIVE_INFINITY),
+    scopeTo: finite(to?.getTime() ?? Infinity),
   };
 }
 

@@ -49,3 +49,7 @@ export function events(text: string): string[] {
     throw new InvalidArgumentError(`Give some of ${AUDIT_EVENTS.join(", ")}.`);
   return names;
 }
+
+export function commaSeparated(text: string): string[] {
+  return text.split(",");
+}

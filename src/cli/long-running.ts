@@ -1,26 +1,24 @@
 import type { KafkaOptions } from "../ingest/kafka/options.js";
 import { UserError } from "../util/errors.js";
 import { addressOf } from "./addresses.js";
-import type { Flags } from "./flags.js";
-import { type Invocation, invocationOf } from "./invocation.js";
+import type { Invocation } from "./invocation.js";
 import { createLogger } from "./logger.js";
 
 const DEFAULT_ADDRESS = { host: "127.0.0.1", port: 9877, optional: true };
 
 /** The options that `watch`, `ship` and `worker` share. SIGTERM and SIGINT end them in good order. */
-export async function longRunning(flags: Flags) {
+export function serviceOptions(invocation: Invocation) {
   const stop = new AbortController();
   for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stop.abort());
-  const invocation = await invocationOf(flags);
+
   const { configFile, listen } = invocation;
-  const options = {
+  return {
     ...invocation,
     notices: createLogger(invocation),
     servers: configFile?.servers,
     listen: listen === undefined ? DEFAULT_ADDRESS : addressOf(listen),
     signal: stop.signal,
   };
-  return { invocation, options };
 }
 
 export function kafkaOf({ configFile, brokers, topic, group, rawTopic }: Invocation): KafkaOptions {

@@ -7,7 +7,7 @@ import { DEFAULT_SEVERITY } from "../../sinks/alerts/alert.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";
-import { readConfig } from "../config/read-config.js";
+import type { Invocation } from "../invocation.js";
 import { print } from "../output/terminal.js";
 
 async function describePath(server: string, path: string): Promise<string> {
@@ -18,9 +18,9 @@ async function describePath(server: string, path: string): Promise<string> {
   return `${server}: ${files.length === 0 ? "no file yet" : countOf(files.length, "file")} at ${path}`;
 }
 
-export async function checkConfig(path: string | undefined): Promise<void> {
-  if (path === undefined) throw new UserError("Name the file to check: dbwitness config check FILE");
-  const { servers, alerting, probes, headWebhook, storePassword, kafka, flags } = await readConfig(path);
+export async function checkConfig({ config: path, configFile }: Invocation): Promise<void> {
+  if (!configFile) throw new UserError("Name the file to check: dbwitness config check FILE");
+  const { servers, alerting, probes, headWebhook, storePassword, kafka, flags } = configFile;
   for (const readSecrets of [headWebhook, storePassword, kafka]) readSecrets();
   await Promise.all((flags.publicKey ?? []).map(keyIdOf));
   const { routes = [] } = alerting();

@@ -3,15 +3,13 @@ import type { VerifyResult } from "../../integrity/verify/verify.js";
 import { describeEvidence, type EvidenceRow, queryFor } from "../../reports/evidence/catalogue.js";
 import type { EvidenceOptions } from "../../reports/evidence/query.js";
 import type { Store } from "../../runtime/store.js";
-import { rowsOf } from "../../store/views/rows.js";
 import { outputError } from "../../util/output-error.js";
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
-import type { Flags } from "../flags.js";
-import { type Invocation, invocationOf } from "../invocation.js";
+import type { Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
-import { printResult } from "../output/formats.js";
+import { printResult, printRows } from "../output/formats.js";
 import { lineWidth, paint, print, wrap } from "../output/terminal.js";
 import { describeProblems } from "../output/verification.js";
 import { withRead } from "../with-store.js";
@@ -26,17 +24,16 @@ function describeQuery({ name, description, controls, parameters }: EvidenceRow)
   return `${paint("bold", name)}${flags.join("")}\n${paragraphs.map((text) => `  ${wrap(text, 2, Math.min(lineWidth(), 100))}\n`).join("")}`;
 }
 
-export async function evidence(name: string | undefined, flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
-  const { format, zone } = invocation;
+export async function evidence(invocation: Invocation, name: string | undefined): Promise<void> {
+  const { format } = invocation;
   if (name === undefined) {
     const queries = describeEvidence();
     if (format === "table") return print(queries.map(describeQuery).join("\n"));
-    return printResult([rowsOf(queries, ["name", "description", "controls", "parameters"])], format, zone);
+    return printRows(queries, ["name", "description", "controls", "parameters"], invocation);
   }
   const options = { ...optionsOf(invocation), notices: createLogger(invocation) };
   queryFor(name, options);
-  await withRead(invocation, "evidence", name, (store) => printResult(store.evidence(name, options), format, zone));
+  await withRead(invocation, "evidence", name, (store) => printResult(store.evidence(name, options), invocation));
 }
 
 export async function writeReport(store: Store, path: string, invocation: Invocation, verified?: VerifyResult) {
@@ -51,8 +48,7 @@ function noteProblems(verified: VerifyResult | undefined, { zone }: Invocation):
   return `The store does not verify, and the report says so.\n${describeProblems(verified.problems, zone)}`;
 }
 
-export async function report(flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function report(invocation: Invocation): Promise<void> {
   const { out = "", verify, publicKeys, selection } = invocation;
   await withRead(invocation, "report", undefined, async (store) => {
     const verified = verify ? await store.verify({ server: selection.server, publicKeys }) : undefined;
@@ -62,8 +58,7 @@ export async function report(flags: Flags): Promise<void> {
   });
 }
 
-export async function exportBundle(flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function exportBundle(invocation: Invocation): Promise<void> {
   const { out = "", skipVerify, publicKeys } = invocation;
   await withRead(invocation, "export", undefined, async (store) => {
     const { files, key, verified } = await store.export(out, { ...optionsOf(invocation), skipVerify, publicKeys });

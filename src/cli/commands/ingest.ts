@@ -1,11 +1,10 @@
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { shownLocation } from "../../store/engines/server-address.js";
-import { rowsOf } from "../../store/views/rows.js";
 import { printable } from "../../util/printable.js";
-import type { Flags } from "../flags.js";
-import { applyFailOn, invocationOf } from "../invocation.js";
+import type { Invocation } from "../invocation.js";
+import { applyFailOn } from "../invocation.js";
 import { createLogger } from "../logger.js";
-import { printResult } from "../output/formats.js";
+import { printRows } from "../output/formats.js";
 import { ProgressBar } from "../output/progress.js";
 import { describeServer } from "../output/summary.js";
 import { paint, print } from "../output/terminal.js";
@@ -28,8 +27,7 @@ function quoted(word: string): string {
   return /^[\w./:@%+=-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
 }
 
-export async function ingest(paths: string[], flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function ingest(invocation: Invocation, paths: string[]): Promise<void> {
   const progress = new ProgressBar();
   await withStore(invocation, async (store) => {
     const options = {
@@ -57,7 +55,7 @@ export async function ingest(paths: string[], flags: Flags): Promise<void> {
         const records = Object.values(summary.records).reduce((sum, count) => sum + count);
         return { ...summary, ...summary.records, records, findings: findings.length };
       });
-      return printResult([rowsOf(rows, FIELDS)], invocation.format, invocation.zone);
+      return printRows(rows, FIELDS, invocation);
     }
     const texts = servers.map(({ summary, coverage, findings }) =>
       describeServer(summary, coverage, findings, zoneNamed(summary.zone)),

@@ -1,15 +1,13 @@
 import { verifyBundle } from "../../integrity/bundle/verify.js";
 import { publicPemOf } from "../../integrity/keys/signing-key.js";
 import type { Problem } from "../../model/verification.js";
-import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
-import type { Flags } from "../flags.js";
-import { type Invocation, invocationOf } from "../invocation.js";
+import type { Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
-import { printResult } from "../output/formats.js";
+import { printRows } from "../output/formats.js";
 import { paint, print } from "../output/terminal.js";
 import { describeProblems, problemRow } from "../output/verification.js";
 import { withRead, withStore } from "../with-store.js";
@@ -17,9 +15,10 @@ import { withRead, withStore } from "../with-store.js";
 const PROBLEM_FIELDS = ["kind", "server", "log", "start", "end", "file", "first", "last", "detail"] as const;
 const UNPINNED = "That key is not pinned. Whoever could change this could sign it again, so give --public-key.";
 
-function conclude(problems: Problem[], checked: string, notes: (string | false)[], { format, zone }: Invocation) {
+function conclude(problems: Problem[], checked: string, notes: (string | false)[], invocation: Invocation) {
+  const { format, zone } = invocation;
   if (problems.length > 0) process.exitCode = EXIT.checkFailed;
-  if (format !== "table") return printResult([rowsOf(problems.map(problemRow), PROBLEM_FIELDS)], format, zone);
+  if (format !== "table") return printRows(problems.map(problemRow), PROBLEM_FIELDS, invocation);
   if (problems.length > 0)
     return print(
       `${paint("red", "FAILED")}: ${countOf(problems.length, "problem")}\n${describeProblems(problems, zone)}`,
@@ -46,8 +45,7 @@ async function verifyFolder(folder: string, invocation: Invocation): Promise<voi
   await conclude(problems, `${countOf(files, "file")} as exported`, notes, invocation);
 }
 
-export async function verify(folder: string | undefined, flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function verify(invocation: Invocation, folder: string | undefined): Promise<void> {
   if (folder !== undefined) return verifyFolder(folder, invocation);
   await withRead(invocation, "verify", undefined, async (store) => {
     const result = await store.verify({ ...invocation, notices: createLogger(invocation) });
@@ -68,8 +66,7 @@ export async function verify(folder: string | undefined, flags: Flags): Promise<
   });
 }
 
-export async function key(flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function key(invocation: Invocation): Promise<void> {
   await withStore(invocation, async (store) => {
     const id = await store.publicKey();
     if (!id) throw new UserError("There is no signing key yet. The first write makes one; --key names one elsewhere.");
@@ -77,15 +74,15 @@ export async function key(flags: Flags): Promise<void> {
   });
 }
 
-export async function retention(flags: Flags): Promise<void> {
-  const { retention: policy, dryRun, format, zone, ...invocation } = await invocationOf(flags);
+export async function retention(invocation: Invocation): Promise<void> {
+  const { retention: policy, dryRun, format } = invocation;
   if (!policy)
     throw new UserError("Say how long to keep records: --keep, --keep-general, or retention in the config file.");
   await withStore(invocation, async (store) => {
     const dropped = await store.applyRetention(policy, { dryRun });
     if (format === "table" && dropped.length === 0) return print("No whole month has expired.\n");
     const rows = dropped.map((each) => ({ ...each, before: isoTime(each.before) }));
-    await printResult([rowsOf(rows, ["server", "log", "before", "records"])], format, zone);
+    await printRows(rows, ["server", "log", "before", "records"], invocation);
     if (format === "table")
       await print(dryRun ? "\nThese would be dropped.\n" : "\nThese are dropped, and a signed link says so.\n");
   });

@@ -1,8 +1,7 @@
 import { EVENT_FIELDS } from "../../model/event-row.js";
 import { parseLogs } from "../../runtime/parse.js";
 import { type Rows, rowsOf } from "../../store/views/rows.js";
-import type { Flags } from "../flags.js";
-import { type Invocation, invocationOf } from "../invocation.js";
+import type { Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printResult } from "../output/formats.js";
 
@@ -26,7 +25,6 @@ async function* parsedRows(paths: string[], invocation: Invocation): AsyncGenera
   }
 }
 
-export async function parse(paths: string[], flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
-  await printResult(parsedRows(paths, invocation), invocation.format, invocation.zone);
+export async function parse(invocation: Invocation, paths: string[]): Promise<void> {
+  await printResult(parsedRows(paths, invocation), invocation);
 }

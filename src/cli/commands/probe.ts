@@ -1,14 +1,12 @@
 import type { Check } from "../../model/probe.js";
 import type { ProbedTransaction, ProbeResult } from "../../runtime/probe/probe.js";
-import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { describeDuration, SECOND } from "../../util/time.js";
 import { accountOf, countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
-import type { Flags } from "../flags.js";
-import { invocationOf } from "../invocation.js";
-import { printResult } from "../output/formats.js";
+import type { Invocation } from "../invocation.js";
+import { printRows } from "../output/formats.js";
 import { type Colour, paint, print, wrap } from "../output/terminal.js";
 import { probesOf } from "../probes.js";
 import { withStore } from "../with-store.js";
@@ -56,8 +54,7 @@ function describeResult({ server, checks, transactions }: ProbeResult): string {
   ].join("\n");
 }
 
-export async function probe(url: string | undefined, flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function probe(invocation: Invocation, url: string | undefined): Promise<void> {
   const all = probesOf(url === undefined ? [] : [url], invocation);
   const targets =
     url === undefined ? all.filter(({ server }) => server === (invocation.server ?? server)) : all.slice(-1);
@@ -75,10 +72,6 @@ export async function probe(url: string | undefined, flags: Flags): Promise<void
     const rows = results.flatMap(({ server, checks, transactions }) =>
       checks.map((check) => ({ server, ...check, transactions: check.check === "transactions" ? transactions : null })),
     );
-    await printResult(
-      [rowsOf(rows, ["server", "check", "kind", "result", "detail", "transactions"])],
-      invocation.format,
-      invocation.zone,
-    );
+    await printRows(rows, ["server", "check", "kind", "result", "detail", "transactions"], invocation);
   });
 }

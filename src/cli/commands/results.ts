@@ -1,14 +1,12 @@
 import { isAtLeast } from "../../model/results.js";
 import { describeRules } from "../../rules/rule-book.js";
 import type { FindingRow } from "../../store/views/results.js";
-import { rowsOf } from "../../store/views/rows.js";
 import { UserError } from "../../util/errors.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import type { Flags } from "../flags.js";
-import { applyFailOn, type Invocation, invocationOf } from "../invocation.js";
+import { applyFailOn, type Invocation } from "../invocation.js";
 import { describeFinding, describeInFull } from "../output/findings.js";
-import { printResult } from "../output/formats.js";
+import { printResult, printRows } from "../output/formats.js";
 import { describeSession } from "../output/session.js";
 import { print } from "../output/terminal.js";
 import { withRead } from "../with-store.js";
@@ -55,10 +53,8 @@ function describeList(rows: FindingRow[], { zone }: Invocation, isCurrent: boole
   return `${countOf(rows.length, "finding")}, times in ${zone.name}\n${rows.map((row) => describeFinding(row, zone, { server: true })).join("")}`;
 }
 
-export async function findings(id: string | undefined, flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
-  const { severity = "info", format, zone } = invocation;
-  const { rule } = invocation;
+export async function findings(invocation: Invocation, id: string | undefined): Promise<void> {
+  const { severity = "info", format, zone, rule } = invocation;
   await withRead(invocation, "findings", id, async (store) => {
     const all = await store.findings(invocation.selection);
     // A misspelt rule's empty list would pass for an all-clear.
@@ -70,7 +66,7 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
     if (id !== undefined && rows.length === 0)
       throw new UserError(`There is no finding ${id}. "dbwitness findings" lists them.`);
     applyFailOn(invocation, rows);
-    if (format !== "table") return printResult([rowsOf(rows, FINDING_FIELDS)], format, zone);
+    if (format !== "table") return printRows(rows, FINDING_FIELDS, invocation);
     const isCurrent = (await store.evaluations(invocation.selection)).every(({ state }) => state === "current");
     await print(
       id === undefined
@@ -80,9 +76,8 @@ export async function findings(id: string | undefined, flags: Flags): Promise<vo
   });
 }
 
-export async function coverage(flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
-  const { format, zone, selection } = invocation;
+export async function coverage(invocation: Invocation): Promise<void> {
+  const { format, selection } = invocation;
   await withRead(invocation, "coverage", undefined, async (store) => {
     const rows = (await store.coverage(selection)).map((row) => ({
       ...row,
@@ -92,7 +87,7 @@ export async function coverage(flags: Flags): Promise<void> {
       format === "table"
         ? (["server", "start", "end", "length", "state", "basis", "scope", "reason"] as const)
         : (["server", "start", "end", "state", "reason", "basis", "scope"] as const);
-    await printResult([rowsOf(rows, fields)], format, zone);
+    await printRows(rows, fields, invocation);
   });
 }
 
@@ -109,27 +104,25 @@ const STEP_FIELDS = [
   "logs",
 ] as const;
 
-export async function transactions(flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function transactions(invocation: Invocation): Promise<void> {
   const { format, zone, selection, connection } = invocation;
   if (connection !== undefined) {
     return withRead(invocation, "transactions", undefined, async (store) => {
       const steps = await store.session(connection, selection);
       await (format === "table"
         ? print(describeSession(steps, connection, zone))
-        : printResult([rowsOf(steps, STEP_FIELDS)], format, zone));
+        : printRows(steps, STEP_FIELDS, invocation));
     });
   }
   const fields = TRANSACTION_FIELDS.filter(
     (field) => format !== "table" || !["end", "bounded", "logs"].includes(field),
   );
   await withRead(invocation, "transactions", undefined, async (store) =>
-    printResult([rowsOf(await store.transactions(selection), fields)], format, zone),
+    printRows(await store.transactions(selection), fields, invocation),
   );
 }
 
-export async function query(sql: string, flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
-  const { format, zone, selection } = invocation;
-  await withRead(invocation, "query", sql, (store) => printResult(store.stream(sql, selection), format, zone));
+export async function query(invocation: Invocation, sql: string): Promise<void> {
+  const { selection } = invocation;
+  await withRead(invocation, "query", sql, (store) => printResult(store.stream(sql, selection), invocation));
 }

@@ -1,10 +1,10 @@
 import { ship } from "../../runtime/ship/ship.js";
 import { dataFolder } from "../../util/data-folder.js";
-import type { Flags } from "../flags.js";
-import { kafkaOf, longRunning } from "../long-running.js";
+import type { Invocation } from "../invocation.js";
+import { kafkaOf, serviceOptions } from "../long-running.js";
 
-export async function shipLogs(paths: string[], flags: Flags): Promise<void> {
-  const { invocation, options } = await longRunning(flags);
+export async function shipLogs(invocation: Invocation, paths: string[]): Promise<void> {
+  const options = serviceOptions(invocation);
   await ship(paths, {
     ...options,
     kafka: kafkaOf(invocation),

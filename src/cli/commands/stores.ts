@@ -1,19 +1,17 @@
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";
 import { EXIT } from "../exit-codes.js";
-import type { Flags } from "../flags.js";
-import { invocationOf } from "../invocation.js";
+import type { Invocation } from "../invocation.js";
 import { print } from "../output/terminal.js";
 import { describeProblems } from "../output/verification.js";
 import { withRead, withStore } from "../with-store.js";
 
-export async function migrate(flags: Flags): Promise<void> {
-  await withStore(await invocationOf(flags), (store) => store.migrate());
+export async function migrate(invocation: Invocation): Promise<void> {
+  await withStore(invocation, (store) => store.migrate());
   await print("The store's schema is up to date.\n");
 }
 
-export async function copy(url: string, flags: Flags): Promise<void> {
-  const invocation = await invocationOf(flags);
+export async function copy(invocation: Invocation, url: string): Promise<void> {
   await withRead(invocation, "copy", undefined, (source) =>
     withStore({ ...invocation, store: url, key: undefined }, async (target) => {
       await source.copyTo(target);

@@ -2,13 +2,12 @@ import type { Route } from "../../sinks/alerts/alert.js";
 import type { Logger } from "../../util/logger.js";
 import { checkedUrl } from "../addresses.js";
 import { webhookSecretOf } from "../config/secrets.js";
-import type { Flags } from "../flags.js";
 import type { Invocation } from "../invocation.js";
-import { kafkaOf, longRunning } from "../long-running.js";
+import { kafkaOf, serviceOptions } from "../long-running.js";
 import { probesOf } from "../probes.js";
 import { withStore } from "../with-store.js";
 
-function routesOf(flags: Omit<Flags, "filters">): Route[] {
+function routesOf(flags: Invocation): Route[] {
   const secret = webhookSecretOf(flags);
   return (["webhook", "slack", "alertmanager"] as const).flatMap((type) =>
     (flags[type] ?? []).map((url, at) => ({
@@ -28,14 +27,14 @@ function alertingOf(invocation: Invocation, logger: Logger) {
   return { ...alerting, routes, headWebhook: invocation.tipWebhook() };
 }
 
-export async function watch(paths: string[], flags: Flags): Promise<void> {
-  const { invocation, options } = await longRunning(flags);
+export async function watch(invocation: Invocation, paths: string[]): Promise<void> {
+  const options = serviceOptions(invocation);
   const own = { ...alertingOf(invocation, options.notices), probes: probesOf(invocation.probe ?? [], invocation) };
   await withStore(invocation, (store) => store.watch(paths, { ...options, ...own }));
 }
 
-export async function worker(flags: Flags): Promise<void> {
-  const { invocation, options } = await longRunning(flags);
+export async function worker(invocation: Invocation): Promise<void> {
+  const options = serviceOptions(invocation);
   const own = { kafka: kafkaOf(invocation), ...alertingOf(invocation, options.notices) };
   await withStore(invocation, (store) => store.work({ ...options, ...own }));
 }

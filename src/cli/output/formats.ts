@@ -1,12 +1,14 @@
 import type { Zone } from "luxon";
 import { cellText, csvOf } from "../../reports/csv.js";
-import { objectsOf, type Rows } from "../../store/views/rows.js";
+import { objectsOf, type Rows, rowsOf } from "../../store/views/rows.js";
 import { localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";
 import type { Format } from "../flags.js";
 import { lineWidth, paint, print, wrap } from "./terminal.js";
 
 type Result = AsyncIterable<Rows> | Iterable<Rows>;
+
+type Output = { format: Format; zone: Zone };
 
 const WIDEST_PADDING = 60;
 
@@ -52,7 +54,12 @@ async function printTable(result: Result, zone: Zone): Promise<void> {
   if (!widths) await print(paint("bold", line(header)));
 }
 
-export function printResult(result: Result, format: Format, zone: Zone): Promise<void> {
+export function printResult(result: Result, { format, zone }: Output): Promise<void> {
   if (format === "table") return printTable(result, zone);
   return format === "csv" ? printCsv(result) : printJson(result, format === "json");
+}
+
+/** Prints some fields of some objects. */
+export function printRows<Row>(objects: readonly Row[], fields: readonly (keyof Row & string)[], output: Output) {
+  return printResult([rowsOf(objects, fields)], output);
 }

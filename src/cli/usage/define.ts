@@ -1,7 +1,6 @@
 import type { Command, Option } from "commander";
-import { FLAGS, type Flags } from "../flags.js";
-
-// Each command's code is loaded only when it runs, so that --help is quick.
+import { FLAGS, type Flags, reworded } from "../flags.js";
+import type { Invocation } from "../invocation.js";
 
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  dbwitness ${line}`).join("\n")}`;
@@ -18,47 +17,49 @@ export function define(
     .command(usage)
     .description(description)
     .addHelpText("after", examples(...exampleLines));
-  for (const option of [...options, FLAGS.config(), FLAGS.logLevel(), FLAGS.logFormat()]) command.addOption(option);
+  for (const option of [...options, FLAGS.config, FLAGS.logLevel, FLAGS.logFormat]) command.addOption(option);
   return command;
 }
 
-/** A subcommand's flags. Commander gives those that its parent also has to the parent. */
-export function flagsOf(command: Command): Flags {
-  return command.optsWithGlobals<Flags>();
+type Handler = (invocation: Invocation, argument: never) => Promise<void>;
+
+/** The action of a command. Its module is loaded only when it runs, so that --help is quick. */
+export function running<Name extends string>(load: () => Promise<Record<NoInfer<Name>, Handler>>, name: Name) {
+  return async function (this: Command): Promise<void> {
+    const { invocationOf } = await import("../invocation.js");
+    // Commander gives a subcommand's flags to its parent, if that has them too.
+    const flags = this.optsWithGlobals<Flags>();
+    const [argument] = this.processedArgs;
+    const takesConfig = this.registeredArguments[0]?.name() === "config";
+    const invocation = await invocationOf(takesConfig ? { ...flags, config: argument ?? flags.config } : flags);
+    await (await load())[name](invocation, argument as never);
+  };
 }
 
-export const period = () => [FLAGS.from(), FLAGS.to()];
-export const reading = () => [FLAGS.store(), FLAGS.onlyServer(), FLAGS.viewZone(), FLAGS.format(), ...period()];
-export const parsing = () => [
-  FLAGS.ownServer(),
-  FLAGS.serverPattern(),
-  FLAGS.logZone(),
-  FLAGS.year(),
-  FLAGS.timestampFormat(),
-  FLAGS.maskLiterals(),
+export const LOG_ZONE = reworded(
+  FLAGS.tz,
+  "the time zone of the logs, such as Europe/Berlin (default: this machine's)",
+);
+export const PERIOD = [FLAGS.from, FLAGS.to];
+export const READING = [FLAGS.store, FLAGS.server, FLAGS.tz, FLAGS.format, ...PERIOD];
+export const PARSING = [
+  reworded(FLAGS.server, "the server that the files belong to (default: as their audit log names it)"),
+  FLAGS.serverPattern,
+  LOG_ZONE,
+  FLAGS.year,
+  FLAGS.timestampFormat,
+  FLAGS.maskLiterals,
 ];
-export const storing = () => [
-  FLAGS.store(),
-  FLAGS.key(),
-  ...parsing(),
-  FLAGS.longTransaction(),
-  FLAGS.transactionFloor(),
-  FLAGS.filters(),
-  FLAGS.headWebhook(),
+export const STORING = [
+  FLAGS.store,
+  FLAGS.key,
+  ...PARSING,
+  FLAGS.longTransaction,
+  FLAGS.transactionFloor,
+  FLAGS.filters,
+  FLAGS.headWebhook,
 ];
-export const connecting = () => [FLAGS.defaultsFile(), FLAGS.timeout()];
-export const probing = () => [...connecting(), FLAGS.expectEvents(), FLAGS.allowExcluded()];
-export const alerting = () => [
-  FLAGS.webhook(),
-  FLAGS.webhookSecretFile(),
-  FLAGS.slack(),
-  FLAGS.alertmanager(),
-  FLAGS.listen(),
-];
-export const backgroundJobs = () => [
-  FLAGS.verifyEvery(),
-  FLAGS.signEvery(),
-  FLAGS.publicKey(),
-  FLAGS.keep(),
-  FLAGS.keepGeneral(),
-];
+export const CONNECTING = [FLAGS.defaultsFile, FLAGS.timeout];
+export const PROBING = [...CONNECTING, FLAGS.expectEvents, FLAGS.allowExcluded];
+export const ALERTING = [FLAGS.webhook, FLAGS.webhookSecretFile, FLAGS.slack, FLAGS.alertmanager, FLAGS.listen];
+export const BACKGROUND_JOBS = [FLAGS.verifyEvery, FLAGS.signEvery, FLAGS.publicKey, FLAGS.keep, FLAGS.keepGeneral];

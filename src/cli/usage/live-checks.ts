@@ -1,6 +1,6 @@
-import { type Command, Option } from "commander";
-import { FLAGS, type Flags } from "../flags.js";
-import { connecting, define, probing, reading } from "./define.js";
+import type { Command } from "commander";
+import { FLAGS, reworded } from "../flags.js";
+import { CONNECTING, define, PROBING, READING, running } from "./define.js";
 
 export function defineLiveChecks(program: Command): void {
   define(
@@ -8,17 +8,17 @@ export function defineLiveChecks(program: Command): void {
     "probe [url]",
     "ask a running server whether it audits, and store the answer",
     [
-      ...probing(),
-      FLAGS.store(),
-      FLAGS.key(),
-      new Option("--server <name>", "its name in the store (default: its host name)"),
-      FLAGS.longTransaction(),
-      FLAGS.format(),
+      ...PROBING,
+      FLAGS.store,
+      FLAGS.key,
+      reworded(FLAGS.server, "its name in the store (default: its host name)"),
+      FLAGS.longTransaction,
+      FLAGS.format,
     ],
     "probe mariadb://probe@db1?tls=verify      (with the password in $DBWITNESS_PASSWORD)",
     "probe 'mariadb://root@localhost?socket=/run/mysqld/mysqld.sock'",
     "probe mariadb://db1 --defaults-file ~/.my.cnf --expect-events CONNECT,QUERY_DDL,QUERY_DCL",
-  ).action(async (url: string | undefined, flags: Flags) => (await import("../commands/probe.js")).probe(url, flags));
+  ).action(running(() => import("../commands/probe.js"), "probe"));
 
   const filters = program
     .command("filters")
@@ -28,32 +28,24 @@ export function defineLiveChecks(program: Command): void {
     filters,
     "lint <source...>",
     "find what would fail the load, and what would be missed",
-    [FLAGS.format(), ...connecting()],
+    [FLAGS.format, ...CONNECTING],
     "filters lint rule.json",
     "filters lint mariadb://probe@db1",
-  ).action(async (sources: string[], flags: Flags) => (await commands()).lintFilters(sources, flags));
+  ).action(running(commands, "lintFilters"));
   define(
     filters,
     "explain <source...>",
     "show what is logged for an account, or whether one event is",
-    [
-      FLAGS.account(),
-      FLAGS.event(),
-      FLAGS.table(),
-      FLAGS.statement(),
-      FLAGS.database(),
-      FLAGS.format(),
-      ...connecting(),
-    ],
+    [FLAGS.account, FLAGS.event, FLAGS.table, FLAGS.statement, FLAGS.database, FLAGS.format, ...CONNECTING],
     "filters explain dump.sql --account reader@10.0.0.7",
     "filters explain rule.json --event WRITE --table shop.orders",
     "filters explain rule.json --statement 'DELETE FROM orders' --database shop",
-  ).action(async (sources: string[], flags: Flags) => (await commands()).explainFilters(sources, flags));
+  ).action(running(commands, "explainFilters"));
   define(
     filters,
     "replay <source...>",
     "count the stored audit records that they would keep and drop",
-    [...reading(), ...connecting()],
+    [...READING, ...CONNECTING],
     "filters replay proposed.json --from 7d",
-  ).action(async (sources: string[], flags: Flags) => (await commands()).replayFilters(sources, flags));
+  ).action(running(commands, "replayFilters"));
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { FLAGS, type Flags } from "../flags.js";
-import { define, flagsOf, reading } from "./define.js";
+import { FLAGS } from "../flags.js";
+import { define, READING, running } from "./define.js";
 
 const results = () => import("../commands/results.js");
 const mutes = () => import("../commands/mutes.js");
@@ -10,43 +10,43 @@ export function defineResults(program: Command): void {
     program,
     "findings [id]",
     "list the findings, or show one with its evidence",
-    [...reading(), FLAGS.severity(), FLAGS.rule(), FLAGS.failOn()],
+    [...READING, FLAGS.severity, FLAGS.rule, FLAGS.failOn],
     "findings --from 2026-10-01 --to 2026-12-31",
     "findings 3fa94c1e",
     "findings --rule audit-stopped --format json",
-  ).action(async (id: string | undefined, flags: Flags) => (await results()).findings(id, flags));
+  ).action(running(results, "findings"));
 
   define(
     findings,
     "ack <id>",
     "end a finding's alerts, and record who did and why",
-    [FLAGS.note(), FLAGS.by(), FLAGS.store()],
+    [FLAGS.note, FLAGS.by, FLAGS.store],
     "findings ack 3fa94c1e --note 'Planned plugin upgrade'",
-  ).action(async (id: string, _: Flags, command: Command) => (await mutes()).acknowledge(id, flagsOf(command)));
+  ).action(running(mutes, "acknowledge"));
 
   define(
     program,
     "coverage",
     "show when each server was audited, unaudited, down or unknown",
-    reading(),
+    READING,
     "coverage --server db1 --from 30d",
-  ).action(async (flags: Flags) => (await results()).coverage(flags));
+  ).action(running(results, "coverage"));
 
   define(
     program,
     "transactions",
     "list the transactions that stayed open past the floor",
-    [...reading(), FLAGS.connection()],
+    [...READING, FLAGS.connection],
     "transactions --from 24h",
     "transactions --connection 5 --server db1",
-  ).action(async (flags: Flags) => (await results()).transactions(flags));
+  ).action(running(results, "transactions"));
 
   define(
     program,
     "query <sql>",
     "run read-only ClickHouse SQL on the views events, findings, coverage and transactions",
-    reading(),
+    READING,
     'query "DESCRIBE events"',
     "query \"SELECT user, count() FROM events WHERE log = 'audit' GROUP BY user\" --from 7d",
-  ).action(async (sql: string, flags: Flags) => (await results()).query(sql, flags));
+  ).action(running(results, "query"));
 }

@@ -1,6 +1,6 @@
-import { type Command, Option } from "commander";
-import { FLAGS, type Flags } from "../flags.js";
-import { define, flagsOf, reading } from "./define.js";
+import type { Command } from "commander";
+import { FLAGS, reworded } from "../flags.js";
+import { define, READING, running } from "./define.js";
 
 const mutes = () => import("../commands/mutes.js");
 
@@ -9,49 +9,41 @@ export function defineSetUp(program: Command): void {
     program,
     "maintenance",
     "list the maintenance windows",
-    reading(),
+    READING,
     "maintenance --from 30d",
-  ).action(async (flags: Flags) => (await mutes()).listMaintenance(flags));
-  const times = [
-    new Option("--from <time>", "when it begins (default: now)"),
-    new Option("--to <time>", "when it ends"),
-    FLAGS.for(),
-  ];
+  ).action(running(mutes, "listMaintenance"));
+  const times = [reworded(FLAGS.from, "when it begins (default: now)"), reworded(FLAGS.to, "when it ends"), FLAGS.for];
   define(
     maintenance,
     "add",
     "silence the alerts of findings that begin and end in a period",
-    [...times, FLAGS.note(), FLAGS.by(), FLAGS.onlyServer(), FLAGS.viewZone(), FLAGS.store()],
+    [...times, FLAGS.note, FLAGS.by, FLAGS.server, FLAGS.tz, FLAGS.store],
     "maintenance add --server db1 --for 2h --note 'Upgrade to 11.4'",
-  ).action(async (_: Flags, command: Command) => (await mutes()).addMaintenance(flagsOf(command)));
+  ).action(running(mutes, "addMaintenance"));
 
   const rules = define(
     program,
     "rules [id]",
     "print the rule book",
-    [FLAGS.format(), FLAGS.store().hideHelp()],
+    [FLAGS.format, reworded(FLAGS.store, "").hideHelp()],
     "rules",
     "rules audit-stopped --format json",
-  ).action(async (id: string | undefined, flags: Flags) => (await import("../commands/rules.js")).rules(id, flags));
+  ).action(running(() => import("../commands/rules.js"), "rules"));
 
   define(
     rules,
-    "test [file]",
+    "test [config]",
     "run the custom rules of a config file on their samples",
-    [FLAGS.format()],
+    [FLAGS.format],
     "rules test /etc/dbwitness/config.yaml",
-  ).action(async (file: string | undefined, _: Flags, command: Command) =>
-    (await import("../commands/rules.js")).testRules(file, flagsOf(command)),
-  );
+  ).action(running(() => import("../commands/rules.js"), "testRules"));
 
   const config = program.command("config").description("work with the config file");
   define(
     config,
-    "check [file]",
+    "check [config]",
     "check a config file, its secrets and its paths",
     [],
     "config check /etc/dbwitness/config.yaml",
-  ).action(async (file: string | undefined, flags: Flags) =>
-    (await import("../commands/config.js")).checkConfig(file ?? flags.config),
-  );
+  ).action(running(() => import("../commands/config.js"), "checkConfig"));
 }

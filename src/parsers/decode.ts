@@ -23,3 +23,10 @@ export function decode(bytes: Buffer, mayBeCut = false): string {
 export function decodeRaw(raw: string): string {
   return decode(Buffer.from(raw, "latin1"));
 }
+
+const ESCAPED: Record<string, string> = { n: "\n", r: "\r", t: "\t", 0: "\0", b: "\b", Z: "\x1a" };
+
+/** Undoes MariaDB's backslash escapes. */
+export function unescaped(text: string): string {
+  return text.replace(/\\([\s\S])/g, (_, next: string) => ESCAPED[next] ?? next);
+}

@@ -1,19 +1,15 @@
 import type { Account, FilterTables } from "../model/filter-tables.js";
 import { UserError } from "../util/errors.js";
+import { unescaped } from "./decode.js";
 import { statementsIn } from "./sql/statements.js";
 import { closingParenthesis, contentOf, isSymbol, splitAt, type Token, wordOf } from "./sql/tokens.js";
 
 type Row = Record<string, unknown>;
 
-const ESCAPED: Record<string, string> = { n: "\n", r: "\r", t: "\t", 0: "\0" };
 const COLUMNS: Record<string, string[]> = {
   server_audit_filters: ["filtername", "rule"],
   server_audit_users: ["host", "user", "filtername"],
 };
-
-function unescaped(text: string): string {
-  return text.replace(/\\([\s\S])/g, (_, next: string) => ESCAPED[next] ?? next);
-}
 
 function stringOf(sql: string, token: Token | undefined): string {
   if (token?.kind === "word") return sql.slice(token.start, token.end);

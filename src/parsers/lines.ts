@@ -2,6 +2,11 @@ import { ASCII } from "./ascii.js";
 
 const { NEWLINE, NUL, RETURN } = ASCII;
 
+/** A user name can hold line breaks. The rest of its record then begins within this many bytes. */
+export const LONGEST_SPLIT_NAME = 512;
+/** InnoDB quotes no more of a statement than this. */
+export const LONGEST_DUMPED_STATEMENT = 4096;
+
 /** Returned in place of a position when the answer lies in bytes that have not arrived. */
 export const NEED_MORE = -1;
 

@@ -1,9 +1,7 @@
 import { OP } from "../../model/operation.js";
-import { NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
+import { LONGEST_SPLIT_NAME, NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
 import { AUDIT_IDS, AUDIT_TIMESTAMP, type AuditFields, auditFields } from "./fields.js";
 
-/** How far behind a record's first line its last line can start, if a name has line breaks. */
-const LONGEST_SPLIT_NAME = 512;
 /** Enough of a line to tell whether it begins with a stamp. */
 const TIMESTAMP_BYTES = 48;
 const RECORD_PREFIX = /\d{8} \d\d:\d\d:\d\d,/;

@@ -1,5 +1,5 @@
 import { decodeRaw } from "../decode.js";
-import { NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
+import { LONGEST_DUMPED_STATEMENT, LONGEST_SPLIT_NAME, NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
 import { loginOfMessage } from "../logins.js";
 import { tokenize } from "../sql/tokens.js";
 import { messagePrefixAt } from "./message-prefix.js";
@@ -12,8 +12,6 @@ export const PLUGIN_PREFIX = "server_audit: ";
 const HOLDS_NAMES = /^(?:Access denied for user '|Aborted connection \d+ to db: ')/;
 const NAMES_TAIL = /'@'[^'\s]*'|' host: '/;
 const DUMPED_STATEMENT = /^(?:MariaDB|MySQL) thread id .*\n/m;
-const LONGEST_SPLIT_NAME = 512;
-const LONGEST_DUMPED_STATEMENT = 4096;
 
 interface Group {
   end: number;

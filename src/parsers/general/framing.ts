@@ -1,13 +1,12 @@
 import { viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
 import { decode } from "../decode.js";
-import { NEED_MORE, nextLine, rawText, skipFiller, withoutLineEnding } from "../lines.js";
+import { LONGEST_SPLIT_NAME, NEED_MORE, nextLine, rawText, skipFiller, withoutLineEnding } from "../lines.js";
 import { loginOfConnect } from "../logins.js";
 import { Skeleton } from "../sql/skeleton.js";
 import { RecordPrefix } from "./record-prefix.js";
 
-/** How far past a line that looks like a record we look for the end of a name, and of a quoted string. */
-const LONGEST_SPLIT_NAME = 512;
+/** How far past a line that looks like a record we look for the end of a quoted string. */
 const LONGEST_POSING_TEXT = 4096;
 
 const HEADER_LINES = [

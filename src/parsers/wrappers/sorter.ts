@@ -1,12 +1,10 @@
 import type { LogKind } from "../../model/record.js";
 import { AUDIT_IDS, AUDIT_TIMESTAMP } from "../audit/fields.js";
 import { isHeaderLine, kindOfLine, type LineKind } from "../line-kind.js";
+import { LONGEST_DUMPED_STATEMENT, LONGEST_SPLIT_NAME } from "../lines.js";
 import { asPlainAuditRecord } from "./audit-dialects.js";
 import type { Located } from "./entries.js";
 import type { ReadingHints } from "./entry.js";
-
-const LONGEST_SPLIT_NAME = 512;
-const LONGEST_DUMPED_STATEMENT = 4096;
 
 /** How a record that holds a name begins, and how it ends. Lines between the two are the name, whatever they look like. */
 const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {

@@ -1,4 +1,4 @@
-import { decodeRaw } from "../decode.js";
+import { decodeRaw, unescaped } from "../decode.js";
 import { TIMESTAMP } from "../timestamps.js";
 import type { Entry, Unwrap } from "./entry.js";
 
@@ -8,11 +8,6 @@ const ROW = new RegExp(
 );
 const HEADER =
   /^"?event_time"?[,;\t]"?user_host"?[,;\t]"?thread_id"?[,;\t]"?server_id"?[,;\t]"?command_type"?[,;\t]"?argument"?$/i;
-const ESCAPED: Record<string, string> = { n: "\n", r: "\r", t: "\t", 0: "\0", b: "\b", Z: "\x1a" };
-
-function unescaped(text: string): string {
-  return text.replace(/\\([\s\S])/g, (_, next: string) => ESCAPED[next] ?? next);
-}
 
 export function startsRow(line: string): boolean {
   return new RegExp(String.raw`^"?${TIMESTAMP}"?[,;\t][^\n[]{0,130}\[`).test(line);

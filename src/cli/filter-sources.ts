@@ -1,15 +1,13 @@
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
-import { readError } from "../ingest/files/file-errors.js";
+import { cannotRead } from "../ingest/files/file-errors.js";
 import type { FilterTables } from "../model/filter-tables.js";
 import { filterTablesOf } from "../parsers/filter-export.js";
 import { UserError } from "../util/errors.js";
 import type { Flags } from "./flags.js";
 
 async function textOf(path: string): Promise<string> {
-  const bytes = await (path === "-" ? buffer(process.stdin) : readFile(path)).catch((error: unknown) =>
-    Promise.reject(readError(path, error)),
-  );
+  const bytes = await (path === "-" ? buffer(process.stdin) : readFile(path)).catch(cannotRead(path));
   return new TextDecoder(bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8").decode(bytes);
 }
 

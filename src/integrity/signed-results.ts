@@ -10,7 +10,7 @@ import {
   storedSignature,
   transactionRow,
 } from "../store/tables/results.js";
-import { sha256 } from "./chain/entry.js";
+import { sha256 } from "../util/sha256.js";
 import { contentOf } from "./keys/signing-key.js";
 import type { SigningEngine } from "./keys/store-key.js";
 

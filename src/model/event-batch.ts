@@ -39,6 +39,8 @@ function grown<Column extends Float64Array | Int32Array | Uint8Array>(column: Co
 const FIRST_CAPACITY = 256;
 /** The columns that hold no codes. */
 export const PLAIN_COLUMNS = ["time", "offset", "connectionId", "queryId", "retcode", "operation", "flags"] as const;
+/** The columns that point into a dictionary or into the texts. */
+export const CODE_COLUMNS = ["client", "database", "digest", "textEnd"] as const;
 
 /**
  * Records of one log of one server, held by column so that an ordinary record costs no object or string. Parsers
@@ -191,17 +193,7 @@ export class EventBatch {
   }
 
   private grow(): void {
-    this.time = grown(this.time);
-    this.offset = grown(this.offset);
-    this.connectionId = grown(this.connectionId);
-    this.queryId = grown(this.queryId);
-    this.retcode = grown(this.retcode);
-    this.operation = grown(this.operation);
-    this.flags = grown(this.flags);
-    this.client = grown(this.client);
-    this.database = grown(this.database);
-    this.digest = grown(this.digest);
-    this.file = grown(this.file);
-    this.textEnd = grown(this.textEnd);
+    for (const name of [...PLAIN_COLUMNS, ...CODE_COLUMNS, "file"] as const)
+      Object.assign(this, { [name]: grown(this[name]) });
   }
 }

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../util/sha256.js";
 
 /** Makes ids that depend only on what they name, so that the same logs give the same ids in any store. */
 export function idMaker(server: string): (...key: (string | number | null)[]) => string {
@@ -8,6 +8,6 @@ export function idMaker(server: string): (...key: (string | number | null)[]) =>
     const name = JSON.stringify([server, ...key]);
     const earlier = uses.get(name) ?? 0;
     uses.set(name, earlier + 1);
-    return createHash("sha256").update(`${name}${earlier}`).digest("hex").slice(0, 16);
+    return sha256(`${name}${earlier}`).slice(0, 16);
   };
 }

@@ -5,8 +5,8 @@ import { TransactionTracker } from "../rules/transactions/tracker.js";
 import type { Reader } from "../store/engines/engine.js";
 import { readConnection } from "../store/views/records.js";
 import { type Selection, serversIn } from "../store/views/selection.js";
+import { groupBy } from "../util/collections.js";
 import { UserError } from "../util/errors.js";
-import { groupBy } from "../util/group-by.js";
 import { isoTime, SECOND } from "../util/time.js";
 
 /** A statement of a session, or its start or end. */

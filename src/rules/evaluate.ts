@@ -1,5 +1,4 @@
 import type { Loss } from "../model/loss.js";
-import { comparePlaces } from "../model/record.js";
 import { idMaker } from "../model/result-id.js";
 import type { Finding, Results } from "../model/results.js";
 import { SECOND, type Span } from "../util/time.js";
@@ -13,6 +12,7 @@ import { type History, type Lookups, spanOfHistory } from "./history.js";
 import { type Block, reconcile } from "./reconciling/reconcile.js";
 import { type CoverageEffect, type Draft, isExcepted, optionsOf, type Rule, type RuleInput } from "./rule.js";
 import { rulesWith } from "./rule-book.js";
+import { recordsOf } from "./scanning/scan-result.js";
 import type { RuleOptions, RuleSettings } from "./settings.js";
 import { trustedLookups, withRightTimes } from "./timeline/clock.js";
 import { timelineOf } from "./timeline/timeline.js";
@@ -24,10 +24,9 @@ export interface Earlier extends Settled {
   blocks: readonly Block[];
 }
 
-async function skippedLines({ stateEvents }: History, lookups: Lookups): Promise<Loss[]> {
-  const records = stateEvents.filter(({ kind }) => kind === "lines-skipped").map(({ record }) => record);
+async function skippedLines(history: History, lookups: Lookups): Promise<Loss[]> {
   const losses: Loss[] = [];
-  for (const { log, time, fileId, file, offset } of records.sort(comparePlaces)) {
+  for (const { log, time, fileId, file, offset } of recordsOf(history, "lines-skipped")) {
     const before = await lookups.lastRecord(log, { start: 0, end: time - 1 });
     losses.push({ cause: "skipped", log, fileId, path: file, offset, start: before?.time ?? time, end: time });
   }

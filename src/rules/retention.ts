@@ -1,4 +1,5 @@
 import { BEST_FIRST, type CoverageInterval, type Results } from "../model/results.js";
+import { maxOf } from "../util/collections.js";
 import { slices } from "../util/spans.js";
 import { joinIntervals } from "./coverage/classifier.js";
 import { describe } from "./coverage/reasons.js";
@@ -40,7 +41,7 @@ export function withRetention(
   dropped: readonly { log: string; before: number }[],
 ): Results {
   if (dropped.length === 0) return found;
-  const horizonOf = (entries: typeof dropped) => Math.max(0, ...entries.map(({ before }) => before));
+  const horizonOf = (entries: typeof dropped) => maxOf(entries, ({ before }) => before);
   const [frozen, gone] = [horizonOf(dropped), horizonOf(dropped.filter(({ log }) => log !== "general"))];
   const merge = <Result extends { id: string; start: number; end: number | null }>(now: Result[], then: Result[]) => {
     const kept = then.filter(({ start }) => start < frozen);

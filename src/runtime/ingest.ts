@@ -6,7 +6,7 @@ import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { LogKind } from "../model/record.js";
 import { publishTips } from "../sinks/alerts/chain-tips.js";
 import { lastEntries } from "../store/tables/chain.js";
-import { groupBy } from "../util/group-by.js";
+import { groupBy, sumOf } from "../util/collections.js";
 import type { Logger } from "../util/logger.js";
 import { countOf } from "../util/wording.js";
 import type { IngestOptions } from "./options.js";
@@ -96,7 +96,7 @@ export async function ingest(
 }
 
 function progressOf(sources: readonly LogSource[], { onProgress }: IngestOptions): (file: LogFile) => void {
-  const bytesInAll = sources.reduce((sum, { file }) => sum + file.stats.size, 0);
+  const bytesInAll = sumOf(sources, ({ file }) => file.stats.size);
   let [current, bytesDone]: [LogFile | undefined, number] = [undefined, 0];
   return (file) => {
     if (file !== current) [current, bytesDone] = [file, bytesDone + (current?.stats.size ?? 0)];

@@ -7,7 +7,7 @@ import { type EventRow, eventRowOf } from "../model/event-row.js";
 import { createParser } from "../parsers/create-parser.js";
 import type { Parser } from "../parsers/parser.js";
 import { WallClock, zoneNamed } from "../parsers/wall-clock.js";
-import { groupBy } from "../util/group-by.js";
+import { groupBy } from "../util/collections.js";
 import { describeUnparsed } from "./ingest.js";
 import { zoneFor } from "./options.js";
 

@@ -31,16 +31,8 @@ export interface SampleResult {
 
 /** It is redacted and enriched as a log's record would be. */
 function batchOf(sample: Sample): EventBatch {
-  const {
-    log = "audit",
-    operation = log === "error" ? "NOTE" : "QUERY",
-    user = "",
-    host = "",
-    database = "",
-    text = "",
-    times = 1,
-    every = 1,
-  } = sample;
+  const { log = "audit", operation = log === "error" ? "NOTE" : "QUERY" } = sample;
+  const { user = "", host = "", database = "", text = "", times = 1, every = 1 } = sample;
   const batch = new EventBatch(log);
   const out = new RowWriter(batch, false);
   const bytes = Buffer.from(text);

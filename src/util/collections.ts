@@ -7,3 +7,12 @@ export function groupBy<Key, Item>(items: Iterable<Item>, keyOf: (item: Item) =>
   }
   return groups;
 }
+
+export function sumOf<Item>(items: readonly Item[], amountOf: (item: Item) => number): number {
+  return items.reduce((sum, item) => sum + amountOf(item), 0);
+}
+
+/** Unlike `Math.max(...items)`, it takes any number of items. `least` is the result if there are none. */
+export function maxOf<Item>(items: readonly Item[], amountOf: (item: Item) => number, least = 0): number {
+  return items.reduce((most, item) => Math.max(most, amountOf(item)), least);
+}

@@ -1,5 +1,5 @@
 import { access, constants } from "node:fs/promises";
-import { readError } from "../../ingest/files/file-errors.js";
+import { cannotRead, readError } from "../../ingest/files/file-errors.js";
 import { list } from "../../ingest/following/targets.js";
 import { loginOf } from "../../ingest/live/login.js";
 import { keyIdOf } from "../../integrity/keys/signing-key.js";
@@ -13,8 +13,7 @@ import { print } from "../output/terminal.js";
 async function describePath(server: string, path: string): Promise<string> {
   const { files, failures } = list([{ path }], "");
   for (const [folder, error] of failures) throw readError(folder, error);
-  for (const file of files)
-    await access(file.path, constants.R_OK).catch((error: unknown) => Promise.reject(readError(file.path, error)));
+  for (const file of files) await access(file.path, constants.R_OK).catch(cannotRead(file.path));
   return `${server}: ${files.length === 0 ? "no file yet" : countOf(files.length, "file")} at ${path}`;
 }
 

@@ -38,10 +38,8 @@ function describeTransaction(transaction: ProbedTransaction): string {
 }
 
 function describeResult({ server, checks, transactions }: ProbeResult): string {
-  const [audit, advice] = (["audit", "advice"] as const).map((kind) => checks.filter((each) => each.kind === kind)) as [
-    Check[],
-    Check[],
-  ];
+  const ofKind = (kind: Check["kind"]) => checks.filter((each) => each.kind === kind);
+  const [audit, advice] = [ofKind("audit"), ofKind("advice")];
   const count = (result: Check["result"]) => audit.filter((each) => each.result === result).length;
   const unchecked = count("not checked") > 0 ? `, and ${count("not checked")} could not be made` : "";
   return [

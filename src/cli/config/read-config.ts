@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { parse } from "yaml";
 import type { z } from "zod";
-import { readError } from "../../ingest/files/file-errors.js";
+import { cannotRead } from "../../ingest/files/file-errors.js";
 import type { KafkaOptions } from "../../ingest/kafka/options.js";
 import { parsedUrl } from "../../ingest/live/login.js";
 import { machineZone, zoneNamed } from "../../parsers/wall-clock.js";
@@ -37,9 +37,7 @@ export interface Config {
 }
 
 async function checkedDocument(path: string): Promise<z.infer<typeof CONFIG>> {
-  const text = await readFile(path, "utf8").catch((error: unknown) => {
-    throw readError(path, error);
-  });
+  const text = await readFile(path, "utf8").catch(cannotRead(path));
   let document: unknown;
   try {
     document = parse(text, { logLevel: "error" }) ?? {};
@@ -75,24 +73,9 @@ function kafkaSettings(
 }
 
 export async function readConfig(path: string): Promise<Config> {
-  const {
-    store,
-    server,
-    tz,
-    listen,
-    mask_literals,
-    timestamp_format,
-    rules = {},
-    custom_rules = [],
-    servers = [],
-    alerts,
-    maintenance = [],
-    integrity = {},
-    kafka = {},
-    state,
-    store_password,
-    retention,
-  } = await checkedDocument(path);
+  const file = await checkedDocument(path);
+  const { store, server, tz, listen, servers = [], rules = {}, alerts, maintenance = [], state } = file;
+  const { integrity = {}, retention, kafka = {}, store_password } = file;
   const folder = dirname(path);
   const receiverOf = ({ url, secret }: { url: Secret; secret?: Secret }, key: string) => ({
     secret: secret === undefined ? undefined : secretOf(secret, `${key}.secret`, folder),
@@ -126,8 +109,8 @@ export async function readConfig(path: string): Promise<Config> {
       server,
       tz,
       listen,
-      maskLiterals: mask_literals,
-      timestampFormat: timestamp_format,
+      maskLiterals: file.mask_literals,
+      timestampFormat: file.timestamp_format,
       longTransaction: threshold,
       transactionFloor: floor,
       key: integrity.key && resolve(folder, integrity.key),
@@ -143,7 +126,7 @@ export async function readConfig(path: string): Promise<Config> {
     kafka: () => kafkaSettings(kafka, `${path}: kafka`, folder),
     headWebhook: () => integrity.head_webhook && receiverOf(integrity.head_webhook, `${path}: integrity.head_webhook`),
     rules: { ...rules, [longTransaction.id]: hasMore ? ofLongTransaction : undefined },
-    customRules: custom_rules,
+    customRules: file.custom_rules ?? [],
     probes,
     scopes: Object.fromEntries(
       servers.map(({ name, audit_events, excluded_users, probe }) => [

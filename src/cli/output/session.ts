@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
 import { errorName } from "../../model/error-name.js";
 import type { SessionStep } from "../../reports/session.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";
 import { describeDuration, SECOND } from "../../util/time.js";

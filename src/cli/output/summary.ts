@@ -5,6 +5,7 @@ import { auditedPercent, totalsOf } from "../../reports/evidence/gaps.js";
 import { describeBases, describeScopes, describeUnknowns, SHRINKING_UNKNOWN } from "../../reports/evidence/headline.js";
 import type { IngestSummary } from "../../runtime/ingest.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
+import { sumOf } from "../../util/collections.js";
 import { describeSpan, localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";
 import { describeDuration } from "../../util/time.js";
@@ -35,7 +36,7 @@ function describeCoverage(coverage: readonly CoverageRow[]): string {
     return paint(colour, mark);
   });
   const legend = STATES.toReversed().flatMap(([state, mark, colour]) => {
-    const total = spans.reduce((sum, span) => sum + (span.state === state ? span.end - span.start : 0), 0);
+    const total = sumOf(spans, (span) => (span.state === state ? span.end - span.start : 0));
     return total > 0 ? [`${paint(colour, mark)} ${state} ${describeDuration(total)}`] : [];
   });
   return [bar.join(""), legend.join("   "), ...describeShare(coverage)].map((line) => `  ${line}\n`).join("");
@@ -53,7 +54,7 @@ function describeShare(coverage: readonly CoverageRow[]): string[] {
 }
 
 function describeRecords({ records, files, unparsed }: IngestSummary): string {
-  const total = LOG_KINDS.reduce((sum, log) => sum + records[log], 0);
+  const total = sumOf(LOG_KINDS, (log) => records[log]);
   if (total === 0) return `no new records in ${countOf(files, "file")}`;
   const counts = [...LOG_KINDS.map((log) => [records[log], log] as const), [unparsed, "unparsed"] as const];
   const parts = counts

@@ -1,6 +1,7 @@
 import { promisify } from "node:util";
 import zlib from "node:zlib";
 import type { Entry, ZipFile } from "yauzl";
+import { sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 
 const MOST_MEMBERS = 100_000;
@@ -35,7 +36,7 @@ export async function zipMembers(descriptor: number, archiveSize: number): Promi
     });
     zip.on("end", resolve).on("error", reject).readEntry();
   });
-  if (entries.reduce((sum, entry) => sum + entry.compressedSize, 0) > archiveSize) {
+  if (sumOf(entries, (entry) => entry.compressedSize) > archiveSize) {
     throw new UserError("its files share their bytes, as those of a zip bomb do");
   }
   const members: ZipMember[] = [];

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { systemCodeOf } from "../../util/errors.js";
 import { scratchFile } from "../../util/scratch-file.js";
-import { readError } from "./file-errors.js";
+import { cannotRead, readError } from "./file-errors.js";
 import { inodeOf, LogFile } from "./log-file.js";
 
 const STANDARD_INPUT = "-";
@@ -71,9 +71,7 @@ export class Discovery {
   }
 
   private async visitFolder(folder: string): Promise<void> {
-    const entries = await readdir(folder, { withFileTypes: true }).catch((error) => {
-      throw readError(folder, error);
-    });
+    const entries = await readdir(folder, { withFileTypes: true }).catch(cannotRead(folder));
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
       const path = join(folder, entry.name);
       if (isHidden(entry.name) || path === this.skippedFolder) continue;

@@ -15,3 +15,10 @@ export function readError(path: string, error: unknown): UserError {
     return new UserError(`Too many open files at ${path}. Raise "ulimit -n", or give fewer files at once.`);
   return new UserError(`Cannot read ${path}: ${messageOf(error)}`);
 }
+
+/** For `catch`: throws the error again, worded for the user. */
+export function cannotRead(path: string): (error: unknown) => never {
+  return (error) => {
+    throw readError(path, error);
+  };
+}

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../util/sha256.js";
 import { inodeOf, type LogFile } from "./log-file.js";
 
 export const TAIL_BYTES = 1024;
@@ -22,7 +22,7 @@ export interface FileFingerprint {
 }
 
 export function hashOf(bytes: Buffer): string {
-  return createHash("sha256").update(bytes).digest("hex").slice(0, 24);
+  return sha256(bytes).slice(0, 24);
 }
 
 export function beginsLike(firstBytes: Buffer, { headLength, headHash }: FileFingerprint): boolean {

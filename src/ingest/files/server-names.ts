@@ -1,9 +1,8 @@
 import { readdir } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-
+import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
-import { groupBy } from "../../util/group-by.js";
 import type { ParseOptions } from "../options.js";
 import { isHidden } from "./discover.js";
 import { type FormatOptions, type LogSource, peek } from "./examine.js";

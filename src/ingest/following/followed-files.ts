@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
+import { groupBy } from "../../util/collections.js";
 import { messageOf } from "../../util/errors.js";
-import { groupBy } from "../../util/group-by.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { type Examined, examine, type LogSource } from "../files/examine.js";

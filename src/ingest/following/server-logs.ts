@@ -1,4 +1,5 @@
 import type { LogKind, QuietTimes } from "../../model/record.js";
+import { maxOf } from "../../util/collections.js";
 import type { Logger } from "../../util/logger.js";
 import { describeDuration, SECOND } from "../../util/time.js";
 import { DamagedFileError } from "../files/file-errors.js";
@@ -60,7 +61,7 @@ export class ServerLogs {
             throw error;
           });
       }
-      const lastWrite = sources.reduce((time, { file }) => Math.max(time, file.packed ? 0 : file.stats.mtimeMs), 0);
+      const lastWrite = maxOf(sources, ({ file }) => (file.packed ? 0 : file.stats.mtimeMs));
       // Only a write that gave a record says how the log's clock stands to ours.
       const { latest } = streams.reader(log).writer;
       if (latest !== this.lastWrites.get(log)?.record) this.noteWrite(log, latest, lastWrite, streams.zone);

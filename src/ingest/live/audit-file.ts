@@ -4,13 +4,10 @@ import { resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { discardsWrites } from "../../model/audit-scope.js";
 import type { AuditFile, Snapshot } from "../../model/probe.js";
+import { systemCodeOf } from "../../util/errors.js";
 
 /** Far longer than the plugin takes to rename its file and make a new one. */
 const ROTATION_MS = 200;
-
-function codeOf(error: unknown): unknown {
-  return error instanceof Error && "code" in error ? error.code : undefined;
-}
 
 /** The paths of the files that the server has open, where Linux lets us see them. A deleted one ends in ` (deleted)`. */
 async function openFilesOf(pidFile: string): Promise<string[]> {
@@ -23,7 +20,7 @@ async function openFilesOf(pidFile: string): Promise<string[]> {
 }
 
 async function lookAt(path: string, pidFile: string): Promise<AuditFile["state"]> {
-  const target = await realpath(path).catch((error: unknown) => ({ isGone: codeOf(error) === "ENOENT" }));
+  const target = await realpath(path).catch((error: unknown) => ({ isGone: systemCodeOf(error) === "ENOENT" }));
   if (typeof target !== "string") return target.isGone ? "deleted" : "hidden";
   if (discardsWrites(target)) return "discarding";
   // A new file under the old name is not the one that the plugin writes to.

@@ -1,5 +1,6 @@
 import { STATUS_COUNTERS } from "../../model/counters.js";
 import type { Snapshot } from "../../model/probe.js";
+import { sumOf } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import type { LiveServer } from "./live-server.js";
 
@@ -42,7 +43,7 @@ export async function readCounters(server: LiveServer, version: string | undefin
   const median = (name: string) => sorted(name)[1] ?? 0;
   const sums = Object.entries(STATUS_COUNTERS).map(([counter, names]) => [
     counter,
-    names.reduce((sum, name) => sum + median(name), 0),
+    sumOf(names, (name) => median(name)),
   ]);
   // The probe counts as running, and so does the event scheduler while it waits.
   const ownThreads = before.scheduler === "ON" && after.scheduler === "ON" ? 2 : 1;

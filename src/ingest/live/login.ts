@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import type { ConnectionConfig } from "mariadb";
 import { UserError } from "../../util/errors.js";
-import { readError } from "../files/file-errors.js";
+import { cannotRead } from "../files/file-errors.js";
 
 /** How to reach a running server. */
 export interface LiveTarget {
@@ -20,7 +20,7 @@ const CLIENT_GROUPS = new Set(["client", "client-server", "client-mariadb", "dbw
 const ESCAPED: Record<string, string> = { n: "\n", t: "\t", r: "\r", s: " ", b: "\b" };
 
 function readText(path: string): Promise<string> {
-  return readFile(path, "utf8").catch((error: unknown) => Promise.reject(readError(path, error)));
+  return readFile(path, "utf8").catch(cannotRead(path));
 }
 
 function clientOptions(text: string): Map<string, string> {

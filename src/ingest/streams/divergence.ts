@@ -1,7 +1,7 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { ASCII } from "../../parsers/ascii.js";
 import type { Parser } from "../../parsers/parser.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import type { LogSource } from "../files/examine.js";
 import { readRecords } from "./read-records.js";
 import type { StoredRecords } from "./stored-stream.js";

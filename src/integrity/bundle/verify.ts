@@ -1,6 +1,6 @@
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { readError } from "../../ingest/files/file-errors.js";
+import { cannotRead } from "../../ingest/files/file-errors.js";
 import type { Problem } from "../../model/verification.js";
 import { UserError } from "../../util/errors.js";
 import { isSignedBy, keyIdOf } from "../keys/signing-key.js";
@@ -25,15 +25,14 @@ function problem(detail: string, kind: Problem["kind"] = "file"): Problem {
  */
 export async function verifyBundle(folder: string, publicKeys: readonly string[] = []): Promise<BundleResult> {
   const pinned = await Promise.all(publicKeys.map(keyIdOf));
-  const names = await readdir(folder).catch((error: unknown) => Promise.reject(readError(folder, error)));
+  const names = await readdir(folder).catch(cannotRead(folder));
   if (![SUMS, SIGNATURE, "manifest.json"].some((name) => names.includes(name)))
     throw new UserError(`${folder} is no bundle from "dbwitness export". To verify a store, give it with --store.`);
   const failed = (fault: Problem) => ({ files: 0, keys: [], problems: [fault], storeProblems: null });
   const absent = [SUMS, SIGNATURE, PUBLIC_KEY].find((name) => !names.includes(name));
   if (absent) return failed(problem(`${absent} is missing`));
 
-  const read = (name: string) =>
-    readFile(join(folder, name)).catch((error: unknown) => Promise.reject(readError(join(folder, name), error)));
+  const read = (name: string) => readFile(join(folder, name)).catch(cannotRead(join(folder, name)));
   const [sums, signature] = [await read(SUMS), await read(SIGNATURE)];
   const own = await keyIdOf(join(folder, PUBLIC_KEY)).catch(() => "");
   const key = [...pinned, own].find((id) => isSignedBy(id, sums, signature));
@@ -43,7 +42,7 @@ export async function verifyBundle(folder: string, publicKeys: readonly string[]
 
   const lines = sums.toString().split("\n").filter(Boolean);
   const signed = new Map(lines.map((line) => [line.slice(66), line.slice(0, 64)]));
-  const found = await hashesIn(folder).catch((error: unknown) => Promise.reject(readError(folder, error)));
+  const found = await hashesIn(folder).catch(cannotRead(folder));
   const problems = [...new Set([...signed.keys(), ...found.keys()])]
     .filter((name) => signed.get(name) !== found.get(name))
     .map((name) =>

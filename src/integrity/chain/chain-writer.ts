@@ -4,7 +4,7 @@ import type { EventBatch } from "../../model/event-batch.js";
 import type { EventColumns } from "../../model/event-columns.js";
 import type { StreamKey } from "../../model/record.js";
 import type { TakenBytes } from "../../parsers/row-writer.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { DAY, floorTo } from "../../util/time.js";
 import type { SigningKey } from "../keys/signing-key.js";
 import { nextEntry, tipOf } from "./entry.js";

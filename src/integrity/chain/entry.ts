@@ -1,11 +1,7 @@
-import { createHash } from "node:crypto";
 import type { ChainEntry, ChainTip, Signed, StoredEntry } from "../../model/chain.js";
 import { ENTRY_TYPE } from "../../model/chain.js";
+import { sha256 } from "../../util/sha256.js";
 import type { SigningKey } from "../keys/signing-key.js";
-
-export function sha256(data: string | Uint8Array): string {
-  return createHash("sha256").update(data).digest("hex");
-}
 
 export function tipOf(entry: Signed): ChainTip {
   const { chain, sequence, key } = JSON.parse(entry.body) as ChainEntry;

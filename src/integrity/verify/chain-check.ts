@@ -1,9 +1,8 @@
 import type { ChainEntry, ChainKey, EntryPlace, StoredEntry } from "../../model/chain.js";
 import { ENTRY_TYPE, isAfter } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
-
+import { sha256 } from "../../util/sha256.js";
 import type { Span } from "../../util/time.js";
-import { sha256 } from "../chain/entry.js";
 import { contentOf } from "../keys/signing-key.js";
 
 /** The link, if it is signed, and signed for this very place. */

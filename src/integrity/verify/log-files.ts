@@ -11,7 +11,7 @@ import type { Problem } from "../../model/verification.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { storedFiles, storedServer } from "../../store/tables/checkpoints.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
 
 /** The spans whose bytes a file no longer has, and how many bytes follow the last. Spans must be in order. */

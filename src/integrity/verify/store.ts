@@ -4,8 +4,8 @@ import { ENTRY_TYPE, RETENTION_CHAIN } from "../../model/chain.js";
 import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { knownStreams, storedBody } from "../../store/tables/chain.js";
-
 import { storedServer } from "../../store/tables/checkpoints.js";
+import { sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { contentOf } from "../keys/signing-key.js";
@@ -69,8 +69,8 @@ export async function verifyStore(reader: Reader, options: StoreCheckOptions): P
   }
   for (const tip of tips) results.push({ problems: await checkTip(reader, tip, only) });
   return {
-    records: results.reduce((sum, { records = 0 }) => sum + records, 0),
-    links: results.reduce((sum, { links: entries = 0 }) => sum + entries, 0),
+    records: sumOf(results, ({ records = 0 }) => records),
+    links: sumOf(results, ({ links: entries = 0 }) => entries),
     keys: [...new Set(results.flatMap(({ keys = [] }) => keys))],
     problems: results.flatMap(({ problems = [] }) => problems),
   };

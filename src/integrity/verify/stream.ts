@@ -7,7 +7,7 @@ import type { RowRange } from "../../store/records/row-ranges.js";
 import { rowsOfDays, rowsOfFile, rowsOfOtherDays } from "../../store/records/row-ranges.js";
 import { droppedOf, entriesBackwards, firstEntriesOfDays } from "../../store/tables/chain.js";
 import { confirmedTip } from "../../store/tables/checkpoints.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy, maxOf } from "../../util/collections.js";
 import { DAY, SECOND } from "../../util/time.js";
 import { authentic, ChainCheck } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
@@ -134,7 +134,7 @@ class StreamCheck {
       for (const { fileId, firstRecord } of entry.spans)
         writtenFrom.set(fileId, Math.min(firstRecord, writtenFrom.get(fileId) ?? firstRecord));
     }
-    const horizonOf = (dropped: readonly { before: number }[]) => Math.max(0, ...dropped.map(({ before }) => before));
+    const horizonOf = (dropped: readonly { before: number }[]) => maxOf(dropped, ({ before }) => before);
     const horizon = horizonOf((await droppedOf(reader, stream.server)).filter(({ log }) => log === stream.log));
     const droppedBefore = horizon > horizonOf(this.dropped) ? horizon : 0;
     return this.problems.filter(({ kind, place, span }) => {

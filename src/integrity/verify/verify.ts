@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { readError } from "../../ingest/files/file-errors.js";
+import { cannotRead } from "../../ingest/files/file-errors.js";
 import { closeAll, openSources } from "../../ingest/files/open-logs.js";
 import type { ParseOptions } from "../../ingest/options.js";
 import type { Signed } from "../../model/chain.js";
@@ -30,7 +30,7 @@ export interface VerifyResult extends StreamResult {
 }
 
 async function tipsIn(path: string): Promise<Signed[]> {
-  const text = await readFile(path, "utf8").catch((error: unknown) => Promise.reject(readError(path, error)));
+  const text = await readFile(path, "utf8").catch(cannotRead(path));
   try {
     // Each document begins so, and nothing inside one can.
     const documents = text

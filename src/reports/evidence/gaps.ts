@@ -2,7 +2,7 @@ import { DateTime, type Zone } from "luxon";
 import { BASES, COVERAGE_STATES, type CoverageState, SEVERITIES } from "../../model/results.js";
 import { RULES } from "../../rules/rule-book.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 
 function explains({ rule }: FindingRow, state: CoverageState): boolean {

@@ -1,5 +1,6 @@
 import { BASES } from "../../model/results.js";
 import type { CoverageRow } from "../../store/views/results.js";
+import { sumOf } from "../../util/collections.js";
 import { describeDuration } from "../../util/time.js";
 import { durationsBy, percentOf } from "./gaps.js";
 
@@ -8,7 +9,7 @@ import { durationsBy, percentOf } from "./gaps.js";
 /** Such as `reconciled 80%, declared 20%`, of the audited time. */
 export function describeBases(coverage: readonly CoverageRow[]): string {
   const durations = durationsBy(coverage, "audited", "basis");
-  const total = [...durations.values()].reduce((sum, duration) => sum + duration, 0);
+  const total = sumOf([...durations.values()], (duration) => duration);
   return BASES.filter((basis) => durations.has(basis))
     .map((basis) => `${basis} ${percentOf(durations.get(basis) ?? 0, total)}%`)
     .join(", ");

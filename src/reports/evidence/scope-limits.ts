@@ -1,6 +1,7 @@
 import { EVERY_STATEMENT, kindsOfScope } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
 import type { CoverageRow } from "../../store/views/results.js";
+import { sumOf } from "../../util/collections.js";
 import type { Control } from "./controls.js";
 import { durationsBy } from "./gaps.js";
 
@@ -52,6 +53,6 @@ export function scopeLimitsOf(coverage: readonly CoverageRow[]): ScopeLimit[] {
   }));
   return NEEDS.flatMap(({ anyOf, ...need }) => {
     const unmet = scopes.filter(({ kinds }) => !anyOf.some((wanted) => wanted.every((kind) => kinds.includes(kind))));
-    return unmet.length > 0 ? [{ ...need, duration: unmet.reduce((sum, { duration }) => sum + duration, 0) }] : [];
+    return unmet.length > 0 ? [{ ...need, duration: sumOf(unmet, ({ duration }) => duration) }] : [];
   });
 }

@@ -1,4 +1,5 @@
 import type { Zone } from "luxon";
+import { sumOf } from "../../util/collections.js";
 import { describeDuration } from "../../util/time.js";
 import { type Activity, SERIES, type Series } from "./activity.js";
 import type { Content } from "./content.js";
@@ -10,7 +11,7 @@ const HEIGHT = 60;
 function Chart({ series, activity, zone }: { series: Series; activity: Activity; zone: Zone }) {
   const { start, step } = activity;
   const counts = activity.counts[series];
-  const [most, total] = [Math.max(...counts), counts.reduce((sum, count) => sum + count, 0)];
+  const [most, total] = [Math.max(...counts), sumOf(counts, (count) => count)];
   // One record among millions still gets a bar.
   const bars = counts.map((count, at) =>
     count > 0 ? `M${10 * at + 1} ${HEIGHT}v-${Math.max(1, Math.round((HEIGHT * count) / most))}h8V${HEIGHT}z` : "",

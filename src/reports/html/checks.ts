@@ -7,7 +7,7 @@ import type { PluginMessage, ProbeSummary } from "../../store/views/report.js";
 import { readPluginMessages, readProbeSummaries } from "../../store/views/report.js";
 import type { FindingRow } from "../../store/views/results.js";
 import type { Selection } from "../../store/views/selection.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import type { Totals } from "../evidence/gaps.js";

@@ -7,7 +7,7 @@ import { type EvaluationRow, readEvaluations } from "../../store/views/evaluatio
 import { readLastVerifications, readLogKinds } from "../../store/views/report.js";
 import { type CoverageRow, type FindingRow, readCoverage, readFindings } from "../../store/views/results.js";
 import { type Selection, serversIn } from "../../store/views/selection.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy, maxOf } from "../../util/collections.js";
 import { SECOND, type Span } from "../../util/time.js";
 import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
 import { type ScopeLimit, scopeLimitsOf } from "../evidence/scope-limits.js";
@@ -55,7 +55,7 @@ function spanOf(coverage: readonly CoverageRow[], { from, to }: Selection): Span
   }
   return {
     start: coverage.reduce((time, { start }) => Math.min(time, Date.parse(start)), Infinity),
-    end: coverage.reduce((time, { end }) => Math.max(time, Date.parse(end)), 0),
+    end: maxOf(coverage, ({ end }) => Date.parse(end)),
   };
 }
 

@@ -1,5 +1,5 @@
 import { RULES } from "../../rules/rule-book.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
 import { EVIDENCE_QUERIES } from "../evidence/catalogue.js";
 import { CONTROLS } from "../evidence/controls.js";

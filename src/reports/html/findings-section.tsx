@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
 import { SEVERITIES } from "../../model/results.js";
 import type { FindingRow } from "../../store/views/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { describeSpan, localTime } from "../../util/local-time.js";
 import { countOf } from "../../util/wording.js";
 import type { Content } from "./content.js";

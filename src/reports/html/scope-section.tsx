@@ -1,5 +1,5 @@
 import { BASES, type Basis } from "../../model/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { describeDuration } from "../../util/time.js";
 import { listOf } from "../../util/wording.js";
 import { durationsBy, percentOf } from "../evidence/gaps.js";

@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
 import { BEST_FIRST, type CoverageState } from "../../model/results.js";
 import type { CoverageRow } from "../../store/views/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy, sumOf } from "../../util/collections.js";
 import { describeSpan } from "../../util/local-time.js";
 import { DAY, describeDuration, type Span } from "../../util/time.js";
 import type { Gap } from "../evidence/gaps.js";
@@ -40,7 +40,7 @@ export interface Mark {
 /** Where gaps crowd, one mark stands for them and leads to the worst. */
 export function marksOf({ gaps }: ServerReport, { span, servers }: Content): Mark[] {
   const explained = (own: readonly Gap[]) => own.filter(({ finding }) => finding);
-  const total = servers.reduce((sum, server) => sum + Math.min(explained(server.gaps).length, WIDTH / MARK_WIDTH), 0);
+  const total = sumOf(servers, (server) => Math.min(explained(server.gaps).length, WIDTH / MARK_WIDTH));
   const width = total > MOST_MARKS ? Math.max(MARK_WIDTH, (WIDTH * servers.length) / MOST_MARKS) : MARK_WIDTH;
   const xOf = ({ start }: Gap) => Math.round(Math.min(positionIn(span, start), WIDTH - CELL) + CELL / 2);
   return [...groupBy(explained(gaps), (gap) => Math.floor(xOf(gap) / width)).values()].map((near) => {

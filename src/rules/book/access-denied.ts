@@ -1,6 +1,6 @@
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { eventGroupsOf, inBursts, outlineOf, totalOf } from "../events/groups.js";
+import { burstsOf, outlineOf, totalOf } from "../events/groups.js";
 import { statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
@@ -34,7 +34,7 @@ export const accessDenied: DailyRule = {
 
   findInDay({ hits, options }) {
     return [...groupBy(hits, ({ record }) => accountOf(record))].flatMap(([account, own]) =>
-      eventGroupsOf(inBursts(own, options.count, options.window), options.window).map((group) => {
+      burstsOf(own, options).map((group) => {
         const count = totalOf(group);
         const tables = listOf(
           group.flatMap(({ record }) => statementsOf(record)).flatMap((each) => each.tables.map(({ name }) => name)),

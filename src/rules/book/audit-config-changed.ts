@@ -1,5 +1,5 @@
 import type { Severity } from "../../model/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
 import { type EventGroup, eventGroupsOf, evidenceFrom, outlineOf } from "../events/groups.js";
 import { probedChanges } from "../probe/probed-changes.js";

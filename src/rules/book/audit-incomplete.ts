@@ -1,7 +1,7 @@
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { type EventGroup, eventGroupsOf, evidenceFrom, inBursts, totalOf } from "../events/groups.js";
+import { burstsOf, type EventGroup, evidenceFrom, totalOf } from "../events/groups.js";
 import { inBothLogs } from "../examples.js";
 import { countedLosses } from "../reconciling/counted-losses.js";
 import { isStatement } from "../record-text.js";
@@ -92,8 +92,7 @@ export const auditIncomplete: DailyRule = {
     const drafts: Draft[] = [];
     for (const span of loggingSpans(input, around)) {
       const missing = await missingStatements(input, span);
-      for (const group of eventGroupsOf(inBursts(missing, options.count, options.window), options.window))
-        drafts.push(await draftOf(group, input));
+      for (const group of burstsOf(missing, options)) drafts.push(await draftOf(group, input));
     }
     return drafts;
   },

@@ -1,7 +1,7 @@
-import { comparePlaces } from "../../model/record.js";
 import { evidenceOf } from "../../model/results.js";
 import { BOOT, errorLog } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
+import { recordsOf } from "../scanning/scan-result.js";
 
 export const auditReadsVeiled: HistoryRule = {
   id: "audit-reads-veiled",
@@ -19,9 +19,7 @@ export const auditReadsVeiled: HistoryRule = {
   defaults: {},
 
   find({ history }) {
-    const records = history.stateEvents.filter(({ kind }) => kind === "query-cache").map(({ record }) => record);
-    return records
-      .sort(comparePlaces)
+    return recordsOf(history, "query-cache")
       .slice(0, 1)
       .map((record) => ({
         start: record.time,

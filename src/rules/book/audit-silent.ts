@@ -1,5 +1,5 @@
-import { comparePlaces } from "../../model/record.js";
 import { evidenceOf } from "../../model/results.js";
+import { maxOf } from "../../util/collections.js";
 import { MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { evidenceFrom, totalOf } from "../events/groups.js";
@@ -8,6 +8,7 @@ import type { TimeBucket } from "../history.js";
 import { probedStalls } from "../probe/probed-gaps.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
+import { recordsOf } from "../scanning/scan-result.js";
 import { expectationIn, loggingSpans } from "../trail/expectation.js";
 
 /** More records than the plugin's largest buffer holds. */
@@ -26,20 +27,15 @@ function stallsIn(timeBuckets: readonly TimeBucket[], isExpected: (work: Work) =
 }
 
 function isBuffered({ history }: DayInput, time: number): boolean {
-  const changes = history.stateEvents
-    .filter(({ kind, record }) => kind === "audit-config" && record.time <= time)
-    .sort((a, b) => comparePlaces(a.record, b.record));
-  return (
-    Number(
-      changes.flatMap(({ record }) => configChangesOf(record)).findLast(({ subject }) => subject === "file_buffer_size")
-        ?.value,
-    ) > 0
+  const changes = recordsOf(history, "audit-config").flatMap((each) =>
+    each.time <= time ? configChangesOf(each) : [],
   );
+  return Number(changes.findLast(({ subject }) => subject === "file_buffer_size")?.value) > 0;
 }
 
 async function draftOf(work: Work[], span: Span, input: DayInput): Promise<Draft | undefined> {
   const { lookups, history, options, day } = input;
-  const [first, last] = [work[0]?.time ?? 0, work.reduce((latest, each) => Math.max(latest, each.last), 0)];
+  const [first, last] = [work[0]?.time ?? 0, maxOf(work, (each) => each.last)];
   const own = work.filter(({ time }) => time >= day.start && time < day.end);
   const start = own[0]?.time;
   const least = isBuffered(input, first) ? BEYOND_BUFFER : options.count;

@@ -1,6 +1,6 @@
 import type { LogRecord } from "../../model/record.js";
 import { deadlockOf, type Party } from "../../parsers/innodb/dumps.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
 import { anyOf, isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";

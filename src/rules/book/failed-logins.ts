@@ -1,5 +1,5 @@
 import { evidenceOf } from "../../model/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { countAcrossLogs, type EventGroup, eventGroupsOf, inBursts, outlineOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";

@@ -1,9 +1,9 @@
 import type { LogRecord } from "../../model/record.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
-import { type EventGroup, eventGroupsOf, evidenceFrom, inBursts, outlineOf, totalOf } from "../events/groups.js";
+import { burstsOf, type EventGroup, evidenceFrom, outlineOf, totalOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import type { Statement } from "../record-text.js";
 import { isStatement, statementsOf, whoOf } from "../record-text.js";
@@ -85,8 +85,7 @@ export const lockWaitTimeout: DailyRule = {
     const wanted = hits.filter(({ record }) => !isNamed(tablesIn(record)[0] ?? "", options.except?.tables));
     const drafts: Draft[] = [];
     for (const [key, own] of groupBy(wanted, ({ record }) => `${accountOf(record)} ${tablesIn(record)}`))
-      for (const group of eventGroupsOf(inBursts(own, options.count, options.window), options.window))
-        drafts.push(await draftOf(group, key, input));
+      for (const group of burstsOf(own, options)) drafts.push(await draftOf(group, key, input));
     return drafts;
   },
 };

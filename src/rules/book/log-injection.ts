@@ -1,9 +1,9 @@
 import { isTableEvent, OP } from "../../model/operation.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { countOf } from "../../util/wording.js";
-import { eventGroupsOf, evidenceFrom, inBursts, outlineOf } from "../events/groups.js";
+import { burstsOf, evidenceFrom, outlineOf } from "../events/groups.js";
 import type { DailyRule } from "../rule.js";
 
 const TIMESTAMPED = /^(?:\d{6}|\d{4}-\d\d-\d\d)[\dT ]{1,5}\d:\d\d/;
@@ -53,7 +53,7 @@ export const logInjection: DailyRule = {
   findInDay({ hits, options }) {
     const posing = hits.filter(({ record }) => poses(record));
     return [...groupBy(posing, ({ record }) => record.host)].flatMap(([host, own]) =>
-      eventGroupsOf(inBursts(own, options.count, options.window), options.window).map((group) => {
+      burstsOf(own, options).map((group) => {
         const count = new Set(group.map(({ record }) => record.connectionId)).size;
         const summary = `a client at ${host || "an unknown address"} gave a name that poses as a log record, in ${countOf(count, "connection")}`;
         // The name is the forgery, and is shown only as evidence.

@@ -1,9 +1,9 @@
-import { comparePlaces } from "../../model/record.js";
 import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/results.js";
 import { describeDuration, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { accountOf, countOf } from "../../util/wording.js";
 import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
+import { recordsOf } from "../scanning/scan-result.js";
 
 const ENDINGS: Record<TransactionOutcome, string> = {
   committed: "committed",
@@ -23,8 +23,7 @@ function summaryOf(transaction: Transaction): string {
 /** Those that InnoDB's saved status shows and no log does. Its latest sight of each stands. */
 function onlyListed({ history, settings }: RuleInput, logged: readonly Draft[]): Draft[] {
   const drafts: Draft[] = [];
-  const records = history.stateEvents.filter(({ kind }) => kind === "transaction-listed").map(({ record }) => record);
-  for (const record of records.sort((a, b) => comparePlaces(b, a))) {
+  for (const record of recordsOf(history, "transaction-listed").reverse()) {
     const { time: end, user, host, connectionId } = record;
     const length = Number(/, ACTIVE (?:\(PREPARED\) )?(\d+) sec/.exec(record.text)?.[1]) * SECOND;
     const isIt = (each: Draft) =>

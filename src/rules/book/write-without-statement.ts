@@ -1,6 +1,6 @@
 import { probeEvidence } from "../../model/probe.js";
 import type { Evidence } from "../../model/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy, maxOf, sumOf } from "../../util/collections.js";
 import { byStart } from "../../util/spans.js";
 import { DAY, floorTo, type Span } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
@@ -50,8 +50,8 @@ export const writeWithoutStatement: HistoryRule = {
     const days = [...groupBy(all.sort(byStart), ({ start }) => floorTo(start, DAY)).values()];
     const evidence = await evidenceOfDays(days, input);
     return days.map((own, at): Draft => {
-      const [start, end] = [own[0]?.start ?? 0, own.reduce((latest, each) => Math.max(latest, each.end), 0)];
-      const count = own.reduce((sum, each) => sum + each.count, 0);
+      const [start, end] = [own[0]?.start ?? 0, maxOf(own, (each) => each.end)];
+      const count = sumOf(own, (each) => each.count);
       const lines = evidence[at] ?? [];
       return {
         ...{ start, end, count },

@@ -1,6 +1,6 @@
 import { impliedKinds } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { byStart } from "../../util/spans.js";
 import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";

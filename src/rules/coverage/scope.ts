@@ -1,11 +1,11 @@
 import { EVERY_KIND, EVERY_STATEMENT, kindsOfEvents, namesIn } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
 import { type Observation, resultOf } from "../../model/probe.js";
-import { comparePlaces } from "../../model/record.js";
 import { intersection, without } from "../../util/spans.js";
 import { MINUTE, type Span } from "../../util/time.js";
 import type { History } from "../history.js";
 import { configChangesOf } from "../scanning/config-changes.js";
+import { recordsOf } from "../scanning/scan-result.js";
 import type { RuleSettings } from "../settings.js";
 import type { Timeline } from "../timeline/timeline.js";
 import type { Uptime } from "../timeline/uptime.js";
@@ -160,10 +160,9 @@ function uptimeOfMessage(uptimes: readonly Uptime[], time: number): Uptime | und
 
 /** The plugin prints its lists of users when it is loaded and when they change. A probe reads them too. */
 export function userListsOf({ history, timeline: { uptimes, messages }, settings }: Evidence): UserList[] {
-  const printed = history.stateEvents
-    .filter(({ kind, record }) => kind === "audit-config" && record.log === "error")
-    .sort((a, b) => comparePlaces(a.record, b.record))
-    .flatMap(({ record }) => configChangesOf(record).map((change) => ({ ...change, time: record.time })))
+  const printed = recordsOf(history, "audit-config")
+    .filter(({ log }) => log === "error")
+    .flatMap((record) => configChangesOf(record).map((change) => ({ ...change, time: record.time })))
     .filter(({ subject }) => LISTS.includes(subject));
   const unloads = messages.filter(({ kind }) => kind === "plugin-unloaded").map(({ record }) => record.time);
   const logged = printed.flatMap(({ subject, value, time }, at) => {

@@ -1,4 +1,4 @@
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
 import type { RuleSettings } from "../settings.js";

@@ -1,6 +1,6 @@
 import type { LogRecord } from "../../model/record.js";
 import { type Evidence, evidenceOf } from "../../model/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy, sumOf } from "../../util/collections.js";
 import { DAY, floorTo } from "../../util/time.js";
 
 const LINES_SHOWN = 20;
@@ -13,7 +13,7 @@ interface Counted {
 export type EventGroup<Item> = [Item, ...Item[]];
 
 export function totalOf(items: readonly Counted[]): number {
-  return items.reduce((sum, { count }) => sum + count, 0);
+  return sumOf(items, ({ count }) => count);
 }
 
 /** Divides items, which are in order, where more than `window` passes and at midnight in UTC. */
@@ -60,4 +60,12 @@ export function outlineOf(group: EventGroup<{ time: number; record: LogRecord }>
   const { user, host, connectionId } = record;
   const evidence = evidenceFrom(group.map((each) => each.record));
   return { start, end: group.at(-1)?.time ?? start, user, host, connectionId: connectionId || null, evidence };
+}
+
+/** The groups that are large enough for a finding. */
+export function burstsOf<Item extends Counted>(
+  items: readonly Item[],
+  { count, window }: { count: number; window: number },
+) {
+  return eventGroupsOf(inBursts(items, count, window), window);
 }

@@ -1,5 +1,5 @@
 import { comparePlaces, type LogRecord } from "../../model/record.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { isStatement } from "../record-text.js";
 import type { Aggregate, Filter } from "./filter.js";

@@ -1,12 +1,12 @@
 import { errorName } from "../../model/error-name.js";
 import type { LogRecord } from "../../model/record.js";
 import { isAtLeast, type Severity } from "../../model/results.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { isNamed } from "../../util/wildcards.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { whoOf } from "../record-text.js";
 import type { Draft, Options } from "../rule.js";
-import { type EventGroup, eventGroupsOf, inBursts, outlineOf, totalOf } from "./groups.js";
+import { burstsOf, type EventGroup, outlineOf, totalOf } from "./groups.js";
 import type { Hit } from "./hits.js";
 
 /** What a record means to a rule. */
@@ -70,8 +70,6 @@ export function findingsOfMatches(
   const keyOf = ({ record, refused }: Done) =>
     JSON.stringify([record.user, record.host, refused, record.log === "error", null]);
   return [...groupBy(done, keyOf)].flatMap(([key, own]) =>
-    eventGroupsOf(inBursts(own, options.count, options.window), options.window).map((group) =>
-      draftOf(group, key, wording),
-    ),
+    burstsOf(own, options).map((group) => draftOf(group, key, wording)),
   );
 }

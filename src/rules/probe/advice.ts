@@ -1,7 +1,7 @@
 import { type Check, isUnread, type Snapshot, type Unread } from "../../model/probe.js";
 import { countOf, listOf } from "../../util/wording.js";
-
-type Outcome = [Check["result"], string];
+import type { Outcome } from "./audit-checks.js";
+import { checksOf } from "./audit-checks.js";
 
 /** A busy server writes this much in minutes, which is then all the time that an outage of the reader may last. */
 const LEAST_HISTORY = 100e6;
@@ -36,21 +36,14 @@ function tls({ have_ssl: available, tls_version: versions = "" }: Snapshot["vari
 }
 
 /** What would make auditing, and the data, harder to tamper with. */
-export function advice({
-  plugin,
-  variables,
-  status,
-  filters,
-  filterEditors,
-  plainAccounts,
-  tablespaces,
-}: Snapshot): Check[] {
+export function advice(snapshot: Snapshot): Check[] {
+  const { plugin, variables, status, filters, filterEditors, plainAccounts, tablespaces } = snapshot;
   const spaces = (which: (space: { encrypted: boolean; hasOldKey: boolean }) => boolean) =>
     isUnread(tablespaces) ? tablespaces : tablespaces.filter(which).map(({ name }) => name.replace("/", "."));
   const caches = variables.query_cache_type !== "OFF" && Number(variables.query_cache_size) > 0;
   const history = Number(status.innodb_history_list_length);
   const permanent = plugin?.loadOption === "FORCE_PLUS_PERMANENT";
-  const outcomes: Record<string, Outcome> = {
+  return checksOf("advice", {
     "plugin-permanent": plugin
       ? warnIf(
           !permanent,
@@ -78,6 +71,5 @@ export function advice({
     "history-length": Number.isNaN(history)
       ? ["not checked", "the server does not give it"]
       : warnIf(history > LONG_HISTORY_LIST, `InnoDB has ${countOf(history, "transaction")} to purge`),
-  };
-  return Object.entries(outcomes).map(([check, [result, detail]]) => ({ check, kind: "advice", result, detail }));
+  });
 }

@@ -17,7 +17,11 @@ export interface Policy {
   excludedUsers?: string[];
 }
 
-type Outcome = [Check["result"], string];
+export type Outcome = [result: Check["result"], detail: string];
+
+export function checksOf(kind: Check["kind"], outcomes: Record<string, Outcome>): Check[] {
+  return Object.entries(outcomes).map(([check, [result, detail]]) => ({ check, kind, result, detail }));
+}
 
 export function startedAt({ time, status }: Snapshot): number {
   return time - Number(status.uptime) * SECOND;
@@ -141,7 +145,7 @@ export function auditChecks(snapshot: Snapshot, previous: Observation | undefine
   const { plugin, status, variables, filters } = snapshot;
   const ifLoaded = (outcome: () => Outcome): Outcome =>
     plugin ? outcome() : ["not checked", "the plugin is not loaded"];
-  const outcomes: Record<string, Outcome> = {
+  return checksOf("audit", {
     "plugin-loaded": pluginLoaded(snapshot),
     "plugin-active": isOn("Server_audit_active", status.server_audit_active),
     "logging-on": isOn("server_audit_logging", variables.server_audit_logging),
@@ -152,8 +156,7 @@ export function auditChecks(snapshot: Snapshot, previous: Observation | undefine
     users: ifLoaded(() => users(snapshot, policy)),
     "query-limit": ifLoaded(() => queryLimit(snapshot)),
     ...(filters ? { "filters-load": filtersLoad(filters) } : {}),
-  };
-  return Object.entries(outcomes).map(([check, [result, detail]]) => ({ check, kind: "audit", result, detail }));
+  });
 }
 
 /** Why a statement of the probe's own would not reach the audit log at once, or undefined if it must. */

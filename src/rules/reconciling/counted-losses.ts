@@ -1,6 +1,7 @@
 import { describeKinds } from "../../model/audit-scope.js";
 import { COUNTED_KINDS } from "../../model/counters.js";
 import { probeEvidence } from "../../model/probe.js";
+import { sumOf } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import type { Draft, RuleInput } from "../rule.js";
@@ -9,7 +10,7 @@ import type { Shortfall } from "./counters.js";
 const WINDOWS_SHOWN = 20;
 
 function totalOf(shortfalls: readonly Shortfall[], kinds: readonly (keyof Shortfall["missing"])[]): number {
-  return shortfalls.reduce((sum, { missing }) => sum + kinds.reduce((own, kind) => own + (missing[kind] ?? 0), 0), 0);
+  return sumOf(shortfalls, ({ missing }) => kinds.reduce((own, kind) => own + (missing[kind] ?? 0), 0));
 }
 
 function byKind(shortfalls: readonly Shortfall[]): string {

@@ -1,6 +1,6 @@
 import type { CounterReading } from "../../model/counters.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { ScopeSpan } from "../coverage/scope.js";

@@ -1,4 +1,5 @@
-import type { Place } from "../../model/record.js";
+import type { LogRecord, Place } from "../../model/record.js";
+import { comparePlaces } from "../../model/record.js";
 import type { ClockFact } from "./log-clock.js";
 import type { SeenTransaction, StateEvent } from "./state-event.js";
 import type { TrailFact } from "./trail/facts.js";
@@ -32,4 +33,9 @@ export function placeOfFact(fact: Fact): Place {
 
 export function factsOf<Kind extends Fact["kind"]>({ facts }: Pick<ScanResult, "facts">, ...kinds: Kind[]) {
   return facts.filter((fact): fact is Fact & { kind: Kind } => kinds.some((kind) => kind === fact.kind));
+}
+
+/** The records of the state events of one kind, in order. */
+export function recordsOf({ stateEvents }: Pick<ScanResult, "stateEvents">, kind: StateEvent["kind"]): LogRecord[] {
+  return stateEvents.flatMap((each) => (each.kind === kind ? each.record : [])).sort(comparePlaces);
 }

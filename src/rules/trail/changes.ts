@@ -5,6 +5,7 @@ import { MINUTE, SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { isStatement } from "../record-text.js";
 import type { RuleInput } from "../rule.js";
 import { type ConfigChange, configChangesOf } from "../scanning/config-changes.js";
+import { recordsOf } from "../scanning/scan-result.js";
 
 /** One change of the plugin's set-up, from all the logs that show it. */
 export interface Change extends ConfigChange {
@@ -92,7 +93,7 @@ function changesBetweenLoads(records: readonly LogRecord[], input: RuleInput): C
 }
 
 export function configChanges(input: RuleInput): Change[] {
-  const records = input.history.stateEvents.filter(({ kind }) => kind === "audit-config").map(({ record }) => record);
+  const records = recordsOf(input.history, "audit-config");
   const changes: Change[] = [];
   // Within a second only the general log has them all, and so their order.
   const rank = (record: LogRecord) => (record.log === "general" ? 0 : record.log === "audit" ? 1 : 2);

@@ -5,6 +5,7 @@ import { type AuditEvent, QUERY_VALUES } from "../enterprise-filters/evaluate.js
 import { EVENT_TYPES, FilterSet } from "../enterprise-filters/filter-set.js";
 import type { UserEvents } from "../history.js";
 import type { DayInput, RuleInput } from "../rule.js";
+import { recordsOf } from "../scanning/scan-result.js";
 import type { StateEvent } from "../scanning/state-event.js";
 
 export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
@@ -108,7 +109,7 @@ export async function expectationIn(input: DayInput): Promise<Expectation> {
 
 /** The whole seconds of a span in which one server process ran, with nothing to show its auditing off, its audit log lost or its clock wrong. */
 export function loggingSpans({ timeline, history }: RuleInput, within: Span): Span[] {
-  const restarts = history.stateEvents.filter(({ kind }) => kind === "restart-seen").map(({ record }) => record.time);
+  const restarts = recordsOf(history, "restart-seen").map(({ time }) => time);
   const breaks = [
     ...[...timeline.gaps, ...history.losses.filter(({ log }) => log === "audit")].map(({ start, end }) => ({
       start: start - 1,

@@ -1,6 +1,6 @@
 import type { EventKind } from "../../model/event-kind.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { MINUTE, SECOND, type Span, secondOf } from "../../util/time.js";
 import type { Imbalance, UserEvents } from "../history.js";
 import { isStatement } from "../record-text.js";

@@ -1,11 +1,12 @@
 import { describeKinds, EVERY_KIND, EVERY_STATEMENT, kindsOfEvents, namesIn } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
 import type { Observation } from "../../model/probe.js";
-import { comparePlaces, type LogRecord } from "../../model/record.js";
+import type { LogRecord } from "../../model/record.js";
 import { HOUR, type Span, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { listOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
+import { recordsOf } from "../scanning/scan-result.js";
 import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";
 import { type Change, configChanges, isPrintedAtLoad } from "./changes.js";
 
@@ -146,12 +147,9 @@ class Narrowings {
       const opened = timeline.messages.findLast(({ kind, record }) => kind === "logging-started" && record.time < time);
       return /to the file (.*)\.$/.exec(opened?.record.text ?? "")?.[1];
     }
-    const printed = history.stateEvents.filter(
-      ({ kind, record }) => kind === "audit-config" && record.time <= time && isPrintedAtLoad(record, this.input),
-    );
-    return printed
-      .sort((a, b) => comparePlaces(a.record, b.record))
-      .flatMap(({ record }) => configChangesOf(record))
+    return recordsOf(history, "audit-config")
+      .filter((record) => record.time <= time && isPrintedAtLoad(record, this.input))
+      .flatMap(configChangesOf)
       .findLast((each) => each.subject === subject)?.value;
   }
 

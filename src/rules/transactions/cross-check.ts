@@ -4,7 +4,7 @@ import { SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { isStatement } from "../record-text.js";
 import { emptyScanResult } from "../scanning/scan-result.js";
 import type { SeenTransaction } from "../scanning/state-event.js";
-import { newSession } from "./session.js";
+import { Session } from "./session.js";
 import { TransactionTracker } from "./tracker.js";
 
 /** How the other log's records of the same connection show a transaction. */
@@ -16,7 +16,7 @@ function counterpartOf(
   const batch = new EventBatch(log);
   for (const record of records) if (record.log === log && record.operation !== "CONNECT") batch.appendRecord(record);
   const blank = new TransactionTracker(log, 0, null).save();
-  const sessions = [newSession(seen.connectionId, !seen.implicit)];
+  const sessions = [new Session(seen.connectionId, !seen.implicit)];
   const tracker = new TransactionTracker(log, 0, { ...blank, sessions, logsConnections: true });
   const found = emptyScanResult();
   tracker.scan(batch, 0, found);

@@ -6,7 +6,7 @@ import { MINUTE } from "../../util/time.js";
 import { emptyScanResult, type ScanResult } from "../scanning/scan-result.js";
 import { type SeenTransaction, stateEventOf } from "../scanning/state-event.js";
 import { type Effect, effectOfDigest, effectsOfText } from "./effects.js";
-import { newSession, type Session } from "./session.js";
+import { Session } from "./session.js";
 
 const { UNPARSED } = OP;
 const { "time-assumed": TIME_ASSUMED, "after-restart": AFTER_RESTART } = FLAG;
@@ -114,7 +114,7 @@ export class TransactionTracker {
         this.leave(oldest, oldest.lastActive, "unknown");
       }
     }
-    const session = newSession(connectionId, this.state.defaultAutocommit);
+    const session = new Session(connectionId, this.state.defaultAutocommit);
     this.sessions.set(connectionId, session);
     return session;
   }

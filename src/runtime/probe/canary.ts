@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { LiveServer } from "../../ingest/live/live-server.js";
 import type { Check, Snapshot } from "../../model/probe.js";
-import { whyNotLogged } from "../../rules/probe/audit-checks.js";
+import { checksOf, whyNotLogged } from "../../rules/probe/audit-checks.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { taggedRecord } from "../../store/records/stored-records.js";
 import { describeDuration, HOUR, MINUTE, SECOND } from "../../util/time.js";
@@ -22,8 +22,8 @@ export interface CanaryPath {
   snapshot(): Promise<Snapshot>;
 }
 
-function unchecked(detail: string): Check[] {
-  return [{ check: "canary", kind: "audit", result: "not checked", detail }];
+export function unchecked(detail: string): Check[] {
+  return checksOf("audit", { canary: ["not checked", detail] });
 }
 
 /** Runs a statement that no one else runs, and looks for it in the stored audit log. */
@@ -44,16 +44,8 @@ export async function sendCanary(path: CanaryPath, snapshot: Snapshot): Promise<
   record ??= await find(WIDEST_SKEW);
   if (!record) {
     const changed = whyNotLogged(await path.snapshot(), sql);
-    return changed
-      ? unchecked(changed)
-      : [
-          {
-            check: "canary",
-            kind: "audit",
-            result: "failed",
-            detail: `${sql} is not in the audit log after ${ARRIVAL_TIMEOUT / SECOND} s`,
-          },
-        ];
+    const detail = `${sql} is not in the audit log after ${ARRIVAL_TIMEOUT / SECOND} s`;
+    return changed ? unchecked(changed) : checksOf("audit", { canary: ["failed", detail] });
   }
   const skew = record.time - sent;
   const isRight = Math.abs(skew) <= TOLERATED_SKEW;
@@ -61,12 +53,7 @@ export async function sendCanary(path: CanaryPath, snapshot: Snapshot): Promise<
     ? "the audit log's time is this machine's"
     : `the audit log is ${describeDuration(Math.abs(skew))} ${skew > 0 ? "ahead of" : "behind"} this machine's clock. Check --tz and both clocks`;
   return [
-    {
-      check: "canary",
-      kind: "audit",
-      result: "passed",
-      detail: "a tagged statement reached the store through the audit log",
-    },
-    { check: "clock", kind: "advice", result: isRight ? "passed" : "warning", detail },
+    ...checksOf("audit", { canary: ["passed", "a tagged statement reached the store through the audit log"] }),
+    ...checksOf("advice", { clock: [isRight ? "passed" : "warning", detail] }),
   ];
 }

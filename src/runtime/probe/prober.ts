@@ -10,7 +10,7 @@ import { messageOf } from "../../util/errors.js";
 import { HOUR, SECOND } from "../../util/time.js";
 import type { IngestOptions } from "../options.js";
 import type { Service } from "../service/service.js";
-import { sendCanary } from "./canary.js";
+import { sendCanary, unchecked } from "./canary.js";
 import { readLogTable, recordProbe, type WithPipeline } from "./probe.js";
 
 /** A server that `watch` probes. */
@@ -89,14 +89,10 @@ class Prober {
       storedUpTo: (time: number) => logs.storedUpTo(time),
       snapshot: () => this.snapshot(),
     };
-    const noLog: Check = {
-      check: "canary",
-      kind: "audit",
-      result: "not checked",
-      detail: `no audit log of ${server} is being watched`,
-    };
     const more = [
-      ...(logs.hasAuditLog ? await sendCanary(path, snapshot) : [noLog]),
+      ...(logs.hasAuditLog
+        ? await sendCanary(path, snapshot)
+        : unchecked(`no audit log of ${server} is being watched`)),
       ...(await readLogTable(live, snapshot, logs.withPipeline)),
     ];
     const { checks } = await recordProbe(engine, server, snapshot, more, { ...options, policy: this.target.policy });

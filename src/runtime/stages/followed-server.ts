@@ -4,6 +4,7 @@ import type { Assigned } from "../../ingest/following/followed-files.js";
 import { ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
 import type { SigningOptions } from "../../integrity/chain/signing-interval.js";
 import { signingInterval } from "../../integrity/chain/signing-interval.js";
+import { sumOf } from "../../util/collections.js";
 import { Retry } from "../../util/retry.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { Service } from "../service/service.js";
@@ -71,7 +72,7 @@ export abstract class FollowedServer {
   }
 
   status(): ServerStatus {
-    const unread = this.files.reduce((sum, file) => sum + unreadBytes(file), 0);
+    const unread = sumOf(this.files, (file) => unreadBytes(file));
     return { server: this.server, lag: Date.now() - this.caughtUpAt, unreadBytes: unread, fault: this.retry.cause };
   }
 

@@ -8,7 +8,7 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { renameServer } from "../../store/rename.js";
 import { saveServer, storedFiles, storedServers, storedStreams } from "../../store/tables/checkpoints.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import type { Logger } from "../../util/logger.js";
 import { DAY } from "../../util/time.js";
 export async function storedNames(reader: Reader, sources: readonly LogSource[]): Promise<StoredNames> {

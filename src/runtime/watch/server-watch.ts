@@ -5,6 +5,7 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
+import { sumOf } from "../../util/collections.js";
 import { sleep } from "../../util/retry.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 import { describeUnparsed } from "../ingest.js";
@@ -65,7 +66,7 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
     const { files, polledAt, isLast } = round;
     const pipeline = await this.open();
     const changed = files.filter(hasChanged);
-    const isLarge = changed.reduce((sum, file) => sum + unreadBytes(file), 0) >= LARGE_BACKLOG;
+    const isLarge = sumOf(changed, (file) => unreadBytes(file)) >= LARGE_BACKLOG;
     if (isLarge) await this.parts.largeReads(() => this.logs.read(pipeline, changed).then(() => pipeline.flush()));
     else await this.logs.read(pipeline, changed);
     if (files.length > 0 && this.isSigningDue(this.options)) pipeline.noteQuiet();

@@ -1,6 +1,6 @@
 import type { Finding, Severity } from "../../model/results.js";
+import { findingRow } from "../../store/tables/results.js";
 import { printable } from "../../util/printable.js";
-import { isoTime } from "../../util/time.js";
 
 export const DEFAULT_SEVERITY: Severity = "medium";
 
@@ -24,24 +24,8 @@ export interface Route {
 export type AlertFinding = ReturnType<typeof alertFinding>;
 
 export function alertFinding(server: string, finding: Finding, labels: Record<string, string>) {
-  const { id, rule, severity, bounded, user, host, summary, count, remedy, controls } = finding;
-  const times = { start: isoTime(finding.start), end: finding.end === null ? null : isoTime(finding.end) };
-  return {
-    id,
-    rule,
-    severity,
-    server,
-    labels,
-    ...times,
-    bounded,
-    user,
-    host,
-    connection_id: finding.connectionId,
-    summary,
-    count,
-    remedy,
-    controls,
-  };
+  const { evidence: _, ...fields } = findingRow(finding);
+  return { ...fields, server, labels };
 }
 
 /** `withdrawn`: later logs showed that the finding was not so, or replaced it with another. */

@@ -1,4 +1,5 @@
-import { createHash, createHmac } from "node:crypto";
+import { createHmac } from "node:crypto";
+import { sha256 } from "../../util/sha256.js";
 import { isoTime } from "../../util/time.js";
 import { type Alert, headline, type Request, type Route } from "./alert.js";
 
@@ -11,7 +12,7 @@ export function webhookRequest(alerts: readonly Alert[], { secret }: Route, now:
   }));
   const body = JSON.stringify({ version: 1, sent: isoTime(now), alerts: items });
   const keys = items.map(({ key, event, finding }) => `${key} ${event} ${finding.severity}`).join();
-  const key = createHash("sha256").update(keys).digest("hex").slice(0, 32);
+  const key = sha256(keys).slice(0, 32);
   return { headers: { "idempotency-key": key, ...signatureHeader(body, secret) }, body };
 }
 

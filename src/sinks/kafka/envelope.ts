@@ -4,7 +4,7 @@ import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
 import type { Opening } from "../../ingest/streams/record-sink.js";
 import { isSignedBy, type SigningKey } from "../../integrity/keys/signing-key.js";
 import type { Signed } from "../../model/chain.js";
-import { EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
+import { CODE_COLUMNS, EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
 import { bytesOf } from "../../model/event-columns.js";
 import type { Loss } from "../../model/loss.js";
 import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
@@ -55,7 +55,7 @@ const KEY_BYTES = "ed25519:".length + 43;
 const SIGNATURE_BYTES = 64;
 /** A batch with the longest record is far smaller. */
 const LONGEST_CONTENT = 512 * 1024 * 1024;
-const COLUMNS = [...PLAIN_COLUMNS, "client", "database", "digest", "textEnd"] as const;
+const COLUMNS = [...PLAIN_COLUMNS, ...CODE_COLUMNS];
 
 /** The key's id, its signature, and deflated: a line of JSON, then each column, then the texts. */
 export async function pack(content: Records | Heartbeat, key: SigningKey, batch?: EventBatch): Promise<Buffer> {

@@ -1,6 +1,7 @@
 import type { FileHandle } from "node:fs/promises";
 import type { Session } from "chdb";
 import pLimit from "p-limit";
+import { sumOf } from "../../util/collections.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { scratchFile } from "../../util/scratch-file.js";
 import { DATABASE, type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
@@ -78,7 +79,7 @@ export class EmbeddedEngine implements Engine {
   insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void> {
     return this.write(async () => {
       this.staging ??= await scratchFile(this.folder);
-      const size = block.reduce((sum, part) => sum + part.length, 0);
+      const size = sumOf(block, (part) => part.length);
       const { bytesWritten } = await this.staging.writev([...block], 0);
       if (bytesWritten < size) throw new Error("No space left on device");
       await this.staging.truncate(size);

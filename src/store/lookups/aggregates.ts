@@ -1,6 +1,6 @@
 import type { Aggregate, Conditions, Filter } from "../../rules/events/filter.js";
 import { MATCHED_FIELDS } from "../../rules/settings.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 import { DATED, IN_SPAN, RECORD, recordOf, SERVER_EVENTS } from "../records/stored-records.js";
 

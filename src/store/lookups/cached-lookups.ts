@@ -1,7 +1,7 @@
 import type { EventKind } from "../../model/event-kind.js";
-import type { LogKind, Place } from "../../model/record.js";
 import type { Filter } from "../../rules/events/filter.js";
-import type { Lookups, ReadingPair, SessionWindow } from "../../rules/history.js";
+import type { Lookups, ReadingPair } from "../../rules/history.js";
+import { maxOf } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
 import { BUCKET_LENGTH } from "./comparing-logs.js";
 
@@ -27,51 +27,18 @@ export class CachedLookups implements Lookups {
     this.changedFrom = changedFrom;
   }
 
-  firstRecord(logs: readonly LogKind[], span: Span) {
-    return this.remember(
-      ["first", logs, span.start, span.end],
-      () => this.lookups.firstRecord(logs, span),
-      (found) => found?.time ?? span.end,
-    );
-  }
+  firstRecord = this.cached("firstRecord", ([, span], found) => found?.time ?? span.end);
+  lastRecord = this.cached("lastRecord", ([, span]) => span.end);
+  lastSignOfLife = this.cached("lastSignOfLife", ([span]) => span.end);
+  statementsBetween = this.cached("statementsBetween", ([, before]) => before.time);
+  sessionRecords = this.cached("sessionRecords", ([windows]) => maxOf(windows, ({ end }) => end));
+  firstLogin = this.cached("firstLogin", ([, , span]) => span.end);
+  begunTransactions = this.cached("begunTransactions", ([span]) => span.end);
+  sessionEnds = this.cached("sessionEnds", ([, span]) => span.end);
 
-  lastRecord(log: LogKind, span: Span) {
-    return this.remember(
-      ["last", log, span.start, span.end],
-      () => this.lookups.lastRecord(log, span),
-      () => span.end,
-    );
-  }
-
-  lastSignOfLife(span: Span) {
-    return this.remember(
-      ["life", span.start, span.end],
-      () => this.lookups.lastSignOfLife(span),
-      () => span.end,
-    );
-  }
-
-  statementsBetween(after: Place, before: Place, limit: number) {
-    const key = ["statements", limit, ...[after, before].map(({ time, fileId, offset }) => [time, fileId, offset])];
-    return this.remember(
-      key,
-      () => this.lookups.statementsBetween(after, before, limit),
-      () => before.time,
-    );
-  }
-
-  sessionRecords(windows: readonly SessionWindow[], limit: number) {
-    const end = windows.reduce((latest, window) => Math.max(latest, window.end), 0);
-    return this.remember(
-      ["sessions", windows, limit],
-      () => this.lookups.sessionRecords(windows, limit),
-      () => end,
-    );
-  }
-
-  daysWithRecords(span: Span) {
-    return this.lookups.daysWithRecords(span);
-  }
+  daysWithRecords = (span: Span) => this.lookups.daysWithRecords(span);
+  counterReadings = (span: Span) => this.lookups.counterReadings(span);
+  recordsBetween = (pairs: readonly ReadingPair[]) => this.lookups.recordsBetween(pairs);
 
   aggregates(filters: readonly Filter[], span: Span) {
     // A review goes from day to day, and the next will ask again only of the last two.
@@ -83,22 +50,6 @@ export class CachedLookups implements Lookups {
       MINUTE,
       (part) => this.lookups.aggregates(filters, part),
       ({ first }) => first.time,
-    );
-  }
-
-  firstLogin(users: readonly string[], hosts: readonly string[], span: Span) {
-    return this.remember(
-      ["login", users, hosts, span],
-      () => this.lookups.firstLogin(users, hosts, span),
-      () => span.end,
-    );
-  }
-
-  begunTransactions(span: Span) {
-    return this.remember(
-      ["begun", span],
-      () => this.lookups.begunTransactions(span),
-      () => span.end,
     );
   }
 
@@ -116,14 +67,6 @@ export class CachedLookups implements Lookups {
     return this.extend(["imbalances", kinds], span, MINUTE, (part) => this.lookups.imbalances(kinds, part), timeOf);
   }
 
-  sessionEnds(connectionIds: readonly number[], span: Span, horizon: number) {
-    return this.remember(
-      ["ends", connectionIds, span, horizon],
-      () => this.lookups.sessionEnds(connectionIds, span, horizon),
-      () => span.end,
-    );
-  }
-
   timeBuckets(span: Span) {
     return this.extend(["buckets"], span, BUCKET_LENGTH, (part) => this.lookups.timeBuckets(part), timeOf);
   }
@@ -134,14 +77,6 @@ export class CachedLookups implements Lookups {
 
   bulkExecutes(span: Span) {
     return this.extend(["bulk"], span, SECOND, (part) => this.lookups.bulkExecutes(part), timeOf);
-  }
-
-  counterReadings(span: Span) {
-    return this.lookups.counterReadings(span);
-  }
-
-  recordsBetween(pairs: readonly ReadingPair[]) {
-    return this.lookups.recordsBetween(pairs);
   }
 
   /** For rows that each sum up one `step` of time: asks only of the steps that have changed. With `keyOf`, a key's first row stands. */
@@ -168,16 +103,19 @@ export class CachedLookups implements Lookups {
     return rows;
   }
 
-  private async remember<Value>(
-    question: unknown[],
-    ask: () => Promise<Value>,
-    dependsUntil: (value: Value) => number,
-  ): Promise<Value> {
-    const key = JSON.stringify(question);
-    const earlier = this.earlier.get(key);
-    const stillHolds = earlier && (earlier.dependsUntil < this.changedFrom || this.changedFrom === Infinity);
-    const value = stillHolds ? (earlier.value as Value) : await ask();
-    this.current.set(key, { dependsUntil: dependsUntil(value), value });
-    return value;
+  /** A look-up whose result is kept for as long as no record changes up to the time that `dependsUntil` gives. */
+  private cached<Name extends keyof Lookups>(
+    name: Name,
+    dependsUntil: (question: Parameters<Lookups[Name]>, value: Awaited<ReturnType<Lookups[Name]>>) => number,
+  ): Lookups[Name] {
+    const ask = async (...question: Parameters<Lookups[Name]>) => {
+      const key = JSON.stringify([name, question]);
+      const earlier = this.earlier.get(key);
+      const stillHolds = earlier && (earlier.dependsUntil < this.changedFrom || this.changedFrom === Infinity);
+      const value = stillHolds ? earlier.value : await Reflect.apply(this.lookups[name], this.lookups, question);
+      this.current.set(key, { dependsUntil: dependsUntil(question, value), value });
+      return value;
+    };
+    return ask as unknown as Lookups[Name];
   }
 }

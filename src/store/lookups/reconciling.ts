@@ -1,7 +1,7 @@
 import { COUNTED_KINDS, type CountedKind, type CounterReading } from "../../model/counters.js";
 import { ALWAYS_CLASSED, SETS_PLUGIN, WRITE_VERBS } from "../../model/event-kind.js";
 import type { Comparison, ReadingPair, RecordCounts } from "../../rules/history.js";
-import { groupBy } from "../../util/group-by.js";
+import { groupBy } from "../../util/collections.js";
 import { HOUR, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 import { DATED_EVENTS, IN_SPAN } from "../records/stored-records.js";

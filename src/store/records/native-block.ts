@@ -1,4 +1,5 @@
 import { bytesOf, type Names } from "../../model/event-columns.js";
+import { sumOf } from "../../util/collections.js";
 
 const LONGEST_VARINT = 5;
 
@@ -16,7 +17,7 @@ function varint(value: number): Uint8Array {
 }
 
 function strings(values: readonly Buffer[]): Buffer {
-  const all = Buffer.allocUnsafe(values.reduce((size, { length }) => size + LONGEST_VARINT + length, 0));
+  const all = Buffer.allocUnsafe(sumOf(values, ({ length }) => LONGEST_VARINT + length));
   let at = 0;
   for (const bytes of values) {
     at = putVarint(all, at, bytes.length);

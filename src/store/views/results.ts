@@ -1,61 +1,31 @@
-import type { LogKind } from "../../model/record.js";
-import type { Basis, CoverageState, Evidence, Severity, TransactionOutcome } from "../../model/results.js";
+import type { CoverageInterval } from "../../model/results.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime, secondOf } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
+import type { findingRow, transactionRow } from "../tables/results.js";
 import { allObjects, select } from "./rows.js";
 import { SELECTED_SPANS, type Selection, selectionParameters, serversIn } from "./selection.js";
 
 // The rows of the views. Times are ISO 8601 in UTC.
 
-export interface FindingRow {
-  id: string;
-  rule: string;
-  severity: Severity;
+export interface FindingRow extends ReturnType<typeof findingRow> {
   server: string;
-  start: string;
-  end: string | null;
-  bounded: boolean;
-  user: string;
-  host: string;
-  connection_id: number | null;
-  summary: string;
-  evidence: { time: string; log: Evidence["log"]; file: string; offset: number; text: string }[];
-  controls: string[];
-  /** How many events it stands for. */
-  count: number;
-  remedy: string;
   /** When, by whom and why it was last acknowledged. */
   acknowledged: string | null;
   acknowledged_by: string;
   note: string;
 }
 
-export interface CoverageRow {
+export interface CoverageRow extends Omit<CoverageInterval, "start" | "end"> {
   server: string;
   start: string;
   end: string;
-  state: CoverageState;
-  reason: string;
-  /** Empty unless it is audited. */
-  basis: Basis | "";
-  /** The kinds of event that were audited, as a value of `server_audit_events`. Empty unless it is audited. */
-  scope: string;
 }
 
-export interface TransactionRow {
+export interface TransactionRow extends Omit<ReturnType<typeof transactionRow>, "id" | "last_seen" | "evidence"> {
   server: string;
-  connection_id: number;
-  user: string;
-  host: string;
-  start: string;
   end: string | null;
   seconds: number;
-  bounded: boolean;
-  outcome: TransactionOutcome;
-  statements: number;
-  idle_seconds: number;
-  logs: LogKind[];
 }
 
 async function readView<Row>(reader: Reader, view: string, order: string, selection: Selection): Promise<Row[]> {
@@ -90,25 +60,18 @@ export async function readCoverage(reader: Reader, selection: Selection, upToNow
         start: Math.max(Date.parse(row.start), from ?? 0),
         end: Math.min(Date.parse(row.end), to ?? Number.MAX_VALUE),
       }));
-    const noLogs = (start: number | undefined, end: number | undefined) =>
-      start !== undefined && end !== undefined && start < end
-        ? [
-            {
-              server,
-              start,
-              end,
-              state: "unknown" as const,
-              reason: "no logs for this time",
-              basis: "" as const,
-              scope: "",
-            },
-          ]
-        : [];
+    const unknown = { server, state: "unknown", reason: "no logs for this time", basis: "", scope: "" } as const;
+    const noLogs = (start = Infinity, end = -Infinity) => (start < end ? [{ ...unknown, start, end }] : []);
     const intervals =
       own.length === 0
         ? noLogs(from, lastUnknown)
         : [...noLogs(from, own[0]?.start), ...own, ...noLogs(own.at(-1)?.end, lastUnknown)];
-    return intervals.map((row) => ({ ...row, start: isoTime(row.start), end: isoTime(row.end) }));
+    return intervals.map(({ server, start, end, ...rest }) => ({
+      server,
+      start: isoTime(start),
+      end: isoTime(end),
+      ...rest,
+    }));
   });
 }
 

@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { FLAG } from "../../model/record.js";
 import { longTransaction } from "../../rules/book/long-transaction.js";
 import { SELECTED_EVENTS, SELECTED_SPANS } from "../../store/views/selection.js";
@@ -32,7 +33,7 @@ const logins: EvidenceQuery = {
   name: "logins",
   description:
     "Logins and changes of user that no log shows refused. The general log alone does not show every refusal.",
-  controls: ["PCI DSS 10.2.2", "SOC 2 CC7.2", "NIST 800-53 AU-2", "HIPAA 164.308(a)(1)(ii)(D)", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.2"), soc2("CC7.2"), nist("AU-2"), hipaa("164.308(a)(1)(ii)(D)"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(listOfRecords(recordsWhere(IS_LOGIN, `${IS_LOGIN} AND ${WORKED}`))),
 };
@@ -40,7 +41,7 @@ const logins: EvidenceQuery = {
 const failedLogins: EvidenceQuery = {
   name: "failed-logins",
   description: "Each login or change of user that failed, as each of the three logs has it.",
-  controls: ["PCI DSS 10.2.1.4", "SOC 2 CC7.2", "NIST 800-53 AU-2", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.4"), soc2("CC7.2"), nist("AU-2"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(listOfRecords(recordsWhere(MAY_BE_REFUSAL, IS_REFUSAL))),
 };
@@ -58,7 +59,7 @@ const privilegedActivity: EvidenceQuery = {
   description:
     "Statements and logins of privileged users. Unless users are named, they are root and anyone whom that server's logs " +
     "show administering it: granting, managing accounts, setting globals, flushing, or installing plugins.",
-  controls: ["PCI DSS 10.2.1.2", "NIST 800-53 AU-6(8)", "HIPAA 164.308(a)(1)(ii)(D)", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.2"), nist("AU-6(8)"), hipaa("164.308(a)(1)(ii)(D)"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(`
     WITH administrators AS (SELECT DISTINCT server, user FROM event_rows WHERE ${ADMINISTERS} AND retcode <= 0 AND user != '')
@@ -72,7 +73,7 @@ const accountChanges: EvidenceQuery = {
   name: "account-changes",
   description:
     "Statements that change accounts, roles, passwords or privileges, or write to the grant tables. Refused ones have a retcode.",
-  controls: ["PCI DSS 10.2.1.5", "SOC 2 CC7.1", "NIST 800-53 AU-2", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.5"), soc2("CC7.1"), nist("AU-2"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(listOfRecords(recordsWhere(CHANGES_ACCOUNTS))),
 };
@@ -81,7 +82,7 @@ const schemaChanges: EvidenceQuery = {
   name: "schema-changes",
   description:
     "Statements that create, alter, rename, truncate or drop anything but an account. Refused ones have a retcode.",
-  controls: ["PCI DSS 10.2.1.7", "SOC 2 CC7.1", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.7"), soc2("CC7.1"), nist("AU-2"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(
     listOfRecords(
@@ -114,7 +115,7 @@ const tableAccess: EvidenceQuery = {
   description:
     "Who touched a table: its table events, which also show access through views and routines, and statements that name it. " +
     "A column of the same name can bring a statement in.",
-  controls: ["PCI DSS 10.2.1.1", "NIST 800-53 AU-6", "NIST 800-53 AU-7", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.1"), nist("AU-6", "AU-7"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: { table: "required", user: "optional" },
   run: bySql(
     listOfRecords(
@@ -131,13 +132,7 @@ const tableAccess: EvidenceQuery = {
 const userTimeline: EvidenceQuery = {
   name: "user-timeline",
   description: "Every record of a user, in all logs, in order.",
-  controls: [
-    "PCI DSS 10.2.2",
-    "NIST 800-53 AU-3",
-    "NIST 800-53 AU-7",
-    "NIST 800-53 AU-10",
-    "HIPAA 164.308(a)(1)(ii)(D)",
-  ],
+  controls: cite(pci("10.2.2"), nist("AU-3", "AU-7", "AU-10"), hipaa("164.308(a)(1)(ii)(D)")),
   parameters: { user: "required" },
   run: bySql(listOfRecords(recordsWhere("1"))),
 };
@@ -146,7 +141,7 @@ const tlsUse: EvidenceQuery = {
   name: "tls-use",
   description:
     "Logins by account and transport. The general log names the transport; the audit log gives the TLS version from MariaDB 12 on.",
-  controls: ["PCI DSS 10.2.2", "SOC 2 CC7.1", "NIST 800-53 AU-3"],
+  controls: cite(pci("10.2.2"), soc2("CC7.1"), nist("AU-3")),
   parameters: { user: "optional" },
   run: bySql(`
     SELECT server, user, host, log,
@@ -160,7 +155,7 @@ const tlsUse: EvidenceQuery = {
 const longTransactions: EvidenceQuery = {
   name: "long-transactions",
   description: "Transactions that stayed open past the threshold, with their outcome. It is operational.",
-  controls: ["SOC 2 CC7.2", "NIST 800-53 AU-6"],
+  controls: cite(soc2("CC7.2"), nist("AU-6")),
   parameters: { user: "optional" },
   run: bySql(`
     SELECT server, start, end, connection_id, user, host, seconds, idle_seconds, statements, outcome, id AS finding, summary

@@ -4,7 +4,6 @@ import { type Rows, select } from "../../store/views/rows.js";
 import { SELECTED_EVENTS, type Selection, selectionParameters } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
-import type { Control } from "./controls.js";
 
 /** What an evidence query is asked about. */
 export interface EvidenceOptions extends Selection {
@@ -25,7 +24,7 @@ export interface Question extends EvidenceOptions {
 export interface EvidenceQuery {
   name: string;
   description: string;
-  controls: Control[];
+  controls: string[];
   /** Besides the period and the server. */
   parameters: Partial<Record<"user" | "table", "optional" | "required">>;
   run(reader: Reader, question: Question): AsyncIterable<Rows>;

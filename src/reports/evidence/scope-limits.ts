@@ -1,8 +1,8 @@
 import { EVERY_STATEMENT, kindsOfScope } from "../../model/audit-scope.js";
+import { cite, hipaa, nist, pci } from "../../model/controls.js";
 import type { EventKind } from "../../model/event-kind.js";
 import type { CoverageRow } from "../../store/views/results.js";
 import { sumOf } from "../../util/collections.js";
-import type { Control } from "./controls.js";
 import { durationsBy } from "./gaps.js";
 
 /** Something that auditors ask for, and that only some scopes log. */
@@ -11,7 +11,7 @@ interface Need {
   /** A scope must have all the kinds of one of these. */
   anyOf: EventKind[][];
   queries: string[];
-  controls: Control[];
+  controls: string[];
 }
 
 const NEEDS: Need[] = [
@@ -19,27 +19,27 @@ const NEEDS: Need[] = [
     what: "logins, and those that failed",
     anyOf: [["login"]],
     queries: ["logins", "failed-logins", "tls-use"],
-    controls: ["PCI DSS 10.2.1.4"],
+    controls: pci("10.2.1.4"),
   },
   {
     what: "who read and wrote which table",
     anyOf: [["read", "write"], ["table"]],
     queries: ["table-access"],
-    controls: ["PCI DSS 10.2.1.1", "HIPAA 164.312(b)"],
+    controls: cite(pci("10.2.1.1"), hipaa("164.312(b)")),
   },
-  { what: "changes of schema", anyOf: [["ddl"]], queries: ["schema-changes"], controls: ["PCI DSS 10.2.1.7"] },
-  { what: "changes of privileges", anyOf: [["dcl"]], queries: ["account-changes"], controls: ["PCI DSS 10.2.1.5"] },
+  { what: "changes of schema", anyOf: [["ddl"]], queries: ["schema-changes"], controls: pci("10.2.1.7") },
+  { what: "changes of privileges", anyOf: [["dcl"]], queries: ["account-changes"], controls: pci("10.2.1.5") },
   {
     what: "changes of password, which QUERY logs and QUERY_DCL does not",
     anyOf: [["other"]],
     queries: ["account-changes"],
-    controls: ["PCI DSS 10.2.1.5"],
+    controls: pci("10.2.1.5"),
   },
   {
     what: "all that a user or an administrator ran, with SET GLOBAL, BEGIN and COMMIT",
     anyOf: [EVERY_STATEMENT],
     queries: ["privileged-activity", "user-timeline", "audit-config-history", "long-transactions"],
-    controls: ["PCI DSS 10.2.1.2", "NIST 800-53 AU-6(8)", "HIPAA 164.308(a)(1)(ii)(D)"],
+    controls: cite(pci("10.2.1.2"), nist("AU-6(8)"), hipaa("164.308(a)(1)(ii)(D)")),
   },
 ];
 

@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { BASES, COVERAGE_STATES } from "../../model/results.js";
 import { auditConfigChanged } from "../../rules/book/audit-config-changed.js";
 import { encryptionKeyRotated } from "../../rules/book/encryption-key-rotated.js";
@@ -17,16 +18,13 @@ const auditGaps: EvidenceQuery = {
   description:
     "Each time in which auditing was off, narrowed or unknown, with its cause, the finding that accounts for it, and " +
     "who acknowledged that.",
-  controls: [
-    "PCI DSS 10.2.1.6",
-    "PCI DSS 10.7.2",
-    "PCI DSS 10.7.3",
-    "SOC 2 CC7.2",
-    "SOC 2 CC7.3",
-    "NIST 800-53 AU-5",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1.6", "10.7.2", "10.7.3"),
+    soc2("CC7.2", "CC7.3"),
+    nist("AU-5"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   parameters: {},
   async *run(reader, question) {
     const gaps = gapsOf(await readCoverage(reader, question, true), await readFindings(reader, question));
@@ -58,7 +56,7 @@ const activityDuringGaps: EvidenceQuery = {
   description:
     "What the general and error logs saw of clients while auditing was off, narrowed or unknown, including the " +
     "seconds in which each gap began and ended. Without a general log, no rows do not mean no activity.",
-  controls: ["PCI DSS 10.7.3", "SOC 2 CC7.3", "NIST 800-53 AU-5", "NIST 800-53 AU-6"],
+  controls: cite(pci("10.7.3"), soc2("CC7.3"), nist("AU-5", "AU-6")),
   parameters: { user: "optional" },
   run: bySql(
     listOfRecords(
@@ -76,7 +74,7 @@ const coverageOfDays: EvidenceQuery = {
   description:
     "For each server and day, the seconds in each state and of each basis, and the audited share of the time in " +
     "which it is not known to have been down.",
-  controls: ["PCI DSS 10.2.1", "NIST 800-53 AU-12", "HIPAA 164.312(b)", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1"), nist("AU-12"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: {},
   async *run(reader, question) {
     const days = coverageByDay(await readCoverage(reader, question, true), question.zone);
@@ -104,7 +102,7 @@ const auditConfigHistory: EvidenceQuery = {
   name: "audit-config-history",
   description:
     "Statements that change the audit plugin, its settings or its filters; the plugin's own messages; and changes that only a probe saw.",
-  controls: ["PCI DSS 10.2.1.2", "PCI DSS 10.2.1.6", "SOC 2 CC7.1", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.2", "10.2.1.6"), soc2("CC7.1"), nist("AU-2"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(
     listOfRecords(`(
@@ -120,7 +118,7 @@ const keyRotations: EvidenceQuery = {
   name: "key-rotations",
   description:
     "Each rotation of an encryption key that the logs show, with the key's id and version where they give them.",
-  controls: ["SOC 2 CC7.1", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  controls: cite(soc2("CC7.1"), nist("AU-2"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(`
     SELECT line.time AS time, server, user, host, id AS finding, summary, line.log AS log, line.text AS text, line.file AS file, line.offset AS offset
@@ -133,7 +131,7 @@ const storeReads: EvidenceQuery = {
   description:
     "Who read this store through dbwitness's commands, on which machine, and what they asked. Reads through the library, Grafana or " +
     "another ClickHouse client are not here.",
-  controls: ["PCI DSS 10.2.1.3", "NIST 800-53 AU-9", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.3"), nist("AU-9"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(`
     SELECT time, user, host, command, server, detail FROM reads
@@ -144,7 +142,7 @@ const verifications: EvidenceQuery = {
   name: "verifications",
   description:
     "Each scheduled verification of the store, with how many records it checked and how many problems it found.",
-  controls: ["PCI DSS 10.3.2", "PCI DSS 10.3.4", "NIST 800-53 AU-9(3)", "HIPAA 164.312(c)(1)"],
+  controls: cite(pci("10.3.2", "10.3.4"), nist("AU-9(3)"), hipaa("164.312(c)(1)")),
   parameters: {},
   run: bySql(
     `SELECT time, server, records, problems FROM verifications WHERE ${SELECTED_EVENTS} ORDER BY server, time`,
@@ -154,7 +152,7 @@ const verifications: EvidenceQuery = {
 const retention: EvidenceQuery = {
   name: "retention",
   description: "What retention has dropped of the period or of later months, and when. Each row is from a signed link.",
-  controls: ["PCI DSS 10.5.1", "NIST 800-53 AU-11"],
+  controls: cite(pci("10.5.1"), nist("AU-11")),
   parameters: {},
   run: bySql(`${DROPS} ORDER BY time, server, log`),
 };

@@ -1,8 +1,8 @@
+import { CONTROLS } from "../../model/controls.js";
 import { RULES } from "../../rules/rule-book.js";
 import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
 import { EVIDENCE_QUERIES } from "../evidence/catalogue.js";
-import { CONTROLS } from "../evidence/controls.js";
 import type { Content } from "./content.js";
 import { numeral, Section, shown, Table } from "./parts.js";
 
@@ -16,14 +16,12 @@ function describeFindings(control: string, findings: Content["findings"]): strin
 }
 
 function queriesFor(control: string): string {
-  const own = EVIDENCE_QUERIES.filter(({ controls }) => controls.some((each) => each === control));
+  const own = EVIDENCE_QUERIES.filter(({ controls }) => controls.includes(control));
   return own.map(({ name }) => name).join(", ") || "–";
 }
 
 function Unsupported({ control, servers }: { control: string; servers: Content["servers"] }) {
-  const limited = servers.filter(({ limits }) =>
-    limits.some(({ controls }) => controls.some((each) => each === control)),
-  );
+  const limited = servers.filter(({ limits }) => limits.some(({ controls }) => controls.includes(control)));
   if (limited.length === 0) return null;
   return (
     <p class="limit">

@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { groupBy } from "../../util/collections.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { burstsOf, outlineOf, totalOf } from "../events/groups.js";
@@ -16,14 +17,7 @@ export const accessDenied: DailyRule = {
     "can reach. Only the audit log gives results.",
   remedy: "Review the statements. Grant what the application needs, or find who is using its account.",
   falsePositives: "A deployment that lacks a grant, and tools that try every table.",
-  controls: [
-    "PCI DSS 10.2.1.4",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-6",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.2.1.4"), nist("AU-2", "AU-6"), soc2("CC7.2"), hipaa("164.312(b)"), iso("A.8.15")),
   examples: {
     fires: [{ text: "SELECT * FROM cards", retcode: 1142, times: 10 }],
     silent: [{ text: "SELECT * FROM cards", retcode: 1142, times: 9 }],

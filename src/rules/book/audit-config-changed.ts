@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
@@ -67,17 +68,13 @@ export const auditConfigChanged: HistoryRule = {
   falsePositives:
     "Planned changes. Where only the general log has the statement, it may have been refused; " +
     "such a statement can begin a narrowing, but not end one.",
-  controls: [
-    "PCI DSS 10.2.1.2",
-    "PCI DSS 10.2.1.6",
-    "PCI DSS 10.7.2",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-9",
-    "NIST 800-53 AU-12",
-    "SOC 2 CC7.1",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1.2", "10.2.1.6", "10.7.2"),
+    nist("AU-2", "AU-9", "AU-12"),
+    soc2("CC7.1"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   examples: { fires: ["SET GLOBAL server_audit_events='CONNECT'"], silent: ["SHOW VARIABLES LIKE 'server_audit%'"] },
   defaults: { window: 300, memory: 7 * 86_400 },
 

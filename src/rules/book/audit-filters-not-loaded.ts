@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { accountOf } from "../../util/wording.js";
 import { errorLog } from "../examples.js";
@@ -77,15 +78,7 @@ export const auditFiltersNotLoaded: HistoryRule = {
     "Mend the row of mysql.server_audit_filters or mysql.server_audit_users that the cause lines name, then run " +
     "SET GLOBAL server_audit_reload_filters=ON. Until then, every start fails the same way.",
   falsePositives: "None known.",
-  controls: [
-    "PCI DSS 10.2.1",
-    "PCI DSS 10.7.2",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-12",
-    "SOC 2 CC7.1",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.2.1", "10.7.2"), nist("AU-2", "AU-5", "AU-12"), soc2("CC7.1"), iso("A.8.15")),
   examples: {
     fires: [errorLog("server_audit: can't load filters - old filters are saved.")],
     silent: ["SET GLOBAL server_audit_reload_filters=ON"],

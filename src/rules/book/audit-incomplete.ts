@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
@@ -61,16 +62,13 @@ export const auditIncomplete: DailyRule = {
     "Auditing that was narrowed on purpose, until memory has passed. Enterprise filters that go by table, unless they are known. An audit " +
     "log that comes through a syslog that drops lines. For the counters: a cursor in a stored function, and a large " +
     "bulk execute among other prepared statements on a server that does not audit table events.",
-  controls: [
-    "PCI DSS 10.2.1",
-    "PCI DSS 10.7.2",
-    "PCI DSS 10.7.3",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-12",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1", "10.7.2", "10.7.3"),
+    nist("AU-5", "AU-12"),
+    soc2("CC7.2"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   examples: {
     fires: [
       ...inBothLogs("DELETE FROM carts"),

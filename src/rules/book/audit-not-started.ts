@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { BOOT, READY, STARTING } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
@@ -26,16 +27,13 @@ export const auditNotStarted: HistoryRule = {
     "option file, so that it audits from the start or does not start.",
   falsePositives:
     "A server that is not meant to be audited, and the temporary server that an installer or a container's first start runs.",
-  controls: [
-    "PCI DSS 10.2.1",
-    "PCI DSS 10.2.1.6",
-    "PCI DSS 10.7.2",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-12",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1", "10.2.1.6", "10.7.2"),
+    nist("AU-5", "AU-12"),
+    soc2("CC7.2"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   examples: { fires: [STARTING, READY], silent: BOOT },
 
   async find(input) {

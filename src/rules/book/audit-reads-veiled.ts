@@ -1,3 +1,4 @@
+import { cite, nist, pci } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { BOOT, errorLog } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
@@ -14,7 +15,7 @@ export const auditReadsVeiled: HistoryRule = {
   falsePositives:
     "The plugin prints this whenever query_cache_size is above 0, as it is by default, even with " +
     "query_cache_type=OFF.",
-  controls: ["PCI DSS 10.2.1.1", "NIST 800-53 AU-12"],
+  controls: cite(pci("10.2.1.1"), nist("AU-12")),
   examples: { fires: [errorLog("server_audit: Query cache is enabled with the TABLE events.")], silent: BOOT },
   defaults: {},
 

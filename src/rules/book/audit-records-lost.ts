@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { overlaps } from "../../util/spans.js";
 import { countOf } from "../../util/wording.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
@@ -39,16 +40,13 @@ export const auditRecordsLost: HistoryRule = {
     "missing, ingest it. Probe the server, so that the next loss is counted.",
   falsePositives:
     "A routine or a prepared statement that ran just before someone set server_audit_events to the value that it had.",
-  controls: [
-    "PCI DSS 10.2.1",
-    "PCI DSS 10.7.2",
-    "PCI DSS 10.7.3",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-12",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1", "10.7.2", "10.7.3"),
+    nist("AU-5", "AU-12"),
+    soc2("CC7.2"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   examples: {
     fires: ["SHOW TABLES", { text: "SET GLOBAL server_audit_events=''", after: 60, queryId: 50 }],
     silent: ["SHOW TABLES", { text: "SELECT 1", after: 60, queryId: 50 }],

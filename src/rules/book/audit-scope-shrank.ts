@@ -1,4 +1,5 @@
 import { describeKinds } from "../../model/audit-scope.js";
+import { cite, nist, pci, soc2 } from "../../model/controls.js";
 import { MINUTE } from "../../util/time.js";
 import { evidenceFrom } from "../events/groups.js";
 import { BOOT, SHUTDOWN } from "../examples.js";
@@ -20,7 +21,7 @@ export const auditScopeShrank: HistoryRule = {
     "Check server_audit_events in the option file. If the narrower scope is meant, declare it as audit_events in " +
     "dbwitness's config, or probe the server.",
   falsePositives: "A server process that ran only briefly, or that only health checks have used.",
-  controls: ["PCI DSS 10.2.1", "PCI DSS 10.7.2", "NIST 800-53 AU-2", "NIST 800-53 AU-12", "SOC 2 CC7.1"],
+  controls: cite(pci("10.2.1", "10.7.2"), nist("AU-2", "AU-12"), soc2("CC7.1")),
   examples: {
     fires: [
       ...BOOT,

@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { maxOf } from "../../util/collections.js";
 import { MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
@@ -95,16 +96,13 @@ export const auditSilent: DailyRule = {
   falsePositives:
     "A copy of the audit log that is older than the other logs. A write buffer set in the option file, on a quiet " +
     "server. Many sessions that all wait for one lock.",
-  controls: [
-    "PCI DSS 10.2.1",
-    "PCI DSS 10.7.2",
-    "PCI DSS 10.7.3",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-5(2)",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1", "10.7.2", "10.7.3"),
+    nist("AU-5", "AU-5(2)"),
+    soc2("CC7.2"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   examples: {
     fires: [...inBothLogs("SELECT 1"), { log: "general", text: "SELECT 2", times: 5, every: 10 }],
     silent: [...inBothLogs("SELECT 1"), ...inBothLogs("SELECT 2")],

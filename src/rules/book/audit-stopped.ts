@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { accountOf } from "../../util/wording.js";
 import { BOOT, errorLog } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
@@ -30,16 +31,13 @@ export const auditStopped: HistoryRule = {
   falsePositives:
     "Planned maintenance is still a gap. The stop and start that accompany a change of path or output, a shutdown or a " +
     "failed start are not reported.",
-  controls: [
-    "PCI DSS 10.2.1.6",
-    "PCI DSS 10.7.2",
-    "PCI DSS 10.7.3",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-5(2)",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1.6", "10.7.2", "10.7.3"),
+    nist("AU-5", "AU-5(2)"),
+    soc2("CC7.2"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   examples: {
     fires: [...BOOT, errorLog("server_audit: logging was stopped.")],
     silent: [...BOOT, { text: "SET GLOBAL server_audit_logging=OFF", retcode: 1227 }],

@@ -1,4 +1,5 @@
 import { namesIn } from "../../model/audit-scope.js";
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onStatement } from "../events/patterns.js";
@@ -54,14 +55,7 @@ export const auditedAccountRenamed: DailyRule = {
     "Update mysql.server_audit_users and reload the filters, or update server_audit_incl_users or " +
     "server_audit_excl_users.",
   falsePositives: "An Enterprise account that has no filter of its own, and an assignment that was mended too.",
-  controls: [
-    "PCI DSS 10.2.1",
-    "PCI DSS 10.2.1.5",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-12",
-    "SOC 2 CC7.1",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.2.1", "10.2.1.5"), nist("AU-2", "AU-12"), soc2("CC7.1"), iso("A.8.15")),
   examples: {
     fires: ["SET GLOBAL server_audit_incl_users='ann'", "RENAME USER ann TO anna"],
     silent: ["SET GLOBAL server_audit_incl_users='ann'", "RENAME USER bob TO robert"],

@@ -1,3 +1,4 @@
+import { cite, nist, pci } from "../../model/controls.js";
 import type { LogRecord } from "../../model/record.js";
 import { byStart } from "../../util/spans.js";
 import { describeDuration, isoTime, MINUTE, type Span } from "../../util/time.js";
@@ -36,7 +37,7 @@ export const clockChanged: HistoryRule = {
     "Keep the host's clock synchronised, start MariaDB only after that (After=time-sync.target), and find out who " +
     "set the clock. A step of whole hours can also mean a wrong --tz.",
   falsePositives: "The logs of two servers that were read as one.",
-  controls: ["PCI DSS 10.6.1", "PCI DSS 10.6.3", "NIST 800-53 AU-8"],
+  controls: cite(pci("10.6.1", "10.6.3"), nist("AU-8")),
   examples: {
     fires: ["SELECT 1", { text: "SELECT 2", after: -600 }],
     silent: ["SELECT 1", { text: "SELECT 2", after: -1 }],

@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { TableUse } from "../../parsers/sql/tables.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onStatement } from "../events/patterns.js";
@@ -22,15 +23,13 @@ export const destructiveDdl: DailyRule = {
   falsePositives:
     "Migrations, restores and scratch tables; list those under except. A temporary table that is dropped without the " +
     "word TEMPORARY.",
-  controls: [
-    "PCI DSS 10.2.1.2",
-    "PCI DSS 10.2.1.7",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-6",
-    "SOC 2 CC7.1",
-    "HIPAA 164.312(c)(1)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1.2", "10.2.1.7"),
+    nist("AU-2", "AU-6"),
+    soc2("CC7.1"),
+    hipaa("164.312(c)(1)"),
+    iso("A.8.15"),
+  ),
   examples: { fires: ["DROP TABLE orders"], silent: ["DROP TEMPORARY TABLE scratch"] },
   ...byPatterns({
     did: "destroyed data",

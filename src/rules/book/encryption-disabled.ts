@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { Severity } from "../../model/results.js";
 import type { Assignment } from "../../parsers/sql/statements.js";
 import { switchValue } from "../../parsers/sql/statements.js";
@@ -40,7 +41,7 @@ export const encryptionDisabled: DailyRule = {
     "Set it back, and check INNODB_TABLESPACES_ENCRYPTION for what was decrypted. innodb_encrypt_tables=FORCE refuses " +
     "ENCRYPTED=NO.",
   falsePositives: "Tables that are left unencrypted on purpose; list them under except.",
-  controls: ["PCI DSS 10.2.1.2", "SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.2"), soc2("CC7.1", "CC7.2"), nist("AU-2"), iso("A.8.15")),
   examples: { fires: ["ALTER TABLE cards ENCRYPTED=NO"], silent: ["ALTER TABLE cards ENCRYPTED=YES"] },
   ...byPatterns({
     did: "weakened encryption at rest",

@@ -1,3 +1,4 @@
+import { cite, iso, nist, soc2 } from "../../model/controls.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onMessage, onSetting, onStatement } from "../events/patterns.js";
 import type { DailyRule } from "../rule.js";
@@ -14,7 +15,7 @@ export const encryptionKeyRotated: DailyRule = {
     "MariaDB's logs.",
   remedy: "None, if it was planned. Keep the old versions until INNODB_TABLESPACES_ENCRYPTION shows none in use.",
   falsePositives: "None known.",
-  controls: ["SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  controls: cite(soc2("CC7.1", "CC7.2"), nist("AU-2"), iso("A.8.15")),
   examples: { fires: ["ALTER TABLE cards ENCRYPTION_KEY_ID=2"], silent: ["ALTER TABLE cards ENGINE=InnoDB"] },
   ...byPatterns({
     did: "rotated keys",

@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { anyOf } from "../../util/wildcards.js";
 import { byPatterns, onMessage } from "../events/patterns.js";
 import { errorLog } from "../examples.js";
@@ -22,7 +23,7 @@ export const encryptionKeyUnavailable: DailyRule = {
     "Check the key file and its permissions, Vault's seal and token, or the KMS key's state and policy. Do not drop a " +
     "table that is called corrupted before its key is back.",
   falsePositives: "A short outage of Vault or KMS that the plugin's cache covered.",
-  controls: ["PCI DSS 10.7.2", "SOC 2 CC7.1", "SOC 2 CC7.2", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.7.2"), soc2("CC7.1", "CC7.2"), nist("AU-2"), iso("A.8.15")),
   examples: {
     fires: [errorLog("Plugin 'file_key_management' init function returned error.", "ERROR")],
     silent: [errorLog("Plugin 'FEEDBACK' is disabled.")],

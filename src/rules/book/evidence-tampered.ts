@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci } from "../../model/controls.js";
 import type { Problem } from "../../model/verification.js";
 import { isoTime } from "../../util/time.js";
 import type { Draft, HistoryRule } from "../rule.js";
@@ -18,14 +19,7 @@ export const evidenceTampered: HistoryRule = {
     "Run dbwitness verify for the whole list. Keep a copy of the store as it is, find out who could write to it, and " +
     "restore a backup that verifies.",
   falsePositives: "A failing disk. A new signing key, unless the old one is listed under integrity.public_keys.",
-  controls: [
-    "PCI DSS 10.3.2",
-    "PCI DSS 10.3.4",
-    "NIST 800-53 AU-9",
-    "NIST 800-53 AU-9(3)",
-    "HIPAA 164.312(c)(1)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.3.2", "10.3.4"), nist("AU-9", "AU-9(3)"), hipaa("164.312(c)(1)"), iso("A.8.15")),
   examples: {
     fires: [
       {

@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
@@ -76,14 +77,7 @@ export const failedLogins: DailyRule = {
     "Find the client. If a login followed, change that account's password and review its session. Set " +
     "max_password_errors.",
   falsePositives: "An application with an outdated password, and so, as high, its being mended.",
-  controls: [
-    "PCI DSS 10.2.1.4",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-6",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.2.1.4"), nist("AU-2", "AU-6"), soc2("CC7.2"), hipaa("164.312(b)"), iso("A.8.15")),
   examples: {
     fires: [{ operation: "FAILED_CONNECT", retcode: 1045, times: 10 }],
     silent: [{ operation: "FAILED_CONNECT", retcode: 1045, times: 10, every: 60 }],

@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci } from "../../model/controls.js";
 import type { Severity } from "../../model/results.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { byPatterns, onRecord, onSetting, onStatement } from "../events/patterns.js";
@@ -23,7 +24,7 @@ export const flush: DailyRule = {
     "Match it to log rotation, a backup or a certificate renewal. Counters that were reset no longer show earlier " +
     "failed logins or failed audit writes.",
   falsePositives: "logrotate and backup tools. List their accounts under except.",
-  controls: ["PCI DSS 10.2.1.2", "PCI DSS 10.2.1.6", "NIST 800-53 AU-2", "NIST 800-53 AU-6", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1.2", "10.2.1.6"), nist("AU-2", "AU-6"), iso("A.8.15")),
   examples: { fires: ["FLUSH STATUS"], silent: ["FLUSH TABLES"] },
   ...byPatterns({
     did: "flushed",

@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { Assignment } from "../../parsers/sql/statements.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import type { Match } from "../events/matches.js";
@@ -17,14 +18,7 @@ export const generalLogDisabled: DailyRule = {
     "or what it leaves out. Without it, nothing shows what ran while auditing was off or narrowed.",
   remedy: "Run SET GLOBAL general_log=ON, and put log_output back. Ask why it was changed.",
   falsePositives: "A general log that is meant to be on only for short spells.",
-  controls: [
-    "PCI DSS 10.2.1.6",
-    "PCI DSS 10.7.2",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-12",
-    "SOC 2 CC7.2",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.2.1.6", "10.7.2"), nist("AU-5", "AU-12"), soc2("CC7.2"), iso("A.8.15")),
   examples: { fires: ["SET GLOBAL general_log=OFF"], silent: ["SET GLOBAL general_log=ON"] },
   ...byPatterns({
     did: "limited the general log",

@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { isTableEvent, OP } from "../../model/operation.js";
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
@@ -28,14 +29,7 @@ export const logInjection: DailyRule = {
   falsePositives:
     "None known. A name that imitates both the end of its own record and the start of another cannot be told from two " +
     "records, and is missed.",
-  controls: [
-    "PCI DSS 10.3.2",
-    "PCI DSS 10.3.4",
-    "NIST 800-53 AU-9",
-    "NIST 800-53 AU-10",
-    "SOC 2 CC7.2",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.3.2", "10.3.4"), nist("AU-9", "AU-10"), soc2("CC7.2"), iso("A.8.15")),
   examples: {
     fires: [
       {

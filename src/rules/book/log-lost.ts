@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci } from "../../model/controls.js";
 import type { Loss } from "../../model/loss.js";
 import { evidenceOf } from "../../model/results.js";
 import { BOOT } from "../examples.js";
@@ -28,7 +29,7 @@ export const logLost: HistoryRule = {
   falsePositives:
     "A file that was removed or overwritten after its last record was read, since nothing shows that it was the last. " +
     "Rotated files that are moved to a folder that is not read. A jump in offsets whose lines another file has brought.",
-  controls: ["PCI DSS 10.3.2", "PCI DSS 10.3.4", "NIST 800-53 AU-9", "NIST 800-53 AU-9(3)", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.3.2", "10.3.4"), nist("AU-9", "AU-9(3)"), iso("A.8.15")),
   examples: {
     fires: [
       {

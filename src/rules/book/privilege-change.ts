@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { floorTo, SECOND } from "../../util/time.js";
 import type { Hit } from "../events/hits.js";
 import { byPatterns, onRecord, onStatement, onWriteTo } from "../events/patterns.js";
@@ -46,15 +47,13 @@ export const privilegeChange: DailyRule = {
     "proxy, and a direct write.",
   remedy: "Match it to an approved change. If there is none, revert it and review the account that made it.",
   falsePositives: "Deployments and password rotation. List their accounts under except.",
-  controls: [
-    "PCI DSS 10.2.1.2",
-    "PCI DSS 10.2.1.5",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-6(8)",
-    "SOC 2 CC7.1",
-    "HIPAA 164.312(b)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1.2", "10.2.1.5"),
+    nist("AU-2", "AU-6(8)"),
+    soc2("CC7.1"),
+    hipaa("164.312(b)"),
+    iso("A.8.15"),
+  ),
   examples: { fires: ["GRANT SELECT ON shop.* TO ann"], silent: ["SHOW GRANTS FOR ann"] },
   ...byPatterns({
     did: "changed accounts or privileges",

@@ -1,3 +1,4 @@
+import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { LogRecord } from "../../model/record.js";
 import { MINUTE, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
@@ -85,15 +86,13 @@ export const sensitiveTableAccess: DailyRule = {
     "to the user whose INSERT DELAYED came just before.",
   remedy: "Review what was read or written, and revoke the privilege or add the user to allow.",
   falsePositives: "Backups and schema changes by accounts that are not listed.",
-  controls: [
-    "PCI DSS 10.2.1.1",
-    "NIST 800-53 AU-2",
-    "NIST 800-53 AU-6",
-    "SOC 2 CC7.2",
-    "HIPAA 164.312(b)",
-    "HIPAA 164.308(a)(1)(ii)(D)",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(
+    pci("10.2.1.1"),
+    nist("AU-2", "AU-6"),
+    soc2("CC7.2"),
+    hipaa("164.312(b)", "164.308(a)(1)(ii)(D)"),
+    iso("A.8.15"),
+  ),
   examples: {
     fires: [{ text: "SELECT * FROM shop.cards", user: "ann" }],
     silent: [{ text: "SELECT * FROM shop.cards", user: "billing" }],

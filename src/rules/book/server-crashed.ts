@@ -1,3 +1,4 @@
+import { cite, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { BOOT, SHUTDOWN } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
@@ -23,7 +24,7 @@ export const serverCrashed: HistoryRule = {
     "Audit records still in a write buffer were lost.",
   falsePositives:
     "A missing error-log file that held the shutdown. A first start on a restored backup, which begins with crash recovery.",
-  controls: ["PCI DSS 10.7.2", "NIST 800-53 AU-5", "SOC 2 CC7.2"],
+  controls: cite(pci("10.7.2"), nist("AU-5"), soc2("CC7.2")),
   examples: { fires: [...BOOT, "SELECT 1", ...BOOT], silent: [...BOOT, "SELECT 1", ...SHUTDOWN, ...BOOT] },
 
   find({ timeline }) {

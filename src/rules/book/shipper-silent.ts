@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { describeDuration, isoTime } from "../../util/time.js";
 import { BOOT } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
@@ -15,14 +16,7 @@ export const shipperSilent: HistoryRule = {
     "See why dbwitness ship has stopped on that host, and start it before the logs rotate away. If the server is " +
     "gone for good, acknowledge this.",
   falsePositives: "A host that is switched off on purpose. A network fault between the shipper and Kafka.",
-  controls: [
-    "PCI DSS 10.7.2",
-    "PCI DSS 10.7.3",
-    "NIST 800-53 AU-5",
-    "NIST 800-53 AU-5(2)",
-    "SOC 2 CC7.2",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.7.2", "10.7.3"), nist("AU-5", "AU-5(2)"), soc2("CC7.2"), iso("A.8.15")),
   examples: {
     fires: [
       {

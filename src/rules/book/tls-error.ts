@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { byPatterns, onMessage, onSetting, onStatement } from "../events/patterns.js";
 
@@ -17,14 +18,7 @@ export const tlsError: DailyRule = {
     "Check the certificate, the key and their permissions, then run FLUSH SSL. Set the requirement back if the change " +
     "was not approved.",
   falsePositives: "Tools that write REQUIRE NONE in every CREATE USER.",
-  controls: [
-    "PCI DSS 10.2.1.5",
-    "PCI DSS 10.7.2",
-    "SOC 2 CC7.1",
-    "SOC 2 CC7.2",
-    "NIST 800-53 AU-2",
-    "ISO 27001 A.8.15",
-  ],
+  controls: cite(pci("10.2.1.5", "10.7.2"), soc2("CC7.1", "CC7.2"), nist("AU-2"), iso("A.8.15")),
   examples: { fires: ["SET GLOBAL require_secure_transport=OFF"], silent: ["SET GLOBAL require_secure_transport=ON"] },
   ...byPatterns({
     did: "lifted the need for TLS",

@@ -1,3 +1,4 @@
+import { cite, iso, nist, soc2 } from "../../model/controls.js";
 import { switchValue } from "../../parsers/sql/statements.js";
 import { byPatterns, onSetting, onStatement } from "../events/patterns.js";
 
@@ -16,7 +17,7 @@ export const weakCrypto: DailyRule = {
     "broken. One account's uses within a day are one finding.",
   remedy: "Use AES_ENCRYPT, or encrypt in the application. Move accounts to ed25519 or mysql_native_password.",
   falsePositives: "A stored function of your own that is named encode and is called without its database.",
-  controls: ["SOC 2 CC7.1", "NIST 800-53 AU-2", "ISO 27001 A.8.15"],
+  controls: cite(soc2("CC7.1"), nist("AU-2"), iso("A.8.15")),
   examples: { fires: ["SELECT DES_ENCRYPT(pan) FROM cards"], silent: ["SELECT AES_ENCRYPT(pan, @key) FROM cards"] },
   ...byPatterns({
     did: "used weak cryptography",

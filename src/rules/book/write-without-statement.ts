@@ -1,3 +1,4 @@
+import { cite, iso, nist, pci } from "../../model/controls.js";
 import { probeEvidence } from "../../model/probe.js";
 import type { Evidence } from "../../model/results.js";
 import { groupBy, maxOf, sumOf } from "../../util/collections.js";
@@ -36,7 +37,7 @@ export const writeWithoutStatement: HistoryRule = {
     "the blind spot. If it sends none, find out who can edit the audit file.",
   falsePositives:
     "SELECT ... FOR UPDATE or LOCK TABLES, on a server that audits table events and not those statements.",
-  controls: ["PCI DSS 10.2.1", "NIST 800-53 AU-12", "ISO 27001 A.8.15"],
+  controls: cite(pci("10.2.1"), nist("AU-12"), iso("A.8.15")),
   examples: {
     fires: ["BEGIN", { operation: "WRITE", text: "orders" }, { text: "COMMIT", after: 5, queryId: 3 }],
     silent: ["BEGIN", { operation: "WRITE", text: "orders" }, "INSERT INTO orders VALUES (1)", "COMMIT"],

@@ -49,6 +49,18 @@ export const CONTROLS = {
 } as const;
 
 type Catalogue = typeof CONTROLS;
-export type Control = {
-  [Framework in keyof Catalogue]: `${Framework} ${keyof Catalogue[Framework] & string}`;
-}[keyof Catalogue];
+
+function citing<Framework extends keyof Catalogue>(framework: Framework) {
+  return (...numbers: (keyof Catalogue[Framework] & string)[]) => numbers.map((number) => `${framework} ${number}`);
+}
+
+// Rules and queries cite controls through these, so that a number which is not listed above does not compile.
+export const pci = citing("PCI DSS");
+export const soc2 = citing("SOC 2");
+export const nist = citing("NIST 800-53");
+export const hipaa = citing("HIPAA");
+export const iso = citing("ISO 27001");
+
+export function cite(...frameworks: string[][]): string[] {
+  return frameworks.flat();
+}

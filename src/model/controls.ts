@@ -43,9 +43,7 @@ export const CONTROLS = {
     "164.312(b)": "Activity in the system is recorded and examined",
     "164.312(c)(1)": "Information is protected from improper change",
   },
-  "ISO 27001": {
-    "A.8.15": "Logs are produced, kept, protected and analysed",
-  },
+  "ISO 27001": { "A.8.15": "Logs are produced, kept, protected and analysed" },
 } as const;
 
 type Catalogue = typeof CONTROLS;

@@ -167,11 +167,7 @@ function intervalOf({ start, end, items }: Span & { items: Item[] }): CoverageIn
   const interval = { start, end, state: stateOf(reason), reason: describe(reason) };
   if (interval.state !== "audited") return { ...interval, basis: "", scope: "" };
   const basis = (["reconciled", "continuous"] as const).find((best) => items.some((item) => item.basis === best));
-  return {
-    ...interval,
-    basis: basis ?? "declared",
-    scope: eventsOfKinds(items.flatMap(({ kinds = [] }) => kinds)),
-  };
+  return { ...interval, basis: basis ?? "declared", scope: eventsOfKinds(items.flatMap(({ kinds = [] }) => kinds)) };
 }
 
 /** Joins neighbours that differ in nothing but their times. */

@@ -45,16 +45,7 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
     if (isLogged || wasOn !== (before?.started === first.started || audited)) return [];
     const summary = `a probe found ${first.auditing === "off" ? "audit logging off" : "no audit plugin loaded"}; no log shows since when, or by whom`;
     const evidence = failures(first, ["plugin-loaded", "logging-on"]);
-    return [
-      {
-        start: first.first,
-        end: after?.first ?? Infinity,
-        bounded: true,
-        key: "probe",
-        summary,
-        evidence,
-      },
-    ];
+    return [{ start: first.first, end: after?.first ?? Infinity, bounded: true, key: "probe", summary, evidence }];
   });
 }
 

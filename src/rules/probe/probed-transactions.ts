@@ -51,15 +51,7 @@ export async function withProbedTransactions(logged: readonly Draft[], input: Ru
     const statements = records.filter(isStatement);
     const who = user ? `${accountOf({ user, host })} (connection ${connectionId})` : "a session that has ended";
     drafts.push({
-      ...{
-        key: connectionId,
-        start,
-        end: isOpen ? Infinity : lastSeen,
-        bounded: true,
-        user,
-        host,
-        connectionId,
-      },
+      ...{ key: connectionId, start, end: isOpen ? Infinity : lastSeen, bounded: true, user, host, connectionId },
       summary: `${who} held a transaction for at least ${describeDuration(lastSeen - start)}, as a probe shows${blocks}`,
       evidence: [...evidenceFrom(statements.filter(({ log }) => log === statements[0]?.log)), seen],
     });

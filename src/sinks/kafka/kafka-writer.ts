@@ -142,14 +142,7 @@ export class KafkaWriter implements RecordSink {
       files: [...this.changedFiles].map((id) => withoutSessions(this.files.get(id) as FileCheckpoint)),
       losses: this.lossesChanged ? losses : undefined,
     };
-    const state = {
-      ...this.state,
-      head: this.chain.tip,
-      latest,
-      currentFile,
-      losses,
-      files: [...this.files.values()],
-    };
+    const state = { ...this.state, head: this.chain.tip, latest, currentFile, losses, files: [...this.files.values()] };
     const records = Math.max(0, batch.length - this.repeatedRows);
     const unparsed = batch.operation.subarray(0, batch.length).filter((code) => code === OP.UNPARSED).length;
     this.sending = pack(content, context.key, batch).then(async (envelope) => {

@@ -49,13 +49,7 @@ export class BlockStore {
       return stored !== block && JSON.stringify(stored) !== JSON.stringify(block);
     });
     const rowOf = (block: Block, retracted: boolean) => {
-      return {
-        server: this.server,
-        witness: block.witness,
-        start: block.start,
-        data: encodeState(block),
-        retracted,
-      };
+      return { server: this.server, witness: block.witness, start: block.start, data: encodeState(block), retracted };
     };
     const rows = [
       ...changed.map((block) => rowOf(block, false)),

@@ -3,13 +3,14 @@ import type { Retention } from "../integrity/retention.js";
 import { isAtLeast, type Severity } from "../model/results.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import type { IngestOptions } from "../runtime/options.js";
-import type { TipWebhook } from "../sinks/alerts/chain-tips.js";
+import type { WatchedProbe } from "../runtime/probe/prober.js";
+import type { TipWebhook } from "../sinks/alerts/send.js";
 import type { Selection } from "../store/views/selection.js";
 import { checkedUrl } from "./addresses.js";
 import type { Config } from "./config/read-config.js";
 import { webhookSecretOf } from "./config/secrets.js";
-import { EXIT } from "./exit-codes.js";
 import type { Flags } from "./flags.js";
+import { EXIT } from "./output/terminal.js";
 import { periodOf } from "./period.js";
 
 /** A command's flags over its config file's settings, checked. */
@@ -55,4 +56,14 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
 
 export function applyFailOn({ failOn }: Pick<Flags, "failOn">, findings: readonly { severity: Severity }[]): void {
   if (failOn && findings.some(({ severity }) => isAtLeast(severity, failOn))) process.exitCode = EXIT.checkFailed;
+}
+
+/** The config file's probes, and then those of some URLs. */
+export function probesOf(urls: readonly string[], invocation: Invocation): WatchedProbe[] {
+  const { server, defaultsFile: optionFile, timeout, probeInterval: interval, configFile } = invocation;
+  const policy = { events: invocation.expectEvents, excludedUsers: invocation.allowExcluded };
+  return [
+    ...(configFile?.probes() ?? []),
+    ...urls.map((url) => ({ url, server, optionFile, timeout, interval, policy })),
+  ];
 }

@@ -2,7 +2,7 @@
 import { CommanderError } from "commander";
 import { messageOf, systemCodeOf, UserError } from "../util/errors.js";
 import { printable } from "../util/printable.js";
-import { EXIT } from "./exit-codes.js";
+import { EXIT } from "./output/terminal.js";
 import { buildProgram } from "./program.js";
 
 function fail(error: unknown): number {

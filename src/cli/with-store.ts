@@ -1,9 +1,9 @@
 import { Store } from "../runtime/store.js";
 import { isUrl } from "../store/engines/server-address.js";
 import { describeOutdated } from "../store/views/evaluations.js";
-import { dataFolder } from "../util/data-folder.js";
-import { EXIT } from "./exit-codes.js";
+import { dataFolder } from "../util/files.js";
 import type { Invocation } from "./invocation.js";
+import { EXIT } from "./output/terminal.js";
 
 export async function withStore(
   { store: location = dataFolder("dbwitness"), key, configFile }: Pick<Invocation, "store" | "key" | "configFile">,

@@ -1,12 +1,11 @@
 import { DateTime } from "luxon";
-import type { Dropped } from "../model/chain.js";
-import { RETENTION_CHAIN } from "../model/chain.js";
+import { type Dropped, RETENTION_CHAIN } from "../model/chain.js";
 import { LOG_KINDS } from "../model/record.js";
 import type { Reader } from "../store/engines/engine.js";
 import { dropMonthsBefore, recordsBefore } from "../store/records/expired.js";
 import { UserError } from "../util/errors.js";
 import { DAY, SECOND } from "../util/time.js";
-import { appendEntry } from "./chain/append.js";
+import { appendEntry } from "./chain/entry.js";
 import type { SigningEngine } from "./keys/store-key.js";
 
 /** For how many seconds records are kept at least. What is not given is kept for ever. */

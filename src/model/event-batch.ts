@@ -1,6 +1,5 @@
 import { Workspace } from "../util/buffer-pool.js";
 import { Dictionary } from "../util/dictionary.js";
-import { OP, OPERATIONS } from "./operation.js";
 import {
   type Client,
   type FileRef,
@@ -8,6 +7,8 @@ import {
   type LogRecord,
   NO_CLIENT,
   NO_DIGEST,
+  OP,
+  OPERATIONS,
   type Place,
   type StatementDigest,
 } from "./record.js";

@@ -1,6 +1,6 @@
 import { errorName } from "./error-name.js";
 import type { EventBatch } from "./event-batch.js";
-import { OPERATIONS } from "./operation.js";
+import { OPERATIONS } from "./record.js";
 
 // Stored digests depend on the order and the widths here.
 

@@ -1,7 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { type EventBatch, NO_RETCODE, RowDraft } from "../model/event-batch.js";
-import { OP } from "../model/operation.js";
-import { type FileRef, FLAG } from "../model/record.js";
+import { type FileRef, FLAG, OP } from "../model/record.js";
 import { ASCII_ONLY, BARE_QUOTE, copyEscapedText, copyText } from "./copy-text.js";
 import { decode } from "./decode.js";
 import type { ReadPosition } from "./read-position.js";

@@ -1,4 +1,4 @@
-import { isTableEvent, OP, type Operation } from "../model/operation.js";
+import { isTableEvent, OP, type Operation } from "../model/record.js";
 import { type AuditEvent, evaluate, eventOfStatement } from "../rules/enterprise-filters/evaluate.js";
 import type { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import type { Reader } from "../store/engines/engine.js";

@@ -1,6 +1,5 @@
 import type { Loss } from "../model/loss.js";
-import { idMaker } from "../model/result-id.js";
-import type { Finding, Results } from "../model/results.js";
+import { type Finding, idMaker, type Results } from "../model/results.js";
 import { SECOND, type Span } from "../util/time.js";
 import { classify } from "./coverage/classifier.js";
 import { heldTrails } from "./coverage/held-trail.js";

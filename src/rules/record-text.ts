@@ -1,8 +1,6 @@
-import { OP, runsStatement } from "../model/operation.js";
-import type { LogRecord } from "../model/record.js";
+import { type LogRecord, OP, runsStatement } from "../model/record.js";
 import { assignmentsIn, statementsIn } from "../parsers/sql/statements.js";
-import type { TableUse } from "../parsers/sql/tables.js";
-import { tablesOf } from "../parsers/sql/tables.js";
+import { type TableUse, tablesOf } from "../parsers/sql/tables.js";
 import type { Token } from "../parsers/sql/tokens.js";
 import { accountOf } from "../util/wording.js";
 

@@ -1,8 +1,7 @@
 import { describeDuration, SECOND } from "../util/time.js";
 import * as book from "./book/index.js";
 import { ruleOf } from "./events/custom.js";
-import type { Rule } from "./rule.js";
-import { TOPICS } from "./rule.js";
+import { type Rule, TOPICS } from "./rule.js";
 import type { CustomRule, Thresholds } from "./settings.js";
 
 export const RULES: readonly Rule[] = Object.values(book).sort(

@@ -4,7 +4,7 @@ import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, type Named, nameSources, type StoredNames } from "../ingest/files/server-names.js";
 import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { LogKind } from "../model/record.js";
-import { publishTips } from "../sinks/alerts/chain-tips.js";
+import { publishTips } from "../sinks/alerts/send.js";
 import { lastEntries } from "../store/tables/chain.js";
 import { groupBy, sumOf } from "../util/collections.js";
 import type { Logger } from "../util/logger.js";

@@ -1,8 +1,7 @@
 import { resolve } from "node:path";
 import pLimit from "p-limit";
 import { SigningKey } from "../integrity/keys/signing-key.js";
-import type { SigningEngine, StoreOptions } from "../integrity/keys/store-key.js";
-import { keyPathOf, openSigningEngine } from "../integrity/keys/store-key.js";
+import { keyPathOf, openSigningEngine, type SigningEngine, type StoreOptions } from "../integrity/keys/store-key.js";
 import type { SharedEngine } from "../store/engines/engine.js";
 import { isUrl, shownLocation } from "../store/engines/server-address.js";
 import { SocketEngine } from "../store/engines/socket-engine.js";

@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import type { LiveTarget } from "../ingest/live/login.js";
-import type { StoreOptions } from "../integrity/keys/store-key.js";
-import { keyOnDemand } from "../integrity/keys/store-key.js";
+import { keyOnDemand, type StoreOptions } from "../integrity/keys/store-key.js";
 import type { Retention } from "../integrity/retention.js";
 import type { VerifyOptions, VerifyResult } from "../integrity/verify/verify.js";
 import type { Dropped } from "../model/chain.js";
@@ -30,16 +29,13 @@ import {
 import { allObjects, type Rows } from "../store/views/rows.js";
 import { type Selection, serversIn } from "../store/views/selection.js";
 import { runQuery } from "../store/views/user-query.js";
-import { messageOf, UserError } from "../util/errors.js";
-import { outputError } from "../util/output-error.js";
-import type { IngestSummary } from "./ingest.js";
-import { ingest } from "./ingest.js";
+import { messageOf, outputError, UserError } from "../util/errors.js";
+import { type IngestSummary, ingest } from "./ingest.js";
 import type { IngestOptions } from "./options.js";
 import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
+import { targetsOf, type WatchOptions, type WorkerOptions, zonesOf } from "./service/options.js";
 import { finishEvaluations } from "./stages/catch-up.js";
 import { StoreAccess } from "./store-access.js";
-import { targetsOf, type WatchOptions, zonesOf } from "./watch/options.js";
-import type { WorkerOptions } from "./worker/options.js";
 
 /** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
 export interface Note {

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { EventBatch } from "../model/event-batch.js";
 import { columnsOf } from "../model/event-columns.js";
-import { OP, runsStatement } from "../model/operation.js";
+import { OP, runsStatement } from "../model/record.js";
 import { RowWriter } from "../parsers/row-writer.js";
 import { findingsOfCustom, ruleOf } from "../rules/events/custom.js";
 import { hitsOf } from "../rules/events/hits.js";
@@ -13,7 +13,7 @@ import { type CustomRule, DEFAULT_SETTINGS } from "../rules/settings.js";
 import type { Engine } from "../store/engines/engine.js";
 import { StoreLookups } from "../store/lookups/store-lookups.js";
 import { openEngine } from "../store/open-engine.js";
-import { insertRecords } from "../store/records/insert-records.js";
+import { insertRecords } from "../store/records/native-block.js";
 
 import { viewOf } from "../util/bytes.js";
 import { SECOND } from "../util/time.js";

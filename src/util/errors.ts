@@ -11,3 +11,8 @@ export function messageOf(error: unknown): string {
 export function systemCodeOf(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
+
+export function outputError(path: string, error: unknown): unknown {
+  const code = systemCodeOf(error);
+  return code?.startsWith("E") ? new UserError(`Cannot write ${path} (${code}). Choose another place.`) : error;
+}

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import kafkajs from "kafkajs";
 // The tests' own clients need its mend of kafkajs's idle timer too.
-import "../../dist/sinks/kafka/client.js";
+import "../../dist/ingest/kafka/connection.js";
 
 const JARS = fileURLToPath(new URL("../../.kafka", import.meta.url));
 const JAVA = ["-cp", `${JARS}/*`, "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"];

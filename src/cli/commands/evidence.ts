@@ -3,14 +3,13 @@ import type { VerifyResult } from "../../integrity/verify/verify.js";
 import { describeEvidence, type EvidenceRow, queryFor } from "../../reports/evidence/catalogue.js";
 import type { EvidenceOptions } from "../../reports/evidence/query.js";
 import type { Store } from "../../runtime/store.js";
-import { outputError } from "../../util/output-error.js";
+import { outputError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";
-import { EXIT } from "../exit-codes.js";
 import type { Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printResult, printRows } from "../output/formats.js";
-import { lineWidth, paint, print, wrap } from "../output/terminal.js";
+import { EXIT, lineWidth, paint, print, wrap } from "../output/terminal.js";
 import { describeProblems } from "../output/verification.js";
 import { withRead } from "../with-store.js";
 

@@ -5,12 +5,11 @@ import { lint } from "../../rules/enterprise-filters/lint.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";
-import { EXIT } from "../exit-codes.js";
 import { filtersFrom } from "../filter-sources.js";
 import type { Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printRows } from "../output/formats.js";
-import { paint, print, wrap } from "../output/terminal.js";
+import { EXIT, paint, print, wrap } from "../output/terminal.js";
 import { withRead } from "../with-store.js";
 
 export async function lintFilters(invocation: Invocation, sources: string[]): Promise<void> {

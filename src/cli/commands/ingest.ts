@@ -1,8 +1,7 @@
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { shownLocation } from "../../store/engines/server-address.js";
 import { printable } from "../../util/printable.js";
-import type { Invocation } from "../invocation.js";
-import { applyFailOn } from "../invocation.js";
+import { applyFailOn, type Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printRows } from "../output/formats.js";
 import { ProgressBar } from "../output/progress.js";

@@ -4,11 +4,10 @@ import type { Problem } from "../../model/verification.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import { EXIT } from "../exit-codes.js";
 import type { Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printRows } from "../output/formats.js";
-import { paint, print } from "../output/terminal.js";
+import { EXIT, paint, print } from "../output/terminal.js";
 import { describeProblems, problemRow } from "../output/verification.js";
 import { withRead, withStore } from "../with-store.js";
 

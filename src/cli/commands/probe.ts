@@ -4,11 +4,9 @@ import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { describeDuration, SECOND } from "../../util/time.js";
 import { accountOf, countOf } from "../../util/wording.js";
-import { EXIT } from "../exit-codes.js";
-import type { Invocation } from "../invocation.js";
+import { type Invocation, probesOf } from "../invocation.js";
 import { printRows } from "../output/formats.js";
-import { type Colour, paint, print, wrap } from "../output/terminal.js";
-import { probesOf } from "../probes.js";
+import { type Colour, EXIT, paint, print, wrap } from "../output/terminal.js";
 import { withStore } from "../with-store.js";
 
 const COLOURS: Record<Check["result"], Colour> = {

@@ -2,10 +2,9 @@ import { describeRules, describeThresholds, type RuleRow } from "../../rules/rul
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";
-import { EXIT } from "../exit-codes.js";
 import type { Invocation } from "../invocation.js";
 import { printRows } from "../output/formats.js";
-import { lineWidth, paint, print, wrap } from "../output/terminal.js";
+import { EXIT, lineWidth, paint, print, wrap } from "../output/terminal.js";
 
 export function ruleNamed(id: string, rules: readonly RuleRow[]): RuleRow {
   const rule = rules.find((each) => each.id === id);

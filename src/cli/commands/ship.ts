@@ -1,5 +1,5 @@
 import { ship } from "../../runtime/ship/ship.js";
-import { dataFolder } from "../../util/data-folder.js";
+import { dataFolder } from "../../util/files.js";
 import type { Invocation } from "../invocation.js";
 import { kafkaOf, serviceOptions } from "../long-running.js";
 

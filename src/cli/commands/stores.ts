@@ -1,8 +1,7 @@
 import { printable } from "../../util/printable.js";
 import { countOf } from "../../util/wording.js";
-import { EXIT } from "../exit-codes.js";
 import type { Invocation } from "../invocation.js";
-import { print } from "../output/terminal.js";
+import { EXIT, print } from "../output/terminal.js";
 import { describeProblems } from "../output/verification.js";
 import { withRead, withStore } from "../with-store.js";
 

@@ -2,9 +2,8 @@ import type { Route } from "../../sinks/alerts/alert.js";
 import type { Logger } from "../../util/logger.js";
 import { checkedUrl } from "../addresses.js";
 import { webhookSecretOf } from "../config/secrets.js";
-import type { Invocation } from "../invocation.js";
+import { type Invocation, probesOf } from "../invocation.js";
 import { kafkaOf, serviceOptions } from "../long-running.js";
-import { probesOf } from "../probes.js";
 import { withStore } from "../with-store.js";
 
 function routesOf(flags: Invocation): Route[] {

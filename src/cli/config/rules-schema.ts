@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { OPERATIONS } from "../../model/operation.js";
-import { LOG_KINDS } from "../../model/record.js";
+import { LOG_KINDS, OPERATIONS } from "../../model/record.js";
 import { SEVERITIES } from "../../model/results.js";
 import type { Rule } from "../../rules/rule.js";
 import { RULES } from "../../rules/rule-book.js";

@@ -1,8 +1,14 @@
 import type { Zone } from "luxon";
 import { LOG_KINDS } from "../../model/record.js";
 import { type CoverageState, SEVERITIES } from "../../model/results.js";
-import { auditedPercent, totalsOf } from "../../reports/evidence/gaps.js";
-import { describeBases, describeScopes, describeUnknowns, SHRINKING_UNKNOWN } from "../../reports/evidence/headline.js";
+import {
+  auditedPercent,
+  describeBases,
+  describeScopes,
+  describeUnknowns,
+  SHRINKING_UNKNOWN,
+  totalsOf,
+} from "../../reports/evidence/gaps.js";
 import type { IngestSummary } from "../../runtime/ingest.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
 import { sumOf } from "../../util/collections.js";

@@ -26,3 +26,5 @@ export function wrap(text: string, indent: number, width = lineWidth()): string 
   }
   return lines.join(`\n${" ".repeat(indent)}`);
 }
+
+export const EXIT = { success: 0, checkFailed: 1, error: 2 } as const;

@@ -3,7 +3,7 @@ import { readdir, stat } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { systemCodeOf } from "../../util/errors.js";
-import { scratchFile } from "../../util/scratch-file.js";
+import { scratchFile } from "../../util/files.js";
 import { cannotRead, readError } from "./file-errors.js";
 import { inodeOf, LogFile } from "./log-file.js";
 

@@ -1,8 +1,7 @@
 import { createRequire } from "node:module";
 import kafkajs from "kafkajs";
 import { SECOND } from "../../util/time.js";
-import type { KafkaOptions } from "./options.js";
-import { DEFAULT_NAME } from "./options.js";
+import { DEFAULT_NAME, type KafkaOptions } from "./options.js";
 
 // kafkajs is unmaintained, so only this file, the subscriber and the publisher know it.
 

@@ -5,8 +5,7 @@ import type { Logger } from "../../util/logger.js";
 import { Retry } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
 import { causeOf, kafkaClient } from "./connection.js";
-import type { KafkaOptions, Message, Partition } from "./options.js";
-import { DEFAULT_NAME } from "./options.js";
+import { DEFAULT_NAME, type KafkaOptions, type Message, type Partition } from "./options.js";
 
 /** What a member of the group is told. */
 export interface Member {

@@ -3,8 +3,7 @@ import type { LogSource } from "../files/examine.js";
 import { type FileMatch, FingerprintIndex } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
-import type { FileCheckpoint } from "./file-checkpoint.js";
-import type { StoredStream } from "./stored-stream.js";
+import type { FileCheckpoint, StoredStream } from "./stored-stream.js";
 
 const MOST_IN_MEMORY = 2000;
 

@@ -5,7 +5,7 @@ import { type FormatOptions, identityOf, type LogSource, peek } from "../files/e
 import { beginsLike } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
 import { ageOf, familyOf, relativesOf } from "../files/rotation.js";
-import type { FileCheckpoint } from "./file-checkpoint.js";
+import type { FileCheckpoint } from "./stored-stream.js";
 
 /** Far longer than a rotation takes to rename its files, which leaves a hole in the numbers as it goes. */
 const ROTATION_MS = 200;

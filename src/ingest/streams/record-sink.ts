@@ -2,7 +2,7 @@ import type { Loss } from "../../model/loss.js";
 import type { FileRef } from "../../model/record.js";
 import type { RowWriter } from "../../parsers/row-writer.js";
 
-import type { FileCheckpoint } from "./file-checkpoint.js";
+import type { FileCheckpoint } from "./stored-stream.js";
 
 /** How reading a file begins. */
 export interface Opening {

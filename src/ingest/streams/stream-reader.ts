@@ -10,14 +10,12 @@ import { isAsExamined, type LogSource } from "../files/examine.js";
 import { type FileFingerprint, hashOf, onDiskMark, TAIL_BYTES } from "../files/fingerprint.js";
 import { inodeOf, type LogFile } from "../files/log-file.js";
 import { familyOf } from "../files/rotation.js";
-import { firstDifference } from "./divergence.js";
-import type { FileCheckpoint } from "./file-checkpoint.js";
 import { KnownFiles } from "./known-files.js";
 import { isOnDisk, lossBetween } from "./losses.js";
-import { repeatedRecords } from "./overlap.js";
+import { firstDifference, repeatedRecords } from "./overlap.js";
 import { firstTimeOf, initialParserState, newFileId } from "./read-records.js";
 import type { RecordSink } from "./record-sink.js";
-import type { StoredStream } from "./stored-stream.js";
+import type { FileCheckpoint, StoredStream } from "./stored-stream.js";
 
 export interface StreamContext {
   key: StreamKey;

@@ -2,8 +2,7 @@ import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { SigningKey } from "../keys/signing-key.js";
-import { publicPemOf } from "../keys/signing-key.js";
+import { publicPemOf, type SigningKey } from "../keys/signing-key.js";
 
 // The list is in the format of sha256sum, and the signature is bare, so that openssl and sha256sum can check a bundle.
 export const SUMS = "SHA256SUMS";

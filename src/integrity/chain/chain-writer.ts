@@ -5,7 +5,7 @@ import type { EventColumns } from "../../model/event-columns.js";
 import type { StreamKey } from "../../model/record.js";
 import type { TakenBytes } from "../../parsers/row-writer.js";
 import { groupBy } from "../../util/collections.js";
-import { DAY, floorTo } from "../../util/time.js";
+import { DAY, floorTo, MINUTE, SECOND } from "../../util/time.js";
 import type { SigningKey } from "../keys/signing-key.js";
 import { nextEntry, tipOf } from "./entry.js";
 import { RowHash } from "./row-hash.js";
@@ -114,4 +114,13 @@ export class ChainWriter implements EntrySource {
     [this.tip, this.interrupted, this.spans] = [tipOf(entry), false, []];
     return [entry];
   }
+}
+
+export interface SigningOptions {
+  /** Seconds after which a quiet log gets a signed link, and the heads are published. By default, ten minutes. */
+  signEvery?: number;
+}
+
+export function signingInterval({ signEvery }: SigningOptions): number {
+  return signEvery === undefined ? 10 * MINUTE : signEvery * SECOND;
 }

@@ -1,7 +1,17 @@
-import type { ChainEntry, ChainTip, Signed, StoredEntry } from "../../model/chain.js";
-import { ENTRY_TYPE } from "../../model/chain.js";
+import {
+  type ChainEntry,
+  type ChainTip,
+  ENTRY_TYPE,
+  isAfter,
+  type Signed,
+  type StoredEntry,
+} from "../../model/chain.js";
+import type { LogKind } from "../../model/record.js";
+import { lastEntries, storeEntries } from "../../store/tables/chain.js";
+import { storedStreams } from "../../store/tables/checkpoints.js";
 import { sha256 } from "../../util/sha256.js";
 import type { SigningKey } from "../keys/signing-key.js";
+import type { SigningEngine } from "../keys/store-key.js";
 
 export function tipOf(entry: Signed): ChainTip {
   const { chain, sequence, key } = JSON.parse(entry.body) as ChainEntry;
@@ -26,5 +36,21 @@ export function tipOfStored(entry: StoredEntry | undefined): ChainTip | undefine
     return entry && { ...tipOf(entry), chain: entry.chain, sequence: entry.sequence };
   } catch {
     return entry && { chain: entry.chain, sequence: entry.sequence, hash: "", key: "" };
+  }
+}
+
+/** Adds a link to a chain that no one else is writing. */
+export async function appendEntry(engine: SigningEngine, content: EntryContent): Promise<void> {
+  const last = (await lastEntries(engine, content.server)).find(({ log }) => log === content.log);
+  await storeEntries(engine, [nextEntry(tipOfStored(last), await engine.signingKey(), content)]);
+}
+
+/** Signs that a server's records now belong to another. Call it before they are copied. */
+export async function signRename(engine: SigningEngine, from: string, to: string): Promise<void> {
+  const streams = await storedStreams(engine, from);
+  for (const entry of await lastEntries(engine, from)) {
+    const interrupted = isAfter(entry, streams.get(entry.log as LogKind)?.sealed) || undefined;
+    if ((JSON.parse(entry.body) as ChainEntry).renamedTo === undefined)
+      await appendEntry(engine, { server: from, log: entry.log, renamedTo: to, interrupted });
   }
 }

@@ -2,8 +2,8 @@ import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject,
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Signed } from "../../model/chain.js";
-import { writeDurably } from "../../util/durable-file.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
+import { writeDurably } from "../../util/files.js";
 
 const PREFIX = "ed25519:";
 const KEY_ID = /^ed25519:[\w-]{43}$/;

@@ -5,8 +5,8 @@ import type { Engine, Reader } from "../../store/engines/engine.js";
 import { isUrl } from "../../store/engines/server-address.js";
 import { openEngine } from "../../store/open-engine.js";
 import { isSigned } from "../../store/tables/chain.js";
-import { dataFolder } from "../../util/data-folder.js";
 import { UserError } from "../../util/errors.js";
+import { dataFolder } from "../../util/files.js";
 import { SigningKey } from "./signing-key.js";
 
 export function keyPathOf(location: string, keyFile: string | undefined): string {

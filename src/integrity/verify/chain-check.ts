@@ -1,5 +1,11 @@
-import type { ChainEntry, ChainKey, EntryPlace, StoredEntry } from "../../model/chain.js";
-import { ENTRY_TYPE, isAfter } from "../../model/chain.js";
+import {
+  type ChainEntry,
+  type ChainKey,
+  ENTRY_TYPE,
+  type EntryPlace,
+  isAfter,
+  type StoredEntry,
+} from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import { sha256 } from "../../util/sha256.js";
 import type { Span } from "../../util/time.js";

@@ -1,6 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import type { ChainEntry, Signed } from "../../model/chain.js";
-import { ENTRY_TYPE, RETENTION_CHAIN } from "../../model/chain.js";
+import { type ChainEntry, ENTRY_TYPE, RETENTION_CHAIN, type Signed } from "../../model/chain.js";
 import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { knownStreams, storedBody } from "../../store/tables/chain.js";

@@ -1,10 +1,8 @@
 import { setTimeout } from "node:timers/promises";
-import type { ChainEntry, ChainKey, EntryPlace, SignedSpan } from "../../model/chain.js";
-import { isAfter } from "../../model/chain.js";
+import { type ChainEntry, type ChainKey, type EntryPlace, isAfter, type SignedSpan } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
-import type { RowRange } from "../../store/records/row-ranges.js";
-import { rowsOfDays, rowsOfFile, rowsOfOtherDays } from "../../store/records/row-ranges.js";
+import { type RowRange, rowsOfDays, rowsOfFile, rowsOfOtherDays } from "../../store/records/row-ranges.js";
 import { droppedOf, entriesBackwards, firstEntriesOfDays } from "../../store/tables/chain.js";
 import { confirmedTip } from "../../store/tables/checkpoints.js";
 import { groupBy, maxOf } from "../../util/collections.js";

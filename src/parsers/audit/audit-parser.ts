@@ -1,6 +1,5 @@
 import { NO_RETCODE } from "../../model/event-batch.js";
-import { OP } from "../../model/operation.js";
-import { FLAG } from "../../model/record.js";
+import { FLAG, OP } from "../../model/record.js";
 import { viewOf } from "../../util/bytes.js";
 import { decodeRaw } from "../decode.js";
 import { rawText, skipFiller } from "../lines.js";

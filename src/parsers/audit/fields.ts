@@ -1,5 +1,4 @@
-import { isTableEvent, OP, type Operation } from "../../model/operation.js";
-import type { Client } from "../../model/record.js";
+import { type Client, isTableEvent, OP, type Operation } from "../../model/record.js";
 import { decodeRaw } from "../decode.js";
 import { withoutPadding } from "../lines.js";
 import { TIMESTAMP } from "../timestamps.js";

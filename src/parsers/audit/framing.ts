@@ -1,4 +1,4 @@
-import { OP } from "../../model/operation.js";
+import { OP } from "../../model/record.js";
 import { LONGEST_SPLIT_NAME, NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
 import { AUDIT_IDS, AUDIT_TIMESTAMP, type AuditFields, auditFields } from "./fields.js";
 

@@ -1,5 +1,4 @@
-import { isTableEvent, OP } from "../../model/operation.js";
-import { FLAG } from "../../model/record.js";
+import { FLAG, isTableEvent, OP } from "../../model/record.js";
 import { ByteIndex } from "../../util/byte-index.js";
 import { sameBytes, viewOf } from "../../util/bytes.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";

@@ -1,5 +1,4 @@
-import { OP } from "../../model/operation.js";
-import { FLAG } from "../../model/record.js";
+import { FLAG, OP } from "../../model/record.js";
 import { decodeRaw } from "../decode.js";
 import { NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
 import { loginOfMessage } from "../logins.js";

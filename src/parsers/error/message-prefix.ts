@@ -1,4 +1,4 @@
-import { OP } from "../../model/operation.js";
+import { OP } from "../../model/record.js";
 import { GAP, TIMESTAMP } from "../timestamps.js";
 
 const PREFIX = new RegExp(

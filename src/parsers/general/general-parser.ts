@@ -1,5 +1,4 @@
-import { OP, runsStatement } from "../../model/operation.js";
-import { FLAG } from "../../model/record.js";
+import { FLAG, OP, runsStatement } from "../../model/record.js";
 import { NEED_MORE, skipFiller, withoutLineEnding } from "../lines.js";
 import { type Login, loginOfConnect, loginOfMessage } from "../logins.js";
 import { Parser, type ParserState } from "../parser.js";

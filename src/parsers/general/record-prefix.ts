@@ -1,4 +1,4 @@
-import { OP } from "../../model/operation.js";
+import { OP } from "../../model/record.js";
 import { ByteIndex } from "../../util/byte-index.js";
 import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
 import { GAP, TIMESTAMP } from "../timestamps.js";

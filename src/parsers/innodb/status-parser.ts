@@ -1,4 +1,4 @@
-import { OP } from "../../model/operation.js";
+import { OP } from "../../model/record.js";
 import { decodeRaw } from "../decode.js";
 import { Parser } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";

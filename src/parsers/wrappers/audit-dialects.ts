@@ -1,5 +1,5 @@
 import { DateTime } from "luxon";
-import { isTableEvent, OP } from "../../model/operation.js";
+import { isTableEvent, OP } from "../../model/record.js";
 import { UserError } from "../../util/errors.js";
 import { AUDIT_IDS, AUDIT_OPERATIONS, AUDIT_TIMESTAMP } from "../audit/fields.js";
 import type { Entry, ReadingHints } from "./entry.js";

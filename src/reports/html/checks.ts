@@ -3,8 +3,12 @@ import { auditNotStarted } from "../../rules/book/audit-not-started.js";
 import { auditStopped } from "../../rules/book/audit-stopped.js";
 import type { Rule } from "../../rules/rule.js";
 import type { Reader } from "../../store/engines/engine.js";
-import type { PluginMessage, ProbeSummary } from "../../store/views/report.js";
-import { readPluginMessages, readProbeSummaries } from "../../store/views/report.js";
+import {
+  type PluginMessage,
+  type ProbeSummary,
+  readPluginMessages,
+  readProbeSummaries,
+} from "../../store/views/report.js";
 import type { FindingRow } from "../../store/views/results.js";
 import type { Selection } from "../../store/views/selection.js";
 import { groupBy } from "../../util/collections.js";

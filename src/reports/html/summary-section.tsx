@@ -3,8 +3,15 @@ import { describeOutdated } from "../../store/views/evaluations.js";
 import { localTime } from "../../util/local-time.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import { auditedPercent, isStillOff, type Totals, totalsOf } from "../evidence/gaps.js";
-import { describeBases, describeUnknowns, SHRINKING_UNKNOWN } from "../evidence/headline.js";
+import {
+  auditedPercent,
+  describeBases,
+  describeUnknowns,
+  isStillOff,
+  SHRINKING_UNKNOWN,
+  type Totals,
+  totalsOf,
+} from "../evidence/gaps.js";
 import type { Content } from "./content.js";
 import { numeral, Section, shown, Table } from "./parts.js";
 

@@ -3,8 +3,7 @@ import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onStatement } from "../events/patterns.js";
-import type { Statement } from "../record-text.js";
-import { statementsOf } from "../record-text.js";
+import { type Statement, statementsOf } from "../record-text.js";
 import type { DailyRule, DayInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 

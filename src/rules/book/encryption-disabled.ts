@@ -1,7 +1,6 @@
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { Severity } from "../../model/results.js";
-import type { Assignment } from "../../parsers/sql/statements.js";
-import { switchValue } from "../../parsers/sql/statements.js";
+import { type Assignment, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, isSymbol, wordOf } from "../../parsers/sql/tokens.js";
 import { byPatterns, onSetting, onStatement } from "../events/patterns.js";
 

@@ -1,6 +1,5 @@
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
-import type { Assignment } from "../../parsers/sql/statements.js";
-import { switchValue } from "../../parsers/sql/statements.js";
+import { type Assignment, switchValue } from "../../parsers/sql/statements.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onSetting } from "../events/patterns.js";
 import type { DailyRule } from "../rule.js";

@@ -1,6 +1,5 @@
 import type { Severity } from "../../model/results.js";
-import type { Assignment } from "../../parsers/sql/statements.js";
-import { switchValue } from "../../parsers/sql/statements.js";
+import { type Assignment, switchValue } from "../../parsers/sql/statements.js";
 import { byPatterns, onSetting } from "../events/patterns.js";
 
 import type { DailyRule } from "../rule.js";

@@ -5,8 +5,7 @@ import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { burstsOf, type EventGroup, evidenceFrom, outlineOf, totalOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
-import type { Statement } from "../record-text.js";
-import { isStatement, statementsOf, whoOf } from "../record-text.js";
+import { isStatement, type Statement, statementsOf, whoOf } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const LOCK_WAIT_TIMEOUT = 1205;

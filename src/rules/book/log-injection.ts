@@ -1,6 +1,5 @@
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
-import { isTableEvent, OP } from "../../model/operation.js";
-import { FLAG, type LogRecord } from "../../model/record.js";
+import { FLAG, isTableEvent, type LogRecord, OP } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import { groupBy } from "../../util/collections.js";
 import { countOf } from "../../util/wording.js";

@@ -1,14 +1,12 @@
 import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
 import type { Assignment } from "../../parsers/sql/statements.js";
-import type { Statement } from "../record-text.js";
-import { assignmentsOf, serverMessageOf, statementsOf, whoOf } from "../record-text.js";
+import { assignmentsOf, type Statement, serverMessageOf, statementsOf, whoOf } from "../record-text.js";
 import type { DailyRule, DayInput, Draft, Options } from "../rule.js";
 import type { Filter } from "./filter.js";
 import { eventGroupsOf, outlineOf, totalOf } from "./groups.js";
 import type { Hit } from "./hits.js";
-import type { Match, Wording } from "./matches.js";
-import { findingsOfMatches } from "./matches.js";
+import { findingsOfMatches, type Match, type Wording } from "./matches.js";
 
 // A pattern says once what a rule looks for. From it come both the filter that ClickHouse applies to all records, and the
 // exact test of the few records that pass.

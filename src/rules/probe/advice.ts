@@ -1,7 +1,6 @@
 import { type Check, isUnread, type Snapshot, type Unread } from "../../model/probe.js";
 import { countOf, listOf } from "../../util/wording.js";
-import type { Outcome } from "./audit-checks.js";
-import { checksOf } from "./audit-checks.js";
+import { checksOf, type Outcome } from "./audit-checks.js";
 
 /** A busy server writes this much in minutes, which is then all the time that an outage of the reader may last. */
 const LEAST_HISTORY = 100e6;

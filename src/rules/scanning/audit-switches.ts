@@ -1,6 +1,5 @@
 import type { EventBatch } from "../../model/event-batch.js";
-import { OP, runsStatement } from "../../model/operation.js";
-import type { LogRecord, StatementDigest } from "../../model/record.js";
+import { type LogRecord, OP, runsStatement, type StatementDigest } from "../../model/record.js";
 import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
 import { SECOND } from "../../util/time.js";

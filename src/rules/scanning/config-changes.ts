@@ -1,10 +1,8 @@
 import type { EventBatch } from "../../model/event-batch.js";
-import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
-import type { LogRecord, StatementDigest } from "../../model/record.js";
+import { isTableEvent, type LogRecord, OP, runsStatement, type StatementDigest } from "../../model/record.js";
 import { assignmentsIn } from "../../parsers/sql/statements.js";
 import { wordOf } from "../../parsers/sql/tokens.js";
-import type { Statement } from "../record-text.js";
-import { statementsOf } from "../record-text.js";
+import { type Statement, statementsOf } from "../record-text.js";
 import { namesPlugin } from "./audit-switches.js";
 import { type StateEvent, stateEventOf } from "./state-event.js";
 

@@ -1,5 +1,4 @@
-import type { LogRecord, Place } from "../../model/record.js";
-import { comparePlaces } from "../../model/record.js";
+import { comparePlaces, type LogRecord, type Place } from "../../model/record.js";
 import type { ClockFact } from "./log-clock.js";
 import type { SeenTransaction, StateEvent } from "./state-event.js";
 import type { TrailFact } from "./trail/facts.js";

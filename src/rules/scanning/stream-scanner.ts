@@ -1,6 +1,5 @@
 import type { EventBatch } from "../../model/event-batch.js";
-import { OP } from "../../model/operation.js";
-import { FLAG, type LogKind, type LogRecord } from "../../model/record.js";
+import { FLAG, type LogKind, type LogRecord, OP } from "../../model/record.js";
 import type { Span } from "../../util/time.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
 import { AuditSwitches, type SwitchesState } from "./audit-switches.js";

@@ -1,7 +1,5 @@
-import { isTableEvent, OP } from "../../model/operation.js";
-import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
-import { idMaker } from "../../model/result-id.js";
-import { evidenceOf, type Transaction } from "../../model/results.js";
+import { comparePlaces, isTableEvent, type LogKind, type LogRecord, OP } from "../../model/record.js";
+import { evidenceOf, idMaker, type Transaction } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History, Lookups, SessionWindow } from "../history.js";

@@ -1,6 +1,5 @@
 import { EventBatch } from "../../model/event-batch.js";
-import { isTableEvent, OP, runsStatement } from "../../model/operation.js";
-import { FLAG, type LogKind } from "../../model/record.js";
+import { FLAG, isTableEvent, type LogKind, OP, runsStatement } from "../../model/record.js";
 import type { TransactionOutcome } from "../../model/results.js";
 import { MINUTE } from "../../util/time.js";
 import { emptyScanResult, type ScanResult } from "../scanning/scan-result.js";

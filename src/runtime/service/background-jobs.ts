@@ -1,14 +1,13 @@
-import { type SigningOptions, signingInterval } from "../../integrity/chain/signing-interval.js";
+import { type SigningOptions, signingInterval } from "../../integrity/chain/chain-writer.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { checkRetention, dropExpired, type Retention } from "../../integrity/retention.js";
 import { verifyStore } from "../../integrity/verify/store.js";
 import { RETENTION_CHAIN } from "../../model/chain.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
-import { publishTips, type TipWebhook } from "../../sinks/alerts/chain-tips.js";
+import { publishTips, type TipWebhook } from "../../sinks/alerts/send.js";
 import { serveStore } from "../../store/engines/socket-engine.js";
 import { lastEntries } from "../../store/tables/chain.js";
-import type { MaintenanceWindow } from "../../store/tables/mutes.js";
-import { saveMaintenance } from "../../store/tables/mutes.js";
+import { type MaintenanceWindow, saveMaintenance } from "../../store/tables/mutes.js";
 import { probeVersions } from "../../store/tables/probes.js";
 import { serversVerifiedSince, storeVerification } from "../../store/tables/verifications.js";
 import { LONGEST_RETRY_WAIT, sleep } from "../../util/retry.js";

@@ -1,7 +1,6 @@
 import { setMaxListeners } from "node:events";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
-import type { Logger } from "../../util/logger.js";
-import { SILENT_LOGGER } from "../../util/logger.js";
+import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
 import { sleep } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
 import type { ListenAddress, Monitor, Status } from "./monitor.js";

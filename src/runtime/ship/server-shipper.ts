@@ -1,8 +1,7 @@
 import { finishedFiles, hasChanged, type Streams } from "../../ingest/following/server-logs.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
-import type { QuietTimes } from "../../model/record.js";
-import { LOG_KINDS, type LogKind } from "../../model/record.js";
+import { LOG_KINDS, type LogKind, type QuietTimes } from "../../model/record.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { pack } from "../../sinks/kafka/envelope.js";
 import { KafkaWriter } from "../../sinks/kafka/kafka-writer.js";
@@ -11,10 +10,9 @@ import type { Publisher } from "../../sinks/kafka/publisher.js";
 import { SECOND } from "../../util/time.js";
 import { zoneFor } from "../options.js";
 import type { ServerStatus } from "../service/monitor.js";
+import type { ShipOptions } from "../service/options.js";
 import type { Service } from "../service/service.js";
-import type { Round } from "../stages/followed-server.js";
-import { FollowedServer } from "../stages/followed-server.js";
-import type { ShipOptions } from "./options.js";
+import { FollowedServer, type Round } from "../stages/followed-server.js";
 
 const HEARTBEAT_INTERVAL = 5 * SECOND;
 

@@ -4,10 +4,9 @@ import { join, resolve } from "node:path";
 import { SigningKey } from "../../integrity/keys/signing-key.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";
 import { holdFolder } from "../../util/folder-socket.js";
+import { type ShipOptions, targetsOf, zonesOf } from "../service/options.js";
 import { Service } from "../service/service.js";
 import { FileSource } from "../stages/file-source.js";
-import { targetsOf, zonesOf } from "../watch/options.js";
-import type { ShipOptions } from "./options.js";
 import { ServerShipper } from "./server-shipper.js";
 
 async function prepareState(folder: string): Promise<() => unknown> {

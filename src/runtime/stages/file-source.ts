@@ -1,5 +1,4 @@
-import type { Assigned, Naming } from "../../ingest/following/followed-files.js";
-import { FollowedFiles } from "../../ingest/following/followed-files.js";
+import { type Assigned, FollowedFiles, type Naming } from "../../ingest/following/followed-files.js";
 import { POLL_INTERVAL, Tailer } from "../../ingest/following/tailer.js";
 import type { Target } from "../../ingest/following/targets.js";
 import type { ParseOptions } from "../../ingest/options.js";

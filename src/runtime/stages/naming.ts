@@ -3,7 +3,7 @@ import type { LogSource } from "../../ingest/files/examine.js";
 import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
 import { roughFirstTime } from "../../ingest/files/open-logs.js";
 import type { Named, StoredNames } from "../../ingest/files/server-names.js";
-import { signRename } from "../../integrity/chain/append.js";
+import { signRename } from "../../integrity/chain/entry.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { renameServer } from "../../store/rename.js";

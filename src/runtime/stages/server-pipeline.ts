@@ -6,15 +6,14 @@ import { ChainWriter, RelayedEntries } from "../../integrity/chain/chain-writer.
 import { tipOfStored } from "../../integrity/chain/entry.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { isAfter } from "../../model/chain.js";
-import type { QuietTimes } from "../../model/record.js";
-import { LOG_KINDS, type LogKind } from "../../model/record.js";
+import { LOG_KINDS, type LogKind, type QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
 import { newStream, StoreWriter } from "../../sinks/store-writer.js";
 import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoint } from "../../store/checkpoints.js";
-import { storedStream } from "../../store/records/stored-stream.js";
+import { storedStream } from "../../store/records/stored-records.js";
 import { lastEntries } from "../../store/tables/chain.js";
 import { saveServer, storedServer, storedStreams } from "../../store/tables/checkpoints.js";
 import { messageOf, UserError } from "../../util/errors.js";

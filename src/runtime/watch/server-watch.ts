@@ -1,6 +1,6 @@
 import type { LimitFunction } from "p-limit";
 import { finishedFiles, hasChanged, unreadBytes } from "../../ingest/following/server-logs.js";
-import type { SigningOptions } from "../../integrity/chain/signing-interval.js";
+import type { SigningOptions } from "../../integrity/chain/chain-writer.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
@@ -13,10 +13,8 @@ import type { WithPipeline } from "../probe/probe.js";
 import type { ProbedLogs } from "../probe/prober.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { Service } from "../service/service.js";
-import type { Round } from "../stages/followed-server.js";
-import { FollowedServer } from "../stages/followed-server.js";
-import type { PipelineOptions } from "../stages/server-pipeline.js";
-import { ServerPipeline } from "../stages/server-pipeline.js";
+import { FollowedServer, type Round } from "../stages/followed-server.js";
+import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A state event does not wait. */
 const COMMIT_INTERVAL = SECOND;

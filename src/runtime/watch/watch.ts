@@ -8,14 +8,13 @@ import { throttled } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { zoneFor } from "../options.js";
 import { scheduleProbe } from "../probe/prober.js";
-import type { JobsHost } from "../service/background-jobs.js";
-import { startBackgroundJobs } from "../service/background-jobs.js";
+import { type JobsHost, startBackgroundJobs } from "../service/background-jobs.js";
+import type { WatchOptions } from "../service/options.js";
 import { Service } from "../service/service.js";
 import { finishEvaluations } from "../stages/catch-up.js";
 import { FileSource } from "../stages/file-source.js";
 import { adoptFolderServers, storedNames } from "../stages/naming.js";
 import { hasFiles } from "../stages/server-pipeline.js";
-import type { WatchOptions } from "./options.js";
 import { ServerWatch } from "./server-watch.js";
 
 const CAUGHT_UP = 2 * SECOND;

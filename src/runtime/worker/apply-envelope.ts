@@ -1,8 +1,7 @@
-import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import type { RelayedEntries } from "../../integrity/chain/chain-writer.js";
 import { contentOf } from "../../integrity/keys/signing-key.js";
-import type { ChainEntry, ChainTip } from "../../model/chain.js";
-import { ENTRY_TYPE, isAfter } from "../../model/chain.js";
+import { type ChainEntry, type ChainTip, ENTRY_TYPE, isAfter } from "../../model/chain.js";
 import type { Loss } from "../../model/loss.js";
 import type { Envelope } from "../../sinks/kafka/envelope.js";
 import type { StoreWriter } from "../../sinks/store-writer.js";

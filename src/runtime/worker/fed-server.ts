@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { signingInterval } from "../../integrity/chain/signing-interval.js";
+import { signingInterval } from "../../integrity/chain/chain-writer.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { LogKind, QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
@@ -10,9 +10,9 @@ import { type Feed, isSamePartition } from "../../store/checkpoints.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { messageOf } from "../../util/errors.js";
 import { MINUTE, SECOND, secondOf } from "../../util/time.js";
+import type { WorkerOptions } from "../service/options.js";
 import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
 import { applyEnvelope } from "./apply-envelope.js";
-import type { WorkerOptions } from "./options.js";
 import { type RawLine, RawLines } from "./raw-lines.js";
 
 /** A shipper sends its logs one after another, so answers wait until the rest of one moment has come. */

@@ -1,7 +1,5 @@
-import type { Partition } from "../../ingest/kafka/options.js";
-import { DEFAULT_NAME, type Message } from "../../ingest/kafka/options.js";
-import type { Member } from "../../ingest/kafka/subscriber.js";
-import { Subscriber } from "../../ingest/kafka/subscriber.js";
+import { DEFAULT_NAME, type Message, type Partition } from "../../ingest/kafka/options.js";
+import { type Member, Subscriber } from "../../ingest/kafka/subscriber.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import { storedServers } from "../../store/tables/checkpoints.js";
@@ -9,11 +7,10 @@ import { throttled } from "../../util/logger.js";
 import { Retry, sleep } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
 import type { Status } from "../service/monitor.js";
+import type { WorkerOptions } from "../service/options.js";
 import type { Service, Source } from "../service/service.js";
-
 import type { FedServer } from "./fed-server.js";
 import { fenced, NotOursError } from "./fenced-engine.js";
-import type { WorkerOptions } from "./options.js";
 import { type FeedContext, PartitionFeed } from "./partition-feed.js";
 
 const EVALUATIONS_AT_ONCE = 4;

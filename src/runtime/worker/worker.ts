@@ -1,11 +1,10 @@
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
-import type { JobsHost } from "../service/background-jobs.js";
-import { startBackgroundJobs } from "../service/background-jobs.js";
+import { type JobsHost, startBackgroundJobs } from "../service/background-jobs.js";
+import type { WorkerOptions } from "../service/options.js";
 import { Service } from "../service/service.js";
 import { KafkaSource } from "./kafka-source.js";
-import type { WorkerOptions } from "./options.js";
 
 /** `worker`: Kafka's partitions, through each server's pipeline, into the store. `folder` is the store's. */
 export function startWorker(engine: SigningEngine, folder: string, options: WorkerOptions): Promise<Service> {

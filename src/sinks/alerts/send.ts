@@ -1,9 +1,10 @@
-import { messageOf, systemCodeOf } from "../../util/errors.js";
-import { SECOND } from "../../util/time.js";
+import type { StoredEntry } from "../../model/chain.js";
+import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
+import { isoTime, SECOND } from "../../util/time.js";
 import type { Alert, Request, Route } from "./alert.js";
 import { alertmanagerRequest } from "./alertmanager.js";
 import { slackRequest } from "./slack.js";
-import { webhookRequest } from "./webhook.js";
+import { signatureHeader, webhookRequest } from "./webhook.js";
 
 const TIMEOUT = 10 * SECOND;
 const REQUESTS = { webhook: webhookRequest, slack: slackRequest, alertmanager: alertmanagerRequest };
@@ -49,4 +50,17 @@ export async function post(
     stop?.removeEventListener("abort", abort);
   }
   if (status < 200 || status > 299) throw new Error(`HTTP status ${status}`);
+}
+
+/** Where the last link of each chain is posted, so that a copy lies beyond the reach of whoever can write the store. */
+export interface TipWebhook {
+  url: string;
+  secret?: string;
+}
+
+export async function publishTips({ url, secret }: TipWebhook, tips: readonly StoredEntry[]): Promise<void> {
+  const body = JSON.stringify({ version: 1, sent: isoTime(Date.now()), heads: tips });
+  await post(url, { body, headers: signatureHeader(body, secret) }).catch((error: unknown) => {
+    throw new UserError(`Cannot publish the heads of the chain: ${messageOf(error)}.`);
+  });
 }

@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { OPERATIONS } from "../../model/operation.js";
-import { LOG_KINDS } from "../../model/record.js";
+import { LOG_KINDS, OPERATIONS } from "../../model/record.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Dictionaries, Heartbeat, Records } from "./envelope.js";
 

@@ -1,14 +1,22 @@
 import { promisify } from "node:util";
 import { deflateRaw, inflateRaw } from "node:zlib";
-import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
 import type { Opening } from "../../ingest/streams/record-sink.js";
+import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import { isSignedBy, type SigningKey } from "../../integrity/keys/signing-key.js";
 import type { Signed } from "../../model/chain.js";
 import { CODE_COLUMNS, EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
 import { bytesOf } from "../../model/event-columns.js";
 import type { Loss } from "../../model/loss.js";
-import { OP, OPERATIONS, type Operation } from "../../model/operation.js";
-import type { Client, FileRef, LogKind, QuietTimes, StatementDigest } from "../../model/record.js";
+import {
+  type Client,
+  type FileRef,
+  type LogKind,
+  OP,
+  OPERATIONS,
+  type Operation,
+  type QuietTimes,
+  type StatementDigest,
+} from "../../model/record.js";
 
 // Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
 

@@ -1,12 +1,11 @@
-import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
 import type { Opening, RecordSink } from "../../ingest/streams/record-sink.js";
+import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import { ChainWriter } from "../../integrity/chain/chain-writer.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { columnsOf } from "../../model/event-columns.js";
 import type { Loss } from "../../model/loss.js";
-import { OP } from "../../model/operation.js";
-import { type FileRef, FLAG } from "../../model/record.js";
+import { type FileRef, FLAG, OP } from "../../model/record.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import { isPlausible, MINUTE } from "../../util/time.js";
 import { pack, type Records, type Step } from "./envelope.js";

@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import type { ChainTip } from "../../model/chain.js";
 import type { Loss } from "../../model/loss.js";
 import type { StreamKey } from "../../model/record.js";
-import { writeDurably } from "../../util/durable-file.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";
+import { writeDurably } from "../../util/files.js";
 import { sha256 } from "../../util/sha256.js";
 
 /** Where a shipper stands in one stream, once its last shipment is acknowledged. */

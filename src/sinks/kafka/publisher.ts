@@ -1,8 +1,7 @@
 import kafkajs, { type Producer } from "kafkajs";
 import pLimit from "p-limit";
 import { causeOf, kafkaClient } from "../../ingest/kafka/connection.js";
-import type { KafkaOptions } from "../../ingest/kafka/options.js";
-import { DEFAULT_NAME } from "../../ingest/kafka/options.js";
+import { DEFAULT_NAME, type KafkaOptions } from "../../ingest/kafka/options.js";
 import type { Logger } from "../../util/logger.js";
 import { Retry } from "../../util/retry.js";
 import { chunksOf } from "./chunks.js";

@@ -3,7 +3,7 @@ import type { Session } from "chdb";
 import pLimit from "p-limit";
 import { sumOf } from "../../util/collections.js";
 import { messageOf, UserError } from "../../util/errors.js";
-import { scratchFile } from "../../util/scratch-file.js";
+import { scratchFile } from "../../util/files.js";
 import { DATABASE, type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { whenFree } from "./folder-lock.js";
 import { columnsOf, parseLines, toLines, WITH_HEADER } from "./json-rows.js";

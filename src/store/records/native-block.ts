@@ -1,5 +1,14 @@
-import { bytesOf, type Names } from "../../model/event-columns.js";
+import {
+  bytesOf,
+  type EventColumns,
+  NAME_COLUMNS,
+  type Names,
+  NUMBER_COLUMNS,
+  type NumberColumn,
+} from "../../model/event-columns.js";
+import type { StreamKey } from "../../model/record.js";
 import { sumOf } from "../../util/collections.js";
+import type { Engine } from "../engines/engine.js";
 
 const LONGEST_VARINT = 5;
 
@@ -63,4 +72,19 @@ export class NativeBlock {
     const header = uint64(DICTIONARY_FORMAT_VERSION, HAS_OWN_KEYS | width, values.length);
     this.raw(name, "LowCardinality(String)", header, strings(values), uint64(this.rows), indexes);
   }
+}
+
+/** Inserts rows of `event_rows`. The last `retracted` of them take stored rows back. */
+export async function insertRecords(engine: Engine, { server, log }: StreamKey, columns: EventColumns, retracted = 0) {
+  const { length, numbers, names, text } = columns;
+  if (length === 0) return;
+  const block = new NativeBlock(length);
+  const constant = new Uint8Array(length);
+  block.dictionary("server", { codes: constant, values: [Buffer.from(server)] });
+  block.dictionary("log", { codes: constant, values: [Buffer.from(log)] });
+  for (const [name, [type]] of Object.entries(NUMBER_COLUMNS)) block.raw(name, type, numbers[name as NumberColumn]);
+  for (const name of NAME_COLUMNS) block.dictionary(name, names[name]);
+  block.raw("text", "String", text.bytes);
+  block.raw("retracted", "Bool", new Uint8Array(length).fill(1, length - retracted));
+  await engine.insertNative("event_rows", block.columns, block.parts);
 }

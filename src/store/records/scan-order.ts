@@ -2,8 +2,7 @@ import { familyOf } from "../../ingest/files/rotation.js";
 import type { StreamKey } from "../../model/record.js";
 import { isPlausible, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
-import type { RowRange } from "./row-ranges.js";
-import { BY_FILE, BY_TIME } from "./row-ranges.js";
+import { BY_FILE, BY_TIME, type RowRange } from "./row-ranges.js";
 import { IN_SPAN, STREAM_EVENTS } from "./stored-records.js";
 
 /** Some files of a stream that one query reads, and the span of their timestamps. */

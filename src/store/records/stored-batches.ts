@@ -1,13 +1,11 @@
 import type { ChainKey } from "../../model/chain.js";
 import { EventBatch } from "../../model/event-batch.js";
 import { bytesOf, type EventColumns, type Names, numbersIn } from "../../model/event-columns.js";
-import { OP, type Operation } from "../../model/operation.js";
-import type { StatementClass, StreamKey } from "../../model/record.js";
+import { OP, type Operation, type StatementClass, type StreamKey } from "../../model/record.js";
 import { holdsSeveral } from "../../parsers/sql/digest.js";
 import type { Reader } from "../engines/engine.js";
 import { BLOCK_COLUMNS, eventBlocks } from "./event-block-reader.js";
-import type { RowRange } from "./row-ranges.js";
-import { BY_TIME } from "./row-ranges.js";
+import { BY_TIME, type RowRange } from "./row-ranges.js";
 import { STREAM_EVENTS } from "./stored-records.js";
 
 /** The rows of a stream that meet a condition, in order. Each block is valid only until the next is asked for. */

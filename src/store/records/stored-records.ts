@@ -1,8 +1,9 @@
-import type { StreamKey } from "../../model/record.js";
-import { FLAG, type LogRecord, type Place } from "../../model/record.js";
+import type { StoredStream } from "../../ingest/streams/stored-stream.js";
+import { FLAG, type LogRecord, type Place, type StreamKey } from "../../model/record.js";
 import { holdsSeveral } from "../../parsers/sql/digest.js";
 import type { Span } from "../../util/time.js";
 import type { Parameters, Reader } from "../engines/engine.js";
+import { storedFiles } from "../tables/checkpoints.js";
 
 const LAST_TIME = Date.UTC(2200, 0);
 
@@ -58,4 +59,15 @@ export function placesFrom(reader: Reader, key: StreamKey, fileId: number, first
 export async function taggedRecord(reader: Reader, server: string, tag: string, span: Span) {
   const from = `${DATED_EVENTS} AND log = 'audit' AND endsWith(fingerprint, {tag:String}) LIMIT 1`;
   return (await selectRecords(reader, from, { server, tag, ...span }))[0];
+}
+
+export function storedStream(reader: Reader, key: StreamKey): StoredStream {
+  const inFiles = `${STREAM_EVENTS} AND file_id IN {fileIds:Array(UInt64)} AND offset BETWEEN {first:UInt64} AND {last:UInt64}`;
+  return {
+    files: async (since) => (await storedFiles(reader, since, key)).map(({ checkpoint }) => checkpoint),
+    records: {
+      inFiles: (fileIds, first, last) => selectRecords(reader, inFiles, { ...key, fileIds, first, last }),
+      within: ({ start, end }) => selectRecords(reader, `${STREAM_EVENTS} AND ${IN_SPAN}`, { ...key, start, end }),
+    },
+  };
 }

@@ -1,5 +1,12 @@
-import type { ChainEntry, ChainKey, Dropped, EntryPlace, Signed, StoredEntry } from "../../model/chain.js";
-import { RETENTION_CHAIN } from "../../model/chain.js";
+import {
+  type ChainEntry,
+  type ChainKey,
+  type Dropped,
+  type EntryPlace,
+  RETENTION_CHAIN,
+  type Signed,
+  type StoredEntry,
+} from "../../model/chain.js";
 import { DAY } from "../../util/time.js";
 import type { Reader, SharedEngine } from "../engines/engine.js";
 

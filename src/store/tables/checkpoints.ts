@@ -1,5 +1,5 @@
 import type { Partition } from "../../ingest/kafka/options.js";
-import type { FileCheckpoint } from "../../ingest/streams/file-checkpoint.js";
+import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import type { ChainKey, EntryPlace } from "../../model/chain.js";
 import type { LogKind, StreamKey } from "../../model/record.js";
 import { newClock } from "../../rules/scanning/log-clock.js";

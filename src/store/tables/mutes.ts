@@ -1,4 +1,4 @@
-import { idMaker } from "../../model/result-id.js";
+import { idMaker } from "../../model/results.js";
 import { isoTime, type Span } from "../../util/time.js";
 import type { SharedEngine } from "../engines/engine.js";
 

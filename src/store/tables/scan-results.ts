@@ -1,6 +1,5 @@
 import type { Place, StreamKey } from "../../model/record.js";
-import type { ScanResult } from "../../rules/scanning/scan-result.js";
-import { emptyScanResult, placeOfFact } from "../../rules/scanning/scan-result.js";
+import { emptyScanResult, placeOfFact, type ScanResult } from "../../rules/scanning/scan-result.js";
 import type { Engine, Reader } from "../engines/engine.js";
 
 const TRANSACTION = "transaction";

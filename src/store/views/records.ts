@@ -1,10 +1,8 @@
-import type { Operation } from "../../model/operation.js";
+import type { Operation } from "../../model/record.js";
 import type { Reader } from "../engines/engine.js";
 import { DATED, selectRecords } from "../records/stored-records.js";
-import type { Rows } from "./rows.js";
-import { select } from "./rows.js";
-import type { Selection } from "./selection.js";
-import { SELECTED_EVENTS, SELECTED_SPANS, selectionParameters } from "./selection.js";
+import { type Rows, select } from "./rows.js";
+import { SELECTED_EVENTS, SELECTED_SPANS, type Selection, selectionParameters } from "./selection.js";
 
 const LINES = `SELECT id AS finding, rule, server, line.log AS log, line.time AS time, line.offset AS offset
   FROM findings ARRAY JOIN evidence AS line WHERE ${SELECTED_SPANS}`;

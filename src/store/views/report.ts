@@ -1,8 +1,7 @@
 import type { Reader } from "../engines/engine.js";
 import type { FindingRow } from "./results.js";
 import { allObjects, select } from "./rows.js";
-import type { Selection } from "./selection.js";
-import { OF_SERVER, SELECTED_EVENTS, SELECTED_SPANS, selectionParameters } from "./selection.js";
+import { OF_SERVER, SELECTED_EVENTS, SELECTED_SPANS, type Selection, selectionParameters } from "./selection.js";
 
 // What the HTML report reads, besides findings and coverage.
 

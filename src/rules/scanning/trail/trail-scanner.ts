@@ -1,7 +1,6 @@
 import type { EventBatch } from "../../../model/event-batch.js";
 import { type EventKind, isServerThread, kindOfStatement } from "../../../model/event-kind.js";
-import { isTableEvent, OP } from "../../../model/operation.js";
-import { type Client, FLAG, type LogRecord, type StatementDigest } from "../../../model/record.js";
+import { type Client, FLAG, isTableEvent, type LogRecord, OP, type StatementDigest } from "../../../model/record.js";
 import { DAY, SECOND, type Span, TIMESTAMP_SLACK } from "../../../util/time.js";
 import * as breaks from "./breaks.js";
 import * as connections from "./connection-ids.js";

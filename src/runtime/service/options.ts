@@ -1,10 +1,13 @@
 import type { Target } from "../../ingest/following/targets.js";
+import type { KafkaOptions } from "../../ingest/kafka/options.js";
+import type { ParseOptions } from "../../ingest/options.js";
+import type { SigningOptions } from "../../integrity/chain/chain-writer.js";
 import type { AlertOptions } from "../../sinks/alerts/alerter.js";
 import { UserError } from "../../util/errors.js";
 import type { IngestOptions } from "../options.js";
 import type { WatchedProbe } from "../probe/prober.js";
-import type { JobOptions } from "../service/background-jobs.js";
-import type { ListenAddress } from "../service/monitor.js";
+import type { JobOptions } from "./background-jobs.js";
+import type { ListenAddress } from "./monitor.js";
 
 export interface WatchedServer {
   name: string;
@@ -43,4 +46,23 @@ export function targetsOf(
 /** The servers' own zones, with those that were given directly. */
 export function zonesOf({ servers = [], zones }: Pick<WatchOptions, "servers" | "zones">): WatchOptions["zones"] {
   return { ...Object.fromEntries(servers.map(({ name, tz }) => [name, tz])), ...zones };
+}
+
+export interface ShipOptions
+  extends Omit<ParseOptions, "serverPattern">,
+    SigningOptions,
+    Pick<WatchOptions, "signal" | "servers" | "listen"> {
+  kafka: KafkaOptions;
+  /** The folder in which it keeps how far it has come. */
+  state: string;
+  /** The signing key's file. By default it lies in `state`. */
+  key?: string;
+  /** Seconds for which records of the audit and general logs are gathered into one shipment. By default, 1. */
+  sendEvery?: number;
+}
+
+export interface WorkerOptions extends Omit<WatchOptions, "probes" | "serverPattern"> {
+  kafka: KafkaOptions;
+  /** Seconds between reviews of a server for which nothing urgent has come. By default, 10. */
+  reviewEvery?: number;
 }

@@ -16,3 +16,8 @@ export function listOf(names: Iterable<string>): string {
   const rest = distinct.length - MOST_LISTED;
   return distinct.slice(0, MOST_LISTED).join(", ") + (rest > 0 ? ` and ${rest.toLocaleString("en-US")} more` : "");
 }
+
+/** Such as `app@localhost (connection 5)`. */
+export function sessionOf(session: { user: string; host: string; connectionId: number }): string {
+  return `${accountOf(session)} (connection ${session.connectionId})`;
+}

@@ -100,11 +100,9 @@ export class Subscriber {
     const { sessionTimeout, topics, member } = this;
     const consumer = kafkaClient(this.options).consumer({
       ...{ groupId: this.options.group ?? DEFAULT_NAME, sessionTimeout, heartbeatInterval: sessionTimeout / 10 },
-      ...{
-        maxWaitTimeInMs: Math.min(SECOND, sessionTimeout / 10),
-        maxBytesPerPartition: FETCH_BYTES,
-        maxBytes: 4 * FETCH_BYTES,
-      },
+      maxWaitTimeInMs: Math.min(SECOND, sessionTimeout / 10),
+      maxBytesPerPartition: FETCH_BYTES,
+      maxBytes: 4 * FETCH_BYTES,
       retry: { retries: 2, restartOnFailure: async () => false },
     });
     this.consumer = consumer;

@@ -1,26 +1,9 @@
-import { type Client, isTableEvent, OP, type Operation } from "../../model/record.js";
+import { type Client, isTableEvent, OP, OPERATIONS, type Operation } from "../../model/record.js";
 import { decodeRaw } from "../decode.js";
 import { withoutPadding } from "../lines.js";
 import { TIMESTAMP } from "../timestamps.js";
 
-export const AUDIT_OPERATIONS: readonly Operation[] = [
-  "QUERY",
-  "READ",
-  "WRITE",
-  "CONNECT",
-  "DISCONNECT",
-  "FAILED_CONNECT",
-  "CREATE",
-  "ALTER",
-  "DROP",
-  "RENAME",
-  "PROXY_CONNECT",
-  "CHANGEUSER",
-  "CHANGE_USER",
-  "CHANGE_USER_DONE",
-  "AUDIT_CONFIG",
-];
-
+export const AUDIT_OPERATIONS = OPERATIONS.slice(OP.QUERY, OP.AUDIT_CONFIG + 1);
 export const AUDIT_TIMESTAMP = new RegExp(`^(${TIMESTAMP}|\\d{16}),`);
 export const AUDIT_IDS = new RegExp(String.raw`, ?(\d{1,15}), ?(\d{1,15}), ?(${AUDIT_OPERATIONS.join("|")}),`, "g");
 /** A name can imitate the ids and the operation, but is too short to do so often. */

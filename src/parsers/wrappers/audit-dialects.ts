@@ -13,21 +13,8 @@ const ESCAPES: Record<string, string> = { "\n": "n", "\r": "r", "\t": "t", "\b":
 /** MariaDB's DATE_FORMAT codes, as luxon's. */
 const DATE_CODES: Record<string, string> = {
   ...{ Y: "yyyy", y: "yy", m: "MM", c: "M", b: "MMM", M: "MMMM", d: "dd", e: "d", j: "ooo", a: "EEE", W: "EEEE" },
-  ...{
-    H: "HH",
-    k: "H",
-    h: "hh",
-    I: "hh",
-    l: "h",
-    i: "mm",
-    s: "ss",
-    S: "ss",
-    f: "u",
-    p: "a",
-    T: "HH:mm:ss",
-    r: "hh:mm:ss a",
-    z: "ZZZ",
-  },
+  ...{ H: "HH", k: "H", h: "hh", I: "hh", l: "h", i: "mm", s: "ss", S: "ss", f: "u", p: "a" },
+  ...{ T: "HH:mm:ss", r: "hh:mm:ss a", z: "ZZZ" },
 };
 
 export function luxonFormatOf(timestampFormat: string): string {
@@ -77,15 +64,8 @@ function fromJson({ text, timestamp }: Entry, hints: ReadingHints): string | und
   const host = field("port") ? `${field("host")}:${field("port")}` : field("host");
   const retcode = isTableEvent(OP[operation]) ? "" : field("error") || field("status") || "0";
   const prefix = [plainTimestamp(field("timestamp"), hints) || timestamp, field("serverhost"), field("username"), host];
-  return [
-    ...prefix,
-    field("connection_id"),
-    field("query_id") || "0",
-    operation,
-    field("database"),
-    objectOf(fields, field),
-    retcode,
-  ].join(",");
+  const ids = [field("connection_id"), field("query_id") || "0"];
+  return [...prefix, ...ids, operation, field("database"), objectOf(fields, field), retcode].join(",");
 }
 
 /** An audit record in the plain form, if an entry is one in another: JSON, with a custom stamp, or from syslog with none. */

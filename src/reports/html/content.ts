@@ -80,16 +80,6 @@ export async function contentOf(reader: Reader, options: ReportOptions, verified
     };
   });
   const activity = await activityOf(reader, options, span, zone);
-  return {
-    made: Date.now(),
-    zone,
-    span,
-    servers,
-    findings,
-    activity,
-    verified,
-    scheduled,
-    outdated,
-    drops: await describeDrops(reader, options),
-  };
+  const drops = await describeDrops(reader, options);
+  return { made: Date.now(), zone, span, servers, findings, activity, verified, scheduled, outdated, drops };
 }

@@ -31,15 +31,9 @@ export function Section({ id, title, children }: { id: string; title: string; ch
   );
 }
 
-export function Table({
-  kind,
-  headings,
-  children,
-}: {
-  kind: string;
-  headings: readonly string[];
-  children: ComponentChildren;
-}) {
+type TableProps = { kind: string; headings: readonly string[]; children: ComponentChildren };
+
+export function Table({ kind, headings, children }: TableProps) {
   return (
     <div class="scroll">
       <table class={kind}>

@@ -2,12 +2,12 @@ import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
+import { type Narrowing, narrowingsIn } from "../comparing/narrowing.js";
+import { type Change, configChanges } from "../comparing/setting-changes.js";
 import { type EventGroup, eventGroupsOf, evidenceFrom, outlineOf } from "../events/groups.js";
 import { probedChanges } from "../probe/probed-changes.js";
 import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import { type Change, configChanges } from "../trail/changes.js";
-import { type Narrowing, narrowingsIn } from "../trail/narrowing.js";
 
 const ROUTINE = new Map<string, Severity>([
   ["logging", "low"],
@@ -23,7 +23,7 @@ function labelOf({ subject, value }: Change): string {
     : `server_audit_${subject}=${value === undefined ? "(an expression)" : `'${value.slice(0, 80)}'`}`;
 }
 
-function actorOf({ record }: Change): string {
+function describeActor({ record }: Change): string {
   return record.log === "error" ? "someone (no log shows who)" : whoOf(record);
 }
 
@@ -31,7 +31,7 @@ function narrowingDraft({ change, effect, start, end, undoneBy }: Narrowing): Dr
   const { user, host, connectionId } = change.record;
   return {
     ...{ start, end, user, host, connectionId: connectionId || null, key: change.subject, severity: "high" },
-    summary: `${actorOf(change)} narrowed auditing with ${labelOf(change)}: ${effect}`,
+    summary: `${describeActor(change)} narrowed auditing with ${labelOf(change)}: ${effect}`,
     evidence: evidenceFrom([...change.records, undoneBy]),
     coverage: { reason: { kind: "narrowed", variable: change.subject } },
   };
@@ -45,7 +45,7 @@ function plainDraft(group: EventGroup<Change>, key: string): Draft {
     key,
     severity: first.refused ? "medium" : ROUTINE.get(first.subject),
     count: group.length,
-    summary: `${actorOf(first)} ${first.refused ? "made a refused attempt to change" : "changed"} the audit set-up: ${what}`,
+    summary: `${describeActor(first)} ${first.refused ? "made a refused attempt to change" : "changed"} the audit set-up: ${what}`,
     evidence: evidenceFrom(group.flatMap(({ records }) => records)),
   };
 }

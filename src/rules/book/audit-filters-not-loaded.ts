@@ -1,11 +1,12 @@
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { accountOf } from "../../util/wording.js";
+import { actorOf } from "../events/groups.js";
 import { errorLog } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { FilterOutcomeKind, StateEvent } from "../scanning/state-event.js";
-import { isNear } from "../timeline/changes.js";
 import type { Timeline } from "../timeline/timeline.js";
+import { isNear } from "../timeline/transitions.js";
 
 const OUTCOMES: Record<FilterOutcomeKind, { effect: string; auditing: boolean }> = {
   "filters-log-everything": { effect: "everything is logged instead", auditing: true },
@@ -57,9 +58,7 @@ function draftOf(failure: StateEvent, kind: FilterOutcomeKind, causes: StateEven
   return {
     start: failure.record.time,
     end: endOf(failure, auditing, timeline),
-    user: asker?.record.user,
-    host: asker?.record.host,
-    connectionId: asker?.record.connectionId,
+    ...(asker && actorOf(asker.record)),
     summary: `audit filters did not load${asker ? ` for ${accountOf(asker.record)}` : ""}${cause ? ` (${cause})` : ""}; ${effect}`,
     evidence: [...lines].map(({ record }) => evidenceOf(record)),
   };

@@ -2,13 +2,13 @@ import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
+import { loggingSpans } from "../comparing/expectation.js";
+import { type Missing, missingStatements } from "../comparing/missing.js";
 import { burstsOf, type EventGroup, evidenceFrom, totalOf } from "../events/groups.js";
 import { inBothLogs } from "../examples.js";
 import { countedLosses } from "../reconciling/counted-losses.js";
 import { isStatement } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
-import { loggingSpans } from "../trail/expectation.js";
-import { type Missing, missingStatements } from "../trail/missing.js";
 
 const SECONDS_SHOWN = 20;
 const RECORDS_PER_SECOND = 50;

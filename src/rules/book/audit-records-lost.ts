@@ -1,11 +1,11 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { overlaps } from "../../util/spans.js";
 import { countOf } from "../../util/wording.js";
+import { narrowingsIn } from "../comparing/narrowing.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
-import { evidenceFrom } from "../events/groups.js";
+import { actorOf, evidenceFrom } from "../events/groups.js";
 import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import { narrowingsIn } from "../trail/narrowing.js";
 
 /** Undefined for what is no proof of a loss. */
 function summaryOf({ reason, record, count }: TrailLoss): string | undefined {
@@ -61,10 +61,9 @@ export const auditRecordsLost: HistoryRule = {
       // A narrowing that the logs show is reported as that.
       if (summary === undefined || narrowings.some((narrowing) => overlaps(narrowing, loss))) continue;
       const before = await input.lookups.lastRecord("audit", { start, end: start });
-      const { user, host, connectionId } =
-        reason.kind === "hole-before-setting" && record ? record : ({} as Partial<Draft>);
+      const actor = reason.kind === "hole-before-setting" && record ? actorOf(record) : {};
       const evidence = evidenceFrom([before?.offset === record?.offset ? undefined : before, record]);
-      drafts.push({ start, end, bounded: true, key: reason.kind, count, user, host, connectionId, summary, evidence });
+      drafts.push({ start, end, bounded: true, key: reason.kind, count, ...actor, summary, evidence });
     }
     return drafts;
   },

@@ -3,6 +3,7 @@ import { evidenceOf } from "../../model/results.js";
 import { maxOf } from "../../util/collections.js";
 import { MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
+import { expectationIn, loggingSpans } from "../comparing/expectation.js";
 import { evidenceFrom, totalOf } from "../events/groups.js";
 import { inBothLogs } from "../examples.js";
 import type { TimeBucket } from "../history.js";
@@ -10,7 +11,6 @@ import { probedStalls } from "../probe/probed-gaps.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import { recordsOf } from "../scanning/scan-result.js";
-import { expectationIn, loggingSpans } from "../trail/expectation.js";
 
 /** More records than the plugin's largest buffer holds. */
 const BEYOND_BUFFER = 2000;

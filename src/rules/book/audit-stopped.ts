@@ -1,5 +1,6 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { accountOf } from "../../util/wording.js";
+import { actorOf } from "../events/groups.js";
 import { BOOT, errorLog } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
@@ -49,9 +50,9 @@ export const auditStopped: HistoryRule = {
     for (const gap of input.timeline.gaps.filter(beginsWhileServing)) {
       const { cause, activity, evidence } = await explainer.explain(gap);
       const { start, end, bounded } = gap;
-      const { user, host, connectionId } = cause?.record ?? {};
+
       const summary = `${whatHappened(gap.stateEvents[0], cause)}; ${activity}`;
-      drafts.push({ start, end, bounded, user, host, connectionId, summary, evidence });
+      drafts.push({ start, end, bounded, ...(cause && actorOf(cause.record)), summary, evidence });
     }
     return drafts;
   },

@@ -3,7 +3,7 @@ import { deadlockOf, type Party } from "../../parsers/innodb/dumps.js";
 import { groupBy } from "../../util/collections.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
 import { anyOf, isNamed } from "../../util/wildcards.js";
-import { accountOf, countOf, listOf } from "../../util/wording.js";
+import { countOf, listOf, sessionOf } from "../../util/wording.js";
 
 import { type EventGroup, eventGroupsOf, evidenceFrom } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
@@ -68,11 +68,10 @@ function deadlocksIn(hits: readonly Hit[]): Deadlock[] {
 
 function draftOf(deadlocks: EventGroup<Deadlock>): Draft {
   const [{ time: start, parties, victim, tables }] = deadlocks;
-  const nameOf = (party: Deadlock["parties"][number]) => `${accountOf(party)} (connection ${party.connectionId})`;
   const what = deadlocks.length > 1 ? `${countOf(deadlocks.length, "deadlock")}` : "deadlock";
-  const between = parties.length > 1 ? ` between ${parties.map(nameOf).join(" and ")}` : "";
+  const between = parties.length > 1 ? ` between ${parties.map(sessionOf).join(" and ")}` : "";
   const lost = victim
-    ? `; ${parties.length > 1 ? `connection ${victim.connectionId}` : nameOf(victim)} was rolled back`
+    ? `; ${parties.length > 1 ? `connection ${victim.connectionId}` : sessionOf(victim)} was rolled back`
     : "";
   return {
     ...{ start, end: deadlocks.at(-1)?.time ?? start, count: deadlocks.length, key: victim?.connectionId },

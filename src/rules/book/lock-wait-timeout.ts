@@ -2,7 +2,7 @@ import type { LogRecord } from "../../model/record.js";
 import { groupBy } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
-import { accountOf, countOf, listOf } from "../../util/wording.js";
+import { accountOf, countOf, listOf, sessionOf } from "../../util/wording.js";
 import { burstsOf, type EventGroup, evidenceFrom, outlineOf, totalOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import { isStatement, type Statement, statementsOf, whoOf } from "../record-text.js";
@@ -47,7 +47,7 @@ async function draftOf(group: EventGroup<Hit>, key: string, input: DayInput): Pr
   const blockers = await blockersOf(record, input);
   const count = totalOf(group);
   const tables = listOf(tablesIn(record));
-  const names = listOf(blockers.map((each) => `${accountOf(each)} (connection ${each.connectionId})`.trim()));
+  const names = listOf(blockers.map((each) => sessionOf(each).trim()));
   const why = names ? `open transactions that had written it: ${names}` : "no log shows who held the lock";
   const outline = outlineOf(group);
   return {

@@ -1,6 +1,7 @@
 import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/results.js";
 import { describeDuration, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
-import { accountOf, countOf } from "../../util/wording.js";
+import { countOf, sessionOf } from "../../util/wording.js";
+import { actorOf } from "../events/groups.js";
 import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 import { recordsOf } from "../scanning/scan-result.js";
@@ -15,7 +16,7 @@ const ENDINGS: Record<TransactionOutcome, string> = {
 
 function summaryOf(transaction: Transaction): string {
   const { user, connectionId, start, end, bounded, statements, idle, outcome } = transaction;
-  const who = user ? `${accountOf(transaction)} (connection ${connectionId})` : `connection ${connectionId}`;
+  const who = user ? sessionOf(transaction) : `connection ${connectionId}`;
   const length = `${bounded || outcome === "still open" ? "at least " : ""}${describeDuration(end - start)}`;
   return `${who} held a transaction for ${length}: ${countOf(statements, "statement")}, idle for ${describeDuration(idle)}, ${ENDINGS[outcome]}`;
 }
@@ -24,24 +25,15 @@ function summaryOf(transaction: Transaction): string {
 function onlyListed({ history, settings }: RuleInput, logged: readonly Draft[]): Draft[] {
   const drafts: Draft[] = [];
   for (const record of recordsOf(history, "transaction-listed").reverse()) {
-    const { time: end, user, host, connectionId } = record;
+    const { time: end, user, connectionId } = record;
     const length = Number(/, ACTIVE (?:\(PREPARED\) )?(\d+) sec/.exec(record.text)?.[1]) * SECOND;
     const isIt = (each: Draft) =>
       each.connectionId === connectionId && each.start < end && each.end > end - length + TIMESTAMP_SLACK;
     if (!(length >= settings.longTransaction) || [...logged, ...drafts].some(isIt)) continue;
-    const who = user ? `${accountOf(record)} (connection ${connectionId})` : "a session";
+    const who = user ? sessionOf(record) : "a session";
     const summary = `${who} held a transaction for at least ${describeDuration(length)}, as InnoDB's status shows`;
-    drafts.push({
-      key: connectionId,
-      start: end - length,
-      end,
-      bounded: true,
-      user,
-      host,
-      connectionId,
-      summary,
-      evidence: [evidenceOf(record)],
-    });
+    const times = { start: end - length, end, bounded: true };
+    drafts.push({ key: connectionId, ...times, ...actorOf(record), summary, evidence: [evidenceOf(record)] });
   }
   return drafts;
 }
@@ -71,19 +63,9 @@ export const longTransaction: HistoryRule = {
     const logged = transactions
       .filter(({ start, end }) => end - start >= settings.longTransaction)
       .map((transaction) => {
-        const { start, bounded, user, host, connectionId, evidence } = transaction;
-        const end = transaction.outcome === "still open" ? Infinity : transaction.end;
-        return {
-          key: connectionId,
-          start,
-          end,
-          bounded,
-          user,
-          host,
-          connectionId,
-          evidence,
-          summary: summaryOf(transaction),
-        };
+        const { start, bounded, connectionId: key, evidence, outcome } = transaction;
+        const end = outcome === "still open" ? Infinity : transaction.end;
+        return { key, start, end, bounded, ...actorOf(transaction), evidence, summary: summaryOf(transaction) };
       });
     return withProbedTransactions([...logged, ...onlyListed(input, logged)], input);
   },

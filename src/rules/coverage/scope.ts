@@ -134,14 +134,10 @@ export function shrinkagesOf({ history, timeline, trails, settings }: Evidence):
     const { lacking, isProven } = lackingKinds(trail, declared ?? expected, declared !== undefined, timeline.gaps);
     if (lacking.length > 0 && !own.some(({ isReported }) => isReported))
       found.push({ trail, lacking, isDeclared: declared !== undefined, isProven });
-    else expected = own.at(-1)?.kinds ?? carriedOver(expected, trail);
+    // A quiet process says nothing against the scope of the one before.
+    else expected = own.at(-1)?.kinds ?? [...new Set([...expected, ...provenScope(trail)])];
   }
   return found;
-}
-
-/** A quiet run that explains itself by its ids says nothing against the scope of the one before. */
-function carriedOver(expected: readonly EventKind[], trail: HeldTrail): EventKind[] {
-  return [...new Set([...expected, ...provenScope(trail)])];
 }
 
 /** A list of users that was in force. */

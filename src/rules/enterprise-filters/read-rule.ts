@@ -24,6 +24,8 @@ function depthOf(json: string): number {
 /** Reads one filter's JSON as Enterprise Audit's source does, and notes all that is wrong with it. */
 class RuleReader {
   readonly problems: FilterProblem[] = [];
+  private readonly refuse = this.noting("error");
+  private readonly warn = this.noting("warning");
 
   constructor(
     private readonly filter: string,
@@ -34,29 +36,28 @@ class RuleReader {
     const errors: ParseError[] = [];
     // The parser calls itself for each level.
     if (depthOf(this.text) > DEEPEST)
-      return this.note("error", { offset: 0 }, "", `The rule is nested more than ${DEEPEST} deep.`);
+      return this.refuse({ offset: 0 }, "", `The rule is nested more than ${DEEPEST} deep.`);
     const root = parseTree(this.text, errors, { disallowComments: true });
     const [fault] = errors;
-    if (fault)
-      return this.note(
-        "error",
-        fault,
-        "",
-        `Bad JSON: ${printParseErrorCode(fault.error)
-          .replace(/(?<=.)[A-Z]/g, " $&")
-          .toLowerCase()}.`,
-      );
-    if (root?.type !== "object") return this.note("error", { offset: 0 }, "", "A rule must be a JSON object.");
+    const cause = fault && printParseErrorCode(fault.error).replace(/(?<=.)[A-Z]/g, " $&");
+    if (cause) return this.refuse(fault, "", `Bad JSON: ${cause.toLowerCase()}.`);
+    if (root?.type !== "object") return this.refuse({ offset: 0 }, "", "A rule must be a JSON object.");
     const clauses = this.object(root, "");
     this.checkTopLevel(root, clauses);
     return clauses;
   }
 
-  private note(level: FilterProblem["level"], { offset }: { offset: number }, path: string, message: string): [] {
-    const lines = this.text.slice(0, offset).split("\n");
-    const place = `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}${path && ` (${path})`}`;
-    this.problems.push({ level, filter: this.filter, place, message });
-    return [];
+  private noting(level: FilterProblem["level"]) {
+    return ({ offset }: { offset: number }, path: string, message: string): [] => {
+      const lines = this.text.slice(0, offset).split("\n");
+      const place = `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}${path && ` (${path})`}`;
+      this.problems.push({ level, filter: this.filter, place, message });
+      return [];
+    };
+  }
+
+  private disagree(node: Node, path: string, documents: string, source: string): void {
+    this.warn(node, path, disagreement(documents, source));
   }
 
   private checkTopLevel(root: Node, clauses: readonly Clause[]): void {
@@ -71,25 +72,22 @@ class RuleReader {
             '"logging": "OFF" skips all logging',
             "keys are ORed, so what the other keys select is still logged",
           );
-      this.note("warning", root, logging.place, message);
+      this.warn(root, logging.place, message);
     }
     const bare = clauses.find((clause) => clause.kind === "tables" && clause.objects.length === 0);
     if (bare && clauses.length > 1 && !logging)
-      this.note(
-        "warning",
+      this.disagree(
         root,
         bare.place,
-        disagreement(
-          "a list of tables at the top limits the whole filter",
-          "keys are ORed, so it adds to what the other keys log",
-        ),
+        "a list of tables at the top limits the whole filter",
+        "keys are ORed, so it adds to what the other keys log",
       );
     else if (bare)
-      this.note(
-        "warning",
+      this.disagree(
         root,
         bare.place,
-        disagreement("lists of tables apply to query and table events", "a bare one also logs every connection event"),
+        "lists of tables apply to query and table events",
+        "a bare one also logs every connection event",
       );
   }
 
@@ -101,8 +99,7 @@ class RuleReader {
     }));
     const ignoring = entries.find(({ name }) => TABLE_KEY.exec(name)?.[1] === "ignore");
     if (ignoring && entries.some(({ name }) => TABLE_KEY.exec(name)?.[1] === "log"))
-      this.note(
-        "error",
+      this.refuse(
         ignoring.key,
         path,
         "log_* and ignore_* compete in one object. Nest one of them in an event's array.",
@@ -115,13 +112,12 @@ class RuleReader {
       const word = String(value.value).toUpperCase();
       return value.type === "string" && (word === "ON" || word === "OFF")
         ? [{ kind: "logging", place, on: word === "ON" }]
-        : this.note("error", value, place, 'logging must be "ON" or "OFF".');
+        : this.refuse(value, place, 'logging must be "ON" or "OFF".');
     }
     if (Object.hasOwn(EVENT_VALUES, name)) return [this.event(name as EventClass, value, place)];
     if (TABLE_KEY.test(name)) return [this.tables(key, name, value, place)];
     if (GROUP_KEYS.has(name) || name === "events") {
-      this.note(
-        "warning",
+      this.warn(
         key,
         place,
         `The source accepts "${name}", but the documentation does not have it${name === "events" ? ", and what it logs is not known" : ""}.`,
@@ -131,8 +127,7 @@ class RuleReader {
       return [{ kind: "group", place, needsAll: name.endsWith("and"), negated: name.startsWith("not"), clauses }];
     }
     if (DRAFT_KEYS.has(name))
-      return this.note(
-        "error",
+      return this.refuse(
         key,
         place,
         `"${name}" is from the 2019 draft syntax, which is not what Enterprise Audit loads. Its rules have connect_event, query_event and table_event, and accounts are assigned in mysql.server_audit_users.`,
@@ -141,14 +136,14 @@ class RuleReader {
       name === "tables"
         ? "The 10.6 release notes use it, but the plugin refuses it; write log_tables."
         : "The keys are logging, connect_event, query_event, table_event, log_tables, ignore_tables, log_databases and ignore_databases.";
-    return this.note("error", key, place, `Unknown key "${key.value}". ${hint}`);
+    return this.refuse(key, place, `Unknown key "${key.value}". ${hint}`);
   }
 
   /** A string, or an array of strings and objects. One string may list several values. */
   private items(value: Node, place: string): { words: { word: string; node: Node }[]; objects: Clause[][] } {
     const nodes = value.type === "array" ? (value.children ?? []) : [value];
     const odd = nodes.find(({ type }) => type !== "string" && (type !== "object" || value.type !== "array"));
-    if (odd) this.note("error", odd, place, "The value must be a string, or an array of strings and objects.");
+    if (odd) this.refuse(odd, place, "The value must be a string, or an array of strings and objects.");
     return {
       words: nodes.flatMap((node) =>
         node.type === "string"
@@ -166,27 +161,23 @@ class RuleReader {
     const known: readonly string[] = EVENT_VALUES[eventClass];
     for (const { word, node } of words) {
       if (!known.includes(word.toUpperCase()))
-        this.note("error", node, place, `Unknown value "${word}". The values are ${known.join(", ")}.`);
+        this.refuse(node, place, `Unknown value "${word}". The values are ${known.join(", ")}.`);
       else if (word.toUpperCase() === "PROXY_CONNECT")
-        this.note(
-          "warning",
+        this.disagree(
           node,
           place,
-          disagreement(
-            "PROXY_CONNECT is a value",
-            "it is missing, which would fail the load; such a record follows the CONNECT before it",
-          ),
+          "PROXY_CONNECT is a value",
+          "it is missing, which would fail the load; such a record follows the CONNECT before it",
         );
     }
     if (words.length === 0 && value.type === "array")
-      this.note("warning", value, place, "No event is named here, so this logs nothing.");
+      this.warn(value, place, "No event is named here, so this logs nothing.");
     return { kind: "event", place, eventClass, values: words.map(({ word }) => word.toUpperCase()), objects };
   }
 
   private tables(key: Node, name: string, value: Node, place: string): Clause {
     if (name === "ignore_databases")
-      this.note(
-        "warning",
+      this.warn(
         key,
         place,
         `${disagreement("ignore_databases is a key", "it is missing, which would fail the load")} "ignore_tables": "db.*" works in both.`,
@@ -201,24 +192,23 @@ class RuleReader {
   private tableName(word: string, node: Node, place: string): TableName[] {
     const [, database, table] = new RegExp(`^${NAME}\\.${NAME}$`).exec(word) ?? [];
     if (!database || !table)
-      return this.note(
-        "error",
+      return this.refuse(
         node,
         place,
         `"${node.value}" is not of the form ${place.endsWith("databases") ? "database" : "database.table"}, with backticks in pairs.`,
       );
     for (const part of [database, table]) {
       if (part.replaceAll("`", "").length > LONGEST_NAME)
-        this.note("error", node, place, `The name ${part} is longer than ${LONGEST_NAME} characters.`);
+        this.refuse(node, place, `The name ${part} is longer than ${LONGEST_NAME} characters.`);
       else if (part !== "*" && part.includes("*"))
-        this.note(
-          "warning",
+        this.disagree(
           node,
           place,
-          disagreement("wildcards are allowed", `* stands only for a whole name, so ${part} is no prefix match`),
+          "wildcards are allowed",
+          `* stands only for a whole name, so ${part} is no prefix match`,
         );
       else if (!/^(?:\*|`.*`|[\w$]+)$/s.test(part))
-        this.note("warning", node, place, `The source needs backticks around ${part}.`);
+        this.warn(node, place, `The source needs backticks around ${part}.`);
     }
     return [{ database: database.replaceAll("`", ""), table: table.replaceAll("`", "") }];
   }

@@ -69,3 +69,8 @@ export function burstsOf<Item extends Counted>(
 ) {
   return eventGroupsOf(inBursts(items, count, window), window);
 }
+
+/** The fields of a finding that say whose it is. */
+export function actorOf({ user, host, connectionId }: Pick<LogRecord, "user" | "host" | "connectionId">) {
+  return { user, host, connectionId };
+}

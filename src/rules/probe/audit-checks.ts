@@ -3,11 +3,11 @@ import type { EventKind } from "../../model/event-kind.js";
 import { type AuditFile, type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import { SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
+import { EVENTS_OF_KIND } from "../comparing/expectation.js";
 import { evaluate, eventOfStatement } from "../enterprise-filters/evaluate.js";
 import { FilterSet, reachOf } from "../enterprise-filters/filter-set.js";
 import { lint } from "../enterprise-filters/lint.js";
 import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";
-import { EVENTS_OF_KIND } from "../trail/expectation.js";
 
 /** What a server is meant to audit. */
 export interface Policy {

@@ -4,7 +4,7 @@ import type { EventKind } from "../../model/event-kind.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import { MINUTE, secondOf } from "../../util/time.js";
 import { advice } from "./advice.js";
-import { auditChecks, isSameUptime, loggedKinds, type Policy, startedAt } from "./audit-checks.js";
+import { auditChecks, checksOf, isSameUptime, loggedKinds, type Policy, startedAt } from "./audit-checks.js";
 
 /** Probes that are further apart say nothing of the time between them. */
 const LONGEST_PAUSE = 10 * MINUTE;
@@ -76,31 +76,16 @@ export function observationOf(
 }
 
 export function unreachable(time: number, detail: string): Observation {
-  const checks: Check[] = [{ check: "reachable", kind: "audit", result: "failed", detail }];
-  return {
-    first: secondOf(time),
-    last: secondOf(time),
-    probes: 1,
-    auditing: "unreachable",
-    started: 0,
-    settings: {},
-    writesFailed: 0,
-    checks,
-  };
+  const [first, checks] = [secondOf(time), checksOf("audit", { reachable: ["failed", detail] })];
+  return { first, last: first, probes: 1, auditing: "unreachable", started: 0, settings: {}, writesFailed: 0, checks };
 }
 
 /** The last observation made longer, if a new one only repeats it. */
 export function continued(last: Observation | undefined, next: Observation): Observation | undefined {
-  const gistOf = ({ auditing, started, settings, filters, writesFailed, transactions, checks }: Observation) =>
-    JSON.stringify([
-      auditing,
-      started,
-      settings,
-      filters,
-      writesFailed,
-      transactions,
-      checks.map(({ check, result }) => [check, result]),
-    ]);
+  const gistOf = ({ auditing, started, settings, filters, writesFailed, transactions, checks }: Observation) => {
+    const results = checks.map(({ check, result }) => [check, result]);
+    return JSON.stringify([auditing, started, settings, filters, writesFailed, transactions, results]);
+  };
   if (!last || next.first - last.last > LONGEST_PAUSE || next.first < last.last || gistOf(last) !== gistOf(next))
     return undefined;
   return { ...next, first: last.first, probes: last.probes + 1 };

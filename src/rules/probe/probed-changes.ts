@@ -1,8 +1,8 @@
 import { type Observation, probeEvidence } from "../../model/probe.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
+import { lossBetween } from "../comparing/narrowing.js";
+import type { Change } from "../comparing/setting-changes.js";
 import type { Draft, RuleInput } from "../rule.js";
-import type { Change } from "../trail/changes.js";
-import { lossBetween } from "../trail/narrowing.js";
 import { answered } from "./probed-gaps.js";
 
 function valuesOf({ settings, filters }: Observation): Record<string, string | undefined> {

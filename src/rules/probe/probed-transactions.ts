@@ -1,7 +1,7 @@
 import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
 import { describeDuration, TIMESTAMP_SLACK } from "../../util/time.js";
-import { accountOf, listOf } from "../../util/wording.js";
-import { evidenceFrom } from "../events/groups.js";
+import { listOf, sessionOf } from "../../util/wording.js";
+import { actorOf, evidenceFrom } from "../events/groups.js";
 import { isStatement } from "../record-text.js";
 import type { Draft, RuleInput } from "../rule.js";
 import { answered } from "./probed-gaps.js";
@@ -32,7 +32,8 @@ function probedIn(input: RuleInput): ProbedTransaction[] {
 /** Adds to the long transactions of the logs what probes saw of them, and adds those that only probes saw. */
 export async function withProbedTransactions(logged: readonly Draft[], input: RuleInput): Promise<Draft[]> {
   const drafts = [...logged];
-  for (const { connectionId, user, host, start, lastSeen, isOpen, blocked } of probedIn(input)) {
+  for (const probed of probedIn(input)) {
+    const { connectionId, start, lastSeen, isOpen, blocked } = probed;
     const blocks = blocked.size > 0 ? `; it blocked connection ${listOf([...blocked].map(String))}` : "";
     const seen = probeEvidence(
       lastSeen,
@@ -49,9 +50,9 @@ export async function withProbedTransactions(logged: readonly Draft[], input: Ru
       STATEMENTS_SHOWN,
     );
     const statements = records.filter(isStatement);
-    const who = user ? `${accountOf({ user, host })} (connection ${connectionId})` : "a session that has ended";
+    const who = probed.user ? sessionOf(probed) : "a session that has ended";
     drafts.push({
-      ...{ key: connectionId, start, end: isOpen ? Infinity : lastSeen, bounded: true, user, host, connectionId },
+      ...{ key: connectionId, start, end: isOpen ? Infinity : lastSeen, bounded: true, ...actorOf(probed) },
       summary: `${who} held a transaction for at least ${describeDuration(lastSeen - start)}, as a probe shows${blocks}`,
       evidence: [...evidenceFrom(statements.filter(({ log }) => log === statements[0]?.log)), seen],
     });

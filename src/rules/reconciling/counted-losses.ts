@@ -21,13 +21,13 @@ function byKind(shortfalls: readonly Shortfall[]): string {
 
 /** One finding for each run of probes between which the server counted statements that the audit log lacks. */
 export function countedLosses({ reconciliation, options }: RuleInput): Draft[] {
-  const uptimes: Shortfall[][] = [];
+  const streaks: Shortfall[][] = [];
   for (const shortfall of reconciliation.shortfalls.filter(({ mayBeBulk }) => !mayBeBulk)) {
-    const last = uptimes.at(-1);
+    const last = streaks.at(-1);
     if (last && shortfall.start - (last.at(-1)?.end ?? 0) <= options.window) last.push(shortfall);
-    else uptimes.push([shortfall]);
+    else streaks.push([shortfall]);
   }
-  return uptimes
+  return streaks
     .filter((own) => totalOf(own, COUNTED_KINDS) >= options.count)
     .map((own) => {
       const count = totalOf(own, COUNTED_KINDS);

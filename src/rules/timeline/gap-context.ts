@@ -4,8 +4,8 @@ import { SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import { isNear } from "./changes.js";
 import { beginsWhileServing, type Gap } from "./gaps.js";
+import { isNear } from "./transitions.js";
 
 const STATEMENTS_SHOWN = 100;
 

@@ -97,21 +97,10 @@ export class GapFinder {
     return overlaps ? this.lookups.firstRecord(["audit"], span) : undefined;
   }
 
-  private addGap(
-    { start, end, stateEvents, endedBy }: Phase,
-    state: Gap["state"],
-    uptime: Uptime,
-    bounded: boolean,
-  ): void {
-    this.gaps.push({
-      start,
-      end,
-      state,
-      bounded: bounded || (!endedBy && uptime.endBounded),
-      stateEvents,
-      endedBy,
-      uptime,
-    });
+  private addGap(phase: Phase, state: Gap["state"], uptime: Uptime, isBounded: boolean): void {
+    const { start, end, stateEvents, endedBy } = phase;
+    const bounded = isBounded || (!endedBy && uptime.endBounded);
+    this.gaps.push({ start, end, state, bounded, stateEvents, endedBy, uptime });
   }
 
   private addLogging({ start, end }: Span, logsEverything = false): void {

@@ -1,9 +1,9 @@
 import { discardsWrites } from "../../model/audit-scope.js";
 import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import type { Change } from "./changes.js";
 import { destinationOf } from "./destinations.js";
 import { isStop } from "./processes.js";
+import type { Transition } from "./transitions.js";
 import type { Uptime } from "./uptime.js";
 
 /** `discarding` is logging to a device that keeps nothing. */
@@ -72,7 +72,7 @@ function firstPhase({ serverProcess, start, end }: Uptime): Phase {
 }
 
 /** Steps through a run's changes. A phase may have no length: off and on within a second still counts. */
-export function phasesOf(uptime: Uptime, changes: readonly Change[]): Phase[] {
+export function phasesOf(uptime: Uptime, changes: readonly Transition[]): Phase[] {
   let phase = firstPhase(uptime);
   const phases = [phase];
   for (const { stateEvent, inferred } of changes) {

@@ -4,7 +4,6 @@ import { type Claim, claimsOf } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import { changesIn, type SwitchEvents } from "./changes.js";
 import { trustedLookups, undatedStarts, untrustedTimes } from "./clock.js";
 import { type Destination, destinationsOf } from "./destinations.js";
 import { type Gap, GapFinder, type LoggingSpan } from "./gaps.js";
@@ -12,6 +11,7 @@ import { inWrittenOrder } from "./order.js";
 import { phasesOf } from "./phases.js";
 import { serverProcessesOf } from "./processes.js";
 import { isAmbiguous, settleRepeatedHour } from "./repeated-hour.js";
+import { type SwitchEvents, transitionsIn } from "./transitions.js";
 import { type Crash, LifecycleReader, type Uptime } from "./uptime.js";
 
 /** When a server ran and crashed, and what its audit plugin said. Coverage and the rules all read this one account. */
@@ -31,21 +31,18 @@ export interface Timeline {
 
 /** Spans of which the state events may give a wrong account. */
 function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[] {
-  const ambiguous = messages.filter(({ record }) => isAmbiguous(record)).map(({ record }) => record.time);
-  return [
-    // The last of the lost records may share its second with the first that we have.
-    ...losses.map(
-      ({ start, end, log, path }): Claim => ({
-        start,
-        end: end + SECOND,
-        reason: { kind: "part-lost", log, file: path },
-      }),
-    ),
-    ...claimsOf(
-      ambiguous.map((start) => ({ start, end: start + HOUR })),
-      { kind: "repeated-hour" },
-    ),
-  ];
+  const ambiguous = messages.flatMap(({ record }) =>
+    isAmbiguous(record) ? { start: record.time, end: record.time + HOUR } : [],
+  );
+  // The last of the lost records may share its second with the first that we have.
+  const lost = losses.map(
+    ({ start, end, log, path: file }): Claim => ({
+      start,
+      end: end + SECOND,
+      reason: { kind: "part-lost", log, file },
+    }),
+  );
+  return [...lost, ...claimsOf(ambiguous, { kind: "repeated-hour" })];
 }
 
 /** The spans in which the audit or the general log shows that the server restarted. */
@@ -87,7 +84,7 @@ export async function timelineOf(history: History, span: Span, allLookups: Looku
     const during = ({ record: { time } }: StateEvent) =>
       time >= uptime.start && time > previousEnd && time <= uptime.end;
     const own = { audit: switches.audit.filter(during), general: switches.general.filter(during) };
-    const changes = await changesIn(uptime, uptime.serverProcess?.serving ?? [], own, history.logs.error, lookups);
+    const changes = await transitionsIn(uptime, uptime.serverProcess?.serving ?? [], own, history.logs.error, lookups);
     for (const phase of phasesOf(uptime, changes)) {
       await finder.read(phase, uptime);
       if (phase.state === "doubtful") claims.push(...claimsOf([phase], { kind: "maybe-uninstalled" }));

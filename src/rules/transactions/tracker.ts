@@ -263,24 +263,11 @@ export class TransactionTracker {
   }
 
   private describe(session: Session, until: number, outcome: TransactionOutcome): SeenTransaction {
-    const { connectionId, user, host, start, fileId, offset, prepared, implicit, statements } = session;
-    const end = Math.max(until, start);
+    const { connectionId, user, host, start: time, fileId, offset, prepared, implicit, statements } = session;
+    const end = Math.max(until, time);
     const idle = Math.max(session.idle, end - session.lastActive);
-    return {
-      log: this.log,
-      time: start,
-      fileId,
-      offset,
-      connectionId,
-      user,
-      host,
-      end,
-      outcome,
-      prepared,
-      implicit,
-      statements,
-      idle,
-    };
+    const place = { log: this.log, time, fileId, offset };
+    return { ...place, connectionId, user, host, end, outcome, prepared, implicit, statements, idle };
   }
 }
 

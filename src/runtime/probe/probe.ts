@@ -5,7 +5,7 @@ import { readFilterTables, readHardening, readSnapshot } from "../../ingest/live
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { FilterTables } from "../../model/filter-tables.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
-import type { Policy } from "../../rules/probe/audit-checks.js";
+import { checksOf, type Outcome, type Policy } from "../../rules/probe/audit-checks.js";
 import { counterReadingOf, observationOf } from "../../rules/probe/observe.js";
 import { isStatement } from "../../rules/record-text.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
@@ -80,20 +80,15 @@ export async function recordProbe(
   const stored = (await storedServer(engine, server))?.settings;
   const { longTransaction } = settingsFor(server, options, stored);
   const { transactions } = snapshot;
-  const open: Check = isUnread(transactions)
-    ? { check: "transactions", kind: "advice", result: "not checked", detail: transactions.unread }
-    : { check: "transactions", kind: "advice", result: "passed", detail: "none is long, and none waits for a lock" };
-  const observation = observationOf(
-    snapshot,
-    await lastAnsweredProbe(engine, server),
-    options.policy ?? {},
-    longTransaction,
-    more,
-  );
+  const previous = await lastAnsweredProbe(engine, server);
+  const observation = observationOf(snapshot, previous, options.policy ?? {}, longTransaction, more);
   const notable = observation.transactions?.length ?? 0;
-  observation.checks.push(
-    notable > 0 ? { ...open, result: "warning", detail: `long, blocking or waiting: ${notable}` } : open,
-  );
+  const outcome: Outcome = isUnread(transactions)
+    ? ["not checked", transactions.unread]
+    : notable > 0
+      ? ["warning", `long, blocking or waiting: ${notable}`]
+      : ["passed", "none is long, and none waits for a lock"];
+  observation.checks.push(...checksOf("advice", { transactions: outcome }));
   const reading = counterReadingOf(snapshot);
   if (reading) await addCounterReading(engine, server, reading);
   await addProbe(engine, server, observation);
@@ -117,14 +112,12 @@ async function transactionsOf(
     // Only the general log has a statement that is still waiting.
     const log = statements.some((record) => record.log === "general") ? "general" : "audit";
     return {
-      ...{
-        connection_id: connectionId,
-        user,
-        host,
-        start: isoTime(start),
-        seconds: (last - start) / SECOND,
-        waits_for: waitsFor,
-      },
+      connection_id: connectionId,
+      user,
+      host,
+      start: isoTime(start),
+      seconds: (last - start) / SECOND,
+      waits_for: waitsFor,
       blocks: transactions.filter((other) => other.waitsFor.includes(connectionId)).map((other) => other.connectionId),
       statements: statements.filter((record) => record.log === log).map(({ text }) => text),
     };

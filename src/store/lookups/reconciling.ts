@@ -1,9 +1,9 @@
 import { COUNTED_KINDS, type CountedKind, type CounterReading } from "../../model/counters.js";
 import { ALWAYS_CLASSED, SETS_PLUGIN, WRITE_VERBS } from "../../model/event-kind.js";
-import type { Comparison, ReadingPair, RecordCounts } from "../../rules/history.js";
+import type { ReadingPair, RecordCounts } from "../../rules/history.js";
 import { groupBy } from "../../util/collections.js";
 import { HOUR, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
-import type { Parameters, Reader } from "../engines/engine.js";
+import type { Reader } from "../engines/engine.js";
 import { DATED_EVENTS, IN_SPAN } from "../records/stored-records.js";
 import { IS_ODD, IS_STATEMENT, kindOf, listed, MILLISECONDS } from "./comparing-logs.js";
 
@@ -104,7 +104,7 @@ const TELLING_LENGTH = 60;
 const SWITCHES_GENERAL_LOG = "^set .*(?:general_log|sql_log_off|log_output|log_disabled_statements)";
 
 // A statement that only the audit log has ran inside a routine. The general log leaves those out by default.
-const COMPARISONS = `
+export const COMPARISONS = `
   SELECT hour AS time, min(since) AS first, max(until) AS last, min(switched) AS switchedAt,
          groupArrayIf(CAST((kind, differs_from, differs_until), 'Tuple(kind String, start Int64, end Int64)'), differs_until > 0) AS differences
   FROM (
@@ -120,10 +120,6 @@ const COMPARISONS = `
       GROUP BY hour, connection_id, verb, class, odd, shape, switches)
     GROUP BY hour, kind)
   GROUP BY hour HAVING first IS NOT NULL ORDER BY hour`;
-
-export function selectComparisons(reader: Reader, within: Parameters): Promise<Comparison[]> {
-  return reader.rows<Comparison>(COMPARISONS, within);
-}
 
 const IS_PREPARED_WRITE = `log = 'general' AND operation IN ('EXECUTE', 'BULK_EXECUTE') AND verb IN (${listed(WRITE_VERBS)})`;
 

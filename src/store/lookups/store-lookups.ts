@@ -2,6 +2,7 @@ import type { EventKind } from "../../model/event-kind.js";
 import { comparePlaces, type LogKind, type LogRecord, type Place } from "../../model/record.js";
 import type { Filter } from "../../rules/events/filter.js";
 import type {
+  Comparison,
   Imbalance,
   Lookups,
   ReadingPair,
@@ -24,7 +25,7 @@ import {
   SESSION_ENDS,
   UNAUDITED_BUCKETS,
 } from "./comparing-logs.js";
-import { BULK_EXECUTES, selectComparisons, selectRecordsBetween } from "./reconciling.js";
+import { BULK_EXECUTES, COMPARISONS, selectRecordsBetween } from "./reconciling.js";
 
 /** `EXECUTE s` is followed by an Execute record of the statement itself. */
 const GENERAL_STATEMENTS = `${DATED_EVENTS} AND log = 'general'
@@ -87,13 +88,11 @@ export class StoreLookups implements Lookups {
   async statementsBetween(after: Place, before: Place, limit: number) {
     const parameters = {
       ...this.within({ start: after.time, end: before.time }),
-      ...{
-        afterFile: after.fileId,
-        afterOffset: after.offset,
-        beforeFile: before.fileId,
-        beforeOffset: before.offset,
-        limit,
-      },
+      afterFile: after.fileId,
+      afterOffset: after.offset,
+      beforeFile: before.fileId,
+      beforeOffset: before.offset,
+      limit,
     };
     const ordered = `${GENERAL_STATEMENTS} ORDER BY server, log, time, file_id, offset LIMIT {limit:UInt32}`;
     const first = await selectRecords(this.reader, ordered, parameters);
@@ -138,12 +137,8 @@ export class StoreLookups implements Lookups {
     return this.reader.rows<UserEvents>(AUDITED_EVENTS, this.within(span));
   }
 
-  auditedSessions(connectionIds: readonly number[], span: Span) {
-    return this.ofConnections<{ connectionId: number; user: string; time: number }>(
-      AUDITED_SESSIONS,
-      connectionIds,
-      span,
-    );
+  auditedSessions(connectionIds: readonly number[], span: Span): ReturnType<Lookups["auditedSessions"]> {
+    return this.ofConnections(AUDITED_SESSIONS, connectionIds, span);
   }
 
   imbalances(kinds: readonly EventKind[], span: Span) {
@@ -178,7 +173,7 @@ export class StoreLookups implements Lookups {
   }
 
   comparisons(span: Span) {
-    return selectComparisons(this.reader, this.within(span));
+    return this.reader.rows<Comparison>(COMPARISONS, this.within(span));
   }
 
   bulkExecutes(span: Span): ReturnType<Lookups["bulkExecutes"]> {

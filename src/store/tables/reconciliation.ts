@@ -48,14 +48,15 @@ export class BlockStore {
       gone.delete(keyOf(block));
       return stored !== block && JSON.stringify(stored) !== JSON.stringify(block);
     });
-    const rowOf = (block: Block, retracted: boolean) => {
-      return { server: this.server, witness: block.witness, start: block.start, data: encodeState(block), retracted };
-    };
-    const rows = [
-      ...changed.map((block) => rowOf(block, false)),
-      ...[...gone.values()].map((block) => rowOf(block, true)),
-    ];
-    await this.engine.insertRows("block_rows", rows);
+    const rows = (own: Block[], retracted: boolean) =>
+      own.map((block) => ({
+        server: this.server,
+        witness: block.witness,
+        start: block.start,
+        data: encodeState(block),
+        retracted,
+      }));
+    await this.engine.insertRows("block_rows", [...rows(changed, false), ...rows([...gone.values()], true)]);
     this.blocks = blocks;
   }
 }

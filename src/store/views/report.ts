@@ -33,14 +33,7 @@ export function readPluginMessages(reader: Reader, selection: Selection): Promis
 }
 
 /** How often one check of a server had one result, and when last. */
-export interface ProbeSummary {
-  server: string;
-  check: string;
-  result: string;
-  probes: number;
-  time: string;
-  text: string;
-}
+export type ProbeSummary = Record<"server" | "check" | "result" | "time" | "text", string> & { probes: number };
 
 export function readProbeSummaries(reader: Reader, selection: Selection): Promise<ProbeSummary[]> {
   const sql = `SELECT server, check, result, sum(probes) AS probes, max(end) AS time, argMax(detail, end) AS text

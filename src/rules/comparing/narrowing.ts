@@ -8,7 +8,7 @@ import type { RuleInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import { recordsOf } from "../scanning/scan-result.js";
 import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";
-import { type Change, configChanges, isPrintedAtLoad } from "./changes.js";
+import { type Change, configChanges, isPrintedAtLoad } from "./setting-changes.js";
 
 /** A change that made the plugin log less, and how long that lasted. */
 export interface Narrowing extends Span {
@@ -74,24 +74,23 @@ class Narrowings {
     )
       return;
     if ((subject === "file_path" || subject === "output_type") && this.leadsToHeldOutput(change)) return;
-    const serverProcess = this.pluginLifetime(time);
+    const lifetime = this.pluginLifetime(time);
     const own = this.changes.filter(
-      (each) => each.subject === subject && each.time >= serverProcess.start && each.time <= serverProcess.end,
+      (each) => each.subject === subject && each.time >= lifetime.start && each.time <= lifetime.end,
     );
     const at = own.indexOf(change);
     const { probes } = this.input.history;
     const probed = probes.findLast(
-      ({ first, settings }) => first >= serverProcess.start && first < time && settings[subject] !== undefined,
+      ({ first, settings }) => first >= lifetime.start && first < time && settings[subject] !== undefined,
     );
     const earlier = own
       .slice(0, at)
       .findLast((each) => !this.isUnconfirmed(each) || this.found.some((found) => found.change === each));
     const before =
       change.before ?? (earlier ? earlier.value : (probed?.settings[subject] ?? this.valueAtLoad(subject, time)));
-    const lossOf =
-      subject === "events"
-        ? await this.lossOfEvents(change, before)
-        : (other: string) => LOSSES[subject]?.(other, before) ?? "";
+    const lostKinds = subject === "events" && (await this.lostKinds(change, before));
+    const lossOf = (other: string) =>
+      lostKinds ? describeLostKinds(lostKinds(other)) : (LOSSES[subject]?.(other, before) ?? "");
     const effect = lossOf(value);
     if (effect === "") return;
     const undone = own
@@ -99,7 +98,7 @@ class Narrowings {
       .find((each) => each.value !== undefined && lossOf(each.value) === "" && !this.isUnconfirmed(each));
     const isWholeAgain = ({ first, settings }: Observation) =>
       first > time + TIMESTAMP_SLACK && settings[subject] !== undefined && lossOf(settings[subject]) === "";
-    const end = Math.min(undone?.time ?? serverProcess.end, probes.find(isWholeAgain)?.first ?? serverProcess.end);
+    const end = Math.min(undone?.time ?? lifetime.end, probes.find(isWholeAgain)?.first ?? lifetime.end);
     const disproof = await this.disproof(
       { ...change, value },
       { start: time + TIMESTAMP_SLACK, end: end - TIMESTAMP_SLACK },
@@ -170,11 +169,6 @@ class Narrowings {
   private async picksKinds(time: number, audited: readonly EventKind[]): Promise<boolean> {
     const unseen = EVERY_STATEMENT.filter((kind) => !audited.includes(kind));
     return (await this.input.lookups.imbalances(unseen, { start: time - HOUR, end: secondOf(time) - 1 })).length > 0;
-  }
-
-  private async lossOfEvents(change: Change, before: string | undefined): Promise<(value: string) => string> {
-    const lostKinds = await this.lostKinds(change, before);
-    return (value) => describeLostKinds(lostKinds(value));
   }
 
   /** A record that the narrowing would have kept out shows that it was over, though no log has the statement. */

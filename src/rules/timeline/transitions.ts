@@ -4,7 +4,7 @@ import type { RecordLookups } from "./clock.js";
 import { isStop } from "./processes.js";
 
 /** Something that may change whether the server is auditing. */
-export interface Change {
+export interface Transition {
   stateEvent: StateEvent;
   /** Set where a statement, and not a message of the plugin, is the evidence. */
   inferred?: "off" | "doubt" | "back";
@@ -55,8 +55,8 @@ function auditLogChanges(
   messages: readonly StateEvent[],
   audit: readonly StateEvent[],
   errorLog: Span | undefined,
-): Change[] {
-  const changes: Change[] = [];
+): Transition[] {
+  const changes: Transition[] = [];
   let off: StateEvent | undefined;
   const settle = (sequel: StateEvent | undefined, bySwitch: boolean) => {
     const statement = off;
@@ -95,7 +95,7 @@ async function generalLogChanges(
   uptime: Span,
   lookups: RecordLookups,
 ) {
-  const changes: Change[] = [];
+  const changes: Transition[] = [];
   const uninstalls = switches.general.filter(({ kind }) => kind === "uninstall");
   for (const [at, stateEvent] of uninstalls.entries()) {
     const { connectionId } = stateEvent.record;
@@ -120,14 +120,14 @@ async function generalLogChanges(
 }
 
 /** All that may have switched auditing during one run, in order. `switches` holds only that run's. */
-export async function changesIn(
+export async function transitionsIn(
   uptime: Span,
   messages: readonly StateEvent[],
   switches: SwitchEvents,
   errorLog: Span | undefined,
   lookups: RecordLookups,
-): Promise<Change[]> {
-  const changes: Change[] = withoutMoves(messages, switches).map((stateEvent) => ({ stateEvent }));
+): Promise<Transition[]> {
+  const changes: Transition[] = withoutMoves(messages, switches).map((stateEvent) => ({ stateEvent }));
   const inferred = [
     auditLogChanges(messages, switches.audit, errorLog),
     await generalLogChanges(messages, switches, uptime, lookups),
@@ -136,7 +136,7 @@ export async function changesIn(
   for (const list of inferred) {
     let at = 0;
     for (const change of list) {
-      while (at < changes.length && (changes[at] as Change).stateEvent.record.time <= change.stateEvent.record.time)
+      while (at < changes.length && (changes[at] as Transition).stateEvent.record.time <= change.stateEvent.record.time)
         at++;
       changes.splice(at++, 0, change);
     }

@@ -59,7 +59,7 @@ async function cpuDuring(work) {
 
 const store = new Store(url);
 await setTimeout(5000);
-// It ends when the answers reach the last record, and so counts the rules too.
+// It ends when the results reach the last record, and so counts the rules too.
 const busy = await cpuDuring(async () => {
   execFileSync("mv", [join(scratch, "audit.log"), live]);
   const stored = async () => (await worker.metrics())['records_total{server="db1",log="audit"}'] ?? 0;

@@ -2,7 +2,7 @@ import { shipperSilent } from "../../dist/rules/book/index.js";
 import { bars, board, stat, table } from "./panels.js";
 import { EVENTS, findingsOf, OF_SERVER } from "./sql.js";
 
-/** Even a quiet log gets a link every ten minutes, so the age of the last shows whether its path works. */
+/** Even a quiet log gets a chain entry every ten minutes, so the age of the last shows whether its path works. */
 export const LAST_LINKS = `(
   SELECT server, log, fromUnixTimestamp64Milli(JSONExtractInt(body, 'time'), 'UTC') AS last_link FROM seal_rows
   WHERE (server, log, (chain, sequence)) IN (SELECT server, log, max((chain, sequence)) FROM seal_rows GROUP BY server, log)

@@ -59,7 +59,7 @@ export const FLAGS = {
   sendEvery: flag("--send-every <duration>", "how long records are gathered (default: 1s)", someSeconds),
   reviewEvery: flag(
     "--review-every <duration>",
-    "how often a server is reviewed with nothing urgent (default: 10s)",
+    "how often the rules run when nothing urgent has come (default: 10s)",
     someSeconds,
   ),
   report: flag("--report <file>", "also write an HTML report", notEmpty),
@@ -69,13 +69,13 @@ export const FLAGS = {
     notEmpty,
   ).env("DBWITNESS_KEY"),
   publicKey: flag("--public-key <id|file>", "a key that may have signed; may be repeated", another),
-  heads: flag("--heads <file>", "published heads, which the store must still have", another),
+  heads: flag("--heads <file>", "published chain tips, which the store must still have", another),
   logs: flag<string[]>("--logs <path...>", "also check these log files against what was read of them"),
-  headWebhook: flag("--head-webhook <url>", "post the last link of each signed chain here"),
+  headWebhook: flag("--head-webhook <url>", "post the tip of each signed chain here"),
   verifyEvery: flag("--verify-every <duration>", "how often to verify the store, or 0 (default: 24h)", seconds),
   signEvery: flag(
     "--sign-every <duration>",
-    "how often quiet logs are signed and heads posted (default: 10m)",
+    "how often quiet logs are signed and chain tips posted (default: 10m)",
     someSeconds,
   ),
   keep: flag("--keep <duration>", "drop records older than this, such as 7y", seconds),
@@ -119,10 +119,13 @@ export const FLAGS = {
   from: flag("--from <time>", "show from this date or time on, or for the last span such as 7d"),
   to: flag("--to <time>", "show up to this time, or through this date"),
   config: flag("--config <file>", "a YAML file of settings; flags win over it").env("DBWITNESS_CONFIG"),
-  logLevel: choice("--log-level <level>", "which notices go to stderr", ["info", "warn", "error", "silent"]).default(
+  logLevel: choice("--log-level <level>", "which messages go to stderr", ["info", "warn", "error", "silent"]).default(
     "info",
   ),
-  logFormat: choice("--log-format <format>", "of notices (default: text on a terminal, else json)", ["text", "json"]),
+  logFormat: choice("--log-format <format>", "of messages on stderr (default: text on a terminal, else json)", [
+    "text",
+    "json",
+  ]),
   maskLiterals: flag<boolean>("--mask-literals", "mask every literal and comment, for logs that hold personal data"),
   longTransaction: flag("--long-transaction <duration>", "report transactions open this long (default: 60s)", seconds),
   transactionFloor: flag("--transaction-floor <duration>", "store transactions open this long (default: 5s)", seconds),

@@ -17,16 +17,16 @@ import type { SigningEngine } from "./keys/store-key.js";
 type View = keyof typeof RESULT_TABLES;
 const RESULT_VIEWS = Object.keys(RESULT_TABLES) as View[];
 
-/** Answers change with every late line, so they are not chained. One signed digest of each view stands for them. */
+/** Results change with every late line, so they are not chained. One signed hash of each view stands for them. */
 export interface ResultsSignature extends Record<View, string> {
   type: "answers 1";
   server: string;
   key: string;
   /** What the views are about to become. A crash can leave each either way. */
   next?: Record<View, string>;
-  /** Other keys on whose word answers were kept that can no longer be worked out. */
+  /** Other keys that signed results which we keep, because retention has dropped their records. */
   earlierKeys?: string[];
-  /** When such answers were found edited. */
+  /** When such results were found edited. */
   brokenAt?: number;
 }
 
@@ -35,7 +35,7 @@ interface HashedRow {
   hash: string;
 }
 
-/** An answer that a review carried over is the same object, and needs no new digest. */
+/** A result that an evaluation carried over is the same object, and needs no new hash. */
 const hashed = new WeakMap<object, HashedRow>();
 
 function rowsOf({ findings, coverage, transactions }: StoredResults): Record<View, HashedRow[]> {
@@ -60,7 +60,7 @@ function hashOfAll(hashes: ReadonlyMap<string, string>): string {
   return sha256([...hashes.values()].sort().join());
 }
 
-/** A server's stored answers, their seal if it holds, and the views that are not as it says. */
+/** A server's stored results, their signature if it holds, and the views that are not as it says. */
 export async function signedResultsOf(reader: Reader, server: string) {
   const results = await storedResults(reader, server);
   const stored = await storedSignature(reader, server);
@@ -82,7 +82,7 @@ function hashesOfViews(byView: ReadonlyMap<View, ReadonlyMap<string, string>>) {
 
 /**
  * Stores one server's findings, coverage and transactions. It must be their only writer, since it remembers them.
- * Answers are `frozen` once retention has dropped records behind them. Then an edit cannot be mended, and the seal
+ * Results are `frozen` once retention has dropped records behind them. Then an edit cannot be mended, and the signature
  * says so for good.
  */
 export class SignedResults {
@@ -99,7 +99,7 @@ export class SignedResults {
     return this.lasting.brokenAt;
   }
 
-  /** Call it first. Answers that are not `intact` must all be worked out again. */
+  /** Call it first. Results that are not `intact` must all be worked out again. */
   async load(frozen: boolean): Promise<{ results: StoredResults; intact: boolean }> {
     const { results, signature, changed } = await signedResultsOf(this.engine, this.server);
     const [rows, own] = [rowsOf(results), (await this.engine.signingKey()).id];
@@ -112,7 +112,7 @@ export class SignedResults {
     return { results: changed.length > 0 ? { ...results, coverage: [] } : results, intact: this.isSigned };
   }
 
-  /** Makes these the server's answers. Each view changes in one step. */
+  /** Makes these the server's results. Each view changes in one step. */
   async replace(results: StoredResults, frozen: boolean): Promise<void> {
     const { engine, server, stored } = this;
     const rows = rowsOf(results);

@@ -1,6 +1,6 @@
 import type { Span } from "../util/time.js";
 
-// Links are stored as signed JSON, so no field may ever change its meaning.
+// Chain entries are stored as signed JSON, so no field may ever change its meaning.
 
 /** JSON that names its `type` and its `key`, and the Ed25519 signature of that very text in base64. */
 export interface Signed {
@@ -45,13 +45,13 @@ export interface ChainEntry {
   chain: number;
   /** From 1. */
   sequence: number;
-  /** The SHA-256 of the body of the link before. */
+  /** The SHA-256 of the body of the entry before. */
   previous: string;
   time: number;
-  /** The link before was stored, but its rows may not have been. */
+  /** The entry before was stored, but its rows may not have been. */
   interrupted?: true;
   spans: SignedSpan[];
-  /** The rows of all earlier links now belong to this server. */
+  /** The rows of all earlier chain entries now belong to this server. */
   renamedTo?: string;
   dropped?: Dropped[];
   key: string;
@@ -76,7 +76,7 @@ export function isAfter(
   return !b || (a.chain - b.chain || a.sequence - b.sequence) > 0;
 }
 
-/** Whose links they are. */
+/** Whose chain entries they are. */
 export type ChainKey = Pick<ChainEntry, "server" | "log">;
 
 export interface StoredEntry extends Signed, ChainKey, Pick<ChainEntry, "chain" | "sequence"> {}

@@ -2,7 +2,7 @@ import { errorName } from "./error-name.js";
 import type { EventBatch } from "./event-batch.js";
 import { OPERATIONS } from "./record.js";
 
-// Stored digests depend on the order and the widths here.
+// Stored hashes depend on the order and the widths here.
 
 /** The columns of a fixed width, with their type in the store and their bytes for each row. */
 export const NUMBER_COLUMNS = {
@@ -70,7 +70,7 @@ export function numbersIn(column: Uint8Array): Float64Array {
 }
 
 function namesOf(codes: Names["codes"], values: readonly string[]): Names {
-  // Thousands of shapes share a few verbs.
+  // Thousands of digests share a few verbs.
   const encoded = new Map([...new Set(values)].map((value) => [value, Buffer.from(value)]));
   return { codes, values: values.map((value) => encoded.get(value) as Buffer) };
 }

@@ -11,7 +11,7 @@ export type StatementClass = "DML" | "DDL" | "DCL" | "TCL" | "ADMIN" | "OTHER" |
 export const FLAG = {
   /** Secrets or literals were masked in the text. */
   redacted: 1,
-  /** No stamp came before the record, so its time is borrowed from a later record or from the file. */
+  /** No timestamp came before the record, so its time is borrowed from a later record or from the file. */
   "time-assumed": 2,
   /** A name in the record holds a line break, so its lines may pose as other records. */
   "split-name": 4,

@@ -9,7 +9,7 @@ export function isAtLeast(severity: Severity, floor: Severity): boolean {
   return SEVERITIES.indexOf(severity) >= SEVERITIES.indexOf(floor);
 }
 
-/** A log line, or a result of one of our own checks, that backs an answer. */
+/** A log line, or a result of one of our own checks, that backs a result. */
 export interface Evidence {
   time: number;
   log: LogKind | "probe" | "verify" | "shipper";
@@ -97,7 +97,7 @@ export interface Results {
 export function idMaker(server: string): (...key: (string | number | null)[]) => string {
   const uses = new Map<string, number>();
   return (...key) => {
-    // Two answers can share a key when they fall in one second; their order tells them apart.
+    // Two results can share a key when they fall in one second; their order tells them apart.
     const name = JSON.stringify([server, ...key]);
     const earlier = uses.get(name) ?? 0;
     uses.set(name, earlier + 1);

@@ -3,7 +3,7 @@ import type { Span } from "../util/time.js";
 /** Something that is not as it was signed. */
 export interface Problem {
   /**
-   * `changed`, `deleted` and `inserted` are of records; `chain` is a link that is damaged or missing; `key` is a signer
+   * `changed`, `deleted` and `inserted` are of records; `chain` is a chain entry that is damaged or missing; `key` is a signer
    * that is not trusted; `answers` is findings, coverage or transactions; `file` is a log file or one of a bundle.
    */
   kind: "changed" | "deleted" | "inserted" | "chain" | "key" | "answers" | "file";
@@ -23,6 +23,7 @@ export interface Verification {
 }
 
 export function brokenResults(server: string, span?: Span): Problem {
+  // This text is stored and compared, so it must not change.
   const detail = "answers were edited whose records retention has dropped, so they cannot be worked out again";
   return { kind: "answers", server, log: "", span, detail };
 }

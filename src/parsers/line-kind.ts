@@ -6,7 +6,7 @@ import { isHeaderStart } from "./general/framing.js";
 import { RecordPrefix } from "./general/record-prefix.js";
 
 const HEADER_REST = /^(?:TCP port: |Time[\s\xc2]+Id[\s\xc2]+Command[\s\xc2])/i;
-/** A stamp alone could be any program's. */
+/** A timestamp alone could be any program's. */
 const SERVER_MESSAGE = /^(?:server_audit: |mysqld_safe |mariadbd-safe |InnoDB: )/;
 
 export interface LineKind {

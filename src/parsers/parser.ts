@@ -8,9 +8,9 @@ export type SavedSession = [connectionId: number, user: string, host: string, da
 
 /** What a parser must remember between two records. It is saved with the read position, as JSON. */
 export interface ParserState {
-  /** The time of the last stamp, which records without one inherit. */
+  /** The time of the last timestamp, which records without one inherit. */
   time: number;
-  /** No stamp was seen yet, and `time` is a stand-in. */
+  /** No timestamp was seen yet, and `time` is a stand-in. */
   timeAssumed: boolean;
   /** Audit log: names of databases that hold a comma. */
   commaDatabases?: string[];
@@ -23,7 +23,7 @@ export abstract class Parser {
   protected time: number;
   protected timeAmbiguous = false;
   private timeAssumed: boolean;
-  /** The stamp that `time` was read from. A time is converted once for each distinct second. */
+  /** The timestamp that `time` was read from. A time is converted once for each distinct second. */
   private timestamp: string | undefined;
 
   constructor(
@@ -49,12 +49,12 @@ export abstract class Parser {
     return this.timeAssumed ? FLAG["time-assumed"] : 0;
   }
 
-  /** The time of a stamp that tells of the past, and so leaves `time` where it is. */
+  /** The time of a timestamp that tells of the past, and so leaves `time` where it is. */
   protected timeBefore(timestamp: string): number {
     return parseTimestamp(timestamp, this.clock, 0) || this.time;
   }
 
-  /** Moves the time to a stamp's. Returns false if no such time exists. */
+  /** Moves the time to a timestamp's. Returns false if no such time exists. */
   protected readTimestamp(timestamp: string): boolean {
     if (timestamp === this.timestamp) return true;
     this.clock.wasAmbiguous = false;

@@ -14,13 +14,13 @@ import { escapesWithBackslash } from "./wrappers/table.js";
 
 /** One log of one machine, as found in a file. */
 export interface RecognisedLog extends LogFormat {
-  /** Its first stamp. A general log may have none. */
+  /** Its first timestamp. A general log may have none. */
   firstTimestamp: string | undefined;
   /** The name that an audit log gives its server. */
   serverHost: string | undefined;
   /** Where its first line was in the file that it was collected from. */
   sourceStart: number | undefined;
-  /** How many bytes tell this file from others: up to the end of its first stamped line. */
+  /** How many bytes tell this file from others: up to the end of its first timestamped line. */
   headLength: number;
 }
 
@@ -34,7 +34,7 @@ const OTHER_THAN_PLAIN_AUDIT = /\n(?!\d{8} \d\d:\d\d:\d\d,|[^\n]*$)/;
 function wrapperOf(firstBytes: string, hints: ReadingHints): Wrapper {
   const table = escapesWithBackslash(firstBytes) ? "escaped-table" : "quoted-table";
   for (const line of firstBytes.split(/[\r\n\0]+/, 4)) {
-    // A stamp before a line is a wrapper only if what follows it is a log's line, or if it names a service.
+    // A timestamp before a line is a wrapper only if what follows it is a log's line, or if it names a service.
     const { text = "", origin } = WRAPPERS.printed(line, hints) ?? {};
     if (origin !== undefined || kindOfLine(text) || /^\S+, Version: /.test(text)) return "printed";
     const wrapper = (["cri", "json", table, "syslog"] as const).find(
@@ -60,7 +60,7 @@ export function describeFirstBytes(firstBytes: Buffer): string {
       .find((each) => each.trim() !== "") ?? "";
   const begins = `It begins: ${redactProse(decodeRaw(line.slice(0, 1024))).slice(0, 120)}`;
   if (line.search(AUDIT_IDS) < 0 && !line.includes('"serverhost"')) return begins;
-  return `${begins}\nThat looks like an audit record with an unusual stamp. Give the server's server_audit_timestamp_format as --timestamp-format.`;
+  return `${begins}\nThat looks like an audit record with an unusual timestamp. Give the server's server_audit_timestamp_format as --timestamp-format.`;
 }
 
 /**

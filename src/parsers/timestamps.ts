@@ -9,7 +9,7 @@ export const TIMESTAMP = String.raw`(?:\d{4}-\d\d-\d\d|\d{8}|\d{6})(?:T|${GAP}{1
 
 const PARTS = /^(\d{4}|\d\d)-?(\d\d)-?(\d\d)[T \xc2\xa0]+(\d+):(\d\d):(\d\d)(\.\d+)?(?:(Z)|([+-])(\d\d):?(\d\d))?$/;
 
-/** The time of a text that matches `TIMESTAMP`, or NaN if no such time exists. A zone in the stamp wins over the clock's. */
+/** The time of a text that matches `TIMESTAMP`, or NaN if no such time exists. A zone in the timestamp wins over the clock's. */
 export function parseTimestamp(timestamp: string, clock: WallClock, previous: number): number {
   // Aurora counts microseconds since 1970.
   if (/^\d{16}$/.test(timestamp)) return Math.floor(Number(timestamp) / 1000);

@@ -28,7 +28,7 @@ export function faceTime(year: number, month: number, day: number, hour: number,
 
 /** Turns the local times of one log, read in order, into UTC. */
 export class WallClock {
-  /** The last time given was the earlier of two that the stamp can mean, and nothing ruled out the later. */
+  /** The last time given was the earlier of two that the timestamp can mean, and nothing ruled out the later. */
   wasAmbiguous = false;
   private hour = Number.NaN;
   private offsetBefore = 0;

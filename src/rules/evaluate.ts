@@ -17,7 +17,7 @@ import { trustedLookups, withRightTimes } from "./timeline/clock.js";
 import { timelineOf } from "./timeline/timeline.js";
 import { type Settled, settleTransactions } from "./transactions/settle.js";
 
-/** What the last review found. What it says of the time before `before` still holds. */
+/** What the last evaluation found. It still holds for all time earlier than `before`. */
 export interface Earlier extends Settled {
   findings: readonly Finding[];
   blocks: readonly Block[];
@@ -64,7 +64,7 @@ async function inputOf(history: History, span: Span, lookups: Lookups, settings:
   } satisfies Omit<RuleInput, "options">;
 }
 
-/** An effect that the timestamps give no length takes its whole second. */
+/** An effect lasts at least one second, because timestamps are whole seconds. */
 function claimOf({ start, end }: Span, effect: CoverageEffect): Claim {
   const claim = { start, end, ...effect };
   return { ...claim, end: Math.max(claim.end, claim.start + SECOND) };

@@ -34,7 +34,7 @@ export function assignmentsOf(record: LogRecord) {
   return statementsOf(record).flatMap(({ sql, tokens }) => assignmentsIn(sql, tokens));
 }
 
-/** The first line of an error-log record that is the server's own word, without what any of its kind begins with. */
+/** The first line of a message in the error log, without the program's name. It is empty if a client's name is in it. */
 export function serverMessageOf({ log, text, operation, user }: LogRecord): string {
   if (log !== "error" || operation === "UNPARSED" || user !== "") return "";
   return (text.slice(0, 300).split("\n")[0] ?? "")

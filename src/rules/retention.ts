@@ -32,7 +32,7 @@ function keptCoverage(found: readonly CoverageInterval[], earlier: readonly Cove
 }
 
 /**
- * Without the general log a review would lose the findings that only it showed, and call their time audited. So answers
+ * Without the general log an evaluation would lose the findings that only it showed, and call their time audited. So results
  * stand as they were wherever some records are dropped, and go with the audit and error logs.
  */
 export function withRetention(

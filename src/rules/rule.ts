@@ -20,7 +20,7 @@ export type Options = RuleOptions & Required<Thresholds>;
 export interface RuleInput {
   history: History;
   timeline: Timeline;
-  /** One for each of the timeline's runs. */
+  /** One for each of the timeline's uptime intervals. */
   trails: readonly HeldTrail[];
   trailLosses: readonly TrailLoss[];
   scopes: readonly ScopeSpan[];

@@ -24,7 +24,7 @@ export interface IngestOptions extends ParseOptions {
   filters?: FilterTables;
   /** What some servers are meant to audit, by name. The store remembers it. */
   scopes?: Record<string, DeclaredScope | undefined>;
-  /** Where to post the last link of each chain. */
+  /** Where to post the last entry of each chain. */
   headWebhook?: TipWebhook;
   onProgress?(bytesRead: number, bytesInAll: number): void;
 }

@@ -55,7 +55,7 @@ export class StoreAccess {
     );
   }
 
-  /** For reading, with the answers up to date. */
+  /** For reading, with the results up to date. */
   shared(): Promise<SharedEngine> {
     return this.inTurn(async () => {
       const engine = await this.ownOrWatched(false);

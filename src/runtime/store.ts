@@ -37,7 +37,7 @@ import { targetsOf, type WatchOptions, type WorkerOptions, zonesOf } from "./ser
 import { finishEvaluations } from "./stages/catch-up.js";
 import { StoreAccess } from "./store-access.js";
 
-/** Why alerts are silenced. `by` is by default the user of this process, or the one who ran `sudo`. */
+/** Why alerts are muted. `by` is by default the user of this process, or the one who ran `sudo`. */
 export interface Note {
   note: string;
   by?: string;
@@ -59,7 +59,7 @@ function reasonOf({ note, by }: Note) {
   return { note, by: by || currentUser() };
 }
 
-/** A store of logs and answers. It opens at first use. A process can have one folder open at a time. */
+/** A store of logs and results. It opens at first use. A process can have one folder open at a time. */
 export class Store {
   private readonly access: StoreAccess;
 
@@ -71,7 +71,7 @@ export class Store {
     this.access = new StoreAccess(location, options);
   }
 
-  /** Reads files, folders or `-` to their end, stores what is new, and brings the answers up to date. */
+  /** Reads files, folders or `-` to their end, stores what is new, and brings the results up to date. */
   ingest(paths: readonly string[], options: IngestOptions = {}): Promise<IngestSummary[]> {
     return this.access.alone(() => ingest(() => this.access.open(true), resolve(this.location), paths, options));
   }
@@ -189,7 +189,7 @@ export class Store {
     return { files, key: key.id, verified };
   }
 
-  /** Checks every record and answer against what was signed. */
+  /** Checks every record and result against what was signed. */
   async verify(options: VerifyOptions = {}): Promise<VerifyResult> {
     const { trustedKeys, verifyAll } = await import("../integrity/verify/verify.js");
     const { publicKeys = [] } = options;
@@ -245,7 +245,7 @@ export class Store {
     return wholeId;
   }
 
-  /** Silences the alerts of findings that begin and end in a period, on one server or on all. The findings stay. */
+  /** Mutes the alerts of findings that begin and end in a period, on one server or on all. The findings stay. */
   async declareMaintenance(window: Selection & Note & { from: Date; to: Date }): Promise<void> {
     const engine = await this.access.shared();
     const [start, end] = [window.from.getTime(), window.to.getTime()];

@@ -196,7 +196,7 @@ export class StoreWriter implements RecordSink {
     this.noteFile(file);
   }
 
-  /** What the tail shows is kept apart. */
+  /** The tail's scan result is kept apart, because the tail is read again if the file grows. */
   endFile(file: FileCheckpoint): void {
     const scanResult = emptyScanResult();
     this.tail = this.scanned;

@@ -14,9 +14,9 @@ import type { RuleSettings } from "../rules/settings.js";
 export interface ServerCheckpoint {
   zone: string;
   settings: RuleSettings;
-  /** Records may have been stored since the answers were last worked out. */
+  /** Records may have been stored since the results were last worked out. */
   reviewDue: boolean;
-  /** Where each log ended at a review with these settings. What was stored since lies after that. */
+  /** Where each log ended at an evaluation with these settings. What was stored since lies after that. */
   reviewed?: Partial<Record<LogKind, number>>;
   /** When the rules last ran to their end, and which version of them. */
   evaluated?: { time: number; edition: number };
@@ -67,7 +67,7 @@ export interface StreamCheckpoint {
   losses: Loss[];
   /** When records or losses were last stored, and by when the rules should have seen them. */
   changed?: { time: number; dueBy: number };
-  /** The last link whose rows are known to be stored. */
+  /** The last entry whose rows are known to be stored. */
   sealed?: ChainTip;
   /** How far `mysql.general_log` was read: its last time in microseconds, and the file and offset that its rows go on with. */
   table?: { cursor: number; fileId: number; offset: number; parser: ParserState };

@@ -5,7 +5,7 @@ import { lastEntries, storedBody } from "./tables/chain.js";
 
 const INSERT_BYTES = 32 * 1024 * 1024;
 
-/** Links before their rows and checkpoints last, as in any write. A copy that was cut short can then be run again. */
+/** Chain entries before their rows and checkpoints last, as in any write. A copy that was cut short can then be run again. */
 const TABLES = `SELECT table, groupArray(name) AS columns FROM (
     SELECT table, name FROM system.columns WHERE database = currentDatabase() AND endsWith(table, '_rows') ORDER BY table, position)
   GROUP BY table ORDER BY table != 'seal_rows', table = 'checkpoint_rows', table`;

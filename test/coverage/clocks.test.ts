@@ -16,7 +16,7 @@ import {
 } from "../support/lines.js";
 import { anonymous, useScratch } from "../support/scratch.js";
 
-const { judge, newServer, folder } = useScratch({ verifies: true });
+const { evaluateLogs, newServer, folder } = useScratch({ verifies: true });
 const [HOUR, DAY] = [3600, 86_400];
 const yearOf = (year) => secondOf(`${year}-01-01T00:00:05Z`);
 const OFF = "SET GLOBAL server_audit_logging=OFF";
@@ -38,7 +38,7 @@ describe("a host that boots in 1970 and is then set right", () => {
   };
 
   test("keeps its gap, and its coverage begins with the first right timestamp", async () => {
-    const result = await judge(logs);
+    const result = await evaluateLogs(logs);
     expect(gaps(result)).toEqual([
       ["clock-changed", 0, 100],
       ["audit-stopped", 100, 100 + 10 * HOUR],
@@ -61,7 +61,7 @@ describe("a host that boots in 1970 and is then set right", () => {
   });
 
   test("after an earlier shutdown, is not called down while it may have served", async () => {
-    const { coverage } = await judge({
+    const { coverage } = await evaluateLogs({
       error: [boot(0), shutdown(10), boot(booted), shutdown(900)],
       audit: [auditConnect(0, 3), trail(0, 10), auditConnect(booted, 3), statements([booted, 500, 900])],
     });
@@ -74,7 +74,9 @@ describe("a host that boots in 1970 and is then set right", () => {
   });
 
   test("hides nothing that was done meanwhile", async () => {
-    const { found } = await judge({ audit: [auditQuery(booted, 3, 1, "DROP DATABASE shop"), statements([0, 9], 2)] });
+    const { found } = await evaluateLogs({
+      audit: [auditQuery(booted, 3, 1, "DROP DATABASE shop"), statements([0, 9], 2)],
+    });
     expect(found).toContainEqual(["destructive-ddl", booted, booted]);
   });
 });
@@ -87,13 +89,13 @@ describe.each([
   ["20 hours ahead", 20 * HOUR],
 ])("one record that is stamped %s", (_, wrong) => {
   test("spoils no other time", async () => {
-    const result = await judge({ error: boot(0), audit: statements([0, 10, wrong, 20, 30]) });
+    const result = await evaluateLogs({ error: boot(0), audit: statements([0, 10, wrong, 20, 30]) });
     expect(result.coverage).toEqual([["audited", 0, 30]]);
     expect(result.findings).toMatchObject([{ rule: "clock-changed", start: 10, end: 20 }]);
   });
 
   test("does not close a gap that is still open", async () => {
-    const result = await judge({
+    const result = await evaluateLogs({
       error: [boot(0), plugin(50, STOPPED)],
       audit: [statements([0, 10, wrong, 20]), auditQuery(50, 3, 5, OFF)],
     });
@@ -106,26 +108,29 @@ describe.each([
 
   test("makes no transaction long", async () => {
     const audit = [auditConnect(0, 4), auditQuery(0, 4, 1, "BEGIN"), statements([2, wrong, 3], 2)];
-    expect((await judge({ audit })).found.map(([rule]) => rule)).toEqual(["clock-changed"]);
+    expect((await evaluateLogs({ audit })).found.map(([rule]) => rule)).toEqual(["clock-changed"]);
   });
 });
 
 test("a timestamp that is hours ahead does not move a later loss", async () => {
   const restored = auditQuery(900, 3, 50, "SET GLOBAL server_audit_events=''");
-  const result = await judge({ error: boot(0), audit: [statements([0, 10, 20 * HOUR, 20, 30]), restored] });
+  const result = await evaluateLogs({ error: boot(0), audit: [statements([0, 10, 20 * HOUR, 20, 30]), restored] });
   expect(result.found).toContainEqual(["audit-records-lost", 30, 901]);
 });
 
 test("records from next month close no gap, however many agree", async () => {
   const ahead = secondOf(new Date().toISOString().slice(0, 10)) + 30 * DAY;
-  const result = await judge({ error: [boot(0), plugin(50, STOPPED)], audit: statements([0, 10, ahead, ahead + 1]) });
+  const result = await evaluateLogs({
+    error: [boot(0), plugin(50, STOPPED)],
+    audit: statements([0, 10, ahead, ahead + 1]),
+  });
   expect(gaps(result)).toContainEqual(["audit-stopped", 50, null]);
   expect(result.coverage.at(-1)).toEqual(["unaudited", 50, 51]);
 });
 
 test("a boot with a clock that is years behind does not make those years part of the coverage", async () => {
   const booted = yearOf(2016);
-  const { coverage } = await judge({
+  const { coverage } = await evaluateLogs({
     error: [boot(0), shutdown(2 * HOUR), boot(booted)],
     audit: [auditConnect(0, 3), trail(0, 2 * HOUR), auditConnect(booted, 3), statements([booted, booted + HOUR, DAY])],
   });
@@ -136,7 +141,7 @@ describe("a last record that is stamped 2099", () => {
   const records = statements([0, 10, yearOf(2099)]);
 
   test("does not make the future audited", async () => {
-    expect((await judge({ error: boot(0), audit: records })).coverage).toEqual([["audited", 0, 10]]);
+    expect((await evaluateLogs({ error: boot(0), audit: records })).coverage).toEqual([["audited", 0, 10]]);
   });
 
   test.each([
@@ -148,7 +153,7 @@ describe("a last record that is stamped 2099", () => {
     rmSync(join(logs, "server_audit.log"));
     writeFileSync(join(logs, "server_audit.log"), textOf(after));
     await server.ingest(logs);
-    const { findings, coverage } = await server.answers();
+    const { findings, coverage } = await server.results();
     expect(findings.filter(({ rule }) => rule === "log-lost")).toMatchObject([
       { start: dateAt(10).toISOString().replace(".000", "") },
     ]);
@@ -159,7 +164,7 @@ describe("a last record that is stamped 2099", () => {
 
 describe("a clock that steps back", () => {
   test("on a healthy server is a finding, and lowers the basis of the time that passed twice", async () => {
-    const result = await judge({ error: boot(0), audit: statements([...range(0, 30), ...range(18, 50)]) });
+    const result = await evaluateLogs({ error: boot(0), audit: statements([...range(0, 30), ...range(18, 50)]) });
     expect(result.findings).toMatchObject([
       { rule: "clock-changed", start: 18, end: 30, controls: expect.arrayContaining(["PCI DSS 10.6.1"]) },
     ]);
@@ -171,11 +176,11 @@ describe("a clock that steps back", () => {
   });
 
   test("is not a record that a slow thread wrote late", async () => {
-    expect((await judge({ error: boot(0), audit: statements([0, 20, 12, 21, 22]) })).found).toEqual([]);
+    expect((await evaluateLogs({ error: boot(0), audit: statements([0, 20, 12, 21, 22]) })).found).toEqual([]);
   });
 
   test("leaves the second pass unknown until the log has it", async () => {
-    const { coverage } = await judge({ error: boot(0), audit: statements([0, 2 * HOUR, HOUR, HOUR + 10]) });
+    const { coverage } = await evaluateLogs({ error: boot(0), audit: statements([0, 2 * HOUR, HOUR, HOUR + 10]) });
     expect(coverage).toEqual([
       ["audited", 0, HOUR],
       ["unknown", HOUR, 2 * HOUR],
@@ -183,7 +188,7 @@ describe("a clock that steps back", () => {
   });
 
   test("inside a gap puts the time on both sides in doubt", async () => {
-    const result = await judge({
+    const result = await evaluateLogs({
       error: [boot(0), plugin(5000, STOPPED), plugin(4990, LOGGING)],
       audit: [statements([0]), auditQuery(5000, 3, 2, OFF), auditQuery(4990, 3, 40, ON), statements([9000], 41)],
     });
@@ -198,7 +203,7 @@ describe("a clock that steps back", () => {
   });
 
   test("across a restart lets no earlier record hide a process without the plugin", async () => {
-    const result = await judge({
+    const result = await evaluateLogs({
       error: [boot(0), shutdown(9 * HOUR), boot(8 * HOUR, []), shutdown(8 * HOUR + 600, []), boot(8 * HOUR + 610)],
       audit: [
         auditConnect(0, 3),
@@ -230,6 +235,6 @@ describe("a clock that steps back", () => {
     appendFileSync(join(logs, "audit.log"), textOf(records.slice(40)));
     await late.ingest(logs);
     await atOnce.ingest(logs);
-    expect(anonymous(await late.answers())).toEqual(anonymous(await atOnce.answers()));
+    expect(anonymous(await late.results())).toEqual(anonymous(await atOnce.results()));
   });
 });

@@ -39,7 +39,7 @@ const RUNS = { seed: 12, numRuns: Number(process.env.RUNS ?? 8), endOnFailure: t
 async function claimedOf(removed, files, isClaim) {
   const server = newServer();
   await server.ingest(folder(files));
-  const claims = (await server.answers()).coverage.filter(isClaim);
+  const claims = (await server.results()).coverage.filter(isClaim);
   return removed.flatMap(({ time, line }) =>
     claims
       .filter(({ start, end }) => Date.parse(start) <= time && time < Date.parse(end))

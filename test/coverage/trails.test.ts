@@ -23,7 +23,7 @@ async function resultOf(each) {
   if (!results.has(each)) {
     const server = newServer();
     await server.ingest(each.files);
-    const { findings, coverage } = await server.answers();
+    const { findings, coverage } = await server.results();
     const spans = coverage.map((row) => ({ ...row, start: Date.parse(row.start), end: Date.parse(row.end) }));
     // The logs give whole seconds.
     const statesAt = (time) =>

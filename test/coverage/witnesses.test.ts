@@ -19,7 +19,7 @@ import {
 } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { judge, newServer, folder, store } = useScratch();
+const { evaluateLogs, newServer, folder, store } = useScratch();
 const bases = ({ intervals }) => intervals.map(({ state, basis, start, end }) => [basis || state, start, end]);
 const alarms = ({ findings }) => findings.filter(({ severity }) => severity === "high").map(({ rule }) => rule);
 
@@ -29,34 +29,34 @@ const queries = (...all) => all.map(([second, id, sql = "SHOW TABLES"]) => audit
 describe("the basis", () => {
   test("is continuous over any idle time in which no id is missing, less one for each DISCONNECT", async () => {
     const records = [queries([0, 1]), auditConnect(5, 4), auditConnect(5, 4, "DISCONNECT"), queries([900_000, 3])];
-    expect(bases(await judge({ audit: records }))).toEqual([["continuous", 0, 900_000]]);
+    expect(bases(await evaluateLogs({ audit: records }))).toEqual([["continuous", 0, 900_000]]);
   });
 
   test("waits for a slow statement to fill its hole", async () => {
     const records = [queries([0, 1], [5, 3], [10, 4]), auditQuery(100, 4, 2, "SELECT SLEEP(99)"), queries([110, 5])];
-    expect(bases(await judge({ audit: records }))).toEqual([["continuous", 0, 110]]);
+    expect(bases(await evaluateLogs({ audit: records }))).toEqual([["continuous", 0, 110]]);
   });
 
   test("is continuous where a DISCONNECT is written after other threads' later statements", async () => {
     const records = [auditConnect(0, 4), queries([0, 1], [4, 2], [4, 4], [5, 5]), auditConnect(5, 4, "DISCONNECT")];
-    expect(bases(await judge({ audit: [records, queries([9, 6])] }))).toEqual([["continuous", 0, 9]]);
+    expect(bases(await evaluateLogs({ audit: [records, queries([9, 6])] }))).toEqual([["continuous", 0, 9]]);
   });
 
   test("does not let a DISCONNECT fill a hole that lies before its own session's last statement", async () => {
     const records = [auditConnect(0, 3), queries([0, 1], [4, 2], [4, 4]), auditConnect(4, 3, "DISCONNECT")];
     const next = [auditConnect(9, 4), auditQuery(9, 4, 5, "DO 1")];
-    const { intervals } = await judge({ error: boot(0), audit: [records, next] });
+    const { intervals } = await evaluateLogs({ error: boot(0), audit: [records, next] });
     expect(intervals.find(({ start, end }) => start <= 4 && 4 < end).basis).toBe("declared");
   });
 
   test("does not let such a DISCONNECT move a lost statement's hole", async () => {
     const records = [auditConnect(0, 4), queries([0, 1], [4, 2], [4, 4], [5, 5]), auditConnect(5, 4, "DISCONNECT")];
-    const result = await judge({ error: boot(0), audit: [records, queries([5, 7], [9, 8])] });
+    const result = await evaluateLogs({ error: boot(0), audit: [records, queries([5, 7], [9, 8])] });
     expect(bases(result)).toContainEqual(["declared", 4, 6]);
   });
 
   test("is declared in a hole, which alone is no finding at any width", async () => {
-    const result = await judge({ error: boot(0), audit: queries([0, 1], [10, 2], [20, 90_000], [30, 90_001]) });
+    const result = await evaluateLogs({ error: boot(0), audit: queries([0, 1], [10, 2], [20, 90_000], [30, 90_001]) });
     expect(bases(result)).toEqual([
       ["continuous", 0, 10],
       ["declared", 10, 21],
@@ -67,7 +67,7 @@ describe("the basis", () => {
 
   test("does not let a failed login excuse a missing id", async () => {
     const failed = [audit(5, 4, 0, "FAILED_CONNECT", ",,1045"), auditConnect(5, 4, "DISCONNECT")];
-    expect(bases(await judge({ error: boot(0), audit: [queries([0, 1]), failed, queries([9, 3])] }))).toEqual([
+    expect(bases(await evaluateLogs({ error: boot(0), audit: [queries([0, 1]), failed, queries([9, 3])] }))).toEqual([
       ["declared", 0, 9],
     ]);
   });
@@ -78,7 +78,7 @@ describe("the basis", () => {
       [10, 7],
       [20, 9, "SET GLOBAL general_log=OFF"],
     ];
-    const result = await judge({
+    const result = await evaluateLogs({
       error: boot(0),
       audit: queries(...ran, [40, 30]),
       general: [generalConnect(0, 3), ran.map(([second, , sql = "SHOW TABLES"]) => general(second, 3, sql))],
@@ -101,7 +101,7 @@ describe("a hole is a loss", () => {
     ["its user's name", queries([6, 3])[0].slice(0, 24)],
     ["its timestamp", queries([6, 3])[0].slice(0, 11)],
   ])("after a record that is torn in %s", async (_, torn) => {
-    const result = await judge({
+    const result = await evaluateLogs({
       error: boot(0),
       audit: textOf(before) + torn + textOf(queries([40, 50], [40, 51], [50, 52])),
     });
@@ -118,12 +118,12 @@ describe("a hole is a loss", () => {
       textOf([auditConnect(0, 3), before]) +
       queries([6, 3])[0].slice(0, -8) +
       textOf([auditConnect(40, 3), queries([40, 1])]);
-    expect(alarms(await judge({ error: [boot(0), boot(40)], audit: text }))).toEqual(["server-crashed"]);
+    expect(alarms(await evaluateLogs({ error: [boot(0), boot(40)], audit: text }))).toEqual(["server-crashed"]);
   });
 
   test("back to the last statement that a narrower scope would have left out", async () => {
     const writes = queries([20, 9, "DELETE FROM t"], [30, 14, "DELETE FROM t"], [31, 15, events("")], [50, 16]);
-    const result = await judge({ error: boot(0), audit: [before, writes] });
+    const result = await evaluateLogs({ error: boot(0), audit: [before, writes] });
     expect(result.findings[0]).toMatchObject({
       rule: "audit-records-lost",
       start: 5,
@@ -135,7 +135,7 @@ describe("a hole is a loss", () => {
 
   test("but not before a plain widening of the scope", async () => {
     const ddl = queries([0, 4, "DROP VIEW v"], [5, 20, "DROP VIEW w"], [30, 90, events("")], [40, 91]);
-    const result = await judge({ error: boot(0), audit: [auditConnect(0, 3), ddl] });
+    const result = await evaluateLogs({ error: boot(0), audit: [auditConnect(0, 3), ddl] });
     expect(alarms(result)).toEqual([]);
     expect(result.intervals.map(({ state, scope, start }) => [state, scope, start])).toEqual([
       ["audited", "CONNECT,QUERY_DDL", 0],
@@ -146,7 +146,7 @@ describe("a hole is a loss", () => {
 
   test("but not for sure before table events are added", async () => {
     const records = queries([0, 1], [1, 2, "DELETE FROM t"], [5, 3], [30, 24, events("QUERY,TABLE")], [40, 25]);
-    const result = await judge({ error: boot(0), audit: records });
+    const result = await evaluateLogs({ error: boot(0), audit: records });
     expect(alarms(result)).toEqual([]);
     expect(result.coverage).toContainEqual(["unknown", 5, 31]);
   });
@@ -165,7 +165,7 @@ describe("a hole is a loss", () => {
     ])("with %s", async (_, files) => {
       const server = newServer();
       await server.ingest(folder({ ...files, "error.log": error }));
-      const audited = (await server.answers()).coverage.filter(({ state }) => state === "audited");
+      const audited = (await server.results()).coverage.filter(({ state }) => state === "audited");
       expect(audited.map(({ start, end }) => [secondOf(start), secondOf(end)])).toEqual([[0, 5]]);
     });
   });
@@ -178,7 +178,7 @@ describe("a hole is a loss", () => {
       "error.log": [boot(0), plugin(5, STOPPED), plugin(20, LOGGING)],
     };
     await server.ingest(folder(files));
-    const { coverage } = await server.answers();
+    const { coverage } = await server.results();
     expect(coverage.filter(({ state }) => state === "unknown").map(({ start }) => secondOf(start))).toEqual([30]);
   });
 
@@ -190,7 +190,7 @@ describe("a hole is a loss", () => {
         "audit.log-20260303": queries([60, nextId], [70, nextId + 1]),
       };
       await server.ingest(folder({ ...files, "error.log": boot(0) }));
-      return (await server.answers()).coverage.filter(({ state }) => state !== "audited").map(({ reason }) => reason);
+      return (await server.results()).coverage.filter(({ state }) => state !== "audited").map(({ reason }) => reason);
     };
     expect(await coverageOf(10)).toEqual([]);
     expect(await coverageOf(400)).toEqual([
@@ -201,7 +201,7 @@ describe("a hole is a loss", () => {
 
 describe("statements that are cut", () => {
   const judgeOf = (...texts) =>
-    judge({
+    evaluateLogs({
       error: boot(0),
       audit: queries(
         ...["SELECT a, b FROM a_table_with_a_long_name", ...texts, "SELECT a, b FROM a_table_with_a_long_name"].map(
@@ -245,7 +245,7 @@ describe("the scope", () => {
   const serving = ({ coverage }) => coverage.filter(([state]) => state !== "down").map(([state]) => state);
 
   test("needs explaining where a process has less than the one before, and so does the next like it", async () => {
-    const result = await judge(logs);
+    const result = await evaluateLogs(logs);
     expect(result.findings.filter(({ rule }) => rule === "audit-scope-shrank")).toMatchObject([
       { severity: "medium", start: 20, end: 40, summary: expect.stringContaining("no reads, writes") },
       { start: 50, end: 70 },
@@ -257,7 +257,7 @@ describe("the scope", () => {
     const [server, path] = [newServer(), folder({ "error.log": logs.error, "audit.log": logs.audit })];
     await server.ingest(path, { scopes: { [server.server]: { auditEvents: ["CONNECT", "QUERY_DDL", "QUERY_DCL"] } } });
     await server.ingest(path);
-    const { coverage } = await server.answers();
+    const { coverage } = await server.results();
     expect(coverage.filter(({ state }) => state !== "down").map(({ scope }) => scope)).toEqual([
       "CONNECT,QUERY",
       "CONNECT,QUERY_DDL,QUERY_DCL",
@@ -267,7 +267,7 @@ describe("the scope", () => {
 
   test("is not in doubt where a quiet process's ids leave no room", async () => {
     const quiet = [auditConnect(20, 3), queries([20, 1, "SELECT 1"], [40, 2, "SELECT 1"])];
-    expect(serving(await judge({ error: error.slice(0, 4), audit: [logs.audit.slice(0, 3), quiet] }))).toEqual([
+    expect(serving(await evaluateLogs({ error: error.slice(0, 4), audit: [logs.audit.slice(0, 3), quiet] }))).toEqual([
       "audited",
       "audited",
     ]);
@@ -281,7 +281,7 @@ describe("the scope", () => {
     const coverageWith = async (excludedUsers) => {
       const server = newServer();
       await server.ingest(folder(listed), { scopes: { [server.server]: { excludedUsers } } });
-      return (await server.answers()).coverage;
+      return (await server.results()).coverage;
     };
     expect(await coverageWith([])).toMatchObject([
       { state: "partial", reason: "the statements of backup were left out" },
@@ -293,7 +293,7 @@ describe("the scope", () => {
 });
 
 test("a process whose first logins are missing from the file is unknown until its first record", async () => {
-  const { coverage } = await judge({
+  const { coverage } = await evaluateLogs({
     error: [boot(0), shutdown(10), boot(20)],
     audit: [
       [auditConnect(0, 900), auditQuery(0, 900, 1, "DO 1"), auditConnect(10, 900, "DISCONNECT")],
@@ -311,7 +311,7 @@ test("output that moves to a file which we lack is unknown until it is back", as
     [`Log file name was changed to '${path}'.`, STOPPED, `logging started to the file ${path}.`].map((text) =>
       plugin(second, text),
     );
-  const result = await judge({
+  const result = await evaluateLogs({
     error: [boot(0), move(10, "/tmp/other.log"), move(50, "server_audit.log")],
     audit: queries(
       [0, 1],
@@ -333,7 +333,7 @@ test("output that moves to a file which we lack is unknown until it is back", as
 test("a health check with no password hides no attack on the same account", async () => {
   const severityWith = async (guesses) => {
     const attempts = Array.from({ length: 30 }, (_, at) => [at, at < guesses ? "YES" : "NO"]);
-    const { findings } = await judge({
+    const { findings } = await evaluateLogs({
       error: attempts.map(([at, word]) =>
         note(at, `Access denied for user 'root'@'localhost' (using password: ${word})`, "Warning", at + 4),
       ),

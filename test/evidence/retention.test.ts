@@ -30,14 +30,14 @@ async function threeMonths() {
   return { logs, location };
 }
 
-const answersOf = async (store) => ({ findings: await store.findings(), coverage: await store.coverage() });
+const resultsOf = async (store) => ({ findings: await store.findings(), coverage: await store.coverage() });
 const monthsOf = (store, log) =>
   store.query(`SELECT DISTINCT toMonth(time) AS month FROM events WHERE log = '${log}' ORDER BY 1`);
 
 test("whole months of the general log go, with a signed record, and what it showed stands", async () => {
   const { logs, location } = await threeMonths();
   await inStore(location, async (store) => {
-    const before = await answersOf(store);
+    const before = await resultsOf(store);
     expect(before.findings.map(({ rule }) => rule)).toEqual(Array(3).fill("audit-incomplete"));
     const retention = { general: since(66 * DAY) };
     const dropped = [{ server: "db1", log: "general", before: Date.UTC(2026, 4), records: 9 }];
@@ -50,9 +50,9 @@ test("whole months of the general log go, with a signed record, and what it show
       { dropped_before: "2026-05-01T00:00:00Z", records: 9 },
     ]);
 
-    // A new threshold has everything reviewed again, and the files must not bring the months back.
+    // A new threshold has everything evaluated again, and the files must not bring the months back.
     await store.ingest([logs], { tz: "UTC", longTransaction: 99 });
-    expect(await answersOf(store)).toEqual(before);
+    expect(await resultsOf(store)).toEqual(before);
     expect(await store.verify({ logs: [logs] })).toMatchObject({ records: 17, problems: [] });
   });
   await tamper(
@@ -83,7 +83,7 @@ test("with all logs go their findings and coverage, and the record of it cannot 
     ["general", 5],
   ]);
   await inStore(location, async (store) => {
-    const { findings, coverage } = await answersOf(store);
+    const { findings, coverage } = await resultsOf(store);
     expect([findings.length, coverage[0].start, coverage[0].state]).toEqual([2, "2026-04-01T00:00:00Z", "audited"]);
     expect((await store.verify()).problems).toEqual([]);
   });
@@ -100,7 +100,7 @@ test.each([
   expect([run.status, run.stderr]).toEqual([2, expect.stringContaining(message)]);
 });
 
-test("an edit of answers that can no longer be worked out is never signed as good", async () => {
+test("an edit of results that can no longer be worked out is never signed as good", async () => {
   const { logs, location } = await threeMonths();
   await inStore(location, (store) => store.applyRetention({ general: since(66 * DAY) }));
   await tamper(
@@ -111,7 +111,7 @@ test("an edit of answers that can no longer be worked out is never signed as goo
   for (const _ of ["at once", "and later"]) {
     await inStore(location, async (store) => {
       await store.ingest([logs], { tz: "UTC" });
-      const { findings, coverage } = await answersOf(store);
+      const { findings, coverage } = await resultsOf(store);
       expect(findings.filter(({ rule }) => rule === "evidence-tampered")).toMatchObject([{ end: null }]);
       expect(coverage[0]).toMatchObject({ state: "unknown", end: "2026-05-01T00:00:00Z" });
       expect((await store.verify()).problems).toMatchObject([{ kind: "answers" }]);

@@ -23,7 +23,7 @@ const statements = (from, to, step = 1) =>
     Array.from({ length: to - from }, (_, at) => auditQuery((from + at) * step, 4, from + at + 1, `DO ${from + at}`)),
   );
 
-/** A store to which an audit log came in four pieces of ten records, and so in four links. */
+/** A store to which an audit log came in four pieces of ten records, and so in four entries. */
 async function grownStore(step = 1) {
   const [logs, location] = [folder(), join(folder(), "store")];
   const file = join(logs, "audit.log");
@@ -92,20 +92,20 @@ describe("the store", () => {
       ["changed"],
     ],
     [
-      "an edited link",
+      "an edited entry",
       ["ALTER TABLE seal_rows UPDATE body = replace(body, '\"count\":10', '\"count\":9') WHERE sequence = 2"],
       ["chain", "inserted"],
     ],
-    ["a link that is no JSON", ["ALTER TABLE seal_rows UPDATE body = 'x' WHERE sequence = 4"], ["chain", "inserted"]],
+    ["an entry that is no JSON", ["ALTER TABLE seal_rows UPDATE body = 'x' WHERE sequence = 4"], ["chain", "inserted"]],
     [
-      "a link and its rows",
+      "an entry and its rows",
       [
         "ALTER TABLE seal_rows DELETE WHERE sequence = 2",
         "ALTER TABLE event_rows DELETE WHERE query_id BETWEEN 10 AND 19",
       ],
       ["chain", "deleted"],
     ],
-    ["all links and rows", ["TRUNCATE TABLE seal_rows", "TRUNCATE TABLE event_rows"], ["chain"]],
+    ["all entries and rows", ["TRUNCATE TABLE seal_rows", "TRUNCATE TABLE event_rows"], ["chain"]],
   ])("%s", async (_, sql, kinds) => {
     const problems = await problemsOf(await tampered(...sql));
     expect([...new Set(problems.map(({ kind }) => kind))]).toEqual(kinds);
@@ -116,7 +116,7 @@ describe("the store", () => {
     await tamper(site.location, "ALTER TABLE seal_rows DELETE WHERE sequence = 4");
     appendFileSync(site.file, statements(40, 45));
     await inStore(site.location, (store) => store.ingest([site.logs], UTC));
-    expect((await problemsOf(site.location))[0].detail).toBe("link 4 of the chain is missing");
+    expect((await problemsOf(site.location))[0].detail).toBe("entry 4 of the chain is missing");
   });
 
   test("days are checked as they become complete, with the same result", async () => {
@@ -133,7 +133,7 @@ describe("the store", () => {
     expect(inSteps).toEqual(whole);
   });
 
-  test("edited answers are found, and the next ingest works them out again", async () => {
+  test("edited results are found, and the next ingest works them out again", async () => {
     const location = join(folder(), "store");
     const ingest = () =>
       inStore(location, (store) => store.ingest([capture("incident")], UTC).then(() => store.findings()));
@@ -258,7 +258,7 @@ describe("keys and heads", () => {
     expect(await problemsOf(site.location, { heads })).toEqual([]);
     expect(await problemsOf(older)).toEqual([]);
     expect(await problemsOf(older, { heads })).toMatchObject([
-      { kind: "chain", detail: expect.stringMatching(/^link 5, .* is gone/) },
+      { kind: "chain", detail: expect.stringMatching(/^entry 5, .* is gone/) },
     ]);
   });
 

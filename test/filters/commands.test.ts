@@ -4,7 +4,7 @@ import { cli } from "../support/cli.js";
 import { auditQuery, boot, general, generalConnect } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 
-const { folder, judge } = useScratch();
+const { folder, evaluateLogs } = useScratch();
 const fileOf = (rule) => join(folder({ rule: typeof rule === "string" ? rule : JSON.stringify(rule) }), "rule");
 const WRITES = { connect_event: "ALL", table_event: ["WRITE", { log_databases: "shop" }] };
 
@@ -51,7 +51,7 @@ test("with the filters known, audit-incomplete expects only what they log", asyn
     audit: [0, 2, 4, 5].map((at) => auditQuery(at + 1, 4, at + 1, statements[at])),
   };
   const rule = JSON.stringify({ query_event: "DDL", log_tables: "shop.pay" });
-  expect((await judge(logs)).findings).toMatchObject([{ rule: "audit-incomplete", count: 2 }]);
-  const { findings } = await judge(logs, { filters: { filters: [{ name: "default", rule }], assignments: [] } });
+  expect((await evaluateLogs(logs)).findings).toMatchObject([{ rule: "audit-incomplete", count: 2 }]);
+  const { findings } = await evaluateLogs(logs, { filters: { filters: [{ name: "default", rule }], assignments: [] } });
   expect(findings).toMatchObject([{ count: 1, evidence: [{ text: "DROP VIEW b" }] }]);
 });

@@ -7,21 +7,21 @@ afterEach(() => vi.useRealTimers());
 
 function begun() {
   vi.useFakeTimers({ now: 0 });
-  const [pieces, shipment] = [new ChunkAssembler(), randomBytes(3000)];
-  const [first, second] = chunksOf(shipment, 2048);
-  pieces.add({ value: first, offset: 5, time: 0 });
+  const [chunks, envelope] = [new ChunkAssembler(), randomBytes(3000)];
+  const [first, second] = chunksOf(envelope, 2048);
+  chunks.add({ value: first, offset: 5, time: 0 });
   vi.setSystemTime(HOUR);
-  return { pieces, shipment, second };
+  return { chunks, envelope, second };
 }
 
-test("a shipment's first piece outlasts an outage of the store", () => {
-  const { pieces, shipment, second } = begun();
-  expect(pieces.firstHeld).toBe(5);
-  expect(pieces.add({ value: second, offset: 6, time: 1 })).toEqual(shipment);
+test("an envelope's first chunk outlasts an outage of the store", () => {
+  const { chunks, envelope, second } = begun();
+  expect(chunks.firstHeld).toBe(5);
+  expect(chunks.add({ value: second, offset: 6, time: 1 })).toEqual(envelope);
 });
 
-test("a shipment that was never finished holds the offset only until much later messages come", () => {
-  const { pieces } = begun();
-  pieces.add({ value: chunksOf(randomBytes(100), 2048)[0], offset: 6, time: HOUR });
-  expect(pieces.firstHeld).toBe(Number.POSITIVE_INFINITY);
+test("an envelope that was never finished holds the offset only until much later messages come", () => {
+  const { chunks } = begun();
+  chunks.add({ value: chunksOf(randomBytes(100), 2048)[0], offset: 6, time: HOUR });
+  expect(chunks.firstHeld).toBe(Number.POSITIVE_INFINITY);
 });

@@ -16,7 +16,7 @@ import {
 } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { folder, store, newServer, judge } = useScratch({ verifies: true });
+const { folder, store, newServer, evaluateLogs } = useScratch({ verifies: true });
 
 const DAY = 86_400;
 const records = (from, to, server = "db1") =>
@@ -43,7 +43,7 @@ test("a Log Archive: days in order, and a log that comes as JSON and as text onc
   expect((await server.ingest(path)).records).toMatchObject({ audit: 40, error: 6, general: 0 });
   expect((await server.ingest(path)).records).toMatchObject({ audit: 0, error: 0, general: 0 });
   expect(await numbersIn(server)).toEqual(upTo(40));
-  expect((await server.answers()).findings.map(({ rule }) => rule)).toEqual(["audit-stopped"]);
+  expect((await server.results()).findings.map(({ rule }) => rule)).toEqual(["audit-stopped"]);
 });
 
 test("servers are told by their folders, their audit records, or a pattern", async () => {
@@ -88,14 +88,14 @@ test.each([
   for (const [at, range] of downloads.entries())
     await server.ingest(await zipPath({ audit: at === 1 ? skySql(records(...range)) : textOf(records(...range)) }));
   expect((await numbersIn(server)).sort((a, b) => a - b)).toEqual(upTo(50));
-  expect((await server.answers()).findings).toEqual([]);
+  expect((await server.results()).findings).toEqual([]);
 });
 
 test("a jump in the offsets is log-lost, within a file and between two, until the missing day comes", async () => {
   const all = skySql(records(0, 60)).toString().trimEnd().split("\n");
   const server = newServer();
   const losses = async () =>
-    (await server.answers()).findings.map(({ rule, start, end }) => [rule, secondOf(start) / DAY, secondOf(end) / DAY]);
+    (await server.results()).findings.map(({ rule, start, end }) => [rule, secondOf(start) / DAY, secondOf(end) / DAY]);
   await server.ingest(
     await zipPath({ "1.json": textOf([all.slice(0, 4), all.slice(8, 20)]), "3.json": textOf(all.slice(40)) }),
   );
@@ -138,7 +138,7 @@ test("lines that are missing before a long one are log-lost too", async () => {
   const lines = skySql([...records(0, 5), auditQuery(5, 4, 9, `DO '${"a".repeat(900)}'`)])
     .toString()
     .split("\n");
-  expect((await judge({ audit: lines.toSpliced(3, 2) })).found).toEqual([["log-lost", 0, 5]]);
+  expect((await evaluateLogs({ audit: lines.toSpliced(3, 2) })).found).toEqual([["log-lost", 0, 5]]);
 });
 
 test("a file that grows by what a download has brought meanwhile adds nothing", async () => {

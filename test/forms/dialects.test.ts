@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { parseLogs } from "../../src/index.js";
 import { useScratch } from "../support/scratch.js";
 
-const { folder, judge } = useScratch();
+const { folder, evaluateLogs } = useScratch();
 
 async function parsed(lines, options = {}) {
   const rows = [];
@@ -100,7 +100,7 @@ test("Aurora and MySQL 8 are unknown, and raise nothing across a restart", async
     line(20, "Received SHUTDOWN from user <via user signal>. Shutting down mysqld (Version: 8.0.28)."),
     line(21, "/bin/mysqld: Shutdown complete (mysqld 8.0.28)  Source distribution."),
   ];
-  expect(await judge({ error: [start(10), stop, start(30), line(40, "x")] })).toMatchObject({
+  expect(await evaluateLogs({ error: [start(10), stop, start(30), line(40, "x")] })).toMatchObject({
     found: [],
     coverage: [
       ["unknown", 10, 20],

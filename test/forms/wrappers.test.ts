@@ -20,7 +20,7 @@ import {
 } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 
-const { folder, newServer, judge, store } = useScratch({ verifies: true });
+const { folder, newServer, evaluateLogs, store } = useScratch({ verifies: true });
 
 const filesOf = (name, form) =>
   Object.fromEntries(
@@ -43,10 +43,10 @@ async function parsed(path, options = {}) {
 }
 
 async function resultOf(server) {
-  return placeless({ ...(await server.answers()), events: await server.events() });
+  return placeless({ ...(await server.results()), events: await server.events() });
 }
 
-describe("the incident gives the same records and answers", () => {
+describe("the incident gives the same records and results", () => {
   let expected;
   beforeAll(async () => {
     const server = newServer();
@@ -258,14 +258,14 @@ describe("what could be misread", () => {
 
   test("a message that journalctl left out is log-lost", async () => {
     const entry = (MESSAGE) => JSON.stringify({ __CURSOR: "s=1", SYSLOG_IDENTIFIER: "mariadbd", MESSAGE });
-    expect((await judge({ audit: [auditConnect(1, 1), null, auditConnect(5, 2)].map(entry) })).found).toEqual([
+    expect((await evaluateLogs({ audit: [auditConnect(1, 1), null, auditConnect(5, 2)].map(entry) })).found).toEqual([
       ["log-lost", 1, 5],
     ]);
   });
 
   test("a general log with fractions of seconds shows what ran in a gap's first second", async () => {
     const row = (time, sql) => `"2026-03-02 10:00:${time}","root[root] @ localhost []",4,1,"Query","${sql}"`;
-    const { findings } = await judge({
+    const { findings } = await evaluateLogs({
       error: [boot(0), plugin(10, STOPPED), plugin(20, LOGGING)],
       general: [
         row("10.800000", "SET GLOBAL server_audit_logging=0"),
@@ -301,7 +301,7 @@ describe("what could be misread", () => {
       }),
       { tz: "Europe/Berlin" },
     );
-    const { findings, coverage } = await server.answers();
+    const { findings, coverage } = await server.results();
     expect(findings.filter(({ rule }) => rule === "audit-stopped")).toMatchObject([
       { start: "2026-10-25T01:10:00Z", end: "2026-10-25T01:20:00Z" },
     ]);

@@ -43,7 +43,7 @@ async function started(events, ...more) {
     },
     async results() {
       await server.ingest(mariadb.logs);
-      const { findings, coverage } = await server.answers();
+      const { findings, coverage } = await server.results();
       const alarms = findings.filter(
         ({ rule, severity }) => /^(audit|log)-/.test(rule) && /high|critical/.test(severity),
       );

@@ -56,7 +56,7 @@ describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 
     expect(await worker.stop()).toBe(0);
   });
 
-  test("shipments that Kafka dropped unread are log-lost, and the record before them stays", async () => {
+  test("envelopes that Kafka dropped unread are log-lost, and the record before them stays", async () => {
     const { fleet, write, stored, shipOnce, lostAfter } = await newSite({ kafka: { session_timeout: 60 } });
     write(1, 2);
     const [worker] = await Promise.all([fleet.worker(), shipOnce()]);
@@ -72,7 +72,7 @@ describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 
     worker.process.kill("SIGCONT");
     write(7);
     await shipOnce();
-    // The shipper sends its last shipment again when it starts, and that began with the last record of the one before.
+    // The shipper sends its last envelope again when it starts, and that began with the last record of the one before.
     await stored(1, 2, 4, 5, 6, 7);
     await lostAfter(2);
   });

@@ -27,7 +27,7 @@ const contentsOf = async (store, server, columns = "*") => ({
 describe.skipIf(lacks("Kafka"))("through a real Kafka", () => {
   const { parts, newFleet } = useFleets(folder);
 
-  test("two shippers and two workers give the answers of ingest, though each of them and the broker is killed", async () => {
+  test("two shippers and two workers give the results of ingest, though each of them and the broker is killed", async () => {
     const fleet = await newFleet({ partitions: 2 });
     // These two names fall in different partitions.
     const sites = Object.entries({ db1: "incident", db6: "awkward" }).map(([server, name]) => {
@@ -134,7 +134,7 @@ describe.skipIf(lacks("Kafka"))("through a real Kafka", () => {
     );
   }, 180_000);
 
-  test("raw lines of Filebeat, Fluent Bit and Vector give the answers of ingest, across a restart", async () => {
+  test("raw lines of Filebeat, Fluent Bit and Vector give the results of ingest, across a restart", async () => {
     const raw = `lines${Date.now()}`;
     await parts.kafka.createTopic(raw, 1);
     const fleet = await newFleet({ kafka: { raw_topics: [raw] } });

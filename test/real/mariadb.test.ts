@@ -16,10 +16,10 @@ async function started() {
   );
 }
 
-async function answers(options = {}) {
+async function results(options = {}) {
   const server = newServer();
   await server.ingest(mariadb.logs, options);
-  return { ...(await server.answers()), events: await server.events() };
+  return { ...(await server.results()), events: await server.events() };
 }
 
 afterEach(() => mariadb?.stop("SIGKILL"));
@@ -54,7 +54,7 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
     );
     await mariadb.stop();
 
-    const result = await answers();
+    const result = await results();
     const summary = "audit logging switched off by root@localhost; 3 statements ran unaudited";
     expect(result.findings).toMatchObject([{ rule: "audit-stopped", severity: "critical", summary }]);
     const [{ start, end, evidence }] = result.findings;
@@ -80,7 +80,7 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
     await setTimeout(1100);
     await mariadb.stop();
 
-    const { findings, coverage, events } = await answers({ longTransaction: 1 });
+    const { findings, coverage, events } = await results({ longTransaction: 1 });
     expect(findings).toEqual([]);
     // Nothing can vouch for a process's last second, nor for the order of files that begin in one second.
     const doubted = coverage.filter(({ state }) => state !== "audited" && state !== "down");
@@ -109,7 +109,7 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
     await setTimeout(1100);
     mariadb.sql("DO 1; SET GLOBAL server_audit_logging = ON");
 
-    const { findings } = await answers();
+    const { findings } = await results();
     expect(findings.map(({ rule, severity }) => `${rule} ${severity}`)).toEqual([
       "audit-stopped critical",
       "server-crashed high",
@@ -153,7 +153,7 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
     await Promise.all([...sessions, second, first].map((session) => session.close()));
     await mariadb.stop();
 
-    const { findings, events } = await answers({ longTransaction: 6 });
+    const { findings, events } = await results({ longTransaction: 6 });
     const reports = events.filter(({ log, text }) => log === "audit" && /^DO \d, \d+$/.test(text));
     const scriptOf = new Map(reports.map(({ connection_id, text }) => [connection_id, scripts[Number(text.slice(6))]]));
     const open = reports

@@ -32,7 +32,7 @@ function attempt(statements, ...options) {
 async function findingsByRule(options = {}) {
   const server = newServer();
   expect(await server.ingest(mariadb.logs, options)).toMatchObject({ unparsed: 0 });
-  const { findings, coverage } = await server.answers();
+  const { findings, coverage } = await server.results();
   const summaries = (rule) =>
     findings
       .filter((each) => each.rule === rule)

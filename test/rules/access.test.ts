@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { audit, auditQuery, boot, general, generalConnect, note, plugin } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch();
+const { evaluateLogs } = useScratch();
 const times = (count, each) => Array.from({ length: count }, (_, at) => each(at));
 const login = (second, connection, user, host, code) =>
   audit(second, connection, 0, code ? "FAILED_CONNECT" : "CONNECT", `,,${code}`, user).replace("localhost", host);
@@ -19,11 +19,11 @@ describe("failed-logins", () => {
   });
 
   test("counts an attempt once across the three logs", async () => {
-    expect((await judge(inAllLogs(9))).found).toEqual([]);
-    expect((await judge(inAllLogs(10))).findings).toMatchObject([
+    expect((await evaluateLogs(inAllLogs(9))).found).toEqual([]);
+    expect((await evaluateLogs(inAllLogs(10))).findings).toMatchObject([
       { rule: "failed-logins", severity: "medium", count: 10, start: 0, end: 9, user: "admin" },
     ]);
-    expect((await judge(inAllLogs(3), { rules: { "failed-logins": { count: 3 } } })).findings).toMatchObject([
+    expect((await evaluateLogs(inAllLogs(3), { rules: { "failed-logins": { count: 3 } } })).findings).toMatchObject([
       { count: 3 },
     ]);
   });
@@ -35,7 +35,7 @@ describe("failed-logins", () => {
     ["a port check", (at) => login(at, at, "", "h", 1158), []],
     ["a burst across midnight", (at) => login(14 * 3600 - 6 + at, at, "u", "h", 1045), [{ count: 6 }, { count: 6 }]],
   ])("%s", async (_, line, expected) => {
-    expect((await judge({ audit: times(12, line) })).findings).toMatchObject(expected);
+    expect((await evaluateLogs({ audit: times(12, line) })).findings).toMatchObject(expected);
   });
 
   test.each([
@@ -48,16 +48,16 @@ describe("failed-logins", () => {
       login(30, 20, user, host, 0),
       login(40, 21, "u", "h", 1045),
     ];
-    expect((await judge({ audit: lines })).findings).toMatchObject([{ severity }]);
+    expect((await evaluateLogs({ audit: lines })).findings).toMatchObject([{ severity }]);
   });
 });
 
 test("access-denied needs a burst of one account", async () => {
   const denied = (user) => (at) => auditQuery(at, 4, at + 1, "SELECT * FROM hr.pay", 1142, user ?? `u${at}`);
-  expect((await judge({ audit: times(10, denied("app")) })).findings).toMatchObject([
+  expect((await evaluateLogs({ audit: times(10, denied("app")) })).findings).toMatchObject([
     { rule: "access-denied", summary: "app@localhost was denied 10 statements, on hr.pay" },
   ]);
-  expect((await judge({ audit: times(10, denied()) })).found).toEqual([]);
+  expect((await evaluateLogs({ audit: times(10, denied()) })).found).toEqual([]);
 });
 
 test("privilege-change sees a write to a grant table that no statement explains, once", async () => {
@@ -70,7 +70,7 @@ test("privilege-change sees a write to a grant table that no statement explains,
     write(900, "global_priv"),
     auditQuery(900, 4, 900, "CALL p()"),
   ];
-  expect((await judge({ audit: lines })).findings).toMatchObject([
+  expect((await evaluateLogs({ audit: lines })).findings).toMatchObject([
     { start: 1, count: 1 },
     { start: 900, count: 1 },
   ]);
@@ -78,7 +78,7 @@ test("privilege-change sees a write to a grant table that no statement explains,
 
 describe("sensitive-table-access", () => {
   const rules = { "sensitive-table-access": { tables: [{ name: "shop.Pay", allow: ["hr_*"] }, { name: "vault.*" }] } };
-  const found = async (lines) => (await judge({ audit: lines }, { rules })).findings;
+  const found = async (lines) => (await evaluateLogs({ audit: lines }, { rules })).findings;
   const event = (operation, table, user = "app") => audit(1, 4, 1, operation, `${table},`, user);
   const query = (sql, retcode = 0, user = "app") => auditQuery(1, 4, 1, sql, retcode, user);
 
@@ -118,7 +118,8 @@ describe("sensitive-table-access", () => {
 });
 
 test("audited-account-renamed needs the name in the audit set-up, or an Enterprise server", async () => {
-  const found = async (logs) => (await judge(logs)).findings.filter(({ rule }) => rule === "audited-account-renamed");
+  const found = async (logs) =>
+    (await evaluateLogs(logs)).findings.filter(({ rule }) => rule === "audited-account-renamed");
   const assign = auditQuery(1, 4, 1, "INSERT INTO mysql.server_audit_users VALUES ('%', 'Ops', 'all')");
   const rename = (retcode = 0) => auditQuery(9, 4, 2, "RENAME USER a TO b, 'Ops'@'%' TO c", retcode);
   expect(await found({ audit: [assign, rename()] })).toMatchObject([
@@ -142,7 +143,7 @@ test.each([
   ["10.0.0.1", ",,0", undefined],
   ["localhost:unavailable", ",,0", undefined],
 ])("insecure-connection, from %s with %s", async (host, tail, label) => {
-  const { findings } = await judge({
+  const { findings } = await evaluateLogs({
     audit: times(3, (at) => audit(at, at, 0, "CONNECT", tail).replace("localhost", host)),
   });
   expect(findings).toMatchObject(
@@ -165,7 +166,7 @@ test.each([
   ["Access denied for user 'Failed to setup SSL InnoDB: corrupt'@'h' (using password: NO)", "Warning", undefined],
   ["Slave SQL: Error 'hashicorp: Unable to get key data' on query", "ERROR", undefined],
 ])("in the error log, %s", async (message, level, rule) => {
-  expect((await judge({ error: [boot(0), note(5, message, level)] })).found).toEqual(rule ? [[rule, 5, 5]] : []);
+  expect((await evaluateLogs({ error: [boot(0), note(5, message, level)] })).found).toEqual(rule ? [[rule, 5, 5]] : []);
 });
 
 test("a rule of one's own that excepts a result is not fired by the general log's copy", async () => {
@@ -176,5 +177,5 @@ test("a rule of one's own that excepts a result is not fired by the general log'
     audit: [auditQuery(1, 4, 1, "DELETE FROM t"), auditQuery(900, 4, 2, "DELETE FROM u", 1142)],
     general: [general(1, 4, "DELETE FROM t")],
   };
-  expect((await judge(logs, { customRules })).found).toEqual([["failed", 900, 900]]);
+  expect((await evaluateLogs(logs, { customRules })).found).toEqual([["failed", 900, 900]]);
 });

@@ -19,7 +19,7 @@ import {
 } from "../support/lines.js";
 import { GAP_RULES, useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch({ rules: GAP_RULES });
+const { evaluateLogs } = useScratch({ rules: GAP_RULES });
 const OFF = "SET GLOBAL server_audit_logging = OFF";
 const ON = "SET GLOBAL server_audit_logging = ON";
 const UNINSTALL = "UNINSTALL PLUGIN server_audit";
@@ -29,7 +29,7 @@ const errorLog = (...messages) => [boot(0), messages.map(([second, text]) => plu
 
 describe("audit-stopped", () => {
   test("names who did it, and lists what ran", async () => {
-    const { findings, coverage } = await judge({
+    const { findings, coverage } = await evaluateLogs({
       error: errorLog([10, STOPPED], [20, LOGGING]),
       audit: [
         auditQuery(10, 4, 1, OFF, 1227, "app"),
@@ -73,7 +73,7 @@ describe("audit-stopped", () => {
   });
 
   test("off and on within a second counts, each time", async () => {
-    const { found, findings, coverage } = await judge({
+    const { found, findings, coverage } = await evaluateLogs({
       error: errorLog([10, STOPPED], [10, LOGGING], [10, STOPPED], [10, LOGGING]),
       audit: trail(0, 100),
     });
@@ -109,12 +109,12 @@ describe("audit-stopped", () => {
     ["a change of path, then off and on", [RENAMED, STOPPED, LOGGING, STOPPED, LOGGING], [[10, 10]]],
     ["an uninstall and an install without logging", ["STOPPED", LOADED], [[10, 100]]],
   ])("%s", async (_, messages, gaps) => {
-    const { found } = await judge({ error: errorLog(...messages.map((text) => [10, text])) });
+    const { found } = await evaluateLogs({ error: errorLog(...messages.map((text) => [10, text])) });
     expect(found).toEqual(gaps.map((span) => ["audit-stopped", ...span]));
   });
 
   test("off and on around a change of output is told from the change by the audit log", async () => {
-    const { found } = await judge({
+    const { found } = await evaluateLogs({
       error: errorLog([10, STOPPED], [10, REDIRECTED], [10, LOGGING]),
       audit: [auditQuery(10, 3, 1, OFF), auditQuery(10, 3, 4, ON)],
     });
@@ -143,11 +143,11 @@ describe("audit-stopped", () => {
       ],
     ],
   ])("%s is none", async (_, error) => {
-    expect((await judge({ error })).found).toEqual([]);
+    expect((await evaluateLogs({ error })).found).toEqual([]);
   });
 
   test("is open while the logs show no end", async () => {
-    const { found, coverage } = await judge({
+    const { found, coverage } = await evaluateLogs({
       error: [boot(0), plugin(10, STOPPED)],
       general: [general(50, 3, "DO 1")],
     });
@@ -156,7 +156,7 @@ describe("audit-stopped", () => {
   });
 
   test("ends at the last sign of life before a crash, as a bound", async () => {
-    const { findings } = await judge({
+    const { findings } = await evaluateLogs({
       error: [boot(0), plugin(10, STOPPED), boot(90)],
       general: [general(50, 3, "DO 1")],
     });
@@ -164,7 +164,10 @@ describe("audit-stopped", () => {
   });
 
   test("ends at an audit record when the error log lacks the start", async () => {
-    const { findings } = await judge({ error: [boot(0), plugin(10, STOPPED)], audit: [auditQuery(40, 3, 9, "DO 1")] });
+    const { findings } = await evaluateLogs({
+      error: [boot(0), plugin(10, STOPPED)],
+      audit: [auditQuery(40, 3, 9, "DO 1")],
+    });
     expect(findings).toMatchObject([{ start: 10, end: 40, bounded: true }]);
   });
 
@@ -181,7 +184,7 @@ describe("audit-stopped", () => {
     ["only at the shutdown", [], 100],
   ])("an uninstall counts from the statement when STOPPED comes %s", async (_, messages, end) => {
     const stillRunning = auditQuery(30, 4, 4, "SELECT SLEEP(25)");
-    const { findings } = await judge({
+    const { findings } = await evaluateLogs({
       error: errorLog(...messages),
       audit: [auditQuery(10, 3, 5, UNINSTALL), stillRunning],
     });
@@ -197,12 +200,12 @@ describe("audit-stopped", () => {
       procedure,
       auditQuery(50, 4, 1, "CALL p()"),
     ];
-    expect((await judge({ error: errorLog(), audit: records })).found).toEqual([["audit-stopped", 10, 100]]);
+    expect((await evaluateLogs({ error: errorLog(), audit: records })).found).toEqual([["audit-stopped", 10, 100]]);
   });
 
   test("an uninstall right after an off and on is a gap of its own", async () => {
     const records = [auditQuery(10, 3, 1, OFF), auditQuery(10, 3, 2, ON), auditQuery(11, 3, 3, UNINSTALL)];
-    const { findings } = await judge({ error: errorLog([10, STOPPED], [10, LOGGING]), audit: records });
+    const { findings } = await evaluateLogs({ error: errorLog([10, STOPPED], [10, LOGGING]), audit: records });
     expect(findings).toMatchObject([
       { start: 10, end: 10 },
       { start: 11, end: 100, summary: expect.stringContaining("uninstalled by root") },
@@ -211,10 +214,10 @@ describe("audit-stopped", () => {
 
   test("an uninstall that only the general log shows is judged by what follows", async () => {
     const asked = [generalConnect(0, 3), general(10, 3, UNINSTALL)];
-    expect((await judge({ error: errorLog([60, "STOPPED"]), general: asked })).found).toEqual([
+    expect((await evaluateLogs({ error: errorLog([60, "STOPPED"]), general: asked })).found).toEqual([
       ["audit-stopped", 10, 100],
     ]);
-    expect(await judge({ error: errorLog(), general: asked, audit: trail(0, 10) })).toMatchObject({
+    expect(await evaluateLogs({ error: errorLog(), general: asked, audit: trail(0, 10) })).toMatchObject({
       found: [],
       coverage: [
         ["audited", 0, 10],
@@ -222,7 +225,8 @@ describe("audit-stopped", () => {
       ],
     });
     expect(
-      (await judge({ error: errorLog(), general: asked, audit: [auditConnect(30, 3), trail(30, 100)] })).coverage,
+      (await evaluateLogs({ error: errorLog(), general: asked, audit: [auditConnect(30, 3), trail(30, 100)] }))
+        .coverage,
     ).toEqual([["audited", 0, 100]]);
   });
 
@@ -231,14 +235,14 @@ describe("audit-stopped", () => {
     "SET GLOBAL max_connections=9, server_audit_logging=0",
     "/*!50000 SET GLOBAL `server_audit_logging`=DEFAULT */",
   ])("the audit log alone shows %s", async (sql) => {
-    expect((await judge({ audit: [auditQuery(10, 3, 1, sql), auditQuery(20, 3, 7, ON)] })).found).toEqual([
+    expect((await evaluateLogs({ audit: [auditQuery(10, 3, 1, sql), auditQuery(20, 3, 7, ON)] })).found).toEqual([
       ["audit-stopped", 10, 20],
     ]);
   });
 
   test("is found when the error log's lines were removed", async () => {
     expect(
-      (await judge({ error: errorLog(), audit: [auditQuery(10, 3, 1, OFF), auditQuery(20, 3, 7, ON)] })).found,
+      (await evaluateLogs({ error: errorLog(), audit: [auditQuery(10, 3, 1, OFF), auditQuery(20, 3, 7, ON)] })).found,
     ).toEqual([["audit-stopped", 10, 20]]);
   });
 
@@ -252,7 +256,7 @@ describe("audit-stopped", () => {
       [auditQuery(10, 3, 1, OFF), audit(10, 5, 0, "FAILED_CONNECT", ",,1045")],
     ],
   ])("%s is none", async (_, records) => {
-    expect((await judge({ error: errorLog(), audit: records })).found).toEqual([]);
+    expect((await evaluateLogs({ error: errorLog(), audit: records })).found).toEqual([]);
   });
 });
 
@@ -260,7 +264,10 @@ describe("audit-not-started", () => {
   const traffic = [generalConnect(5, 3), general(6, 3, "DO 1")];
 
   test("without the plugin, from ready to the shutdown", async () => {
-    const { findings, coverage } = await judge({ error: [starting(0), ready(3), shutdown(50, [])], general: traffic });
+    const { findings, coverage } = await evaluateLogs({
+      error: [starting(0), ready(3), shutdown(50, [])],
+      general: traffic,
+    });
     expect(findings).toMatchObject([
       {
         rule: "audit-not-started",
@@ -281,19 +288,19 @@ describe("audit-not-started", () => {
     ["switched on later", [boot(0, [LOADED]), plugin(30, LOGGING)], 30],
     ["unable to create its file", [boot(0, [LOADED, "Could not create file 'a'."]), shutdown(40)], 40],
   ])("%s", async (_, error, end) => {
-    expect((await judge({ error })).findings).toMatchObject([
+    expect((await evaluateLogs({ error })).findings).toMatchObject([
       { rule: "audit-not-started", severity: "critical", start: 0, end },
     ]);
   });
 
   test("only STARTED is medium and unknown", async () => {
-    const { findings, coverage } = await judge({ error: [boot(0, [LOADED]), shutdown(40)], general: traffic });
+    const { findings, coverage } = await evaluateLogs({ error: [boot(0, [LOADED]), shutdown(40)], general: traffic });
     expect(findings).toMatchObject([{ rule: "audit-not-started", severity: "medium", start: 0, end: 40 }]);
     expect(coverage).toEqual([["unknown", 0, 40]]);
   });
 
   test("only STARTED is critical when clients left no audit record", async () => {
-    const { findings } = await judge({
+    const { findings } = await evaluateLogs({
       error: [boot(-50), shutdown(-10), boot(0, [LOADED]), shutdown(40)],
       general: traffic,
       audit: [auditConnect(-40, 3)],
@@ -303,7 +310,10 @@ describe("audit-not-started", () => {
 
   test("only STARTED is none when there are audit records", async () => {
     expect(
-      await judge({ error: [boot(0, [LOADED]), shutdown(40)], audit: [auditConnect(5, 3), auditConnect(40, 4)] }),
+      await evaluateLogs({
+        error: [boot(0, [LOADED]), shutdown(40)],
+        audit: [auditConnect(5, 3), auditConnect(40, 4)],
+      }),
     ).toMatchObject({
       found: [],
       coverage: [
@@ -315,13 +325,13 @@ describe("audit-not-started", () => {
 
   test("a server that is not MariaDB is unknown", async () => {
     const error = [note(0, "/usr/sbin/mysqld (mysqld 8.0.28) starting as process 1"), ready(0), shutdown(40, [])];
-    expect(await judge({ error })).toMatchObject({ found: [], coverage: [["unknown", 0, 40]] });
+    expect(await evaluateLogs({ error })).toMatchObject({ found: [], coverage: [["unknown", 0, 40]] });
   });
 });
 
 describe("coverage claims no more than the logs prove", () => {
   test("a general log alone proves nothing", async () => {
-    expect((await judge({ general: [general(0, 3, "DO 1"), general(9, 3, "DO 1")] })).coverage).toEqual([
+    expect((await evaluateLogs({ general: [general(0, 3, "DO 1"), general(9, 3, "DO 1")] })).coverage).toEqual([
       ["unknown", 0, 9],
     ]);
   });
@@ -335,7 +345,7 @@ describe("coverage claims no more than the logs prove", () => {
       [950, 1],
       [960, 2],
     ];
-    const { coverage } = await judge({ audit: ids.map(([second, id]) => auditQuery(second, 3, id, "DO 1")) });
+    const { coverage } = await evaluateLogs({ audit: ids.map(([second, id]) => auditQuery(second, 3, id, "DO 1")) });
     expect(coverage).toEqual([
       ["audited", 0, 500],
       ["unknown", 500, 901],
@@ -352,11 +362,11 @@ describe("coverage claims no more than the logs prove", () => {
       [auditConnect(0, 5), auditQuery(0, 5, 2, "DO 1"), auditConnect(40, 3), auditQuery(50, 3, 3, "DO 1")],
     ],
   ])("an audit log alone is broken by a restart that shows as %s", async (_, records) => {
-    expect((await judge({ audit: records })).coverage).toEqual([["unknown", 0, 50]]);
+    expect((await evaluateLogs({ audit: records })).coverage).toEqual([["unknown", 0, 50]]);
   });
 
   test("an error log that misses a restart says nothing of the time after it", async () => {
-    const { coverage } = await judge({
+    const { coverage } = await evaluateLogs({
       error: boot(0),
       audit: trail(0, 5),
       general: [HEADER, generalConnect(5, 3), HEADER, generalConnect(50, 3), general(60, 3, "DO 1")],
@@ -379,7 +389,7 @@ describe("coverage claims no more than the logs prove", () => {
     const records = ["01:00:00", "04:00:00"].map(
       (time, at) => `20261025 ${time},db1,root,localhost,3,${at + 1},QUERY,,'DO 1',0`,
     );
-    const { coverage } = await judge({ error, audit: records }, { tz: "Europe/Berlin" });
+    const { coverage } = await evaluateLogs({ error, audit: records }, { tz: "Europe/Berlin" });
     expect(coverage.map(([state, start, end]) => [state, (end - start) / 60])).toEqual([
       ["audited", 80],
       ["unaudited", 20],
@@ -390,14 +400,14 @@ describe("coverage claims no more than the logs prove", () => {
 
   test("an error log that begins mid-run vouches for the holes between audit records", async () => {
     const error = [note(0, "InnoDB: Buffer pool(s) dump completed"), shutdown(90)];
-    expect((await judge({ error })).coverage).toEqual([["unknown", 0, 90]]);
+    expect((await evaluateLogs({ error })).coverage).toEqual([["unknown", 0, 90]]);
     expect(
-      (await judge({ error, audit: [auditQuery(0, 3, 70, "DO 1"), auditQuery(90, 3, 99, "DO 1")] })).intervals,
+      (await evaluateLogs({ error, audit: [auditQuery(0, 3, 70, "DO 1"), auditQuery(90, 3, 99, "DO 1")] })).intervals,
     ).toMatchObject([{ state: "audited", basis: "declared", start: 0, end: 90 }]);
   });
 
   test("records after the error log's last shutdown are not called downtime", async () => {
-    const { coverage } = await judge({
+    const { coverage } = await evaluateLogs({
       error: [boot(0), shutdown(10)],
       audit: trail(0, 10),
       general: [general(50, 3, "DO 1"), general(60, 3, "DO 1")],

@@ -17,7 +17,7 @@ import {
 } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch();
+const { evaluateLogs } = useScratch();
 const of = (rule, { findings }) => findings.filter((each) => each.rule === rule);
 
 /** One session's statements as both logs have them. Each is `[received, sql, completed]`, with null for no audit record. */
@@ -36,7 +36,7 @@ function session(statements, { user = "root", connection = 4 } = {}) {
 
 describe("audit-incomplete", () => {
   test("gives the span and the statements, and makes it partial", async () => {
-    const result = await judge(
+    const result = await evaluateLogs(
       session([
         [1, "BEGIN"],
         [5, "SELECT 1"],
@@ -128,17 +128,18 @@ describe("audit-incomplete", () => {
   ])("is silent for %s", async (_, statements) => {
     const logs = session(statements);
     const other = statements.at(-1)[1].includes("SLEEP") ? [auditConnect(200, 9)] : [];
-    expect(of("audit-incomplete", await judge({ ...logs, audit: [logs.audit, other] }))).toEqual([]);
+    expect(of("audit-incomplete", await evaluateLogs({ ...logs, audit: [logs.audit, other] }))).toEqual([]);
   });
 
   test("tells one missing statement from one that is running, where a session runs nothing but SELECTs", async () => {
     const selects = (done) => Array.from({ length: 9 }, (_, at) => [at + 1, `SELECT ${at}0`, done(at + 1)]);
-    expect((await judge(session(selects((second) => (second === 4 ? null : second))))).found).toEqual([
+    expect((await evaluateLogs(session(selects((second) => (second === 4 ? null : second))))).found).toEqual([
       ["audit-incomplete", 4, 5],
     ]);
     const slow = session(selects((second) => (second === 9 ? null : second + 1)));
     expect(
-      (await judge({ ...slow, audit: [auditQuery(0, 3, 1, "SHOW TABLES"), slow.audit, auditConnect(30, 9)] })).found,
+      (await evaluateLogs({ ...slow, audit: [auditQuery(0, 3, 1, "SHOW TABLES"), slow.audit, auditConnect(30, 9)] }))
+        .found,
     ).toEqual([]);
   });
 
@@ -163,9 +164,12 @@ describe("audit-incomplete", () => {
       error: boot(0, ["server_audit_excl_users set to 'app'.", LOADED, LOGGING]),
       general: [root.general.slice(0, -1), generalConnect(3, 5, "app"), app.general.slice(1), root.general.at(-1)],
     };
-    expect(of("audit-incomplete", await judge(logs))).toMatchObject([{ count: 1, user: "root" }]);
+    expect(of("audit-incomplete", await evaluateLogs(logs))).toMatchObject([{ count: 1, user: "root" }]);
     expect(
-      of("audit-incomplete", await judge(logs, { rules: { "audit-incomplete": { except: { users: ["root"] } } } })),
+      of(
+        "audit-incomplete",
+        await evaluateLogs(logs, { rules: { "audit-incomplete": { except: { users: ["root"] } } } }),
+      ),
     ).toEqual([]);
   });
 
@@ -177,7 +181,7 @@ describe("audit-incomplete", () => {
       [200, "SHOW TABLES"],
       [205, "DO 1"],
     ]);
-    expect(of("audit-incomplete", await judge({ ...logs, general: logs.general.slice(1) }))).toMatchObject([
+    expect(of("audit-incomplete", await evaluateLogs({ ...logs, general: logs.general.slice(1) }))).toMatchObject([
       { start: 100, count: 2, user: "root" },
     ]);
   });
@@ -190,7 +194,7 @@ describe("audit-incomplete", () => {
       [12, "DO 1"],
       [20, "DO 2"],
     ]);
-    expect((await judge({ ...logs, error: [boot(0), plugin(5, STOPPED), plugin(9, LOGGING)] })).found).toEqual([
+    expect((await evaluateLogs({ ...logs, error: [boot(0), plugin(5, STOPPED), plugin(9, LOGGING)] })).found).toEqual([
       ["audit-stopped", 5, 9],
     ]);
   });
@@ -203,7 +207,7 @@ describe("audit-incomplete", () => {
       [at * DAY + 13, "CREATE TABLE u (a INT)"],
     ];
     const logs = session([[1, "SELECT 1"], ...day(1), ...day(2), ...day(5)]);
-    const { findings } = await judge(logs, { rules: { "audit-incomplete": { memory: 3 * DAY } } });
+    const { findings } = await evaluateLogs(logs, { rules: { "audit-incomplete": { memory: 3 * DAY } } });
     expect(findings.map(({ start }) => start)).toEqual([DAY + 10, 2 * DAY + 10]);
   });
 });
@@ -212,7 +216,7 @@ describe("audit-silent", () => {
   const work = [20, 30, 40, 50].map((second) => [second, "SELECT 1", null]);
 
   test("stays open while the audit log gets nothing, and the time is unknown", async () => {
-    const result = await judge(session([[1, "SELECT 1"], ...work]));
+    const result = await evaluateLogs(session([[1, "SELECT 1"], ...work]));
     expect(result.found).toEqual([["audit-silent", 20, null]]);
     expect(result.coverage).toEqual([
       ["audited", 0, 1],
@@ -222,7 +226,7 @@ describe("audit-silent", () => {
   });
 
   test("ends when records come again, which also proves the statements missing", async () => {
-    const { found } = await judge(session([[1, "SELECT 1"], ...work, [70, "DO 1"], [75, "DO 1"]]));
+    const { found } = await evaluateLogs(session([[1, "SELECT 1"], ...work, [70, "DO 1"], [75, "DO 1"]]));
     expect(found.toSorted()).toEqual([
       ["audit-incomplete", 20, 51],
       ["audit-silent", 20, 70],
@@ -233,18 +237,18 @@ describe("audit-silent", () => {
     const denied = [20, 40, 60].map((second) =>
       note(second, "Access denied for user 'a'@'h' (using password: NO)", "Warning", second),
     );
-    expect((await judge({ audit: [auditConnect(1, 3)], error: [boot(0), denied, shutdown(90)] })).found).toEqual([
-      ["audit-silent", 20, 90],
-    ]);
+    expect((await evaluateLogs({ audit: [auditConnect(1, 3)], error: [boot(0), denied, shutdown(90)] })).found).toEqual(
+      [["audit-silent", 20, 90]],
+    );
   });
 
   test("fires on a short silence that lasts until a shutdown", async () => {
     const logs = session([[1, "SELECT 1"], ...[20, 21, 22].map((second) => [second, "SELECT 1", null])]);
-    expect((await judge({ ...logs, error: [boot(0), shutdown(25)] })).found).toEqual([["audit-silent", 20, 25]]);
+    expect((await evaluateLogs({ ...logs, error: [boot(0), shutdown(25)] })).found).toEqual([["audit-silent", 20, 25]]);
   });
 
   test("fires when the file cannot be created", async () => {
-    const result = await judge({ error: [boot(0, [LOADED, "Could not create file '/x'."]), shutdown(50)] });
+    const result = await evaluateLogs({ error: [boot(0, [LOADED, "Could not create file '/x'."]), shutdown(50)] });
     expect(of("audit-silent", result)).toMatchObject([{ start: 0, end: 50 }]);
   });
 
@@ -261,7 +265,7 @@ describe("audit-silent", () => {
     ["work that was never audited", [[1, "CREATE TABLE t (a INT)"], ...work]],
     ["a write buffer", [[1, "SET GLOBAL server_audit_file_buffer_size=8192"], ...work]],
   ])("is silent for %s", async (_, statements) => {
-    expect(of("audit-silent", await judge(session(statements)))).toEqual([]);
+    expect(of("audit-silent", await evaluateLogs(session(statements)))).toEqual([]);
   });
 });
 
@@ -269,7 +273,7 @@ describe("audit-config-changed", () => {
   const events = (value) => `SET GLOBAL server_audit_events='${value}'`;
 
   test("narrowing is partial until it is undone in full", async () => {
-    const result = await judge(
+    const result = await evaluateLogs(
       session([
         [1, "SHOW TABLES"],
         [10, events("CONNECT"), null],
@@ -299,7 +303,7 @@ describe("audit-config-changed", () => {
       error: [boot(0), shutdown(20), boot(30)],
     };
     logs.audit.push(auditConnect(30, 4), auditQuery(40, 4, 1, "SHOW TABLES"));
-    const result = await judge(logs, { rules: { "audit-config-changed": { except: { users: ["root"] } } } });
+    const result = await evaluateLogs(logs, { rules: { "audit-config-changed": { except: { users: ["root"] } } } });
     expect(result).toMatchObject({
       found: [],
       coverage: [
@@ -312,7 +316,7 @@ describe("audit-config-changed", () => {
   });
 
   test("an undo that only the general log has ends nothing, and an expression that it alone has may narrow", async () => {
-    const refused = await judge(
+    const refused = await evaluateLogs(
       session([
         [10, "SHOW TABLES"],
         [10, events("CONNECT"), null],
@@ -320,7 +324,7 @@ describe("audit-config-changed", () => {
         [25, "DO 1", null],
       ]),
     );
-    const expression = await judge(
+    const expression = await evaluateLogs(
       session([
         [10, "SHOW TABLES"],
         [10, "SET GLOBAL server_audit_events=@e", null],
@@ -337,21 +341,22 @@ describe("audit-config-changed", () => {
   test("dropping kinds that no one has used yet narrows, unless the server was leaving some out", async () => {
     const severityAfter = async (...earlier) => {
       const logs = session([[1, "INSERT INTO t VALUES (1)"], ...earlier, [10, events("CONNECT,QUERY_DML"), null]]);
-      return of("audit-config-changed", await judge({ ...logs, audit: [auditConnect(0, 4), logs.audit] }))[0].severity;
+      return of("audit-config-changed", await evaluateLogs({ ...logs, audit: [auditConnect(0, 4), logs.audit] }))[0]
+        .severity;
     };
     expect([await severityAfter(), await severityAfter([2, "SHOW TABLES", null])]).toEqual(["high", "medium"]);
   });
 
   test("a restart that leaves a user out narrows, and the next with the same list does not", async () => {
     const without = (second) => boot(second, ["server_audit_excl_users set to 'eve'.", LOADED, LOGGING]);
-    const { findings } = await judge({
+    const { findings } = await evaluateLogs({
       error: [boot(0), shutdown(10), without(20), shutdown(30), without(40), note(50, "x")],
     });
     expect(findings).toMatchObject([{ rule: "audit-config-changed", severity: "high", start: 20, end: 30 }]);
   });
 
   test("widening is not narrowing, and a value that the server refuses is an attempt", async () => {
-    const result = await judge(
+    const result = await evaluateLogs(
       session([
         [1, "CREATE TABLE t (a INT)"],
         [10, events("QUERY_DDL,QUERY_DCL"), null],
@@ -378,7 +383,7 @@ describe("audit-config-changed", () => {
       list(20, "backup"),
       note(30, "x"),
     ];
-    expect((await judge({ error })).findings).toMatchObject([
+    expect((await evaluateLogs({ error })).findings).toMatchObject([
       { severity: "high", start: 10, end: 20, summary: expect.stringMatching(/no log shows who.* of eve /) },
       { start: 20 },
     ]);
@@ -386,7 +391,7 @@ describe("audit-config-changed", () => {
 
   test("a statement and its AUDIT_CONFIG record are one change, and the plugin's own records none", async () => {
     const config = (second, setting, user) => audit(second, 4, 0, "AUDIT_CONFIG", `,${setting},0`, user);
-    const { findings } = await judge({
+    const { findings } = await evaluateLogs({
       audit: [
         config(0, "file_path=a.log", ""),
         config(5, "rotate_size=100", "root"),
@@ -399,7 +404,7 @@ describe("audit-config-changed", () => {
 
 test("audit-reads-veiled comes once for a server", async () => {
   const messages = [LOADED, "Query cache is enabled with the TABLE events. Some table reads can be veiled.", LOGGING];
-  expect((await judge({ error: [boot(0, messages), shutdown(5), boot(9, messages)] })).found).toEqual([
+  expect((await evaluateLogs({ error: [boot(0, messages), shutdown(5), boot(9, messages)] })).found).toEqual([
     ["audit-reads-veiled", 0, 0],
   ]);
 });
@@ -409,10 +414,10 @@ test("log-injection needs a line that poses as a record", async () => {
     audit: [auditConnect(0, 3), audit(1, 4, 0, "FAILED_CONNECT", ",,1045", name), auditConnect(2, 5)],
   });
   const forged = auditQuery(1, 1, 1, "DROP DATABASE shop");
-  expect((await judge(login(`x\n${forged}\n`))).findings).toMatchObject([
+  expect((await evaluateLogs(login(`x\n${forged}\n`))).findings).toMatchObject([
     { rule: "log-injection", user: "", host: "localhost", evidence: [{ text: expect.stringContaining(forged) }] },
   ]);
-  expect((await judge(login("two\nlines"))).found).toEqual([]);
+  expect((await evaluateLogs(login("two\nlines"))).found).toEqual([]);
 });
 
 describe("what the plugin's own settings show", () => {
@@ -427,7 +432,9 @@ describe("what the plugin's own settings show", () => {
   ];
 
   test("their audit records do not mean that every statement is audited", async () => {
-    expect(of("audit-incomplete", await judge(session([[0, "GRANT USAGE ON *.* TO app"], ...ddlOnly])))).toEqual([]);
+    expect(of("audit-incomplete", await evaluateLogs(session([[0, "GRANT USAGE ON *.* TO app"], ...ddlOnly])))).toEqual(
+      [],
+    );
   });
 
   test("a limit so tiny that it cuts its own statement is a narrowing", async () => {
@@ -436,7 +443,7 @@ describe("what the plugin's own settings show", () => {
       auditQuery(5, 4, 2, "set global"),
       auditQuery(9, 4, 3, "delete fro"),
     ];
-    const result = await judge({ audit: cut, error: boot(0) });
+    const result = await evaluateLogs({ audit: cut, error: boot(0) });
     expect(result.findings).toMatchObject([
       { severity: "high", start: 5, summary: expect.stringContaining("cut to 10 bytes") },
     ]);
@@ -448,7 +455,7 @@ describe("what the plugin's own settings show", () => {
       [5, "SET GLOBAL server_audit_excl_users = 'app'"],
       [9, "DO 1"],
     ]);
-    const result = await judge({ ...logs, error: [boot(0), plugin(5, "server_audit_excl_users set to ''.")] });
+    const result = await evaluateLogs({ ...logs, error: [boot(0), plugin(5, "server_audit_excl_users set to ''.")] });
     expect(
       of("audit-config-changed", result)
         .map(({ summary }) => summary)
@@ -468,7 +475,7 @@ describe("what the plugin's own settings show", () => {
       [30, "DO 2"],
     ]);
     const fresh = [generalConnect(5, 9, "fresh"), general(5, 9, "DELETE FROM t"), general(6, 9, "", "Quit")];
-    const result = await judge({
+    const result = await evaluateLogs({
       audit: known.audit,
       general: known.general.toSpliced(3, 0, ...fresh),
       error: boot(0, messages),

@@ -3,7 +3,7 @@ import { RULES } from "../../src/rules/rule-book.js";
 import { audit, auditQuery, general, generalConnect, HEADER, note, plugin } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch();
+const { evaluateLogs } = useScratch();
 const LEVELS = { NOTE: "Note", WARNING: "Warning", ERROR: "ERROR" };
 
 /** The logs that a server would write for some steps. */
@@ -36,7 +36,7 @@ function logsOf(steps) {
 async function findingsOf(rule, steps) {
   const { history } = steps[0];
   if (history) return rule.find({ history, lookups: { firstRecord() {}, lastRecord() {} } });
-  const { findings } = await judge(logsOf(steps), { rules: { [rule.id]: rule.examples.options } });
+  const { findings } = await evaluateLogs(logsOf(steps), { rules: { [rule.id]: rule.examples.options } });
   return findings.filter((finding) => finding.rule === rule.id);
 }
 

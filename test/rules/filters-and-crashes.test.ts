@@ -16,7 +16,7 @@ import {
 } from "../support/lines.js";
 import { GAP_RULES, useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch({ rules: GAP_RULES });
+const { evaluateLogs } = useScratch({ rules: GAP_RULES });
 
 describe("audit-filters-not-loaded", () => {
   const CAUSES = ["Unknown filter function tables.", "Can't parse filter's 'a' definition {\n\"tables\": 1}."];
@@ -25,7 +25,7 @@ describe("audit-filters-not-loaded", () => {
 
   test("logging everything is audited", async () => {
     const outcome = "Filters aren't loaded, logging everything.";
-    const { findings, coverage } = await judge({
+    const { findings, coverage } = await evaluateLogs({
       error: [boot(0, [LOADED, ...CAUSES, outcome, LOGGING]), shutdown(50)],
       audit: trail(0, 50),
     });
@@ -45,7 +45,7 @@ describe("audit-filters-not-loaded", () => {
   });
 
   test("a disabled plugin is unaudited", async () => {
-    const { found, coverage } = await judge({
+    const { found, coverage } = await evaluateLogs({
       error: [boot(0, [LOADED, ...CAUSES, "Filters aren't loaded, plugin is disabled.", "STOPPED"]), shutdown(50, [])],
     });
     expect(found).toEqual([
@@ -64,7 +64,7 @@ describe("audit-filters-not-loaded", () => {
       boot(30),
       shutdown(50),
     ];
-    expect(await judge({ error, audit: trail(30, 50) })).toMatchObject({
+    expect(await evaluateLogs({ error, audit: trail(30, 50) })).toMatchObject({
       found: [[FILTERS, 0, 0]],
       coverage: [
         ["down", 0, 1],
@@ -83,7 +83,7 @@ describe("audit-filters-not-loaded", () => {
       plugin(30, LOGGING),
       shutdown(50),
     ];
-    expect(await judge({ error, audit: [trail(0, 10), trail(30, 50, 9)] })).toMatchObject({
+    expect(await evaluateLogs({ error, audit: [trail(0, 10), trail(30, 50, 9)] })).toMatchObject({
       found: [
         ["audit-stopped", 10, 30],
         [FILTERS, 20, 30],
@@ -106,11 +106,11 @@ describe("audit-filters-not-loaded", () => {
     ];
     const error = [boot(0), causesAt(20), plugin(20, "can't load filters - old filters are saved."), shutdown(50)];
     const expected = [{ rule: FILTERS, start: 20, end: 40, user: "root" }];
-    expect(await judge({ error, audit: records })).toMatchObject({
+    expect(await evaluateLogs({ error, audit: records })).toMatchObject({
       findings: expected,
       coverage: [["audited", 0, 50]],
     });
-    expect((await judge({ audit: records })).findings).toMatchObject(expected);
+    expect((await evaluateLogs({ audit: records })).findings).toMatchObject(expected);
   });
 });
 
@@ -124,7 +124,7 @@ describe("server-crashed", () => {
 
   test("a kill is bounded by the last record and the next start", async () => {
     const warning = note(79, "Could not increase number of max_open_files", "Warning");
-    const { findings, coverage } = await judge({
+    const { findings, coverage } = await evaluateLogs({
       error: [boot(0), warning, recovering(80), shutdown(99)],
       audit: [auditConnect(30, 3), auditConnect(90, 3), auditConnect(99, 3, "DISCONNECT")],
     });
@@ -138,7 +138,7 @@ describe("server-crashed", () => {
   });
 
   test("a signal gives the time, and is one crash", async () => {
-    const { findings, coverage } = await judge({
+    const { findings, coverage } = await evaluateLogs({
       error: [boot(0), note(30, "mariadbd got signal 11 ;", "ERROR"), recovering(80)],
       audit: trail(0, 30),
     });
@@ -164,6 +164,6 @@ describe("server-crashed", () => {
       [],
     ],
   ])("%s", async (_, error, spans) => {
-    expect((await judge({ error })).found).toEqual(spans.map((span) => ["server-crashed", ...span]));
+    expect((await evaluateLogs({ error })).found).toEqual(spans.map((span) => ["server-crashed", ...span]));
   });
 });

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { auditConnect, auditQuery, boot, note, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
 
-const { judge, newServer, store } = useScratch();
+const { evaluateLogs, newServer, store } = useScratch();
 
 const party = (number, thread, sql) =>
   `*** (${number}) TRANSACTION:\n\nTRANSACTION 16${number}, ACTIVE 0 sec\nMariaDB thread id ${thread}, OS thread handle 1, query id 2 web1 10.0.0.1 app Updating\n${sql}`;
@@ -41,7 +41,7 @@ const SUMMARY =
   "deadlock on shop.t between app@web1 (connection 9) and app@web1 (connection 8); connection 9 was rolled back";
 
 test("the dump, error 1213 and the status give one deadlock", async () => {
-  const { findings } = await judge({ error: [boot(0), dump(10)], audit: [victim(11)], innodb: STATUS });
+  const { findings } = await evaluateLogs({ error: [boot(0), dump(10)], audit: [victim(11)], innodb: STATUS });
   const [deadlock, ...others] = findings.filter(({ rule }) => rule === "deadlock");
   expect(others).toEqual([]);
   expect(deadlock).toMatchObject({ start: 10, connection_id: 9, summary: SUMMARY });
@@ -49,13 +49,13 @@ test("the dump, error 1213 and the status give one deadlock", async () => {
 });
 
 test("error 1213 alone names the victim; a few deadlocks are each a finding, and many are one", async () => {
-  expect((await judge({ audit: [victim(1), victim(2)] })).findings).toMatchObject(
+  expect((await evaluateLogs({ audit: [victim(1), victim(2)] })).findings).toMatchObject(
     Array(2).fill({ summary: "deadlock on shop.t; app@localhost (connection 9) was rolled back" }),
   );
   const seconds = [1, 2, 3, 4, 5, 6, 7];
-  expect((await judge({ error: [boot(0), seconds.map(dump)], audit: seconds.map(victim) })).findings).toMatchObject([
-    { count: 7, start: 1, end: 7 },
-  ]);
+  expect(
+    (await evaluateLogs({ error: [boot(0), seconds.map(dump)], audit: seconds.map(victim) })).findings,
+  ).toMatchObject([{ count: 7, start: 1, end: 7 }]);
 });
 
 test.each([
@@ -63,7 +63,7 @@ test.each([
   ["in batch form", `Type\tName\tStatus\nInnoDB\t\t\\n${STATUS.replaceAll("\n", "\\n")}\n`],
   ["with CRLF", STATUS.replaceAll("\n", "\r\n")],
 ])("InnoDB's status %s gives its deadlock and its long transaction, and no secret", async (_, innodb) => {
-  const result = await judge({ innodb });
+  const result = await evaluateLogs({ innodb });
   expect(result.findings).toMatchObject([
     { rule: "deadlock", start: 10, summary: SUMMARY },
     { rule: "long-transaction", start: 100, end: 600, user: "root", connection_id: 4 },
@@ -72,7 +72,7 @@ test.each([
 });
 
 test("InnoDB's status adds no coverage, and no second finding of a transaction that a log shows", async () => {
-  const result = await judge({
+  const result = await evaluateLogs({
     error: boot(0),
     audit: [auditConnect(99, 4), auditQuery(100, 4, 1, "BEGIN"), auditQuery(300, 5, 2, "DO 1")],
     innodb: STATUS,
@@ -100,7 +100,7 @@ test.each([2, 30])(
       auditQuery(41, 4, 5, "COMMIT"),
       auditQuery(41, 5, 6, "COMMIT"),
     ];
-    expect((await judge({ audit: lines })).findings).toMatchObject([
+    expect((await evaluateLogs({ audit: lines })).findings).toMatchObject([
       {
         rule: "lock-wait-timeout",
         connection_id: 7,

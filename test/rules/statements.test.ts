@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { auditQuery, boot, general, generalConnect } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch();
+const { evaluateLogs } = useScratch();
 
 /** For each rule: statements that fire it, with the severity and words of the summary, and statements that do not. */
 const CASES = {
@@ -153,7 +153,11 @@ describe.each(Object.entries(CASES))("%s", (rule, { fires, silent }) => {
     const logs = runs.map(([way, sql], at) => ({ error: boot(0), ...WAYS[way](at + 1, sql) }));
     const later = (line, at) => line.replace(/ 10:00:/, ` 10:${String(at).padStart(2, "0")}:`);
     const linesOf = (log) => logs.flatMap((each, at) => (each[log] ?? []).map((line) => later(line, at)));
-    ({ findings } = await judge({ audit: linesOf("audit"), general: linesOf("general"), error: linesOf("error") }));
+    ({ findings } = await evaluateLogs({
+      audit: linesOf("audit"),
+      general: linesOf("general"),
+      error: linesOf("error"),
+    }));
   });
 
   test.each(fires)("fires once for %s, from either log or both", (sql, severity, words) => {
@@ -186,10 +190,10 @@ test("a deploy's 500 GRANTs are one finding, and an exception or a severity can 
     ],
     general: [generalConnect(0, 4), grants.map(([second, sql]) => general(second, 4, sql))],
   };
-  expect((await judge(logs)).findings).toMatchObject([
+  expect((await evaluateLogs(logs)).findings).toMatchObject([
     { rule: "privilege-change", count: 500, start: 0, end: 49 },
     { user: "ops" },
   ]);
   const rules = { "privilege-change": { severity: "high", except: { users: ["r*"] } } };
-  expect((await judge(logs, { rules })).findings).toMatchObject([{ user: "ops", severity: "high" }]);
+  expect((await evaluateLogs(logs, { rules })).findings).toMatchObject([{ user: "ops", severity: "high" }]);
 });

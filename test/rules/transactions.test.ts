@@ -15,7 +15,7 @@ import {
 } from "../support/lines.js";
 import { GAP_RULES, useScratch } from "../support/scratch.js";
 
-const { judge } = useScratch({ rules: GAP_RULES });
+const { evaluateLogs } = useScratch({ rules: GAP_RULES });
 
 /** Both logs of connection 4, which runs `[second, sql, retcode]` and leaves at second 200. */
 function session(steps) {
@@ -33,7 +33,7 @@ function session(steps) {
   };
 }
 const spansOf = async (logs, options) =>
-  (await judge(logs, options)).transactions.map(({ start, end, outcome }) => [start, end, outcome]);
+  (await evaluateLogs(logs, options)).transactions.map(({ start, end, outcome }) => [start, end, outcome]);
 const WRITE = "UPDATE t SET a = 1";
 
 describe("each log alone, and both together, give the same transactions", () => {
@@ -289,7 +289,7 @@ describe("the audit log corrects the general log", () => {
 });
 
 test("one finding for both logs, with its statements, idle time and outcome", async () => {
-  const { findings, transactions } = await judge({
+  const { findings, transactions } = await evaluateLogs({
     general: [
       generalConnect(0, 4),
       general(1, 4, "BEGIN"),
@@ -324,16 +324,16 @@ test("the threshold and the floor are settable", async () => {
     [10, "BEGIN"],
     [69, "COMMIT"],
   ]);
-  expect((await judge(logs)).found).toEqual([]);
-  expect((await judge(logs, { longTransaction: 59 })).found).toEqual([["long-transaction", 10, 69]]);
-  expect((await judge(logs, { longTransaction: 2 })).found).toHaveLength(2);
+  expect((await evaluateLogs(logs)).found).toEqual([]);
+  expect((await evaluateLogs(logs, { longTransaction: 59 })).found).toEqual([["long-transaction", 10, 69]]);
+  expect((await evaluateLogs(logs, { longTransaction: 2 })).found).toHaveLength(2);
   expect(await spansOf(logs, { transactionFloor: 0 })).toHaveLength(2);
 });
 
 test("one that is still open is reported once its log shows it past the threshold", async () => {
   const logs = (last) => ({ general: [generalConnect(0, 4), general(1, 4, "BEGIN"), general(last, 5, "DO 1")] });
-  expect((await judge(logs(60))).found).toEqual([]);
-  expect(await judge(logs(61))).toMatchObject({
+  expect((await evaluateLogs(logs(60))).found).toEqual([]);
+  expect(await evaluateLogs(logs(61))).toMatchObject({
     found: [["long-transaction", 1, null]],
     transactions: [{ outcome: "still open", end: null, seconds: 60 }],
   });
@@ -394,12 +394,14 @@ describe("ends that the session's own log does not show", () => {
     const logs = session(steps);
     const error = [boot(0), plugin(10, STOPPED), plugin(30, LOGGING)];
     expect(
-      (await judge({ error, general: logs.general, audit: logs.audit.toSpliced(-2, 1) })).transactions,
+      (await evaluateLogs({ error, general: logs.general, audit: logs.audit.toSpliced(-2, 1) })).transactions,
     ).toMatchObject([{ end: 20, statements: 252 }]);
   });
 
   test("an audit log without connection events", async () => {
-    expect((await judge({ audit: [auditQuery(1, 4, 1, "BEGIN"), auditQuery(500, 5, 2, "DO 1")] })).found).toEqual([]);
+    expect(
+      (await evaluateLogs({ audit: [auditQuery(1, 4, 1, "BEGIN"), auditQuery(500, 5, 2, "DO 1")] })).found,
+    ).toEqual([]);
   });
 });
 

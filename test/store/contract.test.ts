@@ -61,7 +61,7 @@ describe.each([
     await engine.execute(`DROP DATABASE ${new URL(location).pathname.slice(1)}`).finally(() => engine.close());
   });
 
-  test("gives the same records and answers, stores them once, and verifies", async () => {
+  test("gives the same records and results, stores them once, and verifies", async () => {
     expect((await store.ingest([capture("incident")], UTC))[0].records).toMatchObject({
       audit: 0,
       error: 0,

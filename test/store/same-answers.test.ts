@@ -8,7 +8,7 @@ import { anonymous, capture, statesOf, useScratch } from "../support/scratch.js"
 const { newServer, folder } = useScratch({ verifies: true });
 
 async function resultOf(server) {
-  return anonymous({ ...(await server.answers()), events: await server.events("* EXCEPT file_id") });
+  return anonymous({ ...(await server.results()), events: await server.events("* EXCEPT file_id") });
 }
 
 async function resultOfCapture(name) {
@@ -64,7 +64,7 @@ test.each([
   expect(JSON.stringify(result)).not.toMatch(/Tr0ub4dor|UNPARSED/);
 });
 
-test.each(["incident", "quiet"])("the files of %s in any order give the same answers", async (name) => {
+test.each(["incident", "quiet"])("the files of %s in any order give the same results", async (name) => {
   const expected = await resultOfCapture(name);
   const files = readdirSync(capture(name));
   await fc.assert(
@@ -78,7 +78,7 @@ test.each(["incident", "quiet"])("the files of %s in any order give the same ans
 });
 
 test.each(["incident", "awkward", "enterprise"])(
-  "the logs of %s growing in any steps give the same answers",
+  "the logs of %s growing in any steps give the same results",
   async (name) => {
     const expected = await resultOfCapture(name);
     const files = readdirSync(capture(name)).map((file) => ({ file, bytes: readFileSync(join(capture(name), file)) }));
@@ -108,7 +108,7 @@ test("an older file that comes late closes a transaction with the newer one's CO
   const server = newServer();
   await server.ingest(join(path, "a.log"));
   await server.ingest(join(path, "a.log.1"));
-  expect(await server.answers()).toMatchObject({ findings: [], transactions: [{ outcome: "committed", seconds: 8 }] });
+  expect(await server.results()).toMatchObject({ findings: [], transactions: [{ outcome: "committed", seconds: 8 }] });
 });
 
 test("a lower threshold applies to what is stored, and is remembered", async () => {
@@ -117,12 +117,12 @@ test("a lower threshold applies to what is stored, and is remembered", async () 
   await server.ingest(path);
   await server.ingest(path, { longTransaction: 2 });
   await server.ingest(path);
-  expect((await server.answers()).findings).toMatchObject([{ rule: "long-transaction" }]);
+  expect((await server.results()).findings).toMatchObject([{ rule: "long-transaction" }]);
   await server.ingest(path, { longTransaction: 60 });
-  expect((await server.answers()).findings).toEqual([]);
+  expect((await server.results()).findings).toEqual([]);
 });
 
-test("days that were reviewed before give the same answers as all at once", async () => {
+test("days that were evaluated before give the same results as all at once", async () => {
   const DAY = 86_400;
   const dayOf = (day) => {
     const at = (second) => day * DAY + second;
@@ -158,9 +158,9 @@ test("days that were reviewed before give the same answers as all at once", asyn
     }
   }
   await atOnce.ingest(logs);
-  const answers = anonymous(await atOnce.answers());
-  expect(new Set(answers.findings.map(({ rule }) => rule))).toEqual(
+  const results = anonymous(await atOnce.results());
+  expect(new Set(results.findings.map(({ rule }) => rule))).toEqual(
     new Set(["privilege-change", "audit-silent", "audit-incomplete"]),
   );
-  expect(anonymous(await stepwise.answers())).toEqual(answers);
+  expect(anonymous(await stepwise.results())).toEqual(results);
 });

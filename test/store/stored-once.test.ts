@@ -135,6 +135,6 @@ test("a file that is truncated and written anew just before it is read is not ta
   };
   await server.ingest(logs, { notices: { warn: rotate } });
   await server.ingest(logs);
-  expect((await server.answers()).findings).toEqual([]);
+  expect((await server.results()).findings).toEqual([]);
   expect((await server.events("log")).filter(({ log }) => log === "audit")).toHaveLength(30);
 });

@@ -11,7 +11,7 @@ const CHECKPOINT = {
   evaluated: { time: 1, edition: RULESET_VERSION },
 };
 
-/** A store with the answers of a fleet that had many short gaps. Ingesting that many servers would take a minute. */
+/** A store with the results of a fleet that had many short gaps. Ingesting that many servers would take a minute. */
 export async function fleetStore(location, servers, gapsEach) {
   const tables = { checkpoint_rows: [], finding_rows: [], coverage_rows: [] };
   for (let number = 0; number < servers; number++) {

@@ -60,7 +60,7 @@ export function useScratch({ rules = undefined, verifies = false } = {}) {
       ingest: async (paths, options = {}) => (await store.ingest([paths].flat(), { server, tz: "UTC", ...options }))[0],
       events: (columns = "*") =>
         store.query(`SELECT ${columns} FROM events ORDER BY log, time, file_id, offset`, scope),
-      answers: async () => ({
+      results: async () => ({
         findings: (await store.findings(scope)).filter(({ rule }) => rules?.includes(rule) ?? true),
         coverage: await store.coverage(scope),
         transactions: await store.transactions(scope),
@@ -68,31 +68,31 @@ export function useScratch({ rules = undefined, verifies = false } = {}) {
     };
   };
 
-  /** The answers to some logs, with times in the seconds of `lines.ts`. */
-  const judge = async (logs, options = {}) => {
+  /** The results to some logs, with times in the seconds of `lines.ts`. */
+  const evaluateLogs = async (logs, options = {}) => {
     const server = newServer();
     await server.ingest(
       folder(Object.fromEntries(Object.entries(logs).map(([log, lines]) => [`${log}.log`, lines]))),
       options,
     );
-    const answers = await server.answers();
+    const results = await server.results();
     const timed = (row) => ({ ...row, start: secondOf(row.start), end: secondOf(row.end) });
-    const findings = answers.findings.map(timed);
-    const intervals = answers.coverage.map(timed);
+    const findings = results.findings.map(timed);
+    const intervals = results.coverage.map(timed);
     return {
       findings,
       found: findings.map(({ rule, start, end }) => [rule, start, end]),
       intervals,
       coverage: statesOf(intervals),
-      transactions: answers.transactions.map(timed),
+      transactions: results.transactions.map(timed),
     };
   };
-  return { store, folder, newServer, judge };
+  return { store, folder, newServer, evaluateLogs };
 }
 
-/** Answers without what depends on the server's name and the files' paths. */
-export function anonymous(answers) {
+/** Results without what depends on the server's name and the files' paths. */
+export function anonymous(results) {
   return JSON.parse(
-    JSON.stringify(answers, (key, value) => (["server", "id", "file"].includes(key) ? undefined : value)),
+    JSON.stringify(results, (key, value) => (["server", "id", "file"].includes(key) ? undefined : value)),
   );
 }

@@ -52,7 +52,7 @@ export class Watcher {
   }
 }
 
-/** An HTTP server on loopback that keeps what it is sent, and answers with `status`. */
+/** An HTTP server on loopback that keeps what it is sent, and results with `status`. */
 export async function startReceiver() {
   const receiver = { requests: [], status: 200, onRequest() {} };
   const server = createServer(async (request, response) => {

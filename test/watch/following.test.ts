@@ -45,7 +45,7 @@ const everything = (store) =>
     store.query("SELECT * EXCEPT file_id FROM events ORDER BY log, offset"),
   ]);
 
-test("logs that appear and grow in pieces give the answers of ingest, even when the error log comes first", async () => {
+test("logs that appear and grow in pieces give the results of ingest, even when the error log comes first", async () => {
   const [watched, ingested] = [site(), site()];
   const watcher = await watched.watch();
   const files = ["error.log", "general.log", "server_audit.log"].map((name) => ({

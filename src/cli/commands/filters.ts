@@ -27,7 +27,7 @@ export async function lintFilters(invocation: Invocation, sources: string[]): Pr
   await print(`${lines.join("")}${counts}.${errors > 0 ? " One error fails the load of every filter." : ""}\n`);
 }
 
-/** An answer about filters that do not load would be of no server. */
+/** Refuses filters that would not load, because no server would behave as they say. */
 async function loadingFilters(sources: string[], invocation: Invocation): Promise<FilterSet> {
   const set = new FilterSet(await filtersFrom(sources, invocation));
   const [error] = set.problems.filter(({ level }) => level === "error");

@@ -50,8 +50,8 @@ export async function verify(invocation: Invocation, folder: string | undefined)
     const result = await store.verify({ ...invocation, notices: createLogger(invocation) });
     const { records, links, heads, files, unsignedBytes } = result;
     const checked = [
-      `${countOf(records, "record")} in ${countOf(links, "link")}, and the answers`,
-      ...(heads > 0 ? [countOf(heads, "published head")] : []),
+      `${countOf(records, "record")} in ${countOf(links, "signed write")}, and the results`,
+      ...(heads > 0 ? [countOf(heads, "published chain tip")] : []),
       ...(files > 0 ? [countOf(files, "log file")] : []),
     ];
     const notes = [
@@ -83,6 +83,6 @@ export async function retention(invocation: Invocation): Promise<void> {
     const rows = dropped.map((each) => ({ ...each, before: isoTime(each.before) }));
     await printRows(rows, ["server", "log", "before", "records"], invocation);
     if (format === "table")
-      await print(dryRun ? "\nThese would be dropped.\n" : "\nThese are dropped, and a signed link says so.\n");
+      await print(dryRun ? "\nThese would be dropped.\n" : "\nThese are dropped, and a signed chain entry says so.\n");
   });
 }

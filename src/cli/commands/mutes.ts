@@ -26,7 +26,7 @@ export async function addMaintenance(invocation: Invocation): Promise<void> {
     await store.declareMaintenance({ server: selection.server, from, to, note, by });
     const when = describeSpan({ start: from.toISOString(), end: to.toISOString() }, zone);
     await print(
-      `Alerts for ${printable(selection.server ?? "all servers")} are silenced from ${when} ${zone.name}. Findings are still stored.\n`,
+      `Alerts for ${printable(selection.server ?? "all servers")} are muted from ${when} ${zone.name}. Findings are still stored.\n`,
     );
   });
 }

@@ -8,7 +8,7 @@ import { describeDuration, SECOND } from "../../util/time.js";
 import { accountOf } from "../../util/wording.js";
 import { paint } from "./terminal.js";
 
-/** Whole-second stamps can put a second between two statements that had none. */
+/** Whole-second timestamps can put a second between two statements that had none. */
 const LEAST_IDLE_SECONDS = 2;
 const MARGIN = " ".repeat("2026-10-01 14:30:00".length);
 

@@ -6,7 +6,7 @@ export function defineLiveChecks(program: Command): void {
   define(
     program,
     "probe [url]",
-    "ask a running server whether it audits, and store the answer",
+    "ask a running server whether it audits, and store the result",
     [
       ...PROBING,
       FLAGS.store,

@@ -16,7 +16,7 @@ export function defineSetUp(program: Command): void {
   define(
     maintenance,
     "add",
-    "silence the alerts of findings that begin and end in a period",
+    "mute the alerts of findings that begin and end in a period",
     [...times, FLAGS.note, FLAGS.by, FLAGS.server, FLAGS.tz, FLAGS.store],
     "maintenance add --server db1 --for 2h --note 'Upgrade to 11.4'",
   ).action(running(mutes, "addMaintenance"));

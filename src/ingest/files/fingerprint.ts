@@ -10,7 +10,7 @@ export const TAIL_BYTES = 1024;
 export interface FileFingerprint {
   headLength: number;
   headHash: string;
-  /** The head holds a stamp, so a file with the same head is a copy. */
+  /** The first bytes hold a timestamp, so a file that begins the same is a copy. */
   headStamped: boolean;
   /** How many bytes were read. */
   size: number;
@@ -40,7 +40,7 @@ export type FileMatch<Known> =
   | { kind: "related"; known: Known[] }
   | { kind: "new" };
 
-/** Finds known files by their heads, with one hash for each length of head. */
+/** Finds known files by their first bytes, with one hash for each length. */
 export class FingerprintIndex<Known extends { marks: FileFingerprint }> {
   private readonly byLength = new Map<number, Map<string, Set<Known>>>();
 

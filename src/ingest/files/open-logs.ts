@@ -13,7 +13,7 @@ import { oldestFirst } from "./rotation.js";
 
 const NAMES_SHOWN = 5;
 
-/** A file's first stamp as if it were UTC. That is enough to sort files, whatever their zone. A wrong one is none. */
+/** A file's first timestamp as if it were UTC. That is enough to sort files, whatever their zone. A wrong one is none. */
 export function roughFirstTime({ format }: LogSource): number | undefined {
   const time = parseTimestamp(format.firstTimestamp ?? "", new WallClock(zoneNamed("UTC")), 0);
   return isPlausible(time) ? time : undefined;
@@ -91,7 +91,7 @@ export async function openSources(
   const undated = sources.filter(({ yearGuessed }) => yearGuessed).map(({ file }) => file.path);
   if (undated.length > 0) {
     logger.warn(
-      `The syslog stamps in ${listOf([...new Set(undated)])} have no year. They are taken to be from the year before the file last changed; if not, give --year.`,
+      `The syslog timestamps in ${listOf([...new Set(undated)])} have no year. They are taken to be from the year before the file last changed; if not, give --year.`,
     );
   }
   if (sources.length > 0) return sources;

@@ -24,13 +24,13 @@ export interface Dated {
   age?: number;
   /** Among files that nothing else orders, the lower comes first. */
   rank?: number;
-  /** The time of the first stamp, if there is one. */
+  /** The time of the first timestamp, if there is one. */
   firstTime: number | undefined;
 }
 
 /**
- * Sorts files oldest first. Their first stamps decide. Their rotation numbers decide where the stamps cannot: files
- * from one second, files without a stamp, and the hour that repeats when clocks go back.
+ * Sorts files oldest first. Their first timestamps decide. Their rotation numbers decide where the timestamps cannot: files
+ * from one second, files without a timestamp, and the hour that repeats when clocks go back.
  */
 export function oldestFirst<File extends Dated>(files: readonly File[]): File[] {
   const byName = files.toSorted(

@@ -93,7 +93,7 @@ export class ServerLogs {
 const WIDEST_ZONE_ERROR = 15 * HOUR;
 const ZONE_STEP = 30 * MINUTE;
 
-/** How far a log's stamps are behind the time at which they were written, if that is as far as one zone is from another. */
+/** How far a log's timestamps are behind the time at which they were written, if that is as far as one zone is from another. */
 export function zoneErrorOf(lastRecord: number, lastWrite: number): number {
   const lead = lastWrite - lastRecord;
   const error = Math.round(lead / ZONE_STEP) * ZONE_STEP;

@@ -18,7 +18,7 @@ export class KnownFiles {
 
   /** Fetches the stored files that one which begins at a time may continue or follow, unless they are in memory. */
   async loadFor(firstTime: number, currentFile: number | null): Promise<void> {
-    // The next of a rotation needs none before the current one, and a busy server's hour has more than are kept.
+    // The next file of a rotation is compared only with the current one. A busy server has too many files to load each time.
     const isNext = firstTime >= Math.max(this.loadedSince, this.get(currentFile)?.firstTime ?? Infinity);
     const since = firstTime - HOUR;
     if (isNext || since >= this.loadedSince) return;
@@ -63,7 +63,7 @@ export class KnownFiles {
   }
 
   match(source: LogSource): Promise<FileMatch<FileCheckpoint>> {
-    // Without a stamp, two files of one log can be alike to the byte and still be two. A copy, unlike those, has an
+    // Without a timestamp, two files of one log can be alike to the byte and still be two. A copy, unlike those, has an
     // older name than its original.
     const isTwin = ({ fileId, marks }: FileCheckpoint) => {
       const holder = this.holders.get(fileId)?.file;

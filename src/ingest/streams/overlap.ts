@@ -10,7 +10,7 @@ import type { StoredRecords } from "./stored-stream.js";
 /** On a change of path the plugin writes one record to both files, and those are two records. */
 const SHORTEST_RUN_IN_SERVERS_FILE = 3;
 
-/** Not the user, whom a general log knows only from the Connect on, nor the fraction, which only its table has. */
+/** It leaves out the user and fractions of a second, because not every form of the general log has them. */
 function keyOf({ time, operation, connectionId, queryId, fingerprint, text }: LogRecord): string {
   return JSON.stringify([secondOf(time), operation, connectionId, queryId, fingerprint || text]);
 }

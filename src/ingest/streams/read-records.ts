@@ -8,7 +8,7 @@ import type { WallClock } from "../../parsers/wall-clock.js";
 import { isPlausible, SECOND } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 
-/** The time of a file's first record: its stamp's, or else the previous file's last, or else that of the last write. */
+/** The time of a file's first record: its timestamp's, or else the previous file's last, or else that of the last write. */
 export function firstTimeOf({ format, file }: LogSource, clock: WallClock, previous: number | undefined): number {
   const time = parseTimestamp(format.firstTimestamp ?? "", clock, previous ?? 0);
   if (isPlausible(time)) return time;
@@ -24,7 +24,7 @@ const ID_BITS = 20;
 const HASH_BITS = 12;
 
 /**
- * An id for a new file: its first second, then its place among the files of that second, then some of its head's hash.
+ * An id for a new file: its first second, then its place among the files of that second, then part of its fingerprint.
  * So ids sort as the files do, and a run that repeats an interrupted one gives the same ids.
  */
 export function newFileId(firstTime: number, headHash: string, taken: Iterable<number>): number {

@@ -34,7 +34,7 @@ export interface RecordSink {
   noteFile(file: FileCheckpoint): void;
   /** Replaces the stream's losses. `file` is the one that the change is about. */
   noteLosses(losses: Loss[], file: FileCheckpoint): void;
-  /** Has the next commit sign a link even if nothing was read, to show that the chain was not cut there. */
+  /** Has the next commit sign a chain entry even if nothing was read, to show that the chain was not cut there. */
   noteQuiet(): void;
   /** Begins to write all up to the last `advance` or `endFile`, once the commit before has ended. */
   commit(): Promise<void>;

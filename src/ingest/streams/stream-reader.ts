@@ -66,7 +66,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
   /** Files must come oldest first. */
   async read(source: LogSource): Promise<void> {
     const { known, writer } = this;
-    // In the hour that repeats this is the earlier time, so a stored file that this one continues has records from it on.
+    // An ambiguous timestamp is read as the earlier time here, so that the search misses no stored file.
     if (!known.isHeld(source))
       await known.loadFor(
         source.format.firstTimestamp ? firstTimeOf(source, this.context.clock, 0) : 0,

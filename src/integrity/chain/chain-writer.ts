@@ -33,7 +33,7 @@ function runsOf({ time }: EventBatch, from: number, to: number): Run[] {
   return runs;
 }
 
-/** The digest takes rows in the store's order, so that verifying needs no sort. Stamps in a file are only nearly in order. */
+/** The hash takes rows in the store's order, so that verifying needs no sort. Timestamps in a file are only nearly in order. */
 function signedRows(batch: EventBatch, columns: EventColumns, from: number, to: number): SignedRows[] {
   const ordered = runsOf(batch, from, to).sort((a, b) => a.time - b.time);
   return [...groupBy(ordered, ({ time }) => floorTo(time, DAY)).values()].map((runs) => {
@@ -53,15 +53,15 @@ function signedRows(batch: EventBatch, columns: EventColumns, from: number, to: 
   });
 }
 
-/** Where the links come from that are stored with a stream's rows. */
+/** Where the chain entries come from that are stored with a stream's rows. */
 export interface EntrySource {
   readonly tip: ChainTip | undefined;
   take(taken: TakenBytes): void;
-  /** The links for all that was taken since this was last called. */
+  /** The chain entries for all that was taken since this was last called. */
   takeEntries(batch: EventBatch, columns: EventColumns): Signed[];
 }
 
-/** A shipper's links, on their way through a worker. */
+/** A shipper's chain entries, on their way through a worker. */
 export class RelayedEntries implements EntrySource {
   private entries: Signed[] = [];
 
@@ -79,7 +79,7 @@ export class RelayedEntries implements EntrySource {
   }
 }
 
-/** Makes one stream's chain: a link for each batch, with a span for each stretch of a file that went into it. */
+/** Makes one stream's chain: a chain entry for each batch, with a span for each stretch of a file that went into it. */
 export class ChainWriter implements EntrySource {
   private spans: OpenSpan[] = [];
 
@@ -117,7 +117,7 @@ export class ChainWriter implements EntrySource {
 }
 
 export interface SigningOptions {
-  /** Seconds after which a quiet log gets a signed link, and the heads are published. By default, ten minutes. */
+  /** Seconds after which a quiet log gets a signed entry, and the chain tips are published. By default, ten minutes. */
   signEvery?: number;
 }
 

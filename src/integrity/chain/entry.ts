@@ -30,7 +30,7 @@ export function nextEntry(tip: ChainTip | undefined, key: SigningKey, content: E
   return key.sign<Omit<ChainEntry, "key">>({ type: ENTRY_TYPE, ...place, time, spans: [], ...content });
 }
 
-/** A link that was damaged has no place to go on from. Verifying reports it. */
+/** A chain entry that was damaged has no place to go on from. Verifying reports it. */
 export function tipOfStored(entry: StoredEntry | undefined): ChainTip | undefined {
   try {
     return entry && { ...tipOf(entry), chain: entry.chain, sequence: entry.sequence };
@@ -39,7 +39,7 @@ export function tipOfStored(entry: StoredEntry | undefined): ChainTip | undefine
   }
 }
 
-/** Adds a link to a chain that no one else is writing. */
+/** Adds an entry to a chain that no one else is writing. */
 export async function appendEntry(engine: SigningEngine, content: EntryContent): Promise<void> {
   const last = (await lastEntries(engine, content.server)).find(({ log }) => log === content.log);
   await storeEntries(engine, [nextEntry(tipOfStored(last), await engine.signingKey(), content)]);

@@ -11,7 +11,7 @@ import { sha256 } from "../../util/sha256.js";
 import type { Span } from "../../util/time.js";
 import { contentOf } from "../keys/signing-key.js";
 
-/** The link, if it is signed, and signed for this very place. */
+/** The entry, if it is signed, and signed for this very place. */
 export function authentic(stored: StoredEntry): ChainEntry | undefined {
   const entry = contentOf<ChainEntry>(stored, ENTRY_TYPE);
   return entry?.chain === stored.chain && entry.sequence === stored.sequence && entry.log === stored.log
@@ -26,20 +26,20 @@ function timesOf({ spans }: ChainEntry): Span | undefined {
 }
 
 function describeRange(first: number, last: number): string {
-  return first === last ? `link ${first} of the chain is` : `links ${first} to ${last} of the chain are`;
+  return first === last ? `entry ${first} of the chain is` : `entries ${first} to ${last} of the chain are`;
 }
 
-/** Checks that a stream's links, taken newest first, are signed and form unbroken chains. */
+/** Checks that a stream's chain entries, taken newest first, are signed and form unbroken chains. */
 export class ChainCheck {
   readonly problems: Problem[] = [];
   readonly keys = new Set<string>();
   entries = 0;
-  /** The link after the one that comes next. `previous` is undefined if it cannot be believed. */
+  /** The entry that was taken last, which is the next newer one. `previous` is undefined if it cannot be believed. */
   private later: (EntryPlace & { previous?: string }) | undefined;
   private server: string;
-  /** The time of the earliest record in the links after. */
+  /** The time of the earliest record in the chain entries after. */
   private laterTime: number | undefined;
-  /** Holes whose start is not known until an earlier link has records. */
+  /** Holes whose start is not known until an earlier entry has records. */
   private holes: Problem[] = [];
 
   /** Without `trusted`, any key is. */
@@ -51,20 +51,20 @@ export class ChainCheck {
     this.server = stream.server;
   }
 
-  /** Returns the link if it can be believed. */
+  /** Returns the entry if it can be believed. */
   take(stored: StoredEntry): ChainEntry | undefined {
     this.entries++;
     this.checkStep(stored);
     const entry = authentic(stored);
     this.later = { chain: stored.chain, sequence: stored.sequence, previous: entry?.previous };
-    if (!entry) return void this.noteHole(`link ${stored.sequence} of the chain is not as it was signed`);
+    if (!entry) return void this.noteHole(`entry ${stored.sequence} of the chain is not as it was signed`);
     if (entry.renamedTo === this.server) this.server = entry.server;
     if (entry.server !== this.server) {
-      this.report("chain", `link ${entry.sequence} was signed for the server ${entry.server}`);
+      this.report("chain", `entry ${entry.sequence} was signed for the server ${entry.server}`);
       this.server = entry.server;
     }
     if (this.trusted?.has(entry.key) === false && !this.keys.has(entry.key))
-      this.report("key", `links are signed with ${entry.key}, which is not a trusted key`);
+      this.report("key", `chain entries are signed with ${entry.key}, which is not a trusted key`);
     this.keys.add(entry.key);
     const times = timesOf(entry);
     for (const hole of times ? this.holes.splice(0) : [])
@@ -88,7 +88,7 @@ export class ChainCheck {
     const first = stored?.chain === later.chain ? stored.sequence + 1 : 1;
     if (first < later.sequence) this.noteHole(`${describeRange(first, later.sequence - 1)} missing`);
     else if (later.previous && later.previous !== sha256(stored?.body ?? ""))
-      this.noteHole(`link ${later.sequence} of the chain does not follow from the one before it`);
+      this.noteHole(`entry ${later.sequence} of the chain does not follow from the one before it`);
   }
 
   private noteHole(detail: string): void {

@@ -81,7 +81,7 @@ export class LogCheck {
       source.file.refresh();
       const results: Problem[][] = [];
       for (const stored of candidates) if (stored.spans.length > 0) results.push(await this.check(source, stored));
-      // With a stamp in its head it is that very file, and a second stored version of it is itself an edit.
+      // A timestamp in its first bytes identifies the file. If two versions of it are stored, it was edited.
       const isOneOfThem = source.format.firstTimestamp === undefined && results.some((own) => own.length === 0);
       const detail = `${source.file.path} begins like no signed file: it was never read, or its first lines were changed`;
       if (results.length > 0) problems.push(isOneOfThem ? [] : results.flat());

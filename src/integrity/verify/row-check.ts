@@ -8,7 +8,7 @@ import { DAY } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import { RowHash } from "../chain/row-hash.js";
 
-/** Rows that a link vouches for. */
+/** Rows that a chain entry vouches for. */
 export interface Expected extends SignedRows, Pick<SignedSpan, "fileId" | "file"> {
   /** Retention has dropped them, or is about to. */
   mayBeGone: boolean;
@@ -48,7 +48,7 @@ class Part {
   }
 }
 
-/** Holds stored rows, which come in the store's order, against what the links say of them. */
+/** Holds stored rows, which come in the store's order, against what the chain entries say of them. */
 class RowCheck {
   records = 0;
   /** By file and day, in the order of their offsets. */
@@ -97,7 +97,7 @@ class RowCheck {
     return [
       ...[...this.parts.values()].flat().flatMap(({ expected, fault }) => (fault ? [problemOf(expected, fault)] : [])),
       ...[...this.unsigned.values()].map((rows) =>
-        problemOf(rows, { kind: "inserted", detail: `${countOf(rows.count, "record")} that no link signs` }),
+        problemOf(rows, { kind: "inserted", detail: `${countOf(rows.count, "record")} that no chain entry signs` }),
       ),
     ];
   }

@@ -13,14 +13,14 @@ import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js
 
 export interface StoreCheckOptions extends StreamOptions {
   server?: string;
-  /** Links that were published, which must still be there. */
+  /** Chain entries that were published, which must still be there. */
   tips?: readonly Signed[];
 }
 
 const RESULTS_TRIES = 8;
 const RESULTS_RETRY_PAUSE = 300;
 
-/** A running writer signs its answers a moment after it has changed them, so a difference must last. */
+/** A running writer signs its results a moment after it has changed them, so a difference must last. */
 async function checkResults(reader: Reader, server: string, { trusted }: StreamOptions) {
   for (let tries = 1; ; tries++) {
     const { results, signature, changed } = await signedResultsOf(reader, server);
@@ -29,7 +29,7 @@ async function checkResults(reader: Reader, server: string, { trusted }: StreamO
       const keys = [signature.key, ...(signature.earlierKeys ?? [])];
       const foreign = keys
         .filter((key) => trusted?.has(key) === false)
-        .flatMap((key) => problem("key", `answers are signed with ${key}, which is not a trusted key`));
+        .flatMap((key) => problem("key", `results are signed with ${key}, which is not a trusted key`));
       return { keys, problems: [...foreign, ...(signature.brokenAt === undefined ? [] : [brokenResults(server)])] };
     }
     const isEmpty = Object.values(results).every((rows) => rows.length === 0);
@@ -37,7 +37,7 @@ async function checkResults(reader: Reader, server: string, { trusted }: StreamO
     if (tries === RESULTS_TRIES) {
       const rows = changed.filter((view) => signature || results[view].length > 0);
       const what =
-        rows.length > 0 ? `the stored ${rows.join(" and ")} are not as they were signed` : "it has no signed answers";
+        rows.length > 0 ? `the stored ${rows.join(" and ")} are not as they were signed` : "it has no signed results";
       return { keys: [], problems: problem("answers", what) };
     }
     await setTimeout(RESULTS_RETRY_PAUSE);
@@ -46,18 +46,18 @@ async function checkResults(reader: Reader, server: string, { trusted }: StreamO
 
 async function checkTip(reader: Reader, tip: Signed, only: string | undefined): Promise<Problem[]> {
   const entry = contentOf<ChainEntry>(tip, ENTRY_TYPE);
-  if (!entry) throw new UserError("One of the given heads is not as it was signed, so it proves nothing.");
+  if (!entry) throw new UserError("One of the given chain tips is not as it was signed, so it proves nothing.");
   const { server, log, sequence, time } = entry;
   if (server !== (only ?? server)) return [];
   const stored = await storedBody(reader, entry);
   if (stored === tip.body) return [];
   const fate = stored ? "has been replaced" : "is gone: the chain was cut off, or an older copy was restored";
   return [
-    { kind: "chain", server, log, detail: `link ${sequence}, which was published as of ${isoTime(time)}, ${fate}` },
+    { kind: "chain", server, log, detail: `entry ${sequence}, which was published as of ${isoTime(time)}, ${fate}` },
   ];
 }
 
-/** Checks every record and answer of one server, or of all, against what was signed. It only reads. */
+/** Checks every record and result of one server, or of all, against what was signed. It only reads. */
 export async function verifyStore(reader: Reader, options: StoreCheckOptions): Promise<StreamResult> {
   const { server: only, tips = [] } = options;
   const results: Partial<StreamResult>[] = [];

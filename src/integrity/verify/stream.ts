@@ -30,13 +30,13 @@ export interface StreamResult {
 const MOST_HELD = 50_000;
 const dayOf = ({ start }: Expected) => Math.floor(start / DAY);
 
-/** Verifies one log of one server. It goes from the newest link back, so it knows which spans later ones have replaced. */
+/** Verifies one log of one server. It goes from the newest entry back, so it knows which spans later ones have replaced. */
 class StreamCheck {
   private records = 0;
   private problems: Problem[] = [];
   private held: Expected[] = [];
   private readonly checkedDays: number[] = [];
-  /** For each file, the offset from which later links speak for it. */
+  /** For each file, the offset from which later chain entries speak for it. */
   private readonly replacedFrom = new Map<number, number>();
   private dropped: { before: number; time: number }[] = [];
   private firstEntries: (EntryPlace & { day: number })[] | undefined;
@@ -71,7 +71,7 @@ class StreamCheck {
     return { records: this.records, links: chain.entries, keys: [...chain.keys], problems };
   }
 
-  /** A link is stored before its rows. One whose write was not confirmed counts only for files whose rows are there. */
+  /** A chain entry is stored before its rows. One whose write was not confirmed counts only for files whose rows are there. */
   private async hold(entry: ChainEntry, unconfirmed: boolean): Promise<void> {
     for (const [fileId, spans] of groupBy(entry.spans, (span) => span.fileId)) {
       const until = this.replacedFrom.get(fileId) ?? Number.MAX_SAFE_INTEGER;
@@ -100,7 +100,7 @@ class StreamCheck {
     return (await checkRows(this.reader, this.stream, expected, range)).problems.length === 0;
   }
 
-  /** Years of links do not fit in memory. A day is complete once no earlier link has rows of it. */
+  /** Years of chain entries do not fit in memory. A day is complete once no earlier entry has rows of it. */
   private async checkCompleteDays(reached: EntryPlace): Promise<void> {
     this.firstEntries ??= await firstEntriesOfDays(this.reader, this.stream);
     const complete = new Set(this.firstEntries.filter((first) => !isAfter(reached, first)).map(({ day }) => day));
@@ -118,7 +118,7 @@ class StreamCheck {
     this.problems = this.problems.concat(result.problems);
   }
 
-  /** A writer or retention may have gone on meanwhile. What their signed links account for is left to the next check. */
+  /** A writer or retention may have gone on meanwhile. What their signed chain entries account for is left to the next check. */
   private async withoutNewWrites(confirmed: EntryPlace | undefined, tip: EntryPlace | undefined): Promise<Problem[]> {
     const { reader, stream, options } = this;
     if (this.problems.length === 0) return [];

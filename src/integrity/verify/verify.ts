@@ -14,7 +14,7 @@ import type { StreamResult } from "./stream.js";
 export interface VerifyOptions extends Pick<ParseOptions, "server" | "year" | "timestampFormat" | "notices"> {
   /** The keys that may have signed, as ids or PEM files. */
   publicKeys?: readonly string[];
-  /** Files with heads that were published: a webhook's bodies, one to a line, or a bundle's manifest. */
+  /** Files with chain tips that were published: a webhook's bodies, one to a line, or a bundle's manifest. */
   heads?: readonly string[];
   /** Log files or folders to hold against what was read of them. */
   logs?: readonly string[];
@@ -40,7 +40,7 @@ async function tipsIn(path: string): Promise<Signed[]> {
     const heads = documents.flatMap((each) => each.heads.map(({ body, signature }) => ({ body, signature })));
     return [...new Map(heads.map((head) => [head.body, head])).values()];
   } catch {
-    throw new UserError(`${path} holds no heads. Give what --head-webhook received, or a bundle's manifest.json.`);
+    throw new UserError(`${path} holds no chain tips. Give what --head-webhook received, or a bundle's manifest.json.`);
   }
 }
 

@@ -2,7 +2,7 @@ import { OP } from "../../model/record.js";
 import { LONGEST_SPLIT_NAME, NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
 import { AUDIT_IDS, AUDIT_TIMESTAMP, type AuditFields, auditFields } from "./fields.js";
 
-/** Enough of a line to tell whether it begins with a stamp. */
+/** Enough of a line to tell whether it begins with a timestamp. */
 const TIMESTAMP_BYTES = 48;
 const RECORD_PREFIX = /\d{8} \d\d:\d\d:\d\d,/;
 
@@ -21,7 +21,7 @@ function followsFailedLogin(fields: AuditFields | undefined): boolean {
   return fields?.operation === OP.FAILED_CONNECT || fields?.operation === OP.DISCONNECT;
 }
 
-/** Where the next line that begins with a stamp is, and whether lines without one come before it. */
+/** Where the next line that begins with a timestamp is, and whether lines without one come before it. */
 function nextLineWithTimestamp(bytes: Buffer, start: number, final: boolean): { end: number; continued: boolean } {
   const second = nextLine(bytes, start, final);
   let end = second;
@@ -44,7 +44,7 @@ function gluedRecordStart(line: string): number {
   return fields && !followsFailedLogin(fields) ? glued : -1;
 }
 
-/** Whether a record's own fields hold the head of another. */
+/** Whether a record's own fields hold the prefix of another. */
 function swallowsRecord({ client, database }: AuditFields): boolean {
   return RECORD_PREFIX.test(`${client}\n${database}`);
 }
@@ -52,7 +52,7 @@ function swallowsRecord({ client, database }: AuditFields): boolean {
 /**
  * Finds the extent of a record that is not one plain line, or returns undefined until more bytes arrive.
  *
- * A name with line breaks splits its record: the first line lacks its tail, the last lacks its head, and those between
+ * A name with line breaks splits its record: the first line lacks its tail, the last lacks its prefix, and those between
  * can be anything, whole false records included.
  */
 export function frameAt(bytes: Buffer, start: number, final: boolean, commaDatabases: string[]): Frame | undefined {

@@ -18,7 +18,7 @@ const readDatabase = (spelling: Buffer) => decode(spelling);
 
 /**
  * The audit log's fast path, for one chunk: records on one line whose names hold no comma. A record mostly repeats the
- * stamp, client and database of the one before, and then those are only compared, not read.
+ * timestamp, client and database of the one before, and then those are only compared, not read.
  */
 export class PlainRecords {
   private readonly view: DataView;
@@ -31,7 +31,7 @@ export class PlainRecords {
   private databaseLength = 0;
   private database = 0;
 
-  /** `timeOf` moves the parser to a stamp and returns its time, or NaN. */
+  /** `timeOf` moves the parser to a timestamp and returns its time, or NaN. */
   constructor(
     private readonly bytes: Buffer,
     private readonly out: RowWriter,

@@ -9,7 +9,7 @@ import { type MessagePrefix, messagePrefixAt } from "./message-prefix.js";
 
 const MYSQL_8_CODES = /^\[MY-\d+\] \[\w+\] /;
 
-/** Reads the error log. A record is a stamped line and the lines without a stamp after it. The log is small, so this works on strings. */
+/** Reads the error log. A record is a timestamped line and the lines without a timestamp after it. The log is small, so this works on strings. */
 export class ErrorParser extends Parser {
   parse(bytes: Buffer, final: boolean, out: RowWriter): number {
     let start = skipFiller(bytes, 0);

@@ -15,11 +15,11 @@ const DUMPED_STATEMENT = /^(?:MariaDB|MySQL) thread id .*\n/m;
 
 interface Group {
   end: number;
-  /** Lines without a stamp follow the first. */
+  /** Lines without a timestamp follow the first. */
   continued: boolean;
 }
 
-/** A line and the lines without a stamp that follow it. */
+/** A line and the lines without a timestamp that follow it. */
 export function groupAt(bytes: Buffer, start: number, final: boolean): Group {
   const second = nextLine(bytes, start, final);
   let end = second;
@@ -43,8 +43,8 @@ export function gluedRecordStart(bytes: Buffer, start: number): number {
 }
 
 /**
- * The end of the message at `start`, or `NEED_MORE`. Names and statements are written raw, so a stamped line may be
- * part of one: a login as "x\n<stamp> server_audit: STOPPED\n" must not read as the plugin stopping.
+ * The end of the message at `start`, or `NEED_MORE`. Names and statements are written raw, so a timestamped line may be
+ * part of one: a login as "x\n<timestamp> server_audit: STOPPED\n" must not read as the plugin stopping.
  */
 export function messageEnd(bytes: Buffer, start: number, final: boolean): number {
   const { end } = groupAt(bytes, start, final);
@@ -63,7 +63,7 @@ function splitNameEnd(bytes: Buffer, start: number, end: number, final: boolean)
     const group = groupAt(bytes, line, final);
     if (group.end === NEED_MORE) return group.end;
     const message = rawText(bytes, messagePrefixAt(bytes, line)?.messageStart ?? line, group.end);
-    // A name can imitate the message's tail as well. Then only a later tail with no head of its own gives it away.
+    // A name can imitate the message's tail as well. Then only a later tail with no prefix of its own gives it away.
     if (looksWhole && HOLDS_NAMES.test(message)) break;
     if (NAMES_TAIL.test(message) && isWhole(group.end)) return group.end;
     longer = group.end;

@@ -21,7 +21,7 @@ export interface MessagePrefix {
   messageStart: number;
 }
 
-/** The stamp, thread and level that an error-log record begins with. The audit plugin's lines have only the stamp. */
+/** The timestamp, thread and level that an error-log record begins with. The audit plugin's lines have only the timestamp. */
 export function messagePrefixAt(bytes: Buffer, start: number): MessagePrefix | undefined {
   const prefix = PREFIX.exec(bytes.toString("latin1", start, start + LONGEST_PREFIX));
   if (!prefix) return undefined;

@@ -23,10 +23,10 @@ export function isHeaderStart(line: string): boolean {
 /** Finds where the records of one chunk end. Nothing marks that but the start of the next record, or a header. */
 export class GeneralFraming {
   readonly view: DataView;
-  /** The head of the line last given to `beginLine`. */
+  /** The prefix of the line last given to `beginLine`. */
   prefix = new RecordPrefix();
   isRecord = false;
-  /** The record that follows the end last found, if `nextLineEnd` is not 0. It saves reading each head twice. */
+  /** The record that follows the end last found, if `nextLineEnd` is not 0. It saves reading each prefix twice. */
   private next = new RecordPrefix();
   private nextLineEnd = 0;
 
@@ -108,7 +108,7 @@ export class GeneralFraming {
 
   /**
    * Takes in the following records up to the first that completes this one, provided that it does so in a line with no
-   * head. Without that proof they are real records, and this one had a syntax error.
+   * prefix. Without that proof they are real records, and this one had a syntax error.
    */
   private extend(end: number, limit: number, completes: (end: number) => boolean): number {
     for (let longer = end; longer - end <= limit && this.nextLineEnd !== 0; ) {

@@ -32,7 +32,7 @@ const ANY_PREFIX = new RegExp(
 );
 const LONGEST_PREFIX = 100;
 
-/** The start of a general-log record: perhaps a stamp, then the connection id and the command. One object is reused. */
+/** The start of a general-log record: perhaps a timestamp, then the connection id and the command. One object is reused. */
 export class RecordPrefix {
   /** Empty where the record inherits the time. */
   timestamp = "";

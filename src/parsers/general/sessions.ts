@@ -35,7 +35,7 @@ export class Sessions {
     return { open, highestId, reopened, flushed };
   }
 
-  /** Judges the first record after a header, and returns whether the server has restarted. */
+  /** Takes the first record after a header, and returns whether the server has restarted. */
   resume(connectionId: number, isLogin: boolean, silence: number): boolean {
     const restarted = isLogin && connectionId <= this.highestId;
     if (restarted || (!this.flushed && silence > LONGEST_TRUSTED_BREAK)) {

@@ -7,7 +7,7 @@ import { Skeleton } from "./skeleton.js";
 
 const MOST_SKELETONS = 20_000;
 
-/** Gives statements their shapes, working each out only the first time that its skeleton is seen. */
+/** Gives statements their digests, working each out only the first time that its skeleton is seen. */
 export class DigestCache {
   /** Of the last statement: it ended inside a quote or a comment. */
   unclosed = false;

@@ -68,7 +68,7 @@ function fromJson({ text, timestamp }: Entry, hints: ReadingHints): string | und
   return [...prefix, ...ids, operation, field("database"), objectOf(fields, field), retcode].join(",");
 }
 
-/** An audit record in the plain form, if an entry is one in another: JSON, with a custom stamp, or from syslog with none. */
+/** An audit record in the plain form, if an entry is one in another: JSON, with a custom timestamp, or from syslog with none. */
 export function asPlainAuditRecord(entry: Entry, hints: ReadingHints): string | undefined {
   const { text, timestamp, channel, mayBeForeign } = entry;
   const json = fromJson(entry, hints);

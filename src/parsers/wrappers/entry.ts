@@ -23,7 +23,7 @@ export interface Entry {
 
 /** What the user has said, or the file has shown, of what its lines leave open. */
 export interface ReadingHints {
-  /** Stamps without a year lie in the year that begins at this time. */
+  /** Timestamps without a year lie in the year that begins at this time. */
   yearFrom?: number;
   /** The `server_audit_timestamp_format`. */
   timestampFormat?: string;

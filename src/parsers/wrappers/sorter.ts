@@ -24,7 +24,7 @@ interface Channel {
   log: LogKind;
   /** How many more bytes may belong to a name with line breaks. */
   nameLeft: number;
-  /** The log that last had a name. A tail with no head belongs to it. */
+  /** The log that last had a name. A tail with no prefix belongs to it. */
   lastNamed: LogKind | undefined;
   /** How many more bytes may belong to a statement that InnoDB quotes, unless its next message comes first. */
   dumpLeft?: number;

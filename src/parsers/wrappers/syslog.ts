@@ -28,7 +28,7 @@ function withYear(timestamp: string, { yearFrom = 0 }: ReadingHints): string {
 }
 
 /**
- * Where the year begins in which a file's stamps lie, if they name none. The user's word decides, then a stamp of
+ * Where the year begins in which a file's timestamps lie, if they name none. The user's word decides, then a timestamp of
  * MariaDB's own in the first lines, and last the file's time of change, which is only a guess.
  */
 export function yearOfSyslog(

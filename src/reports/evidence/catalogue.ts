@@ -25,7 +25,7 @@ export function givenParameters({ users = [], table }: EvidenceOptions) {
   return { user: users.length > 0, table: table !== undefined };
 }
 
-/** A parameter that a query would ignore is refused, since its answer would pass for a narrower one. */
+/** A parameter that a query would ignore is refused, since its result would pass for a narrower one. */
 export function queryFor(name: string, options: EvidenceOptions): EvidenceQuery {
   const query = EVIDENCE_QUERIES.find((each) => each.name === name);
   if (!query)

@@ -44,7 +44,7 @@ const auditGaps: EvidenceQuery = {
   },
 };
 
-// Stamps are whole seconds, so the second in which a gap ends may hold statements of it.
+// Timestamps are whole seconds, so the second in which a gap ends may hold statements of it.
 const GAPS = `(SELECT server, start AS gap_start, end + INTERVAL 1 SECOND AS gap_limit, state FROM coverage
   WHERE state IN ('unaudited', 'partial', 'unknown')) AS gaps`;
 const inGap = (rows: string) =>
@@ -151,7 +151,8 @@ const verifications: EvidenceQuery = {
 
 const retention: EvidenceQuery = {
   name: "retention",
-  description: "What retention has dropped of the period or of later months, and when. Each row is from a signed link.",
+  description:
+    "What retention has dropped of the period or of later months, and when. Each row is from a signed chain entry.",
   controls: cite(pci("10.5.1"), nist("AU-11")),
   parameters: {},
   run: bySql(`${DROPS} ORDER BY time, server, log`),

@@ -40,7 +40,7 @@ async function draftOf(work: Work[], span: Span, input: DayInput): Promise<Draft
   const own = work.filter(({ time }) => time >= day.start && time < day.end);
   const start = own[0]?.time;
   const least = isBuffered(input, first) ? BEYOND_BUFFER : options.count;
-  // After a shutdown no record is still to come, and no later one will let audit-incomplete judge this time.
+  // After a shutdown no record is still to come, and no later one will let audit-incomplete check this time.
   const isFinal =
     (history.logs.audit?.end ?? 0) < first &&
     input.timeline.uptimes.some(({ end, serverProcess }) => end === span.end && serverProcess?.complete);

@@ -12,8 +12,8 @@ export const evidenceTampered: HistoryRule = {
   grafanaAlert: "trail-hole",
   severity: "critical",
   description:
-    "A scheduled verification found the store not as it was signed: records were changed, deleted or inserted, a link " +
-    "of the chain is damaged or missing, or an answer was edited. The time of those records is unknown. The finding is " +
+    "A scheduled verification found the store not as it was signed: records were changed, deleted or inserted, an entry " +
+    "of the chain is damaged or missing, or a result was edited. The time of those records is unknown. The finding is " +
     "open until a verification no longer finds the fault.",
   remedy:
     "Run dbwitness verify for the whole list. Keep a copy of the store as it is, find out who could write to it, and " +

@@ -107,7 +107,7 @@ export async function expectationIn(input: DayInput): Promise<Expectation> {
   );
 }
 
-/** The whole seconds of a span in which one server process ran, with nothing to show its auditing off, its audit log lost or its clock wrong. */
+/** The parts of a span in which the server ran, less its gaps, lost audit files and wrong timestamps. */
 export function loggingSpans({ timeline, history }: RuleInput, within: Span): Span[] {
   const restarts = recordsOf(history, "restart-seen").map(({ time }) => time);
   const breaks = [

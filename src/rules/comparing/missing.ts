@@ -20,7 +20,7 @@ const RECORDS_LOOKED_UP = 50;
 const MOST_LOOKED_INTO = 100;
 const EARLY_CARRIES_FOR = 2 * MINUTE;
 
-/** Cancels what the stamps explain. A session runs one statement at a time, so only one can end in a later second. */
+/** Cancels what the timestamps explain. A session runs one statement at a time, so only one can end in a later second. */
 function unexplained(imbalances: readonly Imbalance[]): Missing[] {
   const missing: Missing[] = [];
   let previous: Missing | undefined;

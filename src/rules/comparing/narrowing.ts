@@ -49,7 +49,7 @@ export function lossBetween(subject: string, before: string, value: string): str
   return Object.hasOwn(LOSSES, subject) ? (LOSSES[subject]?.(value, before) ?? "") : "";
 }
 
-/** What an expression is taken for, when the statement that has it left no audit record. */
+/** The value that we assume for an expression, if its statement left no audit record. */
 const WORST_VALUES = new Map([
   ["events", "CONNECT,TABLE"],
   ["query_log_limit", "1"],
@@ -124,7 +124,7 @@ class Narrowings {
     return opened ? opened.isHeld : putsBack && record.log === "audit";
   }
 
-  /** Only the general log has it, though another log would have it too if it had worked and left auditing whole. */
+  /** Only the general log has the statement. So either it failed, or it kept itself out of the other logs. */
   private isUnconfirmed({ subject, records }: Change): boolean {
     const { audit, error } = this.input.history.logs;
     const hasWitness = subject === "events" || subject === "query_log_limit" ? audit : error;

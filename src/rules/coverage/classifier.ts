@@ -31,7 +31,7 @@ function heldSpans({ history, timeline, trails, reconciliation }: Evidence): Spa
   ];
 }
 
-/** A quiet server proves nothing of the time since its last record, but that is the best word on the present. */
+/** For the present state only: a server whose last record was audited is taken to be auditing still. */
 function presentClaims({ timeline, trails }: Evidence, held: readonly Span[], span: Span): Span[] {
   const { uptime, segments } = trails.at(-1) ?? {};
   const last = segments?.at(-1);
@@ -39,7 +39,7 @@ function presentClaims({ timeline, trails }: Evidence, held: readonly Span[], sp
   return last && uptime?.end === Infinity && isLogging ? [{ start: span.end, end: Infinity }] : [];
 }
 
-/** Says of the time in a run that is not audited which file would settle it. */
+/** Says of the time in an uptime interval that is not audited which file would settle it. */
 function missingTrailClaims({ uptime, spans, segments }: HeldTrail, { timeline }: Evidence): Claim[] {
   const destination = timeline.destinations.find((each) => overlaps(each, uptime))?.name;
   const [first, last] = [spans[0], spans.at(-1)];
@@ -75,7 +75,7 @@ function auditedClaims(spans: readonly Span[], evidence: Evidence): Claim[] {
   return [...audited, ...narrowed];
 }
 
-/** A narrowing that another log shows has the very seconds, where the hole before its undoing only bounds them. */
+/** Another log may show exactly when a narrowing began. That is better than the hole in the ids, which gives only bounds. */
 function isOfNarrowing({ reason, end }: Claim, ofFindings: readonly Claim[]): boolean {
   return (
     (reason.kind === "hole-before-setting" || reason.kind === "setting-after-hole") &&

@@ -9,7 +9,7 @@ import type { Segment } from "../scanning/trail/facts.js";
 import type { RecordLookups } from "../timeline/clock.js";
 import type { Uptime } from "../timeline/uptime.js";
 
-/** `isPart` is set where the segment also has records of another run. */
+/** `isPart` is set where the segment also has records of another uptime interval. */
 type UptimeSegment = Segment & { isPart?: boolean };
 
 /** What the store holds of the audit trail of one uptime interval. */
@@ -17,7 +17,7 @@ export interface HeldTrail {
   uptime: Uptime;
   /** In order. Mostly there is one. */
   segments: UptimeSegment[];
-  /** From the first record to the last, and back to the start of the run if nothing came before the first. */
+  /** From the first record to the last, and back to the start of the uptime interval if nothing came before the first. */
   spans: Span[];
   /** The parts of `spans` in which each query id is accounted for, or else lies in a hole. */
   counted: Span[];
@@ -46,7 +46,7 @@ function isFromStart(segment: Segment, previous: Segment | undefined): boolean {
   return followsInFile && (isEarlyLogin(segment) || kinds.login === undefined);
 }
 
-/** The part of a segment in one run, where the trail's own ids did not show a restart that the error log has. */
+/** The part of a segment in one uptime interval, where the trail's own ids did not show a restart that the error log has. */
 async function partIn(segment: Segment, span: Span, lookups: RecordLookups): Promise<UptimeSegment | undefined> {
   const within = { start: Math.max(segment.start, span.start), end: Math.min(segment.end, span.end) };
   const [first, last] = [await lookups.firstRecord(["audit"], within), await lookups.lastRecord("audit", within)];
@@ -63,7 +63,7 @@ function trailOf(uptime: Uptime, segments: UptimeSegment[], previous: Segment | 
   segments.forEach((segment, at) => {
     const before = segments[at - 1];
     let { start } = segment;
-    // Two whole segments in one run are a restart that the error log lacks.
+    // Two whole segments in one uptime interval are a restart that the error log lacks.
     if (before) start = before.isPart ? before.end : start;
     else if (isFromStart(segment, previous)) start = uptime.serverProcess?.ready ? uptime.start : start;
     // A file that we lack may end in the second in which ours begins.
@@ -76,7 +76,7 @@ function trailOf(uptime: Uptime, segments: UptimeSegment[], previous: Segment | 
   return trail;
 }
 
-/** Divides the audit trail among the runs, which must be in the order in which they happened. */
+/** Divides the audit trail among the uptime intervals, which must be in the order in which they happened. */
 export async function heldTrails(
   history: History,
   uptimes: readonly Uptime[],
@@ -90,7 +90,7 @@ export async function heldTrails(
       0,
       ordered.findLastIndex((uptime) => beginOf(uptime) <= segment.start),
     );
-    // After a step of the clock, later runs can lie within the times of an earlier one.
+    // After a step of the clock, later uptime intervals can lie within the times of an earlier one.
     const outlastsUptime = segment.end > (ordered[firstAt]?.end ?? segment.end) + TIMESTAMP_SLACK;
     const lastAt = outlastsUptime
       ? ordered.findLastIndex((uptime) => uptime.start + TIMESTAMP_SLACK < segment.end)

@@ -26,7 +26,7 @@ export function probeClaims(answered: readonly Observation[], gaps: readonly Spa
         : [];
     return reason ? [...switched, { start: first, end, reason }] : switched;
   });
-  // The error log has the very second of a gap that it shows.
+  // Where the error log shows the same gap, its times are more exact.
   return claims.map((claim) =>
     claim.reason.kind !== "probed-narrowed" && gaps.some((gap) => overlaps(widened(gap, TIMESTAMP_SLACK + 1), claim))
       ? { ...claim, start: Math.max(claim.start, logsEnd) }

@@ -65,7 +65,7 @@ function wholeSpansOf({ segments, counted, kinds }: HeldTrail): Span[] {
   return isWhole && (kinds.read ?? kinds.write) !== undefined ? counted : [];
 }
 
-/** The scope of each run: from probes and audited changes, and before the first of those from the config or the trail. */
+/** The scope of each uptime interval: from probes and audited changes, and before the first of those from the config or the trail. */
 export function scopesOf({ history, timeline, trails, settings }: Evidence): ScopeSpan[] {
   const [stated, declared] = [statedScopes(history, timeline), declaredKinds(settings)];
   return trails.flatMap((trail) => {
@@ -86,11 +86,11 @@ export function scopesOf({ history, timeline, trails, settings }: Evidence): Sco
   });
 }
 
-/** A run whose trail lacks kinds of event that it was expected to have. */
+/** An uptime interval whose trail lacks kinds of event that it was expected to have. */
 export interface Shrinkage {
   trail: HeldTrail;
   lacking: EventKind[];
-  /** It is held against the declared scope, and not against an earlier run. */
+  /** It is held against the declared scope, and not against an earlier uptime interval. */
   isDeclared: boolean;
   /** The trail itself shows that such events happened. */
   isProven: boolean;
@@ -122,7 +122,7 @@ function isBrief({ start, end }: Span): boolean {
 }
 
 /**
- * The option file can narrow the scope at a restart, and no log says so. Each run is held against the last one that
+ * The option file can narrow the scope at a restart, and no log says so. Each uptime interval is held against the last one that
  * was not in doubt. A probe, or a declared scope, explains a smaller one.
  */
 export function shrinkagesOf({ history, timeline, trails, settings }: Evidence): Shrinkage[] {

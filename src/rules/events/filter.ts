@@ -7,7 +7,7 @@ export type Conditions = Partial<Record<MatchedField, string>> & { retcodes?: nu
 export interface Filter extends Conditions {
   unless?: Conditions;
   /**
-   * Which records of one minute come as one aggregate: those of a user with the same `shape`, those of a connection with
+   * Which records of one minute come as one aggregate: those of a user with the same `digest`, those of a connection with
    * the same `text`, or none. The coarsest that a rule can work with keeps a busy server's day small.
    */
   alike: "digest" | "text" | "none";

@@ -28,13 +28,13 @@ function byTime(a: Hit, b: Hit): number {
   return a.time - b.time || a.record.log.localeCompare(b.record.log) || comparePlaces(a.record, b.record);
 }
 
-/** Takes from the general log's hits what the audit log has too. The audit log's then has the time of receipt. */
+/** Removes the general log's copy of each audited statement. The audit log's hit takes the earlier of the two times. */
 function pairUp(hits: readonly Hit[]): void {
   const asked = hits.filter(({ record }) => record.log === "general");
   let reached = 0;
   for (const done of hits.filter(({ record }) => record.log === "audit")) {
     while ((asked[reached]?.time ?? Infinity) <= done.time) reached++;
-    // The plugin's clock is coarser, so its stamp can be the second before.
+    // The plugin's clock is coarser, so its timestamp can be the second before.
     const early = asked.slice(reached, reached + FURTHEST_BACK).filter(({ time }) => time <= done.time + SECOND);
     const earlier = asked.slice(Math.max(0, reached - FURTHEST_BACK), reached).reverse();
     const isRecent = ({ time }: Hit) => time >= done.time - SECOND;

@@ -45,7 +45,7 @@ function draftOf(group: EventGroup<Done>, key: string, { did, attempt, happened 
   return { ...outlineOf(group), key, severity, count, summary };
 }
 
-/** One finding for each run of matches by one account. Refused attempts have their own, a step less severe. */
+/** One finding for each group of matches by one account. Refused attempts have their own, a step less severe. */
 export function findingsOfMatches(
   { hits, options }: { hits: readonly Hit[]; options: Options },
   wording: Wording,

@@ -19,7 +19,7 @@ function byKind(shortfalls: readonly Shortfall[]): string {
     .join(", ");
 }
 
-/** One finding for each run of probes between which the server counted statements that the audit log lacks. */
+/** One finding for each series of probes between which the server counted statements that the audit log lacks. */
 export function countedLosses({ reconciliation, options }: RuleInput): Draft[] {
   const streaks: Shortfall[][] = [];
   for (const shortfall of reconciliation.shortfalls.filter(({ mayBeBulk }) => !mayBeBulk)) {

@@ -107,6 +107,6 @@ export function shortfallOf(window: Window, previous: Window | undefined, loneWr
   const span = spanOfWindow(window);
   const hasLoneWrites = loneWrites.some((each) => overlaps(each, span));
   const isBulk = mayBeBulk(window, previous, hasLoneWrites);
-  // The trail has the very seconds of those.
+  // The WRITE events in the trail give their exact times.
   return isBulk && hasLoneWrites ? [] : [{ ...span, missing, mayBeBulk: isBulk }];
 }

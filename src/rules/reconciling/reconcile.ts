@@ -10,7 +10,7 @@ import { factsOf } from "../scanning/scan-result.js";
 import type { Timeline } from "../timeline/timeline.js";
 import { agrees, type Shortfall, shortfallOf, spanOfWindow, type Window } from "./counters.js";
 
-/** What one witness says of one block of time. Blocks are stored, so that a review asks only of those that changed. */
+/** What one witness says of one block of time. Blocks are stored, so that an evaluation asks only of those that changed. */
 export interface Block {
   witness: "counters" | "general";
   start: number;

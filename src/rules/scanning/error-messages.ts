@@ -42,7 +42,7 @@ const SERVER_MESSAGES: [RegExp, LifecycleKind][] = [
   [/^(?:InnoDB: )?Starting (?:table )?crash recovery|^InnoDB: Database was not shut ?down normally/, "crash-recovery"],
 ];
 
-/** What an error-log record says of the server's life or of its audit plugin. */
+/** What an error-log record says of the server's start and stop, or of its audit plugin. */
 export function kindOfMessage({ text, operation }: LogRecord): LifecycleKind | PluginKind | undefined {
   if (operation === "UNPARSED") return undefined;
   // MySQL 8 puts a code and a subsystem before the message, and Aurora a place in its source after it.

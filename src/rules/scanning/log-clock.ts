@@ -33,9 +33,9 @@ export interface ClockState {
   span: Span | null;
   /** The last timestamp that is believed. After a step back, it lies before the end of `span`. */
   reading: number | null;
-  /** The log's first record, or the first after its last silence of over a day. */
+  /** The log's first record, or the first after its last pause of over a day. */
   leap: Leap | null;
-  /** The same for a shorter silence, while only one timestamp has followed it. */
+  /** The same for a shorter pause, while only one timestamp has followed it. */
   hop: Leap | null;
   /** The latest records, if they disagree with `reading`. They agree with each other from the timestamp `since` on. */
   odd: { record: LogRecord; timestamps: Span; since: number; isFarOff: boolean } | null;
@@ -145,7 +145,7 @@ export class LogClock {
     const { leap, hop } = this.state;
     const isBack = ({ from }: Leap) => time >= (from ?? time) - TIMESTAMP_SLACK;
     if (leap && isBack(leap) && time < leap.record.time - DAY && reading - leap.record.time <= DAY) return leap;
-    // A clock that is set back after a silence can land anywhere in it. One wrong timestamp leaves it near the start.
+    // A clock that is set back after a pause can land anywhere in it. One wrong timestamp leaves it near the start.
     const from = hop?.from ?? reading;
     return hop && isBack(hop) && time - from <= HOP_SHARE * (reading - from) ? hop : undefined;
   }

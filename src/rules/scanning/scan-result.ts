@@ -3,7 +3,7 @@ import type { ClockFact } from "./log-clock.js";
 import type { SeenTransaction, StateEvent } from "./state-event.js";
 import type { TrailFact } from "./trail/facts.js";
 
-/** What a run of records shows, where a state event is a single record. */
+/** What several records show together. A state event, in contrast, is a single record. */
 export type Fact = ClockFact | TrailFact;
 
 /** What scanning some records gave. */

@@ -24,7 +24,7 @@ function showsStart({ kind }: StateEvent): boolean {
   return kind === "server-starting" || kind === "server-ready";
 }
 
-/** Of the times at which a state event with a wrong timestamp can have happened, the one that claims the least auditing. */
+/** Picks a time for a state event whose timestamp is wrong. In doubt, the gap is made longer. */
 async function safestTime(
   stateEvent: StateEvent,
   wrong: WrongTimestamps,

@@ -8,7 +8,7 @@ import type { Uptime } from "./uptime.js";
 /** Where the plugin said that it wrote for some time: a path, or the syslog. */
 export interface Destination extends Span {
   name: string;
-  /** False where the output moved during a run, and the store has no record from this place. */
+  /** False where the output moved during an uptime interval, and the store has no record from this place. */
   isHeld: boolean;
 }
 

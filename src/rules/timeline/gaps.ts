@@ -76,7 +76,7 @@ export class GapFinder {
     return (await this.lookups.firstRecord(["general"], { start: phase.start, end: phase.end })) !== undefined;
   }
 
-  /** The plugin prints every start and stop. So while the error log is silent, what is true at one time is true at all. */
+  /** The plugin prints every start and stop. So its state cannot change while the error log is silent. */
   private async readUnseen(phase: Phase, uptime: Uptime): Promise<void> {
     const isOtherServer = uptime.serverProcess?.start !== undefined;
     const errorLogStart = uptime.serverProcess && !isOtherServer ? this.history.logs.error?.start : undefined;

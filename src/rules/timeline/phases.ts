@@ -21,12 +21,12 @@ export type PluginState =
   /** No message of the plugin bears on this time. */
   | "unseen";
 
-/** A part of a run in which the plugin's state, as far as state events show it, does not change. */
+/** A part of an uptime interval in which the plugin's state, as far as state events show it, does not change. */
 export interface Phase extends Span {
   state: PluginState;
   /** What began it, then what confirmed it. */
   stateEvents: StateEvent[];
-  /** Undefined where it lasts as long as its run. */
+  /** Undefined where it lasts as long as its uptime interval. */
   endedBy?: StateEvent;
 }
 
@@ -71,7 +71,7 @@ function firstPhase({ serverProcess, start, end }: Uptime): Phase {
   return { start, end, state: state === "stopped" ? "not-logging" : state, stateEvents };
 }
 
-/** Steps through a run's changes. A phase may have no length: off and on within a second still counts. */
+/** Steps through an uptime interval's changes. A phase may have no length: off and on within a second still counts. */
 export function phasesOf(uptime: Uptime, changes: readonly Transition[]): Phase[] {
   let phase = firstPhase(uptime);
   const phases = [phase];
@@ -90,7 +90,7 @@ export function phasesOf(uptime: Uptime, changes: readonly Transition[]): Phase[
     const time = Math.min(Math.max(stateEvent.record.time, phase.start), Math.max(uptime.end, phase.start));
     phase.end = time;
     phase.endedBy = stateEvent;
-    // Being refused a start shows that a plugin which was only known to be loaded had not been logging either.
+    // Someone tried to start logging, so the plugin had not been logging before either.
     if (phase.state === "loaded" && state === "not-logging") {
       Object.assign(phase, { state, end: uptime.end, endedBy: undefined }).stateEvents.push(stateEvent);
       continue;

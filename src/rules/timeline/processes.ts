@@ -1,7 +1,7 @@
 import { MINUTE } from "../../util/time.js";
 import type { StateEvent } from "../scanning/state-event.js";
 
-/** What the error log shows of one server process. The first life is whatever ran when the log begins. */
+/** What the error log shows of one server process. The first is the one that was running when the log begins. */
 export interface ServerProcess {
   /** The time of its first state event. */
   begin: number;

@@ -61,7 +61,7 @@ function restartsOf(history: History): Span[] {
   ];
 }
 
-/** A gap that the timestamps give no length still had one, so it takes its whole second. */
+/** A gap that begins and ends in the same second takes that whole second. */
 function claimOfGap({ start, end, state }: Gap): Claim {
   return { start, end: Math.max(end, start + SECOND), reason: { kind: state === "loaded" ? "only-loaded" : state } };
 }

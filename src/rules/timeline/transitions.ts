@@ -119,7 +119,7 @@ async function generalLogChanges(
   return changes;
 }
 
-/** All that may have switched auditing during one run, in order. `switches` holds only that run's. */
+/** All that may have switched auditing during one uptime interval, in order. `switches` holds only that uptime interval's. */
 export async function transitionsIn(
   uptime: Span,
   messages: readonly StateEvent[],

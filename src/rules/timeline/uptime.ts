@@ -6,7 +6,7 @@ import type { ServerProcess } from "./processes.js";
 
 /** A time in which the server served clients. Its end is infinite while it does. */
 export interface Uptime extends Span {
-  /** Undefined where only the audit or general log shows the run. */
+  /** Undefined where only the audit or general log shows the uptime interval. */
   serverProcess: ServerProcess | undefined;
   /** The end is the last sign of life, not the moment at which the server stopped. */
   endBounded: boolean;
@@ -22,7 +22,7 @@ export interface Crash extends Span {
 export interface Lifecycle {
   uptimes: Uptime[];
   crashes: Crash[];
-  /** All the time outside the runs. */
+  /** All the time outside the uptime intervals. */
   between: Claim[];
 }
 
@@ -88,7 +88,7 @@ export class LifecycleReader {
     );
   }
 
-  /** A run with no line about its end is still going, or crashed, or ended before the error log begins. */
+  /** An uptime interval with no line about its end is still going, or crashed, or ended before the error log begins. */
   private async readUnended(
     serverProcess: ServerProcess,
     next: ServerProcess | undefined,
@@ -125,7 +125,7 @@ export class LifecycleReader {
     this.notServing(end, restart, "start-not-logged");
   }
 
-  /** Clients' records after `silentFrom` show a run that the error log has no line of. */
+  /** Clients' records after `silentFrom` show an uptime interval that the error log has no line of. */
   private async readDowntime(span: Span, silentFrom: number, reason: NotServing): Promise<void> {
     const quiet = { start: silentFrom, end: span.end - TIMESTAMP_SLACK };
     const first = quiet.start <= quiet.end ? await this.lookups.firstRecord(CLIENT_LOGS, quiet) : undefined;

@@ -71,7 +71,7 @@ function effectsOfStatement(sql: string, statement: readonly Token[]): Effect[] 
   return settings.length > 0 ? settings : [effectOfWords(statement.map((token) => token.value || "?").join(" "))];
 }
 
-/** The effect of every statement of this shape, or undefined where it depends on the literals. */
+/** The effect of every statement of this digest, or undefined where it depends on the literals. */
 export function effectOfDigest({ fingerprint, verb, multiple }: StatementDigest): Effect | undefined {
   if (multiple || verb === "XA" || fingerprint.startsWith("set statement ")) return undefined;
   return verb === "SET" && /autocommit|general_log|…/.test(fingerprint) ? undefined : effectOfWords(fingerprint);

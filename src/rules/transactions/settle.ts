@@ -12,7 +12,7 @@ const RECORDS_LOOKED_UP = 200;
 const RECORDS_SHOWN = 50;
 const WINDOWS_PER_LOOKUP = 500;
 
-/** An earlier review's transactions. Those that ended before `before` are kept, since no record of theirs has changed. */
+/** An earlier evaluation's transactions. No record earlier than `before` has changed, so those that ended by then are kept. */
 export interface Settled {
   transactions: readonly Transaction[];
   before: number;

@@ -135,7 +135,7 @@ export async function probeOnce(
     const snapshot = await readSnapshot(live, await readHardening(live));
     const server = options.server ?? snapshot.variables.hostname ?? live.address;
     const engine = await open();
-    // On a ClickHouse server, a watch or a worker may be writing this server's answers. It then takes the probe in.
+    // On a ClickHouse server, a watch or a worker may be writing this server's results. It then takes the probe in.
     const isOurs = "execute" in engine && (engine.isEmbedded || !(await storedServer(engine, server))?.reviewDue);
     const pipeline = isOurs ? await ServerPipeline.open(engine, server, { ...options, notices: undefined }) : undefined;
     const more = pipeline ? await readLogTable(live, snapshot, async (work) => work(pipeline)) : [];

@@ -7,7 +7,7 @@ import type { StoreWriter } from "../../sinks/store-writer.js";
 
 const TABLE = "mysql.general_log";
 
-/** Takes rows of the general log's table as the next bytes of one endless file, so that a repeat after a crash gives the same records. */
+/** Treats the general log's table as one endless file. Reading rows again after a crash then gives the same records. */
 export function writeTableRows(writer: StoreWriter, { bytes, cursor, wasCut }: TableRows): void {
   if (bytes.length === 0) return;
   const firstTime = Date.parse(bytes.toString("latin1", 0, bytes.indexOf("\t")));

@@ -57,12 +57,12 @@ export interface ShipOptions
   state: string;
   /** The signing key's file. By default it lies in `state`. */
   key?: string;
-  /** Seconds for which records of the audit and general logs are gathered into one shipment. By default, 1. */
+  /** Seconds for which records of the audit and general logs are gathered into one envelope. By default, 1. */
   sendEvery?: number;
 }
 
 export interface WorkerOptions extends Omit<WatchOptions, "probes" | "serverPattern"> {
   kafka: KafkaOptions;
-  /** Seconds between reviews of a server for which nothing urgent has come. By default, 10. */
+  /** Seconds between evaluations of a server for which nothing urgent has come. By default, 10. */
   reviewEvery?: number;
 }

@@ -5,7 +5,7 @@ import type { ServerCheckpoint } from "../../store/checkpoints.js";
 import { storedServer, storedServers } from "../../store/tables/checkpoints.js";
 import { ServerPipeline } from "./server-pipeline.js";
 
-// Bringing answers up to date for servers that this process is not reading.
+// Bringing results up to date for servers that this process is not reading.
 
 function hasOlderRules({ settings }: ServerCheckpoint): boolean {
   return settings.edition < RULESET_VERSION;
@@ -33,7 +33,7 @@ export async function finishEvaluations(
 
 /**
  * A ClickHouse server has other writers, with other keys. So this takes only the servers that no one is writing, and
- * whose answers `key` signed. The others are reported as behind until their own writer starts.
+ * whose results `key` signed. The others are reported as behind until their own writer starts.
  */
 export async function upgradeResults(engine: SigningEngine, key: () => Promise<string | undefined>): Promise<void> {
   for (const [server, checkpoint] of await storedServers(engine)) {

@@ -31,7 +31,7 @@ function withLasting(verifications: readonly Verification[], time: number, probl
   return [...earlier, ...later.map((each) => ({ time: each.time, problems: [problem, ...others(each)] }))];
 }
 
-/** Works out one server's answers and stores them. Between reviews it remembers what need not be read again. */
+/** Works out one server's results and stores them. Between evaluations it remembers what need not be read again. */
 export class Evaluator {
   private readonly results: SignedResults;
   private readonly blocks: BlockStore;
@@ -60,7 +60,7 @@ export class Evaluator {
     this.probes = this.verifications = undefined;
   }
 
-  /** No record before `changedFrom` was written since the last review. */
+  /** No record before `changedFrom` was written since the last evaluation. */
   async evaluate(
     checkpoint: ServerCheckpoint,
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,

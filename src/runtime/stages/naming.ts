@@ -12,7 +12,7 @@ import { groupBy } from "../../util/collections.js";
 import type { Logger } from "../../util/logger.js";
 import { DAY } from "../../util/time.js";
 export async function storedNames(reader: Reader, sources: readonly LogSource[]): Promise<StoredNames> {
-  // A stored copy has records from the file's first stamp on, give or take the zone.
+  // A stored copy has records from the file's first timestamp on, give or take the zone.
   const earliest = sources.reduce(
     (time, source) => Math.min(time, roughFirstTime(source) ?? time),
     Number.MAX_SAFE_INTEGER,

@@ -19,7 +19,7 @@ async function lastFileOf(reader: Reader, key: StreamKey, last: ScanPart | undef
 
 /**
  * Scans a stream's stored records from the start, in place of all that was scanned before. This is what makes an older
- * file that arrives late, a lower floor for transactions, or a new version of the scanner correct the answers.
+ * file that arrives late, a lower floor for transactions, or a new version of the scanner correct the results.
  */
 export async function rescan(
   engine: Engine,

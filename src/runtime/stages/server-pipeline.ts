@@ -40,7 +40,7 @@ export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boole
   return [...streams].some(([log, { table }]) => log !== "general" || !table);
 }
 
-/** A chain goes on from its last link. If that is gone, it goes on from where it was, so that the hole stays plain. */
+/** A chain goes on from its last entry. If that is gone, it goes on from where it was, so that the hole stays plain. */
 async function chainsOf(
   engine: SigningEngine,
   server: string,
@@ -77,8 +77,8 @@ function feedFor(
 }
 
 /**
- * One server's way from files to answers; `ingest` goes it once and `watch` again and again. After a failure, drop it
- * and open another: that takes up from the store, as after a crash.
+ * Reads one server's logs into the store, and evaluates the rules on them. After a failure, drop it and open another.
+ * The new one starts from the stored checkpoints, as after a crash.
  */
 export class ServerPipeline {
   private readonly evaluator: Evaluator;
@@ -176,7 +176,7 @@ export class ServerPipeline {
     );
   }
 
-  /** Whether anything was stored that the last review did not see. */
+  /** Whether anything was stored that the last evaluation did not see. */
   get isEvaluationDue(): boolean {
     return this.changedFrom !== Infinity;
   }
@@ -281,7 +281,7 @@ export class ServerPipeline {
     });
   }
 
-  /** A later record also tells of the time before it: that the audit log had no more to come, or that a day is over. */
+  /** A new record can change results from the end of its log on: it shows that nothing was written in between. */
   private unevaluatedFrom(): number {
     const { reviewed } = this.checkpoint;
     if (!reviewed) return EVERYTHING;
@@ -294,7 +294,7 @@ export class ServerPipeline {
     await Promise.allSettled(this.writers.map(([, writer]) => writer.storing));
   }
 
-  /** Records that the answers are up to date, or else only how far the logs were known to be quiet. */
+  /** Records that the results are up to date, or else only how far the logs were known to be quiet. */
   save(upToDate: boolean): Promise<void> {
     return saveServer(this.engine, this.server, { ...this.checkpoint, reviewDue: !upToDate });
   }

@@ -59,7 +59,7 @@ function rotatedAway(
   ];
 }
 
-/** Gives a shipment's rows to its stream, unless they are stored already. */
+/** Gives an envelope's rows to its stream, unless they are stored already. */
 export async function applyEnvelope(
   reader: Reader,
   pipeline: ServerPipeline,
@@ -74,7 +74,7 @@ export async function applyEnvelope(
     ![entry.chain, entry.sequence].every(Number.isSafeInteger) ||
     !entry.spans?.every?.((span) => Array.isArray(span?.rows))
   )
-    return { refused: "its link is not for it" };
+    return { refused: "its chain entry belongs to other records" };
   const { writer } = pipeline.reader(log);
   const entries = pipeline.chains[log] as RelayedEntries;
   const { tip } = entries;

@@ -15,11 +15,11 @@ import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.
 import { applyEnvelope } from "./apply-envelope.js";
 import { type RawLine, RawLines } from "./raw-lines.js";
 
-/** A shipper sends its logs one after another, so answers wait until the rest of one moment has come. */
+/** A shipper sends its logs one after another. The rules wait this long for the other logs' lines of the same event. */
 const CONFIRMATION_TIME = 300;
-/** How often an open silence or transaction is lengthened, and how often the time of the last heartbeat is stored. */
+/** How often we store the last heartbeat, and lengthen an open transaction or a span of missed heartbeats. */
 const REFRESH_INTERVAL = MINUTE;
-/** How late a review may be before the results count as out of date. */
+/** How late an evaluation may be before the results count as out of date. */
 const EVALUATION_GRACE = MINUTE;
 /** Two heartbeats. */
 const RECENTLY = 10 * SECOND;
@@ -65,7 +65,7 @@ export class FedServer {
     return this.fault !== undefined || (this.pipeline?.evaluationLag ?? 0) > this.evaluationInterval + EVALUATION_GRACE;
   }
 
-  /** Stores shipments. `onRefused` is told if the one that was taken last must be kept aside. */
+  /** Stores envelopes. `onRefused` is told if the one that was taken last must be kept aside. */
   takeEnvelopes(envelopes: AsyncIterable<Envelope>, onRefused: (reason: string, log: LogKind) => void): Promise<void> {
     return this.inTurn(async () => {
       for await (const envelope of envelopes) {
@@ -74,7 +74,7 @@ export class FedServer {
         this.fedAt = performance.now();
         if (envelope.kind === "heartbeat") [this.quietUntil, this.shipperFault] = [envelope.quietUntil, envelope.fault];
         else if (typeof outcome === "object") onRefused(outcome.refused, envelope.log);
-        // A shipper that keeps failing sends its last shipment again at each try.
+        // A shipper that keeps failing sends its last envelope again at each try.
         if (this.shipperFault === undefined && outcome !== "repeated")
           this.noteHeard(pipeline.feed as Feed, envelope.time);
         if (pipeline.hasNews) this.noteUrgent();
@@ -110,7 +110,7 @@ export class FedServer {
     return stored !== undefined && !isSamePartition(stored, this.options.feed);
   }
 
-  /** Has the answers worked out again soon, with what else the store has gained. */
+  /** Asks for an evaluation soon, because the store has a new probe or verification. */
   noteCheck(): void {
     this.pipeline?.noteCheck();
     this.noteUrgent();
@@ -123,7 +123,7 @@ export class FedServer {
     return performance.now() - this.heardAt >= optionsOf(shipperSilent, pipeline.settings).threshold;
   }
 
-  /** Silence counts only from now on, as after a time in which we could not have heard it. */
+  /** Counts missed heartbeats only from now on. Call it when we could not have received any. */
   forgive(): void {
     this.heardAt = performance.now();
   }
@@ -140,7 +140,7 @@ export class FedServer {
     this.noteUrgent();
   }
 
-  /** 2 if a review is urgent, 1 if it is due, and 0 if neither. */
+  /** 2 if an evaluation is urgent, 1 if it is due, and 0 if neither. */
   get need(): number {
     const { pipeline, urgentSince } = this;
     const now = performance.now();
@@ -160,7 +160,7 @@ export class FedServer {
       const missed = pipeline.feed?.silences.at(-1);
       if (missed?.open) missed.end = secondOf(Date.now());
       this.urgentSince = undefined;
-      // A silence is stored first, so that no successor takes its finding back.
+      // Missed heartbeats are stored first. Otherwise the next worker would withdraw their finding.
       await pipeline.save(false);
       this.results = await pipeline.evaluate({ quietUntil: this.quietUntil, isLast }).catch((error: unknown) => {
         this.fault = `the rules failed: ${messageOf(error)}`;
@@ -180,7 +180,7 @@ export class FedServer {
     this.savedAt = now;
     await this.inTurn(async () => {
       if (this.fedAt > now - REFRESH_INTERVAL && !(await this.hasMoved())) await this.pipeline?.save(false);
-      // The former partition's worker may have written answers at the same time, so they are read and worked out anew.
+      // The former partition's worker may have written results at the same time, so they are read and worked out anew.
       if (this.pipeline?.wasFedElsewhere) [this.pipeline, this.urgentSince] = [undefined, now];
       if (!this.raw || now - this.signedAt < signingInterval(this.options)) return;
       this.signedAt = now;

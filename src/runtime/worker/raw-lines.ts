@@ -23,7 +23,7 @@ interface Line {
 
 export interface RawLine extends CollectedLine {
   message: Message;
-  /** It rises through a partition's whole life. */
+  /** It always rises, even if the topic is made again. */
   number: number;
 }
 

@@ -20,7 +20,7 @@ export function isNews({ end }: AlertFinding, lastRecord: number, maxAge: number
   return end === null ? lastRecord >= now - Math.max(OLDEST_OPEN, maxAge) : Date.parse(end) >= now - maxAge;
 }
 
-/** A window silences what begins and ends in it. What is still open when it ends is an alert after all. */
+/** A window mutes what begins and ends in it. What is still open when it ends is an alert after all. */
 export function isMuted(
   { id, server, start, end }: AlertFinding,
   { acknowledged, windows }: Mutes,

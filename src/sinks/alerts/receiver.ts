@@ -20,14 +20,14 @@ export interface Standing {
 }
 
 export interface AlertContext {
-  /** By server. A server that is not here has not been reviewed yet, and nothing is said of it. */
+  /** By server. A server that is not here has not been evaluated yet, and nothing is said of it. */
   standings: Map<string, Standing>;
   mutes: Mutes;
   maxAge: number;
   logger: Logger;
 }
 
-/** Keeps one receiver up to date. What it is owed is the difference between the findings and its ledger, so there is no queue to lose. */
+/** Keeps one receiver up to date. It compares the findings with what it has sent, so there is no queue to lose. */
 export class Receiver {
   readonly counts = { sent: 0, failures: 0, pending: 0 };
   private readonly ledger: Ledger;
@@ -74,7 +74,7 @@ export class Receiver {
     await this.ledger.save();
   }
 
-  /** Once a finding is entered it is owed however long the receiver is away. */
+  /** Puts new findings in the ledger. From then on they are delivered, however long the receiver is down. */
   private enterNews(now: number): void {
     const { standings, mutes, maxAge } = this.context;
     for (const { findings, lastRecord } of standings.values()) {

@@ -52,7 +52,7 @@ export async function post(
   if (status < 200 || status > 299) throw new Error(`HTTP status ${status}`);
 }
 
-/** Where the last link of each chain is posted, so that a copy lies beyond the reach of whoever can write the store. */
+/** Where the last entry of each chain is posted, so that a copy lies beyond the reach of whoever can write the store. */
 export interface TipWebhook {
   url: string;
   secret?: string;
@@ -61,6 +61,6 @@ export interface TipWebhook {
 export async function publishTips({ url, secret }: TipWebhook, tips: readonly StoredEntry[]): Promise<void> {
   const body = JSON.stringify({ version: 1, sent: isoTime(Date.now()), heads: tips });
   await post(url, { body, headers: signatureHeader(body, secret) }).catch((error: unknown) => {
-    throw new UserError(`Cannot publish the heads of the chain: ${messageOf(error)}.`);
+    throw new UserError(`Cannot publish the chain tips: ${messageOf(error)}.`);
   });
 }

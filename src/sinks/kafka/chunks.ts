@@ -2,14 +2,14 @@ import { createHash } from "node:crypto";
 import type { Message } from "../../ingest/kafka/options.js";
 import { MINUTE } from "../../util/time.js";
 
-// A shipment goes as one or more messages, so that no record is too large for the broker. Each begins with `DBW`, the
-// version, 12 bytes that name the shipment, its size and this piece's place in it.
+// An envelope goes as one or more messages, so that no record is too large for the broker. Each begins with `DBW`, the
+// version, 12 bytes that name the envelope, its size and this chunk's place in it.
 
 const MAGIC = "DBW";
 const VERSION = 1;
 const HEADER_BYTES = 24;
 const LONGEST = 256 * 1024 * 1024;
-/** A shipper sends a shipment from its start again after any break, so pieces that are this far apart are not kept. */
+/** A shipper sends an envelope from its start again after any break, so chunks that are this far apart are not kept. */
 const ABANDONED_AFTER = 10 * MINUTE;
 
 export function chunksOf(envelope: Buffer, longest: number): Buffer[] {
@@ -28,26 +28,26 @@ export function isChunk(value: Buffer): boolean {
   return value.length > HEADER_BYTES && value.toString("latin1", 0, 3) === MAGIC && value.readUInt8(3) < 0x20;
 }
 
-/** Puts the shipments of one partition together again. */
+/** Puts the envelopes of one partition together again. */
 export class ChunkAssembler {
   private readonly begun = new Map<
     string,
     { offset: number; time: number; since: number; parts: Buffer[]; size: number }
   >();
 
-  /** The first offset that must be read again after a restart, if some shipment is unfinished. */
+  /** The first offset that must be read again after a restart, if some envelope is unfinished. */
   get firstHeld(): number {
     return Math.min(...[...this.begun.values()].map(({ offset }) => offset));
   }
 
-  /** Returns a shipment once it is whole. A piece that is out of turn is one that was sent twice. */
+  /** Returns an envelope once it is whole. A chunk that is out of turn is one that was sent twice. */
   add({ value, offset, time }: Message): Buffer | undefined {
     this.dropAbandoned(time);
     if (!isChunk(value)) throw new Error("it is not from a shipper. Name a topic of log lines with --raw-topic");
     const version = value.readUInt8(3);
     if (version !== VERSION) throw new Error(`it has version ${version}. Upgrade workers before shippers`);
     const [id, total, at] = [value.toString("hex", 4, 16), value.readUInt32LE(16), value.readUInt32LE(20)];
-    if (total > LONGEST) throw new Error("it is larger than any shipment");
+    if (total > LONGEST) throw new Error("it is larger than any envelope");
     if (at === 0) this.begun.set(id, { offset, time, since: Date.now(), parts: [], size: 0 });
     const envelope = this.begun.get(id);
     if (envelope?.size !== at) return undefined;

@@ -31,7 +31,7 @@ function withoutSessions(file: FileCheckpoint): FileCheckpoint {
   return { ...file, parser, parserAtEnd: parser };
 }
 
-/** Takes one stream's rows to Kafka, with the steps by which a worker gives them to its own `StreamWriter`. */
+/** Takes one stream's rows to Kafka, with the steps by which a worker gives them to its own `StoreWriter`. */
 export class KafkaWriter implements RecordSink {
   readonly out: RowWriter;
   latest: number;
@@ -79,7 +79,7 @@ export class KafkaWriter implements RecordSink {
       this.batch.truncate(last.settled);
       [last.end, last.file] = [undefined, file];
     } else if (opening.resumed) {
-      // A worker looks up the rows that these replace, so this must be the first step of its shipment.
+      // A worker looks up the rows that these replace, so this must be the first step of its envelope.
       if (this.steps.length > 0) await this.commit();
       if (file.fileId === this.currentFile) this.repeatedRows = this.tailRows;
     }
@@ -129,7 +129,7 @@ export class KafkaWriter implements RecordSink {
     for (const fileId of gone.slice(0, -MOST_GONE_FILES)) this.files.delete(fileId);
   }
 
-  /** Reading goes no further than one shipment past what the broker has acknowledged. */
+  /** Reading goes no further than one envelope past what the broker has acknowledged. */
   async commit(): Promise<void> {
     await this.sending;
     if (!this.hasChanges) return;

@@ -8,7 +8,7 @@ import { systemCodeOf, UserError } from "../../util/errors.js";
 import { writeDurably } from "../../util/files.js";
 import { sha256 } from "../../util/sha256.js";
 
-/** Where a shipper stands in one stream, once its last shipment is acknowledged. */
+/** Where a shipper stands in one stream, once its last envelope is acknowledged. */
 export interface ShipperState extends StreamKey {
   version: 1;
   zone: string;
@@ -24,7 +24,7 @@ export function newShipperState(key: StreamKey, zone: string): ShipperState {
 }
 
 /**
- * One stream's state and its last shipment, in one file that is written before the shipment is sent. After a crash the
+ * One stream's state and its last envelope, in one file that is written before the envelope is sent. After a crash the
  * very same bytes are sent again, so the chain never forks and a worker knows the repeat.
  */
 export class Outbox {

@@ -6,14 +6,14 @@ import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from "../../util/time.j
 import { BUCKET_LENGTH } from "./comparing-logs.js";
 
 interface CacheEntry {
-  /** No record after this time bears on the answer. */
+  /** No record after this time bears on the result. */
   dependsUntil: number;
   value: unknown;
 }
 
 const timeOf = ({ time }: { time: number }) => time;
 
-/** Keeps answers from one review to the next, so that a review of months asks the store only about what has changed. */
+/** Keeps results from one evaluation to the next, so that an evaluation of months asks the store only about what has changed. */
 export class CachedLookups implements Lookups {
   private earlier = new Map<string, CacheEntry>();
   private current = new Map<string, CacheEntry>();
@@ -21,7 +21,7 @@ export class CachedLookups implements Lookups {
 
   constructor(private readonly lookups: Lookups) {}
 
-  /** No record before `changedFrom` was written since the last review. */
+  /** No record before `changedFrom` was written since the last evaluation. */
   beginEvaluation(changedFrom: number): void {
     [this.earlier, this.current] = [this.current, new Map()];
     this.changedFrom = changedFrom;
@@ -41,7 +41,7 @@ export class CachedLookups implements Lookups {
   recordsBetween = (pairs: readonly ReadingPair[]) => this.lookups.recordsBetween(pairs);
 
   aggregates(filters: readonly Filter[], span: Span) {
-    // A review goes from day to day, and the next will ask again only of the last two.
+    // An evaluation goes from day to day, and the next will ask again only of the last two.
     for (const [key, { dependsUntil }] of this.current)
       if (key.startsWith('["growing"') && dependsUntil < span.start - DAY) this.current.delete(key);
     return this.extend(

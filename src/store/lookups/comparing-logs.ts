@@ -57,8 +57,8 @@ export const UNAUDITED_BUCKETS = `
   )})
   GROUP BY bucket`;
 
-// A lack in the general log matters only as the end of a statement from an earlier minute, which a session that began in
-// this one has none of, or as an early stamp for the next. Leaving out a surplus only lowers a count.
+// Extra audit records are returned only if they can belong to a statement of the minute before or after. The LIMIT can
+// only lower a count.
 // An audit record with no verb stands for any statement: the server blanks a version comment that it skips, as at the
 // start of every dump, and the plugin can cut a statement inside a leading comment.
 export const IMBALANCES = `

@@ -25,7 +25,7 @@ export function storeEntries(engine: SharedEngine, entries: readonly Signed[]): 
   return engine.insertRows("seal_rows", rows);
 }
 
-/** The last link of each log, of one server or of all. */
+/** The last entry of each log, of one server or of all. */
 export function lastEntries(reader: Reader, server?: string): Promise<StoredEntry[]> {
   const rows = `seal_rows WHERE ${server === undefined ? "1" : "server = {server:String}"}`;
   return reader.rows<StoredEntry>(
@@ -51,7 +51,7 @@ const PAGE = 2000;
 
 const BEYOND = { chain: Number.MAX_SAFE_INTEGER, sequence: 0 };
 
-/** A stream's links, newest first. */
+/** A stream's chain entries, newest first. */
 export async function* entriesBackwards(reader: Reader, stream: ChainKey): AsyncGenerator<StoredEntry> {
   const sql = `SELECT server, log, chain, sequence, body, signature FROM ${STREAM_ENTRIES}
     AND (chain < {chain:UInt64} OR (chain = {chain:UInt64} AND sequence < {sequence:UInt64}))

@@ -86,7 +86,7 @@ export function saveRawProgress(engine: Engine, { topic, partition }: Partition,
   return engine.insertRows("checkpoint_rows", [row]);
 }
 
-/** The last link whose rows the writer has confirmed. */
+/** The last entry whose rows the writer has confirmed. */
 export async function confirmedTip(reader: Reader, stream: ChainKey): Promise<EntryPlace | undefined> {
   const [row] = await reader.rows<{ sealed: EntryPlace }>(
     `SELECT JSONExtract(data, 'sealed', 'Tuple(chain UInt64, sequence UInt64)') AS sealed FROM checkpoints

@@ -4,7 +4,7 @@ import type { SharedEngine } from "../engines/engine.js";
 
 export const MUTE_TABLES = ["acknowledgement_rows", "maintenance_rows"];
 
-/** Who silenced something, and why. */
+/** Who muted something, and why. */
 export interface Reason {
   by: string;
   note: string;

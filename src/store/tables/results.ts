@@ -50,7 +50,7 @@ export function transactionRow(transaction: Transaction) {
 
 export type StoredResults = Omit<Results, "state">;
 
-/** A server's answers as they stand in the store. */
+/** A server's results as they stand in the store. */
 export async function storedResults(reader: Reader, server: string): Promise<StoredResults> {
   const rowsIn = <Row>(table: string) =>
     reader.rows<Row>(

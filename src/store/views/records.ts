@@ -17,7 +17,7 @@ export function readRecordsOfFindings(reader: Reader, selection: Selection): Asy
   return select(reader, RECORDS_OF_FINDINGS, selectionParameters(selection));
 }
 
-// Statements of one shape have the same class and tables, unless a line comment hides the class from the plugin.
+// Statements of one digest have the same class and tables, unless a line comment hides the class from the plugin.
 const ALIKE_RECORDS = `
   SELECT user, host, operation, database, substringUTF8(any(text), 1, 65536), count()
   FROM event_rows FINAL WHERE NOT retracted AND ${SELECTED_EVENTS} AND log = 'audit' AND operation != 'UNPARSED'

@@ -25,7 +25,7 @@ export function selectionParameters({ server, from, to }: Selection) {
   };
 }
 
-/** The servers in scope. A misspelt name is refused, because its empty answer would pass for an all-clear. */
+/** The selected servers. A misspelt name is refused, because its empty result would pass for an all-clear. */
 export async function serversIn(reader: Reader, { server }: Selection): Promise<string[]> {
   const known = await reader.rows<{ name: string }>(
     "SELECT DISTINCT server AS name FROM checkpoints WHERE kind = 'server' ORDER BY name",

@@ -47,7 +47,7 @@ function withinSelection(sql: string, database: string): string {
   return `WITH ${narrowed.join(", ")} SELECT * FROM (${sql})`;
 }
 
-/** Runs a user's SQL, on the views narrowed to a scope. */
+/** Runs a user's SQL, on the views narrowed to a selection. */
 export async function* runQuery(reader: Reader, text: string, selection: Selection): AsyncGenerator<Rows> {
   const narrows = selection.server !== undefined || selection.from !== undefined || selection.to !== undefined;
   if (narrows) await serversIn(reader, selection);

@@ -35,7 +35,7 @@ const UNFINISHED = new RegExp(
   ].join("|"),
 );
 
-/** What a statement's shape tells of whether it is cut. The shape has `?` for a string, even for one that is not closed. */
+/** What a statement's digest tells of whether it is cut. The digest has `?` for a string, even for one that is not closed. */
 export type Wholeness = "whole" | "cut" | "depends on text";
 
 export function wholenessOf({ fingerprint }: StatementDigest): Wholeness {
@@ -49,7 +49,7 @@ const [QUOTE, BACKTICK, DIGIT_0, DIGIT_9] = [0x27, 0x60, 0x30, 0x39];
 function isCut({ batch, row }: Cursor, wholeness: Wholeness): boolean {
   if (wholeness === "whole" || batch.retcode[row] !== 0 || (batch.flags[row] as number) & FLAG.redacted) return false;
   const lastByte = batch.text.bytes[(batch.textEnd[row] as number) - 1] as number;
-  // The shape has a quoted name without its quotes, so that `values` looks like the keyword.
+  // The digest has a quoted name without its quotes, so that `values` looks like the keyword.
   if (wholeness === "cut") return lastByte !== BACKTICK;
   if (lastByte === QUOTE || (lastByte >= DIGIT_0 && lastByte <= DIGIT_9)) return false;
   // With NO_BACKSLASH_ESCAPES, a string can end in a backslash.

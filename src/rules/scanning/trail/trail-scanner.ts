@@ -43,7 +43,7 @@ export function newTrailState(): TrailState {
   return { time: 0, isUndated: false, fileId: 0, torn: null, current: null, spans: {} };
 }
 
-/** What the scan needs of a statement's shape. It is worked out once for each distinct one. */
+/** What the scan needs of a statement's digest. It is worked out once for each distinct one. */
 interface DigestFacts {
   kind: EventKind;
   wholeness: cuts.Wholeness;
@@ -65,7 +65,7 @@ function factsOfDigest(digest: StatementDigest): DigestFacts {
   };
 }
 
-/** A record that is torn before its ids takes the head of the next one into its names. */
+/** A record that is torn before its ids takes the prefix of the next one into its names. */
 function holdsRecordPrefix({ serverHost, user, host }: Client): boolean {
   return /\d{8} \d\d:\d\d:\d\d/.test(`${serverHost},${user},${host}`);
 }

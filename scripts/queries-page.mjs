@@ -1,4 +1,4 @@
-// Prints docs/queries.md from the queries themselves. Usage: npm run docs
+// Prints docs/reference/queries.md from the queries themselves. Usage: npm run docs
 import { describeEvidence } from "../dist/index.js";
 
 const rows = describeEvidence().map(({ name, description, parameters, controls }) => {
@@ -9,9 +9,9 @@ const rows = describeEvidence().map(({ name, description, parameters, controls }
 });
 console.log(`# Named queries
 
-<!-- Written by npm run docs, from src/reading/evidence. -->
+<!-- Written by npm run docs, from src/reports/evidence. -->
 
-[\`dbwitness evidence NAME\`](evidence.md#named-queries) runs one.
+Find the query that answers an auditor's question. [\`dbwitness evidence NAME\`](evidence.md#named-queries) runs it.
 
 | Query | Gives | Also takes | Controls |
 | --- | --- | --- | --- |

@@ -1,4 +1,4 @@
-// Prints docs/rules.md from the rules' own files.
+// Prints docs/reference/rules.md from the rules' own files.
 import { describeThresholds, RULES } from "../dist/rules/rule-book.js";
 
 const HEADINGS = {

@@ -29,7 +29,7 @@ test("parsers and rules do no I/O and read no clock", () => {
   expect(impure.map(({ path }) => path)).toEqual([]);
 });
 
-test.each(["rules", "queries"])("docs/%s.md is what `npm run docs` writes", (name) => {
+test.each(["rules", "queries"])("docs/reference/%s.md is what `npm run docs` writes", (name) => {
   const page = execFileSync(process.execPath, [join(ROOT, `scripts/${name}-page.mjs`)], { encoding: "utf8" });
-  expect(readFileSync(join(ROOT, `docs/${name}.md`), "utf8")).toBe(page);
+  expect(readFileSync(join(ROOT, `docs/reference/${name}.md`), "utf8")).toBe(page);
 });

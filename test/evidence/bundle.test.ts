@@ -30,7 +30,9 @@ beforeAll(async () => {
 
 /** The commands of the manual, as they stand there. */
 function byRecipe(copy) {
-  const [, recipe] = /```sh\n(openssl pkeyutl[^`]*)```/.exec(readFileSync(join(ROOT, "docs/integrity.md"), "utf8"));
+  const [, recipe] = /```sh\n(openssl pkeyutl[^`]*)```/.exec(
+    readFileSync(join(ROOT, "docs/reference/integrity.md"), "utf8"),
+  );
   return spawnSync("sh", ["-ec", recipe], { cwd: copy, env: { ...process.env, KEY: keyFile } }).status;
 }
 

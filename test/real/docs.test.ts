@@ -11,7 +11,7 @@ import { lacks } from "../support/services.js";
 import { startReceiver, Watcher } from "../support/watcher.mjs";
 
 const { folder } = useScratch();
-const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)]
+const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs"), { recursive: true }).map((name) => `docs/${name}`)]
   .filter((path) => path.endsWith(".md"))
   .map((path) => ({ path, text: readFileSync(join(ROOT, path), "utf8") }));
 

@@ -20,7 +20,7 @@ let mariadb;
 afterEach(() => mariadb?.stop("SIGKILL"));
 
 /** The grants that the manual gives. */
-const GRANTS = /```sql\n([^`]*)```/.exec(readFileSync(join(ROOT, "docs/probe.md"), "utf8"))[1];
+const GRANTS = /```sql\n([^`]*)```/.exec(readFileSync(join(ROOT, "docs/reference/probe.md"), "utf8"))[1];
 
 async function started(...options) {
   mariadb = new MariadbServer(folder());

@@ -2,6 +2,7 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { escapeRegex } from "../../src/util/wildcards.js";
 import { cli } from "../support/cli.js";
 import { startFront } from "../support/clickhouse-server.mjs";
 import { KafkaServer } from "../support/kafka-server.mjs";
@@ -11,7 +12,11 @@ import { lacks } from "../support/services.js";
 import { startReceiver, Watcher } from "../support/watcher.mjs";
 
 const { folder } = useScratch();
-const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs"), { recursive: true }).map((name) => `docs/${name}`)]
+const PAGES = [
+  "README.md",
+  "CONTRIBUTING.md",
+  ...readdirSync(join(ROOT, "docs"), { recursive: true }).map((name) => `docs/${name}`),
+]
   .filter((path) => path.endsWith(".md"))
   .map((path) => ({ path, text: readFileSync(join(ROOT, path), "utf8") }));
 
@@ -65,14 +70,39 @@ describe("what the docs show", () => {
     expect(existsSync(join(clone, "report.html"))).toBe(true);
   });
 
+  /** The words after `dbwitness`, and the file that the output goes to. */
+  const parse = (line) => {
+    const [words, output] = here(line).split(" > ");
+    const printed = execFileSync("sh", ["-c", `printf '%s\\n' ${words}`], { encoding: "utf8" });
+    return { words: printed.split("\n").slice(1, -1), output };
+  };
+
+  test.for(PAGES.filter(({ text }) => text.includes("```console")))("$path shows real output", ({ text }) => {
+    const cwd = folder();
+    for (const name of ["config.yaml", "rule.json"]) cpSync(join(home, name), join(cwd, name));
+    const run = (line) => {
+      const { words, output } = parse(line);
+      const { stdout, stderr, status } = cli(words, { cwd, env: { ...env, XDG_DATA_HOME: cwd, TZ: "UTC" } });
+      expect(status, stderr).toBe(0);
+      if (output) writeFileSync(join(cwd, output), stdout);
+      return stdout;
+    };
+    if (!text.includes("$ dbwitness ingest")) run("dbwitness ingest /var/log/mysql");
+    for (const [, language, code] of text.matchAll(/```(sh|console)\n([\s\S]*?)```/g)) {
+      const [first, ...shown] = code.split("\n");
+      if (language === "sh") for (const line of code.match(/^dbwitness (?:export|key --pem) .*/gm) ?? []) run(line);
+      else
+        expect(run(first.slice(2))).toMatch(
+          new RegExp(`^${shown.join("\n").split("...\n").map(escapeRegex).join("[^]*")}$`),
+        );
+    }
+  });
+
   test.for(COMMANDS)("%s: %s", async ([path, line], { skip }) => {
     if (Object.entries(NEEDS).some(([program, pattern]) => pattern.test(line) && lacks(program))) skip();
     if (line.startsWith("openssl")) return void execFileSync("sh", ["-c", line], { cwd: home });
-    const [words, output] = here(line).split(" > ");
-    const [command, ...rest] = execFileSync("sh", ["-c", `printf '%s\\n' ${words}`], { encoding: "utf8" })
-      .split("\n")
-      .slice(1, -1)
-      .map((word) => (word === "q4" ? `q4-${path.replace("/", "-")}` : word));
+    const { words, output } = parse(line);
+    const [command, ...rest] = words.map((word) => (word === "q4" ? `q4-${path.replaceAll("/", "-")}` : word));
     if (["watch", "ship", "worker"].includes(command)) {
       const running = await new Watcher(rest, { command, env, cwd: home }).started();
       expect(await running.stop(), running.log).toBe(0);

@@ -1,15 +1,16 @@
-import { appendFileSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { appendFileSync, cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { textsOf, useFleets } from "../support/fleet.js";
 import { auditQuery, secondOf, textOf } from "../support/lines.js";
-import { useScratch } from "../support/scratch.js";
+import { anonymous, capture, ROOT, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { eventually, rotate } from "../support/watching.js";
 
-const { folder } = useScratch();
+const { folder, store } = useScratch();
 const lineOf = (id) => auditQuery(10 * id, 4, id, `DO ${id}`);
 
 describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 }, () => {
@@ -35,6 +36,20 @@ describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 
         ),
     };
   }
+
+  test("the state and the envelopes of a 0.1.0 shipper go on, with one chain and the results of ingest", async () => {
+    const [fleet, logs] = [await newFleet(), folder()];
+    execFileSync("tar", ["-xzf", join(ROOT, "test/releases/0.1.0/shipper.tar.gz"), "-C", fleet.home]);
+    cpSync(capture("incident"), logs, { recursive: true });
+    await store.ingest([logs], { tz: "UTC" });
+    const expected = anonymous(await store.findings({ server: "db1" }));
+    await Promise.all([fleet.worker(), fleet.shipper("db1", logs, "shipper/state")]);
+    await fleet.until(async (fed) => {
+      expect(anonymous(await fed.findings())).toEqual(expected);
+      expect(await fed.verify({ logs: [logs] })).toMatchObject({ records: 1111, problems: [] });
+      expect(await fed.query("SELECT DISTINCT log, chain FROM seals")).toHaveLength(3);
+    });
+  });
 
   test("a shipper that has lost its state stores nothing twice, and what rotated away meanwhile is log-lost", async () => {
     const { fleet, logs, write, stored, shipOnce, lostAfter } = await newSite();

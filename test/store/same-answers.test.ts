@@ -73,7 +73,7 @@ test.each(["incident", "quiet"])("the files of %s in any order give the same res
       for (const file of order) await server.ingest(join(capture(name), file));
       expect(await resultOf(server)).toEqual(expected);
     }),
-    { seed: 4, numRuns: 4, skipEqualValues: true },
+    { seed: 4, numRuns: 6, skipEqualValues: true },
   );
 });
 
@@ -95,7 +95,7 @@ test.each(["incident", "awkward", "enterprise"])(
         }
         expect(await resultOf(server)).toEqual(expected);
       }),
-      { seed: 5, numRuns: 2, endOnFailure: true },
+      { seed: 5, numRuns: 4, endOnFailure: true },
     );
   },
 );

@@ -4,6 +4,7 @@ import { migrate } from "../../src/store/migrate.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { MIGRATIONS } from "../../src/store/schema.js";
 import { saveServer, storedServer } from "../../src/store/tables/checkpoints.js";
+import { sha256 } from "../../src/util/sha256.js";
 import { useScratch } from "../support/scratch.js";
 
 const { folder } = useScratch();
@@ -39,4 +40,10 @@ test("saved state has a version tag; state without one loads, and that of a late
   } finally {
     await engine.close();
   }
+});
+
+test("the migration of release 0.1.0 is as it was released", () => {
+  expect(sha256(JSON.stringify(MIGRATIONS[0]))).toBe(
+    "01afd80885db5b315e336a21051aec0d3a2f2b26d9393510a3e3b96e2cb172b7",
+  );
 });

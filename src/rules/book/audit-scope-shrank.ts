@@ -8,6 +8,9 @@ import type { Draft, HistoryRule } from "../rule.js";
 /** Just after a start, the trail has not had the time to show every kind. */
 const SETTLING_TIME = 10 * MINUTE;
 
+const LOGIN = { operation: "CONNECT" } as const;
+const FIRST_PROCESS = [...BOOT, LOGIN, "SELECT 1", ...SHUTDOWN];
+
 export const auditScopeShrank: HistoryRule = {
   id: "audit-scope-shrank",
   topic: "auditing",
@@ -23,22 +26,8 @@ export const auditScopeShrank: HistoryRule = {
   falsePositives: "A server process that ran only briefly, or that only health checks have used.",
   controls: cite(pci("10.2.1", "10.7.2"), nist("AU-2", "AU-12"), soc2("CC7.1")),
   examples: {
-    fires: [
-      ...BOOT,
-      { text: "SELECT 1", queryId: 99 },
-      ...SHUTDOWN,
-      ...BOOT,
-      { text: "DROP TABLE old", queryId: 9 },
-      ...SHUTDOWN,
-    ],
-    silent: [
-      ...BOOT,
-      { text: "SELECT 1", queryId: 99 },
-      ...SHUTDOWN,
-      ...BOOT,
-      { text: "SELECT 2", queryId: 1 },
-      ...SHUTDOWN,
-    ],
+    fires: [...FIRST_PROCESS, ...BOOT, LOGIN, { text: "DROP TABLE old", queryId: 9 }, ...SHUTDOWN],
+    silent: [...FIRST_PROCESS, ...BOOT, LOGIN, { text: "SELECT 2", queryId: 1 }, ...SHUTDOWN],
   },
 
   find: ({ shrinkages }) =>

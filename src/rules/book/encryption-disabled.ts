@@ -49,7 +49,8 @@ export const encryptionDisabled: DailyRule = {
       onSetting(/(?:innodb|aria)_encrypt_\w+|encrypt_(?:tmp_disk_tables|tmp_files|binlog)/, switchedOff("high")),
       onSetting(/innodb_encryption_(?:rotate_key_age|threads|rotation_iops)/, switchedOff("medium")),
       onStatement(
-        /^(create|alter) (?:\w+ ){0,3}table .*\bencrypt(?:ed|ion) =/,
+        // Among a statement's words, an option in backticks is a `?`.
+        /^(create|alter) (?:\w+ ){0,3}table .*(?:\bencrypt(?:ed|ion)|\?) =/,
         ([, verb], statement) => {
           const table = statement.tables[0]?.name;
           return (

@@ -26,14 +26,11 @@ export function kindOfLine(line: string): LineKind | undefined {
   const auditTimestamp = AUDIT_TIMESTAMP.exec(opening)?.[1];
   if (auditTimestamp) {
     const ids = opening.search(AUDIT_IDS);
-    return ids > 0
-      ? {
-          log: "audit",
-          timestamp: auditTimestamp,
-          serverHost: clientOf(opening.slice(auditTimestamp.length + 1, ids)).serverHost,
-        }
-      : undefined;
+    if (ids <= 0) return undefined;
+    const { serverHost } = clientOf(opening.slice(auditTimestamp.length + 1, ids));
+    return { log: "audit", timestamp: auditTimestamp, serverHost };
   }
+
   const bytes = Buffer.from(opening.slice(0, 160), "latin1");
   const record = new RecordPrefix();
   if (record.read(bytes, viewOf(bytes), 0, bytes.length)) return { log: "general", timestamp: record.timestamp };

@@ -168,10 +168,8 @@ export class Store {
 
   /** A report for an auditor, as one page of HTML. It can cite a verification that was just made. */
   async report(options: ReportOptions = {}, verified?: VerifyResult): Promise<string> {
-    const [{ contentOf }, { pageOf }] = [
-      await import("../reports/html/content.js"),
-      await import("../reports/html/page.js"),
-    ];
+    const { contentOf } = await import("../reports/html/content.js");
+    const { pageOf } = await import("../reports/html/page.js");
     return pageOf(await contentOf(await this.access.shared(), options, verified));
   }
 

@@ -1,3 +1,4 @@
+import { LOG_KINDS } from "../../model/record.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { shownLocation } from "../../store/engines/server-address.js";
 import { printable } from "../../util/printable.js";
@@ -9,18 +10,7 @@ import { describeServer } from "../output/summary.js";
 import { paint, print } from "../output/terminal.js";
 import { withStore } from "../with-store.js";
 
-const FIELDS = [
-  "server",
-  "zone",
-  "files",
-  "records",
-  "audit",
-  "error",
-  "general",
-  "innodb",
-  "unparsed",
-  "findings",
-] as const;
+const FIELDS = ["server", "zone", "files", "records", ...LOG_KINDS, "unparsed", "findings"] as const;
 
 function quoted(word: string): string {
   return /^[\w./:@%+=-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;

@@ -97,20 +97,15 @@ export async function examine(found: FoundFile, { year, timestampFormat }: Forma
   const { file } = found;
   const origin = await file.origin();
   const firstBytes = await readFirstBytes(file, origin);
+  const headHash = hashOf(firstBytes.subarray(0, FIRST_BYTES));
   let state = surveys.get(file);
   // A small file is simply surveyed again, since its first lines may have been unfinished.
-  const goesOn =
-    state && state.headLength >= FIRST_BYTES && hashOf(firstBytes.subarray(0, FIRST_BYTES)) === state.headHash;
+  const goesOn = state && state.headLength >= FIRST_BYTES && headHash === state.headHash;
   if (!state || !goesOn || (!file.packed && file.stats.size < origin + state.survey.surveyed)) {
     const { yearFrom, guessed = false } =
       yearOfSyslog(firstBytes.toString("latin1", 0, FIRST_BYTES), file.stats.mtimeMs, year) ?? {};
     const survey = new Survey(firstBytes, { yearFrom, timestampFormat });
-    state = {
-      survey,
-      headLength: firstBytes.length,
-      headHash: hashOf(firstBytes.subarray(0, FIRST_BYTES)),
-      yearGuessed: guessed,
-    };
+    state = { survey, headLength: firstBytes.length, headHash, yearGuessed: guessed };
     surveys.set(file, state);
   }
   const { survey, yearGuessed } = state;

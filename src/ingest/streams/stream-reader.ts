@@ -32,19 +32,9 @@ function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
 }
 
 function fingerprintOf({ file, firstBytes, format }: LogSource, size: number, tail: Buffer): FileFingerprint {
-  const ofFirstBytes = {
-    headLength: firstBytes.length,
-    headHash: hashOf(firstBytes),
-    headStamped: format.firstTimestamp !== undefined,
-  };
-  return {
-    ...ofFirstBytes,
-    size,
-    tailLength: tail.length,
-    tailHash: hashOf(tail),
-    inode: inodeOf(file.stats),
-    onDisk: "",
-  };
+  const headStamped = format.firstTimestamp !== undefined;
+  const first = { headLength: firstBytes.length, headHash: hashOf(firstBytes), headStamped };
+  return { ...first, size, tailLength: tail.length, tailHash: hashOf(tail), inode: inodeOf(file.stats), onDisk: "" };
 }
 
 function lastWrite({ stats }: LogFile): number {
@@ -143,12 +133,8 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     if (!stored.records) return isCopy ? undefined : { offset: 0, time: original.firstTime };
     await this.writer.flush();
     const parser = createParser(key.log, clock, initialParserState(original.firstTime));
-    return firstDifference(
-      stored.records,
-      source,
-      parser,
-      related.map(({ fileId }) => fileId),
-    );
+    const fileIds = related.map(({ fileId }) => fileId);
+    return firstDifference(stored.records, source, parser, fileIds);
   }
 
   private async readNew(source: LogSource, firstRecord: number): Promise<void> {
@@ -189,16 +175,8 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     // After a loss, a connection id may have come to mean another session.
     const overlapped = repeated?.ranges.length ? current?.parserAtEnd.sessions : undefined;
     const start = cause ? withoutSessions(parser) : { ...parser, sessions: overlapped ?? parser.sessions };
-    const file = {
-      fileId,
-      path: source.file.path,
-      marks,
-      firstTime,
-      lastTime: firstTime,
-      resume,
-      parser: start,
-      parserAtEnd: start,
-    };
+    const times = { firstTime, lastTime: firstTime };
+    const file = { fileId, path: source.file.path, marks, ...times, resume, parser: start, parserAtEnd: start };
     known.hold(fileId, source);
     if (!inOrder)
       this.withdrawLosses(file, (loss) => loss.cause === "missing" && loss.start <= firstTime && firstTime <= loss.end);
@@ -227,13 +205,10 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     const lastTimeOf = ({ time }: ParserState) => (isPlausible(time) ? time : Math.max(from.lastTime, writer.latest));
     const checkpoint = (): FileCheckpoint => {
       const state = parser.save();
-      const progress = {
-        marks: fingerprintOf(source, size, tail),
-        lastTime: lastTimeOf(state),
-        resume: fileParser.position,
-      };
-      return { ...from, ...progress, path: source.file.path, parser: state, parserAtEnd: state };
+      const [marks, lastTime, { path }] = [fingerprintOf(source, size, tail), lastTimeOf(state), source.file];
+      return { ...from, path, marks, lastTime, resume: fileParser.position, parser: state, parserAtEnd: state };
     };
+
     let offset = resume.offset;
     for await (const chunk of source.file.chunks(offset)) {
       if (!(await isAsExamined(source))) break;
@@ -255,15 +230,8 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     fileParser.finish(writer.out);
     const parserAtEnd = parser.save();
     const marks = { ...settled.marks, onDisk: onDiskMark(source.file) };
-    writer.endFile(
-      known.remember({
-        ...settled,
-        marks,
-        parserAtEnd,
-        lastTime: lastTimeOf(parserAtEnd),
-        sourceEnd: fileParser.sourceEnd,
-      }),
-    );
+    const { sourceEnd } = fileParser;
+    writer.endFile(known.remember({ ...settled, marks, parserAtEnd, lastTime: lastTimeOf(parserAtEnd), sourceEnd }));
     if (writer.isFull) await writer.commit();
   }
 
@@ -275,11 +243,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
   }
 
   private withdrawLosses(file: FileCheckpoint, isMended: (loss: Loss) => boolean): void {
-    const { losses } = this.writer;
-    if (losses.some(isMended))
-      this.writer.noteLosses(
-        losses.filter((loss) => !isMended(loss)),
-        file,
-      );
+    const kept = this.writer.losses.filter((loss) => !isMended(loss));
+    if (kept.length < this.writer.losses.length) this.writer.noteLosses(kept, file);
   }
 }

@@ -77,17 +77,8 @@ export function SummarySection({ content }: { content: Content }) {
       `${findings.length === 1 ? "finding" : "findings"}, ${numeral(serious(findings))} high or critical`,
     ],
   ];
-  const headings = [
-    "Server",
-    "Audited share",
-    "Audited",
-    "Partial",
-    "Unaudited",
-    "Unknown",
-    "Down",
-    "Findings",
-    "Logs",
-  ];
+  const states = ["Audited", "Partial", "Unaudited", "Unknown", "Down"];
+  const headings = ["Server", "Audited share", ...states, "Findings", "Logs"];
   const isInDoubt = (content.verified?.problems.length ?? content.scheduled?.problems ?? 0) > 0;
   return (
     <Section id="answer" title="Was auditing on?">

@@ -63,15 +63,9 @@ function auditedClaims(spans: readonly Span[], evidence: Evidence): Claim[] {
       return { start, end, reason: { kind: "trail-held", logsEverything, excludedUsers } };
     }),
   );
-  const narrowed = lists
-    .filter(({ isAllowed }) => !isAllowed)
-    .map(
-      ({ start, end, users, areOnlyOnes }): Claim => ({
-        start,
-        end,
-        reason: { kind: "users-left-out", users, areOnlyOnes },
-      }),
-    );
+  const narrowed = lists.flatMap(({ start, end, isAllowed, ...list }): Claim[] =>
+    isAllowed ? [] : [{ start, end, reason: { kind: "users-left-out", ...list } }],
+  );
   return [...audited, ...narrowed];
 }
 

@@ -51,18 +51,11 @@ export function findingsOfMatches(
   wording: Wording,
   matchesOf: (record: LogRecord) => Match[],
 ): Draft[] {
+  const exceptions = options.except?.tables?.map((name) => name.toLowerCase());
+  const isWanted = ({ table }: Match) => !table || !isNamed(table, exceptions);
   const known = new Map<LogRecord, Match[]>();
   const done = hits.flatMap((hit) => {
-    const matches =
-      known.get(hit.record) ??
-      matchesOf(hit.record).filter(
-        ({ table }) =>
-          !table ||
-          !isNamed(
-            table,
-            options.except?.tables?.map((name) => name.toLowerCase()),
-          ),
-      );
+    const matches = known.get(hit.record) ?? matchesOf(hit.record).filter(isWanted);
     known.set(hit.record, matches);
     return matches.length > 0 ? [{ ...hit, matches }] : [];
   });

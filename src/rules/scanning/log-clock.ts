@@ -119,15 +119,8 @@ export class LogClock {
       const proof = leap.from === null && !this.isInFuture(reading) ? DAY : FAR_STEP_PROOF;
       if (lasted < Math.min(proof, reading - leap.record.time)) return false;
       const timestamps = { start: leap.record.time, end: reading };
-      const { record: first, from: after } = leap;
-      facts.push({
-        kind: "wrong-timestamps",
-        record: first,
-        until: placeOf(odd.record),
-        timestamps,
-        after,
-        before: odd.since,
-      });
+      const [{ record: first, from: after }, until] = [leap, placeOf(odd.record)];
+      facts.push({ kind: "wrong-timestamps", record: first, until, timestamps, after, before: odd.since });
       state.span = { start: after === null ? odd.since : (state.span?.start ?? after), end: time };
       if (state.leap?.record.time === first.time) state.leap = null;
       this.returns.add(row);

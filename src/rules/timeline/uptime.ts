@@ -64,22 +64,10 @@ export class LifecycleReader {
     else this.notServing(begin, end, "starting");
 
     const killedInShutdown = serverProcess.shutdown && !serverProcess.complete && next?.recovery;
-    if (serverProcess.fatal || killedInShutdown) {
-      this.result.crashes.push({
-        start: serverProcess.fatal?.record.time ?? end,
-        end: nextBegin,
-        lastSign: undefined,
-        serverProcess,
-        next,
-      });
-    }
-    const reason = serverProcess.fatal
-      ? "crashed"
-      : serverProcess.abort
-        ? "failed-start"
-        : ending
-          ? "shut-down"
-          : "starting";
+    const crash = { start: serverProcess.fatal?.record.time ?? end, end: nextBegin, lastSign: undefined };
+    if (serverProcess.fatal || killedInShutdown) this.result.crashes.push({ ...crash, serverProcess, next });
+    const withoutCrash = serverProcess.abort ? "failed-start" : ending ? "shut-down" : "starting";
+    const reason = serverProcess.fatal ? "crashed" : withoutCrash;
     const gone = serverProcess.complete ?? serverProcess.fatal ?? serverProcess.abort;
     await this.readDowntime(
       { start: end, end: nextBegin },

@@ -115,25 +115,18 @@ export class PartitionFeed {
     });
     return [...groupBy(signed, ({ message }) => message.key)].map(([server, own]) => async () => {
       let [current] = own as [(typeof own)[number]];
+      const refuse = (reason: string, whose = {}) => reject(rejected(current.message, reason, whose, current.bytes));
       // One at a time, since each is many times its size once unpacked.
       async function* envelopes(): AsyncGenerator<Envelope> {
         for (current of own) {
           const envelope = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
           if (typeof envelope !== "string" && envelope.server === server) yield envelope;
-          else
-            reject(
-              rejected(
-                current.message,
-                typeof envelope === "string" ? envelope : "its key is not its server",
-                {},
-                current.bytes,
-              ),
-            );
+          else refuse(typeof envelope === "string" ? envelope : "its key is not its server");
         }
       }
       const fed = this.serverNamed(server);
       await fed.takeEnvelopes(envelopes(), (reason, log) => {
-        reject(rejected(current.message, reason, { server, log }, current.bytes));
+        refuse(reason, { server, log });
         fed.noteCheck();
       });
       if (!fed.isOpen && !fed.results) this.servers.delete(server);

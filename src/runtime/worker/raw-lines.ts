@@ -103,18 +103,11 @@ export class RawLines {
     const firstTime =
       parseTimestamp(lines.find(({ timestamp }) => timestamp)?.timestamp ?? "", clock, 0) ||
       secondOf(lines[0]?.time ?? 0);
-    const {
-      fileId = newFileId(firstTime, "0", writer.currentFile === null ? [] : [writer.currentFile]),
-      offset = 0,
-      skip = 0,
-    } = before ?? {};
+    const usedIds = writer.currentFile === null ? [] : [writer.currentFile];
+    const { fileId = newFileId(firstTime, "0", usedIds), offset = 0, skip = 0 } = before ?? {};
     const state = before?.parser ?? initialParserState(firstTime);
-    const opening = {
-      inOrder: before !== undefined || firstTime >= writer.latest,
-      resumed: false,
-      firstRecord: offset,
-      time: state.time,
-    };
+    const inOrder = before !== undefined || firstTime >= writer.latest;
+    const opening = { inOrder, resumed: false, firstRecord: offset, time: state.time };
     if (!writer.isWithin(fileId)) await writer.openFile({ fileId, file: this.name }, opening);
 
     const parser = createParser(log, clock, state);

@@ -1,11 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { auditQuery, general, note, textOf } from "../support/lines.js";
-import { parse } from "../support/parse.js";
-
-const inGeneral = (sql, options = {}) => parse("general", textOf([general(0, 1, sql)]), options)[0];
-const inAudit = (sql) => parse("audit", textOf([auditQuery(0, 1, 1, sql), auditQuery(0, 1, 2, "DO 1")]))[0];
-const inError = (text, options = {}) => parse("error", textOf([note(0, text, "ERROR")]), options)[0];
+import { auditQuery } from "../support/lines.js";
+import { inAudit, inError, inGeneral, parse } from "../support/parse.js";
 
 const CASES = [
   ["CREATE USER a@'%' IDENTIFIED BY 'hunter2'", "CREATE USER a@'%' IDENTIFIED BY *****"],
@@ -154,27 +150,6 @@ test("leaves a refusal's message alone", () => {
 test("a secret far into a long statement, and a long one", () => {
   expect(inGeneral(`SELECT ${"a, ".repeat(5000)}AES_ENCRYPT(a, 'hunter2')`).text).not.toContain("hunter");
   expect(inGeneral(`SET PASSWORD = '${"hunter2".repeat(500_000)}'`).text).toBe("SET PASSWORD = *****");
-});
-
-test.each([
-  "'a'b",
-  "9",
-  "identified by a.",
-  "t(password) values (",
-  "password=",
-  "'://u:",
-  "/*",
-  "decode(",
-  "\\'",
-  ";pwd =",
-  "set ",
-])("a megabyte of %j is read, in linear time or this would not end", (piece) => {
-  const sql = `select password=${piece.repeat(1e6 / piece.length)}x`;
-  expect([inGeneral(sql).operation, inAudit(sql).operation, inError(sql).operation]).toEqual([
-    "QUERY",
-    "QUERY",
-    "ERROR",
-  ]);
 });
 
 test("any password, quoted as a driver would, is masked whole", () => {

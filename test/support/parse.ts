@@ -3,6 +3,7 @@ import { createParser } from "../../src/parsers/create-parser.js";
 import { FileParser } from "../../src/parsers/file-parser.js";
 import { RowWriter } from "../../src/parsers/row-writer.js";
 import { WallClock, zoneNamed } from "../../src/parsers/wall-clock.js";
+import { auditQuery, general, note, textOf } from "./lines.js";
 
 /** Parses a whole log. At each of `cuts` it makes a new parser from the saved state, as a restart would. */
 export function parse(
@@ -29,3 +30,8 @@ export function parse(
 }
 
 export const latin1 = (text) => Buffer.from(text, "latin1");
+
+// The record that a text becomes in each log.
+export const inGeneral = (sql, options = {}) => parse("general", textOf([general(0, 1, sql)]), options)[0];
+export const inAudit = (sql) => parse("audit", textOf([auditQuery(0, 1, 1, sql), auditQuery(0, 1, 2, "DO 1")]))[0];
+export const inError = (text, options = {}) => parse("error", textOf([note(0, text, "ERROR")]), options)[0];

@@ -13,8 +13,8 @@ import {
   shutdown,
   textOf,
   trail,
-} from "../support/lines.js";
-import { anonymous, useScratch } from "../support/scratch.js";
+} from "../../support/lines.js";
+import { anonymous, useScratch } from "../../support/scratch.js";
 
 const { evaluateLogs, newServer, folder } = useScratch({ verifies: true });
 const [HOUR, DAY] = [3600, 86_400];

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ROOT, useScratch } from "../support/scratch.js";
+import { ROOT, useScratch } from "../../support/scratch.js";
 
 const { newServer } = useScratch();
 const TRAILS = join(ROOT, "test/trails");

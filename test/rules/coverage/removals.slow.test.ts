@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { ROOT, useScratch } from "../support/scratch.js";
+import { ROOT, useScratch } from "../../support/scratch.js";
 
 // Takes things out of the trails of healthy real servers, and looks at the time in which they lay.
 

@@ -16,8 +16,8 @@ import {
   secondOf,
   shutdown,
   textOf,
-} from "../support/lines.js";
-import { useScratch } from "../support/scratch.js";
+} from "../../support/lines.js";
+import { useScratch } from "../../support/scratch.js";
 
 const { evaluateLogs, newServer, folder, store } = useScratch();
 const bases = ({ intervals }) => intervals.map(({ state, basis, start, end }) => [basis || state, start, end]);

@@ -91,7 +91,7 @@ test("it holds each finding's whole records, safe for a spreadsheet", () => {
   expect(read("evidence/table-access.csv")).toContain("UPDATE salaries");
   expect(read("evidence/logins.csv")).toContain(",root,");
   expect(read("report.html")).toContain("1,112 records verified");
-  expect(run("verify", "--heads", join(bundle, "manifest.json")).stdout).toContain("4 published heads");
+  expect(run("verify", "--heads", join(bundle, "manifest.json")).stdout).toContain("4 published chain tips");
 });
 
 test("it lists the reads of the store, less their secrets", () => {

@@ -188,7 +188,7 @@ test.skipIf(lacks("promtool"))(
   "the Prometheus rules pass their tests, and use metrics that a watch serves",
   async () => {
     expect(
-      execFileSync("promtool", ["test", "rules", join(ROOT, "test/real/prometheus-rules.test.yaml")], {
+      execFileSync("promtool", ["test", "rules", join(ROOT, "test/deploy/prometheus-rules.test.yaml")], {
         encoding: "utf8",
       }),
     ).toContain("SUCCESS");

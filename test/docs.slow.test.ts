@@ -2,14 +2,14 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { escapeRegex } from "../../src/util/wildcards.js";
-import { cli } from "../support/cli.js";
-import { startFront } from "../support/clickhouse-server.mjs";
-import { KafkaServer } from "../support/kafka-server.mjs";
-import { FILTER_TABLES, MariadbServer } from "../support/mariadb-server.mjs";
-import { capture, ROOT, useScratch } from "../support/scratch.js";
-import { lacks } from "../support/services.js";
-import { startReceiver, Watcher } from "../support/watcher.mjs";
+import { escapeRegex } from "../src/util/wildcards.js";
+import { cli } from "./support/cli.js";
+import { startFront } from "./support/clickhouse-server.mjs";
+import { KafkaServer } from "./support/kafka-server.mjs";
+import { FILTER_TABLES, MariadbServer } from "./support/mariadb-server.mjs";
+import { capture, ROOT, useScratch } from "./support/scratch.js";
+import { lacks } from "./support/services.js";
+import { startReceiver, Watcher } from "./support/watcher.mjs";
 
 const { folder } = useScratch();
 const PAGES = [

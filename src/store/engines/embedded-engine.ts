@@ -6,6 +6,7 @@ import { messageOf, UserError } from "../../util/errors.js";
 import { scratchFile } from "../../util/files.js";
 import { DATABASE, type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
 import { whenFree } from "./folder-lock.js";
+import { GroupCommit } from "./group-commit.js";
 import { columnsOf, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
 import { storeError } from "./store-errors.js";
 
@@ -45,6 +46,12 @@ export class EmbeddedEngine implements Engine {
   private readonly idleReaders: Session[] = [];
   private readonly readers: Session[] = [];
   private readonly inTurn = pLimit(1);
+  private readonly rowInserts = new GroupCommit((table, parts) =>
+    this.write(() => this.writer.insert({ table, values: Buffer.concat(parts), format: "JSONEachRow" })),
+  );
+  private readonly blockInserts = new GroupCommit((target, parts) =>
+    this.write(() => this.insertBlocks(target, parts)),
+  );
   private staging: FileHandle | undefined;
 
   private constructor(
@@ -70,25 +77,11 @@ export class EmbeddedEngine implements Engine {
   }
 
   async insertRows(table: string, rows: readonly object[]): Promise<void> {
-    if (rows.length === 0) return;
-    const values = Buffer.from(toLines(rows));
-    await this.write(() => this.writer.insert({ table, values, format: "JSONEachRow" }));
+    if (rows.length > 0) await this.rowInserts.add(table, [Buffer.from(toLines(rows))]);
   }
 
-  /** chdb takes binary formats only from a file. */
   insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void> {
-    return this.write(async () => {
-      this.staging ??= await scratchFile(this.folder);
-      const size = sumOf(block, (part) => part.length);
-      const { bytesWritten } = await this.staging.writev([...block], 0);
-      if (bytesWritten < size) throw new Error("No space left on device");
-      await this.staging.truncate(size);
-      const source = `file('/dev/fd/${this.staging.fd}', 'Native')`;
-      const settings = "max_threads = 1, schema_inference_use_cache_for_file = 0";
-      await this.writer.queryAsync(
-        `INSERT INTO ${table} (${columns.join(", ")}) SELECT * FROM ${source} SETTINGS ${settings}`,
-      );
-    });
+    return this.blockInserts.add(`${table} (${columns.join(", ")})`, block);
   }
 
   async rows<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
@@ -136,10 +129,23 @@ export class EmbeddedEngine implements Engine {
   }
 
   async close(): Promise<void> {
+    await Promise.all([this.rowInserts.settled(), this.blockInserts.settled()]);
     await this.inTurn(() => {});
     await this.chdb.drainPending();
     await this.staging?.close();
     for (const session of [...this.readers, this.writer]) session.close();
+  }
+
+  /** chdb takes binary formats only from a file. */
+  private async insertBlocks(target: string, parts: Uint8Array[]): Promise<void> {
+    this.staging ??= await scratchFile(this.folder);
+    const size = sumOf(parts, ({ length }) => length);
+    const { bytesWritten } = await this.staging.writev(parts, 0);
+    if (bytesWritten < size) throw new Error("No space left on device");
+    await this.staging.truncate(size);
+    const source = `file('/dev/fd/${this.staging.fd}', 'Native')`;
+    const settings = "max_threads = 1, schema_inference_use_cache_for_file = 0";
+    await this.writer.queryAsync(`INSERT INTO ${target} SELECT * FROM ${source} SETTINGS ${settings}`);
   }
 
   private async write(action: () => Promise<unknown>): Promise<void> {

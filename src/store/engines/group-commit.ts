@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import pLimit, { type LimitFunction } from "p-limit";
 
 /** ClickHouse makes a part of each insert. So while one insert runs, the next ones for the same target are joined into one. */
@@ -5,7 +6,7 @@ export class GroupCommit {
   private readonly waiting = new Map<string, { parts: Uint8Array[]; done: Promise<void> }>();
   private readonly queues = new Map<string, LimitFunction>();
 
-  constructor(private readonly send: (target: string, body: Buffer) => Promise<void>) {}
+  constructor(private readonly send: (target: string, parts: Uint8Array[]) => Promise<void>) {}
 
   add(target: string, parts: readonly Uint8Array[]): Promise<void> {
     const group = this.waiting.get(target) ?? this.newGroup(target);
@@ -19,9 +20,11 @@ export class GroupCommit {
 
   private newGroup(target: string) {
     const [inTurn, parts] = [this.queues.get(target) ?? pLimit(1), [] as Uint8Array[]];
-    const done = inTurn(() => {
+    const done = inTurn(async () => {
+      // Writers that were waiting for the same query go on together, and all of them should be in this insert.
+      await setImmediate();
       this.waiting.delete(target);
-      return this.send(target, Buffer.concat(parts));
+      return this.send(target, parts);
     });
     this.queues.set(target, inTurn);
     this.waiting.set(target, { parts, done });

@@ -46,7 +46,7 @@ function rowOf(line: string): unknown[] {
 export class ServerEngine implements Engine {
   readonly isEmbedded = false;
   private readonly client: ClickHouseClient;
-  private readonly inserts = new GroupCommit((query, body) => this.insert(query, body));
+  private readonly inserts = new GroupCommit((query, parts) => this.insert(query, Buffer.concat(parts)));
 
   constructor(private readonly address: ServerAddress) {
     const { origin, database, username, password, cluster, timeout } = address;

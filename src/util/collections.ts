@@ -16,3 +16,26 @@ export function sumOf<Item>(items: readonly Item[], amountOf: (item: Item) => nu
 export function maxOf<Item>(items: readonly Item[], amountOf: (item: Item) => number, least = 0): number {
   return items.reduce((most, item) => Math.max(most, amountOf(item)), least);
 }
+
+/** Like `flatMap`, with all the work under way at once. */
+export async function flatMapAll<Item, Result>(
+  items: readonly Item[],
+  work: (item: Item, at: number) => Result[] | Promise<Result[]>,
+): Promise<Result[]> {
+  return (await Promise.all(items.map(work))).flat();
+}
+
+/** Divides items, in their order, into groups whose sizes add up to `most` at most. A larger item has a group of its own. */
+export function groupsUpTo<Item>(items: readonly Item[], most: number, sizeOf: (item: Item) => number): Item[][] {
+  const groups: Item[][] = [];
+  let room = -1;
+  for (const item of items) {
+    if (sizeOf(item) > room) {
+      groups.push([]);
+      room = most;
+    }
+    groups.at(-1)?.push(item);
+    room -= sizeOf(item);
+  }
+  return groups;
+}

@@ -16,3 +16,9 @@ export function outputError(path: string, error: unknown): unknown {
   const code = systemCodeOf(error);
   return code?.startsWith("E") ? new UserError(`Cannot write ${path} (${code}). Choose another place.`) : error;
 }
+
+/** Like `Promise.all`, but it throws only once all the work has ended. So nothing is still writing when the caller cleans up. */
+export async function allOrFirstFailure<Result>(work: readonly Promise<Result>[]): Promise<Result[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

@@ -1,4 +1,4 @@
-import { HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
+import { floorTo, HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 import { type FileMatch, FingerprintIndex } from "../files/fingerprint.js";
 import { inodeOf } from "../files/log-file.js";
@@ -20,8 +20,9 @@ export class KnownFiles {
   async loadFor(firstTime: number, currentFile: number | null): Promise<void> {
     // The next file of a rotation is compared only with the current one. A busy server has too many files to load each time.
     const isNext = firstTime >= Math.max(this.loadedSince, this.get(currentFile)?.firstTime ?? Infinity);
-    const since = firstTime - HOUR;
-    if (isNext || since >= this.loadedSince) return;
+    // A whole hour, so that the streams of many servers ask the same and share one query.
+    const since = floorTo(firstTime - HOUR, HOUR);
+    if (isNext || firstTime - HOUR >= this.loadedSince) return;
     for (const checkpoint of await this.stored.files(since)) {
       if (!this.byId.has(checkpoint.fileId)) this.remember(checkpoint);
     }

@@ -101,10 +101,15 @@ export class Evaluator {
     const missedHeartbeats = feed?.silences ?? [];
     const logs: History["logs"] = {};
     const [scanResult, timestamps]: [ScanResult[], number[]] = [[], []];
+    await Promise.all(
+      [...streams].map(async ([log, { generation }]) => {
+        if (!this.scanResult.has(log))
+          this.scanResult.set(log, await storedScanResult(this.engine, { server, log }, generation));
+      }),
+    );
     for (const [log, stream] of streams) {
-      const { generation, transactionFloor, tail } = stream;
-      const stored = this.scanResult.get(log) ?? (await storedScanResult(this.engine, { server, log }, generation));
-      this.scanResult.set(log, stored);
+      const { transactionFloor, tail } = stream;
+      const stored = this.scanResult.get(log) ?? emptyScanResult();
       const state = tail?.scanner ?? stream.scanner;
       const scanner = new StreamScanner(log, transactionFloor, state);
       const open = {

@@ -16,7 +16,7 @@ import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoin
 import { storedStream } from "../../store/records/stored-records.js";
 import { lastEntries } from "../../store/tables/chain.js";
 import { saveServer, storedServer, storedStreams } from "../../store/tables/checkpoints.js";
-import { messageOf, UserError } from "../../util/errors.js";
+import { allOrFirstFailure, messageOf, UserError } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { HOUR, type Span } from "../../util/time.js";
 import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
@@ -222,8 +222,8 @@ export class ServerPipeline {
 
   /** Stores all that was read. */
   async flush(): Promise<void> {
+    await allOrFirstFailure(this.writers.map(([, writer]) => writer.flush()));
     for (const [log, writer] of this.writers) {
-      await writer.flush();
       const { records, unparsed, earliest, scanResult } = writer.takeCounts();
       this.streams.set(log, writer.checkpoint);
       this.reader(log).known.trim(writer.checkpoint.currentFile);

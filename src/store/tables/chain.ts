@@ -8,6 +8,7 @@ import {
   type StoredEntry,
 } from "../../model/chain.js";
 import { DAY } from "../../util/time.js";
+import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Reader, SharedEngine } from "../engines/engine.js";
 
 const STREAM_ENTRIES = "seal_rows FINAL WHERE server = {server:String} AND log = {log:String}";
@@ -26,25 +27,21 @@ export function storeEntries(engine: SharedEngine, entries: readonly Signed[]): 
 }
 
 /** The last entry of each log, of one server or of all. */
-export function lastEntries(reader: Reader, server?: string): Promise<StoredEntry[]> {
-  const rows = `seal_rows WHERE ${server === undefined ? "1" : "server = {server:String}"}`;
-  return reader.rows<StoredEntry>(
-    `SELECT server, log, chain, sequence, body, signature FROM ${rows}
+export async function lastEntries(reader: Reader, server?: string): Promise<StoredEntry[]> {
+  const rows = `seal_rows WHERE ${server === undefined ? "1" : OF_SERVERS}`;
+  const sql = `SELECT server, log, chain, sequence, body, signature FROM ${rows}
      AND (server, log, (chain, sequence)) IN (SELECT server, log, max((chain, sequence)) FROM ${rows} GROUP BY ALL)
-     ORDER BY server, log LIMIT 1 BY server, log`,
-    { server: server ?? "" },
-  );
+     ORDER BY server, log LIMIT 1 BY server, log`;
+  return server === undefined ? reader.rows(sql) : [...(await rowsOfServer<StoredEntry>(reader, server, sql))];
 }
 
 /** What retention has dropped of a server, and when. */
-export function droppedOf(reader: Reader, server: string): Promise<(Dropped & { time: number })[]> {
-  return reader.rows(
-    `SELECT d.1 AS server, d.2 AS log, d.3 AS before, d.4 AS records, time
+export function droppedOf(reader: Reader, server: string): Promise<readonly (Dropped & { time: number })[]> {
+  const sql = `SELECT d.1 AS server, d.2 AS log, d.3 AS before, d.4 AS records, time
      FROM (SELECT JSONExtractInt(body, 'time') AS time, body FROM ${STREAM_ENTRIES})
      ARRAY JOIN JSONExtract(body, 'dropped', 'Array(Tuple(server String, log String, before Int64, records UInt64))') AS d
-     WHERE d.1 = {own:String}`,
-    { ...RETENTION_CHAIN, own: server },
-  );
+     WHERE d.1 IN {servers:Array(String)}`;
+  return rowsOfServer(reader, server, sql, RETENTION_CHAIN);
 }
 
 const PAGE = 2000;

@@ -7,6 +7,7 @@ import { emptyScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
 import { isPlausible } from "../../util/time.js";
 import type { RawProgress, ServerCheckpoint, StreamCheckpoint } from "../checkpoints.js";
+import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Engine, Parameters, Reader } from "../engines/engine.js";
 import { decodeState, encodeState } from "../saved-state.js";
 
@@ -25,17 +26,24 @@ async function checkpoints<Checkpoint>(reader: Reader, condition: string, parame
   return rows.map(({ server, log, data }) => ({ server, log, checkpoint: decodeState<Checkpoint>(data) }));
 }
 
+async function ofServer<Checkpoint>(reader: Reader, server: string, condition: string, parameters: Parameters = {}) {
+  const sql = `SELECT server, log, data FROM checkpoints WHERE ${OF_SERVERS} AND ${condition}`;
+  const rows = await rowsOfServer<StreamKey & { data: string }>(reader, server, sql, parameters);
+  return rows.map(({ log, data }) => ({ server, log, checkpoint: decodeState<Checkpoint>(data) }));
+}
+
 /** The files that have records from a time on, and the newest file of each stream; of one stream, or of all. */
 export function storedFiles(reader: Reader, since: number, key?: StreamKey) {
-  const files = `kind = 'file' ${key ? "AND server = {server:String} AND log = {log:String}" : ""}`;
+  const files = `kind = 'file' ${key ? `AND ${OF_SERVERS} AND log = {log:String}` : ""}`;
   const newest = `SELECT server, log, argMax(file_id, (last_time, file_id)) FROM checkpoints WHERE ${files} GROUP BY ALL`;
   const condition = `${files} AND (last_time >= {since:Int64} OR (server, log, file_id) IN (${newest}))`;
-  return checkpoints<FileCheckpoint>(reader, condition, { ...key, since });
+  return key
+    ? ofServer<FileCheckpoint>(reader, key.server, condition, { log: key.log, since })
+    : checkpoints<FileCheckpoint>(reader, condition, { since });
 }
 
 export async function storedServer(reader: Reader, server: string): Promise<ServerCheckpoint | undefined> {
-  const [row] = await checkpoints<ServerCheckpoint>(reader, "kind = 'server' AND server = {server:String}", { server });
-  return row?.checkpoint;
+  return (await ofServer<ServerCheckpoint>(reader, server, "kind = 'server'"))[0]?.checkpoint;
 }
 
 export async function storedServers(reader: Reader): Promise<Map<string, ServerCheckpoint>> {
@@ -44,7 +52,7 @@ export async function storedServers(reader: Reader): Promise<Map<string, ServerC
 }
 
 export async function storedStreams(reader: Reader, server: string): Promise<Map<LogKind, StreamCheckpoint>> {
-  const rows = await checkpoints<StreamCheckpoint>(reader, "kind = 'stream' AND server = {server:String}", { server });
+  const rows = await ofServer<StreamCheckpoint>(reader, server, "kind = 'stream'");
   return new Map(rows.map(({ log, checkpoint }) => [log, forThisScanner(checkpoint)]));
 }
 

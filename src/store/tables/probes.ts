@@ -1,5 +1,6 @@
 import type { Observation } from "../../model/probe.js";
 import { continued } from "../../rules/probe/observe.js";
+import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { SharedEngine } from "../engines/engine.js";
 import { decodeState, encodeState } from "../saved-state.js";
 
@@ -7,7 +8,8 @@ export const PROBE_TABLE = "probe_rows";
 const OF_SERVER = `SELECT ordinal, data FROM ${PROBE_TABLE} FINAL WHERE server = {server:String}`;
 
 export async function storedProbes(engine: SharedEngine, server: string): Promise<Observation[]> {
-  const rows = await engine.rows<{ data: string }>(`${OF_SERVER} ORDER BY first, ordinal`, { server });
+  const sql = `SELECT server, data FROM ${PROBE_TABLE} FINAL WHERE ${OF_SERVERS} ORDER BY first, ordinal`;
+  const rows = await rowsOfServer<{ data: string }>(engine, server, sql);
   return rows.map(({ data }) => decodeState<Observation>(data));
 }
 

@@ -1,6 +1,7 @@
 import type { CounterReading } from "../../model/counters.js";
 import type { Block } from "../../rules/reconciling/reconcile.js";
 import type { Span } from "../../util/time.js";
+import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Engine, Reader, SharedEngine } from "../engines/engine.js";
 import { decodeState, encodeState } from "../saved-state.js";
 
@@ -33,8 +34,8 @@ export class BlockStore {
   ) {}
 
   async load(): Promise<Block[]> {
-    const sql = "SELECT data FROM block_rows FINAL WHERE server = {server:String} AND NOT retracted ORDER BY start";
-    this.blocks ??= (await this.engine.rows<{ data: string }>(sql, { server: this.server })).map(({ data }) =>
+    const sql = `SELECT server, data FROM block_rows FINAL WHERE ${OF_SERVERS} AND NOT retracted ORDER BY start`;
+    this.blocks ??= (await rowsOfServer<{ data: string }>(this.engine, this.server, sql)).map(({ data }) =>
       decodeState(data),
     );
     return this.blocks;

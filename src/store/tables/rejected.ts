@@ -1,6 +1,7 @@
 import type { Loss } from "../../model/loss.js";
 import type { LogKind } from "../../model/record.js";
 import { isoTime } from "../../util/time.js";
+import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Reader, SharedEngine } from "../engines/engine.js";
 
 /** A message from Kafka that cannot be used. */
@@ -26,10 +27,8 @@ export function keepAside(engine: SharedEngine, messages: readonly Rejected[]): 
 
 /** One loss for each day on which messages with a server's records were refused. */
 export async function rejectedSpans(reader: Reader, server: string): Promise<Loss[]> {
-  const spans = await reader.rows<Pick<Loss, "log" | "start" | "end">>(
-    `SELECT log, toUnixTimestamp64Milli(min(time)) AS start, toUnixTimestamp64Milli(max(time)) AS end
-     FROM rejected_rows WHERE server = {server:String} AND log != '' GROUP BY log, toDate(time) ORDER BY start`,
-    { server },
-  );
-  return spans.map((span) => ({ ...span, cause: "refused", fileId: 0, path: "", offset: 0 }));
+  const sql = `SELECT server, log, toUnixTimestamp64Milli(min(time)) AS start, toUnixTimestamp64Milli(max(time)) AS end
+     FROM rejected_rows WHERE ${OF_SERVERS} AND log != '' GROUP BY server, log, toDate(time) ORDER BY start`;
+  const spans = await rowsOfServer<Pick<Loss, "log" | "start" | "end">>(reader, server, sql);
+  return spans.map(({ log, start, end }) => ({ log, start, end, cause: "refused", fileId: 0, path: "", offset: 0 }));
 }

@@ -1,6 +1,7 @@
 import type { Signed } from "../../model/chain.js";
 import type { CoverageInterval, Evidence, Finding, Results, Transaction } from "../../model/results.js";
 import { isoTime, SECOND } from "../../util/time.js";
+import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Engine, Reader } from "../engines/engine.js";
 
 function evidenceRows(evidence: readonly Evidence[]) {
@@ -52,11 +53,10 @@ export type StoredResults = Omit<Results, "state">;
 
 /** A server's results as they stand in the store. */
 export async function storedResults(reader: Reader, server: string): Promise<StoredResults> {
-  const rowsIn = <Row>(table: string) =>
-    reader.rows<Row>(
-      `SELECT * EXCEPT (server, retracted) FROM ${table} FINAL WHERE server = {server:String} AND NOT retracted ORDER BY start`,
-      { server },
-    );
+  const rowsIn = async <Row>(table: string) => {
+    const sql = `SELECT * EXCEPT retracted FROM ${table} FINAL WHERE ${OF_SERVERS} AND NOT retracted ORDER BY start`;
+    return (await rowsOfServer<Row>(reader, server, sql)).map(({ server: _, ...row }) => row as Row);
+  };
   const findings = await rowsIn<ReturnType<typeof findingRow>>("finding_rows");
   const coverage = await rowsIn<ReturnType<typeof coverageRow>>("coverage_rows");
   const transactions = await rowsIn<ReturnType<typeof transactionRow>>("transaction_rows");
@@ -91,9 +91,9 @@ export const RESULT_TABLES = { findings: "finding_rows", coverage: "coverage_row
 
 /** The signature of a server's results. */
 export async function storedSignature(reader: Reader, server: string): Promise<Signed | undefined> {
-  const sql = `SELECT JSONExtract(data, 'Tuple(body String, signature String)') AS signed
-    FROM checkpoints WHERE kind = 'answers' AND server = {server:String}`;
-  return (await reader.rows<{ signed: Signed }>(sql, { server }))[0]?.signed;
+  const sql = `SELECT server, JSONExtract(data, 'Tuple(body String, signature String)') AS signed FROM checkpoints
+    WHERE kind = 'answers' AND ${OF_SERVERS}`;
+  return (await rowsOfServer<{ signed: Signed }>(reader, server, sql))[0]?.signed;
 }
 
 export function saveSignature(engine: Engine, server: string, signature: Signed): Promise<void> {

@@ -1,5 +1,7 @@
 import type { Place, StreamKey } from "../../model/record.js";
 import { emptyScanResult, placeOfFact, type ScanResult } from "../../rules/scanning/scan-result.js";
+import { groupBy } from "../../util/collections.js";
+import { batched, OF_SERVERS } from "../engines/batching.js";
 import type { Engine, Reader } from "../engines/engine.js";
 
 const TRANSACTION = "transaction";
@@ -18,12 +20,20 @@ export function addScanResult(engine: Engine, key: StreamKey, generation: number
   ]);
 }
 
-export async function storedScanResult(reader: Reader, key: StreamKey, generation: number): Promise<ScanResult> {
-  const rows = await reader.rows<{ kind: string; data: string }>(
-    `SELECT kind, data FROM signal_rows FINAL
-    WHERE server = {server:String} AND log = {log:String} AND generation = {generation:UInt32}`,
-    { ...key, generation },
+const scanRows = batched(async (reader, streams: (StreamKey & { generation: number })[]) => {
+  const names = streams.map(({ server, log, generation }) => `${generation} ${log} ${server}`);
+  const rows = await reader.rows<{ name: string; kind: string; data: string }>(
+    `SELECT concat(toString(generation), ' ', log, ' ', server) AS name, kind, data FROM signal_rows FINAL
+     WHERE ${OF_SERVERS} AND log IN {logs:Array(String)} AND name IN {names:Array(String)}
+     ORDER BY server, log, generation, time, file_id, offset, kind, ordinal`,
+    { names, servers: streams.map(({ server }) => server), logs: [...new Set(streams.map(({ log }) => log))] },
   );
+  const rowsOf = groupBy(rows, ({ name }) => name);
+  return names.map((name) => rowsOf.get(name) ?? []);
+});
+
+export async function storedScanResult(reader: Reader, key: StreamKey, generation: number): Promise<ScanResult> {
+  const rows = await scanRows(reader, { ...key, generation });
   const found = emptyScanResult();
   const { stateEvents, transactions, facts } = found;
   for (const { kind, data } of rows)

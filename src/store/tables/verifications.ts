@@ -1,5 +1,6 @@
 import type { Problem, Verification } from "../../model/verification.js";
 import { isoTime } from "../../util/time.js";
+import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Reader, SharedEngine } from "../engines/engine.js";
 
 /** A store that was wrecked would otherwise give a finding for every span. */
@@ -16,10 +17,8 @@ export function storeVerification(engine: SharedEngine, server: string, records:
 }
 
 export async function verificationsOf(reader: Reader, server: string): Promise<Verification[]> {
-  const rows = await reader.rows<{ time: string; problems: string }>(
-    "SELECT time, problems FROM verification_rows FINAL WHERE server = {server:String} ORDER BY time",
-    { server },
-  );
+  const sql = `SELECT server, time, problems FROM verification_rows FINAL WHERE ${OF_SERVERS} ORDER BY time`;
+  const rows = await rowsOfServer<{ time: string; problems: string }>(reader, server, sql);
   return rows.map(({ time, problems }) => ({ time: Date.parse(time), problems: JSON.parse(problems) as Problem[] }));
 }
 

@@ -1,4 +1,5 @@
 import type { CoverageInterval } from "../../model/results.js";
+import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime, secondOf } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
@@ -48,18 +49,19 @@ export function readTransactions(reader: Reader, selection: Selection): Promise<
  * `upToNow`, a period with a start and no end runs to the present, and the future is not called unknown.
  */
 export async function readCoverage(reader: Reader, selection: Selection, upToNow = false): Promise<CoverageRow[]> {
-  const stored = await readView<CoverageRow>(reader, "coverage", "server, start", selection);
+  const stored = groupBy(
+    await readView<CoverageRow>(reader, "coverage", "server, start", selection),
+    ({ server }) => server,
+  );
   const [from, to] = [selection.from?.getTime(), selection.to?.getTime()];
   const isOpen = upToNow && (from ?? to) !== undefined;
   const lastUnknown = isOpen ? Math.min(to ?? Infinity, secondOf(Date.now())) : to;
   return (await serversIn(reader, selection)).flatMap((server) => {
-    const own = stored
-      .filter((row) => row.server === server)
-      .map((row) => ({
-        ...row,
-        start: Math.max(Date.parse(row.start), from ?? 0),
-        end: Math.min(Date.parse(row.end), to ?? Number.MAX_VALUE),
-      }));
+    const own = (stored.get(server) ?? []).map((row) => ({
+      ...row,
+      start: Math.max(Date.parse(row.start), from ?? 0),
+      end: Math.min(Date.parse(row.end), to ?? Number.MAX_VALUE),
+    }));
     const unknown = { server, state: "unknown", reason: "no logs for this time", basis: "", scope: "" } as const;
     const noLogs = (start = Infinity, end = -Infinity) => (start < end ? [{ ...unknown, start, end }] : []);
     const intervals =

@@ -100,7 +100,10 @@ export interface Comparison {
   differences: (Span & { kind: EventKind })[];
 }
 
-/** Questions about a server's stored records. Spans include both ends, and an end may be infinite. */
+/**
+ * Questions about a server's stored records. Spans include both ends, and an end may be infinite. Ask with `Promise.all`
+ * and never in a loop: questions that are asked at the same time share one query.
+ */
 export interface Lookups {
   firstRecord(logs: readonly LogKind[], span: Span): Promise<LogRecord | undefined>;
   lastRecord(log: LogKind, span: Span): Promise<LogRecord | undefined>;
@@ -113,8 +116,8 @@ export interface Lookups {
    * log are given, but records that can end a transaction have an allowance of their own.
    */
   sessionRecords(windows: readonly SessionWindow[], limit: number): Promise<LogRecord[][]>;
-  /** The starts of the days in UTC. */
-  daysWithRecords(span: Span): Promise<number[]>;
+  /** The starts of the days in UTC, and about how many records each has. */
+  daysWithRecords(span: Span): Promise<{ start: number; records: number }[]>;
   aggregates(filters: readonly Filter[], span: Span): Promise<Aggregate[]>;
   /** The first login that worked, by one of some users from one of some hosts. */
   firstLogin(users: readonly string[], hosts: readonly string[], span: Span): Promise<LogRecord | undefined>;

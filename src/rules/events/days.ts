@@ -1,4 +1,4 @@
-import { groupBy } from "../../util/collections.js";
+import { flatMapAll, groupBy, groupsUpTo } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
 import type { RuleSettings } from "../settings.js";
@@ -15,6 +15,9 @@ export function firstChangedDay(changedFrom: number, rules: readonly DailyRule[]
   return Number.isFinite(changedFrom) ? floorTo(changedFrom - marginOf(rules, settings), DAY) : changedFrom;
 }
 
+/** Days are evaluated together, up to this many records. That bounds the memory for what the look-ups return. */
+const RECORDS_AT_ONCE = 250_000;
+
 /** Applies rules to each day of a span that has records. One look-up serves all their filters. */
 export async function findByDay(
   rules: readonly DailyRule[],
@@ -25,10 +28,8 @@ export async function findByDay(
   const margin = marginOf(rules, settings);
   const owned = rules.flatMap((rule) => rule.filters(optionsOf(rule, settings)).map((filter) => ({ rule, filter })));
   const filters = owned.map(({ filter }) => filter);
-  const [first, last] = [floorTo(span.start, DAY), floorTo(span.end, DAY)];
-  const days = last - first > DAY ? await lookups.daysWithRecords(span) : [...new Set([first, last])];
-  const found: [DailyRule, Draft][] = [];
-  for (const start of days) {
+
+  async function findInDay({ start }: { start: number }) {
     const day = { start, end: start + DAY };
     const around = { start: start - margin, end: day.end + margin };
     const aggregates = (await lookups.aggregates(filters, around)).map((aggregate) => ({
@@ -36,11 +37,22 @@ export async function findByDay(
       ...(owned[aggregate.filter] as (typeof owned)[number]),
     }));
     const byRule = groupBy(aggregates, ({ rule }) => rule);
-    for (const rule of rules) {
+    return flatMapAll(rules, async (rule) => {
       const hits = hitsOf(byRule.get(rule) ?? []);
-      for (const draft of await rule.findInDay({ ...input, options: optionsOf(rule, settings), day, around, hits }))
-        if (draft.start >= day.start && draft.start < day.end) found.push([rule, draft]);
-    }
+      const drafts = await rule.findInDay({ ...input, options: optionsOf(rule, settings), day, around, hits });
+      return drafts
+        .filter((draft) => draft.start >= day.start && draft.start < day.end)
+        .map((draft): [DailyRule, Draft] => [rule, draft]);
+    });
   }
-  return found;
+
+  const [first, last] = [floorTo(span.start, DAY), floorTo(span.end, DAY)];
+  const days =
+    last - first > DAY
+      ? await lookups.daysWithRecords(span)
+      : [...new Set([first, last])].map((start) => ({ start, records: 0 }));
+  const found: [DailyRule, Draft][][] = [];
+  for (const group of groupsUpTo(days, RECORDS_AT_ONCE, ({ records }) => records))
+    found.push(await flatMapAll(group, findInDay));
+  return found.flat();
 }

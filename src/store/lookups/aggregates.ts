@@ -1,8 +1,12 @@
 import type { Aggregate, Conditions, Filter } from "../../rules/events/filter.js";
 import { MATCHED_FIELDS } from "../../rules/settings.js";
 import { groupBy } from "../../util/collections.js";
+import type { Span } from "../../util/time.js";
+import { batched } from "../engines/batching.js";
 import type { Parameters, Reader } from "../engines/engine.js";
-import { DATED, IN_SPAN, RECORD, recordOf, SERVER_EVENTS } from "../records/stored-records.js";
+import { RECORD, recordOf } from "../records/stored-records.js";
+import { MILLISECONDS } from "./comparing-logs.js";
+import { ROUGH_ROWS, selectInWindows, WINDOWED_EVENTS, type Window, type WindowQuery } from "./windows.js";
 
 const GRAINS = { digest: 0, text: 1, none: 2 };
 /** Rules read a statement's first words and names, not its data. */
@@ -57,56 +61,52 @@ class ConditionWriter {
   }
 }
 
-/** FINAL reads every column of every row that it passes, so a first look, at the small columns, picks the times. */
-function roughRows(writer: ConditionWriter, filters: readonly Filter[]): string {
-  return `event_rows WHERE server = {server:String} AND ${IN_SPAN} AND (${writer.rough(filters)})`;
+type Question = Window & { filters: readonly Filter[] };
+
+/** The span in which anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
+async function whereToLook(reader: Reader, questions: readonly Question[], filters: readonly Filter[]) {
+  const writer = new ConditionWriter();
+  const sql = `SELECT slot, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end
+    FROM ${ROUGH_ROWS} AND (${writer.rough(filters)}) GROUP BY slot`;
+  const found = await selectInWindows<Window, Span>(reader, questions, { sql, parametersOf: () => writer.parameters });
+  return questions.map(({ server }, at) => ({ server, start: 1, end: 0, ...found[at]?.[0] }));
 }
 
-/** The logs and the span in which anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
-async function whereToLook(
-  reader: Reader,
-  filters: readonly Filter[],
-  within: Parameters,
-): Promise<Parameters | undefined> {
+function queryOf(filters: readonly Filter[]): WindowQuery<Window> {
   const writer = new ConditionWriter();
-  const sql = `SELECT toUnixTimestamp64Milli(min(time)) AS start, toUnixTimestamp64Milli(max(time)) AS end, groupUniqArray(log) AS logs
-    FROM ${roughRows(writer, filters)} HAVING count() > 0`;
-  return (await reader.rows<Parameters>(sql, { ...within, ...writer.parameters }))[0];
-}
-
-function queryOf(filters: readonly Filter[]): { sql: string; parameters: Parameters } {
-  const writer = new ConditionWriter();
+  // FINAL reads every column of every row that it passes, so a first look at the small columns picks the times.
   const sql = `
-    SELECT filter - 1 AS place, argMin(${RECORD.replace("text,", `substringUTF8(text, 1, ${LONGEST_TEXT}),`)}, (time, file_id, offset)) AS first,
-           sumMap([toUnixTimestamp(time)], [1]) AS seconds
+    SELECT slot, filter - 1 AS place, argMin(${RECORD.replace("text,", `substringUTF8(text, 1, ${LONGEST_TEXT}),`)}, (time, file_id, offset)) AS first,
+      sumMap([toUnixTimestamp(time)], [1]) AS seconds
     FROM (
-      SELECT *, arrayJoin(arrayFilter((place, fits) -> fits, range(1, ${filters.length + 1}), [${filters.map((filter) => `toUInt8(${writer.exact(filter)})`)}])) AS filter,
-             [${filters.map(({ alike }) => GRAINS[alike])}][filter] AS grain
-      FROM ${SERVER_EVENTS} AND ${IN_SPAN} AND ${DATED} AND (log, time) IN (
-        SELECT DISTINCT log, time FROM ${roughRows(writer, filters)} AND log IN {logs:Array(String)}))
-    GROUP BY filter, toStartOfMinute(time), log, operation, user, host, database, retcode, fingerprint,
-             if(grain = ${GRAINS.digest}, 0, connection_id),
-             if(grain = ${GRAINS.digest} AND (fingerprint != '' OR log = 'error'), 0, cityHash64(text)),
-             if(grain = ${GRAINS.none}, (file_id, offset), (0, 0))`;
-  return { sql, parameters: writer.parameters };
+      SELECT *, arrayJoin(arrayFilter((place, fits) -> fits, range(1, ${filters.length + 1}),
+          [${filters.map((filter) => `toUInt8(${writer.exact(filter)})`)}])) AS filter,
+        [${filters.map(({ alike }) => GRAINS[alike])}][filter] AS grain
+      FROM ${WINDOWED_EVENTS} AND (server, log, time) IN (
+        SELECT DISTINCT server, log, time FROM ${ROUGH_ROWS} AND (${writer.rough(filters)})))
+    GROUP BY slot, filter, toStartOfMinute(time), log, operation, user, host, database, retcode, fingerprint,
+      if(grain = ${GRAINS.digest}, 0, connection_id),
+      if(grain = ${GRAINS.digest} AND (fingerprint != '' OR log = 'error'), 0, cityHash64(text)),
+      if(grain = ${GRAINS.none}, (file_id, offset), (0, 0))`;
+  return { sql, parametersOf: () => writer.parameters };
 }
 
-export async function selectAggregates(
-  reader: Reader,
-  filters: readonly Filter[],
-  within: Parameters,
-): Promise<Aggregate[]> {
-  const picked = await whereToLook(reader, filters, within);
-  if (!picked) return [];
-  const { sql, parameters } = queryOf(filters);
-  const rows = await reader.rows<{ place: number; first: unknown; seconds: [number[], number[]] }>(sql, {
-    ...within,
-    ...picked,
-    ...parameters,
-  });
-  return rows.map(({ place, first, seconds: [seconds, counts] }) => ({
-    filter: place,
-    first: recordOf(first),
-    seconds: seconds.map((second, at) => [second * 1000, counts[at] ?? 0]),
-  }));
-}
+export const selectAggregates = batched<Question, Aggregate[]>(
+  async (reader, questions) => {
+    const [{ filters }] = questions;
+    type Row = { place: number; first: unknown; seconds: [number[], number[]] };
+    const found = await selectInWindows<Window, Row>(
+      reader,
+      await whereToLook(reader, questions, filters),
+      queryOf(filters),
+    );
+    return found.map((rows) =>
+      rows.map(({ place, first, seconds: [seconds, counts] }) => ({
+        filter: place,
+        first: recordOf(first),
+        seconds: seconds.map((second, at) => [second * 1000, counts[at] ?? 0]),
+      })),
+    );
+  },
+  ({ filters }) => JSON.stringify(filters),
+);

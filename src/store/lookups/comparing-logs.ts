@@ -1,5 +1,5 @@
 import { ALWAYS_CLASSED, OTHER_VERBS, SETS_PLUGIN, WRITE_VERBS } from "../../model/event-kind.js";
-import { DATED_EVENTS, timeParameter } from "../records/stored-records.js";
+import { WINDOWED_EVENTS } from "./windows.js";
 
 // The SQL that holds one log against another.
 
@@ -28,34 +28,31 @@ function eventsOf(condition: string, keys: string): string {
   return `
     SELECT *, multiIf(operation IN ('QUERY', 'EXECUTE'), ${kindOf("odd")},
                       operation IN ('READ', 'WRITE', 'CREATE', 'ALTER', 'DROP', 'RENAME'), 'table', 'login') AS kind
-    FROM (SELECT ${keys}, user, operation, verb, class, ${IS_ODD} OR ${IS_PLUGINS_OWN} AS odd, toUnixTimestamp64Milli(min(time)) AS first,
+    FROM (SELECT slot, ${keys}, user, operation, verb, class, ${IS_ODD} OR ${IS_PLUGINS_OWN} AS odd, toUnixTimestamp64Milli(min(time)) AS first,
                  toUnixTimestamp64Milli(max(time)) AS last, count() AS records
-          FROM ${DATED_EVENTS} AND ${condition} GROUP BY ALL)`;
+          FROM ${WINDOWED_EVENTS} AND ${condition} GROUP BY ALL)`;
 }
 
 export const AUDITED_EVENTS = `
-  SELECT user, kind, min(first) AS time
-  FROM (${eventsOf("log = 'audit' AND operation NOT IN ('AUDIT_CONFIG', 'DISCONNECT')", "log")}) GROUP BY user, kind`;
+  SELECT slot, user, kind, min(first) AS time
+  FROM (${eventsOf("log = 'audit' AND operation NOT IN ('AUDIT_CONFIG', 'DISCONNECT')", "log")}) GROUP BY slot, user, kind`;
 
 export const AUDITED_SESSIONS = `
-  SELECT connectionId, user, first AS time FROM (
-    SELECT connection_id AS connectionId, argMin(user, time) AS user, min(${MILLISECONDS}) AS first
-    FROM ${DATED_EVENTS} AND log = 'audit' AND operation = 'QUERY' AND connection_id IN {ids:Array(UInt64)} GROUP BY connection_id)`;
+  SELECT slot, connectionId, user, first AS time FROM (
+    SELECT slot, connection_id AS connectionId, argMin(user, time) AS user, min(${MILLISECONDS}) AS first
+    FROM ${WINDOWED_EVENTS} AND log = 'audit' AND operation = 'QUERY' AND connection_id IN {ids:Array(UInt64)} GROUP BY slot, connection_id)`;
 
 const BUCKET_OF_RECORD = `intDiv(${MILLISECONDS}, ${BUCKET_LENGTH}) * ${BUCKET_LENGTH} AS bucket`;
 const CLIENTS_WORK = `((log = 'general' AND (${IS_STATEMENT} OR operation = 'CONNECT')) OR (log = 'error' AND retcode > 0))`;
 
-export const AUDITED_BUCKETS = `SELECT DISTINCT ${BUCKET_OF_RECORD} FROM ${DATED_EVENTS} AND log = 'audit' ORDER BY bucket`;
+const AUDITED = `SELECT DISTINCT slot, ${BUCKET_OF_RECORD} FROM ${WINDOWED_EVENTS} AND log = 'audit'`;
 
-/** `skipFrom` to `skipTo` is a stretch of audited time buckets, which the primary key then leaves out. */
+export const AUDITED_BUCKETS = `SELECT slot, arraySort(groupArray(bucket)) AS buckets FROM (${AUDITED}) GROUP BY slot`;
+
 export const UNAUDITED_BUCKETS = `
-  SELECT bucket, groupArray((user, kind, first, last, records)) AS work
-  FROM (${eventsOf(
-    `log IN ('error', 'general') AND ${CLIENTS_WORK} AND bucket NOT IN {audited:Array(Int64)}
-     AND (time < ${timeParameter("skipFrom")} OR time >= ${timeParameter("skipTo")})`,
-    BUCKET_OF_RECORD,
-  )})
-  GROUP BY bucket`;
+  SELECT slot, bucket, groupArray((user, kind, first, last, records)) AS work
+  FROM (${eventsOf(`log IN ('error', 'general') AND ${CLIENTS_WORK} AND (slot, bucket) NOT IN (${AUDITED})`, BUCKET_OF_RECORD)})
+  GROUP BY slot, bucket`;
 
 // Extra audit records are returned only if they can belong to a statement of the minute before or after. The LIMIT can
 // only lower a count.
@@ -63,24 +60,24 @@ export const UNAUDITED_BUCKETS = `
 // start of every dump, and the plugin can cut a statement inside a leading comment.
 export const IMBALANCES = `
   WITH by_second AS (
-    SELECT connection_id, toUnixTimestamp(time) AS second, verb, class, ${IS_ODD} AS odd, max(user) AS who,
+    SELECT slot, connection_id, toUnixTimestamp(time) AS second, verb, class, ${IS_ODD} AS odd, max(user) AS who,
            countIf(log = 'general' AND ${IS_STATEMENT}) - countIf(log = 'audit' AND ${IS_STATEMENT}) AS surplus,
            max(operation = 'CONNECT') AS connects
-    FROM ${DATED_EVENTS} AND log IN ('audit', 'general') AND operation IN ('QUERY', 'EXECUTE', 'CONNECT')
-    GROUP BY connection_id, second, verb, class, odd
+    FROM ${WINDOWED_EVENTS} AND log IN ('audit', 'general') AND operation IN ('QUERY', 'EXECUTE', 'CONNECT')
+    GROUP BY slot, connection_id, second, verb, class, odd
   ), by_minute AS (
-    SELECT connection_id, intDiv(second, 60) AS minute, verb, ${kindOf("odd")} AS kind, sum(surplus) AS total,
+    SELECT slot, connection_id, intDiv(second, 60) AS minute, verb, ${kindOf("odd")} AS kind, sum(surplus) AS total,
            arraySort(groupArrayIf((toInt64(second) * 1000, surplus), surplus != 0)) AS seconds, max(second % 60) = 59 AS reaches_end,
            sum(if(verb = '', least(sum(surplus), 0), 0)) OVER session AS blank, max(max(who)) OVER session AS user, max(max(connects)) OVER session AS is_new
-    FROM by_second GROUP BY connection_id, minute, verb, kind WINDOW session AS (PARTITION BY connection_id, minute)
+    FROM by_second GROUP BY slot, connection_id, minute, verb, kind WINDOW session AS (PARTITION BY slot, connection_id, minute)
   )
-  SELECT connection_id AS connectionId, toInt64(minute) * 60000 AS time, user, verb, kind, seconds FROM by_minute
+  SELECT slot, connection_id AS connectionId, toInt64(minute) * 60000 AS time, user, verb, kind, seconds FROM by_minute
   WHERE kind IN {kinds:Array(String)} AND (total + blank > 0 OR (total < 0 AND (reaches_end OR NOT is_new)))
-  ORDER BY minute, connection_id, verb, kind LIMIT 2000 BY minute, if(total > 0, 0, connection_id + 1)`;
+  ORDER BY minute, connection_id, verb, kind LIMIT 2000 BY slot, minute, if(total > 0, 0, connection_id + 1)`;
 
 export const SESSION_ENDS = `
-  SELECT connectionId, last_verb AS verb, closed FROM (
-    SELECT connection_id AS connectionId, argMaxIf(verb, (time, file_id, offset), log = 'general') AS last_verb, toBool(max(log = 'audit')) AS closed
-    FROM ${DATED_EVENTS} AND connection_id IN {ids:Array(UInt64)}
-      AND ((log = 'general' AND ${MILLISECONDS} < {horizon:Int64}) OR (log = 'audit' AND operation = 'DISCONNECT'))
-    GROUP BY connection_id)`;
+  SELECT slot, connectionId, last_verb AS verb, closed FROM (
+    SELECT slot, connection_id AS connectionId, argMaxIf(verb, (time, file_id, offset), log = 'general') AS last_verb, toBool(max(log = 'audit')) AS closed
+    FROM ${WINDOWED_EVENTS} AND connection_id IN {ids:Array(UInt64)}
+      AND ((log = 'general' AND ${MILLISECONDS} < {horizons:Array(Int64)}[slot]) OR (log = 'audit' AND operation = 'DISCONNECT'))
+    GROUP BY slot, connection_id)`;

@@ -4,8 +4,9 @@ import type { ReadingPair, RecordCounts } from "../../rules/history.js";
 import { groupBy } from "../../util/collections.js";
 import { HOUR, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
-import { DATED_EVENTS, IN_SPAN } from "../records/stored-records.js";
+import { DATED_EVENTS } from "../records/stored-records.js";
 import { IS_ODD, IS_STATEMENT, kindOf, listed, MILLISECONDS } from "./comparing-logs.js";
+import { ROUGH_ROWS, WINDOWED_EVENTS } from "./windows.js";
 
 // The SQL that holds the audit log against the server's counters and against the general log.
 
@@ -105,29 +106,29 @@ const SWITCHES_GENERAL_LOG = "^set .*(?:general_log|sql_log_off|log_output|log_d
 
 // A statement that only the audit log has ran inside a routine. The general log leaves those out by default.
 export const COMPARISONS = `
-  SELECT hour AS time, min(since) AS first, max(until) AS last, min(switched) AS switchedAt,
+  SELECT slot, hour AS time, min(since) AS first, max(until) AS last, min(switched) AS switchedAt,
          groupArrayIf(CAST((kind, differs_from, differs_until), 'Tuple(kind String, start Int64, end Int64)'), differs_until > 0) AS differences
   FROM (
-    SELECT hour, ${kindOf("odd")} AS kind, minIfOrNull(first, asked > 0) AS since, maxIfOrNull(last, asked > 0) AS until,
+    SELECT slot, hour, ${kindOf("odd")} AS kind, minIfOrNull(first, asked > 0) AS since, maxIfOrNull(last, asked > 0) AS until,
            minIfOrNull(first, switches) AS switched,
            minIf(first, asked > 0 AND asked != done) AS differs_from, maxIf(last, asked > 0 AND asked != done) AS differs_until
     FROM (
-      SELECT intDiv(${MILLISECONDS}, ${HOUR}) * ${HOUR} AS hour, connection_id, verb, class, ${IS_ODD} AS odd,
+      SELECT slot, intDiv(${MILLISECONDS}, ${HOUR}) * ${HOUR} AS hour, connection_id, verb, class, ${IS_ODD} AS odd,
              cityHash64(substring(fingerprint, 1, ${TELLING_LENGTH})) AS shape, match(fingerprint, '${SWITCHES_GENERAL_LOG}') AS switches,
              countIf(log = 'general') AS asked, countIf(log = 'audit') AS done,
              toUnixTimestamp64Milli(min(time)) AS first, toUnixTimestamp64Milli(max(time)) AS last
-      FROM ${DATED_EVENTS} AND log IN ('audit', 'general') AND ${IS_STATEMENT}
-      GROUP BY hour, connection_id, verb, class, odd, shape, switches)
-    GROUP BY hour, kind)
-  GROUP BY hour HAVING first IS NOT NULL ORDER BY hour`;
+      FROM ${WINDOWED_EVENTS} AND log IN ('audit', 'general') AND ${IS_STATEMENT}
+      GROUP BY slot, hour, connection_id, verb, class, odd, shape, switches)
+    GROUP BY slot, hour, kind)
+  GROUP BY slot, hour HAVING first IS NOT NULL ORDER BY hour`;
 
 const IS_PREPARED_WRITE = `log = 'general' AND operation IN ('EXECUTE', 'BULK_EXECUTE') AND verb IN (${listed(WRITE_VERBS)})`;
 
 /** The general log puts a prepared statement's values in place of its `?`, except in a bulk execute. */
 export const BULK_EXECUTES = `
-  SELECT second AS time, connectionId, verb, count FROM (
-    SELECT toInt64(toUnixTimestamp(time)) * 1000 AS second, connection_id AS connectionId, verb, count() AS count
-    FROM ${DATED_EVENTS} AND ${IS_PREPARED_WRITE}
-      AND time IN (SELECT DISTINCT time FROM event_rows WHERE server = {server:String} AND ${IN_SPAN} AND ${IS_PREPARED_WRITE})
+  SELECT slot, second AS time, connectionId, verb, count FROM (
+    SELECT slot, toInt64(toUnixTimestamp(time)) * 1000 AS second, connection_id AS connectionId, verb, count() AS count
+    FROM ${WINDOWED_EVENTS} AND ${IS_PREPARED_WRITE}
+      AND time IN (SELECT DISTINCT time FROM ${ROUGH_ROWS} AND ${IS_PREPARED_WRITE})
       AND position(replaceRegexpAll(text, '\\'(?:[^\\'\\\\\\\\]|\\\\\\\\.)*\\'', ''), '?') > 0
     GROUP BY ALL) ORDER BY time`;

@@ -1,5 +1,6 @@
 import type { Loss } from "../model/loss.js";
 import { type Finding, idMaker, type Results } from "../model/results.js";
+import { flatMapAll } from "../util/collections.js";
 import { SECOND, type Span } from "../util/time.js";
 import { classify } from "./coverage/classifier.js";
 import { heldTrails } from "./coverage/held-trail.js";
@@ -23,13 +24,11 @@ export interface Earlier extends Settled {
   blocks: readonly Block[];
 }
 
-async function skippedLines(history: History, lookups: Lookups): Promise<Loss[]> {
-  const losses: Loss[] = [];
-  for (const { log, time, fileId, file, offset } of recordsOf(history, "lines-skipped")) {
+function skippedLines(history: History, lookups: Lookups): Promise<Loss[]> {
+  return flatMapAll(recordsOf(history, "lines-skipped"), async ({ log, time, fileId, file, offset }) => {
     const before = await lookups.lastRecord(log, { start: 0, end: time - 1 });
-    losses.push({ cause: "skipped", log, fileId, path: file, offset, start: before?.time ?? time, end: time });
-  }
-  return losses;
+    return [{ cause: "skipped" as const, log, fileId, path: file, offset, start: before?.time ?? time, end: time }];
+  });
 }
 
 function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptions): Finding {
@@ -89,13 +88,17 @@ export async function evaluate(
   // What happened under a wrong timestamp is still found, on the day that the timestamp gives.
   const allTimestamps = history.allTimestamps ?? span;
   const changed = { start: Math.max(firstDay, allTimestamps.start), end: allTimestamps.end };
-  const drafts: [Rule, Draft][] = changed.start <= changed.end ? await findByDay(daily, input, changed) : [];
-  for (const rule of rules.filter((each) => "find" in each))
-    for (const draft of await rule.find({ ...input, options: optionsOf(rule, settings) })) drafts.push([rule, draft]);
-
-  for (const rule of rules)
-    for (const draft of rule.findInProbes?.({ ...input, options: optionsOf(rule, settings) }) ?? [])
-      drafts.push([rule, draft]);
+  const draftsOf = (find: (rule: Rule, input: RuleInput) => Draft[] | Promise<Draft[]>) =>
+    flatMapAll(rules, async (rule) => {
+      const own = await find(rule, { ...input, options: optionsOf(rule, settings) });
+      return own.map((draft): [Rule, Draft] => [rule, draft]);
+    });
+  const found = await Promise.all([
+    changed.start <= changed.end ? findByDay(daily, input, changed) : [],
+    draftsOf((rule, own) => ("find" in rule ? rule.find(own) : [])),
+    draftsOf((rule, own) => rule.findInProbes?.(own) ?? []),
+  ]);
+  const drafts = found.flat();
 
   const dailyById = new Map(daily.map((rule) => [rule.id, rule]));
   const findings = earlier.findings.filter(

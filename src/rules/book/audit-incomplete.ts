@@ -1,5 +1,6 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
+import { flatMapAll } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { loggingSpans } from "../comparing/expectation.js";
@@ -87,12 +88,10 @@ export const auditIncomplete: DailyRule = {
   async findInDay(input) {
     const { history, around, options } = input;
     if (!history.logs.audit || !history.logs.general) return [];
-    const drafts: Draft[] = [];
-    for (const span of loggingSpans(input, around)) {
+    return flatMapAll(loggingSpans(input, around), async (span) => {
       const missing = await missingStatements(input, span);
-      for (const group of burstsOf(missing, options)) drafts.push(await draftOf(group, input));
-    }
-    return drafts;
+      return Promise.all(burstsOf(missing, options).map((group) => draftOf(group, input)));
+    });
   },
 
   findInProbes: countedLosses,

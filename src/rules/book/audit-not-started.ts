@@ -1,11 +1,12 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
+import { flatMapAll } from "../../util/collections.js";
 import { BOOT, READY, STARTING } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import { GapExplainer } from "../timeline/gap-context.js";
 import { beginsWhileServing } from "../timeline/gaps.js";
 
-const WHAT_HAPPENED = {
+const WHAT_HAPPENED: Record<string, string> = {
   absent: "server ran without the audit plugin",
   "not-logging": "server ran with the audit plugin loaded but not logging",
   discarding: "server ran with the audit log sent to a device that keeps nothing",
@@ -38,15 +39,13 @@ export const auditNotStarted: HistoryRule = {
 
   async find(input) {
     const explainer = new GapExplainer(input);
-    const drafts: Draft[] = [];
-    for (const gap of input.timeline.gaps) {
+    const gaps = input.timeline.gaps.filter((gap) => gap.state !== "stopped" && !beginsWhileServing(gap));
+    return flatMapAll(gaps, async (gap): Promise<Draft[]> => {
       const { start, end, bounded, state } = gap;
-      if (state === "stopped" || beginsWhileServing(gap)) continue;
       const { activity, evidence } = await explainer.explain(gap);
       const severity = state === "loaded" ? "medium" : "critical";
-      drafts.push({ start, end, bounded, severity, summary: `${WHAT_HAPPENED[state]}; ${activity}`, evidence });
-    }
-    return drafts;
+      return [{ start, end, bounded, severity, summary: `${WHAT_HAPPENED[state]}; ${activity}`, evidence }];
+    });
   },
 
   findInProbes: (input) => probedGaps(input, false),

@@ -1,4 +1,5 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
+import { flatMapAll } from "../../util/collections.js";
 import { overlaps } from "../../util/spans.js";
 import { countOf } from "../../util/wording.js";
 import { narrowingsIn } from "../comparing/narrowing.js";
@@ -54,17 +55,15 @@ export const auditRecordsLost: HistoryRule = {
 
   async find(input) {
     const narrowings = input.trailLosses.length > 0 ? await narrowingsIn(input) : [];
-    const drafts: Draft[] = [];
-    for (const loss of input.trailLosses) {
+    return flatMapAll(input.trailLosses, async (loss): Promise<Draft[]> => {
       const { start, end, record, reason, count } = loss;
       const summary = summaryOf(loss);
       // A narrowing that the logs show is reported as that.
-      if (summary === undefined || narrowings.some((narrowing) => overlaps(narrowing, loss))) continue;
+      if (summary === undefined || narrowings.some((narrowing) => overlaps(narrowing, loss))) return [];
       const before = await input.lookups.lastRecord("audit", { start, end: start });
       const actor = reason.kind === "hole-before-setting" && record ? actorOf(record) : {};
       const evidence = evidenceFrom([before?.offset === record?.offset ? undefined : before, record]);
-      drafts.push({ start, end, bounded: true, key: reason.kind, count, ...actor, summary, evidence });
-    }
-    return drafts;
+      return [{ start, end, bounded: true, key: reason.kind, count, ...actor, summary, evidence }];
+    });
   },
 };

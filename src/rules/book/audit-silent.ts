@@ -1,6 +1,6 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
-import { maxOf } from "../../util/collections.js";
+import { flatMapAll, maxOf } from "../../util/collections.js";
 import { MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { expectationIn, loggingSpans } from "../comparing/expectation.js";
@@ -117,16 +117,16 @@ export const auditSilent: DailyRule = {
     const { history, lookups, around, options } = input;
     const drafts = filesNotCreated(input);
     if (!history.logs.audit || !(history.logs.general ?? history.logs.error)) return drafts;
-    for (const span of loggingSpans(input, around)) {
+    let expecting: ReturnType<typeof expectationIn> | undefined;
+    const stalls = await flatMapAll(loggingSpans(input, around), async (span) => {
       const timeBuckets = await lookups.timeBuckets(span);
-      if (timeBuckets.every(({ audited }) => audited)) continue;
-      const expectation = await expectationIn(input);
-      for (const work of stallsIn(timeBuckets, (each) => expectation.covers(each) && !isExcepted(each, options))) {
-        const draft = await draftOf(work, span, input);
-        if (draft) drafts.push(draft);
-      }
-    }
-    return drafts;
+      if (timeBuckets.every(({ audited }) => audited)) return [];
+      expecting ??= expectationIn(input);
+      const expectation = await expecting;
+      const own = stallsIn(timeBuckets, (each) => expectation.covers(each) && !isExcepted(each, options));
+      return Promise.all(own.map((work) => draftOf(work, span, input)));
+    });
+    return [...drafts, ...stalls.filter((draft) => draft !== undefined)];
   },
 
   findInProbes: probedStalls,

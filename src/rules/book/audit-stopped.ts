@@ -1,4 +1,5 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
+import { flatMapAll } from "../../util/collections.js";
 import { accountOf } from "../../util/wording.js";
 import { actorOf } from "../events/groups.js";
 import { BOOT, errorLog } from "../examples.js";
@@ -46,15 +47,13 @@ export const auditStopped: HistoryRule = {
 
   async find(input) {
     const explainer = new GapExplainer(input);
-    const drafts: Draft[] = [];
-    for (const gap of input.timeline.gaps.filter(beginsWhileServing)) {
+    return flatMapAll(input.timeline.gaps.filter(beginsWhileServing), async (gap): Promise<Draft[]> => {
       const { cause, activity, evidence } = await explainer.explain(gap);
       const { start, end, bounded } = gap;
 
       const summary = `${whatHappened(gap.stateEvents[0], cause)}; ${activity}`;
-      drafts.push({ start, end, bounded, ...(cause && actorOf(cause.record)), summary, evidence });
-    }
-    return drafts;
+      return [{ start, end, bounded, ...(cause && actorOf(cause.record)), summary, evidence }];
+    });
   },
 
   findInProbes: (input) => probedGaps(input, true),

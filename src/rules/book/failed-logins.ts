@@ -99,12 +99,12 @@ export const failedLogins: DailyRule = {
     // Each attempt goes to the widest burst that it is part of.
     const [ofUsers, ofHosts] = [burstsBy("user", hits, options), burstsBy("host", hits, options)];
     const reported = new Set<Hit>();
-    const drafts: Draft[] = [];
+    const drafts: Promise<Draft>[] = [];
     for (const group of [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers]) {
       if (group.every((hit) => reported.has(hit))) continue;
       for (const hit of group) reported.add(hit);
-      drafts.push(await draftOf(group, withoutPassword, input));
+      drafts.push(draftOf(group, withoutPassword, input));
     }
-    return drafts;
+    return Promise.all(drafts);
   },
 };

@@ -82,9 +82,9 @@ export const lockWaitTimeout: DailyRule = {
   async findInDay(input) {
     const { hits, options } = input;
     const wanted = hits.filter(({ record }) => !isNamed(tablesIn(record)[0] ?? "", options.except?.tables));
-    const drafts: Draft[] = [];
-    for (const [key, own] of groupBy(wanted, ({ record }) => `${accountOf(record)} ${tablesIn(record)}`))
-      for (const group of burstsOf(own, options)) drafts.push(await draftOf(group, key, input));
-    return drafts;
+    const series = groupBy(wanted, ({ record }) => `${accountOf(record)} ${tablesIn(record)}`);
+    return Promise.all(
+      [...series].flatMap(([key, own]) => burstsOf(own, options).map((group) => draftOf(group, key, input))),
+    );
   },
 };

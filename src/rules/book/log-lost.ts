@@ -1,6 +1,7 @@
 import { cite, iso, nist, pci } from "../../model/controls.js";
 import type { Loss } from "../../model/loss.js";
 import { evidenceOf } from "../../model/results.js";
+import { flatMapAll } from "../../util/collections.js";
 import { BOOT } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
@@ -41,22 +42,22 @@ export const logLost: HistoryRule = {
   },
 
   async find({ history, lookups }) {
-    const drafts: Draft[] = [];
-    for (const { cause, log, path, offset, start, end } of history.losses) {
+    return flatMapAll(history.losses, async ({ cause, log, path, offset, start, end }): Promise<Draft[]> => {
       const before = await lookups.lastRecord(log, { start, end: start });
       const after = end > start ? await lookups.firstRecord([log], { start: end, end }) : undefined;
       const evidence = [before, after].filter((record) => record !== undefined).map(evidenceOf);
-      drafts.push({
-        key: log,
-        start,
-        end,
-        bounded: true,
-        evidence,
-        summary: path
-          ? `${log} log ${path} ${WHAT_HAPPENED[cause]} (byte ${offset})`
-          : `${log} log ${WHAT_HAPPENED[cause]}`,
-      });
-    }
-    return drafts;
+      return [
+        {
+          key: log,
+          start,
+          end,
+          bounded: true,
+          evidence,
+          summary: path
+            ? `${log} log ${path} ${WHAT_HAPPENED[cause]} (byte ${offset})`
+            : `${log} log ${WHAT_HAPPENED[cause]}`,
+        },
+      ];
+    });
   },
 };

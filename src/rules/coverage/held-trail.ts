@@ -1,6 +1,6 @@
 import { impliedKinds } from "../../model/audit-scope.js";
 import type { EventKind } from "../../model/event-kind.js";
-import { groupBy } from "../../util/collections.js";
+import { flatMapAll, groupBy } from "../../util/collections.js";
 import { byStart } from "../../util/spans.js";
 import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
@@ -84,7 +84,7 @@ export async function heldTrails(
 ): Promise<HeldTrail[]> {
   const segments = factsOf(history, "segment").sort(byStart);
   const ordered = uptimes.toSorted((a, b) => beginOf(a) - beginOf(b));
-  const parts: { uptime: Uptime; segment: UptimeSegment }[] = [];
+  const asked: { uptime: Uptime; part: UptimeSegment | Promise<UptimeSegment | undefined> }[] = [];
   for (const segment of segments) {
     const firstAt = Math.max(
       0,
@@ -98,10 +98,13 @@ export async function heldTrails(
     for (let at = firstAt; at <= Math.max(firstAt, lastAt) && at < ordered.length; at++) {
       const [uptime, next] = [ordered[at] as Uptime, ordered[at + 1]];
       const span = { start: beginOf(uptime), end: next ? beginOf(next) - 1 : Infinity };
-      const part = lastAt > firstAt ? await partIn(segment, span, lookups) : segment;
-      if (part) parts.push({ uptime, segment: part });
+      asked.push({ uptime, part: lastAt > firstAt ? partIn(segment, span, lookups) : segment });
     }
   }
+  const parts = await flatMapAll(asked, async ({ uptime, part }) => {
+    const segment = await part;
+    return segment ? [{ uptime, segment }] : [];
+  });
   const partsOf = groupBy(parts, ({ uptime }) => uptime);
   const previousOf = new Map(parts.map(({ segment }, at) => [segment, parts[at - 1]?.segment]));
   return uptimes.map((uptime) => {

@@ -1,3 +1,4 @@
+import { flatMapAll } from "../../util/collections.js";
 import { without } from "../../util/spans.js";
 import { HOUR, SECOND, type Span } from "../../util/time.js";
 import { type Claim, claimsOf } from "../coverage/reasons.js";
@@ -72,26 +73,36 @@ export async function timelineOf(history: History, span: Span, allLookups: Looku
   const switches = { audit: inWrittenOrder(history, "audit"), general: inWrittenOrder(history, "general") };
   const statements = [...switches.audit, ...switches.general];
   const messages = await settleRepeatedHour(inWrittenOrder(history, "error"), statements, lookups);
-  const lifecycle = new LifecycleReader(lookups, span.start, history.logs.error, restartsOf(history));
-  const { uptimes, crashes, between } = await lifecycle.read(serverProcessesOf(messages));
+  const [serverProcesses, restarts] = [serverProcessesOf(messages), restartsOf(history)];
+  const lifecycles = await Promise.all(
+    serverProcesses.map((each, at) =>
+      new LifecycleReader(lookups, span.start, history.logs.error, restarts).read(each, serverProcesses[at + 1]),
+    ),
+  );
+  const [uptimes, crashes] = [lifecycles.flatMap((each) => each.uptimes), lifecycles.flatMap((each) => each.crashes)];
 
-  const finder = new GapFinder(history, lookups);
   const doubts = [...doubtsOf(history, messages), ...(await undatedStarts(history, lookups))];
-  const claims = between.flatMap((claim) => claimsOf(without([claim], doubts), claim.reason));
-  const destinations: Destination[] = [];
-  for (const [index, uptime] of uptimes.entries()) {
+  const claims = lifecycles
+    .flatMap(({ between }) => between)
+    .flatMap((claim) => claimsOf(without([claim], doubts), claim.reason));
+  const phases = await flatMapAll(uptimes, async (uptime, index) => {
     const previousEnd = Math.min(uptimes[index - 1]?.end ?? -Infinity, uptime.start);
     const during = ({ record: { time } }: StateEvent) =>
       time >= uptime.start && time > previousEnd && time <= uptime.end;
     const own = { audit: switches.audit.filter(during), general: switches.general.filter(during) };
     const changes = await transitionsIn(uptime, uptime.serverProcess?.serving ?? [], own, history.logs.error, lookups);
-    for (const phase of phasesOf(uptime, changes)) {
-      await finder.read(phase, uptime);
-      if (phase.state === "doubtful") claims.push(...claimsOf([phase], { kind: "maybe-uninstalled" }));
-    }
-    destinations.push(...(await destinationsOf(uptime, lookups)));
-  }
-  const { gaps, logging } = finder;
+    return Promise.all(
+      phasesOf(uptime, changes).map(async (phase) => {
+        const finder = new GapFinder(history, lookups);
+        await finder.read(phase, uptime);
+        return { phase, finder };
+      }),
+    );
+  });
+  const [gaps, logging] = [phases.flatMap(({ finder }) => finder.gaps), phases.flatMap(({ finder }) => finder.logging)];
+  for (const { phase } of phases)
+    if (phase.state === "doubtful") claims.push(...claimsOf([phase], { kind: "maybe-uninstalled" }));
+  const destinations = await flatMapAll(uptimes, (uptime) => destinationsOf(uptime, lookups));
   const elsewhere = destinations
     .filter(({ isHeld }) => !isHeld)
     .map(({ start, end, name }): Claim => ({ start, end, reason: { kind: "output-elsewhere", destination: name } }));

@@ -31,7 +31,7 @@ type NotServing =
 
 const CLIENT_LOGS = ["audit", "general"] as const;
 
-/** Works out when the server served, was down, and crashed. */
+/** Works out when one server process served, and how it ended. */
 export class LifecycleReader {
   private readonly result: Lifecycle = { uptimes: [], crashes: [], between: [] };
 
@@ -43,9 +43,8 @@ export class LifecycleReader {
     private readonly restarts: readonly Span[],
   ) {}
 
-  async read(serverProcesses: readonly ServerProcess[]): Promise<Lifecycle> {
-    for (const [index, serverProcess] of serverProcesses.entries())
-      await this.readProcess(serverProcess, serverProcesses[index + 1]);
+  async read(serverProcess: ServerProcess, next: ServerProcess | undefined): Promise<Lifecycle> {
+    await this.readProcess(serverProcess, next);
     return this.result;
   }
 

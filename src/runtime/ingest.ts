@@ -6,7 +6,8 @@ import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { LogKind } from "../model/record.js";
 import { publishTips } from "../sinks/alerts/send.js";
 import { lastEntries } from "../store/tables/chain.js";
-import { groupBy, sumOf } from "../util/collections.js";
+import { groupBy, groupsUpTo, sumOf } from "../util/collections.js";
+import { allOrFirstFailure } from "../util/errors.js";
 import type { Logger } from "../util/logger.js";
 import { countOf } from "../util/wording.js";
 import type { IngestOptions } from "./options.js";
@@ -38,6 +39,14 @@ function warnOfOtherNames(server: string, files: readonly Named[], stored: Store
   );
 }
 
+/** Small servers are read together, so that they share their queries and inserts. These bound the memory that takes. */
+const BYTES_AT_ONCE = 16 * 1024 * 1024;
+const BYTES_OF_SERVER = 64 * 1024;
+
+function bytesOf(sources: readonly LogSource[]): number {
+  return sumOf(sources, ({ file }) => file.stats.size * (file.packed ? 20 : 1));
+}
+
 async function ingestServer(
   engine: SigningEngine,
   server: string,
@@ -58,7 +67,8 @@ async function ingestServer(
   const pipeline = await ServerPipeline.open(engine, server, { ...options, namedAfter, onStored });
   for (const [log, sources] of byLog(files.map(({ source }) => source))) {
     for (const source of sources) await pipeline.reader(log).read(source);
-    await pipeline.flush();
+    // A large log's batches are freed before the next log is read. Small ones share their inserts.
+    if (bytesOf(sources) > BYTES_AT_ONCE / 4) await pipeline.flush();
   }
   await pipeline.evaluate();
 
@@ -83,9 +93,13 @@ export async function ingest(
     const adopted = options.server === undefined ? await adoptFolderServers(engine, named, service.logger) : [];
     const onChunk = progressOf(sources, options);
     const poll = async () => {
-      for (const [server, files] of groupBy(named, (file) => file.server)) {
-        if (adopted.length === 0) warnOfOtherNames(server, files, stored, service.logger);
-        summaries.push(await ingestServer(engine, server, files, { ...options, onChunk }));
+      const servers = [...groupBy(named, (file) => file.server)];
+      for (const [server, files] of adopted.length === 0 ? servers : [])
+        warnOfOtherNames(server, files, stored, service.logger);
+      const weightOf = ([, files]: [string, Named[]]) => BYTES_OF_SERVER + bytesOf(files.map(({ source }) => source));
+      for (const group of groupsUpTo(servers, BYTES_AT_ONCE, weightOf)) {
+        const work = group.map(([server, files]) => ingestServer(engine, server, files, { ...options, onChunk }));
+        summaries.push(...(await allOrFirstFailure(work)));
       }
       if (options.headWebhook) await publishTips(options.headWebhook, await lastEntries(engine));
     };
@@ -96,10 +110,12 @@ export async function ingest(
 }
 
 function progressOf(sources: readonly LogSource[], { onProgress }: IngestOptions): (file: LogFile) => void {
-  const bytesInAll = sumOf(sources, ({ file }) => file.stats.size);
-  let [current, bytesDone]: [LogFile | undefined, number] = [undefined, 0];
+  const bytesInAll = sumOf([...new Set(sources.map(({ file }) => file))], ({ stats }) => stats.size);
+  const progress = new Map<LogFile, number>();
+  let bytesDone = 0;
   return (file) => {
-    if (file !== current) [current, bytesDone] = [file, bytesDone + (current?.stats.size ?? 0)];
-    onProgress?.(bytesDone + file.progress, bytesInAll);
+    bytesDone += file.progress - (progress.get(file) ?? 0);
+    progress.set(file, file.progress);
+    onProgress?.(bytesDone, bytesInAll);
   };
 }

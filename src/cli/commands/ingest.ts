@@ -1,6 +1,7 @@
 import { LOG_KINDS } from "../../model/record.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { shownLocation } from "../../store/engines/server-address.js";
+import { groupBy } from "../../util/collections.js";
 import { printable } from "../../util/printable.js";
 import { applyFailOn, type Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
@@ -26,11 +27,14 @@ export async function ingest(invocation: Invocation, paths: string[]): Promise<v
       onProgress: progress.update.bind(progress),
     };
     const summaries = await store.ingest(paths, options).finally(() => progress.clear());
-    const servers = [];
-    for (const summary of summaries) {
-      const selection = { ...invocation.selection, server: summary.server };
-      servers.push({ summary, coverage: await store.coverage(selection), findings: await store.findings(selection) });
-    }
+    const selection = { ...invocation.selection, server: summaries.length === 1 ? summaries[0]?.server : undefined };
+    const coverageOf = groupBy(await store.coverage(selection), ({ server }) => server);
+    const findingsOf = groupBy(await store.findings(selection), ({ server }) => server);
+    const servers = summaries.map((summary) => ({
+      summary,
+      coverage: coverageOf.get(summary.server) ?? [],
+      findings: findingsOf.get(summary.server) ?? [],
+    }));
     const findings = servers.flatMap((server) => server.findings);
     applyFailOn(invocation, findings);
     const { report } = invocation;

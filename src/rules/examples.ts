@@ -19,7 +19,7 @@ export type Step =
   /** For what no log line can show: a few words, and what the rule is then told. */
   | { given: string; history: Partial<History> };
 
-/** Steps that must give a finding, and similar steps that must not. The tests run them, and the rules page shows them. */
+/** Steps that together must give a finding, and similar steps that must not. The tests run them, and the rules page shows them. */
 export interface Examples {
   fires: Step[];
   silent: Step[];

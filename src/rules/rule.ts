@@ -68,9 +68,13 @@ interface RuleText {
   grafanaAlert?: "audit-off" | "trail-hole";
   /** Settings that it takes in the config file, besides `severity`, `except` and those of `defaults`. */
   extraOptions?: ("except.tables" | "tables" | "threshold" | "floor")[];
+  /** That of a finding which gives none itself. Under `byPatterns` each match gives its own, so this is only the usual one. */
   severity: Severity;
+  /** What it reports, for the rules page. */
   description: string;
+  /** What to do about a finding. It is stored with each one. */
   remedy: string;
+  /** Harmless things that also make it fire. */
   falsePositives: string;
   /** The controls that a finding is evidence for. An operational rule cites none. */
   controls: string[];

@@ -23,6 +23,8 @@ export class MariadbServer {
     this.logs = join(folder, "logs");
     this.socket = join(folder, "socket");
     this.common = ["--no-defaults", `--datadir=${this.data}`, `--user=${userInfo().username}`];
+    // A server that starts deletes the temporary tables of all others that share its folder for them.
+    this.common.push(`--tmpdir=${folder}`);
     mkdirSync(this.logs, { recursive: true });
     const install = [...this.common, "--auth-root-authentication-method=normal", "--skip-test-db"];
     execFileSync(findProgram("mariadb-install-db"), install, { stdio: "ignore" });

@@ -5,7 +5,7 @@ import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { Verification } from "../model/verification.js";
 import type { Span } from "../util/time.js";
-import type { Aggregate, Filter } from "./events/filter.js";
+import type { Aggregate, AskedFilter } from "./events/filter.js";
 import type { ScanResult } from "./scanning/scan-result.js";
 
 /** A time in which a server's shipper was not heard. */
@@ -118,7 +118,10 @@ export interface Lookups {
   sessionRecords(windows: readonly SessionWindow[], limit: number): Promise<LogRecord[][]>;
   /** The starts of the days in UTC, and about how many records each has. */
   daysWithRecords(span: Span): Promise<{ start: number; records: number }[]>;
-  aggregates(filters: readonly Filter[], span: Span): Promise<Aggregate[]>;
+  /** `earlier` has the aggregates of the time before, if the span goes on from another. */
+  aggregates(filters: readonly AskedFilter[], span: Span, earlier?: readonly Aggregate[]): Promise<Aggregate[]>;
+  /** The accounts that had both a login refused and one that worked. Each span is from the first refusal to the last. */
+  refusedAndAdmitted(span: Span): Promise<(Span & { user: string; host: string })[]>;
   /** The first login that worked, by one of some users from one of some hosts. */
   firstLogin(users: readonly string[], hosts: readonly string[], span: Span): Promise<LogRecord | undefined>;
   /** The connections whose last word on transactions in a span is to begin one, and when that was. */

@@ -24,7 +24,7 @@ export const accessDenied: DailyRule = {
   },
   defaults: { count: 10, window: 300 },
 
-  filters: () => [{ operation: "^QUERY$", retcodes: DENIALS, alike: "digest" }],
+  filters: () => [{ operation: "^QUERY$", retcodes: DENIALS, alike: "digest", reads: [] }],
 
   findInDay({ hits, options }) {
     return [...groupBy(hits, ({ record }) => accountOf(record))].flatMap(([account, own]) =>

@@ -62,10 +62,13 @@ export const auditedAccountRenamed: DailyRule = {
     did: "left the audit set-up with a stale name",
     attempt: "rename or drop an audited account",
     patterns: [
-      onStatement(/^(rename|drop) user (?:if exists )?/, ([beginning = "", verb], statement, input) =>
-        namesAfter(beginning, statement).flatMap((name) =>
-          matchOf(verb === "drop" ? "dropped" : "renamed", name, statement.time, input),
-        ),
+      onStatement(
+        /^(rename|drop) user (?:if exists )?/,
+        ([beginning = "", verb], statement, input) =>
+          namesAfter(beginning, statement).flatMap((name) =>
+            matchOf(verb === "drop" ? "dropped" : "renamed", name, statement.time, input),
+          ),
+        { readsValues: true },
       ),
     ],
   }),

@@ -2,10 +2,10 @@ import type { LogRecord } from "../../model/record.js";
 import { deadlockOf, type Party } from "../../parsers/innodb/dumps.js";
 import { groupBy } from "../../util/collections.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
-import { anyOf, isNamed } from "../../util/wildcards.js";
+import { isNamed } from "../../util/wildcards.js";
 import { countOf, listOf, sessionOf } from "../../util/wording.js";
 
-import { type EventGroup, eventGroupsOf, evidenceFrom } from "../events/groups.js";
+import { countAcrossLogs, type EventGroup, eventGroupsOf, evidenceFrom } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import { statementsOf } from "../record-text.js";
 import type { DailyRule, Draft } from "../rule.js";
@@ -14,6 +14,8 @@ const DEADLOCK = 1213;
 const DUMP_BEGINS = /^InnoDB: [Tt]ransactions deadlock detected/;
 const DUMP_PART = /^InnoDB: *\s\*\*\* /;
 const STATUS_SECTION = /^-+\nLATEST DETECTED DEADLOCK\n/;
+
+const RECORDS_OF_FIRST = 100;
 
 interface Deadlock {
   time: number;
@@ -81,6 +83,22 @@ function draftOf(deadlocks: EventGroup<Deadlock>): Draft {
   };
 }
 
+/** A flood's dumps cannot be put together. Each log counts its deadlocks, and the first ones stand for all. */
+function draftsOfFlood(hits: EventGroup<Hit>, isWanted: (deadlock: Deadlock) => boolean): Draft[] {
+  const first = deadlocksIn(hits.slice(0, RECORDS_OF_FIRST)).find(isWanted);
+  if (!first) return [];
+  const count = countAcrossLogs(hits.filter(({ record }) => !DUMP_PART.test(record.text)));
+  const draft = draftOf([first]);
+  return [
+    {
+      ...draft,
+      end: hits.at(-1)?.time ?? draft.end,
+      count,
+      summary: `${countOf(count, "deadlock")}; the first: ${draft.summary}`,
+    },
+  ];
+}
+
 /** The status has the whole dump in one record, which is too long for one line of evidence. */
 function inParts(record: LogRecord): LogRecord[] {
   return record.log === "innodb"
@@ -107,19 +125,22 @@ export const deadlock: DailyRule = {
   defaults: { count: 5, window: 300 },
 
   filters: () => [
-    { log: "^error$", text: anyOf([DUMP_BEGINS, DUMP_PART]).source, alike: "none" },
-    { log: "^innodb$", text: STATUS_SECTION.source, alike: "none" },
-    { retcodes: [DEADLOCK], alike: "none" },
+    { log: "^error$", text: DUMP_BEGINS.source, alike: "none", reads: [] },
+    { log: "^error$", text: DUMP_PART.source, alike: "none", reads: [] },
+    { log: "^innodb$", text: STATUS_SECTION.source, alike: "none", reads: [] },
+    { retcodes: [DEADLOCK], alike: "none", reads: [] },
   ],
 
   findInDay({ hits, options }) {
+    const floods = eventGroupsOf(hits, options.window).filter((group) => group.some(({ flood }) => flood));
+    const inFloods = new Set(floods.flat());
     const isWanted = ({ tables }: Deadlock) =>
       tables.length === 0 || !tables.every((table) => isNamed(table, options.except?.tables));
-    const byTables = groupBy(deadlocksIn(hits).filter(isWanted), ({ tables }) =>
-      tables.toSorted().join().toLowerCase(),
-    );
-    return [...byTables.values()]
+    const deadlocks = deadlocksIn(hits.filter((hit) => !inFloods.has(hit))).filter(isWanted);
+    const byTables = groupBy(deadlocks, ({ tables }) => tables.toSorted().join().toLowerCase());
+    const drafts = [...byTables.values()]
       .flatMap((own) => eventGroupsOf(own, options.window))
       .flatMap((group) => (group.length > options.count ? [draftOf(group)] : group.map((each) => draftOf([each]))));
+    return [...drafts, ...floods.flatMap((flood) => draftsOfFlood(flood, isWanted))];
   },
 };

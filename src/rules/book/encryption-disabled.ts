@@ -61,7 +61,7 @@ export const encryptionDisabled: DailyRule = {
             }
           );
         },
-        { inLongStatements: true },
+        { inLongStatements: true, readsValues: true },
       ),
     ],
   }),

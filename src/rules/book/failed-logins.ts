@@ -1,7 +1,10 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
-import { groupBy } from "../../util/collections.js";
+import { flatMapAll, groupBy } from "../../util/collections.js";
+import { union } from "../../util/spans.js";
+import { SECOND, type Span } from "../../util/time.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
+import { MANY } from "../events/filter.js";
 import { countAcrossLogs, type EventGroup, eventGroupsOf, inBursts, outlineOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } from "../rule.js";
@@ -30,12 +33,24 @@ function isHealthCheck(group: EventGroup<Hit>, withoutPassword: readonly Hit[], 
   const own = withoutPassword.filter(
     (hit) => isOfFirst(hit) && hit.time >= start && hit.time <= (group.at(-1)?.time ?? start),
   );
-  return group.every(isOfFirst) && own.length > 0 && countAcrossLogs(group) - countAcrossLogs(own) < count;
+  return (
+    first.user !== MANY &&
+    group.every(isOfFirst) &&
+    own.length > 0 &&
+    countAcrossLogs(group) - countAcrossLogs(own) < count
+  );
+}
+
+type Account = Span & { user: string; host: string };
+
+function namesText(names: readonly string[], noun: string): string {
+  return names.includes(MANY) ? `many ${noun}` : listOf(names);
 }
 
 async function draftOf(
   group: EventGroup<Hit>,
   withoutPassword: readonly Hit[],
+  admitted: readonly Account[],
   { lookups, options }: DayInput,
 ): Promise<Draft> {
   const namesOf = (field: "user" | "host") => [...new Set(group.map(({ record }) => record[field]))];
@@ -47,12 +62,20 @@ async function draftOf(
     (failures.set(log, (failures.get(log) ?? 0) + more).get(log) ?? 0) >= options.count;
   // A login before it had become a burst may be another client's, with the same name and address.
   const since = group.find(isBurstBy)?.time ?? end;
-  const login = await lookups.firstLogin(users.slice(-1000), hosts.slice(-1000), {
-    start: since,
-    end: end + options.window,
-  });
-  const [user, host] = [users, hosts].map((names) => (names.length === 1 ? names[0] : ""));
-  const summary = `${countOf(count, "failed login")} as ${listOf(users.map((name) => name.split("\n")[0]?.slice(0, 40) || "no user"))} from ${listOf(hosts)}`;
+  const isAmong = (names: string[], name: string) => names.includes(MANY) || names.includes(name);
+  const own = admitted.filter(
+    (each) => each.start <= end + SECOND && each.end >= start && isAmong(users, each.user) && isAmong(hosts, each.host),
+  );
+  const login =
+    own.length > 0 &&
+    (await lookups.firstLogin(
+      own.map(({ user }) => user),
+      own.map(({ host }) => host),
+      { start: since, end: end + options.window },
+    ));
+  const [user, host] = [users, hosts].map((names) => (names.length === 1 && names[0] !== MANY ? names[0] : ""));
+  const shownUsers = users.map((name) => name.split("\n")[0]?.slice(0, 40) || "no user");
+  const summary = `${countOf(count, "failed login")} as ${namesText(shownUsers, "users")} from ${namesText(hosts, "hosts")}`;
   const plain = { start, end, user, host, count, key: hosts.length === 1 ? `@${host}` : user, summary, evidence };
   if (isHealthCheck(group, withoutPassword, options))
     return { ...plain, severity: "low", summary: `${summary}, with no password, as from a health check` };
@@ -85,9 +108,9 @@ export const failedLogins: DailyRule = {
   defaults: { count: 10, window: 300 },
 
   filters: () => [
-    { operation: "^FAILED_CONNECT$", unless: { retcodes: NO_ATTEMPT }, alike: "digest" },
-    { log: "^error$", retcodes: REFUSALS, alike: "digest" },
-    { log: "^error$", retcodes: [1045], text: NO_PASSWORD.source, alike: "digest", tag: "no password" },
+    { operation: "^FAILED_CONNECT$", unless: { retcodes: NO_ATTEMPT }, alike: "digest", reads: [] },
+    { log: "^error$", retcodes: REFUSALS, alike: "digest", reads: [] },
+    { log: "^error$", retcodes: [1045], text: NO_PASSWORD.source, alike: "digest", reads: [], tag: "no password" },
   ],
 
   async findInDay(input) {
@@ -99,12 +122,15 @@ export const failedLogins: DailyRule = {
     // Each attempt goes to the widest burst that it is part of.
     const [ofUsers, ofHosts] = [burstsBy("user", hits, options), burstsBy("host", hits, options)];
     const reported = new Set<Hit>();
-    const drafts: Promise<Draft>[] = [];
-    for (const group of [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers]) {
-      if (group.every((hit) => reported.has(hit))) continue;
+    const bursts = [...ofUsers.filter(spansSeveral("host")), ...ofHosts, ...ofUsers].filter((group) => {
+      const isNew = group.some((hit) => !reported.has(hit));
       for (const hit of group) reported.add(hit);
-      drafts.push(draftOf(group, withoutPassword, input));
-    }
-    return Promise.all(drafts);
+      return isNew;
+    });
+    const spans = union(
+      bursts.map((group) => ({ start: group[0].time, end: (group.at(-1)?.time ?? 0) + options.window + SECOND })),
+    );
+    const admitted = await flatMapAll(spans, (span) => input.lookups.refusedAndAdmitted(span));
+    return Promise.all(bursts.map((group) => draftOf(group, withoutPassword, admitted, input)));
   },
 };

@@ -41,7 +41,7 @@ export const logInjection: DailyRule = {
   },
   defaults: { count: 1, window: 300 },
 
-  filters: () => [{ flag: FLAG["split-name"], alike: "text" }],
+  filters: () => [{ flag: FLAG["split-name"], alike: "text", reads: ["everything"] }],
 
   findInDay({ hits, options }) {
     const posing = hits.filter(({ record }) => poses(record));

@@ -28,7 +28,8 @@ const STATEMENTS = [
 
 /** A GRANT writes several tables. Their events count only where no statement explains them, and then once. */
 function withoutExplainedEvents(hits: readonly Hit[], input: DayInput): Hit[] {
-  const keyOf = ({ record }: Hit, time: number) => `${record.connectionId} ${time}`;
+  const isFlood = hits.some(({ flood }) => flood);
+  const keyOf = ({ record }: Hit, time: number) => `${isFlood ? "" : record.connectionId} ${time}`;
   const around = (hit: Hit) => [-SECOND, 0, SECOND].map((step) => keyOf(hit, floorTo(hit.time, SECOND) + step));
   const explains = ({ record }: Hit) =>
     TOUCHES_GRANTS.test(record.fingerprint) ||

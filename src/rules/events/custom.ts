@@ -62,6 +62,7 @@ export function ruleOf(custom: CustomRule): DailyRule {
         ...conditionsOf(match),
         unless: unless && conditionsOf(unless),
         alike: "digest",
+        reads: custom.by?.includes("database") ? ["database"] : [],
       },
     ],
     findInDay: ({ hits, options }) => findingsOfCustom(custom, hits, options),

@@ -2,6 +2,7 @@ import { flatMapAll, groupBy, groupsUpTo } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
 import type { RuleSettings } from "../settings.js";
+import { draftsOfUnread, withinDailyLimit } from "./floods.js";
 import { hitsOf } from "./hits.js";
 
 /** How far beyond its day a rule must see, to count within its windows and to meet the end of a slow statement. */
@@ -16,7 +17,7 @@ export function firstChangedDay(changedFrom: number, rules: readonly DailyRule[]
 }
 
 /** Days are evaluated together, up to this many records. That bounds the memory for what the look-ups return. */
-const RECORDS_AT_ONCE = 250_000;
+const RECORDS_AT_ONCE = 100_000;
 
 /** Applies rules to each day of a span that has records. One look-up serves all their filters. */
 export async function findByDay(
@@ -27,7 +28,7 @@ export async function findByDay(
   const { lookups, settings } = input;
   const margin = marginOf(rules, settings);
   const owned = rules.flatMap((rule) => rule.filters(optionsOf(rule, settings)).map((filter) => ({ rule, filter })));
-  const filters = owned.map(({ filter }) => filter);
+  const filters = owned.map(({ rule, filter }) => ({ ...filter, except: optionsOf(rule, settings).except }));
 
   async function findInDay({ start }: { start: number }) {
     const day = { start, end: start + DAY };
@@ -38,11 +39,17 @@ export async function findByDay(
     }));
     const byRule = groupBy(aggregates, ({ rule }) => rule);
     return flatMapAll(rules, async (rule) => {
-      const hits = hitsOf(byRule.get(rule) ?? []);
-      const drafts = await rule.findInDay({ ...input, options: optionsOf(rule, settings), day, around, hits });
-      return drafts
-        .filter((draft) => draft.start >= day.start && draft.start < day.end)
-        .map((draft): [DailyRule, Draft] => [rule, draft]);
+      const [options, all] = [optionsOf(rule, settings), hitsOf(byRule.get(rule) ?? [])];
+      const [hits, unread] = [
+        all.filter(({ flood }) => flood !== "unread"),
+        all.filter(({ flood }) => flood === "unread"),
+      ];
+      const drafts = [
+        ...(await rule.findInDay({ ...input, options, day, around, hits })),
+        ...draftsOfUnread(rule, unread, options),
+      ];
+      const ofDay = drafts.filter((draft) => draft.start >= day.start && draft.start < day.end);
+      return withinDailyLimit(rule, ofDay, options).map((draft): [DailyRule, Draft] => [rule, draft]);
     });
   }
 

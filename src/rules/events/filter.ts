@@ -1,5 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
-import type { MatchedField } from "../settings.js";
+import type { MatchedField, RuleOptions } from "../settings.js";
 
 /** All of these must hold. Each text is a regular expression in RE2's syntax. */
 export type Conditions = Partial<Record<MatchedField, string>> & { retcodes?: number[]; flag?: number };
@@ -13,7 +13,21 @@ export interface Filter extends Conditions {
   alike: "digest" | "text" | "none";
   /** Marks its hits, and keeps them apart from those of the rule's other filters that took the same records. */
   tag?: string;
+  /**
+   * What the rule reads of a record, besides its account and its result. In a flood, records that agree in these come as
+   * one aggregate. The default is `fingerprint` and `database`. With an empty list the records are only counted.
+   */
+  reads?: ("fingerprint" | "text" | "database" | "everything")[];
 }
+
+/** A filter with its rule's exceptions. A flood never mixes excepted records with others. */
+export type AskedFilter = Filter & Pick<RuleOptions, "except">;
+
+/** Stands for the user or the host of an aggregate that has several. */
+export const MANY = "(many)";
+
+/** What does not tell the statements of a flood apart: numbers in names, as in `tmp_1042`, and numbers of several digits. */
+export const SERIAL_NUMBERS = /[0-9a-f]{8,}|\B\d+|\d\d+/g;
 
 /** Records that a filter took and that are alike. */
 export interface Aggregate {
@@ -22,4 +36,6 @@ export interface Aggregate {
   first: LogRecord;
   /** How many there were in each second. */
   seconds: [time: number, count: number][];
+  /** In a flood, `folded` records are alike only in what their filter reads. `unread` ones are not even that. */
+  flood?: "folded" | "unread";
 }

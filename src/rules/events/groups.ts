@@ -3,7 +3,7 @@ import { type Evidence, evidenceOf } from "../../model/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { DAY, floorTo } from "../../util/time.js";
 
-const LINES_SHOWN = 20;
+export const LINES_SHOWN = 20;
 
 interface Counted {
   time: number;

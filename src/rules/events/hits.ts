@@ -2,7 +2,7 @@ import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { groupBy } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { isStatement } from "../record-text.js";
-import type { Aggregate, Filter } from "./filter.js";
+import { type Aggregate, type Filter, MANY, SERIAL_NUMBERS } from "./filter.js";
 
 /** Alike events of one second. */
 export interface Hit {
@@ -14,6 +14,8 @@ export interface Hit {
   refused: boolean;
   /** Its filter's. */
   tag?: string;
+  /** Its aggregate's. */
+  flood?: Aggregate["flood"];
 }
 
 /** Shorter than what the audit plugin keeps of a statement, unless its limit is tiny. */
@@ -28,6 +30,10 @@ function byTime(a: Hit, b: Hit): number {
   return a.time - b.time || a.record.log.localeCompare(b.record.log) || comparePlaces(a.record, b.record);
 }
 
+function mayBeOneUser(general: LogRecord, audit: LogRecord): boolean {
+  return [audit.user, "", MANY].includes(general.user) || audit.user === MANY;
+}
+
 /** Removes the general log's copy of each audited statement. The audit log's hit takes the earlier of the two times. */
 function pairUp(hits: readonly Hit[]): void {
   const asked = hits.filter(({ record }) => record.log === "general");
@@ -40,8 +46,7 @@ function pairUp(hits: readonly Hit[]): void {
     const isRecent = ({ time }: Hit) => time >= done.time - SECOND;
     let unpaired = done.count;
     for (const twin of [...earlier.filter(isRecent), ...early, ...earlier.filter((each) => !isRecent(each))]) {
-      const paired =
-        twin.record.user === "" || twin.record.user === done.record.user ? Math.min(unpaired, twin.count) : 0;
+      const paired = mayBeOneUser(twin.record, done.record) ? Math.min(unpaired, twin.count) : 0;
       if (paired === 0) continue;
       twin.count -= paired;
       unpaired -= paired;
@@ -53,8 +58,12 @@ function pairUp(hits: readonly Hit[]): void {
 /** In order, with each statement once. It changes the hits. */
 export function withoutTwins(hits: readonly Hit[], byConnection: boolean): Hit[] {
   const statements = hits.filter(({ record }) => isStatement(record)).sort(byTime);
-  const keyOf = ({ record }: Hit) =>
-    `${byConnection ? record.connectionId : ""} ${record.fingerprint.slice(0, TELLING_LENGTH)}`;
+  // A folded hit has only its first record's connection and numbers.
+  const isFlood = statements.some(({ flood }) => flood);
+  const keyOf = ({ record: { connectionId, fingerprint } }: Hit) =>
+    isFlood
+      ? fingerprint.replace(SERIAL_NUMBERS, "#").slice(0, TELLING_LENGTH)
+      : `${byConnection ? connectionId : ""} ${fingerprint.slice(0, TELLING_LENGTH)}`;
   for (const alike of groupBy(statements, keyOf).values()) pairUp(alike);
   return hits.filter(({ count }) => count > 0).sort(byTime);
 }
@@ -71,8 +80,8 @@ export function hitsOf(aggregates: readonly { aggregate: Aggregate; filter: Filt
       ]),
     );
     const run = [...distinct.values()].filter(({ first }) => first.operation !== "PREPARE");
-    const hits = run.flatMap(({ first, seconds }) =>
-      seconds.map(([time, count]) => ({ ...hitOf(first, time, count), tag })),
+    const hits = run.flatMap(({ first, seconds, flood }) =>
+      seconds.map(([time, count]) => ({ ...hitOf(first, time, count), tag, flood })),
     );
     return withoutTwins(hits, alike !== "digest");
   });

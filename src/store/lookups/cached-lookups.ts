@@ -1,5 +1,5 @@
 import type { EventKind } from "../../model/event-kind.js";
-import type { Filter } from "../../rules/events/filter.js";
+import type { Aggregate, AskedFilter } from "../../rules/events/filter.js";
 import type { Lookups, ReadingPair } from "../../rules/history.js";
 import { maxOf } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
@@ -33,6 +33,7 @@ export class CachedLookups implements Lookups {
   statementsBetween = this.cached("statementsBetween", ([, before]) => before.time);
   sessionRecords = this.cached("sessionRecords", ([windows]) => maxOf(windows, ({ end }) => end));
   firstLogin = this.cached("firstLogin", ([, , span]) => span.end);
+  refusedAndAdmitted = this.cached("refusedAndAdmitted", ([span]) => span.end);
   begunTransactions = this.cached("begunTransactions", ([span]) => span.end);
   sessionEnds = this.cached("sessionEnds", ([, span]) => span.end);
 
@@ -40,15 +41,15 @@ export class CachedLookups implements Lookups {
   counterReadings = (span: Span) => this.lookups.counterReadings(span);
   recordsBetween = (pairs: readonly ReadingPair[]) => this.lookups.recordsBetween(pairs);
 
-  aggregates(filters: readonly Filter[], span: Span) {
+  aggregates(filters: readonly AskedFilter[], span: Span) {
     // An evaluation goes from day to day, and the next will ask again only of the last two.
     for (const [key, { dependsUntil }] of this.current)
       if (key.startsWith('["growing"') && dependsUntil < span.start - DAY) this.current.delete(key);
-    return this.extend(
+    return this.extend<Aggregate>(
       ["aggregates", filters],
       span,
       MINUTE,
-      (part) => this.lookups.aggregates(filters, part),
+      (part, earlier) => this.lookups.aggregates(filters, part, earlier),
       ({ first }) => first.time,
     );
   }
@@ -84,7 +85,7 @@ export class CachedLookups implements Lookups {
     question: unknown[],
     span: Span,
     step: number,
-    ask: (part: Span) => Promise<Row[]>,
+    ask: (part: Span, earlier: readonly Row[]) => Promise<Row[]>,
     timeOfRow: (row: Row) => number,
     keyOf?: (row: Row) => unknown,
   ): Promise<Row[]> {
@@ -97,7 +98,7 @@ export class CachedLookups implements Lookups {
       const from = Math.max(floorTo(holdsUntil, step), span.start);
       const kept = from > span.start ? rows.filter((row) => timeOfRow(row) < from) : [];
       const taken = new Set(keyOf && kept.map(keyOf));
-      rows = kept.concat((await ask({ start: from, end: span.end })).filter((row) => !taken.has(keyOf?.(row))));
+      rows = kept.concat((await ask({ start: from, end: span.end }, kept)).filter((row) => !taken.has(keyOf?.(row))));
     }
     this.current.set(key, { dependsUntil: span.end, value: rows });
     return rows;

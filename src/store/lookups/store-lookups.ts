@@ -1,6 +1,6 @@
 import type { EventKind } from "../../model/event-kind.js";
 import type { LogKind, Place } from "../../model/record.js";
-import type { Filter } from "../../rules/events/filter.js";
+import type { Aggregate, AskedFilter } from "../../rules/events/filter.js";
 import type {
   Comparison,
   Imbalance,
@@ -11,6 +11,7 @@ import type {
   TimeBucket,
   UserEvents,
 } from "../../rules/history.js";
+import { groupBy, sumOf } from "../../util/collections.js";
 import { DAY, type Span } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
 import { finite, recordOf } from "../records/stored-records.js";
@@ -44,6 +45,13 @@ const begunTransactions = windowLookup<Answer<"begunTransactions">>({
 const daysWithRecords = windowLookup<Answer<"daysWithRecords">>({
   sql: `SELECT slot, intDiv(${MILLISECONDS}, ${DAY}) * ${DAY} AS start, count() AS records FROM ${ROUGH_ROWS}
     GROUP BY slot, start ORDER BY start`,
+});
+const refusedAndAdmitted = windowLookup<Answer<"refusedAndAdmitted">>({
+  sql: `SELECT slot, user, host, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end
+    FROM ${WINDOWED_EVENTS} AND (operation = 'FAILED_CONNECT' OR (log = 'error' AND retcode > 0)) AND (slot, user, host) IN (
+      SELECT slot, user, host FROM ${ROUGH_ROWS}
+      AND (log = 'audit' ? operation = 'CONNECT' AND retcode = 0 : log = 'general' AND operation IN ('QUERY', 'QUIT')))
+    GROUP BY slot, user, host ORDER BY end DESC, user, host LIMIT 1000 BY slot`,
 });
 const auditedEvents = windowLookup<UserEvents>({ sql: AUDITED_EVENTS });
 const auditedBuckets = windowLookup<{ buckets: number[] }>({ sql: AUDITED_BUCKETS });
@@ -118,8 +126,16 @@ export class StoreLookups implements Lookups {
     return daysWithRecords(this.reader, this.window(span));
   }
 
-  aggregates(filters: readonly Filter[], span: Span) {
-    return selectAggregates(this.reader, { ...this.window(span), filters });
+  aggregates(filters: readonly AskedFilter[], span: Span, earlier: readonly Aggregate[] = []) {
+    const ofFilter = groupBy(earlier, ({ filter }) => filter);
+    const taken = filters.map((_, at) =>
+      sumOf(ofFilter.get(at) ?? [], ({ seconds }) => sumOf(seconds, ([, count]) => count)),
+    );
+    return selectAggregates(this.reader, { ...this.window(span), filters, taken: earlier.length > 0 ? taken : [] });
+  }
+
+  refusedAndAdmitted(span: Span) {
+    return refusedAndAdmitted(this.reader, this.window(span));
   }
 
   async firstLogin(users: readonly string[], hosts: readonly string[], span: Span) {

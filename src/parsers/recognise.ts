@@ -1,5 +1,6 @@
 import { LOG_KINDS, type LogKind } from "../model/record.js";
 import { UserError } from "../util/errors.js";
+import { countOf } from "../util/wording.js";
 import { ASCII } from "./ascii.js";
 import { AUDIT_IDS } from "./audit/fields.js";
 import { decodeRaw } from "./decode.js";
@@ -76,6 +77,7 @@ export class Survey {
   hasContent = false;
   private readonly wrapper: Wrapper;
   private readonly found = new Map<string, RecognisedLog & { lines: number }>();
+  private readonly origins = new Set<string | undefined>();
   private sorter: Sorter;
   private possibleLogs: readonly LogKind[] = LOG_KINDS;
   private converts: boolean;
@@ -119,8 +121,8 @@ export class Survey {
       const known = this.found.get(key);
       if (known && !final) known.lines++;
       if (known?.firstTimestamp !== undefined) continue;
-      if (!known && this.found.size >= 3 * MOST_ORIGINS)
-        throw new UserError(`A file has the logs of more than ${MOST_ORIGINS} machines. Split it by host.`);
+      if (this.origins.add(entry.origin).size > MOST_ORIGINS)
+        throw new UserError(`A file has the logs of more than ${countOf(MOST_ORIGINS, "machine")}. Split it by host.`);
       const { log, timestamp, serverHost } = kind;
       const place = {
         origin: entry.origin,

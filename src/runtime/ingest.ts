@@ -43,8 +43,16 @@ function warnOfOtherNames(server: string, files: readonly Named[], stored: Store
 const BYTES_AT_ONCE = 16 * 1024 * 1024;
 const BYTES_OF_SERVER = 64 * 1024;
 
-function bytesOf(sources: readonly LogSource[]): number {
-  return sumOf(sources, ({ file }) => file.stats.size * (file.packed ? 20 : 1));
+const BYTES_OF_SHARED_FILE = 1024 * 1024;
+
+/** Gives about how many bytes of memory it takes to read some of the sources. */
+function sizerOf(all: readonly LogSource[]): (sources: readonly LogSource[]) => number {
+  const ofFile = groupBy(all, ({ file }) => file);
+  return (sources) =>
+    sumOf(sources, ({ file }) => {
+      const size = file.stats.size * (file.packed ? 20 : 1);
+      return Math.max(size / (ofFile.get(file)?.length ?? 1), Math.min(size, BYTES_OF_SHARED_FILE));
+    });
 }
 
 async function ingestServer(
@@ -52,6 +60,7 @@ async function ingestServer(
   server: string,
   files: readonly Named[],
   options: PipelineOptions,
+  bytesOf: (sources: readonly LogSource[]) => number,
 ): Promise<IngestSummary> {
   const summary = {
     server,
@@ -70,7 +79,7 @@ async function ingestServer(
     // A large log's batches are freed before the next log is read. Small ones share their inserts.
     if (bytesOf(sources) > BYTES_AT_ONCE / 4) await pipeline.flush();
   }
-  await pipeline.evaluate();
+  await pipeline.finish();
 
   if (summary.unparsed > 0) options.notices?.warn(describeUnparsed(summary.unparsed, server));
   return { ...summary, zone: pipeline.zone };
@@ -91,14 +100,16 @@ export async function ingest(
     const stored = await storedNames(engine, sources);
     const named = await nameSources(sources, options, stored);
     const adopted = options.server === undefined ? await adoptFolderServers(engine, named, service.logger) : [];
-    const onChunk = progressOf(sources, options);
+    const [onChunk, bytesOf] = [progressOf(sources, options), sizerOf(sources)];
     const poll = async () => {
       const servers = [...groupBy(named, (file) => file.server)];
       for (const [server, files] of adopted.length === 0 ? servers : [])
         warnOfOtherNames(server, files, stored, service.logger);
       const weightOf = ([, files]: [string, Named[]]) => BYTES_OF_SERVER + bytesOf(files.map(({ source }) => source));
       for (const group of groupsUpTo(servers, BYTES_AT_ONCE, weightOf)) {
-        const work = group.map(([server, files]) => ingestServer(engine, server, files, { ...options, onChunk }));
+        const work = group.map(([server, files]) =>
+          ingestServer(engine, server, files, { ...options, onChunk }, bytesOf),
+        );
         summaries.push(...(await allOrFirstFailure(work)));
       }
       if (options.headWebhook) await publishTips(options.headWebhook, await lastEntries(engine));

@@ -122,6 +122,27 @@ test("each machine in a central syslog is a server", async () => {
   expect((await newServer().ingest(path)).records).toMatchObject({ audit: 1, error: 2, general: 0 });
 });
 
+test("a central syslog gives each machine the records that its own file would", async () => {
+  const hosts = ["db1", "db10", "db2"];
+  const linesOf = (at) => {
+    const prefix = `2026-03-02T10:00:00Z ${hosts[((at * at) % 7) % 3]} mariadbd[7]: `;
+    const more = at % 5 === 0 ? [`${" ".repeat(prefix.length)}more of ${at}`] : [];
+    return [`${prefix}${note(0, `line ${at} names db1 and db2 ${"x".repeat(at % 90)}`)}`, ...more];
+  };
+  const entries = Array.from({ length: 6000 }, (_, at) => linesOf(at));
+  const central = summary(await parsed(folder({ syslog: entries })));
+  for (const host of hosts) {
+    const own = summary(await parsed(folder({ syslog: entries.filter(([line]) => line.split(" ")[1] === host) })));
+    expect(own.length).toBeGreaterThan(800);
+    expect(central.filter((row) => row.startsWith(`${host} `))).toEqual(own.map((row) => row.replace(/^\S+/, host)));
+  }
+});
+
+test("a file with more than 1,000 machines is refused", async () => {
+  const syslog = Array.from({ length: 1001 }, (_, at) => `2026-03-02T10:00:00Z db${at} mariadbd: ${note(0, "e")}`);
+  await expect(parsed(folder({ syslog }))).rejects.toThrow("more than 1,000 machines");
+});
+
 test("syslog's missing year comes from --year, from MariaDB's own stamps, or with a warning from the file", async () => {
   const records = ["Dec 31 23:59:59", "Jan  1 00:00:01"].map(
     (stamp) => `${stamp} mysql-server_auditing:  db1,u,h,1,0,CONNECT,,,0`,

@@ -1,3 +1,4 @@
+import { ASCII } from "../ascii.js";
 import { NEED_MORE, nextLine, rawText } from "../lines.js";
 import { unwrapCri, unwrapPrinted } from "./container.js";
 import type { Entry, ReadingHints, Unwrap } from "./entry.js";
@@ -35,7 +36,20 @@ function rowEnd(bytes: Buffer, start: number, final: boolean): number {
   return end;
 }
 
-function* pieces(bytes: Buffer, final: boolean, wrapper: Wrapper, hints: ReadingHints): Generator<Located> {
+/** The start of the next line that names a machine as syslog does, or else of the last whole line. It is never before `start`. */
+function nextLineOf(machine: string, bytes: Buffer, start: number): number {
+  const named = bytes.indexOf(` ${machine} `, start, "latin1");
+  const within = named < 0 ? bytes.lastIndexOf(ASCII.NEWLINE) - 1 : named;
+  return within > start ? Math.max(start, bytes.lastIndexOf(ASCII.NEWLINE, within) + 1) : start;
+}
+
+function* pieces(
+  bytes: Buffer,
+  final: boolean,
+  wrapper: Wrapper,
+  hints: ReadingHints,
+  only?: string,
+): Generator<Located> {
   let previous: Located | undefined;
   let indent = 0;
   for (let start = 0; start < bytes.length; ) {
@@ -56,18 +70,28 @@ function* pieces(bytes: Buffer, final: boolean, wrapper: Wrapper, hints: Reading
         : ({} as Partial<Entry>);
       yield { text: indented ? line.slice(indent) : line, origin, channel, mayBeForeign, start, end };
     }
-    start = end;
+    const skips = only !== undefined && wrapper === "syslog" && previous !== undefined && previous.origin !== only;
+    start = skips ? nextLineOf(only, bytes, end) : end;
   }
 }
 
-/** The whole entries in some bytes, in order. A line that was split is joined, and what came between its pieces follows it. */
-export function* entriesOf(bytes: Buffer, final: boolean, wrapper: Wrapper, hints: ReadingHints): Generator<Located> {
+/**
+ * The whole entries in some bytes, in order. A line that was split is joined, and what came between its pieces follows it.
+ * With `only`, entries of other machines may be left out, so that a central file is not parsed again for each machine.
+ */
+export function* entriesOf(
+  bytes: Buffer,
+  final: boolean,
+  wrapper: Wrapper,
+  hints: ReadingHints,
+  only?: string,
+): Generator<Located> {
   let held: Located[] = [];
   const unfinished = new Map<string | undefined, Located>();
   // All that was held stands for one stretch of bytes, so that reading never resumes between two pieces.
   const release = () => held.map((entry) => ({ ...entry, start: held[0]?.start ?? 0, end: lastEnd }));
   let lastEnd = 0;
-  for (const piece of pieces(bytes, final, wrapper, hints)) {
+  for (const piece of pieces(bytes, final, wrapper, hints, only)) {
     if (held.length === 0 && !piece.partial) {
       yield piece;
       continue;

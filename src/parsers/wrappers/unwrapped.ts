@@ -42,8 +42,11 @@ export class Unwrapped {
     this.offsetsAreEnds = before.offsetsAreEnds;
     const lines: string[] = [];
     let size = 0;
-    for (const entry of entriesOf(bytes, final, format.wrapper, format)) {
+    // A line that belongs to no log can come from any machine.
+    const only = format.takesStrays === false ? format.origin : undefined;
+    for (const entry of entriesOf(bytes, final, format.wrapper, format, only)) {
       this.end = entry.end;
+      if (only !== undefined && entry.origin !== only) continue;
       const sorted = sorter.sort(entry);
       const isOwn = sorted?.log === undefined ? sorted && format.takesStrays !== false : sorted.log === format.log;
       if (!sorted || !isOwn || (sorted.log !== undefined && entry.origin !== format.origin)) continue;

@@ -18,8 +18,8 @@ export interface ServerCheckpoint {
   reviewDue: boolean;
   /** Where each log ended at an evaluation with these settings. What was stored since lies after that. */
   reviewed?: Partial<Record<LogKind, number>>;
-  /** When the rules last ran to their end, and which version of them. */
-  evaluated?: { time: number; edition: number };
+  /** When the rules last ran to their end, and which version of them. An ingest adds `Evaluator.hashOfChecks`. */
+  evaluated?: { time: number; edition: number; checks?: string };
   /** Why they have failed since. */
   failure?: string;
   /** A watch or a worker writes it. Such a writer leaves `reviewDue` set, and its streams' `dueBy` tell if it is behind. */

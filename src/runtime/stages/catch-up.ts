@@ -3,9 +3,14 @@ import { signedResultsOf } from "../../integrity/signed-results.js";
 import { RULESET_VERSION } from "../../rules/rule-book.js";
 import type { ServerCheckpoint } from "../../store/checkpoints.js";
 import { storedServer, storedServers } from "../../store/tables/checkpoints.js";
+import { groupsUpTo } from "../../util/collections.js";
+import { allOrFirstFailure } from "../../util/errors.js";
 import { ServerPipeline } from "./server-pipeline.js";
 
 // Bringing results up to date for servers that this process is not reading.
+
+/** They share their queries. */
+const SERVERS_AT_ONCE = 32;
 
 function hasOlderRules({ settings }: ServerCheckpoint): boolean {
   return settings.edition < RULESET_VERSION;
@@ -26,9 +31,11 @@ export async function finishEvaluations(
   engine: SigningEngine,
   which = (_server: string, isDue: boolean) => isDue,
 ): Promise<void> {
-  for (const [server, checkpoint] of await storedServers(engine))
-    if (which(server, checkpoint.reviewDue || hasOlderRules(checkpoint)))
-      await evaluateServer(engine, server, checkpoint);
+  const due = [...(await storedServers(engine))].filter(([server, each]) =>
+    which(server, each.reviewDue || hasOlderRules(each)),
+  );
+  for (const group of groupsUpTo(due, SERVERS_AT_ONCE, () => 1))
+    await allOrFirstFailure(group.map(([server, checkpoint]) => evaluateServer(engine, server, checkpoint)));
 }
 
 /**

@@ -20,6 +20,7 @@ import { rejectedSpans } from "../../store/tables/rejected.js";
 import type { StoredResults } from "../../store/tables/results.js";
 import { storedScanResult } from "../../store/tables/scan-results.js";
 import { verificationsOf } from "../../store/tables/verifications.js";
+import { sha256 } from "../../util/sha256.js";
 
 export const EVERYTHING = -Infinity;
 
@@ -60,6 +61,23 @@ export class Evaluator {
     this.probes = this.verifications = undefined;
   }
 
+  /** A hash of what the results depend on besides the logs and the settings. */
+  async hashOfChecks(): Promise<string> {
+    const [checks, dropped] = [await this.checks(), await droppedOf(this.engine, this.server)];
+    return sha256(JSON.stringify([checks, dropped]));
+  }
+
+  /** Whether the stored results are as we signed them. */
+  async areResultsIntact(): Promise<boolean> {
+    return (await this.results.load(false)).intact;
+  }
+
+  private async checks() {
+    this.probes ??= await storedProbes(this.engine, this.server);
+    this.verifications ??= await verificationsOf(this.engine, this.server);
+    return { probes: this.probes, verifications: this.verifications };
+  }
+
   /** No record before `changedFrom` was written since the last evaluation. */
   async evaluate(
     checkpoint: ServerCheckpoint,
@@ -94,9 +112,7 @@ export class Evaluator {
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   ): Promise<History> {
     const { server } = this;
-    this.probes ??= await storedProbes(this.engine, server);
-    this.verifications ??= await verificationsOf(this.engine, server);
-    const { probes, verifications } = this;
+    const { probes, verifications } = await this.checks();
     const losses = feed ? await rejectedSpans(this.engine, server) : [];
     const missedHeartbeats = feed?.silences ?? [];
     const logs: History["logs"] = {};

@@ -34,6 +34,12 @@ export interface PipelineOptions extends IngestOptions {
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
 
+interface EvaluateOptions {
+  quietUntil?: QuietTimes;
+  isLast?: boolean;
+  checks?: string;
+}
+
 const LONGEST_FAILURE = 300;
 
 export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
@@ -233,8 +239,27 @@ export class ServerPipeline {
     }
   }
 
+  /** Like `evaluate` at the end of a run, but it spares the rules if nothing that they go by has changed. */
+  async finish(): Promise<void> {
+    await this.flush();
+    const checks = await this.evaluator.hashOfChecks();
+    const isUnchanged =
+      !this.isEvaluationDue && this.streamsToRescan.length === 0 && checks === this.checkpoint.evaluated?.checks;
+    if (isUnchanged && (await this.evaluator.areResultsIntact())) await this.save(true);
+    else await this.evaluate({ checks });
+  }
+
+  private get streamsToRescan(): [LogKind, StreamCheckpoint][] {
+    const floor = floorOf(this.checkpoint.settings);
+    return [...this.streams].filter(([, { rescanDue, transactionFloor }]) => rescanDue || transactionFloor > floor);
+  }
+
   /** Stores all that was read, and brings the results up to date. `isLast` says that no more records follow in this run. */
-  async evaluate({ quietUntil = this.checkpoint.quietUntil, isLast = true } = {}): Promise<Results> {
+  async evaluate({
+    quietUntil = this.checkpoint.quietUntil,
+    isLast = true,
+    checks,
+  }: EvaluateOptions = {}): Promise<Results> {
     await this.flush();
     const results = await this.runRules(quietUntil).catch(async (error: unknown) => {
       // Readers must not take the old results for current ones. If even this cannot be stored, they see them as behind.
@@ -243,7 +268,7 @@ export class ServerPipeline {
       await this.save(false).catch(() => {});
       throw error;
     });
-    const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition };
+    const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition, checks };
     this.checkpoint = { ...this.checkpoint, evaluated, failure: undefined };
     this.unevaluatedSince = undefined;
     this.evaluatedLong = new Set(this.longTransactionKeys(quietUntil));
@@ -253,8 +278,7 @@ export class ServerPipeline {
 
   private async runRules(quietUntil: QuietTimes | undefined): Promise<Results> {
     const floor = floorOf(this.checkpoint.settings);
-    for (const [log, stream] of this.streams) {
-      if (!stream.rescanDue && stream.transactionFloor <= floor) continue;
+    for (const [log, stream] of this.streamsToRescan) {
       this.checkpoint = { ...this.checkpoint, reviewed: undefined };
       await this.save(false);
       this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));

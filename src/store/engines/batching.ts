@@ -54,6 +54,19 @@ export function batched<Question, Answer>(
   };
 }
 
+const slowLanes = new WeakMap<Reader, Reader>();
+
+/** The same store, for questions about many records. Their batches take turns apart, and hold up no quick one. */
+export function slowLaneOf(reader: Reader): Reader {
+  const lane = slowLanes.get(reader) ?? {
+    rows: (sql, parameters) => reader.rows(sql, parameters),
+    stream: (sql, parameters) => reader.stream(sql, parameters),
+    native: (sql, parameters) => reader.native(sql, parameters),
+  };
+  slowLanes.set(reader, lane);
+  return lane;
+}
+
 export const OF_SERVERS = "server IN {servers:Array(String)}";
 
 const askOfServers = batched<{ sql: string; parameters: Parameters; server: string }, unknown[]>(

@@ -1,6 +1,6 @@
 import type { FileHandle } from "node:fs/promises";
 import type { Session } from "chdb";
-import pLimit from "p-limit";
+import pLimit, { type LimitFunction } from "p-limit";
 import { sumOf } from "../../util/collections.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { scratchFile } from "../../util/files.js";
@@ -8,6 +8,7 @@ import { DATABASE, type Engine, type Parameters, READ_SETTINGS, type ResultPart,
 import { whenFree } from "./folder-lock.js";
 import { GroupCommit } from "./group-commit.js";
 import { columnsOf, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
+import { withLiterals } from "./literals.js";
 import { storeError } from "./store-errors.js";
 
 function setStatement(settings: object): string {
@@ -15,6 +16,11 @@ function setStatement(settings: object): string {
     .map(([name, value]) => `${name} = '${value}'`)
     .join(", ")}`;
 }
+
+/** A query holds its values, such as the ids of a thousand windows. */
+const OWN_SETTINGS = { ...SETTINGS, max_query_size: 64 * 1024 * 1024 };
+/** One for each lane of batches. */
+const QUERIES_AT_ONCE = 2;
 
 type Chdb = typeof import("chdb");
 
@@ -26,12 +32,8 @@ async function loadChdb(): Promise<Chdb> {
   }
 }
 
-/** chdb runs queries with parameters one at a time in the whole process, so those without do not take that way. */
 async function run(session: Session, sql: string, parameters: Parameters, format: string): Promise<string> {
-  const bound = Object.keys(parameters).length > 0;
-  return (
-    await (bound ? session.queryBindAsync(sql, parameters, { format }) : session.queryAsync(sql, { format }))
-  ).text();
+  return (await session.queryAsync(withLiterals(sql, parameters), { format })).text();
 }
 
 function partOf(text: string): ResultPart {
@@ -44,13 +46,17 @@ export class EmbeddedEngine implements Engine {
   readonly isEmbedded = true;
   /** A session runs one query at a time, so each query takes one from here. */
   private readonly idleReaders: Session[] = [];
-  private readonly readers: Session[] = [];
-  private readonly inTurn = pLimit(1);
+  private readonly sessions: Session[] = [];
+  private readonly queries = pLimit(QUERIES_AT_ONCE);
+  private readonly writes = pLimit(1);
+  /** Blocks have a session of their own, so that a small write does not wait for a large one. */
+  private readonly blockWrites = pLimit(1);
+  private blockWriter: Session | undefined;
   private readonly rowInserts = new GroupCommit((table, parts) =>
-    this.write(() => this.writer.insert({ table, values: Buffer.concat(parts), format: "JSONEachRow" })),
+    this.inTurn(this.writes, () => this.writer.insert({ table, values: Buffer.concat(parts), format: "JSONEachRow" })),
   );
   private readonly blockInserts = new GroupCommit((target, parts) =>
-    this.write(() => this.insertBlocks(target, parts)),
+    this.inTurn(this.blockWrites, () => this.insertBlocks(target, parts)),
   );
   private staging: FileHandle | undefined;
 
@@ -65,7 +71,7 @@ export class EmbeddedEngine implements Engine {
     const chdb = await loadChdb();
     try {
       const writer = await whenFree(folder, whileBusy, () => new chdb.Session(folder));
-      writer.query(`${setStatement(SETTINGS)}; CREATE DATABASE IF NOT EXISTS ${DATABASE}; USE ${DATABASE}`);
+      writer.query(`${setStatement(OWN_SETTINGS)}; CREATE DATABASE IF NOT EXISTS ${DATABASE}; USE ${DATABASE}`);
       return new EmbeddedEngine(chdb, folder, writer);
     } catch (error) {
       throw storeError(folder, error);
@@ -73,7 +79,7 @@ export class EmbeddedEngine implements Engine {
   }
 
   execute(sql: string, parameters: Parameters = {}): Promise<void> {
-    return this.write(() => run(this.writer, sql, parameters, "CSV"));
+    return this.inTurn(this.writes, () => run(this.writer, sql, parameters, "CSV"));
   }
 
   async insertRows(table: string, rows: readonly object[]): Promise<void> {
@@ -84,15 +90,17 @@ export class EmbeddedEngine implements Engine {
     return this.blockInserts.add(`${table} (${columns.join(", ")})`, block);
   }
 
-  async rows<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
-    const session = this.takeReader();
-    try {
-      return parseLines<Row>(await run(session, sql, parameters, "JSONEachRow"));
-    } catch (error) {
-      throw storeError(this.folder, error);
-    } finally {
-      this.idleReaders.push(session);
-    }
+  rows<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
+    return this.queries(async () => {
+      const session = this.takeReader();
+      try {
+        return parseLines<Row>(await run(session, sql, parameters, "JSONEachRow"));
+      } catch (error) {
+        throw storeError(this.folder, error);
+      } finally {
+        this.idleReaders.push(session);
+      }
+    });
   }
 
   async *stream(sql: string, parameters: Parameters = {}): AsyncGenerator<ResultPart> {
@@ -130,10 +138,10 @@ export class EmbeddedEngine implements Engine {
 
   async close(): Promise<void> {
     await Promise.all([this.rowInserts.settled(), this.blockInserts.settled()]);
-    await this.inTurn(() => {});
+    await Promise.all([this.writes(() => {}), this.queries(() => {})]);
     await this.chdb.drainPending();
     await this.staging?.close();
-    for (const session of [...this.readers, this.writer]) session.close();
+    for (const session of [...this.sessions, this.writer]) session.close();
   }
 
   /** chdb takes binary formats only from a file. */
@@ -145,23 +153,26 @@ export class EmbeddedEngine implements Engine {
     await this.staging.truncate(size);
     const source = `file('/dev/fd/${this.staging.fd}', 'Native')`;
     const settings = "max_threads = 1, schema_inference_use_cache_for_file = 0";
-    await this.writer.queryAsync(`INSERT INTO ${target} SELECT * FROM ${source} SETTINGS ${settings}`);
+    this.blockWriter ??= this.newSession(OWN_SETTINGS);
+    await this.blockWriter.queryAsync(`INSERT INTO ${target} SELECT * FROM ${source} SETTINGS ${settings}`);
   }
 
-  private async write(action: () => Promise<unknown>): Promise<void> {
+  private async inTurn(queue: LimitFunction, write: () => Promise<unknown>): Promise<void> {
     try {
-      await this.inTurn(action);
+      await queue(write);
     } catch (error) {
       throw storeError(this.folder, error);
     }
   }
 
   private takeReader(): Session {
-    const idle = this.idleReaders.pop();
-    if (idle) return idle;
+    return this.idleReaders.pop() ?? this.newSession({ ...OWN_SETTINGS, ...READ_SETTINGS });
+  }
+
+  private newSession(settings: object): Session {
     const session = new this.chdb.Session(this.folder);
-    this.readers.push(session);
-    session.query(`USE ${DATABASE}; ${setStatement({ ...SETTINGS, ...READ_SETTINGS })}`);
+    this.sessions.push(session);
+    session.query(`USE ${DATABASE}; ${setStatement(settings)}`);
     return session;
   }
 }

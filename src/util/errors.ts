@@ -22,3 +22,8 @@ export async function allOrFirstFailure<Result>(work: readonly Promise<Result>[]
   await Promise.allSettled(work);
   return Promise.all(work);
 }
+
+/** Whether some work was ended on purpose, through an `AbortSignal`. */
+export function isAbort(error: unknown): boolean {
+  return error instanceof Error && error.name === "AbortError";
+}

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import { messageOf } from "./errors.js";
 import type { Logger } from "./logger.js";
@@ -9,6 +10,11 @@ export const LONGEST_RETRY_WAIT = 30 * SECOND;
 /** Waits, unless a signal comes first. Returns whether the whole time has passed. */
 export function sleep(duration: number, signal?: AbortSignal): Promise<boolean> {
   return setTimeout(Math.max(0, duration), true, { signal }).catch(() => false);
+}
+
+/** Waits for some work, or until a signal comes. The work itself is not stopped. */
+export async function waitFor(work: Promise<unknown>, signal: AbortSignal): Promise<void> {
+  await Promise.race([work, signal.aborted ? undefined : once(signal, "abort")]);
 }
 
 /**

@@ -54,3 +54,8 @@ export function floorTo(time: number, unit: number): number {
 export function secondOf(time: number): number {
   return floorTo(time, SECOND);
 }
+
+/** Whether a multiple of `interval` lies between two times. Servers that go by it act together, and share their queries and inserts. */
+export function isNewPeriod(since: number, now: number, interval: number): boolean {
+  return interval <= 0 || floorTo(now, interval) > since;
+}

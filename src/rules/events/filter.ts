@@ -33,6 +33,8 @@ export const SERIAL_NUMBERS = /[0-9a-f]{8,}|\B\d+|\d\d+/g;
 export interface Aggregate {
   /** The filter's place in the list that was asked. */
   filter: number;
+  /** It differs between the aggregates of one filter and one minute. */
+  key: string;
   first: LogRecord;
   /** How many there were in each second. */
   seconds: [time: number, count: number][];

@@ -28,36 +28,40 @@ const LONGEST_TEXT = 65_536;
 /** `taken` has the records that each filter took before the window. */
 type Question = Window & { filters: readonly AskedFilter[]; taken: readonly number[] };
 
+/** Where some filter may fit. */
+type Reach = Span & { records: number; logs: string[] };
+
 /** Narrows each window to where anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
 async function whereToLook(reader: Reader, questions: readonly Question[], filters: readonly AskedFilter[]) {
   const writer = new ConditionWriter();
-  const sql = `SELECT slot, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end, count() AS records
+  const sql = `SELECT slot, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end, count() AS records, groupUniqArray(log) AS logs
     FROM ${ROUGH_ROWS} AND (${writer.rough(filters)}) GROUP BY slot`;
   const query = { sql, parametersOf: () => writer.parameters };
-  const found = await selectInWindows<Window, Span & { records: number }>(reader, questions, query);
-  return questions.map((question, at) => ({ ...question, ...NOWHERE, records: 0, ...found[at]?.[0] }));
+  const found = await selectInWindows<Window, Reach>(reader, questions, query);
+  return questions.map((question, at) => ({ ...question, ...NOWHERE, records: 0, logs: [], ...found[at]?.[0] }));
 }
 
 const NOWHERE = { start: 1, end: 0 };
 
 /** A row for each record and each filter that takes it. */
-function takenRows(filters: readonly AskedFilter[], writer: ConditionWriter): string {
+function takenRows(filters: readonly AskedFilter[], writer: ConditionWriter, windows: readonly Reach[]): string {
+  const ofLogs = `log IN ${writer.bind([...new Set(windows.flatMap(({ logs }) => logs))], "Array(String)")}`;
   // FINAL reads every column of every row that it passes, so a first look at the small columns picks the times.
   return `(
     SELECT *, arrayJoin(arrayFilter((place, fits) -> fits, range(1, ${filters.length + 1}),
         [${filters.map((filter) => `toUInt8(${writer.exact(filter)})`)}])) AS filter,
       [${filters.map(({ alike }) => GRAINS[alike])}][filter] AS grain, intDiv(toUnixTimestamp(time), 60) AS minute
-    FROM ${WINDOWED_EVENTS} AND (server, log, time) IN (
-      SELECT DISTINCT server, log, time FROM ${ROUGH_ROWS} AND (${writer.rough(filters)})))`;
+    FROM ${WINDOWED_EVENTS} AND ${ofLogs} AND (server, log, time) IN (
+      SELECT DISTINCT server, log, time FROM ${ROUGH_ROWS} AND ${ofLogs} AND (${writer.rough(filters)})))`;
 }
 
 /** Counts the records of the windows that may have a flood, and decides how to fold them. */
-async function withFolds(reader: Reader, windows: (Question & { records: number })[], filters: readonly AskedFilter[]) {
+async function withFolds(reader: Reader, windows: (Question & Reach)[], filters: readonly AskedFilter[]) {
   const mayBeFlooded = ({ records, taken }: (typeof windows)[number]) =>
     records > FEW_GROUPS && records + maxOf(taken, (count) => count) > MOST_UNFOLDED;
   const writer = new ConditionWriter();
   const sql = `WITH ${foldingColumns(filters, writer)}
-    SELECT slot, filter, minute, ${CENSUS} FROM ${takenRows(filters, writer)} GROUP BY slot, filter, minute ORDER BY filter, minute`;
+    SELECT slot, filter, minute, ${CENSUS} FROM ${takenRows(filters, writer, windows)} GROUP BY slot, filter, minute ORDER BY filter, minute`;
   const asked = windows.map((each) => (mayBeFlooded(each) ? each : { ...each, ...NOWHERE }));
   const census = await selectInWindows<Window, Census>(reader, asked, { sql, parametersOf: () => writer.parameters });
   return windows.map((each, at) => ({ ...each, folds: foldsOf(census[at] ?? [], each.taken) }));
@@ -65,6 +69,7 @@ async function withFolds(reader: Reader, windows: (Question & { records: number 
 
 interface Row {
   place: number;
+  key: string;
   first: unknown;
   seconds: [number[], number[]];
   level: number;
@@ -72,12 +77,21 @@ interface Row {
   hasManyHosts?: number;
 }
 
-function aggregateOf({ place, first, seconds: [seconds, counts], level, hasManyUsers, hasManyHosts }: Row): Aggregate {
+function aggregateOf({
+  place,
+  key,
+  first,
+  seconds: [seconds, counts],
+  level,
+  hasManyUsers,
+  hasManyHosts,
+}: Row): Aggregate {
   const record = recordOf(first);
   if (hasManyUsers) record.user = MANY;
   if (hasManyHosts) record.host = MANY;
   return {
     filter: place,
+    key,
     first: record,
     seconds: seconds.map((second, at) => [second * 1000, counts[at] ?? 0]),
     flood: level === 0 ? undefined : level === UNREAD ? "unread" : "folded",
@@ -86,19 +100,19 @@ function aggregateOf({ place, first, seconds: [seconds, counts], level, hasManyU
 
 const FIRST = `argMin(${RECORD.replace("text,", `substringUTF8(text, 1, ${LONGEST_TEXT}),`)}, (time, file_id, offset))`;
 
-function aggregatesQuery(filters: readonly AskedFilter[], isFolded: boolean) {
+function aggregatesQuery(filters: readonly AskedFilter[], windows: readonly (Reach & { folds: Fold[] })[]) {
   const writer = new ConditionWriter();
-  const columns = `slot, filter - 1 AS place, ${FIRST} AS first, sumMap([toUnixTimestamp(time)], [1]) AS seconds`;
-  const from = `FROM ${takenRows(filters, writer)} GROUP BY slot, filter, minute`;
-  const sql = isFolded
+  const columns = `slot, filter - 1 AS place, hex(hash) AS key, ${FIRST} AS first, sumMap([toUnixTimestamp(time)], [1]) AS seconds`;
+  const from = `FROM ${takenRows(filters, writer, windows)} GROUP BY slot, filter, minute`;
+  const sql = windows.some(({ folds }) => folds.length > 0)
     ? `WITH ${foldingColumns(filters, writer)}
       SELECT ${columns}, ${LEVEL} AS level, min(user) != max(user) AND NOT max(excepted) AS hasManyUsers,
         min(host) != max(host) AND NOT max(excepted) AS hasManyHosts
-      ${from}, level, [${KEYS}][level + 1]`
-    : `SELECT ${columns}, 0 AS level ${from}, ${KEYS[0]}`;
-  const parametersOf = (windows: readonly { folds: Fold[] }[]) => ({
+      ${from}, level, [${KEYS}][level + 1] AS hash`
+    : `SELECT ${columns}, 0 AS level ${from}, ${KEYS[0]} AS hash`;
+  const parametersOf = (asked: readonly { folds: Fold[] }[]) => ({
     ...writer.parameters,
-    ...levelParameters(windows),
+    ...levelParameters(asked),
   });
   return { sql, parametersOf };
 }
@@ -107,10 +121,7 @@ export const selectAggregates = batched<Question, Aggregate[]>(
   async (reader, questions) => {
     const [{ filters }] = questions;
     const windows = await withFolds(reader, await whereToLook(reader, questions, filters), filters);
-    const query = aggregatesQuery(
-      filters,
-      windows.some(({ folds }) => folds.length > 0),
-    );
+    const query = aggregatesQuery(filters, windows);
     const found = await selectInWindows<(typeof windows)[number], Row>(reader, windows, query);
     return found.map((rows) => rows.map(aggregateOf));
   },

@@ -4,6 +4,7 @@ import type { Lookups, ReadingPair } from "../../rules/history.js";
 import { maxOf } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from "../../util/time.js";
 import { BUCKET_LENGTH } from "./comparing-logs.js";
+import { updateAggregates } from "./growing-aggregates.js";
 
 interface CacheEntry {
   /** No record after this time bears on the result. */
@@ -11,7 +12,22 @@ interface CacheEntry {
   value: unknown;
 }
 
-const timeOf = ({ time }: { time: number }) => time;
+/** Brings rows up to date, given that records from `changed` on are new. */
+type Update<Row> = (rows: readonly Row[], changed: number, span: Span) => Promise<Row[]>;
+
+/** For rows that each sum up one `step` of time: asks only of the steps that have changed. With `keyOf`, a key's first row stands. */
+function bySteps<Row extends { time: number }>(
+  step: number,
+  ask: (part: Span) => Promise<Row[]>,
+  keyOf?: (row: Row) => unknown,
+): Update<Row> {
+  return async (rows, changed, { start, end }) => {
+    const from = Math.max(floorTo(changed, step), start);
+    const kept = from > start ? rows.filter(({ time }) => time < from) : [];
+    const taken = new Set(keyOf && kept.map(keyOf));
+    return kept.concat((await ask({ start: from, end })).filter((row) => !taken.has(keyOf?.(row))));
+  };
+}
 
 /** Keeps results from one evaluation to the next, so that an evaluation of months asks the store only about what has changed. */
 export class CachedLookups implements Lookups {
@@ -19,10 +35,11 @@ export class CachedLookups implements Lookups {
   private current = new Map<string, CacheEntry>();
   private changedFrom = -Infinity;
 
-  constructor(private readonly lookups: Lookups) {}
+  constructor(private lookups: Lookups) {}
 
-  /** No record before `changedFrom` was written since the last evaluation. */
-  beginEvaluation(changedFrom: number): void {
+  /** No record before `changedFrom` was written since the last evaluation. `lookups` answers what is not known. */
+  beginEvaluation(changedFrom: number, lookups = this.lookups): void {
+    this.lookups = lookups;
     [this.earlier, this.current] = [this.current, new Map()];
     this.changedFrom = changedFrom;
   }
@@ -45,61 +62,70 @@ export class CachedLookups implements Lookups {
     // An evaluation goes from day to day, and the next will ask again only of the last two.
     for (const [key, { dependsUntil }] of this.current)
       if (key.startsWith('["growing"') && dependsUntil < span.start - DAY) this.current.delete(key);
-    return this.extend<Aggregate>(
-      ["aggregates", filters],
-      span,
-      MINUTE,
-      (part, earlier) => this.lookups.aggregates(filters, part, earlier),
-      ({ first }) => first.time,
+    return this.extend<Aggregate>(["aggregates", filters], span, (rows, changed) =>
+      updateAggregates(rows, changed, span, (part, earlier) => this.lookups.aggregates(filters, part, earlier)),
     );
   }
 
   auditedEvents(span: Span) {
     const ask = (part: Span) => this.lookups.auditedEvents(part);
-    return this.extend(["events"], span, SECOND, ask, timeOf, ({ kind, user }) => `${kind} ${user}`);
+    return this.extend(
+      ["events"],
+      span,
+      bySteps(SECOND, ask, ({ kind, user }) => `${kind} ${user}`),
+    );
   }
 
   auditedSessions(connectionIds: readonly number[], span: Span) {
     const ask = (part: Span) => this.lookups.auditedSessions(connectionIds, part);
-    return this.extend(["users", connectionIds], span, SECOND, ask, timeOf, ({ connectionId }) => connectionId);
+    return this.extend(
+      ["users", connectionIds],
+      span,
+      bySteps(SECOND, ask, ({ connectionId }) => connectionId),
+    );
   }
 
   imbalances(kinds: readonly EventKind[], span: Span) {
-    return this.extend(["imbalances", kinds], span, MINUTE, (part) => this.lookups.imbalances(kinds, part), timeOf);
+    return this.extend(
+      ["imbalances", kinds],
+      span,
+      bySteps(MINUTE, (part) => this.lookups.imbalances(kinds, part)),
+    );
   }
 
   timeBuckets(span: Span) {
-    return this.extend(["buckets"], span, BUCKET_LENGTH, (part) => this.lookups.timeBuckets(part), timeOf);
+    return this.extend(
+      ["buckets"],
+      span,
+      bySteps(BUCKET_LENGTH, (part) => this.lookups.timeBuckets(part)),
+    );
   }
 
   comparisons(span: Span) {
-    return this.extend(["comparisons"], span, HOUR, (part) => this.lookups.comparisons(part), timeOf);
+    return this.extend(
+      ["comparisons"],
+      span,
+      bySteps(HOUR, (part) => this.lookups.comparisons(part)),
+    );
   }
 
   bulkExecutes(span: Span) {
-    return this.extend(["bulk"], span, SECOND, (part) => this.lookups.bulkExecutes(part), timeOf);
+    return this.extend(
+      ["bulk"],
+      span,
+      bySteps(SECOND, (part) => this.lookups.bulkExecutes(part)),
+    );
   }
 
-  /** For rows that each sum up one `step` of time: asks only of the steps that have changed. With `keyOf`, a key's first row stands. */
-  private async extend<Row>(
-    question: unknown[],
-    span: Span,
-    step: number,
-    ask: (part: Span, earlier: readonly Row[]) => Promise<Row[]>,
-    timeOfRow: (row: Row) => number,
-    keyOf?: (row: Row) => unknown,
-  ): Promise<Row[]> {
+  /** A look-up whose rows are kept while its span grows. */
+  private async extend<Row>(question: unknown[], span: Span, update: Update<Row>): Promise<Row[]> {
     const key = JSON.stringify(["growing", ...question, span.start]);
     const known = this.current.get(key) ?? this.earlier.get(key);
     const changed = this.current.has(key) ? Infinity : this.changedFrom;
     const holdsUntil = Math.min(changed, known?.dependsUntil ?? -Infinity, span.end);
     let rows = (known?.value ?? []) as Row[];
-    if (holdsUntil < span.end || known?.dependsUntil !== span.end || changed === span.end) {
-      const from = Math.max(floorTo(holdsUntil, step), span.start);
-      const kept = from > span.start ? rows.filter((row) => timeOfRow(row) < from) : [];
-      const taken = new Set(keyOf && kept.map(keyOf));
-      rows = kept.concat((await ask({ start: from, end: span.end }, kept)).filter((row) => !taken.has(keyOf?.(row))));
-    }
+    if (holdsUntil < span.end || known?.dependsUntil !== span.end || changed === span.end)
+      rows = await update(rows, holdsUntil, span);
     this.current.set(key, { dependsUntil: span.end, value: rows });
     return rows;
   }

@@ -11,7 +11,6 @@ import type {
   TimeBucket,
   UserEvents,
 } from "../../rules/history.js";
-import { groupBy, sumOf } from "../../util/collections.js";
 import { DAY, type Span } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
 import { finite, recordOf } from "../records/stored-records.js";
@@ -27,6 +26,7 @@ import {
   SESSION_ENDS,
   UNAUDITED_BUCKETS,
 } from "./comparing-logs.js";
+import { recordsByFilter } from "./growing-aggregates.js";
 import { BULK_EXECUTES, COMPARISONS, selectRecordsBetween } from "./reconciling.js";
 import * as records from "./record-lookups.js";
 import { ROUGH_ROWS, WINDOWED_EVENTS, type Window, windowLookup } from "./windows.js";
@@ -127,10 +127,8 @@ export class StoreLookups implements Lookups {
   }
 
   aggregates(filters: readonly AskedFilter[], span: Span, earlier: readonly Aggregate[] = []) {
-    const ofFilter = groupBy(earlier, ({ filter }) => filter);
-    const taken = filters.map((_, at) =>
-      sumOf(ofFilter.get(at) ?? [], ({ seconds }) => sumOf(seconds, ([, count]) => count)),
-    );
+    const counts = recordsByFilter(earlier);
+    const taken = filters.map((_, at) => counts.get(at) ?? 0);
     return selectAggregates(this.reader, { ...this.window(span), filters, taken: earlier.length > 0 ? taken : [] });
   }
 

@@ -14,7 +14,7 @@ function prefixOf(length: number): number {
  * The next row's text is written in place, between `draftStart` and `draftEnd`, and may be rewritten until `accept`.
  */
 export class TextColumn {
-  bytes = Buffer.allocUnsafe(1 << 16);
+  bytes = Buffer.allocUnsafe(1 << 11);
   view = viewOf(this.bytes);
   draftStart = PREFIX;
   draftEnd = PREFIX;

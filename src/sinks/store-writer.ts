@@ -13,6 +13,7 @@ import type { StreamCheckpoint } from "../store/checkpoints.js";
 import type { Engine } from "../store/engines/engine.js";
 import { insertRecords } from "../store/records/native-block.js";
 import { placesFrom } from "../store/records/stored-records.js";
+import { bookmarkRows, withBookmark } from "../store/tables/bookmarks.js";
 import { storeEntries } from "../store/tables/chain.js";
 import { saveStream } from "../store/tables/checkpoints.js";
 import { addScanResult } from "../store/tables/scan-results.js";
@@ -25,7 +26,8 @@ const NO_FILE: FileRef = { fileId: 0, file: "" };
 // Large enough that an insert's fixed cost and its fsync vanish, small enough that two batches stay well in memory.
 const BATCH_ROWS = 160_000;
 const BATCH_TEXT_BYTES = 16 * 1024 * 1024;
-const BATCH_DIGESTS = 20_000;
+/** Digests, clients and databases. Each is an object, and a flood of logins brings one with every record. */
+const BATCH_NAMES = 20_000;
 /** Batches that grew beyond this for a backlog are let go once it is stored. */
 const KEPT_TEXT_BYTES = 8 * 1024 * 1024;
 
@@ -81,6 +83,8 @@ export class StoreWriter implements RecordSink {
   private tail: number | Place[] | undefined;
   /** Stored rows that are being read again. Those that do not come again are taken back. */
   private rereading: Place[] = [];
+  /** Where `stream.scanner` stands, if that is in a file. */
+  private settledAt: Pick<Place, "fileId" | "offset"> | undefined;
   private lossesChanged = false;
   private streamChanged = false;
   /** The commit that is under way, or the last. */
@@ -121,8 +125,9 @@ export class StoreWriter implements RecordSink {
   }
 
   get isFull(): boolean {
-    const { length, text, digests } = this.batch;
-    return length >= BATCH_ROWS || text.draftStart >= BATCH_TEXT_BYTES || digests.values.length >= BATCH_DIGESTS;
+    const { length, text, digests, clients, databases } = this.batch;
+    const names = digests.values.length + clients.values.length + databases.values.length;
+    return length >= BATCH_ROWS || text.draftStart >= BATCH_TEXT_BYTES || names >= BATCH_NAMES;
   }
 
   get hasChanges(): boolean {
@@ -152,6 +157,7 @@ export class StoreWriter implements RecordSink {
   async keepTail(): Promise<void> {
     const { tail } = this.stream;
     if (tail) this.adopt(tail.scanResult);
+    this.settledAt = undefined;
     this.stream = { ...this.stream, scanner: tail?.scanner ?? this.stream.scanner, tail: null };
     await this.flush();
     this.expectStoredRows();
@@ -173,7 +179,7 @@ export class StoreWriter implements RecordSink {
 
   /** Like `openFile`. `stored` are the file's rows from where reading resumes, less a tail that this writer holds. */
   beginFile(file: FileRef, inOrder: boolean, stored: readonly Place[]): void {
-    const { tail, currentFile, rescanDue } = this.stream;
+    const { tail, currentFile } = this.stream;
     if (currentFile === file.fileId) {
       if (tail) this.scanner = this.scannerAt(this.stream.scanner);
       if (typeof this.tail === "number") this.batch.truncate(this.tail);
@@ -183,8 +189,9 @@ export class StoreWriter implements RecordSink {
       // The log has moved on, so the last records of the file before are whole.
       this.adopt(tail.scanResult);
     }
-    this.stream = { ...this.stream, currentFile: file.fileId, tail: null, rescanDue: rescanDue || !inOrder };
-    this.tail = undefined;
+    this.stream = { ...this.stream, currentFile: file.fileId, tail: null };
+    if (!inOrder) this.noteLate(file);
+    this.tail = this.settledAt = undefined;
     this.rereading = this.rereading.concat(stored);
     this.file = file;
     this.out.target(this.batch, file);
@@ -193,6 +200,7 @@ export class StoreWriter implements RecordSink {
   advance(file: FileCheckpoint): void {
     this.scan(this.scanResult);
     this.stream = { ...this.stream, scanner: this.scanner.save() };
+    this.settledAt = { fileId: file.fileId, offset: file.resume.firstRecord };
     this.noteFile(file);
   }
 
@@ -209,6 +217,7 @@ export class StoreWriter implements RecordSink {
   advanceTo(progress: Partial<Pick<StreamCheckpoint, "table" | "lines">>): void {
     this.scan(this.scanResult);
     this.stream = { ...this.stream, scanner: this.scanner.save(), ...progress };
+    this.settledAt = undefined;
     this.streamChanged = true;
   }
 
@@ -238,7 +247,8 @@ export class StoreWriter implements RecordSink {
     if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
     const isChange = batch.length > 0 || this.lossesChanged;
     const changed = isChange ? { time: Date.now(), dueBy: this.noteChange() } : this.stream.changed;
-    this.stream = { ...this.stream, sealed: this.chain.tip, changed };
+    const scanned = { ...this.stream, sealed: this.chain.tip, changed };
+    this.stream = this.settledAt ? withBookmark(scanned, this.settledAt) : scanned;
     const { engine, key, stream } = this;
     const files = [...this.changedFiles.values()];
     await this.storing;
@@ -246,9 +256,9 @@ export class StoreWriter implements RecordSink {
       // The chain entries go first, so that no row is ever unsigned.
       await storeEntries(engine, entries);
       await insertRecords(engine, key, rows, stale.length);
-      await addScanResult(engine, key, stream.generation, scanResult);
+      await addScanResult(engine, key, scanned, scanResult);
       // The checkpoint goes last. After a crash before it, the next run only writes the same rows again.
-      await saveStream(engine, key, stream, files);
+      await saveStream(engine, key, stream, files, bookmarkRows(key, scanned, stream));
     })();
     // A failure is thrown where `storing` is awaited, and must not end the process before that.
     this.storing.catch(() => {});
@@ -275,6 +285,15 @@ export class StoreWriter implements RecordSink {
     const { counts } = this;
     this.counts = noCounts();
     return counts;
+  }
+
+  private noteLate({ fileId }: FileRef): void {
+    const { rescanDue, firstLateFile = 0 } = this.stream;
+    this.stream = {
+      ...this.stream,
+      rescanDue: true,
+      firstLateFile: rescanDue ? Math.min(firstLateFile, fileId) : fileId,
+    };
   }
 
   private adopt(scanResult: ScanResult): void {

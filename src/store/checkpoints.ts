@@ -53,12 +53,24 @@ export interface RawProgress {
   latest: number;
 }
 
+/** A place in a stream for which the scanner's state is kept. `offset` is that of the file's first record after it. */
+export interface Bookmark {
+  number: number;
+  fileId: number;
+  offset: number;
+  /** The latest time of any record before it. */
+  time: number;
+}
+
 export interface StreamCheckpoint {
   /** Only the state events of this generation count. Scanning the stream again makes a new one. */
   generation: number;
   transactionFloor: number;
   /** Records were stored out of order, so the scanner must go through the stream again. */
   rescanDue: boolean;
+  /** The id of the earliest file that has such records. Without it, any may. */
+  firstLateFile?: number;
+  bookmarks?: Bookmark[];
   /** The file that was scanned last. `scanner` stands at its `resume`. */
   currentFile: number | null;
   scanner: ScannerState;

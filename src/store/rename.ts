@@ -11,7 +11,7 @@ export async function renameServer(engine: Engine, from: string, to: string): Pr
   await copy("event_rows", "{to:String} AS server", "NOT retracted");
   for (const table of ["seal_rows", "signal_rows", "probe_rows", "counter_rows"])
     await copy(table, "{to:String} AS server", "1");
-  await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind IN ('stream', 'file')");
+  await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind IN ('stream', 'file', 'bookmark')");
   for (const table of ["event_rows", "finding_rows", "coverage_rows", "transaction_rows", "checkpoint_rows"])
     await copy(table, "true AS retracted", "NOT retracted");
 }

@@ -34,6 +34,10 @@ export function newFileId(firstTime: number, headHash: string, taken: Iterable<n
   return second * 2 ** ID_BITS + ((place * 2 ** HASH_BITS + Number.parseInt(headHash.slice(0, 3), 16)) % 2 ** ID_BITS);
 }
 
+export function firstTimeOfFile(fileId: number): number {
+  return Math.floor(fileId / 2 ** ID_BITS) * SECOND;
+}
+
 /** A whole file's records as objects, a chunk at a time. `last` marks those that the file's end cut off. */
 export async function* readRecords(source: LogSource, fileId: number, parser: Parser, maskLiterals: boolean) {
   const batch = new EventBatch(source.format.log);

@@ -23,8 +23,8 @@ export interface StreamContext {
   stored: StoredStream;
   logger: Logger;
   maskLiterals: boolean;
-  /** Called after each chunk. It may throw to stop the reading. */
-  onChunk(file: LogFile): void;
+  /** Called after each chunk. It may throw to stop the reading, or make it wait. */
+  onChunk(file: LogFile): void | Promise<void>;
 }
 
 function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
@@ -222,7 +222,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
         writer.advance(known.remember(checkpoint()));
         await writer.commit();
       }
-      context.onChunk(source.file);
+      await context.onChunk(source.file);
     }
     fileParser.settle(writer.out);
     writer.advance(checkpoint());

@@ -4,7 +4,7 @@ import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { knownStreams, storedBody } from "../../store/tables/chain.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
-import { sumOf } from "../../util/collections.js";
+import { flatMapAll, sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { contentOf } from "../keys/signing-key.js";
@@ -61,9 +61,9 @@ async function checkTip(reader: Reader, tip: Signed, only: string | undefined): 
 export async function verifyStore(reader: Reader, options: StoreCheckOptions): Promise<StreamResult> {
   const { server: only, tips = [] } = options;
   const results: Partial<StreamResult>[] = [];
-  for (const { server, log } of await knownStreams(reader)) {
-    // What retention says it dropped bears on every server.
-    if (server !== (only ?? server) && log !== RETENTION_CHAIN.log) continue;
+  // What retention says it dropped bears on every server.
+  const servers = only === undefined ? [undefined] : [...new Set([RETENTION_CHAIN.server, only])];
+  for (const { server, log } of await flatMapAll(servers, async (each) => [...(await knownStreams(reader, each))])) {
     results.push(await (log ? verifyStream(reader, { server, log }, options) : checkResults(reader, server, options)));
   }
   for (const tip of tips) results.push({ problems: await checkTip(reader, tip, only) });

@@ -132,8 +132,11 @@ export async function settleTransactions(
 
   const results = new Map<string, Transaction | undefined>(settled.transactions.map((each) => [each.id, each]));
   const changed = candidates.filter(
-    ({ seen }) =>
-      seen.restartedBy !== undefined || seen.outcome === "still open" || seen.end + TIMESTAMP_SLACK >= settled.before,
+    ({ id, seen }) =>
+      seen.restartedBy !== undefined ||
+      [seen, results.get(id)].some(
+        (each) => each && (each.outcome === "still open" || each.end + TIMESTAMP_SLACK >= settled.before),
+      ),
   );
   for (let at = 0; at < changed.length; at += WINDOWS_PER_LOOKUP) {
     const group = changed.slice(at, at + WINDOWS_PER_LOOKUP);

@@ -10,6 +10,7 @@ import { withRetention } from "../../rules/retention.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
+import { slowLaneOf } from "../../store/engines/batching.js";
 import { CachedLookups } from "../../store/lookups/cached-lookups.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
 import { droppedOf } from "../../store/tables/chain.js";
@@ -23,6 +24,8 @@ import { verificationsOf } from "../../store/tables/verifications.js";
 import { sha256 } from "../../util/sha256.js";
 
 export const EVERYTHING = -Infinity;
+/** An evaluation of more new records than this may be slow, and must not hold up the alerts of other servers. */
+const MOST_RECORDS_OF_QUICK = 10_000;
 
 /** Adds a problem that was found at some time, and that no later verification can clear. */
 function withLasting(verifications: readonly Verification[], time: number, problem: Problem): Verification[] {
@@ -78,11 +81,12 @@ export class Evaluator {
     return { probes: this.probes, verifications: this.verifications };
   }
 
-  /** No record before `changedFrom` was written since the last evaluation. */
+  /** No record before `changedFrom` was written since the last evaluation. `newRecords` were. */
   async evaluate(
     checkpoint: ServerCheckpoint,
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
     changedFrom: number,
+    newRecords: number,
   ): Promise<Results> {
     const { engine, server } = this;
     const [history, dropped] = [await this.historyOf(checkpoint, streams), await droppedOf(engine, server)];
@@ -97,7 +101,8 @@ export class Evaluator {
     }
     const before = intact ? changedFrom : EVERYTHING;
     const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
-    this.lookups.beginEvaluation(before);
+    const isQuick = this.earlier && before !== EVERYTHING && newRecords <= MOST_RECORDS_OF_QUICK;
+    this.lookups.beginEvaluation(before, new StoreLookups(isQuick ? engine : slowLaneOf(engine), server));
     const blocks = before === EVERYTHING ? [] : await this.blocks.load();
     const found = await evaluate(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
     await this.blocks.replace(found.blocks);

@@ -16,7 +16,7 @@ import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoin
 import { storedStream } from "../../store/records/stored-records.js";
 import { lastEntries } from "../../store/tables/chain.js";
 import { saveServer, storedServer, storedStreams } from "../../store/tables/checkpoints.js";
-import { allOrFirstFailure, messageOf, UserError } from "../../util/errors.js";
+import { allOrFirstFailure, isAbort, messageOf, UserError } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { HOUR, type Span } from "../../util/time.js";
 import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
@@ -30,7 +30,7 @@ export interface PipelineOptions extends IngestOptions {
   feed?: Omit<Feed, "heard" | "silences">;
   /** For a watch or a worker: for how long stored records may wait for the rules before the results count as out of date. */
   maxEvaluationLag?: number;
-  onChunk?(file: LogFile): void;
+  onChunk?(file: LogFile): void | Promise<void>;
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
 
@@ -91,6 +91,7 @@ export class ServerPipeline {
   private readonly readers = new Map<LogKind, StreamReader<StoreWriter>>();
 
   private changedFrom: number;
+  private unevaluatedRecords = 0;
   private evaluatedLong = new Set<string>();
   /** When something was first stored that the rules have not seen. */
   private unevaluatedSince: number | undefined;
@@ -234,6 +235,7 @@ export class ServerPipeline {
       this.streams.set(log, writer.checkpoint);
       this.reader(log).known.trim(writer.checkpoint.currentFile);
       this.changedFrom = Math.min(this.changedFrom, earliest);
+      this.unevaluatedRecords += records;
       if (scanResult > 0) this.evaluator.forgetScanResult(log);
       this.options.onStored?.(log, records, unparsed);
     }
@@ -262,6 +264,7 @@ export class ServerPipeline {
   }: EvaluateOptions = {}): Promise<Results> {
     await this.flush();
     const results = await this.runRules(quietUntil).catch(async (error: unknown) => {
+      if (isAbort(error)) throw error;
       // Readers must not take the old results for current ones. If even this cannot be stored, they see them as behind.
       const failure = messageOf(error).split("\n")[0]?.slice(0, LONGEST_FAILURE) || "no cause given";
       this.checkpoint = { ...this.checkpoint, failure };
@@ -278,23 +281,30 @@ export class ServerPipeline {
 
   private async runRules(quietUntil: QuietTimes | undefined): Promise<Results> {
     const floor = floorOf(this.checkpoint.settings);
+    if (this.isEvaluationDue) this.changedFrom = Math.min(this.changedFrom, this.unevaluatedFrom());
     for (const [log, stream] of this.streamsToRescan) {
+      // After a crash or a failure from here on, all is evaluated again.
       this.checkpoint = { ...this.checkpoint, reviewed: undefined };
       await this.save(false);
-      this.streams.set(log, await rescan(this.engine, { server: this.server, log }, floor, stream));
+      const scanned = await rescan(this.engine, { server: this.server, log }, floor, stream);
+      this.streams.set(log, scanned.stream);
       const { known } = this.readers.get(log) ?? {};
       if (this.readers.delete(log)) this.reader(log, known);
       this.evaluator.forgetScanResult(log);
-      this.changedFrom = EVERYTHING;
+      this.changedFrom = Math.min(this.changedFrom, scanned.changedFrom);
     }
     this.checkpoint = { ...this.checkpoint, quietUntil };
-    const changedFrom = this.isEvaluationDue ? Math.min(this.changedFrom, this.unevaluatedFrom()) : this.changedFrom;
-    const results = await this.evaluator.evaluate(this.checkpoint, this.streams, changedFrom);
+    const results = await this.evaluator.evaluate(
+      this.checkpoint,
+      this.streams,
+      this.changedFrom,
+      this.unevaluatedRecords,
+    );
     this.checkpoint = {
       ...this.checkpoint,
       reviewed: Object.fromEntries(this.logSpans().map(([log, { end }]) => [log, end])),
     };
-    this.changedFrom = Infinity;
+    [this.changedFrom, this.unevaluatedRecords] = [Infinity, 0];
     return results;
   }
 

@@ -12,6 +12,12 @@ export interface ScanPart extends Span {
   order: string;
 }
 
+/** Where a scan begins. */
+export interface ScanStart {
+  fromFile: number;
+  fromOffset: number;
+}
+
 interface StoredFile extends Span {
   fileId: number;
   path: string;
@@ -20,10 +26,14 @@ interface StoredFile extends Span {
   records: number;
 }
 
+const FROM_PLACE = "(file_id > {fromFile:UInt64} OR (file_id = {fromFile:UInt64} AND offset >= {fromOffset:UInt64}))";
+
 const FILES = `
   SELECT file_id AS fileId, argMax(file, offset) AS path, toUnixTimestamp64Milli(min(time)) AS start, toUnixTimestamp64Milli(max(time)) AS end,
          toUnixTimestamp64Milli(argMin(time, offset)) AS firstTime, toUnixTimestamp64Milli(argMax(time, offset)) AS lastTime, count() AS records
-  FROM ${STREAM_EVENTS} GROUP BY file_id ORDER BY file_id`;
+  FROM ${STREAM_EVENTS} AND ${FROM_PLACE}
+    AND time >= (SELECT min(time) FROM event_rows WHERE server = {server:String} AND log = {log:String} AND file_id >= {fromFile:UInt64})
+  GROUP BY file_id ORDER BY file_id`;
 
 /** Small files share a query, up to what sorts well in memory. */
 const RECORDS_PER_PART = 200_000;
@@ -41,9 +51,9 @@ function areConcurrent(earlier: StoredFile, later: StoredFile): boolean {
 }
 
 /** The order in which a stream was written: file by file, but by time among files that were written side by side. */
-export async function scanOrder(reader: Reader, key: StreamKey): Promise<ScanPart[]> {
+export async function scanOrder(reader: Reader, key: StreamKey, start: ScanStart): Promise<ScanPart[]> {
   const groups: StoredFile[][] = [];
-  for (const file of await reader.rows<StoredFile>(FILES, { ...key })) {
+  for (const file of await reader.rows<StoredFile>(FILES, { ...key, ...start })) {
     const group = groups.at(-1);
     if (group?.some((earlier) => areConcurrent(earlier, file))) group.push(file);
     else groups.push([file]);
@@ -65,7 +75,7 @@ export async function scanOrder(reader: Reader, key: StreamKey): Promise<ScanPar
 }
 
 /** The rows of a part, without those of the stream's tail, which is the end of one file. */
-export function rowsOfPart({ order, ...part }: ScanPart, tail: RowRange): RowRange {
-  const condition = `${IN_SPAN} AND file_id BETWEEN {firstFile:UInt64} AND {lastFile:UInt64} AND NOT (${tail.condition})`;
-  return { condition, parameters: { ...part, ...tail.parameters }, order };
+export function rowsOfPart({ order, ...part }: ScanPart, start: ScanStart, tail: RowRange): RowRange {
+  const condition = `${IN_SPAN} AND ${FROM_PLACE} AND file_id BETWEEN {firstFile:UInt64} AND {lastFile:UInt64} AND NOT (${tail.condition})`;
+  return { condition, parameters: { ...part, ...start, ...tail.parameters }, order };
 }

@@ -78,9 +78,11 @@ export async function isSigned(reader: Reader): Promise<boolean> {
 }
 
 /** Each log of each server, and each server with an empty log. Every table is asked, since any one may have been emptied. */
-export function knownStreams(reader: Reader): Promise<ChainKey[]> {
-  return reader.rows(`SELECT DISTINCT server, log FROM (
-    SELECT DISTINCT server, log FROM seal_rows UNION ALL SELECT DISTINCT server, log FROM event_rows
-    UNION ALL SELECT server, log FROM checkpoints WHERE kind IN ('stream', 'server')
-    UNION ALL SELECT server, '' FROM coverage UNION ALL SELECT server, '' FROM findings) ORDER BY server, log`);
+export function knownStreams(reader: Reader, server?: string): Promise<readonly ChainKey[]> {
+  const own = server === undefined ? "1" : OF_SERVERS;
+  const sql = `SELECT DISTINCT server, log FROM (
+    SELECT DISTINCT server, log FROM seal_rows WHERE ${own} UNION ALL SELECT DISTINCT server, log FROM event_rows WHERE ${own}
+    UNION ALL SELECT server, log FROM checkpoints WHERE kind IN ('stream', 'server') AND ${own}
+    UNION ALL SELECT server, '' FROM coverage WHERE ${own} UNION ALL SELECT server, '' FROM findings WHERE ${own}) ORDER BY server, log`;
+  return server === undefined ? reader.rows(sql) : rowsOfServer(reader, server, sql);
 }

@@ -17,7 +17,13 @@ function forThisScanner(stream: StreamCheckpoint): StreamCheckpoint {
   const { span } = stream.tail?.scanner ?? stream.scanner;
   const clock = newClock(span && isPlausible(span.end) ? span : null);
   const scanner = { ...NOTHING_SCANNED, span, clock };
-  return { ...stream, rescanDue: true, scanner, tail: stream.tail && { scanner, scanResult: emptyScanResult() } };
+  return {
+    ...stream,
+    rescanDue: true,
+    bookmarks: [],
+    scanner,
+    tail: stream.tail && { scanner, scanResult: emptyScanResult() },
+  };
 }
 
 async function checkpoints<Checkpoint>(reader: Reader, condition: string, parameters: Parameters) {
@@ -75,9 +81,11 @@ export function saveStream(
   key: StreamKey,
   stream: StreamCheckpoint,
   files: readonly FileCheckpoint[] = [],
+  bookmarkRows: readonly object[] = [],
 ) {
   return engine.insertRows("checkpoint_rows", [
     { kind: "stream", ...key, data: encodeState(stream) },
+    ...bookmarkRows,
     ...files.map((file) => ({
       kind: "file",
       ...key,

@@ -1,16 +1,33 @@
 import type { Place, StreamKey } from "../../model/record.js";
 import { emptyScanResult, placeOfFact, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { groupBy } from "../../util/collections.js";
+import type { Bookmark, StreamCheckpoint } from "../checkpoints.js";
 import { batched, OF_SERVERS } from "../engines/batching.js";
 import type { Engine, Reader } from "../engines/engine.js";
+import { sectionOf } from "./bookmarks.js";
 
 const TRANSACTION = "transaction";
 
 const FACT = "fact ";
 
-export function addScanResult(engine: Engine, key: StreamKey, generation: number, found: ScanResult): Promise<void> {
+export function addScanResult(
+  engine: Engine,
+  key: StreamKey,
+  stream: StreamCheckpoint,
+  found: ScanResult,
+): Promise<void> {
+  const [{ generation }, section] = [stream, sectionOf(stream)];
   const row = ({ time, fileId, offset }: Place, kind: string, ordinal: number, data: object) => {
-    return { ...key, generation, time, file_id: fileId, offset, kind, ordinal, data: JSON.stringify(data) };
+    return {
+      ...key,
+      generation,
+      time,
+      file_id: fileId,
+      offset,
+      kind,
+      ordinal,
+      data: JSON.stringify({ ...data, section }),
+    };
   };
   return engine.insertRows("signal_rows", [
     ...found.stateEvents.map((stateEvent) => row(stateEvent.record, stateEvent.kind, 0, stateEvent)),
@@ -18,6 +35,21 @@ export function addScanResult(engine: Engine, key: StreamKey, generation: number
     // One record can begin several transactions.
     ...found.transactions.map((seen) => row(seen, TRANSACTION, seen.end === seen.time ? seen.statements : 0, seen)),
   ]);
+}
+
+/** Gives a new generation all that another had found before a bookmark. */
+export function copyScanResult(
+  engine: Engine,
+  key: StreamKey,
+  from: number,
+  to: number,
+  { number }: Bookmark,
+): Promise<void> {
+  return engine.execute(
+    `INSERT INTO signal_rows SELECT * REPLACE ({to:UInt32} AS generation) FROM (SELECT * FROM signal_rows FINAL
+     WHERE server = {server:String} AND log = {log:String} AND generation = {from:UInt32} AND JSONExtractUInt(data, 'section') < {number:UInt64})`,
+    { ...key, from, to, number },
+  );
 }
 
 const scanRows = batched(async (reader, streams: (StreamKey & { generation: number })[]) => {
@@ -36,7 +68,9 @@ export async function storedScanResult(reader: Reader, key: StreamKey, generatio
   const rows = await scanRows(reader, { ...key, generation });
   const found = emptyScanResult();
   const { stateEvents, transactions, facts } = found;
-  for (const { kind, data } of rows)
-    (kind === TRANSACTION ? transactions : kind.startsWith(FACT) ? facts : stateEvents).push(JSON.parse(data));
+  for (const { kind, data } of rows) {
+    const { section: _, ...item } = JSON.parse(data);
+    (kind === TRANSACTION ? transactions : kind.startsWith(FACT) ? facts : stateEvents).push(item);
+  }
   return found;
 }

@@ -1,20 +1,32 @@
 import type { KafkaOptions } from "../ingest/kafka/options.js";
 import { UserError } from "../util/errors.js";
+import type { Logger } from "../util/logger.js";
+import { SECOND } from "../util/time.js";
 import { addressOf } from "./addresses.js";
 import type { Invocation } from "./invocation.js";
 import { createLogger } from "./logger.js";
 
 const DEFAULT_ADDRESS = { host: "127.0.0.1", port: 9877, optional: true };
 
+const LONGEST_STOP = 4.4 * SECOND;
+
+/** A peer that does not answer, or one long query, must not hold up a stop. Ending at any point loses nothing. */
+function endNow(logger: Logger): never {
+  logger.warn("Stopped without waiting any longer. What was under way is done again after the next start.");
+  process.exit();
+}
+
 /** The options that `watch`, `ship` and `worker` share. SIGTERM and SIGINT end them in good order. */
 export function serviceOptions(invocation: Invocation) {
   const stop = new AbortController();
+  const notices = createLogger(invocation);
   for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stop.abort());
+  stop.signal.addEventListener("abort", () => setTimeout(() => endNow(notices), LONGEST_STOP).unref());
 
   const { configFile, listen } = invocation;
   return {
     ...invocation,
-    notices: createLogger(invocation),
+    notices,
     servers: configFile?.servers,
     listen: listen === undefined ? DEFAULT_ADDRESS : addressOf(listen),
     signal: stop.signal,

@@ -6,11 +6,13 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { stringify } from "yaml";
-import { boot, LOGGING, plugin, STOPPED } from "../support/lines.js";
+import { startFront } from "../support/clickhouse-server.mjs";
+import { auditQuery, boot, LOGGING, note, plugin, STOPPED } from "../support/lines.js";
 import { findProgram, MariadbServer } from "../support/mariadb-server.mjs";
 import { ROOT } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
-import { startReceiver } from "../support/watcher.mjs";
+import { inStore } from "../support/sites.js";
+import { startReceiver, Watcher } from "../support/watcher.mjs";
 import { eventually, now, useWatching } from "../support/watching.js";
 
 const { site, folder } = useWatching();
@@ -205,3 +207,36 @@ test.skipIf(lacks("promtool"))(
     expect(used.filter((name) => !metrics.includes(`\n${name}`))).toEqual([]);
   },
 );
+
+test("SIGTERM ends a watch whose store has stopped answering, and the next start stores the rest", async () => {
+  const front = await startFront(folder());
+  onTestFinished(() => front.stop());
+  const [home, logs, url] = [folder(), site({ "audit.log": [auditQuery(now(), 3, 1, "DO 1")] }), front.urlOf("hung")];
+  const start = async () => {
+    const watcher = new Watcher([logs.logs, "--store", url], { env: { XDG_DATA_HOME: home } });
+    onTestFinished(() => watcher.stop("SIGKILL"));
+    await (await watcher.started()).caughtUp();
+    return watcher;
+  };
+  const first = await start();
+  process.kill(front.pid, "SIGSTOP");
+  logs.write("audit.log", auditQuery(now(), 3, 2, "DO 2"));
+  expect(await first.stop()).toBe(0);
+  expect(first.log).toContain("Stopped without waiting any longer");
+  process.kill(front.pid, "SIGCONT");
+  expect(await (await start()).stop()).toBe(0);
+  const texts = await inStore(url, (store) => store.query("SELECT text FROM events ORDER BY offset"));
+  expect(texts).toEqual([{ text: "DO 1" }, { text: "DO 2" }]);
+});
+
+test("a folder with a large new file waits for its examination, and all of it is then stored in order", async () => {
+  const logs = site({ "error.log": boot(now() - 60) });
+  const watcher = await logs.watch([logs.logs, "--server", "db1"]);
+  await watcher.caughtUp();
+  const lines = Array.from({ length: 200_000 }, (_, at) => note(now() - 30, `a message with the number ${at}`));
+  logs.write("error.log", lines, plugin(now(), STOPPED));
+  await eventually(async () => expect(await logs.findings()).toMatchObject([{ rule: "audit-stopped" }]));
+  expect(await logs.read((store) => store.query("SELECT count() AS stored FROM events"))).toEqual([
+    { stored: 200_005 },
+  ]);
+});

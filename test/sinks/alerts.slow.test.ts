@@ -221,3 +221,25 @@ test.each([
   expect([status, stderr]).toEqual([2, expect.stringContaining(message)]);
   expect(stderr).not.toContain("hunter2");
 });
+
+test("a critical alert goes before a backlog of lesser ones, and SIGTERM delivers them all", async () => {
+  const { logs, receiver, watcher } = await watched(["--long-transaction", "1"]);
+  const [start, ids] = [now() - 100, Array.from({ length: 450 }, (_, at) => at + 1)];
+  const pending = async () => (await watcher.metrics())['alerts_pending{receiver="--webhook"}'];
+  receiver.status = 503;
+  logs.write(
+    "audit.log",
+    ids.map((id) => auditQuery(start, id, id, "BEGIN")),
+  );
+  logs.write(
+    "audit.log",
+    ids.map((id) => auditQuery(start + 9, id, ids.length + id, "COMMIT")),
+  );
+  await eventually(async () => expect(await pending()).toBe(ids.length));
+  logs.write("error.log", gap(now(), now()));
+  await eventually(async () => expect(await pending()).toBe(ids.length + 1));
+  receiver.status = 200;
+  expect(await watcher.stop()).toBe(0);
+  expect(eventsOf(receiver)[0]).toBe("opened audit-stopped db1");
+  expect(new Set(alertsOf(receiver).map(({ key }) => key)).size).toBe(ids.length + 1);
+});

@@ -8,6 +8,7 @@ import { describeSkipped } from "../files/open-logs.js";
 import { familyOf } from "../files/rotation.js";
 import { givenServer, lineageOf, type Named, nameInFolder, type StoredNames } from "../files/server-names.js";
 import type { ParseOptions } from "../options.js";
+import { LargeFiles } from "./large-files.js";
 import type { Followed, Tailer } from "./tailer.js";
 import { statIfThere } from "./targets.js";
 
@@ -15,6 +16,9 @@ import { statIfThere } from "./targets.js";
 const SURELY_NO_LOG = 64 * 1024;
 /** A file is taken to be finished when it has not changed for this long. */
 const SETTLING_TIME = SECOND;
+
+/** A poll waits this long for a large file to be examined, and then goes on without its folder. */
+const EXAMINING_TIME = 100;
 
 type Name = Omit<Named, "source">;
 
@@ -40,8 +44,8 @@ interface FileFault {
 /** What naming a file's server needs of the store. */
 export interface Naming {
   storedNames(sources: readonly LogSource[]): Promise<StoredNames>;
-  /** Gives what was stored under a folder's name to the server that the folder's audit log names. */
-  adopt(folder: string | undefined, named: readonly Named[]): Promise<void>;
+  /** Gives what was stored under the folders' names to the servers that their audit logs name. */
+  adopt(folders: ReadonlySet<string | undefined>, named: readonly Named[]): Promise<void>;
 }
 
 function isSameLog(a: LogSource, b: LogSource): boolean {
@@ -58,13 +62,17 @@ export class FollowedFiles {
   private readonly reported = new WeakSet<Followed>();
   /** Rotation makes a new file every few seconds, and it belongs where the one before it did. */
   private readonly lineages = new Map<string, Name>();
+  private readonly largeFiles: LargeFiles;
+  private waitingFolders: ReadonlySet<string> = new Set();
 
   constructor(
     private readonly tailer: Tailer,
     private readonly options: ParseOptions & { logger: Logger },
     /** Without it, the targets must name their servers. */
     private readonly naming?: Naming,
-  ) {}
+  ) {
+    this.largeFiles = new LargeFiles(options);
+  }
 
   get assigned(): Assigned[] {
     return [...this.logs.values()].flat();
@@ -93,11 +101,21 @@ export class FollowedFiles {
     return [...unopened, ...refused, ...unreadable];
   }
 
+  /** The servers that the last update passed over, because a large file beside theirs was still being examined. */
+  get waitingServers(): string[] {
+    if (this.waitingFolders.size === 0) return [];
+    return this.assigned.flatMap(({ followed, server }) =>
+      this.waitingFolders.has(dirname(followed.file.path)) ? server : [],
+    );
+  }
+
   /** Examines the files that have changed, except those of servers that are `busy` reading. */
-  async update(busy: (server: string) => boolean): Promise<void> {
-    const changed = [...this.tailer.files].filter(
+  async update(busy: (server: string) => boolean, patience = EXAMINING_TIME): Promise<void> {
+    const due = [...this.tailer.files].filter(
       (each) => this.examined.get(each) !== each.version && !this.logs.get(each)?.some(({ server }) => busy(server)),
     );
+    if (patience < Infinity) this.waitingFolders = await this.largeFiles.examineAhead(due, patience);
+    const changed = due.filter(({ file }) => !this.waitingFolders.has(dirname(file.path)));
     // All sizes are of one moment, so no file is read further than an older one that is still being written.
     for (const { file } of changed) file.refresh();
     const found = new Map<LogSource, Followed>();
@@ -179,28 +197,34 @@ export class FollowedFiles {
     const { naming } = this;
     if (unnamed.size === 0 || !naming) return;
     const stored = await naming.storedNames([...unnamed.keys()]);
+    const named: Named[] = [];
+    const heirs = new Map<string | undefined, string>();
     for (const [folder, sources] of groupBy(unnamed.keys(), (source) => source.folder)) {
-      const named = await nameInFolder(folder, sources, stored, this.options).catch((error: unknown) => {
+      const own = await nameInFolder(folder, sources, stored, this.options).catch((error: unknown) => {
         for (const source of sources) this.refusals.set(unnamed.get(source) as Followed, messageOf(error));
         return [];
       });
-      const heir = named.find(({ source }) => source.format.log === "audit")?.server;
-      if (heir !== undefined) await this.passOn(naming, folder, heir, named);
-      for (const { source, ...name } of named) this.lineages.set(lineageOf(source), name);
+      const heir = own.find(({ source }) => source.format.log === "audit")?.server;
+      if (heir !== undefined) heirs.set(folder, heir);
+      for (const each of own) named.push(each);
     }
+    if (heirs.size > 0) await this.passOn(naming, heirs, named);
+    for (const { source, ...name } of named) this.lineages.set(lineageOf(source), name);
   }
 
-  /** The folder's audit log has appeared, so its other logs now have a better name than the folder's. */
-  private async passOn(
-    naming: Naming,
-    folder: string | undefined,
-    server: string,
-    named: readonly Named[],
-  ): Promise<void> {
-    await naming.adopt(folder, named);
-    for (const [lineage, { namedAfter }] of this.lineages)
-      if (namedAfter === folder) this.lineages.set(lineage, { server });
-    for (const each of this.assigned)
-      if (each.namedAfter === folder) Object.assign(each, { server, namedAfter: undefined, readVersion: "" });
+  /** Some folders' audit logs have appeared, so their other logs now have a better name than the folder's. */
+  private async passOn(naming: Naming, heirs: Map<string | undefined, string>, named: readonly Named[]): Promise<void> {
+    await naming.adopt(
+      new Set(heirs.keys()),
+      named.filter(({ source }) => heirs.has(source.folder)),
+    );
+    for (const [lineage, { namedAfter }] of this.lineages) {
+      const server = heirs.get(namedAfter);
+      if (server !== undefined) this.lineages.set(lineage, { server });
+    }
+    for (const each of this.assigned) {
+      const server = heirs.get(each.namedAfter);
+      if (server !== undefined) Object.assign(each, { server, namedAfter: undefined, readVersion: "" });
+    }
   }
 }

@@ -43,6 +43,8 @@ export interface JobsHost {
 }
 
 const OUTSIDE_WRITES_INTERVAL = 5 * SECOND;
+/** Pauses between servers keep verifying to this share of the time, unless it would then end late. */
+const VERIFYING_SHARE = 0.02;
 
 /** Starts what a watch or a worker does for the store besides writing records to it. */
 export async function startBackgroundJobs(service: Service, host: JobsHost, options: JobOptions): Promise<void> {
@@ -88,11 +90,16 @@ async function followOutsideWrites(service: Service, { engine, folder, alerter, 
 async function verify({ logger, stopping }: Service, host: JobsHost, period: number): Promise<void> {
   const { engine, trusted } = host;
   const recent = await serversVerifiedSince(engine, Date.now() - period);
-  for (const server of (await host.servers()).filter((each) => !recent.includes(each))) {
+  const due = (await host.servers()).filter((each) => !recent.includes(each));
+  let pause = 0;
+  for (const server of due) {
+    if (!(await sleep(pause, stopping))) return;
+    const startedAt = performance.now();
     const { records, problems } = await verifyStore(engine, { server, trusted, signal: stopping });
     await storeVerification(engine, server, records, problems);
     if (problems.length > 0) logger.warn(`Verifying ${server} found ${countOf(problems.length, "problem")}.`);
     host.noteCheck(server);
+    pause = Math.min((performance.now() - startedAt) / VERIFYING_SHARE, period / 4 / due.length);
   }
 }
 

@@ -1,20 +1,37 @@
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 
-export class NotOursError extends Error {}
+/** Each is called before an operation, and throws to refuse it. */
+interface Guards {
+  beforeRead?(): void;
+  beforeWrite?(): void;
+}
 
-/** A worker that has lost a partition, or stalled for so long that it may have, must not write over its successor. */
-export function fenced(engine: SigningEngine, isOurs: () => boolean): SigningEngine {
-  const ifOurs = (write: () => Promise<void>) =>
-    isOurs() ? write() : Promise.reject(new NotOursError("The partition may have gone to another worker."));
+export function guarded(engine: SigningEngine, { beforeRead, beforeWrite }: Guards): SigningEngine {
+  const after = async <Result>(guard: (() => void) | undefined, operation: () => Promise<Result>) => {
+    guard?.();
+    return operation();
+  };
+  async function* reading<Part>(parts: AsyncIterable<Part>): AsyncGenerator<Part> {
+    beforeRead?.();
+    for await (const part of parts) {
+      beforeRead?.();
+      yield part;
+    }
+  }
   return {
     isEmbedded: engine.isEmbedded,
     signingKey: () => engine.signingKey(),
-    rows: (sql, parameters) => engine.rows(sql, parameters),
-    stream: (sql, parameters) => engine.stream(sql, parameters),
-    native: (sql, parameters) => engine.native(sql, parameters),
-    execute: (sql, parameters) => ifOurs(() => engine.execute(sql, parameters)),
-    insertRows: (table, rows) => ifOurs(() => engine.insertRows(table, rows)),
-    insertNative: (table, columns, block) => ifOurs(() => engine.insertNative(table, columns, block)),
+    rows: (sql, parameters) => after(beforeRead, () => engine.rows(sql, parameters)),
+    stream: (sql, parameters) => reading(engine.stream(sql, parameters)),
+    native: (sql, parameters) => reading(engine.native(sql, parameters)),
+    execute: (sql, parameters) => after(beforeWrite, () => engine.execute(sql, parameters)),
+    insertRows: (table, rows) => after(beforeWrite, () => engine.insertRows(table, rows)),
+    insertNative: (table, columns, block) => after(beforeWrite, () => engine.insertNative(table, columns, block)),
     close: async () => {},
   };
+}
+
+/** Past the deadline an evaluation ends at its next query. A commit that is under way only writes, so it is finished. */
+export function readableUntil(deadline: AbortSignal, engine: SigningEngine): SigningEngine {
+  return guarded(engine, { beforeRead: () => deadline.throwIfAborted() });
 }

@@ -1,13 +1,15 @@
 import { setMaxListeners } from "node:events";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
-import { sleep } from "../../util/retry.js";
+import { sleep, waitFor } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
 import type { ListenAddress, Monitor, Status } from "./monitor.js";
 import { Scheduler } from "./scheduler.js";
 
-/** After the signal to stop, reading and writing may go on for this long. The rest waits for the next start. */
-const SHUTDOWN_TIMEOUT = 10 * SECOND;
+/** After the signal to stop, reading and evaluating go on for this long at most. The rest waits for the next start. */
+const TIME_TO_STORE = 3 * SECOND;
+/** Alerts are delivered until this long after the signal. */
+const TIME_TO_DELIVER = 3.8 * SECOND;
 
 /** Where a service's records come from. It passes them through each server's stages into a sink. */
 export interface Source {
@@ -45,6 +47,7 @@ export class Service {
   readonly stopping = this.stop.signal;
   /** Tells to drop the work that is under way. */
   readonly deadline = this.giveUp.signal;
+  private readonly stopDelivering = new AbortController();
   private readonly closers: (() => unknown)[] = [];
   private parts: Parts = { source: { async poll() {} } };
 
@@ -52,7 +55,11 @@ export class Service {
     this.logger = notices;
     this.scheduler = new Scheduler(this.stopping, notices);
     setMaxListeners(0, this.stopping, this.deadline);
-    const stop = () => this.stop.abort();
+    const stop = () => {
+      this.stop.abort();
+      setTimeout(() => this.giveUp.abort(), TIME_TO_STORE).unref();
+      setTimeout(() => this.stopDelivering.abort(), TIME_TO_DELIVER).unref();
+    };
     if (signal?.aborted) stop();
     signal?.addEventListener("abort", stop);
     this.onClose(() => signal?.removeEventListener("abort", stop));
@@ -90,14 +97,15 @@ export class Service {
         alerter?.tick();
       }
       this.stop.abort();
-      const timer = setTimeout(() => this.giveUp.abort(), SHUTDOWN_TIMEOUT);
-      this.onClose(() => clearTimeout(timer));
-      await jobs;
-      await source.finish?.();
-      await Promise.all([alerter?.drain(), this.scheduler.finish()]);
+      await waitFor(Promise.all([jobs, source.finish?.()]), this.deadline);
+      const isStored = !this.deadline.aborted;
+      const { signal } = this.stopDelivering;
+      await Promise.all([alerter?.drain(signal), waitFor(this.scheduler.finish(), signal)]);
       const { servers, receivers } = this.status();
       const isComplete =
-        servers.every(({ fault }) => fault === undefined) && receivers.every(({ pending }) => pending === 0);
+        isStored &&
+        servers.every(({ fault }) => fault === undefined) &&
+        receivers.every(({ pending }) => pending === 0);
       if (describeStop) this.logger.info(describeStop(isComplete));
     } finally {
       await this.close();

@@ -5,7 +5,7 @@ import type { ParseOptions } from "../../ingest/options.js";
 import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { onceEach } from "../../util/logger.js";
-import { Retry } from "../../util/retry.js";
+import { Retry, sleep } from "../../util/retry.js";
 import type { Status } from "../service/monitor.js";
 import type { Service, Source } from "../service/service.js";
 import type { FollowedServer } from "./followed-server.js";
@@ -25,9 +25,12 @@ export interface FileSourceOptions<Server> extends ParseOptions {
 export class FileSource<Server extends FollowedServer> implements Source {
   readonly pollInterval = POLL_INTERVAL;
   readonly servers = new Map<string, Server>();
+  isPolling = false;
   private readonly tailer: Tailer;
   private readonly files: FollowedFiles;
   private readonly rounds = new Map<string, Promise<void>>();
+  /** The servers that have had their last round. */
+  private readonly finished = new Set<string>();
   private readonly naming: Retry;
   private readonly reportFaults: (faults: readonly string[]) => void;
 
@@ -46,7 +49,7 @@ export class FileSource<Server extends FollowedServer> implements Source {
   /** Takes the first look, and returns the servers that have files. A file that cannot be read now is a mistake in the set-up. */
   async open(): Promise<Set<string>> {
     await this.tailer.poll();
-    await this.files.update(() => false);
+    await this.files.update(() => false, Infinity);
     const { faults, assigned } = this.files;
     if (faults[0] !== undefined) throw new UserError(faults[0]);
     if (this.lacksLogs) this.service.logger.warn("No log is there yet. Waiting for one to appear.");
@@ -62,16 +65,20 @@ export class FileSource<Server extends FollowedServer> implements Source {
   /** It waits for no round, so a slow sink cannot make it miss a file that is rotated away. */
   async poll(isLast = false): Promise<void> {
     const polledAt = Date.now();
+    this.isPolling = true;
     await this.tailer.poll(isLast);
     // A server that is still busy sits this poll out. Its files are held open meanwhile.
-    const busy = new Set(this.rounds.keys());
+    const busy = new Set([...this.rounds.keys(), ...this.finished]);
     if (!this.naming.isWaiting) await this.takeInFiles(busy);
+    for (const server of this.files.waitingServers) busy.add(server);
+    this.isPolling = false;
     this.reportFaults(this.files.faults);
     const filesOf = groupBy(this.files.assigned, ({ server }) => server);
     for (const [name, files] of filesOf) this.serverNamed(name, files[0]?.namedAfter);
     const [release, faultOf] = [(file: Assigned) => this.files.release(file), this.files.liveFaults()];
     for (const [name, server] of this.servers) {
       if (busy.has(name)) continue;
+      if (isLast) this.finished.add(name);
       const round = server.round({
         files: filesOf.get(name) ?? [],
         polledAt,
@@ -86,9 +93,13 @@ export class FileSource<Server extends FollowedServer> implements Source {
     }
   }
 
+  /** A server that is busy gets its last round later, and holds up no other. */
   async finish(): Promise<void> {
-    await Promise.all(this.rounds.values());
-    if (!this.service.deadline.aborted) await this.poll(true);
+    do await this.poll(true);
+    while (
+      [...this.servers.keys()].some((name) => !this.finished.has(name)) &&
+      (await sleep(POLL_INTERVAL / 4, this.service.deadline))
+    );
     await Promise.all(this.rounds.values());
   }
 

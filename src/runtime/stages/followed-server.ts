@@ -5,6 +5,7 @@ import { ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/chain-writer.js";
 import { sumOf } from "../../util/collections.js";
 import { Retry } from "../../util/retry.js";
+import { isNewPeriod } from "../../util/time.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { Service } from "../service/service.js";
 
@@ -82,7 +83,7 @@ export abstract class FollowedServer {
 
   /** True once in each interval. A quiet log then gets a chain entry, which shows that its chain was not cut off. */
   protected isSigningDue(options: SigningOptions): boolean {
-    const isDue = performance.now() - this.signedAt >= signingInterval(options);
+    const isDue = isNewPeriod(this.signedAt, performance.now(), signingInterval(options));
     if (isDue) this.signedAt = performance.now();
     return isDue;
   }

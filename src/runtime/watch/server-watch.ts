@@ -1,4 +1,4 @@
-import type { LimitFunction } from "p-limit";
+import type { Assigned } from "../../ingest/following/followed-files.js";
 import { finishedFiles, hasChanged, unreadBytes } from "../../ingest/following/server-logs.js";
 import type { SigningOptions } from "../../integrity/chain/chain-writer.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
@@ -7,7 +7,7 @@ import type { Results } from "../../model/results.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import { sumOf } from "../../util/collections.js";
 import { sleep } from "../../util/retry.js";
-import { MINUTE, SECOND } from "../../util/time.js";
+import { isNewPeriod, MINUTE, SECOND } from "../../util/time.js";
 import { describeUnparsed } from "../ingest.js";
 import type { WithPipeline } from "../probe/probe.js";
 import type { ProbedLogs } from "../probe/prober.js";
@@ -15,6 +15,7 @@ import type { ServerStatus } from "../service/monitor.js";
 import type { Service } from "../service/service.js";
 import { FollowedServer, type Round } from "../stages/followed-server.js";
 import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
+import type { Backlogs } from "./backlogs.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A state event does not wait. */
 const COMMIT_INTERVAL = SECOND;
@@ -34,8 +35,7 @@ export interface WatchParts {
   engine: SigningEngine;
   service: Service;
   alerter: Alerter;
-  /** A large backlog needs large batches, so only one server at a time reads one. */
-  largeReads: LimitFunction;
+  backlogs: Backlogs;
   warn(kind: string, message: string): void;
 }
 
@@ -44,6 +44,7 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
   private pipeline: ServerPipeline | undefined;
   private results: Results | undefined;
   private isUrgent = false;
+  private hasBacklog = false;
   private isRetired = false;
   private committedAt = 0;
   private evaluatedAt = 0;
@@ -60,22 +61,29 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
     parts.service.logger.info(`Watching ${server}.`);
   }
 
-  protected async advance(round: Round): Promise<void> {
+  protected advance(round: Round): Promise<void> {
+    const changed = round.files.filter(hasChanged);
+    this.hasBacklog = sumOf(changed, (file) => unreadBytes(file)) >= LARGE_BACKLOG;
+    const work = () => this.takeIn(round, changed);
+    return this.hasBacklog ? work() : this.parts.backlogs.withPriority(work);
+  }
+
+  private async takeIn(round: Round, changed: readonly Assigned[]): Promise<void> {
     const { files, polledAt, isLast } = round;
-    const pipeline = await this.open();
-    const changed = files.filter(hasChanged);
-    const isLarge = sumOf(changed, (file) => unreadBytes(file)) >= LARGE_BACKLOG;
-    if (isLarge) await this.parts.largeReads(() => this.logs.read(pipeline, changed).then(() => pipeline.flush()));
+    const [pipeline, { hasBacklog }] = [await this.open(), this];
+    if (hasBacklog)
+      await this.parts.backlogs.inTurn(() => this.logs.read(pipeline, changed).then(() => pipeline.flush()));
     else await this.logs.read(pipeline, changed);
     if (files.length > 0 && this.isSigningDue(this.options)) pipeline.noteQuiet();
 
     const now = performance.now();
     if (this.isUrgent) pipeline.noteCheck();
-    const isUrgent = this.isUrgent || isLast || isLarge || pipeline.hasNews;
+    const isUrgent = this.isUrgent || isLast || hasBacklog || pipeline.hasNews;
     this.isUrgent = false;
-    if (isUrgent || now - this.committedAt >= COMMIT_INTERVAL || !pipeline.hasUnstored) {
+    if (!isUrgent) this.alertIfConfirmed(round);
+    if (isUrgent || isNewPeriod(this.committedAt, now, COMMIT_INTERVAL) || !pipeline.hasUnstored) {
       if (pipeline.hasUnstored) this.committedAt = now;
-      await pipeline.flush();
+      if (pipeline.hasUnstored || changed.length > 0) await pipeline.flush();
       this.caughtUpAt = polledAt;
       for (const file of finishedFiles(pipeline, files)) await round.release(file);
     }
@@ -87,11 +95,15 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
       this.evaluateAfter = now + Math.max(EVALUATION_INTERVAL, (this.evaluatedAt - now) / EVALUATION_SHARE);
       this.unconfirmedSince ??= polledAt;
     }
+    this.alertIfConfirmed(round);
+  }
 
-    if (this.results && (isLast || polledAt - (this.unconfirmedSince ?? polledAt) >= CONFIRMATION_TIME)) {
-      this.parts.alerter.update(this.server, this.results);
-      this.unconfirmedSince = undefined;
-    }
+  private alertIfConfirmed({ polledAt, isLast }: Round): void {
+    const { results, unconfirmedSince } = this;
+    if (!results || unconfirmedSince === undefined) return;
+    if (!isLast && polledAt - unconfirmedSince < CONFIRMATION_TIME) return;
+    this.parts.alerter.update(this.server, results);
+    this.unconfirmedSince = undefined;
   }
 
   protected async abandon(): Promise<void> {
@@ -150,7 +162,10 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
     this.pipeline = await ServerPipeline.open(parts.engine, server, {
       ...this.options,
       maxEvaluationLag: MAX_EVALUATION_LAG,
-      onChunk: () => service.deadline.throwIfAborted(),
+      onChunk: async () => {
+        if (this.hasBacklog) await parts.backlogs.giveWay();
+        service.deadline.throwIfAborted();
+      },
       onStored(log, records, unparsed) {
         service.monitor?.countRecords(server, log, records, unparsed);
         if (unparsed > 0) parts.warn(server, describeUnparsed(unparsed, server));

@@ -1,27 +1,29 @@
-import pLimit from "p-limit";
 import type { Target } from "../../ingest/following/targets.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import { storedServers, storedStreams } from "../../store/tables/checkpoints.js";
+import { allOrFirstFailure } from "../../util/errors.js";
 import { throttled } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { zoneFor } from "../options.js";
 import { scheduleProbe } from "../probe/prober.js";
 import { type JobsHost, startBackgroundJobs } from "../service/background-jobs.js";
+import { readableUntil } from "../service/guarded-engine.js";
 import type { WatchOptions } from "../service/options.js";
 import { Service } from "../service/service.js";
 import { finishEvaluations } from "../stages/catch-up.js";
 import { FileSource } from "../stages/file-source.js";
 import { adoptFolderServers, storedNames } from "../stages/naming.js";
 import { hasFiles } from "../stages/server-pipeline.js";
+import { Backlogs } from "./backlogs.js";
 import { ServerWatch } from "./server-watch.js";
 
 const CAUGHT_UP = 2 * SECOND;
 
 /** `watch`: followed files, through each server's pipeline, into the store. `folder` is the store's. */
 export function startWatch(
-  engine: SigningEngine,
+  store: SigningEngine,
   folder: string,
   targets: readonly Target[],
   options: WatchOptions,
@@ -29,8 +31,10 @@ export function startWatch(
   return Service.start(options, async (service) => {
     const { logger } = service;
     const { probes = [], publicKeys = [] } = options;
-    const alerter = new Alerter(engine, options, logger);
-    const parts = { engine, service, alerter, largeReads: pLimit(1), warn: throttled(logger) };
+    const alerter = new Alerter(store, options, logger);
+    const engine = readableUntil(service.deadline, store);
+    const backlogs: Backlogs = new Backlogs(() => source.isPolling || alerter.isDelivering);
+    const parts = { engine, service, alerter, backlogs, warn: throttled(logger) };
     const source: FileSource<ServerWatch> = new FileSource(service, {
       ...options,
       targets,
@@ -38,9 +42,10 @@ export function startWatch(
       hasProbes: probes.length > 0,
       naming: {
         storedNames: (sources) => storedNames(engine, sources),
-        async adopt(logFolder, named) {
+        async adopt(logFolders, named) {
           for (const watch of source.servers.values()) {
-            if (logFolder === undefined || watch.options.namedAfter !== logFolder) continue;
+            const { namedAfter } = watch.options;
+            if (namedAfter === undefined || !logFolders.has(namedAfter)) continue;
             await watch.retire();
             source.servers.delete(watch.server);
           }
@@ -77,7 +82,11 @@ async function checkStoredServers(
   followed: ReadonlySet<string>,
   options: WatchOptions,
 ): Promise<void> {
-  for (const [server, { zone }] of await storedServers(engine))
-    if (followed.has(server) && hasFiles(await storedStreams(engine, server))) zoneFor(server, options, zone);
+  const stored = [...(await storedServers(engine))].filter(([server]) => followed.has(server));
+  await allOrFirstFailure(
+    stored.map(async ([server, { zone }]) => {
+      if (hasFiles(await storedStreams(engine, server))) zoneFor(server, options, zone);
+    }),
+  );
   if (engine.isEmbedded) await finishEvaluations(engine, (server, isDue) => isDue && !followed.has(server));
 }

@@ -3,13 +3,13 @@ import type { Engine } from "../../store/engines/engine.js";
 import { storedMutes } from "../../store/tables/mutes.js";
 
 import type { Logger } from "../../util/logger.js";
+import { waitFor } from "../../util/retry.js";
 import { DAY, SECOND } from "../../util/time.js";
 import { alertFinding, type Route } from "./alert.js";
 import { type AlertContext, Receiver } from "./receiver.js";
 
 /** With nothing new, receivers are still looked at this often: windows end, and Alertmanager needs repeats. */
 const IDLE_INTERVAL = 5 * SECOND;
-const DRAIN_TIMEOUT = 5 * SECOND;
 
 export interface AlertOptions {
   routes?: Route[];
@@ -42,6 +42,10 @@ export class Alerter {
     return this.receivers.map(({ route, counts }) => ({ name: route.name, ...counts }));
   }
 
+  get isDelivering(): boolean {
+    return this.busy.size > 0;
+  }
+
   /** Another process now speaks for this server. */
   forget(server: string): void {
     this.context.standings.delete(server);
@@ -71,17 +75,19 @@ export class Alerter {
     else this.deliver();
   }
 
-  /** Tries once more to deliver what is owed, for a few seconds. What is left goes out after the next start. */
-  async drain(): Promise<void> {
-    const timer = setTimeout(() => this.stopping.abort(), DRAIN_TIMEOUT);
+  /** Delivers what is owed, until that fails or `giveUp` comes. What is left goes out after the next start. */
+  async drain(giveUp: AbortSignal): Promise<void> {
     const { signal } = this.stopping;
-    await Promise.all(
-      this.receivers.map(async (receiver) => {
-        await this.busy.get(receiver);
-        if (!signal.aborted) await receiver.deliver(signal, true);
-      }),
-    );
-    clearTimeout(timer);
+    const deliveries = this.receivers.map(async (receiver) => {
+      await this.busy.get(receiver);
+      const { counts } = receiver;
+      const failures = counts.failures;
+      do await receiver.deliver(signal, true);
+      while (counts.pending > 0 && counts.failures === failures && !signal.aborted);
+    });
+    await waitFor(Promise.all(deliveries), giveUp);
+    this.stopping.abort();
+    await Promise.all(deliveries);
   }
 
   private wake(): void {

@@ -13,6 +13,11 @@ import { send } from "./send.js";
 const GROUPING_TIME = SECOND;
 const FINDINGS_PER_MESSAGE = 200;
 
+/** It goes before all other alerts, so that a flood of those cannot hold it up. */
+function isUrgent({ event, finding }: Alert): boolean {
+  return event === "opened" && finding.severity === "critical";
+}
+
 /** One server's findings as they stand. */
 export interface Standing {
   findings: Map<string, AlertFinding>;
@@ -33,6 +38,7 @@ export class Receiver {
   private readonly ledger: Ledger;
   private readonly retry: Retry;
   private sentAt = -Infinity;
+  private urgentSentAt = -Infinity;
   private repeatedAt = -Infinity;
 
   constructor(
@@ -58,10 +64,12 @@ export class Receiver {
     this.enterNews(now);
     const owed = [...this.ledger.entries.values()]
       .map((entry) => this.alertsOwed(entry, now))
-      .filter((alerts) => alerts.length > 0);
+      .filter((alerts) => alerts.length > 0)
+      .sort((a, b) => Number(b.some(isUrgent)) - Number(a.some(isUrgent)));
     this.counts.pending = owed.length;
     await this.ledger.save();
-    if (!atOnce && (this.retry.isWaiting || performance.now() - this.sentAt < GROUPING_TIME)) return;
+    const lastSent = owed[0]?.some(isUrgent) ? this.urgentSentAt : this.sentAt;
+    if (!atOnce && (this.retry.isWaiting || performance.now() - lastSent < GROUPING_TIME)) return;
 
     const repeats = this.route.type === "alertmanager" && performance.now() - this.repeatedAt >= REPEAT_INTERVAL;
     const news = owed.slice(0, FINDINGS_PER_MESSAGE);
@@ -125,6 +133,7 @@ export class Receiver {
     this.retry.succeed();
     this.counts.sent++;
     this.sentAt = performance.now();
+    if (alerts.some(isUrgent)) this.urgentSentAt = this.sentAt;
     return true;
   }
 }

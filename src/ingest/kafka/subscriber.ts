@@ -11,11 +11,13 @@ import { DEFAULT_NAME, type KafkaOptions, type Message, type Partition } from ".
 export interface Member {
   /** The partitions are these from now on. Whatever was known of earlier ones may be out of date. */
   assign(partitions: Partition[]): void;
-  /** Resolves once these messages of one partition are stored, or throws if `signal` ends it first. */
+  /** Takes over some messages of one partition. It resolves once it can take more, or `signal` has come. */
   take(messages: Message[], isLast: boolean, signal: AbortSignal): Promise<void>;
 }
 
 const FETCH_BYTES = 8 * 1024 * 1024;
+/** Unless there is a backlog, the broker gathers messages for this long. All servers' records then share their inserts. */
+const GATHERING_TIME = SECOND / 2;
 
 /** A member of the consumer group. It commits only the offsets that it is told to. */
 export class Subscriber {
@@ -60,8 +62,9 @@ export class Subscriber {
   }
 
   /** `next` is the first offset that is not stored. A commit that fails only has messages delivered again. */
-  async commit({ topic, partition }: Partition, next: number): Promise<void> {
-    await this.consumer?.commitOffsets([{ topic, partition, offset: String(next) }]).catch(() => {});
+  async commit(places: readonly (Partition & { next: number })[]): Promise<void> {
+    const offsets = places.map(({ topic, partition, next }) => ({ topic, partition, offset: String(next) }));
+    await this.consumer?.commitOffsets(offsets).catch(() => {});
   }
 
   /** How many messages a partition has beyond the offset `next`, or else beyond the group's. */
@@ -100,7 +103,8 @@ export class Subscriber {
     const { sessionTimeout, topics, member } = this;
     const consumer = kafkaClient(this.options).consumer({
       ...{ groupId: this.options.group ?? DEFAULT_NAME, sessionTimeout, heartbeatInterval: sessionTimeout / 10 },
-      maxWaitTimeInMs: Math.min(SECOND, sessionTimeout / 10),
+      maxWaitTimeInMs: Math.min(GATHERING_TIME, sessionTimeout / 10),
+      minBytes: FETCH_BYTES / 8,
       maxBytesPerPartition: FETCH_BYTES,
       maxBytes: 4 * FETCH_BYTES,
       retry: { retries: 2, restartOnFailure: async () => false },

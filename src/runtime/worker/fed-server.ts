@@ -8,8 +8,9 @@ import { optionsOf } from "../../rules/rule.js";
 import type { Envelope } from "../../sinks/kafka/envelope.js";
 import { type Feed, isSamePartition } from "../../store/checkpoints.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
-import { messageOf } from "../../util/errors.js";
-import { MINUTE, SECOND, secondOf } from "../../util/time.js";
+import { SILENT_LOGGER } from "../../util/logger.js";
+import { Retry } from "../../util/retry.js";
+import { isNewPeriod, MINUTE, SECOND, secondOf } from "../../util/time.js";
 import type { WorkerOptions } from "../service/options.js";
 import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
 import { applyEnvelope } from "./apply-envelope.js";
@@ -29,11 +30,11 @@ export type ServerOptions = Omit<WorkerOptions, "signal"> & Required<Pick<Pipeli
 /** One server whose records come through a partition that this worker has. All that it knows is in the store, so it can be dropped at any time. */
 export class FedServer {
   results: Results | undefined;
-  /** Why the rules last failed, until they succeed. */
-  fault: string | undefined;
   readonly raw: RawLines | undefined;
   private pipeline: ServerPipeline | undefined;
   private quietUntil: QuietTimes | undefined;
+  /** The worker logs the failures, since a store that is away fails all its servers. */
+  private readonly retry = new Retry({ failing: "", recovered: "" }, SILENT_LOGGER);
   private readonly lock = pLimit(1);
   private heardAt = performance.now();
   private fedAt = -Infinity;
@@ -51,6 +52,11 @@ export class FedServer {
   ) {
     const { shipped, topic, partition } = options.feed;
     this.raw = shipped ? undefined : new RawLines(`kafka:${topic}/${partition}`);
+  }
+
+  /** Why the rules last failed, until they succeed. */
+  get fault(): string | undefined {
+    return this.retry.cause && `the rules failed: ${this.retry.cause}`;
   }
 
   get isOpen(): boolean {
@@ -77,6 +83,7 @@ export class FedServer {
         // A shipper that keeps failing sends its last envelope again at each try.
         if (this.shipperFault === undefined && outcome !== "repeated")
           this.noteHeard(pipeline.feed as Feed, envelope.time);
+        else this.explainSilence(pipeline.feed as Feed);
         if (pipeline.hasNews) this.noteUrgent();
       }
       await this.pipeline?.flush();
@@ -140,49 +147,55 @@ export class FedServer {
     this.noteUrgent();
   }
 
-  /** 2 if an evaluation is urgent, 1 if it is due, and 0 if neither. */
-  get need(): number {
+  /** How much it needs an evaluation now. */
+  get need(): "urgent" | "routine" | "none" {
     const { pipeline, urgentSince } = this;
     const now = performance.now();
+    if (this.retry.isWaiting) return "none";
+    if (urgentSince !== undefined) return now - urgentSince >= CONFIRMATION_TIME ? "urgent" : "none";
     const long = pipeline?.longTransactions(this.quietUntil);
-    if (urgentSince !== undefined) return now - urgentSince >= CONFIRMATION_TIME ? 2 : 0;
-    if (this.raw?.hasSettled || long === "new") return 2;
+    if (this.raw?.hasSettled || long === "new") return "urgent";
     const isOngoing = long === "known" || pipeline?.feed?.silences.at(-1)?.open;
-    const interval =
-      !pipeline || pipeline.isEvaluationDue ? this.evaluationInterval : isOngoing ? REFRESH_INTERVAL : Infinity;
-    return Number(now - this.evaluatedAt >= interval);
+    const isChanged = !pipeline || pipeline.isEvaluationDue;
+    const interval = isChanged ? this.evaluationInterval : REFRESH_INTERVAL;
+    return (isChanged || isOngoing) && isNewPeriod(this.evaluatedAt, now, interval) ? "routine" : "none";
   }
 
-  evaluate(isLast = false): Promise<Results> {
-    return this.inTurn(async () => {
-      const pipeline = await this.open();
-      if (this.raw?.hasSettled) await this.raw.store(pipeline, true);
-      const missed = pipeline.feed?.silences.at(-1);
-      if (missed?.open) missed.end = secondOf(Date.now());
-      this.urgentSince = undefined;
-      // Missed heartbeats are stored first. Otherwise the next worker would withdraw their finding.
-      await pipeline.save(false);
-      this.results = await pipeline.evaluate({ quietUntil: this.quietUntil, isLast }).catch((error: unknown) => {
-        this.fault = `the rules failed: ${messageOf(error)}`;
-        throw error;
-      });
-      this.fault = undefined;
-
+  /** Undefined if the server has moved to another partition. */
+  async evaluate(isLast = false): Promise<Results | undefined> {
+    try {
+      if (await this.hasMoved()) return undefined;
+      this.results = await this.inTurn(() => this.runRules(isLast));
+      this.retry.succeed();
       this.evaluatedAt = this.savedAt = performance.now();
       return this.results;
-    });
+    } catch (error) {
+      this.retry.fail(error);
+      throw error;
+    }
+  }
+
+  private async runRules(isLast: boolean): Promise<Results> {
+    const pipeline = await this.open();
+    if (this.raw?.hasSettled) await this.raw.store(pipeline, true);
+    const missed = pipeline.feed?.silences.at(-1);
+    if (missed?.open) missed.end = secondOf(Date.now());
+    this.urgentSince = undefined;
+    // Missed heartbeats are stored first. Otherwise the next worker would withdraw their finding.
+    if (missed) await pipeline.save(false);
+    return pipeline.evaluate({ quietUntil: this.quietUntil, isLast });
   }
 
   /** The small writes that an idle server still needs now and then. */
   async tend(): Promise<void> {
     const now = performance.now();
-    if (now - this.savedAt < Math.min(REFRESH_INTERVAL, signingInterval(this.options))) return;
+    if (!isNewPeriod(this.savedAt, now, Math.min(REFRESH_INTERVAL, signingInterval(this.options)))) return;
     this.savedAt = now;
     await this.inTurn(async () => {
       if (this.fedAt > now - REFRESH_INTERVAL && !(await this.hasMoved())) await this.pipeline?.save(false);
       // The former partition's worker may have written results at the same time, so they are read and worked out anew.
       if (this.pipeline?.wasFedElsewhere) [this.pipeline, this.urgentSince] = [undefined, now];
-      if (!this.raw || now - this.signedAt < signingInterval(this.options)) return;
+      if (!this.raw || !isNewPeriod(this.signedAt, now, signingInterval(this.options))) return;
       this.signedAt = now;
       this.pipeline?.noteQuiet();
       await this.pipeline?.flush();
@@ -191,6 +204,14 @@ export class FedServer {
 
   private noteUrgent(): void {
     this.urgentSince ??= performance.now();
+  }
+
+  /** A failing shipper's heartbeats are far apart, so its fault may come after its silence was declared. */
+  private explainSilence({ silences }: Feed): void {
+    const missed = silences.at(-1);
+    if (!missed?.open || missed.fault !== undefined || this.shipperFault === undefined) return;
+    missed.fault = this.shipperFault;
+    this.noteUrgent();
   }
 
   private noteHeard(feed: Feed, time: number): void {

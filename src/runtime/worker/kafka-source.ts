@@ -3,17 +3,24 @@ import { type Member, Subscriber } from "../../ingest/kafka/subscriber.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import { storedServers } from "../../store/tables/checkpoints.js";
+import { groupBy, groupsUpTo } from "../../util/collections.js";
+import { allOrFirstFailure, isAbort, messageOf } from "../../util/errors.js";
 import { throttled } from "../../util/logger.js";
-import { Retry, sleep } from "../../util/retry.js";
+import { Retry, sleep, waitFor } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
+import { guarded } from "../service/guarded-engine.js";
 import type { Status } from "../service/monitor.js";
 import type { WorkerOptions } from "../service/options.js";
 import type { Service, Source } from "../service/service.js";
 import type { FedServer } from "./fed-server.js";
-import { fenced, NotOursError } from "./fenced-engine.js";
 import { type FeedContext, PartitionFeed } from "./partition-feed.js";
 
-const EVALUATIONS_AT_ONCE = 4;
+/** Evaluations that run together share their queries. Routine ones leave room for urgent ones. */
+const EVALUATIONS_AT_ONCE = { routine: 250, urgent: 300 };
+/** A partition is read on while it has less than this to store, so that one slow server holds up no other. */
+const MOST_UNSTORED_BYTES = 2 * 1024 * 1024;
+
+class NotOursError extends Error {}
 
 const keyOf = ({ topic, partition }: Partition) => `${topic}/${partition}`;
 
@@ -34,6 +41,7 @@ export class KafkaSource implements Source, Member {
   private reading: Promise<void> | undefined;
   /** Why the subscriber gave up for good. */
   private failure: unknown;
+  private readonly evaluations = new Map<FedServer, Promise<void>>();
   private readonly committed = new WeakMap<PartitionFeed, number>();
   /** Since when each partition has had messages that are not stored. */
   private readonly behindSince = new WeakMap<PartitionFeed, number>();
@@ -49,7 +57,7 @@ export class KafkaSource implements Source, Member {
     this.subscriber = new Subscriber(options.kafka, this, service.logger);
     this.retry = new Retry({ failing: "Storing has stopped", recovered: "Storing again" }, service.logger);
     this.warn = throttled(service.logger);
-    service.onClose(() => this.subscriber.close());
+    service.onClose(() => this.settled().then(() => this.subscriber.close()));
   }
 
   get servers(): [PartitionFeed, FedServer][] {
@@ -68,10 +76,17 @@ export class KafkaSource implements Source, Member {
 
   async finish(): Promise<void> {
     await this.reading;
-    await this.attempt(async () => {
-      for (const [, fed] of this.servers) await this.evaluate(fed, true);
-      await this.commitOffsets();
-    });
+    await this.settled();
+    await this.attempt(() => this.commitOffsets());
+    for (const group of groupsUpTo(this.servers, EVALUATIONS_AT_ONCE.urgent, () => 1))
+      await Promise.all(group.map(([, fed]) => this.evaluate(fed, true)));
+    // Those evaluations have stored the raw lines that were held back.
+    await this.attempt(() => this.commitOffsets());
+  }
+
+  private async settled(): Promise<void> {
+    const feeds = [...this.assignment.feeds.values()];
+    await Promise.allSettled([...feeds.map(({ storing }) => storing), ...this.evaluations.values()]);
   }
 
   status(): Pick<Status, "servers" | "faults"> {
@@ -89,9 +104,7 @@ export class KafkaSource implements Source, Member {
   assign(partitions: Partition[]): void {
     for (const [, { server }] of this.servers) this.alerter.forget(server);
     const assignment: Assignment = { feeds: new Map(), isLoaded: false };
-    const context = this.contextFor(
-      fenced(this.engine, () => this.assignment === assignment && this.subscriber.isMember),
-    );
+    const context = this.contextFor(assignment);
     const shipped = this.options.kafka.topic ?? DEFAULT_NAME;
     for (const place of partitions)
       assignment.feeds.set(keyOf(place), new PartitionFeed(place, place.topic === shipped, context));
@@ -100,29 +113,39 @@ export class KafkaSource implements Source, Member {
   }
 
   async take(messages: Message[], isLast: boolean, signal: AbortSignal): Promise<void> {
-    const { assignment } = this;
     const [first] = messages;
     if (!first) return;
-    const feed = assignment.feeds.get(keyOf(first));
+    const feed = this.assignment.feeds.get(keyOf(first));
     if (!feed) throw new NotOursError();
     this.behindSince.set(feed, this.behindSince.get(feed) ?? Date.now());
-    const store = feed.prepare(messages);
-    while (!(await this.attempt(store))) {
-      // A write that is fenced off fails at once and counts as no fault, so there is a least wait.
-      const goesOn = (await sleep(SECOND / 2, signal)) && (await this.retry.pause(signal));
-      if (!goesOn || this.assignment !== assignment) throw new NotOursError();
-    }
-    if (isLast) this.behindSince.delete(feed);
+    const storing = feed.store(messages).then(
+      () => isLast && this.behindSince.delete(feed),
+      // It was given up, and the next worker starts from the committed offset.
+      () => {},
+    );
+    if (feed.unstoredBytes > MOST_UNSTORED_BYTES) await waitFor(storing, signal);
   }
 
-  /** A store that fails stops the work, not the process. Returns whether it was done. */
-  private async attempt(work: () => Promise<void>): Promise<boolean> {
-    try {
-      await work();
-      return true;
-    } catch (error) {
-      if (!(error instanceof NotOursError || this.retry.isWaiting)) this.retry.fail(error);
-      return false;
+  /** A store that fails stops the work, not the process. */
+  private async attempt(work: () => Promise<void>): Promise<void> {
+    await work().catch((error: unknown) => this.noteFailure(error));
+  }
+
+  private noteFailure(error: unknown): void {
+    if (!(error instanceof NotOursError || isAbort(error) || this.retry.isWaiting)) this.retry.fail(error);
+  }
+
+  private async untilDone<Result>(assignment: Assignment, work: () => Promise<Result>): Promise<Result> {
+    const { stopping } = this.service;
+    for (;;) {
+      try {
+        return await work();
+      } catch (error) {
+        this.noteFailure(error);
+      }
+      // A write that is fenced off fails at once and counts as no fault, so there is a least wait.
+      const goesOn = (await sleep(SECOND / 2, stopping)) && (await this.retry.pause(stopping));
+      if (!goesOn || this.assignment !== assignment) throw new NotOursError();
     }
   }
 
@@ -131,16 +154,20 @@ export class KafkaSource implements Source, Member {
     if (!assignment.isLoaded) await this.load(assignment);
     await this.commitOffsets();
     await this.checkHeartbeats();
-    const due = this.servers.map(([, fed]) => ({ fed, need: fed.need })).filter(({ need }) => need > 0);
-    const next = due
-      .sort((a, b) => b.need - a.need || a.fed.evaluatedAt - b.fed.evaluatedAt)
-      .slice(0, EVALUATIONS_AT_ONCE);
-    const outcomes = await Promise.allSettled([
-      ...next.map(({ fed }) => this.evaluate(fed, false)),
-      ...this.servers.map(([, fed]) => fed.tend()),
-    ]);
-    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
-    if (next.length > 0) this.retry.succeed();
+    const free = this.servers.flatMap(([, fed]) => (this.evaluations.has(fed) ? [] : [fed]));
+    const byNeed = groupBy(
+      free.sort((a, b) => a.evaluatedAt - b.evaluatedAt),
+      ({ need }) => need,
+    );
+    for (const need of ["urgent", "routine"] as const) {
+      const room = Math.max(0, EVALUATIONS_AT_ONCE[need] - this.evaluations.size);
+      for (const fed of byNeed.get(need)?.slice(0, room) ?? [])
+        this.evaluations.set(
+          fed,
+          this.evaluate(fed, false).finally(() => void this.evaluations.delete(fed)),
+        );
+    }
+    await allOrFirstFailure((byNeed.get("none") ?? []).map((fed) => fed.tend()));
   }
 
   /** A shipper that is silent sends nothing by which we could learn that its server is ours. */
@@ -151,12 +178,18 @@ export class KafkaSource implements Source, Member {
     assignment.isLoaded = true;
   }
 
+  /** A server whose rules fail is tried again later, and holds up no other. */
   private async evaluate(fed: FedServer, isLast: boolean): Promise<void> {
     const { assignment } = this;
-    if (await fed.hasMoved()) return this.drop(fed);
-    const results = await fed.evaluate(isLast);
-
-    if (this.assignment === assignment) this.alerter.update(fed.server, results);
+    try {
+      const results = await fed.evaluate(isLast);
+      if (!results) return this.drop(fed);
+      if (this.assignment === assignment) this.alerter.update(fed.server, results);
+      this.retry.succeed();
+    } catch (error) {
+      if (error instanceof NotOursError || isAbort(error)) return;
+      this.warn("evaluation", `Evaluating ${fed.server} failed, and is tried again: ${messageOf(error)}`);
+    }
   }
 
   private drop(fed: FedServer): void {
@@ -165,13 +198,14 @@ export class KafkaSource implements Source, Member {
   }
 
   private async commitOffsets(): Promise<void> {
-    for (const feed of this.assignment.feeds.values()) {
-      const { resumeAt } = feed;
-      if (resumeAt === undefined || resumeAt === this.committed.get(feed)) continue;
-      await feed.position?.save(resumeAt);
-      await this.subscriber.commit(feed.place, resumeAt);
-      this.committed.set(feed, resumeAt);
-    }
+    const moved = [...this.assignment.feeds.values()].flatMap((feed) => {
+      const { resumeAt: next } = feed;
+      return next === undefined || next === this.committed.get(feed) ? [] : [{ feed, next }];
+    });
+    if (moved.length === 0) return;
+    await allOrFirstFailure(moved.map(async ({ feed, next }) => feed.position?.save(next)));
+    await this.subscriber.commit(moved.map(({ feed, next }) => ({ ...feed.place, next })));
+    for (const { feed, next } of moved) this.committed.set(feed, next);
   }
 
   /** A shipper is silent only if we would have heard it: Kafka answers, and its partition is read to the end. */
@@ -186,10 +220,18 @@ export class KafkaSource implements Source, Member {
     }
   }
 
-  private contextFor(engine: SigningEngine): FeedContext {
+  private contextFor(assignment: Assignment): FeedContext {
     const { options, service, trusted, warn } = this;
+    const engine = guarded(this.engine, {
+      // A worker that has lost a partition, or stalled for so long that it may have, must not write over its successor.
+      beforeWrite: () => {
+        if (this.assignment !== assignment || !this.subscriber.isMember)
+          throw new NotOursError("The partition may have gone to another worker.");
+      },
+    });
     return {
       ...{ engine, trusted, server: options.server },
+      untilDone: (work) => this.untilDone(assignment, work),
       optionsFor: (server) => ({
         ...options,
         onStored: (log, records, unparsed) => service.monitor?.countRecords(server, log, records, unparsed),

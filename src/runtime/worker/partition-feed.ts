@@ -10,8 +10,8 @@ import { checkedContent } from "../../sinks/kafka/envelope-schema.js";
 import { isSamePartition } from "../../store/checkpoints.js";
 import { storedServer, storedServers } from "../../store/tables/checkpoints.js";
 import { keepAside, type Rejected } from "../../store/tables/rejected.js";
-import { groupBy } from "../../util/collections.js";
-import { messageOf } from "../../util/errors.js";
+import { groupBy, sumOf } from "../../util/collections.js";
+import { allOrFirstFailure, messageOf } from "../../util/errors.js";
 import { secondOf } from "../../util/time.js";
 import { FedServer, type ServerOptions } from "./fed-server.js";
 import type { RawLine } from "./raw-lines.js";
@@ -28,9 +28,21 @@ export interface FeedContext {
   optionsFor(server: string): Omit<ServerOptions, "feed">;
   /** The first offset that Kafka still has. */
   firstKept(place: Partition): Promise<number>;
+  /** Tries some work until it succeeds. It throws only when the partition is no longer ours, or the worker stops. */
+  untilDone<Result>(work: () => Promise<Result>): Promise<Result>;
   onRejected(message: Rejected): void;
   /** Told of a collected file that holds no log of ours. */
   onForeign(description: string): void;
+}
+
+/** The work of storing one server's messages. It may be run again after a failure. */
+interface Task {
+  server: string;
+  run(): Promise<void>;
+}
+
+function tasksOf<Item>(byServer: Map<string, Item[]>, store: (server: string, own: Item[]) => Promise<void>): Task[] {
+  return [...byServer].map(([server, own]) => ({ server, run: () => store(server, own) }));
 }
 
 /** Whatever is not from a shipper may hold a secret. */
@@ -51,6 +63,13 @@ export class PartitionFeed {
   readonly servers = new Map<string, FedServer>();
   /** The offset after the last message that was taken. */
   next: number | undefined;
+  /** The size of the messages that are still being stored. */
+  unstoredBytes = 0;
+  /** It ends when all the messages that were given are stored. */
+  storing: Promise<void> = Promise.resolve();
+  private readonly lastTasks = new Map<string, Promise<void>>();
+  /** The first chunk before `next` of an envelope that was not whole by then. */
+  private firstChunkHeld = Infinity;
   private readonly chunks = new ChunkAssembler();
   readonly position: RawPosition | undefined;
 
@@ -68,7 +87,7 @@ export class PartitionFeed {
     const base = this.position?.base ?? 0;
     return this.next === undefined
       ? undefined
-      : Math.min(this.next, this.chunks.firstHeld, ...held.map((line) => line - base));
+      : Math.min(this.next, this.firstChunkHeld, ...held.map((line) => line - base));
   }
 
   serverNamed(server: string): FedServer {
@@ -80,22 +99,32 @@ export class PartitionFeed {
     return fed;
   }
 
-  /** Sorts messages by server, and returns the work of storing them. That may be run again after a failure. */
-  prepare(messages: readonly Message[]): () => Promise<void> {
+  /** Stores messages after those before. A server's envelopes wait for no other server's, and share their inserts. */
+  store(messages: readonly Message[]): Promise<void> {
+    const { engine, untilDone, onRejected } = this.context;
     const aside = new Map<number, Rejected>();
     const reject = (message: Rejected) => void aside.set(message.offset, message);
-    let tasks = this.shipped ? this.envelopeTasks(messages, reject) : undefined;
-    return async () => {
-      tasks ??= await this.lineTasks(messages, reject);
-      // Side by side, so that the servers' inserts are joined.
-      const failure = (await Promise.allSettled(tasks.map((task) => task()))).find(
-        ({ status }) => status === "rejected",
-      );
-      if (failure?.status === "rejected") throw failure.reason;
-      await keepAside(this.context.engine, [...aside.values()]);
-      for (const message of aside.values()) this.context.onRejected(message);
-      this.next = (messages.at(-1)?.offset ?? -1) + 1;
-    };
+    const [before, bytes] = [this.storing, sumOf(messages, ({ value }) => value.length)];
+    this.unstoredBytes += bytes;
+    this.storing = (async () => {
+      const tasks = this.shipped
+        ? this.envelopeTasks(messages, reject)
+        : await before.then(() => untilDone(() => this.lineTasks(messages, reject)));
+      const { firstHeld } = this.chunks;
+      await allOrFirstFailure([before, ...tasks.map((task) => this.inOrder(task))]);
+      await untilDone(() => keepAside(engine, [...aside.values()]));
+      for (const message of aside.values()) onRejected(message);
+      [this.next, this.firstChunkHeld] = [(messages.at(-1)?.offset ?? -1) + 1, firstHeld];
+      this.unstoredBytes -= bytes;
+    })();
+    return this.storing;
+  }
+
+  /** Once a task is given up, so are all later ones of its server. */
+  private inOrder({ server, run }: Task): Promise<void> {
+    const done = (this.lastTasks.get(server) ?? Promise.resolve()).then(() => this.context.untilDone(run));
+    this.lastTasks.set(server, done);
+    return done;
   }
 
   private envelopeTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
@@ -113,24 +142,27 @@ export class PartitionFeed {
         return [];
       }
     });
-    return [...groupBy(signed, ({ message }) => message.key)].map(([server, own]) => async () => {
-      let [current] = own as [(typeof own)[number]];
-      const refuse = (reason: string, whose = {}) => reject(rejected(current.message, reason, whose, current.bytes));
-      // One at a time, since each is many times its size once unpacked.
-      async function* envelopes(): AsyncGenerator<Envelope> {
-        for (current of own) {
-          const envelope = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
-          if (typeof envelope !== "string" && envelope.server === server) yield envelope;
-          else refuse(typeof envelope === "string" ? envelope : "its key is not its server");
+    return tasksOf(
+      groupBy(signed, ({ message }) => message.key),
+      async (server, own) => {
+        let [current] = own as [(typeof own)[number]];
+        const refuse = (reason: string, whose = {}) => reject(rejected(current.message, reason, whose, current.bytes));
+        // One at a time, since each is many times its size once unpacked.
+        async function* envelopes(): AsyncGenerator<Envelope> {
+          for (current of own) {
+            const envelope = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
+            if (typeof envelope !== "string" && envelope.server === server) yield envelope;
+            else refuse(typeof envelope === "string" ? envelope : "its key is not its server");
+          }
         }
-      }
-      const fed = this.serverNamed(server);
-      await fed.takeEnvelopes(envelopes(), (reason, log) => {
-        refuse(reason, { server, log });
-        fed.noteCheck();
-      });
-      if (!fed.isOpen && !fed.results) this.servers.delete(server);
-    });
+        const fed = this.serverNamed(server);
+        await fed.takeEnvelopes(envelopes(), (reason, log) => {
+          refuse(reason, { server, log });
+          fed.noteCheck();
+        });
+        if (!fed.isOpen && !fed.results) this.servers.delete(server);
+      },
+    );
   }
 
   private async noteDropped({ offset, time }: Message): Promise<void> {
@@ -151,24 +183,22 @@ export class PartitionFeed {
       file === undefined
         ? reject(rejected(message, "it is no line of an audit, error or general log"))
         : context.onForeign(`${file} of ${server}`);
-    return [...groupBy(lines, (line) => context.server ?? (line.server || line.message.key))].map(
-      ([server, own]) =>
-        async () => {
-          if (!server)
-            return own.forEach(
-              ({ message }) => void reject(rejected(message, "it names no server. Key it by host, or give --server")),
-            );
-          if (!this.servers.has(server)) {
-            const feed = (await storedServer(context.engine, server))?.feed;
-            // A host that runs no database must not become a server.
-            if (!feed && !own.some(logOf)) return own.forEach(passOver);
-            if (feed && !isSamePartition(feed, place)) {
-              const reason = `${server} comes through ${feed.topic}/${feed.partition}. Key its lines by host, so that they stay in order`;
-              return own.forEach((line) => void reject(rejected(line.message, reason, { server, log: logOf(line) })));
-            }
-          }
-          (await this.serverNamed(server).takeLines(own)).forEach(passOver);
-        },
-    );
+    const byServer = groupBy(lines, (line) => context.server ?? (line.server || line.message.key));
+    return tasksOf(byServer, async (server, own) => {
+      if (!server)
+        return own.forEach(
+          ({ message }) => void reject(rejected(message, "it names no server. Key it by host, or give --server")),
+        );
+      if (!this.servers.has(server)) {
+        const feed = (await storedServer(context.engine, server))?.feed;
+        // A host that runs no database must not become a server.
+        if (!feed && !own.some(logOf)) return own.forEach(passOver);
+        if (feed && !isSamePartition(feed, place)) {
+          const reason = `${server} comes through ${feed.topic}/${feed.partition}. Key its lines by host, so that they stay in order`;
+          return own.forEach((line) => void reject(rejected(line.message, reason, { server, log: logOf(line) })));
+        }
+      }
+      (await this.serverNamed(server).takeLines(own)).forEach(passOver);
+    });
   }
 }

@@ -2,6 +2,7 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
 import { type JobsHost, startBackgroundJobs } from "../service/background-jobs.js";
+import { readableUntil } from "../service/guarded-engine.js";
 import type { WorkerOptions } from "../service/options.js";
 import { Service } from "../service/service.js";
 import { KafkaSource } from "./kafka-source.js";
@@ -13,7 +14,7 @@ export function startWorker(engine: SigningEngine, folder: string, options: Work
     if (!trusted)
       service.logger.warn("Records are taken from any key. List the shippers' keys under integrity.public_keys.");
     const alerter = new Alerter(engine, options, service.logger);
-    const source = new KafkaSource(service, engine, alerter, trusted, options);
+    const source = new KafkaSource(service, readableUntil(service.deadline, engine), alerter, trusted, options);
     const host: JobsHost = {
       engine,
       folder,

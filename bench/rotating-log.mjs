@@ -6,18 +6,22 @@ const ROTATIONS = 9;
 
 export const stampOf = (time) => new Date(time).toISOString().slice(0, 19).replaceAll("-", "").replace("T", " ");
 
+export function recordsOf(auditLog) {
+  const lines = readFileSync(auditLog, "latin1")
+    .split("\n")
+    .filter((line) => /,sbtest,(?:sbtest\d,$|'(?!CREATE|INSERT INTO sbtest\d\())/.test(line));
+  return lines.slice(1000, 201_000).map((line) => /^[^,]*((?:,[^,]*){4},)(\d+)(.*)/.exec(line).slice(1));
+}
+
 /** Writes a real audit log's records again and again, with the present time and ever higher query ids, and rotates as the plugin does. */
 export class RotatingLog {
   written = 0;
   size = 0;
 
-  constructor(path, sample) {
-    this.path = path;
+  /** `records` come from `recordsOf`. */
+  constructor(path, records) {
+    [this.path, this.records] = [path, records];
     this.descriptor = openSync(path, "a");
-    const lines = readFileSync(sample, "latin1")
-      .split("\n")
-      .filter((line) => /,sbtest,(?:sbtest\d,$|'(?!CREATE|INSERT INTO sbtest\d\())/.test(line));
-    this.records = lines.slice(1000, 201_000).map((line) => /^[^,]*((?:,[^,]*){4},)(\d+)(.*)/.exec(line).slice(1));
   }
 
   write(count) {

@@ -125,6 +125,40 @@ describe("statements", () => {
     ]);
   });
 
+  test.each([
+    [
+      "sensitive-table-access",
+      (at) => `SELECT * FROM tenant${100 + (at % 30)}.cards`,
+      "SELECT * FROM tenant7.cards",
+      "tenant7.cards",
+    ],
+    ["audited-account-renamed", (at) => `DROP USER app${100 + (at % 30)}`, "DROP USER app7777", "app7777"],
+  ])("%s tells a listed name from others by its digits", async (rule, sqlOf, hidden, name) => {
+    const special = { 0: "SET GLOBAL server_audit_incl_users='root,app7777'", 11001: hidden };
+    const rules = { "sensitive-table-access": { tables: [{ name: "tenant7.cards" }] } };
+    expect(
+      await findingsOf(
+        rule,
+        ran((at) => special[at] ?? sqlOf(at)),
+        { rules },
+      ),
+    ).toMatchObject([{ count: 1, summary: expect.stringContaining(name) }]);
+  });
+
+  test("that begin with a record which another filter took too are still counted", async () => {
+    const audit = Array.from({ length: 6000 }, (_, at) =>
+      at === 0
+        ? auditQuery(0, 3, 1, "SELECT * FROM shop.t", 0, "eve")
+        : auditQuery(1, 4, at + 1, `SELECT * FROM ${nameOf(at)}`),
+    );
+    const rules = { "sensitive-table-access": { tables: [{ name: "shop.*" }] } };
+    const findings = await findingsOf("sensitive-table-access", { audit }, { rules });
+    expect(findings.map(({ count, summary }) => [count, /eve|too varied/.exec(summary)[0]]).sort()).toEqual([
+      [1, "eve"],
+      [6000, "too varied"],
+    ]);
+  });
+
   test("that are too varied to check are reported as that, and the counts add up", async () => {
     const findings = await findingsOf(
       "destructive-ddl",

@@ -68,7 +68,7 @@ export const auditedAccountRenamed: DailyRule = {
           namesAfter(beginning, statement).flatMap((name) =>
             matchOf(verb === "drop" ? "dropped" : "renamed", name, statement.time, input),
           ),
-        { readsValues: true },
+        { reads: ["text", "numbers"] },
       ),
     ],
   }),

@@ -61,7 +61,7 @@ export const encryptionDisabled: DailyRule = {
             }
           );
         },
-        { inLongStatements: true, readsValues: true },
+        { inLongStatements: true, reads: ["text", "database"] },
       ),
     ],
   }),

@@ -27,9 +27,10 @@ function filtersOf({ name, allow = [] }: Listed): Filter[] {
     database: `(?i)${regexOfNames([database])}`,
     text: `(?i)^${within(table)}(?:$|\\|)`,
   };
+  const reads: Filter["reads"] = /\d/.test(name) ? ["fingerprint", "database", "numbers"] : undefined;
   return [
-    ...[events, ...named].map((conditions): Filter => ({ ...conditions, unless, alike: "digest" })),
-    { fingerprint: `^(?:insert|replace) delayed .*${within(table)}`, alike: "digest" },
+    ...[events, ...named].map((conditions): Filter => ({ ...conditions, unless, alike: "digest", reads })),
+    { fingerprint: `^(?:insert|replace) delayed .*${within(table)}`, alike: "digest", reads },
   ];
 }
 

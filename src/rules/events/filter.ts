@@ -1,4 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
+import { sumOf } from "../../util/collections.js";
 import type { MatchedField, RuleOptions } from "../settings.js";
 
 /** All of these must hold. Each text is a regular expression in RE2's syntax. */
@@ -16,8 +17,9 @@ export interface Filter extends Conditions {
   /**
    * What the rule reads of a record, besides its account and its result. In a flood, records that agree in these come as
    * one aggregate. The default is `fingerprint` and `database`. With an empty list the records are only counted.
+   * Without `numbers`, records that differ only in `SERIAL_NUMBERS` count as agreeing.
    */
-  reads?: ("fingerprint" | "text" | "database" | "everything")[];
+  reads?: ("fingerprint" | "text" | "database" | "numbers" | "everything")[];
 }
 
 /** A filter with its rule's exceptions. A flood never mixes excepted records with others. */
@@ -40,4 +42,8 @@ export interface Aggregate {
   seconds: [time: number, count: number][];
   /** In a flood, `folded` records are alike only in what their filter reads. `unread` ones are not even that. */
   flood?: "folded" | "unread";
+}
+
+export function recordsIn({ seconds }: Aggregate): number {
+  return sumOf(seconds, ([, count]) => count);
 }

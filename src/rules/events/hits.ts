@@ -2,7 +2,7 @@ import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { groupBy } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { isStatement } from "../record-text.js";
-import { type Aggregate, type Filter, MANY, SERIAL_NUMBERS } from "./filter.js";
+import { type Aggregate, type Filter, MANY, recordsIn, SERIAL_NUMBERS } from "./filter.js";
 
 /** Alike events of one second. */
 export interface Hit {
@@ -68,18 +68,19 @@ export function withoutTwins(hits: readonly Hit[], byConnection: boolean): Hit[]
   return hits.filter(({ count }) => count > 0).sort(byTime);
 }
 
+/** A record that two of a rule's filters took is one event. In a flood, one filter's aggregate may hold more than the other's. */
+function distinct(aggregates: readonly Aggregate[]): Aggregate[] {
+  const keyOf = ({ first, flood }: Aggregate) => `${first.log} ${first.fileId} ${first.offset} ${flood === "unread"}`;
+  const largerOf = (a: Aggregate, b: Aggregate) => ((recordsIn(a) - recordsIn(b) || b.filter - a.filter) > 0 ? a : b);
+  return [...groupBy(aggregates, keyOf).values()].map((same) => same.reduce(largerOf));
+}
+
 export function hitsOf(aggregates: readonly { aggregate: Aggregate; filter: Filter }[]): Hit[] {
   const groups = groupBy(aggregates, ({ filter }) => `${filter.alike === "digest"} ${filter.tag}`);
   const parts = [...groups.values()].map((own) => {
     const { alike, tag } = own[0]?.filter ?? {};
-    // A record that two of a rule's filters took is one event, and a Prepare runs nothing.
-    const distinct = new Map(
-      own.map(({ aggregate }) => [
-        `${aggregate.first.log} ${aggregate.first.fileId} ${aggregate.first.offset}`,
-        aggregate,
-      ]),
-    );
-    const run = [...distinct.values()].filter(({ first }) => first.operation !== "PREPARE");
+    // A Prepare runs nothing.
+    const run = distinct(own.map(({ aggregate }) => aggregate)).filter(({ first }) => first.operation !== "PREPARE");
     const hits = run.flatMap(({ first, seconds, flood }) =>
       seconds.map(([time, count]) => ({ ...hitOf(first, time, count), tag, flood })),
     );

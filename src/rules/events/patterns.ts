@@ -27,9 +27,8 @@ function matchesFrom(outcomes: Outcome[]): Match[] {
 const LOOK_AROUND = /\(\?<?[=!](?:\\.|[^()\\]|\((?:\\.|[^()\\]|\([^()]*\))*\))*\)/g;
 
 /** A fingerprint is spaced more tightly than a statement's words, and can hold several statements. */
-function statementFilter(pattern: string, readsValues = false): Filter {
+function statementFilter(pattern: string, reads?: Filter["reads"]): Filter {
   const loose = pattern.replace(LOOK_AROUND, "").replace(/ (?=\\[(.])|(?<=\\[(.]) /g, " ?");
-  const reads: Filter["reads"] = readsValues ? ["text", "database"] : undefined;
   if (!pattern.startsWith("^")) return { fingerprint: loose, alike: "digest", reads };
   return { fingerprint: `(?:^|; )(?:set statement .* for )?(?:${loose.slice(1)})`, alike: "text", reads };
 }
@@ -37,17 +36,17 @@ function statementFilter(pattern: string, readsValues = false): Filter {
 /**
  * Statements whose words fit: lower case, one space between tokens, and `?` for each string. A fingerprint holds only the
  * start of a long statement. With `inLongStatements`, what follows the pattern's first `.*` is looked for beyond that too.
- * An outcome that depends on the statement's strings or numbers needs `readsValues`, or a flood would hide them.
+ * An outcome that depends on the statement's strings or numbers must say so in `reads`, or a flood would hide them.
  */
 export function onStatement(
   { source }: RegExp,
   outcome: (found: string[], statement: Statement, input: DayInput) => Outcome,
-  { inLongStatements = false, readsValues = false } = {},
+  { inLongStatements = false, reads }: { inLongStatements?: boolean } & Pick<Filter, "reads"> = {},
 ): Pattern {
   const pattern = new RegExp(source, "g");
   return {
     filters: [source, ...(inLongStatements ? [source.replace(/\.\*.*/, ".*…")] : [])].map((each) =>
-      statementFilter(each, readsValues),
+      statementFilter(each, reads),
     ),
     matchesIn: (record, input) =>
       matchesFrom(
@@ -62,7 +61,7 @@ export function onStatement(
 export function onSetting({ source }: RegExp, outcome: (assignment: Assignment) => Outcome): Pattern {
   const name = new RegExp(`^(?:${source})$`);
   return {
-    filters: [statementFilter(`^set .*(?:${source})`, true)],
+    filters: [statementFilter(`^set .*(?:${source})`, ["text", "numbers"])],
     matchesIn: (record) =>
       matchesFrom(
         assignmentsOf(record)

@@ -45,7 +45,9 @@ export function foldingColumns(filters: readonly AskedFilter[], writer: Conditio
   const words = `concat(if(${reads("database")}, database, ''), ' ', multiIf(
     ${reads("text")} OR (${reads("fingerprint")} AND (fingerprint = '' OR position(fingerprint, '…') > 0)), text,
     ${reads("fingerprint")}, fingerprint, ''))`;
-  const numbersMatter = isAmong(({ except }) => except?.tables?.some((name) => /\d/.test(name)));
+  const numbersMatter = isAmong(
+    ({ reads, except }) => reads?.includes("numbers") || except?.tables?.some((name) => /\d/.test(name)),
+  );
   return `${exceptions.join(" OR ") || "0"} AS excepted, ${words} AS words,
     multiIf(${reads("everything")}, cityHash64(file_id, offset), words = ' ' OR ${numbersMatter}, cityHash64(words),
       cityHash64(replaceRegexpAll(words, ${writer.bind(SERIAL_NUMBERS.source, "String")}, '#'))) AS shape`;
@@ -53,6 +55,7 @@ export function foldingColumns(filters: readonly AskedFilter[], writer: Conditio
 
 /** The records that one filter took in one minute. */
 export interface Census {
+  /** Counted from 1, as in all the SQL. */
   filter: number;
   minute: number;
   records: number;
@@ -64,6 +67,7 @@ export const CENSUS = `count() AS records, [${KEYS.slice(0, UNREAD).map((key) =>
 
 function levelOf({ records, groups }: Census): number {
   const most = Math.min(MOST_GROUPS, Math.max(FEW_GROUPS, records / RECORDS_PER_GROUP));
+  // The last level that rules can still check gets the highest limit, however few records an aggregate has.
   const level = groups.findIndex((count, at) => count <= (at === UNREAD - 1 ? MOST_GROUPS : most));
   return level < 0 ? UNREAD : level;
 }
@@ -81,6 +85,7 @@ export function foldsOf(census: readonly Census[], taken: readonly number[]): Fo
       const level = records > MOST_UNFOLDED ? levelOf(each) : 0;
       if (level !== (folds.at(-1)?.level ?? 0)) folds.push({ filter, minute: each.minute, level });
     }
+    // The last fold must not reach into the minutes of the next filter.
     return folds.length > 0 ? [...folds, { filter, minute: FILTER_DISTANCE - 1, level: 0 }] : [];
   });
 }

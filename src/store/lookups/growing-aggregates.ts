@@ -1,4 +1,4 @@
-import type { Aggregate } from "../../rules/events/filter.js";
+import { type Aggregate, recordsIn } from "../../rules/events/filter.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { floorTo, MINUTE, type Span, secondOf } from "../../util/time.js";
 import { MOST_UNFOLDED } from "./folding.js";
@@ -8,9 +8,8 @@ type Ask = (part: Span, earlier: readonly Aggregate[]) => Promise<Aggregate[]>;
 
 /** How many records each filter took, by its place. */
 export function recordsByFilter(aggregates: readonly Aggregate[]): Map<number, number> {
-  const recordsOf = ({ seconds }: Aggregate) => sumOf(seconds, ([, count]) => count);
   return new Map(
-    [...groupBy(aggregates, ({ filter }) => filter)].map(([filter, own]) => [filter, sumOf(own, recordsOf)]),
+    [...groupBy(aggregates, ({ filter }) => filter)].map(([filter, own]) => [filter, sumOf(own, recordsIn)]),
   );
 }
 

@@ -189,7 +189,8 @@ export class StoreWriter implements RecordSink {
       // The log has moved on, so the last records of the file before are whole.
       this.adopt(tail.scanResult);
     }
-    this.stream = { ...this.stream, currentFile: file.fileId, tail: null };
+    const highestFile = Math.max(this.stream.highestFile ?? 0, file.fileId);
+    this.stream = { ...this.stream, currentFile: file.fileId, highestFile, tail: null };
     if (!inOrder) this.noteLate(file);
     this.tail = this.settledAt = undefined;
     this.rereading = this.rereading.concat(stored);

@@ -70,6 +70,8 @@ export interface StreamCheckpoint {
   rescanDue: boolean;
   /** The id of the earliest file that has such records. Without it, any may. */
   firstLateFile?: number;
+  /** The highest id of a file that was scanned. Where files are written side by side, it may not be the current one. */
+  highestFile?: number;
   bookmarks?: Bookmark[];
   /** The file that was scanned last. `scanner` stands at its `resume`. */
   currentFile: number | null;

@@ -1,11 +1,11 @@
-import { renameSync } from "node:fs";
+import { appendFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { SHAPES } from "../../bench/shapes.mjs";
 import { StreamScanner } from "../../src/rules/scanning/stream-scanner.js";
 import { EmbeddedEngine } from "../../src/store/engines/embedded-engine.js";
 import { GroupCommit } from "../../src/store/engines/group-commit.js";
-import { auditConnect, auditQuery, boot, LOGGING, plugin, STOPPED } from "../support/lines.js";
+import { auditConnect, auditQuery, boot, LOGGING, plugin, STOPPED, textOf } from "../support/lines.js";
 import { anonymous, useScratch } from "../support/scratch.js";
 
 const { store, folder, newServer } = useScratch();
@@ -102,3 +102,20 @@ test.each([[[6, 3, 7]], [[7, 1]]])(
     expect(anonymous(await server.results())).toEqual(expected);
   },
 );
+
+test("a file that grows beside a later one gets no bookmark, so that none is scanned twice", async () => {
+  const minutes = (from, to, connection) =>
+    Array.from({ length: to - from }, (_, at) =>
+      auditQuery(60 * (from + at) + connection, connection, 10 * (from + at) + connection, "DO 1"),
+    );
+  const [server, atOnce] = [newServer(), newServer()];
+  const logs = folder({ "audit.log.0.a": minutes(0, 66, 1), "audit.log.1.b": minutes(1, 50, 2) });
+  await server.ingest(logs);
+  appendFileSync(join(logs, "audit.log.0.a"), textOf(minutes(66, 150, 1)));
+  await server.ingest(logs);
+  appendFileSync(join(logs, "audit.log.0.a"), textOf(minutes(150, 200, 1)));
+  appendFileSync(join(logs, "audit.log.2.c"), textOf(minutes(166, 190, 3)));
+  await server.ingest(logs);
+  await atOnce.ingest(logs);
+  expect(anonymous(await server.results())).toEqual(anonymous(await atOnce.results()));
+});

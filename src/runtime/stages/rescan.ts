@@ -24,6 +24,7 @@ async function lastFileOf(reader: Reader, key: StreamKey, last: ScanPart | undef
 /** The last bookmark that no late record can lie before, with the scanner's state there. */
 async function lastValidBookmark(reader: Reader, key: StreamKey, stream: StreamCheckpoint, transactionFloor: number) {
   const { bookmarks = [], firstLateFile = 0 } = stream;
+  if (stream.transactionFloor !== transactionFloor) return undefined;
   const lateFrom = firstTimeOfFile(firstLateFile);
   const bookmark = bookmarks.findLast(
     ({ fileId, time }) => fileId < firstLateFile && time + TIMESTAMP_SLACK < lateFrom,
@@ -56,6 +57,7 @@ export async function rescan(
     bookmarks,
     rescanDue: false,
     firstLateFile: undefined,
+    highestFile: undefined,
   };
 
   const start = { fromFile: bookmark?.fileId ?? 0, fromOffset: bookmark?.offset ?? 0 };
@@ -90,6 +92,7 @@ export async function rescan(
   stream = {
     ...stream,
     currentFile: newest?.fileId ?? null,
+    highestFile: parts.at(-1)?.lastFile,
     scanner: settled,
     tail: { scanResult, scanner: scanner.save() },
   };

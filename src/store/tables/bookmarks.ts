@@ -20,19 +20,21 @@ export function sectionOf({ bookmarks = [] }: Pick<StreamCheckpoint, "bookmarks"
   return bookmarks.at(-1)?.number ?? 0;
 }
 
-/** Drops the one that is missed least, so that they lie further apart the older they are. */
+/** Drops the bookmark whose neighbours are closest together for their age. So old ones lie further apart than new ones. */
 function thinned(bookmarks: readonly Bookmark[]): Bookmark[] {
   if (bookmarks.length <= MOST_BOOKMARKS) return [...bookmarks];
   const timeAt = (at: number) => bookmarks.at(at)?.time ?? 0;
-  const losses = bookmarks.slice(1, -1).map((_, at) => (timeAt(at + 2) - timeAt(at)) / (timeAt(-1) - timeAt(at)));
-  return bookmarks.toSpliced(1 + losses.indexOf(Math.min(...losses)), 1);
+  const distances = bookmarks.slice(1, -1).map((_, at) => (timeAt(at + 2) - timeAt(at)) / (timeAt(-1) - timeAt(at)));
+  return bookmarks.toSpliced(1 + distances.indexOf(Math.min(...distances)), 1);
 }
 
 /** Adds a bookmark where the stream's scanner stands, if one is due. */
 export function withBookmark(stream: StreamCheckpoint, place: Pick<Bookmark, "fileId" | "offset">): StreamCheckpoint {
-  const { bookmarks = [], scanner, rescanDue } = stream;
+  const { bookmarks = [], scanner, rescanDue, highestFile = 0 } = stream;
+  // All that was scanned must lie before the place, and nothing else.
+  if (rescanDue || place.fileId < highestFile) return stream;
   const time = scanner.clock.span?.end;
-  if (rescanDue || time === undefined || time < (bookmarks.at(-1)?.time ?? 0) + LEAST_DISTANCE) return stream;
+  if (time === undefined || time < (bookmarks.at(-1)?.time ?? 0) + LEAST_DISTANCE) return stream;
   return { ...stream, bookmarks: thinned([...bookmarks, { ...place, time, number: sectionOf(stream) + 1 }]) };
 }
 

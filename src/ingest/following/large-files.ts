@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { groupBy } from "../../util/collections.js";
 import { waitFor } from "../../util/retry.js";
 import { examine, type FormatOptions } from "../files/examine.js";
 import type { Followed } from "./tailer.js";
@@ -13,31 +14,42 @@ export class LargeFiles {
   /** By folder. All its files wait, since none may be read further than an older one. */
   private readonly running = new Map<string, Promise<unknown>>();
   private readonly examinedSize = new WeakMap<Followed, number>();
-  /** Files that have waited once. They are taken now, even if they have grown again. */
-  private readonly ready = new WeakSet<Followed>();
+  /** Folders that have waited once. They are taken now, even if a file has grown again. */
+  private readonly ready = new Set<string>();
 
   constructor(private readonly options: FormatOptions) {}
 
   /** Waits some milliseconds at most, and returns the folders that are not ready. */
   async examineAhead(changed: readonly Followed[], patience: number): Promise<Set<string>> {
     const started: Promise<unknown>[] = [];
-    for (const followed of changed) {
-      const [{ file }, folder] = [followed, dirname(followed.file.path)];
+    for (const [folder, own] of groupBy(changed, ({ file }) => dirname(file.path))) {
       if (this.running.has(folder)) continue;
-      const size = Number.parseInt(followed.version, 10);
-      const growth = size - (this.examinedSize.get(followed) ?? 0);
-      this.examinedSize.set(followed, size);
-      if (this.ready.delete(followed) || growth < LARGE_GROWTH) continue;
-      file.refresh();
-      // A fault is met again, and reported, by the next examination.
-      const work = Promise.allSettled([examine({ file, named: false, folder }, this.options)]).then(() => {
-        this.ready.add(followed);
-        this.running.delete(folder);
-      });
-      this.running.set(folder, work);
-      started.push(work);
+      const large = own.filter((followed) => this.takeGrowth(followed) >= LARGE_GROWTH);
+      if (large.length > 0 && !this.ready.has(folder)) started.push(this.start(folder, large));
     }
     if (started.length > 0) await waitFor(Promise.all(started), AbortSignal.timeout(patience));
+    this.ready.clear();
     return new Set(this.running.keys());
+  }
+
+  /** The bytes that a file has gained since this was last called. */
+  private takeGrowth(followed: Followed): number {
+    const [before = 0, size] = [this.examinedSize.get(followed), Number.parseInt(followed.version, 10)];
+    this.examinedSize.set(followed, size);
+    return size - before;
+  }
+
+  private start(folder: string, large: readonly Followed[]): Promise<void> {
+    for (const { file } of large) file.refresh();
+    const work = (async () => {
+      for (const { file } of large) {
+        // A fault is met again, and reported, by the next examination.
+        await examine({ file, named: false, folder }, this.options).catch(() => {});
+      }
+      this.running.delete(folder);
+      this.ready.add(folder);
+    })();
+    this.running.set(folder, work);
+    return work;
   }
 }

@@ -12,7 +12,7 @@ export interface Member {
   /** The partitions are these from now on. Whatever was known of earlier ones may be out of date. */
   assign(partitions: Partition[]): void;
   /** Takes over some messages of one partition. It resolves once it can take more, or `signal` has come. */
-  take(messages: Message[], isLast: boolean, signal: AbortSignal): Promise<void>;
+  take(messages: Message[], reachesEnd: boolean, signal: AbortSignal): Promise<void>;
 }
 
 const FETCH_BYTES = 8 * 1024 * 1024;

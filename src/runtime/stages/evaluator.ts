@@ -41,8 +41,7 @@ export class Evaluator {
   private readonly blocks: BlockStore;
   private readonly lookups: CachedLookups;
   private readonly scanResult = new Map<LogKind, ScanResult>();
-  private probes: Observation[] | undefined;
-  private verifications: Verification[] | undefined;
+  private storedChecks: Promise<[Observation[], Verification[]]> | undefined;
   private earlier: StoredResults | undefined;
 
   constructor(
@@ -61,7 +60,7 @@ export class Evaluator {
 
   /** Tells that the store has a new probe or verification. */
   forgetChecks(): void {
-    this.probes = this.verifications = undefined;
+    this.storedChecks = undefined;
   }
 
   /** A hash of what the results depend on besides the logs and the settings. */
@@ -76,9 +75,12 @@ export class Evaluator {
   }
 
   private async checks() {
-    this.probes ??= await storedProbes(this.engine, this.server);
-    this.verifications ??= await verificationsOf(this.engine, this.server);
-    return { probes: this.probes, verifications: this.verifications };
+    this.storedChecks ??= Promise.all([
+      storedProbes(this.engine, this.server),
+      verificationsOf(this.engine, this.server),
+    ]);
+    const [probes, verifications] = await this.storedChecks;
+    return { probes, verifications };
   }
 
   /** No record before `changedFrom` was written since the last evaluation. `newRecords` were. */

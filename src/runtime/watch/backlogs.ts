@@ -1,7 +1,7 @@
 import pLimit from "p-limit";
 import { sleep } from "../../util/retry.js";
 
-/** A backlog goes on after this long, however much else there is to do. */
+/** However much else there is to do, a backlog pauses at most twice as long as it has worked, and at most this long. */
 const LONGEST_PAUSE = 400;
 const LOOK_AGAIN_AFTER = 10;
 
@@ -10,6 +10,7 @@ export class Backlogs {
   /** A large backlog needs large batches, so only one server at a time reads one. */
   readonly inTurn = pLimit(1);
   private quickTasks = 0;
+  private resumedAt = 0;
 
   /** `isOtherwiseBusy` tells of quick work that does not go through `withPriority`. */
   constructor(private readonly isOtherwiseBusy: () => boolean) {}
@@ -25,7 +26,9 @@ export class Backlogs {
 
   /** Call it between the chunks of a backlog. An alert takes dozens of steps, and each would otherwise wait for a chunk. */
   async giveWay(): Promise<void> {
-    const until = performance.now() + LONGEST_PAUSE;
+    const now = performance.now();
+    const until = now + Math.min(2 * (now - this.resumedAt), LONGEST_PAUSE);
     while ((this.quickTasks > 0 || this.isOtherwiseBusy()) && performance.now() < until) await sleep(LOOK_AGAIN_AFTER);
+    this.resumedAt = performance.now();
   }
 }

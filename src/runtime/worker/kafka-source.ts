@@ -112,14 +112,18 @@ export class KafkaSource implements Source, Member {
     if (partitions.length > 0) this.service.logger.info(`Working on ${partitions.map(keyOf).join(", ")}.`);
   }
 
-  async take(messages: Message[], isLast: boolean, signal: AbortSignal): Promise<void> {
+  async take(messages: Message[], reachesEnd: boolean, signal: AbortSignal): Promise<void> {
     const [first] = messages;
     if (!first) return;
     const feed = this.assignment.feeds.get(keyOf(first));
     if (!feed) throw new NotOursError();
     this.behindSince.set(feed, this.behindSince.get(feed) ?? Date.now());
     const storing = feed.store(messages).then(
-      () => isLast && this.behindSince.delete(feed),
+      () => {
+        if (!reachesEnd) return;
+        if (feed.unstoredBytes === 0) this.behindSince.delete(feed);
+        else this.behindSince.set(feed, Date.now());
+      },
       // It was given up, and the next worker starts from the committed offset.
       () => {},
     );
@@ -167,7 +171,8 @@ export class KafkaSource implements Source, Member {
           this.evaluate(fed, false).finally(() => void this.evaluations.delete(fed)),
         );
     }
-    await allOrFirstFailure((byNeed.get("none") ?? []).map((fed) => fed.tend()));
+    // A server that is busy storing must not hold up the next tick.
+    for (const fed of byNeed.get("none") ?? []) void this.attempt(() => fed.tend());
   }
 
   /** A shipper that is silent sends nothing by which we could learn that its server is ours. */

@@ -110,6 +110,7 @@ export class PartitionFeed {
       const tasks = this.shipped
         ? this.envelopeTasks(messages, reject)
         : await before.then(() => untilDone(() => this.lineTasks(messages, reject)));
+      // It is read before any wait, since the next messages change it.
       const { firstHeld } = this.chunks;
       await allOrFirstFailure([before, ...tasks.map((task) => this.inOrder(task))]);
       await untilDone(() => keepAside(engine, [...aside.values()]));

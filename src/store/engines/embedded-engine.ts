@@ -19,7 +19,7 @@ function setStatement(settings: object): string {
 
 /** A query holds its values, such as the ids of a thousand windows. */
 const OWN_SETTINGS = { ...SETTINGS, max_query_size: 64 * 1024 * 1024 };
-/** One for each lane of batches. */
+/** Enough for a quick batch beside a slow one. More would take threads from the reading of files. */
 const QUERIES_AT_ONCE = 2;
 
 type Chdb = typeof import("chdb");

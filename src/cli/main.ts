@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { setFlagsFromString } from "node:v8";
 import { CommanderError } from "commander";
 import { messageOf, systemCodeOf, UserError } from "../util/errors.js";
 import { printable } from "../util/printable.js";
@@ -12,6 +13,9 @@ function fail(error: unknown): number {
   process.stderr.write(`dbwitness: ${message.split("\n").map(printable).join("\n")}\n`);
   return EXIT.error;
 }
+
+// On a large machine V8 lets garbage grow to several times the live heap, which costs up to 100 MB.
+setFlagsFromString("--heap-growing-percent=40");
 
 // A reader such as `head` may close the pipe early.
 process.stdout.on("error", (error) => {

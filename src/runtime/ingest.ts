@@ -41,7 +41,7 @@ function warnOfOtherNames(server: string, files: readonly Named[], stored: Store
 
 /** Small servers are read together, so that they share their queries and inserts. These bound the memory that takes. */
 const BYTES_AT_ONCE = 16 * 1024 * 1024;
-const BYTES_OF_SERVER = 64 * 1024;
+const BYTES_OF_SERVER = 192 * 1024;
 
 const BYTES_OF_SHARED_FILE = 1024 * 1024;
 

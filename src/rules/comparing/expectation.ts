@@ -122,7 +122,9 @@ export function loggingSpans({ timeline, history }: RuleInput, within: Span): Sp
     const spans: Span[] = [];
     const end = Math.min(uptime.end, (timeline.uptimes[at + 1]?.start ?? Infinity) - 1, within.end);
     let start = Math.max(uptime.start, within.start);
-    for (const each of breaks.filter((other) => other.start < end)) {
+    if (start > end) return [];
+    for (const each of breaks) {
+      if (each.start >= end) break;
       if (each.start >= start) spans.push({ start, end: each.start });
       start = Math.max(start, each.end);
     }

@@ -42,10 +42,11 @@ function eventsOfSecondServer(stateEvents: readonly StateEvent[], at: number): S
         (previous.kind === "plugin-loaded" && !isStop(stateEvent));
     if (isOwn) own.push(stateEvent);
   }
+  if (!locked) return [];
   // One that waited for the lock and then became ready took over from the old server.
   const tookOver = stateEvents.slice(at + 1).find(({ kind }) => kind === "server-starting" || kind === "server-ready");
   const gaveUp = own.some(({ kind }) => kind === "start-aborted") || tookOver?.kind !== "server-ready";
-  return locked && gaveUp ? own : [];
+  return gaveUp ? own : [];
 }
 
 function record(serverProcess: ServerProcess, stateEvent: StateEvent): void {

@@ -17,8 +17,14 @@ function setStatement(settings: object): string {
     .join(", ")}`;
 }
 
-/** A query holds its values, such as the ids of a thousand windows. */
-const OWN_SETTINGS = { ...SETTINGS, max_query_size: 64 * 1024 * 1024 };
+const OWN_SETTINGS = {
+  ...SETTINGS,
+  // A query holds its values, such as the ids of a thousand windows.
+  max_query_size: 64 * 1024 * 1024,
+  // Each further thread takes buffers of many megabytes, and the allocator keeps them.
+  input_format_parallel_parsing: 0,
+  output_format_parallel_formatting: 0,
+};
 /** Enough for a quick batch beside a slow one. More would take threads from the reading of files. */
 const QUERIES_AT_ONCE = 2;
 

@@ -1,6 +1,6 @@
 import type { Place, StreamKey } from "../../model/record.js";
 import { emptyScanResult, placeOfFact, type ScanResult } from "../../rules/scanning/scan-result.js";
-import { groupBy } from "../../util/collections.js";
+import { groupBy, groupsUpTo } from "../../util/collections.js";
 import type { Bookmark, StreamCheckpoint } from "../checkpoints.js";
 import { batched, OF_SERVERS } from "../engines/batching.js";
 import type { Engine, Reader } from "../engines/engine.js";
@@ -8,9 +8,12 @@ import { sectionOf } from "./bookmarks.js";
 
 const TRANSACTION = "transaction";
 
+/** ClickHouse needs ten times the size of an insert to parse it, and a crash loop gives tens of megabytes. */
+const ROWS_PER_INSERT = 5000;
+
 const FACT = "fact ";
 
-export function addScanResult(
+export async function addScanResult(
   engine: Engine,
   key: StreamKey,
   stream: StreamCheckpoint,
@@ -29,12 +32,13 @@ export function addScanResult(
       data: JSON.stringify({ ...data, section }),
     };
   };
-  return engine.insertRows("signal_rows", [
+  const rows = [
     ...found.stateEvents.map((stateEvent) => row(stateEvent.record, stateEvent.kind, 0, stateEvent)),
     ...found.facts.map((fact) => row(placeOfFact(fact), `${FACT}${fact.kind}`, 0, fact)),
     // One record can begin several transactions.
     ...found.transactions.map((seen) => row(seen, TRANSACTION, seen.end === seen.time ? seen.statements : 0, seen)),
-  ]);
+  ];
+  for (const part of groupsUpTo(rows, ROWS_PER_INSERT, () => 1)) await engine.insertRows("signal_rows", part);
 }
 
 /** Gives a new generation all that another had found before a bookmark. */

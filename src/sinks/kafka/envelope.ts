@@ -65,6 +65,11 @@ const SIGNATURE_BYTES = 64;
 const LONGEST_CONTENT = 512 * 1024 * 1024;
 const COLUMNS = [...PLAIN_COLUMNS, ...CODE_COLUMNS];
 
+/** zlib takes a buffer of this size for each call. Large ones for many small envelopes would keep the collector busy. */
+function chunkFor(expectedBytes: number): number {
+  return Math.min(Math.max(Math.ceil(expectedBytes), 1024), 1024 * 1024);
+}
+
 /** The key's id, its signature, and deflated: a line of JSON, then each column, then the texts. */
 export async function pack(content: Records | Heartbeat, key: SigningKey, batch?: EventBatch): Promise<Buffer> {
   const rows: Dictionaries | undefined = batch && {
@@ -75,7 +80,7 @@ export async function pack(content: Records | Heartbeat, key: SigningKey, batch?
     ? [...COLUMNS.map((name) => bytesOf(batch[name].subarray(0, batch.length))), batch.text.encoded()]
     : [];
   const plain = Buffer.concat([Buffer.from(`${JSON.stringify({ ...content, rows })}\n`), ...columns]);
-  const body = await promisify(deflateRaw)(plain, { level: 1, chunkSize: 256 * 1024 });
+  const body = await promisify(deflateRaw)(plain, { level: 1, chunkSize: chunkFor(plain.length / 4) });
   return Buffer.concat([Buffer.from(key.id), key.signBytes(body), body]);
 }
 
@@ -120,7 +125,7 @@ export async function unpack(
   key: string,
   check: (json: unknown) => Heartbeat | (Records & { rows: Dictionaries }),
 ): Promise<Envelope> {
-  const options = { maxOutputLength: LONGEST_CONTENT, chunkSize: 1024 * 1024 };
+  const options = { maxOutputLength: LONGEST_CONTENT, chunkSize: chunkFor(16 * bytes.length) };
   const plain = await promisify(inflateRaw)(bytes.subarray(KEY_BYTES + SIGNATURE_BYTES), options);
   const lineEnd = plain.indexOf("\n");
   const content = check(JSON.parse(plain.toString("utf8", 0, lineEnd)));

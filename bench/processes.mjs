@@ -9,8 +9,13 @@ export function cpuSecondsOf(pid) {
   return (Number(fields[11]) + Number(fields[12])) / TICKS;
 }
 
-export const peakMegabytesOf = (pid) =>
-  Math.round(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] / 1000);
+function megabytesOf(pid, field) {
+  return Math.round(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] / 1000);
+}
+
+export const peakMegabytesOf = (pid) => megabytesOf(pid, "VmHWM");
+/** Without the pages of program files, which the kernel drops and reads again as it likes. */
+export const allocatedMegabytesOf = (pid) => megabytesOf(pid, "RssAnon");
 
 /** The seconds that some work takes, and the cores that each process uses meanwhile. */
 export async function usageDuring(pids, work) {

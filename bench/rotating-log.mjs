@@ -19,8 +19,8 @@ export class RotatingLog {
   size = 0;
 
   /** `records` come from `recordsOf`. */
-  constructor(path, records) {
-    [this.path, this.records] = [path, records];
+  constructor(path, records, rotateSize = ROTATE_SIZE) {
+    Object.assign(this, { path, records, rotateSize });
     this.descriptor = openSync(path, "a");
   }
 
@@ -30,7 +30,7 @@ export class RotatingLog {
     for (const last = this.written + count; this.written < last; this.written++) {
       const [client, queryId, rest] = this.records[this.written % this.records.length];
       text += `${stamp}${client}${Number(queryId) + 1e6 * Math.floor(this.written / this.records.length)}${rest}\n`;
-      if (this.size + text.length < ROTATE_SIZE) continue;
+      if (this.size + text.length < this.rotateSize) continue;
       writeSync(this.descriptor, text, null, "latin1");
       text = "";
       this.rotate();

@@ -5,7 +5,7 @@ import { setTimeout } from "node:timers/promises";
 import { Store } from "../dist/index.js";
 import { startReceiver, Watcher } from "../test/support/watcher.mjs";
 import { LiveServer } from "./live-server.mjs";
-import { peakMegabytesOf, secondsToStop, usageDuring } from "./processes.mjs";
+import { allocatedMegabytesOf, peakMegabytesOf, secondsToStop, usageDuring } from "./processes.mjs";
 import { delayRow, describeMachine, median, prepare } from "./rig.mjs";
 import { RotatingLog, recordsOf } from "./rotating-log.mjs";
 import { printTargets } from "./timing.mjs";
@@ -33,7 +33,7 @@ async function sample() {
   const metrics = await watcher.metrics();
   const [{ parts }] = await new Store(store).query("SELECT count() AS parts FROM system.parts WHERE active");
   const lag = Object.entries(metrics).find(([name]) => name.startsWith("lag_seconds"))[1];
-  return { lag, megabytes: metrics.resident_memory_bytes / 1e6, parts };
+  return { lag, megabytes: allocatedMegabytesOf(pid), parts };
 }
 
 console.error("Idle");
@@ -85,7 +85,7 @@ printTargets([
     samples.map(({ delay }) => delay),
   ),
   [
-    "Median memory in each quarter",
+    "Median allocated memory in each quarter",
     `${listed(memory)} MB`,
     "flat after the first",
     memory[3] <= MOST_GROWTH * memory[1],

@@ -8,8 +8,9 @@ import { sectionOf } from "./bookmarks.js";
 
 const TRANSACTION = "transaction";
 
-/** ClickHouse needs ten times the size of an insert to parse it, and a crash loop gives tens of megabytes. */
+// A crash loop gives tens of megabytes of these rows, and an insert or a result takes many times its size in memory.
 const ROWS_PER_INSERT = 5000;
+const ROWS_PER_QUERY = 10_000;
 
 const FACT = "fact ";
 
@@ -56,14 +57,21 @@ export function copyScanResult(
   );
 }
 
+type ScanRow = { name: string; kind: string; data: string };
+
 const scanRows = batched(async (reader, streams: (StreamKey & { generation: number })[]) => {
   const names = streams.map(({ server, log, generation }) => `${generation} ${log} ${server}`);
-  const rows = await reader.rows<{ name: string; kind: string; data: string }>(
-    `SELECT concat(toString(generation), ' ', log, ' ', server) AS name, kind, data FROM signal_rows FINAL
-     WHERE ${OF_SERVERS} AND log IN {logs:Array(String)} AND name IN {names:Array(String)}
-     ORDER BY server, log, generation, time, file_id, offset, kind, ordinal`,
-    { names, servers: streams.map(({ server }) => server), logs: [...new Set(streams.map(({ log }) => log))] },
-  );
+  const sql = `SELECT concat(toString(generation), ' ', log, ' ', server) AS name, kind, data FROM signal_rows FINAL
+    WHERE ${OF_SERVERS} AND log IN {logs:Array(String)} AND name IN {names:Array(String)}
+    ORDER BY server, log, generation, time, file_id, offset, kind, ordinal LIMIT ${ROWS_PER_QUERY} OFFSET {skipped:UInt64}`;
+  const which = {
+    names,
+    servers: streams.map(({ server }) => server),
+    logs: [...new Set(streams.map(({ log }) => log))],
+  };
+  let rows: ScanRow[] = [];
+  for (let skipped = 0; rows.length === skipped; skipped += ROWS_PER_QUERY)
+    rows = rows.concat(await reader.rows<ScanRow>(sql, { ...which, skipped }));
   const rowsOf = groupBy(rows, ({ name }) => name);
   return names.map((name) => rowsOf.get(name) ?? []);
 });

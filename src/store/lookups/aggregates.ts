@@ -1,4 +1,4 @@
-import { type Aggregate, type AskedFilter, MANY } from "../../rules/events/filter.js";
+import { type Aggregate, type AskedFilter, type Filter, MANY } from "../../rules/events/filter.js";
 import { maxOf } from "../../util/collections.js";
 import type { Span } from "../../util/time.js";
 import { batched } from "../engines/batching.js";
@@ -28,17 +28,24 @@ const LONGEST_TEXT = 65_536;
 /** `taken` has the records that each filter took before the window. */
 type Question = Window & { filters: readonly AskedFilter[]; taken: readonly number[] };
 
-/** Where some filter may fit. */
-type Reach = Span & { records: number; logs: string[] };
+/** Where some filter may fit, and which may. */
+type Reach = Span & { records: number; logs: string[]; candidates: Filter[] };
+
+const anyOf = (conditions: readonly { sql: string }[]) => conditions.map(({ sql }) => sql).join(" OR ") || "0";
 
 /** Narrows each window to where anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
 async function whereToLook(reader: Reader, questions: readonly Question[], filters: readonly AskedFilter[]) {
   const writer = new ConditionWriter();
-  const sql = `SELECT slot, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end, count() AS records, groupUniqArray(log) AS logs
-    FROM ${ROUGH_ROWS} AND (${writer.rough(filters)}) GROUP BY slot`;
+  const rough = writer.rough(filters);
+  const sql = `SELECT slot, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end, count() AS records, groupUniqArray(log) AS logs,
+      maxForEach([${rough.map(({ sql }) => `toUInt8(${sql})`)}]) AS held
+    FROM ${ROUGH_ROWS} AND (${anyOf(rough)}) GROUP BY slot`;
   const query = { sql, parametersOf: () => writer.parameters };
-  const found = await selectInWindows<Window, Reach>(reader, questions, query);
-  return questions.map((question, at) => ({ ...question, ...NOWHERE, records: 0, logs: [], ...found[at]?.[0] }));
+  const found = await selectInWindows<Window, Omit<Reach, "candidates"> & { held: number[] }>(reader, questions, query);
+  return questions.map((question, at): Question & Reach => {
+    const { held, ...reach } = found[at]?.[0] ?? { ...NOWHERE, records: 0, logs: [], held: [] };
+    return { ...question, ...reach, candidates: rough.flatMap((each, place) => (held[place] ? each.filters : [])) };
+  });
 }
 
 const NOWHERE = { start: 1, end: 0 };
@@ -46,13 +53,15 @@ const NOWHERE = { start: 1, end: 0 };
 /** A row for each record and each filter that takes it. */
 function takenRows(filters: readonly AskedFilter[], writer: ConditionWriter, windows: readonly Reach[]): string {
   const ofLogs = `log IN ${writer.bind([...new Set(windows.flatMap(({ logs }) => logs))], "Array(String)")}`;
+  // Each filter takes time to plan, so those that cannot fit are left out.
+  const candidates = new Set<Filter>(windows.flatMap((each) => each.candidates));
   // FINAL reads every column of every row that it passes, so a first look at the small columns picks the times.
   return `(
     SELECT *, arrayJoin(arrayFilter((place, fits) -> fits, range(1, ${filters.length + 1}),
-        [${filters.map((filter) => `toUInt8(${writer.exact(filter)})`)}])) AS filter,
+        [${filters.map((filter) => (candidates.has(filter) ? `toUInt8(${writer.exact(filter)})` : "0"))}])) AS filter,
       [${filters.map(({ alike }) => GRAINS[alike])}][filter] AS grain, intDiv(toUnixTimestamp(time), 60) AS minute
     FROM ${WINDOWED_EVENTS} AND ${ofLogs} AND (server, log, time) IN (
-      SELECT DISTINCT server, log, time FROM ${ROUGH_ROWS} AND ${ofLogs} AND (${writer.rough(filters)})))`;
+      SELECT DISTINCT server, log, time FROM ${ROUGH_ROWS} AND ${ofLogs} AND (${anyOf(writer.rough([...candidates]))})))`;
 }
 
 /** Counts the records of the windows that may have a flood, and decides how to fold them. */

@@ -12,6 +12,16 @@ function soleCondition(filter: Filter) {
   return fields.length === 1 && !filter.retcodes && !filter.unless?.user ? fields[0] : undefined;
 }
 
+function withoutText({ text: _, unless, ...rest }: Filter): Filter {
+  return { ...rest, unless: unless?.text ? undefined : unless };
+}
+
+function anyOf(filters: readonly Filter[], sole: NonNullable<ReturnType<typeof soleCondition>>): Conditions {
+  if (sole === "retcodes") return { retcodes: filters.flatMap(({ retcodes = [] }) => retcodes) };
+  if (sole === "flag") return { flag: filters.reduce((bits, { flag = 0 }) => bits | flag, 0) };
+  return { [sole]: filters.map((filter) => `(?:${filter[sole]})`).join("|") };
+}
+
 /** Turns conditions into SQL, with every value as a parameter. */
 export class ConditionWriter {
   readonly parameters: Parameters = {};
@@ -32,17 +42,16 @@ export class ConditionWriter {
     return `(${this.all(filter)}${filter.unless ? ` AND NOT ${this.all(filter.unless)}` : ""})`;
   }
 
-  /** Holds wherever one of the filters does, and reads no text. A column is gone through once for all that ask only of it. */
-  rough(filters: readonly Filter[]): string {
-    const groups = groupBy(filters, soleCondition);
-    const merged = [...groups].flatMap(([sole, own]): Filter[] => {
-      if (sole === undefined)
-        return own.map(({ text: _, unless, ...rest }) => ({ ...rest, unless: unless?.text ? undefined : unless }));
-      if (sole === "retcodes") return [{ retcodes: own.flatMap(({ retcodes = [] }) => retcodes), alike: "none" }];
-      if (sole === "flag") return [{ flag: own.reduce((bits, { flag = 0 }) => bits | flag, 0), alike: "none" }];
-      return [{ [sole]: own.map((filter) => `(?:${filter[sole]})`).join("|"), alike: "none" }];
-    });
-    return merged.map((filter) => this.exact(filter)).join(" OR ");
+  /**
+   * Conditions that read no text, each of which holds wherever one of its filters does. A column is gone through once for
+   * all the filters that ask only of it.
+   */
+  rough(filters: readonly Filter[]): { sql: string; filters: Filter[] }[] {
+    return [...groupBy(filters, soleCondition)].flatMap(([sole, own]) =>
+      sole === undefined
+        ? own.map((filter) => ({ sql: this.exact(withoutText(filter)), filters: [filter] }))
+        : [{ sql: this.all(anyOf(own, sole)), filters: own }],
+    );
   }
 
   bind(value: Parameters[string], type: string): string {

@@ -266,8 +266,8 @@ export class TransactionTracker {
     const { connectionId, user, host, start: time, fileId, offset, prepared, implicit, statements } = session;
     const end = Math.max(until, time);
     const idle = Math.max(session.idle, end - session.lastActive);
-    const place = { log: this.log, time, fileId, offset };
-    return { ...place, connectionId, user, host, end, outcome, prepared, implicit, statements, idle };
+    const { log } = this;
+    return { log, time, fileId, offset, connectionId, user, host, end, outcome, prepared, implicit, statements, idle };
   }
 }
 

@@ -181,7 +181,7 @@ export class StoreWriter implements RecordSink {
   beginFile(file: FileRef, inOrder: boolean, stored: readonly Place[]): void {
     const { tail, currentFile } = this.stream;
     if (currentFile === file.fileId) {
-      if (tail) this.scanner = this.scannerAt(this.stream.scanner);
+      if (tail && tail.scanner !== this.stream.scanner) this.scanner = this.scannerAt(this.stream.scanner);
       if (typeof this.tail === "number") this.batch.truncate(this.tail);
       else this.rereading = this.rereading.concat(this.tail ?? []);
       this.scanned = this.batch.length;
@@ -210,7 +210,9 @@ export class StoreWriter implements RecordSink {
     const scanResult = emptyScanResult();
     this.tail = this.scanned;
     this.scan(scanResult);
-    this.stream = { ...this.stream, tail: { scanner: this.scanner.save(), scanResult } };
+    // Most tails are empty, and copying the scanner's state costs more than scanning a second of records.
+    const scanner = this.tail === this.scanned ? this.stream.scanner : this.scanner.save();
+    this.stream = { ...this.stream, tail: { scanner, scanResult } };
     this.noteFile(file);
   }
 

@@ -14,14 +14,17 @@ function idOf(key: KeyObject): string {
   return PREFIX + key.export({ format: "jwk" }).x;
 }
 
-let lastPublicKey: { id: string; key: KeyObject } | undefined;
+/** A worker meets one for each shipper, again and again. */
+const publicKeys = new Map<string, KeyObject>();
+const MOST_PUBLIC_KEYS = 2000;
 
 function publicKeyOf(id: string): KeyObject {
-  if (lastPublicKey?.id !== id) {
-    const key = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x: id.slice(PREFIX.length) } });
-    lastPublicKey = { id, key };
-  }
-  return lastPublicKey.key;
+  if (publicKeys.size === MOST_PUBLIC_KEYS) publicKeys.clear();
+  const key =
+    publicKeys.get(id) ??
+    createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x: id.slice(PREFIX.length) } });
+  publicKeys.set(id, key);
+  return key;
 }
 
 export function publicPemOf(id: string): string {

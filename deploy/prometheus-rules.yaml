@@ -21,6 +21,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: dbwitness cannot read or store some log. Its /healthz says why.
+      - alert: DbwitnessDiskFilling
+        expr: dbwitness_store_space_low == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The disk of the dbwitness store is nearly full. When it is full, nothing more is stored.
       - alert: DbwitnessAlertsUndelivered
         expr: dbwitness_alerts_pending > 0 and increase(dbwitness_alert_failures_total[5m]) > 0
         for: 5m

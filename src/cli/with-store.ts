@@ -1,9 +1,15 @@
 import { Store } from "../runtime/store.js";
 import { isUrl } from "../store/engines/server-address.js";
+import { StoreDamagedError } from "../store/engines/store-errors.js";
 import { describeOutdated } from "../store/views/evaluations.js";
 import { dataFolder } from "../util/files.js";
+import { printable } from "../util/printable.js";
 import type { Invocation } from "./invocation.js";
 import { EXIT } from "./output/terminal.js";
+
+function warnOfDamage(damage: string): void {
+  process.stderr.write(`dbwitness: ${printable(new StoreDamagedError(damage).message)}\n`);
+}
 
 export async function withStore(
   { store: location = dataFolder("dbwitness"), key, configFile }: Pick<Invocation, "store" | "key" | "configFile">,
@@ -12,6 +18,15 @@ export async function withStore(
   const store = new Store(location, { key, password: isUrl(location) ? configFile?.storePassword() : undefined });
   try {
     await work(store);
+    // What was printed may lack records, so the command must not end as a success. A failed check has said so already.
+    const damage = await store.damage();
+    if (damage && process.exitCode === EXIT.checkFailed) warnOfDamage(damage);
+    else if (damage) throw new StoreDamagedError(damage);
+  } catch (error) {
+    // Damage can be the cause of any other error, such as a server that seems to be missing.
+    const damage = error instanceof StoreDamagedError ? undefined : await store.damage().catch(() => undefined);
+    if (damage) warnOfDamage(damage);
+    throw error;
   } finally {
     await store.close();
   }
@@ -21,9 +36,10 @@ export async function withStore(
 async function warnIfOutdated(store: Store, invocation: Invocation): Promise<void> {
   const warnings = describeOutdated(await store.evaluations(invocation.selection));
   if (warnings.length === 0) return;
+  if (invocation.failOn) process.exitCode = EXIT.checkFailed;
+  if (await store.damage()) return;
   const logger = (await import("./logger.js")).createLogger(invocation);
   for (const warning of warnings) logger.warn(warning);
-  if (invocation.failOn) process.exitCode = EXIT.checkFailed;
 }
 
 const RECORDED_FLAGS = ["from", "to", "user", "table", "rule", "severity", "connection", "out"] as const;

@@ -2,6 +2,7 @@ import { DateTime } from "luxon";
 import { type Dropped, RETENTION_CHAIN } from "../model/chain.js";
 import { LOG_KINDS } from "../model/record.js";
 import type { Reader } from "../store/engines/engine.js";
+import { keepReserve, useReserve } from "../store/folder/reserve.js";
 import { dropMonthsBefore, recordsBefore } from "../store/records/expired.js";
 import { UserError } from "../util/errors.js";
 import { DAY, SECOND } from "../util/time.js";
@@ -45,13 +46,15 @@ export async function expired(reader: Reader, retention: Retention): Promise<Dro
 }
 
 /** The signed record goes first. If this is cut short, the store still verifies and the next run finishes it. */
-export async function dropExpired(engine: SigningEngine, retention: Retention): Promise<Dropped[]> {
+export async function dropExpired(engine: SigningEngine, retention: Retention, folder: string): Promise<Dropped[]> {
   const dropped = await expired(engine, retention);
   if (dropped.length === 0) return [];
+  if (engine.isEmbedded) await useReserve(folder);
   await appendEntry(engine, { ...RETENTION_CHAIN, dropped });
   for (const log of LOG_KINDS) {
     const before = Math.max(0, ...dropped.filter((each) => each.log === log).map((each) => each.before));
     await dropMonthsBefore(engine, log, before);
   }
+  if (engine.isEmbedded) await keepReserve(folder);
   return dropped;
 }

@@ -5,12 +5,12 @@ import { pipeline } from "node:stream/promises";
 import { signBundle } from "../integrity/bundle/checksums.js";
 import type { SigningKey } from "../integrity/keys/signing-key.js";
 import type { StreamResult } from "../integrity/verify/stream.js";
-import type { Reader } from "../store/engines/engine.js";
+import type { SharedEngine } from "../store/engines/engine.js";
 import { lastEntries } from "../store/tables/chain.js";
-import { currentUser } from "../store/tables/reads.js";
 import { readRecordsOfFindings } from "../store/views/records.js";
 import { rowsOf } from "../store/views/rows.js";
 import { outputError, UserError } from "../util/errors.js";
+import { currentUser } from "../util/process-identity.js";
 import { isoTime } from "../util/time.js";
 import { csvOf } from "./csv.js";
 import { EVIDENCE_QUERIES, givenParameters, runEvidence } from "./evidence/catalogue.js";
@@ -34,7 +34,7 @@ function questionFor({ parameters }: EvidenceQuery, options: EvidenceOptions): E
 
 /** Fills an empty folder, and returns the names of its files. */
 export async function writeBundle(
-  reader: Reader,
+  reader: SharedEngine,
   key: SigningKey,
   folder: string,
   options: EvidenceOptions,

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import pLimit from "p-limit";
 import { SigningKey } from "../integrity/keys/signing-key.js";
 import { keyPathOf, openSigningEngine, type SigningEngine, type StoreOptions } from "../integrity/keys/store-key.js";
+import { knownDamage } from "../store/damage.js";
 import type { SharedEngine } from "../store/engines/engine.js";
 import { isUrl, shownLocation } from "../store/engines/server-address.js";
 import { SocketEngine } from "../store/engines/socket-engine.js";
@@ -14,6 +15,7 @@ export class StoreAccess {
   private engine: Promise<SigningEngine> | undefined;
   /** Two writers at once would each take the other's records for new. */
   readonly inTurn = pLimit(1);
+  private socket: SocketEngine | undefined;
   private watching: Promise<void> | undefined;
 
   constructor(
@@ -49,9 +51,10 @@ export class StoreAccess {
 
   /** The store itself, or the way to it through the watch that has it open. */
   async ownOrWatched(create: boolean): Promise<SigningEngine | SharedEngine> {
-    if (this.watching && !isUrl(this.location)) return new SocketEngine(resolve(this.location));
+    const throughWatch = () => (this.socket ??= new SocketEngine(resolve(this.location)));
+    if (this.watching && !isUrl(this.location)) return throughWatch();
     return this.open(create).catch((error: unknown) =>
-      error instanceof StoreWatchedError ? new SocketEngine(error.folder) : Promise.reject(error),
+      error instanceof StoreWatchedError ? throughWatch() : Promise.reject(error),
     );
   }
 
@@ -59,10 +62,15 @@ export class StoreAccess {
   shared(): Promise<SharedEngine> {
     return this.inTurn(async () => {
       const engine = await this.ownOrWatched(false);
-      if ("execute" in engine)
+      if ("execute" in engine && !(await knownDamage(engine)))
         await (engine.isEmbedded ? finishEvaluations(engine) : upgradeResults(engine, () => this.publicKey()));
       return engine;
     });
+  }
+
+  async damage(): Promise<string | undefined> {
+    const engine = (await this.engine?.catch(() => undefined)) ?? this.socket;
+    return engine && knownDamage(engine);
   }
 
   async publicKey(): Promise<string | undefined> {

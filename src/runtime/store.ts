@@ -13,7 +13,7 @@ import { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import { isUrl } from "../store/engines/server-address.js";
 import { isFedByShippers } from "../store/tables/checkpoints.js";
 import { saveAcknowledgement, saveMaintenance } from "../store/tables/mutes.js";
-import { currentUser, recordRead } from "../store/tables/reads.js";
+import { recordRead } from "../store/tables/reads.js";
 import { type EvaluationRow, readEvaluations } from "../store/views/evaluations.js";
 import {
   type CoverageRow,
@@ -30,6 +30,7 @@ import { allObjects, type Rows } from "../store/views/rows.js";
 import { type Selection, serversIn } from "../store/views/selection.js";
 import { runQuery } from "../store/views/user-query.js";
 import { messageOf, outputError, UserError } from "../util/errors.js";
+import { currentUser } from "../util/process-identity.js";
 import { type IngestSummary, ingest } from "./ingest.js";
 import type { IngestOptions } from "./options.js";
 import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
@@ -136,6 +137,11 @@ export class Store {
     return readEvaluations(await this.access.shared(), selection);
   }
 
+  /** What is known to be damaged in the store, in words. Undefined if nothing is, or the store was not opened. */
+  damage(): Promise<string | undefined> {
+    return this.access.damage();
+  }
+
   async transactions(selection: Selection = {}): Promise<TransactionRow[]> {
     return readTransactions(await this.access.shared(), selection);
   }
@@ -219,7 +225,7 @@ export class Store {
     if (dryRun) return expired(reader, retention);
     return this.access.alone(async () => {
       const engine = await this.access.open(false);
-      const dropped = await dropExpired(engine, retention);
+      const dropped = await dropExpired(engine, retention, resolve(this.location));
       if (engine.isEmbedded)
         await finishEvaluations(engine, (server) => dropped.some((each) => each.server === server));
       return dropped;

@@ -53,3 +53,19 @@ export async function migrate(engine: Engine, migrations = MIGRATIONS, cluster?:
     (error) => !engine.isEmbedded && error instanceof EngineError,
   );
 }
+
+export function viewNameOf(statement: string): string | undefined {
+  return /^CREATE OR REPLACE VIEW (\w+)/.exec(statement)?.[1];
+}
+
+/** The statements that give a version of the schema, without the views that a later statement replaces. */
+export function statementsOfSchema(version = MIGRATIONS.length): string[] {
+  const all = [VERSION_TABLE, ...MIGRATIONS.slice(0, version).flat()];
+  const names = all.map(viewNameOf);
+  return all.filter((_, at) => names[at] === undefined || names.lastIndexOf(names[at]) === at);
+}
+
+/** Makes the tables and columns that are missing, and every view anew. */
+export async function restoreSchema(engine: Engine, version?: number, cluster?: string): Promise<void> {
+  for (const statement of statementsOfSchema(version)) await engine.execute(onCluster(statement, cluster));
+}

@@ -1,15 +1,20 @@
 import { existsSync } from "node:fs";
-import { access, constants, mkdir, readdir, writeFile } from "node:fs/promises";
+import { access, constants, mkdir, readdir, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { UserError } from "../util/errors.js";
 import { isHeld } from "../util/folder-socket.js";
 import { EmbeddedEngine } from "./engines/embedded-engine.js";
 import type { Engine } from "./engines/engine.js";
 import { isUrl, type ServerAddress, serverAddressOf } from "./engines/server-address.js";
-import { StoreWatchedError, storeError } from "./engines/store-errors.js";
-import { migrate, onCluster, schemaVersion } from "./migrate.js";
+import { DiskFullError, StoreWatchedError, storeError } from "./engines/store-errors.js";
+import { definitionsDue } from "./folder/definitions.js";
+import { describeHolder } from "./folder/lock.js";
+import { freeBytesIn, keepReserve, useReserve } from "./folder/reserve.js";
+import { migrate, onCluster, restoreSchema, schemaVersion } from "./migrate.js";
+import { MIGRATIONS } from "./schema.js";
 
 const MARKER = "dbwitness-store";
+const BYTES_FOR_SCHEMA = 1024 * 1024;
 
 async function prepareFolder(folder: string, create: boolean): Promise<void> {
   try {
@@ -27,13 +32,35 @@ async function prepareFolder(folder: string, create: boolean): Promise<void> {
   }
 }
 
+async function readied(engine: Engine, prepare: () => Promise<void>): Promise<Engine> {
+  try {
+    await prepare();
+    return engine;
+  } catch (error) {
+    await engine.close();
+    throw error;
+  }
+}
+
 async function openFolder(folder: string, create: boolean): Promise<Engine> {
   await prepareFolder(folder, create);
   const refuseIfWatched = async () => {
-    if (await isHeld(folder)) throw new StoreWatchedError(folder);
+    if (await isHeld(folder)) throw new StoreWatchedError(folder, await describeHolder(folder));
   };
   await refuseIfWatched();
-  return EmbeddedEngine.open(folder, refuseIfWatched);
+  const engine = await EmbeddedEngine.open(folder, refuseIfWatched);
+  return readied(engine, async () => {
+    const isDue = existsSync(definitionsDue(folder));
+    if (isDue || (await schemaVersion(engine)) !== MIGRATIONS.length) {
+      await useReserve(folder);
+      // On a full disk ClickHouse would write empty definitions, and report no error.
+      if ((await freeBytesIn(folder)) < BYTES_FOR_SCHEMA) throw new DiskFullError(folder);
+      if (isDue) await restoreSchema(engine, await schemaVersion(engine));
+      await migrate(engine);
+      await rm(definitionsDue(folder), { recursive: true, force: true });
+    }
+    if (create) await keepReserve(folder);
+  });
 }
 
 async function openServer(address: ServerAddress, create: boolean): Promise<Engine> {
@@ -51,13 +78,8 @@ async function openServer(address: ServerAddress, create: boolean): Promise<Engi
 
 /** Opens the store in a folder or at a URL, with its schema up to date. */
 export async function openEngine(location: string, create: boolean, password?: string): Promise<Engine> {
-  const address = isUrl(location) ? serverAddressOf(location, password) : undefined;
-  const engine = await (address ? openServer(address, create) : openFolder(resolve(location), create));
-  try {
-    await migrate(engine, undefined, address?.cluster);
-    return engine;
-  } catch (error) {
-    await engine.close();
-    throw error;
-  }
+  if (!isUrl(location)) return openFolder(resolve(location), create);
+  const address = serverAddressOf(location, password);
+  const engine = await openServer(address, create);
+  return readied(engine, () => migrate(engine, undefined, address.cluster));
 }

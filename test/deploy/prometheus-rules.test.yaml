@@ -40,6 +40,18 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: dbwitness cannot read or store some log. Its /healthz says why. }
+  - name: a disk that is filling
+    interval: 1m
+    input_series:
+      - { series: dbwitness_store_space_low, values: 0 1x6 }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: DbwitnessDiskFilling, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: DbwitnessDiskFilling
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: The disk of the dbwitness store is nearly full. When it is full, nothing more is stored.
   - name: undelivered, but not when a retry worked
     interval: 1m
     input_series:

@@ -1,7 +1,7 @@
 import type { Zone } from "luxon";
 import type { StreamResult } from "../../integrity/verify/stream.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
-import type { Reader } from "../../store/engines/engine.js";
+import type { SharedEngine } from "../../store/engines/engine.js";
 import { describeDrops } from "../../store/views/drops.js";
 import { type EvaluationRow, readEvaluations } from "../../store/views/evaluations.js";
 import { readLastVerifications, readLogKinds } from "../../store/views/report.js";
@@ -59,7 +59,11 @@ function spanOf(coverage: readonly CoverageRow[], { from, to }: Selection): Span
   };
 }
 
-export async function contentOf(reader: Reader, options: ReportOptions, verified?: StreamResult): Promise<Content> {
+export async function contentOf(
+  reader: SharedEngine,
+  options: ReportOptions,
+  verified?: StreamResult,
+): Promise<Content> {
   const zone = zoneNamed(options.tz ?? "UTC");
   // First, so that results which catch up meanwhile are not called current.
   const outdated = (await readEvaluations(reader, options)).filter(({ state }) => state !== "current");

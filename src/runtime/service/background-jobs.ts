@@ -5,7 +5,10 @@ import { verifyStore } from "../../integrity/verify/store.js";
 import { RETENTION_CHAIN } from "../../model/chain.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import { publishTips, type TipWebhook } from "../../sinks/alerts/send.js";
+import { knownDamage } from "../../store/damage.js";
+import { describeLowSpace, diskSpaceOf } from "../../store/disk-space.js";
 import { serveStore } from "../../store/engines/socket-engine.js";
+import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { lastEntries } from "../../store/tables/chain.js";
 import { type MaintenanceWindow, saveMaintenance } from "../../store/tables/mutes.js";
 import { probeVersions } from "../../store/tables/probes.js";
@@ -43,6 +46,7 @@ export interface JobsHost {
 }
 
 const OUTSIDE_WRITES_INTERVAL = 5 * SECOND;
+const CHECK_INTERVAL = 10 * SECOND;
 /** Pauses between servers keep verifying to this share of the time, unless it would then end late. */
 const VERIFYING_SHARE = 0.02;
 
@@ -54,6 +58,7 @@ export async function startBackgroundJobs(service: Service, host: JobsHost, opti
   await host.alerter.load();
   await followOutsideWrites(service, host);
   const add = (job: Job) => service.scheduler.add({ retryAfter: LONGEST_RETRY_WAIT, ...job });
+  add({ name: "Checking the store", interval: CHECK_INTERVAL, firstAfter: 0, run: storeCheck(service, host) });
   const period = verifyEvery * SECOND;
   if (period > 0)
     add({ name: "Verifying the store", interval: Math.min(period, MINUTE), run: () => verify(service, host, period) });
@@ -66,6 +71,22 @@ export async function startBackgroundJobs(service: Service, host: JobsHost, opti
     });
   if (retention)
     add({ name: "Retention", interval: HOUR, firstAfter: SECOND, run: () => drop(service, host, retention) });
+}
+
+/** Warns every hour of a disk that is filling. Known damage fails the job, and so makes the service unhealthy. */
+function storeCheck(service: Service, { engine }: JobsHost): () => Promise<void> {
+  let warnedAt = -Infinity;
+  return async () => {
+    // A server that is away is reported by those who write to it.
+    const space = await diskSpaceOf(engine).catch(() => undefined);
+    if (space) service.monitor?.noteDiskSpace(space);
+    if (space && space.state !== "enough" && performance.now() - warnedAt > HOUR) {
+      warnedAt = performance.now();
+      service.logger.warn(describeLowSpace(space));
+    }
+    const damage = await knownDamage(engine);
+    if (damage) throw new StoreDamagedError(damage);
+  };
 }
 
 /** Other commands write mutes and probes. An embedded store gets them through our socket, and a server is polled. */
@@ -110,9 +131,10 @@ async function publish(host: JobsHost, webhook: TipWebhook): Promise<void> {
 }
 
 async function drop({ logger, stopping }: Service, host: JobsHost, retention: Retention): Promise<void> {
-  // Old logs that are still being read must give their findings before they go.
-  while (!host.isCaughtUp()) if (!(await sleep(SECOND, stopping))) return;
-  for (const { server, log, records } of await dropExpired(host.engine, retention)) {
+  // Old logs that are still being read must give their findings before they go. On a full disk they never would.
+  while (!host.isCaughtUp() && (await diskSpaceOf(host.engine)).state !== "full")
+    if (!(await sleep(SECOND, stopping))) return;
+  for (const { server, log, records } of await dropExpired(host.engine, retention, host.folder)) {
     logger.info(`Retention dropped ${countOf(records, "record")} of the ${log} log of ${server}.`);
     host.noteCheck(server);
   }

@@ -27,6 +27,8 @@ export function guarded(engine: SigningEngine, { beforeRead, beforeWrite }: Guar
     execute: (sql, parameters) => after(beforeWrite, () => engine.execute(sql, parameters)),
     insertRows: (table, rows) => after(beforeWrite, () => engine.insertRows(table, rows)),
     insertNative: (table, columns, block) => after(beforeWrite, () => engine.insertNative(table, columns, block)),
+    damagedParts: () => engine.damagedParts(),
+    checkParts: (table, part) => engine.checkParts(table, part),
     close: async () => {},
   };
 }

@@ -3,6 +3,7 @@ import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import type { LogKind } from "../../model/record.js";
 import { COVERAGE_STATES, type Results, SEVERITIES } from "../../model/results.js";
+import type { DiskSpace } from "../../store/disk-space.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
@@ -66,7 +67,18 @@ export class Monitor {
   private readonly memory = this.gauge("resident_memory_bytes", "The process's memory", []);
   private readonly healthy = this.gauge("healthy", "1 while /healthz answers 200", []);
 
-  constructor(private readonly status: () => Status) {}
+  private readonly free = this.gauge("store_free_bytes", "Free space on the store's disk", []);
+  private readonly low = this.gauge("store_space_low", "1 while the store's disk is nearly full", []);
+
+  constructor(private readonly status: () => Status) {
+    // A shipper has no store, and 0 would pass for a full disk.
+    this.free.remove();
+  }
+
+  noteDiskSpace({ freeBytes, state }: DiskSpace): void {
+    this.free.set(freeBytes);
+    this.low.set(Number(state !== "enough"));
+  }
 
   countRecords(server: string, log: LogKind, records: number, unparsed: number): void {
     this.records.inc({ server, log }, records);

@@ -2,6 +2,7 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { signedResultsOf } from "../../integrity/signed-results.js";
 import { RULESET_VERSION } from "../../rules/rule-book.js";
 import type { ServerCheckpoint } from "../../store/checkpoints.js";
+import { DiskFullError, StoreDamagedError } from "../../store/engines/store-errors.js";
 import { storedServer, storedServers } from "../../store/tables/checkpoints.js";
 import { groupsUpTo } from "../../util/collections.js";
 import { allOrFirstFailure } from "../../util/errors.js";
@@ -18,10 +19,11 @@ function hasOlderRules({ settings }: ServerCheckpoint): boolean {
 
 /** One server whose rules fail must not keep anyone from the rest. The store has the cause, and readers give it. */
 async function evaluateServer(engine: SigningEngine, server: string, { namedAfter }: ServerCheckpoint): Promise<void> {
-  const pipeline = await ServerPipeline.open(engine, server, { namedAfter });
   try {
-    await pipeline.evaluate();
+    await (await ServerPipeline.open(engine, server, { namedAfter })).evaluate();
   } catch (error) {
+    // The results then stay as they are, and readers say that they are behind.
+    if (error instanceof DiskFullError || error instanceof StoreDamagedError) return;
     if ((await storedServer(engine, server))?.failure === undefined) throw error;
   }
 }

@@ -4,12 +4,24 @@ import pLimit, { type LimitFunction } from "p-limit";
 import { sumOf } from "../../util/collections.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { scratchFile } from "../../util/files.js";
-import { DATABASE, type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
-import { whenFree } from "./folder-lock.js";
+import { MINUTE } from "../../util/time.js";
+import { mendDefinitions } from "../folder/definitions.js";
+import { whenFree } from "../folder/lock.js";
+import { changedParts, damagedParts, noteDamaged, noteInUse } from "../folder/parts.js";
+import {
+  DATABASE,
+  type DamagedPart,
+  type Engine,
+  type Parameters,
+  READ_SETTINGS,
+  type ResultPart,
+  SETTINGS,
+} from "./engine.js";
 import { GroupCommit } from "./group-commit.js";
 import { columnsOf, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
 import { withLiterals } from "./literals.js";
-import { storeError } from "./store-errors.js";
+import { failingParts } from "./part-check.js";
+import { StoreDamagedError, storeError } from "./store-errors.js";
 
 function setStatement(settings: object): string {
   return `SET ${Object.entries(settings)
@@ -27,6 +39,9 @@ const OWN_SETTINGS = {
 };
 /** Enough for a quick batch beside a slow one. More would take threads from the reading of files. */
 const QUERIES_AT_ONCE = 2;
+
+/** After a copy that kept no file times, every part seems changed. The check must still end in seconds. */
+const MOST_BYTES_CHECKED = 2 * 1024 ** 3;
 
 type Chdb = typeof import("chdb");
 
@@ -65,6 +80,7 @@ export class EmbeddedEngine implements Engine {
     this.inTurn(this.blockWrites, () => this.insertBlocks(target, parts)),
   );
   private staging: FileHandle | undefined;
+  private notedInUseAt = performance.now();
 
   private constructor(
     private readonly chdb: Chdb,
@@ -76,12 +92,40 @@ export class EmbeddedEngine implements Engine {
   static async open(folder: string, whileBusy: () => Promise<void>): Promise<EmbeddedEngine> {
     const chdb = await loadChdb();
     try {
-      const writer = await whenFree(folder, whileBusy, () => new chdb.Session(folder));
-      writer.query(`${setStatement(OWN_SETTINGS)}; CREATE DATABASE IF NOT EXISTS ${DATABASE}; USE ${DATABASE}`);
-      return new EmbeddedEngine(chdb, folder, writer);
+      const writer = await whenFree(folder, whileBusy, () => {
+        mendDefinitions(folder);
+        return new chdb.Session(folder);
+      });
+      const engine = new EmbeddedEngine(chdb, folder, writer);
+      await engine.start().catch((error: unknown) => {
+        writer.close();
+        throw error;
+      });
+      return engine;
     } catch (error) {
       throw storeError(folder, error);
     }
+  }
+
+  private async start(): Promise<void> {
+    this.writer.query(`${setStatement(OWN_SETTINGS)}; CREATE DATABASE IF NOT EXISTS ${DATABASE}; USE ${DATABASE}`);
+    const changed = changedParts(this.folder).map(({ table, part }) => `${table} ${part}`);
+    const sql = `SELECT table, name FROM system.parts WHERE active AND concat(table, ' ', name) IN {changed:Array(String)}
+      QUALIFY sum(bytes_on_disk) OVER (ORDER BY bytes_on_disk ROWS UNBOUNDED PRECEDING) <= ${MOST_BYTES_CHECKED}`;
+    const parts = changed.length > 0 ? await this.askWriter<{ table: string; name: string }>(sql, { changed }) : [];
+    // A part that was merged meanwhile cannot be checked, and need not be.
+    for (const { table, name } of parts) await this.checkParts(table, name).catch(() => {});
+    noteInUse(this.folder);
+  }
+
+  async damagedParts(): Promise<DamagedPart[]> {
+    return damagedParts(this.folder);
+  }
+
+  async checkParts(table: string, only?: string): Promise<string[]> {
+    const parts = await failingParts((sql) => this.askWriter(sql), table, only);
+    for (const part of parts) noteDamaged(this.folder, { table, part });
+    return parts;
   }
 
   execute(sql: string, parameters: Parameters = {}): Promise<void> {
@@ -102,7 +146,7 @@ export class EmbeddedEngine implements Engine {
       try {
         return parseLines<Row>(await run(session, sql, parameters, "JSONEachRow"));
       } catch (error) {
-        throw storeError(this.folder, error);
+        throw this.explained(error);
       } finally {
         this.idleReaders.push(session);
       }
@@ -122,7 +166,7 @@ export class EmbeddedEngine implements Engine {
       // Without rows it streams no header either.
       if (empty) yield partOf(await run(session, `SELECT * FROM (${sql}) LIMIT 0`, parameters, WITH_HEADER));
     } catch (error) {
-      throw storeError(this.folder, error);
+      throw this.explained(error);
     } finally {
       this.idleReaders.push(session);
     }
@@ -136,7 +180,7 @@ export class EmbeddedEngine implements Engine {
         yield Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
       }
     } catch (error) {
-      throw storeError(this.folder, error);
+      throw this.explained(error);
     } finally {
       this.idleReaders.push(session);
     }
@@ -148,6 +192,7 @@ export class EmbeddedEngine implements Engine {
     await this.chdb.drainPending();
     await this.staging?.close();
     for (const session of [...this.sessions, this.writer]) session.close();
+    noteInUse(this.folder);
   }
 
   /** chdb takes binary formats only from a file. */
@@ -167,8 +212,25 @@ export class EmbeddedEngine implements Engine {
     try {
       await queue(write);
     } catch (error) {
-      throw storeError(this.folder, error);
+      throw this.explained(error);
     }
+    if (performance.now() - this.notedInUseAt < MINUTE) return;
+    this.notedInUseAt = performance.now();
+    noteInUse(this.folder);
+  }
+
+  private async askWriter<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
+    let text = "";
+    await this.inTurn(this.writes, async () => {
+      text = await run(this.writer, sql, parameters, "JSONEachRow");
+    });
+    return parseLines<Row>(text);
+  }
+
+  private explained(error: unknown): Error {
+    const explained = storeError(this.folder, error);
+    if (explained instanceof StoreDamagedError && explained.place) noteDamaged(this.folder, explained.place);
+    return explained;
   }
 
   private takeReader(): Session {

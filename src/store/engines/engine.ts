@@ -21,10 +21,23 @@ export interface Reader {
   native(sql: string, parameters?: Parameters): AsyncIterable<Buffer>;
 }
 
+/** One of the folders in which ClickHouse keeps a table's rows. */
+export interface DamagedPart {
+  table: string;
+  part: string;
+  /** Where it lies, if it is no longer in its table. */
+  path?: string;
+}
+
+/** ClickHouse also detaches parts whose rows it has elsewhere. */
+export const HARMLESS_DETACHED = /^(?:ignored|clone|tmp|attaching|deleting|(?:merge|mutate)-not-byte-identical)/;
+
 /** As much of a store as every command can use, even while another process is writing to it. */
 export interface SharedEngine extends Reader {
   /** The rows become visible together, or not at all. */
   insertRows(table: string, rows: readonly object[]): Promise<void>;
+  /** Those that are known. It does not search. */
+  damagedParts(): Promise<DamagedPart[]>;
 }
 
 /** A ClickHouse, embedded or a server. The schema and all SQL lie above this. An insert that has resolved is on disk. */
@@ -34,6 +47,8 @@ export interface Engine extends SharedEngine {
   execute(sql: string, parameters?: Parameters): Promise<void>;
   /** Inserts one block in the Native format. Its buffers must not change until this resolves. */
   insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void>;
+  /** Reads a table, or one part of it, and gives the parts that are not as they were written. */
+  checkParts(table: string, part?: string): Promise<string[]>;
   close(): Promise<void>;
 }
 

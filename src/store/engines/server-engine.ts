@@ -10,11 +10,20 @@ import {
 } from "@clickhouse/client";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 import { retryBriefly } from "../../util/retry.js";
-import { type Engine, type Parameters, READ_SETTINGS, type ResultPart, SETTINGS } from "./engine.js";
+import {
+  type DamagedPart,
+  type Engine,
+  HARMLESS_DETACHED,
+  type Parameters,
+  READ_SETTINGS,
+  type ResultPart,
+  SETTINGS,
+} from "./engine.js";
 import { GroupCommit } from "./group-commit.js";
 import { columnsOf, parseLine, parseLines, toLines, WITH_HEADER } from "./json-rows.js";
+import { failingParts } from "./part-check.js";
 import type { ServerAddress } from "./server-address.js";
-import { EngineError } from "./store-errors.js";
+import { diskError, EngineError } from "./store-errors.js";
 
 /** Too many queries or parts, a time-out, our own earlier try still running, no memory, and a replica or Keeper that is away. */
 const PASSING_CODES = new Set([202, 209, 210, 216, 241, 242, 252, 285, 286, 289, 319, 999]);
@@ -111,6 +120,18 @@ export class ServerEngine implements Engine {
     yield* this.explaining<Buffer>(stream);
   }
 
+  /** An account that may not read this system table learns of damage only where it meets it. */
+  async damagedParts(): Promise<DamagedPart[]> {
+    const sql = "SELECT table, name AS part, path FROM system.detached_parts WHERE database = currentDatabase()";
+    const parts = await this.rows<DamagedPart>(sql).catch(() => []);
+    return parts.filter(({ part }) => !HARMLESS_DETACHED.test(part));
+  }
+
+  checkParts(table: string, part?: string): Promise<string[]> {
+    const ask = async (sql: string) => text((await this.client.exec({ query: `${sql} FORMAT JSONEachRow` })).stream);
+    return failingParts(async (sql) => parseLines(await this.retried(() => ask(sql))), table, part);
+  }
+
   async close(): Promise<void> {
     await this.inserts.settled();
     await this.client.close();
@@ -152,6 +173,6 @@ export class ServerEngine implements Engine {
       return new UserError(
         `The user ${username} lacks a right at ${origin}. See deploy/clickhouse/roles.sql. ${message}`,
       );
-    return new EngineError(message, { cause: error });
+    return diskError(origin, messageOf(error)) ?? new EngineError(message, { cause: error });
   }
 }

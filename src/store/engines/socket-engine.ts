@@ -7,12 +7,13 @@ import { setTimeout } from "node:timers/promises";
 import pLimit from "p-limit";
 import { messageOf, UserError } from "../../util/errors.js";
 import { listenIn, withAddress } from "../../util/folder-socket.js";
+import { damagedParts } from "../folder/parts.js";
 import { MUTE_TABLES } from "../tables/mutes.js";
 import { PROBE_TABLE } from "../tables/probes.js";
 import { READ_TABLE } from "../tables/reads.js";
 import { COUNTER_TABLE } from "../tables/reconciliation.js";
-import type { Parameters, ResultPart, SharedEngine } from "./engine.js";
-import { EngineError } from "./store-errors.js";
+import type { DamagedPart, Parameters, ResultPart, SharedEngine } from "./engine.js";
+import { EngineError, StoreDamagedError } from "./store-errors.js";
 
 // Embedded ClickHouse admits one process, so while `watch` runs the other commands go through it. They use a Unix
 // socket that only the store's owner can reach, and never TCP: SQL in chdb can read and write the machine's files.
@@ -25,7 +26,7 @@ type Call =
   | { stream: string; parameters: Parameters }
   | { native: string; parameters: Parameters }
   | { insert: string; values: object[] };
-type Reply = { value: unknown } | { error: string } | { done: true };
+type Reply = { value: unknown } | { error: string; isForUser: boolean; damage?: string } | { done: true };
 
 async function* respond(engine: SharedEngine, call: Call, onInsert: () => Promise<void>): AsyncGenerator<Reply> {
   try {
@@ -40,7 +41,8 @@ async function* respond(engine: SharedEngine, call: Call, onInsert: () => Promis
     else throw new Error(`${call.insert} cannot be written while the store is watched.`);
     yield { done: true };
   } catch (error) {
-    yield { error: messageOf(error) };
+    const damage = error instanceof StoreDamagedError ? error.fault : undefined;
+    yield { error: messageOf(error), isForUser: error instanceof UserError, damage };
   }
 }
 
@@ -69,6 +71,11 @@ export async function serveStore(
   };
 }
 
+function errorOf({ error, isForUser, damage }: Extract<Reply, { error: string }>): Error {
+  if (damage !== undefined) return new StoreDamagedError(damage);
+  return isForUser ? new UserError(error) : new EngineError(error);
+}
+
 /** The store of a running `watch`. */
 export class SocketEngine implements SharedEngine {
   constructor(private readonly folder: string) {}
@@ -87,6 +94,10 @@ export class SocketEngine implements SharedEngine {
     for await (const text of this.call({ native: sql, parameters })) yield Buffer.from(String(text), "base64");
   }
 
+  async damagedParts(): Promise<DamagedPart[]> {
+    return damagedParts(this.folder);
+  }
+
   async insertRows(table: string, rows: readonly object[]): Promise<void> {
     await this.call({ insert: table, values: [...rows] }).next();
   }
@@ -101,12 +112,12 @@ export class SocketEngine implements SharedEngine {
     try {
       for await (const line of createInterface({ input: response })) {
         const reply = JSON.parse(line) as Reply;
-        if ("error" in reply) throw new EngineError(reply.error);
+        if ("error" in reply) throw errorOf(reply);
         if ("done" in reply) return;
         yield reply.value;
       }
     } catch (error) {
-      if (error instanceof EngineError) throw error;
+      if (error instanceof EngineError || error instanceof UserError) throw error;
     } finally {
       response.destroy();
     }

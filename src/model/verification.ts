@@ -4,9 +4,22 @@ import type { Span } from "../util/time.js";
 export interface Problem {
   /**
    * `changed`, `deleted` and `inserted` are of records; `chain` is a chain entry that is damaged or missing; `key` is a signer
-   * that is not trusted; `answers` is findings, coverage or transactions; `file` is a log file or one of a bundle.
+   * that is not trusted; `answers` is findings, coverage or transactions; `file` is a log file or one of a bundle; `schema`
+   * is a table or a view; `state` is what a writer has saved, such as state events; `countersigned` is a probe, a mute or
+   * the like; `damaged` is a part that cannot be read.
    */
-  kind: "changed" | "deleted" | "inserted" | "chain" | "key" | "answers" | "file";
+  kind:
+    | "changed"
+    | "deleted"
+    | "inserted"
+    | "chain"
+    | "key"
+    | "answers"
+    | "file"
+    | "schema"
+    | "state"
+    | "countersigned"
+    | "damaged";
   server: string;
   log: string;
   /** The times of the records that it puts in doubt, where they are known. */

@@ -2,7 +2,6 @@ import { createWriteStream } from "node:fs";
 import { mkdir, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { signBundle } from "../integrity/bundle/checksums.js";
 import type { SigningKey } from "../integrity/keys/signing-key.js";
 import type { StreamResult } from "../integrity/verify/stream.js";
 import type { SharedEngine } from "../store/engines/engine.js";
@@ -32,14 +31,14 @@ function questionFor({ parameters }: EvidenceQuery, options: EvidenceOptions): E
   return { ...options, users: parameters.user === "required" ? options.users : [] };
 }
 
-/** Fills an empty folder, and returns the names of its files. */
+/** Fills an empty folder with all but the signature. */
 export async function writeBundle(
   reader: SharedEngine,
   key: SigningKey,
   folder: string,
   options: EvidenceOptions,
   verified: StreamResult | undefined,
-): Promise<string[]> {
+): Promise<void> {
   const write = (name: string, parts: Iterable<string> | AsyncIterable<string>) =>
     pipeline(parts, createWriteStream(join(folder, name), { flags: "wx" }));
   const content = await contentOf(reader, options, verified);
@@ -75,5 +74,4 @@ export async function writeBundle(
     heads: await lastEntries(reader, options.server),
   };
   await write("manifest.json", [`${JSON.stringify(manifest, null, 2)}\n`]);
-  return signBundle(folder, key);
 }

@@ -29,8 +29,9 @@ import {
 import { allObjects, type Rows } from "../store/views/rows.js";
 import { type Selection, serversIn } from "../store/views/selection.js";
 import { runQuery } from "../store/views/user-query.js";
-import { messageOf, outputError, UserError } from "../util/errors.js";
+import { messageOf, UserError } from "../util/errors.js";
 import { currentUser } from "../util/process-identity.js";
+import type { ExportOptions, ExportResult } from "./export.js";
 import { type IngestSummary, ingest } from "./ingest.js";
 import type { IngestOptions } from "./options.js";
 import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
@@ -42,17 +43,6 @@ import { StoreAccess } from "./store-access.js";
 export interface Note {
   note: string;
   by?: string;
-}
-
-export interface ExportOptions extends EvidenceOptions, Pick<VerifyOptions, "publicKeys"> {
-  skipVerify?: boolean;
-}
-
-export interface ExportResult {
-  files: string[];
-  /** The id of the key that signed it. */
-  key: string;
-  verified: VerifyResult | undefined;
 }
 
 function reasonOf({ note, by }: Note) {
@@ -181,16 +171,10 @@ export class Store {
 
   /** Writes a signed bundle into a new or empty folder. It verifies the store first, unless told to skip that. */
   async export(folder: string, options: ExportOptions = {}): Promise<ExportResult> {
-    const { prepareFolder, writeBundle } = await import("../reports/bundle.js");
+    const { exportBundle } = await import("./export.js");
     const reader = await this.access.shared();
-    await serversIn(reader, options);
-    const key = await keyOnDemand(reader, this.location, this.options.key)();
-    await prepareFolder(folder, options);
-    const verified = options.skipVerify ? undefined : await this.verify(options);
-    const files = await writeBundle(reader, key, folder, options, verified).catch((error: unknown) =>
-      Promise.reject(outputError(folder, error)),
-    );
-    return { files, key: key.id, verified };
+    const key = keyOnDemand(reader, this.location, this.options.key);
+    return exportBundle(reader, key, folder, options, () => this.verify(options));
   }
 
   /** Checks every record and result against what was signed. */

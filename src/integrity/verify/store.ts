@@ -1,7 +1,10 @@
 import { setTimeout } from "node:timers/promises";
-import { type ChainEntry, ENTRY_TYPE, RETENTION_CHAIN, type Signed } from "../../model/chain.js";
+import { type ChainEntry, type ChainKey, ENTRY_TYPE, RETENTION_CHAIN, type Signed } from "../../model/chain.js";
 import { brokenResults, type Problem } from "../../model/verification.js";
-import type { Reader } from "../../store/engines/engine.js";
+import { knownDamage } from "../../store/damage.js";
+import type { Reader, SharedEngine } from "../../store/engines/engine.js";
+import { EngineError, StoreDamagedError } from "../../store/engines/store-errors.js";
+import { checkSchema } from "../../store/schema-check.js";
 import { knownStreams, storedBody } from "../../store/tables/chain.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { flatMapAll, sumOf } from "../../util/collections.js";
@@ -21,7 +24,7 @@ const RESULTS_TRIES = 8;
 const RESULTS_RETRY_PAUSE = 300;
 
 /** A running writer signs its results a moment after it has changed them, so a difference must last. */
-async function checkResults(reader: Reader, server: string, { trusted }: StreamOptions) {
+export async function checkResults(reader: Reader, server: string, { trusted }: StreamOptions) {
   for (let tries = 1; ; tries++) {
     const { results, signature, changed } = await signedResultsOf(reader, server);
     const problem = (kind: Problem["kind"], detail: string): Problem[] => [{ kind, server, log: "", detail }];
@@ -57,15 +60,47 @@ async function checkTip(reader: Reader, tip: Signed, only: string | undefined): 
   ];
 }
 
-/** Checks every record and result of one server, or of all, against what was signed. It only reads. */
-export async function verifyStore(reader: Reader, options: StoreCheckOptions): Promise<StreamResult> {
-  const { server: only, tips = [] } = options;
+function damageProblem(detail: string): Problem {
+  return { kind: "damaged", server: "", log: "", detail };
+}
+
+export async function schemaProblems(reader: Reader): Promise<Problem[]> {
+  const { faults } = await checkSchema(reader);
+  return faults.map(({ detail }) => ({ kind: "schema", server: "", log: "", detail }));
+}
+
+/** A part that cannot be read ends only the check that meets it. */
+async function unlessDamaged(whose: ChainKey, check: Promise<Partial<StreamResult>>): Promise<Partial<StreamResult>> {
+  return check.catch((error: unknown) => {
+    if (!(error instanceof StoreDamagedError)) throw error;
+    return { problems: [{ kind: "damaged", ...whose, detail: error.fault }] };
+  });
+}
+
+async function checkServers(reader: Reader, options: StoreCheckOptions): Promise<Partial<StreamResult>[]> {
   const results: Partial<StreamResult>[] = [];
-  // What retention says it dropped bears on every server.
-  const servers = only === undefined ? [undefined] : [...new Set([RETENTION_CHAIN.server, only])];
-  for (const { server, log } of await flatMapAll(servers, async (each) => [...(await knownStreams(reader, each))])) {
-    results.push(await (log ? verifyStream(reader, { server, log }, options) : checkResults(reader, server, options)));
+  // What retention and repair have signed bears on every server.
+  const servers = options.server === undefined ? [undefined] : [...new Set([RETENTION_CHAIN.server, options.server])];
+  for (const stream of await flatMapAll(servers, async (each) => [...(await knownStreams(reader, each))])) {
+    const check = stream.log ? verifyStream(reader, stream, options) : checkResults(reader, stream.server, options);
+    results.push(await unlessDamaged(stream, check));
   }
+  return results;
+}
+
+/** Checks every record and result of one server, or of all, against what was signed. It only reads. */
+export async function verifyStore(reader: SharedEngine, options: StoreCheckOptions): Promise<StreamResult> {
+  const { server: only, tips = [] } = options;
+  const ofSchema = await schemaProblems(reader);
+  const results: Partial<StreamResult>[] = [{ problems: ofSchema }];
+  try {
+    results.push(...(await checkServers(reader, options)));
+  } catch (error) {
+    if (error instanceof StoreDamagedError) results.push({ problems: [damageProblem(error.fault)] });
+    else if (!(error instanceof EngineError) || ofSchema.length === 0) throw error;
+  }
+  const damage = await knownDamage(reader);
+  if (damage) results.push({ problems: [damageProblem(damage)] });
   for (const tip of tips) results.push({ problems: await checkTip(reader, tip, only) });
   return {
     records: sumOf(results, ({ records = 0 }) => records),

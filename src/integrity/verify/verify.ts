@@ -3,7 +3,7 @@ import { cannotRead } from "../../ingest/files/file-errors.js";
 import { closeAll, openSources } from "../../ingest/files/open-logs.js";
 import type { ParseOptions } from "../../ingest/options.js";
 import type { Signed } from "../../model/chain.js";
-import type { Reader } from "../../store/engines/engine.js";
+import type { SharedEngine } from "../../store/engines/engine.js";
 import { serversIn } from "../../store/views/selection.js";
 import { UserError } from "../../util/errors.js";
 import { keyIdOf } from "../keys/signing-key.js";
@@ -55,7 +55,7 @@ export async function trustedKeys(publicKeys: readonly string[], own: string | u
 }
 
 export async function verifyAll(
-  reader: Reader,
+  reader: SharedEngine,
   options: VerifyOptions,
   trust: { trusted: Set<string> | undefined; pinned: boolean },
 ): Promise<VerifyResult> {

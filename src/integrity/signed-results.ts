@@ -1,3 +1,5 @@
+import type { EntryPlace } from "../model/chain.js";
+import type { LogKind } from "../model/record.js";
 import type { Reader } from "../store/engines/engine.js";
 import { toLines } from "../store/engines/json-rows.js";
 import {
@@ -28,6 +30,8 @@ export interface ResultsSignature extends Record<View, string> {
   earlierKeys?: string[];
   /** When such results were found edited. */
   brokenAt?: number;
+  /** For each log, the last chain entry that the results follow from. Release 0.1.0 had none, and signed no state. */
+  streams?: Partial<Record<LogKind, EntryPlace | null>>;
 }
 
 interface HashedRow {
@@ -104,7 +108,7 @@ export class SignedResults {
     const { results, signature, changed } = await signedResultsOf(this.engine, this.server);
     const [rows, own] = [rowsOf(results), (await this.engine.signingKey()).id];
     this.stored = new Map(RESULT_VIEWS.map((view) => [view, hashesById(rows[view])]));
-    this.isSigned = changed.length === 0 && signature?.key === own && !signature.next;
+    this.isSigned = changed.length === 0 && signature?.key === own && !signature.next && !!signature.streams;
     if (!frozen) return { results, intact: this.isSigned };
     const keys = new Set([...(signature?.earlierKeys ?? []), signature?.key ?? own]);
     const brokenAt = signature?.brokenAt ?? (changed.length > 0 ? Date.now() : undefined);
@@ -113,7 +117,7 @@ export class SignedResults {
   }
 
   /** Makes these the server's results. Each view changes in one step. */
-  async replace(results: StoredResults, frozen: boolean): Promise<void> {
+  async replace(results: StoredResults, frozen: boolean, streams: ResultsSignature["streams"]): Promise<void> {
     const { engine, server, stored } = this;
     const rows = rowsOf(results);
     const next = new Map(RESULT_VIEWS.map((view) => [view, hashesById(rows[view])]));
@@ -126,9 +130,9 @@ export class SignedResults {
         .map((id) => ({ server, id, retracted: true })),
     ]);
     if (this.isSigned && changes.every((own) => own.length === 0)) return;
-    if (frozen) await this.sign({ ...hashesOfViews(stored), next: hashesOfViews(next) });
+    if (frozen) await this.sign({ ...hashesOfViews(stored), next: hashesOfViews(next), streams });
     for (const [at, view] of RESULT_VIEWS.entries()) await engine.insertRows(RESULT_TABLES[view], changes[at] ?? []);
-    await this.sign(hashesOfViews(next));
+    await this.sign({ ...hashesOfViews(next), streams });
     [this.stored, this.isSigned] = [next, true];
   }
 

@@ -13,7 +13,8 @@ import { countOf } from "../util/wording.js";
 import type { IngestOptions } from "./options.js";
 import { Service } from "./service/service.js";
 import { adoptFolderServers, storedNames } from "./stages/naming.js";
-import { type PipelineOptions, ServerPipeline } from "./stages/server-pipeline.js";
+import type { PipelineOptions } from "./stages/open-server.js";
+import { ServerPipeline } from "./stages/server-pipeline.js";
 
 /** What one ingest added for one server. */
 export interface IngestSummary {

@@ -42,7 +42,7 @@ export function zoneFor(server: string, options: ParseOptions, stored?: string):
   if (tz !== undefined && stored !== undefined && tz !== stored && !sameZone(tz, stored)) {
     throw new UserError(
       `The logs of ${server} are stored with the time zone ${stored}, not ${tz}. ` +
-        "Leave out --tz to go on with it, or read them into a new --store if it was wrong.",
+        'Leave out --tz to go on with it, or if it was wrong, run "dbwitness forget" for that server.',
     );
   }
   const zone = stored ?? tz ?? machineZone();

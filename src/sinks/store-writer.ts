@@ -1,6 +1,7 @@
 import type { Opening, RecordSink } from "../ingest/streams/record-sink.js";
 import type { FileCheckpoint } from "../ingest/streams/stored-stream.js";
 import type { EntrySource } from "../integrity/chain/chain-writer.js";
+import type { SigningEngine } from "../integrity/keys/store-key.js";
 import { EventBatch, RowDraft } from "../model/event-batch.js";
 import { columnsOf } from "../model/event-columns.js";
 import type { Loss } from "../model/loss.js";
@@ -8,15 +9,14 @@ import { type FileRef, OP, type Place, type StreamKey } from "../model/record.js
 import { RowWriter } from "../parsers/row-writer.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../rules/scanning/scan-result.js";
 import type { SeenTransaction } from "../rules/scanning/state-event.js";
-import { NOTHING_SCANNED, StreamScanner } from "../rules/scanning/stream-scanner.js";
+import { StreamScanner } from "../rules/scanning/stream-scanner.js";
 import type { StreamCheckpoint } from "../store/checkpoints.js";
-import type { Engine } from "../store/engines/engine.js";
 import { insertRecords } from "../store/records/native-block.js";
 import { placesFrom } from "../store/records/stored-records.js";
 import { bookmarkRows, withBookmark } from "../store/tables/bookmarks.js";
 import { storeEntries } from "../store/tables/chain.js";
 import { saveStream } from "../store/tables/checkpoints.js";
-import { addScanResult } from "../store/tables/scan-results.js";
+import { addScanWrites, scanWrites } from "../store/tables/scan-results.js";
 
 import { DAY } from "../util/time.js";
 
@@ -30,18 +30,6 @@ const BATCH_TEXT_BYTES = 16 * 1024 * 1024;
 const BATCH_NAMES = 20_000;
 /** Batches that grew beyond this for a backlog are let go once it is stored. */
 const KEPT_TEXT_BYTES = 8 * 1024 * 1024;
-
-export function newStream(transactionFloor: number): StreamCheckpoint {
-  return {
-    generation: 0,
-    transactionFloor,
-    rescanDue: false,
-    currentFile: null,
-    scanner: NOTHING_SCANNED,
-    tail: null,
-    losses: [],
-  };
-}
 
 /** What a writer's commits have changed. */
 export interface CommitCounts {
@@ -91,7 +79,7 @@ export class StoreWriter implements RecordSink {
   storing: Promise<void> = Promise.resolve();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: SigningEngine,
     private readonly key: StreamKey,
     stream: StreamCheckpoint,
     private readonly chain: EntrySource,
@@ -250,7 +238,11 @@ export class StoreWriter implements RecordSink {
     if (stale.length > 0) rows = columnsOf(withPlaces(batch, stale));
     const isChange = batch.length > 0 || this.lossesChanged;
     const changed = isChange ? { time: Date.now(), dueBy: this.noteChange() } : this.stream.changed;
-    const scanned = { ...this.stream, sealed: this.chain.tip, changed };
+    const { writes, stream: scanned } = scanWrites(
+      this.key,
+      { ...this.stream, sealed: this.chain.tip, changed },
+      scanResult,
+    );
     this.stream = this.settledAt ? withBookmark(scanned, this.settledAt) : scanned;
     const { engine, key, stream } = this;
     const files = [...this.changedFiles.values()];
@@ -259,7 +251,7 @@ export class StoreWriter implements RecordSink {
       // The chain entries go first, so that no row is ever unsigned.
       await storeEntries(engine, entries);
       await insertRecords(engine, key, rows, stale.length);
-      await addScanResult(engine, key, scanned, scanResult);
+      await addScanWrites(engine, writes);
       // The checkpoint goes last. After a crash before it, the next run only writes the same rows again.
       await saveStream(engine, key, stream, files, bookmarkRows(key, scanned, stream));
     })();

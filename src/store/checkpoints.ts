@@ -6,8 +6,9 @@ import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
 import type { MissedHeartbeats } from "../rules/history.js";
 import type { ScanResult } from "../rules/scanning/scan-result.js";
-import type { ScannerState } from "../rules/scanning/stream-scanner.js";
+import { NOTHING_SCANNED, type ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
+import type { ProcessIdentity } from "../util/process-identity.js";
 
 // These are stored as JSON, so their keys are fixed. See `saved-state.ts` before you change one.
 
@@ -20,6 +21,14 @@ export interface ServerCheckpoint {
   reviewed?: Partial<Record<LogKind, number>>;
   /** When the rules last ran to their end, and which version of them. An ingest adds `Evaluator.hashOfChecks`. */
   evaluated?: { time: number; edition: number; checks?: string };
+  /** The hash of the blocks of reconciled time that they left. */
+  blocksHash?: string;
+  /** When saved state was found not as it was signed. It was worked out again as far as it can be. */
+  tampered?: Tampering[];
+  /** Other keys that signed state which this goes on from. */
+  earlierKeys?: string[];
+  /** Who saved this, and when. */
+  writer?: ProcessIdentity & { seen: number };
   /** Why they have failed since. */
   failure?: string;
   /** A watch or a worker writes it. Such a writer leaves `reviewDue` set, and its streams' `dueBy` tell if it is behind. */
@@ -28,6 +37,12 @@ export interface ServerCheckpoint {
   namedAfter?: string;
   quietUntil?: QuietTimes;
   feed?: Feed;
+}
+
+export interface Tampering {
+  time: number;
+  log: string;
+  detail: string;
 }
 
 /** How a server's records come through Kafka. */
@@ -60,11 +75,16 @@ export interface Bookmark {
   offset: number;
   /** The latest time of any record before it. */
   time: number;
+  /** The stream's `scanHash` there, and the hash of the state that is kept. */
+  scanHash?: string;
+  stateHash?: string;
 }
 
 export interface StreamCheckpoint {
   /** Only the state events of this generation count. Scanning the stream again makes a new one. */
   generation: number;
+  /** The hash of the last write of state events, which covers all those before. */
+  scanHash?: string;
   transactionFloor: number;
   /** Records were stored out of order, so the scanner must go through the stream again. */
   rescanDue: boolean;
@@ -87,4 +107,21 @@ export interface StreamCheckpoint {
   table?: { cursor: number; fileId: number; offset: number; parser: ParserState };
   /** The same for a topic of raw lines: the first message that is not stored whole, and how many of its bytes are. */
   lines?: { cursor: number; skip: number; fileId: number; offset: number; parser: ParserState; channels: Channels };
+}
+
+export function newStream(transactionFloor: number): StreamCheckpoint {
+  return {
+    generation: 0,
+    transactionFloor,
+    rescanDue: false,
+    currentFile: null,
+    scanner: NOTHING_SCANNED,
+    tail: null,
+    losses: [],
+  };
+}
+
+/** Has the scanner go through all the stream's stored records again. */
+export function withFullRescan(stream: StreamCheckpoint): StreamCheckpoint {
+  return { ...stream, rescanDue: true, bookmarks: [] };
 }

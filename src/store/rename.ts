@@ -1,17 +1,29 @@
 import type { Engine } from "./engines/engine.js";
 
-/** Gives all that is stored of one server to another. If it is cut short, it can simply be run again. */
-export async function renameServer(engine: Engine, from: string, to: string): Promise<void> {
-  const copy = (table: string, replace: string, condition: string) =>
-    engine.execute(
-      `INSERT INTO ${table} SELECT * REPLACE (${replace})
+function copy(engine: Engine, from: string, to: string, table: string, replace: string, condition: string) {
+  return engine.execute(
+    `INSERT INTO ${table} SELECT * REPLACE (${replace})
       FROM (SELECT * FROM ${table} FINAL WHERE server = {from:String} AND ${condition})`,
-      { from, to },
-    );
-  await copy("event_rows", "{to:String} AS server", "NOT retracted");
-  for (const table of ["seal_rows", "signal_rows", "probe_rows", "counter_rows"])
-    await copy(table, "{to:String} AS server", "1");
-  await copy("checkpoint_rows", "{to:String} AS server", "NOT retracted AND kind IN ('stream', 'file', 'bookmark')");
+    { from, to },
+  );
+}
+
+/** Gives one server's rows to another too. Its signed state is not copied, since a signature names its server. */
+export async function copyServer(engine: Engine, from: string, to: string): Promise<void> {
+  const conditions = {
+    event_rows: "NOT retracted",
+    seal_rows: "1",
+    signal_rows: "1",
+    probe_rows: "1",
+    counter_rows: "1",
+    checkpoint_rows: "NOT retracted AND kind IN ('file', 'bookmark')",
+  };
+  for (const [table, condition] of Object.entries(conditions))
+    await copy(engine, from, to, table, "{to:String} AS server", condition);
+}
+
+/** Takes back a server's records, results and checkpoints. */
+export async function retractServer(engine: Engine, server: string): Promise<void> {
   for (const table of ["event_rows", "finding_rows", "coverage_rows", "transaction_rows", "checkpoint_rows"])
-    await copy(table, "true AS retracted", "NOT retracted");
+    await copy(engine, server, "", table, "true AS retracted", "NOT retracted");
 }

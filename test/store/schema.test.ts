@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { openSigningEngine } from "../../src/integrity/keys/store-key.js";
 import { migrate } from "../../src/store/migrate.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { MIGRATIONS } from "../../src/store/schema.js";
@@ -23,7 +24,7 @@ test("migrations run once each, and a store from a later release is refused", as
 });
 
 test("saved state has a version tag; state without one loads, and that of a later release is refused", async () => {
-  const engine = await openEngine(join(folder(), "store"), true);
+  const engine = await openSigningEngine(join(folder(), "store"), true);
   const checkpoint = { zone: "UTC", reviewDue: false };
   const write = (state) =>
     engine.insertRows("checkpoint_rows", [{ kind: "server", server: "db1", data: JSON.stringify(state) }]);
@@ -32,6 +33,7 @@ test("saved state has a version tag; state without one loads, and that of a late
     expect(JSON.parse((await engine.rows("SELECT data FROM checkpoints"))[0].data)).toEqual({
       ...checkpoint,
       version: 2,
+      signature: expect.stringMatching(/^ed25519:/),
     });
     await write(checkpoint);
     expect(await storedServer(engine, "db1")).toEqual(checkpoint);

@@ -5,7 +5,7 @@ import { type Selection, serversIn } from "../../store/views/selection.js";
 import { flatMapAll } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { listOf } from "../../util/wording.js";
-import { checkResults } from "../verify/store.js";
+import { checkResults } from "../verify/server.js";
 
 function refuse(causes: readonly string[]): never {
   throw new UserError(

@@ -1,50 +1,21 @@
-import { setTimeout } from "node:timers/promises";
 import { type ChainEntry, type ChainKey, ENTRY_TYPE, RETENTION_CHAIN, type Signed } from "../../model/chain.js";
-import { brokenResults, type Problem } from "../../model/verification.js";
+import type { Problem } from "../../model/verification.js";
 import { knownDamage } from "../../store/damage.js";
 import type { Reader, SharedEngine } from "../../store/engines/engine.js";
 import { EngineError, StoreDamagedError } from "../../store/engines/store-errors.js";
 import { checkSchema } from "../../store/schema-check.js";
 import { knownStreams, storedBody } from "../../store/tables/chain.js";
-import { storedServer } from "../../store/tables/checkpoints.js";
-import { flatMapAll, sumOf } from "../../util/collections.js";
+import { flatMapAll, groupBy, sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { contentOf } from "../keys/signing-key.js";
-import { signedResultsOf } from "../signed-results.js";
+import { checkResults, checkState } from "./server.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
 
 export interface StoreCheckOptions extends StreamOptions {
   server?: string;
   /** Chain entries that were published, which must still be there. */
   tips?: readonly Signed[];
-}
-
-const RESULTS_TRIES = 8;
-const RESULTS_RETRY_PAUSE = 300;
-
-/** A running writer signs its results a moment after it has changed them, so a difference must last. */
-export async function checkResults(reader: Reader, server: string, { trusted }: StreamOptions) {
-  for (let tries = 1; ; tries++) {
-    const { results, signature, changed } = await signedResultsOf(reader, server);
-    const problem = (kind: Problem["kind"], detail: string): Problem[] => [{ kind, server, log: "", detail }];
-    if (signature && changed.length === 0) {
-      const keys = [signature.key, ...(signature.earlierKeys ?? [])];
-      const foreign = keys
-        .filter((key) => trusted?.has(key) === false)
-        .flatMap((key) => problem("key", `results are signed with ${key}, which is not a trusted key`));
-      return { keys, problems: [...foreign, ...(signature.brokenAt === undefined ? [] : [brokenResults(server)])] };
-    }
-    const isEmpty = Object.values(results).every((rows) => rows.length === 0);
-    if (!signature && isEmpty && (await storedServer(reader, server))?.reviewDue) return { problems: [] };
-    if (tries === RESULTS_TRIES) {
-      const rows = changed.filter((view) => signature || results[view].length > 0);
-      const what =
-        rows.length > 0 ? `the stored ${rows.join(" and ")} are not as they were signed` : "it has no signed results";
-      return { keys: [], problems: problem("answers", what) };
-    }
-    await setTimeout(RESULTS_RETRY_PAUSE);
-  }
 }
 
 async function checkTip(reader: Reader, tip: Signed, only: string | undefined): Promise<Problem[]> {
@@ -81,9 +52,17 @@ async function checkServers(reader: Reader, options: StoreCheckOptions): Promise
   const results: Partial<StreamResult>[] = [];
   // What retention and repair have signed bears on every server.
   const servers = options.server === undefined ? [undefined] : [...new Set([RETENTION_CHAIN.server, options.server])];
-  for (const stream of await flatMapAll(servers, async (each) => [...(await knownStreams(reader, each))])) {
-    const check = stream.log ? verifyStream(reader, stream, options) : checkResults(reader, stream.server, options);
-    results.push(await unlessDamaged(stream, check));
+  const known = await flatMapAll(servers, async (each) => [...(await knownStreams(reader, each))]);
+  for (const [server, streams] of groupBy(known, (stream) => stream.server)) {
+    const own: Partial<StreamResult>[] = [];
+    const run = async (log: string, check: Promise<Partial<StreamResult>>) =>
+      void own.push(await unlessDamaged({ server, log }, check));
+    for (const stream of streams)
+      await run(stream.log, stream.log ? verifyStream(reader, stream, options) : checkResults(reader, server, options));
+    // A key that is not trusted has been reported once already.
+    const trusted = options.trusted && new Set([...options.trusted, ...own.flatMap(({ keys = [] }) => keys)]);
+    if (streams.some(({ log }) => log === "")) await run("", checkState(reader, server, { trusted }));
+    results.push(...own);
   }
   return results;
 }

@@ -9,7 +9,7 @@ import { type History, spanOfHistory } from "../../rules/history.js";
 import { withRetention } from "../../rules/retention.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
-import type { ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
+import type { ServerCheckpoint, StreamCheckpoint, Tampering } from "../../store/checkpoints.js";
 import { slowLaneOf } from "../../store/engines/batching.js";
 import { CachedLookups } from "../../store/lookups/cached-lookups.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
@@ -21,6 +21,7 @@ import { rejectedSpans } from "../../store/tables/rejected.js";
 import type { StoredResults } from "../../store/tables/results.js";
 import { storedScanResult } from "../../store/tables/scan-results.js";
 import { verificationsOf } from "../../store/tables/verifications.js";
+import { flatMapAll } from "../../util/collections.js";
 import { sha256 } from "../../util/sha256.js";
 
 export const EVERYTHING = -Infinity;
@@ -33,6 +34,18 @@ function withLasting(verifications: readonly Verification[], time: number, probl
   const later = [{ time, problems: earlier.at(-1)?.problems ?? [] }, ...verifications.slice(earlier.length)];
   const others = ({ problems }: Verification) => problems.filter(({ detail }) => detail !== problem.detail);
   return [...earlier, ...later.map((each) => ({ time: each.time, problems: [problem, ...others(each)] }))];
+}
+
+/** Adds a problem that a writer found and mended at once. */
+function withMended(
+  verifications: readonly Verification[],
+  server: string,
+  { time, ...fault }: Tampering,
+): Verification[] {
+  const earlier = verifications.filter((each) => each.time <= time);
+  const standing = earlier.at(-1)?.problems ?? [];
+  const found = { time, problems: [...standing, { kind: "state" as const, server, ...fault }] };
+  return [...earlier, found, { time, problems: standing }, ...verifications.slice(earlier.length)];
 }
 
 /** Works out one server's results and stores them. Between evaluations it remembers what need not be read again. */
@@ -83,13 +96,23 @@ export class Evaluator {
     return { probes, verifications };
   }
 
+  /** Call it before `evaluate`. It returns the logs whose stored state events are not as they were written. */
+  loadScanResults(streams: ReadonlyMap<LogKind, StreamCheckpoint>): Promise<LogKind[]> {
+    return flatMapAll([...streams], async ([log, stream]) => {
+      const found =
+        this.scanResult.get(log) ?? (await storedScanResult(this.engine, { server: this.server, log }, stream));
+      if (found) this.scanResult.set(log, found);
+      return found ? [] : [log];
+    });
+  }
+
   /** No record before `changedFrom` was written since the last evaluation. `newRecords` were. */
   async evaluate(
     checkpoint: ServerCheckpoint,
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
     changedFrom: number,
     newRecords: number,
-  ): Promise<Results> {
+  ): Promise<{ results: Results; blocksHash: string }> {
     const { engine, server } = this;
     const [history, dropped] = [await this.historyOf(checkpoint, streams), await droppedOf(engine, server)];
     const frozen = dropped.length > 0;
@@ -101,7 +124,8 @@ export class Evaluator {
       const span = { start: spanOfHistory(history)?.start ?? 0, end: Math.max(...dropped.map(({ before }) => before)) };
       history.verifications = withLasting(history.verifications, brokenAt, brokenResults(server, span));
     }
-    const before = intact ? changedFrom : EVERYTHING;
+    const areBlocksIntact = this.earlier !== undefined || (await this.blocks.hash()) === checkpoint.blocksHash;
+    const before = intact && areBlocksIntact ? changedFrom : EVERYTHING;
     const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
     const isQuick = this.earlier && before !== EVERYTHING && newRecords <= MOST_RECORDS_OF_QUICK;
     this.lookups.beginEvaluation(before, new StoreLookups(isQuick ? engine : slowLaneOf(engine), server));
@@ -109,13 +133,17 @@ export class Evaluator {
     const found = await evaluate(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
     await this.blocks.replace(found.blocks);
     const results = withRetention(found, earlier, dropped);
-    await this.results.replace(results, frozen);
+    const tips = [...streams].map(([log, { sealed }]) => [
+      log,
+      sealed ? { chain: sealed.chain, sequence: sealed.sequence } : null,
+    ]);
+    await this.results.replace(results, frozen, Object.fromEntries(tips));
     this.earlier = results;
-    return results;
+    return { results, blocksHash: await this.blocks.hash() };
   }
 
   private async historyOf(
-    { quietUntil, feed, zone }: ServerCheckpoint,
+    { quietUntil, feed, zone, tampered = [] }: ServerCheckpoint,
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   ): Promise<History> {
     const { server } = this;
@@ -124,12 +152,6 @@ export class Evaluator {
     const missedHeartbeats = feed?.silences ?? [];
     const logs: History["logs"] = {};
     const [scanResult, timestamps]: [ScanResult[], number[]] = [[], []];
-    await Promise.all(
-      [...streams].map(async ([log, { generation }]) => {
-        if (!this.scanResult.has(log))
-          this.scanResult.set(log, await storedScanResult(this.engine, { server, log }, generation));
-      }),
-    );
     for (const [log, stream] of streams) {
       const { transactionFloor, tail } = stream;
       const stored = this.scanResult.get(log) ?? emptyScanResult();
@@ -147,7 +169,8 @@ export class Evaluator {
       if (state.span) timestamps.push(state.span.start, state.span.end);
     }
     return {
-      ...{ server, zone, logs, losses, probes, verifications, missedHeartbeats, auditQuietUntil: quietUntil?.audit },
+      ...{ server, zone, logs, losses, probes, missedHeartbeats, auditQuietUntil: quietUntil?.audit },
+      verifications: tampered.reduce((all, each) => withMended(all, server, each), verifications),
       allTimestamps:
         timestamps.length > 0 ? { start: Math.min(...timestamps), end: Math.max(...timestamps) } : undefined,
       ...joinScanResults(...scanResult),

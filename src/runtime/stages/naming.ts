@@ -5,12 +5,17 @@ import { roughFirstTime } from "../../ingest/files/open-logs.js";
 import type { Named, StoredNames } from "../../ingest/files/server-names.js";
 import { signRename } from "../../integrity/chain/entry.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
+import { signedStateOf } from "../../integrity/signed-state.js";
+import type { LogKind } from "../../model/record.js";
+import type { StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
-import { renameServer } from "../../store/rename.js";
-import { saveServer, storedFiles, storedServers, storedStreams } from "../../store/tables/checkpoints.js";
+import { copyServer, retractServer } from "../../store/rename.js";
+import { saveServer, saveStream, storedFiles, storedServers } from "../../store/tables/checkpoints.js";
 import { groupBy } from "../../util/collections.js";
 import type { Logger } from "../../util/logger.js";
 import { DAY } from "../../util/time.js";
+import { withTampering } from "./open-server.js";
+
 export async function storedNames(reader: Reader, sources: readonly LogSource[]): Promise<StoredNames> {
   // A stored copy has records from the file's first timestamp on, give or take the zone.
   const earliest = sources.reduce(
@@ -31,6 +36,23 @@ export async function storedNames(reader: Reader, sources: readonly LogSource[])
   };
 }
 
+/** False if the heir has such logs of its own. If it is cut short, it can simply be run again. */
+async function rename(engine: SigningEngine, old: string, heir: string): Promise<boolean> {
+  const [own, heirs] = [await signedStateOf(engine, old), await signedStateOf(engine, heir)];
+  const checkpoint = heirs.checkpoint ?? own.checkpoint;
+  const isTaken = ([log, { currentFile }]: [LogKind, StreamCheckpoint]) =>
+    heirs.streams.has(log) && heirs.streams.get(log)?.currentFile !== currentFile;
+  if (!checkpoint || [...own.streams].some(isTaken)) return false;
+  const earlierKeys = [...new Set([...own.keys, ...heirs.keys])];
+  const renamed = { ...checkpoint, earlierKeys, namedAfter: undefined, reviewed: undefined, reviewDue: true };
+  await saveServer(engine, heir, withTampering(renamed, [...own.faults, ...heirs.faults]));
+  await signRename(engine, old, heir);
+  await copyServer(engine, old, heir);
+  for (const [log, stream] of own.streams) await saveStream(engine, { server: heir, log }, stream);
+  await retractServer(engine, old);
+  return true;
+}
+
 /**
  * An error log is often there before the first audit record is. What was stored under the folder's name meanwhile goes
  * to the server that the audit log names, so that the order of arrival makes no difference. Returns the old names.
@@ -48,17 +70,7 @@ export async function adoptFolderServers(
     );
     const [heir, ...others] = new Set(inFolder.map(({ server }) => server));
     if (heir === undefined || heir === old || others.length > 0) continue;
-    const [own, heirs] = [await storedStreams(engine, old), await storedStreams(engine, heir)];
-    if ([...own].some(([log, stream]) => heirs.has(log) && heirs.get(log)?.currentFile !== stream.currentFile))
-      continue;
-    await saveServer(engine, heir, {
-      ...(servers.get(heir) ?? checkpoint),
-      namedAfter: undefined,
-      reviewed: undefined,
-      reviewDue: true,
-    });
-    await signRename(engine, old, heir);
-    await renameServer(engine, old, heir);
+    if (!(await rename(engine, old, heir))) continue;
     logger.info(
       `The logs stored as ${old} now belong to ${heir}, which the audit log in ${checkpoint.namedAfter} names.`,
     );

@@ -1,17 +1,18 @@
 import { randomInt } from "node:crypto";
 import { firstTimeOfFile } from "../../ingest/streams/read-records.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { StreamKey } from "../../model/record.js";
 import { emptyScanResult } from "../../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { StreamCheckpoint } from "../../store/checkpoints.js";
-import type { Engine, Reader } from "../../store/engines/engine.js";
+import type { Reader } from "../../store/engines/engine.js";
 import { BY_FILE, rowsOfFile } from "../../store/records/row-ranges.js";
 import { rowsOfPart, type ScanPart, scanOrder } from "../../store/records/scan-order.js";
 import { streamBatches } from "../../store/records/stored-batches.js";
 import { IN_SPAN } from "../../store/records/stored-records.js";
 import { bookmarkRows, saveBookmarks, scannerAt, withBookmark } from "../../store/tables/bookmarks.js";
 import { saveStream, storedFile, storedFiles } from "../../store/tables/checkpoints.js";
-import { addScanResult, copyScanResult } from "../../store/tables/scan-results.js";
+import { addScanWrites, copyScanResult, scanWrites } from "../../store/tables/scan-results.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
 
 /** The file in which reading goes on. That is the one with the latest record, unless the clock has stepped back since. */
@@ -39,7 +40,7 @@ async function lastValidBookmark(reader: Reader, key: StreamKey, stream: StreamC
  * stream's end, since what the scanner makes of a record can depend on any earlier one of the same server process.
  */
 export async function rescan(
-  engine: Engine,
+  engine: SigningEngine,
   key: StreamKey,
   transactionFloor: number,
   before: StreamCheckpoint,
@@ -53,6 +54,7 @@ export async function rescan(
   let stream: StreamCheckpoint = {
     ...before,
     generation,
+    scanHash: bookmark?.scanHash,
     transactionFloor,
     bookmarks,
     rescanDue: false,
@@ -69,7 +71,9 @@ export async function rescan(
     for await (const batch of streamBatches(engine, key, rowsOfPart(part, start, tailRows))) {
       const scanResult = emptyScanResult();
       scanner.scan(batch, 0, scanResult, Date.now());
-      await addScanResult(engine, key, stream, scanResult);
+      const scanned = scanWrites(key, stream, scanResult);
+      await addScanWrites(engine, scanned.writes);
+      stream = scanned.stream;
     }
     if (part.lastFile >= (newest?.fileId ?? 0)) continue;
     const scanned = { ...stream, scanner: scanner.save() };

@@ -1,38 +1,33 @@
-import { isDeepStrictEqual } from "node:util";
-import type { LogFile } from "../../ingest/files/log-file.js";
 import type { KnownFiles } from "../../ingest/streams/known-files.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
-import { ChainWriter, RelayedEntries } from "../../integrity/chain/chain-writer.js";
-import { tipOfStored } from "../../integrity/chain/entry.js";
+import { ChainWriter, type RelayedEntries } from "../../integrity/chain/chain-writer.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
-import { isAfter } from "../../model/chain.js";
-import { LOG_KINDS, type LogKind, type QuietTimes } from "../../model/record.js";
+import { EDITED_STATE_EVENTS } from "../../integrity/signed-state.js";
+import type { LogKind, QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { datedSpan } from "../../rules/scanning/stream-scanner.js";
 import { floorOf, type RuleSettings } from "../../rules/settings.js";
-import { newStream, StoreWriter } from "../../sinks/store-writer.js";
-import { type Feed, isSamePartition, type ServerCheckpoint, type StreamCheckpoint } from "../../store/checkpoints.js";
+import { StoreWriter } from "../../sinks/store-writer.js";
+import {
+  type Feed,
+  isSamePartition,
+  newStream,
+  type ServerCheckpoint,
+  type StreamCheckpoint,
+  withFullRescan,
+} from "../../store/checkpoints.js";
+import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { storedStream } from "../../store/records/stored-records.js";
-import { lastEntries } from "../../store/tables/chain.js";
-import { saveServer, storedServer, storedStreams } from "../../store/tables/checkpoints.js";
-import { allOrFirstFailure, isAbort, messageOf, UserError } from "../../util/errors.js";
+import { saveServer } from "../../store/tables/checkpoints.js";
+import { allOrFirstFailure, isAbort, messageOf } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
-import { HOUR, type Span } from "../../util/time.js";
-import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
+import { thisProcess } from "../../util/process-identity.js";
+import { isNewPeriod, type Span } from "../../util/time.js";
 import { EVERYTHING, Evaluator } from "./evaluator.js";
+import { CLAIM_INTERVAL } from "./one-writer.js";
+import { openServer, type PipelineOptions, withTampering } from "./open-server.js";
 import { rescan } from "./rescan.js";
-
-export interface PipelineOptions extends IngestOptions {
-  /** The folder that gave the server its name, if one did. */
-  namedAfter?: string;
-  /** For a worker: where the server's records come from. */
-  feed?: Omit<Feed, "heard" | "silences">;
-  /** For a watch or a worker: for how long stored records may wait for the rules before the results count as out of date. */
-  maxEvaluationLag?: number;
-  onChunk?(file: LogFile): void | Promise<void>;
-  onStored?(log: LogKind, records: number, unparsed: number): void;
-}
 
 interface EvaluateOptions {
   quietUntil?: QuietTimes;
@@ -41,46 +36,6 @@ interface EvaluateOptions {
 }
 
 const LONGEST_FAILURE = 300;
-
-export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
-  return [...streams].some(([log, { table }]) => log !== "general" || !table);
-}
-
-/** A chain goes on from its last entry. If that is gone, it goes on from where it was, so that the hole stays plain. */
-async function chainsOf(
-  engine: SigningEngine,
-  server: string,
-  streams: ReadonlyMap<LogKind, StreamCheckpoint>,
-  shipped: boolean,
-) {
-  const [key, entries] = [await engine.signingKey(), await lastEntries(engine, server)];
-  const chains = LOG_KINDS.map((log) => {
-    const [stored, sealed] = [tipOfStored(entries.find((entry) => entry.log === log)), streams.get(log)?.sealed];
-    const interrupted = stored !== undefined && isAfter(stored, sealed);
-    return [
-      log,
-      shipped
-        ? new RelayedEntries(sealed)
-        : new ChainWriter({ server, log }, key, interrupted ? stored : sealed, interrupted),
-    ];
-  });
-  return Object.fromEntries(chains) as Record<LogKind, ChainWriter | RelayedEntries>;
-}
-
-/** A server has one writer. While workers feed it, nothing else may. */
-function feedFor(
-  engine: SigningEngine,
-  server: string,
-  { feed }: PipelineOptions,
-  before: ServerCheckpoint | undefined,
-) {
-  if (feed) return { heard: Date.now(), silences: [], ...before?.feed, ...feed };
-  if (!engine.isEmbedded && before?.feed && before.reviewDue && Date.now() - before.feed.heard < HOUR)
-    throw new UserError(
-      `A worker is writing ${server}, and a server has one writer. Give these logs to its shipper, or use another --server.`,
-    );
-  return before?.feed;
-}
 
 /**
  * Reads one server's logs into the store, and evaluates the rules on them. After a failure, drop it and open another.
@@ -92,6 +47,7 @@ export class ServerPipeline {
 
   private changedFrom: number;
   private unevaluatedRecords = 0;
+  private savedAt = 0;
   private evaluatedLong = new Set<string>();
   /** When something was first stored that the rules have not seen. */
   private unevaluatedSince: number | undefined;
@@ -110,29 +66,10 @@ export class ServerPipeline {
   }
 
   static async open(engine: SigningEngine, server: string, options: PipelineOptions): Promise<ServerPipeline> {
-    const before = await storedServer(engine, server);
-    const feed = feedFor(engine, server, options, before);
-    // Once files of another origin have joined it, the name is no longer just a folder's.
-    const namedAfter = !before || before.namedAfter === options.namedAfter ? options.namedAfter : undefined;
-    const streams = await storedStreams(engine, server);
-    // A server that was only probed has no times yet that a zone could be wrong for.
-    const stored = hasFiles(streams) ? before?.zone : undefined;
-    // A shipper has turned its times into UTC already.
-    const zone = options.feed?.shipped ? (options.tz ?? stored ?? "UTC") : zoneFor(server, options, stored);
-    const settings = settingsFor(server, options, before?.settings);
-    const checkpoint = {
-      ...before,
-      zone,
-      settings,
-      reviewed: isDeepStrictEqual(before?.settings, settings) ? before?.reviewed : undefined,
-      namedAfter,
-      feed,
-      reviewDue: true,
-      isFollowed: options.maxEvaluationLag !== undefined,
-    };
-    const chains = await chainsOf(engine, server, streams, options.feed?.shipped ?? false);
-    await saveServer(engine, server, checkpoint);
-    return new ServerPipeline(engine, server, options, checkpoint, before, streams, chains);
+    const { checkpoint, before, streams, chains } = await openServer(engine, server, options);
+    const pipeline = new ServerPipeline(engine, server, options, checkpoint, before, streams, chains);
+    await pipeline.save(false);
+    return pipeline;
   }
 
   /** Changes to it are stored by the next `save`. */
@@ -280,21 +217,12 @@ export class ServerPipeline {
   }
 
   private async runRules(quietUntil: QuietTimes | undefined): Promise<Results> {
-    const floor = floorOf(this.checkpoint.settings);
     if (this.isEvaluationDue) this.changedFrom = Math.min(this.changedFrom, this.unevaluatedFrom());
-    for (const [log, stream] of this.streamsToRescan) {
-      // After a crash or a failure from here on, all is evaluated again.
-      this.checkpoint = { ...this.checkpoint, reviewed: undefined };
-      await this.save(false);
-      const scanned = await rescan(this.engine, { server: this.server, log }, floor, stream);
-      this.streams.set(log, scanned.stream);
-      const { known } = this.readers.get(log) ?? {};
-      if (this.readers.delete(log)) this.reader(log, known);
-      this.evaluator.forgetScanResult(log);
-      this.changedFrom = Math.min(this.changedFrom, scanned.changedFrom);
-    }
+    await this.rescanWhereDue();
+    const edited = await this.evaluator.loadScanResults(this.streams);
+    if (edited.length > 0) await this.replaceStateEvents(edited);
     this.checkpoint = { ...this.checkpoint, quietUntil };
-    const results = await this.evaluator.evaluate(
+    const { results, blocksHash } = await this.evaluator.evaluate(
       this.checkpoint,
       this.streams,
       this.changedFrom,
@@ -302,10 +230,42 @@ export class ServerPipeline {
     );
     this.checkpoint = {
       ...this.checkpoint,
+      blocksHash,
       reviewed: Object.fromEntries(this.logSpans().map(([log, { end }]) => [log, end])),
     };
     [this.changedFrom, this.unevaluatedRecords] = [Infinity, 0];
     return results;
+  }
+
+  private async rescanWhereDue(): Promise<void> {
+    for (const [log, stream] of this.streamsToRescan) {
+      // After a crash or a failure from here on, all is evaluated again.
+      this.checkpoint = { ...this.checkpoint, reviewed: undefined };
+      await this.save(false);
+      const scanned = await rescan(
+        this.engine,
+        { server: this.server, log },
+        floorOf(this.checkpoint.settings),
+        stream,
+      );
+      this.streams.set(log, scanned.stream);
+      const { known } = this.readers.get(log) ?? {};
+      if (this.readers.delete(log)) this.reader(log, known);
+      this.evaluator.forgetScanResult(log);
+      this.changedFrom = Math.min(this.changedFrom, scanned.changedFrom);
+    }
+  }
+
+  /** For logs whose stored state events were edited. The records give them again. */
+  private async replaceStateEvents(logs: readonly LogKind[]): Promise<void> {
+    this.checkpoint = withTampering(
+      this.checkpoint,
+      logs.map((log) => ({ log, detail: EDITED_STATE_EVENTS })),
+    );
+    for (const [log, stream] of this.streams) if (logs.includes(log)) this.streams.set(log, withFullRescan(stream));
+    await this.rescanWhereDue();
+    if ((await this.evaluator.loadScanResults(this.streams)).length > 0)
+      throw new StoreDamagedError("state events change as soon as they are written");
   }
 
   private logSpans(): [LogKind, Span][] {
@@ -330,6 +290,13 @@ export class ServerPipeline {
 
   /** Records that the results are up to date, or else only how far the logs were known to be quiet. */
   save(upToDate: boolean): Promise<void> {
-    return saveServer(this.engine, this.server, { ...this.checkpoint, reviewDue: !upToDate });
+    this.savedAt = performance.now();
+    const writer = { ...thisProcess(), seen: Date.now() };
+    return saveServer(this.engine, this.server, { ...this.checkpoint, reviewDue: !upToDate, writer });
+  }
+
+  /** Call it often. On a ClickHouse server it shows other writers that this one is still at work. */
+  async keepClaim(): Promise<void> {
+    if (!this.engine.isEmbedded && isNewPeriod(this.savedAt, performance.now(), CLAIM_INTERVAL)) await this.save(false);
   }
 }

@@ -14,7 +14,8 @@ import type { ProbedLogs } from "../probe/prober.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { Service } from "../service/service.js";
 import { FollowedServer, type Round } from "../stages/followed-server.js";
-import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
+import type { PipelineOptions } from "../stages/open-server.js";
+import { ServerPipeline } from "../stages/server-pipeline.js";
 import type { Backlogs } from "./backlogs.js";
 
 /** Ordinary records wait this long for their commit, so that ClickHouse gets few parts. A state event does not wait. */
@@ -96,6 +97,7 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
       this.unconfirmedSince ??= polledAt;
     }
     this.alertIfConfirmed(round);
+    if (!isLast) await pipeline.keepClaim();
   }
 
   private alertIfConfirmed({ polledAt, isLast }: Round): void {

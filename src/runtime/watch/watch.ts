@@ -15,7 +15,7 @@ import { Service } from "../service/service.js";
 import { finishEvaluations } from "../stages/catch-up.js";
 import { FileSource } from "../stages/file-source.js";
 import { adoptFolderServers, storedNames } from "../stages/naming.js";
-import { hasFiles } from "../stages/server-pipeline.js";
+import { hasFiles } from "../stages/open-server.js";
 import { Backlogs } from "./backlogs.js";
 import { ServerWatch } from "./server-watch.js";
 

@@ -12,7 +12,8 @@ import { SILENT_LOGGER } from "../../util/logger.js";
 import { Retry } from "../../util/retry.js";
 import { isNewPeriod, MINUTE, SECOND, secondOf } from "../../util/time.js";
 import type { WorkerOptions } from "../service/options.js";
-import { type PipelineOptions, ServerPipeline } from "../stages/server-pipeline.js";
+import type { PipelineOptions } from "../stages/open-server.js";
+import { ServerPipeline } from "../stages/server-pipeline.js";
 import { applyEnvelope } from "./apply-envelope.js";
 import { type RawLine, RawLines } from "./raw-lines.js";
 

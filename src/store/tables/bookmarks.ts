@@ -1,5 +1,6 @@
 import type { StreamKey } from "../../model/record.js";
-import { SCANNER_VERSION, type ScannerState } from "../../rules/scanning/stream-scanner.js";
+import { SCANNER_VERSION } from "../../rules/scanning/stream-scanner.js";
+import { sha256 } from "../../util/sha256.js";
 import { HOUR } from "../../util/time.js";
 import type { Bookmark, StreamCheckpoint } from "../checkpoints.js";
 import type { Engine, Reader } from "../engines/engine.js";
@@ -10,9 +11,10 @@ import { decodeState, encodeState } from "../saved-state.js";
 const LEAST_DISTANCE = HOUR;
 const MOST_BOOKMARKS = 32;
 
-interface SavedBookmark extends Bookmark {
-  transactionFloor: number;
-  scanner: ScannerState;
+type SavedBookmark = Pick<StreamCheckpoint, "transactionFloor" | "scanner">;
+
+function stateOf({ transactionFloor, scanner }: SavedBookmark): string {
+  return encodeState({ transactionFloor, scanner });
 }
 
 /** What is scanned now belongs to this section: the number of the last bookmark. */
@@ -35,36 +37,36 @@ export function withBookmark(stream: StreamCheckpoint, place: Pick<Bookmark, "fi
   if (rescanDue || place.fileId < highestFile) return stream;
   const time = scanner.clock.span?.end;
   if (time === undefined || time < (bookmarks.at(-1)?.time ?? 0) + LEAST_DISTANCE) return stream;
-  return { ...stream, bookmarks: thinned([...bookmarks, { ...place, time, number: sectionOf(stream) + 1 }]) };
+  const hashes = { scanHash: stream.scanHash, stateHash: sha256(stateOf(stream)) };
+  return {
+    ...stream,
+    bookmarks: thinned([...bookmarks, { ...place, time, number: sectionOf(stream) + 1, ...hashes }]),
+  };
 }
 
 /** The rows of `checkpoint_rows` for what `withBookmark` has changed. */
 export function bookmarkRows(key: StreamKey, before: StreamCheckpoint, after: StreamCheckpoint): object[] {
-  const { bookmarks = [], scanner, transactionFloor } = after;
+  const { bookmarks = [] } = after;
   const added = bookmarks.at(-1);
   if (!added || added.number === sectionOf(before)) return [];
   const rowOf = ({ number }: Bookmark) => ({ kind: "bookmark", ...key, file_id: number });
   const dropped = before.bookmarks?.filter((each) => !bookmarks.includes(each)) ?? [];
-  return [
-    { ...rowOf(added), data: encodeState({ ...added, transactionFloor, scanner } satisfies SavedBookmark) },
-    ...dropped.map((each) => ({ ...rowOf(each), retracted: true })),
-  ];
+  return [{ ...rowOf(added), data: stateOf(after) }, ...dropped.map((each) => ({ ...rowOf(each), retracted: true }))];
 }
 
 export function saveBookmarks(engine: Engine, rows: readonly object[]): Promise<void> {
   return engine.insertRows("checkpoint_rows", rows);
 }
 
-/** The scanner's state at a bookmark, unless it was saved by another version or for another floor. */
+/** The scanner's state at a bookmark, unless it has changed, or was saved by another version or for another floor. */
 export async function scannerAt(reader: Reader, key: StreamKey, bookmark: Bookmark, transactionFloor: number) {
   const [row] = await reader.rows<{ data: string }>(
     `SELECT data FROM checkpoints
      WHERE kind = 'bookmark' AND server = {server:String} AND log = {log:String} AND file_id = {number:UInt64}`,
     { ...key, number: bookmark.number },
   );
-  const saved = row && decodeState<SavedBookmark>(row.data);
-  const isThere = saved?.fileId === bookmark.fileId && saved.offset === bookmark.offset;
-  return isThere && saved.transactionFloor === transactionFloor && saved.scanner.version === SCANNER_VERSION
+  const saved = row && sha256(row.data) === bookmark.stateHash ? decodeState<SavedBookmark>(row.data) : undefined;
+  return saved?.transactionFloor === transactionFloor && saved.scanner.version === SCANNER_VERSION
     ? saved.scanner
     : undefined;
 }

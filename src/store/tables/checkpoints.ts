@@ -9,10 +9,10 @@ import { isPlausible } from "../../util/time.js";
 import type { RawProgress, ServerCheckpoint, StreamCheckpoint } from "../checkpoints.js";
 import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Engine, Parameters, Reader } from "../engines/engine.js";
-import { decodeState, encodeState } from "../saved-state.js";
+import { decodeState, encodeState, type Signer, signState } from "../saved-state.js";
 
 /** What another version of the scanner saved is of no use to this one, which must go through the stored records again. */
-function forThisScanner(stream: StreamCheckpoint): StreamCheckpoint {
+export function forThisScanner(stream: StreamCheckpoint): StreamCheckpoint {
   if (stream.scanner.version === SCANNER_VERSION) return stream;
   const { span } = stream.tail?.scanner ?? stream.scanner;
   const clock = newClock(span && isPlausible(span.end) ? span : null);
@@ -72,19 +72,29 @@ export async function storedRawProgress(reader: Reader, { topic, partition }: Pa
   return (await checkpoints<RawProgress>(reader, condition, { topic, partition }))[0]?.checkpoint;
 }
 
-export function saveServer(engine: Engine, server: string, checkpoint: ServerCheckpoint): Promise<void> {
-  return engine.insertRows("checkpoint_rows", [{ kind: "server", server, data: encodeState(checkpoint) }]);
+/** A server's own checkpoint, those of its streams, and the signature of its results, all as of one moment. */
+export function savedStates(reader: Reader, server: string) {
+  const sql = `SELECT server, kind, log, data FROM checkpoint_rows FINAL
+    WHERE kind IN ('server', 'stream', 'answers') AND ${OF_SERVERS} AND NOT retracted`;
+  return rowsOfServer<{ kind: "server" | "stream" | "answers"; log: string; data: string }>(reader, server, sql);
 }
 
-export function saveStream(
-  engine: Engine,
+type KeyedEngine = Engine & { signingKey(): Promise<Signer> };
+
+export async function saveServer(engine: KeyedEngine, server: string, checkpoint: ServerCheckpoint): Promise<void> {
+  const data = signState(checkpoint, { server, log: "" }, await engine.signingKey());
+  await engine.insertRows("checkpoint_rows", [{ kind: "server", server, data }]);
+}
+
+export async function saveStream(
+  engine: KeyedEngine,
   key: StreamKey,
   stream: StreamCheckpoint,
   files: readonly FileCheckpoint[] = [],
   bookmarkRows: readonly object[] = [],
-) {
-  return engine.insertRows("checkpoint_rows", [
-    { kind: "stream", ...key, data: encodeState(stream) },
+): Promise<void> {
+  await engine.insertRows("checkpoint_rows", [
+    { kind: "stream", ...key, data: signState(stream, key, await engine.signingKey()) },
     ...bookmarkRows,
     ...files.map((file) => ({
       kind: "file",

@@ -1,5 +1,6 @@
 import type { CounterReading } from "../../model/counters.js";
 import type { Block } from "../../rules/reconciling/reconcile.js";
+import { sha256 } from "../../util/sha256.js";
 import type { Span } from "../../util/time.js";
 import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Engine, Reader, SharedEngine } from "../engines/engine.js";
@@ -39,6 +40,16 @@ export class BlockStore {
       decodeState(data),
     );
     return this.blocks;
+  }
+
+  /** The server's signed checkpoint keeps it, so that an edit of a block shows. */
+  async hash(): Promise<string> {
+    return sha256(
+      (await this.load())
+        .map((block) => JSON.stringify(block))
+        .sort()
+        .join(),
+    );
   }
 
   /** Writes only those that changed. */

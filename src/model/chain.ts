@@ -36,9 +36,28 @@ export interface Dropped {
   records: number;
 }
 
+/** The hash of a row that can be written without the key. */
+export interface Countersignature {
+  kind: "acknowledgement" | "maintenance" | "probe" | "counter" | "verification";
+  id: string;
+  /** Empty if a repair has accepted that the row is gone. */
+  sha256: string;
+  /** It was stored before the upgrade that began countersigning, and may have been edited until then. */
+  adopted?: true;
+  /** How many repairs have accepted a change of it. */
+  revision?: number;
+  /** A probe's row grows with each probe that agrees. These are their number, and a hash of what they agree on. */
+  size?: number;
+  gist?: string;
+}
+
+/** The log under which a server's countersignatures are kept. Those of mutes have an empty server. */
+export const COUNTERSIGNED = "countersigned";
+
 /** One write to one log of one server. With no spans it says that there was nothing to write. */
 export interface ChainEntry {
-  type: "link 1";
+  /** Version 2 is for the entries that have a field which version 1 lacks. */
+  type: "link 1" | "link 2";
   server: string;
   log: string;
   /** When its chain began. A log gets a new chain with a new key, or with a shipper that has lost its state. */
@@ -54,10 +73,11 @@ export interface ChainEntry {
   /** The rows of all earlier chain entries now belong to this server. */
   renamedTo?: string;
   dropped?: Dropped[];
+  countersigned?: Countersignature[];
   key: string;
 }
 
-export const ENTRY_TYPE: ChainEntry["type"] = "link 1";
+export const ENTRY_TYPES: readonly ChainEntry["type"][] = ["link 1", "link 2"];
 
 /** The chain that records what retention dropped. */
 export const RETENTION_CHAIN = { server: "", log: "retention" };

@@ -2,6 +2,7 @@ import type { LogSource } from "../ingest/files/examine.js";
 import type { LogFile } from "../ingest/files/log-file.js";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, type Named, nameSources, type StoredNames } from "../ingest/files/server-names.js";
+import { countersign } from "../integrity/countersign.js";
 import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { LogKind } from "../model/record.js";
 import { publishTips } from "../sinks/alerts/send.js";
@@ -113,6 +114,7 @@ export async function ingest(
         );
         summaries.push(...(await allOrFirstFailure(work)));
       }
+      await countersign(engine, engine.isEmbedded ? undefined : servers.map(([server]) => server));
       if (options.headWebhook) await publishTips(options.headWebhook, await lastEntries(engine));
     };
     return { source: { poll } };

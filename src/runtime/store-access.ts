@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import pLimit from "p-limit";
+import { countersign } from "../integrity/countersign.js";
 import { SigningKey } from "../integrity/keys/signing-key.js";
 import { keyPathOf, openSigningEngine, type SigningEngine, type StoreOptions } from "../integrity/keys/store-key.js";
 import { knownDamage } from "../store/damage.js";
@@ -15,6 +16,7 @@ export class StoreAccess {
   private engine: Promise<SigningEngine> | undefined;
   /** Two writers at once would each take the other's records for new. */
   readonly inTurn = pLimit(1);
+  private hasCountersigned = false;
   private socket: SocketEngine | undefined;
   private watching: Promise<void> | undefined;
 
@@ -62,10 +64,22 @@ export class StoreAccess {
   shared(): Promise<SharedEngine> {
     return this.inTurn(async () => {
       const engine = await this.ownOrWatched(false);
-      if ("execute" in engine && !(await knownDamage(engine)))
-        await (engine.isEmbedded ? finishEvaluations(engine) : upgradeResults(engine, () => this.publicKey()));
+      if (!("execute" in engine) || (await knownDamage(engine))) return engine;
+      await (engine.isEmbedded ? finishEvaluations(engine) : upgradeResults(engine, () => this.publicKey()));
+      if (!this.hasCountersigned) await this.countersign(engine);
       return engine;
     });
+  }
+
+  /**
+   * For a command that needs no key, and may still have it. On a ClickHouse server this user's key may be one that no one
+   * trusts, so there it is left to the writers.
+   */
+  async countersign(engine: SigningEngine | SharedEngine): Promise<void> {
+    this.hasCountersigned = true;
+    if (!("execute" in engine && engine.isEmbedded && (await this.publicKey().catch(() => undefined)))) return;
+    // A full disk must not keep anyone from the evidence. Verify tells of rows that are left.
+    await countersign(engine).catch(() => {});
   }
 
   async damage(): Promise<string | undefined> {
@@ -80,7 +94,7 @@ export class StoreAccess {
   async close(): Promise<void> {
     await Promise.allSettled([this.inTurn(() => {}), this.watching]);
     const engine = await this.engine?.catch(() => undefined);
-    this.engine = undefined;
+    [this.engine, this.hasCountersigned] = [undefined, false];
     await engine?.close();
   }
 }

@@ -230,6 +230,7 @@ export class Store {
     const engine = await this.access.shared();
     const wholeId = await findingWithId(engine, id);
     await saveAcknowledgement(engine, wholeId, reasonOf(note));
+    await this.access.countersign(engine);
     return wholeId;
   }
 
@@ -240,6 +241,7 @@ export class Store {
     if (!(start < end)) throw new UserError("A maintenance window must end after it begins.");
     if (window.server !== undefined) await serversIn(engine, window);
     await saveMaintenance(engine, { server: window.server ?? "", start, end, ...reasonOf(window) });
+    await this.access.countersign(engine);
   }
 
   /** End a watch through its signal first, or this waits for it. */

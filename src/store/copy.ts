@@ -1,4 +1,4 @@
-import { RETENTION_CHAIN } from "../model/chain.js";
+import { COUNTERSIGNED } from "../model/chain.js";
 import { UserError } from "../util/errors.js";
 import type { Engine, Reader } from "./engines/engine.js";
 import { lastEntries, storedBody } from "./tables/chain.js";
@@ -14,7 +14,7 @@ const TABLES = `SELECT table, groupArray(name) AS columns FROM (
 async function refuseOtherHistories(source: Reader, target: Reader): Promise<void> {
   const servers = new Set((await lastEntries(source)).map(({ server }) => server));
   for (const { server, log, chain, sequence, body } of await lastEntries(target)) {
-    if (!servers.has(server) || log === RETENTION_CHAIN.log) continue;
+    if (!servers.has(server) || server === "" || log === COUNTERSIGNED) continue;
     if ((await storedBody(source, { server, log, chain, sequence })) !== body)
       throw new UserError(
         `The server already has other records of ${server}. Copy into another database, or copy before anything else writes them.`,

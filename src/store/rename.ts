@@ -1,3 +1,4 @@
+import { COUNTERSIGNED } from "../model/chain.js";
 import type { Engine } from "./engines/engine.js";
 
 function copy(engine: Engine, from: string, to: string, table: string, replace: string, condition: string) {
@@ -12,7 +13,7 @@ function copy(engine: Engine, from: string, to: string, table: string, replace: 
 export async function copyServer(engine: Engine, from: string, to: string): Promise<void> {
   const conditions = {
     event_rows: "NOT retracted",
-    seal_rows: "1",
+    seal_rows: `log != '${COUNTERSIGNED}'`,
     signal_rows: "1",
     probe_rows: "1",
     counter_rows: "1",

@@ -175,4 +175,12 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
       "server, witness, start",
     ),
   ],
+  [
+    // With the default limits, one large broken part would keep the whole table from opening.
+    "ALTER TABLE event_rows MODIFY SETTING max_suspicious_broken_parts = 1000000, max_suspicious_broken_parts_bytes = 1000000000000000",
+    `CREATE OR REPLACE VIEW countersignatures AS
+     SELECT server, c.1 AS kind, c.2 AS id, fromUnixTimestamp64Milli(toInt64(chain), 'UTC') AS time, key, c.3 AS sha256, c.4 AS adopted
+     FROM (SELECT server, chain, JSONExtractString(body, 'key') AS key, body FROM seal_rows FINAL WHERE log = 'countersigned')
+     ARRAY JOIN JSONExtract(body, 'countersigned', 'Array(Tuple(kind String, id String, sha256 String, adopted Bool))') AS c`,
+  ],
 ];

@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { Store, verifyBundle } from "../../src/index.js";
 import { cli } from "../support/cli.js";
 import { capture, ROOT, useScratch } from "../support/scratch.js";
+import { tamper } from "../support/sites.js";
 import { startReceiver } from "../support/watcher.mjs";
 import { eventually } from "../support/watching.js";
 
@@ -70,6 +71,16 @@ describe.each(["0.1.0"])("what release %s wrote", (release) => {
     const [before, after] = [oldFindings().map(outline), await using(unpacked("store"), (store) => store.findings())];
     expect(before.filter(({ note }) => note === "Planned change")).toHaveLength(1);
     expect(after.map(outline)).toEqual(expect.arrayContaining(before));
+  });
+
+  test("its acknowledgement and probes are adopted, marked as such, and then checked", async () => {
+    const location = unpacked("store");
+    const rows = await using(location, (store) => store.query("SELECT kind, adopted FROM countersignatures"));
+    expect(rows.map(({ kind }) => kind)).toEqual(expect.arrayContaining(["acknowledgement", "probe"]));
+    expect(rows.every(({ adopted }) => adopted)).toBe(true);
+    expect(cli(["verify", "--store", location]).stdout).toContain("Adopted at an upgrade");
+    await tamper(location, "ALTER TABLE acknowledgement_rows UPDATE note = 'other' WHERE 1");
+    expect(cli(["verify", "--store", location]).status).toBe(1);
   });
 
   test("its logs are known again, and an ingest as the first command upgrades it too", () => {

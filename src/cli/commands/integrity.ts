@@ -48,7 +48,7 @@ export async function verify(invocation: Invocation, folder: string | undefined)
   if (folder !== undefined) return verifyFolder(folder, invocation);
   await withRead(invocation, "verify", undefined, async (store) => {
     const result = await store.verify({ ...invocation, notices: createLogger(invocation) });
-    const { records, links, heads, files, unsignedBytes } = result;
+    const { records, links, heads, files, unsignedBytes, uncountersigned, adopted } = result;
     const checked = [
       `${countOf(records, "record")} in ${countOf(links, "signed write")}, and the results`,
       ...(heads > 0 ? [countOf(heads, "published chain tip")] : []),
@@ -58,6 +58,10 @@ export async function verify(invocation: Invocation, folder: string | undefined)
       describeKeys(result.keys),
       !result.pinned && UNPINNED,
       heads === 0 && "Without --heads, a chain that was cut off at its end may not show.",
+      uncountersigned > 0 &&
+        `Not checked: ${countOf(uncountersigned, "row")} of mutes, probes or verifications, which the next writer countersigns.`,
+      adopted > 0 &&
+        `Adopted at an upgrade, and checked only since then: ${countOf(adopted, "row")} of mutes, probes or verifications.`,
       unsignedBytes > 0 &&
         `Not checked: ${countOf(unsignedBytes, "byte")} that the logs have gained since they were read.`,
     ];

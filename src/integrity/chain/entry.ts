@@ -1,7 +1,7 @@
 import {
   type ChainEntry,
   type ChainTip,
-  ENTRY_TYPE,
+  COUNTERSIGNED,
   isAfter,
   type Signed,
   type StoredEntry,
@@ -27,7 +27,7 @@ export function nextEntry(tip: ChainTip | undefined, key: SigningKey, content: E
     tip?.key === key.id
       ? { chain: tip.chain, sequence: tip.sequence + 1, previous: tip.hash }
       : { chain: Math.max(time, (tip?.chain ?? 0) + 1), sequence: 1, previous: tip?.hash ?? "" };
-  return key.sign<Omit<ChainEntry, "key">>({ type: ENTRY_TYPE, ...place, time, spans: [], ...content });
+  return key.sign<Omit<ChainEntry, "key">>({ type: "link 1", ...place, time, spans: [], ...content });
 }
 
 /** A chain entry that was damaged has no place to go on from. Verifying reports it. */
@@ -49,6 +49,7 @@ export async function appendEntry(engine: SigningEngine, content: EntryContent):
 export async function signRename(engine: SigningEngine, from: string, to: string): Promise<void> {
   const streams = await storedStreams(engine, from);
   for (const entry of await lastEntries(engine, from)) {
+    if (entry.log === COUNTERSIGNED) continue;
     const interrupted = isAfter(entry, streams.get(entry.log as LogKind)?.sealed) || undefined;
     if ((JSON.parse(entry.body) as ChainEntry).renamedTo === undefined)
       await appendEntry(engine, { server: from, log: entry.log, renamedTo: to, interrupted });

@@ -38,11 +38,12 @@ export function isSignedBy(id: string, data: Uint8Array, signature: Uint8Array):
 /** What a signed text says, if it is of a type and the key that it names has signed it. */
 export function contentOf<Content extends { type: string; key: string }>(
   { body, signature }: Signed,
-  type: Content["type"],
+  ...types: readonly Content["type"][]
 ): Content | undefined {
   try {
     const content = JSON.parse(body) as Content;
-    const holds = content.type === type && isSignedBy(content.key, Buffer.from(body), Buffer.from(signature, "base64"));
+    const holds =
+      types.includes(content.type) && isSignedBy(content.key, Buffer.from(body), Buffer.from(signature, "base64"));
     return holds ? content : undefined;
   } catch {
     return undefined;

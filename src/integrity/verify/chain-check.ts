@@ -1,7 +1,7 @@
 import {
   type ChainEntry,
   type ChainKey,
-  ENTRY_TYPE,
+  ENTRY_TYPES,
   type EntryPlace,
   isAfter,
   type StoredEntry,
@@ -13,7 +13,7 @@ import { contentOf } from "../keys/signing-key.js";
 
 /** The entry, if it is signed, and signed for this very place. */
 export function authentic(stored: StoredEntry): ChainEntry | undefined {
-  const entry = contentOf<ChainEntry>(stored, ENTRY_TYPE);
+  const entry = contentOf<ChainEntry>(stored, ...ENTRY_TYPES);
   return entry?.chain === stored.chain && entry.sequence === stored.sequence && entry.log === stored.log
     ? entry
     : undefined;

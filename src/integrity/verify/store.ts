@@ -1,4 +1,11 @@
-import { type ChainEntry, type ChainKey, ENTRY_TYPE, RETENTION_CHAIN, type Signed } from "../../model/chain.js";
+import {
+  type ChainEntry,
+  type ChainKey,
+  COUNTERSIGNED,
+  ENTRY_TYPES,
+  RETENTION_CHAIN,
+  type Signed,
+} from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import { knownDamage } from "../../store/damage.js";
 import type { Reader, SharedEngine } from "../../store/engines/engine.js";
@@ -9,6 +16,7 @@ import { flatMapAll, groupBy, sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
 import { contentOf } from "../keys/signing-key.js";
+import { verifyCountersigned } from "./countersigned.js";
 import { checkResults, checkState } from "./server.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
 
@@ -19,7 +27,7 @@ export interface StoreCheckOptions extends StreamOptions {
 }
 
 async function checkTip(reader: Reader, tip: Signed, only: string | undefined): Promise<Problem[]> {
-  const entry = contentOf<ChainEntry>(tip, ENTRY_TYPE);
+  const entry = contentOf<ChainEntry>(tip, ...ENTRY_TYPES);
   if (!entry) throw new UserError("One of the given chain tips is not as it was signed, so it proves nothing.");
   const { server, log, sequence, time } = entry;
   if (server !== (only ?? server)) return [];
@@ -48,6 +56,12 @@ async function unlessDamaged(whose: ChainKey, check: Promise<Partial<StreamResul
   });
 }
 
+function checkOf(reader: Reader, stream: ChainKey, options: StreamOptions): Promise<Partial<StreamResult>> {
+  if (stream.log === "") return checkResults(reader, stream.server, options);
+  if (stream.log === COUNTERSIGNED) return verifyCountersigned(reader, stream.server, options);
+  return verifyStream(reader, stream, options);
+}
+
 async function checkServers(reader: Reader, options: StoreCheckOptions): Promise<Partial<StreamResult>[]> {
   const results: Partial<StreamResult>[] = [];
   // What retention and repair have signed bears on every server.
@@ -57,8 +71,7 @@ async function checkServers(reader: Reader, options: StoreCheckOptions): Promise
     const own: Partial<StreamResult>[] = [];
     const run = async (log: string, check: Promise<Partial<StreamResult>>) =>
       void own.push(await unlessDamaged({ server, log }, check));
-    for (const stream of streams)
-      await run(stream.log, stream.log ? verifyStream(reader, stream, options) : checkResults(reader, server, options));
+    for (const stream of streams) await run(stream.log, checkOf(reader, stream, options));
     // A key that is not trusted has been reported once already.
     const trusted = options.trusted && new Set([...options.trusted, ...own.flatMap(({ keys = [] }) => keys)]);
     if (streams.some(({ log }) => log === "")) await run("", checkState(reader, server, { trusted }));

@@ -4,8 +4,17 @@ import { closeAll, openSources } from "../../ingest/files/open-logs.js";
 import type { ParseOptions } from "../../ingest/options.js";
 import type { Signed } from "../../model/chain.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
+import {
+  adoptedRows,
+  COUNTERSIGNED_TABLES,
+  differencesOf,
+  rowsIn,
+  serversWithChecks,
+} from "../../store/tables/countersigned.js";
 import { serversIn } from "../../store/views/selection.js";
+import { flatMapAll } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
+import { natureOf } from "../countersign.js";
 import { keyIdOf } from "../keys/signing-key.js";
 import { LogCheck } from "./log-files.js";
 import { verifyStore } from "./store.js";
@@ -27,6 +36,9 @@ export interface VerifyResult extends StreamResult {
   files: number;
   /** What those files have gained since they were last read. */
   unsignedBytes: number;
+  /** Mutes, probes and the like that no process with the key has met yet, and those from before it signed them. */
+  uncountersigned: number;
+  adopted: number;
 }
 
 async function tipsIn(path: string): Promise<Signed[]> {
@@ -54,6 +66,18 @@ export async function trustedKeys(publicKeys: readonly string[], own: string | u
   return pinned.length > 0 || (signsAll && own) ? new Set([...pinned, ...mine]) : undefined;
 }
 
+const NO_COUNTS = { uncountersigned: 0, adopted: 0 };
+
+async function countsOfRows(reader: SharedEngine, server: string | undefined): Promise<typeof NO_COUNTS> {
+  if ((await rowsIn(reader, COUNTERSIGNED_TABLES)) === 0) return NO_COUNTS;
+  const owners = ["", ...(server === undefined ? await serversWithChecks(reader) : [server])];
+  const differences = await flatMapAll(owners, async (owner) => [...(await differencesOf(reader, owner, 0))]);
+  return {
+    uncountersigned: differences.filter((each) => natureOf(each) === "new").length,
+    adopted: await adoptedRows(reader, owners),
+  };
+}
+
 export async function verifyAll(
   reader: SharedEngine,
   options: VerifyOptions,
@@ -70,6 +94,9 @@ export async function verifyAll(
     return {
       ...result,
       problems: [...result.problems, ...((await files?.problems()) ?? [])],
+      ...(await countsOfRows(reader, server).catch((error: unknown) =>
+        result.problems.length > 0 ? NO_COUNTS : Promise.reject(error),
+      )),
       pinned: trust.pinned,
       heads: heads.length,
       files: new Set(sources.map(({ file }) => file)).size,

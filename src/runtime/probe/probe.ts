@@ -2,6 +2,7 @@ import { LiveServer } from "../../ingest/live/live-server.js";
 import { tableRowsAfter } from "../../ingest/live/log-table.js";
 import type { LiveTarget } from "../../ingest/live/login.js";
 import { readFilterTables, readHardening, readSnapshot } from "../../ingest/live/snapshot.js";
+import { countersign } from "../../integrity/countersign.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { FilterTables } from "../../model/filter-tables.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
@@ -141,6 +142,7 @@ export async function probeOnce(
     const more = pipeline ? await readLogTable(live, snapshot, async (work) => work(pipeline)) : [];
     const observation = await recordProbe(engine, server, snapshot, more, options);
     await pipeline?.evaluate();
+    if (isOurs) await countersign(engine, [server]);
 
     return { server, checks: observation.checks, transactions: await transactionsOf(engine, server, observation) };
   } finally {

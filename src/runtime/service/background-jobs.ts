@@ -1,4 +1,6 @@
+import pLimit from "p-limit";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/chain-writer.js";
+import { countersign } from "../../integrity/countersign.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { checkRetention, dropExpired, type Retention } from "../../integrity/retention.js";
 import { verifyStore } from "../../integrity/verify/store.js";
@@ -10,7 +12,8 @@ import { describeLowSpace, diskSpaceOf } from "../../store/disk-space.js";
 import { serveStore } from "../../store/engines/socket-engine.js";
 import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { lastEntries } from "../../store/tables/chain.js";
-import { type MaintenanceWindow, saveMaintenance } from "../../store/tables/mutes.js";
+import { rowsIn } from "../../store/tables/countersigned.js";
+import { type MaintenanceWindow, MUTE_TABLES, saveMaintenance } from "../../store/tables/mutes.js";
 import { probeVersions } from "../../store/tables/probes.js";
 import { serversVerifiedSince, storeVerification } from "../../store/tables/verifications.js";
 import { LONGEST_RETRY_WAIT, sleep } from "../../util/retry.js";
@@ -56,8 +59,19 @@ export async function startBackgroundJobs(service: Service, host: JobsHost, opti
   if (retention) checkRetention(retention);
   for (const window of maintenance) await saveMaintenance(host.engine, window);
   await host.alerter.load();
-  await followOutsideWrites(service, host);
+  const inTurn = pLimit(1);
+  const signRows = (routineInterval: number) =>
+    inTurn(async () => countersign(host.engine, await host.servers(), routineInterval));
+  const signNewRows = () => signRows(signingInterval(options));
+  await followOutsideWrites(service, host, signNewRows);
   const add = (job: Job) => service.scheduler.add({ retryAfter: LONGEST_RETRY_WAIT, ...job });
+  add({
+    name: "Countersigning",
+    interval: Math.min(signingInterval(options), MINUTE),
+    firstAfter: 0,
+    runsAtEnd: true,
+    run: () => (service.stopping.aborted ? signRows(0) : signNewRows()),
+  });
   add({ name: "Checking the store", interval: CHECK_INTERVAL, firstAfter: 0, run: storeCheck(service, host) });
   const period = verifyEvery * SECOND;
   if (period > 0)
@@ -90,13 +104,18 @@ function storeCheck(service: Service, { engine }: JobsHost): () => Promise<void>
 }
 
 /** Other commands write mutes and probes. An embedded store gets them through our socket, and a server is polled. */
-async function followOutsideWrites(service: Service, { engine, folder, alerter, noteCheck }: JobsHost): Promise<void> {
-  let known = await probeVersions(engine);
+async function followOutsideWrites(service: Service, host: JobsHost, signNewRows: () => Promise<void>): Promise<void> {
+  const { engine, folder, alerter, noteCheck } = host;
+  let [known, signedMutes] = [await probeVersions(engine), 0];
   const takeIn = async () => {
     await alerter.loadMutes();
     const [before, now] = [known, await probeVersions(engine)];
     known = now;
     for (const [server, version] of now) if (before.get(server) !== version) noteCheck(server);
+    const mutes = await rowsIn(engine, MUTE_TABLES);
+    // The job tries again, and reports a failure.
+    if (engine.isEmbedded || mutes !== signedMutes) await signNewRows().catch(() => {});
+    signedMutes = mutes;
   };
   if (engine.isEmbedded) return service.onClose(await serveStore(folder, engine, takeIn));
   // A server that is away is reported by those who write to it.

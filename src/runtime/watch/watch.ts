@@ -59,7 +59,8 @@ export function startWatch(
       await scheduleProbe(service, probe, engine, options, (server) => source.serverNamed(server));
     // We write the results of every server in an embedded store. A ClickHouse server has other writers too.
     const host: JobsHost = {
-      engine,
+      // Some jobs run once more after the deadline. Verifying ends by the signal to stop.
+      engine: store,
       folder,
       alerter,
       trusted: await trustedKeys(publicKeys, (await engine.signingKey()).id, engine.isEmbedded),

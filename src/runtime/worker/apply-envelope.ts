@@ -1,7 +1,7 @@
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import type { RelayedEntries } from "../../integrity/chain/chain-writer.js";
 import { contentOf } from "../../integrity/keys/signing-key.js";
-import { type ChainEntry, type ChainTip, ENTRY_TYPE, isAfter } from "../../model/chain.js";
+import { type ChainEntry, type ChainTip, ENTRY_TYPES, isAfter } from "../../model/chain.js";
 import type { Loss } from "../../model/loss.js";
 import type { Envelope } from "../../sinks/kafka/envelope.js";
 import type { StoreWriter } from "../../sinks/store-writer.js";
@@ -66,9 +66,14 @@ export async function applyEnvelope(
   envelope: Records,
 ): Promise<"taken" | "repeated" | { refused: string }> {
   const { server, log, losses, files } = envelope;
-  const entry = contentOf<ChainEntry>(envelope.link, ENTRY_TYPE);
+  const entry = contentOf<ChainEntry>(envelope.link, ...ENTRY_TYPES);
   const isItsOwn =
-    entry?.server === server && entry.log === log && entry.key === envelope.key && !entry.renamedTo && !entry.dropped;
+    entry?.server === server &&
+    entry.log === log &&
+    entry.key === envelope.key &&
+    !entry.renamedTo &&
+    !entry.dropped &&
+    !entry.countersigned;
   if (
     !isItsOwn ||
     ![entry.chain, entry.sequence].every(Number.isSafeInteger) ||

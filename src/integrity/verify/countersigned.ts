@@ -1,0 +1,57 @@
+import { COUNTERSIGNED, type StoredEntry } from "../../model/chain.js";
+import type { Problem } from "../../model/verification.js";
+import type { Reader } from "../../store/engines/engine.js";
+import { entriesBackwards } from "../../store/tables/chain.js";
+import { type Difference, differencesOf } from "../../store/tables/countersigned.js";
+import { sha256 } from "../../util/sha256.js";
+import { isoTime } from "../../util/time.js";
+import { natureOf } from "../countersign.js";
+import { authentic } from "./chain-check.js";
+import type { StreamOptions, StreamResult } from "./stream.js";
+
+export function describeChange(difference: Difference): string {
+  const { kind, id } = difference;
+  const [first = ""] = id.split(" ");
+  const isNamed = kind === "acknowledgement" || kind === "maintenance" || !/^\d{1,13}$/.test(first);
+  const name = { counter: "reading of counters", maintenance: "maintenance window" }[kind as string] ?? kind;
+  return `the ${name} ${isNamed ? first : `of ${isoTime(Number(first))}`} was ${natureOf(difference)} after it was countersigned`;
+}
+
+/** The rows of a server that were changed or deleted. A row that was written while we asked must not pass for deleted. */
+export async function changesOf(reader: Reader, server: string): Promise<Difference[]> {
+  const ask = async () =>
+    (await differencesOf(reader, server, 0)).filter((each) => ["changed", "deleted"].includes(natureOf(each)));
+  const first = new Set((await ask()).map(({ kind, id }) => `${kind} ${id}`));
+  return first.size === 0 ? [] : (await ask()).filter(({ kind, id }) => first.has(`${kind} ${id}`));
+}
+
+/** Checks the entries that countersign a server's rows, and the rows against them. */
+export async function verifyCountersigned(
+  reader: Reader,
+  server: string,
+  options: StreamOptions,
+): Promise<StreamResult> {
+  const stream = { server, log: COUNTERSIGNED };
+  const [keys, problems] = [new Set<string>(), [] as Problem[]];
+  /** The hashes that later entries name, and that were not met yet. */
+  const awaited = new Map<string, StoredEntry>();
+  const report = (kind: Problem["kind"], detail: string) => problems.push({ kind, server, log: "", detail });
+  let links = 0;
+  for await (const stored of entriesBackwards(reader, stream)) {
+    options.signal?.throwIfAborted();
+    links++;
+    awaited.delete(sha256(stored.body));
+    const entry = authentic(stored);
+    if (entry?.server !== server) {
+      report("chain", `the countersignature numbered ${stored.chain} is not as it was signed`);
+      continue;
+    }
+    if (options.trusted?.has(entry.key) === false && !keys.has(entry.key))
+      report("key", `rows are countersigned with ${entry.key}, which is not a trusted key`);
+    keys.add(entry.key);
+    if (entry.previous) awaited.set(entry.previous, stored);
+  }
+  for (const { chain } of awaited.values()) report("chain", `a countersignature before ${isoTime(chain)} is missing`);
+  for (const change of await changesOf(reader, server)) report("countersigned", describeChange(change));
+  return { records: 0, links, keys: [...keys], problems };
+}

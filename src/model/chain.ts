@@ -1,3 +1,4 @@
+import type { ByteRange } from "../util/byte-ranges.js";
 import type { Span } from "../util/time.js";
 
 // Chain entries are stored as signed JSON, so no field may ever change its meaning.
@@ -22,7 +23,10 @@ export interface SignedSpan {
   file: string;
   from: number;
   to: number;
+  /** Of all its bytes but the `hidden` ones, which may hold a secret. Those have the `hmac`. Both are of version 2. */
   sha256: string;
+  hidden?: ByteRange[];
+  hmac?: string;
   /** Earlier spans of the file from this offset on are replaced, as a half-written last record is by the whole. */
   firstRecord: number;
   rows: SignedRows[];

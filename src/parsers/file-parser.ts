@@ -1,4 +1,5 @@
 import { FLAG } from "../model/record.js";
+import type { ByteRange } from "../util/byte-ranges.js";
 import { ASCII } from "./ascii.js";
 import type { LogFormat } from "./log-format.js";
 import type { Parser } from "./parser.js";
@@ -11,12 +12,16 @@ export const LONGEST_RECORD = 64 * 1024 * 1024;
 /** A record is taken to be whole once this much of other logs and programs has followed it. */
 const LONGEST_INTERRUPTION = 256 * 1024;
 
+/** How much of the end of what was read goes into a file's fingerprint. */
+export const LAST_BYTES = 1024;
+
 /** Feeds a file's bytes, in chunks of any size, to a parser, and keeps back the bytes of records that may go on. */
 export class FileParser {
   /** The start of the first record that was not written. */
   position: ReadPosition;
   /** Where the last line ended in the file that this one was collected from. */
   sourceEnd: number | undefined;
+  private lastHidden: ByteRange[] = [];
   private pending = Buffer.alloc(0);
   private pendingSize = 0;
   /** Pending bytes are looked at again only when they have grown much, so that a huge record takes linear time. */
@@ -67,6 +72,16 @@ export class FileParser {
     );
   }
 
+  /** Of the last bytes that were pushed, those that may hold a secret. So may all that is not parsed yet. */
+  get hidden(): ByteRange[] {
+    return [...this.lastHidden, [this.position.offset, Infinity]];
+  }
+
+  private noteHidden(hidden: readonly ByteRange[]): void {
+    const since = this.position.offset - LAST_BYTES;
+    this.lastHidden = [...this.lastHidden, ...hidden].filter(([, to]) => to > since);
+  }
+
   private afterCutLine(chunk: Buffer, out: RowWriter): Buffer {
     const end = chunk.indexOf(ASCII.NEWLINE) + 1;
     const bytes = chunk.subarray(0, end || chunk.length);
@@ -97,7 +112,7 @@ export class FileParser {
     if (format.wrapper === "none") {
       taken = this.parser.parse(bytes, final, out);
     } else {
-      const lines = new Unwrapped(bytes, final, { ...format, wrapper: format.wrapper }, position);
+      const lines = new Unwrapped(bytes, final, { ...format, wrapper: format.wrapper }, position, out.masksLiterals);
       const { last, plain, end } = lines;
       out.from(position, lines);
       const placed = lines.locate(
@@ -116,7 +131,7 @@ export class FileParser {
     const offset = position.offset + taken;
     const firstRecord = Math.max(position.firstRecord, offset + (next?.within ?? 0));
     this.position = { ...position, offset, firstRecord, ...earlier };
-    out.took({ position, bytes: bytes.subarray(0, taken), firstRow, isTail });
+    this.noteHidden(out.took({ position, bytes: bytes.subarray(0, taken), firstRow, isTail }));
     bytes.copyWithin(0, taken);
     this.pendingSize = bytes.length - taken;
     this.retryAtSize = this.pendingSize + Math.min(this.pendingSize, this.longestRecord / 8);

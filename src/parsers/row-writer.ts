@@ -1,11 +1,13 @@
 import { isUtf8 } from "node:buffer";
 import { type EventBatch, NO_RETCODE, RowDraft } from "../model/event-batch.js";
 import { type FileRef, FLAG, OP } from "../model/record.js";
+import { type ByteRange, rangesWithin } from "../util/byte-ranges.js";
 import { ASCII_ONLY, BARE_QUOTE, copyEscapedText, copyText } from "./copy-text.js";
 import { decode } from "./decode.js";
 import type { ReadPosition } from "./read-position.js";
 import { maskLiterals, maskMessageLiterals } from "./redaction/literals.js";
 import { redactProse, redactStatement } from "./redaction/secrets.js";
+import { commonPrefixOf } from "./redaction/unmasked-start.js";
 import { DigestCache } from "./sql/digest-cache.js";
 import type { Placed, Unwrapped } from "./wrappers/unwrapped.js";
 
@@ -14,6 +16,8 @@ export interface TakenBytes {
   file: FileRef;
   position: ReadPosition;
   bytes: Buffer;
+  /** Those that may hold what was masked. No hash that a reader can work out may cover them. */
+  hidden: ByteRange[];
   firstRow: number;
   /** They are the file's last, and are read again if it grows. */
   isTail: boolean;
@@ -31,11 +35,15 @@ export class RowWriter {
   private firstRecord = 0;
   private repeated: ReadPosition["repeated"];
   private unwrapped: Unwrapped | undefined;
+  /** Where the current record begins in the file, or the wrapped line that holds it. */
+  private recordStart = 0;
+  /** From the first masked byte of a record to its end, which is not known until the next begins. */
+  private masked: ByteRange[] = [];
   private readonly digests = new DigestCache();
 
   constructor(
     public batch: EventBatch,
-    private readonly masksLiterals: boolean,
+    readonly masksLiterals: boolean,
     private readonly onTaken?: (taken: TakenBytes) => void,
   ) {}
 
@@ -53,8 +61,16 @@ export class RowWriter {
     this.unwrapped = unwrapped;
   }
 
-  took(taken: Omit<TakenBytes, "file">): void {
-    this.onTaken?.({ ...taken, file: this.batch.files.at(this.row.file) });
+  /** Returns the ranges that are `hidden`. */
+  took(taken: Omit<TakenBytes, "file" | "hidden">): ByteRange[] {
+    const { offset } = taken.position;
+    const ofOthers = (this.unwrapped?.othersSecrets ?? []).map(
+      ([from, to]): ByteRange => [this.base + from, this.base + to],
+    );
+    const hidden = rangesWithin([...this.masked, ...ofOthers], offset, offset + taken.bytes.length);
+    this.masked = [];
+    this.onTaken?.({ ...taken, hidden, file: this.batch.files.at(this.row.file) });
+    return hidden;
   }
 
   begin(position: number, time: number, operation: number): RowDraft {
@@ -65,7 +81,9 @@ export class RowWriter {
     row.connectionId = row.queryId = row.flags = row.client = row.database = row.digest = 0;
     row.retcode = NO_RETCODE;
     this.batch.text.draftEnd = this.batch.text.draftStart;
+    this.recordStart = row.offset;
     if (this.unwrapped) this.takeFromWrapper(this.unwrapped.locate(position));
+    if (this.masked.length > 0) this.endMasked();
     return row;
   }
 
@@ -111,10 +129,19 @@ export class RowWriter {
     this.end();
   }
 
+  private endMasked(): void {
+    const { masked, recordStart } = this;
+    for (let at = masked.length - 1; at >= 0 && masked[at]?.[1] === Infinity; at--) {
+      const range = masked[at] as ByteRange;
+      if (range[0] < recordStart) range[1] = recordStart;
+    }
+  }
+
   private takeFromWrapper(placed: Placed | undefined): void {
     if (!placed) return;
     const { row, batch } = this;
-    row.offset = this.base + placed.entry.start + placed.within;
+    this.recordStart = this.base + placed.entry.start;
+    row.offset = this.recordStart + placed.within;
     if (placed.followsJump) row.flags |= FLAG["after-loss"];
     if (placed.entry.client) row.client = batch.clients.codeOf(placed.entry.client);
   }
@@ -134,7 +161,11 @@ export class RowWriter {
   }
 
   private setRedacted(text: string, redacted: string): void {
-    if (redacted !== text) this.row.flags |= FLAG.redacted;
+    if (redacted !== text) {
+      this.row.flags |= FLAG.redacted;
+      // A record has all of its text and more, so the secret lies no earlier in the record than in the text.
+      this.masked.push([this.recordStart + commonPrefixOf(text, redacted), Infinity]);
+    }
     this.batch.text.setDraft(redacted);
   }
 }

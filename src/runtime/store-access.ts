@@ -87,8 +87,13 @@ export class StoreAccess {
     return engine && knownDamage(engine);
   }
 
+  /** Undefined if there is none yet. */
+  ownKey(): Promise<SigningKey | undefined> {
+    return SigningKey.read(keyPathOf(this.location, this.options.key));
+  }
+
   async publicKey(): Promise<string | undefined> {
-    return (await SigningKey.read(keyPathOf(this.location, this.options.key)))?.id;
+    return (await this.ownKey())?.id;
   }
 
   async close(): Promise<void> {

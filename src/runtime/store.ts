@@ -194,6 +194,7 @@ export class Store {
     return verifyAll(reader, options, {
       trusted,
       pinned: trusted !== undefined && (publicKeys.length > 0 || key !== undefined),
+      key: await this.access.ownKey().catch(() => undefined),
     });
   }
 

@@ -48,7 +48,7 @@ export async function verify(invocation: Invocation, folder: string | undefined)
   if (folder !== undefined) return verifyFolder(folder, invocation);
   await withRead(invocation, "verify", undefined, async (store) => {
     const result = await store.verify({ ...invocation, notices: createLogger(invocation) });
-    const { records, links, heads, files, unsignedBytes, uncountersigned, adopted } = result;
+    const { records, links, heads, files, unsignedBytes, hiddenBytes, uncountersigned, adopted } = result;
     const checked = [
       `${countOf(records, "record")} in ${countOf(links, "signed write")}, and the results`,
       ...(heads > 0 ? [countOf(heads, "published chain tip")] : []),
@@ -62,6 +62,8 @@ export async function verify(invocation: Invocation, folder: string | undefined)
         `Not checked: ${countOf(uncountersigned, "row")} of mutes, probes or verifications, which the next writer countersigns.`,
       adopted > 0 &&
         `Adopted at an upgrade, and checked only since then: ${countOf(adopted, "row")} of mutes, probes or verifications.`,
+      hiddenBytes > 0 &&
+        `Not checked: ${countOf(hiddenBytes, "byte")} of records with secrets. That takes the key that signed them, with --key.`,
       unsignedBytes > 0 &&
         `Not checked: ${countOf(unsignedBytes, "byte")} that the logs have gained since they were read.`,
     ];

@@ -1,7 +1,6 @@
+import { type ByteRange, rangesWithin } from "../../util/byte-ranges.js";
 import { sha256 } from "../../util/sha256.js";
 import { inodeOf, type LogFile } from "./log-file.js";
-
-export const TAIL_BYTES = 1024;
 
 /**
  * How a file is known again after it was renamed, copied, compressed or appended to: by its first bytes, and the last
@@ -16,6 +15,8 @@ export interface FileFingerprint {
   size: number;
   tailLength: number;
   tailHash: string;
+  /** Bytes that count as zeros for that hash, so that it lets no one test a guess of a secret. */
+  tailHidden?: ByteRange[];
   inode: string;
   /** The size and time on disk, which spare unpacking a compressed file again. Empty until the end was reached. */
   onDisk: string;
@@ -23,6 +24,14 @@ export interface FileFingerprint {
 
 export function hashOf(bytes: Buffer): string {
   return sha256(bytes).slice(0, 24);
+}
+
+/** `tail` is the bytes before the offset `size`. */
+export function tailMarksOf(tail: Buffer, size: number, hidden: readonly ByteRange[]) {
+  const [start, blanked] = [size - tail.length, Buffer.from(tail)];
+  const tailHidden = rangesWithin(hidden, start, size);
+  for (const [from, to] of tailHidden) blanked.fill(0, from - start, to - start);
+  return { size, tailLength: tail.length, tailHash: hashOf(blanked), ...(tailHidden.length > 0 && { tailHidden }) };
 }
 
 export function beginsLike(firstBytes: Buffer, { headLength, headHash }: FileFingerprint): boolean {
@@ -71,12 +80,12 @@ export class FingerprintIndex<Known extends { marks: FileFingerprint }> {
       .filter(mayBe)
       .sort((a, b) => b.marks.size - a.marks.size || Number(b.marks.inode === inode) - Number(a.marks.inode === inode));
     for (const known of candidates) {
-      const { size, tailLength, tailHash, onDisk } = known.marks;
+      const { size, tailLength, tailHash, tailHidden = [], onDisk } = known.marks;
       if (file.packed && onDisk === onDiskMark(file)) return { kind: "same", known, tail: undefined };
       const start = Math.max(0, size - tailLength);
       const bytes = await file.bytes(start, size + 1);
       const tail = bytes.subarray(0, size - start);
-      if (hashOf(tail) === tailHash)
+      if (tailMarksOf(tail, size, tailHidden).tailHash === tailHash)
         return { kind: "same", known, tail: bytes.length > tail.length || !onDisk ? tail : undefined };
     }
     const related = candidates.filter((known) => known.marks.headStamped);

@@ -1,13 +1,15 @@
 import type { Loss } from "../../model/loss.js";
 import type { StreamKey } from "../../model/record.js";
 import { createParser } from "../../parsers/create-parser.js";
-import { FileParser } from "../../parsers/file-parser.js";
+import { FileParser, LAST_BYTES } from "../../parsers/file-parser.js";
 import type { ParserState } from "../../parsers/parser.js";
+import { unmaskedStartOf } from "../../parsers/redaction/unmasked-start.js";
 import type { WallClock } from "../../parsers/wall-clock.js";
+import { rangesWithin } from "../../util/byte-ranges.js";
 import type { Logger } from "../../util/logger.js";
 import { isPlausible, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { isAsExamined, type LogSource } from "../files/examine.js";
-import { type FileFingerprint, hashOf, onDiskMark, TAIL_BYTES } from "../files/fingerprint.js";
+import { hashOf, onDiskMark, tailMarksOf } from "../files/fingerprint.js";
 import { inodeOf, type LogFile } from "../files/log-file.js";
 import { familyOf } from "../files/rotation.js";
 import { KnownFiles } from "./known-files.js";
@@ -31,10 +33,12 @@ function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
   return state;
 }
 
-function fingerprintOf({ file, firstBytes, format }: LogSource, size: number, tail: Buffer): FileFingerprint {
+/** The first bytes end before a secret, if they still have their timestamp then. */
+function headMarksOf({ file, firstBytes, format }: LogSource, maskLiterals: boolean) {
+  const unmasked = unmaskedStartOf(firstBytes, maskLiterals);
+  const head = unmasked.includes(format.firstTimestamp ?? "") && unmasked.length > 0 ? unmasked : firstBytes;
   const headStamped = format.firstTimestamp !== undefined;
-  const first = { headLength: firstBytes.length, headHash: hashOf(firstBytes), headStamped };
-  return { ...first, size, tailLength: tail.length, tailHash: hashOf(tail), inode: inodeOf(file.stats), onDisk: "" };
+  return { headLength: head.length, headHash: hashOf(head), headStamped, inode: inodeOf(file.stats), onDisk: "" };
 }
 
 function lastWrite({ stats }: LogFile): number {
@@ -165,7 +169,10 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
         known.remember({ ...previous, parser: withoutSessions(previous.parser), parserAtEnd: withoutSessions(parser) }),
       );
     }
-    const marks = fingerprintOf(source, source.origin, Buffer.alloc(0));
+    const marks = {
+      ...headMarksOf(source, this.context.maskLiterals),
+      ...tailMarksOf(Buffer.alloc(0), source.origin, []),
+    };
     const fileId = newFileId(firstTime, marks.headHash, known.ids());
     const resume = {
       offset: source.origin,
@@ -203,9 +210,12 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     let tail = knownTail;
     // A loss begins at this time, and the newest file is found by it, so a wrong timestamp must not stand for it.
     const lastTimeOf = ({ time }: ParserState) => (isPlausible(time) ? time : Math.max(from.lastTime, writer.latest));
+    const head = headMarksOf(source, context.maskLiterals);
+    const hiddenBefore = rangesWithin(from.marks.tailHidden ?? [], 0, resume.offset);
+    const fingerprint = () => ({ ...head, ...tailMarksOf(tail, size, [...hiddenBefore, ...fileParser.hidden]) });
     const checkpoint = (): FileCheckpoint => {
       const state = parser.save();
-      const [marks, lastTime, { path }] = [fingerprintOf(source, size, tail), lastTimeOf(state), source.file];
+      const [marks, lastTime, { path }] = [fingerprint(), lastTimeOf(state), source.file];
       return { ...from, path, marks, lastTime, resume: fileParser.position, parser: state, parserAtEnd: state };
     };
 
@@ -215,7 +225,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
       fileParser.push(chunk, writer.out);
       offset += chunk.length;
       if (offset > size) {
-        tail = Buffer.concat([tail, chunk.subarray(-Math.min(offset - size, TAIL_BYTES))]).subarray(-TAIL_BYTES);
+        tail = Buffer.concat([tail, chunk.subarray(-Math.min(offset - size, LAST_BYTES))]).subarray(-LAST_BYTES);
         size = offset;
       }
       if (writer.isFull) {
@@ -229,7 +239,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     const settled = checkpoint();
     fileParser.finish(writer.out);
     const parserAtEnd = parser.save();
-    const marks = { ...settled.marks, onDisk: onDiskMark(source.file) };
+    const marks = { ...fingerprint(), onDisk: onDiskMark(source.file) };
     const { sourceEnd } = fileParser;
     writer.endFile(known.remember({ ...settled, marks, parserAtEnd, lastTime: lastTimeOf(parserAtEnd), sourceEnd }));
     if (writer.isFull) await writer.commit();

@@ -1,4 +1,3 @@
-import { createHash, type Hash } from "node:crypto";
 import type { ChainTip, Signed, SignedRows, SignedSpan } from "../../model/chain.js";
 import type { EventBatch } from "../../model/event-batch.js";
 import type { EventColumns } from "../../model/event-columns.js";
@@ -9,9 +8,10 @@ import { DAY, floorTo, MINUTE, SECOND } from "../../util/time.js";
 import type { SigningKey } from "../keys/signing-key.js";
 import { nextEntry, tipOf } from "./entry.js";
 import { RowHash } from "./row-hash.js";
+import { SpanHash } from "./span-hash.js";
 
 interface OpenSpan extends Omit<SignedSpan, "sha256" | "rows"> {
-  hash: Hash;
+  hash: SpanHash;
   firstRow: number;
   isTail: boolean;
 }
@@ -91,23 +91,23 @@ export class ChainWriter implements EntrySource {
     public interrupted = false,
   ) {}
 
-  take({ file, position, bytes, firstRow, isTail }: TakenBytes): void {
+  take({ file, position, bytes, hidden, firstRow, isTail }: TakenBytes): void {
     const { offset, firstRecord } = position;
     const lastOfFile = () => (this.spans.at(-1)?.fileId === file.fileId ? this.spans.at(-1) : undefined);
     if (lastOfFile()?.isTail && lastOfFile()?.from === offset) this.spans.pop();
     let span = lastOfFile();
     if (!span || isTail || span.isTail || span.to !== offset) {
-      span = { ...file, from: offset, to: offset, firstRecord, hash: createHash("sha256"), firstRow, isTail };
+      span = { ...file, from: offset, to: offset, firstRecord, hash: new SpanHash(offset), firstRow, isTail };
       this.spans.push(span);
     }
-    span.hash.update(bytes);
+    span.hash.update(bytes, hidden);
     span.to += bytes.length;
   }
 
   takeEntries(batch: EventBatch, columns: EventColumns): [Signed] {
     const spans = this.spans.map(({ hash, firstRow, isTail: _, ...place }, at) => ({
       ...place,
-      sha256: hash.digest("hex"),
+      ...hash.finish(this.key),
       rows: signedRows(batch, columns, firstRow, this.spans[at + 1]?.firstRow ?? batch.length),
     }));
     const entry = nextEntry(this.tip, this.key, { ...this.stream, spans, interrupted: this.interrupted || undefined });

@@ -27,7 +27,8 @@ export function nextEntry(tip: ChainTip | undefined, key: SigningKey, content: E
     tip?.key === key.id
       ? { chain: tip.chain, sequence: tip.sequence + 1, previous: tip.hash }
       : { chain: Math.max(time, (tip?.chain ?? 0) + 1), sequence: 1, previous: tip?.hash ?? "" };
-  return key.sign<Omit<ChainEntry, "key">>({ type: "link 1", ...place, time, spans: [], ...content });
+  const type = content.spans?.some(({ hidden }) => hidden) ? "link 2" : "link 1";
+  return key.sign<Omit<ChainEntry, "key">>({ type, ...place, time, spans: [], ...content });
 }
 
 /** A chain entry that was damaged has no place to go on from. Verifying reports it. */

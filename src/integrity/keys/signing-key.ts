@@ -1,4 +1,12 @@
-import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign, verify } from "node:crypto";
+import {
+  createHmac,
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  sign,
+  verify,
+} from "node:crypto";
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Signed } from "../../model/chain.js";
@@ -68,6 +76,7 @@ export async function keyIdOf(given: string): Promise<string> {
 
 export class SigningKey {
   readonly id: string;
+  private hmacKey: Buffer | undefined;
 
   private constructor(private readonly secret: KeyObject) {
     this.id = idOf(createPublicKey(secret));
@@ -105,6 +114,12 @@ export class SigningKey {
 
   signBytes(data: Uint8Array): Buffer {
     return sign(null, data, this.secret);
+  }
+
+  /** Ed25519 always gives one text the same signature, so that of a fixed text serves as the HMAC's key. */
+  hmacOf(data: Uint8Array): string {
+    this.hmacKey ??= this.signBytes(Buffer.from("the key for hidden bytes"));
+    return createHmac("sha256", this.hmacKey).update(data).digest("hex");
   }
 
   sign<Content extends { type: string }>(content: Content): Signed {

@@ -1,8 +1,6 @@
-import { createHash } from "node:crypto";
 import { resolve } from "node:path";
 import type { LogSource } from "../../ingest/files/examine.js";
 import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
-import type { LogFile } from "../../ingest/files/log-file.js";
 import { firstTimeOf } from "../../ingest/streams/read-records.js";
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import type { ChainKey, SignedSpan } from "../../model/chain.js";
@@ -11,34 +9,22 @@ import type { Problem } from "../../model/verification.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { storedFiles, storedServer } from "../../store/tables/checkpoints.js";
-import { groupBy } from "../../util/collections.js";
+import { groupBy, sumOf } from "../../util/collections.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
-
-/** The spans whose bytes a file no longer has, and how many bytes follow the last. Spans must be in order. */
-async function compare(file: LogFile, spans: readonly SignedSpan[]) {
-  const changed: SignedSpan[] = [];
-  let [next, at, hash] = [0, spans[0]?.from ?? 0, createHash("sha256")];
-  for await (const chunk of file.chunks(at)) {
-    for (let span = spans[next]; span; span = spans[++next]) {
-      hash.update(chunk.subarray(Math.max(0, span.from - at), Math.max(0, span.to - at)));
-      if (span.to > at + chunk.length) break;
-      if (hash.digest("hex") !== span.sha256) changed.push(span);
-      hash = createHash("sha256");
-    }
-    at += chunk.length;
-  }
-  return { changed, cut: spans.slice(next), size: at, unsigned: Math.max(0, at - (spans.at(-1)?.to ?? 0)) };
-}
+import type { SigningKey } from "../keys/signing-key.js";
+import { compareSpans, type KeyedSpan } from "./span-check.js";
 
 interface Stored extends StreamKey, Pick<FileCheckpoint, "fileId" | "path" | "marks" | "lastTime"> {
   zone: string;
-  spans: SignedSpan[];
+  spans: KeyedSpan[];
 }
 
 /** Holds log files against the SHA-256 that each span of their bytes had when it was read. */
 export class LogCheck {
   /** Bytes that were written since the logs were last read, of which nothing can be said. */
   unsignedBytes = 0;
+  /** Bytes that may hold a secret, and that only another key can check. */
+  hiddenBytes = 0;
   private readonly candidates: Map<LogSource, Stored[]>;
   private readonly byId: Map<number, Stored[]>;
 
@@ -46,6 +32,7 @@ export class LogCheck {
     private readonly stored: readonly Stored[],
     sources: readonly LogSource[],
     private readonly paths: readonly string[],
+    private readonly key: SigningKey | undefined,
   ) {
     const fingerprints = new FingerprintIndex(stored);
     const alike = ({ firstBytes, format }: LogSource) =>
@@ -55,7 +42,13 @@ export class LogCheck {
   }
 
   /** `sources` are the logs at `paths`. */
-  static async of(reader: Reader, paths: readonly string[], sources: readonly LogSource[], only: string | undefined) {
+  static async of(
+    reader: Reader,
+    paths: readonly string[],
+    sources: readonly LogSource[],
+    only: string | undefined,
+    key: SigningKey | undefined,
+  ) {
     const stored: Stored[] = [];
     for (const [server, files] of groupBy(await storedFiles(reader, 0), (file) => file.server)) {
       if (server !== (only ?? server)) continue;
@@ -66,10 +59,11 @@ export class LogCheck {
       stored,
       sources,
       paths.map((path) => resolve(path)),
+      key,
     );
   }
 
-  readonly onSpan = ({ server, log }: ChainKey, span: SignedSpan): void => {
+  readonly onSpan = ({ server, log }: ChainKey, span: KeyedSpan): void => {
     for (const stored of this.byId.get(span.fileId) ?? [])
       if (stored.server === server && stored.log === log && span.to > span.from) stored.spans.push(span);
   };
@@ -124,11 +118,12 @@ export class LogCheck {
   }
 
   private async check({ file }: LogSource, { server, log, fileId, spans }: Stored): Promise<Problem[]> {
-    const { changed, cut, size, unsigned } = await compare(
-      file,
-      spans.sort((a, b) => a.from - b.from),
-    );
+    const { changed, cut, size, unsigned, unchecked } = await compareSpans(file, spans, this.key);
     this.unsignedBytes += unsigned;
+    this.hiddenBytes += sumOf(
+      unchecked.flatMap(({ hidden = [] }) => hidden),
+      ([from, to]) => to - from,
+    );
     const problemOf = (own: readonly SignedSpan[], what: string): Problem => {
       const [first, last, rows] = [own[0]?.from ?? 0, (own.at(-1)?.to ?? 1) - 1, own.flatMap((span) => span.rows)];
       const span = rows[0] && { start: rows[0].start, end: rows.at(-1)?.end ?? 0 };

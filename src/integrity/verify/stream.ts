@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { type ChainEntry, type ChainKey, type EntryPlace, isAfter, type SignedSpan } from "../../model/chain.js";
+import { type ChainEntry, type ChainKey, type EntryPlace, isAfter } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type RowRange, rowsOfDays, rowsOfFile, rowsOfOtherDays } from "../../store/records/row-ranges.js";
@@ -9,12 +9,13 @@ import { groupBy, maxOf } from "../../util/collections.js";
 import { DAY, SECOND } from "../../util/time.js";
 import { authentic, ChainCheck } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
+import type { KeyedSpan } from "./span-check.js";
 
 export interface StreamOptions {
   /** The ids of the keys that may have signed. Without it, any may. */
   trusted?: ReadonlySet<string>;
   /** Given each span that no later one has replaced. */
-  onSpan?(stream: ChainKey, span: SignedSpan): void;
+  onSpan?(stream: ChainKey, span: KeyedSpan): void;
   signal?: AbortSignal;
   /** How many spans are held before the days that are complete get checked. */
   mostHeld?: number;
@@ -88,7 +89,7 @@ class StreamCheck {
         continue;
       this.replacedFrom.set(fileId, from);
       for (const rows of expected) this.held.push(rows);
-      for (const span of standing) this.options.onSpan?.(this.stream, span);
+      for (const span of standing) this.options.onSpan?.(this.stream, { ...span, key: entry.key });
     }
   }
 

@@ -15,7 +15,7 @@ import { serversIn } from "../../store/views/selection.js";
 import { flatMapAll } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { natureOf } from "../countersign.js";
-import { keyIdOf } from "../keys/signing-key.js";
+import { keyIdOf, type SigningKey } from "../keys/signing-key.js";
 import { LogCheck } from "./log-files.js";
 import { verifyStore } from "./store.js";
 import type { StreamResult } from "./stream.js";
@@ -36,6 +36,8 @@ export interface VerifyResult extends StreamResult {
   files: number;
   /** What those files have gained since they were last read. */
   unsignedBytes: number;
+  /** What they have of records with secrets, which only the key that signed them can check. */
+  hiddenBytes: number;
   /** Mutes, probes and the like that no process with the key has met yet, and those from before it signed them. */
   uncountersigned: number;
   adopted: number;
@@ -81,13 +83,13 @@ async function countsOfRows(reader: SharedEngine, server: string | undefined): P
 export async function verifyAll(
   reader: SharedEngine,
   options: VerifyOptions,
-  trust: { trusted: Set<string> | undefined; pinned: boolean },
+  trust: { trusted: Set<string> | undefined; pinned: boolean; key: SigningKey | undefined },
 ): Promise<VerifyResult> {
   const { server, logs = [] } = options;
   const heads = (await Promise.all((options.heads ?? []).map(tipsIn))).flat();
   const sources = logs.length > 0 ? await openSources(logs, options) : [];
   try {
-    const files = sources.length > 0 ? await LogCheck.of(reader, logs, sources, server) : undefined;
+    const files = sources.length > 0 ? await LogCheck.of(reader, logs, sources, server, trust.key) : undefined;
     const result = await verifyStore(reader, { server, tips: heads, trusted: trust.trusted, onSpan: files?.onSpan });
     // With nothing to check, a misspelt server or an emptied store would pass.
     if (result.links + result.keys.length + result.problems.length === 0) await serversIn(reader, { server });
@@ -101,6 +103,7 @@ export async function verifyAll(
       heads: heads.length,
       files: new Set(sources.map(({ file }) => file)).size,
       unsignedBytes: files?.unsignedBytes ?? 0,
+      hiddenBytes: files?.hiddenBytes ?? 0,
     };
   } finally {
     await closeAll(sources);

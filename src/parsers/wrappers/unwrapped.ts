@@ -1,4 +1,6 @@
+import type { ByteRange } from "../../util/byte-ranges.js";
 import type { LogFormat } from "../log-format.js";
+import { hasHint } from "../redaction/hints.js";
 import { entriesOf, type Located, type Wrapper } from "./entries.js";
 import { type Channels, Sorter } from "./sorter.js";
 
@@ -32,10 +34,18 @@ export class Unwrapped {
   private readonly plainStarts: number[] = [];
   private readonly placed: Placed[] = [];
 
+  /** The bytes of other logs that may hold a secret. The store can have the rest of those lines under their own log. */
+  readonly othersSecrets: ByteRange[] = [];
   readonly sorter: Sorter;
   offsetsAreEnds: boolean | undefined;
 
-  constructor(bytes: Buffer, final: boolean, format: LogFormat & { wrapper: Wrapper }, before: EarlierLines) {
+  constructor(
+    bytes: Buffer,
+    final: boolean,
+    format: LogFormat & { wrapper: Wrapper },
+    before: EarlierLines,
+    masksLiterals = false,
+  ) {
     const { followsJump = false, channels = [] } = before;
     const sorter = new Sorter(format, format.possibleLogs ?? [format.log], channels);
     this.sorter = sorter;
@@ -45,11 +55,20 @@ export class Unwrapped {
     // A line that belongs to no log can come from any machine.
     const only = format.takesStrays === false ? format.origin : undefined;
     for (const entry of entriesOf(bytes, final, format.wrapper, format, only)) {
+      const isOfOtherMachine = only !== undefined && entry.origin !== only;
+      // Other machines' lines are skipped unread.
+      if (only !== undefined) this.hide(this.end, isOfOtherMachine ? entry.end : entry.start);
       this.end = entry.end;
-      if (only !== undefined && entry.origin !== only) continue;
+      if (isOfOtherMachine) continue;
       const sorted = sorter.sort(entry);
       const isOwn = sorted?.log === undefined ? sorted && format.takesStrays !== false : sorted.log === format.log;
-      if (!sorted || !isOwn || (sorted.log !== undefined && entry.origin !== format.origin)) continue;
+      if (!sorted) continue;
+      if (!isOwn || (sorted.log !== undefined && entry.origin !== format.origin)) {
+        // A statement can go on in lines that have no hint of their own.
+        const goesOn = !sorted.kind && this.othersSecrets.at(-1)?.[1] === entry.start;
+        if (masksLiterals || goesOn || hasHint(entry.text)) this.hide(entry.start, entry.end);
+        continue;
+      }
       const previous = this.placed.at(-1);
       // Entries that share their bytes get distinct offsets within them.
       const within = previous?.entry.start === entry.start ? previous.within + (lines.at(-1)?.length ?? 0) : 0;
@@ -58,7 +77,14 @@ export class Unwrapped {
       size += lines[lines.push(`${sorted.text}\n`) - 1]?.length ?? 0;
     }
     this.plain = Buffer.from(lines.join(""), "latin1");
+    if (only !== undefined) this.hide(this.end, bytes.length);
     if (final) this.end = bytes.length;
+  }
+
+  private hide(from: number, to: number): void {
+    const last = this.othersSecrets.at(-1);
+    if (last && last[1] >= from) last[1] = Math.max(last[1], to);
+    else if (from < to) this.othersSecrets.push([from, to]);
   }
 
   private isJump(previous: Located, next: Located): boolean {

@@ -111,7 +111,7 @@ export class SignedResults {
     this.isSigned = changed.length === 0 && signature?.key === own && !signature.next && !!signature.streams;
     if (!frozen) return { results, intact: this.isSigned };
     const keys = new Set([...(signature?.earlierKeys ?? []), signature?.key ?? own]);
-    const brokenAt = signature?.brokenAt ?? (changed.length > 0 ? Date.now() : undefined);
+    const brokenAt = changed.length > 0 ? Date.now() : signature?.brokenAt;
     this.lasting = { earlierKeys: [...keys].filter((key) => key !== own), brokenAt };
     return { results: changed.length > 0 ? { ...results, coverage: [] } : results, intact: this.isSigned };
   }

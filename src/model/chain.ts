@@ -78,6 +78,7 @@ export interface ChainEntry {
   renamedTo?: string;
   dropped?: Dropped[];
   countersigned?: Countersignature[];
+  amendment?: Amendment;
   key: string;
 }
 
@@ -106,3 +107,53 @@ export type ChainKey = Pick<ChainEntry, "server" | "log">;
 export interface StoredEntry extends Signed, ChainKey, Pick<ChainEntry, "chain" | "sequence"> {}
 
 export type EntryPlace = Pick<ChainTip, "chain" | "sequence">;
+
+/** The records of a file from one offset to another, both included. */
+export interface FileRange {
+  fileId: number;
+  file: string;
+  first: number;
+  last: number;
+}
+
+/** Records that were read again, where their hash is not the one first signed, or that is gone. */
+export interface Restated extends FileRange {
+  rows: SignedRows[];
+}
+
+/** Records that could not be brought back. Without a chain entry, their number is not known. */
+export interface LostRows extends FileRange, Span {
+  count?: number;
+}
+
+/** What an amendment changes about the entries of one chain. */
+export interface ChainAmendment extends ChainKey {
+  /** The last of those entries. */
+  until: EntryPlace;
+  /** Files whose records are gone on purpose. */
+  forgotten?: number[] | "all";
+  restated?: Restated[];
+  /** All that is lost now. It replaces the list of an earlier repair. */
+  lost?: LostRows[];
+  /** The chain has holes. They are accepted while it has exactly this many sound entries up to `until`. */
+  soundEntries?: number;
+}
+
+/** What was done to one server, for people. An empty `server` is the store as a whole. */
+export interface AmendmentLine {
+  server: string;
+  detail: string;
+  /** How many records were restored or forgotten, and how many are lost. */
+  records: number;
+  lost: number;
+}
+
+export interface Amendment {
+  action: "repair" | "forget";
+  by: string;
+  note: string;
+  lines: AmendmentLine[];
+  chains: ChainAmendment[];
+  /** The damaged parts that it has dealt with, as `table/part`. */
+  parts?: string[];
+}

@@ -70,6 +70,7 @@ export async function writeBundle(
     servers: content.servers.map(({ server }) => server),
     verification: verified ?? null,
     outdated: content.outdated,
+    amendments: content.amendments,
     queries,
     heads: await lastEntries(reader, options.server),
   };

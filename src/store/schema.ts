@@ -178,6 +178,22 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
   [
     // With the default limits, one large broken part would keep the whole table from opening.
     "ALTER TABLE event_rows MODIFY SETTING max_suspicious_broken_parts = 1000000, max_suspicious_broken_parts_bytes = 1000000000000000",
+    table(
+      "set_aside_rows",
+      `set_aside ${TIME}, server ${NAME}, log ${NAME}, time ${TIME}, file_id UInt64, offset UInt64, file ${NAME},
+       operation ${NAME}, server_host ${NAME}, user ${NAME}, host ${NAME}, connection_id UInt64, query_id UInt64,
+       database ${NAME}, text String CODEC(ZSTD(1)), retcode Int32, error_name ${NAME}, verb ${NAME}, class ${NAME},
+       fingerprint ${NAME}, flags UInt8`,
+      "server, log, time, file_id, offset, set_aside",
+      "PARTITION BY (log, toYYYYMM(time))",
+    ),
+    "CREATE OR REPLACE VIEW set_aside AS SELECT * FROM set_aside_rows FINAL",
+    `CREATE OR REPLACE VIEW amendments AS
+     SELECT fromUnixTimestamp64Milli(JSONExtractInt(body, 'time'), 'UTC') AS time, JSONExtractString(body, 'amendment', 'action') AS action,
+            JSONExtractString(body, 'amendment', 'by') AS user, l.1 AS server, l.2 AS detail, l.3 AS records, l.4 AS lost,
+            JSONExtractString(body, 'amendment', 'note') AS note, JSONExtractString(body, 'key') AS key
+     FROM (SELECT body FROM seal_rows FINAL WHERE server = '' AND log = 'amendments')
+     ARRAY JOIN JSONExtract(body, 'amendment', 'lines', 'Array(Tuple(server String, detail String, records UInt64, lost UInt64))') AS l`,
     `CREATE OR REPLACE VIEW countersignatures AS
      SELECT server, c.1 AS kind, c.2 AS id, fromUnixTimestamp64Milli(toInt64(chain), 'UTC') AS time, key, c.3 AS sha256, c.4 AS adopted
      FROM (SELECT server, chain, JSONExtractString(body, 'key') AS key, body FROM seal_rows FINAL WHERE log = 'countersigned')

@@ -34,7 +34,7 @@ function runsOf({ time }: EventBatch, from: number, to: number): Run[] {
 }
 
 /** The hash takes rows in the store's order, so that verifying needs no sort. Timestamps in a file are only nearly in order. */
-function signedRows(batch: EventBatch, columns: EventColumns, from: number, to: number): SignedRows[] {
+export function signedRows(batch: EventBatch, columns: EventColumns, from: number, to: number): SignedRows[] {
   const ordered = runsOf(batch, from, to).sort((a, b) => a.time - b.time);
   return [...groupBy(ordered, ({ time }) => floorTo(time, DAY)).values()].map((runs) => {
     const rowHash = new RowHash();

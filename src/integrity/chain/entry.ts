@@ -19,7 +19,7 @@ export function tipOf(entry: Signed): ChainTip {
 }
 
 export type EntryContent = Pick<ChainEntry, "server" | "log"> &
-  Partial<Pick<ChainEntry, "spans" | "interrupted" | "renamedTo" | "dropped">>;
+  Partial<Pick<ChainEntry, "spans" | "interrupted" | "renamedTo" | "dropped" | "amendment">>;
 
 export function nextEntry(tip: ChainTip | undefined, key: SigningKey, content: EntryContent): Signed {
   const time = Date.now();
@@ -27,7 +27,7 @@ export function nextEntry(tip: ChainTip | undefined, key: SigningKey, content: E
     tip?.key === key.id
       ? { chain: tip.chain, sequence: tip.sequence + 1, previous: tip.hash }
       : { chain: Math.max(time, (tip?.chain ?? 0) + 1), sequence: 1, previous: tip?.hash ?? "" };
-  const type = content.spans?.some(({ hidden }) => hidden) ? "link 2" : "link 1";
+  const type = content.amendment || content.spans?.some(({ hidden }) => hidden) ? "link 2" : "link 1";
   return key.sign<Omit<ChainEntry, "key">>({ type, ...place, time, spans: [], ...content });
 }
 

@@ -31,7 +31,8 @@ function describeRange(first: number, last: number): string {
 
 /** Checks that a stream's chain entries, taken newest first, are signed and form unbroken chains. */
 export class ChainCheck {
-  readonly problems: Problem[] = [];
+  /** A fault of the chain itself comes with the last entry that it is about. */
+  readonly problems: { problem: Problem; at?: EntryPlace }[] = [];
   readonly keys = new Set<string>();
   entries = 0;
   /** The entry that was taken last, which is the next newer one. `previous` is undefined if it cannot be believed. */
@@ -57,10 +58,10 @@ export class ChainCheck {
     this.checkStep(stored);
     const entry = authentic(stored);
     this.later = { chain: stored.chain, sequence: stored.sequence, previous: entry?.previous };
-    if (!entry) return void this.noteHole(`entry ${stored.sequence} of the chain is not as it was signed`);
+    if (!entry) return void this.noteHole(`entry ${stored.sequence} of the chain is not as it was signed`, stored);
     if (entry.renamedTo === this.server) this.server = entry.server;
     if (entry.server !== this.server) {
-      this.report("chain", `entry ${entry.sequence} was signed for the server ${entry.server}`);
+      this.report("chain", `entry ${entry.sequence} was signed for the server ${entry.server}`, stored);
       this.server = entry.server;
     }
     if (this.trusted?.has(entry.key) === false && !this.keys.has(entry.key))
@@ -82,25 +83,26 @@ export class ChainCheck {
     if (!later) {
       if (!confirmed || (stored && !isAfter(confirmed, stored))) return;
       const first = stored?.chain === confirmed.chain ? stored.sequence + 1 : 1;
-      this.noteHole(`${describeRange(first, confirmed.sequence)} cut off`);
+      this.noteHole(`${describeRange(first, confirmed.sequence)} cut off`, confirmed);
       return;
     }
     const first = stored?.chain === later.chain ? stored.sequence + 1 : 1;
-    if (first < later.sequence) this.noteHole(`${describeRange(first, later.sequence - 1)} missing`);
+    const before = { chain: later.chain, sequence: later.sequence - 1 };
+    if (first < later.sequence) this.noteHole(`${describeRange(first, before.sequence)} missing`, before);
     else if (later.previous && later.previous !== sha256(stored?.body ?? ""))
-      this.noteHole(`entry ${later.sequence} of the chain does not follow from the one before it`);
+      this.noteHole(`entry ${later.sequence} of the chain does not follow from the one before it`, before);
   }
 
-  private noteHole(detail: string): void {
+  private noteHole(detail: string, at: EntryPlace): void {
     const { laterTime } = this;
     this.holes.push(
-      this.report("chain", detail, laterTime === undefined ? undefined : { start: laterTime, end: laterTime }),
+      this.report("chain", detail, at, laterTime === undefined ? undefined : { start: laterTime, end: laterTime }),
     );
   }
 
-  private report(kind: Problem["kind"], detail: string, span?: Span): Problem {
+  private report(kind: Problem["kind"], detail: string, at?: EntryPlace, span?: Span): Problem {
     const problem = { ...this.stream, kind, span, detail };
-    this.problems.push(problem);
+    this.problems.push({ problem, at });
     return problem;
   }
 }

@@ -1,11 +1,13 @@
-import { COUNTERSIGNED, type StoredEntry } from "../../model/chain.js";
+import { COUNTERSIGNED, type EntryPlace, type StoredEntry } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { entriesBackwards } from "../../store/tables/chain.js";
 import { type Difference, differencesOf } from "../../store/tables/countersigned.js";
 import { sha256 } from "../../util/sha256.js";
 import { isoTime } from "../../util/time.js";
+import { amendmentsOf } from "../amendments.js";
 import { natureOf } from "../countersign.js";
+import { AmendedChain } from "./amended.js";
 import { authentic } from "./chain-check.js";
 import type { StreamOptions, StreamResult } from "./stream.js";
 
@@ -36,14 +38,17 @@ export async function verifyCountersigned(
   /** The hashes that later entries name, and that were not met yet. */
   const awaited = new Map<string, StoredEntry>();
   const report = (kind: Problem["kind"], detail: string) => problems.push({ kind, server, log: "", detail });
+  const amended = new AmendedChain((await amendmentsOf(reader, server)).filter(({ log }) => log === COUNTERSIGNED));
+  const holes: [EntryPlace, string][] = [];
   let links = 0;
   for await (const stored of entriesBackwards(reader, stream)) {
     options.signal?.throwIfAborted();
     links++;
     awaited.delete(sha256(stored.body));
     const entry = authentic(stored);
+    if (entry) amended.countSoundEntry(stored);
     if (entry?.server !== server) {
-      report("chain", `the countersignature numbered ${stored.chain} is not as it was signed`);
+      holes.push([stored, `the countersignature numbered ${stored.chain} is not as it was signed`]);
       continue;
     }
     if (options.trusted?.has(entry.key) === false && !keys.has(entry.key))
@@ -51,7 +56,9 @@ export async function verifyCountersigned(
     keys.add(entry.key);
     if (entry.previous) awaited.set(entry.previous, stored);
   }
-  for (const { chain } of awaited.values()) report("chain", `a countersignature before ${isoTime(chain)} is missing`);
+  for (const next of awaited.values())
+    holes.push([next, `a countersignature before ${isoTime(next.chain)} is missing`]);
+  for (const [place, detail] of holes) if (!amended.acceptsHole(place)) report("chain", detail);
   for (const change of await changesOf(reader, server)) report("countersigned", describeChange(change));
   return { records: 0, links, keys: [...keys], problems };
 }

@@ -3,6 +3,7 @@ import { brokenResults, type Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { storedScanResult } from "../../store/tables/scan-results.js";
+import { amendmentsOf } from "../amendments.js";
 import { signedResultsOf } from "../signed-results.js";
 import { EDITED_STATE_EVENTS, signedStateOf } from "../signed-state.js";
 import type { StreamOptions } from "./stream.js";
@@ -37,7 +38,11 @@ export function checkResults(reader: Reader, server: string, options: StreamOpti
     const { results, signature, changed } = await signedResultsOf(reader, server);
     if (signature && changed.length === 0) {
       const keys = [signature.key, ...(signature.earlierKeys ?? [])];
-      const lasting = signature.brokenAt === undefined ? [] : [brokenResults(server)];
+      const { brokenAt } = signature;
+      const isOnRecord =
+        brokenAt === undefined ||
+        (await amendmentsOf(reader, server)).some(({ action, time }) => action === "repair" && time >= brokenAt);
+      const lasting = isOnRecord ? [] : [brokenResults(server)];
       return { keys, problems: [...untrusted(server, "results are", keys, options), ...lasting], isSettled: true };
     }
     const isEmpty = Object.values(results).every((rows) => rows.length === 0);

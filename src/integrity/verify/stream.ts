@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { type ChainEntry, type ChainKey, type EntryPlace, isAfter } from "../../model/chain.js";
+import { type ChainEntry, type ChainKey, type EntryPlace, isAfter, type SignedSpan } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { type RowRange, rowsOfDays, rowsOfFile, rowsOfOtherDays } from "../../store/records/row-ranges.js";
@@ -7,6 +7,8 @@ import { droppedOf, entriesBackwards, firstEntriesOfDays } from "../../store/tab
 import { confirmedTip } from "../../store/tables/checkpoints.js";
 import { groupBy, maxOf } from "../../util/collections.js";
 import { DAY, SECOND } from "../../util/time.js";
+import { amendmentsOf } from "../amendments.js";
+import { AmendedChain } from "./amended.js";
 import { authentic, ChainCheck } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
 import type { KeyedSpan } from "./span-check.js";
@@ -16,6 +18,8 @@ export interface StreamOptions {
   trusted?: ReadonlySet<string>;
   /** Given each span that no later one has replaced. */
   onSpan?(stream: ChainKey, span: KeyedSpan): void;
+  /** Reports as deleted also what an earlier repair could not bring back. */
+  reportsLost?: boolean;
   signal?: AbortSignal;
   /** How many spans are held before the days that are complete get checked. */
   mostHeld?: number;
@@ -40,6 +44,7 @@ class StreamCheck {
   /** For each file, the offset from which later chain entries speak for it. */
   private readonly replacedFrom = new Map<number, number>();
   private dropped: { before: number; time: number }[] = [];
+  private amended = new AmendedChain([]);
   private firstEntries: (EntryPlace & { day: number })[] | undefined;
 
   constructor(
@@ -52,6 +57,9 @@ class StreamCheck {
     const { reader, stream, options } = this;
     const confirmed = await confirmedTip(reader, stream);
     this.dropped = (await droppedOf(reader, stream.server)).filter(({ log }) => log === stream.log);
+    this.amended = new AmendedChain(
+      (await amendmentsOf(reader, stream.server)).filter(({ log }) => log === stream.log),
+    );
     const chain = new ChainCheck(stream, confirmed, options.trusted);
     let [tip, wasInterrupted, movedAway]: [EntryPlace | undefined, boolean, boolean] = [undefined, false, false];
     let checkAt = options.mostHeld ?? MOST_HELD;
@@ -59,6 +67,8 @@ class StreamCheck {
       options.signal?.throwIfAborted();
       tip ??= stored;
       const entry = chain.take(stored);
+      if (entry) this.amended.countSoundEntry(stored);
+      this.holdRestated(stored);
       movedAway ||= entry?.renamedTo !== undefined && entry.server === stream.server;
       if (entry && !movedAway) await this.hold(entry, wasInterrupted || isAfter(entry, confirmed));
       wasInterrupted = entry?.interrupted ?? false;
@@ -67,24 +77,25 @@ class StreamCheck {
       checkAt = this.held.length + (options.mostHeld ?? MOST_HELD);
     }
     chain.finish();
+    this.holdRestated(undefined);
     await this.check(this.held, rowsOfOtherDays(this.checkedDays));
-    const problems = [...chain.problems, ...(await this.withoutNewWrites(confirmed, tip))];
+    const ofChain = chain.problems.flatMap(({ problem, at }) => (at && this.amended.acceptsHole(at) ? [] : [problem]));
+    const problems = [...ofChain, ...(await this.withoutNewWrites(confirmed, tip))];
     return { records: this.records, links: chain.entries, keys: [...chain.keys], problems };
   }
 
   /** A chain entry is stored before its rows. One whose write was not confirmed counts only for files whose rows are there. */
   private async hold(entry: ChainEntry, unconfirmed: boolean): Promise<void> {
     for (const [fileId, spans] of groupBy(entry.spans, (span) => span.fileId)) {
+      if (this.amended.isForgotten(fileId)) continue;
       const until = this.replacedFrom.get(fileId) ?? Number.MAX_SAFE_INTEGER;
       let from = until;
-      const standing = spans.toReversed().filter(({ firstRecord }) => {
-        const stands = firstRecord < from;
-        from = Math.min(from, firstRecord);
-        return stands;
+      const standing = spans.toReversed().flatMap((span) => {
+        const stands = span.firstRecord < from;
+        from = Math.min(from, span.firstRecord);
+        return stands ? [{ ...span, rows: span.rows.filter((rows) => !this.amended.isRestated(fileId, rows)) }] : [];
       });
-      const expected = standing.flatMap(({ file, rows }) =>
-        rows.map((each) => ({ ...each, fileId, file, mayBeGone: this.isDropped(each.start, entry) })),
-      );
+      const expected = standing.flatMap((span) => this.expectedOf(span, entry.time));
       if (standing.length === 0 || (unconfirmed && !(await this.isStored(expected, rowsOfFile(fileId, from, until)))))
         continue;
       this.replacedFrom.set(fileId, from);
@@ -93,8 +104,25 @@ class StreamCheck {
     }
   }
 
-  private isDropped(start: number, entry: ChainEntry): boolean {
-    return this.dropped.some(({ before, time }) => start < before && entry.time <= time);
+  private holdRestated(place: EntryPlace | undefined): void {
+    for (const { fileId, file, first, rows, time } of this.amended.reach(place)) {
+      if (first >= (this.replacedFrom.get(fileId) ?? Infinity)) continue;
+      for (const each of this.expectedOf({ fileId, file, rows }, time)) this.held.push(each);
+      // Its bytes are signed by an earlier entry, or by none.
+      const span = { fileId, file, rows, from: first, to: first, firstRecord: first, sha256: "", key: "" };
+      this.options.onSpan?.(this.stream, span);
+    }
+  }
+
+  private expectedOf(
+    { fileId, file, rows }: Pick<SignedSpan, "fileId" | "file" | "rows">,
+    signedAt: number,
+  ): Expected[] {
+    return rows.map((each) => {
+      const isDropped = this.dropped.some(({ before, time }) => each.start < before && signedAt <= time);
+      const isLost = !this.options.reportsLost && this.amended.isLost(fileId, each);
+      return { ...each, fileId, file, mayBeGone: isDropped || isLost };
+    });
   }
 
   private async isStored(expected: Expected[], range: RowRange): Promise<boolean> {

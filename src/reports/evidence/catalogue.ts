@@ -1,5 +1,6 @@
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { Reader } from "../../store/engines/engine.js";
+import { describeAmendments, readAmendments } from "../../store/views/amendments.js";
 import { describeDrops } from "../../store/views/drops.js";
 import { readCoverage } from "../../store/views/results.js";
 import type { Rows } from "../../store/views/rows.js";
@@ -8,11 +9,12 @@ import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { listOf } from "../../util/wording.js";
 import { ACTIVITY_QUERIES } from "./activity-queries.js";
+import { amendments } from "./amendments-query.js";
 import type { EvidenceOptions, EvidenceQuery } from "./query.js";
 import { scopeLimitsOf } from "./scope-limits.js";
 import { TRAIL_QUERIES } from "./trail-queries.js";
 
-export const EVIDENCE_QUERIES: readonly EvidenceQuery[] = [...TRAIL_QUERIES, ...ACTIVITY_QUERIES];
+export const EVIDENCE_QUERIES: readonly EvidenceQuery[] = [...TRAIL_QUERIES, amendments, ...ACTIVITY_QUERIES];
 
 export type EvidenceRow = ReturnType<typeof describeEvidence>[number];
 
@@ -64,7 +66,11 @@ export async function* runEvidence(
   await serversIn(reader, options);
   const { notices: logger, users = [], table } = options;
   if (logger) {
-    const sentences = [...(await describeDrops(reader, options)), ...(await describeLimits(reader, query, options))];
+    const sentences = [
+      ...(await describeDrops(reader, options)),
+      ...(await describeLimits(reader, query, options)),
+      ...(query === amendments ? [] : describeAmendments(await readAmendments(reader, options))),
+    ];
     for (const sentence of sentences) logger.warn(sentence);
   }
   let isEmpty = true;

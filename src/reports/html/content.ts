@@ -2,6 +2,7 @@ import type { Zone } from "luxon";
 import type { StreamResult } from "../../integrity/verify/stream.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
+import { type AmendmentRow, readAmendments } from "../../store/views/amendments.js";
 import { describeDrops } from "../../store/views/drops.js";
 import { type EvaluationRow, readEvaluations } from "../../store/views/evaluations.js";
 import { readLastVerifications, readLogKinds } from "../../store/views/report.js";
@@ -41,6 +42,7 @@ export interface Content {
   findings: FindingRow[];
   activity: Activity;
   drops: string[];
+  amendments: AmendmentRow[];
   /** Of the servers whose results are out of date. */
   outdated: EvaluationRow[];
   /** A verification that was run for this report. */
@@ -85,5 +87,18 @@ export async function contentOf(
   });
   const activity = await activityOf(reader, options, span, zone);
   const drops = await describeDrops(reader, options);
-  return { made: Date.now(), zone, span, servers, findings, activity, verified, scheduled, outdated, drops };
+  const amendments = await readAmendments(reader, options);
+  return {
+    made: Date.now(),
+    zone,
+    span,
+    servers,
+    findings,
+    activity,
+    verified,
+    scheduled,
+    outdated,
+    drops,
+    amendments,
+  };
 }

@@ -12,6 +12,7 @@ import {
   type Totals,
   totalsOf,
 } from "../evidence/gaps.js";
+import { Amendments } from "./amendments.js";
 import type { Content } from "./content.js";
 import { numeral, Section, shown, Table } from "./parts.js";
 
@@ -125,6 +126,7 @@ export function SummarySection({ content }: { content: Content }) {
       <p class={isInDoubt ? "alarm" : "note"}>
         <strong>Integrity:</strong> {integrityOf(content)}
       </p>
+      <Amendments content={content} />
     </Section>
   );
 }

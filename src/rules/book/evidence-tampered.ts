@@ -13,11 +13,11 @@ export const evidenceTampered: HistoryRule = {
   severity: "critical",
   description:
     "A scheduled verification found the store not as it was signed: records were changed, deleted or inserted, an entry " +
-    "of the chain is damaged or missing, or a result was edited. The time of those records is unknown. The finding is " +
+    "of the chain is damaged or missing, or a result, a view, a probe, a mute or saved state was edited. A writer that meets edited state reports it too. The time of those records is unknown. The finding is " +
     "open until a verification no longer finds the fault.",
   remedy:
     "Run dbwitness verify for the whole list. Keep a copy of the store as it is, find out who could write to it, and " +
-    "restore a backup that verifies.",
+    "run dbwitness repair with the logs, or restore a backup that verifies.",
   falsePositives: "A failing disk. A new signing key, unless the old one is listed under integrity.public_keys.",
   controls: cite(pci("10.3.2", "10.3.4"), nist("AU-9", "AU-9(3)"), hipaa("164.312(c)(1)"), iso("A.8.15")),
   examples: {

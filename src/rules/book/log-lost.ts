@@ -12,6 +12,7 @@ const WHAT_HAPPENED: Record<Loss["cause"], string> = {
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
   undelivered: "lacks messages: Kafka dropped them unread, or they are in the view rejected",
+  damaged: "lacks records that were stored, and that repair could not bring back; give it the log",
   refused: "had messages that the worker kept aside; the view rejected says why",
 };
 
@@ -23,9 +24,9 @@ export const logLost: HistoryRule = {
   severity: "high",
   description:
     "Part of a log was gone before it could be read: it was rotated away, deleted, truncated without a copy, or " +
-    "rewritten; the offsets in a SkySQL log jump; or messages in Kafka were lost or refused. The span between the records on either side is unknown. Ordinary rotation is not reported.",
+    "rewritten; the offsets in a SkySQL log jump; messages in Kafka were lost or refused; or stored records were damaged, and repair could not bring them back. The span between the records on either side is unknown. Ordinary rotation is not reported.",
   remedy:
-    "If a backup has the file, ingest it. Keep more history with server_audit_file_rotations and " +
+    "If a backup has the file, ingest it, or after damage give it to repair. Keep more history with server_audit_file_rotations and " +
     "server_audit_file_rotate_size, and keep dbwitness watch running. If no rotation explains it, ask who changed the file.",
   falsePositives:
     "A file that was removed or overwritten after its last record was read, since nothing shows that it was the last. " +

@@ -1,3 +1,4 @@
+import { amendmentsOf, type DatedAmendment, forgottenAt, lossesOf } from "../../integrity/amendments.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { SignedResults } from "../../integrity/signed-results.js";
 import type { Observation } from "../../model/probe.js";
@@ -54,7 +55,7 @@ export class Evaluator {
   private readonly blocks: BlockStore;
   private readonly lookups: CachedLookups;
   private readonly scanResult = new Map<LogKind, ScanResult>();
-  private storedChecks: Promise<[Observation[], Verification[]]> | undefined;
+  private storedChecks: Promise<[Observation[], Verification[], DatedAmendment[]]> | undefined;
   private earlier: StoredResults | undefined;
 
   constructor(
@@ -78,7 +79,7 @@ export class Evaluator {
 
   /** A hash of what the results depend on besides the logs and the settings. */
   async hashOfChecks(): Promise<string> {
-    const [checks, dropped] = [await this.checks(), await droppedOf(this.engine, this.server)];
+    const [checks, dropped] = [await this.checks(), await this.dropped()];
     return sha256(JSON.stringify([checks, dropped]));
   }
 
@@ -91,9 +92,16 @@ export class Evaluator {
     this.storedChecks ??= Promise.all([
       storedProbes(this.engine, this.server),
       verificationsOf(this.engine, this.server),
+      amendmentsOf(this.engine, this.server),
     ]);
-    const [probes, verifications] = await this.storedChecks;
-    return { probes, verifications };
+    const [probes, verifications, amendments] = await this.storedChecks;
+    return { probes, verifications, amendments };
+  }
+
+  /** What retention dropped of records that were forgotten later has no bearing on those read since. */
+  private async dropped() {
+    const since = forgottenAt((await this.checks()).amendments);
+    return (await droppedOf(this.engine, this.server)).filter(({ time }) => time > since);
   }
 
   /** Call it before `evaluate`. It returns the logs whose stored state events are not as they were written. */
@@ -114,7 +122,7 @@ export class Evaluator {
     newRecords: number,
   ): Promise<{ results: Results; blocksHash: string }> {
     const { engine, server } = this;
-    const [history, dropped] = [await this.historyOf(checkpoint, streams), await droppedOf(engine, server)];
+    const [history, dropped] = [await this.historyOf(checkpoint, streams), await this.dropped()];
     const frozen = dropped.length > 0;
     const { results: earlier, intact } = this.earlier
       ? { results: this.earlier, intact: true }
@@ -147,8 +155,8 @@ export class Evaluator {
     streams: ReadonlyMap<LogKind, StreamCheckpoint>,
   ): Promise<History> {
     const { server } = this;
-    const { probes, verifications } = await this.checks();
-    const losses = feed ? await rejectedSpans(this.engine, server) : [];
+    const { probes, verifications, amendments } = await this.checks();
+    const losses = [...(feed ? await rejectedSpans(this.engine, server) : []), ...lossesOf(amendments)];
     const missedHeartbeats = feed?.silences ?? [];
     const logs: History["logs"] = {};
     const [scanResult, timestamps]: [ScanResult[], number[]] = [[], []];

@@ -3,6 +3,7 @@ import type { LogSource } from "../../ingest/files/examine.js";
 import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
 import { roughFirstTime } from "../../ingest/files/open-logs.js";
 import type { Named, StoredNames } from "../../ingest/files/server-names.js";
+import { amendmentsOf } from "../../integrity/amendments.js";
 import { signRename } from "../../integrity/chain/entry.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { signedStateOf } from "../../integrity/signed-state.js";
@@ -43,6 +44,8 @@ async function rename(engine: SigningEngine, old: string, heir: string): Promise
   const isTaken = ([log, { currentFile }]: [LogKind, StreamCheckpoint]) =>
     heirs.streams.has(log) && heirs.streams.get(log)?.currentFile !== currentFile;
   if (!checkpoint || [...own.streams].some(isTaken)) return false;
+  // What repair and forget have signed names the old server, and would not follow it.
+  if ((await amendmentsOf(engine, old)).length > 0) return false;
   const earlierKeys = [...new Set([...own.keys, ...heirs.keys])];
   const renamed = { ...checkpoint, earlierKeys, namedAfter: undefined, reviewed: undefined, reviewDue: true };
   await saveServer(engine, heir, withTampering(renamed, [...own.faults, ...heirs.faults]));

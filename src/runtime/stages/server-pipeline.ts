@@ -19,7 +19,7 @@ import {
 } from "../../store/checkpoints.js";
 import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { storedStream } from "../../store/records/stored-records.js";
-import { saveServer } from "../../store/tables/checkpoints.js";
+import { saveServer, saveStream } from "../../store/tables/checkpoints.js";
 import { allOrFirstFailure, isAbort, messageOf } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { thisProcess } from "../../util/process-identity.js";
@@ -158,6 +158,17 @@ export class ServerPipeline {
   /** Tells that the store has a new probe or verification of this server. */
   noteCheck(): void {
     this.evaluator.forgetChecks();
+  }
+
+  /** For a change of the stored records from outside. Call it before any reading. All is evaluated again, also after a crash. */
+  async amendStreams(amend: (stream: StreamCheckpoint, log: LogKind) => StreamCheckpoint): Promise<void> {
+    [this.checkpoint, this.changedFrom] = [{ ...this.checkpoint, reviewed: undefined }, EVERYTHING];
+    await this.save(false);
+    for (const [log, stream] of this.streams) {
+      const amended = amend(stream, log);
+      this.streams.set(log, amended);
+      if (amended !== stream) await saveStream(this.engine, { server: this.server, log }, amended);
+    }
   }
 
   noteQuiet(): void {

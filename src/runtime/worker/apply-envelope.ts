@@ -73,7 +73,8 @@ export async function applyEnvelope(
     entry.key === envelope.key &&
     !entry.renamedTo &&
     !entry.dropped &&
-    !entry.countersigned;
+    !entry.countersigned &&
+    !entry.amendment;
   if (
     !isItsOwn ||
     ![entry.chain, entry.sequence].every(Number.isSafeInteger) ||

@@ -13,9 +13,11 @@ export function recordsBefore(reader: Reader, log: LogKind, before: number) {
 
 /** `before` must be the start of a month in UTC, because whole partitions go. */
 export async function dropMonthsBefore(engine: Engine, log: LogKind, before: number): Promise<void> {
-  const sql = `SELECT DISTINCT toYYYYMM(time) AS month FROM event_rows WHERE ${EXPIRED}`;
-  for (const { month } of await engine.rows<{ month: number }>(sql, { log, before }))
-    await engine.execute(
-      `ALTER TABLE event_rows DROP PARTITION ('${log}', ${month}) SETTINGS max_partition_size_to_drop = 0`,
-    );
+  for (const table of ["set_aside_rows", "event_rows"]) {
+    const sql = `SELECT DISTINCT toYYYYMM(time) AS month FROM ${table} WHERE ${EXPIRED}`;
+    for (const { month } of await engine.rows<{ month: number }>(sql, { log, before }))
+      await engine.execute(
+        `ALTER TABLE ${table} DROP PARTITION ('${log}', ${month}) SETTINGS max_partition_size_to_drop = 0`,
+      );
+  }
 }

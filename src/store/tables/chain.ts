@@ -1,3 +1,4 @@
+import { AMENDMENTS_CHAIN } from "../../model/amendment.js";
 import {
   type ChainEntry,
   type ChainKey,
@@ -42,6 +43,14 @@ export function droppedOf(reader: Reader, server: string): Promise<readonly (Dro
      ARRAY JOIN JSONExtract(body, 'dropped', 'Array(Tuple(server String, log String, before Int64, records UInt64))') AS d
      WHERE d.1 IN {servers:Array(String)}`;
   return rowsOfServer(reader, server, sql, RETENTION_CHAIN);
+}
+
+/** The entries of `repair` and `forget` that bear on a server, oldest first. */
+export function amendingEntries(reader: Reader, server: string): Promise<readonly Signed[]> {
+  const sql = `SELECT amended AS server, body, signature FROM (SELECT chain, sequence, body, signature FROM ${STREAM_ENTRIES})
+    ARRAY JOIN arrayDistinct(arrayMap(each -> JSONExtractString(each, 'server'), JSONExtractArrayRaw(body, 'amendment', 'chains'))) AS amended
+    WHERE amended IN {servers:Array(String)} ORDER BY chain, sequence`;
+  return rowsOfServer<Signed>(reader, server, sql, AMENDMENTS_CHAIN);
 }
 
 const PAGE = 2000;

@@ -1,0 +1,46 @@
+import { AMENDMENTS_CHAIN, stillLost } from "../model/amendment.js";
+import { type Amendment, type ChainAmendment, type ChainEntry, ENTRY_TYPES } from "../model/chain.js";
+import type { Loss } from "../model/loss.js";
+import { LOG_KINDS } from "../model/record.js";
+import type { Reader } from "../store/engines/engine.js";
+import { amendingEntries } from "../store/tables/chain.js";
+import { byStart } from "../util/spans.js";
+import { MINUTE, SECOND } from "../util/time.js";
+import { appendEntry } from "./chain/entry.js";
+import { contentOf } from "./keys/signing-key.js";
+import type { SigningEngine } from "./keys/store-key.js";
+
+export type DatedAmendment = ChainAmendment & Pick<Amendment, "action"> & { time: number };
+
+/** What `repair` and `forget` have signed about a server's chains, oldest first. */
+export async function amendmentsOf(reader: Reader, server: string): Promise<DatedAmendment[]> {
+  return (await amendingEntries(reader, server)).flatMap((signed) => {
+    const { amendment, time = 0 } = contentOf<ChainEntry>(signed, ...ENTRY_TYPES) ?? {};
+    const own = amendment?.chains.filter((each) => each.server === server) ?? [];
+    return amendment ? own.map((each) => ({ ...each, action: amendment.action, time })) : [];
+  });
+}
+
+export function signAmendment(engine: SigningEngine, amendment: Amendment): Promise<void> {
+  return appendEntry(engine, { ...AMENDMENTS_CHAIN, amendment });
+}
+
+/** When the server was last forgotten as a whole, or 0. */
+export function forgottenAt(amendments: readonly DatedAmendment[]): number {
+  return amendments.findLast(({ forgotten }) => forgotten === "all")?.time ?? 0;
+}
+
+/** What repairs could not bring back. One damaged part can have held thousands of files, so neighbours are joined. */
+export function lossesOf(amendments: readonly DatedAmendment[]): Loss[] {
+  return LOG_KINDS.flatMap((log) => {
+    const losses: Loss[] = [];
+    for (const { fileId, file, first, start, end } of stillLost(amendments.filter((each) => each.log === log)).toSorted(
+      byStart,
+    )) {
+      const last = losses.at(-1);
+      if (last && start <= last.end + MINUTE) last.end = Math.max(last.end, end + SECOND);
+      else losses.push({ cause: "damaged", log, fileId, path: file, offset: first, start, end: end + SECOND });
+    }
+    return losses;
+  });
+}

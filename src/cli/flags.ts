@@ -49,6 +49,7 @@ export const FLAGS = {
   out: flag("--out <file>", "where to write it, or -", notEmpty).makeOptionMandatory(),
   verify: flag<boolean>("--verify", "verify the store first"),
   skipVerify: flag<boolean>("--skip-verify", "do not verify the store first"),
+  yes: flag<boolean>("--yes", "do not ask"),
   dryRun: flag<boolean>("--dry-run", "only say what would go"),
   pem: flag<boolean>("--pem", "as PEM, for openssl"),
   brokers: flag("--brokers <host:port,...>", "Kafka's brokers", commaSeparated).env("DBWITNESS_BROKERS"),

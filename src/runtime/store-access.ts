@@ -4,10 +4,12 @@ import { countersign } from "../integrity/countersign.js";
 import { SigningKey } from "../integrity/keys/signing-key.js";
 import { keyPathOf, openSigningEngine, type SigningEngine, type StoreOptions } from "../integrity/keys/store-key.js";
 import { knownDamage } from "../store/damage.js";
-import type { SharedEngine } from "../store/engines/engine.js";
+import type { Reader, SharedEngine } from "../store/engines/engine.js";
 import { isUrl, shownLocation } from "../store/engines/server-address.js";
 import { SocketEngine } from "../store/engines/socket-engine.js";
 import { StoreWatchedError } from "../store/engines/store-errors.js";
+import { isFedByShippers } from "../store/tables/checkpoints.js";
+import { UserError } from "../util/errors.js";
 import type { Service } from "./service/service.js";
 import { finishEvaluations, upgradeResults } from "./stages/catch-up.js";
 
@@ -21,7 +23,7 @@ export class StoreAccess {
   private watching: Promise<void> | undefined;
 
   constructor(
-    private readonly location: string,
+    readonly location: string,
     private readonly options: StoreOptions,
   ) {}
 
@@ -90,6 +92,27 @@ export class StoreAccess {
   /** Undefined if there is none yet. */
   ownKey(): Promise<SigningKey | undefined> {
     return SigningKey.read(keyPathOf(this.location, this.options.key));
+  }
+
+  /** For what only the holder of the store's key may do. A new key would prove nothing. */
+  async requireKey(): Promise<void> {
+    if (await this.ownKey()) return;
+    const path = keyPathOf(this.location, this.options.key);
+    throw new UserError(`This needs the store's signing key, and there is none at ${path}. Give its place with --key.`);
+  }
+
+  /** The keys that may have signed, whether they come from outside the store, and our own. */
+  async trust(reader: Reader, publicKeys: readonly string[]) {
+    const { trustedKeys } = await import("../integrity/verify/verify.js");
+    const { key: path } = this.options;
+    // Whoever can edit the store can also replace a key that lies in it.
+    const own = publicKeys.length > 0 && path === undefined ? undefined : await this.publicKey();
+    if (path !== undefined && own === undefined) throw new UserError(`There is no key at ${path}.`);
+    // If this cannot be read, the store is damaged, and verifying says how.
+    const signsAll = path !== undefined || !(isUrl(this.location) || (await isFedByShippers(reader).catch(() => true)));
+    const trusted = await trustedKeys(publicKeys, own, signsAll);
+    const pinned = trusted !== undefined && (publicKeys.length > 0 || path !== undefined);
+    return { trusted, pinned, key: await this.ownKey().catch(() => undefined) };
   }
 
   async publicKey(): Promise<string | undefined> {

@@ -11,7 +11,6 @@ import { type ReplayRow, replay } from "../reports/replay.js";
 import { readSession, type SessionStep } from "../reports/session.js";
 import { FilterSet } from "../rules/enterprise-filters/filter-set.js";
 import { isUrl } from "../store/engines/server-address.js";
-import { isFedByShippers } from "../store/tables/checkpoints.js";
 import { saveAcknowledgement, saveMaintenance } from "../store/tables/mutes.js";
 import { recordRead } from "../store/tables/reads.js";
 import { type EvaluationRow, readEvaluations } from "../store/views/evaluations.js";
@@ -31,6 +30,8 @@ import { type Selection, serversIn } from "../store/views/selection.js";
 import { runQuery } from "../store/views/user-query.js";
 import { messageOf, UserError } from "../util/errors.js";
 import { currentUser } from "../util/process-identity.js";
+import type { ForgetOptions, Forgotten } from "./amending/forget.js";
+import type { RepairOptions, RepairResult } from "./amending/repair.js";
 import type { ExportOptions, ExportResult } from "./export.js";
 import { type IngestSummary, ingest } from "./ingest.js";
 import type { IngestOptions } from "./options.js";
@@ -179,23 +180,19 @@ export class Store {
 
   /** Checks every record and result against what was signed. */
   async verify(options: VerifyOptions = {}): Promise<VerifyResult> {
-    const { trustedKeys, verifyAll } = await import("../integrity/verify/verify.js");
-    const { publicKeys = [] } = options;
-    const { key } = this.options;
+    const { verifyAll } = await import("../integrity/verify/verify.js");
     const reader = await this.access.shared();
-    // Whoever can edit the store can also replace a key that lies in it.
-    const own = publicKeys.length > 0 && key === undefined ? undefined : await this.publicKey();
-    if (key !== undefined && own === undefined) throw new UserError(`There is no key at ${key}.`);
-    const trusted = await trustedKeys(
-      publicKeys,
-      own,
-      key !== undefined || !(isUrl(this.location) || (await isFedByShippers(reader))),
-    );
-    return verifyAll(reader, options, {
-      trusted,
-      pinned: trusted !== undefined && (publicKeys.length > 0 || key !== undefined),
-      key: await this.access.ownKey().catch(() => undefined),
-    });
+    return verifyAll(reader, options, await this.access.trust(reader, options.publicKeys ?? []));
+  }
+
+  /** Sets aside what is damaged, reads it again from the logs at some paths, and signs a record of that. */
+  async repair(paths: readonly string[] = [], options: RepairOptions = {}): Promise<RepairResult> {
+    return (await import("./amending/commands.js")).runRepair(this.access, paths, options);
+  }
+
+  /** Removes the records of some files, or without paths of `options.server`, and signs a record of that. */
+  async forget(paths: readonly string[], options: ForgetOptions = {}): Promise<Forgotten[]> {
+    return (await import("./amending/commands.js")).runForget(this.access, paths, options);
   }
 
   /** The id of the signing key, which is the public key itself. Undefined if there is none yet. */

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import { FLAGS, reworded } from "../flags.js";
-import { define, PERIOD, READING, running } from "./define.js";
+import { define, PARSING, PERIOD, READING, running } from "./define.js";
 
 const evidence = () => import("../commands/evidence.js");
+const amending = () => import("../commands/amending.js");
 const integrity = () => import("../commands/integrity.js");
 
 export function defineEvidence(program: Command): void {
@@ -76,4 +77,25 @@ export function defineIntegrity(program: Command): void {
     [FLAGS.keep, FLAGS.keepGeneral, FLAGS.dryRun, FLAGS.store, FLAGS.key, FLAGS.format],
     "retention --keep 7y --keep-general 90d --dry-run",
   ).action(running(integrity, "retention"));
+
+  const reason = [reworded(FLAGS.note, FLAGS.note.description).makeOptionMandatory(false), FLAGS.by];
+  define(
+    program,
+    "repair [path...]",
+    "set aside what is damaged, read it again from these logs, and sign a record of it",
+    [FLAGS.store, FLAGS.key, FLAGS.publicKey, ...PARSING, ...reason, FLAGS.format],
+    "repair /var/log/mysql /backup/mysql-logs",
+  ).action(running(amending, "repair"));
+
+  define(
+    program,
+    "forget [path...]",
+    "take back a wrong ingest of a server or of some files, and sign a record of it",
+    [
+      reworded(FLAGS.server, "this whole server; with files, only what it has of them"),
+      ...[FLAGS.yes, FLAGS.dryRun, ...reason, FLAGS.store, FLAGS.key, FLAGS.year, FLAGS.timestampFormat, FLAGS.format],
+    ],
+    "forget --server db1 --note 'read with the wrong time zone'",
+    "forget other-host/error.log --yes",
+  ).action(running(amending, "forget"));
 }

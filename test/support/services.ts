@@ -13,6 +13,7 @@ export const SERVICES = {
   openssl: "apt-get install openssl",
   chromium: "apt-get install chromium",
   "docker-compose": "apt-get install docker-compose",
+  script: "apt-get install bsdutils",
   tmpfs: "run the tests as root, so that they can mount a small disk",
   Kafka: "apt-get install default-jre-headless maven openssl && npm run kafka",
 };

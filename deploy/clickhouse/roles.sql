@@ -17,7 +17,7 @@ CREATE ROLE IF NOT EXISTS dbwitness_responder;
 GRANT INSERT ON dbwitness.acknowledgement_rows TO dbwitness_responder;
 GRANT INSERT ON dbwitness.maintenance_rows TO dbwitness_responder;
 
--- migrate and retention. Keep it from those whose work is audited.
+-- migrate, retention, repair and forget. Keep it from those whose work is audited.
 CREATE ROLE IF NOT EXISTS dbwitness_keeper;
 GRANT SELECT, INSERT, ALTER, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW, DROP TABLE ON dbwitness.* TO dbwitness_keeper;
 GRANT CLUSTER ON *.* TO dbwitness_keeper;

@@ -50,6 +50,16 @@ class NameHash {
     [this.current, this.runLength] = [current, runLength];
   }
 
+  /** What `finish` gives for these values, each repeated so often. */
+  static ofRuns(runs: readonly [value: string, length: number][]): Buffer[] {
+    const hash = new NameHash();
+    for (const [value, length] of runs) {
+      hash.runs.update(Int32Array.of(hash.runLength, hash.numbered(Buffer.from(value))));
+      hash.runLength = length;
+    }
+    return hash.finish();
+  }
+
   finish(): Buffer[] {
     return [this.values.digest(), this.runs.update(Int32Array.of(this.runLength)).digest()];
   }
@@ -66,6 +76,10 @@ class NameHash {
   }
 }
 
+function hashOfColumns(columns: readonly Buffer[]): string {
+  return newHash().update(Buffer.concat(columns)).digest("hex");
+}
+
 let scratch = new Int32Array(0);
 
 /** A SHA-256 over every column of some rows. It is taken by column, and does not depend on how the rows are divided. */
@@ -73,6 +87,7 @@ export class RowHash {
   private readonly numbers = NUMBERS.map(newHash);
   private readonly names = NAME_COLUMNS.map(() => new NameHash());
   private readonly text = newHash();
+  private columns: Buffer[] = [];
 
   add({ numbers, names, text }: EventColumns, from: number, to: number): void {
     if (scratch.length < 2 * (to - from)) scratch = new Int32Array(2 * (to - from));
@@ -86,11 +101,29 @@ export class RowHash {
   }
 
   finish(): string {
-    const columns = [
+    this.columns = [
       ...this.numbers.map((hash) => hash.digest()),
       ...this.names.flatMap((rowHash) => rowHash.finish()),
       this.text.digest(),
     ];
-    return newHash().update(Buffer.concat(columns)).digest("hex");
+    return hashOfColumns(this.columns);
+  }
+
+  /**
+   * Whether the rows, which all have the path `stored`, have a hash if some first ones have the path `signed`. Call it
+   * after `finish`.
+   */
+  fitsAfterRename(sha256: string, count: number, signed: string, stored: string): boolean {
+    const at = NUMBERS.length + 2 * NAME_COLUMNS.indexOf("file");
+    const hashWith = (renamedAt: number) => {
+      const runs: [string, number][] = [
+        [signed, renamedAt],
+        [stored, count - renamedAt],
+      ];
+      return hashOfColumns(this.columns.toSpliced(at, 2, ...NameHash.ofRuns(runs.filter(([, length]) => length > 0))));
+    };
+    if (hashWith(0) !== hashOfColumns(this.columns)) return false;
+    for (let renamedAt = count; renamedAt > 0; renamedAt--) if (hashWith(renamedAt) === sha256) return true;
+    return false;
   }
 }

@@ -1,3 +1,4 @@
+import { familyOf } from "../../ingest/files/rotation.js";
 import type { ChainKey, SignedRows, SignedSpan } from "../../model/chain.js";
 import { type EventColumns, numbersIn } from "../../model/event-columns.js";
 import type { Problem } from "../../model/verification.js";
@@ -25,7 +26,7 @@ class Part {
   readonly day: number;
   found = 0;
   private rowHash: RowHash | undefined;
-  private sha256 = "";
+  private isAsSigned = false;
 
   constructor(readonly expected: Expected) {
     this.day = Math.floor(expected.start / DAY);
@@ -35,16 +36,24 @@ class Part {
     this.found += to - from;
     this.rowHash ??= new RowHash();
     this.rowHash.add(block, from, to);
-    if (this.found === this.expected.count) [this.sha256, this.rowHash] = [this.rowHash.finish(), undefined];
+    const { count, sha256, file } = this.expected;
+    if (this.found !== count) return;
+    const { codes, values } = block.names.file;
+    const stored = String(values[codes[from] as number]);
+    // A shipper of release 0.1.0 sends all of an envelope's rows under the path that a rotation has just given their file.
+    const mayBeRenamed = stored !== file && familyOf(stored) === familyOf(file);
+    this.isAsSigned =
+      this.rowHash.finish() === sha256 || (mayBeRenamed && this.rowHash.fitsAfterRename(sha256, count, file, stored));
+    this.rowHash = undefined;
   }
 
   get fault(): Pick<Problem, "kind" | "detail"> | undefined {
-    const { count, sha256, mayBeGone } = this.expected;
+    const { count, mayBeGone } = this.expected;
     const signed = `the ${countOf(count, "signed record")}`;
     if (this.found === 0 && mayBeGone) return undefined;
     if (this.found < count) return { kind: "deleted", detail: `${count - this.found} of ${signed} missing` };
     if (this.found > count) return { kind: "inserted", detail: `${this.found - count} inserted among ${signed}` };
-    return this.sha256 === sha256 ? undefined : { kind: "changed", detail: `a change in ${signed}` };
+    return this.isAsSigned ? undefined : { kind: "changed", detail: `a change in ${signed}` };
   }
 }
 

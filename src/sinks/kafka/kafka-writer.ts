@@ -77,7 +77,7 @@ export class KafkaWriter implements RecordSink {
     const last = this.steps.at(-1);
     if (last?.file.fileId === file.fileId) {
       this.batch.truncate(last.settled);
-      [last.end, last.file] = [undefined, file];
+      last.end = undefined;
     } else if (opening.resumed) {
       // A worker looks up the rows that these replace, so this must be the first step of its envelope.
       if (this.steps.length > 0) await this.commit();
@@ -92,7 +92,8 @@ export class KafkaWriter implements RecordSink {
     if (!open) return;
     const last = this.steps.at(-1);
     this.widen(last?.end ?? last?.settled ?? 0);
-    if (last?.file.fileId === file.fileId) last.settled = batch.length;
+    // A step has one path. The rows from before a rename were signed with the old one, and must keep it.
+    if (last?.file.fileId === file.fileId && last.file.file === open.file.file) last.settled = batch.length;
     else this.steps.push({ ...open, settled: batch.length });
     const opening = { inOrder: true, resumed: true, firstRecord: file.resume.firstRecord, time: file.lastTime };
     [this.open, this.tailRows] = [{ file: open.file, opening }, 0];

@@ -49,6 +49,23 @@ function eventsOfSecondServer(stateEvents: readonly StateEvent[], at: number): S
   return gaveUp ? own : [];
 }
 
+const LONGEST_BOOTSTRAP = 10 * MINUTE;
+
+/**
+ * The last state event of the bootstrap that a log begins with, if it does. `mariadb-install-db` serves no client, and
+ * prints only the plugin's own start and end. Had a running server ended with no word, crash recovery would follow.
+ */
+function endOfBootstrap(stateEvents: readonly StateEvent[]): StateEvent | undefined {
+  const [loaded] = stateEvents;
+  const at = stateEvents.findIndex(({ kind }) => kind !== "plugin-loaded" && kind !== "logging-started");
+  const [unloaded, next] = at < 0 ? [] : stateEvents.slice(at, at + 2);
+  if (loaded?.kind !== "plugin-loaded" || unloaded?.kind !== "plugin-unloaded" || next?.kind !== "server-starting")
+    return undefined;
+  const outcome = stateEvents.slice(at).find(({ kind }) => kind === "crash-recovery" || kind === "server-ready");
+  const isBrief = next.record.time - loaded.record.time <= LONGEST_BOOTSTRAP;
+  return isBrief && outcome?.kind !== "crash-recovery" ? unloaded : undefined;
+}
+
 function record(serverProcess: ServerProcess, stateEvent: StateEvent): void {
   switch (stateEvent.kind) {
     case "server-starting":
@@ -91,6 +108,12 @@ export function serverProcessesOf(stateEvents: readonly StateEvent[]): ServerPro
   let serverProcess: ServerProcess = { begin: -Infinity, startup: [], serving: [] };
   const serverProcesses = [serverProcess];
   const ignored = new Set<StateEvent>();
+  const complete = endOfBootstrap(stateEvents);
+  if (complete) {
+    serverProcess = { begin: stateEvents[0]?.record.time ?? 0, complete, startup: [], serving: [] };
+    serverProcesses.push(serverProcess);
+    for (const each of stateEvents.slice(0, stateEvents.indexOf(complete) + 1)) ignored.add(each);
+  }
   stateEvents.forEach((stateEvent, at) => {
     const { kind } = stateEvent;
     if (kind === "server-starting" && !isEnding(serverProcess))

@@ -1,7 +1,7 @@
-import { execFile, execFileSync } from "node:child_process";
+import { execFile, execFileSync, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync, symlinkSync } from "node:fs";
-import { createServer } from "node:net";
+import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
@@ -46,6 +46,37 @@ async function listening(onConnection) {
   await once(server, "listening");
   return { port: server.address().port, close: () => server.close() };
 }
+
+async function startedOnTcp(...options) {
+  const { port, close } = await listening();
+  close();
+  const tcp = ["--skip-networking=0", "--bind-address=127.0.0.1", `--port=${port}`];
+  return { ...(await started(...tcp, ...options)), port, address: `127.0.0.1:${port}` };
+}
+
+function certificate(address = "127.0.0.1") {
+  const [key, cert] = [join(folder(), "key.pem"), join(folder(), "cert.pem")];
+  const request = `req -x509 -newkey rsa:2048 -nodes -subj /CN=db -addext subjectAltName=IP:${address}`;
+  execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", cert], { stdio: "ignore" });
+  return { key, cert };
+}
+
+/** How we and the real client connect with an option file: `tls`, `plain` or `refused`. */
+async function connections(port, lines) {
+  const optionFile = join(folder({ cnf: ["[client]", "user=bare", "host=127.0.0.1", `port=${port}`, lines] }), "cnf");
+  const sql = "SHOW SESSION STATUS LIKE 'Ssl_version'";
+  const client = spawnSync("mariadb", [`--defaults-file=${optionFile}`, "-Ne", sql], { encoding: "utf8" });
+  const live = await LiveServer.at({ url: "mariadb://", optionFile });
+  const ours = await live.values(sql).catch(() => undefined);
+  await live.close();
+  const kindOf = (answer) => (answer === undefined ? "refused" : answer.includes("TLS") ? "tls" : "plain");
+  return { ours: kindOf(ours?.ssl_version), client: kindOf(client.status === 0 ? client.stdout : undefined) };
+}
+
+/** The words that MySQL 9 reserves and MariaDB 10.11 does not. */
+const RESERVED_BY_MYSQL = `CUME_DIST DATABASE DENSE_RANK EMPTY FIRST_VALUE FUNCTION GENERATED GET GROUPING GROUPS
+  IO_AFTER_GTIDS IO_BEFORE_GTIDS JSON_TABLE LAG LAST_VALUE LATERAL LEAD LIBRARY NTH_VALUE
+  NTILE OF OPTIMIZER_COSTS OPTION PERCENT_RANK RANK ROW SCHEMA STORED SYSTEM VIRTUAL WINDOW`;
 
 describe.skipIf(lacks("mariadbd"))("probing a real mariadbd", () => {
   test("healthy, narrowed, off, uninstalled and unreachable, with no log at all", async () => {
@@ -120,36 +151,8 @@ describe.skipIf(lacks("mariadbd"))("probing a real mariadbd", () => {
   });
 
   test("TCP and TLS, a password from the environment or an option file, and a server that never answers", async () => {
-    const [certificates, free] = [folder(), await listening()];
-    free.close();
-    const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(certificates, name));
-    execFileSync(
-      "openssl",
-      [
-        "req",
-        "-x509",
-        "-newkey",
-        "rsa:2048",
-        "-nodes",
-        "-keyout",
-        key,
-        "-out",
-        cert,
-        "-subj",
-        "/CN=db",
-        "-addext",
-        "subjectAltName=IP:127.0.0.1",
-      ],
-      { stdio: "ignore" },
-    );
-    const { logs, probe } = await started(
-      "--skip-networking=0",
-      "--bind-address=127.0.0.1",
-      `--port=${free.port}`,
-      `--ssl-cert=${cert}`,
-      `--ssl-key=${key}`,
-    );
-    const address = `127.0.0.1:${free.port}`;
+    const { key, cert } = certificate();
+    const { logs, probe, address } = await startedOnTcp(`--ssl-cert=${cert}`, `--ssl-key=${key}`);
     const options = join(
       folder({ cnf: `[mysqld]\npassword=no\n[client]\nuser = dbwitness\npassword = "${PASSWORD}" # a comment\n` }),
       "cnf",
@@ -196,6 +199,140 @@ describe.skipIf(lacks("mariadbd"))("probing a real mariadbd", () => {
     await eventually(() => expect(others()).toContain("dbwitness"));
     mariadb.process.kill("SIGSTOP");
     expect(await watcher.stop()).toBe(0);
+  });
+
+  test("over a Unix socket, the command ends after an SQL error, and wherever the server stops answering", async () => {
+    const { logs } = await started();
+    const probeAt = (socket) =>
+      promisify(execFile)(process.execPath, [
+        ...[MAIN, "probe", `mariadb://dbwitness:${encodeURIComponent(PASSWORD)}@localhost?socket=${socket}`],
+        ...["--timeout", "1", "--store", logs.location],
+      ]);
+    // The login, the first statement, and one in the middle.
+    for (const lastRequest of ["dbwitness", "SET SESSION", "INNODB_TRX"]) {
+      const [path, sockets] = [join(folder(), "socket"), []];
+      const proxy = createServer((client) => {
+        const server = connect(mariadb.socket);
+        sockets.push(...[client, server].map((socket) => socket.on("error", () => {})));
+        client.on("data", (data) => data.includes(lastRequest) && server.unpipe(client));
+        client.pipe(server, { end: false }).pipe(client, { end: false });
+      }).listen(path);
+      await expect(probeAt(path)).rejects.toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining("no answer in 1 s"),
+      });
+      for (const socket of sockets) socket.destroy();
+      proxy.close();
+    }
+    mariadb.sql("SET GLOBAL max_join_size = 1");
+    await expect(probeAt(mariadb.socket)).rejects.toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("MAX_JOIN_SIZE"),
+    });
+    expect(readFileSync(join(mariadb.logs, "general.log"), "utf8")).not.toContain("KILL");
+  });
+
+  test("no name in the probe's SQL is a word that MySQL reserves", async () => {
+    const { probe } = await started("--log-output=TABLE");
+    expect(probe().status).toBe(0);
+    const sent = mariadb.sql("SELECT argument FROM mysql.general_log WHERE user_host LIKE 'dbwitness%'");
+    expect(sent).toContain("PLUGIN_LIBRARY");
+    const words = new Set(
+      sent
+        .replace(/`[^`]*`|'[^']*'/g, "")
+        .toUpperCase()
+        .match(/\w+/g),
+    );
+    expect(RESERVED_BY_MYSQL.split(/\s+/).filter((word) => words.has(word))).toEqual([]);
+  });
+
+  test("an option file gives the same TLS as it gives the real client", async () => {
+    // The certificate is for another address, so it passes only where the name is not checked.
+    const [{ key, cert }, stranger] = [certificate("192.0.2.1"), certificate()];
+    const { port } = await startedOnTcp(`--ssl-cert=${cert}`, `--ssl-key=${key}`);
+    const includes = folder({
+      "1.cnf": ["[client]", "ssl"],
+      "2.cnf": ["[CLIENT]", "skip-ssl"],
+      "3.txt": "[client]\nssl",
+    });
+    const NO_CHECK = "ssl-verify-server-cert=0";
+    const cases = {
+      plain: [
+        ...[
+          "skip-ssl",
+          "ssl=0",
+          "ssl = OFF",
+          'ssl="false" # a comment',
+          "disable_ssl",
+          "loose-skip-ssl",
+          "enable-ssl=0",
+        ],
+        ...[
+          ["ssl", "skip-ssl"],
+          [`ssl-ca=${cert}`, "SKIP-SSL"],
+          ["ssl-ca=/missing", "ssl=0"],
+          [NO_CHECK, "skip-ssl"],
+        ],
+        ...[
+          ["ssl", `!includedir ${includes}`],
+          ["ssl", `!include ${includes}/2.cnf`, "!include /missing"],
+        ],
+      ],
+      tls: [
+        ...[NO_CHECK, "disable-ssl-verify-server-cert", "loose_ssl_verify_server_cert = FALSE", "ssl-verify=off"],
+        ...[
+          ["ssl=true", NO_CHECK],
+          ["skip-ssl", "enable-ssl", NO_CHECK],
+          ["skip-ssl=0", NO_CHECK],
+        ],
+        ...[
+          ["ssl-verify-server-cert", "skip-ssl-verify-server-cert"],
+          ["skip-ssl", `ssl-ca=${cert}`, NO_CHECK],
+        ],
+      ],
+      refused: [
+        ...["ssl-verify-server-cert", [NO_CHECK, "enable-ssl-verify-server-cert"]],
+        ...[
+          [`ssl-ca=${cert}`, "ssl-verify-server-cert=TRUE"],
+          [`ssl-ca=${stranger.cert}`, NO_CHECK],
+        ],
+        ...[
+          ["skip-ssl", "ssl-verify-server-cert"],
+          ["ssl-verify-server-cert", "skip-ssl"],
+        ],
+      ],
+    };
+    for (const [kind, files] of Object.entries(cases))
+      for (const lines of files)
+        expect.soft({ lines, ...(await connections(port, lines)) }).toEqual({ lines, ours: kind, client: kind });
+    const modes = {
+      DISABLED: "plain",
+      PREFERRED: "tls",
+      required: "tls",
+      VERIFY_CA: "tls",
+      VERIFY_IDENTITY: "refused",
+    };
+    for (const [mode, kind] of Object.entries(modes))
+      expect((await connections(port, [`ssl-ca=${cert}`, `ssl-mode=${mode}`])).ours).toBe(kind);
+  });
+
+  test("a server without TLS gets plain text only if the option file allows that, and a wrong file is refused", async () => {
+    const { port, address, probe } = await startedOnTcp("--skip-ssl");
+    expect(await connections(port, "ssl-verify-server-cert=0")).toEqual({ ours: "plain", client: "plain" });
+    const path = join(folder(), "cnf");
+    const probeWith = (lines) => {
+      writeFileSync(path, `[client]\n${lines}\n`);
+      return probe(`mariadb://bare@${address}`, "--defaults-file", path);
+    };
+    expect(probeWith("disable-ssl-verify-server-cert").status).toBe(0);
+    const refusals = {
+      "ssl=true": "ssl not enabled in the server",
+      "ssl=yes": "ssl in the option file must be",
+      [`!include ${path}`]: "includes itself",
+    };
+    for (const [lines, message] of Object.entries(refusals))
+      expect(probeWith(lines)).toMatchObject({ status: 2, stderr: expect.stringContaining(message) });
+    expect(probe(`mariadb://bare:%ff@${address}`).stderr).toContain("The server's URL must be like");
   });
 
   test("who blocks whom, with their logged statements, as one finding", async () => {

@@ -1,14 +1,16 @@
-import { connect, type Socket } from "node:net";
-import type { Connection } from "mariadb";
 import type { Unread } from "../../model/probe.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { HOUR, SECOND } from "../../util/time.js";
+import { Link } from "./link.js";
 import { type LiveTarget, type Login, loginOf } from "./login.js";
 
 const DEFAULT_TIMEOUT = 10;
 /** For a database, a table, a column, and a global privilege. */
 const DENIALS = [1044, 1142, 1143, 1227];
 const NO_SUCH_TABLE = [1109, 1146];
+/** The driver's own numbers. */
+const [TLS_NOT_OFFERED, PASSWORD_NEEDS_TLS] = [45023, 45044];
+const REFUSED_LOGINS = [1045, 1698, 3159];
 
 function errnoOf(error: unknown): number {
   return error instanceof Error && "errno" in error ? Number(error.errno) : 0;
@@ -16,13 +18,13 @@ function errnoOf(error: unknown): number {
 
 /** A connection to a running MariaDB, made at first use and again after a failure. It is only ever read from. */
 export class LiveServer {
-  private connection: Connection | undefined;
-  private socket: Socket | undefined;
+  private link: Link | undefined;
+  private isDropped = false;
   /** Each refusal is a line in the audit log, so what was refused is not asked again for an hour. */
   private readonly refusals = new Map<string, Unread & { until: number }>();
 
   private constructor(
-    private readonly login: Login,
+    private login: Login,
     private readonly timeout: number,
   ) {}
 
@@ -32,6 +34,12 @@ export class LiveServer {
 
   get address(): string {
     return this.login.address;
+  }
+
+  /** MySQL 8 moved the tables that tell of InnoDB's locks and tablespaces. */
+  async isMysql8OrLater(): Promise<boolean> {
+    const { version } = await this.connected().catch((error: unknown) => Promise.reject(this.failure(error)));
+    return !version.includes("MariaDB") && Number.parseInt(version, 10) >= 8;
   }
 
   async rows<Row>(sql: string, values: unknown[] = []): Promise<Row[]> {
@@ -64,63 +72,48 @@ export class LiveServer {
   }
 
   async close(): Promise<void> {
-    await this.inTime(this.connection?.end() ?? Promise.resolve()).catch(() => {});
+    await this.link?.quit();
     this.drop();
   }
 
-  /** Ends the connection at once, and with it whatever waits for an answer. */
+  /** Ends the connection at once and for good, and with it whatever waits for an answer. */
   drop(): void {
-    // The driver opens a Unix socket itself, so only the driver can close that one.
-    (this.socket ?? this.connection)?.destroy();
-    this.connection = undefined;
+    this.isDropped = true;
+    this.link?.cut();
   }
 
   private async ask<Row>(sql: string, values: unknown[]): Promise<Row[]> {
-    const connection = this.connection?.isValid() ? this.connection : await this.inTime(this.open());
-    return this.inTime(connection.query(sql, values));
+    return (await this.connected()).query(sql, values);
   }
 
-  private async open(): Promise<Connection> {
-    const { createConnection } = await import("mariadb");
-    const { config } = this.login;
-    const connection = await createConnection({
-      ...config,
-      // A TCP socket is ours, so that a server that has stopped answering can be left at once.
-      stream: (ready?: (error?: Error, stream?: Socket) => void) => {
-        this.socket = connect(config.port ?? 0, config.host);
-        this.socket.once("error", (error) => ready?.(error)).once("connect", () => ready?.(undefined, this.socket));
-      },
-      connectTimeout: this.timeout,
-      // Neither may a server read our files, nor send us and the password elsewhere.
-      permitLocalInfile: false,
-      permitRedirect: false,
-      bigIntAsNumber: true,
-      decimalAsNumber: true,
-      autoJsonMap: false,
-      logParam: false,
-    });
-    this.connection = connection.on("error", () => {});
+  private async connected(): Promise<Link> {
+    if (this.link?.isOpen) return this.link;
+    this.link?.cut();
+    if (this.isDropped) throw new Error("the probe is ending");
+    const link = new Link(this.timeout);
+    this.link = link;
+    try {
+      await link.open(this.login.config);
+    } catch (error) {
+      if (errnoOf(error) !== TLS_NOT_OFFERED || this.login.tls !== "if-offered") throw error;
+      // It is remembered, because the server logs each connection that is given up.
+      this.login = { ...this.login, tls: "off", config: { ...this.login.config, ssl: undefined } };
+      return this.connected();
+    }
     // With autocommit off, reading a table would leave a transaction open.
-    await connection.query("SET SESSION autocommit = 1, time_zone = 'SYSTEM', sql_select_limit = DEFAULT");
-    return connection;
-  }
-
-  private async inTime<Result>(work: Promise<Result>): Promise<Result> {
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Error(`no answer in ${this.timeout / SECOND} s`)), this.timeout);
-    });
-    work.catch(() => {});
-    return Promise.race([work, late]).finally(() => clearTimeout(timer));
+    await link.query("SET SESSION autocommit = 1, time_zone = 'SYSTEM', sql_select_limit = DEFAULT");
+    return link;
   }
 
   private failure(error: unknown): UserError {
-    this.drop();
-    const cause = messageOf(error).replace(/^\(conn:[^)]*\) |\nsql: .*/gs, "");
-    const fix =
-      errnoOf(error) === 1045 || errnoOf(error) === 1698
-        ? "Check the user, the password, and whether the account needs tls=verify."
-        : "Check that the server runs, and the URL.";
+    this.link?.cut();
+    const cause =
+      errnoOf(error) === PASSWORD_NEEDS_TLS
+        ? "the account's password can be sent only over TLS or a Unix socket"
+        : messageOf(error).replace(/^\(conn:[^)]*\) |\nsql: .*/gs, "");
+    const fix = [...REFUSED_LOGINS, PASSWORD_NEEDS_TLS].includes(errnoOf(error))
+      ? "Check the user, the password, and whether the account needs tls=verify."
+      : "Check that the server runs, and the URL.";
     return new UserError(`Cannot ask MariaDB at ${this.address}: ${cause.replace(/\.$/, "")}. ${fix}`);
   }
 }

@@ -40,7 +40,7 @@ function lineOf({ time, account, thread, command, argument }: Row): string {
 export async function tableRowsAfter(server: LiveServer, cursor: number): Promise<TableRows | Unread> {
   const rows = await server.rowsIfAllowed<Row>(
     GRANT,
-    `SELECT ${MICROSECONDS} AS time, BINARY user_host AS account, thread_id AS thread, command_type AS command, BINARY argument AS argument
+    `SELECT ${MICROSECONDS} AS time, CAST(user_host AS BINARY) AS account, thread_id AS thread, command_type AS command, CAST(argument AS BINARY) AS argument
      FROM mysql.general_log WHERE ${MICROSECONDS} BETWEEN ? AND (UNIX_TIMESTAMP() - ${SETTLING_SECONDS}) * 1000000 ORDER BY 1, 3 LIMIT ${MOST_ROWS}`,
     [cursor],
   );

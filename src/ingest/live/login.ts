@@ -1,7 +1,10 @@
 import { readFile } from "node:fs/promises";
 import type { ConnectionConfig } from "mariadb";
+import type { ClientOption } from "../../parsers/option-file.js";
 import { UserError } from "../../util/errors.js";
 import { cannotRead } from "../files/file-errors.js";
+import { readClientOptions } from "./option-files.js";
+import { type TlsMode, tlsModeOf } from "./tls-mode.js";
 
 /** How to reach a running server. */
 export interface LiveTarget {
@@ -16,27 +19,20 @@ export interface LiveTarget {
 }
 
 const PARAMETERS = ["socket", "tls", "ca", "cert", "key"];
-const CLIENT_GROUPS = new Set(["client", "client-server", "client-mariadb", "dbwitness"]);
-const ESCAPED: Record<string, string> = { n: "\n", t: "\t", r: "\r", s: " ", b: "\b" };
+const URL_TLS_MODES: readonly TlsMode[] = ["verify", "unverified", "off"];
+const CERTIFICATES = ["ca", "cert", "key", "crl"] as const;
 
-function readText(path: string): Promise<string> {
-  return readFile(path, "utf8").catch(cannotRead(path));
+function canDecode(text: string): boolean {
+  try {
+    decodeURIComponent(text);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
-function clientOptions(text: string): Map<string, string> {
-  const options = new Map<string, string>();
-  let isClient = false;
-  for (const line of text.split("\n").map((each) => each.trim())) {
-    if (line.startsWith("[")) isClient = CLIENT_GROUPS.has(line.slice(1, line.indexOf("]")).trim());
-    const [, name, rest = ""] = /^([\w-]+)\s*(?:=\s*(.*))?$/.exec(line) ?? [];
-    const value = /^(["'])((?:\\.|[^\\])*?)\1\s*(?:#.*)?$/.exec(rest)?.[2] ?? rest.replace(/#.*/, "").trim();
-    if (isClient && name)
-      options.set(
-        name.replaceAll("_", "-"),
-        value.replace(/\\([ntrsb\\"'])/g, (_, next: string) => ESCAPED[next] ?? next),
-      );
-  }
-  return options;
+function tlsModeIn({ searchParams }: URL): TlsMode | undefined {
+  return URL_TLS_MODES.find((mode) => mode === searchParams.get("tls"));
 }
 
 /** No message shows the URL, which may hold the password. */
@@ -46,7 +42,7 @@ export function parsedUrl(text: string): URL {
     url &&
     /^(?:mariadb|mysql):$/.test(url.protocol) &&
     url.hash === "" &&
-    !/%(?![\da-f]{2})/i.test(url.username + url.password) &&
+    [url.username, url.password].every(canDecode) &&
     !url.pathname.includes("@");
   if (!url || !isSound)
     throw new UserError(
@@ -54,7 +50,7 @@ export function parsedUrl(text: string): URL {
     );
   if ([...url.searchParams.keys()].some((name) => !PARAMETERS.includes(name)))
     throw new UserError(`The server's URL can have only the parameters ${PARAMETERS.join(", ")}.`);
-  if (!["verify", "unverified", "off"].includes(url.searchParams.get("tls") ?? "off"))
+  if (url.searchParams.has("tls") && !tlsModeIn(url))
     throw new UserError("tls in the server's URL must be verify, unverified or off.");
   return url;
 }
@@ -63,33 +59,44 @@ export interface Login {
   config: ConnectionConfig;
   /** The host and port, or the socket. It is safe to show. */
   address: string;
+  tls: TlsMode;
+}
+
+/** `pathOf` names the file of a certificate or a key. */
+async function tlsConfig(
+  mode: TlsMode,
+  host: string,
+  pathOf: (name: (typeof CERTIFICATES)[number]) => string | undefined,
+): Promise<ConnectionConfig["ssl"]> {
+  if (mode === "off") return undefined;
+  const [ca, cert, key, crl] = await Promise.all(
+    CERTIFICATES.map(pathOf).map((path) => (path ? readFile(path, "utf8").catch(cannotRead(path)) : undefined)),
+  );
+  const config = { ca, cert, key, crl, host, rejectUnauthorized: mode === "verify" || mode === "any-name" };
+  return mode === "any-name" ? Object.assign(config, { checkServerIdentity: () => undefined }) : config;
 }
 
 export async function loginOf(target: LiveTarget): Promise<Login> {
   const url = parsedUrl(target.url);
-  const options = clientOptions(target.optionFile === undefined ? "" : await readText(target.optionFile));
-  const given = (parameter: string, option: string) => url.searchParams.get(parameter) ?? options.get(option);
-  const host = url.hostname.replace(/^\[|\]$/g, "") || options.get("host") || "localhost";
-  const port = Number(url.port || options.get("port") || 3306);
+  const options = target.optionFile === undefined ? [] : await readClientOptions(target.optionFile);
+  const option = (wanted: ClientOption["name"]) => options.findLast(({ name }) => name === wanted)?.value;
+  const host = url.hostname.replace(/^\[|\]$/g, "") || option("host") || "localhost";
+  const port = Number(url.port || option("port") || 3306);
+  if (!Number.isInteger(port) || port < 0 || port > 65_535)
+    throw new UserError("port in the option file must be a number up to 65535.");
   const socketPath =
-    url.searchParams.get("socket") ?? (host === "localhost" && !url.port ? options.get("socket") : undefined);
-  const paths = ["ca", "cert", "key"].map((name) => given(name, `ssl-${name}`));
-  const [ca, cert, key] = await Promise.all(paths.map((path) => (path ? readText(path) : undefined)));
-  const asksTls =
-    ca ||
-    cert ||
-    options.has("ssl-verify-server-cert") ||
-    ["", "1", "on"].includes(options.get("ssl")?.toLowerCase() ?? "no");
-  const tls = url.searchParams.get("tls") ?? (asksTls ? "verify" : "off");
+    url.searchParams.get("socket") ?? (host === "localhost" && !url.port ? option("socket") : undefined);
+  const namesCertificate = url.searchParams.get("ca") || url.searchParams.get("cert");
+  const tls = tlsModeIn(url) ?? (namesCertificate ? "verify" : tlsModeOf(options));
   const { DBWITNESS_PASSWORD, MYSQL_PWD } = process.env;
   const config = {
     ...(socketPath ? { socketPath } : { host, port }),
-    user: decodeURIComponent(url.username) || options.get("user"),
+    user: decodeURIComponent(url.username) || option("user"),
     password:
-      target.password || decodeURIComponent(url.password) || DBWITNESS_PASSWORD || options.get("password") || MYSQL_PWD,
-    ssl: tls === "off" ? undefined : { ca, cert, key, host, rejectUnauthorized: tls === "verify" },
+      target.password || decodeURIComponent(url.password) || DBWITNESS_PASSWORD || option("password") || MYSQL_PWD,
+    ssl: await tlsConfig(tls, host, (name) => url.searchParams.get(name) ?? option(`ssl-${name}`)),
   };
   if (!config.user)
     throw new UserError("Name the user in the server's URL, as in mariadb://probe@host, or in the option file.");
-  return { config, address: socketPath ?? `${host}:${port}` };
+  return { config, address: socketPath || `${host}:${port}`, tls };
 }

@@ -10,17 +10,35 @@ const VARIABLES =
 const ACCOUNTS_GRANT = "SELECT on mysql.user";
 const EDITS = "'Y' IN (Insert_priv, Update_priv, Delete_priv, Drop_priv, Alter_priv)";
 
-const TRANSACTIONS = `
+/** `waits` joins each waiting transaction `t` to the locks in its way, as `w`. `blocker` is the column with their owner. */
+function transactionsSql(waits: string, blocker: string): string {
+  return `
   SELECT t.trx_mysql_thread_id AS connectionId, UNIX_TIMESTAMP() - UNIX_TIMESTAMP(t.trx_started) AS age, p.USER AS user, p.HOST AS host, b.trx_mysql_thread_id AS blocker
   FROM information_schema.INNODB_TRX t LEFT JOIN information_schema.PROCESSLIST p ON p.ID = t.trx_mysql_thread_id
-  LEFT JOIN information_schema.INNODB_LOCK_WAITS w ON w.requested_lock_id = t.trx_requested_lock_id AND w.requesting_trx_id = t.trx_id
-  LEFT JOIN information_schema.INNODB_TRX b ON b.trx_id = w.blocking_trx_id AND b.trx_rows_locked > 0 AND b.trx_mysql_thread_id != t.trx_mysql_thread_id`;
+  LEFT JOIN ${waits}
+  LEFT JOIN information_schema.INNODB_TRX b ON b.trx_id = w.${blocker} AND b.trx_rows_locked > 0 AND b.trx_mysql_thread_id != t.trx_mysql_thread_id`;
+}
 
+const TRANSACTIONS = transactionsSql(
+  "information_schema.INNODB_LOCK_WAITS w ON w.requested_lock_id = t.trx_requested_lock_id AND w.requesting_trx_id = t.trx_id",
+  "blocking_trx_id",
+);
+const MYSQL_TRANSACTIONS = transactionsSql(
+  "performance_schema.data_lock_waits w ON w.REQUESTING_ENGINE_TRANSACTION_ID = t.trx_id",
+  "BLOCKING_ENGINE_TRANSACTION_ID",
+);
+
+const OF_USERS = "s.NAME LIKE '%/%' AND s.NAME NOT LIKE 'mysql/%' AND s.NAME NOT LIKE 'sys/%'";
 const TABLESPACES = `
   SELECT s.NAME AS name, COALESCE(e.ENCRYPTION_SCHEME > 0 AND e.MIN_KEY_VERSION > 0, 0) AS encrypted,
          COALESCE(e.MIN_KEY_VERSION BETWEEN 1 AND e.CURRENT_KEY_VERSION - 1, 0) AS hasOldKey
   FROM information_schema.INNODB_SYS_TABLESPACES s LEFT JOIN information_schema.INNODB_TABLESPACES_ENCRYPTION e USING (SPACE)
-  WHERE s.NAME LIKE '%/%' AND s.NAME NOT LIKE 'mysql/%' AND s.NAME NOT LIKE 'sys/%' ORDER BY 1`;
+  WHERE ${OF_USERS} ORDER BY 1`;
+/** MySQL's keys have no versions. Its tables can share a tablespace, so they are listed by table. */
+const MYSQL_TABLESPACES = `
+  SELECT s.NAME AS name, COALESCE(e.ENCRYPTION = 'Y', 0) AS encrypted, 0 AS hasOldKey
+  FROM information_schema.INNODB_TABLES s LEFT JOIN information_schema.INNODB_TABLESPACES e USING (SPACE)
+  WHERE ${OF_USERS} ORDER BY 1`;
 
 function mapped<Row, Result>(rows: Row[] | Unread, map: (rows: Row[]) => Result): Result | Unread {
   return isUnread(rows) ? rows : map(rows);
@@ -51,7 +69,10 @@ export async function readFilterTables(server: LiveServer): Promise<FilterTables
 
 async function readTransactions(server: LiveServer): Promise<Snapshot["transactions"]> {
   type Row = { connectionId: number; age: number; user: string | null; host: string | null; blocker: number | null };
-  return mapped(await server.rowsIfAllowed<Row>("PROCESS", TRANSACTIONS), (rows) => {
+  const [grant, sql] = (await server.isMysql8OrLater())
+    ? ["PROCESS, and SELECT on performance_schema.data_lock_waits", MYSQL_TRANSACTIONS]
+    : ["PROCESS", TRANSACTIONS];
+  return mapped(await server.rowsIfAllowed<Row>(grant, sql), (rows) => {
     const open = new Map<number, OpenTransaction>();
     for (const { connectionId, age, user, host, blocker } of rows) {
       const own = open.get(connectionId) ?? {
@@ -79,7 +100,7 @@ export async function readHardening(server: LiveServer): Promise<Hardening> {
     "SELECT User AS user, Host AS host FROM mysql.user WHERE ssl_type = '' AND Host NOT IN ('', 'localhost', '127.0.0.1', '::1')";
   const spaces = await server.rowsIfAllowed<{ name: string; encrypted: number; hasOldKey: number }>(
     "PROCESS",
-    TABLESPACES,
+    (await server.isMysql8OrLater()) ? MYSQL_TABLESPACES : TABLESPACES,
   );
   return {
     filterEditors: mapped(
@@ -98,13 +119,13 @@ export async function readSnapshot(server: LiveServer, hardening: Hardening): Pr
     "SELECT USER() AS account, CONNECTION_ID() AS id",
   );
   const [plugin] = await server.rows<NonNullable<Snapshot["plugin"]>>(
-    "SELECT PLUGIN_LIBRARY AS library, LOAD_OPTION AS loadOption, PLUGIN_STATUS AS status FROM information_schema.PLUGINS WHERE PLUGIN_NAME = 'SERVER_AUDIT'",
+    "SELECT PLUGIN_LIBRARY AS `library`, LOAD_OPTION AS loadOption, PLUGIN_STATUS AS status FROM information_schema.PLUGINS WHERE PLUGIN_NAME = 'SERVER_AUDIT'",
   );
   const variables = await server.values(
     `SHOW GLOBAL VARIABLES WHERE Variable_name LIKE 'server_audit%' OR Variable_name IN (${VARIABLES})`,
   );
   const status = await server.values(
-    "SHOW GLOBAL STATUS WHERE Variable_name LIKE 'server_audit%' OR Variable_name IN ('Uptime', 'Innodb_history_list_length')",
+    "SHOW GLOBAL STATUS WHERE Variable_name LIKE 'server_audit%' OR Variable_name IN ('Uptime', 'Innodb_history_list_length', 'Ssl_server_not_after')",
   );
   const time = Date.now();
   const [, user = "", host = ""] = /^(.*)@(.*)$/s.exec(session?.account ?? "") ?? [];

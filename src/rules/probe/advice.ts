@@ -28,8 +28,10 @@ function rotation({
     : warnIf(kept < LEAST_HISTORY, `rotation keeps about ${Math.round(kept / 1e6)} MB of the audit log`);
 }
 
-function tls({ have_ssl: available, tls_version: versions = "" }: Snapshot["variables"]): Outcome {
-  return available === "YES"
+function tls({ variables, status }: Snapshot): Outcome {
+  const { have_ssl: available, tls_version: versions = "" } = variables;
+  // MySQL 8.4 and later have no `have_ssl`. There, a server with TLS tells when its certificate ends.
+  return (available === undefined ? status.ssl_server_not_after : available === "YES")
     ? warnIf(/TLSv1(?:\.[01])?(?:,|$)/.test(versions), `the server accepts ${versions || "TLS"}`)
     : ["warning", "TLS is off"];
 }
@@ -54,7 +56,7 @@ export function advice(snapshot: Snapshot): Check[] {
     "filter-editors": filters
       ? noneOf(filterEditors, "accounts that can edit the filter tables")
       : ["not checked", "only Enterprise Audit has filter tables"],
-    tls: tls(variables),
+    tls: tls(snapshot),
     "accounts-require-tls":
       variables.require_secure_transport === "ON"
         ? ["passed", "require_secure_transport is ON"]

@@ -4,6 +4,11 @@ import { slices } from "../util/spans.js";
 import { joinIntervals } from "./coverage/classifier.js";
 import { describe } from "./coverage/reasons.js";
 
+export interface RetainedResults extends Results {
+  /** Retention has taken the results that ended before this time. They are gone, but were not wrong. */
+  expiredBefore?: number;
+}
+
 function cut(coverage: readonly CoverageInterval[], from: number, to: number): CoverageInterval[] {
   return coverage
     .map((interval) => ({ ...interval, start: Math.max(interval.start, from), end: Math.min(interval.end, to) }))
@@ -39,7 +44,7 @@ export function withRetention(
   found: Results,
   earlier: Omit<Results, "state">,
   dropped: readonly { log: string; before: number }[],
-): Results {
+): RetainedResults {
   if (dropped.length === 0) return found;
   const horizonOf = (entries: typeof dropped) => maxOf(entries, ({ before }) => before);
   const [frozen, gone] = [horizonOf(dropped), horizonOf(dropped.filter(({ log }) => log !== "general"))];
@@ -55,5 +60,6 @@ export function withRetention(
     findings: merge(found.findings, earlier.findings),
     transactions: merge(found.transactions, earlier.transactions),
     coverage: joinIntervals(coverage),
+    expiredBefore: gone,
   };
 }

@@ -7,6 +7,22 @@ import { SECOND } from "./time.js";
 const FIRST_WAIT = SECOND / 2;
 export const LONGEST_RETRY_WAIT = 30 * SECOND;
 
+/** A failure after which the other side wants no new try for some time. */
+export class TryLaterError extends Error {
+  constructor(
+    message: string,
+    readonly wait: number,
+  ) {
+    super(message);
+  }
+}
+
+/** How long the other side has asked us to wait after a failure, as the error or its cause tells. */
+export function waitAskedBy(error: unknown): number {
+  if (!(error instanceof Error)) return 0;
+  return error instanceof TryLaterError ? error.wait : waitAskedBy(error.cause);
+}
+
 /** Waits, unless a signal comes first. Returns whether the whole time has passed. */
 export function sleep(duration: number, signal?: AbortSignal): Promise<boolean> {
   return setTimeout(Math.max(0, duration), true, { signal }).catch(() => false);
@@ -19,13 +35,14 @@ export async function waitFor(work: Promise<unknown>, signal: AbortSignal): Prom
 
 /**
  * The retry policy for work that must never give up. It waits twice as long after each failure in a row, up to half a
- * minute, and logs each failure and the recovery.
+ * minute, or longer if the other side asks for that. It logs each failure and the recovery.
  */
 export class Retry {
   /** Why the last try failed, until one succeeds. */
   cause: string | undefined;
   private failures = 0;
   private nextTry = 0;
+  private askedUntil = 0;
 
   /** The messages are like `Cannot send to Kafka` and `Sending to Kafka again`. After `stop`, failures are not logged. */
   constructor(
@@ -42,8 +59,15 @@ export class Retry {
     return performance.now() < this.nextTry;
   }
 
+  /** What is left of the wait that the other side has asked for. It holds even when we are in a hurry. */
+  get askedWait(): number {
+    return Math.max(0, this.askedUntil - performance.now());
+  }
+
   fail(error: unknown): void {
-    const wait = Math.min(FIRST_WAIT * 2 ** this.failures++, LONGEST_RETRY_WAIT);
+    const asked = waitAskedBy(error);
+    const wait = Math.max(asked, Math.min(FIRST_WAIT * 2 ** this.failures++, LONGEST_RETRY_WAIT));
+    this.askedUntil = performance.now() + asked;
     [this.cause, this.nextTry] = [messageOf(error), performance.now() + wait];
     if (!this.stop?.aborted) this.logger.warn(`${this.fault} Trying again in ${wait / SECOND} s.`);
   }

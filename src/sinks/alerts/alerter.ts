@@ -1,4 +1,4 @@
-import type { Results } from "../../model/results.js";
+import type { RetainedResults } from "../../rules/retention.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { storedMutes } from "../../store/tables/mutes.js";
 
@@ -62,10 +62,11 @@ export class Alerter {
     this.wake();
   }
 
-  update(server: string, { findings, coverage }: Pick<Results, "findings" | "coverage">): void {
+  update(server: string, results: Pick<RetainedResults, "findings" | "coverage" | "expiredBefore">): void {
+    const { findings, coverage, expiredBefore = 0 } = results;
     const labels = this.options.servers?.find(({ name }) => name === server)?.labels ?? {};
     const standing = new Map(findings.map((finding) => [finding.id, alertFinding(server, finding, labels)]));
-    this.context.standings.set(server, { findings: standing, lastRecord: coverage.at(-1)?.end ?? 0 });
+    this.context.standings.set(server, { findings: standing, lastRecord: coverage.at(-1)?.end ?? 0, expiredBefore });
     this.wake();
   }
 

@@ -1,11 +1,40 @@
 import { isAtLeast } from "../../model/results.js";
 import type { Mutes } from "../../store/tables/mutes.js";
-import { DAY } from "../../util/time.js";
+import { DAY, isoTime } from "../../util/time.js";
 import { type AlertEvent, type AlertFinding, DEFAULT_SEVERITY, type Route } from "./alert.js";
 import type { Entry } from "./ledger.js";
 
 /** A server with auditing off may write nothing for weeks. After this long, its open finding is history. */
 const OLDEST_OPEN = 30 * DAY;
+/** For this long after a finding has stopped being news, a receiver still hears of corrections to it. */
+const CORRECTION_TIME = 30 * DAY;
+
+/** One server's findings as they stand. */
+export interface Standing {
+  findings: Map<string, AlertFinding>;
+  lastRecord: number;
+  /** Retention has taken the findings that ended before this time. */
+  expiredBefore: number;
+}
+
+/** Once retention has dropped the time in which a finding began, no log can disprove it. */
+function hasExpired({ id, start }: AlertFinding, { findings, expiredBefore }: Standing): boolean {
+  return !findings.has(id) && Date.parse(start) < expiredBefore;
+}
+
+/** How an entry's finding stands now, or undefined if it is withdrawn. One that has expired stays true, and has ended. */
+export function currentFinding({ finding, told }: Entry, standing: Standing): AlertFinding | undefined {
+  if (!hasExpired(finding, standing) || told?.event === "withdrawn") return standing.findings.get(finding.id);
+  return finding.end === null ? { ...finding, end: isoTime(standing.expiredBefore), bounded: true } : finding;
+}
+
+/** Whether nothing more is to be said of an entry's finding, once its receiver is up to date. */
+export function isHistory(entry: Entry, standing: Standing, maxAge: number, now: number): boolean {
+  if (hasExpired(entry.finding, standing)) return true;
+  const current = standing.findings.get(entry.finding.id);
+  const end = current ? current.end : (entry.finding.end ?? entry.finding.start);
+  return end !== null && Date.parse(end) < now - maxAge - CORRECTION_TIME;
+}
 
 export function isRouted({ severity, rule, server }: AlertFinding, route: Route): boolean {
   return (

@@ -1,12 +1,12 @@
 import type { Engine } from "../../store/engines/engine.js";
 import type { Mutes } from "../../store/tables/mutes.js";
 import type { Logger } from "../../util/logger.js";
-import { Retry } from "../../util/retry.js";
+import { Retry, sleep } from "../../util/retry.js";
 import { SECOND } from "../../util/time.js";
-import type { Alert, AlertFinding, Route } from "./alert.js";
+import type { Alert, Route } from "./alert.js";
 import { holdOf, REPEAT_INTERVAL } from "./alertmanager.js";
 import { type Entry, Ledger } from "./ledger.js";
-import { eventsOwed, isMuted, isNews, isRouted } from "./policy.js";
+import { currentFinding, eventsOwed, isHistory, isMuted, isNews, isRouted, type Standing } from "./policy.js";
 import { send } from "./send.js";
 
 /** After a message, what comes up within this time goes into the next one together. */
@@ -16,12 +16,6 @@ const FINDINGS_PER_MESSAGE = 200;
 /** It goes before all other alerts, so that a flood of those cannot hold it up. */
 function isUrgent({ event, finding }: Alert): boolean {
   return event === "opened" && finding.severity === "critical";
-}
-
-/** One server's findings as they stand. */
-export interface Standing {
-  findings: Map<string, AlertFinding>;
-  lastRecord: number;
 }
 
 export interface AlertContext {
@@ -58,10 +52,11 @@ export class Receiver {
     return this.ledger.load();
   }
 
-  /** Sends one message, if one is owed and may go now. With `atOnce` it does not wait for its turn. */
+  /** Sends one message, if one is owed and may go now. With `atOnce` it waits only if the receiver has asked for that. */
   async deliver(stop: AbortSignal, atOnce: boolean): Promise<void> {
     const now = Date.now();
     this.enterNews(now);
+    this.forgetHistory(now);
     const owed = [...this.ledger.entries.values()]
       .map((entry) => this.alertsOwed(entry, now))
       .filter((alerts) => alerts.length > 0)
@@ -70,6 +65,8 @@ export class Receiver {
     await this.ledger.save();
     const lastSent = owed[0]?.some(isUrgent) ? this.urgentSentAt : this.sentAt;
     if (!atOnce && (this.retry.isWaiting || performance.now() - lastSent < GROUPING_TIME)) return;
+    const { askedWait } = this.retry;
+    if (askedWait > 0 && (owed.length === 0 || !(await sleep(askedWait, stop)))) return;
 
     const repeats = this.route.type === "alertmanager" && performance.now() - this.repeatedAt >= REPEAT_INTERVAL;
     const news = owed.slice(0, FINDINGS_PER_MESSAGE);
@@ -87,17 +84,27 @@ export class Receiver {
     const { standings, mutes, maxAge } = this.context;
     for (const { findings, lastRecord } of standings.values()) {
       for (const finding of findings.values()) {
-        if (this.ledger.entries.has(finding.id) || !isRouted(finding, this.route)) continue;
+        if (this.ledger.knows(finding) || !isRouted(finding, this.route)) continue;
         if (isNews(finding, lastRecord, maxAge, now) && !isMuted(finding, mutes, now))
           this.ledger.set({ finding, told: null });
       }
     }
   }
 
+  private forgetHistory(now: number): void {
+    const { standings, maxAge } = this.context;
+    for (const entry of this.ledger.entries.values()) {
+      const standing = standings.get(entry.finding.server);
+      if (!standing || !isHistory(entry, standing, maxAge, now) || this.alertsOwed(entry, now).length > 0) continue;
+      const isHeld = this.route.type === "alertmanager" && (entry.told?.first ?? 0) + holdOf(this.route) > now;
+      if (!isHeld) this.ledger.forget(entry, standing.findings.get(entry.finding.id));
+    }
+  }
+
   private alertsOwed(entry: Entry, now: number): Alert[] {
     const standing = this.context.standings.get(entry.finding.server);
     if (!standing) return [];
-    const current = standing.findings.get(entry.finding.id);
+    const current = currentFinding(entry, standing);
     const finding = current ?? entry.finding;
     let events = eventsOwed(entry, current);
     const mayFire = this.route.type === "alertmanager" && entry.told?.event === "opened";

@@ -1,8 +1,10 @@
 import type { StoredEntry } from "../../model/chain.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
+import { LONGEST_RETRY_WAIT, sleep, TryLaterError, waitAskedBy } from "../../util/retry.js";
 import { isoTime, SECOND } from "../../util/time.js";
 import type { Alert, Request, Route } from "./alert.js";
 import { alertmanagerRequest } from "./alertmanager.js";
+import { retryAfterOf } from "./retry-after.js";
 import { slackRequest } from "./slack.js";
 import { signatureHeader, webhookRequest } from "./webhook.js";
 
@@ -31,12 +33,11 @@ export async function post(
   const abort = () => controller.abort();
   const timer = setTimeout(abort, TIMEOUT);
   stop?.addEventListener("abort", abort);
-  let status: number;
+  let response: Response;
   try {
     // A redirect would turn the POST into a GET, and its 200 would pass for a delivery.
     const options = { method: "POST", body, redirect: "manual", signal: controller.signal } as const;
-    const response = await fetch(url, { ...options, headers: { "content-type": "application/json", ...headers } });
-    status = response.status;
+    response = await fetch(url, { ...options, headers: { "content-type": "application/json", ...headers } });
     await response.body?.cancel();
   } catch (error) {
     const cause = error instanceof Error ? (error.cause ?? error) : error;
@@ -49,7 +50,8 @@ export async function post(
     clearTimeout(timer);
     stop?.removeEventListener("abort", abort);
   }
-  if (status < 200 || status > 299) throw new Error(`HTTP status ${status}`);
+  if (!response.ok)
+    throw new TryLaterError(`HTTP status ${response.status}`, retryAfterOf(response.headers, Date.now()));
 }
 
 /** Where the last entry of each chain is posted, so that a copy lies beyond the reach of whoever can write the store. */
@@ -61,6 +63,16 @@ export interface TipWebhook {
 export async function publishTips({ url, secret }: TipWebhook, tips: readonly StoredEntry[]): Promise<void> {
   const body = JSON.stringify({ version: 1, sent: isoTime(Date.now()), heads: tips });
   await post(url, { body, headers: signatureHeader(body, secret) }).catch((error: unknown) => {
-    throw new UserError(`Cannot publish the chain tips: ${messageOf(error)}.`);
+    throw new UserError(`Cannot publish the chain tips: ${messageOf(error)}.`, { cause: error });
+  });
+}
+
+/** For a command that ends, and so has no later turn. If the receiver asks for a short wait, it tries once more. */
+export async function publishLastTips(webhook: TipWebhook, tips: readonly StoredEntry[]): Promise<void> {
+  await publishTips(webhook, tips).catch(async (error: unknown) => {
+    const wait = waitAskedBy(error);
+    if (wait === 0 || wait > LONGEST_RETRY_WAIT) throw error;
+    await sleep(wait);
+    await publishTips(webhook, tips);
   });
 }

@@ -121,11 +121,43 @@ test.each([
   ],
   ["JSON nested without end", () => `{"events":${"[".repeat(1e6)}`, "nested more than 32 deep"],
   ["a CloudWatch export that is cut off", () => '{"events":[{"message":"a', "damaged or unfinished"],
+  ["a CloudWatch value without end", () => gzipSync(`{"events":[{"message":"${"\\n".repeat(5e6)}`), "a longer value"],
+  ["a CloudWatch event with no message", () => '{"events":[{"message":["a"]}]}', "has no message"],
+  ["two CloudWatch events that ran together", () => '{"events":[{"message":"a","message":"b"}]}', "two messages"],
+  [
+    "a log behind the padding of a gzip",
+    () => Buffer.concat([gzipSync(textOf(records(0, 9))), Buffer.alloc(300_000), gzipSync(textOf(records(9, 20)))]),
+    "other bytes follow",
+  ],
+  [
+    "a zip that points far beyond its end",
+    async () => {
+      const zip = await zipOf({ a: textOf(records(0, 9)) });
+      const locator = Buffer.concat([Buffer.from("PK\x06\x07"), Buffer.alloc(16, 0x7f)]);
+      return Buffer.concat([zip.subarray(0, -22), locator, zip.subarray(-22)]);
+    },
+    "damaged or unfinished",
+  ],
+  [
+    "a zip that counts too few files",
+    async () => {
+      const zip = await zipOf({ a: textOf(records(0, 9)), b: textOf(records(9, 20)) });
+      return zip.fill(1, zip.length - 12, zip.length - 11);
+    },
+    "more files than it says",
+  ],
 ])("%s is refused", async (_, content, message) => {
   await expect(newServer().ingest(join(folder({ file: await content() }), "file"))).rejects.toMatchObject({
     name: "UserError",
     message: expect.stringContaining(message),
   });
+});
+
+test("gzip files that are joined, and padded with zeros, are read whole", async () => {
+  const parts = [gzipSync(textOf(records(0, 9))), gzipSync(textOf(records(9, 20))), Buffer.alloc(300_000)];
+  const server = newServer();
+  await server.ingest(folder({ "audit.gz": Buffer.concat(parts) }));
+  expect(await numbersIn(server)).toEqual(upTo(20));
 });
 
 test("a zip with one changed byte is refused, and nothing is stored from it", async () => {

@@ -1,4 +1,4 @@
-import { pipeline, type Transform } from "node:stream";
+import { pipeline } from "node:stream";
 import { createGunzip, createInflateRaw } from "node:zlib";
 import { cloudWatchLines, isCloudWatch } from "./cloudwatch.js";
 
@@ -7,13 +7,29 @@ export type Decoder = (input: AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
 
 const UNPACKED_CHUNK = { chunkSize: 256 * 1024 };
 
-function through(create: () => Transform): Decoder {
-  // The pipeline passes a failure on to the stream that it returns.
-  return (input) => pipeline(input, create(), () => {});
-}
+// A pipeline passes a failure on to the stream that it returns.
+export const inflate: Decoder = (input) => pipeline(input, createInflateRaw(UNPACKED_CHUNK), () => {});
 
-export const inflate = through(() => createInflateRaw(UNPACKED_CHUNK));
-const gunzip = through(() => createGunzip(UNPACKED_CHUNK));
+/** Zeros may pad a gzip file. zlib stops at the first of them, and says nothing of any log that follows. */
+async function* gunzip(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const [source, stream] = [input[Symbol.asyncIterator](), createGunzip(UNPACKED_CHUNK)];
+  let [size, contentEnd] = [0, 0];
+  async function* rest(): AsyncGenerator<Buffer> {
+    for (let next = await source.next(); !next.done; next = await source.next()) {
+      const last = next.value.findLastIndex((byte) => byte !== 0);
+      if (last >= 0) contentEnd = size + last + 1;
+      size += next.value.length;
+      yield next.value;
+    }
+  }
+  try {
+    yield* pipeline(rest, stream, () => {});
+    for await (const _ of rest());
+  } finally {
+    await source.return?.();
+  }
+  if (contentEnd > stream.bytesWritten) throw new Error("other bytes follow the end of its gzip data");
+}
 
 function fromUtf16(encoding: "utf-16le" | "utf-16be"): Decoder {
   return async function* (input) {

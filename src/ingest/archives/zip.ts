@@ -1,6 +1,7 @@
+import { read } from "node:fs";
 import { promisify } from "node:util";
 import zlib from "node:zlib";
-import type { Entry, ZipFile } from "yauzl";
+import type { Entry, RandomAccessReader, ZipFile } from "yauzl";
 import { sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 
@@ -20,13 +21,27 @@ export function isZip(firstBytes: Buffer): boolean {
   return firstBytes.toString("latin1", 0, 4) === "PK\x03\x04";
 }
 
+async function openZip(descriptor: number, archiveSize: number): Promise<ZipFile> {
+  const { default: yauzl } = await import("yauzl");
+  // A damaged zip can name any position. yauzl's own reader would then throw where nothing can catch it.
+  class Reader extends yauzl.RandomAccessReader {
+    override read(...[buffer, offset, length, position, done]: Parameters<RandomAccessReader["read"]>): void {
+      read(descriptor, buffer, offset, length, Math.min(position, archiveSize), done);
+    }
+  }
+  const open = promisify<RandomAccessReader, number, object, ZipFile>(yauzl.fromRandomAccessReader);
+  return open(new Reader(), archiveSize, { autoClose: false, lazyEntries: true });
+}
+
+/** The count of files has no checksum, and some programs let it start again after 65,535. */
+async function listsMore(descriptor: number, zip: ZipFile): Promise<boolean> {
+  const { buffer } = await promisify(read)(descriptor, Buffer.alloc(4), 0, 4, Number(zip.readEntryCursor));
+  return buffer.toString("latin1") === "PK\x01\x02";
+}
+
 /** Lists the files of a zip archive. Nothing is unpacked, and a name is never used as a path on disk. */
 export async function zipMembers(descriptor: number, archiveSize: number): Promise<ZipMember[]> {
-  const { default: yauzl } = await import("yauzl");
-  const zip = await promisify<number, object, ZipFile>(yauzl.fromFd)(descriptor, {
-    autoClose: false,
-    lazyEntries: true,
-  });
+  const zip = await openZip(descriptor, archiveSize);
   if (zip.entryCount > MOST_MEMBERS) throw new UserError(`it has more than ${MOST_MEMBERS} files`);
   const entries: Entry[] = [];
   await new Promise((resolve, reject) => {
@@ -36,6 +51,7 @@ export async function zipMembers(descriptor: number, archiveSize: number): Promi
     });
     zip.on("end", resolve).on("error", reject).readEntry();
   });
+  if (await listsMore(descriptor, zip)) throw new Error("it has more files than it says");
   if (sumOf(entries, (entry) => entry.compressedSize) > archiveSize) {
     throw new UserError("its files share their bytes, as those of a zip bomb do");
   }

@@ -25,3 +25,29 @@ test("an envelope that was never finished holds the offset only until much later
   chunks.add({ value: chunksOf(randomBytes(100), 2048)[0], offset: 6, time: HOUR });
   expect(chunks.firstHeld).toBe(Number.POSITIVE_INFINITY);
 });
+
+test.each([
+  ["in number", new ChunkAssembler(), 6000],
+  ["in bytes", new ChunkAssembler(50_000), 100],
+])("unfinished envelopes are limited %s, and one that goes on is not the one to make room", (_, chunks, count) => {
+  let offset = 0;
+  const add = (value) => chunks.add({ value, offset: offset++, time: 0 });
+  const [stalled, envelope] = [chunksOf(randomBytes(3000), 2048), randomBytes(100 * count)];
+  const steady = chunksOf(envelope, 24 + envelope.length / 10);
+  add(stalled[0]);
+  for (const chunk of steady.slice(0, -1)) {
+    add(chunk);
+    for (let other = 0; other < count / 9; other++) add(chunksOf(randomBytes(3000), 2048)[0]);
+  }
+  expect(add(steady.at(-1))?.equals(envelope)).toBe(true);
+  expect(chunks.firstHeld).toBeGreaterThan(0);
+  expect(() => add(stalled[1])).toThrow("too many were unfinished");
+  add(stalled[0]);
+  expect(add(stalled[1])).toHaveLength(3000);
+});
+
+test("a chunk that reaches past its envelope is refused", () => {
+  const [chunk] = chunksOf(randomBytes(100), 2048);
+  const value = Buffer.concat([chunk, Buffer.of(0)]);
+  expect(() => new ChunkAssembler().add({ value, offset: 0, time: 0 })).toThrow("does not fit");
+});

@@ -1,24 +1,42 @@
 import { z } from "zod";
 import { LOG_KINDS, OPERATIONS } from "../../model/record.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
-import type { Dictionaries, Heartbeat, Records } from "./envelope.js";
+import { boundedJson, type Dictionaries, type Heartbeat, LATEST_TIME, type Records } from "./envelope.js";
 
 const count = z.int().nonnegative();
-const time = z.number().min(0).max(1e14);
+const time = z.number().min(0).max(LATEST_TIME);
+/** For a time that reaches an integer column. */
+const wholeTime = time.transform(Math.floor);
 const text = z.string();
 const log = z.enum(LOG_KINDS);
 const common = { server: text.min(1), zone: text, time };
 
+/** Like `z.array`, but it stops at the first wrong item. A report on each of millions would fill the memory. */
+function listOf<Item>(item: z.ZodType<Item>) {
+  return z.array(z.unknown()).transform((items, context) => {
+    const checked: Item[] = [];
+    for (const each of items) {
+      const { data, error } = item.safeParse(each);
+      if (!error) checked.push(data);
+      else {
+        context.addIssue({ code: "custom", path: [checked.length, ...(error.issues[0]?.path ?? [])] });
+        break;
+      }
+    }
+    return checked;
+  });
+}
+
 const file = z.looseObject({
   fileId: count,
   firstTime: time,
-  lastTime: time,
+  lastTime: wholeTime,
   marks: z.looseObject({ headLength: count, headHash: text }),
   resume: z.looseObject({ firstRecord: count }),
 });
 const step = z.object({
   file: z.object({ fileId: count, file: text }),
-  opening: z.object({ inOrder: z.boolean(), resumed: z.boolean(), firstRecord: count, time }),
+  opening: z.object({ inOrder: z.boolean(), resumed: z.boolean(), firstRecord: count, time: wholeTime }),
   settled: count,
   end: count.optional(),
 });
@@ -28,10 +46,10 @@ const loss = z.object({
 });
 const rows = z.object({
   length: count,
-  operations: z.array(z.enum(OPERATIONS)),
-  clients: z.array(z.object({ serverHost: text, user: text, host: text })),
-  databases: z.array(text),
-  shapes: z.array(z.object({ fingerprint: text, verb: text, statementClass: text, multiple: z.boolean() })),
+  operations: listOf(z.enum(OPERATIONS)),
+  clients: listOf(z.object({ serverHost: text, user: text, host: text })),
+  databases: listOf(text),
+  shapes: listOf(z.object({ fingerprint: text, verb: text, statementClass: text, multiple: z.boolean() })),
 });
 
 const CONTENT = z.discriminatedUnion("kind", [
@@ -44,25 +62,38 @@ const CONTENT = z.discriminatedUnion("kind", [
   z.object({
     kind: z.literal("records"),
     ...{ ...common, log, rows, link: z.object({ body: text, signature: text }) },
-    ...{ steps: z.array(step), files: z.array(file), losses: z.array(loss).optional() },
+    ...{ steps: listOf(step), files: listOf(file), losses: listOf(loss).optional() },
   }),
 ]);
 
+/** What the store reads from a chain entry in order to file it. */
+const ENTRY = z.object({
+  ...{ chain: count, sequence: count, time },
+  spans: listOf(z.object({ rows: listOf(z.object({ start: time, end: time })) })),
+});
+
+function checked<Value>(schema: z.ZodType<Value>, json: unknown, ...path: string[]): Value {
+  const { data, error } = schema.safeParse(json);
+  if (error) throw new Error(`${[...path, ...(error.issues[0]?.path ?? [])].join(".") || "its JSON"} is not valid`);
+  return data;
+}
+
 function stepsFit({ steps, files, rows: { length } }: Records & { rows: Dictionaries }): boolean {
   const bounds = [0, ...steps.flatMap(({ settled, end = settled }) => [settled, end])];
+  const fileIds = new Set(files.map(({ fileId }) => fileId));
   return (
     bounds.at(-1) === length &&
     bounds.every((bound, at) => bound >= (bounds[at - 1] ?? 0)) &&
-    steps.every((each) => files.some(({ fileId }) => fileId === each.file.fileId))
+    steps.every((each) => fileIds.has(each.file.fileId))
   );
 }
 
 /** Anyone who can write to the topic can sign with a key of their own, so a signature does not vouch for the shape. */
 export function checkedContent(json: unknown): Heartbeat | (Records & { rows: Dictionaries }) {
-  const { data, error } = CONTENT.safeParse(json);
-  if (error) throw new Error(`${error.issues[0]?.path.join(".")} is not valid`);
-  const content = data as Heartbeat | (Records & { rows: Dictionaries });
+  const content = checked(CONTENT, json) as Heartbeat | (Records & { rows: Dictionaries });
   zoneNamed(content.zone);
-  if (content.kind === "records" && !stepsFit(content)) throw new Error("its steps do not fit its rows");
+  if (content.kind === "heartbeat") return content;
+  if (!stepsFit(content)) throw new Error("its steps do not fit its rows");
+  checked(ENTRY, boundedJson(Buffer.from(content.link.body)), "link");
   return content;
 }

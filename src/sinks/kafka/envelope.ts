@@ -1,5 +1,6 @@
 import { promisify } from "node:util";
 import { deflateRaw, inflateRaw } from "node:zlib";
+import pLimit from "p-limit";
 import type { Opening } from "../../ingest/streams/record-sink.js";
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import { isSignedBy, type SigningKey } from "../../integrity/keys/signing-key.js";
@@ -17,6 +18,8 @@ import {
   type QuietTimes,
   type StatementDigest,
 } from "../../model/record.js";
+import { sumOf } from "../../util/collections.js";
+import { systemCodeOf } from "../../util/errors.js";
 
 // Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
 
@@ -63,7 +66,15 @@ const KEY_BYTES = "ed25519:".length + 43;
 const SIGNATURE_BYTES = 64;
 /** A batch with the longest record is far smaller. */
 const LONGEST_CONTENT = 512 * 1024 * 1024;
+/** Envelopes of many servers are unpacked at once. Those that grow beyond the usual size take turns. */
+const USUAL_CONTENT = 16 * 1024 * 1024;
+const [amongUsual, amongLarge] = [pLimit(8), pLimit(1)];
+/** A row adds about ten values to the JSON. Each takes far more memory once parsed than it does as text. */
+const MOST_JSON_VALUES = 4_000_000;
+/** In the year 5138. A log can give no later time. */
+export const LATEST_TIME = 1e14;
 const COLUMNS = [...PLAIN_COLUMNS, ...CODE_COLUMNS];
+const [QUOTE, BACKSLASH, COMMA, BRACKET, BRACE] = Buffer.from('"\\,[{');
 
 /** zlib takes a buffer of this size for each call. Large ones for many small envelopes would keep the collector busy. */
 function chunkFor(expectedBytes: number): number {
@@ -84,26 +95,40 @@ export async function pack(content: Records | Heartbeat, key: SigningKey, batch?
   return Buffer.concat([Buffer.from(key.id), key.signBytes(body), body]);
 }
 
+function isCount(value: number | undefined, limit = 2 ** 53): boolean {
+  return Number.isInteger(value) && (value as number) >= 0 && (value as number) < limit;
+}
+
+/** Whether the store can take a row. A write that fails is tried again for ever, and would stop the partition. */
+function isSound(batch: EventBatch, row: number): boolean {
+  return (
+    isCount(batch.time[row], LATEST_TIME) &&
+    isCount(batch.offset[row]) &&
+    isCount(batch.connectionId[row]) &&
+    isCount(batch.queryId[row]) &&
+    isCount(batch.client[row], batch.clients.values.length) &&
+    isCount(batch.database[row], batch.databases.values.length) &&
+    isCount(batch.digest[row], batch.digests.values.length)
+  );
+}
+
 function batchOf(
   log: LogKind,
   { length, operations, clients, databases, shapes: digests }: Dictionaries,
   bytes: Buffer,
 ): EventBatch {
-  if (length > bytes.length) throw new Error("it has fewer rows than it says");
   const batch = new EventBatch(log);
+  const rowBytes = sumOf(COLUMNS, (name) => batch[name].BYTES_PER_ELEMENT);
+  if (length * rowBytes > bytes.length) throw new Error("it has fewer rows than it says");
   batch.resize(length);
   let at = 0;
-  for (const name of COLUMNS) {
-    const target = bytesOf(batch[name].subarray(0, length));
-    if (bytes.copy(target, 0, at) < target.length) throw new Error("it has fewer rows than it says");
-    at += target.length;
-  }
+  for (const name of COLUMNS) at += bytes.copy(bytesOf(batch[name].subarray(0, length)), 0, at);
   batch.text.appendEncoded(bytes.subarray(at));
   [batch.clients.values, batch.databases.values, batch.digests.values] = [clients, databases, digests];
   const own = operations.map((name) => OP[name]);
   for (let row = 0; row < length; row++) {
-    const [operation, time] = [own[batch.operation[row] as number], batch.time[row] as number];
-    if (operation === undefined || !(time >= 0 && time < 1e15)) throw new Error(`its row ${row} is no record`);
+    const operation = own[batch.operation[row] as number];
+    if (operation === undefined || !isSound(batch, row)) throw new Error(`its row ${row} is no record`);
     batch.operation[row] = operation;
   }
   if (!batch.text.endsAt(batch.textEnd.subarray(0, length))) throw new Error("its texts do not fit its rows");
@@ -119,16 +144,38 @@ export function signerOf(bytes: Buffer): string {
   return key;
 }
 
+function inflated(body: Buffer): Promise<Buffer> {
+  const upTo = (maxOutputLength: number) =>
+    promisify(inflateRaw)(body, { maxOutputLength, chunkSize: chunkFor(16 * body.length) });
+  const ifTooLarge = (then: () => Promise<Buffer>) => (error: unknown) =>
+    systemCodeOf(error) === "ERR_BUFFER_TOO_LARGE" ? then() : Promise.reject(error);
+  return amongUsual(upTo, USUAL_CONTENT)
+    .catch(ifTooLarge(() => amongLarge(upTo, LONGEST_CONTENT)))
+    .catch(ifTooLarge(() => Promise.reject(new Error("it unpacks to more than any envelope"))));
+}
+
+/** Parses JSON, unless that would take too much memory. */
+export function boundedJson(json: Buffer): unknown {
+  let [values, inString] = [0, false];
+  for (let at = 0; json.length > MOST_JSON_VALUES && at < json.length; at++) {
+    const byte = json[at];
+    if (byte === BACKSLASH) at++;
+    else if (byte === QUOTE) inString = !inString;
+    else if (!inString && (byte === COMMA || byte === BRACKET || byte === BRACE)) values++;
+  }
+  if (values > MOST_JSON_VALUES) throw new Error("its JSON has more values than that of any envelope");
+  return JSON.parse(json.toString());
+}
+
 /** Throws, with the reason, for bytes that no shipper made. `check` is to refuse JSON of any other shape. */
 export async function unpack(
   bytes: Buffer,
   key: string,
   check: (json: unknown) => Heartbeat | (Records & { rows: Dictionaries }),
 ): Promise<Envelope> {
-  const options = { maxOutputLength: LONGEST_CONTENT, chunkSize: chunkFor(16 * bytes.length) };
-  const plain = await promisify(inflateRaw)(bytes.subarray(KEY_BYTES + SIGNATURE_BYTES), options);
+  const plain = await inflated(bytes.subarray(KEY_BYTES + SIGNATURE_BYTES));
   const lineEnd = plain.indexOf("\n");
-  const content = check(JSON.parse(plain.toString("utf8", 0, lineEnd)));
+  const content = check(boundedJson(plain.subarray(0, Math.max(0, lineEnd))));
   if (content.kind === "heartbeat") return { ...content, key };
   return { ...content, key, batch: batchOf(content.log, content.rows, plain.subarray(lineEnd + 1)) };
 }

@@ -73,7 +73,8 @@ function splitNameEnd(bytes: Buffer, start: number, end: number, final: boolean)
 
 function endsInsideStatement(message: string): boolean {
   const dump = DUMPED_STATEMENT.exec(message);
-  return dump !== null && [...tokenize(message.slice(dump.index + dump[0].length))].at(-1)?.unclosed === true;
+  if (dump) for (const { unclosed } of tokenize(message.slice(dump.index + dump[0].length))) if (unclosed) return true;
+  return false;
 }
 
 function dumpedStatementEnd(bytes: Buffer, start: number, end: number, final: boolean): number {

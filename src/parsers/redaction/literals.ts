@@ -2,6 +2,8 @@ import { isSymbol, type Token, tokenize, wordOf } from "../sql/tokens.js";
 import { type Range, replaceRanges } from "./masking.js";
 
 const MASK = "?";
+/** A token takes a hundred times the memory of its text, so a statement of megabytes is masked in parts. */
+const TOKENS_AT_ONCE = 100_000;
 
 /** Rules read the values in these statements, which are settings and not data. */
 function holdsSettings(statement: readonly Token[]): boolean {
@@ -19,24 +21,34 @@ function isPartOfAccount(tokens: readonly Token[], at: number): boolean {
 
 /** Masks every string, number and comment of a statement, except account names and the values of settings. */
 export function maskLiterals(sql: string): string {
-  const ranges: Range[] = [];
-  let statement: Token[] = [];
-  const endStatement = () => {
-    if (!holdsSettings(statement)) {
+  const parts: string[] = [];
+  let [statement, ranges]: [Token[], Range[]] = [[], []];
+  let [partStart, isWhole] = [0, true];
+  const maskUpTo = (partEnd: number) => {
+    if (!isWhole || !holdsSettings(statement)) {
       statement.forEach((token, at) => {
         const literal = token.kind === "number" || (token.kind === "string" && !isPartOfAccount(statement, at));
         if (literal) ranges.push([token.start, token.end]);
       });
     }
-    statement = [];
+    const inPart = ranges.map(([start, end]): Range => [start - partStart, end - partStart]);
+    parts.push(replaceRanges(sql.slice(partStart, partEnd), inPart, MASK));
+    [statement, ranges, partStart] = [[], [], partEnd];
   };
   for (const token of tokenize(sql)) {
+    if (statement.length + ranges.length >= TOKENS_AT_ONCE) {
+      isWhole = false;
+      maskUpTo(token.start);
+    }
     if (token.kind === "comment") ranges.push(commentBody(sql, token));
-    else if (isSymbol(token, ";")) endStatement();
-    else statement.push(token);
+    else if (!isSymbol(token, ";")) statement.push(token);
+    else {
+      maskUpTo(token.end);
+      isWhole = true;
+    }
   }
-  endStatement();
-  return replaceRanges(sql, ranges, MASK);
+  maskUpTo(sql.length);
+  return parts.join("");
 }
 
 function commentBody(sql: string, { start, end, unclosed }: Token): Range {

@@ -6,6 +6,12 @@ import { SecretSyntax } from "./secret-syntax.js";
 /** The audit plugin's own mask, so that a statement reads the same in every log. */
 const MASK = "*****";
 const DEEPEST_QUOTING = 4;
+/** A token takes a hundred times the memory of its text, so a statement of megabytes is read in windows. */
+const WINDOW = 500_000;
+/** Neighbouring windows share this many tokens, so that no secret is parted from the words before it. */
+const OVERLAP = 10_000;
+/** After this many masks, one more takes all the rest of the text. */
+const MOST_MASKS = 500_000;
 
 const URL_PASSWORDS = [
   // `scheme://user:password@host`, and all the rest where the text may be cut inside the password.
@@ -23,25 +29,35 @@ const KEYED_PASSWORDS = [
 
 /** The secrets of connection strings and the like, which are not SQL. */
 function connectionSecrets(text: string): Range[] {
-  const matches = [...URL_PASSWORDS, ...KEYED_PASSWORDS].flatMap((pattern) => [...text.matchAll(pattern)]);
-  return matches.flatMap(({ indices }) => indices?.slice(1) ?? []);
+  const ranges: Range[] = [];
+  for (const pattern of [...URL_PASSWORDS, ...KEYED_PASSWORDS]) {
+    for (const { indices = [], index } of text.matchAll(pattern)) {
+      if (ranges.push(...indices.slice(1)) < MOST_MASKS) continue;
+      ranges.push([index, text.length]);
+      break;
+    }
+  }
+  return ranges;
 }
 
 /** What a string or comment says, and for each of its characters where that stands in the outer text. */
-function innerText(sql: string, token: Token, backslashEscapes: boolean): { text: string; places: number[] } {
+function innerText(sql: string, token: Token, backslashEscapes: boolean): { text: string; places: Int32Array } {
   const quote = token.kind === "string" ? sql[token.start] : undefined;
   const block = sql.startsWith("/*", token.start);
   const end = token.end - (token.unclosed ? 0 : quote ? 1 : block ? 2 : 0);
-  let text = "";
-  const places: number[] = [];
+  // In buffers, because a string that grows by single characters takes 32 bytes for each.
+  const places = new Int32Array(token.end - token.start + 1);
+  const text = Buffer.allocUnsafe(2 * places.length);
+  let length = 0;
   for (let at = token.start + (quote || sql[token.start] === "#" ? 1 : 2); at < end; at++) {
-    places.push(at);
+    places[length] = at;
     const escaped = quote !== undefined && backslashEscapes && sql[at] === "\\";
     if (escaped || sql[at] === quote) at++;
-    text += escaped && "nrt".includes(sql.charAt(at)) ? " " : sql.charAt(at);
+    const character = escaped && "nrt".includes(sql.charAt(at)) ? " " : sql.charAt(at);
+    text.writeUInt16LE(character.charCodeAt(0), 2 * length++);
   }
-  places.push(end);
-  return { text, places };
+  places[length] = end;
+  return { text: text.toString("utf16le", 0, 2 * length), places };
 }
 
 interface Found {
@@ -50,16 +66,55 @@ interface Found {
   unclosed: boolean;
 }
 
+function* windowsOf(tokens: Iterable<Token>): Generator<Token[]> {
+  let window: Token[] = [];
+  for (const token of tokens) {
+    if (window.length === WINDOW) {
+      yield window;
+      window = window.slice(-OVERLAP);
+    }
+    window.push(token);
+  }
+  yield window;
+}
+
 /** Secrets in a statement, and in the statements that its strings and comments may hold. */
 function findSecrets(sql: string, depth: number, backslashEscapes: boolean): Found {
-  const tokens = [...tokenize(sql, backslashEscapes)];
-  const code = tokens.filter((token) => token.kind !== "comment");
-  const syntax = new SecretSyntax(code);
-  const ranges = depth > 0 ? connectionSecrets(sql) : [];
+  const found: Found = { ranges: depth > 0 ? connectionSecrets(sql) : [], awaitsSecret: false, unclosed: false };
+  // A later window cannot see what an earlier one has opened, such as rows with a password in each.
+  let masksLiterals = false;
+  for (const tokens of windowsOf(tokenize(sql, backslashEscapes))) {
+    found.unclosed = tokens.at(-1)?.unclosed ?? false;
+    if (found.ranges.length > MOST_MASKS) {
+      found.ranges.push([tokens[0]?.start ?? 0, sql.length]);
+      return { ...found, awaitsSecret: true };
+    }
+    const { secrets, awaitsSecret } = searchWindow(sql, tokens, depth, backslashEscapes, found.ranges);
+    const literals = masksLiterals ? tokens.filter(({ kind }) => kind === "string" || kind === "number") : [];
+    for (const { start, end } of secrets.concat(literals)) found.ranges.push([start, end]);
+    found.awaitsSecret = awaitsSecret;
+    masksLiterals ||= awaitsSecret || secrets.length > 0;
+  }
+  return found;
+}
+
+/** Adds the secrets inside strings and comments to `ranges`, and returns those that the grammar marks out. */
+function searchWindow(
+  sql: string,
+  tokens: readonly Token[],
+  depth: number,
+  backslashEscapes: boolean,
+  ranges: Range[],
+): SecretSyntax {
+  const syntax = new SecretSyntax(tokens.filter((token) => token.kind !== "comment"));
   let codeSeen = 0;
   for (const token of tokens) {
     if (token.kind !== "comment") codeSeen++;
     if ((token.kind !== "string" && token.kind !== "comment") || !hasHint(sql.slice(token.start, token.end))) continue;
+    if (ranges.length > MOST_MASKS) {
+      ranges.push([token.start, sql.length]);
+      break;
+    }
     if (depth === DEEPEST_QUOTING) {
       ranges.push([token.start, token.end]);
       continue;
@@ -72,8 +127,7 @@ function findSecrets(sql: string, depth: number, backslashEscapes: boolean): Fou
       syntax.expression(codeSeen, "list");
     }
   }
-  for (const { start, end } of syntax.secrets) ranges.push([start, end]);
-  return { ranges, awaitsSecret: syntax.awaitsSecret, unclosed: tokens.at(-1)?.unclosed ?? false };
+  return syntax;
 }
 
 function secretRanges(sql: string): Range[] {
@@ -105,7 +159,8 @@ const FURTHER_REACH = 64 * 1024;
 export function redactProse(text: string): string {
   if (!hasHint(text)) return text;
   const ranges = connectionSecrets(text);
-  const starts = [text.search(STATEMENT_START), ...[...text.matchAll(SECRET_WORD)].map(({ index }) => index)];
+  const starts = [text.search(STATEMENT_START)];
+  for (const { index } of text.matchAll(SECRET_WORD)) if (starts.push(index) > MOST_OPENINGS + 1) break;
   for (const [count, index] of starts.filter((start) => start >= 0).entries()) {
     if (count >= MOST_OPENINGS) {
       ranges.push([index, text.length]);

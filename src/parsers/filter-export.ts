@@ -4,12 +4,22 @@ import { unescaped } from "./decode.js";
 import { statementsIn } from "./sql/statements.js";
 import { closingParenthesis, contentOf, isSymbol, splitAt, type Token, wordOf } from "./sql/tokens.js";
 
-type Row = Record<string, unknown>;
+type Row = Record<string, string | undefined>;
 
 const COLUMNS: Record<string, string[]> = {
   server_audit_filters: ["filtername", "rule"],
   server_audit_users: ["host", "user", "filtername"],
 };
+
+const WANTED = { name: /^filtername$/i, rule: /\brule\b/i, user: /^user$/i, host: /^host$/i };
+
+/** Makes rows of lists of cells. It takes only the columns that we use, however many a header names. */
+function rowMaker(header: readonly string[]): (cells: readonly Row[string][]) => Row {
+  const places = Object.values(WANTED)
+    .map((column) => header.findIndex((name) => column.test(name)))
+    .filter((at) => at >= 0);
+  return (cells) => Object.fromEntries(places.map((at) => [header[at], cells[at]]));
+}
 
 function stringOf(sql: string, token: Token | undefined): string {
   if (token?.kind === "word") return sql.slice(token.start, token.end);
@@ -28,7 +38,7 @@ function rowsOfSql(sql: string): Row[] {
     if (!["insert", "replace"].includes(wordOf(tokens[0])) || table < 0) return [];
     const listEnd = isSymbol(tokens[table + 1], "(") ? closingParenthesis(tokens, table + 1) : table;
     const listed = splitAt(tokens.slice(table + 2, listEnd), ",").map(([column]) => column?.value ?? "");
-    const columns = listed.length > 0 ? listed : (COLUMNS[tokens[table]?.value ?? ""] ?? []);
+    const rowOf = rowMaker(listed.length > 0 ? listed : (COLUMNS[tokens[table]?.value ?? ""] ?? []));
     return splitAt(tokens.slice(listEnd + 2), ",").map((row) => {
       const values = splitAt(row.slice(1, closingParenthesis(row, 0)), ",").map((value) =>
         stringOf(
@@ -36,7 +46,7 @@ function rowsOfSql(sql: string): Row[] {
           value.find(({ kind }) => kind === "string"),
         ),
       );
-      return Object.fromEntries(columns.map((column, at) => [column, values[at]]));
+      return rowOf(values);
     });
   });
 }
@@ -74,20 +84,26 @@ function rowsOfDelimited(text: string): Row[] {
         .filter(Boolean)
         .map((line) => line.split("\t").map(unescaped))
     : (text.match(/(?:"[^"]*"|[^"\n])+/g) ?? []).map(cellsOfCsv);
-  let header: string[] = [];
+  let rowOf = rowMaker([]);
   return lines.flatMap((cells) => {
-    if (!cells.some((cell) => cell.toLowerCase() === "filtername"))
-      return [Object.fromEntries(header.map((name, at) => [name, cells[at]]))];
-    header = cells;
+    if (!cells.some((cell) => cell.toLowerCase() === "filtername")) return [rowOf(cells)];
+    rowOf = rowMaker(cells);
     return [];
   });
+}
+
+/** A rule may be JSON itself, and not a string that holds it. A null name or host is one that was left out. */
+function textOfCell([column, value]: [string, unknown]): string | undefined {
+  if (value === null && (WANTED.name.test(column) || WANTED.host.test(column))) return undefined;
+  return typeof value === "string" ? value : JSON.stringify(value);
 }
 
 /** An array of rows, or an object of such arrays. Undefined for other JSON, which is then one rule. */
 function rowsOfJson(text: string): Row[] | undefined {
   try {
-    const rows = Object.values(JSON.parse(text) as object).flat() as Row[];
-    return rows.length > 0 && rows.every((row) => "filtername" in row) ? rows : undefined;
+    const rows = Object.values(JSON.parse(text) as object).flat() as object[];
+    if (rows.length === 0 || !rows.every((row) => "filtername" in row)) return undefined;
+    return rows.map((row) => rowMaker(Object.keys(row))(Object.entries(row).map(textOfCell)));
   } catch {
     return undefined;
   }
@@ -107,6 +123,7 @@ function rowsOf(text: string): Row[] | undefined {
 /** Reads exports of Enterprise Audit's tables. A file with one rule in JSON stands for the default filter. */
 export function filterTablesOf(files: readonly { path: string; text: string }[]): FilterTables {
   const tables: FilterTables = { filters: [], assignments: [] };
+  const names = new Set<string>();
   for (const { path, text } of files) {
     const rows = rowsOf(text.replaceAll("\r\n", "\n"));
     if (!rows)
@@ -115,13 +132,14 @@ export function filterTablesOf(files: readonly { path: string; text: string }[])
       );
     for (const row of rows) {
       const cell = (column: RegExp) => Object.entries(row).find(([name]) => column.test(name))?.[1];
-      const [name, rule, user] = [String(cell(/^filtername$/i) ?? ""), cell(/\brule\b/i), cell(/^user$/i)];
-      const filter = { name, rule: typeof rule === "string" ? rule : JSON.stringify(rule) };
+      const [name, rule, user] = [cell(WANTED.name) ?? "", cell(WANTED.rule), cell(WANTED.user)];
       // A join of the two tables repeats a filter for each of its users.
-      const isRepeat = user !== undefined && tables.filters.some((each) => each.name === name);
-      if (rule !== undefined && !isRepeat) tables.filters.push(filter);
-      if (user !== undefined)
-        tables.assignments.push({ user: String(user), host: String(cell(/^host$/i) ?? "%"), filter: name });
+      const isRepeat = user !== undefined && names.has(name);
+      if (rule !== undefined && !isRepeat) {
+        tables.filters.push({ name, rule });
+        names.add(name);
+      }
+      if (user !== undefined) tables.assignments.push({ user, host: cell(WANTED.host) ?? "%", filter: name });
     }
     const accounts = /^\s*[[{]/.test(text) ? [] : accountsOfSql(text);
     if (accounts.length > 0) tables.accounts = [...(tables.accounts ?? []), ...accounts];

@@ -5,12 +5,12 @@ import { ASCII } from "./ascii.js";
 import { AUDIT_IDS } from "./audit/fields.js";
 import { decodeRaw } from "./decode.js";
 import { MONITOR_TITLE } from "./innodb/status-parser.js";
-import { isHeaderLine, kindOfLine } from "./line-kind.js";
+import { isHeaderLine, kindOfLine, type LineKind } from "./line-kind.js";
 import type { LogFormat } from "./log-format.js";
 import { redactProse } from "./redaction/secrets.js";
 import { entriesOf, WRAPPERS, type Wrapper } from "./wrappers/entries.js";
-import type { ReadingHints } from "./wrappers/entry.js";
-import { Sorter } from "./wrappers/sorter.js";
+import type { Entry, ReadingHints } from "./wrappers/entry.js";
+import { type Sorted, Sorter } from "./wrappers/sorter.js";
 import { escapesWithBackslash } from "./wrappers/table.js";
 
 /** One log of one machine, as found in a file. */
@@ -108,13 +108,13 @@ export class Survey {
       const isHeader = isHeaderLine(entry.text.slice(0, 1024));
       this.sawHeader ||= isHeader && sorted?.log === "general";
       this.hasContent ||= !isHeader && entry.text !== "";
-      const kind = sorted?.kind;
+      const kind = sorted?.kind ?? (isHeader ? undefined : this.kindOfLoneLine(sorted, entry));
       // A table's file can hold a log's lines too, as that of MariaDB's help texts does.
       if (!kind && this.found.size === 0 && !this.isWrapped && entry.text.includes("\0")) {
         this.isSettled = true;
         return;
       }
-      if (!kind) continue;
+      if (!sorted || !kind) continue;
       if (this.found.size === 0) this.narrow(kind.log, entry.sourceOffset !== undefined, entry);
       this.converts ||= sorted.text !== entry.text;
       const key = `${kind.log} ${entry.origin}`;
@@ -165,6 +165,12 @@ export class Survey {
       takesStrays: at === 0,
       wrapper: isPlain ? "none" : log.wrapper,
     }));
+  }
+
+  /** A line after a general log's header belongs to that log. If no record of it comes, the line must still be stored. */
+  private kindOfLoneLine(sorted: Sorted | undefined, { origin, text }: Entry): LineKind | undefined {
+    const isLone = this.isWrapped && sorted?.log === "general" && text !== "" && !this.found.has(`general ${origin}`);
+    return isLone ? { log: "general", timestamp: "" } : undefined;
   }
 
   /** Whether the lines from `start` on need no look, which for a folder of rotated files is much of the work. */

@@ -45,8 +45,9 @@ export class ErrorParser extends Parser {
         if (lastLine > start && !displaced) [displaced, lastEnd] = [rawText(bytes, lastLine, end), lastLine];
         message += displaced;
       }
+      const written = () => bytes.toString("latin1", record.start, record.prefix.messageStart) + message;
       if (this.readTimestamp(record.prefix.timestamp)) this.write(record.start, record.prefix, decodeRaw(message), out);
-      else out.unparsed(record.start, this.time, this.timeFlags, `${record.prefix.timestamp} ${decodeRaw(message)}`);
+      else out.unparsed(record.start, this.time, this.timeFlags, decodeRaw(written()));
     });
     return end;
   }

@@ -4,7 +4,7 @@ import type { Entry, Unwrap } from "./entry.js";
 export function parseRawJson(line: string): Record<string, unknown> | undefined {
   if (!line.startsWith("{")) return undefined;
   // Escapes beyond ASCII must become their UTF-8 bytes too.
-  const raw = line.replace(/(?:\\u(?!00[0-7])[\da-f]{4}){1,256}|\\./gi, (escapes) =>
+  const raw = line.replace(/(?:\\u(?!00[0-7])[\da-fA-F]{4}){1,256}|\\./g, (escapes) =>
     escapes.length === 2 ? escapes : Buffer.from(JSON.parse(`"${escapes}"`) as string).toString("latin1"),
   );
   try {
@@ -18,6 +18,11 @@ function textOf(value: unknown): string | undefined {
   return typeof value === "string" ? value : undefined;
 }
 
+/** `Number` throws for some objects. */
+function numberOf(value: unknown): number {
+  return typeof value === "object" ? Number.NaN : Number(value);
+}
+
 function isoOf(milliseconds: number): string | undefined {
   return milliseconds >= 0 && milliseconds < 1e14 ? new Date(milliseconds).toISOString() : undefined;
 }
@@ -25,9 +30,9 @@ function isoOf(milliseconds: number): string | undefined {
 function journalEntry(fields: Record<string, unknown>): Entry | null {
   const { MESSAGE: message, _HOSTNAME: origin, SYSLOG_IDENTIFIER: tag, CONTAINER_ID: container } = fields;
   // The journal gives a message that is not UTF-8 as its bytes.
-  const text = Array.isArray(message) ? Buffer.from(message.map(Number)).toString("latin1") : textOf(message);
+  const text = Array.isArray(message) ? Buffer.from(message.map(numberOf)).toString("latin1") : textOf(message);
   if (text === undefined && message !== null) return null;
-  const timestamp = isoOf(Math.floor(Number(fields.__REALTIME_TIMESTAMP) / 1000));
+  const timestamp = isoOf(Math.floor(numberOf(fields.__REALTIME_TIMESTAMP) / 1000));
   const partial = fields.CONTAINER_PARTIAL_MESSAGE === "true" && fields.CONTAINER_PARTIAL_LAST !== "true";
   return {
     text: text ?? "",

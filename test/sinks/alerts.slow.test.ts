@@ -1,7 +1,6 @@
 import { createHmac } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { stringify } from "yaml";
 import { eventsOwed } from "../../src/sinks/alerts/policy.js";
@@ -168,7 +167,7 @@ test("a config file gives servers their zones and labels, and routes by severity
   });
   writeFileSync(join(config, "../url"), `${receiver.url.replace("//", "//user:p%40ss@")}/west\n`);
   const watcher = await east.watch(["--config", config], { env: { CRASHES: `${receiver.url}/crashes` } });
-  await setTimeout(500);
+  await eventually(() => expect(receiver.requests.length).toBeGreaterThan(2));
   await watcher.stop();
   expect(["/critical", "/crashes", "/west"].map((path) => eventsOf(receiver, path))).toEqual([
     ["opened audit-stopped west"],

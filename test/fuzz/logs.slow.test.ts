@@ -1,0 +1,146 @@
+import { deepStrictEqual, ok } from "node:assert";
+import fc from "fast-check";
+import { EventBatch } from "../../src/model/event-batch.js";
+import { FLAG } from "../../src/model/record.js";
+import { createParser } from "../../src/parsers/create-parser.js";
+import { FileParser } from "../../src/parsers/file-parser.js";
+import { deadlockOf } from "../../src/parsers/innodb/dumps.js";
+import { isHeaderLine } from "../../src/parsers/line-kind.js";
+import { describeFirstBytes, Survey } from "../../src/parsers/recognise.js";
+import { RowWriter } from "../../src/parsers/row-writer.js";
+import { WallClock, zoneNamed } from "../../src/parsers/wall-clock.js";
+import { collectedLineOf } from "../../src/parsers/wrappers/collected.js";
+import { yearOfSyslog } from "../../src/parsers/wrappers/syslog.js";
+import { FORMS } from "../support/forms.js";
+import { parse } from "../support/parse.js";
+import { bytesOf, edited, editsWith, place } from "./edits.js";
+import { fuzz, unlessRefused } from "./fuzz.js";
+import { excerpt, LOG_WORDS, LOGS, WRAPPED, WRAPPER_WORDS } from "./samples.js";
+
+const places = fc.array(place, { maxLength: 5 });
+
+/** Feeds a file in chunks, and checks that the spans which were taken tile it, each with its own rows. */
+function recordsOf(format, bytes, cuts, longestRecord = undefined) {
+  const batch = new EventBatch(format.log);
+  let [taken, rows] = [0, 0];
+  const out = new RowWriter(batch, false, ({ position, bytes: span, firstRow }) => {
+    deepStrictEqual([position.offset, firstRow], [taken, rows], "a span begins where the last one ended");
+    ok(longestRecord || span.equals(bytes.subarray(taken, taken + span.length)), "a span has the file's bytes");
+    [taken, rows] = [taken + span.length, batch.length];
+  });
+  const parser = createParser(format.log, new WallClock(zoneNamed("UTC")), { time: 0, timeAssumed: true });
+  const file = new FileParser(format, parser, { offset: 0, firstRecord: 0 }, longestRecord);
+  [...cuts, bytes.length].reduce((start, end) => {
+    file.push(bytes.subarray(start, end), out);
+    return end;
+  }, 0);
+  file.finish(out);
+  deepStrictEqual(taken, bytes.length, "the spans reach the end of the file");
+  const records = [...batch.records()];
+  for (const [at, { offset, time, connectionId, queryId }] of records.entries()) {
+    ok(offset > (records[at - 1]?.offset ?? -1) && offset < bytes.length, `the offset ${offset} is its own`);
+    ok(
+      [time, connectionId, queryId].every((number) => Number.isSafeInteger(number) && number >= 0) && time < 1e14,
+      `the record at ${offset} can be stored`,
+    );
+  }
+  return records;
+}
+
+/** The same records come from a whole file, from its chunks, and with a restart after each chunk. */
+function checkedRecords(format, bytes, chunkEnds) {
+  const cuts = chunkEnds.map((end) => end % (bytes.length + 1)).sort((a, b) => a - b);
+  const whole = recordsOf(format, bytes, []);
+  deepStrictEqual(recordsOf(format, bytes, cuts), whole);
+  deepStrictEqual(parse(format.log, bytes, { format, cuts }), whole);
+  recordsOf(format, bytes, cuts, 300);
+  return whole;
+}
+
+function formatsOf(bytes, hints = {}) {
+  const survey = new Survey(bytes, { ...hints, ...yearOfSyslog(bytes.toString("latin1", 0, 65_536), 1.8e12) });
+  if (!survey.isSettled) survey.look(bytes, true);
+  if (survey.logs.length === 0) describeFirstBytes(bytes);
+  return survey.logs;
+}
+
+/** Puts words into a text that no sample has. A parser that drops bytes then drops one of them. */
+function marked(text, marks) {
+  const words = marks.map((_, at) => `zq${"jkvwx"[at]}qz`);
+  const starts = marks.map((at) => at % (text.length + 1)).sort((a, b) => b - a);
+  return { words, text: starts.reduce((all, at, index) => all.slice(0, at) + words[index] + all.slice(at), text) };
+}
+
+function checkNothingLost({ words, text }, records) {
+  if (records.some(({ flags }) => flags & FLAG.redacted)) return;
+  const headers = text.split("\n").filter((line) => isHeaderLine(line.replace(/^[\0\r]+/, "").trimEnd()));
+  const fields = records.flatMap(({ text, user, host, serverHost, database }) => [
+    text,
+    user,
+    host,
+    serverHost,
+    database,
+  ]);
+  const kept = [...headers, ...fields].join("\n");
+  deepStrictEqual(
+    words.filter((word) => !kept.includes(word)),
+    [],
+    "every word is in a record or a header",
+  );
+}
+
+for (const [log, sample] of Object.entries(LOGS)) {
+  const inputs = fc.record({ line: place, edits: editsWith(LOG_WORDS), marks: places, cuts: places });
+  fuzz(`the ${log} log`, 50, inputs, ({ line, edits, marks, cuts }) => {
+    const input = marked(edited(excerpt(sample, line), edits), marks);
+    const records = checkedRecords({ log, wrapper: "none" }, bytesOf(input.text), cuts);
+    checkNothingLost(input, records);
+    for (const { text } of records) deadlockOf(text);
+    unlessRefused(() => formatsOf(bytesOf(input.text)));
+  });
+}
+
+const log = fc.constantFrom("audit", "error", "general");
+const form = fc.constantFrom(
+  ...["docker compose logs", "kubectl logs --timestamps", "RFC 3164", "syslog with ISO stamps", "RFC 5424"],
+  ...["journal JSON", "Docker, with split lines", "CRI, with split lines", "SkySQL"],
+);
+const wrapped = (name, text, kind) => FORMS[name](text, kind).toString("latin1");
+
+fuzz(
+  "damaged wrappers",
+  80,
+  fc.record({
+    sample: fc.oneof(fc.record({ form, log, line: place }), fc.constantFrom(...Object.keys(WRAPPED))),
+    edits: editsWith([...WRAPPER_WORDS, ...LOG_WORDS]),
+    cuts: places,
+    timestampFormat: fc.constantFrom(undefined, undefined, "%Y%m%d %H:%i:%s"),
+  }),
+  ({ sample, edits, cuts, timestampFormat }) => {
+    const text = !sample.form
+      ? WRAPPED[sample]
+      : wrapped(sample.form, excerpt(LOGS[sample.log], sample.line, 12), sample.log);
+    const bytes = bytesOf(edited(text, edits));
+    for (const format of unlessRefused(() => formatsOf(bytes, { timestampFormat })) ?? [])
+      checkedRecords(format, bytes, cuts);
+    collectedLineOf(bytes.subarray(0, bytes.indexOf("\n") + 1));
+  },
+);
+
+fuzz(
+  "damaged logs in sound wrappers",
+  50,
+  // Syslog is left out, because there a line that is no record can be another program's.
+  fc.record({
+    form: form.filter((name) => !/RFC|syslog/.test(name)),
+    ...{ log, line: place, edits: editsWith(LOG_WORDS), marks: places, cuts: places },
+  }),
+  ({ form, log, line, edits, marks, cuts }) => {
+    const input = marked(edited(excerpt(LOGS[log], line, 12), edits).slice(0, 50_000), marks);
+    const bytes = bytesOf(wrapped(form, excerpt(LOGS[log], 0, 5) + input.text, log));
+    checkNothingLost(
+      input,
+      formatsOf(bytes).flatMap((format) => checkedRecords(format, bytes, cuts)),
+    );
+  },
+);

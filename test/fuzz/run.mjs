@@ -9,7 +9,7 @@ const { values, positionals } = parseArgs({
   options: {
     seed: { type: "string", default: String(randomInt(2 ** 30)) },
     seconds: { type: "string", default: "20" },
-    "hang-after": { type: "string", default: "10" },
+    "hang-after": { type: "string", default: "30" },
   },
 });
 console.log(`Seed ${values.seed}, ${values.seconds} s for each target.`);

@@ -204,10 +204,14 @@ describe.skipIf(lacks("mariadbd"))("probing a real mariadbd", () => {
   test("over a Unix socket, the command ends after an SQL error, and wherever the server stops answering", async () => {
     const { logs } = await started();
     const probeAt = (socket) =>
-      promisify(execFile)(process.execPath, [
-        ...[MAIN, "probe", `mariadb://dbwitness:${encodeURIComponent(PASSWORD)}@localhost?socket=${socket}`],
-        ...["--timeout", "1", "--store", logs.location],
-      ]);
+      promisify(execFile)(
+        process.execPath,
+        [
+          ...[MAIN, "probe", `mariadb://dbwitness:${encodeURIComponent(PASSWORD)}@localhost?socket=${socket}`],
+          ...["--timeout", "1", "--store", logs.location],
+        ],
+        { timeout: 60_000 },
+      );
     // The login, the first statement, and one in the middle.
     for (const lastRequest of ["dbwitness", "SET SESSION", "INNODB_TRX"]) {
       const [path, sockets] = [join(folder(), "socket"), []];

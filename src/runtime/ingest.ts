@@ -5,7 +5,7 @@ import { byLog, type Named, nameSources, type StoredNames } from "../ingest/file
 import { countersign } from "../integrity/countersign.js";
 import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { LogKind } from "../model/record.js";
-import { publishTips } from "../sinks/alerts/send.js";
+import { publishLastTips } from "../sinks/alerts/send.js";
 import { lastEntries } from "../store/tables/chain.js";
 import { groupBy, groupsUpTo, sumOf } from "../util/collections.js";
 import { allOrFirstFailure } from "../util/errors.js";
@@ -115,7 +115,7 @@ export async function ingest(
         summaries.push(...(await allOrFirstFailure(work)));
       }
       await countersign(engine, engine.isEmbedded ? undefined : servers.map(([server]) => server));
-      if (options.headWebhook) await publishTips(options.headWebhook, await lastEntries(engine));
+      if (options.headWebhook) await publishLastTips(options.headWebhook, await lastEntries(engine));
     };
     return { source: { poll } };
   });

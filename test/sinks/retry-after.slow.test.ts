@@ -1,7 +1,11 @@
+import { execFile } from "node:child_process";
 import { once } from "node:events";
+import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { retryAfterOf } from "../../src/sinks/alerts/retry-after.js";
+import { MAIN } from "../support/cli.js";
 import { boot, plugin, STOPPED } from "../support/lines.js";
 import { eventually, now, useWatching } from "../support/watching.js";
 
@@ -53,4 +57,27 @@ test("a long wait is cut to five minutes and holds at SIGTERM, and the alert fol
   expect([await watcher.stop(), times.length]).toEqual([0, 1]);
   await (await logs.watch([logs.logs, "--webhook", url])).stop();
   expect(times).toHaveLength(2);
+});
+
+test("watch and ingest wait as long as the webhook for chain tips asks", async () => {
+  const [logs, ofWatch, ofIngest] = [
+    stopped(),
+    await busyReceiver({ "retry-after": "3" }),
+    await busyReceiver({ "retry-after": "1" }),
+  ];
+  const config = ({ url }) => {
+    writeFileSync(`${logs.location}.yaml`, JSON.stringify({ integrity: { sign_every: "1s", head_webhook: { url } } }));
+    return ["--config", `${logs.location}.yaml`];
+  };
+  await promisify(execFile)(process.execPath, [
+    MAIN,
+    "ingest",
+    logs.logs,
+    "--store",
+    logs.location,
+    ...config(ofIngest),
+  ]);
+  expect(ofIngest.times[1] - ofIngest.times[0]).toBeGreaterThan(900);
+  await logs.watch([logs.logs, ...config(ofWatch)]);
+  await eventually(() => expect(ofWatch.times[1] - ofWatch.times[0]).toBeGreaterThan(2900));
 });

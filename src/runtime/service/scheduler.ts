@@ -1,6 +1,6 @@
 import { messageOf } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
-import { sleep } from "../../util/retry.js";
+import { sleep, waitAskedBy } from "../../util/retry.js";
 
 export interface Job {
   /** For messages, as in `Verifying the store`. */
@@ -55,7 +55,7 @@ export class Scheduler {
         if (this.stopping.aborted) return;
         if (!this.failures.has(job)) this.logger.warn(`${name} failed, and is tried again: ${messageOf(error)}`);
         this.failures.set(job, `${name} failed: ${messageOf(error)}`);
-        wait = Math.min(interval, retryAfter);
+        wait = Math.max(Math.min(interval, retryAfter), waitAskedBy(error));
       }
     }
   }

@@ -4,6 +4,7 @@ import { SEVERITIES } from "../../model/results.js";
 import type { Rule } from "../../rules/rule.js";
 import { RULES } from "../../rules/rule-book.js";
 import { MATCHED_FIELDS, type MatchedField, type RuleOptions } from "../../rules/settings.js";
+import { checkRegex } from "../../store/lookups/re2.js";
 import { DAY, SECOND } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { name, readBy, seconds, uniqueBy } from "./values.js";
@@ -38,13 +39,6 @@ function optionsOf({ defaults, extraOptions = [] }: Rule) {
 export const ruleOptions = z.strictObject(
   Object.fromEntries(RULES.map((rule) => [rule.id, optionsOf(rule)])),
 ) as z.ZodType<Record<string, (RuleOptions & { floor?: number }) | undefined>>;
-
-/** ClickHouse runs these, with RE2. This refuses what JavaScript has and RE2 lacks; `rules test` asks RE2 itself. */
-function checkRegex(regex: string): void {
-  new RegExp(regex.replace(/^\(\?[ims]+\)/, ""));
-  if (/\(\?<?[=!]|\\[1-9kuc]|\[\^?\]|\{\d{4,}|,\d{4,}\}/.test(regex.replace(/\\[^1-9kuc]/g, "x")))
-    throw new Error("RE2 has no look-around, back-reference, \\u, empty class or count above 999");
-}
 
 const KNOWN_VALUES: Partial<Record<MatchedField, readonly string[]>> = {
   log: LOG_KINDS,

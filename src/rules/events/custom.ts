@@ -61,6 +61,7 @@ export function ruleOf(custom: CustomRule): DailyRule {
         log: asksResult ? "^(?:audit|error)$" : undefined,
         ...conditionsOf(match),
         unless: unless && conditionsOf(unless),
+        isCustom: true,
         alike: "digest",
         reads: custom.by?.includes("database") ? ["database"] : [],
       },

@@ -7,6 +7,8 @@ export type Conditions = Partial<Record<MatchedField, string>> & { retcodes?: nu
 
 export interface Filter extends Conditions {
   unless?: Conditions;
+  /** A user wrote it. Its regular expressions are never joined with others: one that is valid alone may not be then. */
+  isCustom?: boolean;
   /**
    * Which records of one minute come as one aggregate: those of a user with the same `digest`, those of a connection with
    * the same `text`, or none. The coarsest that a rule can work with keeps a busy server's day small.

@@ -5,6 +5,7 @@ import type { Parameters } from "../engines/engine.js";
 
 /** The one condition of a filter that leaves few records on its own, if it has one. */
 function soleCondition(filter: Filter) {
+  if (filter.isCustom) return undefined;
   if (filter.flag) return "flag";
   if (filter.retcodes?.every((retcode) => retcode > 0)) return "retcodes";
   if (filter.log === "^error$" || filter.log === "^innodb$") return "log";

@@ -12,7 +12,7 @@ export function isAtLeast(severity: Severity, floor: Severity): boolean {
 /** A log line, or a result of one of our own checks, that backs a result. */
 export interface Evidence {
   time: number;
-  log: LogKind | "probe" | "verify" | "shipper";
+  log: LogKind | "probe" | "verify" | "shipper" | "rule";
   file: string;
   offset: number;
   text: string;
@@ -82,6 +82,16 @@ export interface Transaction {
   logs: LogKind[];
   /** Its lines, if it is long enough to be a finding. */
   evidence: Evidence[];
+}
+
+/** A rule that could not be evaluated. Its earlier findings stand, and it may lack others. */
+export interface RuleFailure {
+  rule: string;
+  /** That of the findings which it may have missed. */
+  severity: Severity;
+  /** It has seen all records before this time. */
+  since: number;
+  cause: string;
 }
 
 /** All that the rules say of one server. */

@@ -1,17 +1,19 @@
 import type { Loss } from "../model/loss.js";
-import { type Finding, idMaker, type Results } from "../model/results.js";
+import { type Finding, idMaker, type Results, type RuleFailure } from "../model/results.js";
 import { flatMapAll } from "../util/collections.js";
 import { SECOND, type Span } from "../util/time.js";
+import { ruleFailed } from "./book/rule-failed.js";
 import { classify } from "./coverage/classifier.js";
 import { heldTrails } from "./coverage/held-trail.js";
 import type { Claim } from "./coverage/reasons.js";
 import { scopesOf, shrinkagesOf } from "./coverage/scope.js";
 import { trailLossesOf } from "./coverage/trail-losses.js";
-import { findByDay, firstChangedDay } from "./events/days.js";
+import { Fault, firstFailures } from "./failures.js";
 import { type History, type Lookups, spanOfHistory } from "./history.js";
 import { type Block, reconcile } from "./reconciling/reconcile.js";
 import { type CoverageEffect, type Draft, isExcepted, optionsOf, type Rule, type RuleInput } from "./rule.js";
-import { rulesWith } from "./rule-book.js";
+import { RULES } from "./rule-book.js";
+import { runRules } from "./run-rules.js";
 import { recordsOf } from "./scanning/scan-result.js";
 import type { RuleOptions, RuleSettings } from "./settings.js";
 import { trustedLookups, withRightTimes } from "./timeline/clock.js";
@@ -20,6 +22,7 @@ import { type Settled, settleTransactions } from "./transactions/settle.js";
 
 /** What the last evaluation found. It still holds for all time earlier than `before`. */
 export interface Earlier extends Settled {
+  /** All of them, even if nothing still holds: those of a rule that fails must stand. */
   findings: readonly Finding[];
   blocks: readonly Block[];
 }
@@ -75,51 +78,61 @@ export async function evaluate(
   lookups: Lookups,
   settings: RuleSettings,
   earlier: Earlier,
-): Promise<Results & { blocks: Block[] }> {
+): Promise<Results & { blocks: Block[]; failures: RuleFailure[] }> {
   const span = spanOfHistory(known);
-  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [] };
+  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [], failures: [] };
   const dated = await withRightTimes(known, span, lookups);
   const history = { ...dated, losses: [...dated.losses, ...(await skippedLines(dated, lookups))] };
   const input = await inputOf(history, span, lookups, settings, earlier);
 
-  const rules = rulesWith(settings.customRules);
-  const daily = rules.filter((rule) => "findInDay" in rule);
-  const firstDay = firstChangedDay(earlier.before, daily, settings);
   // What happened under a wrong timestamp is still found, on the day that the timestamp gives.
-  const allTimestamps = history.allTimestamps ?? span;
-  const changed = { start: Math.max(firstDay, allTimestamps.start), end: allTimestamps.end };
-  const draftsOf = (find: (rule: Rule, input: RuleInput) => Draft[] | Promise<Draft[]>) =>
-    flatMapAll(rules, async (rule) => {
-      const own = await find(rule, { ...input, options: optionsOf(rule, settings) });
-      return own.map((draft): [Rule, Draft] => [rule, draft]);
-    });
-  const found = await Promise.all([
-    changed.start <= changed.end ? findByDay(daily, input, changed) : [],
-    draftsOf((rule, own) => ("find" in rule ? rule.find(own) : [])),
-    draftsOf((rule, own) => rule.findInProbes?.(own) ?? []),
-  ]);
-  const drafts = found.flat();
-
-  const dailyById = new Map(daily.map((rule) => [rule.id, rule]));
-  const findings = earlier.findings.filter(
-    ({ rule, start, evidence }) => dailyById.has(rule) && start < firstDay && evidence[0]?.log !== "probe",
+  const logs = history.allTimestamps ?? span;
+  const { outcomes, kept } = await runRules(input, logs, earlier.findings, earlier.before);
+  const failed = outcomes.flatMap(({ rule, span: { start }, drafts }) =>
+    drafts instanceof Fault ? [{ rule, since: Math.max(start, Math.min(logs.start, span.start)), ...drafts }] : [],
   );
-  const claims = findings.flatMap(({ rule, start, end }) => {
-    const effect = dailyById.get(rule)?.coverage;
+  const failures = firstFailures(
+    failed.map(({ rule, ...rest }) => ({
+      ...rest,
+      rule: rule.id,
+      severity: optionsOf(rule, settings).severity ?? rule.severity,
+    })),
+  );
+  const ofFailures = await ruleFailed.find({
+    ...input,
+    history: { ...history, failures },
+    options: optionsOf(ruleFailed, settings),
+  });
+
+  const effects = new Map(RULES.map((rule) => [rule.id, "findInDay" in rule ? rule.coverage : undefined]));
+  const claims = kept.flatMap(({ rule, start, end }) => {
+    const effect = effects.get(rule);
     return effect ? [claimOf({ start, end: end ?? Infinity }, effect)] : [];
   });
+  // Without such a rule, a time may look audited that is not.
+  for (const { rule, since } of failed)
+    if (rule.explains || effects.get(rule.id))
+      claims.push({ start: since, end: Infinity, reason: { kind: "not-evaluated" } });
+
+  const findings = new Map(kept.map((finding) => [finding.id, finding]));
   const makeId = idMaker(history.server);
-  for (const [rule, draft] of drafts) {
+  for (const { rule, drafts } of [...outcomes, { rule: ruleFailed, drafts: ofFailures }]) {
     const options = optionsOf(rule, settings);
-    const isFinding = !isExcepted(draft, options);
-    if (isFinding) findings.push(findingOf(makeId(rule.id, draft.start, draft.key ?? null), rule, draft, options));
-    const effect = draft.coverage ?? (isFinding ? dailyById.get(rule.id)?.coverage : undefined);
-    if (effect) claims.push(claimOf(draft, effect));
+    for (const draft of drafts instanceof Fault ? [] : drafts) {
+      const isFinding = !isExcepted(draft, options);
+      if (isFinding) {
+        const id = makeId(rule.id, draft.start, draft.key ?? null);
+        findings.set(id, findingOf(id, rule, draft, options));
+      }
+      const effect = draft.coverage ?? (isFinding ? effects.get(rule.id) : undefined);
+      if (effect) claims.push(claimOf(draft, effect));
+    }
   }
   return {
-    findings: findings.sort((a, b) => a.start - b.start),
+    findings: [...findings.values()].sort((a, b) => a.start - b.start),
     transactions: input.transactions,
     blocks: input.reconciliation.blocks,
+    failures,
     ...classify(input, span, claims),
   };
 }

@@ -3,6 +3,7 @@ import type { EventKind } from "../model/event-kind.js";
 import type { Loss } from "../model/loss.js";
 import type { Observation } from "../model/probe.js";
 import type { LogKind, LogRecord, Place } from "../model/record.js";
+import type { RuleFailure } from "../model/results.js";
 import type { Verification } from "../model/verification.js";
 import type { Span } from "../util/time.js";
 import type { Aggregate, AskedFilter } from "./events/filter.js";
@@ -33,6 +34,8 @@ export interface History extends ScanResult {
   /** Oldest first. */
   verifications: Verification[];
   missedHeartbeats: MissedHeartbeats[];
+  /** Known only once the other rules have run. */
+  failures?: RuleFailure[];
 }
 
 export interface SessionWindow extends Span {

@@ -8,14 +8,15 @@ import { RowWriter } from "../parsers/row-writer.js";
 import { findingsOfCustom, ruleOf } from "../rules/events/custom.js";
 import { hitsOf } from "../rules/events/hits.js";
 import type { Sample } from "../rules/examples.js";
+import { QuestionRefused } from "../rules/failures.js";
 import { optionsOf } from "../rules/rule.js";
 import { type CustomRule, DEFAULT_SETTINGS } from "../rules/settings.js";
 import type { Engine } from "../store/engines/engine.js";
 import { StoreLookups } from "../store/lookups/store-lookups.js";
 import { openEngine } from "../store/open-engine.js";
 import { insertRecords } from "../store/records/native-block.js";
-
 import { viewOf } from "../util/bytes.js";
+import { UserError } from "../util/errors.js";
 import { SECOND } from "../util/time.js";
 
 export interface SampledRule extends CustomRule {
@@ -72,7 +73,11 @@ export async function tryRules(rules: readonly SampledRule[]): Promise<SampleRes
     for (const rule of rules) {
       for (const outcome of ["fires", "silent"] as const) {
         for (const [at, sample] of (rule.samples?.[outcome] ?? []).entries()) {
-          const fired = await fires(engine, `sample ${results.length}`, rule, sample);
+          const fired = await fires(engine, `sample ${results.length}`, rule, sample).catch((error: unknown) => {
+            throw error instanceof QuestionRefused
+              ? new UserError(`The rule ${rule.id} cannot run: ${error.message}.`)
+              : error;
+          });
           results.push({ rule: rule.id, sample: `${outcome}.${at}`, passed: fired === (outcome === "fires") });
         }
       }

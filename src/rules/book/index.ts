@@ -29,6 +29,7 @@ export { logInjection } from "./log-injection.js";
 export { logLost } from "./log-lost.js";
 export { longTransaction } from "./long-transaction.js";
 export { privilegeChange } from "./privilege-change.js";
+export { ruleFailed } from "./rule-failed.js";
 export { sensitiveTableAccess } from "./sensitive-table-access.js";
 export { serverCrashed } from "./server-crashed.js";
 export { shipperSilent } from "./shipper-silent.js";

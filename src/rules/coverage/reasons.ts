@@ -20,7 +20,7 @@ export type Reason =
   | { kind: "output-elsewhere"; destination: string }
   | { kind: "tampered" | "no-heartbeat" | "clock-step" | "wrong-timestamps" | "repeated-hour" | "trail-silent" }
   | { kind: "scope-shrank" | "setting-after-hole" | "probed-switch" | "maybe-uninstalled" | "only-loaded" }
-  | { kind: "crashed-sometime" | "stop-not-logged" | "start-not-logged" }
+  | { kind: "crashed-sometime" | "stop-not-logged" | "start-not-logged" | "not-evaluated" }
   // audited
   | { kind: "trail-held"; logsEverything: boolean; excludedUsers: string[] }
   // unknown, for lack of evidence
@@ -96,6 +96,7 @@ const GROUPS: Group[] = [
       "repeated-hour": "the error log's timestamp is in the hour that repeats",
       "clock-step": "the server's clock was set back, so this time passed twice",
       "wrong-timestamps": "the server started while its clock was wrong",
+      "not-evaluated": "a rule that checks the audit trail failed; see the finding that says so",
     },
   ],
   [

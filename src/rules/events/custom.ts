@@ -10,14 +10,17 @@ import type { Hit } from "./hits.js";
 
 const CASELESS = new Set<MatchedField>(["log", "operation", "verb", "class", "error_name", "fingerprint", "text"]);
 
-function conditionsOf(match: FieldMatch): Conditions {
-  const conditions: Conditions = { retcodes: match.retcode };
-  for (const field of MATCHED_FIELDS) {
-    const value = match[field];
-    if (value)
-      conditions[field] = Array.isArray(value)
-        ? `${CASELESS.has(field) ? "(?i)" : ""}${regexOfNames(value)}`
-        : value.regex;
+/** No schema has checked a rule that came through the library. Leaving out what is wrong would make it fit anything. */
+function conditionsOf({ retcode, ...fields }: FieldMatch): Conditions {
+  if (retcode && !(Array.isArray(retcode) && retcode.every((code) => code === (code | 0))))
+    throw new Error("retcode must be a list of whole numbers");
+  const conditions: Conditions = { retcodes: retcode };
+  for (const [name, value] of Object.entries(fields)) {
+    const field = MATCHED_FIELDS.find((each) => each === name);
+    if (!field) throw new Error(`there is no field ${name}`);
+    if (Array.isArray(value)) conditions[field] = `${CASELESS.has(field) ? "(?i)" : ""}${regexOfNames(value)}`;
+    else if (typeof value?.regex === "string") conditions[field] = value.regex;
+    else if (value !== undefined) throw new Error(`${name} must be a list of texts, or {regex: PATTERN}`);
   }
   return conditions;
 }

@@ -4,6 +4,7 @@ import type { Span } from "../../util/time.js";
 import { batched } from "../engines/batching.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 import { DATED, finite } from "../records/stored-records.js";
+import { rethrowRefusal } from "./refusals.js";
 
 // One query reads many windows. Each row gets the `slot` of its window, counted from 1, and the SQL groups by that.
 
@@ -97,10 +98,8 @@ export async function selectInWindows<Question extends Window, Row>(
   const found = questions.map((): Row[] => []);
   for (const places of layersOf(windows)) {
     const own = places.map((place) => windows[place] as Question);
-    const rows = await reader.rows<{ slot: number }>(withinReach(sql, own), {
-      ...slotParameters(own),
-      ...parametersOf?.(own),
-    });
+    const parameters = { ...slotParameters(own), ...parametersOf?.(own) };
+    const rows = await reader.rows<{ slot: number }>(withinReach(sql, own), parameters).catch(rethrowRefusal);
     for (const [slot, ofSlot] of groupBy(rows, (row) => row.slot))
       found[places[slot - 1] as number] = ofSlot.map(({ slot: _, ...row }) => row as Row);
   }

@@ -88,6 +88,30 @@ test("a rule of one's own applies to what is stored, is remembered, and goes whe
   });
 });
 
+test("regular expressions that only RE2 knows work, also side by side", () => {
+  const regexes = [
+    "\\Qfrom salaries",
+    "salaries\\z",
+    "from (?i)SALARIES",
+    "(?P<t>salaries)",
+    "(?P<t>[[:alpha:]]alaries)",
+  ];
+  const custom_rules = regexes.map((regex, at) => ({
+    ...READS,
+    id: `own-${at}`,
+    match: { fingerprint: { regex } },
+    samples: { fires: [{ text: "SELECT * FROM salaries" }, { text: "IF a THEN SELECT * FROM salaries; END IF" }] },
+  }));
+  const [config, store] = [configOf({ custom_rules }), ["--store", join(folder(), "store")]];
+  expect(cli(["rules", "test", config]).stdout).toContain("10 samples, 0 failed");
+  expect(cli(["ingest", capture("incident"), "--config", config, ...store]).status).toBe(0);
+  const rules = cli(["findings", ...store, "--format", "json"])
+    .json()
+    .map(({ rule }) => rule);
+  expect(rules).toEqual(expect.arrayContaining(custom_rules.map(({ id }) => id)));
+  expect(rules).not.toContain("rule-failed");
+});
+
 test.each([
   [{ rules: { "failed-login": {} } }, "failed-login"],
   [{ rules: { flush: { memory: 5 } } }, "rules.flush"],
@@ -96,6 +120,10 @@ test.each([
   [{ custom_rules: [{ ...READS, id: "deadlock" }] }, "is taken"],
   [{ custom_rules: [{ ...READS, match: { operation: "QUREY" } }] }, "match.operation"],
   [{ custom_rules: [{ ...READS, match: { text: { regex: "a(?=b)" } } }] }, "look-around"],
+  ...["salaries\\Z", "(?x)a", "a**", "(a{100}){100}", "a)|(b", "\\p{Assigned}", "\\pL{999}"].map((regex) => [
+    { custom_rules: [{ ...READS, unless: { user: { regex } } }] },
+    "RE2",
+  ]),
   [{ custom_rules: [{ ...READS, match: {} }] }, "at least one field"],
 ])("%j is refused", (config, words) => {
   expect(cli(["config", "check", configOf(config)])).toMatchObject({

@@ -1,8 +1,10 @@
 import { type LogRecord, OP, runsStatement } from "../model/record.js";
+import { runStatementsIn } from "../parsers/sql/compound.js";
 import { assignmentsIn, statementsIn } from "../parsers/sql/statements.js";
 import { type TableUse, tablesOf } from "../parsers/sql/tables.js";
 import type { Token } from "../parsers/sql/tokens.js";
 import { accountOf } from "../util/wording.js";
+import { databaseAfter } from "./inner-statements.js";
 
 export interface Statement {
   time: number;
@@ -15,18 +17,19 @@ export interface Statement {
 
 const parsed = new WeakMap<LogRecord, Statement[]>();
 
-export function statementsOf(record: LogRecord): Statement[] {
-  let statements = parsed.get(record);
-  if (!statements) {
-    statements = (isStatement(record) ? statementsIn(record.text) : []).map((tokens) => ({
-      time: record.time,
-      sql: record.text,
-      tokens,
-      words: tokens.map(({ kind, value }) => (kind === "string" || kind === "name" ? "?" : value)).join(" "),
-      tables: tablesOf(tokens, record.database),
-    }));
-    parsed.set(record, statements);
+function* parse({ time, text, database }: LogRecord): Generator<Statement> {
+  for (const statement of runStatementsIn(text)) {
+    const [sql, [tokens = []]] = [statement.code, statementsIn(statement.code)];
+    const words = tokens.map(({ kind, value }) => (kind === "string" || kind === "name" ? "?" : value)).join(" ");
+    yield { time, sql, tokens, words, tables: tablesOf(tokens, database) };
+    database = databaseAfter(statement, database);
   }
+}
+
+/** All that a record runs, also within a block. */
+export function statementsOf(record: LogRecord): Statement[] {
+  const statements = parsed.get(record) ?? (isStatement(record) ? [...parse(record)] : []);
+  parsed.set(record, statements);
   return statements;
 }
 

@@ -128,6 +128,27 @@ const CASES = {
   },
 };
 
+const inBlock = (sql) => `BEGIN NOT ATOMIC ${sql}; END`;
+const executed = (sql) => `EXECUTE IMMEDIATE '${sql.replaceAll("'", "''")}'`;
+/** Past what a fingerprint holds, and past what a look-up returns. */
+const far = (sql) => `${"DO a + b;".repeat(300)} DO '${"x".repeat(70_000)}'; /* then */ ${sql}`;
+const echoed = (at, sql, outer) => ({
+  ...WAYS.general(at, outer.at(-1)),
+  audit: [sql.split("; ").at(-1), ...outer].map((text, depth) =>
+    auditQuery(10, at, 10 * at - depth, text, 0, `u${at}`),
+  ),
+});
+const AMONG_OTHERS = {
+  "a block in the general log": (at, sql) => WAYS.general(at, inBlock(sql)),
+  "a block in the audit log": (at, sql) => WAYS.audit(at, inBlock(sql)),
+  "a block and its statement": (at, sql) => echoed(at, sql, [inBlock(sql)]),
+  "a string": (at, sql) => WAYS.both(at, executed(sql)),
+  "a string in a block, and both their records": (at, sql) => echoed(at, sql, [executed(sql), inBlock(executed(sql))]),
+  "a long block": (at, sql) => WAYS.both(at, inBlock(far(sql))),
+  "a long query": (at, sql) => ({ ...WAYS.audit(at, sql), ...WAYS.general(at, far(sql)) }),
+  "a query after a definition": (at, sql) => WAYS.general(at, `CREATE PROCEDURE p() BEGIN DO 1; END; ${sql}`),
+};
+
 // Each statement has an account of its own, so that one ingest serves a whole rule.
 const WAYS = {
   audit: (at, sql) => ({ audit: [auditQuery(10, at, at, sql, 0, `u${at}`)] }),
@@ -135,6 +156,8 @@ const WAYS = {
   both: (at, sql) => ({ ...WAYS.general(at, sql), audit: [auditQuery(11, at, at, sql, 0, `u${at}`)] }),
   refused: (at, sql) => ({ ...WAYS.general(at, sql), audit: [auditQuery(10, at, at, sql, 1227, `u${at}`)] }),
   quoted: (at, sql) => WAYS.both(at, `SELECT "${sql}" /* ${sql.replaceAll("*/", "")} */ -- ;${sql}`),
+  defined: (at, sql) => WAYS.both(at, `CREATE PROCEDURE p() BEGIN DO 1; ${sql}; END`),
+  ...AMONG_OTHERS,
 };
 
 describe.each(Object.entries(CASES))("%s", (rule, { fires, silent }) => {
@@ -151,7 +174,8 @@ describe.each(Object.entries(CASES))("%s", (rule, { fires, silent }) => {
   beforeAll(async () => {
     // A restart between them, so that no setting carries over.
     const logs = runs.map(([way, sql], at) => ({ error: boot(0), ...WAYS[way](at + 1, sql) }));
-    const later = (line, at) => line.replace(/ 10:00:/, ` 10:${String(at).padStart(2, "0")}:`);
+    const later = (line, at) =>
+      line.replace(/ 10:00:/, ` ${10 + Math.floor(at / 60)}:${String(at % 60).padStart(2, "0")}:`);
     const linesOf = (log) => logs.flatMap((each, at) => (each[log] ?? []).map((line) => later(line, at)));
     ({ findings } = await evaluateLogs({
       audit: linesOf("audit"),
@@ -164,6 +188,15 @@ describe.each(Object.entries(CASES))("%s", (rule, { fires, silent }) => {
     const summary = expect.stringContaining(words);
     for (const way of ["audit", "general", "both"])
       expect(foundBy(way, sql), way).toMatchObject([{ severity, count: 1, summary }]);
+  });
+
+  test.each(fires)("fires once for %s among other statements", (sql, severity) => {
+    for (const way of Object.keys(AMONG_OTHERS))
+      expect.soft(foundBy(way, sql), way).toMatchObject([{ severity, count: 1 }]);
+  });
+
+  test.each(fires)("is silent for %s in a routine that is only defined", (sql) => {
+    expect(foundBy("defined", sql)).toEqual([]);
   });
 
   test.each(fires)("reports a refused %s as an attempt", (sql) => {

@@ -22,6 +22,18 @@ const EXCEPTIONS: [RegExp, StatementClass][] = [
   [/^(?:begin (?!work\b)\w|drop prepare\b)/, "OTHER"],
 ];
 
+/** The first words that those exceptions add to a class. */
+const MORE_VERBS: Partial<Record<StatementClass, string[]>> = {
+  DCL: ["create", "alter", "drop", "rename", "set"],
+  TCL: ["set"],
+  ADMIN: ["start"],
+};
+
+/** The first words that a statement of a class can have. `OTHER` can have any. */
+export function verbsOf(name: Exclude<StatementClass, "" | "OTHER">): string[] {
+  return [...CLASS_OF_VERB].flatMap(([verb, own]) => (own === name ? [verb] : [])).concat(MORE_VERBS[name] ?? []);
+}
+
 export function digestOf(sql: string): StatementDigest {
   const fingerprint = fingerprintOf(sql);
   const statement = fingerprint.replace(/^(?:set statement .*? for )?\(*/, "");

@@ -7,6 +7,8 @@ const { BACKSLASH, BANG, COMMA, DOT, MINUS, NEWLINE, QUESTION_MARK, SEMICOLON, S
 const CAPITAL_M = 0x4d;
 const ZERO_X = 0x3078;
 const STAR_SLASH = 0x2a2f;
+const SLASH_STAR = 0x2f2a;
+const TWO_MINUSES = 0x2d2d;
 const LETTER_BITS = 0x40404040;
 
 const LONGEST = 2048;
@@ -157,6 +159,10 @@ export class Skeleton {
     }
     let length = LONGEST;
     while (this.view.getUint8(length - 1) >= 0x80 && length > LONGEST / 2) length--;
+    // What the cut leaves of `--1` or `/*!` would make a comment of the mark.
+    if (this.view.getUint16(length - 3) === SLASH_STAR && this.view.getUint8(length - 1) === CAPITAL_M) length--;
+    if (this.view.getUint16(length - 2) === SLASH_STAR) length--;
+    while (this.view.getUint16(length - 2) === TWO_MINUSES && length > 2) length--;
     return length + this.bytes.write(several ? " …;…" : " …", length);
   }
 

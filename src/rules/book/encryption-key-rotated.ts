@@ -5,6 +5,22 @@ import type { DailyRule } from "../rule.js";
 
 const rotated = (label: string): Match => ({ label, severity: "info" });
 
+/** The evidence query for rotations goes by these too. */
+export const ROTATIONS = [
+  onMessage(/AWS KMS plugin: generated encrypted datakey for key id=(\d+), version=(\d+)/, (_, [, id, version]) =>
+    rotated(`key ${id}, version ${version}`),
+  ),
+  onSetting(/debug_key_management_version/, ({ value = "?" }) => rotated(`key 1, version ${value}`)),
+  onSetting(
+    /aws_key_management_rotate_key/,
+    ({ value = "?" }) => value !== "0" && rotated(/^\d/.test(value) ? `key ${value}` : "all keys"),
+  ),
+  onStatement(/^alter instance rotate /, () => rotated("the master key")),
+  onStatement(/^alter .*\bencryption_key_id (?:= )?(\S+)/, ([, id], { tables }) =>
+    rotated(`${tables[0]?.name} to key ${id}`),
+  ),
+];
+
 export const encryptionKeyRotated: DailyRule = {
   id: "encryption-key-rotated",
   topic: "encryption",
@@ -21,19 +37,6 @@ export const encryptionKeyRotated: DailyRule = {
     did: "rotated keys",
     attempt: "rotate keys",
     happened: "a new key version was made",
-    patterns: [
-      onMessage(/AWS KMS plugin: generated encrypted datakey for key id=(\d+), version=(\d+)/, (_, [, id, version]) =>
-        rotated(`key ${id}, version ${version}`),
-      ),
-      onSetting(/debug_key_management_version/, ({ value = "?" }) => rotated(`key 1, version ${value}`)),
-      onSetting(
-        /aws_key_management_rotate_key/,
-        ({ value = "?" }) => value !== "0" && rotated(/^\d/.test(value) ? `key ${value}` : "all keys"),
-      ),
-      onStatement(/^alter instance rotate /, () => rotated("the master key")),
-      onStatement(/^alter .*\bencryption_key_id (?:= )?(\S+)/, ([, id], { tables }) =>
-        rotated(`${tables[0]?.name} to key ${id}`),
-      ),
-    ],
+    patterns: ROTATIONS,
   }),
 };

@@ -8,7 +8,7 @@ import type { RuleInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
 import { recordsOf } from "../scanning/scan-result.js";
 import { TINY_LIMIT } from "../scanning/trail/cut-statements.js";
-import { type Change, configChanges, isPrintedAtLoad } from "./setting-changes.js";
+import { type Change, configChanges, isAuditedBlock, isPrintedAtLoad } from "./setting-changes.js";
 
 /** A change that made the plugin log less, and how long that lasted. */
 export interface Narrowing extends Span {
@@ -124,11 +124,14 @@ class Narrowings {
     return opened ? opened.isHeld : putsBack && record.log === "audit";
   }
 
-  /** Only the general log has the statement. So either it failed, or it kept itself out of the other logs. */
+  /** Only the general log or a block has the statement. So either it did not work, or it kept itself out of the other logs. */
   private isUnconfirmed({ subject, records }: Change): boolean {
     const { audit, error } = this.input.history.logs;
     const hasWitness = subject === "events" || subject === "query_log_limit" ? audit : error;
-    return hasWitness !== undefined && records.every(({ log }) => log === "general");
+    return (
+      (hasWitness !== undefined || records.some(isAuditedBlock)) &&
+      records.every((each) => each.log === "general" || isAuditedBlock(each))
+    );
   }
 
   /** Settings last until the server stops or the plugin is unloaded. */

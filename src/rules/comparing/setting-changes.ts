@@ -1,7 +1,8 @@
 import { kindsOfEvents } from "../../model/audit-scope.js";
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { switchValue } from "../../parsers/sql/statements.js";
-import { MINUTE, SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
+import { HOUR, MINUTE, SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
+import { holdsStatements } from "../inner-statements.js";
 import { isStatement } from "../record-text.js";
 import type { RuleInput } from "../rule.js";
 import { type ConfigChange, configChangesOf } from "../scanning/config-changes.js";
@@ -18,7 +19,16 @@ export interface Change extends ConfigChange {
   before?: string;
 }
 
+const LONGEST_BLOCK = HOUR;
+const MOST_IN_BLOCK = 200;
+
+/** The audit log's record of a block. It does not show that a statement in the block ran. */
+export function isAuditedBlock(record: LogRecord): boolean {
+  return record.log === "audit" && isStatement(record) && record.retcode === null;
+}
+
 function sourceOf(record: LogRecord): number {
+  if (isAuditedBlock(record)) return 0.5;
   return record.log === "error" ? 3 : record.log === "general" ? 1 : isStatement(record) ? 0 : 2;
 }
 
@@ -42,6 +52,47 @@ function isSame(change: Change, { subject, value }: ConfigChange, record: LogRec
     (record.log === "error" || change.record.log === "error" || change.record.connectionId === record.connectionId) &&
     change.records.every(isOtherSource)
   );
+}
+
+/** The general log has a block or several statements when they begin. What the other logs have of them can come much later. */
+function isOnlyAskedInBlock({ records }: Change): boolean {
+  return records.every(({ log }) => log === "general") && records.some(holdsStatements);
+}
+
+/** The audit log has a block after its statements, which have its query id or a later one. */
+function isEchoOf({ subject, value, records }: Change, echo: ConfigChange, record: LogRecord): boolean {
+  const isWithin = (own: LogRecord) =>
+    own.connectionId === record.connectionId &&
+    (own.log === "audit"
+      ? own.queryId >= record.queryId && !isAuditedBlock(own)
+      : own.log === "general" && own.text === record.text);
+  return (
+    subject === echo.subject && sameValue(value, echo.value) && !records.includes(record) && records.some(isWithin)
+  );
+}
+
+/** The general log can have a block's statements after the block, and has that of an EXECUTE IMMEDIATE. */
+function askedInBlock(changes: readonly Change[], { subject, value }: ConfigChange, record: LogRecord) {
+  const alike = changes.filter((change) => change.subject === subject);
+  const last = alike.at(-1)?.records[0];
+  return alike.find(
+    ({ records, ...change }) =>
+      records[0] === last &&
+      records.every((own) => own !== record && own.log === "general" && holdsStatements(own)) &&
+      change.record.connectionId === record.connectionId &&
+      sameValue(change.value, value),
+  );
+}
+
+/** The change that a record shows again, among those that other records have shown. */
+function knownChange(changes: readonly Change[], each: ConfigChange, record: LogRecord): Change | undefined {
+  const recent = changes.slice(changes.findLastIndex(({ time }) => time < record.time - TIMESTAMP_SLACK) + 1);
+  const earlier = changes.slice(-MOST_IN_BLOCK).filter(({ time }) => time >= record.time - LONGEST_BLOCK);
+  const echoed = isAuditedBlock(record) ? earlier.find((other) => isEchoOf(other, each, record)) : undefined;
+  const known = echoed ?? recent.find((other) => isSame(other, each, record));
+  if (record.log === "general")
+    return known ?? (holdsStatements(record) ? undefined : askedInBlock(earlier, each, record));
+  return known ?? earlier.find((other) => isOnlyAskedInBlock(other) && isSame(other, each, record));
 }
 
 /** The plugin prints its lists of users whenever it is loaded, which changes nothing. */
@@ -101,12 +152,16 @@ export function configChanges(input: RuleInput): Change[] {
     (a, b) => secondOf(a.time) - secondOf(b.time) || rank(a) - rank(b) || comparePlaces(a, b),
   )) {
     for (const each of configChangesOf(record)) {
-      const recent = changes.slice(changes.findLastIndex(({ time }) => time < record.time - TIMESTAMP_SLACK) + 1);
-      const change = recent.find((other) => isSame(other, each, record));
+      const change = knownChange(changes, each, record);
       if (!change) {
         if (!isPrintedAtLoad(record, input))
           changes.push({ ...each, time: record.time, record, records: [record], refused: false });
         continue;
+      }
+      // It took effect only now. A narrowing must not seem undone any earlier.
+      if (record.time - change.time > TIMESTAMP_SLACK && record.log !== "general" && !isAuditedBlock(record)) {
+        change.time = record.time;
+        changes.push(...changes.splice(changes.indexOf(change), 1));
       }
       change.records.push(record);
       change.failed ||= each.failed;

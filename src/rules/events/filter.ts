@@ -2,6 +2,9 @@ import type { LogRecord } from "../../model/record.js";
 import { sumOf } from "../../util/collections.js";
 import type { MatchedField, RuleOptions } from "../settings.js";
 
+/** The fields that each statement of a record has for itself. A filter that asks of one is held against each statement. */
+export const STATEMENT_FIELDS = ["verb", "class", "fingerprint"] as const;
+
 /** All of these must hold. Each text is a regular expression in RE2's syntax. */
 export type Conditions = Partial<Record<MatchedField, string>> & { retcodes?: number[]; flag?: number };
 
@@ -24,6 +27,10 @@ export interface Filter extends Conditions {
   reads?: ("fingerprint" | "text" | "database" | "numbers" | "everything")[];
 }
 
+export function readsStatements(filter: Filter): boolean {
+  return STATEMENT_FIELDS.some((field) => filter[field] !== undefined || filter.unless?.[field] !== undefined);
+}
+
 /** A filter with its rule's exceptions. A flood never mixes excepted records with others. */
 export type AskedFilter = Filter & Pick<RuleOptions, "except">;
 
@@ -44,6 +51,8 @@ export interface Aggregate {
   seconds: [time: number, count: number][];
   /** In a flood, `folded` records are alike only in what their filter reads. `unread` ones are not even that. */
   flood?: "folded" | "unread";
+  /** If its records hold several statements: those that the filter takes, and how often a record has each. */
+  statements?: { record: LogRecord; count: number; isUnread?: boolean }[];
 }
 
 export function recordsIn({ seconds }: Aggregate): number {

@@ -1,7 +1,9 @@
 import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { groupBy } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
+import { innerOf } from "../inner-statements.js";
 import { isStatement } from "../record-text.js";
+import { Echoes, TELLING_LENGTH } from "./echoes.js";
 import { type Aggregate, type Filter, MANY, recordsIn, SERIAL_NUMBERS } from "./filter.js";
 
 /** Alike events of one second. */
@@ -18,16 +20,20 @@ export interface Hit {
   flood?: Aggregate["flood"];
 }
 
-/** Shorter than what the audit plugin keeps of a statement, unless its limit is tiny. */
-const TELLING_LENGTH = 40;
 const FURTHEST_BACK = 100;
 
-function hitOf(record: LogRecord, time = record.time, count = 1): Hit {
+export function hitOf(record: LogRecord, time = record.time, count = 1): Hit {
   return { time, count, record, refused: isStatement(record) && (record.retcode ?? 0) > 0 };
 }
 
 function byTime(a: Hit, b: Hit): number {
-  return a.time - b.time || a.record.log.localeCompare(b.record.log) || comparePlaces(a.record, b.record);
+  const placeOf = ({ record }: Hit) => innerOf(record)?.place ?? 0;
+  return (
+    a.time - b.time ||
+    a.record.log.localeCompare(b.record.log) ||
+    comparePlaces(a.record, b.record) ||
+    placeOf(a) - placeOf(b)
+  );
 }
 
 function mayBeOneUser(general: LogRecord, audit: LogRecord): boolean {
@@ -50,7 +56,8 @@ function pairUp(hits: readonly Hit[]): void {
       if (paired === 0) continue;
       twin.count -= paired;
       unpaired -= paired;
-      done.time = Math.min(done.time, twin.time);
+      // A block may have begun long before its statement.
+      if (!innerOf(twin.record)) done.time = Math.min(done.time, twin.time);
     }
   }
 }
@@ -64,13 +71,33 @@ export function withoutTwins(hits: readonly Hit[], byConnection: boolean): Hit[]
     isFlood
       ? fingerprint.replace(SERIAL_NUMBERS, "#").slice(0, TELLING_LENGTH)
       : `${byConnection ? connectionId : ""} ${fingerprint.slice(0, TELLING_LENGTH)}`;
-  for (const alike of groupBy(statements, keyOf).values()) pairUp(alike);
+  const echoes = new Echoes(statements, byConnection);
+  echoes.removeWithinLogs();
+  for (const alike of groupBy(
+    statements.filter(({ count }) => count > 0),
+    keyOf,
+  ).values())
+    pairUp(alike);
+  echoes.removeAcrossLogs();
   return hits.filter(({ count }) => count > 0).sort(byTime);
+}
+
+/** An aggregate for each statement that its filter took from its records. */
+function byStatement({ statements, ...aggregate }: Aggregate): Aggregate[] {
+  return (
+    statements?.map(({ record, count, isUnread }) => ({
+      ...aggregate,
+      first: record,
+      seconds: aggregate.seconds.map(([time, records]) => [time, records * count]),
+      flood: isUnread ? "unread" : aggregate.flood,
+    })) ?? [aggregate]
+  );
 }
 
 /** A record that two of a rule's filters took is one event. In a flood, one filter's aggregate may hold more than the other's. */
 function distinct(aggregates: readonly Aggregate[]): Aggregate[] {
-  const keyOf = ({ first, flood }: Aggregate) => `${first.log} ${first.fileId} ${first.offset} ${flood === "unread"}`;
+  const keyOf = ({ first, flood }: Aggregate) =>
+    `${first.log} ${first.fileId} ${first.offset} ${innerOf(first)?.place} ${flood === "unread"}`;
   const largerOf = (a: Aggregate, b: Aggregate) => ((recordsIn(a) - recordsIn(b) || b.filter - a.filter) > 0 ? a : b);
   return [...groupBy(aggregates, keyOf).values()].map((same) => same.reduce(largerOf));
 }
@@ -80,7 +107,9 @@ export function hitsOf(aggregates: readonly { aggregate: Aggregate; filter: Filt
   const parts = [...groups.values()].map((own) => {
     const { alike, tag } = own[0]?.filter ?? {};
     // A Prepare runs nothing.
-    const run = distinct(own.map(({ aggregate }) => aggregate)).filter(({ first }) => first.operation !== "PREPARE");
+    const run = distinct(own.flatMap(({ aggregate }) => byStatement(aggregate))).filter(
+      ({ first }) => first.operation !== "PREPARE",
+    );
     const hits = run.flatMap(({ first, seconds, flood }) =>
       seconds.map(([time, count]) => ({ ...hitOf(first, time, count), tag, flood })),
     );

@@ -4,6 +4,7 @@ import { isAtLeast, type Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { isNamed } from "../../util/wildcards.js";
 import { countOf, listOf } from "../../util/wording.js";
+import { innerOf } from "../inner-statements.js";
 import { whoOf } from "../record-text.js";
 import type { Draft, Options } from "../rule.js";
 import { burstsOf, type EventGroup, outlineOf, totalOf } from "./groups.js";
@@ -45,6 +46,12 @@ function draftOf(group: EventGroup<Done>, key: string, { did, attempt, happened 
   return { ...outlineOf(group), key, severity, count, summary };
 }
 
+function withDoubt(matches: Match[], record: LogRecord): Match[] {
+  return innerOf(record)?.mayNotHaveRun
+    ? matches.map((match) => ({ ...match, label: `${match.label} (in a block, and may not have run)` }))
+    : matches;
+}
+
 /** One finding for each group of matches by one account. Refused attempts have their own, a step less severe. */
 export function findingsOfMatches(
   { hits, options }: { hits: readonly Hit[]; options: Options },
@@ -55,7 +62,7 @@ export function findingsOfMatches(
   const isWanted = ({ table }: Match) => !table || !isNamed(table, exceptions);
   const known = new Map<LogRecord, Match[]>();
   const done = hits.flatMap((hit) => {
-    const matches = known.get(hit.record) ?? matchesOf(hit.record).filter(isWanted);
+    const matches = known.get(hit.record) ?? withDoubt(matchesOf(hit.record).filter(isWanted), hit.record);
     known.set(hit.record, matches);
     return matches.length > 0 ? [{ ...hit, matches }] : [];
   });

@@ -11,9 +11,9 @@ import { findingsOfMatches, type Match, type Wording } from "./matches.js";
 // A pattern says once what a rule looks for. From it come both the filter that ClickHouse applies to all records, and the
 // exact test of the few records that pass.
 
-export interface Pattern {
+export interface Pattern<Input = DayInput> {
   filters: Filter[];
-  matchesIn(record: LogRecord, input: DayInput): Match[];
+  matchesIn(record: LogRecord, input: Input): Match[];
 }
 
 /** What a rule makes of something that fits its pattern. It may still decide that this is no match. */
@@ -26,11 +26,11 @@ function matchesFrom(outcomes: Outcome[]): Match[] {
 /** RE2 has no look-around. A filter can do without, since leaving one out only lets more pass. */
 const LOOK_AROUND = /\(\?<?[=!](?:\\.|[^()\\]|\((?:\\.|[^()\\]|\([^()]*\))*\))*\)/g;
 
-/** A fingerprint is spaced more tightly than a statement's words, and can hold several statements. */
+/** A fingerprint is spaced more tightly than a statement's words. */
 function statementFilter(pattern: string, reads?: Filter["reads"]): Filter {
   const loose = pattern.replace(LOOK_AROUND, "").replace(/ (?=\\[(.])|(?<=\\[(.]) /g, " ?");
   if (!pattern.startsWith("^")) return { fingerprint: loose, alike: "digest", reads };
-  return { fingerprint: `(?:^|; )(?:set statement .* for )?(?:${loose.slice(1)})`, alike: "text", reads };
+  return { fingerprint: `^(?:set statement .* for )?(?:${loose.slice(1)})`, alike: "text", reads };
 }
 
 /**
@@ -38,11 +38,11 @@ function statementFilter(pattern: string, reads?: Filter["reads"]): Filter {
  * start of a long statement. With `inLongStatements`, what follows the pattern's first `.*` is looked for beyond that too.
  * An outcome that depends on the statement's strings or numbers must say so in `reads`, or a flood would hide them.
  */
-export function onStatement(
+export function onStatement<Input>(
   { source }: RegExp,
-  outcome: (found: string[], statement: Statement, input: DayInput) => Outcome,
+  outcome: (found: string[], statement: Statement, input: Input) => Outcome,
   { inLongStatements = false, reads }: { inLongStatements?: boolean } & Pick<Filter, "reads"> = {},
-): Pattern {
+): Pattern<Input> {
   const pattern = new RegExp(source, "g");
   return {
     filters: [source, ...(inLongStatements ? [source.replace(/\.\*.*/, ".*…")] : [])].map((each) =>
@@ -58,7 +58,7 @@ export function onStatement(
 }
 
 /** Assignments in a SET statement to a variable whose whole name fits. */
-export function onSetting({ source }: RegExp, outcome: (assignment: Assignment) => Outcome): Pattern {
+export function onSetting({ source }: RegExp, outcome: (assignment: Assignment) => Outcome): Pattern<unknown> {
   const name = new RegExp(`^(?:${source})$`);
   return {
     filters: [statementFilter(`^set .*(?:${source})`, ["text", "numbers"])],
@@ -72,7 +72,7 @@ export function onSetting({ source }: RegExp, outcome: (assignment: Assignment) 
 }
 
 /** Statements that write a table of one database whose whole name fits. */
-export function onWriteTo(database: string, { source }: RegExp, outcome: (table: string) => Outcome): Pattern {
+export function onWriteTo(database: string, { source }: RegExp, outcome: (table: string) => Outcome): Pattern<unknown> {
   const table = new RegExp(`^${database}\\.(?:${source})$`);
   const writes = "insert|replace|update|delete|load|truncate";
   return {
@@ -94,7 +94,7 @@ export function onMessage(
   pattern: RegExp,
   outcome: (message: string, found: string[], record: LogRecord) => Outcome,
   { operation }: Pick<Filter, "operation"> = {},
-): Pattern {
+): Pattern<unknown> {
   return {
     // The stored text may have a prefix, and MySQL 8 writes `[InnoDB] ` for `InnoDB: `.
     filters: [
@@ -112,7 +112,7 @@ export function onMessage(
 export function onRecord(
   filter: Pick<Filter, "operation" | "database" | "text" | "flag" | "alike">,
   outcome: (record: LogRecord) => Outcome,
-): Pattern {
+): Pattern<unknown> {
   const fits = (record: LogRecord) =>
     (["operation", "database", "text"] as const).every((field) =>
       new RegExp(filter[field] ?? "").test(record[field]),

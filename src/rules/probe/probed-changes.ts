@@ -13,6 +13,10 @@ function valuesOf({ settings, filters }: Observation): Record<string, string | u
   };
 }
 
+function cut(value: string, longest: number): string {
+  return value.length > longest ? `${value.slice(0, longest)}…` : value;
+}
+
 /** Settings that differ from the probe before, where no log has the change. A restart with other options counts too. */
 export function probedChanges(input: RuleInput, logged: readonly Change[]): Draft[] {
   const observations = answered(input).filter(({ auditing }) => auditing !== "absent");
@@ -32,13 +36,13 @@ export function probedChanges(input: RuleInput, logged: readonly Change[]): Draf
       const isTable = subject.startsWith("mysql.");
       const what = isTable
         ? `${subject} changed`
-        : `server_audit_${subject} changed from '${old.slice(0, 80)}' to '${value.slice(0, 80)}'`;
+        : `server_audit_${subject} changed from '${cut(old, 80)}' to '${cut(value, 80)}'`;
       const draft = {
         ...{ start: before.last, end: now.first, bounded: true, key: `probe ${subject}` },
         summary: `${what} between two probes (no log shows by whom)`,
         evidence: [
-          probeEvidence(before.last, `${subject}: ${old.slice(0, 2000)}`),
-          probeEvidence(now.first, `${subject}: ${value.slice(0, 2000)}`),
+          probeEvidence(before.last, `${subject}: ${cut(old, 2000)}`),
+          probeEvidence(now.first, `${subject}: ${cut(value, 2000)}`),
         ],
       };
       if (effect === "" || subject === "file_path" || subject === "output_type")

@@ -1,8 +1,10 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { type LogRecord, OP, runsStatement, type StatementDigest } from "../../model/record.js";
-import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
+import { assignmentsIn, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
 import { SECOND } from "../../util/time.js";
+import { innerOf, statementsWhere } from "../inner-statements.js";
+import { statementsOf } from "../record-text.js";
 import { type StateEvent, type SwitchKind, stateEventOf } from "./state-event.js";
 
 const { AUDIT_CONFIG, UNPARSED } = OP;
@@ -13,8 +15,8 @@ export function namesPlugin(sql: string, statement: readonly Token[]): boolean {
   return statement.some((token) => PLUGIN_NAME.test(token.kind === "string" ? contentOf(sql, token) : token.value));
 }
 
-function switchesOfStatement(sql: string): SwitchKind[] {
-  return statementsIn(sql).flatMap((statement): SwitchKind[] => {
+function switchesOfStatement(record: LogRecord): SwitchKind[] {
+  return statementsOf(record).flatMap(({ sql, tokens: statement }): SwitchKind[] => {
     const verb = wordOf(statement[0]);
     if (verb === "install" || verb === "uninstall") {
       return namesPlugin(sql, statement) ? [verb === "install" ? "switch-on" : "uninstall"] : [];
@@ -35,15 +37,27 @@ const CONFIG_SWITCHES: Record<string, SwitchKind> = {
   "failed reload_filters=ON": "filters-reload-failed",
 };
 
+/**
+ * The audit log has a block once it has ended, so auditing was on then. A switch in it may not have run, and has a record
+ * of its own if it did. So it can only say who switched, and begins no gap.
+ */
+function switchesOfPart(part: LogRecord): SwitchKind[] {
+  const isInBlock = part.log === "audit" && innerOf(part)?.isNested;
+  return switchesOfStatement(part).map((kind) =>
+    isInBlock && kind !== "filters-reload-asked" ? "switch-unknown" : kind,
+  );
+}
+
 function switchesOf(record: LogRecord): SwitchKind[] {
-  if (record.operation !== "AUDIT_CONFIG") return switchesOfStatement(record.text);
+  if (record.operation !== "AUDIT_CONFIG")
+    return /server_audit/i.test(record.text) ? statementsWhere(record, maySwitch).flatMap(switchesOfPart) : [];
   const kind = Object.hasOwn(CONFIG_SWITCHES, record.text) ? CONFIG_SWITCHES[record.text] : undefined;
   // Without a user it is the plugin's own doing, as at a shutdown.
   return kind && (record.user !== "" || kind !== "switch-off") ? [kind] : [];
 }
 
 function maySwitch({ verb, fingerprint, multiple }: StatementDigest): boolean {
-  return (verb === "SET" || verb.endsWith("INSTALL") || multiple) && /server_audit|install|…/.test(fingerprint);
+  return (verb === "SET" || verb.endsWith("INSTALL") || multiple) && /server_audit|install|execute|…/.test(fingerprint);
 }
 
 /** A switch-off in the audit log after which no record has shown that logging is back. */

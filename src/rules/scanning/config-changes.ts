@@ -1,10 +1,12 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { isTableEvent, type LogRecord, OP, runsStatement, type StatementDigest } from "../../model/record.js";
+import { HIDES_STATEMENTS } from "../../parsers/sql/compound.js";
 import { assignmentsIn } from "../../parsers/sql/statements.js";
 import { wordOf } from "../../parsers/sql/tokens.js";
+import { holdsStatements, statementsWhere } from "../inner-statements.js";
 import { type Statement, statementsOf } from "../record-text.js";
 import { namesPlugin } from "./audit-switches.js";
-import { type StateEvent, stateEventOf } from "./state-event.js";
+import { type StateEvent, shortened, stateEventOf } from "./state-event.js";
 
 const { AUDIT_CONFIG, READ } = OP;
 
@@ -89,11 +91,40 @@ export function configChangesOf(record: LogRecord): ConfigChange[] {
 
 function mayChange({ verb, fingerprint, multiple }: StatementDigest): boolean {
   if (verb === "SELECT" && !multiple) return false;
+  if ((multiple || verb === "EXECUTE" || verb === "SET") && HIDES_STATEMENTS.test(fingerprint)) return true;
   return (
     /server_audit|install |\bplugin\b/.test(fingerprint) ||
     isCutSetting(fingerprint) ||
-    ((verb === "SET" || multiple) && fingerprint.includes("…"))
+    (verb === "SET" && fingerprint.includes("…"))
   );
+}
+
+/** More than these of one record are not kept, except for the last change of each setting. */
+const MOST_STATEMENTS = 100;
+
+/** The state event of a record, if it has a change. That of a long text has only the statements that matter. */
+function changeEventOf(record: LogRecord): StateEvent | undefined {
+  if (!holdsStatements(record))
+    return configChangesOf(record).length > 0 ? stateEventOf("audit-config", record) : undefined;
+  // Splitting a text takes far longer than this.
+  if (!/server_audit/i.test(record.text)) return undefined;
+  const all = statementsWhere(record, mayChange).filter((each) => configChangesOf(each).length > 0);
+  const lastOnes = new Map(all.flatMap((each) => configChangesOf(each).map(({ subject }) => [subject, each] as const)));
+  const isLast = new Set(lastOnes.values());
+  const kept = all.filter((each, at) => at < MOST_STATEMENTS || isLast.has(each));
+  if (kept.length === 0) return undefined;
+  // A block's result says nothing of a statement in it, which may not even have run.
+  const retcode = kept.some((each) => each.retcode === null) ? null : record.retcode;
+  const inDatabase = (each: LogRecord, at: number) =>
+    each.database === (kept[at - 1] ?? record).database ? "" : `USE \`${each.database}\`;\n`;
+  // A block that the plugin has cut may end in half a value.
+  const isKeptWhole =
+    shortened(record).text === record.text &&
+    statementsOf(record).flatMap(changesOfStatement).length === kept.flatMap(configChangesOf).length;
+  const text = isKeptWhole
+    ? record.text
+    : kept.map((each, at) => inDatabase(each, at) + shortened(each).text).join("\n;\n");
+  return { kind: "audit-config", record: { ...record, retcode, text } };
 }
 
 export function scanForConfigChanges(batch: EventBatch, from: number, stateEvents: StateEvent[]): void {
@@ -109,7 +140,7 @@ export function scanForConfigChanges(batch: EventBatch, from: number, stateEvent
       code === AUDIT_CONFIG ||
       (database[row] === systemSchema && code !== READ && isTableEvent(code));
     if (!isCandidate) continue;
-    const record = batch.recordAt(row);
-    if (configChangesOf(record).length > 0) stateEvents.push(stateEventOf("audit-config", record));
+    const stateEvent = changeEventOf(batch.recordAt(row));
+    if (stateEvent) stateEvents.push(stateEvent);
   }
 }

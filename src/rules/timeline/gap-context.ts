@@ -40,7 +40,10 @@ export class GapExplainer {
     const opening = [cause, ...gap.stateEvents].map((stateEvent) => stateEvent?.record);
     const closing = (gap.endedBy ?? gap.uptime.serverProcess?.shutdown ?? gap.uptime.serverProcess?.fatal)?.record;
     const evidence = distinct([...opening, ...statements, closing]).map(evidenceOf);
-    return { cause, activity: this.describeActivity(gap, count), evidence };
+    // Such a record has no time for each of its statements, so those after the switch are not among the counted.
+    const isInBlock = [generalOff, generalOn, auditOff].some((each) => each?.record.multiple);
+    const activity = this.describeActivity(gap, count, isInBlock);
+    return { cause, activity, evidence };
   }
 
   /** The audit log's and the general log's record of the statement behind a state event. */
@@ -67,8 +70,12 @@ export class GapExplainer {
     return [done, asked];
   }
 
-  private describeActivity(gap: Gap, count: number): string {
+  private describeActivity(gap: Gap, count: number, isInBlock: boolean): string {
     const log = this.input.history.logs.general;
+    if (isInBlock) {
+      const others = count > 0 ? `, besides ${countOf(count, "other")}` : "";
+      return `statements that were sent with the switch may have run unaudited${others}`;
+    }
     if (count > 0) return `${countOf(count, "statement")} ran ${gap.state === "loaded" ? "meanwhile" : "unaudited"}`;
     const covered = log && log.start <= gap.start + TIMESTAMP_SLACK && log.end >= gap.start - TIMESTAMP_SLACK;
     return covered ? "the general log shows no statement meanwhile" : "no general log shows what ran meanwhile";

@@ -1,4 +1,5 @@
 import { type Aggregate, type AskedFilter, type Filter, MANY } from "../../rules/events/filter.js";
+import { LONGEST_STATEMENT } from "../../rules/inner-statements.js";
 import { maxOf } from "../../util/collections.js";
 import type { Span } from "../../util/time.js";
 import { batched } from "../engines/batching.js";
@@ -20,31 +21,35 @@ import {
   MOST_UNFOLDED,
   UNREAD,
 } from "./folding.js";
+import { splitStatements } from "./splitting.js";
 import { ROUGH_ROWS, selectInWindows, WINDOWED_EVENTS, type Window } from "./windows.js";
-
-/** Rules read a statement's first words and names, not its data. */
-const LONGEST_TEXT = 65_536;
 
 /** `taken` has the records that each filter took before the window. */
 type Question = Window & { filters: readonly AskedFilter[]; taken: readonly number[] };
 
-/** Where some filter may fit, and which may. */
-type Reach = Span & { records: number; logs: string[]; candidates: Filter[] };
+/** Where some filter may fit, and which may. Those `within` may fit one of a record's several statements. */
+type Reach = Span & { records: number; logs: string[]; candidates: Filter[]; within: Filter[] };
 
 const anyOf = (conditions: readonly { sql: string }[]) => conditions.map(({ sql }) => sql).join(" OR ") || "0";
 
 /** Narrows each window to where anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
 async function whereToLook(reader: Reader, questions: readonly Question[], filters: readonly AskedFilter[]) {
   const writer = new ConditionWriter();
-  const rough = writer.rough(filters);
+  const [plain, within] = [writer.rough(filters), writer.roughWithin(filters)];
+  const rough = [...plain, ...within];
   const sql = `SELECT slot, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end, count() AS records, groupUniqArray(log) AS logs,
       maxForEach([${rough.map(({ sql }) => `toUInt8(${sql})`)}]) AS held
     FROM ${ROUGH_ROWS} AND (${anyOf(rough)}) GROUP BY slot`;
   const query = { sql, parametersOf: () => writer.parameters };
-  const found = await selectInWindows<Window, Omit<Reach, "candidates"> & { held: number[] }>(reader, questions, query);
+  const found = await selectInWindows<Window, Omit<Reach, "candidates" | "within"> & { held: number[] }>(
+    reader,
+    questions,
+    query,
+  );
   return questions.map((question, at): Question & Reach => {
     const { held, ...reach } = found[at]?.[0] ?? { ...NOWHERE, records: 0, logs: [], held: [] };
-    return { ...question, ...reach, candidates: rough.flatMap((each, place) => (held[place] ? each.filters : [])) };
+    const heldOf = (own: typeof rough) => own.flatMap((each) => (held[rough.indexOf(each)] ? each.filters : []));
+    return { ...question, ...reach, candidates: heldOf(plain), within: heldOf(within) };
   });
 }
 
@@ -55,13 +60,17 @@ function takenRows(filters: readonly AskedFilter[], writer: ConditionWriter, win
   const ofLogs = `log IN ${writer.bind([...new Set(windows.flatMap(({ logs }) => logs))], "Array(String)")}`;
   // Each filter takes time to plan, so those that cannot fit are left out.
   const candidates = new Set<Filter>(windows.flatMap((each) => each.candidates));
+  const within = new Set<Filter>(windows.flatMap((each) => each.within));
+  const takes = (filter: Filter) =>
+    within.has(filter) ? writer.exactOrWithin(filter) : candidates.has(filter) && writer.exact(filter);
+  const rough = [...writer.rough([...candidates]), ...writer.roughWithin([...within])];
   // FINAL reads every column of every row that it passes, so a first look at the small columns picks the times.
   return `(
     SELECT *, arrayJoin(arrayFilter((place, fits) -> fits, range(1, ${filters.length + 1}),
-        [${filters.map((filter) => (candidates.has(filter) ? `toUInt8(${writer.exact(filter)})` : "0"))}])) AS filter,
+        [${filters.map(takes).map((sql) => (sql ? `toUInt8(${sql})` : "0"))}])) AS filter,
       [${filters.map(({ alike }) => GRAINS[alike])}][filter] AS grain, intDiv(toUnixTimestamp(time), 60) AS minute
     FROM ${WINDOWED_EVENTS} AND ${ofLogs} AND (server, log, time) IN (
-      SELECT DISTINCT server, log, time FROM ${ROUGH_ROWS} AND ${ofLogs} AND (${anyOf(writer.rough([...candidates]))})))`;
+      SELECT DISTINCT server, log, time FROM ${ROUGH_ROWS} AND ${ofLogs} AND (${anyOf(rough)})))`;
 }
 
 /** Counts the records of the windows that may have a flood, and decides how to fold them. */
@@ -80,6 +89,7 @@ interface Row {
   place: number;
   key: string;
   first: unknown;
+  bytes: number;
   seconds: [number[], number[]];
   level: number;
   hasManyUsers?: number;
@@ -107,11 +117,12 @@ function aggregateOf({
   };
 }
 
-const FIRST = `argMin(${RECORD.replace("text,", `substringUTF8(text, 1, ${LONGEST_TEXT}),`)}, (time, file_id, offset))`;
+const FIRST = `argMin(${RECORD.replace("text,", `substringUTF8(text, 1, ${LONGEST_STATEMENT}),`)}, (time, file_id, offset))`;
 
 function aggregatesQuery(filters: readonly AskedFilter[], windows: readonly (Reach & { folds: Fold[] })[]) {
   const writer = new ConditionWriter();
-  const columns = `slot, filter - 1 AS place, hex(hash) AS key, ${FIRST} AS first, sumMap([toUnixTimestamp(time)], [1]) AS seconds`;
+  const columns = `slot, filter - 1 AS place, hex(hash) AS key, ${FIRST} AS first,
+    argMin(length(text), (time, file_id, offset)) AS bytes, sumMap([toUnixTimestamp(time)], [1]) AS seconds`;
   const from = `FROM ${takenRows(filters, writer, windows)} GROUP BY slot, filter, minute`;
   const sql = windows.some(({ folds }) => folds.length > 0)
     ? `WITH ${foldingColumns(filters, writer)}
@@ -132,7 +143,10 @@ export const selectAggregates = batched<Question, Aggregate[]>(
     const windows = await withFolds(reader, await whereToLook(reader, questions, filters), filters);
     const query = aggregatesQuery(filters, windows);
     const found = await selectInWindows<(typeof windows)[number], Row>(reader, windows, query);
-    return found.map((rows) => rows.map(aggregateOf));
+    const sized = found.map((rows) => rows.map((row) => ({ aggregate: aggregateOf(row), bytes: row.bytes })));
+    // One at a time, since each may hold whole texts in memory. Mostly it has nothing to ask.
+    for (const [at, { server }] of questions.entries()) await splitStatements(reader, server, sized[at] ?? [], filters);
+    return sized.map((own) => own.map(({ aggregate }) => aggregate));
   },
   ({ filters }) => JSON.stringify(filters),
 );

@@ -1,8 +1,8 @@
-import { type AskedFilter, SERIAL_NUMBERS } from "../../rules/events/filter.js";
+import { type AskedFilter, readsStatements, SERIAL_NUMBERS } from "../../rules/events/filter.js";
 import { groupBy } from "../../util/collections.js";
 import { regexOfNames } from "../../util/wildcards.js";
 import type { Parameters } from "../engines/engine.js";
-import type { ConditionWriter } from "./condition-writer.js";
+import { type ConditionWriter, HIDES_SOME, HOLDS_SEVERAL } from "./condition-writer.js";
 
 // A flood of records must not become a flood of aggregates. So each crowded minute of a filter is folded: its records are
 // grouped by a coarser key. A minute's key depends only on the records up to its end, so later ones never change it.
@@ -20,7 +20,7 @@ export const GRAINS = { digest: 0, text: 1, none: 2 };
 /** What tells aggregates apart, from the finest key to the coarsest. A place in this list is a level. */
 export const KEYS = [
   `user, host, database, fingerprint, if(grain = ${GRAINS.digest}, 0, connection_id),
-    if(grain = ${GRAINS.digest} AND (fingerprint != '' OR log = 'error'), '', text), if(grain = ${GRAINS.none}, (file_id, offset), (0, 0))`,
+    if(grain = ${GRAINS.digest} AND (fingerprint != '' OR log = 'error') AND NOT ${HIDES_SOME}, '', text), if(grain = ${GRAINS.none}, (file_id, offset), (0, 0))`,
   "excepted, shape, user, host",
   "excepted, shape, user",
   "excepted, shape, host",
@@ -41,10 +41,12 @@ export function foldingColumns(filters: readonly AskedFilter[], writer: Conditio
       return names.length > 0 ? [`(filter = ${at + 1} AND ${writer.all({ [field]: regexOfNames(names) })})`] : [];
     }),
   );
+  // Which of a record's statements a filter takes is decided from an aggregate's first record.
+  const isSplit = `(${isAmong(readsStatements)} AND ${HOLDS_SEVERAL})`;
   // A fingerprint lacks the end of a long statement.
-  const words = `concat(if(${reads("database")}, database, ''), ' ', multiIf(
-    ${reads("text")} OR (${reads("fingerprint")} AND (fingerprint = '' OR position(fingerprint, '…') > 0)), text,
-    ${reads("fingerprint")}, fingerprint, ''))`;
+  const words = `concat(if(${reads("database")} OR ${isSplit}, database, ''), ' ', multiIf(
+    ${reads("text")} OR (${isSplit} AND ${HIDES_SOME}) OR (${reads("fingerprint")} AND (fingerprint = '' OR position(fingerprint, '…') > 0)), text,
+    ${reads("fingerprint")} OR ${isSplit}, fingerprint, ''))`;
   const numbersMatter = isAmong(
     ({ reads, except }) => reads?.includes("numbers") || except?.tables?.some((name) => /\d/.test(name)),
   );

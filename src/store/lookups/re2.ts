@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import type { RE2JS } from "re2js";
+import { QuestionRefused } from "../../rules/failures.js";
 import { sumOf } from "../../util/collections.js";
 
 // ClickHouse runs regular expressions with RE2, whose syntax is not JavaScript's. This is a port of it.
@@ -8,10 +9,30 @@ type Library = typeof import("re2js");
 let library: Library | undefined;
 
 /** It throws if RE2 refuses the regular expression. As in ClickHouse, a dot also takes a line break. */
-export function compileRe2(regex: string): RE2JS {
+function compileRe2(regex: string): RE2JS {
   // Most runs need none of it, and loading it takes longer than reading a config file.
   library ??= createRequire(import.meta.url)("re2js") as Library;
   return library.RE2JS.compile(regex, library.RE2JS.DOTALL);
+}
+
+function causeOf(error: unknown): string {
+  if (!(library && error instanceof library.RE2JSException)) throw error;
+  return error.message.replace(/^error parsing regexp: /, "").slice(0, 200);
+}
+
+const MOST_KEPT = 1000;
+const kept = new Map<string, RE2JS>();
+
+/** ClickHouse's `match`, for a filter's regular expression. */
+export function matches(text: string, regex: string): boolean {
+  if (kept.size > MOST_KEPT) kept.clear();
+  try {
+    const known = kept.get(regex) ?? compileRe2(regex);
+    kept.set(regex, known);
+    return known.test(text);
+  } catch (error) {
+    throw new QuestionRefused(`RE2 refused a regular expression (${causeOf(error)})`);
+  }
 }
 
 const LONGEST_REGEX = 10_000;
@@ -35,9 +56,9 @@ export function checkRegex(regex: string): void {
   try {
     compiled = compileRe2(regex);
   } catch (error) {
-    if (!(library && error instanceof library.RE2JSException)) throw error;
-    const cause = error.message.replace(/^error parsing regexp: /, "").slice(0, 200);
-    throw new Error(`RE2 refuses it: ${cause}. RE2 has no look-around, back-reference, \\Z, \\u or count above 1000`);
+    throw new Error(
+      `RE2 refuses it: ${causeOf(error)}. RE2 has no look-around, back-reference, \\Z, \\u or count above 1000`,
+    );
   }
   const [, name] = OWN_CLASS.exec(regex) ?? [];
   if (name) throw new Error(`RE2 has no class \\p{${name}}`);

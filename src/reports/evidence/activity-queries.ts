@@ -1,6 +1,7 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { FLAG } from "../../model/record.js";
 import { longTransaction } from "../../rules/book/long-transaction.js";
+import { HIDES_SOME, HOLDS_SEVERAL } from "../../store/lookups/condition-writer.js";
 import { SELECTED_EVENTS, SELECTED_SPANS } from "../../store/views/selection.js";
 import { escapeRegex } from "../../util/wildcards.js";
 import {
@@ -12,14 +13,12 @@ import {
   recordsWhere,
   tableNamed,
 } from "./query.js";
+import { begins, inBothForms } from "./statement-conditions.js";
 
 // Evidence of what users did. A statement that two logs have is listed once for each, so that nothing is guessed away.
 
 const IS_STATEMENT = "operation IN ('QUERY', 'EXECUTE', 'BULK_EXECUTE')";
 const IS_TABLE_EVENT = "(log = 'audit' AND operation IN ('READ', 'WRITE', 'CREATE', 'ALTER', 'DROP', 'RENAME'))";
-/** A statement that begins so, wherever it stands among several, or in a block. */
-const begins = (words: string) =>
-  `match(fingerprint, '(?:^|; |\\\\b(?:begin(?: not atomic)?|then|else) )(?:set statement .* for )?(?:${words})')`;
 
 const IS_LOGIN = "operation IN ('CONNECT', 'PROXY_CONNECT', 'CHANGEUSER', 'CHANGE_USER')";
 const MAY_BE_REFUSAL = `operation IN ('FAILED_CONNECT', 'INIT_DB') OR (log = 'error' AND retcode IN (1044, 1045, 1698, 4151)) OR (${IS_LOGIN} AND retcode > 0)`;
@@ -46,13 +45,21 @@ const failedLogins: EvidenceQuery = {
   run: bySql(listOfRecords(recordsWhere(MAY_BE_REFUSAL, IS_REFUSAL))),
 };
 
-const GRANT_TABLES = "(?:user|global_priv|db|tables_priv|columns_priv|procs_priv|proxies_priv|roles_mapping)\\\\b";
+const GRANT_TABLES = "(?:user|global_priv|db|tables_priv|columns_priv|procs_priv|proxies_priv|roles_mapping)\\b";
 const WRITES = "(?:insert|replace|update|delete|load|truncate|alter|drop|rename) ";
-const MANAGES_ACCOUNTS = `${begins(
-  `grant |revoke |(?:create(?: or replace)?|alter|drop|rename) (?:user|role)\\\\b|set (?:.*, )?(?:password|default role .*) for |flush .*privileges|${WRITES}.*mysql\\\\.${GRANT_TABLES}`,
-)} OR (database = 'mysql' AND ${begins(`${WRITES}(?:.* )?${GRANT_TABLES}`)})`;
-const CHANGES_ACCOUNTS = `${IS_STATEMENT} AND (${MANAGES_ACCOUNTS} OR ${begins("set (?:.*, )?(?:password|default role)\\\\b")})`;
-const ADMINISTERS = `(${MANAGES_ACCOUNTS} OR ${begins("set (?:.*, )?(?:global |@@global)|(?:un)?install |shutdown|flush ")})`;
+const MANAGES_ACCOUNTS = `grant |revoke |(?:create(?: or replace)?|alter|drop|rename) (?:user|role)\\b|set (?:.*, )?(?:password|default role .*) for |flush .*privileges|${WRITES}.*mysql\\.${GRANT_TABLES}`;
+
+/** Statements that manage accounts, or that begin in some other way. */
+function managingAccountsOr(words: string) {
+  const [anywhere, inMysql] = [begins(`${MANAGES_ACCOUNTS}|${words}`), begins(`${WRITES}(?:.* )?${GRANT_TABLES}`)];
+  return inBothForms((form) => `${IS_STATEMENT} AND (${anywhere[form]} OR (database = 'mysql' AND ${inMysql[form]}))`);
+}
+
+const CHANGES_ACCOUNTS = managingAccountsOr("set (?:.*, )?(?:password|default role)\\b");
+const [MAY_ADMINISTER, ADMINISTERS] = managingAccountsOr(
+  "set (?:.*, )?(?:global |@@global)|(?:un)?install |shutdown|flush ",
+);
+const DEFINES = begins("(?:create|alter|drop|rename|truncate) ");
 
 const privilegedActivity: EvidenceQuery = {
   name: "privileged-activity",
@@ -62,7 +69,8 @@ const privilegedActivity: EvidenceQuery = {
   controls: cite(pci("10.2.1.2"), nist("AU-6(8)"), hipaa("164.308(a)(1)(ii)(D)"), iso("A.8.15")),
   parameters: { user: "optional" },
   run: bySql(`
-    WITH administrators AS (SELECT DISTINCT server, user FROM event_rows WHERE ${ADMINISTERS} AND retcode <= 0 AND user != '')
+    WITH administrators AS (SELECT DISTINCT server, user FROM event_rows PREWHERE ${MAY_ADMINISTER}
+      WHERE ${ADMINISTERS} AND retcode <= 0 AND user != '')
     ${listOfRecords(
       recordsWhere(`(${IS_STATEMENT} OR ${IS_LOGIN})
         AND (notEmpty({users:Array(String)}) OR user = 'root' OR (server, user) IN administrators)`),
@@ -75,7 +83,7 @@ const accountChanges: EvidenceQuery = {
     "Statements that change accounts, roles, passwords or privileges, or write to the grant tables. Refused ones have a retcode.",
   controls: cite(pci("10.2.1.5"), soc2("CC7.1"), nist("AU-2"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: { user: "optional" },
-  run: bySql(listOfRecords(recordsWhere(CHANGES_ACCOUNTS))),
+  run: bySql(listOfRecords(recordsWhere(...CHANGES_ACCOUNTS))),
 };
 
 const schemaChanges: EvidenceQuery = {
@@ -87,8 +95,10 @@ const schemaChanges: EvidenceQuery = {
   run: bySql(
     listOfRecords(
       recordsWhere(
-        `(${IS_STATEMENT} AND (class = 'DDL' OR match(fingerprint, '; (?:create|alter|drop|rename|truncate) ')))
+        ...inBothForms(
+          (form) => `(${IS_STATEMENT} AND (class = 'DDL' OR (${HOLDS_SEVERAL} AND ${DEFINES[form]})))
          OR (log = 'audit' AND operation IN ('CREATE', 'ALTER', 'DROP', 'RENAME'))`,
+        ),
       ),
     ),
   ),
@@ -97,7 +107,7 @@ const schemaChanges: EvidenceQuery = {
 function tableParameters({ table = "" }: Question) {
   const { database, name } = tableNamed(table);
   const [ofDatabase, ofName] = [database, name].map((part) => `[\`"]?${escapeRegex(part)}[\`"]?`);
-  const word = (text: string) => `(?:^|[\\s(,]|\\b(?:from|join|into|update) ?\\.)${text}(?:$|[\\s(),;.])`;
+  const word = (text: string) => `(?:^|[\\s(,]|\\b(?:from|join|into|update) ?\\.)${text}(?:$|[\\s(),;.'"])`;
   const quoted = `\\b(?:from|join|into|update|table)\\s+(?:${ofDatabase}\\.)?"${escapeRegex(name)}"`;
   return { database, name, quoted, qualified: word(`${ofDatabase} ?\\. ?${ofName}`), bare: word(ofName ?? "") };
 }
@@ -106,7 +116,7 @@ const IN_DATABASE = "lowerUTF8(database) = {database:String}";
 const naming = (text: string) =>
   `(match(${text}, {qualified:String}) OR (${IN_DATABASE} AND match(${text}, {bare:String})))`;
 /** A fingerprint has only a statement's beginning, and takes a name in double quotes for a string. */
-const HIDES_TABLE = `((position(fingerprint, '…') > 0 AND ${naming("lowerUTF8(text)")})
+const HIDES_TABLE = `(((position(fingerprint, '…') > 0 OR ${HIDES_SOME}) AND ${naming("lowerUTF8(text)")})
   OR (match(fingerprint, '\\\\b(?:from|join|into|update|table) (?:\\\\w+ ?\\\\. ?)?\\\\?') AND match(lowerUTF8(text), {quoted:String})))`;
 const NAMES_TABLE = `(${IS_STATEMENT} AND (${naming("fingerprint")} OR ${HIDES_TABLE}))`;
 

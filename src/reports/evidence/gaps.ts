@@ -4,6 +4,7 @@ import { RULES } from "../../rules/rule-book.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { describeDuration, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
 
 function explains({ rule }: FindingRow, state: CoverageState): boolean {
   return RULES.some(({ id, explains }) => id === rule && explains?.includes(state));
@@ -121,7 +122,13 @@ const REASONS_SHOWN = 3;
 
 /** The main reasons for unknown time, each of which says what would settle it. */
 export function describeUnknowns(coverage: readonly CoverageRow[]): string[] {
-  const reasons = [...durationsBy(coverage, "unknown", "reason")].slice(0, REASONS_SHOWN);
+  const reasons = [...durationsBy(coverage, "unknown", "reason")];
+  const rest = reasons.splice(REASONS_SHOWN);
+  if (rest.length > 0)
+    reasons.push([
+      `${countOf(rest.length, "other reason")}; see dbwitness coverage`,
+      sumOf(rest, ([, duration]) => duration),
+    ]);
   return reasons.map(([reason, duration]) => `${describeDuration(duration)}: ${reason}`);
 }
 

@@ -1,15 +1,16 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { BASES, COVERAGE_STATES } from "../../model/results.js";
 import { auditConfigChanged } from "../../rules/book/audit-config-changed.js";
-import { encryptionKeyRotated } from "../../rules/book/encryption-key-rotated.js";
 import { DROPS } from "../../store/views/drops.js";
 import { readCoverage, readFindings } from "../../store/views/results.js";
 import { rowsOf } from "../../store/views/rows.js";
-import { IN_PERIOD, SELECTED_EVENTS, SELECTED_SPANS } from "../../store/views/selection.js";
+import { IN_PERIOD, SELECTED_EVENTS } from "../../store/views/selection.js";
 import { SECOND } from "../../util/time.js";
 import { accountOf } from "../../util/wording.js";
 import { auditedPercent, coverageByDay, gapsOf } from "./gaps.js";
+import { keyRotations } from "./key-rotations.js";
 import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, recordsWhere } from "./query.js";
+import { begins } from "./statement-conditions.js";
 
 // Evidence about the audit trail itself.
 
@@ -95,8 +96,13 @@ const coverageOfDays: EvidenceQuery = {
   },
 };
 
-const CHANGES_AUDITING = `operation = 'AUDIT_CONFIG' OR match(fingerprint,
-  '(?:^|; )(?:(?:set|insert|replace|update|delete|load|truncate|alter|drop|rename) .*server_audit|(?:un)?install )')`;
+const CHANGES_AUDITING = begins(
+  "(?:set|insert|replace|update|delete|load|truncate|alter|drop|rename) .*server_audit|(?:un)?install ",
+);
+const CONFIG_RECORDS = recordsWhere(
+  `log = 'error' OR operation = 'AUDIT_CONFIG' OR ${CHANGES_AUDITING.rough}`,
+  `(log = 'error' AND startsWith(text, 'server_audit:')) OR operation = 'AUDIT_CONFIG' OR ${CHANGES_AUDITING.exact}`,
+);
 
 const auditConfigHistory: EvidenceQuery = {
   name: "audit-config-history",
@@ -107,23 +113,11 @@ const auditConfigHistory: EvidenceQuery = {
   run: bySql(
     listOfRecords(`(
       SELECT time, server, log, user, host, connection_id, operation, database, text, retcode, error_name, file, file_id, offset
-      FROM ${recordsWhere(`log = 'error' OR ${CHANGES_AUDITING}`, `(log = 'error' AND startsWith(text, 'server_audit:')) OR ${CHANGES_AUDITING}`)}
+      FROM ${CONFIG_RECORDS}
       UNION ALL
       SELECT time, server, 'probe', user, host, 0, '', '', summary, -1, '', '', 0, 0 FROM (SELECT *, start AS time FROM findings)
       WHERE ${SELECTED_EVENTS} AND ${OF_USERS} AND rule = '${auditConfigChanged.id}' AND evidence[1].log = 'probe') AS r`),
   ),
-};
-
-const keyRotations: EvidenceQuery = {
-  name: "key-rotations",
-  description:
-    "Each rotation of an encryption key that the logs show, with the key's id and version where they give them.",
-  controls: cite(soc2("CC7.1"), nist("AU-2"), iso("A.8.15")),
-  parameters: { user: "optional" },
-  run: bySql(`
-    SELECT line.time AS time, server, user, host, id AS finding, summary, line.log AS log, line.text AS text, line.file AS file, line.offset AS offset
-    FROM findings ARRAY JOIN evidence AS line
-    WHERE rule = '${encryptionKeyRotated.id}' AND ${SELECTED_SPANS} AND ${OF_USERS} ORDER BY server, time, log, offset`),
 };
 
 const storeReads: EvidenceQuery = {
@@ -138,14 +132,19 @@ const storeReads: EvidenceQuery = {
     WHERE ${IN_PERIOD} AND ${OF_USERS} AND ({scopeServer:String} = '' OR server IN ('', {scopeServer:String})) ORDER BY time`),
 };
 
+/** As many as the store keeps of one verification. */
+const MOST_PROBLEMS = 100;
+
 const verifications: EvidenceQuery = {
   name: "verifications",
   description:
-    "Each scheduled verification of the store, with how many records it checked and how many problems it found.",
+    "Each scheduled verification of the store, with how many records it checked and how many problems it found. " +
+    "The store keeps 100 problems of each, and maybe_more says that there may have been others.",
   controls: cite(pci("10.3.2", "10.3.4"), nist("AU-9(3)"), hipaa("164.312(c)(1)")),
   parameters: {},
   run: bySql(
-    `SELECT time, server, records, problems FROM verifications WHERE ${SELECTED_EVENTS} ORDER BY server, time`,
+    `SELECT time, server, records, problems, toBool(problems >= ${MOST_PROBLEMS}) AS maybe_more FROM verifications
+     WHERE ${SELECTED_EVENTS} ORDER BY server, time`,
   ),
 };
 

@@ -81,7 +81,7 @@ groups:
               rawSql: |-
                 SELECT toString(server) AS server, found AS value FROM (SELECT DISTINCT server FROM checkpoints WHERE kind = 'server') AS known LEFT JOIN (
                 SELECT server, count() AS found FROM findings
-                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'evidence-tampered', 'log-lost', 'shipper-silent') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
+                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'evidence-tampered', 'log-lost', 'rule-failed', 'shipper-silent') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
           - refId: B
             datasourceUid: __expr__
             model:

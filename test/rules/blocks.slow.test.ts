@@ -59,6 +59,8 @@ describe.skipIf(lacks("mariadbd"))("on a real mariadbd", () => {
         mariadb.sql(`CREATE USER \`${user}\`@localhost; GRANT ALL ON *.* TO \`${user}\`@localhost WITH GRANT OPTION`);
         send(user, texts);
       }
+      // The gap must not share its first second with the sessions above.
+      mariadb.sql("DO SLEEP(2)");
       send("root", [
         inBlock("SET GLOBAL server_audit_logging=OFF", "DO SLEEP(2)", "SET GLOBAL server_audit_logging=ON"),
       ]);

@@ -1,4 +1,4 @@
-import { type Aggregate, type AskedFilter, type Filter, MANY } from "../../rules/events/filter.js";
+import { type Aggregate, type AskedFilter, type Filter, MANY, readsStatements } from "../../rules/events/filter.js";
 import { LONGEST_STATEMENT } from "../../rules/inner-statements.js";
 import { maxOf } from "../../util/collections.js";
 import type { Span } from "../../util/time.js";
@@ -6,7 +6,7 @@ import { batched } from "../engines/batching.js";
 import type { Reader } from "../engines/engine.js";
 import { RECORD, recordOf } from "../records/stored-records.js";
 import { MILLISECONDS } from "./comparing-logs.js";
-import { ConditionWriter } from "./condition-writer.js";
+import { ConditionWriter, HOLDS_SEVERAL } from "./condition-writer.js";
 import {
   CENSUS,
   type Census,
@@ -32,10 +32,18 @@ type Reach = Span & { records: number; logs: string[]; candidates: Filter[]; wit
 
 const anyOf = (conditions: readonly { sql: string }[]) => conditions.map(({ sql }) => sql).join(" OR ") || "0";
 
-/** Narrows each window to where anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
-async function whereToLook(reader: Reader, questions: readonly Question[], filters: readonly AskedFilter[]) {
+/** Without `looksWithin`, any record of several statements is taken to fit, which is quicker to ask. */
+async function reachOf(
+  reader: Reader,
+  questions: readonly Question[],
+  filters: readonly AskedFilter[],
+  looksWithin: boolean,
+) {
   const writer = new ConditionWriter();
-  const [plain, within] = [writer.rough(filters), writer.roughWithin(filters)];
+  const plain = writer.rough(filters);
+  const within = looksWithin
+    ? writer.roughWithin(filters)
+    : [{ sql: HOLDS_SEVERAL, filters: filters.filter(readsStatements) }];
   const rough = [...plain, ...within];
   const sql = `SELECT slot, min(${MILLISECONDS}) AS start, max(${MILLISECONDS}) AS end, count() AS records, groupUniqArray(log) AS logs,
       maxForEach([${rough.map(({ sql }) => `toUInt8(${sql})`)}]) AS held
@@ -54,6 +62,14 @@ async function whereToLook(reader: Reader, questions: readonly Question[], filte
 }
 
 const NOWHERE = { start: 1, end: 0 };
+
+/** Narrows each window to where anything may fit. Mostly nothing does, and this is far quicker to plan than the rest. */
+async function whereToLook(reader: Reader, questions: readonly Question[], filters: readonly AskedFilter[]) {
+  const first = await reachOf(reader, questions, filters, false);
+  const withSeveral = first.filter(({ within }) => within.length > 0);
+  const closer = withSeveral.length > 0 ? await reachOf(reader, withSeveral, filters, true) : [];
+  return first.map((each) => closer[withSeveral.indexOf(each)] ?? each);
+}
 
 /** A row for each record and each filter that takes it. */
 function takenRows(filters: readonly AskedFilter[], writer: ConditionWriter, windows: readonly Reach[]): string {

@@ -9,6 +9,7 @@ import { lastEntries } from "../store/tables/chain.js";
 import { readRecordsOfFindings } from "../store/views/records.js";
 import { rowsOf } from "../store/views/rows.js";
 import { outputError, UserError } from "../util/errors.js";
+import { printable } from "../util/printable.js";
 import { currentUser } from "../util/process-identity.js";
 import { isoTime } from "../util/time.js";
 import { csvOf } from "./csv.js";
@@ -45,7 +46,7 @@ export async function writeBundle(
   await write("report.html", [pageOf(content)]);
   await write(
     "findings.jsonl",
-    content.findings.map((finding) => `${JSON.stringify(finding)}\n`),
+    content.findings.map((finding) => `${printable(JSON.stringify(finding))}\n`),
   );
   const coverage = content.servers.flatMap((server) => server.coverage);
   await write(
@@ -74,5 +75,5 @@ export async function writeBundle(
     queries,
     heads: await lastEntries(reader, options.server),
   };
-  await write("manifest.json", [`${JSON.stringify(manifest, null, 2)}\n`]);
+  await write("manifest.json", [`${JSON.stringify(manifest, null, 2).replace(/[^\n]+/g, printable)}\n`]);
 }

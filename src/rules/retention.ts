@@ -26,9 +26,14 @@ function keptCoverage(found: readonly CoverageInterval[], earlier: readonly Cove
     end: Math.max(earlier.at(-1)?.end ?? 0, found.at(-1)?.end ?? 0),
   };
   const isEarlier = new Set(earlier);
+  // A rule's failure passes, and must not replace for good what was known before it.
+  const isPassing = (interval: CoverageInterval) =>
+    !isEarlier.has(interval) && interval.reason === describe({ kind: "not-evaluated" });
   const weightOf = (interval: CoverageInterval) =>
-    2 * BEST_FIRST.indexOf(interval.state) +
-    Number(isEarlier.has(interval) === (interval.state !== "audited" || interval.basis !== ""));
+    isPassing(interval)
+      ? -1
+      : 2 * BEST_FIRST.indexOf(interval.state) +
+        Number(isEarlier.has(interval) === (interval.state !== "audited" || interval.basis !== ""));
   return [...slices(span, all)].map(({ start, end, items }): CoverageInterval => {
     const [kept] = items.toSorted((a, b) => weightOf(b) - weightOf(a));
     if (!kept) return { start, end, state: "unknown", reason: describe({ kind: "no-logs" }), basis: "", scope: "" };
@@ -57,7 +62,10 @@ export function withRetention(
   const coverage = cut(keptCoverage(found.coverage, cut(earlier.coverage, 0, frozen)), gone, Infinity);
   return {
     state: found.state,
-    findings: merge(found.findings, earlier.findings),
+    findings: merge(
+      found.findings,
+      earlier.findings.filter(({ evidence }) => evidence[0]?.log !== "rule"),
+    ),
     transactions: merge(found.transactions, earlier.transactions),
     coverage: joinIntervals(coverage),
     expiredBefore: gone,

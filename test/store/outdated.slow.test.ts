@@ -13,8 +13,8 @@ import { eventually } from "../support/watching.js";
 const { folder } = useScratch();
 const key = join(folder(), "key.pem");
 const OPTIONS = { server: "db1", tz: "UTC" };
-/** ClickHouse refuses a look-ahead, so every evaluation with this rule fails. */
-const BROKEN = [{ id: "broken", severity: "low", description: "x", match: { user: { regex: "(?=x)" } } }];
+/** It is no rule at all, so its fault cannot be isolated, and every evaluation with it fails. */
+const BROKEN = [null];
 
 let front;
 beforeAll(async () => {
@@ -38,7 +38,7 @@ describe.each([
     appendFileSync(join(logs, "error.log"), textOf([plugin(10, STOPPED)]));
     await expect(ingest(BROKEN)).rejects.toThrow();
   });
-  const FAILED = /db1 are out of date: the rules failed \(.*regex/i;
+  const FAILED = /db1 are out of date: the rules failed \(.*null/i;
 
   test("findings and coverage say so, and --fail-on does not exit 0", () => {
     expect(run("findings", "--fail-on", "critical")).toMatchObject({

@@ -1,6 +1,7 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { BASES, COVERAGE_STATES } from "../../model/results.js";
 import { auditConfigChanged } from "../../rules/book/audit-config-changed.js";
+import { MOST_PROBLEMS } from "../../store/tables/verifications.js";
 import { DROPS } from "../../store/views/drops.js";
 import { readCoverage, readFindings } from "../../store/views/results.js";
 import { rowsOf } from "../../store/views/rows.js";
@@ -131,9 +132,6 @@ const storeReads: EvidenceQuery = {
     SELECT time, user, host, command, server, detail FROM reads
     WHERE ${IN_PERIOD} AND ${OF_USERS} AND ({scopeServer:String} = '' OR server IN ('', {scopeServer:String})) ORDER BY time`),
 };
-
-/** As many as the store keeps of one verification. */
-const MOST_PROBLEMS = 100;
 
 const verifications: EvidenceQuery = {
   name: "verifications",

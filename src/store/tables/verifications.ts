@@ -4,7 +4,7 @@ import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { Reader, SharedEngine } from "../engines/engine.js";
 
 /** A store that was wrecked would otherwise give a finding for every span. */
-const MOST_PROBLEMS = 100;
+export const MOST_PROBLEMS = 100;
 
 export function storeVerification(engine: SharedEngine, server: string, records: number, problems: Problem[]) {
   const row = {

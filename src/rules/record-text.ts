@@ -1,6 +1,6 @@
 import { type LogRecord, OP, runsStatement } from "../model/record.js";
 import { runStatementsIn } from "../parsers/sql/compound.js";
-import { assignmentsIn, statementsIn } from "../parsers/sql/statements.js";
+import { assignmentsIn, eachStatementIn } from "../parsers/sql/statements.js";
 import { type TableUse, tablesOf } from "../parsers/sql/tables.js";
 import type { Token } from "../parsers/sql/tokens.js";
 import { accountOf } from "../util/wording.js";
@@ -19,7 +19,7 @@ const parsed = new WeakMap<LogRecord, Statement[]>();
 
 function* parse({ time, text, database }: LogRecord): Generator<Statement> {
   for (const statement of runStatementsIn(text)) {
-    const [sql, [tokens = []]] = [statement.code, statementsIn(statement.code)];
+    const [sql, [tokens = []]] = [statement.code, eachStatementIn(statement.code)];
     const words = tokens.map(({ kind, value }) => (kind === "string" || kind === "name" ? "?" : value)).join(" ");
     yield { time, sql, tokens, words, tables: tablesOf(tokens, database) };
     database = databaseAfter(statement, database);

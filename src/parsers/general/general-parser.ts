@@ -3,8 +3,8 @@ import { NEED_MORE, skipFiller, withoutLineEnding } from "../lines.js";
 import { type Login, loginOfConnect, loginOfMessage } from "../logins.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
-import { statementsIn } from "../sql/statements.js";
-import { wordOf } from "../sql/tokens.js";
+import { eachStatementIn } from "../sql/statements.js";
+import { type Token, wordOf } from "../sql/tokens.js";
 import type { WallClock } from "../wall-clock.js";
 import { GeneralFraming } from "./framing.js";
 import { Sessions } from "./sessions.js";
@@ -12,7 +12,8 @@ import { Sessions } from "./sessions.js";
 const { CHANGE_USER, COMMAND, CONNECT, FAILED_CONNECT, INIT_DB, PREPARE, QUIT } = OP;
 
 function usedDatabase(sql: string): string | undefined {
-  const name = statementsIn(sql).findLast((statement) => wordOf(statement[0]) === "use")?.[1];
+  let name: Token | undefined;
+  for (const [verb, first] of eachStatementIn(sql)) if (wordOf(verb) === "use") name = first;
   return (
     name &&
     sql

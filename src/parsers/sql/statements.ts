@@ -19,12 +19,30 @@ function fromVerb(tokens: Token[]): Token[] {
   return verb === 0 ? tokens : tokens.slice(verb);
 }
 
-/** The statements in a text, each as its tokens from the verb on, without comments. Nothing after a body is returned. */
+/** A token takes over a hundred bytes, and a client can send millions. What matters of a statement comes long before. */
+const MOST_TOKENS = 200_000;
+
+/** The statements in a text, each as its tokens from the verb on, without comments. Nothing after a body is given. */
+export function* eachStatementIn(sql: string, mostTokens = MOST_TOKENS): Generator<Token[]> {
+  let [tokens, depth] = [[] as Token[], 0];
+  for (const token of tokenize(sql)) {
+    if (token.kind === "comment") continue;
+    depth += Number(isSymbol(token, "(")) - Number(isSymbol(token, ")"));
+    if (depth > 0 || !isSymbol(token, ";")) {
+      if (tokens.length < mostTokens) tokens.push(token);
+    } else if (tokens.length > 0) {
+      const statement = fromVerb(tokens);
+      yield statement;
+      if (hasBody(statement)) return;
+      tokens = [];
+    }
+  }
+  if (tokens.length > 0) yield fromVerb(tokens);
+}
+
+/** All of them, whole. It is for texts whose size is bounded. */
 export function statementsIn(sql: string): Token[][] {
-  const code = [...tokenize(sql)].filter((token) => token.kind !== "comment");
-  const statements = splitAt(code, ";").map(fromVerb);
-  const body = statements.findIndex(hasBody);
-  return body < 0 ? statements : statements.slice(0, body + 1);
+  return [...eachStatementIn(sql, Infinity)];
 }
 
 export interface Assignment {

@@ -1,4 +1,4 @@
-import { statementsIn } from "../../parsers/sql/statements.js";
+import { eachStatementIn } from "../../parsers/sql/statements.js";
 import { tablesOf } from "../../parsers/sql/tables.js";
 import { wordOf } from "../../parsers/sql/tokens.js";
 import type { Clause, EventClass, TableName } from "./clauses.js";
@@ -31,7 +31,7 @@ export const QUERY_VALUES = {
 
 /** The plugin goes by the first keyword, and skips only block comments. */
 export function eventOfStatement(sql: string, database: string): AuditEvent {
-  const [tokens = []] = statementsIn(sql);
+  const [tokens = []] = eachStatementIn(sql);
   const words = /^\s*(?:--|#)/.test(sql) ? "" : tokens.slice(0, 2).map(wordOf).join(" ");
   const isDcl = /^(?:(?:create|drop|rename) user|grant|revoke|set password)\b/.test(words);
   const kind = isDcl

@@ -1,5 +1,5 @@
 import type { StatementDigest } from "../../model/record.js";
-import { assignmentsIn, statementsIn, switchValue } from "../../parsers/sql/statements.js";
+import { assignmentsIn, eachStatementIn, switchValue } from "../../parsers/sql/statements.js";
 import type { Token } from "../../parsers/sql/tokens.js";
 
 /** What a statement does to its session's transaction. */
@@ -85,7 +85,8 @@ const cache = new Map<string, Effect[]>();
 export function effectsOfText(sql: string): Effect[] {
   let effects = cache.get(sql);
   if (!effects) {
-    effects = statementsIn(sql).flatMap((statement) => effectsOfStatement(sql, statement));
+    effects = [];
+    for (const statement of eachStatementIn(sql)) effects.push(...effectsOfStatement(sql, statement));
     if (cache.size >= MOST_CACHED) cache.clear();
     if (sql.length <= LONGEST_CACHED) cache.set(sql, effects);
   }

@@ -53,7 +53,13 @@ function isCut({ batch, row }: Cursor, wholeness: Wholeness): boolean {
   if (wholeness === "cut") return lastByte !== BACKTICK;
   if (lastByte === QUOTE || (lastByte >= DIGIT_0 && lastByte <= DIGIT_9)) return false;
   // With NO_BACKSLASH_ESCAPES, a string can end in a backslash.
-  return [true, false].every((escapes) => [...tokenize(batch.textAt(row), escapes)].at(-1)?.unclosed);
+  return [true, false].every((escapes) => endsUnclosed(batch.textAt(row), escapes));
+}
+
+function endsUnclosed(sql: string, escapes: boolean): boolean {
+  let isUnclosed = false;
+  for (const { unclosed = false } of tokenize(sql, escapes)) isUnclosed = unclosed;
+  return isUnclosed;
 }
 
 /** The limit counts bytes as they are written, with a backslash before some. */

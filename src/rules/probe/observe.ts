@@ -4,7 +4,15 @@ import type { EventKind } from "../../model/event-kind.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
 import { MINUTE, secondOf } from "../../util/time.js";
 import { advice } from "./advice.js";
-import { auditChecks, checksOf, isSameUptime, loggedKinds, type Policy, startedAt } from "./audit-checks.js";
+import {
+  auditChecks,
+  checksOf,
+  isSameUptime,
+  loggedKinds,
+  type Outcome,
+  type Policy,
+  startedAt,
+} from "./audit-checks.js";
 
 /** Probes that are further apart say nothing of the time between them. */
 const LONGEST_PAUSE = 10 * MINUTE;
@@ -73,6 +81,18 @@ export function observationOf(
     transactions: steady,
     checks: [...auditChecks(snapshot, previous, policy), ...more, ...advice(snapshot)],
   };
+}
+
+/** Like `observationOf`, with the advice on open transactions. */
+export function wholeObservationOf(...given: Parameters<typeof observationOf>): Observation {
+  const [{ transactions }, observation] = [given[0], observationOf(...given)];
+  const notable = observation.transactions?.length ?? 0;
+  const outcome: Outcome = isUnread(transactions)
+    ? ["not checked", transactions.unread]
+    : notable > 0
+      ? ["warning", `long, blocking or waiting: ${notable}`]
+      : ["passed", "none is long, and none waits for a lock"];
+  return { ...observation, checks: [...observation.checks, ...checksOf("advice", { transactions: outcome })] };
 }
 
 export function unreachable(time: number, detail: string): Observation {

@@ -6,8 +6,8 @@ import { countersign } from "../../integrity/countersign.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { FilterTables } from "../../model/filter-tables.js";
 import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
-import { checksOf, type Outcome, type Policy } from "../../rules/probe/audit-checks.js";
-import { counterReadingOf, observationOf } from "../../rules/probe/observe.js";
+import type { Policy } from "../../rules/probe/audit-checks.js";
+import { counterReadingOf, wholeObservationOf } from "../../rules/probe/observe.js";
 import { isStatement } from "../../rules/record-text.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
@@ -80,16 +80,8 @@ export async function recordProbe(
 ): Promise<Observation> {
   const stored = (await storedServer(engine, server))?.settings;
   const { longTransaction } = settingsFor(server, options, stored);
-  const { transactions } = snapshot;
   const previous = await lastAnsweredProbe(engine, server);
-  const observation = observationOf(snapshot, previous, options.policy ?? {}, longTransaction, more);
-  const notable = observation.transactions?.length ?? 0;
-  const outcome: Outcome = isUnread(transactions)
-    ? ["not checked", transactions.unread]
-    : notable > 0
-      ? ["warning", `long, blocking or waiting: ${notable}`]
-      : ["passed", "none is long, and none waits for a lock"];
-  observation.checks.push(...checksOf("advice", { transactions: outcome }));
+  const observation = wholeObservationOf(snapshot, previous, options.policy ?? {}, longTransaction, more);
   const reading = counterReadingOf(snapshot);
   if (reading) await addCounterReading(engine, server, reading);
   await addProbe(engine, server, observation);

@@ -1,19 +1,15 @@
 import { LiveServer } from "../../ingest/live/live-server.js";
 import type { LiveTarget } from "../../ingest/live/login.js";
 import { readHardening, readSnapshot } from "../../ingest/live/snapshot.js";
-import type { SigningEngine } from "../../integrity/keys/store-key.js";
-import type { Check, Snapshot } from "../../model/probe.js";
+import type { Check, Observation, Snapshot } from "../../model/probe.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
 import { unreachable } from "../../rules/probe/observe.js";
-import { addProbe } from "../../store/tables/probes.js";
 import { messageOf } from "../../util/errors.js";
 import { HOUR, SECOND } from "../../util/time.js";
-import type { IngestOptions } from "../options.js";
 import type { Service } from "../service/service.js";
-import { sendCanary, unchecked } from "./canary.js";
-import { readLogTable, recordProbe, type WithPipeline } from "./probe.js";
+import { type CanaryPath, sendCanary, unchecked } from "./canary.js";
 
-/** A server that `watch` probes. */
+/** A server that `watch` or `ship` probes. */
 export interface WatchedProbe extends LiveTarget {
   /** By default its host name, which is also what its audit log gives. */
   server?: string;
@@ -22,12 +18,12 @@ export interface WatchedProbe extends LiveTarget {
   policy?: Policy;
 }
 
-/** What a prober needs of the watch on its server's logs. */
-export interface ProbedLogs {
+/** Where the probes of one server go, and what a prober needs to know of its logs: a `watch`'s store, or a shipper. */
+export interface ProbeSink extends Pick<CanaryPath, "destination" | "timeOfTag" | "storedUpTo"> {
   hasAuditLog: boolean;
-  withPipeline: WithPipeline;
-  storedUpTo(time: number): Promise<void>;
-  noteCheck(): void;
+  readLogTable(live: LiveServer, snapshot: Snapshot): Promise<Check[]>;
+  record(snapshot: Snapshot, more: Check[], policy: Policy | undefined): Promise<Observation>;
+  recordUnreachable(observation: Observation): Promise<void>;
 }
 
 const DEFAULT_INTERVAL = 30;
@@ -36,12 +32,10 @@ const DEFAULT_INTERVAL = 30;
 export async function scheduleProbe(
   service: Service,
   target: WatchedProbe,
-  engine: SigningEngine,
-  options: IngestOptions,
-  logsOf: (server: string) => ProbedLogs,
+  sinkOf: (server: string) => ProbeSink,
 ): Promise<void> {
   const live = await LiveServer.at(target);
-  const prober = new Prober(service, live, target, engine, options, logsOf);
+  const prober = new Prober(service, live, target, sinkOf);
   const interval = (target.interval ?? DEFAULT_INTERVAL) * SECOND;
   service.scheduler.add({ name: `Probing ${live.address}`, interval, firstAfter: 0, run: () => prober.probe() });
   // A server that does not answer must not hold up our own end.
@@ -59,9 +53,7 @@ class Prober {
     private readonly service: Service,
     private readonly live: LiveServer,
     private readonly target: WatchedProbe,
-    private readonly engine: SigningEngine,
-    private readonly options: IngestOptions,
-    private readonly logsOf: (server: string) => ProbedLogs,
+    private readonly sinkOf: (server: string) => ProbeSink,
   ) {
     this.server = target.server;
   }
@@ -73,30 +65,23 @@ class Prober {
   }
 
   async probe(): Promise<void> {
-    const { live, engine, options } = this;
+    const { live } = this;
     const snapshot = await this.snapshot().catch(async (error: unknown) => {
       if (this.server !== undefined && !this.service.stopping.aborted)
-        await addProbe(engine, this.server, unreachable(Date.now(), messageOf(error)));
+        await this.sinkOf(this.server).recordUnreachable(unreachable(Date.now(), messageOf(error)));
       throw error;
     });
     this.server ??= snapshot.variables.hostname ?? live.address;
     const { server } = this;
-    const logs = this.logsOf(server);
-    const path = {
-      live,
-      reader: engine,
-      server,
-      storedUpTo: (time: number) => logs.storedUpTo(time),
-      snapshot: () => this.snapshot(),
-    };
+    const sink = this.sinkOf(server);
+    const path = { ...sink, live, snapshot: () => this.snapshot() };
     const more = [
-      ...(logs.hasAuditLog
+      ...(sink.hasAuditLog
         ? await sendCanary(path, snapshot)
         : unchecked(`no audit log of ${server} is being watched`)),
-      ...(await readLogTable(live, snapshot, logs.withPipeline)),
+      ...(await sink.readLogTable(live, snapshot)),
     ];
-    const { checks } = await recordProbe(engine, server, snapshot, more, { ...options, policy: this.target.policy });
-    logs.noteCheck();
+    const { checks } = await sink.record(snapshot, more, this.target.policy);
 
     this.warnOf(
       checks.filter(

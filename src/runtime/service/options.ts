@@ -51,7 +51,7 @@ export function zonesOf({ servers = [], zones }: Pick<WatchOptions, "servers" | 
 export interface ShipOptions
   extends Omit<ParseOptions, "serverPattern">,
     SigningOptions,
-    Pick<WatchOptions, "signal" | "servers" | "listen"> {
+    Pick<WatchOptions, "signal" | "servers" | "listen" | "probes" | "longTransaction" | "rules"> {
   kafka: KafkaOptions;
   /** The folder in which it keeps how far it has come. */
   state: string;

@@ -1,20 +1,24 @@
+import { hostname } from "node:os";
 import { finishedFiles, hasChanged, type Streams } from "../../ingest/following/server-logs.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { LOG_KINDS, type LogKind, type QuietTimes } from "../../model/record.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import { pack } from "../../sinks/kafka/envelope.js";
+import { pack, type ShippedProbe } from "../../sinks/kafka/envelope.js";
 import { KafkaWriter } from "../../sinks/kafka/kafka-writer.js";
 import { newShipperState, Outbox } from "../../sinks/kafka/outbox.js";
 import type { Publisher } from "../../sinks/kafka/publisher.js";
 import { SECOND } from "../../util/time.js";
-import { zoneFor } from "../options.js";
+import { settingsFor, zoneFor } from "../options.js";
+import type { ProbeSink } from "../probe/prober.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { ShipOptions } from "../service/options.js";
 import type { Service } from "../service/service.js";
 import { FollowedServer, type Round } from "../stages/followed-server.js";
+import { ShippedProbes } from "./shipped-probes.js";
 
 const HEARTBEAT_INTERVAL = 5 * SECOND;
+const LONGEST_NAME = 300;
 
 /** What all the servers of a shipper share. */
 export interface ShipperParts {
@@ -37,6 +41,9 @@ export class ServerShipper extends FollowedServer {
   private quietUntil: QuietTimes | undefined;
   private sentAt = -Infinity;
   private heartbeatAt = -Infinity;
+  /** As the last heartbeat gave it. */
+  private fault: string | undefined;
+  private readonly probes: ShippedProbes;
 
   constructor(
     server: string,
@@ -44,6 +51,11 @@ export class ServerShipper extends FollowedServer {
     private readonly parts: ShipperParts,
   ) {
     super(server, parts.service, "Shipping");
+    this.probes = new ShippedProbes(settingsFor(server, options).longTransaction, (probe) => this.sendState(probe));
+  }
+
+  get probeSink(): ProbeSink {
+    return this.probes.sinkWith({ hasAuditLog: this.hasAuditLog, storedUpTo: (time) => this.writtenUpTo(time) });
   }
 
   /** Goes on from the state on disk. */
@@ -60,6 +72,7 @@ export class ServerShipper extends FollowedServer {
         maskLiterals,
         outbox: outboxes[at] as Outbox,
         send: (envelope) => publisher.send(server, envelope),
+        onBatch: (batch) => this.probes.look(batch),
         onSent: (records, unparsed) => service.monitor?.countRecords(server, log, records, unparsed),
       });
       const context = {
@@ -116,10 +129,16 @@ export class ServerShipper extends FollowedServer {
   }
 
   private async sendHeartbeat(fault: string | undefined): Promise<void> {
-    const { server, zone, quietUntil, parts } = this;
     if (performance.now() - this.heartbeatAt < HEARTBEAT_INTERVAL) return;
-    const envelope = await pack({ kind: "heartbeat", server, zone, time: Date.now(), quietUntil, fault }, parts.key);
-    await parts.publisher.send(server, envelope);
+    this.fault = fault;
+    await this.sendState();
     this.heartbeatAt = performance.now();
+  }
+
+  private async sendState(probe?: ShippedProbe): Promise<void> {
+    const { server, zone, quietUntil, fault, parts } = this;
+    const shipper = `${hostname()}:${this.options.state}`.slice(0, LONGEST_NAME);
+    const content = { server, zone, time: Date.now(), quietUntil, fault, shipper, probe };
+    await parts.publisher.send(server, await pack({ kind: "heartbeat", ...content }, parts.key));
   }
 }

@@ -21,7 +21,8 @@ async function prepareState(folder: string): Promise<() => unknown> {
 /** Follows logs and publishes their records to Kafka, redacted and signed, until `options.signal` says to stop. */
 export async function ship(paths: readonly string[], given: ShipOptions): Promise<void> {
   const options = { ...given, zones: zonesOf(given), state: resolve(given.state) };
-  const targets = targetsOf(paths, { ...options, server: options.server ?? hostname() });
+  const ownName = options.server ?? hostname();
+  const targets = targetsOf(paths, { ...options, server: ownName, probes: [] });
   const { Publisher } = await import("../../sinks/kafka/publisher.js");
   const service = await Service.start(options, async (service) => {
     service.onClose(await prepareState(options.state));
@@ -33,6 +34,15 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
     const source = new FileSource(service, { ...options, targets, ownFolder: options.state, newServer });
     for (const server of new Set(targets.map((target) => target.server ?? ""))) await source.serverNamed(server).open();
     await source.open();
+    for (const { server = ownName, ...probe } of options.probes ?? []) {
+      // Its heartbeats would say that it cannot read the server's logs, or make it pass for their second shipper.
+      if (!source.servers.has(server)) {
+        service.logger.warn(`${server} is not probed, because this shipper has none of its logs.`);
+        continue;
+      }
+      const { scheduleProbe } = await import("../probe/prober.js");
+      await scheduleProbe(service, { ...probe, server }, () => source.serverNamed(server).probeSink);
+    }
     service.logger.info(`Shipping ${[...source.servers.keys()].join(", ")}, signed with ${key.id}`);
     const describeStop = (isComplete: boolean) =>
       isComplete ? "Stopped. Kafka has all that was written." : "Stopped. The rest follows after the next start.";

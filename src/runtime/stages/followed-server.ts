@@ -4,8 +4,8 @@ import type { Assigned } from "../../ingest/following/followed-files.js";
 import { ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/chain-writer.js";
 import { sumOf } from "../../util/collections.js";
-import { Retry } from "../../util/retry.js";
-import { isNewPeriod } from "../../util/time.js";
+import { Retry, sleep } from "../../util/retry.js";
+import { isNewPeriod, SECOND } from "../../util/time.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { Service } from "../service/service.js";
 
@@ -74,6 +74,17 @@ export abstract class FollowedServer {
   status(): ServerStatus {
     const unread = sumOf(this.files, (file) => unreadBytes(file));
     return { server: this.server, lag: Date.now() - this.caughtUpAt, unreadBytes: unread, fault: this.retry.cause };
+  }
+
+  protected get hasAuditLog(): boolean {
+    return this.files.some(({ source }) => source.format.log === "audit");
+  }
+
+  /** Resolves when the sink has all that the logs held at some time. */
+  protected async writtenUpTo(time: number): Promise<void> {
+    const { stopping } = this.service;
+    while (this.caughtUpAt < time && (await sleep(SECOND / 10, stopping)));
+    stopping.throwIfAborted();
   }
 
   protected async reset(): Promise<void> {

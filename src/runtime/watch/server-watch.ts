@@ -5,12 +5,13 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
+import { taggedRecord } from "../../store/records/stored-records.js";
+import { addProbe } from "../../store/tables/probes.js";
 import { sumOf } from "../../util/collections.js";
-import { sleep } from "../../util/retry.js";
 import { isNewPeriod, MINUTE, SECOND } from "../../util/time.js";
 import { describeUnparsed } from "../ingest.js";
-import type { WithPipeline } from "../probe/probe.js";
-import type { ProbedLogs } from "../probe/prober.js";
+import { readLogTable, recordProbe, type WithPipeline } from "../probe/probe.js";
+import type { ProbeSink } from "../probe/prober.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { Service } from "../service/service.js";
 import { FollowedServer, type Round } from "../stages/followed-server.js";
@@ -41,7 +42,7 @@ export interface WatchParts {
 }
 
 /** Follows one server into the store, and decides when to commit, to evaluate the rules and to alert. */
-export class ServerWatch extends FollowedServer implements ProbedLogs {
+export class ServerWatch extends FollowedServer {
   private pipeline: ServerPipeline | undefined;
   private results: Results | undefined;
   private isUrgent = false;
@@ -126,11 +127,19 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
     this.parts.alerter.update(this.server, { findings: [], coverage: [] });
   }
 
-  get hasAuditLog(): boolean {
-    return this.files.some(({ source }) => source.format.log === "audit");
+  get probeSink(): ProbeSink {
+    const [{ server, options }, { engine }] = [this, this.parts];
+    return {
+      ...{ destination: "the store", hasAuditLog: this.hasAuditLog, storedUpTo: (time) => this.writtenUpTo(time) },
+      timeOfTag: async (tag, span) => (await taggedRecord(engine, server, tag, span))?.time,
+      readLogTable: (live, snapshot) => readLogTable(live, snapshot, this.withPipeline),
+      record: (snapshot, more, policy) =>
+        recordProbe(engine, server, snapshot, more, { ...options, policy }).finally(() => this.noteCheck()),
+      recordUnreachable: (observation) => addProbe(engine, server, observation),
+    };
   }
 
-  readonly withPipeline: WithPipeline = (work) =>
+  private readonly withPipeline: WithPipeline = (work) =>
     this.inTurn(async () => {
       if (this.isRetired || this.service.stopping.aborted) throw new Error("The watch is ending.");
       try {
@@ -140,12 +149,6 @@ export class ServerWatch extends FollowedServer implements ProbedLogs {
         throw error;
       }
     });
-
-  async storedUpTo(time: number): Promise<void> {
-    const { stopping } = this.service;
-    while (this.caughtUpAt < time && (await sleep(CONFIRMATION_TIME, stopping)));
-    stopping.throwIfAborted();
-  }
 
   noteCheck(): void {
     this.isUrgent = true;

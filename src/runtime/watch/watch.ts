@@ -55,8 +55,7 @@ export function startWatch(
       newServer: (server, namedAfter) => new ServerWatch(server, { ...options, namedAfter }, parts),
     });
     await checkStoredServers(engine, await source.open(), options);
-    for (const probe of probes)
-      await scheduleProbe(service, probe, engine, options, (server) => source.serverNamed(server));
+    for (const probe of probes) await scheduleProbe(service, probe, (server) => source.serverNamed(server).probeSink);
     // We write the results of every server in an embedded store. A ClickHouse server has other writers too.
     const host: JobsHost = {
       // Some jobs run once more after the deadline. Verifying ends by the signal to stop.

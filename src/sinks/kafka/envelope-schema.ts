@@ -1,4 +1,6 @@
 import { z } from "zod";
+import { STATUS_COUNTERS } from "../../model/counters.js";
+import { EVENT_KINDS } from "../../model/event-kind.js";
 import { LOG_KINDS, OPERATIONS } from "../../model/record.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { boundedJson, type Dictionaries, type Heartbeat, LATEST_TIME, type Records } from "./envelope.js";
@@ -52,12 +54,46 @@ const rows = z.object({
   shapes: listOf(z.object({ fingerprint: text, verb: text, statementClass: text, multiple: z.boolean() })),
 });
 
+const kinds = listOf(z.enum(EVENT_KINDS));
+const account = { user: text, host: text };
+const observation = z.object({
+  ...{ first: wholeTime, last: wholeTime, probes: z.literal(1) },
+  auditing: z.enum(["on", "off", "absent", "unreachable"]),
+  started: wholeTime,
+  settings: z.record(text, text.optional()),
+  filters: z
+    .object({
+      filters: listOf(z.object({ name: text, rule: text })),
+      assignments: listOf(z.object({ ...account, filter: text })),
+    })
+    .optional(),
+  logged: kinds.optional(),
+  writesFailed: count,
+  transactions: listOf(z.object({ connectionId: count, ...account, start: time, waitsFor: listOf(count) })).optional(),
+  checks: listOf(
+    z.object({
+      check: text,
+      kind: z.enum(["audit", "advice"]),
+      result: z.enum(["passed", "failed", "warning", "not checked"]),
+      detail: text,
+    }),
+  ),
+});
+const reading = z.object({
+  ...{ time: wholeTime, utcOffset: z.number(), started: time, connectionId: count, idBefore: count, idAfter: count },
+  ...{ running: z.number(), ownSets: z.number(), logged: kinds },
+  counters: z.record(z.enum(Object.keys(STATUS_COUNTERS)), z.number()),
+  ...{ leavesOut: z.boolean(), replicates: z.boolean(), isBuffered: z.boolean() },
+});
+
 const CONTENT = z.discriminatedUnion("kind", [
   z.object({
     kind: z.literal("heartbeat"),
     ...common,
     quietUntil: z.partialRecord(log, time).optional(),
     fault: text.optional(),
+    shipper: text.max(1000).optional(),
+    probe: z.object({ observation, reading: reading.optional() }).optional(),
   }),
   z.object({
     kind: z.literal("records"),

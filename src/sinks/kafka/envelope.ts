@@ -5,9 +5,11 @@ import type { Opening } from "../../ingest/streams/record-sink.js";
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import { isSignedBy, type SigningKey } from "../../integrity/keys/signing-key.js";
 import type { Signed } from "../../model/chain.js";
+import type { CounterReading } from "../../model/counters.js";
 import { CODE_COLUMNS, EventBatch, PLAIN_COLUMNS } from "../../model/event-batch.js";
 import { bytesOf } from "../../model/event-columns.js";
 import type { Loss } from "../../model/loss.js";
+import type { Observation } from "../../model/probe.js";
 import {
   type Client,
   type FileRef,
@@ -21,7 +23,8 @@ import {
 import { sumOf } from "../../util/collections.js";
 import { systemCodeOf } from "../../util/errors.js";
 
-// Version 1 of what shippers send. Workers must go on reading it, so a change needs a new version.
+// Version 1 of what shippers send. Workers must go on reading it, so a field never changes its meaning. An older
+// worker passes over the fields that it does not know.
 
 /** The rows that one file gave: whole ones up to `settled`, and if its end was reached, its tail up to `end`. */
 export interface Step {
@@ -52,6 +55,15 @@ export interface Heartbeat extends Common {
   quietUntil: QuietTimes | undefined;
   /** What keeps the shipper from reading. */
   fault?: string;
+  /** Its host and its folder. Release 0.1.0 sent neither this nor probes. */
+  shipper?: string;
+  probe?: ShippedProbe;
+}
+
+/** One probe of the server by its shipper. */
+export interface ShippedProbe {
+  observation: Observation;
+  reading?: CounterReading;
 }
 
 export interface Dictionaries {

@@ -22,6 +22,8 @@ export interface ShippingContext {
   outbox: Outbox;
   maskLiterals: boolean;
   send(envelope: Buffer): Promise<void>;
+  /** Shown each batch before it is sent. */
+  onBatch?(batch: EventBatch): void;
   onSent(records: number, unparsed: number): void;
 }
 
@@ -145,6 +147,7 @@ export class KafkaWriter implements RecordSink {
     const state = { ...this.state, head: this.chain.tip, latest, currentFile, losses, files: [...this.files.values()] };
     const records = Math.max(0, batch.length - this.repeatedRows);
     const unparsed = batch.operation.subarray(0, batch.length).filter((code) => code === OP.UNPARSED).length;
+    context.onBatch?.(batch);
     this.sending = pack(content, context.key, batch).then(async (envelope) => {
       await context.outbox.write(state, envelope);
       await context.send(envelope);

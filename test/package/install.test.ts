@@ -2,8 +2,12 @@ import { execFile } from "node:child_process";
 import { cpSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { KafkaServer } from "../support/kafka-server.mjs";
 import { ROOT, useScratch } from "../support/scratch.js";
+import { lacks } from "../support/services.js";
+import { Watcher } from "../support/watcher.mjs";
+import { eventually } from "../support/watching.js";
 
 const { folder } = useScratch();
 const run = (cwd, program, ...words) =>
@@ -46,6 +50,27 @@ test.concurrent("installs from npm pack", async () => {
   const packed = folder();
   await run(ROOT, "npm", "pack", "--pack-destination", packed);
   await checkInstallFrom(join(packed, readdirSync(packed)[0]));
+});
+
+test("installs without the embedded ClickHouse, and ships", async () => {
+  const [packed, project] = [folder(), folder({ "package.json": "{}" })];
+  await run(ROOT, "npm", "pack", "--pack-destination", packed);
+  const source = join(packed, readdirSync(packed)[0]);
+  await run(project, "npm", "install", "--prefer-offline", "--no-audit", "--omit=optional", source);
+  expect(Number.parseInt(await run(project, "du", "-sm", "node_modules"), 10)).toBeLessThan(100);
+  const [main, logs] = ["node_modules/.bin/dbwitness", "node_modules/dbwitness/examples/incident"];
+  await expect(run(project, main, "ingest", logs, "--store", "store")).rejects.toThrow("--omit=optional");
+  if (lacks("Kafka")) return;
+
+  const kafka = await KafkaServer.in(folder());
+  onTestFinished(() => kafka.stop());
+  await kafka.createTopic("dbwitness", 1);
+  const words = [logs, "--server", "db1", "--state", "state", "--brokers", kafka.broker];
+  const shipper = await new Watcher(words, { command: "ship", cwd: project, main }).started();
+  onTestFinished(() => shipper.stop("SIGKILL"));
+  await eventually(async () =>
+    expect(await shipper.metrics()).toMatchObject({ 'records_total{server="db1",log="audit"}': 573 }),
+  );
 });
 
 test.concurrent("installs from a git URL", async () => {

@@ -11,8 +11,8 @@ const MAIN = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 export class Watcher {
   log = "";
 
-  constructor(words, { command = "watch", ...options } = {}) {
-    const all = [MAIN, command, ...words, "--listen", "0", "--log-format", "text"];
+  constructor(words, { command = "watch", main = MAIN, ...options } = {}) {
+    const all = [main, command, ...words, "--listen", "0", "--log-format", "text"];
     this.process = spawn(process.execPath, all, { ...options, env: { ...process.env, TZ: "UTC", ...options.env } });
     this.process.stderr.on("data", (data) => {
       this.log += data;

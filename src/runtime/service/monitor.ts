@@ -4,7 +4,7 @@ import { Counter, Gauge, Registry } from "prom-client";
 import type { LogKind } from "../../model/record.js";
 import { COVERAGE_STATES, type Results, SEVERITIES } from "../../model/results.js";
 import type { DiskSpace } from "../../store/disk-space.js";
-import { messageOf, UserError } from "../../util/errors.js";
+import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 
@@ -94,7 +94,11 @@ export class Monitor {
     try {
       await once(server.listen(port, host), "listening");
     } catch (error) {
-      const message = `Cannot serve /metrics and /healthz (${messageOf(error)}). Choose another address with --listen.`;
+      const remedy =
+        systemCodeOf(error) === "EADDRINUSE"
+          ? `If another dbwitness runs on this host, give each its own port, as with --listen ${host}:${port + 1}.`
+          : "Choose another address with --listen.";
+      const message = `Cannot serve /metrics and /healthz (${messageOf(error)}). ${remedy}`;
       if (!optional) throw new UserError(message);
       logger.warn(message);
       return () => {};

@@ -49,7 +49,9 @@ async function loadChdb(): Promise<Chdb> {
   try {
     return await import("chdb");
   } catch (error) {
-    throw new UserError(`Embedded ClickHouse did not load. It needs Linux with glibc, or macOS. (${messageOf(error)})`);
+    throw new UserError(
+      `Embedded ClickHouse did not load. It needs Linux with glibc, or macOS, and an install without --omit=optional. (${messageOf(error)})`,
+    );
   }
 }
 

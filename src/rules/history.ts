@@ -17,6 +17,12 @@ export interface MissedHeartbeats extends Span {
   fault?: string;
 }
 
+/** A time in which the heartbeats showed something wrong with a server's shippers. */
+export type ShipperFault = Span & { open: boolean } & (
+    | { kind: "two-shippers"; shippers: string[] }
+    | { kind: "clock"; ahead: number }
+  );
+
 /** All that the rules know of a server, in no particular order. */
 export interface History extends ScanResult {
   server: string;
@@ -34,6 +40,7 @@ export interface History extends ScanResult {
   /** Oldest first. */
   verifications: Verification[];
   missedHeartbeats: MissedHeartbeats[];
+  shipperFaults?: ShipperFault[];
   /** Known only once the other rules have run. */
   failures?: RuleFailure[];
 }
@@ -152,7 +159,7 @@ export function spanOfHistory(history: History): Span | undefined {
   const { losses, probes, missedHeartbeats, allTimestamps } = history;
   const { innodb: _, ...logs } = history.logs;
   const spans = [...Object.values(logs), ...losses];
-  const first = probes[0]?.first ?? missedHeartbeats[0]?.start;
+  const first = probes[0]?.first ?? missedHeartbeats[0]?.start ?? history.shipperFaults?.[0]?.start;
   if (spans.length === 0) return allTimestamps ?? (first === undefined ? undefined : { start: first, end: first });
   return { start: Math.min(...spans.map((span) => span.start)), end: Math.max(...spans.map((span) => span.end)) };
 }

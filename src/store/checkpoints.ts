@@ -4,7 +4,7 @@ import type { Loss } from "../model/loss.js";
 import type { LogKind, QuietTimes } from "../model/record.js";
 import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
-import type { MissedHeartbeats } from "../rules/history.js";
+import type { MissedHeartbeats, ShipperFault } from "../rules/history.js";
 import type { ScanResult } from "../rules/scanning/scan-result.js";
 import { NOTHING_SCANNED, type ScannerState } from "../rules/scanning/stream-scanner.js";
 import type { RuleSettings } from "../rules/settings.js";
@@ -52,6 +52,7 @@ export interface Feed extends Partition {
   /** When the last message that showed all well was sent. It is stored only now and then. */
   heard: number;
   silences: MissedHeartbeats[];
+  faults?: ShipperFault[];
 }
 
 export function isSamePartition(a: Partition, b: Partition): boolean {

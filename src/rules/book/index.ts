@@ -32,6 +32,8 @@ export { privilegeChange } from "./privilege-change.js";
 export { ruleFailed } from "./rule-failed.js";
 export { sensitiveTableAccess } from "./sensitive-table-access.js";
 export { serverCrashed } from "./server-crashed.js";
+export { shipperClockOff } from "./shipper-clock-off.js";
+export { shipperConflict } from "./shipper-conflict.js";
 export { shipperSilent } from "./shipper-silent.js";
 export { tlsError } from "./tls-error.js";
 export { weakCrypto } from "./weak-crypto.js";

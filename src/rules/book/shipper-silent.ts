@@ -14,7 +14,7 @@ export const shipperSilent: HistoryRule = {
     "its logs. Coverage is unknown from the last record on, until the shipper has caught up.",
   remedy:
     "See why dbwitness ship has stopped on that host, and start it before the logs rotate away. If the server is " +
-    "gone for good, acknowledge this.",
+    "gone for good, run dbwitness retire.",
   falsePositives: "A host that is switched off on purpose. A network fault between the shipper and Kafka.",
   controls: cite(pci("10.7.2", "10.7.3"), nist("AU-5", "AU-5(2)"), soc2("CC7.2"), iso("A.8.15")),
   examples: {

@@ -18,7 +18,16 @@ export type Reason =
   | { kind: "part-lost"; log: LogKind; file: string }
   | { kind: "jump-between-files" | "trail-breaks-off"; file: string }
   | { kind: "output-elsewhere"; destination: string }
-  | { kind: "tampered" | "no-heartbeat" | "clock-step" | "wrong-timestamps" | "repeated-hour" | "trail-silent" }
+  | {
+      kind:
+        | "tampered"
+        | "two-shippers"
+        | "no-heartbeat"
+        | "clock-step"
+        | "wrong-timestamps"
+        | "repeated-hour"
+        | "trail-silent";
+    }
   | { kind: "scope-shrank" | "setting-after-hole" | "probed-switch" | "maybe-uninstalled" | "only-loaded" }
   | { kind: "crashed-sometime" | "stop-not-logged" | "start-not-logged" | "not-evaluated" }
   // audited
@@ -78,6 +87,7 @@ const GROUPS: Group[] = [
     "unknown",
     {
       tampered: "its stored records are not as they were signed",
+      "two-shippers": "two shippers sent under this name",
       "part-lost": ({ log, file }) =>
         `part of the ${log} log was lost; if a backup has what followed ${file || "the last record"}, ingest it`,
       "jump-between-files": ({ file }) => `ids jump between two audit files; add the file that came before ${file}`,

@@ -5,7 +5,7 @@ import type { LogKind, QuietTimes } from "../../model/record.js";
 import type { Results } from "../../model/results.js";
 import { shipperSilent } from "../../rules/book/shipper-silent.js";
 import { optionsOf } from "../../rules/rule.js";
-import type { Envelope } from "../../sinks/kafka/envelope.js";
+import type { Envelope, Heartbeat } from "../../sinks/kafka/envelope.js";
 import { type Feed, isSamePartition } from "../../store/checkpoints.js";
 import { storedServer } from "../../store/tables/checkpoints.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
@@ -15,7 +15,9 @@ import type { WorkerOptions } from "../service/options.js";
 import type { PipelineOptions } from "../stages/open-server.js";
 import { ServerPipeline } from "../stages/server-pipeline.js";
 import { applyEnvelope } from "./apply-envelope.js";
+import { HeartbeatWatch } from "./heartbeats.js";
 import { type RawLine, RawLines } from "./raw-lines.js";
+import { storeShippedProbe } from "./shipped-probes.js";
 
 /** A shipper sends its logs one after another. The rules wait this long for the other logs' lines of the same event. */
 const CONFIRMATION_TIME = 300;
@@ -37,6 +39,7 @@ export class FedServer {
   /** The worker logs the failures, since a store that is away fails all its servers. */
   private readonly retry = new Retry({ failing: "", recovered: "" }, SILENT_LOGGER);
   private readonly lock = pLimit(1);
+  private readonly heartbeats = new HeartbeatWatch();
   private heardAt = performance.now();
   private fedAt = -Infinity;
   private shipperFault: string | undefined;
@@ -79,7 +82,7 @@ export class FedServer {
         const pipeline = await this.open(envelope.zone);
         const outcome = envelope.kind === "records" ? await applyEnvelope(this.engine, pipeline, envelope) : "taken";
         this.fedAt = performance.now();
-        if (envelope.kind === "heartbeat") [this.quietUntil, this.shipperFault] = [envelope.quietUntil, envelope.fault];
+        if (envelope.kind === "heartbeat") await this.takeHeartbeat(pipeline, envelope);
         else if (typeof outcome === "object") onRefused(outcome.refused, envelope.log);
         // A shipper that keeps failing sends its last envelope again at each try.
         if (this.shipperFault === undefined && outcome !== "repeated")
@@ -89,6 +92,19 @@ export class FedServer {
       }
       await this.pipeline?.flush();
     });
+  }
+
+  private async takeHeartbeat(pipeline: ServerPipeline, heartbeat: Heartbeat & { key: string }): Promise<void> {
+    const { quietUntil, fault, shipper, key, time: sent, probe } = heartbeat;
+    const feed = pipeline.feed as Feed;
+    [this.quietUntil, this.shipperFault] = [quietUntil, fault];
+    feed.faults ??= [];
+    const name = `${shipper ?? "a shipper"} with the key ${key}`;
+    if (this.heartbeats.take({ shipper: name, sent, received: Date.now() }, feed.faults)) {
+      await pipeline.save(false);
+      this.noteUrgent();
+    }
+    if (probe && (await storeShippedProbe(this.engine, this.server, probe))) this.noteCheck();
   }
 
   /** Stores lines, and returns those that belong to no log. */
@@ -127,7 +143,7 @@ export class FedServer {
   /** Whether nothing was heard for the rule's threshold, and that is not yet a finding. */
   get seemsSilent(): boolean {
     const { pipeline } = this;
-    if (this.raw || !pipeline || pipeline.feed?.silences.at(-1)?.open) return false;
+    if (this.raw || !pipeline || pipeline.isRetired || pipeline.feed?.silences.at(-1)?.open) return false;
     return performance.now() - this.heardAt >= optionsOf(shipperSilent, pipeline.settings).threshold;
   }
 
@@ -156,7 +172,7 @@ export class FedServer {
     if (urgentSince !== undefined) return now - urgentSince >= CONFIRMATION_TIME ? "urgent" : "none";
     const long = pipeline?.longTransactions(this.quietUntil);
     if (this.raw?.hasSettled || long === "new") return "urgent";
-    const isOngoing = long === "known" || pipeline?.feed?.silences.at(-1)?.open;
+    const isOngoing = !pipeline?.isRetired && (long === "known" || pipeline?.feed?.silences.at(-1)?.open);
     const isChanged = !pipeline || pipeline.isEvaluationDue;
     const interval = isChanged ? this.evaluationInterval : REFRESH_INTERVAL;
     return (isChanged || isOngoing) && isNewPeriod(this.evaluatedAt, now, interval) ? "routine" : "none";

@@ -38,6 +38,11 @@ function recent(condition: string): string {
       WHERE ${condition} AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server`;
 }
 
+/** A record from after its retirement puts a server back in service. */
+const RETIRED = `SELECT server FROM (SELECT server, max(time) AS retired FROM amendments WHERE action = 'retire' GROUP BY server) AS gone
+      LEFT JOIN (SELECT server, max(last_time) AS last FROM checkpoints WHERE kind = 'file' GROUP BY server) AS files USING server
+      WHERE last <= toUnixTimestamp64Milli(retired)`;
+
 const rules = [
   rule(
     "audit-off",
@@ -65,7 +70,8 @@ const rules = [
     "Nothing is being stored for a server",
     "high",
     "No log of this server has had a signed write for 30 minutes, so no gap would be noticed.",
-    `SELECT toString(server) AS server, toUInt64(max(last_link) < now() - INTERVAL 30 MINUTE) AS value FROM ${LAST_LINKS} GROUP BY server`,
+    `SELECT toString(server) AS server, toUInt64(max(last_link) < now() - INTERVAL 30 MINUTE AND server NOT IN (${RETIRED})) AS value
+      FROM ${LAST_LINKS} GROUP BY server`,
   ),
 ];
 

@@ -2,13 +2,12 @@ import { AMENDMENTS_CHAIN, stillLost } from "../model/amendment.js";
 import { type Amendment, type ChainAmendment, type ChainEntry, ENTRY_TYPES } from "../model/chain.js";
 import type { Loss } from "../model/loss.js";
 import { LOG_KINDS } from "../model/record.js";
-import type { Reader } from "../store/engines/engine.js";
+import type { Reader, SharedEngine } from "../store/engines/engine.js";
 import { amendingEntries } from "../store/tables/chain.js";
 import { byStart } from "../util/spans.js";
-import { MINUTE, SECOND } from "../util/time.js";
+import { MINUTE, SECOND, secondOf } from "../util/time.js";
 import { appendEntry } from "./chain/entry.js";
-import { contentOf } from "./keys/signing-key.js";
-import type { SigningEngine } from "./keys/store-key.js";
+import { contentOf, type SigningKey } from "./keys/signing-key.js";
 
 export type DatedAmendment = ChainAmendment & Pick<Amendment, "action"> & { time: number };
 
@@ -21,13 +20,19 @@ export async function amendmentsOf(reader: Reader, server: string): Promise<Date
   });
 }
 
-export function signAmendment(engine: SigningEngine, amendment: Amendment): Promise<void> {
-  return appendEntry(engine, { ...AMENDMENTS_CHAIN, amendment });
+export function signAmendment(engine: SharedEngine, key: SigningKey, amendment: Amendment): Promise<void> {
+  return appendEntry(engine, key, { ...AMENDMENTS_CHAIN, amendment });
 }
 
 /** When the server was last forgotten as a whole, or 0. */
 export function forgottenAt(amendments: readonly DatedAmendment[]): number {
   return amendments.findLast(({ forgotten }) => forgotten === "all")?.time ?? 0;
+}
+
+/** When the server was last taken out of service, if it was. */
+export function retiredAt(amendments: readonly DatedAmendment[]): number | undefined {
+  const last = amendments.findLast(({ action, forgotten }) => action === "retire" || forgotten === "all");
+  return last?.action === "retire" ? secondOf(last.time) : undefined;
 }
 
 /** What repairs could not bring back. One damaged part can have held thousands of files, so neighbours are joined. */

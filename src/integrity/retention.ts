@@ -50,7 +50,7 @@ export async function dropExpired(engine: SigningEngine, retention: Retention, f
   const dropped = await expired(engine, retention);
   if (dropped.length === 0) return [];
   if (engine.isEmbedded) await useReserve(folder);
-  await appendEntry(engine, { ...RETENTION_CHAIN, dropped });
+  await appendEntry(engine, await engine.signingKey(), { ...RETENTION_CHAIN, dropped });
   for (const log of LOG_KINDS) {
     const before = Math.max(0, ...dropped.filter((each) => each.log === log).map((each) => each.before));
     await dropMonthsBefore(engine, log, before);

@@ -1,6 +1,6 @@
 import type { ChainAmendment, LostRows } from "./chain.js";
 
-/** The chain that records each `repair` and `forget`. */
+/** The chain that records each `repair`, `forget` and `retire`. */
 export const AMENDMENTS_CHAIN = { server: "", log: "amendments" };
 
 export function isForgotten({ forgotten }: ChainAmendment, fileId: number): boolean {

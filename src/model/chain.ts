@@ -149,7 +149,7 @@ export interface AmendmentLine {
 }
 
 export interface Amendment {
-  action: "repair" | "forget";
+  action: "repair" | "forget" | "retire";
   by: string;
   note: string;
   lines: AmendmentLine[];

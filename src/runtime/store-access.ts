@@ -95,8 +95,9 @@ export class StoreAccess {
   }
 
   /** For what only the holder of the store's key may do. A new key would prove nothing. */
-  async requireKey(): Promise<void> {
-    if (await this.ownKey()) return;
+  async requireKey(): Promise<SigningKey> {
+    const key = await this.ownKey();
+    if (key) return key;
     const path = keyPathOf(this.location, this.options.key);
     throw new UserError(`This needs the store's signing key, and there is none at ${path}. Give its place with --key.`);
   }

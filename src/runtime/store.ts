@@ -195,6 +195,11 @@ export class Store {
     return (await import("./amending/commands.js")).runForget(this.access, paths, options);
   }
 
+  /** Signs that a server is out of service. Its history stays, its open findings end, and its silence is no alert. */
+  async retire(server: string, note: Note): Promise<void> {
+    return (await import("./amending/retire.js")).retire(this.access, server, reasonOf(note));
+  }
+
   /** The id of the signing key, which is the public key itself. Undefined if there is none yet. */
   async publicKey(): Promise<string | undefined> {
     return this.access.publicKey();

@@ -81,7 +81,7 @@ groups:
               rawSql: |-
                 SELECT toString(server) AS server, found AS value FROM (SELECT DISTINCT server FROM checkpoints WHERE kind = 'server') AS known LEFT JOIN (
                 SELECT server, count() AS found FROM findings
-                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'evidence-tampered', 'log-lost', 'rule-failed', 'shipper-silent') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
+                WHERE rule IN ('audit-config-changed', 'audit-incomplete', 'audit-silent', 'audit-records-lost', 'evidence-tampered', 'log-lost', 'rule-failed', 'shipper-conflict', 'shipper-silent') AND severity >= 'high' AND acknowledged IS NULL AND (end IS NULL OR end >= $__fromTime) GROUP BY server) AS recent USING server
           - refId: B
             datasourceUid: __expr__
             model:
@@ -170,7 +170,10 @@ groups:
               queryType: table
               format: 1
               rawSql: |-
-                SELECT toString(server) AS server, toUInt64(max(last_link) < now() - INTERVAL 30 MINUTE) AS value FROM (
+                SELECT toString(server) AS server, toUInt64(max(last_link) < now() - INTERVAL 30 MINUTE AND server NOT IN (SELECT server FROM (SELECT server, max(time) AS retired FROM amendments WHERE action = 'retire' GROUP BY server) AS gone
+                LEFT JOIN (SELECT server, max(last_time) AS last FROM checkpoints WHERE kind = 'file' GROUP BY server) AS files USING server
+                WHERE last <= toUnixTimestamp64Milli(retired))) AS value
+                FROM (
                 SELECT server, log, fromUnixTimestamp64Milli(JSONExtractInt(body, 'time'), 'UTC') AS last_link FROM seal_rows
                 WHERE (server, log, (chain, sequence)) IN (SELECT server, log, max((chain, sequence)) FROM seal_rows GROUP BY server, log)
                 AND server IN (SELECT server FROM checkpoints WHERE kind = 'server') LIMIT 1 BY server, log) GROUP BY server

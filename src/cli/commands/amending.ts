@@ -72,3 +72,12 @@ export async function forget(invocation: Invocation, paths: string[]): Promise<v
     await say(`Forgot ${describeForgotten(forgotten)}. A signed record says so. The logs can be read again.`);
   });
 }
+
+export async function retire(invocation: Invocation): Promise<void> {
+  const { server, note = "", by } = invocation;
+  if (server === undefined) throw new UserError("Name the server to retire, with --server.");
+  await withStore(invocation, async (store) => {
+    await store.retire(server, { note, by });
+    await print(`Retired ${printable(server)}. Its history stays. A newer record puts it back in service.\n`);
+  });
+}

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { FLAGS, reworded } from "../flags.js";
-import { ALERTING, BACKGROUND_JOBS, define, LOG_ZONE, running } from "./define.js";
+import { ALERTING, BACKGROUND_JOBS, define, LOG_ZONE, PROBING, running } from "./define.js";
 
 const stores = () => import("../commands/stores.js");
 
@@ -22,6 +22,7 @@ export function defineFleet(program: Command): void {
       FLAGS.year,
       FLAGS.timestampFormat,
       FLAGS.maskLiterals,
+      ...[FLAGS.probe, FLAGS.probeInterval, ...PROBING, FLAGS.longTransaction],
     ],
     "ship /var/log/mysql --brokers kafka1:9092,kafka2:9092",
     "ship --config /etc/dbwitness/config.yaml",
@@ -53,6 +54,14 @@ export function defineFleet(program: Command): void {
     "worker --brokers kafka1:9092 --store https://writer@clickhouse:8443 --alertmanager http://localhost:9093",
     "worker --config /etc/dbwitness/config.yaml --raw-topic filebeat",
   ).action(running(() => import("../commands/watch.js"), "worker"));
+
+  define(
+    program,
+    "retire",
+    "sign that a server is out of service, so that its silence is no alert; its history stays",
+    [reworded(FLAGS.server, "the server"), FLAGS.note, FLAGS.by, FLAGS.store, FLAGS.key],
+    "retire --server db7 --note 'replaced by db9'",
+  ).action(running(() => import("../commands/amending.js"), "retire"));
 
   define(
     program,

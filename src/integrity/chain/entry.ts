@@ -7,6 +7,7 @@ import {
   type StoredEntry,
 } from "../../model/chain.js";
 import type { LogKind } from "../../model/record.js";
+import type { SharedEngine } from "../../store/engines/engine.js";
 import { lastEntries, storeEntries } from "../../store/tables/chain.js";
 import { storedStreams } from "../../store/tables/checkpoints.js";
 import { sha256 } from "../../util/sha256.js";
@@ -41,9 +42,9 @@ export function tipOfStored(entry: StoredEntry | undefined): ChainTip | undefine
 }
 
 /** Adds an entry to a chain that no one else is writing. */
-export async function appendEntry(engine: SigningEngine, content: EntryContent): Promise<void> {
+export async function appendEntry(engine: SharedEngine, key: SigningKey, content: EntryContent): Promise<void> {
   const last = (await lastEntries(engine, content.server)).find(({ log }) => log === content.log);
-  await storeEntries(engine, [nextEntry(tipOfStored(last), await engine.signingKey(), content)]);
+  await storeEntries(engine, [nextEntry(tipOfStored(last), key, content)]);
 }
 
 /** Signs that a server's records now belong to another. Call it before they are copied. */
@@ -53,6 +54,11 @@ export async function signRename(engine: SigningEngine, from: string, to: string
     if (entry.log === COUNTERSIGNED) continue;
     const interrupted = isAfter(entry, streams.get(entry.log as LogKind)?.sealed) || undefined;
     if ((JSON.parse(entry.body) as ChainEntry).renamedTo === undefined)
-      await appendEntry(engine, { server: from, log: entry.log, renamedTo: to, interrupted });
+      await appendEntry(engine, await engine.signingKey(), {
+        server: from,
+        log: entry.log,
+        renamedTo: to,
+        interrupted,
+      });
   }
 }

@@ -11,7 +11,8 @@ export function Amendments({ content: { amendments, zone } }: { content: Content
   return (
     <>
       <p class="note">
-        <strong>Amendments:</strong> the store was changed with dbwitness repair or forget. Each change is signed.
+        <strong>Amendments:</strong> the store was changed with dbwitness repair, forget or retire. Each change is
+        signed.
         {earlier > 0 && ` The query amendments has ${countOf(earlier, "earlier line")} too.`}
       </p>
       <Table kind="amendments" headings={["Time", "Command", "By", "Server", "What was done"]}>

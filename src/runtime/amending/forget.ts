@@ -142,7 +142,12 @@ export async function forget(engine: SigningEngine, plan: readonly Forgotten[], 
   const work = await Promise.all(plan.map(async (each) => ({ each, state: await signedStateOf(engine, each.server) })));
   for (const { each, state } of work) refuseSecondWriter(engine, each.server, state);
   const chains = work.flatMap(({ each, state }) => chainsOf(each, state));
-  await signAmendment(engine, { action: "forget", ...reason, lines: plan.map(lineOf), chains });
+  await signAmendment(engine, await engine.signingKey(), {
+    action: "forget",
+    ...reason,
+    lines: plan.map(lineOf),
+    chains,
+  });
   for (const { each, state } of work)
     await (each.isWhole ? forgetServer(engine, each.server, state) : forgetFiles(engine, each, state));
 }

@@ -108,7 +108,14 @@ class Repair {
     if (this.lines.length > 0) {
       const { by, note = "" } = options;
       const { lines, chains } = this;
-      await signAmendment(engine, { action: "repair", by, note, lines, chains, parts: parts.map(nameOfPart) });
+      await signAmendment(engine, await engine.signingKey(), {
+        action: "repair",
+        by,
+        note,
+        lines,
+        chains,
+        parts: parts.map(nameOfPart),
+      });
       for (const [server, logs] of this.changed) await this.evaluate(server, logs);
     }
     const remaining = this.lines.length > 0 ? await this.verifyAgain() : problems.filter(({ kind }) => kind === "key");

@@ -11,7 +11,7 @@ import { knownDamage } from "../../store/damage.js";
 import { describeLowSpace, diskSpaceOf } from "../../store/disk-space.js";
 import { serveStore } from "../../store/engines/socket-engine.js";
 import { StoreDamagedError } from "../../store/engines/store-errors.js";
-import { lastEntries } from "../../store/tables/chain.js";
+import { lastEntries, retirementVersions } from "../../store/tables/chain.js";
 import { rowsIn } from "../../store/tables/countersigned.js";
 import { type MaintenanceWindow, MUTE_TABLES, saveMaintenance } from "../../store/tables/mutes.js";
 import { probeVersions } from "../../store/tables/probes.js";
@@ -103,13 +103,21 @@ function storeCheck(service: Service, { engine }: JobsHost): () => Promise<void>
   };
 }
 
-/** Other commands write mutes and probes. An embedded store gets them through our socket, and a server is polled. */
+/** For each server, a value that changes with each probe or retirement. */
+async function checkVersions(engine: SigningEngine): Promise<Map<string, string>> {
+  const versions = await probeVersions(engine);
+  for (const [server, version] of await retirementVersions(engine))
+    versions.set(server, `${versions.get(server)} ${version}`);
+  return versions;
+}
+
+/** Other commands write mutes, probes and retirements. An embedded store gets them through our socket, and a server is polled. */
 async function followOutsideWrites(service: Service, host: JobsHost, signNewRows: () => Promise<void>): Promise<void> {
   const { engine, folder, alerter, noteCheck } = host;
-  let [known, signedMutes] = [await probeVersions(engine), 0];
+  let [known, signedMutes] = [await checkVersions(engine), 0];
   const takeIn = async () => {
     await alerter.loadMutes();
-    const [before, now] = [known, await probeVersions(engine)];
+    const [before, now] = [known, await checkVersions(engine)];
     known = now;
     for (const [server, version] of now) if (before.get(server) !== version) noteCheck(server);
     const mutes = await rowsIn(engine, MUTE_TABLES);

@@ -1,4 +1,4 @@
-import { amendmentsOf, type DatedAmendment, forgottenAt, lossesOf } from "../../integrity/amendments.js";
+import { amendmentsOf, type DatedAmendment, forgottenAt, lossesOf, retiredAt } from "../../integrity/amendments.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { SignedResults } from "../../integrity/signed-results.js";
 import type { Observation } from "../../model/probe.js";
@@ -8,6 +8,7 @@ import { brokenResults, type Problem, type Verification } from "../../model/veri
 import { evaluate } from "../../rules/evaluate.js";
 import { type History, spanOfHistory } from "../../rules/history.js";
 import { withRetention } from "../../rules/retention.js";
+import { closedAtRetirement, isStillRetired, untilRetirement } from "../../rules/retirement.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
 import type { ServerCheckpoint, StreamCheckpoint, Tampering } from "../../store/checkpoints.js";
@@ -51,6 +52,8 @@ function withMended(
 
 /** Works out one server's results and stores them. Between evaluations it remembers what need not be read again. */
 export class Evaluator {
+  /** As of the last evaluation. */
+  isRetired = false;
   private readonly results: SignedResults;
   private readonly blocks: BlockStore;
   private readonly lookups: CachedLookups;
@@ -122,7 +125,11 @@ export class Evaluator {
     newRecords: number,
   ): Promise<{ results: Results; blocksHash: string }> {
     const { engine, server } = this;
-    const [history, dropped] = [await this.historyOf(checkpoint, streams), await this.dropped()];
+    const [whole, dropped] = [await this.historyOf(checkpoint, streams), await this.dropped()];
+    const retirement = retiredAt((await this.checks()).amendments);
+    const retired = retirement !== undefined && isStillRetired(whole, retirement) ? retirement : undefined;
+    const history = retired === undefined ? whole : untilRetirement(whole, retired);
+    this.isRetired = retired !== undefined;
     const frozen = dropped.length > 0;
     const { results: earlier, intact } = this.earlier
       ? { results: this.earlier, intact: true }
@@ -134,13 +141,14 @@ export class Evaluator {
     }
     const areBlocksIntact = this.earlier !== undefined || (await this.blocks.hash()) === checkpoint.blocksHash;
     const before = intact && areBlocksIntact ? changedFrom : EVERYTHING;
-    const settled = before === EVERYTHING ? { findings: [], transactions: [] } : earlier;
+    // A rule that fails keeps its findings, unless someone has edited them.
+    const settled = before === EVERYTHING ? { findings: intact ? earlier.findings : [], transactions: [] } : earlier;
     const isQuick = this.earlier && before !== EVERYTHING && newRecords <= MOST_RECORDS_OF_QUICK;
     this.lookups.beginEvaluation(before, new StoreLookups(isQuick ? engine : slowLaneOf(engine), server));
     const blocks = before === EVERYTHING ? [] : await this.blocks.load();
     const found = await evaluate(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
     await this.blocks.replace(found.blocks);
-    const results = withRetention(found, earlier, dropped);
+    const results = withRetention(retired === undefined ? found : closedAtRetirement(found, retired), earlier, dropped);
     const tips = [...streams].map(([log, { sealed }]) => [
       log,
       sealed ? { chain: sealed.chain, sequence: sealed.sequence } : null,
@@ -179,6 +187,7 @@ export class Evaluator {
     return {
       ...{ server, zone, logs, losses, probes, missedHeartbeats, auditQuietUntil: quietUntil?.audit },
       verifications: tampered.reduce((all, each) => withMended(all, server, each), verifications),
+      shipperFaults: feed?.faults,
       allTimestamps:
         timestamps.length > 0 ? { start: Math.min(...timestamps), end: Math.max(...timestamps) } : undefined,
       ...joinScanResults(...scanResult),

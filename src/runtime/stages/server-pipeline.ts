@@ -87,6 +87,10 @@ export class ServerPipeline {
     return this.checkpoint.settings;
   }
 
+  get isRetired(): boolean {
+    return this.evaluator.isRetired;
+  }
+
   get zone(): string {
     return this.checkpoint.zone;
   }

@@ -36,7 +36,7 @@ async function* respond(engine: SharedEngine, call: Call, onInsert: () => Promis
       for await (const bytes of engine.native(call.native, call.parameters)) yield { value: bytes.toString("base64") };
     else if (call.insert === READ_TABLE || call.insert === COUNTER_TABLE)
       await engine.insertRows(call.insert, call.values);
-    else if ([...MUTE_TABLES, PROBE_TABLE].includes(call.insert))
+    else if ([...MUTE_TABLES, PROBE_TABLE, "seal_rows"].includes(call.insert))
       await engine.insertRows(call.insert, call.values).then(onInsert);
     else throw new Error(`${call.insert} cannot be written while the store is watched.`);
     yield { done: true };

@@ -95,3 +95,11 @@ export function knownStreams(reader: Reader, server?: string): Promise<readonly 
     UNION ALL SELECT server, '' FROM coverage WHERE ${own} UNION ALL SELECT server, '' FROM findings WHERE ${own}) ORDER BY server, log`;
   return server === undefined ? reader.rows(sql) : rowsOfServer(reader, server, sql);
 }
+
+/** For each server that was retired, a value that changes each time it is. */
+export async function retirementVersions(reader: Reader): Promise<Map<string, string>> {
+  const sql = "SELECT server, toString(max(time)) AS version FROM amendments WHERE action = 'retire' GROUP BY server";
+  return new Map(
+    (await reader.rows<{ server: string; version: string }>(sql)).map(({ server, version }) => [server, version]),
+  );
+}

@@ -1,11 +1,12 @@
+import type { Amendment } from "../../model/chain.js";
 import { countOf } from "../../util/wording.js";
 import type { Reader } from "../engines/engine.js";
 import { OF_SERVER, type Selection, selectionParameters } from "./selection.js";
 
-/** A row of the view `amendments`: what one `repair` or `forget` did to one server, or to the store as a whole. */
+/** A row of the view `amendments`: what one `repair`, `forget` or `retire` did to one server, or to the store as a whole. */
 export interface AmendmentRow {
   time: string;
-  action: "repair" | "forget";
+  action: Amendment["action"];
   user: string;
   server: string;
   detail: string;

@@ -30,7 +30,7 @@ describe.skipIf(lacks("Kafka"))("through a real Kafka", () => {
     await plain.ingest([logs], { server: "db1", tz: "UTC" });
     const contentOf = async (store) =>
       anonymous([await textsOf(store), await store.findings(), await store.coverage()]);
-    const expected = await contentOf(plain);
+    const expected = await contentOf(plain).finally(() => plain.close());
     await fleet.until(async (store) => expect(await contentOf(store)).toEqual(expected));
     expect((await fleet.read((store) => store.verify({ logs: [logs] }))).problems).toEqual([]);
   });

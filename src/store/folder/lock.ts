@@ -11,10 +11,11 @@ const LOCK_TIMEOUT = 10 * SECOND;
 const POLL = 100;
 const HOLDER = "holder.json";
 
-const statusOf = (folder: string) => readFile(join(folder, "status"), "utf8").catch(() => "");
-const pidIn = (status: string) => Number(/^PID: (\d+)/.exec(status)?.[1] ?? 0);
+/** On a full disk the file is there, but empty. */
+const statusOf = (folder: string) => readFile(join(folder, "status"), "utf8").catch(() => undefined);
+const pidIn = (status = "") => Number(/^PID: (\d+)/.exec(status)?.[1] ?? 0);
 
-async function holderOf(folder: string, status: string): Promise<ProcessIdentity | undefined> {
+async function holderOf(folder: string, status: string | undefined): Promise<ProcessIdentity | undefined> {
   const holder = await readFile(join(folder, HOLDER), "utf8")
     .then((text) => JSON.parse(text) as ProcessIdentity)
     .catch(() => undefined);
@@ -27,7 +28,7 @@ export async function describeHolder(folder: string): Promise<string> {
   return holder ? describeProcess(holder) : status ? `process ${pidIn(status)}` : "another process";
 }
 
-async function seemsHeld(folder: string, status: string): Promise<boolean> {
+async function seemsHeld(folder: string, status: string | undefined): Promise<boolean> {
   const holder = await holderOf(folder, status);
   return (!holder || isLocal(holder)) && isRunning(pidIn(status));
 }
@@ -42,7 +43,7 @@ export async function whenFree<Opened>(
   for (const deadline = Date.now() + LOCK_TIMEOUT; ; await setTimeout(POLL)) {
     const [isLate, status] = [Date.now() >= deadline, await statusOf(folder)];
     // In the end it tries regardless: after a crash the file may name a process that has since got that number.
-    if (!isLate && (status === refusedBy || (await seemsHeld(folder, status)))) {
+    if (!isLate && ((status !== undefined && status === refusedBy) || (await seemsHeld(folder, status)))) {
       await whileBusy();
       continue;
     }
@@ -53,7 +54,7 @@ export async function whenFree<Opened>(
     } catch (error) {
       // If we had got the lock, the file would be gone or ours. A holder in another container shows only this way.
       refusedBy = await statusOf(folder);
-      if (refusedBy === "" || (refusedBy !== status && pidIn(refusedBy) === process.pid)) throw error;
+      if (refusedBy === undefined || (refusedBy !== status && pidIn(refusedBy) === process.pid)) throw error;
       if (isLate)
         throw new UserError(
           `The store ${folder} is in use by ${await describeHolder(folder)}. Try again when that has ended.`,

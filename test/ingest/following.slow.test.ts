@@ -58,6 +58,8 @@ test("logs that appear and grow in pieces give the results of ingest, even when 
       await (piece === 0 ? watcher.caughtUp() : setTimeout(150));
     }
   }
+  // A stop waits only some seconds for what is unread.
+  await watcher.caughtUp();
   expect(await watcher.stop()).toBe(0);
   cli(["ingest", capture("incident"), "--store", ingested.location]);
   const [actual, expected] = [await watched.read(everything), await ingested.read(everything)];

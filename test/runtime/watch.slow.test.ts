@@ -125,6 +125,7 @@ test.skipIf(lacks("mariadbd") || lacks("logrotate")).each(["create", "copytrunca
     await workAndRotate();
     await session.run(`DO ${count++}`);
     await setTimeout(2000);
+    await watcher.caughtUp();
     await watcher.stop();
     await session.close();
     await expectEachOnce(logs, count);

@@ -6,6 +6,7 @@ import type { Reader } from "../store/engines/engine.js";
 import { decodeState, signatureOfState } from "../store/saved-state.js";
 import { lastEntries } from "../store/tables/chain.js";
 import { forThisScanner, savedStates } from "../store/tables/checkpoints.js";
+import { upgradedAt } from "../store/tables/countersigned.js";
 import { parsedOrNothing } from "../util/json.js";
 import { contentOf, isSignedBy } from "./keys/signing-key.js";
 import type { ResultsSignature } from "./signed-results.js";
@@ -42,41 +43,69 @@ function placeOf(stream: StreamCheckpoint | undefined): Partial<StreamCheckpoint
   return { losses, sealed, table, lines };
 }
 
+/**
+ * Says whether a log's state may be without a signature, as that of release 0.1.0 is. It may beside results that
+ * 0.1.0 has signed. With no signed results at all, the log must have no entry from after the upgrade.
+ */
+async function unsignedTest(reader: Reader, results: ResultsSignature | undefined, entries: readonly StoredEntry[]) {
+  if (results) return () => results.streams === undefined;
+  const upgrade = await upgradedAt(reader);
+  const isOld = ({ body }: StoredEntry) => (parsedOrNothing<ChainEntry>(body)?.time ?? Infinity) < upgrade;
+  return (log: string) => entries.filter((entry) => entry.log === (log || entry.log)).every(isOld);
+}
+
 export async function signedStateOf(reader: Reader, server: string): Promise<SignedState> {
   // The entries first: a running writer can then only make the checkpoints newer than them.
   const [entries, rows] = [await lastEntries(reader, server), await savedStates(reader, server)];
   const dataOf = (kind: string, log = "") => rows.find((row) => row.kind === kind && row.log === log)?.data;
   const signed = parsedOrNothing<Signed>(dataOf("answers") ?? "");
-  const evaluated = signed && contentOf<ResultsSignature>(signed, "answers 1")?.streams;
+  const content = signed && contentOf<ResultsSignature>(signed, "answers 1");
+  const results = content?.server === server ? content : undefined;
+  const hasUnsigned = rows.some(
+    ({ kind, log, data }) => kind !== "answers" && !signatureOfState(data, { server, log }),
+  );
+  const mayBeUnsigned = hasUnsigned ? await unsignedTest(reader, results, entries) : () => false;
   const [faults, keys] = [[] as StateFault[], new Set<string>()];
 
-  function read<State>(log: string): { state?: State; isSound: boolean } {
+  function read<State>(log: string): { state?: State; isSound: boolean; isSigned?: boolean } {
     const data = dataOf(log ? "stream" : "server", log);
     if (data === undefined) return { isSound: true };
-    const state = parsedOrNothing<object>(data) ? decodeState<State>(data) : undefined;
+    const parsed = parsedOrNothing<{ version?: number }>(data);
     const signature = signatureOfState(data, { server, log });
-    // Release 0.1.0 signed no state. Once this one has evaluated it, it must be signed.
-    const isSound = signature ? isSignedBy(signature.key, signature.bytes, signature.signature) : !evaluated && !!state;
+    const isSound = signature
+      ? isSignedBy(signature.key, signature.bytes, signature.signature)
+      : parsed !== undefined && parsed.version === undefined && mayBeUnsigned(log);
+    const key = signature?.key ?? results?.key;
     if (!isSound) faults.push({ log, detail: "the saved state is not as it was signed" });
-    else if (signature) keys.add(signature.key);
-    return { state, isSound };
+    else if (key) keys.add(key);
+    return { state: parsed && decodeState<State>(data), isSound, isSigned: signature !== undefined };
   }
 
   const own = read<ServerCheckpoint>("");
   const streams = new Map<LogKind, StreamCheckpoint>();
+  let hasRecords = false;
   for (const log of LOG_KINDS) {
-    const [{ state, isSound }, before] = [read<StreamCheckpoint>(log), evaluated?.[log]];
-    const last = own.state?.feed?.shipped ? undefined : entries.find((entry) => entry.log === log);
-    const isOld = isFarBehind(state?.sealed, last) || (!!before && isAfter(before, state?.sealed));
+    const { state, isSound, isSigned } = read<StreamCheckpoint>(log);
+    const [last, evaluatedUpTo] = [entries.find((entry) => entry.log === log), results?.streams?.[log]];
+    const isMissing = !state && !!last && parsedOrNothing<ChainEntry>(last.body)?.renamedTo === undefined;
+    const isOld =
+      (!own.state?.feed?.shipped && isFarBehind(state?.sealed, last)) ||
+      (!!evaluatedUpTo && isAfter(evaluatedUpTo, state?.sealed)) ||
+      (!state && own.state?.reviewed?.[log] !== undefined);
     if (isSound && isOld) faults.push({ log, detail: "the saved state is gone, or an older one was put back" });
-    if (state && isSound && !isOld) streams.set(log, forThisScanner(state));
-    else if (!isSound || isOld) streams.set(log, withFullRescan({ ...newStream(0), ...placeOf(state) }));
+    // After a crash in a log's first write it is missing too. Either way, the stored records must count.
+    if (isMissing || isOld || !isSound) streams.set(log, withFullRescan({ ...newStream(0), ...placeOf(state) }));
+    else if (state) streams.set(log, forThisScanner(isSigned ? state : withFullRescan(state)));
+    hasRecords ||= isMissing || (state?.currentFile ?? null) !== null;
   }
-  if (!own.state && own.isSound && (signed || [...streams.values()].some(({ currentFile }) => currentFile !== null)))
-    faults.push({ log: "", detail: "the saved state is gone" });
-  const { zone = "UTC", feed } = own.state ?? {};
-  const checkpoint: ServerCheckpoint | undefined = own.isSound
-    ? own.state
-    : { zone, feed, settings: { ...DEFAULT_SETTINGS, edition: 0 }, reviewDue: true };
+  if (!own.state && own.isSound && (signed || hasRecords)) faults.push({ log: "", detail: "the saved state is gone" });
+  const checkpoint = own.isSound && (own.isSigned || results || !own.state) ? own.state : withoutSettings(own.state);
   return { checkpoint, streams, entries, faults, keys: [...keys, ...(checkpoint?.earlierKeys ?? [])] };
+}
+
+/** For a state that no key vouches for. Its exceptions and severities could hide findings. */
+function withoutSettings(state: ServerCheckpoint | undefined): ServerCheckpoint {
+  const { zone = "UTC", feed, namedAfter, settings } = state ?? {};
+  const customRules = Array.isArray(settings?.customRules) ? settings.customRules : [];
+  return { zone, feed, namedAfter, settings: { ...DEFAULT_SETTINGS, customRules, edition: 0 }, reviewDue: true };
 }

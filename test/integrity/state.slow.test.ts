@@ -32,11 +32,29 @@ test.each([
     "an exception put into the settings",
     editState("server", `replace(data, '"rules":{}', '"rules":{"privilege-change":{"except":{"users":["*"]}}}')`),
   ],
+  [
+    "settings that pose as those of release 0.1.0",
+    "ALTER TABLE checkpoint_rows DELETE WHERE kind = 'answers'",
+    editState(
+      "server",
+      `replace(replaceRegexpOne(data, ',"version":2,"signature":"[^"]*"', ''), '"rules":{}', '"rules":{"audit-stopped":{"severity":"low"}}')`,
+    ),
+  ],
+  [
+    "a deleted stream, with the results' signature",
+    "ALTER TABLE checkpoint_rows DELETE WHERE kind = 'answers' OR (kind = 'stream' AND log = 'error')",
+  ],
+  [
+    "all that tells of a server's results, deleted",
+    "ALTER TABLE checkpoint_rows DELETE WHERE kind IN ('server', 'answers')",
+    ...["finding", "coverage", "transaction"].map((table) => `TRUNCATE TABLE ${table}_rows`),
+  ],
   ["deleted settings", "ALTER TABLE checkpoint_rows DELETE WHERE kind = 'server'"],
-])("%s fails verify, hides nothing from the next evaluation, and leaves a finding", async (_, sql) => {
+])("%s fails verify, hides nothing from the next evaluation, and leaves a finding", async (_, ...sql) => {
   const location = copyOf(original, folder());
-  await tamper(location, sql);
-  expect([...new Set((await problemsOf(location)).map(({ kind }) => kind))]).toEqual(["state"]);
+  await tamper(location, ...sql);
+  const kinds = new Set((await problemsOf(location)).map(({ kind }) => kind));
+  expect([...kinds].filter((kind) => kind !== "answers" || !sql.join().includes("answers"))).toEqual(["state"]);
   const after = await ingest(location, INCIDENT, { transactionFloor: 6 });
   expect(after.filter((each) => !isTampering(each))).toEqual(findings);
   expect(after.find(isTampering)).toMatchObject({ severity: "critical" });

@@ -72,9 +72,13 @@ async function checkServers(reader: Reader, options: StoreCheckOptions): Promise
     const run = async (log: string, check: Promise<Partial<StreamResult>>) =>
       void own.push(await unlessDamaged({ server, log }, check));
     for (const stream of streams) await run(stream.log, checkOf(reader, stream, options));
+    const isListed = streams.some(({ log }) => log === "");
+    // Signed records must have results, even if every row that would tell of those is gone.
+    const isDue = isListed || own.some(({ records, links }) => records && links);
+    if (isDue && !isListed) await run("", checkResults(reader, server, options));
     // A key that is not trusted has been reported once already.
     const trusted = options.trusted && new Set([...options.trusted, ...own.flatMap(({ keys = [] }) => keys)]);
-    if (streams.some(({ log }) => log === "")) await run("", checkState(reader, server, { trusted }));
+    if (isDue) await run("", checkState(reader, server, { trusted }));
     results.push(...own);
   }
   return results;

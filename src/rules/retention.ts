@@ -3,6 +3,7 @@ import { maxOf } from "../util/collections.js";
 import { slices } from "../util/spans.js";
 import { joinIntervals } from "./coverage/classifier.js";
 import { describe } from "./coverage/reasons.js";
+import { RULES } from "./rule-book.js";
 
 export interface RetainedResults extends Results {
   /** Retention has taken the results that ended before this time. They are gone, but were not wrong. */
@@ -69,5 +70,32 @@ export function withRetention(
     transactions: merge(found.transactions, earlier.transactions),
     coverage: joinIntervals(coverage),
     expiredBefore: gone,
+  };
+}
+
+/**
+ * The earlier results that can no longer be worked out, since they rest on dropped records. After a `repair` or a `forget`
+ * only these may stand. The others may be about records that have come or gone since.
+ */
+export function restingOnDropped(earlier: Omit<Results, "state">, dropped: readonly { log: string; before: number }[]) {
+  const gone = maxOf(
+    dropped.filter(({ log }) => log !== "general"),
+    ({ before }) => before,
+  );
+  const restsOnDropped = ({ start, evidence }: { start: number; evidence: readonly { log: string }[] }) =>
+    start < gone || evidence.some(({ log }) => log === "general");
+  const findings = earlier.findings.filter(restsOnDropped);
+  // Only these rules make a time unknown.
+  const doubts = findings.filter(({ rule }) =>
+    RULES.some(({ id, explains }) => id === rule && explains?.includes("unknown")),
+  );
+  const isExplained = (interval: CoverageInterval) =>
+    doubts.some(({ start, end }) => start < interval.end && interval.start < (end ?? Infinity));
+  return {
+    findings,
+    transactions: earlier.transactions.filter(restsOnDropped),
+    coverage: earlier.coverage.filter(
+      (interval) => interval.state !== "unknown" || interval.start < gone || isExplained(interval),
+    ),
   };
 }

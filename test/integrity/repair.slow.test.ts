@@ -16,7 +16,8 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test, vi } from "vitest";
+import { ServerPipeline } from "../../src/runtime/stages/server-pipeline.js";
 import { cli } from "../support/cli.js";
 import { auditQuery, general, generalConnect, HEADER, textOf } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";
@@ -171,6 +172,21 @@ test.each(["seal_rows", "signal_rows", "checkpoint_rows", "finding_rows", "cover
     expect(await problemsOf(location)).toEqual([]);
   },
 );
+
+test("with the checkpoints lost, the logs that are not given still count", async () => {
+  const location = copyOf(original, folder());
+  await tamper(location, "TRUNCATE TABLE checkpoint_rows");
+  expect(await repair(location, [], UTC)).toMatchObject({ losses: 0, problems: [] });
+  const after = await contentOf(location);
+  expect({ ...after, findings: after.findings.filter(({ rule }) => rule !== "evidence-tampered") }).toEqual(sound);
+});
+
+test("a repair that ends just after it has signed leaves no lost time audited", async () => {
+  const location = damaged(truncate);
+  const evaluate = vi.spyOn(ServerPipeline.prototype, "evaluate").mockRejectedValueOnce(new Error("killed"));
+  await expect(repair(location, []).finally(() => evaluate.mockRestore())).rejects.toThrow("killed");
+  expect((await contentOf(location)).coverage.map(({ state }) => state)).not.toContain("audited");
+});
 
 test("a definition that cannot be read is written anew", async () => {
   const location = copyOf(original, folder());

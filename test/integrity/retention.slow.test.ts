@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { cli } from "../support/cli.js";
 import { auditQuery, boot, dateAt, general, generalConnect } from "../support/lines.js";
-import { useScratch } from "../support/scratch.js";
+import { statesOf, useScratch } from "../support/scratch.js";
 import { inStore, objectsOf, tamper } from "../support/sites.js";
 
 const { folder } = useScratch();
@@ -130,4 +130,24 @@ test("a question about a period says what retention has taken from it", async ()
     "Retention has dropped the general log of db1 before 2026-05-01",
   );
   expect(ask("evidence", "retention", "--format", "json").json()).toHaveLength(1);
+});
+
+test("with the general log dropped, a loss or a forget that is made good leaves no trace in the results", async () => {
+  const { logs, location } = await threeMonths();
+  const audit = join(logs, "audit.log");
+  const resultsOf = async (store) => [await store.findings(), await store.coverage()];
+  const before = await inStore(location, (store) =>
+    store.applyRetention({ general: DAY }).then(() => resultsOf(store)),
+  );
+  const outline = ([findings, coverage]) => [findings.map(({ id }) => id), statesOf(coverage)];
+  await tamper(location, "ALTER TABLE event_rows DELETE WHERE log = 'audit'");
+  await inStore(location, async (store) => {
+    expect((await store.repair([])).losses).toBeGreaterThan(0);
+    await store.repair([audit]);
+    expect(outline(await resultsOf(store))).toEqual(outline(before));
+    await store.forget([audit]);
+    expect((await store.coverage()).map(({ state }) => state)).not.toContain("audited");
+    await store.ingest([audit], { server: "db1" });
+    expect(outline(await resultsOf(store))).toEqual(outline(before));
+  });
 });

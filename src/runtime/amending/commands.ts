@@ -56,11 +56,11 @@ export function runRepair(
     const sources = paths.length > 0 ? await openSources(paths, options, folder) : [];
     try {
       const engine = await openDamaged(access, done);
-      await access.requireKey();
+      const [{ id }, { publicKeys = [] }] = [await access.requireKey(), options];
       const result = await repair({
         ...{ engine, sources, done, options: { ...options, by: options.by ?? currentUser() } },
         cluster: isUrl(location) ? serverAddressOf(location, undefined).cluster : undefined,
-        trusted: (await access.trust(engine, options.publicKeys ?? [])).trusted,
+        trusted: (await access.trust(engine, publicKeys.length > 0 ? [...publicKeys, id] : [])).trusted,
         ingest: () => ingest(async () => engine, folder, paths, options),
       });
       if (engine.isEmbedded) forgetDamage(folder);

@@ -108,6 +108,9 @@ class Repair {
     if (this.lines.length > 0) {
       const { by, note = "" } = options;
       const { lines, chains } = this;
+      // First, so that after a crash the results count as out of date.
+      const due: (ServerPipeline | undefined)[] = [];
+      for (const [server, logs] of this.changed) due.push(await this.markDue(server, logs));
       await signAmendment(engine, await engine.signingKey(), {
         action: "repair",
         by,
@@ -116,7 +119,7 @@ class Repair {
         chains,
         parts: parts.map(nameOfPart),
       });
-      for (const [server, logs] of this.changed) await this.evaluate(server, logs);
+      for (const pipeline of due) await pipeline?.evaluate();
     }
     const remaining = this.lines.length > 0 ? await this.verifyAgain() : problems.filter(({ kind }) => kind === "key");
     return { lines: this.lines, losses: this.losses, problems: remaining };
@@ -144,7 +147,7 @@ class Repair {
       await acceptChanges(engine, server, await changesOf(engine, server));
     if (server === "" || !problems.some(({ kind }) => ["answers", "state", "countersigned"].includes(kind))) return;
     // Results that cannot be worked out again are marked by this evaluation, and the record that follows accepts that.
-    await this.evaluate(server, []);
+    await this.evaluate(server);
     this.chains.push({ server, log: "", until: { chain: 0, sequence: 0 } });
   }
 
@@ -168,15 +171,20 @@ class Repair {
     this.changed.set(server, [...(this.changed.get(server) ?? []), ...(records > 0 ? [log] : [])]);
   }
 
-  private async evaluate(server: string, logsToScan: readonly LogKind[]): Promise<void> {
+  private async evaluate(server: string): Promise<void> {
+    await (await this.markDue(server, []))?.evaluate();
+  }
+
+  private async markDue(server: string, logsToScan: readonly LogKind[]): Promise<ServerPipeline | undefined> {
     const { engine } = this.context;
     const { checkpoint, streams } = await signedStateOf(engine, server);
     // Forged rows can name a server that never was.
-    if (!checkpoint && streams.size === 0) return;
-    const tz = checkpoint?.zone ?? this.context.options.tz;
-    const pipeline = await ServerPipeline.open(engine, server, { namedAfter: checkpoint?.namedAfter, tz });
+    if (!checkpoint && streams.size === 0) return undefined;
+    const { tz, notices } = this.context.options;
+    const options = { namedAfter: checkpoint?.namedAfter, tz: checkpoint?.zone ?? tz, notices };
+    const pipeline = await ServerPipeline.open(engine, server, options);
     await pipeline.amendStreams((stream, log) => (logsToScan.includes(log) ? withFullRescan(stream) : stream));
-    await pipeline.evaluate();
+    return pipeline;
   }
 
   /** A finding that a scheduled verification has opened ends with this one. */
@@ -186,7 +194,7 @@ class Repair {
       if (!(await verificationsOf(engine, server)).at(-1)?.problems.length) continue;
       const { records, problems } = await verifyStore(engine, { server, trusted });
       await storeVerification(engine, server, records, problems);
-      await this.evaluate(server, []);
+      await this.evaluate(server);
     }
     await countersign(engine);
     return (await verifyStore(engine, { trusted })).problems;

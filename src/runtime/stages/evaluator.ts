@@ -7,7 +7,7 @@ import type { Results } from "../../model/results.js";
 import { brokenResults, type Problem, type Verification } from "../../model/verification.js";
 import { evaluate } from "../../rules/evaluate.js";
 import { type History, spanOfHistory } from "../../rules/history.js";
-import { withRetention } from "../../rules/retention.js";
+import { restingOnDropped, withRetention } from "../../rules/retention.js";
 import { closedAtRetirement, isStillRetired, untilRetirement } from "../../rules/retirement.js";
 import { emptyScanResult, joinScanResults, type ScanResult } from "../../rules/scanning/scan-result.js";
 import { datedSpan, StreamScanner } from "../../rules/scanning/stream-scanner.js";
@@ -126,7 +126,8 @@ export class Evaluator {
   ): Promise<{ results: Results; blocksHash: string }> {
     const { engine, server } = this;
     const [whole, dropped] = [await this.historyOf(checkpoint, streams), await this.dropped()];
-    const retirement = retiredAt((await this.checks()).amendments);
+    const { amendments } = await this.checks();
+    const [retirement, isAmended] = [retiredAt(amendments), amendments.some(({ log }) => log !== "")];
     const retired = retirement !== undefined && isStillRetired(whole, retirement) ? retirement : undefined;
     const history = retired === undefined ? whole : untilRetirement(whole, retired);
     this.isRetired = retired !== undefined;
@@ -148,7 +149,11 @@ export class Evaluator {
     const blocks = before === EVERYTHING ? [] : await this.blocks.load();
     const found = await evaluate(history, this.lookups, checkpoint.settings, { ...settled, blocks, before });
     await this.blocks.replace(found.blocks);
-    const results = withRetention(retired === undefined ? found : closedAtRetirement(found, retired), earlier, dropped);
+    const results = withRetention(
+      retired === undefined ? found : closedAtRetirement(found, retired),
+      isAmended && frozen ? restingOnDropped(earlier, dropped) : earlier,
+      dropped,
+    );
     const tips = [...streams].map(([log, { sealed }]) => [
       log,
       sealed ? { chain: sealed.chain, sequence: sealed.sequence } : null,

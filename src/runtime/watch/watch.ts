@@ -63,7 +63,7 @@ export function startWatch(
       folder,
       alerter,
       trusted: await trustedKeys(publicKeys, (await engine.signingKey()).id, engine.isEmbedded),
-      servers: async () => [...(engine.isEmbedded ? await storedServers(engine) : source.servers).keys()],
+      servers: async () => [...(engine.isEmbedded ? await storedServers(store) : source.servers).keys()],
       isCaughtUp: () => source.status().servers.every(({ lag, results }) => results && lag < CAUGHT_UP),
       noteCheck: (server) => (engine.isEmbedded ? source.serverNamed(server) : source.servers.get(server))?.noteCheck(),
     };

@@ -5,13 +5,13 @@ import { flatMapAll } from "../../util/collections.js";
 import { BOOT } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
-const WHAT_HAPPENED: Record<Loss["cause"], string> = {
+const WHAT_HAPPENED: Record<Exclude<Loss["cause"], "unordered">, string> = {
   rotated: "was rotated away or replaced before its end was read",
   missing: "is followed by a file that is missing",
   skipped: "lacks lines: offsets jump, journalctl left a message out for lack of --all, or the table was emptied",
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
-  undelivered: "lacks messages: Kafka dropped them unread, or they are in the view rejected",
+  undelivered: "lacks messages: Kafka no longer had them when this store needed them, or they are in the view rejected",
   damaged: "lacks records that were stored, and that repair could not bring back; give it the log",
   refused: "had messages that the worker kept aside; the view rejected says why",
 };
@@ -24,7 +24,7 @@ export const logLost: HistoryRule = {
   severity: "high",
   description:
     "Part of a log was gone before it could be read: it was rotated away, deleted, truncated without a copy, or " +
-    "rewritten; the offsets in a SkySQL log jump; messages in Kafka were lost or refused; or stored records were damaged, and repair could not bring them back. The span between the records on either side is unknown. Ordinary rotation is not reported.",
+    "rewritten; the offsets in a SkySQL log jump; messages in Kafka were lost or refused, or were gone when a restored store needed them; or stored records were damaged, and repair could not bring them back. The span between the records on either side is unknown. Ordinary rotation is not reported.",
   remedy:
     "If a backup has the file, ingest it, or after damage give it to repair. Keep more history with server_audit_file_rotations and " +
     "server_audit_file_rotate_size, and keep dbwitness watch running. If no rotation explains it, ask who changed the file.",
@@ -44,6 +44,8 @@ export const logLost: HistoryRule = {
 
   async find({ history, lookups }) {
     return flatMapAll(history.losses, async ({ cause, log, path, offset, start, end }): Promise<Draft[]> => {
+      // Lines that came in no known order may all be there.
+      if (cause === "unordered") return [];
       const before = await lookups.lastRecord(log, { start, end: start });
       const after = end > start ? await lookups.firstRecord([log], { start: end, end }) : undefined;
       const evidence = [before, after].filter((record) => record !== undefined).map(evidenceOf);

@@ -16,6 +16,7 @@ export type Reason =
   | { kind: "counters-disagree" | "general-log-disagrees" | "probed-narrowed" | "lone-write" }
   // unknown, whatever the trail has
   | { kind: "part-lost"; log: LogKind; file: string }
+  | { kind: "unordered"; log: LogKind }
   | { kind: "jump-between-files" | "trail-breaks-off"; file: string }
   | { kind: "output-elsewhere"; destination: string }
   | {
@@ -90,6 +91,8 @@ const GROUPS: Group[] = [
       "two-shippers": "two shippers sent under this name",
       "part-lost": ({ log, file }) =>
         `part of the ${log} log was lost; if a backup has what followed ${file || "the last record"}, ingest it`,
+      unordered: ({ log }) =>
+        `lines of the ${log} log came in no known order, and some may be missing; have the collector key them by host`,
       "jump-between-files": ({ file }) => `ids jump between two audit files; add the file that came before ${file}`,
       "trail-breaks-off": ({ file }) => `the audit log ends with sessions open; add the file that came after ${file}`,
       "output-elsewhere": ({ destination }) => `the audit log went elsewhere; add ${filesOf(destination)}`,

@@ -2,6 +2,7 @@ import { flatMapAll } from "../../util/collections.js";
 import { without } from "../../util/spans.js";
 import { HOUR, SECOND, type Span } from "../../util/time.js";
 import { type Claim, claimsOf } from "../coverage/reasons.js";
+import { claimOfUnordered, isUnordered } from "../coverage/unordered.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { StateEvent } from "../scanning/state-event.js";
@@ -36,13 +37,11 @@ function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[]
     isAmbiguous(record) ? { start: record.time, end: record.time + HOUR } : [],
   );
   // The last of the lost records may share its second with the first that we have.
-  const lost = losses.map(
-    ({ start, end, log, path: file }): Claim => ({
-      start,
-      end: end + SECOND,
-      reason: { kind: "part-lost", log, file },
-    }),
-  );
+  const lost = losses.map((loss): Claim => {
+    const { cause, start, end, log, path: file } = loss;
+    if (cause === "unordered") return claimOfUnordered(loss);
+    return { start, end: end + SECOND, reason: { kind: "part-lost", log, file } };
+  });
   return [...lost, ...claimsOf(ambiguous, { kind: "repeated-hour" })];
 }
 
@@ -79,7 +78,11 @@ export async function timelineOf(history: History, span: Span, allLookups: Looku
       new LifecycleReader(lookups, span.start, history.logs.error, restarts).read(each, serverProcesses[at + 1]),
     ),
   );
-  const [uptimes, crashes] = [lifecycles.flatMap((each) => each.uptimes), lifecycles.flatMap((each) => each.crashes)];
+  const uptimes = lifecycles.flatMap((each) => each.uptimes);
+  // Without a fatal signal, only the order of lines shows a crash.
+  const crashes = lifecycles
+    .flatMap((each) => each.crashes)
+    .filter((crash) => crash.serverProcess.fatal || !isUnordered(history, crash));
 
   const doubts = [...doubtsOf(history, messages), ...(await undatedStarts(history, lookups))];
   const claims = lifecycles

@@ -3,7 +3,7 @@ import kafkajs from "kafkajs";
 import { SECOND } from "../../util/time.js";
 import { DEFAULT_NAME, type KafkaOptions } from "./options.js";
 
-// kafkajs is unmaintained, so only this file, the subscriber and the publisher know it.
+// kafkajs is unmaintained, so only this folder and the publisher know it.
 
 // Once a connection was used, kafkajs re-arms a negative time-out on it for ever, and so never idles. Nothing needs
 // checking while no request waits.
@@ -33,4 +33,9 @@ export function kafkaClient({ brokers, tls, sasl }: KafkaOptions) {
 
 export function causeOf(error: unknown): unknown {
   return error instanceof Error && error.cause ? causeOf(error.cause) : error;
+}
+
+/** Kafka's own words for this name no topic. `flag` is the one that names it. */
+export function describeMissing(topic: string, flag: string): string {
+  return `Kafka has no topic ${topic}, or this user may not see it. Create it, grant access to it, or name another with ${flag}`;
 }

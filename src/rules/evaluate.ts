@@ -8,6 +8,7 @@ import { heldTrails } from "./coverage/held-trail.js";
 import type { Claim } from "./coverage/reasons.js";
 import { scopesOf, shrinkagesOf } from "./coverage/scope.js";
 import { trailLossesOf } from "./coverage/trail-losses.js";
+import { allowingForDisorder } from "./coverage/unordered.js";
 import { Fault, firstFailures } from "./failures.js";
 import { type History, type Lookups, spanOfHistory } from "./history.js";
 import { type Block, reconcile } from "./reconciling/reconcile.js";
@@ -81,7 +82,7 @@ export async function evaluate(
 ): Promise<Results & { blocks: Block[]; failures: RuleFailure[] }> {
   const span = spanOfHistory(known);
   if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [], failures: [] };
-  const dated = await withRightTimes(known, span, lookups);
+  const dated = await withRightTimes(allowingForDisorder(known), span, lookups);
   const history = { ...dated, losses: [...dated.losses, ...(await skippedLines(dated, lookups))] };
   const input = await inputOf(history, span, lookups, settings, earlier);
 

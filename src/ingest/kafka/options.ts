@@ -24,8 +24,16 @@ export interface Message {
   partition: number;
   offset: number;
   time: number;
+  /** Its producer gave no time, so `time` is when it was read. */
+  isUndated?: boolean;
   key: string;
   value: Buffer;
+  /** Why its key and value are not known. */
+  unreadable?: string;
 }
 
 export type Partition = Pick<Message, "topic" | "partition">;
+
+export function keyOf({ topic, partition }: Partition): string {
+  return `${topic}/${partition}`;
+}

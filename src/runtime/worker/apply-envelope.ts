@@ -100,8 +100,10 @@ export async function applyEnvelope(
   if (gap.length > 0) await writer.keepTail();
   await writeSteps(writer, envelope);
   for (const file of files) writer.noteFile(file);
-  if (losses || gap.length > 0) {
-    const others = writer.losses.filter(({ chain }) => !losses || chain !== entry.chain);
+  // This entry's number has shown whether the messages that Kafka dropped were of this log.
+  const standing = writer.losses.filter(({ untilNextEntry }) => !untilNextEntry);
+  if (losses || gap.length > 0 || standing.length < writer.losses.length) {
+    const others = standing.filter(({ chain }) => !losses || chain !== entry.chain);
     writer.noteLosses([...others, ...gap, ...(losses ?? []).map((loss) => ({ ...loss, chain: entry.chain }))]);
   }
   entries.add(envelope.link);

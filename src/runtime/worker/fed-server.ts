@@ -15,8 +15,10 @@ import type { WorkerOptions } from "../service/options.js";
 import type { PipelineOptions } from "../stages/open-server.js";
 import { ServerPipeline } from "../stages/server-pipeline.js";
 import { applyEnvelope } from "./apply-envelope.js";
+import { noteDropped } from "./dropped.js";
 import { HeartbeatWatch } from "./heartbeats.js";
-import { type RawLine, RawLines } from "./raw-lines.js";
+import type { RawLine } from "./line-order.js";
+import { RawLines } from "./raw-lines.js";
 import { storeShippedProbe } from "./shipped-probes.js";
 
 /** A shipper sends its logs one after another. The rules wait this long for the other logs' lines of the same event. */
@@ -119,10 +121,12 @@ export class FedServer {
     });
   }
 
-  /** Tells that Kafka no longer has the raw lines before a time. */
+  /** Tells that Kafka no longer has some messages before a time. */
   noteDropped(offset: number, end: number): Promise<void> {
     return this.inTurn(async () => {
-      await this.raw?.noteDropped(await this.open(), offset, end);
+      const pipeline = await this.open();
+      await this.raw?.breakOff(pipeline);
+      await noteDropped(pipeline, offset, end);
       this.noteUrgent();
     });
   }

@@ -1,4 +1,4 @@
-import { DEFAULT_NAME, type Message, type Partition } from "../../ingest/kafka/options.js";
+import { DEFAULT_NAME, keyOf, type Message, type Partition } from "../../ingest/kafka/options.js";
 import { type Member, Subscriber } from "../../ingest/kafka/subscriber.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
@@ -13,7 +13,10 @@ import type { Status } from "../service/monitor.js";
 import type { WorkerOptions } from "../service/options.js";
 import type { Service, Source } from "../service/service.js";
 import type { FedServer } from "./fed-server.js";
-import { type FeedContext, PartitionFeed } from "./partition-feed.js";
+import type { Feed, FeedContext } from "./feed.js";
+import { PartitionFeed } from "./partition-feed.js";
+import type { PartitionPosition } from "./partition-position.js";
+import { RawFeed } from "./raw-feed.js";
 
 /** Evaluations that run together share their queries. Routine ones leave room for urgent ones. */
 const EVALUATIONS_AT_ONCE = { routine: 250, urgent: 300 };
@@ -22,11 +25,10 @@ const MOST_UNSTORED_BYTES = 2 * 1024 * 1024;
 
 class NotOursError extends Error {}
 
-const keyOf = ({ topic, partition }: Partition) => `${topic}/${partition}`;
-
 /** The partitions of one generation of the group. */
 interface Assignment {
-  feeds: Map<string, PartitionFeed>;
+  feeds: Feed[];
+  partitions: Map<string, { feed: Feed; position: PartitionPosition }>;
   /** The stored servers of these partitions, and what receivers were told of them, are loaded. */
   isLoaded: boolean;
 }
@@ -37,14 +39,12 @@ export class KafkaSource implements Source, Member {
   private readonly subscriber: Subscriber;
   private readonly retry: Retry;
   private readonly warn: (kind: string, message: string) => void;
-  private assignment: Assignment = { feeds: new Map(), isLoaded: true };
+  private assignment: Assignment = { feeds: [], partitions: new Map(), isLoaded: true };
   private reading: Promise<void> | undefined;
-  /** Why the subscriber gave up for good. */
-  private failure: unknown;
   private readonly evaluations = new Map<FedServer, Promise<void>>();
-  private readonly committed = new WeakMap<PartitionFeed, number>();
-  /** Since when each partition has had messages that are not stored. */
-  private readonly behindSince = new WeakMap<PartitionFeed, number>();
+  private readonly committed = new WeakMap<PartitionPosition, number>();
+  /** Since when each feed has had messages that are not stored. */
+  private readonly behindSince = new WeakMap<Feed, number>();
 
   /** `trusted` are the shippers' keys that are accepted. Without it, all are. */
   constructor(
@@ -60,17 +60,14 @@ export class KafkaSource implements Source, Member {
     service.onClose(() => this.settled().then(() => this.subscriber.close()));
   }
 
-  get servers(): [PartitionFeed, FedServer][] {
-    return [...this.assignment.feeds.values()].flatMap((feed) =>
-      [...feed.servers.values()].map((fed): [PartitionFeed, FedServer] => [feed, fed]),
+  get servers(): [Feed, FedServer][] {
+    return this.assignment.feeds.flatMap((feed) =>
+      [...feed.servers.values()].map((fed): [Feed, FedServer] => [feed, fed]),
     );
   }
 
   async poll(): Promise<void> {
-    this.reading ??= this.subscriber.run(this.service.stopping).catch((error: unknown) => {
-      this.failure = error;
-    });
-    if (this.failure) throw this.failure;
+    this.reading ??= this.subscriber.run(this.service.stopping);
     if (!this.retry.isWaiting && this.subscriber.isMember) await this.attempt(() => this.tick());
   }
 
@@ -81,11 +78,12 @@ export class KafkaSource implements Source, Member {
     for (const group of groupsUpTo(this.servers, EVALUATIONS_AT_ONCE.urgent, () => 1))
       await Promise.all(group.map(([, fed]) => this.evaluate(fed, true)));
     // Those evaluations have stored the raw lines that were held back.
+    for (const feed of this.assignment.feeds) await this.attempt(async () => feed.tend?.());
     await this.attempt(() => this.commitOffsets());
   }
 
   private async settled(): Promise<void> {
-    const feeds = [...this.assignment.feeds.values()];
+    const { feeds } = this.assignment;
     await Promise.allSettled([...feeds.map(({ storing }) => storing), ...this.evaluations.values()]);
   }
 
@@ -97,26 +95,31 @@ export class KafkaSource implements Source, Member {
         const lag = Date.now() - (this.behindSince.get(feed) ?? Date.now());
         return { server, lag, unreadBytes: 0, fault, isBehind, results };
       }),
-      faults: [notReading, subscriber.rawFault, this.retry.fault].filter((fault) => fault !== undefined),
+      faults: [...subscriber.topicFaults, notReading, this.retry.fault].filter((fault) => fault !== undefined),
     };
   }
 
   assign(partitions: Partition[]): void {
     for (const [, { server }] of this.servers) this.alerter.forget(server);
-    const assignment: Assignment = { feeds: new Map(), isLoaded: false };
+    const assignment: Assignment = { feeds: [], partitions: new Map(), isLoaded: false };
     const context = this.contextFor(assignment);
     const shipped = this.options.kafka.topic ?? DEFAULT_NAME;
-    for (const place of partitions)
-      assignment.feeds.set(keyOf(place), new PartitionFeed(place, place.topic === shipped, context));
+    assignment.feeds = [...groupBy(partitions, ({ topic }) => topic)].flatMap(([topic, own]): Feed[] =>
+      topic === shipped ? own.map((place) => new PartitionFeed(place, context)) : [new RawFeed(topic, own, context)],
+    );
+    for (const feed of assignment.feeds)
+      for (const position of feed.positions) assignment.partitions.set(keyOf(position.place), { feed, position });
     this.assignment = assignment;
     if (partitions.length > 0) this.service.logger.info(`Working on ${partitions.map(keyOf).join(", ")}.`);
   }
 
-  async take(messages: Message[], reachesEnd: boolean, signal: AbortSignal): Promise<void> {
-    const [first] = messages;
+  async take(batch: Message[], reachesEnd: boolean, signal: AbortSignal): Promise<void> {
+    const [{ assignment }, [first]] = [this, batch];
     if (!first) return;
-    const feed = this.assignment.feeds.get(keyOf(first));
-    if (!feed) throw new NotOursError();
+    const { feed, position } = assignment.partitions.get(keyOf(first)) ?? {};
+    if (!feed || !position?.isStarted) throw new NotOursError();
+    const messages = await this.untilDone(assignment, () => position.admit(batch), signal);
+    if (messages.length === 0) return;
     this.behindSince.set(feed, this.behindSince.get(feed) ?? Date.now());
     const storing = feed.store(messages).then(
       () => {
@@ -124,7 +127,7 @@ export class KafkaSource implements Source, Member {
         if (feed.unstoredBytes === 0) this.behindSince.delete(feed);
         else this.behindSince.set(feed, Date.now());
       },
-      // It was given up, and the next worker starts from the committed offset.
+      // It was given up, and the next worker starts from the stored offset.
       () => {},
     );
     if (feed.unstoredBytes > MOST_UNSTORED_BYTES) await waitFor(storing, signal);
@@ -139,23 +142,27 @@ export class KafkaSource implements Source, Member {
     if (!(error instanceof NotOursError || isAbort(error) || this.retry.isWaiting)) this.retry.fail(error);
   }
 
-  private async untilDone<Result>(assignment: Assignment, work: () => Promise<Result>): Promise<Result> {
-    const { stopping } = this.service;
+  private async untilDone<Result>(assignment: Assignment, work: () => Promise<Result>, signal?: AbortSignal) {
     for (;;) {
       try {
         return await work();
       } catch (error) {
         this.noteFailure(error);
       }
-      // A write that is fenced off fails at once and counts as no fault, so there is a least wait.
-      const goesOn = (await sleep(SECOND / 2, stopping)) && (await this.retry.pause(stopping));
-      if (!goesOn || this.assignment !== assignment) throw new NotOursError();
+      await this.pause(assignment, signal);
     }
+  }
+
+  private async pause(assignment: Assignment, signal = this.service.stopping): Promise<void> {
+    // A write that is fenced off fails at once and counts as no fault, so there is a least wait.
+    const goesOn = (await sleep(SECOND / 2, signal)) && (await this.retry.pause(signal));
+    if (!goesOn || this.assignment !== assignment) throw new NotOursError();
   }
 
   private async tick(): Promise<void> {
     const { assignment } = this;
     if (!assignment.isLoaded) await this.load(assignment);
+    for (const feed of assignment.feeds) void this.attempt(async () => feed.tend?.());
     await this.commitOffsets();
     await this.checkHeartbeats();
     const free = this.servers.flatMap(([, fed]) => (this.evaluations.has(fed) ? [] : [fed]));
@@ -177,10 +184,17 @@ export class KafkaSource implements Source, Member {
 
   /** A shipper that is silent sends nothing by which we could learn that its server is ours. */
   private async load(assignment: Assignment): Promise<void> {
-    for (const [server, { feed }] of await storedServers(this.engine))
-      if (feed) assignment.feeds.get(keyOf(feed))?.serverNamed(server);
+    for (const [server, { feed }] of await storedServers(this.engine)) {
+      if (!feed) continue;
+      // A raw topic that was made again may have fewer partitions.
+      const own = assignment.partitions.get(keyOf(feed.shipped ? feed : { ...feed, partition: 0 }));
+      own?.feed.serverNamed(server, feed);
+    }
     await this.alerter.load();
+    const waiting = [...assignment.partitions.values()].filter(({ position }) => !position.isStarted);
+    await allOrFirstFailure(waiting.map(({ position }) => position.start()));
     assignment.isLoaded = true;
+    this.retry.succeed();
   }
 
   /** A server whose rules fail is tried again later, and holds up no other. */
@@ -203,30 +217,32 @@ export class KafkaSource implements Source, Member {
   }
 
   private async commitOffsets(): Promise<void> {
-    const moved = [...this.assignment.feeds.values()].flatMap((feed) => {
-      const { resumeAt: next } = feed;
-      return next === undefined || next === this.committed.get(feed) ? [] : [{ feed, next }];
+    const moved = [...this.assignment.partitions.values()].flatMap(({ feed, position }) => {
+      const next = feed.resumeAt(position);
+      return next === undefined || next === this.committed.get(position) ? [] : [{ position, next }];
     });
     if (moved.length === 0) return;
-    await allOrFirstFailure(moved.map(async ({ feed, next }) => feed.position?.save(next)));
-    await this.subscriber.commit(moved.map(({ feed, next }) => ({ ...feed.place, next })));
-    for (const { feed, next } of moved) this.committed.set(feed, next);
+    await allOrFirstFailure(moved.map(({ position, next }) => position.save(next)));
+    await this.subscriber.commit(moved.map(({ position, next }) => ({ ...position.place, next })));
+    for (const { position, next } of moved) this.committed.set(position, next);
   }
 
   /** A shipper is silent only if we would have heard it: Kafka answers, and its partition is read to the end. */
   private async checkHeartbeats(): Promise<void> {
     for (const [feed, fed] of this.servers.filter(([, each]) => each.seemsSilent)) {
-      const unread = await this.subscriber.unread(feed.place, feed.next).catch(() => undefined);
+      const [position] = feed.positions as [PartitionPosition];
+      const bounds = await this.subscriber.topics.bounds(position.place).catch(() => undefined);
+      const isAtEnd = bounds !== undefined && position.taken >= bounds.high && feed.unstoredBytes === 0;
       // Other servers' messages keep coming, so the end is reached if no backlog has lasted.
-      const isCaughtUp = unread === 0 || (feed.next !== undefined && !this.behindSince.has(feed));
+      const isCaughtUp = isAtEnd || (feed.resumeAt(position) !== undefined && !this.behindSince.has(feed));
       if (await fed.hasMoved()) this.drop(fed);
-      else if (unread === undefined) fed.forgive();
+      else if (bounds === undefined) fed.forgive();
       else if (isCaughtUp) fed.declareSilent();
     }
   }
 
   private contextFor(assignment: Assignment): FeedContext {
-    const { options, service, trusted, warn } = this;
+    const { options, service, subscriber, trusted, warn } = this;
     const engine = guarded(this.engine, {
       // A worker that has lost a partition, or stalled for so long that it may have, must not write over its successor.
       beforeWrite: () => {
@@ -235,13 +251,19 @@ export class KafkaSource implements Source, Member {
       },
     });
     return {
-      ...{ engine, trusted, server: options.server },
+      ...{ engine, trusted, server: options.server, timestampFormat: options.timestampFormat },
+      topics: subscriber.topics,
       untilDone: (work) => this.untilDone(assignment, work),
+      pause: () => this.pause(assignment),
       optionsFor: (server) => ({
         ...options,
         onStored: (log, records, unparsed) => service.monitor?.countRecords(server, log, records, unparsed),
       }),
-      firstKept: async (place) => (await this.subscriber.bounds(place)).low,
+      readFrom: (place, offset) => {
+        if (this.assignment === assignment) subscriber.readFrom(place, offset);
+      },
+      hasFetched: (place, end) => subscriber.hasFetched(place, end),
+      rejoin: () => subscriber.rejoin(),
       onRejected: ({ topic, partition, offset, reason }) => {
         service.monitor?.rejected.inc({ topic });
         warn(reason, `Message ${offset} of ${topic}/${partition} is kept aside in the view rejected: ${reason}.`);

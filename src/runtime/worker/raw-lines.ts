@@ -1,127 +1,193 @@
 import type { Message } from "../../ingest/kafka/options.js";
-import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
-import { createParser } from "../../parsers/create-parser.js";
-import { FileParser } from "../../parsers/file-parser.js";
-import { parseTimestamp } from "../../parsers/timestamps.js";
-import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
-import type { CollectedLine } from "../../parsers/wrappers/collected.js";
+import { isHeaderLine, kindOfLine } from "../../parsers/line-kind.js";
 import { type Channels, Sorter } from "../../parsers/wrappers/sorter.js";
-import { SECOND, secondOf } from "../../util/time.js";
+import type { StreamCheckpoint } from "../../store/checkpoints.js";
+import { sumOf } from "../../util/collections.js";
+import { SECOND } from "../../util/time.js";
 import type { ServerPipeline } from "../stages/server-pipeline.js";
+import { entryOf, hasWaited, LINE_DELAY, LineOrder, type RawLine, type Turn } from "./line-order.js";
+import { type HeldLine, isStored, type LineProgress, sourceOf, writeLines } from "./write-lines.js";
 
 /** Nothing marks the end of a record, so the last is taken to be whole once no line has followed for this long. */
 const SETTLING_TIME = 2 * SECOND;
+/** A collector reads the lines of one record within this time. */
+const ONE_READ = SECOND;
+/** No heartbeat goes to Kafka while lines are parsed, so a backlog is taken in parts. */
+const LINES_AT_ONCE = 20_000;
 const LOGS = LOG_KINDS.filter((log) => log !== "innodb");
 
-interface Line {
-  offset: number;
-  time: number;
-  timestamp: string;
-  bytes: Buffer;
+function progressOf(pipeline: ServerPipeline, log: LogKind): LineProgress | undefined {
+  return pipeline.reader(log).writer.checkpoint.lines;
 }
 
-export interface RawLine extends CollectedLine {
-  message: Message;
-  /** It always rises, even if the topic is made again. */
-  number: number;
+/** Whether a server's lines may be in a partition. */
+export function mayComeThrough(partition: number, streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
+  const all = [...streams.values()].flatMap(({ lines }) => (lines as LineProgress | undefined)?.sources ?? []);
+  return all.some(({ state, cursors }) => !state.isKeyed || partition in cursors);
+}
+
+/** Without the start of its statement, nothing shows which of a line's strings is a password. */
+function withoutStrings(text: string): string {
+  return text.replace(/(['"]).*/s, "$1*****$1");
 }
 
 /** One server's lines from a raw topic. Each log is one endless file, so lines that come again give the same records. */
 export class RawLines {
-  /** Lines that are not known to be stored. They outlast a pipeline that fails. */
-  private readonly held = new Map<LogKind, Line[]>();
+  /** All that Kafka had at this time was added. */
+  readAsOf = -Infinity;
+  /** By collected file, the lines that wait for their turn. */
+  private readonly orders = new Map<string, LineOrder>();
+  /** Lines that have had their turn, and are not known to be stored. They outlast a pipeline that fails. */
+  private readonly held = new Map<LogKind, HeldLine[]>();
+  private readonly lastLines = new Map<LogKind, HeldLine & { heldAt: number }>();
+  /** By partition. Lines are given again after a failure. */
+  private readonly lastNumbers = new Map<number, number>();
+  private readonly strays: RawLine[] = [];
   private channels: Channels | undefined;
-  private lastOffset = -1;
-  private addedAt = 0;
 
   constructor(private readonly name: string) {}
 
-  get firstHeld(): number {
-    return Math.min(...[...this.held.values()].flatMap((lines) => lines[0]?.offset ?? []));
+  /** Messages that are not stored. Each partition's first is among them. */
+  get firstHeld(): Message[] {
+    return [...this.heads, ...[...this.held.values()].flat().map(({ line }) => line)].map(({ message }) => message);
+  }
+
+  get waitingBytes(): number {
+    return sumOf([...this.orders.values()], ({ waitingBytes }) => waitingBytes);
+  }
+
+  get hasDueLines(): boolean {
+    return [...this.orders.values()].some((order) => order.due(this.readAsOf));
   }
 
   get hasSettled(): boolean {
-    return Number.isFinite(this.firstHeld) && performance.now() - this.addedAt >= SETTLING_TIME;
+    return LOGS.some((log) => this.isSettled(log));
   }
 
-  /** Returns the lines that belong to no log of ours. */
+  /** Gives the oldest waiting lines their turn, whatever may still come. */
+  stopWaiting(): void {
+    const oldest = Math.min(...this.heads.map(({ arrivedAt }) => arrivedAt));
+    if (Number.isFinite(oldest)) for (const order of this.orders.values()) order.forcedUntil = oldest;
+  }
+
+  /**
+   * Call it again while it `hasDueLines`. It returns the lines that belong to no log of ours, and they stay in that list
+   * until the caller takes them out.
+   */
   add(pipeline: ServerPipeline, lines: readonly RawLine[], timestampFormat: string | undefined): RawLine[] {
-    const progress = LOGS.flatMap((log) => pipeline.reader(log).writer.checkpoint.lines ?? []).sort(
-      (a, b) => b.cursor - a.cursor,
-    );
-    const sorter = new Sorter({ timestampFormat }, LOGS, this.channels ?? progress[0]?.channels ?? []);
-    const strays: RawLine[] = [];
-    for (const line of lines.filter(({ number }) => number > this.lastOffset)) {
-      const [offset, { time }] = [line.number, line.message];
-      const { log, text, kind } = sorter.sort({ text: line.text, channel: line.file, start: 0, end: 0 }) ?? {};
-      const own = { offset, time, timestamp: kind?.timestamp ?? "", bytes: Buffer.from(`${text}\n`, "latin1") };
-      if (log && !this.held.get(log)?.push(own)) this.held.set(log, [own]);
-      if (!log && line.text !== "") strays.push(line);
-      this.lastOffset = offset;
+    for (const line of lines) {
+      if (line.number <= (this.lastNumbers.get(line.message.partition) ?? -1)) continue;
+      this.lastNumbers.set(line.message.partition, line.number);
+      this.orderOf(pipeline, sourceOf(line)).add(line);
     }
-    [this.channels, this.addedAt] = [sorter.saveBefore(1), performance.now()];
-    return strays;
+    const sorter = new Sorter({ timestampFormat }, LOGS, this.channels ?? this.savedChannels(pipeline));
+    let room = LINES_AT_ONCE;
+    for (const [source, order] of this.orders) {
+      for (let line = order.due(this.readAsOf); line && room-- > 0; line = order.due(this.readAsOf))
+        this.hold(line, order.take(line), sorter, order);
+      // A collector may read many other files, with ever new names.
+      if (!order.log && order.heads.length === 0) this.orders.delete(source);
+    }
+    this.channels = sorter.saveBefore(1);
+    return this.strays;
   }
 
-  /** Stores the records that are whole; with `all`, the last too. Returns whether they are likely to open or close a finding. */
-  async store(pipeline: ServerPipeline, all: boolean): Promise<boolean> {
+  /** Stores the records that are whole; with `settled`, also last ones that have settled. Returns whether they are likely to open or close a finding. */
+  store(pipeline: ServerPipeline, settled: boolean): Promise<boolean> {
+    return this.write(pipeline, (log) => settled && this.isSettled(log));
+  }
+
+  /** Stores the last records as they stand, because the lines that followed them are gone. */
+  async breakOff(pipeline: ServerPipeline): Promise<void> {
+    await this.write(pipeline, () => true);
+  }
+
+  private get heads(): RawLine[] {
+    return [...this.orders.values()].flatMap(({ heads }) => heads);
+  }
+
+  private isSettled(log: LogKind): boolean {
+    const last = this.lastLines.get(log);
+    if (!last || !this.held.get(log)?.length || performance.now() - last.heldAt < SETTLING_TIME) return false;
+    const { line } = last;
+    const mayGoOn = (next: RawLine) => next.fileOffset !== undefined || next.arrivedAt <= line.arrivedAt + LINE_DELAY;
+    return hasWaited(line, this.readAsOf) && !this.orders.get(sourceOf(line))?.heads.some(mayGoOn);
+  }
+
+  private savedChannels(pipeline: ServerPipeline): Channels {
+    const reach = ({ cursor, sources = [] }: LineProgress) =>
+      Math.max(cursor, ...sources.flatMap(({ cursors }) => Object.values(cursors)));
+    const all = LOGS.flatMap((log) => progressOf(pipeline, log) ?? []);
+    return all.sort((a, b) => reach(b) - reach(a))[0]?.channels ?? [];
+  }
+
+  private orderOf(pipeline: ServerPipeline, source: string): LineOrder {
+    let order = this.orders.get(source);
+    if (!order) {
+      const saved = LOGS.flatMap(
+        (log) => progressOf(pipeline, log)?.sources?.find(({ name }) => name === source) ?? [],
+      );
+      order = new LineOrder(saved);
+      this.orders.set(source, order);
+    }
+    return order;
+  }
+
+  private hold(line: RawLine, { order, state }: Turn, sorter: Sorter, from: LineOrder): void {
+    // A repeat is held too, with no bytes, so that its log's cursor passes it.
+    const sorted = order === "repeated" ? undefined : sorter.sort(entryOf(line));
+    const log = order === "repeated" ? (kindOfLine(line.text)?.log ?? from.log) : sorted?.log;
+    if (!log) {
+      if (line.text !== "") this.strays.push(line);
+      return;
+    }
+    from.log = log;
+    const own: HeldLine = { line, state, order, timestamp: sorted?.kind?.timestamp ?? "", bytes: Buffer.alloc(0) };
+    if (sorted) {
+      const last = this.held.get(log)?.length ? this.lastLines.get(log) : undefined;
+      const isHeader = !sorted.kind && isHeaderLine(sorted.text);
+      const goesOn = !sorted.kind && !isHeader;
+      own.isOtherSource = sourceOf(this.lastLines.get(log)?.line ?? line) !== sourceOf(line);
+      const follows = last && order === "next" && !own.isOtherSource && !(goesOn && this.mayBeOfOtherFile(line, log));
+      own.standsApart = !follows && !(isHeader && last && isHeaderLine(last.line.text));
+      own.isFragment = goesOn && (!follows || last.isFragment);
+      own.bytes = Buffer.from(`${own.isFragment ? withoutStrings(sorted.text) : sorted.text}\n`, "latin1");
+      this.lastLines.set(log, { ...own, heldAt: performance.now() });
+    }
+    if (!this.held.get(log)?.push(own)) this.held.set(log, [own]);
+  }
+
+  /** Where a collector does not name its files, their lines are mixed. Only the time of reading keeps them apart. */
+  private mayBeOfOtherFile(line: RawLine, log: LogKind): boolean {
+    const { readTime, file, mayBeForeign } = line;
+    if (readTime === undefined || (file !== undefined && !mayBeForeign)) return false;
+    const wasJustRead = (each: LogKind) => {
+      const last = this.lastLines.get(each)?.line;
+      return last !== undefined && last.file === file && Math.abs(readTime - (last.readTime ?? 0)) <= ONE_READ;
+    };
+    // The audit log has each statement on one line.
+    return !wasJustRead(log) || LOGS.some((other) => other !== log && other !== "audit" && wasJustRead(other));
+  }
+
+  private async write(pipeline: ServerPipeline, isWhole: (log: LogKind) => boolean): Promise<boolean> {
     const release = () => {
       for (const [log, lines] of this.held) {
-        const cursor = pipeline.reader(log).writer.checkpoint.lines?.cursor ?? 0;
+        const progress = progressOf(pipeline, log);
         this.held.set(
           log,
-          lines.filter(({ offset }) => offset >= cursor),
+          lines.filter(({ line }) => !isStored(line, progress, pipeline.feed?.partition)),
         );
       }
     };
     release();
-    for (const [log, lines] of this.held) if (lines.length > 0) await this.write(pipeline, log, lines, all);
+    for (const [log, lines] of this.held) {
+      const target = { log, file: this.name, channels: this.channels ?? [] };
+      if (lines.length > 0) await writeLines(pipeline, target, lines, isWhole(log));
+    }
     const { hasNews } = pipeline;
     await pipeline.flush();
     release();
     return hasNews;
-  }
-
-  /** Any of the server's logs may have had lines among those that are gone. */
-  async noteDropped(pipeline: ServerPipeline, offset: number, end: number): Promise<void> {
-    await this.store(pipeline, true);
-    for (const log of LOGS) {
-      const { writer } = pipeline.reader(log);
-      const { latest: start, losses } = writer;
-      if (!Number.isFinite(start) || losses.some((loss) => loss.start === start)) continue;
-      const span = { start, end: Math.max(start, end) };
-      writer.noteLosses([...losses, { cause: "undelivered", log, fileId: 0, path: "", offset, ...span }]);
-    }
-    await pipeline.flush();
-  }
-
-  private async write(pipeline: ServerPipeline, log: LogKind, lines: readonly Line[], all: boolean): Promise<void> {
-    const { writer } = pipeline.reader(log);
-    const clock = new WallClock(zoneNamed(pipeline.zone));
-    const before = writer.checkpoint.lines;
-    const firstTime =
-      parseTimestamp(lines.find(({ timestamp }) => timestamp)?.timestamp ?? "", clock, 0) ||
-      secondOf(lines[0]?.time ?? 0);
-    const usedIds = writer.currentFile === null ? [] : [writer.currentFile];
-    const { fileId = newFileId(firstTime, "0", usedIds), offset = 0, skip = 0 } = before ?? {};
-    const state = before?.parser ?? initialParserState(firstTime);
-    const inOrder = before !== undefined || firstTime >= writer.latest;
-    const opening = { inOrder, resumed: false, firstRecord: offset, time: state.time };
-    if (!writer.isWithin(fileId)) await writer.openFile({ fileId, file: this.name }, opening);
-
-    const parser = createParser(log, clock, state);
-    const fileParser = new FileParser({ log, wrapper: "none" }, parser, { offset, firstRecord: offset });
-    fileParser.push(Buffer.concat(lines.map(({ bytes }) => bytes)).subarray(skip), writer.out);
-    if (all) fileParser.finish(writer.out);
-    let taken = skip + fileParser.position.offset - offset;
-    const unfinished = lines.find(({ bytes }) => {
-      if (taken < bytes.length) return true;
-      taken -= bytes.length;
-      return false;
-    });
-    const cursor = unfinished?.offset ?? (lines.at(-1)?.offset ?? 0) + 1;
-    const position = { fileId, offset: fileParser.position.offset, parser: parser.save() };
-    writer.advanceTo({ lines: { cursor, skip: taken, ...position, channels: this.channels ?? [] } });
   }
 }

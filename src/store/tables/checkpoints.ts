@@ -67,9 +67,29 @@ export async function storedFile(reader: Reader, key: StreamKey, fileId: number)
   return (await checkpoints<FileCheckpoint>(reader, condition, { ...key, fileId }))[0]?.checkpoint;
 }
 
-export async function storedRawProgress(reader: Reader, { topic, partition }: Partition) {
-  const condition = "kind = 'partition' AND log = {topic:String} AND file_id = {partition:UInt64}";
-  return (await checkpoints<RawProgress>(reader, condition, { topic, partition }))[0]?.checkpoint;
+/** What tells a message from another that has taken its offset. */
+export interface Mark {
+  offset: number;
+  time: number;
+  size: number;
+}
+
+/** How far the store has a partition. Release 0.1.0 kept this only for raw topics, and with no marks. */
+export interface PartitionProgress extends RawProgress {
+  /** A few messages before `next`, oldest first. */
+  marks?: Mark[];
+  /** Messages before `next` are gone, and the servers have not been told yet. */
+  hasUntoldLoss?: boolean;
+  /** When the messages that were last found gone had ended. */
+  lostUntil?: number;
+}
+
+/** The partitions that are asked for at the same time share one query. */
+export async function storedProgress(reader: Reader, { topic, partition }: Partition) {
+  const sql = `SELECT server, log, file_id, data FROM checkpoints WHERE ${OF_SERVERS} AND kind = 'partition'`;
+  const rows = await rowsOfServer<{ log: string; file_id: number; data: string }>(reader, "", sql);
+  const own = rows.find(({ log, file_id }) => log === topic && Number(file_id) === partition);
+  return own && decodeState<PartitionProgress>(own.data);
 }
 
 /** A server's own checkpoint, those of its streams, and the signature of its results, all as of one moment. */
@@ -107,7 +127,11 @@ export async function saveStream(
 }
 
 /** A partition belongs to no server, so its topic is stored as the log and its number as the file. */
-export function saveRawProgress(engine: Engine, { topic, partition }: Partition, progress: RawProgress): Promise<void> {
+export function saveProgress(
+  engine: Engine,
+  { topic, partition }: Partition,
+  progress: PartitionProgress,
+): Promise<void> {
   const row = { kind: "partition", log: topic, file_id: partition, data: encodeState(progress) };
   return engine.insertRows("checkpoint_rows", [row]);
 }

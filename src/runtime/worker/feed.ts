@@ -1,0 +1,69 @@
+import type { Message, Partition } from "../../ingest/kafka/options.js";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
+import { redactProse } from "../../parsers/redaction/secrets.js";
+import { collectedLineOf } from "../../parsers/wrappers/collected.js";
+import { isChunk } from "../../sinks/kafka/chunks.js";
+import type { Rejected } from "../../store/tables/rejected.js";
+import { MINUTE } from "../../util/time.js";
+import type { FedServer, ServerOptions } from "./fed-server.js";
+import type { PartitionPosition, PositionContext } from "./partition-position.js";
+
+const LONGEST_TEXT = 64 * 1024;
+/** A server that is first heard this soon after some lost messages is taken to have been sending before. */
+const SOON_AFTER = 5 * MINUTE;
+
+export interface FeedContext extends PositionContext {
+  engine: SigningEngine;
+  /** The shippers' keys that are accepted. Without it, all are. */
+  trusted: ReadonlySet<string> | undefined;
+  /** The name of every raw line's server, if the user has given one. */
+  server: string | undefined;
+  timestampFormat: string | undefined;
+  optionsFor(server: string): Omit<ServerOptions, "feed">;
+  /** Whether all of a partition's messages before an offset were given to its feed. */
+  hasFetched(place: Partition, end: number): boolean;
+  /** Tries some work until it succeeds. It throws only when the partition is no longer ours, or the worker stops. */
+  untilDone<Result>(work: () => Promise<Result>): Promise<Result>;
+  /** Waits a moment. It throws as `untilDone` does. */
+  pause(): Promise<void>;
+  onRejected(message: Rejected): void;
+  /** Told of a collected file that holds no log of ours. */
+  onForeign(description: string): void;
+}
+
+/** Some partitions that this worker has, and the servers whose messages are in them. */
+export interface Feed {
+  readonly positions: readonly PartitionPosition[];
+  readonly servers: Map<string, FedServer>;
+  /** The size of the messages that are still being stored. */
+  readonly unstoredBytes: number;
+  /** It ends when all the messages that were given are stored. */
+  readonly storing: Promise<void>;
+  /** `place` is the partition that the store names for the server. */
+  serverNamed(server: string, place: Partition): FedServer;
+  /** Stores messages of one partition after those before. */
+  store(messages: readonly Message[]): Promise<void>;
+  /** The first offset of which something is not stored, once any message was given. */
+  resumeAt(position: PartitionPosition): number | undefined;
+  /** The work that no message starts. Call it often. */
+  tend?(): Promise<void>;
+}
+
+/** For a server of which the store has nothing: whether it is likely to have had messages among some lost ones. */
+export function followsLoss({ time }: Message, { lostUntil }: PartitionPosition): boolean {
+  return time <= lostUntil + SOON_AFTER;
+}
+
+/** Whatever is not from a shipper may hold a secret. */
+export function rejected(
+  message: Message,
+  reason: string,
+  whose: Pick<Rejected, "server" | "log"> = {},
+  bytes?: Buffer,
+): Rejected {
+  const { topic, partition, offset, time, value, unreadable } = message;
+  const text = () =>
+    redactProse(Buffer.from(collectedLineOf(value, time).text.slice(0, LONGEST_TEXT), "latin1").toString());
+  const content = bytes || isChunk(value) ? (bytes ?? value).toString("base64") : text();
+  return { topic, partition, offset, time, reason: unreadable ?? reason, content, ...whose };
+}

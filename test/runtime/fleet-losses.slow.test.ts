@@ -8,17 +8,14 @@ import { textsOf, useFleets } from "../support/fleet.js";
 import { auditQuery, secondOf, textOf } from "../support/lines.js";
 import { anonymous, capture, ROOT, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
-import { eventually, rotate } from "../support/watching.js";
+import { rotate } from "../support/watching.js";
 
 const { folder, store } = useScratch();
 const lineOf = (id) => auditQuery(10 * id, 4, id, `DO ${id}`);
 
 describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 }, () => {
   const { parts, newFleet } = useFleets(folder);
-  const dropAll = (topic) =>
-    parts.kafka.using("admin", async (admin) =>
-      admin.deleteTopicRecords({ topic, partitions: await admin.fetchTopicOffsets(topic) }),
-    );
+  const dropAll = (topic) => parts.kafka.dropAll(topic);
 
   async function newSite(settings) {
     const [fleet, logs] = [await newFleet(settings), folder()];
@@ -120,9 +117,7 @@ describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 
     const [first] = await Promise.all([fleet.worker(), shipOnce()]);
     await stored(1);
     await first.stop();
-    await parts.kafka.using("admin", (admin) =>
-      admin.createPartitions({ topicPartitions: [{ topic: fleet.topic, count: 7 }] }),
-    );
+    await parts.kafka.addPartitions(fleet.topic, 7);
     write(2);
     const [second] = await Promise.all([fleet.worker(), fleet.shipper("db1", logs)]);
     await stored(1, 2);
@@ -136,7 +131,7 @@ describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 
     });
   });
 
-  test("raw lines that Kafka dropped are log-lost, a topic that is made again is read, and LZ4 stops no shipper", async () => {
+  test("raw lines that Kafka dropped are log-lost, and a topic that is made again is read, also with LZ4 and beside a shipper", async () => {
     const raw = `lost${Date.now()}`;
     await parts.kafka.createTopic(raw, 1);
     const { fleet, logs, write, stored, lostAfter } = await newSite({ kafka: { raw_topics: [raw] } });
@@ -150,10 +145,7 @@ describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 
       await stored(...ids);
       expect(await worker.stop()).toBe(0);
     };
-    const makeAgain = async (settings) => {
-      await parts.kafka.using("admin", (admin) => admin.deleteTopics({ topics: [raw] }));
-      await eventually(async () => expect(await parts.kafka.createTopic(raw, 1, settings)).toBe(true));
-    };
+    const makeAgain = (settings) => parts.kafka.makeAgain(raw, 1, settings);
     await produce(1, 2);
     await work(1, 2);
     await produce(3, 4);
@@ -169,10 +161,9 @@ describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 
     await makeAgain({ "compression.type": "lz4" });
     await produce(9);
     const worker = await fleet.worker();
-    await eventually(() => expect(worker.log).toContain("No raw topic is read"));
     write(10);
     await fleet.shipper("db1", logs);
-    await stored(1, 2, 5, 6, 7, 8, 10);
-    expect((await fetch(`${worker.url}/healthz`)).status).toBe(503);
+    await stored(1, 2, 5, 6, 7, 8, 9, 10);
+    expect((await fetch(`${worker.url}/healthz`)).status).toBe(200);
   });
 });

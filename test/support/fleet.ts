@@ -12,12 +12,12 @@ export const textsOf = async (store) =>
   );
 
 /** A real Kafka and a store on a server for one test file, and a topic and a database for each fleet in it. */
-export function useFleets(folder) {
+export function useFleets(folder, brokerSettings = {}) {
   const parts = {};
   const processes = [];
   let count = 0;
   beforeAll(async () => {
-    [parts.front, parts.kafka] = await Promise.all([startFront(folder()), KafkaServer.in(folder())]);
+    [parts.front, parts.kafka] = await Promise.all([startFront(folder()), KafkaServer.in(folder(), brokerSettings)]);
   });
   afterEach(async ({ task }) => {
     if (task.result?.state === "fail") console.error(processes.map(({ log }) => log).join("\n--\n"));
@@ -25,10 +25,10 @@ export function useFleets(folder) {
   });
   afterAll(() => Promise.all([parts.front?.stop(), parts.kafka?.stop()]));
 
-  async function newFleet({ partitions = 1, topicSettings = {}, kafka = {}, ...settings } = {}) {
+  async function newFleet({ partitions = 1, topicSettings = {}, kafka = {}, store = undefined, ...settings } = {}) {
     const [topic, home] = [`fleet${++count}`, folder()];
-    const [location, config] = [parts.front.urlOf(topic), join(home, "config.yaml")];
-    await parts.kafka.createTopic(topic, partitions, topicSettings);
+    const [location, config] = [store ?? parts.front.urlOf(topic), join(home, "config.yaml")];
+    if (partitions > 0) await parts.kafka.createTopic(topic, partitions, topicSettings);
     const own = { brokers: [parts.kafka.broker], topic, group: topic, session_timeout: 4, review_every: 1, ...kafka };
     writeFileSync(config, JSON.stringify({ kafka: own, tz: "UTC", ...settings }));
     const start = (command, ...words) => {

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import kafkajs from "kafkajs";
 // The tests' own clients need its mend of kafkajs's idle timer too.
@@ -22,7 +23,7 @@ async function freePorts(count) {
 
 /** A real Apache Kafka: one KRaft node on loopback, with a plain listener and one with TLS and SASL. */
 export class KafkaServer {
-  static async in(folder) {
+  static async in(folder, ownSettings = {}) {
     const server = new KafkaServer();
     const [plain, secure, controller] = await freePorts(3);
     const path = (name) => join(folder, name);
@@ -61,6 +62,7 @@ export class KafkaServer {
       // After kill -9, the node may register again only once its last session has run out.
       "broker.session.timeout.ms": 3000,
       "broker.heartbeat.interval.ms": 500,
+      ...ownSettings,
     };
     writeFileSync(
       server.config,
@@ -109,6 +111,22 @@ export class KafkaServer {
     return this.using("admin", (admin) =>
       admin.createTopics({ waitForLeaders: false, topics: [{ topic, numPartitions, configEntries }] }),
     );
+  }
+
+  /** Deletes all messages, as retention does. */
+  dropAll(topic) {
+    return this.using("admin", async (admin) =>
+      admin.deleteTopicRecords({ topic, partitions: await admin.fetchTopicOffsets(topic) }),
+    );
+  }
+
+  async makeAgain(topic, numPartitions, settings) {
+    await this.using("admin", (admin) => admin.deleteTopics({ topics: [topic] }));
+    while (!(await this.createTopic(topic, numPartitions, settings))) await setTimeout(100);
+  }
+
+  addPartitions(topic, count) {
+    return this.using("admin", (admin) => admin.createPartitions({ topicPartitions: [{ topic, count }] }));
   }
 
   produce(topic, messages) {

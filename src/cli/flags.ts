@@ -55,7 +55,11 @@ export const FLAGS = {
   brokers: flag("--brokers <host:port,...>", "Kafka's brokers", commaSeparated).env("DBWITNESS_BROKERS"),
   topic: flag("--topic <name>", "the topic that shippers write (default: dbwitness)", notEmpty),
   group: flag("--group <name>", "the workers' consumer group (default: dbwitness)", notEmpty),
-  rawTopic: flag("--raw-topic <name>", "also read log lines that Filebeat, Fluent Bit or Vector put here", another),
+  rawTopic: flag(
+    "--raw-topic <name>",
+    "also read log lines that Filebeat, Vector, Fluent Bit or rsyslog put here",
+    another,
+  ),
   state: flag("--state <dir>", "the shipper's folder (default: ~/.local/share/dbwitness-shipper)", notEmpty),
   sendEvery: flag("--send-every <duration>", "how long records are gathered (default: 1s)", someSeconds),
   reviewEvery: flag(

@@ -15,7 +15,7 @@ export type Reason =
   | { kind: "torn-record" | "hole-before-setting" | "cut-statements" | "sessions-never-closed" }
   | { kind: "counters-disagree" | "general-log-disagrees" | "probed-narrowed" | "lone-write" }
   // unknown, whatever the trail has
-  | { kind: "part-lost"; log: LogKind; file: string }
+  | { kind: "part-lost" | "part-damaged"; log: LogKind; file: string }
   | { kind: "unordered"; log: LogKind }
   | { kind: "jump-between-files" | "trail-breaks-off"; file: string }
   | { kind: "output-elsewhere"; destination: string }
@@ -91,6 +91,8 @@ const GROUPS: Group[] = [
       "two-shippers": "two shippers sent under this name",
       "part-lost": ({ log, file }) =>
         `part of the ${log} log was lost; if a backup has what followed ${file || "the last record"}, ingest it`,
+      "part-damaged": ({ log, file }) =>
+        `stored records of the ${log} log were damaged; give ${file} to dbwitness repair`,
       unordered: ({ log }) =>
         `lines of the ${log} log came in no known order, and some may be missing; have the collector key them by host`,
       "jump-between-files": ({ file }) => `ids jump between two audit files; add the file that came before ${file}`,

@@ -40,7 +40,11 @@ function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[]
   const lost = losses.map((loss): Claim => {
     const { cause, start, end, log, path: file } = loss;
     if (cause === "unordered") return claimOfUnordered(loss);
-    return { start, end: end + SECOND, reason: { kind: "part-lost", log, file } };
+    return {
+      start,
+      end: end + SECOND,
+      reason: { kind: cause === "damaged" ? "part-damaged" : "part-lost", log, file },
+    };
   });
   return [...lost, ...claimsOf(ambiguous, { kind: "repeated-hour" })];
 }

@@ -5,7 +5,7 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { Store } from "../dist/index.js";
-import { startFront } from "../test/support/clickhouse-server.mjs";
+import { startClickHouse } from "../test/support/clickhouse-server.mjs";
 import { KafkaServer } from "../test/support/kafka-server.mjs";
 import { Watcher } from "../test/support/watcher.mjs";
 import { repeatDaily } from "./many-days.mjs";
@@ -19,12 +19,12 @@ const [sendEvery = "1s", reviewEvery = "10s"] = process.argv.slice(2);
 const { logs, scratch } = await prepare(["mariadbd", "sysbench", "java"]);
 const folder = (name) => mkdirSync(join(scratch, name), { recursive: true });
 const [live, data] = [folder("live"), folder("kafka")];
-const [kafka, front] = [await KafkaServer.in(data), await startFront(folder("clickhouse"))];
+const [kafka, clickhouse] = [await KafkaServer.in(data), await startClickHouse(folder("clickhouse"))];
 await kafka.createTopic("dbwitness", 1);
 repeatDaily(join(logs, "server_audit.log"), DAYS, join(scratch, "audit.log"));
 const records = Number.parseInt(execFileSync("wc", ["-l", join(scratch, "audit.log")], { encoding: "utf8" }), 10);
 
-const url = front.urlOf("dbwitness");
+const url = clickhouse.urlOf("dbwitness");
 const start = (command, ...words) =>
   new Watcher([...words, "--brokers", kafka.broker], { command, env: { XDG_DATA_HOME: scratch } }).started();
 const ship = (path, server) =>
@@ -35,7 +35,7 @@ const pids = {
   shipper: shipper.process.pid,
   Kafka: kafka.process.pid,
   worker: worker.process.pid,
-  ClickHouse: front.pid,
+  ClickHouse: clickhouse.pid,
 };
 const started = Object.values(pids);
 process.prependListener("exit", () => execFileSync("kill", ["-9", ...started.map(String)]));

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { Store } from "../dist/index.js";
 import { SigningKey } from "../dist/integrity/keys/signing-key.js";
-import { startFront } from "../test/support/clickhouse-server.mjs";
+import { startClickHouse } from "../test/support/clickhouse-server.mjs";
 import { KafkaServer } from "../test/support/kafka-server.mjs";
 import { startReceiver, Watcher } from "../test/support/watcher.mjs";
 import { LiveServer } from "./live-server.mjs";
@@ -24,9 +24,9 @@ const SECONDS = { warmUp: 60, measured: 60 };
 const count = Number(process.argv[2] ?? 200);
 const { logs, scratch } = await prepare(["mariadbd", "sysbench", "java"]);
 const folder = (name) => mkdirSync(join(scratch, name), { recursive: true });
-const [kafka, front] = [await KafkaServer.in(folder("kafka")), await startFront(folder("clickhouse"))];
+const [kafka, clickhouse] = [await KafkaServer.in(folder("kafka")), await startClickHouse(folder("clickhouse"))];
 await kafka.createTopic("dbwitness", PARTITIONS);
-const started = [kafka.process.pid, front.pid];
+const started = [kafka.process.pid, clickhouse.pid];
 process.prependListener("exit", () => started.forEach((pid) => void process.kill(pid, "SIGKILL")));
 
 async function start(command, ...words) {
@@ -50,11 +50,11 @@ const writers = servers.map(
   (server, at) =>
     new RotatingLog(join(server.folder, "server_audit.log"), records, at < REALLY_SHIPPED ? undefined : Infinity),
 );
-const [url, receiver] = [front.urlOf("dbwitness"), await startReceiver()];
+const [url, receiver] = [clickhouse.urlOf("dbwitness"), await startReceiver()];
 const worker = await start("worker", "--store", url, "--webhook", receiver.url, "--verify-every", "0");
 const shipper = await startShipper(servers.slice(0, REALLY_SHIPPED));
 const key = await SigningKey.create(join(scratch, "simulated.key"));
-const pids = [kafka.process.pid, worker.process.pid, front.pid];
+const pids = [kafka.process.pid, worker.process.pid, clickhouse.pid];
 const measure = () => usageDuring(pids, () => setTimeout(SECONDS.measured * 1000));
 
 console.error("Steady load");

@@ -3,6 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { cli } from "../support/cli.js";
 import { startFront } from "../support/clickhouse-server.mjs";
 import { capture, useScratch } from "../support/scratch.js";
+import { lacks } from "../support/services.js";
 import { inStore, tamper } from "../support/sites.js";
 import { Watcher } from "../support/watcher.mjs";
 
@@ -11,13 +12,13 @@ const LOGS = [capture("incident"), "--tz", "UTC"];
 const key = ["--key", join(folder(), "key")];
 let front;
 beforeAll(async () => {
-  front = await startFront(folder());
+  if (!lacks("ClickHouse")) front = await startFront(folder());
 });
-afterAll(() => front.stop());
+afterAll(() => front?.stop());
 
 test.each([
   ["a folder", () => join(folder(), "store")],
-  ["a server", () => front.urlOf("one_writer")],
+  ...(lacks("ClickHouse") ? [] : [["a server", () => front.urlOf("one_writer")]]),
 ])("in %s, a second writer is told of the first, and may write once that is dead", async (_, location) => {
   const store = ["--store", location(), ...key];
   const watcher = await new Watcher([...LOGS, ...store]).started();
@@ -44,7 +45,7 @@ test("a command that waits in vain for a folder names the process that has it", 
   expect([status, stderr]).toEqual([2, expect.stringContaining(`in use by a program (process ${process.pid} of `)]);
 });
 
-test("repair and forget work on a server", async () => {
+test.skipIf(lacks("ClickHouse"))("repair and forget work on a server", async () => {
   const url = front.urlOf("amended");
   const run = (...words) => cli([...words, "--store", url, ...key]);
   run("ingest", ...LOGS);

@@ -7,6 +7,7 @@ import { cli } from "../support/cli.js";
 import { startFront } from "../support/clickhouse-server.mjs";
 import { boot, plugin, STOPPED, textOf, trail } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
+import { lacks } from "../support/services.js";
 import { inStore } from "../support/sites.js";
 import { eventually } from "../support/watching.js";
 
@@ -18,15 +19,15 @@ const BROKEN = [null];
 
 let front;
 beforeAll(async () => {
-  front = await startFront(folder());
+  if (!lacks("ClickHouse")) front = await startFront(folder());
 });
-afterAll(() => front.stop());
+afterAll(() => front?.stop());
 
 const healthyLogs = () => folder({ "error.log": boot(0), "audit.log": trail(0, 10) });
 
 describe.each([
   ["an embedded store", () => join(folder(), "store")],
-  ["a server", () => front.urlOf("failed")],
+  ...(lacks("ClickHouse") ? [] : [["a server", () => front.urlOf("failed")]]),
 ])("where the rules failed on %s", (_, newLocation) => {
   let run;
   let ingest;
@@ -86,7 +87,7 @@ test("a watch whose rules fail is unhealthy, and its readers are told", async ()
   });
 });
 
-test.each([
+test.skipIf(lacks("ClickHouse")).each([
   ["an ingest that was cut short is behind", undefined, "behind"],
   ["a watch that has just stored records is not behind", 60_000, "current"],
   ["a watch that stored records and never evaluated them is behind", 0, "behind"],

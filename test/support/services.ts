@@ -1,4 +1,6 @@
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
+import { ZOOKEEPER } from "./clickhouse-cluster.mjs";
+import { LIBRARIES } from "./clickhouse-server.mjs";
 import { findProgram } from "./mariadb-server.mjs";
 import { canMount } from "./small-disk.js";
 
@@ -15,11 +17,27 @@ export const SERVICES = {
   "docker-compose": "apt-get install docker-compose",
   script: "apt-get install bsdutils",
   tmpfs: "run the tests as root, so that they can mount a small disk",
+  "omkafka.so": "apt-get install rsyslog rsyslog-kafka",
+  ClickHouse: "apt-get install python3",
+  "ClickHouse 25.8":
+    "apt-get install python3-pip && python3 -m pip install --no-deps --target ~/.cache/dbwitness/chdb-3.7.2 chdb==3.7.2",
+  ZooKeeper: "apt-get install default-jre-headless libzookeeper-java",
   Kafka: "apt-get install default-jre-headless maven openssl && npm run kafka",
 };
 
+const hasRsyslogModule = (name) =>
+  ["", ...readdirSync("/usr/lib")].some((folder) => existsSync(`/usr/lib/${folder}/rsyslog/${name}`));
+
+/** Those that are no program on the path. */
+const IS_THERE = {
+  tmpfs: canMount,
+  "omkafka.so": () => hasRsyslogModule("omkafka.so"),
+  ClickHouse: () => !lacks("python3") && existsSync(LIBRARIES.current),
+  "ClickHouse 25.8": () => !lacks("python3") && existsSync(LIBRARIES.oldest),
+  ZooKeeper: () => !lacks("java") && existsSync(ZOOKEEPER),
+  Kafka: () => !lacks("java") && !lacks("openssl") && existsSync(new URL("../../.kafka", import.meta.url)),
+};
+
 export function lacks(program) {
-  if (program === "tmpfs") return !canMount();
-  if (program !== "Kafka") return findProgram(program) === undefined;
-  return lacks("java") || lacks("openssl") || !existsSync(new URL("../../.kafka", import.meta.url));
+  return !(IS_THERE[program]?.() ?? findProgram(program));
 }

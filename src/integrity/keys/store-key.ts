@@ -24,17 +24,16 @@ async function remember(own: string, outside: string): Promise<void> {
 async function keyOf(reader: Reader, location: string, keyFile: string | undefined): Promise<SigningKey> {
   const [path, own] = [keyPathOf(location, keyFile), keyPathOf(location, undefined)];
   let key = await SigningKey.read(path);
-  // A server has many writers, each with a key of its own.
-  if (isUrl(location)) return key ?? SigningKey.create(path);
-  // A slip in --key, or a backup restored without its key, must not quietly begin a second chain.
+  // A slip in --key, another user's home, or a backup without its key must not quietly begin a chain that no one trusts.
   if (!key && (await isSigned(reader))) {
     throw new UserError(
       `The store is signed, but there is no key at ${await readlink(path).catch(() => path)}. Give its place with --key. ` +
-        "If it is lost, make a new one there: openssl genpkey -algorithm ed25519 -out FILE",
+        "If it is lost, or this host is to have its own, make a new one there: openssl genpkey -algorithm ed25519 -out FILE. " +
+        'Then list the old and the new public key under integrity.public_keys; "dbwitness key" prints one.',
     );
   }
   key ??= await SigningKey.create(path);
-  if (path !== own) await remember(own, path);
+  if (path !== own && !isUrl(location)) await remember(own, path);
   return key;
 }
 
@@ -57,7 +56,7 @@ export interface StoreOptions {
 
 /** A store that is open for writing, with the key that signs what is written. */
 export interface SigningEngine extends Engine {
-  /** It is made on first use. */
+  /** It is made on first use, unless the store is signed already. */
   signingKey(): Promise<SigningKey>;
 }
 

@@ -18,7 +18,7 @@ export async function mendSchema(engine: Engine, cluster: string | undefined): P
   );
   for (const [name, other] of kept)
     await engine.execute(`RENAME TABLE ${name} TO ${other}${cluster ? ` ON CLUSTER '${cluster}'` : ""}`);
-  await restoreSchema(engine, undefined, cluster);
+  await restoreSchema(engine, undefined, cluster, [...kept.keys()]);
   // Rows that do not fit count as deleted. Those that do are verified like any other.
   for (const [name, other] of kept)
     if (name.endsWith("_rows")) await engine.execute(`INSERT INTO ${name} SELECT * FROM ${other}`).catch(() => {});

@@ -1,6 +1,7 @@
 import { UserError } from "../util/errors.js";
 import { retryBriefly } from "../util/retry.js";
 import type { Engine, Reader } from "./engines/engine.js";
+import { isOlder } from "./engines/server/release.js";
 import { EngineError } from "./engines/store-errors.js";
 import { MIGRATIONS, VERSION_TABLE } from "./schema.js";
 
@@ -14,8 +15,8 @@ export async function schemaVersion(reader: Reader): Promise<number> {
   return stored?.version ?? 0;
 }
 
-/** The same statement for every server of a cluster, with tables that replicate. */
-export function onCluster(statement: string, cluster: string | undefined): string {
+/** The same statement for every server of a cluster, with tables that replicate. `suffix` ends a table's path in Keeper. */
+export function onCluster(statement: string, cluster: string | undefined, suffix = ""): string {
   if (cluster === undefined) return statement;
   // A replicated table drops a block that is like a recent one, but here writing a row again is how it is restored.
   return statement
@@ -25,8 +26,16 @@ export function onCluster(statement: string, cluster: string | undefined): strin
     )
     .replace(
       /ENGINE = ReplacingMergeTree(.*SETTINGS )/s,
-      "ENGINE = ReplicatedReplacingMergeTree('/clickhouse/tables/{shard}/{database}/{table}', '{replica}')$1replicated_deduplication_window = 0, ",
+      `ENGINE = ReplicatedReplacingMergeTree('/clickhouse/tables/{shard}/{database}/{table}${suffix}', '{replica}')$1replicated_deduplication_window = 0, `,
     );
+}
+
+/** Settings that came with 25.10. An older release has no other way than the one that they ask for. */
+const NEWER_SETTINGS = /, (?:auto_statistics_types|string_serialization_version) = '\w*'/g;
+
+async function define(engine: Engine, statement: string): Promise<void> {
+  const release = await engine.release?.();
+  await engine.execute(release && isOlder(release, "25.10") ? statement.replace(NEWER_SETTINGS, "") : statement);
 }
 
 async function step(engine: Engine, migrations: typeof MIGRATIONS, cluster: string | undefined): Promise<void> {
@@ -38,7 +47,7 @@ async function step(engine: Engine, migrations: typeof MIGRATIONS, cluster: stri
   }
   for (const [index, statements] of migrations.entries()) {
     if (index < version) continue;
-    for (const statement of [VERSION_TABLE, ...statements]) await engine.execute(onCluster(statement, cluster));
+    for (const statement of [VERSION_TABLE, ...statements]) await define(engine, onCluster(statement, cluster));
     await engine.insertRows("schema_versions", [{ version: index + 1 }]);
   }
 }
@@ -54,6 +63,10 @@ export async function migrate(engine: Engine, migrations = MIGRATIONS, cluster?:
   );
 }
 
+export function tableNameOf(statement: string): string | undefined {
+  return /^CREATE TABLE IF NOT EXISTS (\w+)/.exec(statement)?.[1];
+}
+
 export function viewNameOf(statement: string): string | undefined {
   return /^CREATE OR REPLACE VIEW (\w+)/.exec(statement)?.[1];
 }
@@ -65,7 +78,15 @@ export function statementsOfSchema(version = MIGRATIONS.length): string[] {
   return all.filter((_, at) => names[at] === undefined || names.lastIndexOf(names[at]) === at);
 }
 
-/** Makes the tables and columns that are missing, and every view anew. */
-export async function restoreSchema(engine: Engine, version?: number, cluster?: string): Promise<void> {
-  for (const statement of statementsOfSchema(version)) await engine.execute(onCluster(statement, cluster));
+/** Makes the tables and columns that are missing, and every view anew. A `renamed` table has kept its path in Keeper. */
+export async function restoreSchema(
+  engine: Engine,
+  version?: number,
+  cluster?: string,
+  renamed: readonly string[] = [],
+): Promise<void> {
+  for (const statement of statementsOfSchema(version)) {
+    const suffix = renamed.includes(tableNameOf(statement) ?? "") ? `_${Date.now()}` : "";
+    await define(engine, onCluster(statement, cluster, suffix));
+  }
 }

@@ -1,5 +1,5 @@
 import type { Reader } from "./engines/engine.js";
-import { statementsOfSchema, viewNameOf } from "./migrate.js";
+import { statementsOfSchema, tableNameOf, viewNameOf } from "./migrate.js";
 
 // Anyone who can redefine a view can hide rows from all who read it, and no hash of a row shows that.
 
@@ -53,7 +53,7 @@ export async function checkSchema(reader: Reader): Promise<{ faults: SchemaFault
   const stored = new Map((await reader.rows<Stored>(STORED)).map((each) => [each.name, each]));
   const stamps: string[] = [];
   const faults = statements.flatMap((statement, at) => {
-    const [view, table] = [viewNameOf(statement), /^CREATE TABLE IF NOT EXISTS (\w+)/.exec(statement)?.[1]];
+    const [view, table] = [viewNameOf(statement), tableNameOf(statement)];
     const name = view ?? table;
     if (name === undefined) return [];
     const found = stored.get(name);

@@ -198,5 +198,10 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
      SELECT server, c.1 AS kind, c.2 AS id, fromUnixTimestamp64Milli(toInt64(chain), 'UTC') AS time, key, c.3 AS sha256, c.4 AS adopted
      FROM (SELECT server, chain, JSONExtractString(body, 'key') AS key, body FROM seal_rows FINAL WHERE log = 'countersigned')
      ARRAY JOIN JSONExtract(body, 'countersigned', 'Array(Tuple(kind String, id String, sha256 String, adopted Bool))') AS c`,
+    table(
+      "claim_rows",
+      `writer String, server ${NAME}, number UInt64, step Enum8('taken' = 1, 'ended', 'over')`,
+      "writer, server, number, step",
+    ),
   ],
 ];

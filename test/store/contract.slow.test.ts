@@ -12,9 +12,10 @@ import { cli } from "../support/cli.js";
 import { startFront } from "../support/clickhouse-server.mjs";
 import { auditQuery, textOf } from "../support/lines.js";
 import { capture, ROOT, useScratch } from "../support/scratch.js";
+import { lacks } from "../support/services.js";
 import { inStore, objectsOf } from "../support/sites.js";
 
-// What every store must do. With DBWITNESS_TEST_CLICKHOUSE=http://user:password@host:8123 it runs on a real server too.
+// What every store must do. With DBWITNESS_TEST_CLICKHOUSE=http://user:password@host:8123 it runs on that server too.
 
 const { folder } = useScratch();
 const REAL = process.env.DBWITNESS_TEST_CLICKHOUSE;
@@ -22,6 +23,7 @@ const newName = () => `dbwitness_test_${randomBytes(4).toString("hex")}`;
 const key = join(folder(), "key.pem");
 const UTC = { tz: "UTC" };
 
+const fronts = {};
 let front;
 let expected;
 const embedded = join(folder(), "store");
@@ -32,19 +34,24 @@ const contentsOf = async (store) => ({
   transactions: await store.transactions({ server: "db1" }),
 });
 beforeAll(async () => {
-  front = await startFront(folder());
+  if (!lacks("ClickHouse")) fronts.current = await startFront(folder());
+  if (!lacks("ClickHouse 25.8")) fronts.oldest = await startFront(folder(), { release: "oldest" });
+  front = fronts.current;
   expected = await inStore(
     embedded,
     (store) => store.ingest([capture("incident")], UTC).then(() => contentsOf(store)),
     { key },
   );
 });
-afterAll(() => front.stop());
+afterAll(() => Promise.all(Object.values(fronts).map((each) => each.stop())));
 
 describe.each([
   ["an embedded store", () => join(folder(), "store")],
-  ["a server, through the stand-in", () => front.urlOf(newName())],
-  ...(REAL ? [["a real server", () => Object.assign(new URL(REAL), { pathname: newName() }).href]] : []),
+  ...(lacks("ClickHouse")
+    ? []
+    : [["a server with odd default settings", () => front.urlOf(newName(), "odd_defaults")]]),
+  ...(lacks("ClickHouse 25.8") ? [] : [["a server of the oldest release", () => fronts.oldest.urlOf(newName())]]),
+  ...(REAL ? [["your own server", () => Object.assign(new URL(REAL), { pathname: newName() }).href]] : []),
 ])("%s", (_, newLocation) => {
   let location;
   let store;
@@ -125,7 +132,7 @@ describe.each([
   });
 });
 
-describe("a server", () => {
+describe.skipIf(lacks("ClickHouse"))("a server", () => {
   test("that times out, answers 503 and loses replies stores every record once", async () => {
     const location = `${front.urlOf(newName())}?timeout=1`;
     await inStore(location, (store) => store.migrate());
@@ -222,6 +229,8 @@ describe("a server", () => {
     ).toEqual([]);
     expect(statements.filter((sql) => sql.endsWith("TO dbwitness_writer"))).toEqual([
       "GRANT SELECT, INSERT ON dbwitness.* TO dbwitness_writer",
+      "GRANT CREATE TEMPORARY TABLE ON *.* TO dbwitness_writer",
+      "GRANT SELECT ON system.detached_parts TO dbwitness_writer",
     ]);
   });
 });

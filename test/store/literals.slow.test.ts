@@ -39,3 +39,10 @@ test("text in a number's place is refused", async () => {
   await expect(engine.rows("SELECT {id:UInt64}", { id: "1 OR 1" })).rejects.toThrow("Cannot parse");
   await expect(engine.rows("SELECT {ids:Array(UInt64)}", { ids: ["1]', 'x') --"] })).rejects.toThrow("Unexpected data");
 });
+
+test("a set of megabytes is taken", async () => {
+  const names = Array.from({ length: 20_000 }, (_, at) => String(at).padStart(100, "0"));
+  const sql =
+    "SELECT count() AS found FROM numbers(30000) WHERE leftPad(toString(number), 100, '0') IN {names:Array(String)}";
+  expect(await engine.rows(sql, { names })).toEqual([{ found: 20_000 }]);
+});

@@ -8,7 +8,7 @@ import type { Parameters, Reader } from "./engine.js";
 
 /** It keeps a window's position within a safe integer. */
 const MOST_IN_BATCH = 1000;
-/** A ClickHouse server takes 128 KB in one parameter. */
+/** A query holds the values of all its questions, and a long one is slow to plan. */
 const LONGEST_BATCH = 100_000;
 
 const turns = new WeakMap<Reader, LimitFunction>();

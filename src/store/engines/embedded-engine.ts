@@ -31,8 +31,6 @@ function setStatement(settings: object): string {
 
 const OWN_SETTINGS = {
   ...SETTINGS,
-  // A query holds its values, such as the ids of a thousand windows.
-  max_query_size: 64 * 1024 * 1024,
   // Each further thread takes buffers of many megabytes, and the allocator keeps them.
   input_format_parallel_parsing: 0,
   output_format_parallel_formatting: 0,

@@ -45,8 +45,15 @@ export interface Engine extends SharedEngine {
   /** No other process can be writing to it. */
   readonly isEmbedded: boolean;
   execute(sql: string, parameters?: Parameters): Promise<void>;
-  /** Inserts one block in the Native format. Its buffers must not change until this resolves. */
-  insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[]): Promise<void>;
+  /** Inserts one block in the Native format. Its buffers must not change until this resolves. `server` is whose it is. */
+  insertNative(table: string, columns: readonly string[], block: readonly Uint8Array[], server?: string): Promise<void>;
+  /**
+   * Makes this the one writer of a server's records and results. Once it resolves, nothing that an earlier writer sent
+   * can still land. Call it before reading the state to go on from. An embedded store has its lock instead.
+   */
+  claim?(server: string): Promise<void>;
+  /** ClickHouse's release, if it is not the one that comes with dbwitness. */
+  release?(): Promise<string>;
   /** Reads a table, or one part of it, and gives the parts that are not as they were written. */
   checkParts(table: string, part?: string): Promise<string[]>;
   close(): Promise<void>;
@@ -56,6 +63,8 @@ export const DATABASE = "dbwitness";
 
 /** Given on every connection, because the defaults differ between releases. */
 export const SETTINGS = {
+  // A query holds its values, such as the ids of a thousand windows.
+  max_query_size: 64 * 1024 * 1024,
   async_insert: 0,
   // Rows are told apart by their keys. Merging each block on its way in would double the cost of an insert.
   optimize_on_insert: 0,

@@ -2,13 +2,13 @@ import { setImmediate } from "node:timers/promises";
 import pLimit, { type LimitFunction } from "p-limit";
 
 /** ClickHouse makes a part of each insert. So while one insert runs, the next ones for the same target are joined into one. */
-export class GroupCommit {
-  private readonly waiting = new Map<string, { parts: Uint8Array[]; done: Promise<void> }>();
+export class GroupCommit<Part = Uint8Array> {
+  private readonly waiting = new Map<string, { parts: Part[]; done: Promise<void> }>();
   private readonly queues = new Map<string, LimitFunction>();
 
-  constructor(private readonly send: (target: string, parts: Uint8Array[]) => Promise<void>) {}
+  constructor(private readonly send: (target: string, parts: Part[]) => Promise<void>) {}
 
-  add(target: string, parts: readonly Uint8Array[]): Promise<void> {
+  add(target: string, parts: readonly Part[]): Promise<void> {
     const group = this.waiting.get(target) ?? this.newGroup(target);
     for (const part of parts) group.parts.push(part);
     return group.done;
@@ -19,7 +19,7 @@ export class GroupCommit {
   }
 
   private newGroup(target: string) {
-    const [inTurn, parts] = [this.queues.get(target) ?? pLimit(1), [] as Uint8Array[]];
+    const [inTurn, parts] = [this.queues.get(target) ?? pLimit(1), [] as Part[]];
     const done = inTurn(async () => {
       // Writers that were waiting for the same query go on together, and all of them should be in this insert.
       await setImmediate();

@@ -3,7 +3,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { Store } from "../../src/index.js";
-import { onCluster } from "../../src/store/migrate.js";
+import { serverAddressOf } from "../../src/store/engines/server-address.js";
+import { ServerEngine } from "../../src/store/engines/server-engine.js";
+import { migrate, onCluster } from "../../src/store/migrate.js";
 import { openEngine } from "../../src/store/open-engine.js";
 import { streamBatches } from "../../src/store/records/stored-batches.js";
 import { STREAM_EVENTS, selectRecords } from "../../src/store/records/stored-records.js";
@@ -171,6 +173,19 @@ describe.skipIf(lacks("ClickHouse"))("a server", () => {
         MIGRATIONS.map((_, at) => ({ version: at + 1 })),
       );
     await Promise.all(engines.map((engine) => engine.close()));
+  });
+
+  test("with the schema of release 0.1.0 is migrated in place, and keeps all its settings", async () => {
+    const name = newName();
+    await front.sql(`CREATE DATABASE ${name}`);
+    const engine = new ServerEngine(serverAddressOf(front.urlOf(name)));
+    await migrate(engine, MIGRATIONS.slice(0, 1)).finally(() => engine.close());
+    await front.sql(`INSERT INTO ${name}.alert_rows VALUES ('r', '1', 'kept')`);
+    await inStore(front.urlOf(name), (store) => store.migrate());
+    expect(await front.sql(`SELECT data FROM ${name}.alert_rows`)).toBe("kept");
+    expect(await front.sql(`SHOW CREATE ${name}.event_rows`)).toMatch(
+      /auto_statistics_types.*string_serialization_version/,
+    );
   });
 
   test("takes a copy of an embedded store with its chain, but not over another history", async () => {

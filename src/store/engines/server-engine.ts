@@ -39,7 +39,7 @@ export class ServerEngine implements Engine {
   async insertRows(table: string, rows: readonly object[]): Promise<void> {
     if (rows.length === 0) return;
     const columns = [...new Set(rows.flatMap((row) => Object.keys(row)))];
-    const servers = [...new Set(rows.flatMap((row) => ("server" in row ? String(row.server) : [])))];
+    const servers = [...new Set(rows.flatMap((row) => ("server" in row && row.server ? String(row.server) : [])))];
     await this.writes.insert({ table, format: "JSONEachRow", columns, bytes: [Buffer.from(toLines(rows))], servers });
   }
 

@@ -61,7 +61,11 @@ describe.skipIf(lacks("ClickHouse"))("a write that timed out", () => {
     const [first, second] = [await open(), await open()];
     await Promise.all([first.claim("moved"), first.claim("stays")]);
     await front.hold(/"old"/, 4);
-    const writes = Promise.allSettled([save(first, "moved", "old"), save(first, "stays", "old")]);
+    const writes = Promise.allSettled([
+      save(first, "moved", "old"),
+      save(first, "stays", "old"),
+      save(first, "", "old"),
+    ]);
     await eventually(async () => expect(await front.hold(/"old"/, 4)).toBeGreaterThan(0));
     await second.claim("moved");
     await save(second, "moved", "new");
@@ -69,6 +73,8 @@ describe.skipIf(lacks("ClickHouse"))("a write that timed out", () => {
     expect(await writes).toMatchObject([
       { reason: { message: "Another process has taken over writing moved." } },
       { status: "fulfilled" },
+      // Such as how far a partition was read.
+      { status: "rejected" },
     ]);
     expect(new Set((await front.release()).map((reply) => /claim of this writer/.test(reply)))).toEqual(
       new Set([true]),

@@ -3,13 +3,14 @@ import { expect, onTestFinished, test } from "vitest";
 import { openEngine } from "../../../src/store/open-engine.js";
 import { startCluster } from "../../support/clickhouse-cluster.mjs";
 import { startClickHouse } from "../../support/clickhouse-server.mjs";
-import { capture, useScratch } from "../../support/scratch.js";
+import { boot, plugin, STOPPED, trail } from "../../support/lines.js";
+import { useScratch } from "../../support/scratch.js";
 import { lacks } from "../../support/services.js";
 import { inStore } from "../../support/sites.js";
 
 const { folder } = useScratch();
 const key = join(folder(), "key");
-const LOGS = [capture("incident")];
+const LOGS = [folder({ "error.log": [...boot(0), plugin(10, STOPPED)], "audit.log": trail(0, 10) })];
 
 async function writesARowAgain(location) {
   const engine = await openEngine(location, false);
@@ -29,12 +30,12 @@ test.skipIf(lacks("ClickHouse 25.8") || lacks("ZooKeeper"))(
     await as("writer", (store) => store.ingest(LOGS, { server: "a", tz: "UTC" }));
     await Promise.all(["b", "c"].map((server) => as("writer", (store) => store.ingest(LOGS, { server, tz: "UTC" }))));
     await writesARowAgain(urlOf("writer"));
-    expect(await as("reader", (store) => store.verify(), 1)).toMatchObject({ records: 3333, problems: [] });
+    expect(await as("reader", (store) => store.verify(), 1)).toMatchObject({ records: 24, problems: [] });
 
     await replicas[0].sql("ALTER TABLE dbwitness.finding_rows DROP COLUMN remedy SETTINGS alter_sync = 2");
     expect(await as("keeper", (store) => store.repair(LOGS))).toMatchObject({ problems: [] });
     await as("keeper", (store) => store.forget([], { server: "c" }));
-    expect(await as("reader", (store) => store.verify(), 1)).toMatchObject({ records: 2222, problems: [] });
+    expect(await as("reader", (store) => store.verify(), 1)).toMatchObject({ records: 16, problems: [] });
   },
   240_000,
 );

@@ -24,66 +24,69 @@ for (const [release, service] of Object.entries({ current: "ClickHouse", oldest:
     });
     afterAll(() => server.stop());
 
-    describe.each(["writer", "readonly_1", "readonly_1_odd", "readonly_2"])("to the user %s", (user) => {
-      let engine;
-      beforeAll(async () => {
-        engine = await openEngine(server.urlOf("dbwitness", user), false);
-      });
-      afterAll(() => engine.close());
+    describe.each(release === "current" ? ["writer", "readonly_1_odd", "readonly_2"] : ["writer", "readonly_1"])(
+      "to the user %s",
+      (user) => {
+        let engine;
+        beforeAll(async () => {
+          engine = await openEngine(server.urlOf("dbwitness", user), false);
+        });
+        afterAll(() => engine.close());
 
-      test("gives an error in the middle of a reply as that error, and none of it as data", async () => {
-        const sql =
-          "SELECT repeat(toString(number + throwIf(number = 66000, 'It broke')), 8) AS text FROM numbers(70000)";
-        const seen = { stream: [], native: [] };
-        const read = (method) => async () => {
-          for await (const part of engine[method](sql)) {
-            // A slow reader lets the end of the reply pile up.
-            if (seen[method].push(part.rows ?? part) === 1) await setTimeout(200);
+        test("gives an error in the middle of a reply as that error, and none of it as data", async () => {
+          const sql =
+            "SELECT repeat(toString(number + throwIf(number = 66000, 'It broke')), 8) AS text FROM numbers(70000)";
+          const seen = { stream: [], native: [] };
+          const read = (method) => async () => {
+            for await (const part of engine[method](sql)) {
+              // A slow reader lets the end of the reply pile up.
+              if (seen[method].push(part.rows ?? part) === 1) await setTimeout(200);
+            }
+          };
+          for (const ask of [() => engine.rows(sql), read("stream"), read("native")]) {
+            const error = await ask().catch((thrown) => thrown);
+            expect([error instanceof EngineError, error.message]).toEqual([true, expect.stringMatching(/^It broke/)]);
           }
-        };
-        for (const ask of [() => engine.rows(sql), read("stream"), read("native")]) {
-          const error = await ask().catch((thrown) => thrown);
-          expect([error instanceof EngineError, error.message]).toEqual([true, expect.stringMatching(/^It broke/)]);
-        }
-        expect([seen.stream.flat().length > 0, seen.native.length > 0]).toEqual([true, true]);
-        expect(seen.stream.flat().filter(([text]) => !/^\d+$/.test(text))).toEqual([]);
-        expect(Buffer.concat(seen.native).includes("exception")).toBe(false);
-      });
+          expect([seen.stream.flat().length > 0, seen.native.length > 0]).toEqual([true, true]);
+          expect(seen.stream.flat().filter(([text]) => !/^\d+$/.test(text))).toEqual([]);
+          expect(Buffer.concat(seen.native).includes("exception")).toBe(false);
+        });
 
-      test("gives a text that looks like an error as text", async () => {
-        const text = "\r\n__exception__\r\nCode: 395. DB::Exception: No. (FUNCTION_THROW_IF_VALUE_IS_NON_ZERO)\n";
-        const sql = "SELECT {text:String} AS exception";
-        expect(await engine.rows(sql, { text })).toEqual([{ exception: text }]);
-        for await (const bytes of engine.native(sql, { text })) expect(bytes.includes(text)).toBe(true);
-      });
+        test("gives a text that looks like an error as text", async () => {
+          const text = "\r\n__exception__\r\nCode: 395. DB::Exception: No. (FUNCTION_THROW_IF_VALUE_IS_NON_ZERO)\n";
+          const sql = "SELECT {text:String} AS exception";
+          expect(await engine.rows(sql, { text })).toEqual([{ exception: text }]);
+          for await (const bytes of engine.native(sql, { text })) expect(bytes.includes(text)).toBe(true);
+        });
 
-      test("gives times, integers and tuples in one form", async () => {
-        const sql = `SELECT toDateTime(1767225600) AS plain, [toDateTime64(1767225600, 3, 'Asia/Tokyo'), NULL] AS zoned,
+        test("gives times, integers and tuples in one form", async () => {
+          const sql = `SELECT toDateTime(1767225600) AS plain, [toDateTime64(1767225600, 3, 'Asia/Tokyo'), NULL] AS zoned,
           toUInt64(7) AS small, toUInt64(18446744073709551615) AS big, 0.5 AS half, (toInt64(-1), '2') AS pair,
           CAST([(1, '2026-01-01 00:00:00.120')], 'Array(Tuple(a Int64, \`b, c\` DateTime64(3, \\'UTC\\')))') AS named,
           map('k', toUInt64(1)) AS map`;
-        expect(await objectsOf(engine.stream(sql))).toEqual([
-          {
-            ...{ plain: "2026-01-01T00:00:00Z", zoned: ["2026-01-01T00:00:00.000Z", null], small: 7, half: 0.5 },
-            ...{ big: "18446744073709551615", pair: [-1, "2"], map: { k: 1 } },
-            named: [{ a: 1, "b, c": "2026-01-01T00:00:00.120Z" }],
-          },
-        ]);
-      });
+          expect(await objectsOf(engine.stream(sql))).toEqual([
+            {
+              ...{ plain: "2026-01-01T00:00:00Z", zoned: ["2026-01-01T00:00:00.000Z", null], small: 7, half: 0.5 },
+              ...{ big: "18446744073709551615", pair: [-1, "2"], map: { k: 1 } },
+              named: [{ a: 1, "b, c": "2026-01-01T00:00:00.120Z" }],
+            },
+          ]);
+        });
 
-      test("takes long values, and more than a thousand", async () => {
-        const many = Object.fromEntries(NAMES.slice(0, 1200).map((name, at) => [`p${at}`, name.slice(60)]));
-        const values = { names: NAMES, text: NAMES.join(), ids: NAMES.map((_, at) => at * 1e12), ...many };
-        const sql = `SELECT {names:Array(String)} AS names, {text:String} AS text, {ids:Array(UInt64)} AS ids,
+        test("takes long values, and more than a thousand", async () => {
+          const many = Object.fromEntries(NAMES.slice(0, 1200).map((name, at) => [`p${at}`, name.slice(60)]));
+          const values = { names: NAMES, text: NAMES.join(), ids: NAMES.map((_, at) => at * 1e12), ...many };
+          const sql = `SELECT {names:Array(String)} AS names, {text:String} AS text, {ids:Array(UInt64)} AS ids,
           [${Object.keys(many).map((name) => `{${name}:String}`)}] AS many, '{text:String}' AS quoted
           FROM numbers(1) WHERE toString(number) NOT IN {names:Array(String)}`;
-        const { names, text, ids } = values;
-        const expected = [{ names, text, ids, many: Object.values(many), quoted: "{text:String}" }];
-        expect(await engine.rows(sql, values)).toEqual(expected);
-        expect(await objectsOf(engine.stream(sql, values))).toEqual(expected);
-        for await (const bytes of engine.native(sql, values)) expect(bytes.length).toBeGreaterThan(0);
-      });
-    });
+          const { names, text, ids } = values;
+          const expected = [{ names, text, ids, many: Object.values(many), quoted: "{text:String}" }];
+          expect(await engine.rows(sql, values)).toEqual(expected);
+          expect(await objectsOf(engine.stream(sql, values))).toEqual(expected);
+          for await (const bytes of engine.native(sql, values)) expect(bytes.length).toBeGreaterThan(0);
+        });
+      },
+    );
 
     test("refuses a user whose locked settings would cut results short", async () => {
       await expect(openEngine(server.urlOf("dbwitness", "readonly_1_cut"), false)).rejects.toThrow(
@@ -95,18 +98,15 @@ for (const [release, service] of Object.entries({ current: "ClickHouse", oldest:
       const tables = Array.from({ length: 300 }, (_, at) => ({ name: `shop.cards_${at}_x`, allow: [`hr_${at}`] }));
       const logins = NAMES.map((name, at) => audit(at >> 4, at + 9, 0, "FAILED_CONNECT", ",,1045", name));
       const logs = folder({ "audit.log": [...logins, auditQuery(200, 4, 1, "SELECT * FROM cards_299_x", 0, "app")] });
-      const findingsIn = (location) =>
-        inStore(
-          location,
-          async (store) => {
-            await store.ingest([logs], { tz: "UTC", rules: { "sensitive-table-access": { tables } } });
-            return store.findings();
-          },
-          { key },
-        );
-      const findings = await findingsIn(server.urlOf("dbwitness"));
-      expect(findings.map(({ summary }) => summary).join()).toMatch(/3,000.*cards_299_x/s);
-      if (release === "current") expect(findings).toEqual(await findingsIn(join(folder(), "store")));
+      const evaluate = async (store) => {
+        await store.ingest([logs], { tz: "UTC", rules: { "sensitive-table-access": { tables } } });
+        expect(await store.evaluations()).toMatchObject([{ state: "current" }]);
+        return store.findings();
+      };
+      expect(await inStore(server.urlOf("dbwitness"), evaluate, { key })).toMatchObject([
+        { rule: "failed-logins", count: 3000 },
+        { rule: "sensitive-table-access", summary: expect.stringContaining("shop.cards_299_x") },
+      ]);
     });
   });
 

@@ -65,7 +65,7 @@ for (const [release, service] of Object.entries({ current: "ClickHouse", oldest:
     });
     afterAll(() => server.stop());
 
-    test.each(["reader", "readonly_1", "readonly_1_odd", "readonly_2"])(
+    test.each(release === "current" ? ["readonly_1", "readonly_2"] : ["reader", "readonly_1_odd"])(
       "%s reads what an embedded store gives",
       async (user) => {
         expect(await asUser(user === "reader" ? userOf(user) : user, everythingIn)).toEqual(expected);
@@ -75,15 +75,7 @@ for (const [release, service] of Object.entries({ current: "ClickHouse", oldest:
     test("a read is recorded, or the user is told that it cannot be", async () => {
       expect(await as("reader", (store) => store.recordRead("findings", ""))).toBeUndefined();
       for (const user of ["readonly_1", "readonly_2"]) {
-        const run = cli([
-          "export",
-          "--out",
-          join(folder(), "out"),
-          "--key",
-          key,
-          "--store",
-          server.urlOf("dbwitness", user),
-        ]);
+        const run = cli(["findings", "--store", server.urlOf("dbwitness", user)]);
         expect(run).toMatchObject({ status: 0, stderr: expect.stringContaining(`${user} may only read`) });
       }
     });

@@ -19,7 +19,7 @@ export const CLAIM_TABLE = "claim_rows";
 const OUTDATED = "a claim of this writer has ended";
 const POLL_INTERVAL = 50;
 
-export interface Claim {
+interface Claim {
   writer: string;
   /** Empty for one that is ended only to stop the writer's own earlier tries. */
   server: string;
@@ -53,17 +53,23 @@ export class Claims {
     return this.takeTogether(this.connection, server);
   }
 
-  of(server: string): Claim | undefined {
-    return this.held.get(server);
-  }
-
-  hasEnded({ number }: Claim): boolean {
-    return this.ended.has(number);
+  /**
+   * For a write that is made now. The function gives an error once another process has taken one of its servers. A write
+   * of no server may belong to any, so it fails if it was held up while one was taken.
+   */
+  refusalFor(servers: readonly string[]): () => Error | undefined {
+    const [own, { ended }, { all }] = [servers.flatMap((server) => this.held.get(server) ?? []), this, this.unanswered];
+    return () => {
+      const isHeldUp = servers.length === 0 && this.unanswered.all > all;
+      const claims = isHeldUp ? [...this.held.values()].filter(({ number }) => !ended.has(number)) : own;
+      const lost = claims.find(({ number }) => this.ended.has(number));
+      return lost && new UserError(`Another process has taken over writing ${lost.server}.`);
+    };
   }
 
   /**
-   * Sends what `writeWith` gives, until it is answered. That gets a condition for its WHERE, and must leave out the rows of
-   * claims that have ended. A lane takes one write at a time.
+   * Sends what `writeWith` gives, until it is answered. That gets a condition for its WHERE, and must leave out what
+   * `refusalFor` refuses. A lane takes one write at a time.
    */
   write(lane: string, writeWith: (guard: string) => Write | undefined): Promise<void> {
     return this.connection.retried(async () => {

@@ -1,11 +1,10 @@
 import pLimit, { type LimitFunction } from "p-limit";
-import { UserError } from "../../../util/errors.js";
 import { tableNameOf } from "../../migrate.js";
 import { MIGRATIONS } from "../../schema.js";
 import type { Column, Parameters } from "../engine.js";
 import { GroupCommit } from "../group-commit.js";
 import { stringLiteral } from "../literals.js";
-import { CLAIM_TABLE, type Claim, Claims } from "./claims.js";
+import { CLAIM_TABLE, Claims } from "./claims.js";
 import type { Connection } from "./connection.js";
 import { codeOf, isPassing } from "./errors.js";
 
@@ -27,8 +26,8 @@ export interface Insert {
   servers: readonly string[];
 }
 
-/** `lost` is set if it was left out, because that claim had ended. */
-type Waiting = Insert & { claims: Claim[]; lost?: Claim };
+/** `error` is set if it was left out of its group. */
+type Waiting = Insert & { refusal(): Error | undefined; error?: Error };
 
 /** Inserts and statements on a server, sent so that one which timed out cannot land after a later one. */
 export class Writes {
@@ -48,18 +47,19 @@ export class Writes {
 
   async insert(insert: Insert): Promise<void> {
     const { table, format, columns, servers } = insert;
-    const claims = OF_ANY_WRITER.includes(table) ? [] : servers.flatMap((server) => this.claims.of(server) ?? []);
-    const waiting: Waiting = { ...insert, claims };
+    const waiting: Waiting = {
+      ...insert,
+      refusal: this.claims.refusalFor(OF_ANY_WRITER.includes(table) ? [] : servers),
+    };
     await this.inserts.add(format === "Native" ? `${table} ${columns}` : table, [waiting]);
-    if (waiting.lost) throw new UserError(`Another process has taken over writing ${waiting.lost.server}.`);
+    if (waiting.error) throw waiting.error;
   }
 
   async execute(sql: string, parameters: Parameters): Promise<void> {
     const { connection } = this;
     this.described.clear();
     const [, into, select] = /^(INSERT INTO \w+) (SELECT .*)$/s.exec(sql) ?? [];
-    const guarded = (guard: string) => ({ sql: `${into} SELECT * FROM (${select}) WHERE ${guard}`, parameters });
-    if (select) return this.inLane(STATEMENTS, () => this.claims.write(STATEMENTS, guarded));
+    if (into && select) return this.insertSelected(into, select, parameters);
     // A deletion can have no guard. If we went on after a second try, the first could still delete what we write next.
     const deletes = /^ALTER TABLE \w+ DELETE/.test(sql);
     const mayPass = (error: unknown) => isPassing(error) && !(deletes && codeOf(error) === undefined);
@@ -68,6 +68,17 @@ export class Writes {
 
   settled(): Promise<void> {
     return this.inserts.settled();
+  }
+
+  private insertSelected(into: string, select: string, parameters: Parameters): Promise<void> {
+    const refusal = this.claims.refusalFor([]);
+    return this.inLane(STATEMENTS, () =>
+      this.claims.write(STATEMENTS, (guard) => {
+        const error = refusal();
+        if (error) throw error;
+        return { sql: `${into} SELECT * FROM (${select}) WHERE ${guard}`, parameters };
+      }),
+    );
   }
 
   private async sendGroup(group: [Waiting, ...Waiting[]]): Promise<void> {
@@ -80,8 +91,8 @@ export class Writes {
     const source = `input(${stringLiteral(await this.structureOf(table, names))})`;
     await this.inLane(table, () =>
       claims.write(table, (guard) => {
-        for (const each of group) each.lost = each.claims.find((claim) => claims.hasEnded(claim));
-        const left = group.filter(({ lost }) => !lost);
+        for (const each of group) each.error = each.refusal();
+        const left = group.filter(({ error }) => !error);
         const sql = `${into} SELECT * FROM ${source} WHERE ${guard} FORMAT ${format}`;
         return left.length > 0 ? { sql, data: dataOf(left) } : undefined;
       }),

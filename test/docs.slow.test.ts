@@ -27,7 +27,7 @@ const blocks = (language) =>
 const COMMANDS = blocks("sh").flatMap(([path, code]) =>
   (code.match(/^(?:dbwitness|openssl genpkey) [^#\n]*/gm) ?? []).map((line) => [path, line.trim()]),
 );
-const NEEDS = { mariadbd: /mariadb:/, Kafka: /--brokers/, openssl: /shipper\.key/ };
+const NEEDS = { mariadbd: /mariadb:/, Kafka: /--brokers/, openssl: /shipper\.key/, ClickHouse: /https?:\/\/\w+@/ };
 
 describe("what the docs show", () => {
   const [home, servers] = [folder(), {}];
@@ -39,7 +39,7 @@ describe("what the docs show", () => {
     text
       .replace(/mariadb:\/\/[^\s']+/, `mariadb://root@localhost?socket=${servers.mariadb?.socket}`)
       .replace(/https?:\/\/(\w+@)?[\w.:/]+/g, (_, user) =>
-        user ? servers.front.origin.replace("//", "//writer@") : servers.receiver.url,
+        user ? (servers.front?.origin ?? servers.receiver.url).replace("//", "//writer@") : servers.receiver.url,
       )
       .replace("kafka1:9092", servers.kafka?.broker)
       .replace("/var/log/mysql", logs)
@@ -48,7 +48,8 @@ describe("what the docs show", () => {
 
   beforeAll(async () => {
     cpSync(capture("incident"), logs, { recursive: true });
-    [servers.receiver, servers.front] = [await startReceiver(), await startFront(folder())];
+    servers.receiver = await startReceiver();
+    if (!lacks("ClickHouse")) servers.front = await startFront(folder());
     if (!lacks("Kafka")) servers.kafka = await KafkaServer.in(folder());
     if (!lacks("mariadbd")) servers.mariadb = new MariadbServer(folder());
     await servers.mariadb?.start();
@@ -77,7 +78,8 @@ describe("what the docs show", () => {
     return { words: printed.split("\n").slice(1, -1), output };
   };
 
-  test.for(PAGES.filter(({ text }) => text.includes("```console")))("$path shows real output", ({ text }) => {
+  test.for(PAGES.filter(({ text }) => text.includes("```console")))("$path shows real output", ({ text }, { skip }) => {
+    if (lacks("ClickHouse") && text.match(/^\$ .*/gm)?.some((line) => NEEDS.ClickHouse.test(line))) skip();
     const cwd = folder();
     for (const name of ["config.yaml", "rule.json"]) cpSync(join(home, name), join(cwd, name));
     const run = (line) => {

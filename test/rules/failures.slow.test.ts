@@ -9,6 +9,7 @@ import { cli } from "../support/cli.js";
 import { startFront } from "../support/clickhouse-server.mjs";
 import { auditQuery, boot, dateAt, plugin, STOPPED, textOf } from "../support/lines.js";
 import { anonymous, useScratch } from "../support/scratch.js";
+import { lacks } from "../support/services.js";
 import { inStore } from "../support/sites.js";
 import { startReceiver } from "../support/watcher.mjs";
 import { eventually, now } from "../support/watching.js";
@@ -132,18 +133,21 @@ test("a watch alerts on the failure, and on what the other rules find", async ()
   await watching;
 });
 
-test("on a ClickHouse server, a bad rule that the store remembers stops no command", async () => {
-  const [front, key] = [await startFront(folder()), join(folder(), "key.pem")];
-  try {
-    const [location, logs] = [front.urlOf("remembered"), folder({ "audit.log": dayOf(0) })];
-    const customRules = [{ ...BROKEN, severity: "critical" }];
-    await inStore(location, (own) => own.ingest([logs], { tz: "UTC", customRules }), { key });
-    appendFileSync(join(logs, "audit.log"), textOf(dayOf(1)));
-    expect(cli(["ingest", logs, "--store", location, "--key", key]).status).toBe(0);
-    const run = cli(["findings", "--store", location, "--fail-on", "critical"]);
-    expect(run.status).toBe(1);
-    expect(run.stdout).toMatch(/rule-failed[\s\S]*invalid\s+escape[\s\S]*privilege-change/);
-  } finally {
-    await front.stop();
-  }
-});
+test.skipIf(lacks("ClickHouse"))(
+  "on a ClickHouse server, a bad rule that the store remembers stops no command",
+  async () => {
+    const [front, key] = [await startFront(folder()), join(folder(), "key.pem")];
+    try {
+      const [location, logs] = [front.urlOf("remembered"), folder({ "audit.log": dayOf(0) })];
+      const customRules = [{ ...BROKEN, severity: "critical" }];
+      await inStore(location, (own) => own.ingest([logs], { tz: "UTC", customRules }), { key });
+      appendFileSync(join(logs, "audit.log"), textOf(dayOf(1)));
+      expect(cli(["ingest", logs, "--store", location, "--key", key]).status).toBe(0);
+      const run = cli(["findings", "--store", location, "--fail-on", "critical"]);
+      expect(run.status).toBe(1);
+      expect(run.stdout).toMatch(/rule-failed[\s\S]*invalid\s+escape[\s\S]*privilege-change/);
+    } finally {
+      await front.stop();
+    }
+  },
+);

@@ -13,7 +13,7 @@ import { rotate } from "../support/watching.js";
 const { folder, store } = useScratch();
 const lineOf = (id) => auditQuery(10 * id, 4, id, `DO ${id}`);
 
-describe.skipIf(lacks("Kafka"))("when a fleet's parts fail", { timeout: 180_000 }, () => {
+describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("when a fleet's parts fail", { timeout: 180_000 }, () => {
   const { parts, newFleet } = useFleets(folder);
   const dropAll = (topic) => parts.kafka.dropAll(topic);
 

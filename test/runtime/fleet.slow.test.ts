@@ -24,7 +24,7 @@ const contentsOf = async (store, server, columns = "*") => ({
   transactions: await store.transactions({ server }),
 });
 
-describe.skipIf(lacks("Kafka"))("through a real Kafka", () => {
+describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("through a real Kafka", () => {
   const { parts, newFleet } = useFleets(folder);
 
   test("two shippers and two workers give the results of ingest, though each of them and the broker is killed", async () => {

@@ -15,7 +15,7 @@ const { folder, store: plain } = useScratch();
 const { site } = useWatching();
 const ofRule = async (store, id) => (await store.findings()).filter(({ rule }) => rule === id);
 
-describe.skipIf(lacks("Kafka"))("through a real Kafka", () => {
+describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("through a real Kafka", () => {
   const { newFleet } = useFleets(folder);
 
   test("a log that rotates again and again gives the results of ingest, and verifies", async () => {

@@ -209,26 +209,29 @@ test.skipIf(lacks("promtool"))(
   },
 );
 
-test("SIGTERM ends a watch whose store has stopped answering, and the next start stores the rest", async () => {
-  const front = await startFront(folder());
-  onTestFinished(() => front.stop());
-  const [home, logs, url] = [folder(), site({ "audit.log": [auditQuery(now(), 3, 1, "DO 1")] }), front.urlOf("hung")];
-  const start = async () => {
-    const watcher = new Watcher([logs.logs, "--store", url], { env: { XDG_DATA_HOME: home } });
-    onTestFinished(() => watcher.stop("SIGKILL"));
-    await (await watcher.started()).caughtUp();
-    return watcher;
-  };
-  const first = await start();
-  process.kill(front.pid, "SIGSTOP");
-  logs.write("audit.log", auditQuery(now(), 3, 2, "DO 2"));
-  expect(await first.stop()).toBe(0);
-  expect(first.log).toContain("Stopped without waiting any longer");
-  process.kill(front.pid, "SIGCONT");
-  expect(await (await start()).stop()).toBe(0);
-  const texts = await inStore(url, (store) => store.query("SELECT text FROM events ORDER BY offset"));
-  expect(texts).toEqual([{ text: "DO 1" }, { text: "DO 2" }]);
-});
+test.skipIf(lacks("ClickHouse"))(
+  "SIGTERM ends a watch whose store has stopped answering, and the next start stores the rest",
+  async () => {
+    const front = await startFront(folder());
+    onTestFinished(() => front.stop());
+    const [home, logs, url] = [folder(), site({ "audit.log": [auditQuery(now(), 3, 1, "DO 1")] }), front.urlOf("hung")];
+    const start = async () => {
+      const watcher = new Watcher([logs.logs, "--store", url], { env: { XDG_DATA_HOME: home } });
+      onTestFinished(() => watcher.stop("SIGKILL"));
+      await (await watcher.started()).caughtUp();
+      return watcher;
+    };
+    const first = await start();
+    process.kill(front.pid, "SIGSTOP");
+    logs.write("audit.log", auditQuery(now(), 3, 2, "DO 2"));
+    expect(await first.stop()).toBe(0);
+    expect(first.log).toContain("Stopped without waiting any longer");
+    process.kill(front.pid, "SIGCONT");
+    expect(await (await start()).stop()).toBe(0);
+    const texts = await inStore(url, (store) => store.query("SELECT text FROM events ORDER BY offset"));
+    expect(texts).toEqual([{ text: "DO 1" }, { text: "DO 2" }]);
+  },
+);
 
 test("a folder with a large new file waits for its examination, and all of it is then stored in order", async () => {
   const logs = site({ "error.log": boot(now() - 60) });

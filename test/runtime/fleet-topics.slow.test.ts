@@ -19,7 +19,7 @@ const stateAt = async (store, second, server) =>
   (await store.coverage({ server })).find(({ start, end }) => secondOf(start) <= second && second < secondOf(end))
     ?.state;
 
-describe.skipIf(lacks("Kafka"))("Kafka's topics", { timeout: 180_000 }, () => {
+describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("Kafka's topics", { timeout: 180_000 }, () => {
   const { parts, newFleet } = useFleets(folder, { "auto.create.topics.enable": false });
   let count = 0;
 

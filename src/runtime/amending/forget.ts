@@ -5,7 +5,7 @@ import type { ParseOptions } from "../../ingest/options.js";
 import { signAmendment } from "../../integrity/amendments.js";
 import { tipOfStored } from "../../integrity/chain/entry.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
-import { type SignedState, signedStateOf } from "../../integrity/signed-state.js";
+import type { SignedState } from "../../integrity/signed-state.js";
 import { type AmendmentLine, type ChainAmendment, isAfter } from "../../model/chain.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { newStream, type StreamCheckpoint, withFullRescan } from "../../store/checkpoints.js";
@@ -16,7 +16,7 @@ import { serversIn } from "../../store/views/selection.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { refuseSecondWriter } from "../stages/one-writer.js";
+import { claimServer } from "../stages/one-writer.js";
 import { ServerPipeline } from "../stages/server-pipeline.js";
 import { type StoredFile, storedFilesWith } from "./stored-files.js";
 
@@ -139,8 +139,7 @@ async function forgetFiles(
 
 /** `forget`. The signed record goes first. If the rest is cut short, the store does not verify until this is run again. */
 export async function forget(engine: SigningEngine, plan: readonly Forgotten[], reason: { by: string; note: string }) {
-  const work = await Promise.all(plan.map(async (each) => ({ each, state: await signedStateOf(engine, each.server) })));
-  for (const { each, state } of work) refuseSecondWriter(engine, each.server, state);
+  const work = await Promise.all(plan.map(async (each) => ({ each, state: await claimServer(engine, each.server) })));
   const chains = work.flatMap(({ each, state }) => chainsOf(each, state));
   await signAmendment(engine, await engine.signingKey(), {
     action: "forget",

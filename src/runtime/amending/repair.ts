@@ -27,7 +27,7 @@ import { confirmedTip, storedServers } from "../../store/tables/checkpoints.js";
 import { storeVerification, verificationsOf } from "../../store/tables/verifications.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import type { IngestOptions } from "../options.js";
-import { refuseSecondWriter } from "../stages/one-writer.js";
+import { claimServer } from "../stages/one-writer.js";
 import { ServerPipeline } from "../stages/server-pipeline.js";
 import { describeFaults, describeStreamRepair } from "./repair-lines.js";
 import { repairStream } from "./repair-stream.js";
@@ -94,8 +94,7 @@ class Repair {
     const parts = await unrepairedParts(engine);
     for (const { table, part, path } of parts)
       this.note("", `the part ${part} of ${table} is damaged; it is kept in ${path}`);
-    for (const server of (await storedServers(engine)).keys())
-      refuseSecondWriter(engine, server, await signedStateOf(engine, server));
+    for (const server of (await storedServers(engine)).keys()) await claimServer(engine, server);
     // The files' checkpoints tell which log is which. Reading the logs again gives them back.
     if (sources.length > 0 && parts.some(({ table }) => table === "checkpoint_rows")) await this.context.ingest();
 

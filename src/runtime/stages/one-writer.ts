@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import type { SignedState } from "../../integrity/signed-state.js";
+import { type SignedState, signedStateOf } from "../../integrity/signed-state.js";
 import type { ChainEntry } from "../../model/chain.js";
 import type { Engine } from "../../store/engines/engine.js";
 import { maxOf } from "../../util/collections.js";
@@ -21,10 +21,9 @@ function activeWriter({ checkpoint, entries }: SignedState) {
   return isRecent && (!isLocal(writer) || isRunning(writer.pid)) ? writer : undefined;
 }
 
-/** For any writer but a worker. Kafka gives each server to one of those. */
-export function refuseSecondWriter(engine: Engine, server: string, state: SignedState): void {
+function refuseSecondWriter(server: string, state: SignedState): void {
   const { reviewDue, feed, writer } = state.checkpoint ?? {};
-  if (engine.isEmbedded || !reviewDue) return;
+  if (!reviewDue) return;
   if (feed && Date.now() - feed.heard < HOUR)
     throw new UserError(
       `A worker is writing ${server}${writer ? `: ${describeProcess(writer)}` : ""}. A server has one writer. ` +
@@ -35,4 +34,11 @@ export function refuseSecondWriter(engine: Engine, server: string, state: Signed
     throw new UserError(
       `${describeProcess(active)} is writing ${server}, and a server has one writer. Stop it first, or use another --server.`,
     );
+}
+
+/** Makes this process a server's writer, and gives the state to go on from. Kafka gives each server to one worker. */
+export async function claimServer(engine: Engine, server: string, isWorker = false): Promise<SignedState> {
+  if (!engine.isEmbedded && !isWorker) refuseSecondWriter(server, await signedStateOf(engine, server));
+  await engine.claim?.(server);
+  return signedStateOf(engine, server);
 }

@@ -4,12 +4,12 @@ import { ChainWriter, RelayedEntries } from "../../integrity/chain/chain-writer.
 import { tipOfStored } from "../../integrity/chain/entry.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
-import { type SignedState, type StateFault, signedStateOf } from "../../integrity/signed-state.js";
+import type { SignedState, StateFault } from "../../integrity/signed-state.js";
 import { isAfter } from "../../model/chain.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import type { Feed, ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
 import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
-import { refuseSecondWriter } from "./one-writer.js";
+import { claimServer } from "./one-writer.js";
 
 export interface PipelineOptions extends IngestOptions {
   /** The folder that gave the server its name, if one did. */
@@ -53,9 +53,8 @@ function chainsOf(server: string, { entries, streams }: SignedState, key: Signin
 
 /** What a pipeline starts from: the state that the server's last writer saved, and this writer's options over it. */
 export async function openServer(engine: SigningEngine, server: string, options: PipelineOptions) {
-  const [key, state] = [await engine.signingKey(), await signedStateOf(engine, server)];
+  const [state, key] = [await claimServer(engine, server, !!options.feed), await engine.signingKey()];
   const { checkpoint: before, streams, faults, keys } = state;
-  if (!options.feed) refuseSecondWriter(engine, server, state);
   // A server that was only probed has no times yet that a zone could be wrong for.
   const stored = hasFiles(streams) ? before?.zone : undefined;
   // A shipper has turned its times into UTC already.

@@ -20,15 +20,11 @@ function nameOf({ cause, message }: EngineError): string {
   return /\(([A-Z_]+)\)\s*$/.exec(message)?.[1] ?? "";
 }
 
-/** A server takes 128 KB in one parameter, and refuses more before it reads the query. */
-const TOO_LONG_FOR_SERVER = /Field value too long/;
-
 /** Throws a look-up's error again, as `QuestionRefused` if the store itself is well. */
 export function rethrowRefusal(error: unknown): never {
-  if (!(error instanceof EngineError && (OF_QUERY.has(nameOf(error)) || TOO_LONG_FOR_SERVER.test(error.message))))
-    throw error;
+  if (!(error instanceof EngineError && OF_QUERY.has(nameOf(error)))) throw error;
   // The rest quotes the query, which differs from one evaluation to the next.
   const [, ofRegex] = /cannot compile re2: .*?, error: (.*?)\. Look at /s.exec(error.message) ?? [];
-  const cause = ofRegex ? `a regular expression (${ofRegex})` : `its query (${nameOf(error) || "too long"})`;
+  const cause = ofRegex ? `a regular expression (${ofRegex})` : `its query (${nameOf(error)})`;
   throw new QuestionRefused(`ClickHouse refused ${cause}`, { cause: error });
 }

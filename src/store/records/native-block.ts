@@ -86,5 +86,5 @@ export async function insertRecords(engine: Engine, { server, log }: StreamKey, 
   for (const name of NAME_COLUMNS) block.dictionary(name, names[name]);
   block.raw("text", "String", text.bytes);
   block.raw("retracted", "Bool", new Uint8Array(length).fill(1, length - retracted));
-  await engine.insertNative("event_rows", block.columns, block.parts);
+  await engine.insertNative("event_rows", block.columns, block.parts, server);
 }

@@ -70,7 +70,7 @@ export const FLAGS = {
   report: flag("--report <file>", "also write an HTML report", notEmpty),
   key: flag(
     "--key <file>",
-    "the signing key, made on first use (default: in the store's or the shipper's folder)",
+    "the signing key, made by the first write (default: in the store's or the shipper's folder)",
     notEmpty,
   ).env("DBWITNESS_KEY"),
   publicKey: flag("--public-key <id|file>", "a key that may have signed; may be repeated", another),

@@ -40,10 +40,8 @@ export async function verifyCountersigned(
   const report = (kind: Problem["kind"], detail: string) => problems.push({ kind, server, log: "", detail });
   const amended = new AmendedChain((await amendmentsOf(reader, server)).filter(({ log }) => log === COUNTERSIGNED));
   const holes: [EntryPlace, string][] = [];
-  let links = 0;
   for await (const stored of entriesBackwards(reader, stream)) {
     options.signal?.throwIfAborted();
-    links++;
     awaited.delete(sha256(stored.body));
     const entry = authentic(stored);
     if (entry) amended.countSoundEntry(stored);
@@ -60,5 +58,5 @@ export async function verifyCountersigned(
     holes.push([next, `a countersignature before ${isoTime(next.chain)} is missing`]);
   for (const [place, detail] of holes) if (!amended.acceptsHole(place)) report("chain", detail);
   for (const change of await changesOf(reader, server)) report("countersigned", describeChange(change));
-  return { records: 0, links, keys: [...keys], problems };
+  return { records: 0, links: 0, keys: [...keys], problems };
 }

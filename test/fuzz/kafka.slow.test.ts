@@ -145,8 +145,8 @@ let servers = 0;
 // A worker tries a failed write again without end, so one message that cannot be stored would stop its partition.
 fuzz("a worker stores or rejects what is signed", 10, forgeries, async (forgery) => {
   const [server, place] = [`s${++servers}`, { topic: "logs", partition: servers }];
-  const feed = new PartitionFeed(place, true, {
-    ...{ engine, optionsFor: () => ({ onStored() {} }), firstKept: async () => 0 },
+  const feed = new PartitionFeed(place, {
+    ...{ engine, optionsFor: () => ({ onStored() {} }) },
     ...{ untilDone: (work) => work(), onRejected() {}, onForeign() {} },
   });
   const [value] = chunksOf(await forged(server, forgery), 1e6);

@@ -123,7 +123,7 @@ fuzz(
     const bytes = bytesOf(edited(text, edits));
     for (const format of unlessRefused(() => formatsOf(bytes, { timestampFormat })) ?? [])
       checkedRecords(format, bytes, cuts);
-    collectedLineOf(bytes.subarray(0, bytes.indexOf("\n") + 1));
+    collectedLineOf(bytes.subarray(0, bytes.indexOf("\n") + 1), Date.now());
   },
 );
 

@@ -52,6 +52,16 @@ test.concurrent("installs from npm pack", async () => {
   await checkInstallFrom(join(packed, readdirSync(packed)[0]));
 });
 
+test.concurrent("installs from a git URL", async () => {
+  const repository = folder();
+  const files = (await run(ROOT, "git", "ls-files", "--cached", "--others", "--exclude-standard")).trim().split("\n");
+  for (const file of files) cpSync(join(ROOT, file), join(repository, file));
+  await run(repository, "git", "init");
+  await run(repository, "git", "add", ".");
+  await run(repository, "git", "-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "Test");
+  await checkInstallFrom(`git+file://${repository}`);
+});
+
 test("installs without the embedded ClickHouse, and ships", async () => {
   const [packed, project] = [folder(), folder({ "package.json": "{}" })];
   await run(ROOT, "npm", "pack", "--pack-destination", packed);
@@ -71,14 +81,4 @@ test("installs without the embedded ClickHouse, and ships", async () => {
   await eventually(async () =>
     expect(await shipper.metrics()).toMatchObject({ 'records_total{server="db1",log="audit"}': 573 }),
   );
-});
-
-test.concurrent("installs from a git URL", async () => {
-  const repository = folder();
-  const files = (await run(ROOT, "git", "ls-files", "--cached", "--others", "--exclude-standard")).trim().split("\n");
-  for (const file of files) cpSync(join(ROOT, file), join(repository, file));
-  await run(repository, "git", "init");
-  await run(repository, "git", "add", ".");
-  await run(repository, "git", "-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "Test");
-  await checkInstallFrom(`git+file://${repository}`);
 });

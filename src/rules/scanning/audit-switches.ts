@@ -2,6 +2,7 @@ import type { EventBatch } from "../../model/event-batch.js";
 import { type LogRecord, OP, runsStatement, type StatementDigest } from "../../model/record.js";
 import { assignmentsIn, switchValue } from "../../parsers/sql/statements.js";
 import { contentOf, type Token, wordOf } from "../../parsers/sql/tokens.js";
+import { copyOf } from "../../util/json.js";
 import { SECOND } from "../../util/time.js";
 import { innerOf, statementsWhere } from "../inner-statements.js";
 import { statementsOf } from "../record-text.js";
@@ -85,12 +86,12 @@ export class AuditSwitches {
   private highestConnectionId: number;
 
   constructor(saved: SwitchesState | null) {
-    this.pending = structuredClone(saved?.pending ?? null);
+    this.pending = copyOf(saved?.pending ?? null);
     this.highestConnectionId = saved?.highestConnectionId ?? 0;
   }
 
   save(): SwitchesState {
-    return { pending: structuredClone(this.pending), highestConnectionId: this.highestConnectionId };
+    return { pending: copyOf(this.pending), highestConnectionId: this.highestConnectionId };
   }
 
   scan(batch: EventBatch, from: number, stateEvents: StateEvent[]): void {

@@ -1,5 +1,6 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import { FLAG, type LogKind, type LogRecord, OP } from "../../model/record.js";
+import { copyOf } from "../../util/json.js";
 import type { Span } from "../../util/time.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
 import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
@@ -57,6 +58,9 @@ function isServersOwn(batch: EventBatch, row: number): boolean {
   return batch.operation[row] !== MESSAGE || batch.textAt(row).startsWith("server_audit: ");
 }
 
+/** For each row of the batch that is being scanned, its timestamp, or NaN where that is wrong. All scanners share it. */
+let times = new Float64Array(0);
+
 /** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare state events. */
 export class StreamScanner {
   private span: Span | null;
@@ -64,8 +68,6 @@ export class StreamScanner {
   private readonly trail: TrailState | null;
   private readonly switches: AuditSwitches;
   private readonly tracker: TransactionTracker;
-  /** For each row of a batch, its timestamp, or NaN where that is wrong. */
-  private times = new Float64Array(0);
 
   constructor(
     private readonly log: LogKind,
@@ -73,8 +75,8 @@ export class StreamScanner {
     state: ScannerState,
   ) {
     this.span = state.span;
-    this.clock = structuredClone(state.clock);
-    this.trail = log === "audit" ? structuredClone(state.trail ?? newTrailState()) : null;
+    this.clock = copyOf(state.clock);
+    this.trail = log === "audit" ? copyOf(state.trail ?? newTrailState()) : null;
     this.switches = new AuditSwitches(state.switches);
     this.tracker = new TransactionTracker(log, transactionFloor, state.tracker);
   }
@@ -90,9 +92,9 @@ export class StreamScanner {
     if (batch.log === "audit" || batch.log === "general") {
       scanForConfigChanges(batch, from, scanResult.stateEvents);
       this.switches.scan(batch, from, scanResult.stateEvents);
-      this.tracker.scan(batch, from, scanResult, this.times);
+      this.tracker.scan(batch, from, scanResult, times);
       const facts: TrailFact[] = [];
-      if (this.trail) new TrailScanner(this.trail, returns).scan(batch, from, this.times, facts);
+      if (this.trail) new TrailScanner(this.trail, returns).scan(batch, from, times, facts);
       for (const fact of facts) scanResult.facts.push(fact);
       return;
     }
@@ -108,7 +110,7 @@ export class StreamScanner {
 
   /** What the latest records show, and later ones may still change. */
   openFacts(): Fact[] {
-    const ofTrail = this.trail ? new TrailScanner(structuredClone(this.trail)).finish() : [];
+    const ofTrail = this.trail ? new TrailScanner(copyOf(this.trail)).finish() : [];
     return [...new LogClock(this.clock).openFacts(), ...ofTrail];
   }
 
@@ -116,18 +118,18 @@ export class StreamScanner {
     return {
       version: SCANNER_VERSION,
       span: this.span,
-      clock: structuredClone(this.clock),
+      clock: copyOf(this.clock),
       switches: this.switches.save(),
       tracker: this.tracker.save(),
-      trail: structuredClone(this.trail),
+      trail: copyOf(this.trail),
     };
   }
 
   /** Fills `times`, and returns the rows at which the clock came back from a wrong timestamp. */
   private readTimes(batch: EventBatch, from: number, scanResult: ScanResult, readAt: number): ReadonlySet<number> {
     const { time, flags, operation, length } = batch;
-    if (this.times.length < length) this.times = new Float64Array(time.length);
-    const [times, clock] = [this.times, new LogClock(this.clock, readAt)];
+    if (times.length < length) times = new Float64Array(time.length);
+    const clock = new LogClock(this.clock, readAt);
     const facts: ClockFact[] = [];
     let [timestamp, believed] = [Number.NaN, Number.NaN];
     for (let row = from; row < length; row++) {

@@ -1,6 +1,7 @@
 import { EventBatch } from "../../model/event-batch.js";
 import { FLAG, isTableEvent, type LogKind, OP, runsStatement } from "../../model/record.js";
 import type { TransactionOutcome } from "../../model/results.js";
+import { copyOf } from "../../util/json.js";
 import { MINUTE } from "../../util/time.js";
 import { emptyScanResult, type ScanResult } from "../scanning/scan-result.js";
 import { type SeenTransaction, stateEventOf } from "../scanning/state-event.js";
@@ -16,6 +17,7 @@ const NEVER_RAN = new Set([1064, 1149, 1046, 1399, 1792]);
 /** Failures that come after InnoDB has begun work: duplicate key, lock wait, foreign key, interruption, time-out. */
 const FAILED_IN_ENGINE = new Set([1062, 1205, 1451, 1452, 1317, 1969]);
 const MOST_SESSIONS = 100_000;
+const NO_ROWS = new EventBatch("audit");
 
 export interface TrackerState {
   sessions: Session[];
@@ -33,7 +35,7 @@ export class TransactionTracker {
   private readonly sessions: Map<number, Session>;
   private readonly state: Omit<TrackerState, "sessions">;
   // The row being read. They are fields so that the methods below need no argument for each.
-  private batch: EventBatch;
+  private batch = NO_ROWS;
   private row = 0;
   private time = 0;
   private scanResult = emptyScanResult();
@@ -50,14 +52,13 @@ export class TransactionTracker {
       latest: 0,
       logsConnections: log !== "audit",
     };
-    const { sessions, ...state } = structuredClone(saved ?? { ...fresh, sessions: [] });
+    const { sessions, ...state } = copyOf(saved ?? { ...fresh, sessions: [] });
     this.sessions = new Map(sessions.map((session) => [session.connectionId, session]));
     this.state = state;
-    this.batch = new EventBatch(log);
   }
 
   save(): TrackerState {
-    return structuredClone({ ...this.state, sessions: [...this.sessions.values()] });
+    return copyOf({ ...this.state, sessions: [...this.sessions.values()] });
   }
 
   /** `quietUntil` is a time up to which the log is known to have no further record. */

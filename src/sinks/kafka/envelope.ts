@@ -1,5 +1,5 @@
 import { promisify } from "node:util";
-import { deflateRaw, inflateRaw } from "node:zlib";
+import { deflateRaw, inflateRaw, inflateRawSync } from "node:zlib";
 import pLimit from "p-limit";
 import type { Opening } from "../../ingest/streams/record-sink.js";
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
@@ -80,6 +80,8 @@ const SIGNATURE_BYTES = 64;
 const LONGEST_CONTENT = 512 * 1024 * 1024;
 /** Envelopes of many servers are unpacked at once. Those that grow beyond the usual size take turns. */
 const USUAL_CONTENT = 16 * 1024 * 1024;
+/** Up to this size, handing a body to another thread costs more than unpacking it. */
+const SMALL_BODY = 16 * 1024;
 const [amongUsual, amongLarge] = [pLimit(8), pLimit(1)];
 /** A row adds about ten values to the JSON. Each takes far more memory once parsed than it does as text. */
 const MOST_JSON_VALUES = 4_000_000;
@@ -157,8 +159,10 @@ export function signerOf(bytes: Buffer): string {
 }
 
 function inflated(body: Buffer): Promise<Buffer> {
-  const upTo = (maxOutputLength: number) =>
-    promisify(inflateRaw)(body, { maxOutputLength, chunkSize: chunkFor(16 * body.length) });
+  const upTo = async (maxOutputLength: number) => {
+    const options = { maxOutputLength, chunkSize: chunkFor(6 * body.length) };
+    return body.length <= SMALL_BODY ? inflateRawSync(body, options) : promisify(inflateRaw)(body, options);
+  };
   const ifTooLarge = (then: () => Promise<Buffer>) => (error: unknown) =>
     systemCodeOf(error) === "ERR_BUFFER_TOO_LARGE" ? then() : Promise.reject(error);
   return amongUsual(upTo, USUAL_CONTENT)

@@ -69,6 +69,10 @@ export class FedServer {
     return this.pipeline !== undefined;
   }
 
+  get isUrgent(): boolean {
+    return this.urgentSince !== undefined;
+  }
+
   private get evaluationInterval(): number {
     return (this.options.reviewEvery ?? 10) * SECOND;
   }
@@ -144,11 +148,11 @@ export class FedServer {
     this.noteUrgent();
   }
 
-  /** Whether nothing was heard for the rule's threshold, and that is not yet a finding. */
-  get seemsSilent(): boolean {
+  /** Whether nothing was heard for the rule's threshold before a time, and that is not yet a finding. */
+  seemsSilent(at = performance.now()): boolean {
     const { pipeline } = this;
     if (this.raw || !pipeline || pipeline.isRetired || pipeline.feed?.silences.at(-1)?.open) return false;
-    return performance.now() - this.heardAt >= optionsOf(shipperSilent, pipeline.settings).threshold;
+    return at - this.heardAt >= optionsOf(shipperSilent, pipeline.settings).threshold;
   }
 
   /** Counts missed heartbeats only from now on. Call it when we could not have received any. */
@@ -158,7 +162,7 @@ export class FedServer {
 
   declareSilent(): void {
     const feed = this.pipeline?.feed;
-    if (!feed || !this.seemsSilent) return;
+    if (!feed || !this.seemsSilent()) return;
     feed.silences.push({
       start: secondOf(feed.heard),
       end: secondOf(Date.now()),

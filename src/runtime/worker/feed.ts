@@ -24,6 +24,8 @@ export interface FeedContext extends PositionContext {
   hasFetched(place: Partition, end: number): boolean;
   /** Tries some work until it succeeds. It throws only when the partition is no longer ours, or the worker stops. */
   untilDone<Result>(work: () => Promise<Result>): Promise<Result>;
+  /** When routine records that have come by now are stored, on the clock of `performance.now`. It is 0 for at once. */
+  nextStoring(): number;
   /** Waits a moment. It throws as `untilDone` does. */
   pause(): Promise<void>;
   onRejected(message: Rejected): void;
@@ -43,6 +45,8 @@ export interface Feed {
   serverNamed(server: string, place: Partition): FedServer;
   /** Stores messages of one partition after those before. */
   store(messages: readonly Message[]): Promise<void>;
+  /** Stores what was given without waiting for more. */
+  hurry?(): void;
   /** The first offset of which something is not stored, once any message was given. */
   resumeAt(position: PartitionPosition): number | undefined;
   /** The work that no message starts. Call it often. */

@@ -3,11 +3,11 @@ import { type Member, Subscriber } from "../../ingest/kafka/subscriber.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
 import { storedServers } from "../../store/tables/checkpoints.js";
-import { groupBy, groupsUpTo } from "../../util/collections.js";
+import { groupBy, groupsUpTo, sumOf } from "../../util/collections.js";
 import { allOrFirstFailure, isAbort, messageOf } from "../../util/errors.js";
 import { throttled } from "../../util/logger.js";
 import { Retry, sleep, waitFor } from "../../util/retry.js";
-import { SECOND } from "../../util/time.js";
+import { floorTo, SECOND } from "../../util/time.js";
 import { guarded } from "../service/guarded-engine.js";
 import type { Status } from "../service/monitor.js";
 import type { WorkerOptions } from "../service/options.js";
@@ -22,6 +22,9 @@ import { RawFeed } from "./raw-feed.js";
 const EVALUATIONS_AT_ONCE = { routine: 250, urgent: 300 };
 /** A partition is read on while it has less than this to store, so that one slow server holds up no other. */
 const MOST_UNSTORED_BYTES = 2 * 1024 * 1024;
+
+/** An insert costs the same for one server as for all. So a worker with many stores their routine records together, this often. */
+const GATHERING = { fromServers: 20, interval: 2 * SECOND };
 
 class NotOursError extends Error {}
 
@@ -45,6 +48,9 @@ export class KafkaSource implements Source, Member {
   private readonly committed = new WeakMap<PartitionPosition, number>();
   /** Since when each feed has had messages that are not stored. */
   private readonly behindSince = new WeakMap<Feed, number>();
+
+  /** When each feed was last given the end of its partition, counted once that is stored. */
+  private readonly completeUntil = new WeakMap<Feed, number>();
 
   /** `trusted` are the shippers' keys that are accepted. Without it, all are. */
   constructor(
@@ -84,6 +90,7 @@ export class KafkaSource implements Source, Member {
 
   private async settled(): Promise<void> {
     const { feeds } = this.assignment;
+    for (const feed of feeds) feed.hurry?.();
     await Promise.allSettled([...feeds.map(({ storing }) => storing), ...this.evaluations.values()]);
   }
 
@@ -121,16 +128,20 @@ export class KafkaSource implements Source, Member {
     const messages = await this.untilDone(assignment, () => position.admit(batch), signal);
     if (messages.length === 0) return;
     this.behindSince.set(feed, this.behindSince.get(feed) ?? Date.now());
+    const takenAt = performance.now();
     const storing = feed.store(messages).then(
       () => {
         if (!reachesEnd) return;
+        this.completeUntil.set(feed, takenAt);
         if (feed.unstoredBytes === 0) this.behindSince.delete(feed);
         else this.behindSince.set(feed, Date.now());
       },
       // It was given up, and the next worker starts from the stored offset.
       () => {},
     );
-    if (feed.unstoredBytes > MOST_UNSTORED_BYTES) await waitFor(storing, signal);
+    if (feed.unstoredBytes <= MOST_UNSTORED_BYTES) return;
+    feed.hurry?.();
+    await waitFor(storing, signal);
   }
 
   /** A store that fails stops the work, not the process. */
@@ -229,12 +240,12 @@ export class KafkaSource implements Source, Member {
 
   /** A shipper is silent only if we would have heard it: Kafka answers, and its partition is read to the end. */
   private async checkHeartbeats(): Promise<void> {
-    for (const [feed, fed] of this.servers.filter(([, each]) => each.seemsSilent)) {
+    for (const [feed, fed] of this.servers.filter(([, each]) => each.seemsSilent())) {
       const [position] = feed.positions as [PartitionPosition];
       const bounds = await this.subscriber.topics.bounds(position.place).catch(() => undefined);
       const isAtEnd = bounds !== undefined && position.taken >= bounds.high && feed.unstoredBytes === 0;
-      // Other servers' messages keep coming, so the end is reached if no backlog has lasted.
-      const isCaughtUp = isAtEnd || (feed.resumeAt(position) !== undefined && !this.behindSince.has(feed));
+      // Other servers' messages keep coming, so it is enough that the end was reached after the threshold.
+      const isCaughtUp = isAtEnd || fed.seemsSilent(this.completeUntil.get(feed) ?? -Infinity);
       if (await fed.hasMoved()) this.drop(fed);
       else if (bounds === undefined) fed.forgive();
       else if (isCaughtUp) fed.declareSilent();
@@ -254,6 +265,11 @@ export class KafkaSource implements Source, Member {
       ...{ engine, trusted, server: options.server, timestampFormat: options.timestampFormat },
       topics: subscriber.topics,
       untilDone: (work) => this.untilDone(assignment, work),
+      nextStoring: () => {
+        const { fromServers, interval } = GATHERING;
+        const isLarge = sumOf(assignment.feeds, ({ servers }) => servers.size) >= fromServers;
+        return isLarge ? floorTo(performance.now(), interval) + interval : 0;
+      },
       pause: () => this.pause(assignment),
       optionsFor: (server) => ({
         ...options,

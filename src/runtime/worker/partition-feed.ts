@@ -8,19 +8,18 @@ import { groupBy, sumOf } from "../../util/collections.js";
 import { allOrFirstFailure, messageOf } from "../../util/errors.js";
 import { secondOf } from "../../util/time.js";
 import { sendersTo } from "./dropped.js";
+import { EnvelopeQueue, type Gather } from "./envelope-queue.js";
 import { FedServer } from "./fed-server.js";
 import { type Feed, type FeedContext, followsLoss, rejected } from "./feed.js";
 import { untilFormerIsStored } from "./moved-server.js";
 import { PartitionPosition } from "./partition-position.js";
 
-/** The work of storing one server's messages. It may be run again after a failure. */
-interface Task {
-  server: string;
-  run(): Promise<void>;
-}
-
-function tasksOf<Item>(byServer: Map<string, Item[]>, store: (server: string, own: Item[]) => Promise<void>): Task[] {
-  return [...byServer].map(([server, own]) => ({ server, run: () => store(server, own) }));
+/** A whole envelope whose signature holds. */
+interface Signed {
+  message: Message;
+  bytes: Buffer;
+  key: string;
+  reject(message: Rejected): void;
 }
 
 /** One partition of the shipped topic. */
@@ -33,7 +32,7 @@ export class PartitionFeed implements Feed {
   private next: number | undefined;
   /** Servers of which the store had nothing, until their first envelopes are stored. */
   private readonly newcomers = new Set<string>();
-  private readonly lastTasks = new Map<string, Promise<void>>();
+  private readonly queues = new Map<string, EnvelopeQueue<Signed>>();
   /** The first chunk before `next` of an envelope that was not whole by then. */
   private firstChunkHeld = Infinity;
   private readonly chunks = new ChunkAssembler();
@@ -66,10 +65,10 @@ export class PartitionFeed implements Feed {
     const [before, bytes] = [this.storing, sumOf(messages, ({ value }) => value.length)];
     this.unstoredBytes += bytes;
     this.storing = (async () => {
-      const tasks = this.envelopeTasks(messages, reject);
+      const byServer = groupBy(this.signedOf(messages, reject), ({ message }) => message.key);
       // It is read before any wait, since the next messages change it.
       const { firstHeld } = this.chunks;
-      await allOrFirstFailure([before, ...tasks.map((task) => this.inOrder(task))]);
+      await allOrFirstFailure([before, ...[...byServer].map(([server, own]) => this.queueOf(server).add(own))]);
       await untilDone(() => keepAside(engine, [...aside.values()]));
       for (const message of aside.values()) onRejected(message);
       [this.next, this.firstChunkHeld] = [(messages.at(-1)?.offset ?? -1) + 1, firstHeld];
@@ -78,15 +77,22 @@ export class PartitionFeed implements Feed {
     return this.storing;
   }
 
-  /** Once a task is given up, so are all later ones of its server. */
-  private inOrder({ server, run }: Task): Promise<void> {
-    const done = (this.lastTasks.get(server) ?? Promise.resolve()).then(() => this.context.untilDone(run));
-    this.lastTasks.set(server, done);
-    return done;
+  hurry(): void {
+    for (const queue of this.queues.values()) queue.hurry();
   }
 
-  private envelopeTasks(messages: readonly Message[], reject: (message: Rejected) => void) {
-    const signed = messages.flatMap((message) => {
+  private queueOf(server: string): EnvelopeQueue<Signed> {
+    const queue =
+      this.queues.get(server) ??
+      new EnvelopeQueue<Signed>((first, gather) =>
+        this.context.untilDone(() => this.storeRound(server, first, gather)),
+      );
+    this.queues.set(server, queue);
+    return queue;
+  }
+
+  private signedOf(messages: readonly Message[], reject: Signed["reject"]): Signed[] {
+    return messages.flatMap((message) => {
       let bytes: Buffer | undefined;
       try {
         bytes = this.chunks.add(message);
@@ -94,41 +100,42 @@ export class PartitionFeed implements Feed {
         if (key && this.context.trusted?.has(key) === false)
           throw new Error(`${key} is not among integrity.public_keys`);
         if (key && !message.key) throw new Error("it names no server");
-        return bytes && key ? [{ message, bytes, key }] : [];
+        return bytes && key ? [{ message, bytes, key, reject }] : [];
       } catch (error) {
         reject(rejected(message, messageOf(error), {}, bytes));
         return [];
       }
     });
-    return tasksOf(
-      groupBy(signed, ({ message }) => message.key),
-      async (server, own) => {
-        let [current] = own as [(typeof own)[number]];
-        const first = current.message;
-        let hasRecords = false;
-        const refuse = (reason: string, whose = {}) => reject(rejected(current.message, reason, whose, current.bytes));
-        // One at a time, since each is many times its size once unpacked.
-        async function* envelopes(): AsyncGenerator<Envelope> {
-          for (current of own) {
-            const envelope = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
-            hasRecords ||= typeof envelope !== "string" && envelope.kind === "records";
-            if (typeof envelope !== "string" && envelope.server === server) yield envelope;
-            else refuse(typeof envelope === "string" ? envelope : "its key is not its server");
-          }
-        }
-        if (!this.servers.has(server)) await this.meet(server, first);
-        const fed = this.serverNamed(server);
-        await fed.takeEnvelopes(envelopes(), (reason, log) => {
-          refuse(reason, { server, log });
-          fed.noteCheck();
-        });
-        // An envelope with records has a number, and so shows by itself whether earlier ones are missing.
-        if (this.newcomers.has(server) && fed.isOpen && !hasRecords && followsLoss(first, this.positions[0]))
-          await fed.noteDropped(first.offset, secondOf(first.time));
-        this.newcomers.delete(server);
-        if (!fed.isOpen && !fed.results) this.servers.delete(server);
-      },
-    );
+  }
+
+  /** It may be run again after a failure. */
+  private async storeRound(server: string, signed: Signed, gather: Gather<Signed>): Promise<void> {
+    const [{ context }, [position], first] = [this, this.positions, signed.message];
+    if (!this.servers.has(server)) await this.meet(server, first);
+    const [fed, due] = [this.serverNamed(server), context.nextStoring()];
+    let [current, hasRecords] = [signed, false];
+    const refuse = (reason: string, whose = {}) =>
+      current.reject(rejected(current.message, reason, whose, current.bytes));
+    // One at a time, since each is many times its size once unpacked.
+    async function* envelopes(): AsyncGenerator<Envelope> {
+      for await (current of gather(() => (fed.isUrgent ? 0 : due))) {
+        const envelope = await unpack(current.bytes, current.key, checkedContent).catch(messageOf);
+        hasRecords ||= typeof envelope !== "string" && envelope.kind === "records";
+        if (typeof envelope !== "string" && envelope.server === server) yield envelope;
+        else refuse(typeof envelope === "string" ? envelope : "its key is not its server");
+      }
+      // The store may have been restored while we waited. The pause then ends the round.
+      while (due > 0 && (await position.isStoreReplaced())) await context.pause();
+    }
+    await fed.takeEnvelopes(envelopes(), (reason, log) => {
+      refuse(reason, { server, log });
+      fed.noteCheck();
+    });
+    // An envelope with records has a number, and so shows by itself whether earlier ones are missing.
+    if (this.newcomers.has(server) && fed.isOpen && !hasRecords && followsLoss(first, position))
+      await fed.noteDropped(first.offset, secondOf(first.time));
+    this.newcomers.delete(server);
+    if (!fed.isOpen && !fed.results) this.servers.delete(server);
   }
 
   /** For a server that this partition has not had before. */
@@ -141,6 +148,7 @@ export class PartitionFeed implements Feed {
   }
 
   private async noteDropped(offset: number, end: number): Promise<void> {
+    this.hurry();
     await this.storing;
     const { topic, partition } = this.place;
     const own = (await sendersTo(topic, this.context.engine)).filter(({ feed }) => feed.partition === partition);

@@ -114,7 +114,7 @@ export class PartitionPosition {
   }
 
   /** A ClickHouse server can be restored or emptied under a running worker. All that we remember of it is then wrong. */
-  private async isStoreReplaced(): Promise<boolean> {
+  async isStoreReplaced(): Promise<boolean> {
     const { base, next } = this.progress;
     const stored = await storedProgress(this.context.engine, this.place);
     if (!this.isStarted) return true;

@@ -30,3 +30,6 @@ export function kindOfStatement({ fingerprint, verb, statementClass }: Statement
 export function isServerThread(user: string): boolean {
   return user === "" || user === "DELAYED" || user === "<replication_slave>" || user === "<wsrep_applier>";
 }
+
+/** The user that the audit log gives the statements of a scheduled event. Their table events have its definer. */
+export const EVENT_SCHEDULER = "event_scheduler";

@@ -48,7 +48,7 @@ function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptio
     connectionId: draft.connectionId ?? null,
     summary: draft.summary,
     count: draft.count ?? 1,
-    remedy: rule.remedy,
+    remedy: draft.remedy ?? rule.remedy,
     evidence: draft.evidence,
     controls: rule.controls,
   };

@@ -47,7 +47,7 @@ export type CoverageEffect = Partial<Span> & { reason: Reason };
 /** A finding before it has its id. An infinite `end` means that it is open. */
 export interface Draft
   extends Pick<Finding, "start" | "summary" | "evidence">,
-    Partial<Pick<Finding, "severity" | "bounded" | "user" | "host" | "connectionId" | "count">> {
+    Partial<Pick<Finding, "severity" | "bounded" | "user" | "host" | "connectionId" | "count" | "remedy">> {
   end: number;
   /** Tells it from the rule's other findings with the same start, if their order does not. */
   key?: string | number;

@@ -1,11 +1,15 @@
+import type { LogKind } from "../../model/record.js";
 import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/results.js";
-import { describeDuration, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
+import { describeDuration, HOUR, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, sessionOf } from "../../util/wording.js";
 import { actorOf } from "../events/groups.js";
 import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 import { recordsOf } from "../scanning/scan-result.js";
+import { chancesOfReset, isListedBy } from "../transactions/resets.js";
 
+const REMEDY =
+  "Look at its last statement for the missing COMMIT or ROLLBACK. If it is still open, KILL its connection.";
 const ENDINGS: Record<TransactionOutcome, string> = {
   committed: "committed",
   "rolled back": "rolled back",
@@ -14,11 +18,40 @@ const ENDINGS: Record<TransactionOutcome, string> = {
   unknown: "no log shows how it ended",
 };
 
-function summaryOf(transaction: Transaction): string {
-  const { user, connectionId, start, end, bounded, statements, idle, outcome } = transaction;
+/** A backup waits while it compresses or uploads, but not for this long. */
+const LONGEST_PAUSE_OF_BACKUP = 6 * HOUR;
+const MAY_BE_RESET = "; the logs cannot tell whether a pool's reset rolled it back earlier";
+
+function draftOf(transaction: Transaction, isSnapshot: boolean, reset: "likely" | "possible" | "none"): Draft {
+  const { user, connectionId, start, end, bounded, statements, idle, outcome, evidence } = transaction;
   const who = user ? sessionOf(transaction) : `connection ${connectionId}`;
-  const length = `${bounded || outcome === "still open" ? "at least " : ""}${describeDuration(end - start)}`;
-  return `${who} held a transaction for ${length}: ${countOf(statements, "statement")}, idle for ${describeDuration(idle)}, ${ENDINGS[outcome]}`;
+  const isOpen = outcome === "still open";
+  const length = `${bounded || isOpen ? "at least " : ""}${describeDuration(end - start)}`;
+  const outline = {
+    key: connectionId,
+    start,
+    end: isOpen ? Infinity : end,
+    bounded,
+    ...actorOf(transaction),
+    evidence,
+  };
+  const work = countOf(statements, "statement");
+  if (isSnapshot && idle < LONGEST_PAUSE_OF_BACKUP) {
+    return {
+      ...outline,
+      severity: "info",
+      summary: `${who} read from a snapshot for ${length}, as a backup does: ${work}, ${isOpen ? ENDINGS[outcome] : "and none wrote"}`,
+      remedy: "Nothing, if this account makes your backups. InnoDB purges no old rows while the snapshot is open.",
+    };
+  }
+  const summary = `${who} held a transaction for ${length}: ${work}, idle for ${describeDuration(idle)}, ${ENDINGS[outcome]}`;
+  if (reset === "none") return { ...outline, summary };
+  return {
+    ...outline,
+    severity: reset === "likely" ? "low" : undefined,
+    summary: summary + MAY_BE_RESET,
+    remedy: `Add a probe, which asks InnoDB whether such a transaction is still open. ${REMEDY}`,
+  };
 }
 
 /** Those that InnoDB's saved status shows and no log does. Its latest sight of each stands. */
@@ -45,10 +78,11 @@ export const longTransaction: HistoryRule = {
   severity: "medium",
   description:
     "A transaction stayed open for 60 seconds or more (--long-transaction). It holds its locks and keeps InnoDB from " +
-    "purging. This is an operational rule.",
-  remedy: "Look at its last statement for the missing COMMIT or ROLLBACK. If it is still open, KILL its connection.",
+    "purging. A backup's snapshot is info. No log has the reset with which a pool rolls back, so one with no COMMIT or ROLLBACK is " +
+    "low if a query id of its first minute is missing. A probe settles that. This is an operational rule.",
+  remedy: REMEDY,
   falsePositives:
-    "Batch jobs, and backups with --single-transaction. With autocommit=0, statements on MyISAM or Aria tables, which " +
+    "Batch jobs. With autocommit=0, statements on MyISAM or Aria tables, which " +
     "open no transaction. With only the general log, the victim of a deadlock.",
   controls: [],
   examples: {
@@ -59,13 +93,16 @@ export const longTransaction: HistoryRule = {
   defaults: {},
 
   find(input) {
-    const { transactions, settings } = input;
+    const { transactions, settings, history } = input;
+    const keyOf = (log: LogKind, connectionId: number, start: number) => `${log} ${connectionId} ${start}`;
+    const seen = new Map(history.transactions.map((each) => [keyOf(each.log, each.connectionId, each.time), each]));
+    const chanceOfReset = chancesOfReset(history, input.trails, settings.longTransaction);
     const logged = transactions
       .filter(({ start, end }) => end - start >= settings.longTransaction)
-      .map((transaction) => {
-        const { start, bounded, connectionId: key, evidence, outcome } = transaction;
-        const end = outcome === "still open" ? Infinity : transaction.end;
-        return { key, start, end, bounded, ...actorOf(transaction), evidence, summary: summaryOf(transaction) };
+      .map((each) => {
+        const [own] = each.logs.flatMap((log) => seen.get(keyOf(log, each.connectionId, each.start)) ?? []);
+        const isProbed = history.probes.some((probe) => isListedBy(probe, each));
+        return draftOf(each, own?.isSnapshot ?? false, own && !isProbed ? chanceOfReset(own) : "none");
       });
     return withProbedTransactions([...logged, ...onlyListed(input, logged)], input);
   },

@@ -51,6 +51,8 @@ export const SIDE_KINDS = [
   "query-cache",
   /** A transaction in InnoDB's status. */
   "transaction-listed",
+  /** A session changed its user. Pools do that all the time, so the others of the next hour are left out. */
+  "user-changed",
 ] as const;
 
 /** One of the rare records that findings and coverage are worked out from. Stores keep state events as JSON. */
@@ -84,6 +86,10 @@ export interface SeenTransaction extends Place {
   prepared: boolean;
   /** It began without a statement to say so. */
   implicit: boolean;
+  /** A COMMIT, a ROLLBACK or a deadlock ended it. Otherwise a reset, which no log has, may have done so before. */
+  isEndStated?: boolean;
+  /** It only read from a consistent snapshot, as a backup does. */
+  isSnapshot?: boolean;
   statements: number;
   idle: number;
 }

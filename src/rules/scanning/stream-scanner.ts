@@ -16,7 +16,7 @@ const { "time-assumed": TIME_ASSUMED, "after-loss": AFTER_LOSS } = FLAG;
 const { MESSAGE, UNPARSED } = OP;
 
 /** Raise it when the scanner would pick out something else from the same records. Stored streams are then scanned again. */
-export const SCANNER_VERSION = 3;
+export const SCANNER_VERSION = 4;
 
 /** What a scanner must remember between two records. It is saved with the read position, as JSON. */
 export interface ScannerState {

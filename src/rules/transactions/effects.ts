@@ -1,10 +1,13 @@
 import type { StatementDigest } from "../../model/record.js";
 import { assignmentsIn, eachStatementIn, switchValue } from "../../parsers/sql/statements.js";
 import type { Token } from "../../parsers/sql/tokens.js";
+import { xidOf } from "./xid.js";
 
 /** What a statement does to its session's transaction. */
 export type Effect =
-  | { kind: "none" | "uses-table" | "begin" | "implicit-commit" | "lock" | "unlock" | "general-log-off" }
+  | { kind: "uses-table"; writes: boolean }
+  | { kind: "begin"; isSnapshot: boolean }
+  | { kind: "none" | "implicit-commit" | "lock" | "unlock" | "general-log-off" }
   | { kind: "end"; outcome: "committed" | "rolled back"; chain: boolean }
   | { kind: "autocommit" | "default-autocommit"; on: boolean | undefined }
   | { kind: "xa-start" | "xa-prepare"; xid: string }
@@ -38,14 +41,15 @@ function readsTable(statement: string): boolean {
 /** `words` is a fingerprint, or a statement's tokens joined by spaces. */
 function effectOfWords(words: string): Effect {
   const statement = words.replace(/^\(+/, "");
-  if (WRITES.test(statement)) return { kind: "uses-table" };
-  if (/^(?:begin(?: work)?$|start transaction\b)/.test(statement)) return { kind: "begin" };
+  if (WRITES.test(statement)) return { kind: "uses-table", writes: true };
+  if (/^(?:begin(?: work)?$|start transaction\b)/.test(statement))
+    return { kind: "begin", isSnapshot: statement.includes("consistent snapshot") };
   const end = /^(commit|rollback)(?: work)?( and chain)?( to\b)?/.exec(statement);
   if (end) return end[3] ? NONE : { kind: "end", outcome: outcomeOf(end[1]), chain: end[2] !== undefined };
   if (/^lock tables? /.test(statement)) return { kind: "lock" };
   if (/^unlock tables?\b/.test(statement)) return { kind: "unlock" };
   if (IMPLICIT_COMMIT.test(statement)) return { kind: "implicit-commit" };
-  return readsTable(statement) ? { kind: "uses-table" } : NONE;
+  return readsTable(statement) ? { kind: "uses-table", writes: false } : NONE;
 }
 
 function outcomeOf(verb: string | undefined): "committed" | "rolled back" {
@@ -53,8 +57,7 @@ function outcomeOf(verb: string | undefined): "committed" | "rolled back" {
 }
 
 function xaEffect(sql: string, [, action, ...rest]: readonly Token[]): Effect {
-  const parts = rest.filter((token) => token.kind === "string" || token.kind === "number");
-  const xid = parts.map((token) => sql.slice(token.start, token.end).replace(/^["']|["']$/g, "")).join(",");
+  const xid = xidOf(sql, rest);
   const verb = action?.value;
   if (verb === "start" || verb === "begin") return { kind: "xa-start", xid };
   if (verb === "prepare") return { kind: "xa-prepare", xid };

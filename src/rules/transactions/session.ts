@@ -3,6 +3,8 @@ export class Session {
   /** Its CONNECT was seen, so a second one means that ids have started again. */
   connected = false;
   tablesLocked = false;
+  /** From then on, the audit log's statements may name the user before. */
+  hasChangedUser = false;
   /** The highest query id, and the latest time, in the audit log when the session connected. */
   queryIdAtConnect = 0;
   timeBeforeConnect = 0;
@@ -12,6 +14,12 @@ export class Session {
 
   open = false;
   implicit = false;
+  /** It began WITH CONSISTENT SNAPSHOT, and has written nothing. */
+  isSnapshot = false;
+  /** It runs in a scheduled event, whose thread ends with no record. */
+  isOfEvent = false;
+  /** Its next table event will give the right user. */
+  isUserInDoubt = false;
   xid: string | null = null;
   prepared = false;
   user = "";

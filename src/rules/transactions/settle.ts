@@ -7,6 +7,7 @@ import type { SeenTransaction } from "../scanning/state-event.js";
 import { floorOf, type RuleSettings } from "../settings.js";
 import type { Timeline } from "../timeline/timeline.js";
 import { crossCheck, cutShort } from "./cross-check.js";
+import { asProbed } from "./resets.js";
 
 const RECORDS_LOOKED_UP = 200;
 const RECORDS_SHOWN = 50;
@@ -124,10 +125,11 @@ export async function settleTransactions(
   const makeId = idMaker(history.server);
   const candidates = history.transactions
     .toSorted((a, b) => a.log.localeCompare(b.log) || comparePlaces(a, b))
-    .map((seen) => ({
-      id: makeId("transaction", seen.log, seen.connectionId, seen.time),
-      ...withinUptime(seen, timeline),
-    }))
+    .map((logged) => {
+      const { seen, bounded } = withinUptime(logged, timeline);
+      const id = makeId("transaction", seen.log, seen.connectionId, seen.time);
+      return { id, bounded, seen: asProbed(seen, history.probes, settings.longTransaction) };
+    })
     .filter(({ seen }) => seen.end - seen.time >= floor);
 
   const results = new Map<string, Transaction | undefined>(settled.transactions.map((each) => [each.id, each]));

@@ -1,14 +1,15 @@
 import { EventBatch } from "../../model/event-batch.js";
+import { EVENT_SCHEDULER } from "../../model/event-kind.js";
 import { FLAG, isTableEvent, type LogKind, OP, runsStatement } from "../../model/record.js";
 import type { TransactionOutcome } from "../../model/results.js";
 import { copyOf } from "../../util/json.js";
-import { MINUTE } from "../../util/time.js";
+import { HOUR, MINUTE } from "../../util/time.js";
 import { emptyScanResult, type ScanResult } from "../scanning/scan-result.js";
 import { type SeenTransaction, stateEventOf } from "../scanning/state-event.js";
 import { type Effect, effectOfDigest, effectsOfText } from "./effects.js";
 import { Session } from "./session.js";
 
-const { UNPARSED } = OP;
+const { UNPARSED, WRITE } = OP;
 const { "time-assumed": TIME_ASSUMED, "after-restart": AFTER_RESTART } = FLAG;
 
 const DEADLOCK = 1213;
@@ -28,6 +29,8 @@ export interface TrackerState {
   latest: number;
   /** Without connection events, a transaction that was abandoned cannot be told from one that is open. */
   logsConnections: boolean;
+  /** The time of the last state event `user-changed`. */
+  userChangedAt?: number;
 }
 
 /** Rebuilds transactions from an audit or general log, and reports those that last at least `floor`. */
@@ -65,7 +68,7 @@ export class TransactionTracker {
   stillOpen(quietUntil = 0): SeenTransaction[] {
     const open = [...this.sessions.values(), ...this.state.detached].filter((session) => session.open);
     return open.map((session) =>
-      this.state.logsConnections || session.prepared
+      (this.state.logsConnections && !session.isOfEvent) || session.prepared
         ? this.describe(session, Math.max(this.state.latest, quietUntil), "still open")
         : this.describe(session, session.lastActive, "unknown"),
     );
@@ -131,14 +134,24 @@ export class TransactionTracker {
       added.connected = true;
       added.queryIdAtConnect = state.highestQueryId;
       added.timeBeforeConnect = state.latest;
-    } else if (session && SESSION_ENDS.has(operation)) {
-      this.leave(session, this.time, "abandoned");
+    } else if (SESSION_ENDS.has(operation)) {
+      if (session) this.leave(session, this.time, "abandoned");
+      if (operation === OP.CHANGEUSER) this.changeUser(connectionId);
     }
+  }
+
+  private changeUser(connectionId: number): void {
+    this.addSession(connectionId).hasChangedUser = true;
+    if (Math.abs(this.time - (this.state.userChangedAt ?? 0)) < HOUR) return;
+    this.state.userChangedAt = this.time;
+    this.scanResult.stateEvents.push(stateEventOf("user-changed", this.batch.recordAt(this.row)));
   }
 
   private tableEvent(): void {
     const session = this.session();
     const queryId = this.batch.queryId[this.row] as number;
+    if (session.isUserInDoubt) this.takeUser(session, false);
+    if (this.batch.operation[this.row] === WRITE) session.isSnapshot = false;
     if (queryId === session.runningQueryId) return;
     // Opening a table reads its statistics from the `mysql` schema, which says nothing of the statement.
     if (!session.open && this.batch.databases.at(this.batch.database[this.row]) === "mysql") return;
@@ -158,13 +171,14 @@ export class TransactionTracker {
     else for (const each of effectsOfText(this.batch.textAt(this.row))) this.apply(session, each, retcode, began);
     if (!session.open) return;
     session.lastActive = this.time;
-    if (retcode === DEADLOCK) this.close(session, this.time, "rolled back");
+    if (retcode === DEADLOCK) this.close(session, this.time, "rolled back", true);
   }
 
   private apply(session: Session, effect: Effect, retcode: number, began: number): void {
     const failed = retcode > 0;
     if (effect.kind === "uses-table") {
       if (!session.open && !session.autocommit && (!failed || FAILED_IN_ENGINE.has(retcode))) this.begin(session, true);
+      if (effect.writes) session.isSnapshot = false;
     } else if (effect.kind === "implicit-commit" || effect.kind === "lock") {
       // It commits before it runs, so even a failed one does. Inside an XA transaction it is refused.
       if (!NEVER_RAN.has(retcode) && session.xid === null) this.close(session, began, "committed");
@@ -182,9 +196,10 @@ export class TransactionTracker {
       this.close(session, this.time, "committed");
       this.begin(session, false);
       session.tablesLocked = false;
+      session.isSnapshot = effect.isSnapshot;
     } else if (effect.kind === "end" && !inXa) {
       session.statements++;
-      this.close(session, this.time, effect.outcome);
+      this.close(session, this.time, effect.outcome, true);
       if (effect.chain) this.begin(session, false);
     } else if (effect.kind === "autocommit") {
       if (effect.on !== false && !session.autocommit)
@@ -211,23 +226,33 @@ export class TransactionTracker {
   private endXa(session: Session, xid: string, outcome: TransactionOutcome): void {
     const { detached } = this.state;
     const index = detached.findIndex((each) => each.xid === xid);
-    const owner = index >= 0 ? detached.splice(index, 1)[0] : session.xid === null ? undefined : session;
+    const own = session.xid === null ? undefined : session;
+    // MySQL lets another session end it while the one that prepared it is still there.
+    const ofOther = () => [...this.sessions.values()].find((each) => each.prepared && each.xid === xid);
+    const owner = index >= 0 ? detached.splice(index, 1)[0] : (own ?? ofOther());
     if (!owner) return;
     owner.statements++;
-    this.close(owner, this.time, outcome);
+    this.close(owner, this.time, outcome, true);
   }
 
   private begin(session: Session, implicit: boolean): void {
     const { batch, row } = this;
-    const { user, host } = batch.clients.at(batch.client[row]);
     session.open = true;
     session.implicit = implicit;
-    session.user = user;
-    session.host = host;
+    session.isSnapshot = session.isOfEvent = false;
+    this.takeUser(session, session.hasChangedUser);
     session.start = session.lastActive = this.time;
     session.fileId = batch.files.at(batch.file[row]).fileId;
     session.offset = batch.offset[row] as number;
     session.statements = session.idle = 0;
+  }
+
+  private takeUser(session: Session, mayBeFormer: boolean): void {
+    const { user, host } = this.batch.clients.at(this.batch.client[this.row]);
+    session.user = user;
+    session.host = host;
+    session.isOfEvent ||= user === EVENT_SCHEDULER;
+    session.isUserInDoubt = mayBeFormer || user === EVENT_SCHEDULER;
   }
 
   private wake(session: Session): void {
@@ -235,12 +260,12 @@ export class TransactionTracker {
     session.lastActive = this.time;
   }
 
-  private close(session: Session, end: number, outcome: TransactionOutcome): void {
+  private close(session: Session, end: number, outcome: TransactionOutcome, isEndStated = false): void {
     // With no statement, only the table events of the DDL that now commits had opened it.
     if (session.open && end - session.start >= this.floor && session.statements > 0) {
-      this.scanResult.transactions.push(this.describe(session, end, outcome));
+      this.scanResult.transactions.push({ ...this.describe(session, end, outcome), isEndStated });
     }
-    session.open = session.prepared = false;
+    session.open = session.prepared = session.isUserInDoubt = false;
     session.xid = null;
   }
 
@@ -254,6 +279,7 @@ export class TransactionTracker {
   private restart(lastSeen: number): void {
     for (const session of this.sessions.values()) {
       if (session.prepared) this.state.detached.push(session);
+      if (session.isOfEvent) this.close(session, session.lastActive, "unknown");
       if (!session.open || session.prepared) continue;
       this.scanResult.transactions.push({ ...this.describe(session, lastSeen, "abandoned"), restartedBy: this.time });
     }
@@ -267,8 +293,9 @@ export class TransactionTracker {
     const { connectionId, user, host, start: time, fileId, offset, prepared, implicit, statements } = session;
     const end = Math.max(until, time);
     const idle = Math.max(session.idle, end - session.lastActive);
-    const { log } = this;
-    return { log, time, fileId, offset, connectionId, user, host, end, outcome, prepared, implicit, statements, idle };
+    const place = { log: this.log, time, fileId, offset };
+    const { isSnapshot } = session;
+    return { ...place, connectionId, user, host, end, outcome, prepared, implicit, isSnapshot, statements, idle };
   }
 }
 

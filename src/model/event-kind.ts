@@ -26,9 +26,14 @@ export function kindOfStatement({ fingerprint, verb, statementClass }: Statement
   return isOther && !SETS_PLUGIN.test(fingerprint) ? "other" : "unsure";
 }
 
+/** The threads of a replica and of a Galera node that apply other servers' changes. */
+export function isApplier(user: string): boolean {
+  return user === "<replication_slave>" || user === "<wsrep_applier>";
+}
+
 /** Replication appliers and the thread of INSERT DELAYED. The plugin logs their table events, but not their statements. */
 export function isServerThread(user: string): boolean {
-  return user === "" || user === "DELAYED" || user === "<replication_slave>" || user === "<wsrep_applier>";
+  return user === "" || user === "DELAYED" || isApplier(user);
 }
 
 /** The user that the audit log gives the statements of a scheduled event. Their table events have its definer. */

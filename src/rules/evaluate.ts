@@ -2,6 +2,7 @@ import type { Loss } from "../model/loss.js";
 import { type Finding, idMaker, type Results, type RuleFailure } from "../model/results.js";
 import { flatMapAll } from "../util/collections.js";
 import { SECOND, type Span } from "../util/time.js";
+import { withTrueAccounts } from "./attribution.js";
 import { ruleFailed } from "./book/rule-failed.js";
 import { classify } from "./coverage/classifier.js";
 import { heldTrails } from "./coverage/held-trail.js";
@@ -82,7 +83,7 @@ export async function evaluate(
 ): Promise<Results & { blocks: Block[]; failures: RuleFailure[] }> {
   const span = spanOfHistory(known);
   if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [], failures: [] };
-  const dated = await withRightTimes(allowingForDisorder(known), span, lookups);
+  const dated = await withRightTimes(allowingForDisorder(await withTrueAccounts(known, lookups)), span, lookups);
   const history = { ...dated, losses: [...dated.losses, ...(await skippedLines(dated, lookups))] };
   const input = await inputOf(history, span, lookups, settings, earlier);
 

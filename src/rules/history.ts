@@ -49,6 +49,16 @@ export interface SessionWindow extends Span {
   connectionId: number;
 }
 
+export interface RelatedQuestion extends SessionWindow {
+  /** Table events, or the records of logging in, changing user and leaving. */
+  of: "tables" | "logins";
+  /** Which end of the window matters, if there are many. */
+  edge: "first" | "last";
+  /** Only those of this statement, or on a table of this name in lower case. */
+  queryId?: number;
+  table?: string;
+}
+
 export interface UserEvents {
   user: string;
   kind: EventKind;
@@ -126,6 +136,8 @@ export interface Lookups {
    * log are given, but records that can end a transaction have an allowance of their own.
    */
   sessionRecords(windows: readonly SessionWindow[], limit: number): Promise<LogRecord[][]>;
+  /** Some of a connection's records that tell whose its statements are, in order. */
+  relatedRecords(question: RelatedQuestion): Promise<LogRecord[]>;
   /** The starts of the days in UTC, and about how many records each has. */
   daysWithRecords(span: Span): Promise<{ start: number; records: number }[]>;
   /** `earlier` has the aggregates of the time before, if the span goes on from another. */

@@ -45,8 +45,23 @@ export function serverMessageOf({ log, text, operation, user }: LogRecord): stri
     .replace(/^(?:\S*(?:mariadbd|mysqld)\S*|Server): /, "");
 }
 
-export function whoOf({ user, host, connectionId }: LogRecord): string {
-  return user ? accountOf({ user, host }) : `connection ${connectionId}`;
+/** A statement whose account or database comes from another record. */
+export interface AttributedRecord extends LogRecord {
+  attribution: {
+    /** What a summary must add to the account. */
+    note?: string;
+    witness?: LogRecord;
+  };
+}
+
+export function attributionOf(record: LogRecord): AttributedRecord["attribution"] {
+  return (record as Partial<AttributedRecord>).attribution ?? {};
+}
+
+export function whoOf(record: LogRecord): string {
+  const { note } = attributionOf(record);
+  const who = record.user ? accountOf(record) : `connection ${record.connectionId}`;
+  return note ? `${who} (${note})` : who;
 }
 
 export function isStatement({ operation }: LogRecord): boolean {

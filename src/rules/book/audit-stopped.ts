@@ -1,9 +1,9 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { flatMapAll } from "../../util/collections.js";
-import { accountOf } from "../../util/wording.js";
 import { actorOf } from "../events/groups.js";
 import { BOOT, errorLog } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
+import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import { GapExplainer } from "../timeline/gap-context.js";
@@ -13,7 +13,7 @@ function whatHappened(first: StateEvent | undefined, cause: StateEvent | undefin
   if (first?.kind === "logging-started") return "the audit log was sent to a device that keeps nothing";
   const uninstalled = first?.kind === "plugin-unloaded" || first?.kind === "uninstall";
   if (cause?.record.user)
-    return `${uninstalled ? "audit plugin uninstalled" : "audit logging switched off"} by ${accountOf(cause.record)}`;
+    return `${uninstalled ? "audit plugin uninstalled" : "audit logging switched off"} by ${whoOf(cause.record)}`;
   const by = cause ? ` by connection ${cause.record.connectionId}` : " (no log shows by whom)";
   return `${uninstalled ? "audit plugin unloaded" : "audit logging stopped"}${by}`;
 }

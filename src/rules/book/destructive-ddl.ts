@@ -1,14 +1,29 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { TableUse } from "../../parsers/sql/tables.js";
+import { SECOND, secondOf } from "../../util/time.js";
+import type { Hit } from "../events/hits.js";
 import type { Match } from "../events/matches.js";
-import { byPatterns, onStatement } from "../events/patterns.js";
+import { byPatterns, onRecord, onStatement } from "../events/patterns.js";
+import { isStatement } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const DROPS_PART =
   /^alter (?:online |ignore )*table .*? (?:(truncate partition|drop partition|discard tablespace|drop system versioning)\b|drop (?!(?:index|key|primary key|foreign key|constraint|check|default|period)\b))/;
 
-function matchesOn(form: string, tables: readonly TableUse[]): Match[] {
+function matchesOn(form: string, tables: readonly Pick<TableUse, "name">[]): Match[] {
   return tables.map(({ name }) => ({ label: `${form} ${name}`, severity: "medium", table: name }));
+}
+
+/** A replica has no statement for what it applies. Where there is one, it says more than its table events do. */
+function withoutExplainedEvents(hits: readonly Hit[]): Hit[] {
+  const isFlood = hits.some(({ flood }) => flood);
+  const keysOf = ({ record: { connectionId, queryId }, time }: Hit, step = 0) => [
+    `${isFlood ? "" : connectionId} at ${secondOf(time) + step}`,
+    `${connectionId} ran ${queryId}`,
+  ];
+  const statements = hits.filter(({ record }) => isStatement(record));
+  const explained = new Set(statements.flatMap((hit) => [-SECOND, 0, SECOND].flatMap((step) => keysOf(hit, step))));
+  return hits.filter((hit) => isStatement(hit.record) || !keysOf(hit).some((key) => explained.has(key)));
 }
 
 export const destructiveDdl: DailyRule = {
@@ -18,7 +33,7 @@ export const destructiveDdl: DailyRule = {
   severity: "medium",
   description:
     "Someone dropped, replaced or truncated a table, or dropped a column or a partition. Dropping or replacing a " +
-    "database is high.",
+    "database is high. A table event shows a dropped table where there is no statement, as on a replica or a Galera node.",
   remedy: "Match it to an approved change. If there is none, restore from a backup and review the account.",
   falsePositives:
     "Migrations, restores and scratch tables; list those under except. A temporary table that is dropped without the " +
@@ -49,6 +64,10 @@ export const destructiveDdl: DailyRule = {
       onStatement(DROPS_PART, ([, form = "drop column"], { tables }) =>
         matchesOn(`${form.toUpperCase()} in`, tables.slice(0, 1)),
       ),
+      onRecord({ operation: "^DROP$", alike: "text" }, ({ database, text }) =>
+        matchesOn("DROP TABLE", [{ name: `${database}.${text}`.toLowerCase() }]),
+      ),
     ],
+    withoutRepeats: withoutExplainedEvents,
   }),
 };

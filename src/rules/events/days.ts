@@ -1,8 +1,12 @@
+import type { LogRecord } from "../../model/record.js";
 import { flatMapAll, groupBy, groupsUpTo } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
+import { Attribution } from "../attribution.js";
 import { attempt, Fault } from "../failures.js";
+import { attributionOf } from "../record-text.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
 import type { RuleSettings } from "../settings.js";
+import type { Aggregate } from "./filter.js";
 import { draftsOfUnread, withinDailyLimit } from "./floods.js";
 import { type Hit, hitsOf } from "./hits.js";
 
@@ -26,10 +30,32 @@ export interface DayResult {
   drafts: Draft[] | Fault;
 }
 
-async function aggregatesOf(rules: readonly DailyRule[], { lookups, settings }: Input, around: Span) {
+/** An aggregate's first record stands for all of it. Those of a flood are too unlike for that. */
+function attributed(aggregates: readonly Aggregate[], attribution: Attribution): Promise<Aggregate[]> {
+  const known = new Map<string, Promise<LogRecord>>();
+  return Promise.all(
+    aggregates.map(async (aggregate) => {
+      const { first: logged, flood, statements } = aggregate;
+      const place = `${logged.log} ${logged.fileId} ${logged.offset}`;
+      if (flood) return aggregate;
+      if (!known.has(place)) known.set(place, attribution.of(logged));
+      const first = (await known.get(place)) ?? logged;
+      if (!("attribution" in first)) return aggregate;
+      const actor = { user: first.user, host: first.host, attribution: attributionOf(first) };
+      return {
+        ...aggregate,
+        first,
+        statements: statements?.map((each) => ({ ...each, record: { ...each.record, ...actor } })),
+      };
+    }),
+  );
+}
+
+async function aggregatesOf(rules: readonly DailyRule[], { history, lookups, settings }: Input, around: Span) {
   const owned = rules.flatMap((rule) => rule.filters(optionsOf(rule, settings)).map((filter) => ({ rule, filter })));
   const filters = owned.map(({ rule, filter }) => ({ ...filter, except: optionsOf(rule, settings).except }));
-  const aggregates = (filters.length > 0 ? await lookups.aggregates(filters, around) : []).map((aggregate) => ({
+  const logged = filters.length > 0 ? await lookups.aggregates(filters, around) : [];
+  const aggregates = (await attributed(logged, new Attribution(history, lookups))).map((aggregate) => ({
     aggregate,
     ...(owned[aggregate.filter] as (typeof owned)[number]),
   }));

@@ -2,6 +2,7 @@ import type { LogRecord } from "../../model/record.js";
 import { type Evidence, evidenceOf } from "../../model/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { DAY, floorTo } from "../../util/time.js";
+import { attributionOf } from "../record-text.js";
 
 export const LINES_SHOWN = 20;
 
@@ -50,7 +51,8 @@ export function countAcrossLogs(items: readonly (Counted & { record: LogRecord }
 
 /** The first few lines, and the last. */
 export function evidenceFrom(records: readonly (LogRecord | undefined)[]): Evidence[] {
-  const distinct = [...new Set(records)].filter((record) => record !== undefined);
+  const withWitnesses = records.flatMap((record) => [record, record && attributionOf(record).witness]);
+  const distinct = [...new Set(withWitnesses)].filter((record) => record !== undefined);
   return [...distinct.slice(0, LINES_SHOWN), ...distinct.slice(LINES_SHOWN).slice(-1)].map(evidenceOf);
 }
 

@@ -5,7 +5,7 @@ import { groupBy } from "../../util/collections.js";
 import { isNamed } from "../../util/wildcards.js";
 import { countOf, listOf } from "../../util/wording.js";
 import { innerOf } from "../inner-statements.js";
-import { whoOf } from "../record-text.js";
+import { attributionOf, whoOf } from "../record-text.js";
 import type { Draft, Options } from "../rule.js";
 import { burstsOf, type EventGroup, outlineOf, totalOf } from "./groups.js";
 import type { Hit } from "./hits.js";
@@ -68,7 +68,7 @@ export function findingsOfMatches(
   });
   // A finding's id follows from this key, so its form must stay as it is.
   const keyOf = ({ record, refused }: Done) =>
-    JSON.stringify([record.user, record.host, refused, record.log === "error", null]);
+    JSON.stringify([record.user, record.host, refused, record.log === "error", attributionOf(record).note ?? null]);
   return [...groupBy(done, keyOf)].flatMap(([key, own]) =>
     burstsOf(own, options).map((group) => draftOf(group, key, wording)),
   );

@@ -49,6 +49,7 @@ export class CachedLookups implements Lookups {
   lastSignOfLife = this.cached("lastSignOfLife", ([span]) => span.end);
   statementsBetween = this.cached("statementsBetween", ([, before]) => before.time);
   sessionRecords = this.cached("sessionRecords", ([windows]) => maxOf(windows, ({ end }) => end));
+  relatedRecords = this.cached("relatedRecords", ([{ end }]) => end);
   firstLogin = this.cached("firstLogin", ([, , span]) => span.end);
   refusedAndAdmitted = this.cached("refusedAndAdmitted", ([span]) => span.end);
   begunTransactions = this.cached("begunTransactions", ([span]) => span.end);

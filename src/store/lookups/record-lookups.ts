@@ -1,12 +1,10 @@
-import { comparePlaces, type LogKind, type LogRecord, type Place } from "../../model/record.js";
-import { groupBy } from "../../util/collections.js";
-import { MINUTE } from "../../util/time.js";
+import type { LogKind, Place } from "../../model/record.js";
 import { batched } from "../engines/batching.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 import { BY_TIME } from "../records/row-ranges.js";
-import { DATED, DATED_EVENTS, finite, RECORD, recordOf } from "../records/stored-records.js";
+import { DATED_EVENTS, finite, RECORD } from "../records/stored-records.js";
 import { MILLISECONDS } from "./comparing-logs.js";
-import { selectInWindows, WINDOWED_EVENTS, WITHIN_REACH, type Window, windowLookup, withinReach } from "./windows.js";
+import { selectInWindows, WINDOWED_EVENTS, type Window, windowLookup } from "./windows.js";
 
 // The look-ups that return whole records.
 
@@ -79,43 +77,19 @@ export const firstStatements = windowLookup<{ record: unknown }, Between>(
   ({ limit }) => String(limit),
 );
 
-// These windows overlap freely, so they are joined and have no slots of their own. They are joined by the minute as
-// well, or a pooled connection's records would each meet all its windows.
-const SESSION_RECORDS = `
-  SELECT slot, ${RECORD} AS record
-  FROM (SELECT *, intDiv(${MILLISECONDS}, ${MINUTE}) AS minute FROM event_rows FINAL
-    WHERE ${WITHIN_REACH} AND NOT retracted AND ${DATED}
-      AND log IN ('audit', 'error', 'general') AND connection_id IN {ids:Array(UInt64)}) AS records
-  JOIN (SELECT slot, toLowCardinality(name) AS server, id AS connection_id, opens, closes,
-      arrayJoin(range(intDiv(opens, ${MINUTE}), intDiv(closes, ${MINUTE}) + 1)) AS minute
-    FROM system.one ARRAY JOIN arrayEnumerate({ids:Array(UInt64)}) AS slot, {servers:Array(String)} AS name,
-      {ids:Array(UInt64)} AS id, {starts:Array(Int64)} AS opens, {ends:Array(Int64)} AS closes) AS windows
-  USING (server, connection_id, minute)
-  WHERE ${MILLISECONDS} BETWEEN opens AND closes
-  ORDER BY time, file_id, offset
-  LIMIT {limit:UInt32} BY slot, log, multiIf(operation IN ('READ', 'WRITE'), 0, class = 'DML' AND retcode <= 0, 1, 2)`;
+/** The places of the general log's logins after which their connection's next record is a statement or its leaving. */
+const ADMITTED = `SELECT slot, file_id, offset FROM (
+    SELECT slot, file_id, offset, operation, leadInFrame(operation) OVER (
+      PARTITION BY slot, connection_id ORDER BY time, file_id, offset ROWS BETWEEN CURRENT ROW AND 1 FOLLOWING) AS next
+    FROM ${WINDOWED_EVENTS} AND log = 'general' AND operation IN ('CONNECT', 'FAILED_CONNECT', 'QUERY', 'QUIT')
+      AND concat(toString(slot), ' ', user) IN {users:Array(String)})
+  WHERE operation = 'CONNECT' AND next IN ('QUERY', 'QUIT')`;
 
-export const sessionRecords = batched<Window & { connectionId: number; limit: number }, LogRecord[]>(
-  async (reader, windows) => {
-    const rows = await reader.rows<{ slot: number; record: unknown }>(withinReach(SESSION_RECORDS, windows), {
-      servers: windows.map(({ server }) => server),
-      ids: windows.map(({ connectionId }) => connectionId),
-      starts: windows.map(({ start }) => finite(start)),
-      ends: windows.map(({ end }) => finite(end)),
-      limit: windows[0].limit,
-    });
-    const ofSlot = groupBy(rows, ({ slot }) => slot);
-    return windows.map((_, at) => (ofSlot.get(at + 1) ?? []).map(({ record }) => recordOf(record)).sort(comparePlaces));
-  },
-  ({ limit }) => String(limit),
-);
-
-/** In the general log, a login that fails begins like one that works. */
+/** In the general log, a login that fails begins like one that works. After a restart, another session has its id. */
 export const firstLogin = windowLookup<{ record: unknown }, { users: readonly string[]; hosts: readonly string[] }>({
   sql: `SELECT slot, ${RECORD} AS record FROM ${WINDOWED_EVENTS} AND operation = 'CONNECT'
     AND concat(toString(slot), ' ', user) IN {users:Array(String)} AND concat(toString(slot), ' ', host) IN {hosts:Array(String)}
-    AND (log = 'audit' ? retcode = 0 : (slot, connection_id) IN (
-      SELECT slot, connection_id FROM ${WINDOWED_EVENTS} AND log = 'general' AND operation IN ('QUERY', 'QUIT')))
+    AND (log = 'audit' ? retcode = 0 : (slot, file_id, offset) IN (${ADMITTED}))
     ORDER BY time, connection_id, log LIMIT 1 BY slot`,
   parametersOf: (windows) => ({
     users: windows.flatMap(({ users }, at) => users.map((user) => `${at + 1} ${user}`)),

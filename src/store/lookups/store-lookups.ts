@@ -6,6 +6,7 @@ import type {
   Imbalance,
   Lookups,
   ReadingPair,
+  RelatedQuestion,
   SessionEnd,
   SessionWindow,
   TimeBucket,
@@ -29,6 +30,7 @@ import {
 import { recordsByFilter } from "./growing-aggregates.js";
 import { BULK_EXECUTES, COMPARISONS, selectRecordsBetween } from "./reconciling.js";
 import * as records from "./record-lookups.js";
+import * as sessions from "./session-lookups.js";
 import { ROUGH_ROWS, WINDOWED_EVENTS, type Window, windowLookup } from "./windows.js";
 
 type Answer<Name extends keyof Lookups> = Awaited<ReturnType<Lookups[Name]>> extends (infer Row)[] ? Row : never;
@@ -117,9 +119,13 @@ export class StoreLookups implements Lookups {
   sessionRecords(windows: readonly SessionWindow[], limit: number) {
     return Promise.all(
       windows.map(({ connectionId, ...span }) =>
-        records.sessionRecords(this.reader, { ...this.window(span), connectionId, limit }),
+        sessions.sessionRecords(this.reader, { ...this.window(span), connectionId, limit }),
       ),
     );
+  }
+
+  relatedRecords(question: RelatedQuestion) {
+    return sessions.relatedRecords(this.reader, { ...question, ...this.window(question) });
   }
 
   daysWithRecords(span: Span) {

@@ -13,3 +13,11 @@ export function errorName(retcode: number | null): string {
   );
   return names.get(retcode) ?? "";
 }
+
+/** For a database, the server, a KILL, a table, a column, a global privilege, a routine, a view's tables, a new user. */
+export const DENIALS = [1044, 1045, 1095, 1142, 1143, 1227, 1370, 1345, 1410];
+
+/** A statement is refused for lack of a privilege. With any other error it has only failed. */
+export function attemptOf(retcodes: readonly (number | null)[]): string {
+  return retcodes.some((retcode) => DENIALS.includes(retcode ?? 0)) ? "a refused attempt" : "a failed attempt";
+}

@@ -1,12 +1,10 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
+import { DENIALS } from "../../model/error-name.js";
 import { groupBy } from "../../util/collections.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { burstsOf, outlineOf, totalOf } from "../events/groups.js";
 import { statementsOf } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
-
-/** For a database, the server, a KILL, a table, a column, a global privilege, a routine, a view's tables, a new user. */
-const DENIALS = [1044, 1045, 1095, 1142, 1143, 1227, 1370, 1345, 1410];
 
 export const accessDenied: DailyRule = {
   id: "access-denied",

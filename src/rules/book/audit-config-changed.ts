@@ -1,4 +1,5 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
+import { attemptOf } from "../../model/error-name.js";
 import type { Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
@@ -45,7 +46,7 @@ function plainDraft(group: EventGroup<Change>, key: string): Draft {
     key,
     severity: first.refused ? "medium" : ROUTINE.get(first.subject),
     count: group.length,
-    summary: `${describeActor(first)} ${first.refused ? "made a refused attempt to change" : "changed"} the audit set-up: ${what}`,
+    summary: `${describeActor(first)} ${first.refused ? `made ${attemptOf(group.map(({ record }) => record.retcode))} to change` : "changed"} the audit set-up: ${what}`,
     evidence: evidenceFrom(group.flatMap(({ records }) => records)),
   };
 }

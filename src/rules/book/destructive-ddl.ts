@@ -1,4 +1,5 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
+import type { Severity } from "../../model/results.js";
 import type { TableUse } from "../../parsers/sql/tables.js";
 import { SECOND, secondOf } from "../../util/time.js";
 import type { Hit } from "../events/hits.js";
@@ -10,8 +11,18 @@ import type { DailyRule } from "../rule.js";
 const DROPS_PART =
   /^alter (?:online |ignore )*table .*? (?:(truncate partition|drop partition|discard tablespace|drop system versioning)\b|drop (?!(?:index|key|primary key|foreign key|constraint|check|default|period)\b))/;
 
+/** mariadb-upgrade makes two schemas anew, and drops its own scratch tables and those of old releases. */
+const DROPPED_BY_UPGRADE = /^(?:performance_schema|sys)\.|^mysql\.(?:tmp_\w+|host|ndb_binlog_index|user)$/;
+
+function matchOf(label: string, table: string, severity: Severity): Match {
+  // mariadb-tzinfo-to-sql empties these before it fills them again.
+  const isReload = label.startsWith("TRUNCATE") && table.startsWith("mysql.time_zone");
+  const isOfUpgrade = DROPPED_BY_UPGRADE.test(table) || (label.startsWith("DROP COLUMN") && table.startsWith("mysql."));
+return { label, table, severity: isReload ? "low" : severity, inUpgrade: isOfUpgrade ? "low" : undefined };
+}
+
 function matchesOn(form: string, tables: readonly Pick<TableUse, "name">[]): Match[] {
-  return tables.map(({ name }) => ({ label: `${form} ${name}`, severity: "medium", table: name }));
+  return tables.map(({ name }) => matchOf(`${form} ${name}`, name, "medium"));
 }
 
 /** A replica has no statement for what it applies. Where there is one, it says more than its table events do. */
@@ -21,7 +32,7 @@ function withoutExplainedEvents(hits: readonly Hit[]): Hit[] {
     `${isFlood ? "" : connectionId} at ${secondOf(time) + step}`,
     `${connectionId} ran ${queryId}`,
   ];
-  const statements = hits.filter(({ record }) => isStatement(record));
+  const statements = hits.filter(({ record, tag }) => isStatement(record) && !tag);
   const explained = new Set(statements.flatMap((hit) => [-SECOND, 0, SECOND].flatMap((step) => keysOf(hit, step))));
   return hits.filter((hit) => isStatement(hit.record) || !keysOf(hit).some((key) => explained.has(key)));
 }
@@ -33,7 +44,8 @@ export const destructiveDdl: DailyRule = {
   severity: "medium",
   description:
     "Someone dropped, replaced or truncated a table, or dropped a column or a partition. Dropping or replacing a " +
-    "database is high. A table event shows a dropped table where there is no statement, as on a replica or a Galera node.",
+    "database is high. A table event shows a dropped table where there is no statement, as on a replica or a " +
+    "Galera node. What mariadb-upgrade does to the system tables is low, and so is a reload of the time zones.",
   remedy: "Match it to an approved change. If there is none, restore from a backup and review the account.",
   falsePositives:
     "Migrations, restores and scratch tables; list those under except. A temporary table that is dropped without the " +
@@ -49,12 +61,13 @@ export const destructiveDdl: DailyRule = {
   ...byPatterns({
     did: "destroyed data",
     attempt: "destroy data",
+    knowsUpgrades: true,
     patterns: [
       onStatement(
         /^(drop|create or replace) (?:database|schema) (?:if (?:not )?exists )?/,
         ([beginning = "", verb = ""], { tokens }) => {
           const name = tokens[beginning.split(" ").length - 1]?.value;
-          return { label: `${verb.toUpperCase()} DATABASE ${name}`, severity: "high", table: `${name}.*` };
+          return matchOf(`${verb.toUpperCase()} DATABASE ${name}`, `${name}.*`, "high");
         },
       ),
       onStatement(/^(drop tables?) /, ([, form = ""], { tables }) => matchesOn(form.toUpperCase(), tables)),
@@ -68,6 +81,6 @@ export const destructiveDdl: DailyRule = {
         matchesOn("DROP TABLE", [{ name: `${database}.${text}`.toLowerCase() }]),
       ),
     ],
-    withoutRepeats: withoutExplainedEvents,
+    withoutExplained: withoutExplainedEvents,
   }),
 };

@@ -18,11 +18,12 @@ const STATEMENTS = [
     const label = form.replace(/^flush .*/, "flush privileges").toUpperCase();
     return SWEEPING.test(words)
       ? { label: `${label} of sweeping rights`, severity: "high" }
-      : { label, severity: "medium" };
+      : { label, severity: "medium", inUpgrade: form.startsWith("flush") ? "medium" : undefined };
   }),
   onWriteTo("mysql", new RegExp(`${GRANT_TABLES}|procs_priv`), (table) => ({
     label: `a direct write to ${table}`,
     severity: "high",
+    inUpgrade: "medium",
   })),
 ];
 
@@ -45,7 +46,7 @@ export const privilegeChange: DailyRule = {
   description:
     "Someone created, changed or dropped an account or a role, granted or revoked something, set a password, wrote to " +
     "the grant tables directly, or ran FLUSH PRIVILEGES. It is high for all privileges on *.*, the grant option, a " +
-    "proxy, and a direct write.",
+    "proxy, and a direct write that does not look like a step of mariadb-upgrade.",
   remedy: "Match it to an approved change. If there is none, revert it and review the account that made it.",
   falsePositives: "Deployments and password rotation. List their accounts under except.",
   controls: cite(
@@ -59,15 +60,16 @@ export const privilegeChange: DailyRule = {
   ...byPatterns({
     did: "changed accounts or privileges",
     attempt: "change accounts or privileges",
+    knowsUpgrades: true,
     patterns: [
       ...STATEMENTS,
       onRecord(
         { operation: "^WRITE$", database: "^mysql$", text: `^(?:${GRANT_TABLES})$`, alike: "text" },
-        ({ text }) => ({ label: `a write to mysql.${text}`, severity: "medium" }),
+        ({ text }) => ({ label: `a write to mysql.${text}`, severity: "medium", inUpgrade: "medium" }),
       ),
       // It is no match. It only explains the table events that follow.
       onStatement(TOUCHES_GRANTS, () => false),
     ],
-    withoutRepeats: withoutExplainedEvents,
+    withoutExplained: withoutExplainedEvents,
   }),
 };

@@ -105,6 +105,6 @@ export const sensitiveTableAccess: DailyRule = {
     patterns: ({ tables = [] }) => [
       { filters: tables.flatMap(filtersOf), matchesIn: (record) => matchesOf(record, tables) },
     ],
-    withoutRepeats: withoutEventsOfStatements,
+    withoutExplained: withoutEventsOfStatements,
   }),
 };

@@ -14,6 +14,8 @@ export interface Hit {
   record: LogRecord;
   /** Only the audit log gives results, so a statement that it lacks may have been refused too. */
   refused: boolean;
+  /** The general log has this audited statement too. */
+  hasTwin?: boolean;
   /** Its filter's. */
   tag?: string;
   /** Its aggregate's. */
@@ -55,6 +57,7 @@ function pairUp(hits: readonly Hit[]): void {
       const paired = mayBeOneUser(twin.record, done.record) ? Math.min(unpaired, twin.count) : 0;
       if (paired === 0) continue;
       twin.count -= paired;
+      done.hasTwin = true;
       unpaired -= paired;
       // A block may have begun long before its statement.
       if (!innerOf(twin.record)) done.time = Math.min(done.time, twin.time);

@@ -1,4 +1,4 @@
-import { errorName } from "../../model/error-name.js";
+import { attemptOf, errorName } from "../../model/error-name.js";
 import type { LogRecord } from "../../model/record.js";
 import { isAtLeast, type Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
@@ -9,6 +9,7 @@ import { attributionOf, whoOf } from "../record-text.js";
 import type { Draft, Options } from "../rule.js";
 import { burstsOf, type EventGroup, outlineOf, totalOf } from "./groups.js";
 import type { Hit } from "./hits.js";
+import { UPGRADE, upgradesIn } from "./upgrades.js";
 
 /** What a record means to a rule. */
 export interface Match {
@@ -16,6 +17,8 @@ export interface Match {
   label: string;
   severity: Severity;
   table?: string;
+  /** Its severity as a step of mariadb-upgrade. Without this, it is no such step. */
+  inUpgrade?: Severity;
 }
 
 /** How a rule words its findings, as in `root@localhost dropped data` and `... tried to drop data`. */
@@ -26,24 +29,31 @@ export interface Wording {
   happened?: string;
 }
 
-type Done = Hit & { matches: Match[] };
+type Done = Hit & { matches: Match[]; isOfUpgrade: boolean };
 
-function draftOf(group: EventGroup<Done>, key: string, { did, attempt, happened }: Wording): Draft {
-  const [{ record, refused }] = group;
-  const matches = group.flatMap((each) => each.matches);
+function leadOf(group: EventGroup<Done>, { did, attempt, happened }: Wording): string {
+  const [{ record, refused, isOfUpgrade }] = group;
+  if (record.log === "error" && happened) return happened;
+  const retcodes = group.map((each) => each.record.retcode);
+  const reasons = listOf(retcodes.map((retcode) => errorName(retcode) || `error ${retcode}`));
+  if (isOfUpgrade)
+    return `${whoOf(record)} ran what looks like mariadb-upgrade${refused ? `; some steps failed, as is usual (${reasons})` : ""}`;
+  return `${whoOf(record)} ${refused ? `made ${attemptOf(retcodes)} (${reasons}) to ${attempt}` : did}`;
+}
+
+function draftOf(group: EventGroup<Done>, key: string, wording: Wording): Draft {
+  const [{ record, refused, isOfUpgrade }] = group;
+  const matches = group
+    .flatMap((each) => each.matches)
+    .map((match) => (isOfUpgrade ? { ...match, severity: refused ? "info" : (match.inUpgrade ?? "info") } : match));
   const worst = matches.reduce<Severity>((most, { severity }) => (isAtLeast(severity, most) ? severity : most), "info");
   const count = totalOf(group);
-  const reasons = listOf(group.map(({ record: { retcode } }) => errorName(retcode) || `error ${retcode}`));
-  const lead =
-    record.log === "error" && happened
-      ? happened
-      : `${whoOf(record)} ${refused ? `made a refused attempt (${reasons}) to ${attempt}` : did}`;
   const labels = listOf(
     matches.toSorted((a, b) => Number(b.severity === worst) - Number(a.severity === worst)).map(({ label }) => label),
   );
-  const summary = `${lead}: ${labels}${count > 1 ? ` (${countOf(count, record.log === "error" ? "message" : "time")})` : ""}`;
+  const times = count > 1 ? ` (${countOf(count, record.log === "error" ? "message" : "time")})` : "";
   const severity = refused && isAtLeast(worst, "medium") ? (worst === "medium" ? "low" : "medium") : worst;
-  return { ...outlineOf(group), key, severity, count, summary };
+  return { ...outlineOf(group), key, severity, count, summary: `${leadOf(group, wording)}: ${labels}${times}` };
 }
 
 function withDoubt(matches: Match[], record: LogRecord): Match[] {
@@ -52,7 +62,7 @@ function withDoubt(matches: Match[], record: LogRecord): Match[] {
     : matches;
 }
 
-/** One finding for each group of matches by one account. Refused attempts have their own, a step less severe. */
+/** One finding for each group of matches by one account. Failed attempts have their own, a step less severe. */
 export function findingsOfMatches(
   { hits, options }: { hits: readonly Hit[]; options: Options },
   wording: Wording,
@@ -61,14 +71,19 @@ export function findingsOfMatches(
   const exceptions = options.except?.tables?.map((name) => name.toLowerCase());
   const isWanted = ({ table }: Match) => !table || !isNamed(table, exceptions);
   const known = new Map<LogRecord, Match[]>();
+  const isInUpgrade = upgradesIn(hits);
   const done = hits.flatMap((hit) => {
+    if (hit.tag === UPGRADE) return [];
     const matches = known.get(hit.record) ?? withDoubt(matchesOf(hit.record).filter(isWanted), hit.record);
     known.set(hit.record, matches);
-    return matches.length > 0 ? [{ ...hit, matches }] : [];
+    const isOfUpgrade = matches.every(({ inUpgrade }) => inUpgrade) && isInUpgrade(hit);
+    return matches.length > 0 ? [{ ...hit, matches, isOfUpgrade }] : [];
   });
   // A finding's id follows from this key, so its form must stay as it is.
-  const keyOf = ({ record, refused }: Done) =>
-    JSON.stringify([record.user, record.host, refused, record.log === "error", attributionOf(record).note ?? null]);
+  const keyOf = ({ record, refused, isOfUpgrade }: Done) => {
+    const circumstance = isOfUpgrade ? UPGRADE : attributionOf(record).note;
+    return JSON.stringify([record.user, record.host, refused, record.log === "error", circumstance ?? null]);
+  };
   return [...groupBy(done, keyOf)].flatMap(([key, own]) =>
     burstsOf(own, options).map((group) => draftOf(group, key, wording)),
   );

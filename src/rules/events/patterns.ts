@@ -7,6 +7,7 @@ import type { Filter } from "./filter.js";
 import { eventGroupsOf, outlineOf, totalOf } from "./groups.js";
 import type { Hit } from "./hits.js";
 import { findingsOfMatches, type Match, type Wording } from "./matches.js";
+import { UPGRADE_FILTER } from "./upgrades.js";
 
 // A pattern says once what a rule looks for. From it come both the filter that ClickHouse applies to all records, and the
 // exact test of the few records that pass.
@@ -123,8 +124,10 @@ export function onRecord(
 
 export interface PatternRule extends Wording {
   patterns: Pattern[] | ((options: Options) => Pattern[]);
-  /** Takes out hits that only repeat others. */
-  withoutRepeats?(hits: readonly Hit[], input: DayInput): Hit[];
+  /** Some of its matches are steps of mariadb-upgrade. */
+  knowsUpgrades?: boolean;
+  /** Takes out hits that other hits explain. */
+  withoutExplained?(hits: readonly Hit[], input: DayInput): Hit[];
   /** Statements that matter only if they failed in a certain way. `did` follows the account in the summary. */
   failures?: { statement: RegExp; retcodes: number[]; key: string; did: string; severity?: Severity };
 }
@@ -148,16 +151,17 @@ function failuresIn(
 
 /** The working part of a rule that reports what fits some patterns. One account's matches in five minutes are one finding. */
 export function byPatterns(rule: PatternRule): Pick<DailyRule, "defaults" | "filters" | "findInDay"> {
-  const { patterns, withoutRepeats, failures } = rule;
+  const { patterns, withoutExplained, failures, knowsUpgrades } = rule;
   const patternsFor = (options: Options) => (Array.isArray(patterns) ? patterns : patterns(options));
   return {
     defaults: { count: 1, window: 300 },
     filters: (options) => [
       ...patternsFor(options).flatMap(({ filters }) => filters),
       ...(failures ? [statementFilter(failures.statement.source)] : []),
+      ...(knowsUpgrades ? [UPGRADE_FILTER] : []),
     ],
     findInDay(input) {
-      const [own, hits] = [patternsFor(input.options), withoutRepeats?.(input.hits, input) ?? input.hits];
+      const [own, hits] = [patternsFor(input.options), withoutExplained?.(input.hits, input) ?? input.hits];
       const matchesOf = (record: LogRecord) => own.flatMap((pattern) => pattern.matchesIn(record, input));
       return [
         ...findingsOfMatches({ ...input, hits }, rule, matchesOf),

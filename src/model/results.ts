@@ -27,6 +27,14 @@ export function evidenceOf(record: LogRecord): Evidence {
   return { time, log, file, offset, text: cut || operation };
 }
 
+/** What a finding shares with the others of an action that recurs. */
+export interface Habit {
+  /** The same for all findings of one rule and account that begin with the same statement. */
+  id: string;
+  /** A short hash of each different statement. */
+  steps: string[];
+}
+
 export interface Finding {
   id: string;
   rule: string;
@@ -45,6 +53,9 @@ export interface Finding {
   remedy: string;
   evidence: Evidence[];
   controls: string[];
+  habit?: Habit;
+  /** The lines of a config file that would except it. */
+  exception?: string;
 }
 
 export const COVERAGE_STATES = ["audited", "partial", "unaudited", "down", "unknown"] as const;

@@ -10,7 +10,9 @@ import type { Claim } from "./coverage/reasons.js";
 import { scopesOf, shrinkagesOf } from "./coverage/scope.js";
 import { trailLossesOf } from "./coverage/trail-losses.js";
 import { allowingForDisorder } from "./coverage/unordered.js";
+import { exceptionOf } from "./exceptions.js";
 import { Fault, firstFailures } from "./failures.js";
+import { habitOf, withHabits } from "./habits.js";
 import { type History, type Lookups, spanOfHistory } from "./history.js";
 import { type Block, reconcile } from "./reconciling/reconcile.js";
 import { type CoverageEffect, type Draft, isExcepted, optionsOf, type Rule, type RuleInput } from "./rule.js";
@@ -36,7 +38,8 @@ function skippedLines(history: History, lookups: Lookups): Promise<Loss[]> {
   });
 }
 
-function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptions): Finding {
+function findingOf(server: string, id: string, rule: Rule, draft: Draft, { severity }: RuleOptions): Finding {
+  const [habit, exception] = [habitOf(server, rule, draft), exceptionOf(rule, draft)];
   return {
     id,
     rule: rule.id,
@@ -52,6 +55,8 @@ function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptio
     remedy: draft.remedy ?? rule.remedy,
     evidence: draft.evidence,
     controls: rule.controls,
+    ...(habit && { habit }),
+    ...(exception && { exception }),
   };
 }
 
@@ -117,6 +122,7 @@ export async function evaluate(
       claims.push({ start: since, end: Infinity, reason: { kind: "not-evaluated" } });
 
   const findings = new Map(kept.map((finding) => [finding.id, finding]));
+  const unjudged = new Map<Finding, Rule>();
   const makeId = idMaker(history.server);
   for (const { rule, drafts } of [...outcomes, { rule: ruleFailed, drafts: ofFailures }]) {
     const options = optionsOf(rule, settings);
@@ -124,14 +130,20 @@ export async function evaluate(
       const isFinding = !isExcepted(draft, options);
       if (isFinding) {
         const id = makeId(rule.id, draft.start, draft.key ?? null);
-        findings.set(id, findingOf(id, rule, draft, options));
+        const finding = findingOf(history.server, id, rule, draft, options);
+        findings.set(id, finding);
+        if (!options.severity) unjudged.set(finding, rule);
       }
       const effect = draft.coverage ?? (isFinding ? effects.get(rule.id) : undefined);
       if (effect) claims.push(claimOf(draft, effect));
     }
   }
   return {
-    findings: [...findings.values()].sort((a, b) => a.start - b.start),
+    findings: withHabits(
+      [...findings.values()].sort((a, b) => a.start - b.start),
+      unjudged,
+      span.end,
+    ),
     transactions: input.transactions,
     blocks: input.reconciliation.blocks,
     failures,

@@ -51,6 +51,10 @@ export interface Draft
   end: number;
   /** Tells it from the rule's other findings with the same start, if their order does not. */
   key?: string | number;
+  /** The statements, if it may be a habit: see `stepsOf`. */
+  steps?: string[];
+  /** The tables that it is about. */
+  tables?: string[];
   /** What it means for the coverage of its span. An exception removes the finding, but not this. */
   coverage?: CoverageEffect;
 }
@@ -68,6 +72,10 @@ interface RuleText {
   grafanaAlert?: "audit-off" | "trail-hole";
   /** Settings that it takes in the config file, besides `severity`, `except` and those of `defaults`. */
   extraOptions?: ("except.tables" | "tables" | "threshold" | "floor")[];
+  /** What the exception that a finding suggests should name. By default, its user. */
+  exceptedBy?: "tables" | "hosts";
+  /** Its findings can be habits. This is what must not grow much from one time to the next. */
+  habitSize?: "count" | "duration";
   /** That of a finding which gives none itself. Under `byPatterns` each match gives its own, so this is only the usual one. */
   severity: Severity;
   /** What it reports, for the rules page. */

@@ -204,4 +204,14 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
       "writer, server, number, step",
     ),
   ],
+  [
+    "ALTER TABLE finding_rows ADD COLUMN IF NOT EXISTS habit String, ADD COLUMN IF NOT EXISTS habit_steps Array(String), ADD COLUMN IF NOT EXISTS exception String",
+    `CREATE OR REPLACE VIEW findings AS
+     SELECT id, rule, severity, server, start, end, bounded, user, host, connection_id, summary, evidence, controls, count, remedy,
+            if(acknowledged_by = '', NULL, last) AS acknowledged, acknowledged_by, note, habit, exception
+     FROM finding_rows FINAL LEFT JOIN (
+       SELECT finding_id, max(time) AS last, argMax(a.acknowledged_by, time) AS acknowledged_by, argMax(a.note, time) AS note
+       FROM acknowledgement_rows AS a GROUP BY finding_id
+     ) AS latest ON id = finding_id WHERE NOT retracted`,
+  ],
 ];

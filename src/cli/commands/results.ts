@@ -1,4 +1,5 @@
 import { isAtLeast } from "../../model/results.js";
+import { recurrencesIn } from "../../reports/recurrences.js";
 import { describeRules } from "../../rules/rule-book.js";
 import type { FindingRow } from "../../store/views/results.js";
 import { UserError } from "../../util/errors.js";
@@ -31,6 +32,8 @@ const FINDING_FIELDS = [
   "acknowledged",
   "acknowledged_by",
   "note",
+  "habit",
+  "exception",
 ] as const;
 const TRANSACTION_FIELDS = [
   "server",
@@ -50,7 +53,9 @@ const TRANSACTION_FIELDS = [
 function describeList(rows: FindingRow[], { zone }: Invocation, isCurrent: boolean): string {
   if (rows.length === 0 && !isCurrent) return "No findings are stored, but the results are out of date.\n";
   if (rows.length === 0) return 'No findings. "dbwitness coverage" shows which times the logs prove audited.\n';
-  return `${countOf(rows.length, "finding")}, times in ${zone.name}\n${rows.map((row) => describeFinding(row, zone, { server: true })).join("")}`;
+  return `${countOf(rows.length, "finding")}, times in ${zone.name}\n${recurrencesIn(rows)
+    .map((each) => describeFinding(each, zone, { server: true }))
+    .join("")}`;
 }
 
 export async function findings(invocation: Invocation, id: string | undefined): Promise<void> {
@@ -61,7 +66,10 @@ export async function findings(invocation: Invocation, id: string | undefined): 
     if (rule !== undefined && !all.some((row) => row.rule === rule))
       ruleNamed(rule, describeRules(invocation.customRules));
     const rows = all.filter(
-      (row) => row.id.startsWith(id ?? "") && isAtLeast(row.severity, severity) && row.rule === (rule ?? row.rule),
+      (row) =>
+        (row.id.startsWith(id ?? "") || row.habit === id) &&
+        isAtLeast(row.severity, severity) &&
+        row.rule === (rule ?? row.rule),
     );
     if (id !== undefined && rows.length === 0)
       throw new UserError(`There is no finding ${id}. "dbwitness findings" lists them.`);

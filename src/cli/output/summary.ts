@@ -9,6 +9,7 @@ import {
   SHRINKING_UNKNOWN,
   totalsOf,
 } from "../../reports/evidence/gaps.js";
+import { recurrencesIn } from "../../reports/recurrences.js";
 import type { IngestSummary } from "../../runtime/ingest.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";
 import { sumOf } from "../../util/collections.js";
@@ -83,10 +84,10 @@ export function describeServer(
   const day = localTime(first.start, zone).slice(0, 10);
   const oneDay = localTime(last.end, zone).startsWith(day);
   const worstFirst = findings.toSorted((a, b) => SEVERITIES.indexOf(b.severity) - SEVERITIES.indexOf(a.severity));
-  const shown = worstFirst
-    .slice(0, FINDINGS_SHOWN)
-    .map((finding) => describeFinding(finding, zone, { day: oneDay ? day : "" }));
-  const more = findings.length > shown.length ? `  and ${findings.length - shown.length} more\n` : "";
+  const listed = recurrencesIn(worstFirst).slice(0, FINDINGS_SHOWN);
+  const shown = listed.map((each) => describeFinding(each, zone, { day: oneDay ? day : "" }));
+  const leftOut = findings.length - sumOf(listed, ({ repeats }) => 1 + repeats.length);
+  const more = leftOut > 0 ? `  and ${leftOut} more\n` : "";
   const unproven = coverage.some(({ state }) => state === "unknown")
     ? ", but for some of this time the logs do not show whether auditing was on"
     : "";

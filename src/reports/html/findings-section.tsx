@@ -4,6 +4,7 @@ import type { FindingRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/collections.js";
 import { describeSpan, localTime } from "../../util/local-time.js";
 import { countOf } from "../../util/wording.js";
+import { type Recurrence, recurrencesIn } from "../recurrences.js";
 import type { Content } from "./content.js";
 import { Lines, numeral, Section, SeverityTag, shown, Table } from "./parts.js";
 import { marksOf } from "./timeline-section.js";
@@ -12,9 +13,20 @@ import { marksOf } from "./timeline-section.js";
 const MOST_IN_FULL = 100;
 const MOST_IN_BRIEF = 500;
 const MOST_LINES = 8;
+const MOST_REPEATS = 35;
 
-function InFull({ finding, zone }: { finding: FindingRow; zone: Zone }) {
-  const { id, rule, severity, server, summary, evidence, bounded, acknowledged, controls } = finding;
+function Repeats({ repeats, zone }: { repeats: readonly FindingRow[]; zone: Zone }) {
+  return (
+    <details>
+      <summary>{`And ${countOf(repeats.length, "more time")}`}</summary>
+      <InBrief findings={repeats.slice(0, MOST_REPEATS)} zone={zone} />
+      {repeats.length > MOST_REPEATS && <p class="note">dbwitness export writes the others too.</p>}
+    </details>
+  );
+}
+
+function InFull({ finding, repeats, zone }: Recurrence & { zone: Zone }) {
+  const { id, rule, severity, server, summary, evidence, bounded, acknowledged, controls, exception } = finding;
   const lines = evidence.length > MOST_LINES ? [...evidence.slice(0, MOST_LINES - 1), ...evidence.slice(-1)] : evidence;
   return (
     <article id={`f${id}`}>
@@ -32,6 +44,13 @@ function InFull({ finding, zone }: { finding: FindingRow; zone: Zone }) {
         <p>{`Acknowledged by ${shown(finding.acknowledged_by, 80)} at ${localTime(acknowledged, zone).slice(0, 19)}: ${shown(finding.note, 1000)}`}</p>
       )}
       <p class="note">{shown(controls.join(" · "), 400) || "Operational: it serves no control."}</p>
+      {repeats.length > 0 && <Repeats repeats={repeats} zone={zone} />}
+      {exception && (
+        <details>
+          <summary>The config lines that would except it</summary>
+          <pre>{exception}</pre>
+        </details>
+      )}
     </article>
   );
 }
@@ -80,13 +99,17 @@ export function FindingsSection({ content }: { content: Content }) {
     (a, b) => SEVERITIES.indexOf(b.severity) - SEVERITIES.indexOf(a.severity) || a.start.localeCompare(b.start),
   );
   const marked = new Set(servers.flatMap((server) => marksOf(server, content)).map(({ gap }) => gap.finding));
-  const inBrief = findings.slice(MOST_IN_FULL).filter((finding, at) => at < MOST_IN_BRIEF || marked.has(finding));
-  const leftOut = findings.length - MOST_IN_FULL - inBrief.length;
+  const inFull = recurrencesIn(findings).slice(0, MOST_IN_FULL);
+  const listed = new Set(inFull.flatMap(({ finding, repeats }) => [finding, ...repeats]));
+  const inBrief = findings
+    .filter((each) => !listed.has(each))
+    .filter((finding, at) => at < MOST_IN_BRIEF || marked.has(finding));
+  const leftOut = findings.length - listed.size - inBrief.length;
   return (
     <Section id="findings" title="Findings">
       {findings.length === 0 ? <p>No rule raised a finding in this period.</p> : <ByRule findings={findings} />}
-      {findings.slice(0, MOST_IN_FULL).map((finding) => (
-        <InFull key={finding.id} finding={finding} zone={zone} />
+      {inFull.map((each) => (
+        <InFull key={each.finding.id} {...each} zone={zone} />
       ))}
       {inBrief.length > 0 && (
         <p class="note">Further findings follow in brief. dbwitness findings ID shows one with its log lines.</p>

@@ -53,6 +53,8 @@ b.medium { border-color: #7a4a00; color: #7a4a00; background: #fef3dc }
 article { border: 1px solid var(--rule); border-radius: 6px; padding: 10px 14px 4px; margin: 10px 0 }
 article:target, tr:target { outline: 3px solid var(--navy) }
 article p { margin: 6px 0 }
+details { margin: 6px 0; color: var(--soft); font-size: 12.5px }
+details pre { margin: 4px 0; padding: 4px 8px; background: var(--wash); white-space: pre-wrap }
 h3 { margin: 0; font-size: 14px; display: flex; flex-wrap: wrap; gap: 0 8px; align-items: center }
 h3 span { font-weight: 400 }
 h3 small { margin-left: auto; font-weight: 400; color: var(--soft) }

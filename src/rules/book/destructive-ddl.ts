@@ -18,7 +18,7 @@ function matchOf(label: string, table: string, severity: Severity): Match {
   // mariadb-tzinfo-to-sql empties these before it fills them again.
   const isReload = label.startsWith("TRUNCATE") && table.startsWith("mysql.time_zone");
   const isOfUpgrade = DROPPED_BY_UPGRADE.test(table) || (label.startsWith("DROP COLUMN") && table.startsWith("mysql."));
-return { label, table, severity: isReload ? "low" : severity, inUpgrade: isOfUpgrade ? "low" : undefined };
+  return { label, table, severity: isReload ? "low" : severity, inUpgrade: isOfUpgrade ? "low" : undefined };
 }
 
 function matchesOn(form: string, tables: readonly Pick<TableUse, "name">[]): Match[] {
@@ -41,6 +41,8 @@ export const destructiveDdl: DailyRule = {
   id: "destructive-ddl",
   topic: "access",
   extraOptions: ["except.tables"],
+  exceptedBy: "tables",
+  habitSize: "count",
   severity: "medium",
   description:
     "Someone dropped, replaced or truncated a table, or dropped a column or a partition. Dropping or replacing a " +

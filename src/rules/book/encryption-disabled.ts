@@ -32,6 +32,7 @@ export const encryptionDisabled: DailyRule = {
   id: "encryption-disabled",
   topic: "encryption",
   extraOptions: ["except.tables"],
+  exceptedBy: "tables",
   severity: "high",
   description:
     "Someone created or altered a table with ENCRYPTED=NO, switched off an encryption variable, or stopped key " +

@@ -91,6 +91,7 @@ async function draftOf(
 export const failedLogins: DailyRule = {
   id: "failed-logins",
   topic: "access",
+  exceptedBy: "hosts",
   severity: "medium",
   description:
     "One user, or one host, failed to log in 10 times within 5 minutes. An attempt that several logs have counts " +

@@ -16,6 +16,7 @@ const FLUSHED: [RegExp, string, Severity][] = [
 export const flush: DailyRule = {
   id: "flush",
   topic: "auditing",
+  habitSize: "count",
   severity: "low",
   description:
     "Someone flushed the logs, reset status counters, reloaded the TLS certificates or a key file, or emptied a key " +

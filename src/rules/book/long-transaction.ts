@@ -3,6 +3,7 @@ import { evidenceOf, type Transaction, type TransactionOutcome } from "../../mod
 import { describeDuration, HOUR, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, sessionOf } from "../../util/wording.js";
 import { actorOf } from "../events/groups.js";
+import { stepOf } from "../habit-steps.js";
 import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";
 import { recordsOf } from "../scanning/scan-result.js";
@@ -22,6 +23,14 @@ const ENDINGS: Record<TransactionOutcome, string> = {
 const LONGEST_PAUSE_OF_BACKUP = 6 * HOUR;
 const MAY_BE_RESET = "; the logs cannot tell whether a pool's reset rolled it back earlier";
 
+/** Its first two statements tell one job from another. */
+function beginningOf({ evidence }: Transaction): string {
+  return evidence
+    .slice(0, 2)
+    .map(({ text }) => stepOf(text, false))
+    .join("; ");
+}
+
 function draftOf(transaction: Transaction, isSnapshot: boolean, reset: "likely" | "possible" | "none"): Draft {
   const { user, connectionId, start, end, bounded, statements, idle, outcome, evidence } = transaction;
   const who = user ? sessionOf(transaction) : `connection ${connectionId}`;
@@ -34,6 +43,8 @@ function draftOf(transaction: Transaction, isSnapshot: boolean, reset: "likely" 
     bounded,
     ...actorOf(transaction),
     evidence,
+    // Leaving a transaction without an end is a fault each time.
+    steps: isSnapshot || isOpen || outcome === "committed" ? [beginningOf(transaction)] : undefined,
   };
   const work = countOf(statements, "statement");
   if (isSnapshot && idle < LONGEST_PAUSE_OF_BACKUP) {
@@ -75,6 +86,7 @@ export const longTransaction: HistoryRule = {
   id: "long-transaction",
   topic: "operations",
   extraOptions: ["threshold", "floor"],
+  habitSize: "duration",
   severity: "medium",
   description:
     "A transaction stayed open for 60 seconds or more (--long-transaction). It holds its locks and keeps InnoDB from " +

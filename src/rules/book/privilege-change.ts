@@ -42,6 +42,7 @@ function withoutExplainedEvents(hits: readonly Hit[], input: DayInput): Hit[] {
 export const privilegeChange: DailyRule = {
   id: "privilege-change",
   topic: "access",
+  habitSize: "count",
   severity: "medium",
   description:
     "Someone created, changed or dropped an account or a role, granted or revoked something, set a password, wrote to " +

@@ -4,6 +4,7 @@ import { isAtLeast, type Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { isNamed } from "../../util/wildcards.js";
 import { countOf, listOf } from "../../util/wording.js";
+import { stepsOf } from "../habit-steps.js";
 import { innerOf } from "../inner-statements.js";
 import { attributionOf, whoOf } from "../record-text.js";
 import type { Draft, Options } from "../rule.js";
@@ -53,7 +54,16 @@ function draftOf(group: EventGroup<Done>, key: string, wording: Wording): Draft 
   );
   const times = count > 1 ? ` (${countOf(count, record.log === "error" ? "message" : "time")})` : "";
   const severity = refused && isAtLeast(worst, "medium") ? (worst === "medium" ? "low" : "medium") : worst;
-  return { ...outlineOf(group), key, severity, count, summary: `${leadOf(group, wording)}: ${labels}${times}` };
+  const isPlain = !isOfUpgrade && !group.some(({ refused, flood }) => refused || flood);
+  return {
+    ...outlineOf(group),
+    key,
+    severity,
+    count,
+    summary: `${leadOf(group, wording)}: ${labels}${times}`,
+    steps: isPlain ? stepsOf(group.map((each) => each.record)) : undefined,
+    tables: [...new Set(matches.map(({ table }) => table ?? ""))],
+  };
 }
 
 function withDoubt(matches: Match[], record: LogRecord): Match[] {

@@ -1,5 +1,5 @@
 import type { Finding, Severity } from "../../model/results.js";
-import { findingRow } from "../../store/tables/results.js";
+import { plainFindingRow } from "../../store/tables/results.js";
 import { printable } from "../../util/printable.js";
 
 export const DEFAULT_SEVERITY: Severity = "medium";
@@ -24,7 +24,7 @@ export interface Route {
 export type AlertFinding = ReturnType<typeof alertFinding>;
 
 export function alertFinding(server: string, finding: Finding, labels: Record<string, string>) {
-  const { evidence: _, ...fields } = findingRow(finding);
+  const { evidence: _, ...fields } = plainFindingRow(finding);
   return { ...fields, server, labels };
 }
 

@@ -12,11 +12,22 @@ function evidenceFromRows(rows: ReturnType<typeof evidenceRows>): Evidence[] {
   return rows.map((line) => ({ ...line, time: Date.parse(line.time) }));
 }
 
-export function findingRow(finding: Finding) {
+/** The columns that every finding has. */
+export function plainFindingRow(finding: Finding) {
   const { id, rule, severity, bounded, user, host, summary, count, remedy, controls, start, end } = finding;
   const times = { start: isoTime(start), end: end === null ? null : isoTime(end) };
   const own = { id, rule, severity, bounded, user, host, summary, count, remedy, controls };
   return { ...own, ...times, connection_id: finding.connectionId, evidence: evidenceRows(finding.evidence) };
+}
+
+/** Empty columns are left out, which is how release 0.1.0 signed all its rows. */
+export function findingRow(finding: Finding) {
+  const { habit, exception } = finding;
+  return {
+    ...plainFindingRow(finding),
+    ...(habit && { habit: habit.id, habit_steps: habit.steps }),
+    ...(exception ? { exception } : {}),
+  };
 }
 
 /** A row with no basis has neither of the last two columns, which is how release 0.1.0 signed all its rows. */
@@ -61,8 +72,10 @@ export async function storedResults(reader: Reader, server: string): Promise<Sto
   const coverage = await rowsIn<ReturnType<typeof coverageRow>>("coverage_rows");
   const transactions = await rowsIn<ReturnType<typeof transactionRow>>("transaction_rows");
   return {
-    findings: findings.map(({ connection_id, start, end, evidence, ...rest }) => ({
+    findings: findings.map(({ connection_id, start, end, evidence, habit, habit_steps = [], exception, ...rest }) => ({
       ...rest,
+      ...(habit ? { habit: { id: habit, steps: habit_steps } } : {}),
+      ...(exception ? { exception } : {}),
       connectionId: connection_id,
       start: Date.parse(start),
       end: end === null ? null : Date.parse(end),

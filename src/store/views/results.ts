@@ -3,18 +3,22 @@ import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime, secondOf } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
-import type { findingRow, transactionRow } from "../tables/results.js";
+import type { plainFindingRow, transactionRow } from "../tables/results.js";
 import { allObjects, select } from "./rows.js";
 import { SELECTED_SPANS, type Selection, selectionParameters, serversIn } from "./selection.js";
 
 // The rows of the views. Times are ISO 8601 in UTC.
 
-export interface FindingRow extends ReturnType<typeof findingRow> {
+export interface FindingRow extends ReturnType<typeof plainFindingRow> {
   server: string;
   /** When, by whom and why it was last acknowledged. */
   acknowledged: string | null;
   acknowledged_by: string;
   note: string;
+  /** The same for each time of an action that can recur. Otherwise empty. */
+  habit: string;
+  /** The lines of a config file that would except it. Empty if nothing can. */
+  exception: string;
 }
 
 export interface CoverageRow extends Omit<CoverageInterval, "start" | "end"> {

@@ -42,3 +42,18 @@ export function withoutPadding(raw: string): string {
   while (end > 0 && " \t\r\n".includes(raw.charAt(end - 1))) end--;
   return raw.slice(0, end);
 }
+
+/** The starts of the lines that their wrapper shows to be another program's. */
+export type Strays = ReadonlySet<number>;
+export const NO_STRAYS: Strays = new Set();
+
+/** `end`, less the stray lines before it. It is not before `start`, where a line begins. */
+export function withoutStrays(bytes: Buffer, start: number, end: number, strays: Strays): number {
+  let own = end;
+  while (strays.size > 0 && own > start) {
+    const line = bytes.lastIndexOf(NEWLINE, withoutLineEnding(bytes, start, own) - 1) + 1;
+    if (line < start || line >= own || !strays.has(line)) break;
+    own = line;
+  }
+  return own;
+}

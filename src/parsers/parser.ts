@@ -1,4 +1,5 @@
 import { FLAG } from "../model/record.js";
+import type { Strays } from "./lines.js";
 import type { RowWriter } from "./row-writer.js";
 import { parseTimestamp } from "./timestamps.js";
 import type { WallClock } from "./wall-clock.js";
@@ -38,7 +39,7 @@ export abstract class Parser {
    * Writes the records that are certainly complete, and returns how many bytes they took. The caller passes the rest
    * again with more behind it. With `final`, nothing follows and all bytes are taken.
    */
-  abstract parse(bytes: Buffer, final: boolean, out: RowWriter): number;
+  abstract parse(bytes: Buffer, final: boolean, out: RowWriter, strays?: Strays): number;
 
   save(): ParserState {
     return { time: this.time, timeAssumed: this.timeAssumed };

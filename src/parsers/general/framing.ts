@@ -1,9 +1,21 @@
 import { viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
 import { decode } from "../decode.js";
-import { LONGEST_SPLIT_NAME, NEED_MORE, nextLine, rawText, skipFiller, withoutLineEnding } from "../lines.js";
+import {
+  LONGEST_SPLIT_NAME,
+  NEED_MORE,
+  nextLine,
+  rawText,
+  type Strays,
+  skipFiller,
+  withoutLineEnding,
+  withoutStrays,
+} from "../lines.js";
 import { loginOfConnect } from "../logins.js";
+import { openQuoteAfter } from "../open-quote.js";
+import { firstSlowEntry } from "../slow-log.js";
 import { Skeleton } from "../sql/skeleton.js";
+import { ownLength } from "./continuations.js";
 import { RecordPrefix } from "./record-prefix.js";
 
 /** How far past a line that looks like a record we look for the end of a quoted string. */
@@ -33,6 +45,7 @@ export class GeneralFraming {
   constructor(
     readonly bytes: Buffer,
     private readonly final: boolean,
+    private readonly strays: Strays,
   ) {
     this.view = viewOf(bytes);
   }
@@ -88,6 +101,24 @@ export class GeneralFraming {
       if (header !== line) return header === NEED_MORE ? header : end;
       end = lineEnd;
     }
+  }
+
+  /** The end of the current record's own lines, of all those before the next record. */
+  ownEnd(firstLineEnd: number, end: number): number {
+    const { bytes, prefix } = this;
+    const last = withoutStrays(bytes, firstLineEnd, end, this.strays);
+    const own = prefix.argumentStart + ownLength(prefix.operation, bytes, prefix.argumentStart, last);
+    if (skipFiller(bytes, own) >= end) return end;
+    this.nextLineEnd = 0;
+    return own;
+  }
+
+  /** The end of some lines that are no record. A statement of the slow log among them can hold lines that look like one. */
+  foreignEnd(start: number, firstLineEnd: number): number {
+    const end = this.continuationEnd(firstLineEnd);
+    const text = end === NEED_MORE ? "" : rawText(this.bytes, start, end);
+    const entry = firstSlowEntry(text);
+    return entry >= 0 && openQuoteAfter(text.slice(entry)) ? this.posingTextEnd(start + entry, end) : end;
   }
 
   /** The end of a Connect, past any lines of the user's name that look like records. */

@@ -1,5 +1,6 @@
 import { FLAG, OP, runsStatement } from "../../model/record.js";
-import { NEED_MORE, skipFiller, withoutLineEnding } from "../lines.js";
+import { writeForeignLines } from "../foreign-lines.js";
+import { NEED_MORE, NO_STRAYS, skipFiller, withoutLineEnding } from "../lines.js";
 import { type Login, loginOfConnect, loginOfMessage } from "../logins.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
@@ -38,8 +39,8 @@ export class GeneralParser extends Parser {
     return { ...super.save(), sessions: this.sessions.save() };
   }
 
-  parse(bytes: Buffer, final: boolean, out: RowWriter): number {
-    const framing = new GeneralFraming(bytes, final);
+  parse(bytes: Buffer, final: boolean, out: RowWriter, strays = NO_STRAYS): number {
+    const framing = new GeneralFraming(bytes, final, strays);
     let start = skipFiller(bytes, 0);
     while (start < bytes.length) {
       const lineEnd = framing.beginLine(start);
@@ -59,8 +60,8 @@ export class GeneralParser extends Parser {
       if (header !== NEED_MORE) this.sessions.reopened = true;
       return header;
     }
-    const end = framing.continuationEnd(lineEnd);
-    if (end !== NEED_MORE) out.unparsed(start, this.time, this.timeFlags, framing.textOf(start, end));
+    const end = framing.foreignEnd(start, lineEnd);
+    if (end !== NEED_MORE) writeForeignLines(out, framing.bytes, start, end, this.time, this.timeFlags);
     return end;
   }
 
@@ -68,6 +69,7 @@ export class GeneralParser extends Parser {
     const { prefix } = framing;
     let end = framing.continuationEnd(lineEnd);
     if (end < 0) return end;
+    if (end > lineEnd) end = framing.ownEnd(lineEnd, end);
     const row = out.begin(start, this.time, prefix.operation);
     end = this.writeText(framing, end, out);
     if (end < 0) return end;

@@ -1,19 +1,23 @@
-import type { LogKind } from "../model/record.js";
+import { type LogKind, OP } from "../model/record.js";
 import { viewOf } from "../util/bytes.js";
 import { AUDIT_IDS, AUDIT_TIMESTAMP, clientOf } from "./audit/fields.js";
 import { messagePrefixAt } from "./error/message-prefix.js";
 import { isHeaderStart } from "./general/framing.js";
 import { RecordPrefix } from "./general/record-prefix.js";
+import { GAP, TIMESTAMP } from "./timestamps.js";
 
 const HEADER_REST = /^(?:TCP port: |Time[\s\xc2]+Id[\s\xc2]+Command[\s\xc2])/i;
 /** A timestamp alone could be any program's. */
 const SERVER_MESSAGE = /^(?:server_audit: |mysqld_safe |mariadbd-safe |InnoDB: )/;
+const USUAL_PREFIX = new RegExp(String.raw`^${TIMESTAMP}(?:${GAP}{1,2}\d+)?${GAP}?$|\]`);
 
 export interface LineKind {
   log: LogKind;
   /** Empty for a general-log record that inherits its time. */
   timestamp: string;
   serverHost?: string;
+  /** The server's usual prefix is missing: InnoDB, the signal handler or the system wrote it. */
+  isUnusual?: boolean;
 }
 
 export function isHeaderLine(line: string): boolean {
@@ -39,5 +43,11 @@ export function kindOfLine(line: string): LineKind | undefined {
     message &&
     (/\[[A-Z]\w+\][ \xc2\xa0]*$/.test(opening.slice(0, message.messageStart)) ||
       SERVER_MESSAGE.test(opening.slice(message.messageStart)));
-  return isServers ? { log: "error", timestamp: message.timestamp } : undefined;
+  if (
+    !message ||
+    !(isServers || (message.operation === OP.ERROR && opening.startsWith("mysqld got ", message.messageStart)))
+  )
+    return undefined;
+  const isUsual = USUAL_PREFIX.test(opening.slice(0, message.messageStart));
+  return { log: "error", timestamp: message.timestamp, isUnusual: !isUsual };
 }

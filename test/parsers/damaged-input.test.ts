@@ -26,7 +26,7 @@ test("a JSON line with a wrong escape is kept", () => {
 test("the journal's fields may be of any type", () => {
   const odd = { toString: 1 };
   const entries = [{ MESSAGE: note(0, "first"), __REALTIME_TIMESTAMP: odd }, { MESSAGE: [97, odd, 98] }];
-  expect(textsIn(entries.map((entry) => JSON.stringify(entry)))).toEqual(["first\na\0b"]);
+  expect(textsIn(entries.map((entry) => JSON.stringify(entry)))).toEqual(["first", "a\0b"]);
 });
 
 test("in a wrapper, a line after a general log's header is kept even if no record of that log comes", () => {

@@ -59,7 +59,7 @@ test.each([
 
 test("a real stop after a failed login stays a record", () => {
   const denied = note(0, "Access denied for user 'a'@'h' (using password: YES)", "Warning", 5);
-  expect(texts(denied, "stray output", plugin(1, "STOPPED"), denied)[1]).toBe("server_audit: STOPPED");
+  expect(texts(denied, "stray output", plugin(1, "STOPPED"), denied)[2]).toBe("server_audit: STOPPED");
 });
 
 test("a statement in a deadlock dump that poses as a record", () => {

@@ -1,20 +1,20 @@
 import { FLAG, OP } from "../../model/record.js";
+import { DAY, floorTo, MINUTE } from "../../util/time.js";
 import { decodeRaw } from "../decode.js";
-import { NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
+import { writeForeignLines } from "../foreign-lines.js";
+import { NEED_MORE, NO_STRAYS, nextLine, rawText, type Strays, skipFiller } from "../lines.js";
 import { loginOfMessage } from "../logins.js";
 import { Parser } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
-import { gluedRecordStart, groupAt, messageEnd, PLUGIN_PREFIX } from "./framing.js";
+import { gluedRecordStart, groupAt, MYSQL_8_CODES, messageEnd, PLUGIN_PREFIX, statementEnd } from "./framing.js";
 import { type MessagePrefix, messagePrefixAt } from "./message-prefix.js";
 
-const MYSQL_8_CODES = /^\[MY-\d+\] \[\w+\] /;
-
-/** Reads the error log. A record is a timestamped line and the lines without a timestamp after it. The log is small, so this works on strings. */
+/** Reads the error log. A record is a timestamped line and those after it that continue it. The log is small, so this works on strings. */
 export class ErrorParser extends Parser {
-  parse(bytes: Buffer, final: boolean, out: RowWriter): number {
+  parse(bytes: Buffer, final: boolean, out: RowWriter, strays = NO_STRAYS): number {
     let start = skipFiller(bytes, 0);
     while (start < bytes.length && nextLine(bytes, start, final) !== NEED_MORE) {
-      const end = this.line(bytes, start, final, out);
+      const end = this.line(bytes, start, final, out, strays);
       if (end === NEED_MORE) break;
       start = skipFiller(bytes, end);
     }
@@ -22,7 +22,7 @@ export class ErrorParser extends Parser {
   }
 
   /** Writes the records that begin on the line at `start`: all of them, or none until more bytes arrive. */
-  private line(bytes: Buffer, start: number, final: boolean, out: RowWriter): number {
+  private line(bytes: Buffer, start: number, final: boolean, out: RowWriter, strays: Strays): number {
     const records: { start: number; prefix: MessagePrefix }[] = [];
     for (let at = start; at >= 0; ) {
       const prefix = messagePrefixAt(bytes, at);
@@ -30,9 +30,13 @@ export class ErrorParser extends Parser {
       at = prefix ? gluedRecordStart(bytes, prefix.messageStart) : -1;
     }
     const last = records.at(-1);
-    const end = last ? messageEnd(bytes, last.prefix.messageStart, final) : groupAt(bytes, start, final).end;
+    if (!last) return this.other(bytes, start, final, out);
+    const isDisplaced = records.some(
+      ({ prefix }, index) => records[index + 1]?.start === prefix.messageStart + PLUGIN_PREFIX.length,
+    );
+    const { messageStart } = last.prefix;
+    const end = isDisplaced ? groupAt(bytes, start, final).end : messageEnd(bytes, messageStart, final, strays);
     if (end === NEED_MORE) return end;
-    if (!last) out.unparsed(start, this.time, this.timeFlags, decodeRaw(rawText(bytes, start, end)));
 
     let displaced = "";
     let lastEnd = end;
@@ -46,15 +50,33 @@ export class ErrorParser extends Parser {
         message += displaced;
       }
       const written = () => bytes.toString("latin1", record.start, record.prefix.messageStart) + message;
-      if (this.readTimestamp(record.prefix.timestamp)) this.write(record.start, record.prefix, decodeRaw(message), out);
+      if (this.readTime(record.prefix)) this.write(record.start, record.prefix, decodeRaw(message), out);
       else out.unparsed(record.start, this.time, this.timeFlags, decodeRaw(written()));
     });
     return end;
   }
 
+  /** Writes the lines up to the next record. */
+  private other(bytes: Buffer, start: number, final: boolean, out: RowWriter): number {
+    const group = groupAt(bytes, start, final);
+    const end = group.end === NEED_MORE ? group.end : statementEnd(bytes, start, group.end, final);
+    if (end !== NEED_MORE) writeForeignLines(out, bytes, start, end, this.time, this.timeFlags);
+    return end;
+  }
+
+  /** A time of day is the first such time from the record before on. Threads write a little out of order. */
+  private readTime({ timestamp, timeOfDay }: MessagePrefix): boolean {
+    if (timeOfDay === undefined) return this.readTimestamp(timestamp);
+    const earliest = Math.max(0, this.time - MINUTE);
+    const sameDay = floorTo(earliest, DAY) + Date.parse(`1970-01-01T${timeOfDay}Z`);
+    if (Number.isNaN(sameDay)) return false;
+    return this.timeFlags !== 0 || this.readTimestamp(new Date(sameDay + (sameDay < earliest ? DAY : 0)).toISOString());
+  }
+
   private write(start: number, prefix: MessagePrefix, message: string, out: RowWriter): void {
     const row = out.begin(start, this.time, prefix.operation);
     row.connectionId = prefix.connectionId;
+    row.flags |= this.timeFlags;
     if (this.timeAmbiguous) row.flags |= FLAG["time-ambiguous"];
     const login = prefix.operation === OP.MESSAGE ? undefined : loginOfMessage(message.replace(MYSQL_8_CODES, ""));
     if (login) {

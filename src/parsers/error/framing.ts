@@ -1,7 +1,18 @@
 import { decodeRaw } from "../decode.js";
-import { LONGEST_DUMPED_STATEMENT, LONGEST_SPLIT_NAME, NEED_MORE, nextLine, rawText, skipFiller } from "../lines.js";
+import {
+  LONGEST_DUMPED_STATEMENT,
+  LONGEST_SPLIT_NAME,
+  NEED_MORE,
+  nextLine,
+  rawText,
+  type Strays,
+  skipFiller,
+  withoutStrays,
+} from "../lines.js";
 import { loginOfMessage } from "../logins.js";
+import { NAMES_TAIL, quotesLogin } from "../name-tails.js";
 import { tokenize } from "../sql/tokens.js";
+import { countOwnLines } from "./continuations.js";
 import { messagePrefixAt } from "./message-prefix.js";
 
 /** The plugin prints this without a line break, so the next record lands on its line. */
@@ -10,8 +21,8 @@ const UNENDED_MESSAGE =
 export const PLUGIN_PREFIX = "server_audit: ";
 
 const HOLDS_NAMES = /^(?:Access denied for user '|Aborted connection \d+ to db: ')/;
-const NAMES_TAIL = /'@'[^'\s]*'|' host: '/;
-const DUMPED_STATEMENT = /^(?:MariaDB|MySQL) thread id .*\n/m;
+const DUMPED_STATEMENT = /^(?:(?:MariaDB|MySQL) thread id |# Query_time: ).*\n/m;
+export const MYSQL_8_CODES = /^\[MY-\d+\] \[\w+\] /;
 
 interface Group {
   end: number;
@@ -46,29 +57,46 @@ export function gluedRecordStart(bytes: Buffer, start: number): number {
  * The end of the message at `start`, or `NEED_MORE`. Names and statements are written raw, so a timestamped line may be
  * part of one: a login as "x\n<timestamp> server_audit: STOPPED\n" must not read as the plugin stopping.
  */
-export function messageEnd(bytes: Buffer, start: number, final: boolean): number {
-  const { end } = groupAt(bytes, start, final);
+export function messageEnd(bytes: Buffer, start: number, final: boolean, strays: Strays): number {
+  const { end, continued } = groupAt(bytes, start, final);
   if (end === NEED_MORE) return end;
   const message = rawText(bytes, start, end);
-  if (HOLDS_NAMES.test(message)) return splitNameEnd(bytes, start, end, final);
-  return endsInsideStatement(message) ? dumpedStatementEnd(bytes, start, end, final) : end;
+  const firstLineEnd = nextLine(bytes, start, final);
+  if (HOLDS_NAMES.test(message.replace(MYSQL_8_CODES, ""))) return splitNameEnd(bytes, start, end, final);
+  if (!continued) return end;
+  if (isLogin(bytes, start, firstLineEnd)) return splitNameEnd(bytes, start, end, final);
+  const lines = bytes.toString("latin1", start, withoutStrays(bytes, firstLineEnd, end, strays)).split(/(?<=\n)/);
+  const own = lines.slice(0, countOwnLines(lines.map((line) => line.replace(/^[\0\r]+/, "")))).join("");
+  const ownEnd = start + own.length;
+  return skipFiller(bytes, ownEnd) >= end ? statementEnd(bytes, start, end, final) : ownEnd;
 }
 
-function splitNameEnd(bytes: Buffer, start: number, end: number, final: boolean): number {
-  const isWhole = (to: number) => loginOfMessage(decodeRaw(rawText(bytes, start, to))) !== undefined;
-  const looksWhole = NAMES_TAIL.test(rawText(bytes, start, end));
-  for (let longer = end; longer - start <= LONGEST_SPLIT_NAME; ) {
-    const line = skipFiller(bytes, longer);
-    if (line === bytes.length) break;
-    const group = groupAt(bytes, line, final);
-    if (group.end === NEED_MORE) return group.end;
-    const message = rawText(bytes, messagePrefixAt(bytes, line)?.messageStart ?? line, group.end);
+/** `end`, or a later one if the lines up to it end within a statement's quotes. */
+export function statementEnd(bytes: Buffer, start: number, end: number, final: boolean): number {
+  return endsInsideStatement(rawText(bytes, start, end)) ? dumpedStatementEnd(bytes, start, end, final) : end;
+}
+
+function isLogin(bytes: Buffer, start: number, end: number): boolean {
+  return loginOfMessage(decodeRaw(rawText(bytes, start, end)).replace(MYSQL_8_CODES, "")) !== undefined;
+}
+
+/** A message with names ends with the last line nearby that completes it. */
+function splitNameEnd(bytes: Buffer, start: number, groupEnd: number, final: boolean): number {
+  const firstLineEnd = nextLine(bytes, start, final);
+  let whole = isLogin(bytes, start, firstLineEnd) ? firstLineEnd : undefined;
+  for (let end = firstLineEnd; end - start <= LONGEST_SPLIT_NAME; ) {
+    const line = skipFiller(bytes, end);
+    if (final && line === bytes.length) break;
+    end = nextLine(bytes, line, final);
+    if (end === NEED_MORE) return end;
+    const text = rawText(bytes, messagePrefixAt(bytes, line)?.messageStart ?? line, end);
     // A name can imitate the message's tail as well. Then only a later tail with no prefix of its own gives it away.
-    if (looksWhole && HOLDS_NAMES.test(message)) break;
-    if (NAMES_TAIL.test(message) && isWhole(group.end)) return group.end;
-    longer = group.end;
+    if (whole !== undefined && (HOLDS_NAMES.test(text.replace(MYSQL_8_CODES, "")) || quotesLogin(text))) {
+      // The next login's record. A client's own complaint has no timestamp, and is passed over.
+      if (messagePrefixAt(bytes, line)) break;
+    } else if (NAMES_TAIL.test(text) && isLogin(bytes, start, end)) whole = end;
   }
-  return end;
+  return whole ?? groupEnd;
 }
 
 function endsInsideStatement(message: string): boolean {

@@ -19,6 +19,12 @@ export interface Entry {
   /** The wrapper had a line here, and left its text out. */
   omitted?: boolean;
   client?: Client;
+  /** The process that wrote it. */
+  pid?: string;
+  /** Where only an event's first line has a prefix: whether this is a further line, which belongs with the entry before. */
+  continues?: boolean;
+  /** It is the wrapper's own word about the channel, and no line of a log. */
+  isRemark?: boolean;
 }
 
 /** What the user has said, or the file has shown, of what its lines leave open. */

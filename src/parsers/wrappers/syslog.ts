@@ -6,10 +6,14 @@ const YEARLESS = String.raw`(?:${MONTHS.join("|")}) {1,2}\d\d? \d\d:\d\d:\d\d(?:
 const ISO = String.raw`\d{4}-\d\d-\d\dT[\d:.]{8,18}(?:Z|[+-]\d\d:?\d\d)?`;
 
 const RFC_3164 = new RegExp(
-  String.raw`^(?:<\d{1,3}>)?(${YEARLESS}|${ISO}) (?:([^\s[]{1,255}) )??([^\s:[]{1,128})(?:\[\d{1,10}\])?:(?: |$)`,
+  String.raw`^(?:<\d{1,3}>)?(${YEARLESS}|${ISO}) (?:([^\s[]{1,255}) )??([^\s:[]{1,128})(?:\[(\d{1,10})\])?:(?: |$)`,
 );
 const RFC_5424 =
-  /^<\d{1,3}>1 (\S{1,40}) (\S{1,255}) (\S{1,48}) \S{1,128} \S{1,32} (?:-|(?:\[(?:[^\]\\]|\\.){1,4096}\]){1,32})(?: (?:\xef\xbb\xbf)?|$)/;
+  /^<\d{1,3}>1 (\S{1,40}) (\S{1,255}) (\S{1,48}) (\S{1,128}) \S{1,32} (?:-|(?:\[(?:[^\]\\]|\\.){1,4096}\]){1,32})(?: (?:\xef\xbb\xbf)?|$)/;
+/** Old syslog daemons write this with no tag. */
+const REPEATED = new RegExp(
+  String.raw`^(?:<\d{1,3}>)?(${YEARLESS}|${ISO}) (?:([^\s:[]{1,255}) )?(?=(?:--- )?last message repeated \d)`,
+);
 const ANY_PROGRAM = new RegExp(String.raw`^(?:<\d{1,3}>)?${YEARLESS} `);
 const IS_YEARLESS = new RegExp(`^${YEARLESS}$`);
 const JOURNAL_REMARK = /^-- .* --$/;
@@ -39,7 +43,9 @@ export function yearOfSyslog(
   const first = new RegExp(String.raw`^(?:<\d{1,3}>)?(${YEARLESS}) `, "m").exec(prefix)?.[1];
   if (!first) return undefined;
   const inner = /\]: (\d{4}-\d\d-\d\d)[ T]+\d\d?:\d\d:\d\d\S{0,16} \d{1,20} \[/.exec(prefix)?.[1];
-  const known = year === undefined ? Date.parse(inner ?? "") : dayInYear(first, year);
+  const short = /: (\d\d)(\d\d)(\d\d) [ \d]\d:\d\d:\d\d (?:\[[A-Z]|server_audit: )/.exec(prefix);
+  const known =
+    year === undefined ? Date.parse(inner ?? (short ? `20${short.slice(1).join("-")}` : "")) : dayInYear(first, year);
   return Number.isNaN(known)
     ? { yearFrom: lastWrite - 363 * DAY, guessed: true }
     : { yearFrom: known - 31 * DAY, guessed: false };
@@ -47,9 +53,9 @@ export function yearOfSyslog(
 
 /** Syslog files and messages, and `journalctl`'s text. */
 export const unwrapSyslog: Unwrap = (line, hints) => {
-  const prefix = RFC_5424.exec(line) ?? RFC_3164.exec(line);
+  const prefix = RFC_5424.exec(line) ?? RFC_3164.exec(line) ?? REPEATED.exec(line);
   if (!prefix) return JOURNAL_REMARK.test(line.slice(0, 512)) || ANY_PROGRAM.test(line) ? null : undefined;
-  const [whole, timestamp = "", origin, channel] = prefix;
+  const [whole, timestamp = "", origin, channel, pid] = prefix;
   // rsyslog writes control characters in octal. The audit plugin has escaped those of a statement itself.
   const message = line.slice(whole.length);
   const statement = message.search(/,\d{1,15},QUERY,/);
@@ -59,6 +65,7 @@ export const unwrapSyslog: Unwrap = (line, hints) => {
     text,
     origin: origin === "-" ? undefined : origin,
     channel,
+    pid: pid === "-" ? undefined : pid,
     mayBeForeign: true,
     timestamp: timestamp === "-" ? undefined : withYear(timestamp, hints),
   };

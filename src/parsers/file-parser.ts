@@ -116,7 +116,7 @@ export class FileParser {
       const { last, plain, end } = lines;
       out.from(position, lines);
       const placed = lines.locate(
-        this.parser.parse(plain, final || end - (last?.end ?? 0) > LONGEST_INTERRUPTION, out),
+        this.parser.parse(plain, final || end - (last?.end ?? 0) > LONGEST_INTERRUPTION, out, lines.strays),
       );
       [taken, next] = [placed?.entry.start ?? end, placed];
       earlier = {

@@ -8,10 +8,13 @@ import { MONITOR_TITLE } from "./innodb/status-parser.js";
 import { isHeaderLine, kindOfLine, type LineKind } from "./line-kind.js";
 import type { LogFormat } from "./log-format.js";
 import { redactProse } from "./redaction/secrets.js";
-import { entriesOf, WRAPPERS, type Wrapper } from "./wrappers/entries.js";
+import { SlowEntries } from "./slow-log.js";
+import { entriesOf, type Located, type Wrapper, type Wrapping } from "./wrappers/entries.js";
 import type { Entry, ReadingHints } from "./wrappers/entry.js";
-import { type Sorted, Sorter } from "./wrappers/sorter.js";
-import { escapesWithBackslash } from "./wrappers/table.js";
+import { EntryQueue } from "./wrappers/entry-queue.js";
+import { WrappingSearch } from "./wrappers/find-wrapping.js";
+import { noticeOf } from "./wrappers/notices.js";
+import { channelKeyOf, type Sorted, Sorter } from "./wrappers/sorter.js";
 
 /** One log of one machine, as found in a file. */
 export interface RecognisedLog extends LogFormat {
@@ -25,26 +28,18 @@ export interface RecognisedLog extends LogFormat {
   headLength: number;
 }
 
-const SLOW_LOG = /^# (?:Time|User@Host): /m;
-/** An error log's lines in a general log are taken for real from this many on. Fewer may be a statement's. */
+/** Lines of a second log in a plain file are taken for real from this many on, where a statement could have written them. */
 const FEWEST_MIXED_IN = 3;
 const MOST_ORIGINS = 1000;
+const MOST_CHANNELS = 10_000;
+const QUOTES_STATEMENT = /\b(?:Query|Statement|SQL)\b.{0,24}: /;
 const OTHER_THAN_PLAIN_AUDIT = /\n(?!\d{8} \d\d:\d\d:\d\d,|[^\n]*$)/;
 
-/** A file may begin in the middle of a line, so the first few are tried. */
-function wrapperOf(firstBytes: string, hints: ReadingHints): Wrapper {
-  const table = escapesWithBackslash(firstBytes) ? "escaped-table" : "quoted-table";
-  for (const line of firstBytes.split(/[\r\n\0]+/, 4)) {
-    // A timestamp before a line is a wrapper only if what follows it is a log's line, or if it names a service.
-    const { text = "", origin } = WRAPPERS.printed(line, hints) ?? {};
-    if (origin !== undefined || kindOfLine(text) || /^\S+, Version: /.test(text)) return "printed";
-    const wrapper = (["cri", "json", table, "syslog"] as const).find(
-      (each) => WRAPPERS[each](line, hints) !== undefined,
-    );
-    if (wrapper) return wrapper;
-    if (kindOfLine(line) || isHeaderLine(line)) break;
-  }
-  return "lines";
+interface Found extends RecognisedLog {
+  /** How many of its lines were seen. One that no statement can have written counts as enough. */
+  lines: number;
+  /** Its head reaches to a record with the usual prefix. Releases that knew no other have stored the file by that head. */
+  hasHead: boolean;
 }
 
 function statusOutput({ 0: title, 1: firstTimestamp, index }: RegExpExecArray): RecognisedLog {
@@ -75,13 +70,22 @@ export class Survey {
   isSettled = false;
   /** The file has bytes other than a general log's header. */
   hasContent = false;
-  private readonly wrapper: Wrapper;
-  private readonly found = new Map<string, RecognisedLog & { lines: number }>();
+  private readonly search: WrappingSearch;
+  private readonly searched: number;
+  /** Undefined until a record has shown it. */
+  private wrapping: Wrapping | undefined;
+  private readonly found = new Map<string, Found>();
+  private readonly firstLogs = new Map<string, LogKind>();
+  private readonly slowEntries = new SlowEntries();
+  /** The last record quotes a statement, whose further lines can look like anything. */
+  private inStatement = false;
   private readonly origins = new Set<string | undefined>();
   private sorter: Sorter;
   private possibleLogs: readonly LogKind[] = LOG_KINDS;
   private converts: boolean;
   private sawHeader = false;
+  /** It begins as the general log's own file does. */
+  private readonly opensWithHeader: boolean;
   private readonly monitorTitle: RegExpExecArray | null;
 
   constructor(
@@ -89,60 +93,56 @@ export class Survey {
     private readonly hints: ReadingHints,
   ) {
     const text = firstBytes.toString("latin1");
-    this.wrapper = wrapperOf(text, hints);
+    this.search = new WrappingSearch(text, hints);
+    this.searched = text.length;
     this.sorter = new Sorter(hints, this.possibleLogs);
     this.monitorTitle = MONITOR_TITLE.exec(text.slice(0, 65_536));
     this.converts = /^[^\n]*\r\n/.test(text);
-    // A binary log can quote anything, and the slow log has the general log's header.
-    const firstLines = text.split("\n", 5);
-    const isOther = SLOW_LOG.test(firstLines.join("\n")) || firstBytes.subarray(0, 32).includes(ASCII.NUL);
-    this.isSettled = this.hasContent = isOther && !firstLines.slice(0, 1).some((line) => kindOfLine(line));
+    const [firstLine = ""] = text.split("\n", 1);
+    this.opensWithHeader = isHeaderLine(firstLine);
+    // A binary log can quote anything.
+    this.isSettled = this.hasContent = firstBytes.subarray(0, 32).includes(ASCII.NUL) && !kindOfLine(firstLine);
+    if (!this.isSettled) this.wrapping = this.search.find(text);
   }
 
   /** Looks at the bytes from `surveyed` on. With `final`, a last line counts too, but is to be given again. */
   look(bytes: Buffer, final: boolean): void {
+    if (!this.wrapping && this.surveyed + bytes.length > this.searched) {
+      const whole = final ? bytes.length : bytes.lastIndexOf(ASCII.NEWLINE) + 1;
+      this.wrapping = this.search.find(bytes.toString("latin1", 0, whole));
+    }
     let end = 0;
-    for (const entry of entriesOf(bytes, final, this.wrapper, this.hints)) {
+    const entries = entriesOf(bytes, final, this.wrapping ?? { wrapper: this.wrapper }, this.hints);
+    const queue = new EntryQueue(entries, bytes.length, final);
+    for (const entry of queue) {
+      const sorted = queue.sort(entry, this.sorter);
+      if (queue.needsMore) break;
       end = entry.end;
-      const sorted = this.sorter.sort(entry);
       const isHeader = isHeaderLine(entry.text.slice(0, 1024));
       this.sawHeader ||= isHeader && sorted?.log === "general";
       this.hasContent ||= !isHeader && entry.text !== "";
+      // A slow log alone is no log of ours, whatever its statements hold.
+      if (this.found.size === 0 && this.slowEntries.holds(entry.text)) continue;
       const kind = sorted?.kind ?? (isHeader ? undefined : this.kindOfLoneLine(sorted, entry));
       // A table's file can hold a log's lines too, as that of MariaDB's help texts does.
       if (!kind && this.found.size === 0 && !this.isWrapped && entry.text.includes("\0")) {
         this.isSettled = true;
         return;
       }
-      if (!sorted || !kind) continue;
+      if (!sorted || !kind || !this.wrapping) continue;
       if (this.found.size === 0) this.narrow(kind.log, entry.sourceOffset !== undefined, entry);
       this.converts ||= sorted.text !== entry.text;
-      const key = `${kind.log} ${entry.origin}`;
-      const known = this.found.get(key);
-      if (known && !final) known.lines++;
-      if (known?.firstTimestamp !== undefined) continue;
-      if (this.origins.add(entry.origin).size > MOST_ORIGINS)
-        throw new UserError(`A file has the logs of more than ${countOf(MOST_ORIGINS, "machine")}. Split it by host.`);
-      const { log, timestamp, serverHost } = kind;
-      const place = {
-        origin: entry.origin,
-        sourceStart: known?.sourceStart ?? entry.sourceOffset,
-        headLength: this.surveyed + entry.end,
-      };
-      this.found.set(key, {
-        log,
-        wrapper: this.wrapper,
-        firstTimestamp: timestamp || undefined,
-        serverHost,
-        ...place,
-        lines: known?.lines ?? 1,
-      });
-      if (!final && timestamp && this.isPlainAudit(bytes, end)) break;
+      const isNew = this.note(kind, entry, final);
+      if (isNew && !final && kind.timestamp && this.isPlainAudit(bytes, end)) break;
     }
     if (!final) this.surveyed += end;
     const [first, ...others] = this.found.size > 0 ? this.logs : [];
-    if (!final && first?.firstTimestamp !== undefined && others.length === 0)
+    if (!final && !queue.needsMore && first?.firstTimestamp !== undefined && others.length === 0)
       this.isSettled = this.possibleLogs.length === 1 || (this.wrapper === "lines" && first.log === "general");
+  }
+
+  private get wrapper(): Wrapper {
+    return this.wrapping?.wrapper ?? this.search.opening ?? "lines";
   }
 
   get isWrapped(): boolean {
@@ -153,18 +153,55 @@ export class Survey {
     const all = [...this.found.values()];
     // The monitor can also write into the error log, which then has records of its own.
     if (all.length === 0 && this.monitorTitle && !this.isSettled) return [statusOutput(this.monitorTitle)];
-    const isReal = ({ log, lines }: (typeof all)[number], at: number) =>
-      at === 0 || this.wrapper !== "lines" || (log === "general" ? this.sawHeader : lines >= FEWEST_MIXED_IN);
+    const isReal = ({ log, lines }: Found, at: number) =>
+      at === 0 || this.wrapper !== "lines" || lines >= FEWEST_MIXED_IN || (log === "general" && this.sawHeader);
     const real = all.filter(isReal);
     const possibleLogs = this.wrapper === "lines" ? real.map(({ log }) => log) : this.possibleLogs;
     const isPlain = this.wrapper === "lines" && real.length === 1 && !this.converts;
-    return real.map(({ lines: _, ...log }, at) => ({
+    return real.map(({ lines: _, hasHead: __, ...log }, at) => ({
       ...log,
       ...this.hints,
+      prefix: this.wrapping?.prefix,
+      firstLogs: this.isWrapped ? this.firstLogs : undefined,
       possibleLogs,
       takesStrays: at === 0,
       wrapper: isPlain ? "none" : log.wrapper,
     }));
+  }
+
+  /** Counts a record, and returns whether it has told more of its log's start. */
+  private note({ log, timestamp, serverHost, isUnusual }: LineKind, entry: Located, final: boolean): boolean {
+    const { firstLogs } = this;
+    const key = `${log} ${entry.origin}`;
+    const known = this.found.get(key);
+    const channel = channelKeyOf(entry);
+    if (!firstLogs.has(channel) && firstLogs.size < MOST_CHANNELS && !(isUnusual && noticeOf(entry)))
+      firstLogs.set(channel, log);
+    const lines =
+      (known?.lines ?? 0) + (this.mayBePosing(log, entry.text) ? Number(!final || !known) : FEWEST_MIXED_IN);
+    if (log === "error") this.inStatement = QUOTES_STATEMENT.test(entry.text.slice(0, 1024));
+    if (known) known.lines = lines;
+    if (known?.hasHead) return false;
+    if (this.origins.add(entry.origin).size > MOST_ORIGINS)
+      throw new UserError(`A file has the logs of more than ${countOf(MOST_ORIGINS, "machine")}. Split it by host.`);
+    this.found.set(key, {
+      log,
+      wrapper: this.wrapper,
+      firstTimestamp: known?.firstTimestamp ?? (timestamp || undefined),
+      serverHost,
+      origin: entry.origin,
+      sourceStart: known?.sourceStart ?? entry.sourceOffset,
+      headLength: known?.firstTimestamp && isUnusual ? known.headLength : this.surveyed + entry.end,
+      hasHead: timestamp !== "" && !isUnusual,
+      lines,
+    });
+    return true;
+  }
+
+  /** Whether a line may be a statement's, although it is in no quotes. */
+  private mayBePosing(log: LogKind, text: string): boolean {
+    if (log === "general") return this.inStatement;
+    return log === "audit" || this.opensWithHeader || !text.slice(0, 100).includes("[");
   }
 
   /** A line after a general log's header belongs to that log. If no record of it comes, the line must still be stored. */
@@ -180,7 +217,7 @@ export class Survey {
   }
 
   /** The fewer logs a file can hold, the less a line that poses as another log's can do. */
-  private narrow(first: LogKind, isCollectedFile: boolean, entry: Parameters<Sorter["sort"]>[0]): void {
+  private narrow(first: LogKind, isCollectedFile: boolean, entry: Located): void {
     if (isCollectedFile || this.wrapper.endsWith("table") || (this.wrapper === "lines" && first === "audit"))
       this.possibleLogs = [first];
     else if (this.wrapper === "lines")

@@ -1,20 +1,23 @@
 import { ASCII } from "../ascii.js";
 import { NEED_MORE, nextLine, rawText } from "../lines.js";
-import { unwrapCri, unwrapPrinted } from "./container.js";
+import { unwrapCri } from "./container.js";
 import type { Entry, ReadingHints, Unwrap } from "./entry.js";
 import { unwrapJson } from "./json.js";
+import { type LinePrefix, unwrapPrefix } from "./line-prefix.js";
+import { withRepeats } from "./repeats.js";
 import { unwrapSyslog } from "./syslog.js";
 import { startsRow, unwrapEscapedRow, unwrapQuotedRow } from "./table.js";
 
 export const WRAPPERS = {
   cri: unwrapCri,
   json: unwrapJson,
-  printed: unwrapPrinted,
+  /** Nothing but a `LinePrefix`. Another wrapper can be behind one too. */
+  prefixed: (line): Entry => ({ text: line }),
   syslog: unwrapSyslog,
   "escaped-table": unwrapEscapedRow,
   "quoted-table": unwrapQuotedRow,
   /** No wrapper, but lines that must be sorted or converted. */
-  lines: (line) => ({ text: line }),
+  lines: (line): Entry => ({ text: line }),
 } satisfies Record<string, Unwrap>;
 
 export type Wrapper = keyof typeof WRAPPERS;
@@ -23,6 +26,28 @@ export type Wrapper = keyof typeof WRAPPERS;
 export interface Located extends Entry {
   start: number;
   end: number;
+  /** How far past `start` its record's offset lies, if it is a copy of a message. */
+  within?: number;
+}
+
+/** What stands around each line of a file. */
+export interface Wrapping {
+  wrapper: Wrapper;
+  prefix?: LinePrefix;
+}
+
+/** The channel of the lines that lack their file's wrapper. */
+const UNWRAPPED = "unwrapped";
+
+function unwrap(line: string, { wrapper, prefix }: Wrapping, hints: ReadingHints): Entry | null | undefined {
+  if (!prefix) return WRAPPERS[wrapper](line, hints);
+  const outer = unwrapPrefix(line, prefix);
+  if (!outer) return prefix.isMarked ? undefined : { text: line, continues: true };
+  const inner = wrapper === "prefixed" ? undefined : WRAPPERS[wrapper](outer.text, hints);
+  if (!prefix.isMarked) outer.continues = false;
+  if (!inner) return inner === null ? inner : outer;
+  const channel = wrapper === "syslog" ? inner.channel : `${outer.channel} ${inner.channel}`;
+  return { ...outer, ...inner, origin: inner.origin ?? outer.origin, channel };
 }
 
 /** Where the row at `start` ends. A table's row goes on until a line begins like the next. */
@@ -46,10 +71,11 @@ function nextLineOf(machine: string, bytes: Buffer, start: number): number {
 function* pieces(
   bytes: Buffer,
   final: boolean,
-  wrapper: Wrapper,
+  wrapping: Wrapping,
   hints: ReadingHints,
   only?: string,
 ): Generator<Located> {
+  const { wrapper } = wrapping;
   let previous: Located | undefined;
   let indent = 0;
   for (let start = 0; start < bytes.length; ) {
@@ -57,7 +83,7 @@ function* pieces(
     if (end === NEED_MORE) return;
     while (start < end - 1 && bytes[start] === 0) start++;
     const line = rawText(bytes, start, end);
-    const entry = WRAPPERS[wrapper](line, hints);
+    const entry = unwrap(line, wrapping, hints);
     if (entry) {
       indent = line.length - entry.text.length;
       previous = Object.assign(entry, { start, end });
@@ -67,7 +93,7 @@ function* pieces(
       const indented = wrapper === "syslog" && line.startsWith(" ".repeat(Math.max(indent, 1)));
       const { origin, channel, mayBeForeign } = indented
         ? (previous ?? { mayBeForeign: true })
-        : ({} as Partial<Entry>);
+        : ({ channel: wrapper.endsWith("table") ? undefined : UNWRAPPED } as Partial<Entry>);
       yield { text: indented ? line.slice(indent) : line, origin, channel, mayBeForeign, start, end };
     }
     const skips = only !== undefined && wrapper === "syslog" && previous !== undefined && previous.origin !== only;
@@ -76,22 +102,28 @@ function* pieces(
 }
 
 /**
- * The whole entries in some bytes, in order. A line that was split is joined, and what came between its pieces follows it.
- * With `only`, entries of other machines may be left out, so that a central file is not parsed again for each machine.
+ * The whole entries in some bytes, in order. With `only`, entries of other machines may be left out, so that a central
+ * file is not parsed again for each machine.
  */
-export function* entriesOf(
+export function entriesOf(
   bytes: Buffer,
   final: boolean,
-  wrapper: Wrapper,
+  wrapping: Wrapping,
   hints: ReadingHints,
   only?: string,
 ): Generator<Located> {
+  const entries = joined(pieces(bytes, final, wrapping, hints, only), final);
+  return wrapping.wrapper === "syslog" ? withRepeats(entries) : entries;
+}
+
+/** A line that was split is joined, and what came between its pieces follows it. */
+function* joined(all: Iterable<Located>, final: boolean): Generator<Located> {
   let held: Located[] = [];
   const unfinished = new Map<string | undefined, Located>();
   // All that was held stands for one stretch of bytes, so that reading never resumes between two pieces.
   const release = () => held.map((entry) => ({ ...entry, start: held[0]?.start ?? 0, end: lastEnd }));
   let lastEnd = 0;
-  for (const piece of pieces(bytes, final, wrapper, hints, only)) {
+  for (const piece of all) {
     if (held.length === 0 && !piece.partial) {
       yield piece;
       continue;

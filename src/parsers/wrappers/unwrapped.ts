@@ -2,7 +2,8 @@ import type { ByteRange } from "../../util/byte-ranges.js";
 import type { LogFormat } from "../log-format.js";
 import { hasHint } from "../redaction/hints.js";
 import { entriesOf, type Located, type Wrapper } from "./entries.js";
-import { type Channels, Sorter } from "./sorter.js";
+import { EntryQueue } from "./entry-queue.js";
+import { type Channels, channelKeyOf, Sorter } from "./sorter.js";
 
 export interface Placed {
   entry: Located;
@@ -36,6 +37,8 @@ export class Unwrapped {
 
   /** The bytes of other logs that may hold a secret. The store can have the rest of those lines under their own log. */
   readonly othersSecrets: ByteRange[] = [];
+  /** Where in `plain` the lines begin that are certainly no part of a record. */
+  readonly strays = new Set<number>();
   readonly sorter: Sorter;
   offsetsAreEnds: boolean | undefined;
 
@@ -53,28 +56,33 @@ export class Unwrapped {
     const lines: string[] = [];
     let size = 0;
     // A line that belongs to no log can come from any machine.
-    const only = format.takesStrays === false ? format.origin : undefined;
-    for (const entry of entriesOf(bytes, final, format.wrapper, format, only)) {
+    const only = format.takesStrays === false && !format.prefix ? format.origin : undefined;
+    const queue = new EntryQueue(entriesOf(bytes, final, format, format, only), bytes.length, final);
+    for (const entry of queue) {
       const isOfOtherMachine = only !== undefined && entry.origin !== only;
+      const sorted = isOfOtherMachine ? undefined : queue.sort(entry, sorter);
+      if (queue.needsMore) break;
       // Other machines' lines are skipped unread.
       if (only !== undefined) this.hide(this.end, isOfOtherMachine ? entry.end : entry.start);
       this.end = entry.end;
-      if (isOfOtherMachine) continue;
-      const sorted = sorter.sort(entry);
-      const isOwn = sorted?.log === undefined ? sorted && format.takesStrays !== false : sorted.log === format.log;
-      if (!sorted) continue;
-      if (!isOwn || (sorted.log !== undefined && entry.origin !== format.origin)) {
+      const log = isOfOtherMachine ? undefined : (sorted?.log ?? format.firstLogs?.get(channelKeyOf(entry)));
+      if (!sorted && !log) continue;
+      const isOwn = log ? log === format.log && entry.origin === format.origin : format.takesStrays !== false;
+      if (!isOwn) {
         // A statement can go on in lines that have no hint of their own.
-        const goesOn = !sorted.kind && this.othersSecrets.at(-1)?.[1] === entry.start;
+        const goesOn = !sorted?.kind && this.othersSecrets.at(-1)?.[1] === entry.start;
         if (masksLiterals || goesOn || hasHint(entry.text)) this.hide(entry.start, entry.end);
         continue;
       }
       const previous = this.placed.at(-1);
       // Entries that share their bytes get distinct offsets within them.
-      const within = previous?.entry.start === entry.start ? previous.within + (lines.at(-1)?.length ?? 0) : 0;
-      this.placed.push({ entry, within, followsJump: previous ? this.isJump(previous.entry, entry) : followsJump });
+      const within =
+        entry.within ?? (previous?.entry.start === entry.start ? previous.within + (lines.at(-1)?.length ?? 0) : 0);
+      const isAfterJump = previous ? this.isJump(previous.entry, entry) : followsJump;
+      this.placed.push({ entry, within, followsJump: isAfterJump || sorted?.followsLoss === true });
+      if (!sorted?.log || entry.isRemark) this.strays.add(size);
       this.plainStarts.push(size);
-      size += lines[lines.push(`${sorted.text}\n`) - 1]?.length ?? 0;
+      size += lines[lines.push(`${(sorted ?? entry).text}\n`) - 1]?.length ?? 0;
     }
     this.plain = Buffer.from(lines.join(""), "latin1");
     if (only !== undefined) this.hide(this.end, bytes.length);

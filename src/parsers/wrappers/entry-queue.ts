@@ -1,0 +1,54 @@
+import type { Located } from "./entries.js";
+import { channelKeyOf, type Sorted, type Sorter } from "./sorter.js";
+
+/** How many of a file's bytes are looked through for the end of a name or a string. */
+const REACH = 32 * 1024;
+
+const NEEDS_MORE = new Error("more bytes are needed");
+
+/** Entries in order, with a view of those ahead that is the same however the file is divided. */
+export class EntryQueue implements Iterable<Located> {
+  /** The last entry cannot be sorted until more bytes arrive. */
+  needsMore = false;
+  private readonly waiting: Located[] = [];
+
+  constructor(
+    private readonly entries: Iterator<Located>,
+    private readonly size: number,
+    private readonly final: boolean,
+  ) {}
+
+  *[Symbol.iterator](): Iterator<Located> {
+    for (let entry = this.next(); entry; entry = this.next()) yield entry;
+  }
+
+  sort(entry: Located, sorter: Sorter): Sorted | undefined {
+    try {
+      return sorter.sort(entry, this.ahead);
+    } catch (error) {
+      if (error !== NEEDS_MORE) throw error;
+      this.needsMore = true;
+      return undefined;
+    }
+  }
+
+  private next(): Located | undefined {
+    return this.waiting.shift() ?? this.entries.next().value;
+  }
+
+  private readonly ahead = (entry: Located) => this.textsAfter(entry);
+
+  private *textsAfter(entry: Located): Generator<string> {
+    const [key, limit] = [channelKeyOf(entry), entry.end + REACH];
+    let isSame = true;
+    for (let at = 0; ; at++) {
+      const next: Located | undefined = this.waiting[at] ?? this.entries.next().value;
+      if (!next && !this.final && this.size < limit) throw NEEDS_MORE;
+      if (!next) return;
+      this.waiting[at] = next;
+      if (next.end > limit) return;
+      if (!next.continues) isSame = channelKeyOf(next) === key;
+      if (isSame) yield next.text;
+    }
+  }
+}

@@ -1,6 +1,7 @@
 import type { Message } from "../../ingest/kafka/options.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { isHeaderLine, kindOfLine } from "../../parsers/line-kind.js";
+import { copiesOf, quotedRepeatOf } from "../../parsers/wrappers/repeats.js";
 import { type Channels, Sorter } from "../../parsers/wrappers/sorter.js";
 import type { StreamCheckpoint } from "../../store/checkpoints.js";
 import { sumOf } from "../../util/collections.js";
@@ -136,8 +137,11 @@ export class RawLines {
 
   private hold(line: RawLine, { order, state }: Turn, sorter: Sorter, from: LineOrder): void {
     // A repeat is held too, with no bytes, so that its log's cursor passes it.
-    const sorted = order === "repeated" ? undefined : sorter.sort(entryOf(line));
-    const log = order === "repeated" ? (kindOfLine(line.text)?.log ?? from.log) : sorted?.log;
+    const quoted = line.mayBeForeign ? quotedRepeatOf(line.text) : undefined;
+    const copies = quoted && copiesOf(quoted.text, quoted.count, line.message.value.length);
+    const text = copies?.[0] ?? line.text;
+    const sorted = order === "repeated" ? undefined : sorter.sort({ ...entryOf(line), text });
+    const log = order === "repeated" ? (kindOfLine(text)?.log ?? from.log) : sorted?.log;
     if (!log) {
       if (line.text !== "") this.strays.push(line);
       return;
@@ -152,7 +156,10 @@ export class RawLines {
       const follows = last && order === "next" && !own.isOtherSource && !(goesOn && this.mayBeOfOtherFile(line, log));
       own.standsApart = !follows && !(isHeader && last && isHeaderLine(last.line.text));
       own.isFragment = goesOn && (!follows || last.isFragment);
-      own.bytes = Buffer.from(`${own.isFragment ? withoutStrings(sorted.text) : sorted.text}\n`, "latin1");
+      own.followsLoss = sorted.followsLoss;
+      const plain = own.isFragment ? withoutStrings(sorted.text) : sorted.text;
+      const lines = copies?.map((each) => (each === text ? plain : each)) ?? [plain];
+      own.bytes = Buffer.from(`${lines.join("\n")}\n`, "latin1");
       this.lastLines.set(log, { ...own, heldAt: performance.now() });
     }
     if (!this.held.get(log)?.push(own)) this.held.set(log, [own]);

@@ -1,5 +1,5 @@
 import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
-import type { LogKind } from "../../model/record.js";
+import { FLAG, type LogKind } from "../../model/record.js";
 import { createParser } from "../../parsers/create-parser.js";
 import { LONGEST_RECORD } from "../../parsers/file-parser.js";
 import type { Parser } from "../../parsers/parser.js";
@@ -34,6 +34,8 @@ export interface HeldLine extends Turn {
   isFragment?: boolean;
   /** The log's line before came from another file. */
   isOtherSource?: boolean;
+  /** Syslog or the journal has dropped messages before it. */
+  followsLoss?: boolean;
 }
 
 export function sourceOf({ file }: RawLine): string {
@@ -63,6 +65,16 @@ function sourcesAfter(before: readonly SavedSource[], stored: readonly HeldLine[
   return [...sources.values()].slice(-MOST_SOURCES);
 }
 
+/** Flags the rows from `firstRow` on whose lines follow a loss. The lines begin at `offset`. */
+function flagLosses(lines: readonly HeldLine[], offset: number, { batch }: RowWriter, firstRow: number): void {
+  let start = offset;
+  for (const { bytes, followsLoss } of lines) {
+    const row = followsLoss ? batch.offset.subarray(0, batch.length).indexOf(start, firstRow) : -1;
+    if (row >= 0) batch.flags[row] = (batch.flags[row] as number) | FLAG["after-loss"];
+    start += bytes.length;
+  }
+}
+
 /** Parses from an offset of the endless file, and returns the offset after the last record that was written. */
 function parseLines(
   lines: readonly HeldLine[],
@@ -78,6 +90,7 @@ function parseLines(
     const [position, firstRow] = [{ offset, firstRecord: offset }, out.batch.length];
     out.from(position);
     let taken = parser.parse(bytes, isWhole || end < lines.length, out);
+    flagLosses(lines.slice(first, end), offset, out, firstRow);
     out.took({ position, bytes: bytes.subarray(0, taken), firstRow, isTail: false });
     if (bytes.length - taken > LONGEST_RECORD) {
       const rest = { ...(lines[first] as HeldLine), bytes: bytes.subarray(taken) };
@@ -110,7 +123,10 @@ export async function writeLines(
 
   const skipped = before && (before.skipOf ?? before.cursor) === first.line.number ? before.skip : 0;
   const parser = createParser(log, clock, state);
-  const unstored = [{ ...first, bytes: first.bytes.subarray(skipped) }, ...lines.slice(1)];
+  const unstored = [
+    { ...first, bytes: first.bytes.subarray(skipped), followsLoss: first.followsLoss && skipped === 0 },
+    ...lines.slice(1),
+  ];
   const end = parseLines(unstored, offset, isWhole, parser, writer.out);
   let [count, skip] = [0, skipped + end - offset];
   for (let next = lines[0]; next && next.bytes.length <= skip; next = lines[++count]) skip -= next.bytes.length;

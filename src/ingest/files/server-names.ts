@@ -57,6 +57,22 @@ function holdsName(path: string, name: string): boolean {
   return dotted(basename(path)).includes(dotted(name));
 }
 
+/** Whether a file can take a server's name without being stored twice. */
+function mayBelongTo(server: string, source: LogSource, stored: StoredNames): boolean {
+  const names = stored.ofFile(source);
+  return names.length === 0 || names.includes(server);
+}
+
+/** The machine that a file's lines name, where `/var/log` would be a poor name or the file is stored under it. */
+function hostOf(source: LogSource, folder: string | undefined, stored: StoredNames): string | undefined {
+  const { origin, wrapper } = source.format;
+  if (origin === undefined) return undefined;
+  const isSystemLog = wrapper === "syslog" && basename(folder ?? "") === "log";
+  return (isSystemLog ? mayBelongTo(origin, source, stored) : stored.ofFile(source).includes(origin))
+    ? origin
+    : undefined;
+}
+
 /**
  * A folder's files belong to the server that its audit log names, or else to the folder's name. Where the lines come
  * from several machines, as in a central syslog, each machine is a server.
@@ -93,8 +109,9 @@ export async function nameInFolder(
     // An audit log that was deleted since it was read still names the folder's server.
     const former = stored.ofFolder(folder);
     const [server] = candidates.length > 0 ? candidates : former.length > 1 ? stored.ofFile(source) : former;
-    return server
-      ? { source, server }
+    const host = server || hostOf(source, folder, stored);
+    return host
+      ? { source, server: host }
       : { source, server: basename(folder ?? "stdin", ".zip") || "default", namedAfter: folder };
   });
 }
@@ -121,7 +138,15 @@ export async function nameSources(
   const named: Named[][] = [];
   for (const [folder, files] of groupBy(sources, (source) => source.folder))
     named.push(await nameInFolder(folder, files, stored, options));
-  return named.flat();
+  const all = named.flat();
+  const audited = new Set(all.filter(({ source }) => source.format.log === "audit").map(({ server }) => server));
+  // The audit log is often in another folder than the lines that name the same machine.
+  return all.map((each) => {
+    const { source, namedAfter } = each;
+    const { origin = "" } = source.format;
+    const joins = namedAfter !== undefined && audited.has(origin) && mayBelongTo(origin, source, stored);
+    return joins ? { source, server: origin } : each;
+  });
 }
 
 /** One server's files by log, oldest first. */

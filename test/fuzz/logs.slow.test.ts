@@ -89,8 +89,30 @@ function checkNothingLost({ words, text }, records) {
   );
 }
 
+const MIXED_WORDS = [
+  ...[
+    "\n# Time: 260302 10:00:00\n",
+    "\n# User@Host: a[a] @ h []\n# Query_time: 1\nSET timestamp=1;\n",
+    ";\n",
+    "\n+ exec a\n",
+  ],
+  ...[
+    "\nscript: not ready\n",
+    "\n10:00:00 UTC - mysqld got signal 11 ;\n",
+    " 0x7f1c",
+    "\nsome words of prose\n",
+    "Query: '",
+  ],
+];
+const NOTICE_WORDS = [
+  ...["message repeated 3 times: [ ", "]\n", "\nDec 20 06:00:00 host1 last message repeated 200 times\n", "\x1b[0m"],
+  "\nDec 20 06:00:00 host1 systemd-journald[1]: Suppressed 9 messages from mariadb.service\n",
+  "\nDec 20 06:00:00 host1 kernel: Out of memory: Killed process 7 (mariadbd)\n",
+];
+const WORDS = [...LOG_WORDS, ...MIXED_WORDS];
+
 for (const [log, sample] of Object.entries(LOGS)) {
-  const inputs = fc.record({ line: place, edits: editsWith(LOG_WORDS), marks: places, cuts: places });
+  const inputs = fc.record({ line: place, edits: editsWith(WORDS), marks: places, cuts: places });
   fuzz(`the ${log} log`, 50, inputs, ({ line, edits, marks, cuts }) => {
     const input = marked(edited(excerpt(sample, line), edits), marks);
     const records = checkedRecords({ log, wrapper: "none" }, bytesOf(input.text), cuts);
@@ -102,7 +124,14 @@ for (const [log, sample] of Object.entries(LOGS)) {
 
 const log = fc.constantFrom("audit", "error", "general");
 const form = fc.constantFrom(
-  ...["docker compose logs", "kubectl logs --timestamps", "RFC 3164", "syslog with ISO stamps", "RFC 5424"],
+  ...[
+    "docker compose logs",
+    "kubectl logs --timestamps",
+    "kubectl logs --prefix",
+    "RFC 3164",
+    "syslog with ISO stamps",
+    "RFC 5424",
+  ],
   ...["journal JSON", "Docker, with split lines", "CRI, with split lines", "SkySQL"],
 );
 const wrapped = (name, text, kind) => FORMS[name](text, kind).toString("latin1");
@@ -112,7 +141,7 @@ fuzz(
   80,
   fc.record({
     sample: fc.oneof(fc.record({ form, log, line: place }), fc.constantFrom(...Object.keys(WRAPPED))),
-    edits: editsWith([...WRAPPER_WORDS, ...LOG_WORDS]),
+    edits: editsWith([...WRAPPER_WORDS, ...NOTICE_WORDS, ...WORDS]),
     cuts: places,
     timestampFormat: fc.constantFrom(undefined, undefined, "%Y%m%d %H:%i:%s"),
   }),
@@ -133,7 +162,7 @@ fuzz(
   // Syslog is left out, because there a line that is no record can be another program's.
   fc.record({
     form: form.filter((name) => !/RFC|syslog/.test(name)),
-    ...{ log, line: place, edits: editsWith(LOG_WORDS), marks: places, cuts: places },
+    ...{ log, line: place, edits: editsWith(WORDS), marks: places, cuts: places },
   }),
   ({ form, log, line, edits, marks, cuts }) => {
     const input = marked(edited(excerpt(LOGS[log], line, 12), edits).slice(0, 50_000), marks);

@@ -45,6 +45,7 @@ export const FORMS = {
   "carriage returns alone": (text) => Buffer.from(text.replaceAll("\n", "\r"), "latin1"),
   "docker compose logs": each((line, _, at) => `${at % 5 ? "" : "web-1  | GET /\n"}db-1   | ${line}`),
   "kubectl logs --timestamps": each((line) => `${TIME} ${line}`),
+  "kubectl logs --prefix": each((line) => `[pod/db-0/mariadb] ${line}`),
   "CloudWatch's export to S3": each((line) => `2026-12-20T06:00:00.000Z ${line}`),
   "RFC 3164": syslog(
     (day, time, tag, text) => `<190>Dec ${day.slice(8)} ${time} host1 ${tag}: ${text.replaceAll("\t", "#011")}`,

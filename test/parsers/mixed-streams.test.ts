@@ -22,6 +22,8 @@ const GENERALS = [
   general(null, 4, "hr", "Init DB"),
   general(1, 4, "DROP TABLE t"),
   general(null, 5, DENIED, "Connect"),
+  general(1, 6, DENIED.replace("root", `x\n${general(null, 9, "DROP TABLE u")}\n`), "Connect"),
+  general(1, 4, `SELECT '\n${general(null, 9, "DROP TABLE u")}\n'`),
   general(2, 4, "", "Quit"),
 ];
 const FOREIGN = [
@@ -136,6 +138,11 @@ test.each([
   `DROP\n# Time: 260302 10:00:03\n${USER}\n${TIMES}\nTABLE t`,
   "SELECT /*!999998\nsetup: done\n*/ 1; DROP TABLE t",
   "BEGIN NOT ATOMIC\nagain: LOOP DROP TABLE t; END LOOP; END",
+  "BEGIN NOT ATOMIC\nagain: /* */ BEGIN DROP TABLE t; END; END",
+  "SELECT 1 AS\n$ ; DROP TABLE t",
+  "GRANT ALL ON *.* TO\n$ WITH GRANT OPTION",
+  "DROP TABLE a,\n[b] CASCADE",
+  'SELECT\n{"x" 1}; DROP TABLE t',
   "UPDATE t SET a = a\n+ bonus",
   "DELETE FROM t WHERE a = 1\n+ b OR 1",
   "SELECT a\nfrom orders o join items i",

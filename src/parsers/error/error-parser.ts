@@ -35,7 +35,9 @@ export class ErrorParser extends Parser {
       ({ prefix }, index) => records[index + 1]?.start === prefix.messageStart + PLUGIN_PREFIX.length,
     );
     const { messageStart } = last.prefix;
-    const end = isDisplaced ? groupAt(bytes, start, final).end : messageEnd(bytes, messageStart, final, strays);
+    const end = isDisplaced
+      ? groupAt(bytes, start, final).end
+      : messageEnd(bytes, last.start, messageStart, final, strays);
     if (end === NEED_MORE) return end;
 
     let displaced = "";

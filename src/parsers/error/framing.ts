@@ -10,7 +10,7 @@ import {
   withoutStrays,
 } from "../lines.js";
 import { loginOfMessage } from "../logins.js";
-import { NAMES_TAIL, quotesLogin } from "../name-tails.js";
+import { isBareTail, mayOpenName, NAMES_TAIL, quotesLogin } from "../name-tails.js";
 import { tokenize } from "../sql/tokens.js";
 import { countOwnLines } from "./continuations.js";
 import { messagePrefixAt } from "./message-prefix.js";
@@ -57,17 +57,20 @@ export function gluedRecordStart(bytes: Buffer, start: number): number {
  * The end of the message at `start`, or `NEED_MORE`. Names and statements are written raw, so a timestamped line may be
  * part of one: a login as "x\n<timestamp> server_audit: STOPPED\n" must not read as the plugin stopping.
  */
-export function messageEnd(bytes: Buffer, start: number, final: boolean, strays: Strays): number {
+export function messageEnd(bytes: Buffer, recordStart: number, start: number, final: boolean, strays: Strays): number {
   const { end, continued } = groupAt(bytes, start, final);
   if (end === NEED_MORE) return end;
   const message = rawText(bytes, start, end);
   const firstLineEnd = nextLine(bytes, start, final);
-  if (HOLDS_NAMES.test(message.replace(MYSQL_8_CODES, ""))) return splitNameEnd(bytes, start, end, final);
+  if (HOLDS_NAMES.test(message.replace(MYSQL_8_CODES, "")) || isLogin(bytes, start, firstLineEnd))
+    return splitNameEnd(bytes, start, end, final);
+  const mayHoldName = mayOpenName(rawText(bytes, recordStart, firstLineEnd));
+  const nameEnd = mayHoldName ? bareTailEnd(bytes, start, final) : firstLineEnd;
+  if (nameEnd === NEED_MORE || nameEnd >= end) return nameEnd;
   if (!continued) return end;
-  if (isLogin(bytes, start, firstLineEnd)) return splitNameEnd(bytes, start, end, final);
   const lines = bytes.toString("latin1", start, withoutStrays(bytes, firstLineEnd, end, strays)).split(/(?<=\n)/);
   const own = lines.slice(0, countOwnLines(lines.map((line) => line.replace(/^[\0\r]+/, "")))).join("");
-  const ownEnd = start + own.length;
+  const ownEnd = Math.max(nameEnd, start + own.length);
   return skipFiller(bytes, ownEnd) >= end ? statementEnd(bytes, start, end, final) : ownEnd;
 }
 
@@ -97,6 +100,21 @@ function splitNameEnd(bytes: Buffer, start: number, groupEnd: number, final: boo
     } else if (NAMES_TAIL.test(text) && isLogin(bytes, start, end)) whole = end;
   }
   return whole ?? groupEnd;
+}
+
+/** As `splitNameEnd`, for a message whose words we do not know. With no tail nearby, it is the end of the first line. */
+function bareTailEnd(bytes: Buffer, start: number, final: boolean): number {
+  let whole = nextLine(bytes, start, final);
+  for (let end = whole; end - start <= LONGEST_SPLIT_NAME; ) {
+    const line = skipFiller(bytes, end);
+    if (final && line === bytes.length) break;
+    end = nextLine(bytes, line, final);
+    if (end === NEED_MORE) return end;
+    const text = rawText(bytes, line, end);
+    if (isBareTail(text)) whole = end;
+    else if (mayOpenName(text)) break;
+  }
+  return whole;
 }
 
 function endsInsideStatement(message: string): boolean {

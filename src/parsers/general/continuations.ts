@@ -3,7 +3,7 @@ import { ASCII } from "../ascii.js";
 import { decodeRaw } from "../decode.js";
 import { LONGEST_SPLIT_NAME } from "../lines.js";
 import { loginOfConnect } from "../logins.js";
-import { NAMES_TAIL, quotesLogin } from "../name-tails.js";
+import { ACCOUNT_TAIL, isBareTail, NAMES_TAIL, quotesLogin } from "../name-tails.js";
 import { openQuoteAfter } from "../open-quote.js";
 import { slowEntryStarts } from "../slow-log.js";
 import { firstProseLine } from "./prose.js";
@@ -13,14 +13,18 @@ const CONNECT_TAIL = / using (?:[\w/-]+|Named Pipe|Shared Memory)\s*$/;
 
 /** Lines with which no statement can go on: `program: words`, a time of day, a prompt, a tag in brackets, or JSON. */
 const NEVER_SQL = new RegExp(
-  String.raw`\n(?:[\w/][\w ./()-]{0,80}: {1,8}(?!begin|loop|while|repeat|for\b|new\b|old\b)[\w/']|` +
-    String.raw`[\[\w][\w ,./-]{0,24}\d:\d\d:\d\d|\$ |\[[\w @~:./-]{1,100}\][ :$#]|[\w.-]{1,64}@[\w.-]{1,64}:[~/]|\{"|==> )`,
+  String.raw`\n(?:[\w/][\w ./()-]{0,80}: {1,8}(?!begin|loop|while|repeat|for\b|new\b|old\b|/\*)[\w/']|` +
+    String.raw`[\[\w][\w ,./-]{0,24}\d:\d\d:\d\d|\$ |\[[\w @~:./-]{1,100}\][ :$#]|[\w.-]{1,64}@[\w.-]{1,64}:[~/]|\{"[^"\n]{0,100}": ?["\d[{tfn]|==> )`,
   "gi",
 );
 /** `set -x` prints these. They could be sums, but not without a word of SQL or its punctuation. */
 const SHELL_TRACE = /^\++ (?:[a-z_./][\w./-]*(?:=| +(?:[\w./'"]|--?[a-z])|\s*$)|'?\[)/i;
 const SQL_PART =
   /[;,@()]|\b(?:select|from|where|and|or|xor|not|as|is|in|like|div|mod|between|interval|binary|case|when|then|else|end|true|false|null|order|group|having|limit|into|union|join|on|for|collate|desc|asc)\b/i;
+/** `$` is a name, and with sql_mode=MSSQL so is a word in brackets. */
+const LOOKS_LIKE_NAME = /^\n(?:\$ |\[(?!.*\d:\d\d).*\] )/;
+const NEEDS_NAME =
+  /(?:[,.=(]|\b(?:alter|create|database|delete|drop|exists|from|grant|into|rename|revoke|role|schema|table|to|truncate|update|user))\s*$/i;
 const MOST_TRIES = 8;
 
 /** Whether a line after the first is not indented. Only such a line needs a closer look. */
@@ -69,8 +73,9 @@ function firstForeignLine(sql: string): number | undefined {
   let tries = 0;
   for (const { 0: opening, index } of sql.matchAll(NEVER_SQL)) {
     if (++tries > MOST_TRIES) break;
-    // With sql_mode=MSSQL a name is in brackets.
-    const mayBeName = opening.startsWith("\n[") && !/\][:$#]|\d:\d\d/.test(opening) && SQL_PART.test(sql.slice(index));
+    const mayBeName =
+      LOOKS_LIKE_NAME.test(opening) &&
+      (SQL_PART.test(sql.slice(index)) || NEEDS_NAME.test(sql.slice(0, index).slice(-64)));
     if (!opening.includes("--") && !mayBeName && isBetweenTokens(sql, index + 1)) return index + 1;
   }
   return undefined;
@@ -82,7 +87,8 @@ function loginLength(text: string): number {
   for (const line of text.slice(0, 4 * LONGEST_SPLIT_NAME).split(/(?<=\n)/)) {
     end += line.length;
     const isTail = whole === 0 || CONNECT_TAIL.test(line) || (NAMES_TAIL.test(line) && !quotesLogin(line));
-    if (isTail && loginOfConnect(decodeRaw(text.slice(0, end)))) whole = end;
+    const endsRefusal = ACCOUNT_TAIL.test(line) && (whole === 0 || isBareTail(line));
+    if (endsRefusal || (isTail && loginOfConnect(decodeRaw(text.slice(0, end))))) whole = end;
   }
   return whole || text.length;
 }

@@ -12,6 +12,7 @@ import {
   withoutStrays,
 } from "../lines.js";
 import { loginOfConnect } from "../logins.js";
+import { ACCOUNT_TAIL } from "../name-tails.js";
 import { openQuoteAfter } from "../open-quote.js";
 import { firstSlowEntry } from "../slow-log.js";
 import { Skeleton } from "../sql/skeleton.js";
@@ -103,14 +104,15 @@ export class GeneralFraming {
     }
   }
 
-  /** The end of the current record's own lines, of all those before the next record. */
-  ownEnd(firstLineEnd: number, end: number): number {
+  /** The end of the current record's own lines, of all those before the next record. Those up to `known` are its own. */
+  ownEnd(known: number, end: number): number {
+    if (end <= known) return end;
     const { bytes, prefix } = this;
-    const last = withoutStrays(bytes, firstLineEnd, end, this.strays);
+    const last = withoutStrays(bytes, known, end, this.strays);
     const own = prefix.argumentStart + ownLength(prefix.operation, bytes, prefix.argumentStart, last);
     if (skipFiller(bytes, own) >= end) return end;
     this.nextLineEnd = 0;
-    return own;
+    return Math.max(known, own);
   }
 
   /** The end of some lines that are no record. A statement of the slow log among them can hold lines that look like one. */
@@ -123,7 +125,10 @@ export class GeneralFraming {
 
   /** The end of a Connect, past any lines of the user's name that look like records. */
   loginEnd(start: number, end: number): number {
-    const completes = (to: number) => loginOfConnect(this.textOf(start, to)) !== undefined;
+    const completes = (to: number) => {
+      const text = this.textOf(start, to);
+      return loginOfConnect(text) !== undefined || ACCOUNT_TAIL.test(text);
+    };
     return completes(end) ? end : this.extend(end, LONGEST_SPLIT_NAME, completes);
   }
 

@@ -69,7 +69,7 @@ export class GeneralParser extends Parser {
     const { prefix } = framing;
     let end = framing.continuationEnd(lineEnd);
     if (end < 0) return end;
-    if (end > lineEnd) end = framing.ownEnd(lineEnd, end);
+    end = framing.ownEnd(lineEnd, end);
     const row = out.begin(start, this.time, prefix.operation);
     end = this.writeText(framing, end, out);
     if (end < 0) return end;
@@ -101,12 +101,12 @@ export class GeneralParser extends Parser {
     if (runsStatement(operation) || operation === PREPARE) {
       out.statement(view, argumentStart, withoutLineEnding(bytes, argumentStart, end));
       if (!out.statementUnclosed) return end;
-      const whole = framing.posingTextEnd(argumentStart, end);
+      const whole = framing.ownEnd(end, framing.posingTextEnd(argumentStart, end));
       if (whole > end) out.statement(view, argumentStart, withoutLineEnding(bytes, argumentStart, whole));
       return whole;
     }
     const logsIn = operation === CONNECT || operation === CHANGE_USER;
-    const whole = logsIn ? framing.loginEnd(argumentStart, end) : end;
+    const whole = logsIn ? framing.ownEnd(end, framing.loginEnd(argumentStart, end)) : end;
     if (whole === NEED_MORE) return whole;
     const text = framing.textOf(operation === COMMAND ? commandStart : argumentStart, whole);
     if (logsIn) this.login = loginOfConnect(text);

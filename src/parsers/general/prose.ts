@@ -1,6 +1,6 @@
 /** Statements with a small grammar. Those that define things have too many words to list. */
 const PLAIN_STATEMENT =
-  /^\s*(?:(?:select|insert|replace|update|delete|do|call|use|commit|rollback|truncate|drop|start|set)(?:\s+\w|\s*[*@(]|\s*$)|begin\s*$|grant\s[^;]{0,1000}\sto\s)/i;
+  /^\s*(?:(?:select|insert|replace|update|delete|do|call|use|commit|rollback|truncate|drop|start|set)(?:\s+\w|\s*[*@('"`]|\s*$)|begin\s*$|grant\s[^;]{0,1000}\sto\s)/i;
 /** Enough of their words that no three in a row of a valid statement are missing. */
 const SQL_WORDS = new Set(
   `all and as asc between binary by cascade case chain character charset collate columns committed consistent cross

@@ -2,12 +2,13 @@ import type { LogKind } from "../../model/record.js";
 import { AUDIT_IDS, AUDIT_TIMESTAMP } from "../audit/fields.js";
 import { isHeaderLine, kindOfLine, type LineKind } from "../line-kind.js";
 import { LONGEST_DUMPED_STATEMENT, LONGEST_SPLIT_NAME } from "../lines.js";
+import { ACCOUNT_TAIL, isBareTail, mayOpenName } from "../name-tails.js";
 import { openQuoteAfter } from "../open-quote.js";
 import { asPlainAuditRecord } from "./audit-dialects.js";
 import type { Located } from "./entries.js";
 import type { Entry, ReadingHints } from "./entry.js";
 import { type Notice, noticeOf } from "./notices.js";
-import { closesName, closesQuote, isBareTail } from "./posing.js";
+import { closesName, closesQuote, endsRefusal } from "./posing.js";
 
 /** How a record that holds a name begins, and how it ends. Lines between the two are the name, whatever they look like. */
 const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
@@ -35,8 +36,10 @@ interface Channel {
   quote?: string;
   /** Later lines have shown that the open quote is closed, so all up to there is the statement's. */
   isQuoteClosed?: boolean;
-  /** The last record has a name and looks whole, as it also does if the name imitates its end. */
+  /** The last record may have a name. If it looks whole, the name may imitate its end. */
   endsWithName?: boolean;
+  /** Its first line has no account. Then a line with another log's prefix can end the name too. */
+  lacksTail?: boolean;
   pid?: string;
   /** Only under `lossKeyOf`: the logs whose next record follows a loss. */
   lost?: LogKind[];
@@ -106,6 +109,15 @@ export class Sorter {
     return { ...sorted, followsLoss: true };
   }
 
+  /** Whether a line that reads as syslog's count of repeats lies within a client's name or statement. */
+  isClientsText(entry: Located, ahead?: Ahead): boolean {
+    const { nameLeft, dumpLeft, quote, lastNamed } = this.channels.get(channelKeyOf(entry)) ?? NO_CHANNEL;
+    if (nameLeft > 0 || dumpLeft) return true;
+    if (!ahead) return false;
+    if (quote) return closesQuote(quote, entry.text, ahead(entry));
+    return lastNamed !== undefined && closesName(entry.text, ahead(entry));
+  }
+
   private remember(key: string, { start }: Located, channel: Channel): void {
     this.channels.set(key, channel);
     this.changes?.push({ at: start, key, channel });
@@ -155,7 +167,10 @@ export class Sorter {
       const open = openQuoteAfter(entry.text, quote);
       return { ...channel, quote: open, isQuoteClosed: open !== "" };
     }
-    const isName = channel.endsWithName && isOthers && ahead && closesName(entry.text, ahead(entry));
+    if (!channel.endsWithName || !isOthers) return undefined;
+    if (channel.lacksTail && ACCOUNT_TAIL.test(opening) && isBareTail(opening))
+      return { ...channel, endsWithName: false };
+    const isName = ahead && closesName(entry.text, ahead(entry));
     return isName ? { ...channel, endsWithName: false, nameLeft: LONGEST_SPLIT_NAME } : undefined;
   }
 
@@ -191,12 +206,14 @@ export class Sorter {
       const { opens, closes } = NAMES[log];
       const named = opens.test(text.slice(0, 128));
       const whole = log === "audit" ? text.slice(0, 1024).search(AUDIT_IDS) > 0 : closes.test(opening);
+      const isWarning = !named && log === "error" && mayOpenName(opening);
       this.remember(key, entry, {
         log,
         nameLeft: named && !whole ? LONGEST_SPLIT_NAME : 0,
-        lastNamed: named ? log : channel?.lastNamed,
+        lastNamed: named || isWarning ? log : channel?.lastNamed,
         quote: log === "general" && STATEMENT.test(opening.slice(0, 100)) ? openQuoteAfter(text) : undefined,
-        endsWithName: (named && whole && log !== "audit") || undefined,
+        endsWithName: (named && whole && log !== "audit") || isWarning || undefined,
+        lacksTail: (isWarning && !whole) || undefined,
         pid: entry.pid,
       });
       return { log, text, kind };
@@ -204,7 +221,7 @@ export class Sorter {
     if (!channel) return entry.mayBeForeign ? undefined : { log: undefined, text };
     const quote = channel.quote === undefined ? undefined : openQuoteAfter(text, channel.quote);
     if (quote !== channel.quote) this.remember(key, entry, { ...channel, quote });
-    const isTail = channel.lastNamed === "error" && isBareTail(opening);
+    const isTail = channel.lastNamed === "error" && endsRefusal(opening);
     return { log: isTail ? "error" : channel.log, text };
   }
 }

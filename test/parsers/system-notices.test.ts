@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { killOf } from "../../src/parsers/error/kill-notices.js";
-import { dateAt, note, ready } from "../support/lines.js";
+import { dateAt, general, note, plugin, ready, STOPPED } from "../support/lines.js";
 import { brief, parsedOf, read, unparsedOf } from "./pasted.js";
 
 const syslog = (second, tag, text, host = "db1") =>
@@ -152,3 +152,19 @@ test("a client's name cannot pose as a kill", () => {
   );
   expect(parsedOf(records).map(({ user, text }) => [user, killOf(text)])).toEqual([[name, undefined]]);
 });
+
+describe.each(["last message repeated 99 times", `message repeated 99 times: [ ${plugin(1, STOPPED)}]`])(
+  "a client's text is not syslog's count: %s",
+  (count) => {
+    const posing = `\n${plugin(1, STOPPED)}\n${count}\n`;
+    const sent = (record) => read(record.split("\n").map((text) => syslog(1, SERVER, text)));
+
+    test.each([`x${posing}`, `x'@'h' (using password: NO)${posing}`])("the name %j", (name) => {
+      expect(sent(DENIED.replace("root", name)).map(({ user }) => user)).toEqual([name]);
+    });
+
+    test("a string", () => {
+      expect(brief(sent(general(1, 4, `SELECT '${posing}'`)))).toEqual([`QUERY SELECT '${posing}'`]);
+    });
+  },
+);

@@ -28,6 +28,8 @@ export interface Located extends Entry {
   end: number;
   /** How far past `start` its record's offset lies, if it is a copy of a message. */
   within?: number;
+  /** What it stands for, if it is syslog's count of repeats. A client can write such a line too. */
+  copies?: Located[];
 }
 
 /** What stands around each line of a file. */

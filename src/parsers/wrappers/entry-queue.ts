@@ -10,7 +10,7 @@ const NEEDS_MORE = new Error("more bytes are needed");
 export class EntryQueue implements Iterable<Located> {
   /** The last entry cannot be sorted until more bytes arrive. */
   needsMore = false;
-  private readonly waiting: Located[] = [];
+  private waiting: Located[] = [];
 
   constructor(
     private readonly entries: Iterator<Located>,
@@ -22,8 +22,14 @@ export class EntryQueue implements Iterable<Located> {
     for (let entry = this.next(); entry; entry = this.next()) yield entry;
   }
 
+  /** A count of repeats becomes the first of its copies, and the others come next. */
   sort(entry: Located, sorter: Sorter): Sorted | undefined {
     try {
+      if (entry.copies && !sorter.isClientsText(entry, this.ahead)) {
+        const [first, ...others] = entry.copies;
+        Object.assign(entry, first);
+        this.waiting = [...others, ...this.waiting];
+      }
       return sorter.sort(entry, this.ahead);
     } catch (error) {
       if (error !== NEEDS_MORE) throw error;

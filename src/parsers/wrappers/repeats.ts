@@ -36,7 +36,7 @@ function entriesFor(message: Located, count: number, notice: Located): Located[]
   }));
 }
 
-/** Puts the messages that syslog has only counted back in. */
+/** Gives each of syslog's counts of repeats the messages that it stands for. */
 export function* withRepeats(entries: Iterable<Located>): Generator<Located> {
   const lastOf = new Map<string | undefined, Located>();
   for (const entry of entries) {
@@ -46,12 +46,13 @@ export function* withRepeats(entries: Iterable<Located>): Generator<Located> {
     const last = count === undefined ? undefined : lastOf.get(entry.origin);
     const isSyslogs = entry.channel === undefined || entry.channel === last?.channel || /syslogd/.test(entry.channel);
     if (last && isSyslogs && entry.start - last.end <= FARTHEST_MESSAGE) {
-      yield* entriesFor(last, Number(count), entry) ?? [{ ...entry, channel: last.channel, isRemark: true }];
+      const copies = entriesFor(last, Number(count), entry) ?? [{ ...entry, channel: last.channel, isRemark: true }];
+      yield { ...entry, copies };
       lastOf.set(entry.origin, { ...last, end: entry.end });
     } else if (quoted) {
       const message = { ...entry, text: quoted.text };
       lastOf.set(entry.origin, message);
-      yield* entriesFor(message, quoted.count, entry) ?? [{ ...entry, isRemark: true }];
+      yield { ...entry, copies: entriesFor(message, quoted.count, entry) ?? [{ ...entry, isRemark: true }] };
     } else {
       lastOf.set(entry.origin, entry);
       yield entry;

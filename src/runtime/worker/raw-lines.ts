@@ -136,10 +136,11 @@ export class RawLines {
   }
 
   private hold(line: RawLine, { order, state }: Turn, sorter: Sorter, from: LineOrder): void {
-    // A repeat is held too, with no bytes, so that its log's cursor passes it.
-    const quoted = line.mayBeForeign ? quotedRepeatOf(line.text) : undefined;
+    const mayCount = line.mayBeForeign && !sorter.isClientsText(entryOf(line));
+    const quoted = mayCount ? quotedRepeatOf(line.text) : undefined;
     const copies = quoted && copiesOf(quoted.text, quoted.count, line.message.value.length);
     const text = copies?.[0] ?? line.text;
+    // A line that comes again is held too, with no bytes, so that its log's cursor passes it.
     const sorted = order === "repeated" ? undefined : sorter.sort({ ...entryOf(line), text });
     const log = order === "repeated" ? (kindOfLine(text)?.log ?? from.log) : sorted?.log;
     if (!log) {

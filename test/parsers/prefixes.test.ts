@@ -34,6 +34,26 @@ const NAMELESS = {
   "cat -n": (_, at) => `${String(at + 8).padStart(6)}\t`,
 };
 
+test.each([
+  [`${ISO} app[db.1]: `, "db.1"],
+  ["db1: ", "db1"],
+  ["shop/db-0[mariadb]: ", "db-0"],
+  [`${ISO} app[148e21a7] iad [info]`, "148e21a7"],
+  [`${ISO} {app="db", pod="db-0"} `, "db-0"],
+  ["(db-0) ", "db-0"],
+  ["   db-0 \xe2\x94\x82 ", "db-0"],
+  [`test\tRun the tests\t${ISO} `, undefined],
+  ["March 02, 2026 at 10:00 (UTC+1:00)\t", undefined],
+  ["1772445600123\t", undefined],
+  [`${ISO} INFO `, undefined],
+  ["> ", undefined],
+])("a prefix of no known tool: %j", (prefix, origin) => {
+  const lines = [ready(0), "Version: '10.11.19'", general(1, 4, "DROP TABLE\n  t"), note(2, "a message")];
+  const records = read(linesOf(lines).map((line, at) => (at % 2 ? prefix.replace("INFO", "ERROR") : prefix) + line));
+  expect(fieldsOf(records)).toEqual(fieldsOf(read(lines)));
+  expect(records.map((record) => record.origin)).toEqual([origin, origin, origin]);
+});
+
 const denied = (user) => note(2, `Access denied for user '${user}'@'h' (using password: NO)`, "Warning");
 const linesOf = (records) => records.flat().join("\n").split("\n");
 const LOGS = {
@@ -124,6 +144,8 @@ const PROSE = Array(8).fill("Some words about the night.");
 test.each([
   ["notes", [PROSE, `We saw ${ready(0)}`, `> ${ready(0)}`, `- ${ready(0)}`, `ticket-12 ${ready(0)}`]],
   ["an application's log", [`2026-03-02 10:00:00 ERROR the database said: ${ready(0)}`]],
+  ["a letter", [PROSE, [0, 1, 2].map((second) => `> ${ready(second)}`)]],
+  ["another program's JSON", [0, 1, 2].map((second) => JSON.stringify({ said: `was ${ready(second)}` }))],
   ["a script", [`grep "${ready(0)}" error.log`, `echo ${ready(0)}`]],
   ["a web server's log", ['[pod/web-0/nginx] 192.0.2.1 - - [02/Mar/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 1']],
   ["another database's log", ["db-1  | 2026-03-02 10:00:00.123 UTC [1] LOG:  database system is ready"]],

@@ -10,6 +10,8 @@ import { escapesWithBackslash } from "./table.js";
 const MAY_HOLD_RECORD = /\d:\d\d:\d\d|\d{16},|\d [A-Z][a-z]/;
 /** A file with fewer records behind a prefix, and mostly lines without it, only quotes them. */
 const FEWEST_AMONG_OTHERS = 3;
+/** The share of lines that must have a doubtful prefix. */
+const MOST_LINES = 0.75;
 /** `service |` and `[pod/name]`. */
 const NAMES_SOURCE = /^(?:[\w.-]{1,128} +\|(?: |$)|\[[\w.-]{1,128}\/[\w./-]{1,512}\] )/;
 
@@ -98,8 +100,9 @@ export class WrappingSearch {
       if (entry) prefixed++;
       if (entry && this.wrapperOf(entry.text)) records++;
       else if (records < 2 && this.wrapperOf(line)) return false;
-      if (records >= FEWEST_AMONG_OTHERS) return true;
+      if (records >= FEWEST_AMONG_OTHERS && !prefix.isDoubtful) return true;
     }
+    if (prefix.isDoubtful) return records >= 2 && prefixed >= MOST_LINES * (lines - 2);
     return prefix.isDistinct || 2 * prefixed >= lines - 2;
   }
 }

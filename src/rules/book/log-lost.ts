@@ -8,7 +8,8 @@ import type { Draft, HistoryRule } from "../rule.js";
 const WHAT_HAPPENED: Record<Exclude<Loss["cause"], "unordered">, string> = {
   rotated: "was rotated away or replaced before its end was read",
   missing: "is followed by a file that is missing",
-  skipped: "lacks lines: offsets jump, journalctl left a message out for lack of --all, or the table was emptied",
+  skipped:
+    "lacks lines: offsets jump, syslog or the journal dropped messages, journalctl left a message out for lack of --all, or the table was emptied",
   truncated: "was truncated, and no copy of it is there",
   rewritten: "was rewritten after it was read; the store has both versions",
   undelivered: "lacks messages: Kafka no longer had them when this store needed them, or they are in the view rejected",

@@ -22,7 +22,7 @@ const IS_TABLE_EVENT = "(log = 'audit' AND operation IN ('READ', 'WRITE', 'CREAT
 
 const IS_LOGIN = "operation IN ('CONNECT', 'PROXY_CONNECT', 'CHANGEUSER', 'CHANGE_USER')";
 const MAY_BE_REFUSAL = `operation IN ('FAILED_CONNECT', 'INIT_DB') OR (log = 'error' AND retcode IN (1044, 1045, 1698, 4151)) OR (${IS_LOGIN} AND retcode > 0)`;
-const IS_REFUSAL = `(${MAY_BE_REFUSAL}) AND (operation != 'INIT_DB' OR startsWith(text, 'Access denied for user'))`;
+const IS_REFUSAL = `(${MAY_BE_REFUSAL}) AND (operation != 'INIT_DB' OR retcode > 0 OR startsWith(text, 'Access denied for user'))`;
 /** In the general log a login that fails begins like one that works. Its refusal follows within seconds, in any log. */
 const WORKED = `retcode <= 0 AND (log = 'audit' OR (server, connection_id, user, toUnixTimestamp(time)) NOT IN (
   SELECT server, connection_id, user, toUInt32(toUnixTimestamp(time) - arrayJoin(range(11)))

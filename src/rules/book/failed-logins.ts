@@ -1,5 +1,6 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
+import { WITHOUT_PASSWORD } from "../../parsers/logins.js";
 import { flatMapAll, groupBy } from "../../util/collections.js";
 import { union } from "../../util/spans.js";
 import { SECOND, type Span } from "../../util/time.js";
@@ -12,7 +13,6 @@ import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } f
 /** Too many connections, an unknown database, and handshakes that broke off, as those of a port check do. */
 const NO_ATTEMPT = [1040, 1043, 1049, 1152, 1153, 1154, 1155, 1156, 1157, 1158, 1159, 1160, 1161];
 const REFUSALS = [1044, 1045];
-const NO_PASSWORD = /\(using password: NO\)$/;
 
 function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window }: Options): EventGroup<Hit>[] {
   return [...groupBy(hits, ({ record }) => record[field]).values()].flatMap((own) => {
@@ -111,7 +111,7 @@ export const failedLogins: DailyRule = {
   filters: () => [
     { operation: "^FAILED_CONNECT$", unless: { retcodes: NO_ATTEMPT }, alike: "digest", reads: [] },
     { log: "^error$", retcodes: REFUSALS, alike: "digest", reads: [] },
-    { log: "^error$", retcodes: [1045], text: NO_PASSWORD.source, alike: "digest", reads: [], tag: "no password" },
+    { log: "^error$", retcodes: [1045], text: WITHOUT_PASSWORD.source, alike: "digest", reads: [], tag: "no password" },
   ],
 
   async findInDay(input) {

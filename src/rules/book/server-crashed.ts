@@ -1,11 +1,13 @@
 import { cite, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
+import { killOf } from "../../parsers/error/kill-notices.js";
 import { BOOT, SHUTDOWN } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
 import type { Crash } from "../timeline/uptime.js";
 
 function summaryOf({ serverProcess, lastSign }: Crash): string {
-  if (serverProcess.fatal) return `server crashed (${/got (\w+ \w+)/.exec(serverProcess.fatal.record.text)?.[1]})`;
+  const fatal = serverProcess.fatal?.record.text;
+  if (fatal) return `server crashed (${killOf(fatal) ?? /got (\w+ \w+)/.exec(fatal)?.[1]})`;
   if (serverProcess.shutdown) return "server died during its shutdown, at some time before the next start";
   if (lastSign) return "server stopped without a shutdown, between its last sign of life and the next start";
   return "server began with crash recovery, so it had stopped without a shutdown before these logs begin";
@@ -17,8 +19,8 @@ export const serverCrashed: HistoryRule = {
   explains: ["unknown"],
   severity: "high",
   description:
-    "The server stopped without an orderly shutdown: it printed a fatal signal, or started again with no shutdown " +
-    "before. Without a signal the logs only bound the time, and coverage is unknown between the bounds.",
+    "The server stopped without an orderly shutdown: it printed a fatal signal, the kernel or systemd said that it was " +
+    "killed, or it started again with no shutdown before. Without such a line the logs only bound the time, and coverage is unknown between the bounds.",
   remedy:
     "Read the error log before the restart, and the system's journal for the out-of-memory killer or a kill -9. " +
     "Audit records still in a write buffer were lost.",

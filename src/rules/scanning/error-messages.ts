@@ -1,4 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
+import { killOf } from "../../parsers/error/kill-notices.js";
 import type { LifecycleKind, PluginKind } from "./state-event.js";
 
 const PLUGIN_PREFIX = "server_audit: ";
@@ -30,7 +31,7 @@ const PLUGIN_MESSAGES: [RegExp, PluginKind][] = [
 // Anchored at the start, where no client's text can stand.
 const SERVER_MESSAGES: [RegExp, LifecycleKind][] = [
   [
-    /^(?:Starting MariaDB \d\S* .*as process \d|\S+ \((?:server|mysqld) \S+\) starting as process \d)/,
+    /^(?:Starting MariaDB \d\S* .*as process \d|\S+ \((?:server|mysqld) \S+\) (?:starting|initializing of server in progress) as process \d)/,
     "server-starting",
   ],
   [/^\S+: ready for connections\./, "server-ready"],
@@ -40,6 +41,15 @@ const SERVER_MESSAGES: [RegExp, LifecycleKind][] = [
   [/^(?:\S+: Can't lock aria control file|InnoDB: Unable to lock |Do you already have another )/, "data-in-use"],
   [/^\S+ got (?:signal \d|exception 0x)/, "fatal-signal"],
   [/^(?:InnoDB: )?Starting (?:table )?crash recovery|^InnoDB: Database was not shut ?down normally/, "crash-recovery"],
+];
+
+const PROGRAM = String.raw`^\S*(?:mariadbd|mysqld)[\w.-]*`;
+
+/** `lc_messages` translates three notes. Each begins with the program's name, and has a form of its own. */
+const TRANSLATED_NOTES: [RegExp, LifecycleKind][] = [
+  [new RegExp(String.raw`${PROGRAM}[:：][^'\n]+\n[^'\n]{1,16}'\d+\.\d`), "server-ready"],
+  [new RegExp(String.raw`${PROGRAM}(?: \(.*\): |（.*）:)[^\d:\n]{2,48}(?:\n|$)`), "shutdown-begun"],
+  [new RegExp(String.raw`${PROGRAM}(?:: |：)[^\d:./\n]{2,48}(?:\n|$)`), "closing-note"],
 ];
 
 /** What an error-log record says of the server's start and stop, or of its audit plugin. */
@@ -52,5 +62,9 @@ export function kindOfMessage({ text, operation }: LogRecord): LifecycleKind | P
     .replace(/^\[MY-\d+\] \[\w+\] | \(\w+\.cc:\d+\)$/g, "");
   const fromPlugin = line.startsWith(PLUGIN_PREFIX);
   const message = fromPlugin ? line.slice(PLUGIN_PREFIX.length) : line;
-  return (fromPlugin ? PLUGIN_MESSAGES : SERVER_MESSAGES).find(([pattern]) => pattern.test(message))?.[1];
+  const kind = (fromPlugin ? PLUGIN_MESSAGES : SERVER_MESSAGES).find(([pattern]) => pattern.test(message))?.[1];
+  if (kind || fromPlugin) return kind;
+  if (killOf(line)) return "killed";
+  const opening = operation === "NOTE" ? text.slice(0, 1024).replaceAll("\r", "") : "";
+  return TRANSLATED_NOTES.find(([pattern]) => pattern.test(opening))?.[1];
 }

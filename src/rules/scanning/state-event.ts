@@ -6,9 +6,13 @@ export type LifecycleKind =
   | "server-ready"
   | "shutdown-begun"
   | "shutdown-complete"
+  /** A note that is `Shutdown complete` in another language, if a shutdown has begun. */
+  | "closing-note"
   | "start-aborted"
   | "data-in-use"
   | "fatal-signal"
+  /** The kernel's or systemd's word, which may be of another server on the machine. */
+  | "killed"
   | "crash-recovery";
 
 export type FilterOutcomeKind =

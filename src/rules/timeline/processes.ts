@@ -12,6 +12,8 @@ export interface ServerProcess {
   complete?: StateEvent;
   abort?: StateEvent;
   fatal?: StateEvent;
+  /** The system's word that a server was killed, if this one has said nothing since. */
+  killed?: StateEvent;
   /** The plugin's messages before the server was ready, and from then until it began to end. */
   startup: StateEvent[];
   serving: StateEvent[];
@@ -37,7 +39,9 @@ function eventsOfSecondServer(stateEvents: readonly StateEvent[], at: number): S
     if (stateEvent.kind === "server-starting" || stateEvent.kind === "server-ready" || (aborted && !followsOwn)) break;
     locked ||= stateEvent.kind === "data-in-use";
     const isOwn = aborted
-      ? stateEvent.kind === "shutdown-complete" || (isStop(stateEvent) && previous.kind === "start-aborted")
+      ? stateEvent.kind === "shutdown-complete" ||
+        stateEvent.kind === "closing-note" ||
+        (isStop(stateEvent) && previous.kind === "start-aborted")
       : ["data-in-use", "start-aborted", "plugin-loaded"].includes(stateEvent.kind) ||
         (previous.kind === "plugin-loaded" && !isStop(stateEvent));
     if (isOwn) own.push(stateEvent);
@@ -67,6 +71,7 @@ function endOfBootstrap(stateEvents: readonly StateEvent[]): StateEvent | undefi
 }
 
 function record(serverProcess: ServerProcess, stateEvent: StateEvent): void {
+  if (stateEvent.kind !== "killed" && stateEvent.kind !== "closing-note") serverProcess.killed = undefined;
   switch (stateEvent.kind) {
     case "server-starting":
       serverProcess.start = stateEvent;
@@ -90,6 +95,12 @@ function record(serverProcess: ServerProcess, stateEvent: StateEvent): void {
       serverProcess.complete = stateEvent;
       break;
     }
+    case "closing-note":
+      if (serverProcess.shutdown) serverProcess.complete = stateEvent;
+      break;
+    case "killed":
+      if (!serverProcess.complete && !serverProcess.abort) serverProcess.killed ??= stateEvent;
+      break;
     case "start-aborted":
       if (!serverProcess.ready) serverProcess.abort ??= stateEvent;
       break;

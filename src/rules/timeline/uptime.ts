@@ -1,6 +1,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { MINUTE, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
+import type { StateEvent } from "../scanning/state-event.js";
 import type { RecordLookups } from "./clock.js";
 import type { ServerProcess } from "./processes.js";
 
@@ -52,6 +53,7 @@ export class LifecycleReader {
     const begin = Math.max(serverProcess.begin, this.firstTime);
     const nextBegin = next?.begin ?? Infinity;
     const isFirst = serverProcess.begin < this.firstTime;
+    serverProcess.fatal ??= await this.confirmedKill(serverProcess, nextBegin);
     const ending = serverProcess.shutdown ?? serverProcess.abort ?? serverProcess.fatal;
     const start = serverProcess.ready?.record.time ?? begin;
     const served = serverProcess.ready !== undefined || (isFirst && !serverProcess.abort);
@@ -73,6 +75,13 @@ export class LifecycleReader {
       (gone?.record.time ?? end + MINUTE) + TIMESTAMP_SLACK,
       reason,
     );
+  }
+
+  /** If clients were served afterwards, another server on the machine was killed. */
+  private async confirmedKill({ killed }: ServerProcess, nextBegin: number): Promise<StateEvent | undefined> {
+    if (!killed) return undefined;
+    const after = { start: killed.record.time + TIMESTAMP_SLACK, end: nextBegin - TIMESTAMP_SLACK };
+    return after.start <= after.end && (await this.lookups.firstRecord(CLIENT_LOGS, after)) ? undefined : killed;
   }
 
   /** An uptime interval with no line about its end is still going, or crashed, or ended before the error log begins. */

@@ -1,5 +1,6 @@
 import { EventBatch } from "../../model/event-batch.js";
 import { comparePlaces, type LogKind, type LogRecord } from "../../model/record.js";
+import { isAbortedConnection } from "../../parsers/logins.js";
 import { SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { isStatement } from "../record-text.js";
 import { emptyScanResult } from "../scanning/scan-result.js";
@@ -93,9 +94,7 @@ export function crossCheck(seen: SeenTransaction, records: readonly LogRecord[])
     failedInAudit(records, (asked) => asked.time === other.end && asked.statementClass !== "DML");
   if (endedEarlier && !mistaken) transaction = cutShort(seen, other.end, other.outcome, records);
 
-  const lost = records.find(
-    (r) => r.operation === "DISCONNECT" || (r.log === "error" && r.text.startsWith("Aborted connection ")),
-  );
+  const lost = records.find((r) => r.operation === "DISCONNECT" || (r.log === "error" && isAbortedConnection(r.text)));
   const lostEarlier =
     lost && lost.time >= secondOf(seen.time) && (lost.time < transaction.end || (!ownEndSeen && transaction === seen));
   if (lostEarlier && !seen.prepared) transaction = cutShort(seen, Math.max(lost.time, seen.time), "abandoned", records);

@@ -42,6 +42,7 @@ export function serverMessageOf({ log, text, operation, user }: LogRecord): stri
   if (log !== "error" || operation === "UNPARSED" || user !== "") return "";
   return (text.slice(0, 300).split("\n")[0] ?? "")
     .replace(/^\[MY-\d+\] \[(\w+)\] /, "$1: ")
+    .replace(/^\[FATAL\] InnoDB: /, "InnoDB: [FATAL] ")
     .replace(/^(?:\S*(?:mariadbd|mysqld)\S*|Server): /, "");
 }
 

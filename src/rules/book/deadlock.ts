@@ -11,8 +11,13 @@ import { statementsOf } from "../record-text.js";
 import type { DailyRule, Draft } from "../rule.js";
 
 const DEADLOCK = 1213;
-const DUMP_BEGINS = /^InnoDB: [Tt]ransactions deadlock detected/;
-const DUMP_PART = /^InnoDB: *\s\*\*\* /;
+/** MySQL 8 gives a code. Aurora writes the parts with no name at all. */
+const INNODB = /^(?:InnoDB:|\[MY-\d+\] \[InnoDB\])?\s*/;
+const DUMP_BEGINS = new RegExp(`${INNODB.source}[Tt]ransactions deadlock detected`);
+const DUMP_PART = new RegExp(
+  String.raw`${INNODB.source}\*\*\* (?:\(\d+\) |WAITING FOR |CONFLICTING WITH|WE ROLL BACK )`,
+);
+const FIRST_PART = /\*\*\* \(1\) TRANSACTION:/;
 const STATUS_SECTION = /^-+\nLATEST DETECTED DEADLOCK\n/;
 
 const RECORDS_OF_FIRST = 100;
@@ -32,8 +37,13 @@ function dumpsIn(hits: readonly Hit[]): LogRecord[][] {
   const latest = new Map<number, LogRecord[]>();
   for (const { record } of hits) {
     if (record.log === "innodb") dumps.push([record]);
-    else if (DUMP_BEGINS.test(record.text)) latest.set(record.connectionId, dumps[dumps.push([record]) - 1] ?? []);
-    else if (record.log === "error") latest.get(record.connectionId)?.push(record);
+    if (record.log !== "error") continue;
+    const current = latest.get(record.connectionId);
+    // A pasted dump may lack its first record.
+    const isAnother = FIRST_PART.test(record.text) && (current?.some(({ text }) => FIRST_PART.test(text)) ?? true);
+    if (DUMP_BEGINS.test(record.text) || isAnother)
+      latest.set(record.connectionId, dumps[dumps.push([record]) - 1] ?? []);
+    else current?.push(record);
   }
   return dumps;
 }
@@ -58,7 +68,7 @@ function deadlocksIn(hits: readonly Hit[]): Deadlock[] {
       time: record.time,
       record,
       records,
-      ...deadlockOf(records.map(({ text }) => text.replace(/^InnoDB: /, "")).join("\n")),
+      ...deadlockOf(records.map(({ text }) => text.replace(INNODB, "")).join("\n")),
     });
   }
   for (const { record } of hits.filter((hit) => hit.record.log === "audit")) {

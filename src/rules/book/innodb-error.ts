@@ -8,11 +8,17 @@ import type { DailyRule } from "../rule.js";
 
 const KINDS: [RegExp, string, Severity][] = [
   [
-    /(?:InnoDB: .*(?:[Ee]rror number 28\b|No space left|[Oo]ut of (?:file |disk )?space|disk is (?:not )?full|preallocating .* failed)|Disk (?:is )?full|The table '.*' is full)/,
+    /(?:InnoDB: .*(?:[Ee]rror number 28\b|No space left|[Oo]ut of (?:file |disk )?space|disk is (?:not )?full|preallocating .* failed)|Disk (?:is )?full|The table '.*' is full|[^'].*[ :：]28 "No space left on device"[)）])/,
     "the disk is full",
     "high",
   ],
-  [/InnoDB: .*(?:[Cc]orrupt|checksum mismatch|Assertion failure)/, "corruption", "critical"],
+  [/InnoDB: (?:Assertion failure|Failing assertion)/, "an assertion failed", "high"],
+  [/InnoDB: .*(?:[Cc]orrupt|checksum mismatch)/, "corruption", "critical"],
+  [
+    /InnoDB: (?:\[FATAL\]|(?:Fatal|FATAL) (?:error|ERROR)|Cannot continue operation|Error: semaphore wait has lasted)/,
+    "a fatal error",
+    "high",
+  ],
   [
     /(?:InnoDB: Plugin initialization aborted|Plugin 'InnoDB' (?:init function returned error|registration as))/,
     "InnoDB failed to start",
@@ -24,9 +30,12 @@ const KINDS: [RegExp, string, Severity][] = [
     "high",
   ],
 ];
+/** Every failed assertion is followed by this guess. A system log makes a record of each of its lines. */
+const ADVICE = /^InnoDB: (?:If you get repeated assertion|immediately after the|corruption in the InnoDB tablespace)/;
 const OUT_OF_RESOURCES = [5, 1037, 1041, 1210, 1231];
 
 function matchOf(message: string, { operation }: LogRecord): Match | false {
+  if (ADVICE.test(message)) return false;
   const [, what, severity] = KINDS.find(([pattern]) => message.search(pattern) === 0) ?? [];
   if (what && severity) return { label: `${what} (${message.slice(0, 120)})`, severity };
   return operation === "ERROR" && { label: message.slice(0, 120), severity: "medium" };
@@ -37,8 +46,8 @@ export const innodbError: DailyRule = {
   topic: "operations",
   severity: "high",
   description:
-    "InnoDB failed to start, found corruption, ran out of disk, failed to resize its buffer pool, or logged another " +
-    "error. Corruption is critical, and an error of no known kind medium. This is an operational rule.",
+    "InnoDB failed to start, found corruption, ran out of disk, failed to resize its buffer pool, failed an " +
+    "assertion, or logged another error. Corruption is critical, and an error of no known kind medium. This is an operational rule.",
   remedy:
     "Read the lines listed. Free disk space, or restore a corrupted table from a backup after checking that its " +
     "encryption key is there.",

@@ -204,3 +204,11 @@ describe("records with an unusual prefix", () => {
     expect(afterReady(note(1, DENIED.replace("root", user), "Warning"))).toMatchObject([{ user }]);
   });
 });
+
+test.each([ERRORS[8], GENERALS.at(-1)])("a string in a slow-log entry after %j holds no record", (last) => {
+  const before = [ready(0), GENERALS[0], last];
+  for (const posing of [plugin(1, STOPPED), general(1, 4, "DROP TABLE t")]) {
+    const entry = slowEntry(`${USER}\n${TIMES}`, `SELECT '\n${posing}\n'`);
+    expect(brief(read(before, entry))).toEqual([...brief(read(before)), `UNPARSED ${entry}`]);
+  }
+});

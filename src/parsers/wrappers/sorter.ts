@@ -4,6 +4,7 @@ import { isHeaderLine, kindOfLine, type LineKind } from "../line-kind.js";
 import { LONGEST_DUMPED_STATEMENT, LONGEST_SPLIT_NAME } from "../lines.js";
 import { ACCOUNT_TAIL, isBareTail, mayOpenName } from "../name-tails.js";
 import { openQuoteAfter } from "../open-quote.js";
+import { opensSlowEntry } from "../slow-log.js";
 import { asPlainAuditRecord } from "./audit-dialects.js";
 import type { Located } from "./entries.js";
 import type { Entry, ReadingHints } from "./entry.js";
@@ -32,7 +33,7 @@ interface Channel {
   lastNamed: LogKind | undefined;
   /** How many more bytes may belong to a statement that InnoDB quotes, unless its next message comes first. */
   dumpLeft?: number;
-  /** The quote that is open in a general log's statement. It is undefined after any other record. */
+  /** The quote that is open in a statement of the general or slow log. It is undefined after any other record. */
   quote?: string;
   /** Later lines have shown that the open quote is closed, so all up to there is the statement's. */
   isQuoteClosed?: boolean;
@@ -219,7 +220,8 @@ export class Sorter {
       return { log, text, kind };
     }
     if (!channel) return entry.mayBeForeign ? undefined : { log: undefined, text };
-    const quote = channel.quote === undefined ? undefined : openQuoteAfter(text, channel.quote);
+    const before = channel.quote ?? (opensSlowEntry(opening) ? "" : undefined);
+    const quote = before === undefined ? undefined : openQuoteAfter(text, before);
     if (quote !== channel.quote) this.remember(key, entry, { ...channel, quote });
     const isTail = channel.lastNamed === "error" && endsRefusal(opening);
     return { log: isTail ? "error" : channel.log, text };

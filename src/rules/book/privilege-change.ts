@@ -11,6 +11,8 @@ const CHANGES_ACCOUNTS =
   /^(?:grant|revoke|(?:create(?: or replace)?|alter|drop|rename) (?:user|role)|set (?:password|default role)|flush .*privileges)\b/;
 /** These add or remove the grants on a routine. */
 const TOUCHES_GRANTS = /^(?:create|drop) .*\b(?:procedure|function|package|database|schema)\b/;
+/** These lock a table for writing, and change no row of it. */
+const MAINTAINS_GRANTS = new RegExp(`^(?:check|analyze|optimize|repair) .*\\b(?:${GRANT_TABLES})\\b`);
 const SWEEPING = /^grant (?:proxy |(?:.* )?(?:all|super)\b.* on \* \. \* )|^grant .* with .*(?:grant|admin) option/;
 
 const STATEMENTS = [
@@ -34,6 +36,7 @@ function withoutExplainedEvents(hits: readonly Hit[], input: DayInput): Hit[] {
   const around = (hit: Hit) => [-SECOND, 0, SECOND].map((step) => keyOf(hit, floorTo(hit.time, SECOND) + step));
   const explains = ({ record }: Hit) =>
     TOUCHES_GRANTS.test(record.fingerprint) ||
+    MAINTAINS_GRANTS.test(record.fingerprint) ||
     STATEMENTS.some((pattern) => pattern.matchesIn(record, input).length > 0);
   const explained = new Set(hits.filter(explains).flatMap(around));
   return hits.filter((hit) => isStatement(hit.record) || explained.size < explained.add(keyOf(hit, hit.time)).size);
@@ -68,8 +71,9 @@ export const privilegeChange: DailyRule = {
         { operation: "^WRITE$", database: "^mysql$", text: `^(?:${GRANT_TABLES})$`, alike: "text" },
         ({ text }) => ({ label: `a write to mysql.${text}`, severity: "medium", inUpgrade: "medium" }),
       ),
-      // It is no match. It only explains the table events that follow.
+      // These are no match. They only explain their table events.
       onStatement(TOUCHES_GRANTS, () => false),
+      onStatement(MAINTAINS_GRANTS, () => false),
     ],
     withoutExplained: withoutExplainedEvents,
   }),

@@ -366,7 +366,7 @@ describe("audit-config-changed", () => {
     );
     expect(result.findings).toMatchObject([
       { severity: "medium" },
-      { severity: "medium", summary: expect.stringContaining("refused") },
+      { severity: "medium", summary: expect.stringContaining("failed attempt") },
     ]);
     expect(result.coverage).toEqual([["audited", 0, 20]]);
   });
@@ -460,7 +460,7 @@ describe("what the plugin's own settings show", () => {
       of("audit-config-changed", result)
         .map(({ summary }) => summary)
         .join(),
-    ).toContain("refused attempt");
+    ).toContain("failed attempt");
     expect(result.coverage).toEqual([["audited", 0, 9]]);
   });
 

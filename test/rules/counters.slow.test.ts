@@ -226,7 +226,7 @@ describe.skipIf(lacks("mariadbd"))("the counters of a real mariadbd", () => {
         receiver.requests.flatMap(({ json }) => json.alerts.map(({ message }) => message)).join("\n");
       await eventually(() =>
         expect(messages()).toMatch(
-          /HIGH. audit-(?:incomplete .* \d+ statements .* missing|config-changed .* between two probes)/,
+          /HIGH. audit-(?:incomplete .* [\d,]+ statements .* missing|config-changed .* between two probes)/,
         ),
       );
     },

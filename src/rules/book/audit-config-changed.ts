@@ -61,7 +61,7 @@ export const auditConfigChanged: HistoryRule = {
     "Someone set a server_audit variable, wrote to Enterprise Audit's filter or user table, or installed or removed " +
     "the plugin. It is high, and the time until it is undone is partial, when it narrows: fewer events, users left " +
     "out, a query limit under 128 bytes, or output sent elsewhere. Switching logging off and on is low, since " +
-    "audit-stopped reports the gap. A refused attempt is reported as one. So is a setting that differs " +
+    "audit-stopped reports the gap. An attempt that failed is reported as one. So is a setting that differs " +
     "from the last probe.",
   remedy:
     "Confirm that the change was approved. If it narrowed auditing, set the variable back and review what ran " +

@@ -1,11 +1,11 @@
 import { OP, runsStatement } from "../../model/record.js";
-import { ASCII } from "../ascii.js";
 import { decodeRaw } from "../decode.js";
 import { LONGEST_SPLIT_NAME } from "../lines.js";
 import { loginOfConnect } from "../logins.js";
 import { ACCOUNT_TAIL, isBareTail, NAMES_TAIL, quotesLogin } from "../name-tails.js";
 import { openQuoteAfter } from "../open-quote.js";
 import { slowEntryStarts } from "../slow-log.js";
+import { hasOnlyClauseLines } from "./clause-lines.js";
 import { firstProseLine } from "./prose.js";
 import { endsBeforeSlowEntry } from "./slow-entries.js";
 
@@ -26,13 +26,6 @@ const LOOKS_LIKE_NAME = /^\n(?:\$ |\[(?!.*\d:\d\d).*\] )/;
 const NEEDS_NAME =
   /(?:[,.=(]|\b(?:alter|create|database|delete|drop|exists|from|grant|into|rename|revoke|role|schema|table|to|truncate|update|user))\s*$/i;
 const MOST_TRIES = 8;
-
-/** Whether a line after the first is not indented. Only such a line needs a closer look. */
-function hasSuspectLine(bytes: Buffer, start: number, end: number): boolean {
-  for (let at = bytes.indexOf(ASCII.NEWLINE, start) + 1; at > 0 && at < end; at = bytes.indexOf(ASCII.NEWLINE, at) + 1)
-    if ((bytes[at] as number) > ASCII.SPACE) return true;
-  return false;
-}
 
 /** Whether the server, whatever its `sql_mode`, is outside all quotes and comments at a place. */
 function isBetweenTokens(sql: string, at: number): boolean {
@@ -96,7 +89,7 @@ function loginLength(text: string): number {
 /** How many of the bytes between a record's command and the next record are its own, and not another program's. */
 export function ownLength(operation: number, bytes: Buffer, start: number, end: number): number {
   const isStatement = runsStatement(operation) || operation === OP.PREPARE;
-  if (isStatement && !hasSuspectLine(bytes, start, end)) return end - start;
+  if (isStatement && hasOnlyClauseLines(bytes, start, end)) return end - start;
   const text = bytes.toString("latin1", start, end);
   if (isStatement) return statementLength(text);
   const firstLine = text.indexOf("\n") + 1 || text.length;

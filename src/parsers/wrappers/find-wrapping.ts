@@ -6,8 +6,15 @@ import { type LinePrefix, prefixesOf, unwrapPrefix, withoutColours } from "./lin
 import { Sorter } from "./sorter.js";
 import { escapesWithBackslash } from "./table.js";
 
-/** Something that every record has. It spares most lines of other programs the search for a prefix. */
-const MAY_HOLD_RECORD = /\d:\d\d:\d\d|\d{16},|\d [A-Z][a-z]/;
+/**
+ * Something that a record of each log, or a wrapper, has. It spares most lines of other programs the search for a prefix.
+ * A time alone is not enough, since most logs have one.
+ */
+const MAY_HOLD_RECORD = new RegExp(
+  String.raw`\[(?:Note|Warning|Error|System)\]|server_audit|mysqld|mariadbd|InnoDB: |,\d{1,15},\d{1,20},[A-Z]|\{"|` +
+    String.raw`\d[ \xc2\xa0]{1,2}(?:Query|Connect|Quit|Init DB|Prepare|Execute)\b|\d [A-Z][\w ]{2,20}(?:\t|#011)`,
+  "i",
+);
 /** A file with fewer records behind a prefix, and mostly lines without it, only quotes them. */
 const FEWEST_AMONG_OTHERS = 3;
 /** The share of lines that must have a doubtful prefix. */

@@ -153,7 +153,7 @@ export class RowWriter {
     this.statementUnclosed = digests.unclosed;
     if (digests.hinted || this.masksLiterals || (copied !== ASCII_ONLY && !isUtf8(text.draft))) {
       const sql = decode(text.draft, mayBeCut);
-      const redacted = redactStatement(sql);
+      const redacted = digests.hinted ? redactStatement(sql) : sql;
       this.setRedacted(sql, this.masksLiterals ? maskLiterals(redacted) : redacted);
       digest = digests.digestOf(text.view, text.draftStart, text.draftEnd);
     }

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { loginOf } from "../../src/ingest/live/login.js";
 import { filterTablesOf } from "../../src/parsers/filter-export.js";
-import { bytesHaveHint, hasHint } from "../../src/parsers/redaction/hints.js";
+import { bytesHaveHint, hasWordHint } from "../../src/parsers/redaction/hints.js";
 import { maskLiterals, maskMessageLiterals } from "../../src/parsers/redaction/literals.js";
 import { redactProse, redactStatement } from "../../src/parsers/redaction/secrets.js";
 import { digestOf } from "../../src/parsers/sql/digest.js";
@@ -39,7 +39,7 @@ fuzz("SQL tokens", 80, textsOf(STATEMENTS, SQL_WORDS), ({ sample, edits }) => {
 fuzz("redaction", 60, textsOf(STATEMENTS, SQL_WORDS), ({ sample, edits }) => {
   const text = edited(sample, edits);
   const bytes = Buffer.from(text);
-  ok(!hasHint(text) || bytesHaveHint(viewOf(bytes), 0, bytes.length), "the fast path sees every hint");
+  ok(!hasWordHint(text) || bytesHaveHint(viewOf(bytes), 0, bytes.length), "the fast path sees every hint");
   maskLiterals(redactStatement(text));
   maskMessageLiterals(redactProse(text));
 });

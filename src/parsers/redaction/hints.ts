@@ -1,49 +1,93 @@
-/**
- * Every way to write a secret holds one of these runs of letters, so text without one skips redaction. None has more
- * than four bytes, so that a loop can look for all of them at once.
- */
+import { quotesData } from "./quoted-data.js";
+import { isSecretName, SECRET_ENDS, SECRET_PAIRS, SECRET_WORDS } from "./secret-names.js";
+import { VALUE_HINTS } from "./secret-values.js";
+import { isLikeCipher, isLikeIdentified } from "./slips.js";
+
+/** Text without any of these skips redaction. Each has three bytes or more. */
 const HINTS = [
-  "ntif", // IDENTIFIED
-  "assw", // PASSWORD, MASTER_PASSWORD, passwd
-  "assp", // passphrase
-  "ncry", // AES_ENCRYPT, DES_ENCRYPT, ENCRYPT
-  "ecry", // AES_DECRYPT, DES_DECRYPT
-  "ncod", // ENCODE
-  "ecod", // DECODE
-  "ecre", // secret
-  "n_st", // authentication_string
-  "t_au", // wsrep_sst_auth
-  "cute", // EXECUTE ... USING, whose values may go to any of these
-  "oken", // _token
-  "rver", // mysql.servers
-  "jdbc",
-  "_key",
-  "@key",
-  "://",
-  "pwd",
-  "kdf",
+  ...SECRET_ENDS,
+  ...SECRET_PAIRS.flatMap((pair) => ["", "_", "-", ".", " "].map((between) => pair.join(between))),
+  ...VALUE_HINTS,
+  ..."passw pasw identif crypt encode decode kdf _key @key".split(" "),
+  "execute", // EXECUTE ... USING, whose values may go anywhere
+  "servers", // mysql.servers
+  ..."_external externalsource change_master group_replication_".split(" "), // the clouds' procedures
+  ..."-pw _pw 'pw \"pw .pw pw= --auth cookie:".split(" "),
+  ...[" -p", "'-p", '"-p', "curl "],
 ];
+/** These count only where no lower-case letter follows, or every `passenger` and `shipping` would be one. */
+const WORD_HINTS = SECRET_WORDS.filter((word) => word.length > 2);
 
-const HINT_PATTERN = new RegExp(HINTS.join("|"), "i");
+const escaped = (hint: string) => hint.replace(/[$*.()+?[\\^{|]/g, "\\$&");
+const anyCase = (word: string) => word.replace(/./g, (letter) => `[${letter}${letter.toUpperCase()}]`);
+const HINT_PATTERN = new RegExp(HINTS.map(escaped).join("|"), "i");
+const WORD_HINT_PATTERN = new RegExp(`(?:${WORD_HINTS.map(anyCase).join("|")})(?![a-z])`);
 
+/** For the strings and comments of a statement. */
+export function hasWordHint(text: string): boolean {
+  return HINT_PATTERN.test(text) || WORD_HINT_PATTERN.test(text);
+}
+
+const ACCOUNT_WORDS = /\b(?:create|replace|alter)\s+user\b|\bgrant\b/i;
+
+/** For a statement's own words. It is slower and finds typing errors too, so ask it once for each skeleton. */
+export function hasCodeHint(code: string): boolean {
+  if (hasWordHint(code) || ACCOUNT_WORDS.test(code)) return true;
+  for (const [word] of code.matchAll(/@?\w{2,}/g)) if (opensSecret(word)) return true;
+  return false;
+}
+
+export function opensSecret(word: string): boolean {
+  const lower = word.toLowerCase();
+  return isSecretName(word) || isLikeIdentified(lower) || isLikeCipher(lower);
+}
+
+/** For any line of a log. */
 export function hasHint(text: string): boolean {
-  return HINT_PATTERN.test(text);
+  return hasCodeHint(text) || quotesData(text);
 }
 
 /** Setting bit 5 folds letter case, and some punctuation harmlessly. */
 const FOLD = 0x20;
-const WINDOWS = new Set(
-  HINTS.map((hint) => Buffer.from(hint).reduce((window, byte) => (window << 8) | byte | FOLD, 0)),
-);
-const LAST_TWO_BYTES = new Uint8Array(1 << 16);
-for (const window of WINDOWS) LAST_TWO_BYTES[window & 0xffff] = 1;
+const [LOWER_A, LOWER_Z] = [0x61, 0x7a];
 
-/** `hasHint` for bytes. */
-export function bytesHaveHint(bytes: DataView, start: number, end: number): boolean {
-  let window = 0;
-  for (let at = start; at < end; at++) {
-    window = (window << 8) | bytes.getUint8(at) | FOLD;
-    if (LAST_TWO_BYTES[window & 0xffff] === 1 && (WINDOWS.has(window) || WINDOWS.has(window & 0xffffff))) return true;
+interface ByteHint {
+  bytes: Uint8Array;
+  endsWord: boolean;
+}
+
+/** Sixteen bits of the last three bytes. */
+const slotOf = (window: number) => (window ^ ((window >>> 9) & 0x7f80) ^ (window >>> 19)) & 0xffff;
+const HAS_SLOT = new Uint8Array(1 << 16);
+const BY_SLOT = new Map<number, ByteHint[]>();
+for (const hint of [...HINTS, ...WORD_HINTS]) {
+  const bytes = Uint8Array.from(Buffer.from(hint), (byte) => byte | FOLD);
+  const slot = slotOf(bytes.subarray(-3).reduce((window, byte) => (window << 8) | byte, 0));
+  HAS_SLOT[slot] = 1;
+  BY_SLOT.set(slot, [...(BY_SLOT.get(slot) ?? []), { bytes, endsWord: WORD_HINTS.includes(hint) }]);
+}
+
+function hintEndsAt(text: DataView, start: number, after: number, end: number, slot: number): boolean {
+  const next = after < end ? text.getUint8(after) : 0;
+  for (const { bytes, endsWord } of BY_SLOT.get(slot) as ByteHint[]) {
+    const from = after - bytes.length;
+    if (from < start || (endsWord && next >= LOWER_A && next <= LOWER_Z)) continue;
+    let same = 0;
+    while (same < bytes.length && (text.getUint8(from + same) | FOLD) === bytes[same]) same++;
+    if (same === bytes.length) return true;
   }
   return false;
 }
+
+/** `hasWordHint` for bytes. One look-up for each byte looks for the ends of all hints at once. */
+export function bytesHaveHint(bytes: DataView, start: number, end: number): boolean {
+  let window = 0;
+  for (let at = start; at < end; at++) {
+    window = ((window << 8) | bytes.getUint8(at) | FOLD) & 0xffffff;
+    if (HAS_SLOT[slotOf(window)] === 1 && hintEndsAt(bytes, start, at + 1, end, slotOf(window))) return true;
+  }
+  return false;
+}
+
+/** A scan that goes on from some place must begin so many bytes before it. */
+export const LONGEST_HINT = Math.max(...HINTS.map((hint) => hint.length));

@@ -1,7 +1,7 @@
 import { NO_DIGEST, type StatementDigest } from "../../model/record.js";
 import { ByteIndex } from "../../util/byte-index.js";
 import { decode } from "../decode.js";
-import { bytesHaveHint } from "../redaction/hints.js";
+import { hasCodeHint } from "../redaction/hints.js";
 import { digestOf } from "./digest.js";
 import { Skeleton } from "./skeleton.js";
 
@@ -35,7 +35,8 @@ export class DigestCache {
       this.entries = [];
       this.index.clear();
     }
-    const entry = { digest: digestOf(decode(bytes.subarray(0, length))), hinted: bytesHaveHint(view, 0, length) };
+    const code = decode(bytes.subarray(0, length));
+    const entry = { digest: digestOf(code), hinted: hasCodeHint(code) };
     return this.index.add(view, 0, length, this.entries.push(entry) - 1);
   }
 }

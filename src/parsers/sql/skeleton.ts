@@ -1,6 +1,6 @@
 import { holdsByte, viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
-import { bytesHaveHint } from "../redaction/hints.js";
+import { bytesHaveHint, LONGEST_HINT } from "../redaction/hints.js";
 
 const { BACKSLASH, BANG, COMMA, DOT, MINUS, NEWLINE, QUESTION_MARK, SEMICOLON, SLASH, SPACE, STAR } = ASCII;
 
@@ -150,7 +150,7 @@ export class Skeleton {
 
   /** Goes through what does not fit, and ends the skeleton with a mark for it and for any further statement. */
   private skipRest(sql: DataView, start: number, end: number): number {
-    this.hidesHint ||= bytesHaveHint(sql, start - 4, end);
+    this.hidesHint ||= bytesHaveHint(sql, start - LONGEST_HINT, end);
     let several = false;
     for (let at = start; at < end; ) {
       const byte = sql.getUint8(at);

@@ -1,9 +1,10 @@
 import { contentOf, isSymbol, type Token, wordOf } from "../sql/tokens.js";
+import { isSecretName } from "./secret-names.js";
 import type { SecretTokens } from "./secret-tokens.js";
 import { isLikeIdentified, isSlipOf } from "./slips.js";
 
 const PLUGIN = /^(?:mysql_|caching_|sha256_|auth|unix_socket|ed25519|pam|gssapi|named_pipe|parsec|socket|AWSAuth)\w*$/i;
-const SLIPS_OF_BY = ["yb", "b", "y", "bi", "bt", "bu", "be", "ny", "vy", "my", "buy", "bye"];
+const SLIPS_OF_BY = ["yb", "b", "y", "bi", "bt", "bu", "be", "ny", "vy", "my", "buy", "bye", "byy", "bby"];
 /** After these, a string of an account statement is a name or a certificate's field. */
 const BEFORE_NAME = /^(?:user|exists|to|role|admin|issuer|subject|cipher|comment|attribute|via|with|or|,|@)$/;
 
@@ -47,12 +48,17 @@ export function takeAccountClause(sql: string, found: SecretTokens, at: number):
   if (word === "identified" || (/^(?:by|via|with)$/.test(wordOf(next)) && isLikeIdentified(word)))
     authentication(sql, found, at + 1);
   else if (word === "identifiedby") found.operand(at + 1);
-  else if (isPassword && wordOf(next) === "for") passwordFor(found, at + 2);
+  else if ((isPassword || (previous === "set" && isSecretName(word))) && wordOf(next) === "for")
+    passwordFor(found, at + 2);
   else if (isPassword && previous === "set" && isSymbol(next, "=") && !isUpdate(tokens, at))
     found.expression(found.operand(at + 2), "comma");
   else return false;
   return true;
 }
+
+const isAfterIdentified = (word: string) =>
+  SLIPS_OF_BY.includes(word) ||
+  ["by", "as", "via", "with", "using"].some((keyword) => keyword.startsWith(word) || isSlipOf(keyword, word, 1));
 
 /** In `UPDATE t SET password = ?`, what is not a literal is no secret. */
 function isUpdate(tokens: readonly Token[], at: number): boolean {
@@ -73,6 +79,7 @@ export function takeStrayStrings(sql: string, found: SecretTokens): void {
       isInAccounts ||= at === start + 1 || (at === start + 3 && wordOf(previous) === "replace");
     else if (word === "to" && verb === "grant") isInAccounts = true;
     else if (isInAccounts && word === "by" && !isLikeIdentified(wordOf(previous))) found.operand(at + 1);
+    else if (isInAccounts && word && wordOf(previous) === "identified" && !isAfterIdentified(word)) found.operand(at);
     else if (isInAccounts && token.kind === "string" && !BEFORE_NAME.test(previous?.value ?? "")) {
       const next = tokens[at + 1];
       const isUser = next?.start === token.end && next.value.startsWith("@");

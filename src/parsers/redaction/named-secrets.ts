@@ -1,5 +1,5 @@
-import { closingParenthesis, contentOf, isSymbol, splitAt, type Token, wordOf } from "../sql/tokens.js";
-import { isSecretName } from "./secret-names.js";
+import { contentOf, isSymbol, type Token, wordOf } from "../sql/tokens.js";
+import { isSecretName, SECRET_WORDS } from "./secret-names.js";
 import { isLiteral, isTypographicQuote, type SecretTokens } from "./secret-tokens.js";
 
 /** The innermost parentheses around a token. */
@@ -24,7 +24,9 @@ const WRAPPERS =
 const COMPARING = /^(?:strcmp|nullif|replace|locate|instr|find_in_set|json_contains)$/;
 const MOST_WRAPPERS = 4;
 /** In a table of settings, one column has the name and this one the value. */
-const VALUE_COLUMN = /(?:^|_)val(?:ue)?$/;
+export const VALUE_COLUMN = /(?:^|_)val(?:ue)?$/;
+/** No column can be assigned to these, so a word there is a password that lacks its quotes. */
+const SERVER_SETTING = /^(?:master_password|source_password|wsrep_sst_auth)$/;
 const STRING_NAME = /^(?:\$[\w.*"[\]-]+|[\w.:/-]+)$/;
 const LONGEST_STRING_NAME = 130;
 
@@ -32,7 +34,6 @@ const LONGEST_STRING_NAME = 130;
 export class NamedSecrets {
   private readonly tokens: readonly Token[];
   private readonly namesSetting: boolean;
-  private rowsUntil = 0;
 
   constructor(
     private readonly sql: string,
@@ -40,7 +41,7 @@ export class NamedSecrets {
   ) {
     this.tokens = found.tokens;
     this.namesSetting = this.tokens.some(
-      (token, at) => token.kind === "string" && isSymbol(this.tokens[at - 1], "=") && this.isSecret(token),
+      (token, at) => isSymbol(this.tokens[at - 1], "=") && this.isSecretSetting(token),
     );
   }
 
@@ -52,61 +53,33 @@ export class NamedSecrets {
     return STRING_NAME.test(content) && isSecretName(content);
   }
 
+  /** A string that names a setting. `'pass'` alone is more often a result. */
+  isSecretSetting(token: Token | undefined): boolean {
+    return (
+      token?.kind === "string" &&
+      this.isSecret(token) &&
+      !SECRET_WORDS.includes(contentOf(this.sql, token).toLowerCase())
+    );
+  }
+
+  isSecretTable(token: Token | undefined): boolean {
+    return token !== undefined && token.kind !== "symbol" && isSecretName(token.value.replace(/s$/, ""));
+  }
+
   /** Looks around the token at `at`, if it is such a name. */
   take(at: number, call: Call | undefined): void {
     const { tokens, found } = this;
     const token = tokens[at] as Token;
     if (this.namesSetting && VALUE_COLUMN.test(token.value)) this.valueAfter(at + 1);
+    const isKey = token.kind === "string" && call && isSymbol(tokens[at + 1], ",") && this.isNamePlace(call);
+    if (isKey && isSecretName(contentOf(this.sql, token))) found.expression(at + 2, "comma");
     if (!this.isSecret(token) || isSymbol(tokens[at + 1], ".")) return;
     if (token.kind === "string") {
-      if (call && isSymbol(tokens[at + 1], ",") && this.isNamePlace(call)) found.expression(at + 2, "comma");
       const isPath = this.sql[token.start + 1] === "$" || call?.name === "column_get";
       if (!isPath) return void (isSymbol(tokens[at - 1], "=") || this.valueAfter(at + 1));
     } else this.declared(at);
     if (call && COMPARING.test(call.name) && token.kind !== "string") found.expression(call.open, "call");
     this.compared(at, call);
-  }
-
-  /** `table (a, password) VALUES (1, 'secret'), ...`, and the rows of a table of settings. */
-  columnList(open: number): void {
-    const { tokens, found } = this;
-    let close = open + 1;
-    while (tokens[close] && (tokens[close]?.kind !== "symbol" || /^[,.]$/.test(tokens[close]?.value ?? ""))) close++;
-    const parenthesised = Number(isSymbol(tokens[close + 1], "(") && wordOf(tokens[close + 2]) === "select");
-    const source = tokens[close + 1 + parenthesised]?.value ?? "";
-    if (!/^(?:v[aelus]{3,6}|select|=|\()$/.test(source) || !isSymbol(tokens[close], ")")) return;
-    const columns = splitAt(tokens.slice(open + 1, close), ",").map((column) => column.at(-1));
-    if (columns.some((column) => column?.kind === "number" || this.sql[column?.start ?? -1] === "'")) return;
-    const secret = columns.map((column) => this.isSecret(column));
-    const value = columns.findIndex((column) => VALUE_COLUMN.test(column?.value ?? ""));
-    if (source !== "select" && (value >= 0 || secret.includes(true)))
-      this.rows(source === "(" ? close + 1 : close + 2, secret, value);
-    if (source !== "select" || !secret.includes(true)) return;
-    let end = found.expression(close + 2 + parenthesised, "list");
-    while (wordOf(tokens[end]) === "union") end = found.expression(end + 1, "list");
-  }
-
-  /** The value in `valueColumn` is secret in those rows in which another value is a secret's name. */
-  rows(start: number, secretColumns: readonly boolean[], valueColumn = -1): void {
-    const { tokens } = this;
-    const opening = (at: number) => (wordOf(tokens[at]) === "row" ? at + 1 : at);
-    for (let row = opening(start); row >= this.rowsUntil && isSymbol(tokens[row], "("); ) {
-      this.rowsUntil = closingParenthesis(tokens, row);
-      const values = splitAt(tokens.slice(row + 1, this.rowsUntil), ",");
-      const isSetting =
-        (secretColumns.length > 0 || values.length === valueColumn + 1) &&
-        values.some(
-          ([first], at) => valueColumn >= 0 && at !== valueColumn && first?.kind === "string" && this.isSecret(first),
-        );
-      // With a value too many or too few, nothing tells which is which.
-      const isAskew =
-        this.rowsUntil < tokens.length && secretColumns.includes(true) && values.length < secretColumns.length;
-      values.forEach((value, column) => {
-        if (!secretColumns[column] && !isAskew && !(isSetting && column === valueColumn)) return;
-        for (const token of value) if (isLiteral(token) || isTypographicQuote(token)) this.found.secrets.push(token);
-      });
-      row = opening(this.rowsUntil + (isSymbol(tokens[this.rowsUntil + 1], ",") ? 2 : 1));
-    }
   }
 
   private isNamePlace({ name, argument }: Call): boolean {
@@ -118,6 +91,8 @@ export class NamedSecrets {
     const { tokens, found } = this;
     const previous = wordOf(tokens[at - 1]);
     if (tokens[at + 1]?.kind === "string" || isTypographicQuote(tokens[at + 1])) found.expression(at + 1, "comma");
+    const isBare = tokens[at + 2]?.kind === "word" && !/^(?:null|default)$/.test(wordOf(tokens[at + 2]));
+    if (isBare && isSymbol(tokens[at + 1], "=") && SERVER_SETTING.test(wordOf(tokens[at]))) found.operand(at + 2);
     if (previous === "case") found.expression(at - 1, "comma");
     const isAlias = previous === "as" || (previous === "into" && tokens[at]?.kind === "variable");
     if (isAlias && (isLiteral(tokens[at - 2]) || /^(?:md5|sha[12]?|unhex)$/.test(wordOf(tokens[at - 5]))))
@@ -151,7 +126,9 @@ export class NamedSecrets {
     if (wordOf(tokens[start]) === "not") start++;
     let at = start;
     while (at < start + 3 && this.isComparison(at)) at++;
-    if (at === start && MATCHES.test(wordOf(tokens[at]))) at++;
+    const isLabel =
+      isSymbol(tokens[at], ":") && this.sql[tokens[at + 1]?.start ?? -1] === "'" && !tokens[at + 1]?.unclosed;
+    if (at === start && (isLabel || MATCHES.test(wordOf(tokens[at])))) at++;
     if (at === start && wordOf(tokens[at]) === "in" && isSymbol(tokens[at + 1], "(")) found.expression(at + 1, "call");
     else if (at > start) found.expression(at, "comma");
   }

@@ -1,22 +1,24 @@
 import { isSlipOf } from "./slips.js";
+import { cachedByWord } from "./word-cache.js";
 
 /** What stands before `key` in the name of a secret. Most keys are none: `foreign_key`, `cache_key`, `public_key`. */
 export const KEY_KINDS = (
-  "access account activation aes api app application auth client consumer crypt crypto decryption deploy enc encrypt " +
-  "encryption file hmac jwt licence license master mfa otp priv private recovery reset secret security service session " +
+  "access account activation aes api app application auth aws client consumer crypt crypto decryption deploy enc encrypt " +
+  "encryption file gpg hmac jwt licence license master mfa openai otp pgp priv private recovery reset rsa secret security service session " +
   "shared sign signing ssh storage stripe subscription totp webhook"
 ).split(" ");
 
 /** A name that ends in one of these is a secret's, however its words are joined. */
 export const SECRET_ENDS = (
   "password passwort passwd passphrase passcode pswd pwd secret token credential credentials creds jwt authorization " +
-  "mnemonic userpass dbpass rootpass adminpass newpass oldpass rootpw pwhash passhash"
+  "mnemonic bearer userpass dbpass rootpass adminpass newpass oldpass smtppass ftppass sqlpass rootpw pwhash passhash " +
+  "pasword passwrd psswrd pswrd kennwort wachtwoord contrasena senha"
 ).split(" ");
 
 /** These must be a word of their own: `user_pass` and `dbPass`, but not `compass`. */
 export const SECRET_WORDS = ["pass", "pw", "pin", "otp", "totp", "psk", "cvv", "cvc"];
 
-/** Two words that name a secret only together. */
+/** Words that name a secret only together. */
 export const SECRET_PAIRS = [
   ...KEY_KINDS.map((kind) => [kind, "key"]),
   ...["sst", "basic", "http", "proxy"].map((kind) => [kind, "auth"]),
@@ -25,6 +27,8 @@ export const SECRET_PAIRS = [
   ["auth", "string"],
   ["pass", "phrase"],
   ["seed", "phrase"],
+  ["otp", "seed"],
+  ["mot", "de", "passe"],
   ["security", "answer"],
   ["secret", "answer"],
 ];
@@ -38,23 +42,26 @@ const IS_FORM = new RegExp(`^(?:${FORMS}){1,3}$`);
 const SECRET_END = new RegExp(
   `(?:${[...SECRET_ENDS, ...SECRET_PAIRS.map((pair) => pair.join(""))].join("|")})(?:${FORMS}){0,6}$`,
 );
+/** `tokens` alone is more often a count. */
+const PLURAL =
+  /(?:(?:password|secret|(?:access|refresh|auth|api)token|(?:api|secret|private|access)key)|(?:recovery|backup)code)s$/;
 const QUESTION =
   /(?:^|[.`"@])(?:is|has|needs?|must|requires?|can|should|IS|HAS|Is|Has)[_A-Z](?<!(?:IS|HAS)[A-Z])[^.]*$/;
 const OTHER_PASSES = /^(?:boarding|by|first|second|last|single|multi|season|day|bus|low|high|test|map)$/;
 /** Plugins and settings of the server, and `profile_key`, which only ends like `filekey`. */
 const NO_SECRETS =
-  /(?:^mysql(?:native|old|clear)|^cachingsha2|^sha256|^validate|onexpired)password$|(?:profile|unique|tempfile)key$/;
-const LONGEST_NAME = 128;
+  /(?:^mysql(?:native|old|clear)|^cachingsha2|^sha256|^validate|onexpired)password$|^(?:old|strict)passwords$|(?:profile|unique|tempfile)key$/;
+export const LONGEST_NAME = 128;
 
 function isSecretSpelling(name: string): boolean {
   const words = name
-    .replace(/([a-z])(?=[A-Z])|([A-Za-z])(?=\d)/g, "$1$2 ")
+    .replace(/[a-z](?=[A-Z])|[A-Z](?=[A-Z][a-z])|[A-Za-z](?=\d)/g, "$& ")
     .toLowerCase()
     .split(/[^a-z\d]+/)
     .filter(Boolean);
   const joined = words.join("");
   if (QUESTION.test(name) || NO_SECRETS.test(joined)) return false;
-  if (SECRET_END.test(joined)) return true;
+  if (SECRET_END.test(joined) || PLURAL.test(joined)) return true;
   while (words.length > 1 && isForm(words.at(-1) ?? "")) words.pop();
   const last = words.at(-1) ?? "";
   if (last === "key") return /^@[^@]/.test(name);
@@ -63,18 +70,9 @@ function isSecretSpelling(name: string): boolean {
 
 const isForm = (word: string) => /^\d+$/.test(word) || IS_FORM.test(word);
 
-const MOST_KNOWN = 10_000;
-const known = new Map<string, boolean>();
+const isKnownSecret = cachedByWord(isSecretSpelling);
 
 /** Whether the name of a column, variable, option or JSON key says that it holds a secret. Give it as it was written. */
 export function isSecretName(name: string): boolean {
-  if (name.length < 2 || name.length > LONGEST_NAME) return false;
-  let isSecret = known.get(name);
-  if (isSecret === undefined) {
-    if (known.size >= MOST_KNOWN) known.clear();
-    isSecret = isSecretSpelling(name);
-    // A copy, since a slice would keep its whole statement alive.
-    known.set(Buffer.from(name).toString(), isSecret);
-  }
-  return isSecret;
+  return name.length > 1 && name.length <= LONGEST_NAME && isKnownSecret(name);
 }

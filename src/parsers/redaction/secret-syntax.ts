@@ -1,23 +1,18 @@
 import { isSymbol, type Token, wordOf } from "../sql/tokens.js";
 import { takeAccountClause, takeStrayStrings } from "./account-secrets.js";
+import { type Procedure, procedureNamed, takeArgument } from "./cloud-procedures.js";
 import { type Call, NamedSecrets } from "./named-secrets.js";
+import { RowSecrets } from "./row-secrets.js";
 import { isLiteral, SecretTokens } from "./secret-tokens.js";
 import { isLikeCipher, isSlipOf } from "./slips.js";
 
 const SECRET_FUNCTIONS = /^(?:(?:aes|des)_(?:en|de)crypt|encrypt|encode|decode|kdf|(?:old_)?password)$/;
 /** Which of the columns of `mysql.servers` are secret, for an INSERT that does not list them. */
 const SERVERS_COLUMNS = [false, false, false, false, true];
-/** The procedures of cloud providers that take a password, and which argument it is, from 0. */
-const PROCEDURES: [RegExp, number][] = [
-  [/^rds_set_external_(?:master|source)/, 3],
-  [/^rds_group_replication_(?:create_user|set_recovery_channel)$/, 0],
-  [/^az_replication_change_master/, 2],
-  [/^setupexternalsource/, 3],
-];
 const BEFORE_ROUTINE = /^(?:call|select|do|where|and|=)$/;
 
 interface OpenCall extends Call {
-  secretArgument: number | undefined;
+  procedure: Procedure | undefined;
   outer: OpenCall | undefined;
 }
 
@@ -33,32 +28,35 @@ function isRoutine(tokens: readonly Token[], at: number): boolean {
 export function secretsInSyntax(sql: string, tokens: readonly Token[], isStatement: boolean): SecretTokens {
   const found = new SecretTokens(tokens);
   const named = new NamedSecrets(sql, found);
+  const rows = new RowSecrets(sql, found, named);
   let executes = false;
   let call: OpenCall | undefined;
   tokens.forEach((token, at) => {
     if (token.kind === "symbol") {
       if (token.value === "(") {
         const name = tokens[at - 1]?.value ?? "";
-        const secretArgument = name.length > 16 ? PROCEDURES.find(([pattern]) => pattern.test(name))?.[1] : undefined;
-        call = { name, open: at, argument: 0, outer: call, secretArgument };
+        call = { name, open: at, argument: 0, outer: call, procedure: procedureNamed(name) };
       } else if (token.value === ")") call = call?.outer;
       else if (token.value === "," && call) call.argument++;
       else if (token.value === ";") [executes, call] = [false, undefined];
       return;
     }
-    if (call && call.argument === call.secretArgument) found.expression(at, "comma");
+    if (call?.procedure) takeArgument(sql, found, at, call, call.procedure);
     const word = wordOf(token);
     executes ||= word === "execute";
     if (word && takeAccountClause(sql, found, at)) return;
     if (word === "using" && executes) found.expression(at + 1, "list");
     else if (token.value === "servers" && wordOf(tokens[at + 1]).startsWith("value"))
-      named.rows(at + 2, SERVERS_COLUMNS);
+      rows.take(at + 2, SERVERS_COLUMNS);
     else if (!isSymbol(tokens[at + 1], "(") || (isLiteral(token) && sql[token.start] !== '"')) named.take(at, call);
-    else if (isSecretFunction(token.value) || (named.isSecret(token) && isRoutine(tokens, at)))
+    else if (
+      (isSecretFunction(token.value) && wordOf(tokens[at - 1]) !== "into") ||
+      (named.isSecret(token) && isRoutine(tokens, at))
+    )
       found.expression(at + 1, "call");
     // Without a list of columns, a row of two values may be a setting and its name.
-    else if (/^values?$/.test(word) && !isSymbol(tokens[at - 1], ")")) named.rows(at + 1, [], 1);
-    else named.columnList(at + 1);
+    else if (/^values?$/.test(word) && !isSymbol(tokens[at - 1], ")")) rows.take(at + 1, [], { valueColumn: 1 });
+    else rows.columnList(at + 1);
   });
   if (isStatement) takeStrayStrings(sql, found);
   return found;

@@ -1,7 +1,10 @@
+import { viewOf } from "../../util/bytes.js";
+import { PROCEDURE_HINTS } from "./cloud-procedures.js";
 import { quotesData } from "./quoted-data.js";
-import { isSecretName, SECRET_ENDS, SECRET_PAIRS, SECRET_WORDS } from "./secret-names.js";
+import { isSecretName, LONGEST_NAME, SECRET_ENDS, SECRET_PAIRS, SECRET_WORDS } from "./secret-names.js";
 import { VALUE_HINTS } from "./secret-values.js";
 import { isLikeCipher, isLikeIdentified } from "./slips.js";
+import { cachedByWord } from "./word-cache.js";
 
 /** Text without any of these skips redaction. Each has three bytes or more. */
 const HINTS = [
@@ -11,36 +14,42 @@ const HINTS = [
   ..."passw pasw identif crypt encode decode kdf _key @key".split(" "),
   "execute", // EXECUTE ... USING, whose values may go anywhere
   "servers", // mysql.servers
-  ..."_external externalsource change_master group_replication_".split(" "), // the clouds' procedures
+  ...PROCEDURE_HINTS,
   ..."-pw _pw 'pw \"pw .pw pw= --auth cookie:".split(" "),
-  ...[" -p", "'-p", '"-p', "curl "],
+  ...[" -p", "'-p", '"-p', "curl ", "openssl ", "sst request", "--address"],
 ];
 /** These count only where no lower-case letter follows, or every `passenger` and `shipping` would be one. */
 const WORD_HINTS = SECRET_WORDS.filter((word) => word.length > 2);
 
-const escaped = (hint: string) => hint.replace(/[$*.()+?[\\^{|]/g, "\\$&");
-const anyCase = (word: string) => word.replace(/./g, (letter) => `[${letter}${letter.toUpperCase()}]`);
-const HINT_PATTERN = new RegExp(HINTS.map(escaped).join("|"), "i");
-const WORD_HINT_PATTERN = new RegExp(`(?:${WORD_HINTS.map(anyCase).join("|")})(?![a-z])`);
+const scratch = Buffer.allocUnsafe(16 * 1024);
+const scratchView = viewOf(scratch);
 
 /** For the strings and comments of a statement. */
 export function hasWordHint(text: string): boolean {
-  return HINT_PATTERN.test(text) || WORD_HINT_PATTERN.test(text);
+  // A character takes at most three bytes.
+  if (text.length * 3 <= scratch.length) return bytesHaveHint(scratchView, 0, scratch.write(text));
+  const bytes = Buffer.from(text);
+  return bytesHaveHint(viewOf(bytes), 0, bytes.length);
 }
 
 const ACCOUNT_WORDS = /\b(?:create|replace|alter)\s+user\b|\bgrant\b/i;
+/** Only with these can a short word name a secret and hold no hint. A mistyped keyword has seven letters or more. */
+const SHORT_NAMES = /pw|key/i;
 
 /** For a statement's own words. It is slower and finds typing errors too, so ask it once for each skeleton. */
 export function hasCodeHint(code: string): boolean {
   if (hasWordHint(code) || ACCOUNT_WORDS.test(code)) return true;
-  for (const [word] of code.matchAll(/@?\w{2,}/g)) if (opensSecret(word)) return true;
+  for (const [word] of code.matchAll(SHORT_NAMES.test(code) ? /@?\w{2,}/g : /[A-Za-z]\w{6,}/g))
+    if (opensSecret(word)) return true;
   return false;
 }
 
-export function opensSecret(word: string): boolean {
+const isKnownOpening = cachedByWord((word) => {
   const lower = word.toLowerCase();
   return isSecretName(word) || isLikeIdentified(lower) || isLikeCipher(lower);
-}
+});
+
+export const opensSecret = (word: string) => word.length <= LONGEST_NAME && isKnownOpening(word);
 
 /** For any line of a log. */
 export function hasHint(text: string): boolean {
@@ -79,7 +88,7 @@ function hintEndsAt(text: DataView, start: number, after: number, end: number, s
   return false;
 }
 
-/** `hasWordHint` for bytes. One look-up for each byte looks for the ends of all hints at once. */
+/** One look-up for each byte looks for the ends of all hints at once. */
 export function bytesHaveHint(bytes: DataView, start: number, end: number): boolean {
   let window = 0;
   for (let at = start; at < end; at++) {

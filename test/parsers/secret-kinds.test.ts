@@ -33,6 +33,8 @@ describe("statements", () => {
     expect(inError(`InnoDB: \nMariaDB thread id 9, query id 3 app Updating\n${sql}`).text).not.toMatch(SECRET);
   });
 
+  test("a shortened keyword", () => expectMasked("SET PASS FOR ann = «'Zq7'»"));
+
   test.each(samples.PLAIN_STATEMENTS)("leaves alone: %s", (sql) => {
     expect(inGeneral(sql)).toMatchObject({ text: sql, flags: 0 });
     expect(redactStatement(sql)).toBe(sql);
@@ -71,14 +73,17 @@ describe("messages", () => {
     ["ER_DUP_ENTRY_WITH_KEY_NAME", 1062, true],
     ["ER_TRUNCATED_WRONG_VALUE", 1292, true],
     ["ER_TRUNCATED_WRONG_VALUE_FOR_FIELD", 1366, true],
-    ["ER_PARSE_ERROR", 1064, false],
+    ["ER_PARSE_ERROR", 1064, true],
     ["ER_WRONG_VALUE_FOR_VAR", 1231, false],
   ])("%s in every language of the installed server", (name, code, needsNoCode) => {
     const block = new RegExp(`^${name}\\b.*\\n((?:\\s.*\\n)+)`, "m").exec(readFileSync(TRANSLATIONS, "utf8"))[1];
     const formats = [...block.matchAll(/"(.*)"/g)].map(([, format]) => format);
     expect(formats.length).toBeGreaterThan(3);
     for (const format of formats) {
-      const message = format.replace(/%-?\.(?:64|80|128|200)T/, "Zq7").replace(/%[-.\d]*l?[sTdu]/g, "sst_auth");
+      const message = format
+        .replace(/%-?\.(?:64|80|128|200)T/, "Zq7 a")
+        .replace(/%l?[du]/g, "1")
+        .replace(/%[-.\d]*[sT]/g, "sst_auth");
       const forms = [
         `Slave: ${message} Error_code: ${code}`,
         `Slave SQL: Error '${message}' on query. Default database: 'a'. Query: 'DO 1', Internal MariaDB error code: ${code}`,

@@ -16,14 +16,13 @@ export const SECRET_NAMES =
   passwordHash password_digest password2 new_password_confirm encrypted_password pwd userPwd user_pass dbPass pass pw pin
   client_secret clientSecret secret_key secretAccessKey aws_secret_access_key private_key privateKeyPem signing_key
   encryptionKey license_key totp_secret otp credentials passphrase pass_phrase recovery_code jwt token_value pasword
-  passwrod smtp_password_enc cvv`.split(/\s+/);
+  passwrod smtp_password_enc cvv SMTPPass api_keys kennwort mot_de_passe masterPsswrd`.split(/\s+/);
 
 export const PLAIN_NAMES =
   `token_count password_changed_at foreign_key secretary key_id api_key_id tokenType max_tokens passenger
   passport compass bypass boarding_pass shipping has_password is_secret public_key cache_key meta_key primaryKey profile_key
-  secret_name password_expired password_lifetime author keyboard monkey tokenizer identifier spin pass_count`.split(
-    /\s+/,
-  );
+  secret_name password_expired password_lifetime author keyboard monkey tokenizer identifier spin pass_count
+  tokens`.split(/\s+/);
 
 /** Where a name can stand, as NAME. */
 export const NAME_PLACES = lines(`
@@ -127,6 +126,25 @@ SELECT AES_ENCRPYT(a, «'Zq7'»)
 UPDATE t SET password = «‘Zq7’» WHERE id = 1
 INSERT INTO t (a, password) VALEUS ('b', «'Zq7'»)
 INSERT INTO t (a, b, password) VALUES («'b'», «'Zq7'»)
+INSERT INTO t (a, password) VALUES («'b'», «'c'», «'Zq7'»)
+INSERT INTO t (a, password VALUES ('b', «'Zq7'»)
+INSERT INTO t (a, password) VALUES «'b'», «'Zq7'»
+INSERT INTO t ('a', 'password') VALUES ('b', «'Zq7'»)
+INSERT INTO t (a, password) VALUES ('O'«Brien', 'Zq7')»
+INSERT INTO t PARTITION (p0) (a, token) VALUES ('b', «'Zq7'»), ('c', «'Zq7»
+INSERT INTO api_keys (id, ´key´) VALUES (1, «'Zq7'»)
+INSERT INTO password (id, hash) VALUES (1, «'Zq7'»)
+SELECT 1 FROM t WHERE (a, token) IN (('b', «'Zq7'»), ('c', «'Zq7'»))
+SELECT JSON_OBJECT('API Key', «'Zq7'», 'a', 'b')
+INSERT INTO t VALUES ('{"name": "DB_PASSWORD", "value": "«Zq7»"}', '{⏎"secret":⏎"«Zq7»"}', 1)
+INSERT INTO t VALUES ('{"url":"https:\\/\\/ann:«Zq7»@a.example\\/b"}', 'Bearer «Zq7»', 1)
+INSERT INTO t VALUES ('https://«Zq7aaaaaaaaaaaaaaaaaaaa»@a.example/b', 'https://a.example/b?sv=1&sig=«Zq7aaaaaaaaaaaaaaa»&c=1')
+CALL mysql.rds_set_external_master(«'db'», «'repl'», «'Zq7'», «'bin.000001'», «4», «0»)
+CALL mysql.rds_set_external_master('db', 3306, 'repl' «'Zq7'», «'bin.000001'», «4», «0»)
+CALL mysql.az_replication_change_master(«'repl'», «'Zq7'», «3306», «'bin.000001'», «4», «''»)
+CREATE USER ann IDENTIFIED «Zq7»
+CHANGE MASTER TO MASTER_PASSWORD=«Zq7», MASTER_PORT=1
+CHANGE MASTER TO MASTER_PASSWORD:«'Zq7'», MASTER_PORT=1
 mariadb -uann -p«Zq7» shop
 mysqldump --user=ann --password=«Zq7» shop
 sudo mysql -u root -p«'Zq7 Zq7'»
@@ -144,6 +162,7 @@ SELECT a -price, mysql -pages FROM t WHERE b = 1
 UPDATE t SET password = ? WHERE id = 4
 UPDATE t SET token = NULL, a = 'b'
 PREPARE s FROM 'UPDATE t SET token=? WHERE id=4'
+INSERT INTO results VALUES ('pass', 55)
 INSERT INTO api_token (id, name) VALUES (1, 'a')
 INSERT INTO log (who, action, ip) VALUES (1, 'reset_password', '192.0.2.1')
 INSERT INTO t VALUES ('the bearer of this letter', 'Basic membership', 'a broken token ring', 'Forgot your password? Ask')
@@ -173,6 +192,17 @@ A temporary password is generated for root@localhost: «Zq7;(a»
 # The random password set for the root user at Mon Mar  3 10:00:00 2025 (local time): «Zq7»
 [i] MySQL root Password: «Zq7»
 Your password is: «Zq7»
+GENERATED ROOT PASSWORD:⏎«Zq7»
+Your MariaDB root password has been set to «Zq7aaa»
+New password for user root: «Zq7»
+=> Creating MariaDB admin user with «Zq7aaa» password
+WSREP: Prepared SST request: mysqldump|root:«Zq7»@192.0.2.1:3306
+WSREP: Running: 'wsrep_sst_mysqldump --user 'root' --password '«Zq7»' --host 'db' --address 'sst:«Zq7»@db:4444/a''
+WSREP_SST: [INFO] Evaluating openssl enc -aes-256-cbc -k «Zq7» | socat -u stdio
+Slave SQL: Error 'Duplicate entry '«Zq7»' for key 'k'' on query. Default database: 'a'. Query: 'INSERT INTO t VALUES ('«Zq7»', 'b', 1)', Error_code: 1062
+ERROR 1062 (23000) at line 3: Words of a later release '«Zq7»' and 'k'
+a,QUERY,shop,'INSERT INTO t (a,\\ntoken) VALUES (\\'b, c\\',\\'Zq7\\'),(\\'d\\',\\'Zq7 Zq7
+a,QUERY,shop,'CALL mysql.rds_set_external_master(\\'db\\',3306,\\'repl\\',\\'Zq7\\',\\'bin.000001\\',4,0)',x
 Setting Bitnami application password to '«Zq7»'
 The default username and password is '«user' and 'Zq7»'.
 + MARIADB_ROOT_PASSWORD=«Zq7»
@@ -228,6 +258,10 @@ Accès refusé pour l'utilisateur: 'a'@'h' (mot de passe: OUI)
 root@localhost is created with an empty password ! Please consider switching off the --initialize-insecure option.
 Using a password on the command line interface can be insecure.
 Plugin mysql_native_password reported: ''mysql_native_password' is deprecated'
+Failed to load private key: /etc/a.pem
+Enter password: ERROR 1045 (28000): Access denied for user 'a'@'h' (using password: NO)
+WSREP: Prepared SST request: rsync|192.0.2.1:4444/rsync_sst
+Event Scheduler: [ann@%][a.e] Data too long for column 'b' at row 1
 Cannot read the token: permission was denied
 + MARIADB_ALLOW_EMPTY_ROOT_PASSWORD=1 MARIADB_RANDOM_ROOT_PASSWORD=yes MARIADB_PASSWORD_FILE=/run/secrets/a
 + mkdir -p /var/lib/mysql && mariadb -uroot -p shop -P3306

@@ -5,11 +5,11 @@ import { isSecretName } from "./secret-names.js";
 
 /** A name, the quote that closes it, and what parts it from its value. */
 const LABEL =
-  /(?<![\w.-])([\w.-]{2,128})(\\{0,4}["']\]?)?( {0,16}(?:=>|:=|==?|:(?!\/\/))[ \t]{0,16}|;s:\d{1,5}:|>(?=[^<\n]{1,512}<\/)|(?<=(?:^|[\s'"])--[\w-]{2,64}) (?!-))/g;
+  /(?<![\w.-])([\w.-]{2,128})(\\{0,4}["']\]?)?((?<=") {0,16}:\s{1,64}(?=")| {0,16}(?:=>|:=|==?|:(?!\/\/))[ \t]{0,16}|;s:\d{1,5}:|>(?=[^<\n]{1,512}<\/)|(?<=(?:^|[\s'"])--[\w-]{2,64}) (?!-))/g;
 const OPENING_QUOTE = /\\{0,4}["']/y;
-/** Switches, placeholders, what is masked already, and the path that `file_key_management_filekey` may be. */
+/** Switches, placeholders, what is masked already, the error that follows a prompt, and the path of a key's file. */
 const NO_SECRET =
-  /(?:(?:yes|no|true|false|on|off|null|none|[01?]|%s|\*{3,}|\$\{\w+\}|values?\(\S+)(?=$|[\s,;)}'"&])|FILE:)/iy;
+  /(?:(?:yes|no|true|false|on|off|null|none|[\d?]|%s|ERROR(?= \d)|\/[\w./-]{1,200}\.(?:pem|key|enc)|\*{3,}|\$\{\w+\}|values?\(\S+)(?=$|[\s,;)}'"&])|FILE:)/iy;
 /** `(using password: YES)`, in any language. */
 const REFUSAL_END = /[^\s\d()]{1,10}\)(?=$|[\s',.])/y;
 const SENTENCE = /[A-Za-z][a-z']* [a-z']+ [a-z']+\b/y;
@@ -92,7 +92,12 @@ function* namedValues(text: string): Generator<Range> {
 
 /** What images and installers print. A generated password can hold any character, so most take the rest of the line. */
 const ANNOUNCEMENTS = [
-  /\b(?:generated|temporary|random|initial|root|admin|default) (?:\w{1,20} ){0,2}password(?: (?:is|was|set|generated|for|has)\b[^\n]{0,100}?)? ?(?::|=>)[ \t]+(\S[^\r\n]*)/dgi,
+  /\b(?:generated|temporary|random|initial|root|admin|default) (?:\w{1,20} ){0,2}password(?: (?:is|was|set|generated|for|has)\b[^\n]{0,100}?)? ?(?::|=>)\s{1,16}(\S[^\r\n]*)/dgi,
+  /\bpassword for (?:[^\s:]{1,80} ){0,2}[^\s:]{1,80}:[ \t]+(\S+)[ \r]*$/dgim,
+  // No word of a sentence has a digit or a capital in it.
+  /\b[Pp]assword (?:is|(?:is |was |has been )?(?:set|changed) to) (?!['"])((?=\S{1,64}\d|\S{0,64}[a-z][A-Z])\S{6,})/dg,
+  /\buser with ((?=\S{1,64}\d|\S{0,64}[a-z][A-Z])\S{6,}) password\b/dg,
+  /\bwsrep_sst_auth (?:set )?to '([^\r\n]{1,200})'/dg,
   /\bpassword (?:is|was|has been)(?: set to| now)? ?:[ \t]+(\S[^\r\n]*)/dgi,
   /\bpassword (?:for \S{1,80} )?(?:is|to|set to|is set to) ['"]([^\r\n]{1,200})['"]/dgi,
 ];
@@ -102,6 +107,7 @@ const CLIENT =
 const COMMAND_PART = new RegExp(String.raw`(${CLIENT.source}|\s-u ?[\w'"])|(\n|&&|[|;] )|(?<=\s['"]?)-p(?=\S)`, "g");
 const COMMANDS = [
   /\b(?:mysql|mariadb-)admin\b[^\n]{0,200}? password +(?:'([^'\n]*)|"([^"\n]*)|([^\s'"-]\S*))/dg,
+  /\bopenssl\b[^\n|]{0,200}? -k +(?:'([^'\n]*)|"([^"\n]*)|(\S+))/dgi,
   /\bsshpass -p ?(?:'([^'\n]*)|"([^"\n]*)|(\S+))/dg,
   /\bcurl\b[^\n]{0,200}? (?:-u ?|--user )['"]?[^\s:]{1,80}:([^\s'"]+)/dg,
 ];
@@ -120,8 +126,13 @@ function* shortOptions(text: string): Generator<Range> {
   }
 }
 
+/** A setting as an object, as in a container's environment. */
+const NAME_AND_VALUE = /"(?:name|key)"\s{0,8}:\s{0,8}"([\w.-]{1,128})"\s{0,8},\s{0,64}"value"\s{0,8}:\s{0,8}"/gi;
+
 export function* labelledSecrets(text: string): Generator<Range> {
   yield* namedValues(text);
+  for (const { 0: opening, 1: name = "", index } of text.matchAll(NAME_AND_VALUE))
+    if (isSecretName(name)) yield [index + opening.length, closingQuote(text, index + opening.length, '"')];
   if (text.includes("-p")) yield* shortOptions(text);
   for (const pattern of [...ANNOUNCEMENTS, ...COMMANDS]) yield* groupsOf(pattern, text);
 }

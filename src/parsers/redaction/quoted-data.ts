@@ -5,7 +5,7 @@ import { isSecretName } from "./secret-names.js";
 
 /** `3: len 6; hex 736563726574; asc secret;;`. Old releases print several fields on a line, and a line may be cut. */
 const DUMPED_FIELD =
-  /(?:(?:^ ?|; )hex (?!73757072656d756d;|696e66696d756d00;)([\da-f*]+)(?=;|$)|(?:^ ?|; )asc (?!supremum;;|infimum ?;;)(.*?)(?=;(?:;| \(total \d{1,9} bytes[^\n]{0,20})?(?: \d{1,4}: (?:len|SQL) |[ \r]{0,4}$)|$))/dgm;
+  /(?:(?:^ ?|; )hex (?!73757072656d756d;|696e66696d756d00;)([\da-fA-F*]+)(?=[;.]|$)|(?:^ ?|; )asc (?!supremum;;|infimum ?;;)(.*?)(?=;(?:;| \(total \d{1,9} bytes[^\n]{0,20})?(?: \d{1,4}: (?:len|SQL) |#012|\\n|[ \r]{0,4}$)|$))/dgm;
 /** `TUPLE (info_bits=0, 1 fields): {[6]secret(0x736563726574)}` */
 const DUMPED_TUPLE = /\(info_bits=\d{1,3}, \d{1,4} fields\): \{(.*?)(?=\}(?: at: |[ \r]{0,4}$)|$)/dgm;
 const DUMPED_PAGE = /^(?:InnoDB: )?([\da-f]{64,})\r?$/dgm;
@@ -19,6 +19,8 @@ const DUPLICATE_CODES = [1062, 1586];
 const DATA_CODES = [...DUPLICATE_CODES, 1064, 1292, 1300, 1366, 1367, 1411, 1470, 1525, 1761, 1762, 1977, 3140];
 const WRONG_SETTING = 1231;
 const CODE = /(?:Error_code|error code|[Ee]rrno): (?:MY-0*)?(\d{4})\b/g;
+/** The client's form, which a container's start-up scripts leave in its log. */
+const CLIENT_ERROR = /\bERROR (\d{4}) \(\w{5}\)[^'\n]{0,200}(?:'(?<=[A-Za-z]')(?=[a-z])[^'\n]{0,200})?'/g;
 /** What a replica puts around the message. None of it is translated. */
 const BEFORE_MESSAGE =
   /Error '|event on table [^;\n]{1,200}; |Error_code: [\w-]{4,9}; |\b(?:Slave|Replica)(?: SQL)?: |^/gm;
@@ -35,10 +37,15 @@ const WRONG_VALUE =
   "Wert(?: gekürzt)?:|valor(?: \\w{1,32})?:|值：|切り捨てられました。:|მნიშვნელობა:?|', record|Duplicate key was|" +
   "(?:syntax to use|[Ss]yntax error|[Pp]arse error) near";
 const OPENING = new RegExp(`(${DUPLICATE}|(?='[^\\n]{0,200}' は索引)) ?'|(?:${WRONG_VALUE}) ?'`, "g");
+/** Every language ends a syntax error with the statement's rest and a line number. Other errors have a name there. */
+const SCHEDULER_SYNTAX =
+  /Event Scheduler: \[.{1,400}?\] (?:'[^'\n]{1,200}' )?[^'\n]{0,200}'(?:(?<=(?:SQL|[Ss][iy]nta)[^'\]]{0,200}')|(?![\w$.]{0,200}' ))([\s\S]{1,200})'[^'\d\n]{1,24}\d{1,6}[^'\n]{0,8}$/dg;
 const SETTING = /'(\w{1,64})' can't be set to the value of '/g;
 
 /** The server quotes at most 200 bytes, and does not escape the quotes among them. */
 const LONGEST_REST = 400;
+/** With its quotes. */
+const SHORTEST_COPY = 5;
 const AFTER_VALUE = /^[\s\S]*(?=' (?:for key|for column|for function|at line|would lead to) )/;
 const KEY_NAME = /'[^'\n]{1,24}'[^'\n]{1,192}'[^'\n]{0,24}$/;
 
@@ -74,13 +81,28 @@ function valueBeforeCode(text: string, from: number, to: number, code: number): 
   return isSecretName(name) ? valueAt(text, at + setting.length, false) : undefined;
 }
 
+/** A replica goes on to quote the statement that holds the same value. */
+function* copiesOf(text: string, [start, end]: Range): Generator<Range> {
+  const query = text.indexOf(". Query: '", end);
+  const value = text.slice(start - 1, end + 1);
+  if (query < 0 || value.length < SHORTEST_COPY) return;
+  for (let at = text.indexOf(value, query); at !== -1; at = text.indexOf(value, at + value.length))
+    yield [at + 1, at + value.length - 1];
+}
+
 function* quotedValues(text: string): Generator<Range | undefined> {
   let taken = 0;
   for (const { 0: opening, 1: duplicate, index } of text.matchAll(OPENING)) {
     if (index < taken) continue;
     const range = valueAt(text, index + opening.length, duplicate !== undefined);
+    const isFirst = taken === 0;
     taken = range[1];
     yield range;
+    if (duplicate !== undefined && isFirst) yield* copiesOf(text, range);
+  }
+  for (const { 0: opening, 1: digits, index } of text.matchAll(CLIENT_ERROR)) {
+    const code = Number(digits);
+    if (DATA_CODES.includes(code)) yield valueAt(text, index + opening.length, DUPLICATE_CODES.includes(code));
   }
   for (const { 0: opening, 1: name = "", index } of text.matchAll(SETTING))
     if (isSecretName(name)) yield valueAt(text, index + opening.length, false);
@@ -92,12 +114,15 @@ function* quotedValues(text: string): Generator<Range | undefined> {
   }
 }
 
+const QUOTING = [OPENING, SETTING, CODE, CLIENT_ERROR, SCHEDULER_SYNTAX];
+
 export function quotesData(text: string): boolean {
-  return DUMP_HINT.test(text) || [OPENING, SETTING, CODE].some((pattern) => text.search(pattern) >= 0);
+  if (DUMP_HINT.test(text)) return true;
+  return text.includes("'") && QUOTING.some((pattern) => text.search(pattern) >= 0);
 }
 
 export function* quotedData(text: string): Generator<Range> {
-  for (const pattern of [DUMPED_FIELD, DUMPED_TUPLE, DUMPED_PAGE]) yield* groupsOf(pattern, text);
+  for (const pattern of [DUMPED_FIELD, DUMPED_TUPLE, DUMPED_PAGE, SCHEDULER_SYNTAX]) yield* groupsOf(pattern, text);
   if (!text.includes("BEGIN CERTIFICATE")) yield* groupsOf(KEY_LINE, text);
   for (const range of quotedValues(text)) if (range && range[1] > range[0]) yield range;
 }

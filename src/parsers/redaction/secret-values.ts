@@ -14,7 +14,23 @@ export const VALUE_HINTS = [
   ...TOKEN_PREFIXES,
   ...HASH_METHODS.map((method) => `$${method}$`),
   ...[..."0123456789abcdef"].flatMap((digit) => [`'*${digit}`, `"*${digit}`]),
-  ...["://", "jdbc:", "@tcp(", "@unix(", "bearer ", "basic ", "eyj", "akia", "pbkdf2", "sha}"],
+  ...[
+    "://",
+    ":\\/",
+    ":\\\\/",
+    "sig=",
+    "signature=",
+    "static key",
+    "jdbc:",
+    "@tcp(",
+    "@unix(",
+    "bearer ",
+    "basic ",
+    "eyj",
+    "akia",
+    "pbkdf2",
+    "sha}",
+  ],
 ];
 
 const VALUES = [
@@ -30,6 +46,11 @@ const VALUES = [
   new RegExp(String.raw`(?<![\w$])(\$(?:${HASH_METHODS.join("|")}|pbkdf2-\w{1,8})\$[\w$./+=,-]{12,})`, "dg"),
   /\b(pbkdf2[_:]sha\d{1,3}[$:][\w$./+=]{8,})|(\{S?SHA\}[\w/+=]{20,})/dg,
   /(?<=^|['"])(\*[\dA-Fa-f]{40}\b|\*[\dA-F]{8,39}$)/dg,
+  /^Bearer ([\w.~+/-]+=*)$/dgi,
+  // A token in the place of a URL's user, and the signature that makes a URL a key.
+  /\bhttps?:\/\/([\w-]{20,256})@|[?&](?:sig|(?:X-Amz-|X-Goog-)?Signature)=([\w%+/=-]{16,})/dg,
+  // Galera's address of a state transfer, `user:password@host`.
+  /(?:SST request: '?[\w-]{1,32}\||--address '?)[\w.-]{1,80}:(\S{1,128})@/dg,
   /jdbc:oracle:\w{1,8}:\w{1,128}\/([^@\n]{1,512})/dg,
   // The Go driver's `user:password@tcp(host)`.
   /(?<![^\s'"=])[\w.-]{1,80}:(?!\/\/)([^\s'"]{1,128})@(?:tcp|unix)\(/dg,
@@ -42,7 +63,7 @@ function* basicLogins(text: string): Generator<Range> {
     if (/^[!-9;-~]+:[ -~]+$/.test(Buffer.from(text.slice(...range), "base64").toString("latin1"))) yield range;
 }
 
-const KEY_EDGE = /-{4,5} ?(BEGIN|END) [A-Z\d ]{0,32}PRIVATE KEY(?: BLOCK)? ?-{4,5}/g;
+const KEY_EDGE = /-{4,5} ?(BEGIN|END) [A-Za-z\d ]{0,32}(?:PRIVATE KEY(?: BLOCK)?|Static key V1) ?-{4,5}/g;
 const CUT_KEY = /(?:[\s\\]|(?:Proc-Type|DEK-Info): [\w,-]*|[A-Za-z\d+/=]{16,}|[A-Za-z\d+/=]+(?=$|['"]|\.\.\.))/y;
 
 function endOfCutKey(text: string, start: number): number {
@@ -68,7 +89,8 @@ function* privateKeys(text: string): Generator<Range> {
 /** Whether a text is known to have been cut off. */
 type Ending = "whole" | "cut" | "unknown";
 
-const URL_USER = /(?<=([a-z]{0,8})):\/\/[^\s:/'"[]{0,256}:/gi;
+/** JSON may escape the slashes. */
+const URL_USER = /(?<=([a-z]{0,8})):\\?\/\\?\/[^\s:/'"[]{0,256}:/gi;
 const LONGEST_PASSWORD = 512;
 const PORT = /^\d{1,5}(?![\w!#$%^&*+=~-])/;
 const WITHOUT_LOGIN = /^(?:tcp|ssl|udp|gcomm|file|unix)$/i;

@@ -33,8 +33,8 @@ export function redactStatement(sql: string): string {
 
 const OPENERS =
   /^(?:insert|replace|update|select|call|execute|create|alter|grant|where|values|(?:aes_|des_)?(?:en|de)crypt|encode|decode|kdf|json_\w+|column_\w+)$/i;
-/** A name in quotes, as in `Unknown column 'password'`, opens nothing. Nor does that of a shell's `NAME=value`. */
-const WORDS = /(?<![\w@])@?\w{2,}\b(?!'[\s@.,)]|'$|=(?!\w{0,32} ?\(|(?:[xbn]|_\w{1,16})?['"]| ))/gi;
+/** A name in quotes, as in `Unknown column 'password'`, opens nothing. Nor does a shell's `--name` or `NAME=value`. */
+const WORDS = /(?<![\w@]|--)@?\w{2,}\b(?!'[\s@.,)]|'$|=(?!\w{0,32} ?\(|(?:[xbn]|_\w{1,16})?['"]| ))/gi;
 /** Where an audit record, a replica's error and InnoDB's dumps begin to quote a statement. */
 const STATEMENT_START =
   /,QUERY,[^']{0,200}'(?=[^\s'])|\bQuery(?: \(0x\w{1,16}\))?: '?(?=[^\s'])|\bStatement: (?=[^\s'])|\bthread id .{1,400}\n(?=[^\s'])/;
@@ -70,12 +70,27 @@ function* quotedStatementSecrets(prose: string): Generator<Range> {
   }
 }
 
+/** A torn audit record has its statement in the plugin's escapes, so it is read as the string that it was. */
+function* escapedStatementSecrets(text: string): Generator<Range> {
+  if (!text.includes("\\'")) return;
+  const record = /,QUERY,[^']{0,200}'/.exec(text);
+  const [start] = record ? [record.index + record[0].length] : openingsIn(text);
+  if (start === undefined) return;
+  for (const [from, to] of statementSecrets(`'${text.slice(start)}`, { isStatement: record !== null }))
+    if (from > 0) yield [start + from - 1, start + to - 1];
+}
+
 /** Masks secrets in text that may quote a statement or data, or begin inside them: messages, and unparsed lines. */
 export function redactProse(text: string): string {
   const ranges: Range[] = [];
   if (quotesData(text)) addRanges(ranges, quotedData(text), text.length);
   if (hasCodeHint(text))
-    for (const found of [labelledSecrets(text), secretValues(text, "unknown"), quotedStatementSecrets(text)])
+    for (const found of [
+      labelledSecrets(text),
+      secretValues(text, "unknown"),
+      quotedStatementSecrets(text),
+      escapedStatementSecrets(text),
+    ])
       addRanges(ranges, found, text.length);
   return replaceRanges(text, ranges, MASK);
 }

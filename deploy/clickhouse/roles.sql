@@ -25,7 +25,7 @@ GRANT INSERT ON dbwitness.maintenance_rows TO dbwitness_responder;
 
 -- migrate, retention, repair and forget. Keep it from those whose work is audited.
 CREATE ROLE IF NOT EXISTS dbwitness_keeper;
-GRANT SELECT, INSERT, ALTER, CHECK, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW, DROP TABLE ON dbwitness.* TO dbwitness_keeper;
+GRANT SELECT, INSERT, ALTER, OPTIMIZE, CHECK, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW, DROP TABLE ON dbwitness.* TO dbwitness_keeper;
 GRANT CREATE TEMPORARY TABLE ON *.* TO dbwitness_keeper;
 GRANT SELECT ON system.detached_parts TO dbwitness_keeper;
 GRANT TABLE ENGINE ON ReplacingMergeTree TO dbwitness_keeper;

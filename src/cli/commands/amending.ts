@@ -14,6 +14,8 @@ import { withStore } from "../with-store.js";
 const LOSS_ADVICE =
   "Some records are lost. Their time is unknown, with a finding. If you find their logs, run repair again.";
 
+const SECRET_ADVICE = "Change these passwords and keys: backups, bundles and Kafka may still hold them.";
+
 export async function repair(invocation: Invocation, paths: string[]): Promise<void> {
   await withStore(invocation, async (store) => {
     const { lines, losses, problems } = await store.repair(paths, {
@@ -29,7 +31,10 @@ export async function repair(invocation: Invocation, paths: string[]): Promise<v
         ? "A signed record says what was done."
         : losses > 0
           ? "Nothing more was restored."
-          : "Nothing is damaged.",
+          : "redact" in invocation
+            ? "No secret was found."
+            : "Nothing is damaged.",
+      "redact" in invocation && lines.length > 0 && SECRET_ADVICE,
       losses > 0 && paint("red", LOSS_ADVICE),
       problems.length > 0 &&
         `The store still does not verify:\n${describeProblems(problems, invocation.zone).trimEnd()}`,

@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { FLAGS, reworded } from "../flags.js";
 import { define, PARSING, PERIOD, READING, running } from "./define.js";
 
@@ -78,13 +78,15 @@ export function defineIntegrity(program: Command): void {
     "retention --keep 7y --keep-general 90d --dry-run",
   ).action(running(integrity, "retention"));
 
+  const redact = new Option("--redact", "instead, mask the secrets that an earlier release has stored");
   const reason = [reworded(FLAGS.note, FLAGS.note.description).makeOptionMandatory(false), FLAGS.by];
   define(
     program,
     "repair [path...]",
     "set aside what is damaged, read it again from these logs, and sign a record of it",
-    [FLAGS.store, FLAGS.key, FLAGS.publicKey, ...PARSING, ...reason, FLAGS.format],
+    [FLAGS.store, FLAGS.key, FLAGS.publicKey, ...PARSING, redact, ...reason, FLAGS.format],
     "repair /var/log/mysql /backup/mysql-logs",
+    "repair --redact",
   ).action(running(amending, "repair"));
 
   define(

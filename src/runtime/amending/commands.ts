@@ -6,10 +6,12 @@ import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { mendDefinitions } from "../../store/folder/definitions.js";
 import { forgetDamage } from "../../store/folder/parts.js";
 import { useReserve } from "../../store/folder/reserve.js";
+import { UserError } from "../../util/errors.js";
 import { currentUser } from "../../util/process-identity.js";
 import { ingest } from "../ingest.js";
 import type { StoreAccess } from "../store-access.js";
 import { type ForgetOptions, type Forgotten, forget, planForgetting } from "./forget.js";
+import { redactStore } from "./redact.js";
 import { type RepairOptions, type RepairResult, repair } from "./repair.js";
 
 // Opening the store for `repair` and `forget`. Both need the key, and must be its only writer.
@@ -53,11 +55,12 @@ export function runRepair(
   return access.alone(async () => {
     const [{ location }, done] = [access, [] as string[]];
     const folder = resolve(location);
+    if (options.redact && paths.length > 0) throw new UserError("--redact reads no logs. Leave out the paths.");
     const sources = paths.length > 0 ? await openSources(paths, options, folder) : [];
     try {
       const engine = await openDamaged(access, done);
       const [{ id }, { publicKeys = [] }] = [await access.requireKey(), options];
-      const result = await repair({
+      const result = await (options.redact ? redactStore : repair)({
         ...{ engine, sources, done, options: { ...options, by: options.by ?? currentUser() } },
         cluster: isUrl(location) ? serverAddressOf(location, undefined).cluster : undefined,
         trusted: (await access.trust(engine, publicKeys.length > 0 ? [...publicKeys, id] : [])).trusted,

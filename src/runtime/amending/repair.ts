@@ -38,6 +38,8 @@ export interface RepairOptions extends IngestOptions {
   by?: string;
   /** The keys besides ours that may have signed, as ids or PEM files. */
   publicKeys?: readonly string[];
+  /** Masks the secrets that an earlier release has stored, in place of mending. It takes no logs. */
+  redact?: boolean;
 }
 
 export interface RepairResult {
@@ -64,7 +66,7 @@ export interface RepairContext {
 const isLog = (log: string): log is LogKind => LOG_KINDS.some((kind) => kind === log);
 
 /** Where a chain ends now. With holes it counts the sound entries, so that a further hole still shows. */
-async function extentOf(reader: Reader, stream: ChainKey, hasHoles: boolean): Promise<ChainAmendment> {
+export async function extentOf(reader: Reader, stream: ChainKey, hasHoles: boolean): Promise<ChainAmendment> {
   let [until, soundEntries]: [EntryPlace, number] = [
     (await confirmedTip(reader, stream)) ?? { chain: 0, sequence: 0 },
     0,

@@ -143,6 +143,7 @@ for (const [release, service] of Object.entries({ current: "ClickHouse", oldest:
       await expect(as("writer", (store) => store.repair(LOGS))).rejects.toThrow("lacks a right");
       expect(await as("keeper", (store) => store.repair(LOGS))).toMatchObject({ losses: 0, problems: [] });
       expect(await kindsFound()).toEqual([]);
+      expect(await as("keeper", (store) => store.repair([], { redact: true }))).toMatchObject({ problems: [] });
       await as("keeper", (store) => store.forget([], DB1));
       expect(await as("reader", (store) => store.verify())).toMatchObject({ records: 0, problems: [] });
     });

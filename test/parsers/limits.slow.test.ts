@@ -72,7 +72,7 @@ test.each(Object.keys(LOGS))("every byte of a damaged %s log is accounted for", 
       // A marker on a line of its own is no part of a stamp or an id, so it must turn up in some record's fields.
       const markers = pieces.map((_, at) => `marker${at}x`);
       const text = pieces
-        .map((piece, at) => `${piece.replace(/passw|identif|crypt|execut/gi, "")}\n${markers[at]}\n`)
+        .map((piece, at) => `${piece.replace(/passw|identif|crypt|execut|user|grant/gi, "")}\n${markers[at]}\n`)
         .join("");
       const records = parse(log, Buffer.from(text, "latin1"));
       const fields = records

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { maskLiterals } from "../../src/parsers/redaction/literals.js";
-import { redactStatement } from "../../src/parsers/redaction/secrets.js";
+import { redactProse, redactStatement } from "../../src/parsers/redaction/secrets.js";
 import { cli } from "../support/cli.js";
 import { general, note } from "../support/lines.js";
 import { inAudit, inError, inGeneral } from "../support/parse.js";
@@ -27,6 +27,10 @@ test.each([
     "QUERY",
     "ERROR",
   ]);
+});
+
+test.each(["eyJ", "Bearer A1", "password is A1"])("a word of 12 MB after %j overflows no pattern", (start) => {
+  expect(redactProse(`${start}${"a".repeat(12e6)} end`).slice(-4)).toBe(" end");
 });
 
 test("records of millions of tokens are read in a small heap", () => {

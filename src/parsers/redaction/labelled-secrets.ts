@@ -9,7 +9,7 @@ const LABEL =
 const OPENING_QUOTE = /\\{0,4}["']/y;
 /** Switches, placeholders, what is masked already, the error that follows a prompt, and the path of a key's file. */
 const NO_SECRET =
-  /(?:(?:yes|no|true|false|on|off|null|none|[\d?]|%s|ERROR(?= \d)|\/[\w./-]{1,200}\.(?:pem|key|enc)|\*{3,}|\$\{\w+\}|values?\(\S+)(?=$|[\s,;)}'"&])|FILE:)/iy;
+  /(?:(?:yes|no|true|false|on|off|null|none|[\d?]|%s|ERROR(?= \d)|\/[\w./-]{1,200}\.(?:pem|key|enc)|\*{3,9999}|\$\{\w+\}|values?\(\S+)(?=$|[\s,;)}'"&])|FILE:)/iy;
 /** `(using password: YES)`, in any language. */
 const REFUSAL_END = /[^\s\d()]{1,10}\)(?=$|[\s',.])/y;
 const SENTENCE = /[A-Za-z][a-z']* [a-z']+ [a-z']+\b/y;
@@ -95,8 +95,8 @@ const ANNOUNCEMENTS = [
   /\b(?:generated|temporary|random|initial|root|admin|default) (?:\w{1,20} ){0,2}password(?: (?:is|was|set|generated|for|has)\b[^\n]{0,100}?)? ?(?::|=>)\s{1,16}(\S[^\r\n]*)/dgi,
   /\bpassword for (?:[^\s:]{1,80} ){0,2}[^\s:]{1,80}:[ \t]+(\S+)[ \r]*$/dgim,
   // No word of a sentence has a digit or a capital in it.
-  /\b[Pp]assword (?:is|(?:is |was |has been )?(?:set|changed) to) (?!['"])((?=\S{1,64}\d|\S{0,64}[a-z][A-Z])\S{6,})/dg,
-  /\buser with ((?=\S{1,64}\d|\S{0,64}[a-z][A-Z])\S{6,}) password\b/dg,
+  /\b[Pp]assword (?:is|(?:is |was |has been )?(?:set|changed) to) (?!['"])((?=\S{1,64}\d|\S{0,64}[a-z][A-Z])\S{6,9999})/dg,
+  /\buser with ((?=\S{1,64}\d|\S{0,64}[a-z][A-Z])\S{6,9999}) password\b/dg,
   /\bwsrep_sst_auth (?:set )?to '([^\r\n]{1,200})'/dg,
   /\bpassword (?:is|was|has been)(?: set to| now)? ?:[ \t]+(\S[^\r\n]*)/dgi,
   /\bpassword (?:for \S{1,80} )?(?:is|to|set to|is set to) ['"]([^\r\n]{1,200})['"]/dgi,

@@ -8,11 +8,11 @@ const DUMPED_FIELD =
   /(?:(?:^ ?|; )hex (?!73757072656d756d;|696e66696d756d00;)([\da-fA-F*]+)(?=[;.]|$)|(?:^ ?|; )asc (?!supremum;;|infimum ?;;)(.*?)(?=;(?:;| \(total \d{1,9} bytes[^\n]{0,20})?(?: \d{1,4}: (?:len|SQL) |#012|\\n|[ \r]{0,4}$)|$))/dgm;
 /** `TUPLE (info_bits=0, 1 fields): {[6]secret(0x736563726574)}` */
 const DUMPED_TUPLE = /\(info_bits=\d{1,3}, \d{1,4} fields\): \{(.*?)(?=\}(?: at: |[ \r]{0,4}$)|$)/dgm;
-const DUMPED_PAGE = /^(?:InnoDB: )?([\da-f]{64,})\r?$/dgm;
+const DUMPED_PAGE = /^(?:InnoDB: )?([\da-f]{64,200000})\r?$/dgm;
 /** A line of a private key, parted from the line that says so. */
 const KEY_LINE =
   /^(?=.{0,76}[a-z])(?=.{0,76}[A-Z])([A-Za-z\d+/]{64}|[A-Za-z\d+/]{70}|[A-Za-z\d+/]{14,68}={1,2})\r?$/dgm;
-const DUMP_HINT = /(?:^ ?|; )(?:hex|asc) |info_bits=|^(?:InnoDB: )?[A-Za-z\d+/]{14,}=*\r?$/m;
+const DUMP_HINT = /(?:^ ?|; )(?:hex|asc) |info_bits=|^(?:InnoDB: )?[A-Za-z\d+/]{14,200000}=*\r?$/m;
 
 /** The errors whose messages quote a value or a statement, in whatever language. */
 const DUPLICATE_CODES = [1062, 1586];

@@ -1,6 +1,7 @@
 import { endOfMatch, groupsOf, type Range } from "./masking.js";
 
 // Values that show what they are, wherever they stand.
+// A count such as `{12,}` needs an upper limit, or a word of megabytes overflows the pattern's stack.
 
 /** How the tokens of well-known services begin. */
 const TOKEN_PREFIXES = (
@@ -35,20 +36,20 @@ export const VALUE_HINTS = [
 
 const VALUES = [
   new RegExp(
-    String.raw`(?<![\w-])((?:${TOKEN_PREFIXES.join("|").replaceAll(".", "\\.")})(?=[\w./-]{0,40}[A-Z\d])[\w./-]{12,})`,
+    String.raw`(?<![\w-])((?:${TOKEN_PREFIXES.join("|").replaceAll(".", "\\.")})(?=[\w./-]{0,40}[A-Z\d])[\w./-]{12,9999})`,
     "dg",
   ),
   /\b(AKIA[A-Z\d]{16})\b/dg,
   // A JSON web token, also one that is cut off.
-  /(?<![\w-])(eyJ[\w-]{8,}\.[\w.-]*|eyJ(?:hbGci|0eXAi|raWQi)[\w-]*)/dg,
+  /(?<![\w-])(eyJ[\w-]{8,9999}\.[\w.-]*|eyJ(?:hbGci|0eXAi|raWQi)[\w-]*)/dg,
   // No word of a sentence has a digit or a capital in it, or is so long.
-  /\b(?:Bearer|bearer|BEARER) {1,8}((?=[\w.~+/-]{1,24}[A-Z\d_]|[\w.~+/-]{20})[\w.~+/-]{6,}=*)/dg,
-  new RegExp(String.raw`(?<![\w$])(\$(?:${HASH_METHODS.join("|")}|pbkdf2-\w{1,8})\$[\w$./+=,-]{12,})`, "dg"),
-  /\b(pbkdf2[_:]sha\d{1,3}[$:][\w$./+=]{8,})|(\{S?SHA\}[\w/+=]{20,})/dg,
+  /\b(?:Bearer|bearer|BEARER) {1,8}((?=[\w.~+/-]{1,24}[A-Z\d_]|[\w.~+/-]{20})[\w.~+/-]{6,9999}=*)/dg,
+  new RegExp(String.raw`(?<![\w$])(\$(?:${HASH_METHODS.join("|")}|pbkdf2-\w{1,8})\$[\w$./+=,-]{12,9999})`, "dg"),
+  /\b(pbkdf2[_:]sha\d{1,3}[$:][\w$./+=]{8,9999})|(\{S?SHA\}[\w/+=]{20,9999})/dg,
   /(?<=^|['"])(\*[\dA-Fa-f]{40}\b|\*[\dA-F]{8,39}$)/dg,
   /^Bearer ([\w.~+/-]+=*)$/dgi,
   // A token in the place of a URL's user, and the signature that makes a URL a key.
-  /\bhttps?:\/\/([\w-]{20,256})@|[?&](?:sig|(?:X-Amz-|X-Goog-)?Signature)=([\w%+/=-]{16,})/dg,
+  /\bhttps?:\/\/([\w-]{20,256})@|[?&](?:sig|(?:X-Amz-|X-Goog-)?Signature)=([\w%+/=-]{16,9999})/dg,
   // Galera's address of a state transfer, `user:password@host`.
   /(?:SST request: '?[\w-]{1,32}\||--address '?)[\w.-]{1,80}:(\S{1,128})@/dg,
   /jdbc:oracle:\w{1,8}:\w{1,128}\/([^@\n]{1,512})/dg,
@@ -56,7 +57,7 @@ const VALUES = [
   /(?<![^\s'"=])[\w.-]{1,80}:(?!\/\/)([^\s'"]{1,128})@(?:tcp|unix)\(/dg,
 ];
 
-const BASIC = /\bBasic {1,8}([A-Za-z\d+/]{8,}={0,2})/dgi;
+const BASIC = /\bBasic {1,8}([A-Za-z\d+/]{8,9999}={0,2})/dgi;
 
 function* basicLogins(text: string): Generator<Range> {
   for (const range of groupsOf(BASIC, text))
@@ -64,7 +65,7 @@ function* basicLogins(text: string): Generator<Range> {
 }
 
 const KEY_EDGE = /-{4,5} ?(BEGIN|END) [A-Za-z\d ]{0,32}(?:PRIVATE KEY(?: BLOCK)?|Static key V1) ?-{4,5}/g;
-const CUT_KEY = /(?:[\s\\]|(?:Proc-Type|DEK-Info): [\w,-]*|[A-Za-z\d+/=]{16,}|[A-Za-z\d+/=]+(?=$|['"]|\.\.\.))/y;
+const CUT_KEY = /(?:[\s\\]|(?:Proc-Type|DEK-Info): [\w,-]*|[A-Za-z\d+/=]{16,9999}|[A-Za-z\d+/=]+(?=$|['"]|\.\.\.))/y;
 
 function endOfCutKey(text: string, start: number): number {
   let end = start;

@@ -60,7 +60,8 @@ beforeAll(async () => {
     return store.findings();
   });
   const engine = await openEngine(earlier, false);
-  await saveSlots(engine, "hook", new Map(findings.map((finding) => [finding.id, { finding }])));
+  const finding = { ...findings[0], evidence: undefined, summary: "Duplicate entry 'Zq7' for key 'k'" };
+  await saveSlots(engine, "hook", new Map([[finding.id, { finding, told: null }]]));
   await engine.close();
   acts.asEarlierRelease = false;
 });

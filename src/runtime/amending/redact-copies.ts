@@ -36,11 +36,11 @@ export async function redactKeptResults(engine: SigningEngine, server: string): 
   return count;
 }
 
-/** What a receiver was told holds whole findings. */
+/** The ledger keeps a finding's summary, which can quote a message, and none of its evidence. */
 function redactAlert(data: string): string {
-  const isResult = (value: unknown): value is { evidence: Evidence[] } =>
-    value instanceof Object && "evidence" in value && Array.isArray(value.evidence);
-  return JSON.stringify(JSON.parse(data), (_, value: unknown) => (isResult(value) ? redactResult(value) : value));
+  return JSON.stringify(JSON.parse(data), (key, value: unknown) =>
+    key === "summary" && typeof value === "string" ? redactProse(value) : value,
+  );
 }
 
 /** Masks the tables that are not signed, and returns how many rows have changed. */

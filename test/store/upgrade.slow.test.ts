@@ -31,11 +31,13 @@ describe.each(["0.1.0"])("what release %s wrote", (release) => {
       .split("\n")
       .map((line) => JSON.parse(line));
   // The logs lay in another folder then, and a fresh store has no acknowledgement.
+  // Its row dumps are not masked until `repair --redact`.
+  const ROW_DUMP = /hex [\da-f*]+; asc .*?;;/g;
   const comparable = (value) =>
     JSON.parse(
       JSON.stringify(value, (key, each) =>
         ["file", "acknowledged", "acknowledged_by", "note"].includes(key) ? undefined : each,
-      ),
+      ).replace(ROW_DUMP, ""),
     );
   const resultsOf = async (store, server) =>
     comparable([
@@ -63,6 +65,8 @@ describe.each(["0.1.0"])("what release %s wrote", (release) => {
       expect((await store.coverage({ server: "db2" })).map(({ state }) => state)).toContain("partial");
       expect(await store.verify()).toMatchObject({ records: fresh.records, problems: [] });
       expect((await store.evaluations()).map(({ state }) => state)).toEqual(["current", "current", "current"]);
+      expect(await store.repair([], { redact: true })).toMatchObject({ lines: [{ records: 4 }], problems: [] });
+      expect(JSON.stringify(await store.findings())).not.toMatch(/hex [\da-f]/);
     });
   });
 

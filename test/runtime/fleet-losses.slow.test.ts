@@ -6,7 +6,7 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { textsOf, useFleets } from "../support/fleet.js";
 import { auditQuery, secondOf, textOf } from "../support/lines.js";
-import { anonymous, capture, ROOT, useScratch } from "../support/scratch.js";
+import { anonymous, capture, ROOT, useScratch, withoutRowDumps } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { rotate } from "../support/watching.js";
 
@@ -39,10 +39,10 @@ describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("when a fleet's parts fai
     execFileSync("tar", ["-xzf", join(ROOT, "test/releases/0.1.0/shipper.tar.gz"), "-C", fleet.home]);
     cpSync(capture("incident"), logs, { recursive: true });
     await store.ingest([logs], { tz: "UTC" });
-    const expected = anonymous(await store.findings({ server: "db1" }));
+    const expected = withoutRowDumps(anonymous(await store.findings({ server: "db1" })));
     await Promise.all([fleet.worker(), fleet.shipper("db1", logs, "shipper/state")]);
     await fleet.until(async (fed) => {
-      expect(anonymous(await fed.findings())).toEqual(expected);
+      expect(withoutRowDumps(anonymous(await fed.findings()))).toEqual(expected);
       expect(await fed.verify({ logs: [logs] })).toMatchObject({ records: 1111, problems: [] });
       expect(await fed.query("SELECT DISTINCT log, chain FROM seals")).toHaveLength(3);
     });

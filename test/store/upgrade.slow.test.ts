@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Store, verifyBundle } from "../../src/index.js";
 import { cli } from "../support/cli.js";
-import { capture, ROOT, useScratch } from "../support/scratch.js";
+import { capture, ROOT, useScratch, withoutRowDumps } from "../support/scratch.js";
 import { tamper } from "../support/sites.js";
 import { startReceiver } from "../support/watcher.mjs";
 import { eventually } from "../support/watching.js";
@@ -31,13 +31,11 @@ describe.each(["0.1.0"])("what release %s wrote", (release) => {
       .split("\n")
       .map((line) => JSON.parse(line));
   // The logs lay in another folder then, and a fresh store has no acknowledgement.
-  // Its row dumps are not masked until `repair --redact`.
-  const ROW_DUMP = /hex [\da-f*]+; asc .*?;;/g;
   const comparable = (value) =>
     JSON.parse(
-      JSON.stringify(value, (key, each) =>
+      JSON.stringify(withoutRowDumps(value), (key, each) =>
         ["file", "acknowledged", "acknowledged_by", "note"].includes(key) ? undefined : each,
-      ).replace(ROW_DUMP, ""),
+      ),
     );
   const resultsOf = async (store, server) =>
     comparable([

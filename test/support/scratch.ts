@@ -96,3 +96,8 @@ export function anonymous(results) {
     JSON.stringify(results, (key, value) => (["server", "id", "file"].includes(key) ? undefined : value)),
   );
 }
+
+/** Release 0.1.0 did not mask InnoDB's row dumps, so its records differ from today's in them. */
+export function withoutRowDumps(results) {
+  return JSON.parse(JSON.stringify(results).replace(/hex [\da-f*]+; asc .*?;;/g, ""));
+}

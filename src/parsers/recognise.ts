@@ -125,7 +125,7 @@ export class Survey {
       if (this.found.size === 0 && this.slowEntries.holds(entry.text)) continue;
       const kind = sorted?.kind ?? (isHeader ? undefined : this.kindOfLoneLine(sorted, entry));
       // A table's file can hold a log's lines too, as that of MariaDB's help texts does.
-      if (!kind && this.found.size === 0 && !this.isWrapped && entry.text.includes("\0")) {
+      if (!kind && this.found.size === 0 && !this.search.opening && entry.text.includes("\0")) {
         this.isSettled = true;
         return;
       }

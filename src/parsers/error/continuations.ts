@@ -2,7 +2,7 @@ import { opensSlowEntry } from "../slow-log.js";
 
 /** What the server prints below a message of any kind. The first is the `Version:` line, in every language. */
 const SERVERS_LINE =
-  /^(?:[^ '\t]{1,40} ?'\d+\.\d|Version:|InnoDB: |WSREP_SST: |recovered pages: | \(\d+\.\d seconds\)|Found DAS |aurora_|={20})/;
+  /^(?:[^ '\t]{1,40} ?'\d+\.\d|Version:|InnoDB: |WSREP_SST: |SSL error: |recovered pages: | \(\d+\.\d seconds\)|Found DAS |aurora_|={20})/;
 /** Messages that can have a report below them, and the lines of such reports. */
 const MAY_REPORT = /^(?:\[MY-\d+\] \[(?:InnoDB|Galera|WSREP)\]|WSREP: |InnoDB: )|^\s*$|[:{(]\s*$/;
 const REPORT_LINE = new RegExp(

@@ -1,3 +1,4 @@
+import { loginOfMessage } from "../logins.js";
 import { isSymbol, type Token, tokenize, wordOf } from "../sql/tokens.js";
 import { type Range, replaceRanges } from "./masking.js";
 
@@ -64,7 +65,7 @@ const QUOTED_VALUES = /(?<!\w)['"].*/g;
 
 /** Masks the data in an error message: quoted values, the rows in InnoDB's dumps, and quoted statements. */
 export function maskMessageLiterals(message: string): string {
-  if (ACCOUNT_MESSAGE.test(message)) return message;
+  if (ACCOUNT_MESSAGE.test(message) || loginOfMessage(message)) return message;
   const statementStart = QUOTED_STATEMENT.exec(message)?.index ?? message.length;
   const prose = message.slice(0, statementStart).replace(ROW_DUMP, MASK);
   const masked = prose.replace(QUOTED_VALUES, (rest) => {

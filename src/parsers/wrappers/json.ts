@@ -46,15 +46,43 @@ function journalEntry(fields: Record<string, unknown>): Entry | null {
   };
 }
 
+const LOG_FIRST = '{"log":"';
+/** Any character but a control character, a quote and a backslash. */
+const UNESCAPED = /[ !#-[\]-\xff]*/y;
+
+/** What followed the text in the last line that began with one, and its fields once it has come twice. */
+let lastRest: { text: string; fields?: Record<string, unknown> | null } = { text: "" };
+
+/** CloudWatch's events mostly differ only in their text, and parsing each line whole would take a third of the time. */
+function withRestOfLastLine(line: string): Record<string, unknown> | undefined {
+  if (!line.startsWith(LOG_FIRST)) return undefined;
+  UNESCAPED.lastIndex = LOG_FIRST.length;
+  UNESCAPED.test(line);
+  const end = UNESCAPED.lastIndex;
+  if (line[end] !== '"') return undefined;
+  const text = line.slice(end);
+  if (text !== lastRest.text) {
+    lastRest = { text };
+    return undefined;
+  }
+  if (lastRest.fields === undefined) {
+    const fields = parseRawJson(`{"":"${text}`);
+    lastRest.fields = fields && !("log" in fields) ? fields : null;
+  }
+  if (!lastRest.fields) return undefined;
+  lastRest.fields.log = line.slice(LOG_FIRST.length, end);
+  return lastRest.fields;
+}
+
 /** `{"log": ...}` from SkySQL, Docker and Percona's operator; the journal's export; and CloudWatch events as `ingest` lists them. */
 export const unwrapJson: Unwrap = (line) => {
-  const fields = parseRawJson(line);
+  const fields = withRestOfLastLine(line) ?? parseRawJson(line);
   if (!fields) return undefined;
   if ("MESSAGE" in fields || "__CURSOR" in fields) return journalEntry(fields);
   const { log, stream, file, offset, time, origin } = fields;
   if (typeof log !== "string") return undefined;
   return {
-    text: log.replace(/\r?\n$/, ""),
+    text: log.endsWith("\n") ? log.slice(0, log.endsWith("\r\n") ? -2 : -1) : log,
     origin: textOf(origin),
     channel: textOf(stream ?? file),
     timestamp: textOf(time),

@@ -1,6 +1,10 @@
 import { pipeline } from "node:stream";
 import { createGunzip, createInflateRaw } from "node:zlib";
+import { bunzip2, isBzip2 } from "./bzip2.js";
 import { cloudWatchLines, isCloudWatch } from "./cloudwatch.js";
+import { isTar } from "./tar.js";
+import { isXz, unxz } from "./xz.js";
+import { isZstd, unzstd } from "./zstd.js";
 
 /** Turns a container's bytes into those inside. It can only go from the start. */
 export type Decoder = (input: AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
@@ -59,6 +63,11 @@ function endsLinesWithReturns(firstBytes: Buffer): boolean {
 /** The decoder that bytes which begin so need, if any. */
 export function decoderFor(firstBytes: Buffer): Decoder | undefined {
   if (firstBytes[0] === 0x1f && firstBytes[1] === 0x8b) return gunzip;
+  if (isXz(firstBytes)) return unxz;
+  if (isZstd(firstBytes)) return unzstd;
+  // A tar begins with a file's name, which could pass for any of the rest.
+  if (isTar(firstBytes)) return undefined;
+  if (isBzip2(firstBytes)) return bunzip2;
   const encoding = utf16Of(firstBytes);
   if (encoding) return fromUtf16(encoding);
   if (isCloudWatch(firstBytes)) return cloudWatchLines;

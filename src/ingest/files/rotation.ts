@@ -2,14 +2,19 @@ import { readdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { HOUR } from "../../util/time.js";
 
-/** The name that a file had before rotation added a number, a date or `.gz`. */
+/** A path without the ending that a compressor adds. */
+export function beforePacking(path: string): string {
+  return path.replace(/\.(?:gz|xz|zst|bz2)$/, "");
+}
+
+/** The name that a file had before rotation added a number, a date or an ending such as `.gz`. */
 export function familyOf(path: string): string {
-  return path.replace(/(?:[.-]\d[\d.-]*|[.-]old)?(?:\.gz)?$/, "");
+  return beforePacking(path).replace(/(?:[.-]\d[\d.-]*|[.-]old)$/, "");
 }
 
 /** 0 for the live file, 1 for the one before it, and so on. */
 export function ageOf(path: string): number {
-  return Number(/\.(\d{1,3})(?:\.gz)?$/.exec(path)?.[1] ?? (path === familyOf(path) ? 0 : 1));
+  return Number(/\.(\d{1,3})$/.exec(beforePacking(path))?.[1] ?? (path === familyOf(path) ? 0 : 1));
 }
 
 /** The files that lie beside a path and belong to its family. */

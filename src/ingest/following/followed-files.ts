@@ -5,7 +5,7 @@ import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
 import { type Examined, examine, type LogSource } from "../files/examine.js";
 import { describeSkipped } from "../files/open-logs.js";
-import { familyOf } from "../files/rotation.js";
+import { beforePacking, familyOf } from "../files/rotation.js";
 import { givenServer, lineageOf, type Named, nameInFolder, type StoredNames } from "../files/server-names.js";
 import type { ParseOptions } from "../options.js";
 import { LargeFiles } from "./large-files.js";
@@ -153,8 +153,9 @@ export class FollowedFiles {
   private async sourcesIn(followed: Followed, skipped: string[]): Promise<LogSource[]> {
     const { file, presence, version, changedAt } = followed;
     const isFresh = performance.now() - changedAt < SETTLING_TIME && Date.now() - file.stats.mtimeMs < SETTLING_TIME;
-    // gzip removes the original when it has finished.
-    if (isFresh && file.path.endsWith(".gz") && statIfThere(file.path.slice(0, -".gz".length))) return [];
+    // The original is removed when the compressor has finished.
+    const original = beforePacking(file.path);
+    if (isFresh && original !== file.path && statIfThere(original)) return [];
     this.refusals.delete(followed);
     const { sources, whyNot, wrapped } = await examine(
       { file, named: false, folder: dirname(file.path) },

@@ -1,4 +1,4 @@
-import { familyOf } from "../../ingest/files/rotation.js";
+import { beforePacking, familyOf } from "../../ingest/files/rotation.js";
 import type { StreamKey } from "../../model/record.js";
 import { isPlausible, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
@@ -40,7 +40,7 @@ const RECORDS_PER_PART = 200_000;
 
 /** One file follows another by rotation, so times that overlap there are a step of the clock. */
 function areRotations(a: StoredFile, b: StoredFile): boolean {
-  const nameOf = ({ path }: StoredFile) => path.replace(/(?:\.\d{1,3})?(?:\.gz)?$/, "");
+  const nameOf = ({ path }: StoredFile) => beforePacking(path).replace(/\.\d{1,3}$/, "");
   return nameOf(a) === nameOf(b) && nameOf(a) === familyOf(a.path);
 }
 

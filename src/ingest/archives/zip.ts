@@ -4,18 +4,10 @@ import zlib from "node:zlib";
 import type { Entry, RandomAccessReader, ZipFile } from "yauzl";
 import { sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
+import type { ArchiveTotals } from "./limits.js";
+import { isHiddenMember, type Member } from "./member.js";
 
-const MOST_MEMBERS = 100_000;
 const DEFLATED = 8;
-
-/** Where a file's bytes lie in an archive. */
-export interface ZipMember {
-  name: string;
-  start: number;
-  size: number;
-  deflated: boolean;
-  checksum: number;
-}
 
 export function isZip(firstBytes: Buffer): boolean {
   return firstBytes.toString("latin1", 0, 4) === "PK\x03\x04";
@@ -40,9 +32,9 @@ async function listsMore(descriptor: number, zip: ZipFile): Promise<boolean> {
 }
 
 /** Lists the files of a zip archive. Nothing is unpacked, and a name is never used as a path on disk. */
-export async function zipMembers(descriptor: number, archiveSize: number): Promise<ZipMember[]> {
+export async function zipMembers(descriptor: number, archiveSize: number, totals: ArchiveTotals): Promise<Member[]> {
   const zip = await openZip(descriptor, archiveSize);
-  if (zip.entryCount > MOST_MEMBERS) throw new UserError(`it has more than ${MOST_MEMBERS} files`);
+  totals.addMembers(zip.entryCount);
   const entries: Entry[] = [];
   await new Promise((resolve, reject) => {
     zip.on("entry", (entry: Entry) => {
@@ -55,8 +47,8 @@ export async function zipMembers(descriptor: number, archiveSize: number): Promi
   if (sumOf(entries, (entry) => entry.compressedSize) > archiveSize) {
     throw new UserError("its files share their bytes, as those of a zip bomb do");
   }
-  const members: ZipMember[] = [];
-  for (const entry of entries.filter(({ fileName }) => !/\/$|(?:^|\/)(?:\.[^/.]|__MACOSX\/)/.test(fileName))) {
+  const members: Member[] = [];
+  for (const entry of entries.filter(({ fileName }) => !fileName.endsWith("/") && !isHiddenMember(fileName))) {
     const { fileName: name, compressedSize: size, compressionMethod: method } = entry;
     if (entry.isEncrypted() || (method !== 0 && method !== DEFLATED))
       throw new UserError(`${name} is encrypted, or not packed with deflate. Unpack it first`);
@@ -65,13 +57,13 @@ export async function zipMembers(descriptor: number, archiveSize: number): Promi
         error ? reject(error) : resolve(header.fileDataStart),
       );
     });
-    members.push({ name, start, size, deflated: method === DEFLATED, checksum: entry.crc32 });
+    members.push({ name, start, size, zip: { deflated: method === DEFLATED, checksum: entry.crc32 } });
   }
   return members;
 }
 
 /** Node has `crc32` from 20.15 on. Before that, only what deflate notices is noticed. */
-export async function checkMember({ checksum }: ZipMember, content: AsyncIterable<Buffer>): Promise<void> {
+export async function checkMember(checksum: number, content: AsyncIterable<Buffer>): Promise<void> {
   if (!zlib.crc32) return;
   let sum = 0;
   for await (const chunk of content) sum = zlib.crc32(chunk, sum);

@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { systemCodeOf } from "../../util/errors.js";
 import { scratchFile } from "../../util/files.js";
 import { cannotRead, readError } from "./file-errors.js";
@@ -31,6 +31,11 @@ function folderInArchive(archive: string, path: string): string {
     .split("/")
     .slice(0, -1);
   return [archive, ...folders.filter((name) => !SORTING_FOLDER.test(name))].join("/");
+}
+
+/** The name of the server whose logs lie in a folder, or at the top of an archive, if nothing else names it. */
+export function nameOfFolder(folder: string): string {
+  return basename(folder).replace(/\.(?:zip|tar(?:\.(?:gz|xz|zst|bz2))?|t(?:gz|xz|zst|bz2?))$/, "");
 }
 
 /** A pipe can be read only once, but a file's identity takes several looks. */
@@ -105,11 +110,19 @@ export class Discovery {
     });
     if (!members) return this.wanted(found);
     await archive.close();
+    const folderOf = (file: LogFile) => {
+      const folder = folderInArchive(archive.path, file.path);
+      // The top of a tar from a pipe has no name.
+      return folder === archive.path && found.folder === undefined && !file.inZip ? undefined : folder;
+    };
+    let offered = 0;
     try {
-      for (let file = members.shift(); file; file = members.shift())
-        await this.wanted({ file, named: false, folder: folderInArchive(archive.path, file.path) });
+      for (const file of members) {
+        offered++;
+        await this.offer({ file, named: false, folder: folderOf(file) });
+      }
     } finally {
-      await Promise.all(members.map((file) => file.close()));
+      await Promise.all(members.slice(offered).map((file) => file.close()));
     }
   }
 }

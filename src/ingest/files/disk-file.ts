@@ -10,8 +10,6 @@ function chunkFor(bytes: number): number {
 
 /** An open file, which the members of an archive share. */
 export class DiskFile {
-  private users = 1;
-
   constructor(private readonly handle: FileHandle) {}
 
   get descriptor(): number {
@@ -43,12 +41,7 @@ export class DiskFile {
     }
   }
 
-  share(): DiskFile {
-    this.users++;
-    return this;
-  }
-
-  async release(): Promise<void> {
-    if (--this.users === 0) await this.handle.close();
+  close(): Promise<void> {
+    return this.handle.close();
   }
 }

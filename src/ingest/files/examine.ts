@@ -96,6 +96,8 @@ async function goOn(survey: Survey, file: LogFile, origin: number, firstBytes: B
 export async function examine(found: FoundFile, { year, timestampFormat }: FormatOptions): Promise<Examined> {
   const { file } = found;
   const origin = await file.origin();
+  // Its files' lines must not pass for one log.
+  if (file.isArchive) return { sources: [], whyNot: "It is an archive. Unpack it first.", wrapped: false };
   const firstBytes = await readFirstBytes(file, origin);
   const headHash = hashOf(firstBytes.subarray(0, FIRST_BYTES));
   let state = surveys.get(file);

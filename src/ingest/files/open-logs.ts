@@ -1,7 +1,9 @@
 import { relative } from "node:path";
+import { LOG_KINDS } from "../../model/record.js";
 import { parseTimestamp } from "../../parsers/timestamps.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
 import { luxonFormatOf } from "../../parsers/wrappers/audit-dialects.js";
+import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { isPlausible } from "../../util/time.js";
@@ -9,6 +11,7 @@ import { countOf } from "../../util/wording.js";
 import type { ParseOptions } from "../options.js";
 import { Discovery } from "./discover.js";
 import { examine, type LogSource } from "./examine.js";
+import { LogFile } from "./log-file.js";
 import { oldestFirst } from "./rotation.js";
 
 const NAMES_SHOWN = 5;
@@ -33,6 +36,17 @@ export function inOrder(sources: readonly LogSource[]): LogSource[] {
     };
   });
   return oldestFirst(dated).map(({ source }) => source);
+}
+
+/** Logs are read by server, then by log, oldest first. The servers have no names yet, so this goes by what will name them. */
+function likelyOrder(sources: readonly LogSource[], { server, serverPattern }: ParseOptions): LogSource[] {
+  const ownerOf = ({ file, folder }: LogSource) => server ?? serverPattern?.exec(file.path)?.[1] ?? folder;
+  return [...groupBy(sources, ownerOf).values()].flatMap((own) =>
+    LOG_KINDS.flatMap((log) => {
+      const files = own.filter(({ format }) => format.log === log);
+      return [...groupBy(files, ({ format }) => server ?? format.serverHost).values()].flatMap(inOrder);
+    }),
+  );
 }
 
 function listOf(paths: readonly string[]): string {
@@ -87,6 +101,8 @@ export async function openSources(
     await closeAll(sources);
     throw error;
   }
+  const members = sources.filter(({ file }) => file.inArchive);
+  LogFile.expect(likelyOrder(members, options).map(({ file }) => file));
   if (skipped.length > 0) logger.warn(describeSkipped(skipped));
   const undated = sources.filter(({ yearGuessed }) => yearGuessed).map(({ file }) => file.path);
   if (undated.length > 0) {

@@ -4,7 +4,7 @@ import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import type { ParseOptions } from "../options.js";
-import { isHidden } from "./discover.js";
+import { isHidden, nameOfFolder } from "./discover.js";
 import { type FormatOptions, type LogSource, peek } from "./examine.js";
 import { inOrder } from "./open-logs.js";
 import { familyOf } from "./rotation.js";
@@ -112,7 +112,7 @@ export async function nameInFolder(
     const host = server || hostOf(source, folder, stored);
     return host
       ? { source, server: host }
-      : { source, server: basename(folder ?? "stdin", ".zip") || "default", namedAfter: folder };
+      : { source, server: nameOfFolder(folder ?? "stdin") || "default", namedAfter: folder };
   });
 }
 

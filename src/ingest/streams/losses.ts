@@ -23,20 +23,30 @@ async function stillHolds({ file, origin, format }: LogSource, { marks }: FileCh
   return file.closed || beginsLike(identityOf(format, await file.bytes(origin, origin + marks.headLength)), marks);
 }
 
+function numbersBetween({ file: older }: LogSource, { file: newer }: LogSource): number[] {
+  if (familyOf(older.path) !== familyOf(newer.path)) return [];
+  return Array.from({ length: ageOf(older.path) - ageOf(newer.path) - 1 }, (_, at) => ageOf(newer.path) + 1 + at);
+}
+
+function lacksAny(numbers: readonly number[], paths: readonly string[]): boolean {
+  const ages = new Set(paths.map(ageOf));
+  return numbers.some((age) => !ages.has(age));
+}
+
+/** A tar is a copy of a folder, and nothing in it moves. */
+function hasHoleInTar(older: LogSource, newer: LogSource): boolean {
+  const numbers = numbersBetween(older, newer);
+  return numbers.length > 0 && !newer.file.inZip && lacksAny(numbers, newer.file.relativesInArchive);
+}
+
 async function hasHoleBetween(older: LogSource, newer: LogSource): Promise<boolean> {
-  const [olderPath, newerPath] = [older.file.path, newer.file.path];
+  const [olderPath, newerPath, numbers] = [older.file.path, newer.file.path, numbersBetween(older, newer)];
   const isStill = async (path: string, { file }: LogSource) => inodeOf(await stat(path)) === inodeOf(file.stats);
-  const seesHole = async () => {
-    const ages = new Set((await relativesOf(newerPath)).map(ageOf));
-    const numbers = Array.from(
-      { length: ageOf(olderPath) - ageOf(newerPath) - 1 },
-      (_, at) => ageOf(newerPath) + 1 + at,
-    );
-    return (
-      numbers.some((age) => !ages.has(age)) && (await isStill(olderPath, older)) && (await isStill(newerPath, newer))
-    );
-  };
-  if (ageOf(olderPath) - ageOf(newerPath) <= 1 || familyOf(olderPath) !== familyOf(newerPath)) return false;
+  const seesHole = async () =>
+    lacksAny(numbers, await relativesOf(newerPath)) &&
+    (await isStill(olderPath, older)) &&
+    (await isStill(newerPath, newer));
+  if (numbers.length === 0) return false;
   try {
     return (await seesHole()) && (await setTimeout(ROTATION_MS, true)) && (await seesHole());
   } catch {
@@ -54,7 +64,7 @@ export async function lossBetween(
   next: LogSource,
 ): Promise<Loss["cause"] | undefined> {
   if ((next.format.sourceStart ?? 0) > (previous.sourceEnd ?? Infinity) + 1) return "missing";
-  if (next.file.inArchive) return undefined;
+  if (next.file.inArchive) return holder && hasHoleInTar(holder, next) ? "missing" : undefined;
   const intact = holder && (await stillHolds(holder, previous)) ? holder : undefined;
   if (intact && !intact.presence?.gone) return (await hasHoleBetween(intact, next)) ? "missing" : undefined;
   // A file under another name, or after one that bore a date, is another delivery and no rotation of this one.

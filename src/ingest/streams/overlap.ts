@@ -26,7 +26,7 @@ export async function repeatedRecords(
   maskLiterals: boolean,
   grown?: { fileId: number; from: number },
 ) {
-  const shortestRun = source.file.inArchive || source.format.wrapper !== "none" ? 1 : SHORTEST_RUN_IN_SERVERS_FILE;
+  const shortestRun = source.file.inZip || source.format.wrapper !== "none" ? 1 : SHORTEST_RUN_IN_SERVERS_FILE;
   const runs: { range: [number, number]; length: number }[] = [];
   let [total, inRun] = [0, false];
   // A stored record accounts for one of the new ones only, also where a second spans two chunks.

@@ -154,7 +154,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     // The next file of a rotation cannot repeat the one before, and it is by far the commonest.
     const holder = current && known.holderOf(current.fileId);
     const isRotated =
-      inOrder && current && holder && familyOf(current.path) === familyOf(source.file.path) && !source.file.inArchive;
+      inOrder && current && holder && familyOf(current.path) === familyOf(source.file.path) && !source.file.inZip;
     const mayRepeat = firstRecord === 0 && firstTime <= writer.latest && !isRotated;
     const repeated = mayRepeat ? await this.repeatedIn(source, parser) : undefined;
     if (repeated?.isAll) return;

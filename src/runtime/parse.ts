@@ -2,7 +2,8 @@ import { hashOf } from "../ingest/files/fingerprint.js";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, NOTHING_STORED, nameSources } from "../ingest/files/server-names.js";
 import type { ParseOptions } from "../ingest/options.js";
-import { firstTimeOf, initialParserState, newFileId, readRecords } from "../ingest/streams/read-records.js";
+import { FileIds } from "../ingest/streams/file-ids.js";
+import { firstTimeOf, initialParserState, readRecords } from "../ingest/streams/read-records.js";
 import { type EventRow, eventRowOf } from "../model/event-row.js";
 import { createParser } from "../parsers/create-parser.js";
 import type { Parser } from "../parsers/parser.js";
@@ -19,12 +20,12 @@ export async function* parseLogs(paths: readonly string[], options: ParseOptions
       let unparsed = 0;
       const clock = new WallClock(zoneNamed(zoneFor(server, options)));
       for (const [log, files] of byLog(named.map(({ source }) => source))) {
-        const fileIds: number[] = [];
+        const fileIds = new FileIds();
         let parser: Parser | undefined;
         for (const source of files) {
           const firstTime = firstTimeOf(source, clock, parser?.save().time);
-          const fileId = newFileId(firstTime, hashOf(source.firstBytes), fileIds);
-          fileIds.push(fileId);
+          const fileId = fileIds.next(firstTime, hashOf(source.firstBytes));
+          fileIds.add(fileId);
           parser ??= createParser(log, clock, initialParserState(firstTime));
           for await (const { records } of readRecords(source, fileId, parser, options.maskLiterals ?? false)) {
             unparsed += records.filter(({ operation }) => operation === "UNPARSED").length;

@@ -1,17 +1,21 @@
 import { floorTo, HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 import { type FileMatch, FingerprintIndex } from "../files/fingerprint.js";
-import { inodeOf } from "../files/log-file.js";
+import { inodeOf, type LogFile } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
+import { FileIds } from "./file-ids.js";
 import type { FileCheckpoint, StoredStream } from "./stored-stream.js";
 
 const MOST_IN_MEMORY = 2000;
 
 /** The files that one stream has stored, as far as they are needed, and the open file that holds each. */
 export class KnownFiles {
+  readonly ids = new FileIds();
   private readonly byId = new Map<number, FileCheckpoint>();
   private readonly fingerprints = new FingerprintIndex<FileCheckpoint>([]);
   private readonly holders = new Map<number, LogSource>();
+  /** How many stored files each open one holds. */
+  private readonly holdings = new WeakMap<LogFile, number>();
   private loadedSince = Infinity;
 
   constructor(private readonly stored: StoredStream) {}
@@ -30,27 +34,28 @@ export class KnownFiles {
   }
 
   isHeld({ file }: LogSource): boolean {
-    return [...this.holders.values()].some((holder) => holder.file === file);
+    return (this.holdings.get(file) ?? 0) > 0;
   }
 
   get(fileId: number | null): FileCheckpoint | undefined {
     return this.byId.get(fileId ?? -1);
   }
 
-  ids(): Iterable<number> {
-    return this.byId.keys();
-  }
-
   /** The file that ends last, of those that end before a time. */
   lastBefore(time: number): FileCheckpoint | undefined {
-    const earlier = [...this.byId.values()].filter(({ lastTime }) => lastTime <= time + TIMESTAMP_SLACK);
-    return earlier.sort((a, b) => a.lastTime - b.lastTime || a.fileId - b.fileId).at(-1);
+    let last: FileCheckpoint | undefined;
+    for (const file of this.byId.values()) {
+      if (file.lastTime > time + TIMESTAMP_SLACK) continue;
+      if (!last || (file.lastTime - last.lastTime || file.fileId - last.fileId) > 0) last = file;
+    }
+    return last;
   }
 
   remember(file: FileCheckpoint): FileCheckpoint {
     const outdated = this.byId.get(file.fileId);
     if (outdated) this.fingerprints.remove(outdated);
     this.byId.set(file.fileId, file);
+    this.ids.add(file.fileId);
     this.fingerprints.add(file);
     return file;
   }
@@ -60,7 +65,9 @@ export class KnownFiles {
   }
 
   hold(fileId: number, source: LogSource): void {
+    this.letGo(fileId);
     this.holders.set(fileId, source);
+    this.holdings.set(source.file, (this.holdings.get(source.file) ?? 0) + 1);
   }
 
   match(source: LogSource): Promise<FileMatch<FileCheckpoint>> {
@@ -77,14 +84,20 @@ export class KnownFiles {
 
   /** Drops from memory files that are stored and closed, so that months of rotation do not pile up. */
   trim(currentFile: number | null): void {
-    for (const [fileId, { file }] of this.holders)
-      if (file.closed && fileId !== currentFile) this.holders.delete(fileId);
+    for (const [fileId, { file }] of this.holders) if (file.closed && fileId !== currentFile) this.letGo(fileId);
     if (this.byId.size <= MOST_IN_MEMORY) return;
     const idle = [...this.byId.values()].filter(({ fileId }) => !this.holders.has(fileId) && fileId !== currentFile);
     for (const file of idle.sort((a, b) => a.lastTime - b.lastTime).slice(0, -MOST_IN_MEMORY / 2)) {
       this.byId.delete(file.fileId);
+      this.ids.delete(file.fileId);
       this.fingerprints.remove(file);
       this.loadedSince = Math.max(this.loadedSince, file.lastTime + 1);
     }
+  }
+
+  private letGo(fileId: number): void {
+    const file = this.holders.get(fileId)?.file;
+    if (file) this.holdings.set(file, (this.holdings.get(file) ?? 1) - 1);
+    this.holders.delete(fileId);
   }
 }

@@ -15,7 +15,7 @@ import { familyOf } from "../files/rotation.js";
 import { KnownFiles } from "./known-files.js";
 import { isOnDisk, lossBetween } from "./losses.js";
 import { firstDifference, repeatedRecords } from "./overlap.js";
-import { firstTimeOf, initialParserState, newFileId } from "./read-records.js";
+import { firstTimeOf, initialParserState } from "./read-records.js";
 import type { RecordSink } from "./record-sink.js";
 import type { FileCheckpoint, StoredStream } from "./stored-stream.js";
 
@@ -173,7 +173,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
       ...headMarksOf(source, this.context.maskLiterals),
       ...tailMarksOf(Buffer.alloc(0), source.origin, []),
     };
-    const fileId = newFileId(firstTime, marks.headHash, known.ids());
+    const fileId = known.ids.next(firstTime, marks.headHash);
     const resume = {
       offset: source.origin,
       firstRecord,

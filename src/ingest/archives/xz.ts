@@ -5,7 +5,7 @@ import { messageOf, UserError } from "../../util/errors.js";
 const MAGIC = Buffer.from("\xfd7zXZ\0", "latin1");
 
 interface Library {
-  XzReadableStream: new (packed: ReadableStream<Uint8Array>) => AsyncIterable<Uint8Array>;
+  XzReadableStream: new (packed: ReadableStream<Uint8Array>) => ReadableStream<Uint8Array>;
 }
 
 export function isXz(firstBytes: Buffer): boolean {
@@ -49,13 +49,16 @@ export async function* unxz(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer
   );
   let library: Library | undefined = idleCopy ?? ownCopyOfLibrary();
   idleCopy = undefined;
+  const reader = new library.XzReadableStream(packed).getReader();
   try {
-    for await (const chunk of new library.XzReadableStream(packed))
+    for (let { value: chunk } = await reader.read(); chunk; { value: chunk } = await reader.read())
       if (chunk.length > 0) yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
   } catch (error) {
     library = undefined;
     throw inWords(error);
   } finally {
+    // The library throws if it is stopped when it has already decoded its last chunk.
+    await reader.cancel().catch(() => {});
     await source.return?.();
     // A stream that was left early may still have a read under way, which writes to the library's memory.
     await setImmediate();

@@ -23,6 +23,14 @@ export async function relativesOf(path: string): Promise<string[]> {
   return names.map((name) => join(dirname(path), name)).filter((each) => familyOf(each) === familyOf(path));
 }
 
+let collator: Intl.Collator | undefined;
+
+/** `localeCompare` would make a collator for each pair. */
+function byNumbersIn(a: string, b: string): number {
+  collator ??= new Intl.Collator("en", { numeric: true });
+  return collator.compare(a, b);
+}
+
 export interface Dated {
   path: string;
   /** For a file that is held open but has no name any more: an age beyond all rotation numbers. */
@@ -44,7 +52,7 @@ export function oldestFirst<File extends Dated>(files: readonly File[]): File[] 
       // Files that were deleted between the same two looks have one age, and their last names tell.
       ageOf(b.path) - ageOf(a.path) ||
       (a.rank ?? 0) - (b.rank ?? 0) ||
-      a.path.localeCompare(b.path, "en", { numeric: true }),
+      byNumbersIn(a.path, b.path),
   );
   const latestOfFamily = new Map<string, number>();
   const timed = byName.map((file) => {

@@ -1,12 +1,21 @@
 import { SECOND } from "../../../util/time.js";
 
+/** An open session. */
+interface Session {
+  /** The highest query id when it logged in. */
+  atLogin: number;
+  /** It logged in later than that statement ended. Within one timestamp, files that are merged by time can swap the two. */
+  isLater: boolean;
+  /** The highest query id of its own statements. */
+  latest: number;
+}
+
 /** The server gives each connection the next id of one counter, and starts it again with each process. */
 export interface ConnectionIds {
   highest: number;
   /** Ids that were passed over a moment ago, and when. Their logins may still be under way. */
   awaited: [id: number, time: number][];
-  /** For each open session, the highest query id when it logged in, and the highest of its own statements. */
-  sessions: Record<number, { atLogin: number; latest: number } | undefined>;
+  sessions: Record<number, Session | undefined>;
   open: number;
 }
 
@@ -35,10 +44,10 @@ export function isUsed({ highest, awaited, sessions }: ConnectionIds, id: number
   return sessions[id] !== undefined || !awaited.some(([each, since]) => each === id && time - since <= LONGEST_LOGIN);
 }
 
-export function openSession(ids: ConnectionIds, id: number, highestQueryId: number): void {
+export function openSession(ids: ConnectionIds, id: number, highestQueryId: number, isLater: boolean): void {
   if (ids.awaited.length > 0) ids.awaited = ids.awaited.filter(([each]) => each !== id);
   if (ids.open >= MOST_SESSIONS) return;
-  ids.sessions[id] = { atLogin: highestQueryId, latest: highestQueryId };
+  ids.sessions[id] = { atLogin: highestQueryId, isLater, latest: highestQueryId };
   ids.open++;
 }
 

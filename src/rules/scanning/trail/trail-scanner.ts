@@ -226,12 +226,14 @@ export class TrailScanner {
     const { queryIds, connectionIds, segment } = current;
     const id = batch.queryId[row] as number;
     const { time } = this.state;
-    if (id === 0 || id > queryIds.highest || queries.noteLowerId(queryIds, id, time)) return false;
+    if (id === 0 || id > queryIds.highest) return false;
+    // No statement can have an id that was given out before its session began, not even one that a hole lacks.
+    const session = connectionIds.sessions[batch.connectionId[row] as number];
+    const isBeforeLogin = session !== undefined && id <= session.atLogin;
+    if (!(isBeforeLogin && session.isLater) && queries.noteLowerId(queryIds, id, time)) return false;
     current.repeatsIds ||= id === queryIds.highest && time > queryIds.highestAt;
     if (current.repeatsIds) return false;
-    // No statement can have an id that was given out before its session began.
-    const session = connectionIds.sessions[batch.connectionId[row] as number];
-    if (session) return id <= session.atLogin;
+    if (session) return isBeforeLogin;
     return 2 * id < queryIds.highest && time - segment.end >= TIMESTAMP_SLACK;
   }
 
@@ -299,7 +301,8 @@ export class TrailScanner {
     const isLogin = operation === CONNECT || operation === FAILED_CONNECT;
     if (id > connectionIds.highest) this.readHigherConnection(current, id, isLogin);
     if (isLogin || operation === DISCONNECT) current.segment.kinds.login ??= this.state.time;
-    if (operation === CONNECT) connections.openSession(connectionIds, id, queryIds.highest);
+    if (operation === CONNECT)
+      connections.openSession(connectionIds, id, queryIds.highest, this.state.time > queryIds.highestAt);
     if (operation === FAILED_CONNECT && failedLogins.push(id) > MOST_FAILED_LOGINS) failedLogins.shift();
     if (operation !== DISCONNECT) return;
     if (!failedLogins.includes(id)) queries.noteClose(queryIds, this.state.time, connectionIds.sessions[id]?.latest);

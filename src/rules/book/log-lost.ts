@@ -2,6 +2,7 @@ import { cite, iso, nist, pci } from "../../model/controls.js";
 import type { Loss } from "../../model/loss.js";
 import { evidenceOf } from "../../model/results.js";
 import { flatMapAll } from "../../util/collections.js";
+import { skippedNumbers } from "../coverage/failed-rotations.js";
 import { BOOT } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
@@ -31,7 +32,8 @@ export const logLost: HistoryRule = {
     "server_audit_file_rotate_size, and keep dbwitness watch running. If no rotation explains it, ask who changed the file.",
   falsePositives:
     "A file that was removed or overwritten after its last record was read, since nothing shows that it was the last. " +
-    "Rotated files that are moved to a folder that is not read. A jump in offsets whose lines another file has brought.",
+    "Rotated files that are moved to a folder that is not read. A jump in offsets whose lines another file has brought. " +
+    "A number that the plugin skipped because logrotate had renamed its file, if the audit log has no FLUSH LOGS or its ids have holes there.",
   controls: cite(pci("10.3.2", "10.3.4"), nist("AU-9", "AU-9(3)"), iso("A.8.15")),
   examples: {
     fires: [
@@ -44,7 +46,9 @@ export const logLost: HistoryRule = {
   },
 
   async find({ history, lookups }) {
-    return flatMapAll(history.losses, async ({ cause, log, path, offset, start, end }): Promise<Draft[]> => {
+    const skipped = new Set(skippedNumbers(history));
+    const losses = history.losses.filter((loss) => !skipped.has(loss));
+    return flatMapAll(losses, async ({ cause, log, path, offset, start, end }): Promise<Draft[]> => {
       // Lines that came in no known order may all be there.
       if (cause === "unordered") return [];
       const before = await lookups.lastRecord(log, { start, end: start });

@@ -13,6 +13,7 @@ export type Reason =
   | { kind: "narrowed"; variable: string }
   | { kind: "users-left-out"; users: string[]; areOnlyOnes: boolean }
   | { kind: "torn-record" | "hole-before-setting" | "cut-statements" | "sessions-never-closed" }
+  | { kind: "failed-rotation"; queryId: number | null }
   | { kind: "counters-disagree" | "general-log-disagrees" | "probed-narrowed" | "lone-write" }
   // unknown, whatever the trail has
   | { kind: "part-lost" | "part-damaged"; log: LogKind; file: string }
@@ -73,6 +74,7 @@ const GROUPS: Group[] = [
     {
       narrowed: ({ variable }) => `server_audit_${variable} was narrowed`,
       "torn-record": "an audit record is cut off, and the ones after it are missing",
+      "failed-rotation": "the plugin dropped a record at a rotation, because logrotate had renamed its file",
       "hole-before-setting": "statements are missing before a setting of the audit plugin was put back",
       "cut-statements": "the audit log has only the first few bytes of each statement",
       "sessions-never-closed": "the audit log lacks the end of this server process",

@@ -8,6 +8,7 @@ import { configChangesOf } from "../scanning/config-changes.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { TrailBreak } from "../scanning/trail/facts.js";
 import type { Timeline } from "../timeline/timeline.js";
+import { failedRotations } from "./failed-rotations.js";
 import { type HeldTrail, provenScope } from "./held-trail.js";
 import type { Claim } from "./reasons.js";
 
@@ -111,6 +112,12 @@ export function trailLossesOf(evidence: Evidence): TrailLoss[] {
   );
   return [
     ...[...ofHoles, ...factsOf(history, "cut-statements")].flatMap((fact) => lossOfBreak(fact, evidence)),
+    ...failedRotations(history).map(
+      ({ start, end, record, queryId }): TrailLoss => ({
+        ...{ start, end, record, count: 1 },
+        reason: { kind: "failed-rotation", queryId },
+      }),
+    ),
     ...lostEnds(evidence).filter((loss) => !explained.some((span) => overlaps(widened(span, 1), loss))),
   ];
 }

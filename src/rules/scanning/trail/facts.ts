@@ -55,4 +55,15 @@ export interface TrailBreak extends Span {
   count: number;
 }
 
-export type TrailFact = Segment | TrailSpan | TrailBreak;
+/** The first rotation after a FLUSH LOGS. `record` is the first of the new file. */
+export interface RotationFact extends Span {
+  kind: "rotation-after-flush";
+  record: LogRecord;
+  previousFileId: number;
+  /** At most one id is missing. A second fact denies it if the connection ids turn out to jump. */
+  idsGoOn: boolean;
+  /** The one statement there that lacks a record, if there is just one. */
+  queryId: number | null;
+}
+
+export type TrailFact = Segment | TrailSpan | TrailBreak | RotationFact;

@@ -9,6 +9,7 @@ import * as cuts from "./cut-statements.js";
 import type { Segment, TrailFact } from "./facts.js";
 import * as writes from "./pending-writes.js";
 import * as queries from "./query-ids.js";
+import * as rotations from "./rotations.js";
 import { addSpan, endSpan, type JoinerState, openSpans } from "./span-joiner.js";
 
 const { CONNECT, DISCONNECT, FAILED_CONNECT, QUERY, UNPARSED, WRITE } = OP;
@@ -25,6 +26,8 @@ interface ProcessState {
   repeatsIds: boolean;
   /** A failed login's DISCONNECT takes no query id. */
   failedLogins: number[];
+  /** Only once the logs were flushed. */
+  rotations?: rotations.RotationState;
 }
 
 export interface TrailState {
@@ -49,6 +52,8 @@ interface DigestFacts {
   wholeness: cuts.Wholeness;
   setsPlugin: boolean;
   switchesPlugin: boolean;
+  flushesLogs: boolean;
+  usesTable: boolean;
 }
 
 /** The variables by which statements can be kept out of the audit file. */
@@ -57,8 +62,11 @@ const SWITCHES_PLUGIN = /^install |^set .*server_audit_(?:logging|output_type|fi
 
 function factsOfDigest(digest: StatementDigest): DigestFacts {
   const setsPlugin = SETS_PLUGIN.test(digest.fingerprint);
+  const kind = kindOfStatement(digest);
   return {
-    kind: kindOfStatement(digest),
+    kind,
+    flushesLogs: rotations.FLUSHES_LOGS.test(digest.fingerprint),
+    usesTable: kind === "write" || (kind === "read" && digest.fingerprint.includes(" from ")),
     wholeness: cuts.wholenessOf(digest),
     setsPlugin,
     switchesPlugin: SWITCHES_PLUGIN.test(digest.fingerprint),
@@ -112,6 +120,7 @@ export class TrailScanner {
         this.readStatement(current, cursor, digests[code]);
       } else if (isTableEvent(operation)) {
         current.segment.kinds.table ??= this.state.time;
+        if (current.rotations) rotations.noteTableEvent(current.rotations, batch.queryId[row] as number);
         // The server writes its own tables for statements of any kind.
         if (operation === WRITE && isClient[client] && batch.database[row] !== systemSchema)
           this.readWrite(current, cursor);
@@ -150,6 +159,11 @@ export class TrailScanner {
     if (state.current && (state.torn || fileId > state.fileId)) {
       const kind = state.torn ? "torn-record" : "jump-between-files";
       breaks.noteSeam(state.current.breaks, kind, state.torn ?? cursor.record(), span);
+    }
+    if (state.current?.rotations && fileId > state.fileId) {
+      const { rotations: own, queryIds, connectionIds } = state.current;
+      const seam = { ...span, record: cursor.record(), previousFileId: state.fileId };
+      rotations.noteNewFile(own, seam, queryIds, connectionIds.open, this.facts);
     }
     [state.fileId, state.torn] = [Math.max(state.fileId, fileId), null];
     return isDated;
@@ -240,7 +254,7 @@ export class TrailScanner {
   private readStatement(
     current: ProcessState,
     cursor: Cursor,
-    { kind, wholeness, setsPlugin, switchesPlugin }: DigestFacts,
+    { kind, wholeness, setsPlugin, switchesPlugin, flushesLogs, usesTable }: DigestFacts,
   ): void {
     const { batch, row } = cursor;
     const { time } = this.state;
@@ -257,6 +271,11 @@ export class TrailScanner {
     }
     writes.noteStatement(current.writes, connectionId, id);
     cuts.noteLength(current.cuts, cursor, wholeness, time, this.facts);
+    if (current.rotations?.watched) {
+      const hasTableEvents = usesTable && kinds.table !== undefined && batch.retcode[row] === 0;
+      rotations.noteStatement(current.rotations, cursor, hasTableEvents, current.queryIds, this.facts);
+    }
+    if (flushesLogs) current.rotations = rotations.noteFlush(current.rotations);
     // The plugin logs a syntax error whatever it is set to audit.
     if (batch.retcode[row] !== 0) return;
     kinds[kind] ??= time;
@@ -292,6 +311,13 @@ export class TrailScanner {
   private readHigherConnection(current: ProcessState, id: number, isLogin: boolean): void {
     const hadLogin = current.segment.kinds.login !== undefined;
     const skipped = connections.noteHigherConnection(current.connectionIds, id, this.state.time, isLogin);
+    // The dropped record may be a login.
+    if (current.rotations)
+      rotations.noteConnection(
+        current.rotations,
+        hadLogin && skipped > 1 + current.breaks.widest.connection,
+        this.facts,
+      );
     if (hadLogin) breaks.noteSkip(current.breaks, "connection", skipped, this.state.time, this.facts);
   }
 
@@ -343,6 +369,7 @@ export class TrailScanner {
     const { current } = this.state;
     if (!current) return;
     const { segment, queryIds } = current;
+    if (current.rotations) rotations.conclude(current.rotations, queryIds, this.facts);
     for (const hole of queryIds.holes) this.closeHole(segment, hole);
     endSpan(this.state.spans, "hole", this.facts);
     for (const write of writes.passedWrites(current.writes, segment.end)) this.addWrite(current, write);

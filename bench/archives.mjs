@@ -21,7 +21,7 @@ function ingest(what, size) {
   const [speed, cpuSpeed] = [run.seconds, run.cpu].map((seconds) => size / 1e6 / seconds);
   const figures = [size / 1e6, run.seconds, run.cpu, speed, cpuSpeed, run.megabytes].map(Math.round);
   console.log(`| ${what} | ${figures.join(" | ")} |`);
-  return { speed, megabytes: run.megabytes, records: JSON.parse(run.stdout)[0].records.audit };
+  return { speed, megabytes: run.megabytes, records: JSON.parse(run.stdout)[0].records };
 }
 
 console.log(`${describeMachine()}\n`);
@@ -29,7 +29,7 @@ console.log(
   "| Input | MB | Seconds | CPU seconds | MB/s | MB per CPU second | Peak MB |\n|---|---|---|---|---|---|---|",
 );
 const forms = Object.keys(EXPORTS);
-const runs = [[forms[1], LARGE], ...forms.map((form) => [form, SMALL])].map(([form, size]) => {
+const runs = [...forms.map((form) => [form, SMALL]), [forms[1], LARGE]].map(([form, size]) => {
   const events = writeExport(audit, EXPORTS[form], size, input);
   const run = ingest(`CloudWatch: ${form}`, statSync(input).size);
   if (run.records !== events) throw new Error(`${run.records} of ${events} events were stored.`);
@@ -40,7 +40,7 @@ for (const [ending, packer] of Object.entries(PACKERS)) {
   ingest(`.tar.${ending}`, statSync(audit).size);
 }
 console.log();
-const [slowest, peak] = [Math.min(...runs.map(({ speed }) => speed)), runs[0].megabytes];
+const [slowest, peak] = [Math.min(...runs.map(({ speed }) => speed)), runs.at(-1).megabytes];
 printTargets([
   ["The slowest CloudWatch export", `${slowest.toFixed(0)} MB/s`, `at least ${LEAST_SPEED}`, slowest >= LEAST_SPEED],
   ["Peak memory at 2 GB", `${peak.toFixed(0)} MB`, `under ${MOST_MEGABYTES}`, peak < MOST_MEGABYTES],

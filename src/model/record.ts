@@ -1,5 +1,5 @@
 /** `innodb` is saved output of SHOW ENGINE INNODB STATUS. */
-export const LOG_KINDS = ["audit", "error", "general", "innodb"] as const;
+export const LOG_KINDS = ["audit", "error", "general", "innodb", "binlog"] as const;
 export type LogKind = (typeof LOG_KINDS)[number];
 
 export type StatementClass = "DML" | "DDL" | "DCL" | "TCL" | "ADMIN" | "OTHER" | "";

@@ -1,4 +1,5 @@
 import { FLAG } from "../model/record.js";
+import type { BinlogState } from "./binlog/state.js";
 import type { Strays } from "./lines.js";
 import type { RowWriter } from "./row-writer.js";
 import { parseTimestamp } from "./timestamps.js";
@@ -17,6 +18,7 @@ export interface ParserState {
   commaDatabases?: string[];
   /** General log. */
   sessions?: { open: SavedSession[]; highestId: number; reopened: boolean; flushed: boolean };
+  binlog?: BinlogState;
 }
 
 /** A parser of one log. It does no I/O, and gives the same rows however its input is divided. */

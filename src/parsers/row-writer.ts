@@ -39,6 +39,7 @@ export class RowWriter {
   private recordStart = 0;
   /** From the first masked byte of a record to its end, which is not known until the next begins. */
   private masked: ByteRange[] = [];
+  private unstored: ByteRange[] = [];
   private readonly digests = new DigestCache();
 
   constructor(
@@ -61,14 +62,29 @@ export class RowWriter {
     this.unwrapped = unwrapped;
   }
 
+  /** Where a position in the parser's input lies in the file. */
+  offsetOf(position: number): number {
+    return this.base + position;
+  }
+
+  /** Marks bytes of the parser's input that no record has, and that may hold a secret. */
+  hide(from: number, to: number): void {
+    this.unstored.push([this.base + from, this.base + to]);
+  }
+
+  /** The same, up to the end of what the parser takes this time. */
+  hideFrom(position: number): void {
+    if (this.unstored.at(-1)?.[1] !== Infinity) this.hide(position, Infinity);
+  }
+
   /** Returns the ranges that are `hidden`. */
   took(taken: Omit<TakenBytes, "file" | "hidden">): ByteRange[] {
     const { offset } = taken.position;
     const ofOthers = (this.unwrapped?.othersSecrets ?? []).map(
       ([from, to]): ByteRange => [this.base + from, this.base + to],
     );
-    const hidden = rangesWithin([...this.masked, ...ofOthers], offset, offset + taken.bytes.length);
-    this.masked = [];
+    const hidden = rangesWithin([...this.masked, ...this.unstored, ...ofOthers], offset, offset + taken.bytes.length);
+    [this.masked, this.unstored] = [[], []];
     this.onTaken?.({ ...taken, hidden, file: this.batch.files.at(this.row.file) });
     return hidden;
   }
@@ -109,6 +125,11 @@ export class RowWriter {
   tableName(bytes: DataView, start: number, end: number): void {
     const { text } = this.batch;
     if (copyText(bytes, start, end, text) !== ASCII_ONLY) text.setDraft(decode(text.draft));
+  }
+
+  /** Sets text that can hold no secret. */
+  plainName(text: string): void {
+    this.batch.text.setDraft(text);
   }
 
   /** Sets text that is made of names and settings, and so has no literals to mask. */

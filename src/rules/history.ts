@@ -166,10 +166,10 @@ export interface Lookups {
   recordsBetween(pairs: readonly ReadingPair[]): Promise<RecordCounts[]>;
 }
 
-/** InnoDB's status, wrong timestamps and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
+/** InnoDB's status, the binary log, wrong timestamps and probes say nothing of how far the logs reach, so they count only where there is nothing else. */
 export function spanOfHistory(history: History): Span | undefined {
   const { losses, probes, missedHeartbeats, allTimestamps } = history;
-  const { innodb: _, ...logs } = history.logs;
+  const { innodb: _, binlog: __, ...logs } = history.logs;
   const spans = [...Object.values(logs), ...losses];
   const first = probes[0]?.first ?? missedHeartbeats[0]?.start ?? history.shipperFaults?.[0]?.start;
   if (spans.length === 0) return allTimestamps ?? (first === undefined ? undefined : { start: first, end: first });

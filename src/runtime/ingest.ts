@@ -67,7 +67,7 @@ async function ingestServer(
   const summary = {
     server,
     files: new Set(files.map(({ source }) => source.file)).size,
-    records: { audit: 0, error: 0, general: 0, innodb: 0 },
+    records: { audit: 0, error: 0, general: 0, innodb: 0, binlog: 0 },
     unparsed: 0,
   };
   const onStored = (log: LogKind, records: number, unparsed: number) => {

@@ -14,6 +14,7 @@ import { closesName, closesQuote, endsRefusal } from "./posing.js";
 /** How a record that holds a name begins, and how it ends. Lines between the two are the name, whatever they look like. */
 const NAMES: Record<LogKind, { opens: RegExp; closes: RegExp }> = {
   innodb: { opens: /$^/, closes: /^/ },
+  binlog: { opens: /$^/, closes: /^/ },
   audit: { opens: AUDIT_TIMESTAMP, closes: /,\d{1,15},0,(?:FAILED_CONNECT|DISCONNECT),/ },
   error: { opens: /\] (?:Access denied for user|Aborted connection \d+ to db:) '/, closes: /'@'[^'\s]*'|' host: '/ },
   general: { opens: /\d Connect\s/, closes: /@\S* (?:as .*)?on\b|'@'[^'\s]*'/ },

@@ -11,8 +11,8 @@ export interface Recurrence {
 /** Puts the quiet times of each habit together, in the place of the first. One that has a note stays apart. */
 export function recurrencesIn(findings: readonly FindingRow[]): Recurrence[] {
   const keyOf = (finding: FindingRow) => {
-    const { habit, severity, acknowledged } = finding;
-    return habit && !acknowledged && !isAtLeast(severity, "medium") ? `${habit} ${severity}` : finding;
+    const { server, habit, severity, acknowledged } = finding;
+    return habit && !acknowledged && !isAtLeast(severity, "medium") ? `${habit} ${severity} ${server}` : finding;
   };
   return [...groupBy(findings, keyOf).values()].flatMap(([finding, ...repeats]) =>
     finding ? [{ finding, repeats }] : [],

@@ -38,8 +38,8 @@ function skippedLines(history: History, lookups: Lookups): Promise<Loss[]> {
   });
 }
 
-function findingOf(server: string, id: string, rule: Rule, draft: Draft, { severity }: RuleOptions): Finding {
-  const [habit, exception] = [habitOf(server, rule, draft), exceptionOf(rule, draft)];
+function findingOf(id: string, rule: Rule, draft: Draft, { severity }: RuleOptions): Finding {
+  const [habit, exception] = [habitOf(rule, draft), exceptionOf(rule, draft)];
   return {
     id,
     rule: rule.id,
@@ -130,7 +130,7 @@ export async function evaluate(
       const isFinding = !isExcepted(draft, options);
       if (isFinding) {
         const id = makeId(rule.id, draft.start, draft.key ?? null);
-        const finding = findingOf(history.server, id, rule, draft, options);
+        const finding = findingOf(id, rule, draft, options);
         findings.set(id, finding);
         if (!options.severity) unjudged.set(finding, rule);
       }

@@ -18,9 +18,9 @@ const PERIODS = [1, 7, 28, 29, 30, 31];
 const OFTEN_IN_A_DAY = 5;
 const MOST_GROWTH = 2;
 
-export function habitOf(server: string, rule: Rule, { steps = [], user, host }: Draft): Habit | undefined {
+export function habitOf(rule: Rule, { steps = [], user, host }: Draft): Habit | undefined {
   if (!rule.habitSize || steps.length === 0 || steps.length > MOST_STEPS) return undefined;
-  const id = sha256(JSON.stringify([server, rule.id, user, host, steps[0]])).slice(0, 16);
+  const id = sha256(JSON.stringify([rule.id, user, host, steps[0]])).slice(0, 16);
   return { id, steps: steps.map((step) => sha256(step).slice(0, 16)) };
 }
 

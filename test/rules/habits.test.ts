@@ -16,7 +16,7 @@ function judge(runs, rule = destructiveDdl) {
       length = 0,
       ...rest
     } = run.start === undefined ? { start: run } : run;
-    const habit = habitOf("db1", rule, { user, host: "h", steps: sql.map((each) => stepOf(each)) });
+    const habit = habitOf(rule, { user, host: "h", steps: sql.map((each) => stepOf(each)) });
     return { start, end: start + length, count: sql.length, severity: "medium", summary: "", habit, ...rest };
   });
   const judged = withHabits(findings, new Map(findings.map((each) => [each, rule])), findings.at(-1).start + HOUR);

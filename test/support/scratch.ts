@@ -93,7 +93,7 @@ export function useScratch({ rules = undefined, verifies = false } = {}) {
 /** Results without what depends on the server's name and the files' paths. */
 export function anonymous(results) {
   return JSON.parse(
-    JSON.stringify(results, (key, value) => (["server", "id", "habit", "file"].includes(key) ? undefined : value)),
+    JSON.stringify(results, (key, value) => (["server", "id", "file"].includes(key) ? undefined : value)),
   );
 }
 

@@ -15,6 +15,8 @@ const MOST_STEPS = 200;
 const SAME_TIME_OF_DAY = HOUR + 10 * MINUTE;
 /** The days from one run to the next of a daily, a weekly and a monthly job. */
 const PERIODS = [1, 7, 28, 29, 30, 31];
+/** A burst is an incident and no habit, so the times must be this far apart, or in this many different hours. */
+const SHORTEST_INTERVAL = 5 * MINUTE;
 const OFTEN_IN_A_DAY = 5;
 const MOST_GROWTH = 2;
 
@@ -35,8 +37,9 @@ function rhythmOf(start: number, earlier: readonly Finding[]): string | undefine
   daysAgo.delete(0);
   if (daysAgo.size > 1 || PERIODS.some((days) => daysAgo.has(days))) return "at this time of day";
   const [last = Infinity, lastButOne = Infinity] = ago;
-  if (Math.abs(lastButOne - 2 * last) <= last / 10) return "at steady intervals";
-  return (ago[OFTEN_IN_A_DAY - 1] ?? Infinity) <= DAY ? "many times a day" : undefined;
+  if (last >= SHORTEST_INTERVAL && Math.abs(lastButOne - 2 * last) <= last / 10) return "at steady intervals";
+  const hoursAgo = new Set(ago.filter((time) => time <= DAY).map((time) => Math.floor(time / HOUR)));
+  return hoursAgo.size >= OFTEN_IN_A_DAY ? "many times a day" : undefined;
 }
 
 /** What sets a finding apart from the earlier ones, apart from its time. */

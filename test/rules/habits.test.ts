@@ -34,6 +34,7 @@ test.each([
   ["across a change to summer time", [0, DAY - HOUR], NIGHTLY],
   ["every six hours", [0, 6 * HOUR, 12 * HOUR], "low; a habit, at steady intervals"],
   ["often", [0, 1, 3, 8, 9, 15].map((hours) => hours * HOUR), "low; a habit, many times a day"],
+  ["in a burst", [0, 0, 0, 1000, 2000, 3000, 4000], "medium"],
   ["twice by chance", [0, 3 * DAY], "medium"],
   ["twice in a day", [0, HOUR], "medium"],
   ["after a long pause", [...nights, 60 * DAY], "medium"],

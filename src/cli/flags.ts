@@ -103,6 +103,11 @@ export const FLAGS = {
     "name each file's server by the first group that this matches in its path",
     pattern,
   ).conflicts("server"),
+  binlog: flag(
+    "--binlog <path>",
+    "also read binary logs: a file, their index file or a folder; may be repeated",
+    another,
+  ),
   year: flag("--year <year>", "the year of a syslog file's first line", year),
   timestampFormat: flag(
     "--timestamp-format <format>",

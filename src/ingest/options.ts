@@ -10,6 +10,10 @@ export interface ParseOptions extends FormatOptions {
   tz?: string;
   /** The zones of some servers, by name. They win over `tz`. */
   zones?: Record<string, string | undefined>;
+  /** Binary logs to read too: files, index files, folders or archives. They belong to the server of the other logs. */
+  binlog?: string[];
+  /** The binary logs of some servers, by name. */
+  serverBinlogs?: Record<string, string[] | undefined>;
   /** Mask every literal, and not only secrets. */
   maskLiterals?: boolean;
   notices?: Logger;

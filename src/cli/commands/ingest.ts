@@ -1,4 +1,3 @@
-import { LOG_KINDS } from "../../model/record.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { shownLocation } from "../../store/engines/server-address.js";
 import { groupBy } from "../../util/collections.js";
@@ -11,7 +10,20 @@ import { describeServer } from "../output/summary.js";
 import { paint, print } from "../output/terminal.js";
 import { withStore } from "../with-store.js";
 
-const FIELDS = ["server", "zone", "files", "records", ...LOG_KINDS, "unparsed", "findings"] as const;
+/** Scripts count on the order, so a new field goes at the end. */
+const FIELDS = [
+  "server",
+  "zone",
+  "files",
+  "records",
+  "audit",
+  "error",
+  "general",
+  "innodb",
+  "unparsed",
+  "findings",
+  "binlog",
+] as const;
 
 function quoted(word: string): string {
   return /^[\w./:@%+=-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;

@@ -45,6 +45,7 @@ export const READING = [FLAGS.store, FLAGS.server, FLAGS.tz, FLAGS.format, ...PE
 export const PARSING = [
   reworded(FLAGS.server, "the server that the files belong to (default: as their audit log names it)"),
   FLAGS.serverPattern,
+  FLAGS.binlog,
   LOG_ZONE,
   FLAGS.year,
   FLAGS.timestampFormat,

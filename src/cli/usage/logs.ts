@@ -5,11 +5,12 @@ import { ALERTING, BACKGROUND_JOBS, define, PARSING, PERIOD, PROBING, running, S
 export function defineReadingOfLogs(program: Command): void {
   define(
     program,
-    "ingest <path...>",
+    "ingest [path...]",
     "read log files, folders, archives or - to their end, store what is new, and sum up",
     [...STORING, FLAGS.report, FLAGS.failOn, FLAGS.format, ...PERIOD],
     "ingest /var/log/mysql",
     "ingest server_audit.log* error.log --server db1 --tz Europe/Berlin",
+    "ingest /var/log/mysql --binlog /var/lib/mysql/mariadb-bin.index",
     "ingest - --server db1 < error.log",
   ).action(running(() => import("../commands/ingest.js"), "ingest"));
 
@@ -25,10 +26,11 @@ export function defineReadingOfLogs(program: Command): void {
 
   define(
     program,
-    "parse <path...>",
+    "parse [path...]",
     "print the records of log files, redacted, without storing them",
     [...PARSING, reworded(FLAGS.format, FLAGS.format.description).default("jsonl"), ...PERIOD],
     "parse /var/log/mysql/server_audit.log",
+    "parse --binlog mariadb-bin.000042 --format table",
     "parse general.log --mask-literals --format csv",
   ).action(running(() => import("../commands/parse.js"), "parse"));
 }

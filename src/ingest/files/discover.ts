@@ -54,6 +54,7 @@ export class Discovery {
   constructor(
     private readonly wanted: (found: FoundFile) => Promise<void>,
     private readonly skippedFolder?: string,
+    private readonly wantsMember: (path: string) => boolean = () => true,
   ) {}
 
   async visitAll(paths: readonly string[]): Promise<void> {
@@ -72,6 +73,17 @@ export class Discovery {
     for (let pass = 0, known = -1; pass < MOST_PASSES && known < this.inodes.size; pass++) {
       known = this.inodes.size;
       for (const folder of folders) await this.visitFolder(folder);
+    }
+  }
+
+  /** For files that a listing gave, and that may have been deleted since. */
+  async visitListed(paths: readonly string[]): Promise<void> {
+    for (const path of paths) {
+      try {
+        if ((await stat(path)).isFile()) await this.visitFile(path, false);
+      } catch (error) {
+        if (systemCodeOf(error) !== "ENOENT") throw readError(path, error);
+      }
     }
   }
 
@@ -119,7 +131,8 @@ export class Discovery {
     try {
       for (const file of members) {
         offered++;
-        await this.offer({ file, named: false, folder: folderOf(file) });
+        if (this.wantsMember(file.path)) await this.offer({ file, named: false, folder: folderOf(file) });
+        else await file.close();
       }
     } finally {
       await Promise.all(members.slice(offered).map((file) => file.close()));

@@ -3,6 +3,7 @@ import { ASCII } from "../../parsers/ascii.js";
 import { LONGEST_RECORD } from "../../parsers/file-parser.js";
 import { describeFirstBytes, type RecognisedLog, Survey } from "../../parsers/recognise.js";
 import { yearOfSyslog } from "../../parsers/wrappers/syslog.js";
+import { examineBinlog } from "../binlog/examine-binlog.js";
 import type { Presence } from "../following/tailer.js";
 import type { FoundFile } from "./discover.js";
 import { hashOf } from "./fingerprint.js";
@@ -30,6 +31,8 @@ export interface LogSource extends FoundFile {
   yearGuessed: boolean;
   /** For a file that is followed: when it was in its folder. */
   presence?: Presence;
+  /** For a binary log: the server that the config file gives it to. */
+  server?: string;
 }
 
 export interface Examined {
@@ -38,6 +41,8 @@ export interface Examined {
   whyNot?: string;
   /** It is in a wrapper, so a log's lines may yet come. */
   wrapped: boolean;
+  /** It is a binary log, whether or not it can be read. */
+  isBinlog?: boolean;
 }
 
 /** The machine's name, if a file can hold several machines' logs, and the file's first bytes. */
@@ -93,12 +98,17 @@ async function goOn(survey: Survey, file: LogFile, origin: number, firstBytes: B
 }
 
 /** Tells which logs a file holds. */
-export async function examine(found: FoundFile, { year, timestampFormat }: FormatOptions): Promise<Examined> {
+export async function examine(
+  found: FoundFile,
+  { year, timestampFormat, onlyBinlog }: FormatOptions & { onlyBinlog?: boolean },
+): Promise<Examined> {
   const { file } = found;
   const origin = await file.origin();
   // Its files' lines must not pass for one log.
   if (file.isArchive) return { sources: [], whyNot: "It is an archive. Unpack it first.", wrapped: false };
   const firstBytes = await readFirstBytes(file, origin);
+  const asBinlog = examineBinlog(found, origin, firstBytes);
+  if (asBinlog.isBinlog || onlyBinlog) return asBinlog;
   const headHash = hashOf(firstBytes.subarray(0, FIRST_BYTES));
   let state = surveys.get(file);
   // A small file is simply surveyed again, since its first lines may have been unfinished.

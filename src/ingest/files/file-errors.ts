@@ -1,4 +1,16 @@
+import { relative } from "node:path";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
+
+const NAMES_SHOWN = 5;
+
+export function listOf(paths: readonly string[]): string {
+  return (
+    paths
+      .slice(0, NAMES_SHOWN)
+      .map((path) => (relative(".", path).startsWith("..") ? path : relative(".", path)))
+      .join(", ") + (paths.length > NAMES_SHOWN ? ", …" : "")
+  );
+}
 
 export class DamagedFileError extends UserError {}
 

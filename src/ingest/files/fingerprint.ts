@@ -1,3 +1,4 @@
+import { numberOfBinlog } from "../../model/binlog.js";
 import { type ByteRange, rangesWithin } from "../../util/byte-ranges.js";
 import { sha256 } from "../../util/sha256.js";
 import { inodeOf, type LogFile } from "./log-file.js";
@@ -11,6 +12,8 @@ export interface FileFingerprint {
   headHash: string;
   /** The first bytes hold a timestamp, so a file that begins the same is a copy. */
   headStamped: boolean;
+  /** Of a binary log: its number. Files of one second can be alike in all else. */
+  number?: number;
   /** How many bytes were read. */
   size: number;
   tailLength: number;
@@ -36,6 +39,10 @@ export function tailMarksOf(tail: Buffer, size: number, hidden: readonly ByteRan
 
 export function beginsLike(firstBytes: Buffer, { headLength, headHash }: FileFingerprint): boolean {
   return hashOf(firstBytes.subarray(0, headLength)) === headHash;
+}
+
+export function hasOtherNumber({ path }: LogFile, { number }: FileFingerprint): boolean {
+  return number !== undefined && number !== (numberOfBinlog(path) ?? number);
 }
 
 export function onDiskMark({ stats }: LogFile): string {
@@ -88,7 +95,7 @@ export class FingerprintIndex<Known extends { marks: FileFingerprint }> {
       if (tailMarksOf(tail, size, tailHidden).tailHash === tailHash)
         return { kind: "same", known, tail: bytes.length > tail.length || !onDisk ? tail : undefined };
     }
-    const related = candidates.filter((known) => known.marks.headStamped);
+    const related = candidates.filter(({ marks }) => marks.headStamped && !hasOtherNumber(file, marks));
     return related.length > 0 ? { kind: "related", known: related } : { kind: "new" };
   }
 }

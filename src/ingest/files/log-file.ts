@@ -1,5 +1,6 @@
 import type { Stats } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
+import { asClosed, isBinlog } from "../../parsers/binlog/events.js";
 import { groupBy } from "../../util/collections.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 import { type Decoder, decoderFor, inflate } from "../archives/decoders.js";
@@ -29,6 +30,8 @@ export class LogFile {
   stats: Stats;
   /** It is a tar or a zip. `origin` finds that out. */
   isArchive = false;
+  /** It is read as it will be once the server has closed it. */
+  private isBinlog = false;
   private decoders: Decoder[] = [];
   private nulRun = 0;
   private unpackedSize = 0;
@@ -104,7 +107,8 @@ export class LogFile {
   /** A chunk is valid only until the next is asked for. */
   async *chunks(start: number, end = Infinity, chunkSize?: number): AsyncGenerator<Buffer> {
     try {
-      yield* this.packed ? this.unpacked(start, end) : this.onDisk(start, end, chunkSize);
+      const chunks = this.packed ? this.unpacked(start, end) : this.onDisk(start, end, chunkSize);
+      yield* this.isBinlog ? asClosed(chunks, start) : chunks;
     } catch (error) {
       throw this.packed && !systemCodeOf(error)?.startsWith("E") ? this.damage(error) : readError(this.path, error);
     }
@@ -120,7 +124,8 @@ export class LogFile {
   /** Whether some bytes are still at their place, as they are not once the file was truncated and written anew. */
   async stillHas(bytes: Buffer, start: number): Promise<boolean> {
     if (this.packed || this.within || bytes.length === 0) return true;
-    for await (const chunk of this.disk.chunks(start, start + bytes.length)) return chunk.equals(bytes);
+    const chunks = this.disk.chunks(start, start + bytes.length);
+    for await (const chunk of this.isBinlog ? asClosed(chunks, start) : chunks) return chunk.equals(bytes);
     return false;
   }
 
@@ -139,6 +144,7 @@ export class LogFile {
    */
   async origin(): Promise<number> {
     const firstBytes = await this.findPacking();
+    this.isBinlog = isBinlog(firstBytes);
     this.isArchive = isTar(firstBytes) || isZip(firstBytes);
     if (firstBytes.subarray(0, 3).equals(BYTE_ORDER_MARK)) return BYTE_ORDER_MARK.length;
     if (firstBytes[0] !== 0) return 0;
@@ -172,6 +178,7 @@ export class LogFile {
     const { size, mtimeMs } = this.stats;
     if (this.unpacking?.size === size && this.unpacking.mtimeMs === mtimeMs) return this.unpacking.firstBytes;
     const zip = this.within?.member.zip;
+    this.isBinlog = false;
     [this.decoders, this.unpacking] = [zip?.deflated ? [inflate] : [], undefined];
     if (zip)
       await checkMember(zip.checksum, this.chunks(0)).catch((error: unknown) =>

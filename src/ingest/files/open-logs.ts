@@ -1,4 +1,3 @@
-import { relative } from "node:path";
 import { LOG_KINDS } from "../../model/record.js";
 import { parseTimestamp } from "../../parsers/timestamps.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
@@ -8,13 +7,16 @@ import { UserError } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { isPlausible } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
+import { openBinlogs } from "../binlog/open-binlogs.js";
+import { binlogsInOrder } from "../binlog/order.js";
+import { seriesOf } from "../binlog/paths.js";
+import { describeUnasked } from "../binlog/wording.js";
 import type { ParseOptions } from "../options.js";
 import { Discovery } from "./discover.js";
 import { examine, type LogSource } from "./examine.js";
+import { listOf } from "./file-errors.js";
 import { LogFile } from "./log-file.js";
 import { oldestFirst } from "./rotation.js";
-
-const NAMES_SHOWN = 5;
 
 /** A file's first timestamp as if it were UTC. That is enough to sort files, whatever their zone. A wrong one is none. */
 export function roughFirstTime({ format }: LogSource): number | undefined {
@@ -23,6 +25,7 @@ export function roughFirstTime({ format }: LogSource): number | undefined {
 }
 
 export function inOrder(sources: readonly LogSource[]): LogSource[] {
+  if (sources[0]?.format.log === "binlog") return binlogsInOrder(sources);
   const dated = sources.map((source) => {
     const { file, presence, format } = source;
     const age = presence?.gone ? Number.MAX_SAFE_INTEGER - presence.last : undefined;
@@ -49,15 +52,6 @@ function likelyOrder(sources: readonly LogSource[], { server, serverPattern }: P
   );
 }
 
-function listOf(paths: readonly string[]): string {
-  return (
-    paths
-      .slice(0, NAMES_SHOWN)
-      .map((path) => (relative(".", path).startsWith("..") ? path : relative(".", path)))
-      .join(", ") + (paths.length > NAMES_SHOWN ? ", …" : "")
-  );
-}
-
 export function describeSkipped(paths: readonly string[]): string {
   return `Skipped ${countOf(paths.length, "file")} not recognised as an audit, error or general log: ${listOf(paths)}`;
 }
@@ -66,23 +60,46 @@ export async function closeAll(sources: readonly LogSource[]): Promise<void> {
   await Promise.all(sources.map(({ file }) => file.close()));
 }
 
-/** Opens the logs at some paths. The caller closes them. */
+export interface OpeningOptions extends ParseOptions {
+  /** For comparing files with the store: a binary log among the paths counts like any other log. */
+  takesAnyLog?: boolean;
+}
+
+/** Opens the logs at some paths, and the binary logs that the options ask for. The caller closes them. */
 export async function openSources(
   paths: readonly string[],
-  options: ParseOptions,
+  options: OpeningOptions,
   skippedFolder?: string,
 ): Promise<LogSource[]> {
   const { notices: logger = SILENT_LOGGER, timestampFormat } = options;
   if (timestampFormat !== undefined) luxonFormatOf(timestampFormat);
   const sources: LogSource[] = [];
-  const skipped: string[] = [];
+  let skipped: string[] = [];
+  const unasked: string[] = [];
+  const binlogSeries = new Set<string>();
   let empty = 0;
+  const asksForBinlogs = [options.binlog, ...Object.values(options.serverBinlogs ?? {})].some((own) => own?.length);
+  if (paths.length === 0 && !asksForBinlogs)
+    throw new UserError("Nothing to read. Give log files or folders, or binary logs with --binlog.");
+  if (paths.includes("-") && options.binlog?.includes("-"))
+    throw new UserError("Standard input can be read only once. Save it as a file, and give that.");
   const discovery = new Discovery(async (found) => {
     const { file, named } = found;
     const examined = await examine(found, options).catch(async (error: unknown) => {
       await file.close();
       throw error;
     });
+    if (examined.isBinlog) binlogSeries.add(seriesOf(file.path));
+    if (examined.isBinlog && !(options.takesAnyLog && examined.sources.length > 0)) {
+      await file.close();
+      if (sources.some((source) => source.file.path === file.path)) return;
+      if (named && examined.whyNot)
+        throw new UserError(`${file.path} cannot be read as a binary log. ${examined.whyNot}`);
+      if (named && !options.takesAnyLog) throw new UserError(`${file.path} is a binary log. Give it with --binlog.`);
+      if (examined.sources.length > 0) unasked.push(file.path);
+      else if (examined.whyNot && !asksForBinlogs) skipped.push(file.path);
+      return;
+    }
     sources.push(...examined.sources);
     if (examined.sources.length > 0) return;
     await file.close();
@@ -96,6 +113,7 @@ export async function openSources(
     else skipped.push(file.path);
   }, skippedFolder);
   try {
+    if (!options.takesAnyLog) await openBinlogs(options, sources);
     await discovery.visitAll(paths);
   } catch (error) {
     await closeAll(sources);
@@ -103,6 +121,9 @@ export async function openSources(
   }
   const members = sources.filter(({ file }) => file.inArchive);
   LogFile.expect(likelyOrder(members, options).map(({ file }) => file));
+  // A binary log's index and state are no logs, as everyone knows.
+  skipped = skipped.filter((path) => !(/\.(?:index|state|idx)$/.test(path) && binlogSeries.has(seriesOf(path))));
+  if (unasked.length > 0 && !asksForBinlogs) logger.warn(describeUnasked(unasked));
   if (skipped.length > 0) logger.warn(describeSkipped(skipped));
   const undated = sources.filter(({ yearGuessed }) => yearGuessed).map(({ file }) => file.path);
   if (undated.length > 0) {
@@ -112,8 +133,10 @@ export async function openSources(
   }
   if (sources.length > 0) return sources;
   const why =
-    empty > 0 && skipped.length === 0 ? "the files hold no records" : "none is an audit, error or general log";
+    (empty > 0 || paths.length === 0) && skipped.length === 0
+      ? "the files hold no records"
+      : "none is an audit, error or general log";
   throw new UserError(
-    `No logs to read in ${paths.join(", ")}: ${why}. SHOW VARIABLES LIKE '%log%' gives the server's paths.`,
+    `No logs to read in ${[...paths, ...(options.binlog ?? [])].join(", ")}: ${why}. SHOW VARIABLES LIKE '%log%' gives the server's paths.`,
   );
 }

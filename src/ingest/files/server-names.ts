@@ -3,6 +3,7 @@ import { basename, join } from "node:path";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
+import { ownerOf } from "../binlog/owner.js";
 import type { ParseOptions } from "../options.js";
 import { isHidden, nameOfFolder } from "./discover.js";
 import { type FormatOptions, type LogSource, peek } from "./examine.js";
@@ -23,9 +24,11 @@ export interface StoredNames {
   ofFile(source: LogSource): string[];
   /** The servers whose audit log was read from a folder. */
   ofFolder(folder: string | undefined): string[];
+  /** The servers under which a binary log is stored, or else an earlier file of its series. */
+  ofBinlog(source: LogSource): string[];
 }
 
-export const NOTHING_STORED: StoredNames = { ofFile: () => [], ofFolder: () => [] };
+export const NOTHING_STORED: StoredNames = { ofFile: () => [], ofFolder: () => [], ofBinlog: () => [] };
 
 /** The audit logs that lie in a folder, whether or not the user named them. */
 async function auditLogsIn(folder: string, options: FormatOptions): Promise<LogSource[]> {
@@ -128,7 +131,55 @@ export function givenServer({ file }: LogSource, { server, serverPattern }: Pars
   return name;
 }
 
+/** The server that the user has named for a binary log, if any. They often lie where `serverPattern` finds no name. */
+export function givenServerOfBinlog(source: LogSource, options: ParseOptions): string | undefined {
+  const isGiven = options.server !== undefined || options.serverPattern?.test(source.file.path);
+  return source.server ?? (isGiven ? givenServer(source, options) : undefined);
+}
+
+/** `others` are the other logs that are read with them. */
+export async function nameBinlogs(
+  binlogs: readonly LogSource[],
+  others: readonly Omit<Named, "source">[],
+  stored: StoredNames,
+  options: FormatOptions,
+): Promise<Named[]> {
+  const named: Named[] = [];
+  for (const [folder, files] of groupBy(binlogs, (source) => source.folder)) {
+    const owner = ownerOf(files, others, stored);
+    const own = owner
+      ? files.map((source) => ({ ...owner, source }))
+      : await nameInFolder(folder, files, stored, options);
+    for (const each of own) named.push(each);
+  }
+  return named;
+}
+
 export async function nameSources(
+  sources: readonly LogSource[],
+  options: ParseOptions,
+  stored: StoredNames,
+): Promise<Named[]> {
+  const isBinlog = ({ format }: LogSource) => format.log === "binlog";
+  const others = await nameTextLogs(
+    sources.filter((source) => !isBinlog(source)),
+    options,
+    stored,
+  );
+  const servers = new Set(others.map(({ server }) => server));
+  const binlogs = sources.filter(isBinlog).map((source) => ({ source, server: givenServerOfBinlog(source, options) }));
+  // The config file may list many more servers than are read now.
+  const isWanted = ({ server }: LogSource) => server === undefined || servers.size === 0 || servers.has(server);
+  const given = binlogs.flatMap(({ source, server }) =>
+    server !== undefined && isWanted(source) ? { source, server } : [],
+  );
+  for (const server of new Set(binlogs.flatMap(({ source }) => (isWanted(source) ? [] : (source.server ?? [])))))
+    options.notices?.info(`The binary logs of ${server} are not read, since none of the other logs is its own.`);
+  const unnamed = binlogs.flatMap(({ source, server }) => (server === undefined ? source : []));
+  return [...others, ...given, ...(await nameBinlogs(unnamed, others, stored, options))];
+}
+
+async function nameTextLogs(
   sources: readonly LogSource[],
   options: ParseOptions,
   stored: StoredNames,

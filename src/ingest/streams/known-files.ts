@@ -1,6 +1,6 @@
 import { floorTo, HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
-import { type FileMatch, FingerprintIndex } from "../files/fingerprint.js";
+import { type FileMatch, FingerprintIndex, hasOtherNumber } from "../files/fingerprint.js";
 import { inodeOf, type LogFile } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
 import { FileIds } from "./file-ids.js";
@@ -79,7 +79,10 @@ export class KnownFiles {
         return false;
       return !holder.closed && ageOf(holder.path) > ageOf(source.file.path);
     };
-    return this.fingerprints.match(source.file, source.firstBytes, (known) => !isTwin(known));
+    // Up to its first transaction or its end, a binary log can be alike to the byte to the next one.
+    const isSibling = ({ marks, parser }: FileCheckpoint) =>
+      hasOtherNumber(source.file, marks) && !parser.binlog?.isDistinct;
+    return this.fingerprints.match(source.file, source.firstBytes, (known) => !isTwin(known) && !isSibling(known));
   }
 
   /** Drops from memory files that are stored and closed, so that months of rotation do not pile up. */

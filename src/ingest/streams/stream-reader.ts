@@ -1,3 +1,4 @@
+import { numberOfBinlog } from "../../model/binlog.js";
 import type { Loss } from "../../model/loss.js";
 import type { StreamKey } from "../../model/record.js";
 import { createParser } from "../../parsers/create-parser.js";
@@ -8,6 +9,7 @@ import type { WallClock } from "../../parsers/wall-clock.js";
 import { rangesWithin } from "../../util/byte-ranges.js";
 import type { Logger } from "../../util/logger.js";
 import { isPlausible, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { placeOfBinlog } from "../binlog/succession.js";
 import { isAsExamined, type LogSource } from "../files/examine.js";
 import { hashOf, onDiskMark, tailMarksOf } from "../files/fingerprint.js";
 import { inodeOf, type LogFile } from "../files/log-file.js";
@@ -57,15 +59,18 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     return this.known.get(this.writer.currentFile);
   }
 
+  /** Its times can be forged, its files never overlap, and the rules find from their numbers which are missing. */
+  private get isBinlog(): boolean {
+    return this.context.key.log === "binlog";
+  }
+
   /** Files must come oldest first. */
   async read(source: LogSource): Promise<void> {
     const { known, writer } = this;
     // An ambiguous timestamp is read as the earlier time here, so that the search misses no stored file.
+    const isDated = source.format.firstTimestamp && !this.isBinlog;
     if (!known.isHeld(source))
-      await known.loadFor(
-        source.format.firstTimestamp ? firstTimeOf(source, this.context.clock, 0) : 0,
-        writer.currentFile,
-      );
+      await known.loadFor(isDated ? firstTimeOf(source, this.context.clock, 0) : 0, writer.currentFile);
     const match = await known.match(source);
     if (match.kind === "new") return this.readNew(source, 0);
     if (match.kind === "related") return this.readRelated(source, match.known);
@@ -141,14 +146,15 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     return firstDifference(stored.records, source, parser, fileIds);
   }
 
+  private placeOf(source: LogSource): { firstTime: number; inOrder: boolean } {
+    const { latest } = this.writer;
+    const firstTime = firstTimeOf(source, this.context.clock, Number.isFinite(latest) ? latest : undefined);
+    return { firstTime, inOrder: firstTime >= latest - TIMESTAMP_SLACK && firstTime >= (this.current?.firstTime ?? 0) };
+  }
+
   private async readNew(source: LogSource, firstRecord: number): Promise<void> {
     const { writer, known, current } = this;
-    const firstTime = firstTimeOf(
-      source,
-      this.context.clock,
-      Number.isFinite(writer.latest) ? writer.latest : undefined,
-    );
-    const inOrder = firstTime >= writer.latest - TIMESTAMP_SLACK && firstTime >= (current?.firstTime ?? 0);
+    const { firstTime, inOrder } = this.isBinlog ? await placeOfBinlog(source, current) : this.placeOf(source);
     const previous = firstRecord > 0 ? undefined : inOrder && current ? current : known.lastBefore(firstTime);
     const parser = previous?.parserAtEnd ?? initialParserState(firstTime);
     // The next file of a rotation cannot repeat the one before, and it is by far the commonest.
@@ -159,7 +165,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     const repeated = mayRepeat ? await this.repeatedIn(source, parser) : undefined;
     if (repeated?.isAll) return;
     // A file that begins earlier is a late one, unless it has taken the place of the current one.
-    const succeeds = current && firstRecord === 0 && (inOrder || holder?.file === source.file);
+    const succeeds = current && !this.isBinlog && firstRecord === 0 && (inOrder || holder?.file === source.file);
     const cause = succeeds && !repeated?.ranges.length ? await lossBetween(current, holder, source) : undefined;
     if (current && cause) this.noteLoss(current, cause, { start: current.lastTime, end: firstTime });
 
@@ -172,6 +178,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     const marks = {
       ...headMarksOf(source, this.context.maskLiterals),
       ...tailMarksOf(Buffer.alloc(0), source.origin, []),
+      ...(this.isBinlog && { number: numberOfBinlog(source.file.path) }),
     };
     const fileId = known.ids.next(firstTime, marks.headHash);
     const resume = {
@@ -192,7 +199,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
 
   private async repeatedIn(source: LogSource, state: ParserState, grown?: { fileId: number; from: number }) {
     const { stored, key, clock, maskLiterals } = this.context;
-    if (!stored.records) return { ranges: [], isAll: false };
+    if (!stored.records || this.isBinlog) return { ranges: [], isAll: false };
     await this.writer.flush();
     return repeatedRecords(stored.records, source, createParser(key.log, clock, state), maskLiterals, grown);
   }
@@ -210,7 +217,8 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     let tail = knownTail;
     // A loss begins at this time, and the newest file is found by it, so a wrong timestamp must not stand for it.
     const lastTimeOf = ({ time }: ParserState) => (isPlausible(time) ? time : Math.max(from.lastTime, writer.latest));
-    const head = headMarksOf(source, context.maskLiterals);
+    const { number } = from.marks;
+    const head = { ...headMarksOf(source, context.maskLiterals), ...(number !== undefined && { number }) };
     const hiddenBefore = rangesWithin(from.marks.tailHidden ?? [], 0, resume.offset);
     const fingerprint = () => ({ ...head, ...tailMarksOf(tail, size, [...hiddenBefore, ...fileParser.hidden]) });
     const checkpoint = (): FileCheckpoint => {

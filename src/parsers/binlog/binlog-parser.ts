@@ -28,7 +28,16 @@ const NEED_MORE = -1;
 const NAMES_OF_TABLE = 600;
 
 function stateAtStart(time: number): BinlogState {
-  return { time, serverId: 0, group: NO_GROUP, tables: [], hasChecksums: true, passing: null, isLost: false };
+  return {
+    time,
+    serverId: 0,
+    group: NO_GROUP,
+    tables: [],
+    hasChecksums: true,
+    isDistinct: false,
+    passing: null,
+    isLost: false,
+  };
 }
 
 /**
@@ -91,7 +100,7 @@ export class BinlogParser extends Parser {
     if (isBoundary(type)) {
       const group = type === EVENT.gtid ? groupAt(bytes, at, next, base, state.hasChecksums) : NO_GROUP;
       if (!group) return NEED_MORE;
-      [state.group, state.tables] = [group, []];
+      [state.group, state.tables, state.isDistinct] = [group, [], true];
     }
     if (!this.records.write(event, out))
       this.damaged(
@@ -110,8 +119,6 @@ export class BinlogParser extends Parser {
     if (this.state.isLost) return this.damaged(start, "is no description of the format", start + 1, out);
     const { version, isAtStart, hasChecksums, isIntact } = formatEventOf(bytes.subarray(start, next));
     Object.assign(this.state, { hasChecksums, serverId: bytes.readUInt32LE(start + HEADER.serverId) });
-    // The flag there changes when the file is closed.
-    out.hide(start + HEADER.flags, start + HEADER.flags + 1);
     if (!isIntact) return this.damaged(start, "has a bad checksum", next, out);
     this.records.note(event, (isAtStart ? NOTES.begunAtStart : NOTES.begun) + version, out);
     return next;

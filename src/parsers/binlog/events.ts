@@ -38,6 +38,22 @@ export const OF_RELAY_LOG = 0x40;
 /** `max_allowed_packet` can be a gigabyte, and a row event has two images. */
 const LONGEST_EVENT = 2 ** 31 + 2 ** 20;
 
+export function isBinlog(firstBytes: Buffer): boolean {
+  return firstBytes.subarray(0, MAGIC.length).equals(MAGIC);
+}
+
+/** A file's bytes from `start` on, without `IN_USE`. So no fingerprint or signed hash changes when the file is closed. */
+export async function* asClosed(chunks: AsyncIterable<Buffer>, start: number): AsyncGenerator<Buffer> {
+  let flags = MAGIC.length + HEADER.flags - start;
+  for await (const chunk of chunks) {
+    const isInUse = flags >= 0 && ((chunk[flags] ?? 0) & IN_USE) !== 0;
+    const closed = isInUse ? Buffer.from(chunk) : chunk;
+    if (isInUse) closed[flags] = (closed[flags] as number) & ~IN_USE;
+    flags -= chunk.length;
+    yield closed;
+  }
+}
+
 /** The time that an event's session gave it. */
 export function timeAt(bytes: Buffer, start: number): number {
   return bytes.readUInt32LE(start) * SECOND;

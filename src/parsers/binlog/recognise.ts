@@ -4,6 +4,7 @@ import {
   formatEventOf,
   HEADER,
   HEADER_LENGTH,
+  lengthOfEvent,
   MAGIC,
   OF_RELAY_LOG,
   SHORTEST_FORMAT_EVENT,
@@ -22,6 +23,20 @@ const OF_ENCRYPTED_MYSQL = Buffer.from([0xfd, 0x62, 0x69, 0x6e]);
 
 const MYSQL: BinlogStart = { kind: "mysql", why: "It is a binary log of MySQL. Only MariaDB's are read." };
 
+const LONGEST_HEAD = 32 * 1024;
+
+/** A new file gets the GTIDs so far and a checkpoint at once. They tell it from nearly all others of the same second. */
+function endOfHead(bytes: Buffer, formatEnd: number): number | undefined {
+  let end = formatEnd;
+  for (const type of [EVENT.gtidList, EVENT.checkpoint]) {
+    if (end + HEADER_LENGTH > bytes.length) return undefined;
+    const length = lengthOfEvent(bytes, end, 0);
+    if (bytes[end + HEADER.type] !== type || length === 0 || end + length > LONGEST_HEAD) break;
+    end += length;
+  }
+  return end > bytes.length ? undefined : end;
+}
+
 export function binlogStartOf(firstBytes: Buffer): BinlogStart | undefined {
   const magic = firstBytes.subarray(0, MAGIC.length);
   if (magic.equals(OF_ENCRYPTED_MYSQL)) return MYSQL;
@@ -30,7 +45,7 @@ export function binlogStartOf(firstBytes: Buffer): BinlogStart | undefined {
       kind: "innodb",
       why: "It is an .ibb file, which binlog_storage_engine=innodb writes. Only the classic format is read.",
     };
-  if (!magic.equals(MAGIC)) return undefined;
+  if (magic.length === 0 || !magic.equals(MAGIC.subarray(0, magic.length))) return undefined;
   const first = firstBytes.subarray(MAGIC.length);
   const length = first.length < HEADER_LENGTH ? Infinity : first.readUInt32LE(HEADER.length);
   // The server writes the next event at once, and only that shows encryption.
@@ -47,7 +62,7 @@ export function binlogStartOf(firstBytes: Buffer): BinlogStart | undefined {
   if (format?.isIntact && !/mariadb/i.test(format.version)) return MYSQL;
   if (isWhole && first[length + HEADER.type] === EVENT.startEncryption)
     return { kind: "encrypted", why: "It is encrypted (encrypt_binlog), and cannot be read without the server's key." };
-  // The flags after these bytes change when the file is closed.
-  const headLength = MAGIC.length + HEADER.flags;
+  const headLength = isWhole ? endOfHead(firstBytes, MAGIC.length + length) : MAGIC.length + HEADER.flags;
+  if (headLength === undefined) return { kind: "unfinished" };
   return { kind: "readable", firstTimestamp: isoTime(timeAt(first, 0)), headLength };
 }

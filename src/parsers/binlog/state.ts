@@ -14,6 +14,8 @@ export interface EventContext {
 /** Where the parser stands in a binary log. */
 export interface BinlogState extends EventContext {
   hasChecksums: boolean;
+  /** A transaction or the end of the file was read, which no other file has. */
+  isDistinct: boolean;
   /** A very long event is passing: where it began, how many of its bytes are to come, and their checksum so far. */
   passing: { offset: number; left: number; sum: number } | null;
   /** A header was damaged, so the next transaction is being looked for. */

@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { seriesOf } from "../../ingest/binlog/paths.js";
 import type { LogSource } from "../../ingest/files/examine.js";
 import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
 import { roughFirstTime } from "../../ingest/files/open-logs.js";
@@ -31,8 +32,16 @@ export async function storedNames(reader: Reader, sources: readonly LogSource[])
     files.filter(({ log }) => log === "audit"),
     ({ checkpoint }) => dirname(checkpoint.path),
   );
+  const binlogs = groupBy(
+    files.filter(({ log }) => log === "binlog"),
+    ({ checkpoint }) => seriesOf(checkpoint.path),
+  );
+  const ofFile = ({ firstBytes }: LogSource) => fingerprints.withFirstBytes(firstBytes).map(({ server }) => server);
+  const ofSeries = ({ file, folder }: LogSource) =>
+    folder === undefined ? [] : [...new Set(binlogs.get(seriesOf(file.path))?.map(({ server }) => server))];
   return {
-    ofFile: ({ firstBytes }) => fingerprints.withFirstBytes(firstBytes).map(({ server }) => server),
+    ofFile,
+    ofBinlog: (source) => (ofFile(source).length > 0 ? ofFile(source) : ofSeries(source)),
     ofFolder: (folder) => [...new Set(auditFiles.get(folder ?? "")?.map(({ server }) => server))],
   };
 }

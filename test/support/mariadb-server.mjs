@@ -5,6 +5,7 @@ import { userInfo } from "node:os";
 import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
+import { otherMariadb } from "./other-mariadb.mjs";
 
 /** The path of a program, looking also where Debian puts servers and their plugins. */
 export function findProgram(name) {
@@ -18,7 +19,8 @@ export const FILTER_TABLES = `CREATE TABLE mysql.server_audit_filters (filternam
 
 /** A real MariaDB in a folder of its own, on a Unix socket, writing all three logs in UTC. */
 export class MariadbServer {
-  constructor(folder) {
+  /** `version` is one of `OTHER_VERSIONS`. By default it is the installed one. */
+  constructor(folder, { version = undefined } = {}) {
     this.data = join(folder, "data");
     this.logs = join(folder, "logs");
     this.socket = join(folder, "socket");
@@ -26,6 +28,15 @@ export class MariadbServer {
     // A server that starts deletes the temporary tables of all others that share its folder for them.
     this.common.push(`--tmpdir=${folder}`);
     mkdirSync(this.logs, { recursive: true });
+    const other = version && otherMariadb(version);
+    this.command = other ? other.command : [findProgram("mariadbd")];
+    if (other) {
+      mkdirSync(this.data);
+      this.common.push(...other.options);
+      const [program, ...words] = [...this.command, ...this.common, "--bootstrap"];
+      execFileSync(program, words, { input: other.bootstrap, stdio: "pipe" });
+      return;
+    }
     const install = [...this.common, "--auth-root-authentication-method=normal", "--skip-test-db"];
     execFileSync(findProgram("mariadb-install-db"), install, { stdio: "ignore" });
   }
@@ -53,7 +64,8 @@ export class MariadbServer {
       ...logs,
       ...options,
     ];
-    this.process = spawn(findProgram("mariadbd"), all, { stdio: "ignore", env: { ...process.env, TZ: "UTC" } });
+    const [program, ...words] = [...this.command, ...all];
+    this.process = spawn(program, words, { stdio: "ignore", env: { ...process.env, TZ: "UTC" } });
     this.exited = once(this.process, "exit");
     for (let attempt = 0; attempt < 600 && this.process.exitCode === null; attempt++) {
       try {

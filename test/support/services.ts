@@ -2,11 +2,14 @@ import { existsSync, readdirSync } from "node:fs";
 import { ZOOKEEPER } from "./clickhouse-cluster.mjs";
 import { LIBRARIES } from "./clickhouse-server.mjs";
 import { findProgram } from "./mariadb-server.mjs";
+import { treeOf } from "./other-mariadb.mjs";
 import { canMount } from "./small-disk.js";
 
 /** The real programs that some tests run, and how to install each on Debian. */
 export const SERVICES = {
   mariadbd: "apt-get install mariadb-server",
+  "MariaDB 10.5": "scripts/fetch-mariadb.sh",
+  "MariaDB 11.8": "scripts/fetch-mariadb.sh",
   "hashicorp_key_management.so": "apt-get install mariadb-plugin-hashicorp-key-management",
   sysbench: "apt-get install sysbench",
   logrotate: "apt-get install logrotate",
@@ -33,6 +36,8 @@ const hasRsyslogModule = (name) =>
 
 /** Those that are no program on the path. */
 const IS_THERE = {
+  "MariaDB 10.5": () => !lacks("mariadbd") && existsSync(treeOf("10.5")),
+  "MariaDB 11.8": () => !lacks("mariadbd") && existsSync(treeOf("11.8")),
   tmpfs: canMount,
   "omkafka.so": () => hasRsyslogModule("omkafka.so"),
   ClickHouse: () => !lacks("python3") && existsSync(LIBRARIES.current),

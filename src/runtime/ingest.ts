@@ -75,7 +75,8 @@ async function ingestServer(
     summary.unparsed += unparsed;
   };
   const namedAfter = files.every((file) => file.namedAfter === files[0]?.namedAfter) ? files[0]?.namedAfter : undefined;
-  const pipeline = await ServerPipeline.open(engine, server, { ...options, namedAfter, onStored });
+  const isAllUtc = files.every(({ source }) => source.format.log === "binlog");
+  const pipeline = await ServerPipeline.open(engine, server, { ...options, namedAfter, isAllUtc, onStored });
   for (const [log, sources] of byLog(files.map(({ source }) => source))) {
     for (const source of sources) await pipeline.reader(log).read(source);
     // A large log's batches are freed before the next log is read. Small ones share their inserts.

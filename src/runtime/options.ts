@@ -35,8 +35,13 @@ function sameZone(a: string, b: string): boolean {
   return months.every((time) => first.offset(time) === second.offset(time));
 }
 
+export interface ZoneOptions extends ParseOptions {
+  /** Only binary logs are read, so no time depends on the zone. */
+  isAllUtc?: boolean;
+}
+
 /** A server keeps the zone that it was first read with. Mixing two would shift some of its records against the rest. */
-export function zoneFor(server: string, options: ParseOptions, stored?: string): string {
+export function zoneFor(server: string, options: ZoneOptions, stored?: string): string {
   const { zones = {}, notices: logger = SILENT_LOGGER } = options;
   const tz = (Object.hasOwn(zones, server) ? zones[server] : undefined) ?? options.tz;
   if (tz !== undefined && stored !== undefined && tz !== stored && !sameZone(tz, stored)) {
@@ -46,7 +51,7 @@ export function zoneFor(server: string, options: ParseOptions, stored?: string):
     );
   }
   const zone = stored ?? tz ?? machineZone();
-  if (tz === undefined && stored === undefined) {
+  if (tz === undefined && stored === undefined && !options.isAllUtc) {
     logger.warn(
       `Reading the times of ${server} as ${zone}, this machine's time zone. If the server's differs, give --tz.`,
     );

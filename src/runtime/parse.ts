@@ -1,3 +1,5 @@
+import { DamageWarnings } from "../ingest/binlog/damage.js";
+import { timeAfter } from "../ingest/binlog/succession.js";
 import { hashOf } from "../ingest/files/fingerprint.js";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, NOTHING_STORED, nameSources } from "../ingest/files/server-names.js";
@@ -15,20 +17,26 @@ import { zoneFor } from "./options.js";
 /** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. */
 export async function* parseLogs(paths: readonly string[], options: ParseOptions = {}): AsyncGenerator<EventRow[]> {
   const sources = await openSources(paths, options);
+  const damage = new DamageWarnings(options.notices);
   try {
     for (const [server, named] of groupBy(await nameSources(sources, options, NOTHING_STORED), (file) => file.server)) {
       let unparsed = 0;
-      const clock = new WallClock(zoneNamed(zoneFor(server, options)));
+      const isAllUtc = named.every(({ source }) => source.format.log === "binlog");
+      const clock = new WallClock(zoneNamed(zoneFor(server, { ...options, isAllUtc })));
       for (const [log, files] of byLog(named.map(({ source }) => source))) {
         const fileIds = new FileIds();
         let parser: Parser | undefined;
+        let firstTime = 0;
         for (const source of files) {
-          const firstTime = firstTimeOf(source, clock, parser?.save().time);
+          const claimed = firstTimeOf(source, clock, parser?.save().time);
+          firstTime = log === "binlog" && parser ? timeAfter(claimed, firstTime) : claimed;
           const fileId = fileIds.next(firstTime, hashOf(source.firstBytes));
           fileIds.add(fileId);
           parser ??= createParser(log, clock, initialParserState(firstTime));
           for await (const { records } of readRecords(source, fileId, parser, options.maskLiterals ?? false)) {
-            unparsed += records.filter(({ operation }) => operation === "UNPARSED").length;
+            const faulty = records.filter(({ operation }) => operation === "UNPARSED");
+            unparsed += faulty.length;
+            if (log === "binlog") for (const { offset, text } of faulty) damage.warnOf(source.file.path, offset, text);
             yield records.map((record) => eventRowOf(server, record));
           }
         }

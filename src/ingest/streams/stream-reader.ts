@@ -9,6 +9,7 @@ import type { WallClock } from "../../parsers/wall-clock.js";
 import { rangesWithin } from "../../util/byte-ranges.js";
 import type { Logger } from "../../util/logger.js";
 import { isPlausible, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { DamageWarnings } from "../binlog/damage.js";
 import { placeOfBinlog } from "../binlog/succession.js";
 import { isAsExamined, type LogSource } from "../files/examine.js";
 import { hashOf, onDiskMark, tailMarksOf } from "../files/fingerprint.js";
@@ -49,11 +50,15 @@ function lastWrite({ stats }: LogFile): number {
 
 /** Reads what is new in one stream's files. It knows each file by its content, whatever its name has become. */
 export class StreamReader<Sink extends RecordSink = RecordSink> {
+  private readonly damage: DamageWarnings;
+
   constructor(
     private readonly context: StreamContext,
     readonly writer: Sink,
     readonly known = new KnownFiles(context.stored),
-  ) {}
+  ) {
+    this.damage = new DamageWarnings(context.logger);
+  }
 
   private get current(): FileCheckpoint | undefined {
     return this.known.get(this.writer.currentFile);
@@ -227,10 +232,11 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
       return { ...from, path, marks, lastTime, resume: fileParser.position, parser: state, parserAtEnd: state };
     };
 
+    const write = (work: () => void) => this.damage.during(source.file.path, writer.out.batch, work);
     let offset = resume.offset;
     for await (const chunk of source.file.chunks(offset)) {
       if (!(await isAsExamined(source))) break;
-      fileParser.push(chunk, writer.out);
+      write(() => fileParser.push(chunk, writer.out));
       offset += chunk.length;
       if (offset > size) {
         tail = Buffer.concat([tail, chunk.subarray(-Math.min(offset - size, LAST_BYTES))]).subarray(-LAST_BYTES);
@@ -242,10 +248,10 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
       }
       await context.onChunk(source.file);
     }
-    fileParser.settle(writer.out);
+    write(() => fileParser.settle(writer.out));
     writer.advance(checkpoint());
     const settled = checkpoint();
-    fileParser.finish(writer.out);
+    write(() => fileParser.finish(writer.out));
     const parserAtEnd = parser.save();
     const marks = { ...fingerprint(), onDisk: onDiskMark(source.file) };
     const { sourceEnd } = fileParser;

@@ -8,10 +8,10 @@ import type { SignedState, StateFault } from "../../integrity/signed-state.js";
 import { isAfter } from "../../model/chain.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import type { Feed, ServerCheckpoint, StreamCheckpoint } from "../../store/checkpoints.js";
-import { type IngestOptions, settingsFor, zoneFor } from "../options.js";
+import { type IngestOptions, settingsFor, type ZoneOptions, zoneFor } from "../options.js";
 import { claimServer } from "./one-writer.js";
 
-export interface PipelineOptions extends IngestOptions {
+export interface PipelineOptions extends IngestOptions, ZoneOptions {
   /** The folder that gave the server its name, if one did. */
   namedAfter?: string;
   /** For a worker: where the server's records come from. */
@@ -22,8 +22,9 @@ export interface PipelineOptions extends IngestOptions {
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
 
+/** Whether it has records whose times were read in its zone. */
 export function hasFiles(streams: ReadonlyMap<LogKind, StreamCheckpoint>): boolean {
-  return [...streams].some(([log, { table }]) => log !== "general" || !table);
+  return [...streams].some(([log, { table }]) => log !== "binlog" && (log !== "general" || !table));
 }
 
 /** The first ones are kept, so that more tampering cannot push them out. */

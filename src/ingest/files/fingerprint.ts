@@ -80,6 +80,11 @@ export class FingerprintIndex<Known extends { marks: FileFingerprint }> {
     );
   }
 
+  /** Those that a file may be. Binary logs of one second can begin alike, and then their numbers tell. */
+  alike(file: LogFile, firstBytes: Buffer): Known[] {
+    return this.withFirstBytes(firstBytes).filter(({ marks }) => !hasOtherNumber(file, marks));
+  }
+
   /** `firstBytes` is the file's first bytes, after any run of NULs. */
   async match(file: LogFile, firstBytes: Buffer, mayBe: (known: Known) => boolean): Promise<FileMatch<Known>> {
     const inode = inodeOf(file.stats);

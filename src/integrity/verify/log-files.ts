@@ -1,8 +1,10 @@
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
+import { seriesOf } from "../../ingest/binlog/paths.js";
 import type { LogSource } from "../../ingest/files/examine.js";
 import { FingerprintIndex } from "../../ingest/files/fingerprint.js";
 import { firstTimeOf } from "../../ingest/streams/read-records.js";
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
+import { numberOfBinlog } from "../../model/binlog.js";
 import type { ChainKey, SignedSpan } from "../../model/chain.js";
 import type { StreamKey } from "../../model/record.js";
 import type { Problem } from "../../model/verification.js";
@@ -35,9 +37,16 @@ export class LogCheck {
     private readonly key: SigningKey | undefined,
   ) {
     const fingerprints = new FingerprintIndex(stored);
-    const alike = ({ firstBytes, format }: LogSource) =>
-      fingerprints.withFirstBytes(firstBytes).filter(({ log }) => log === format.log);
-    this.candidates = new Map(sources.map((source) => [source, alike(source)]));
+    const alike = ({ file, firstBytes, format }: LogSource) =>
+      fingerprints.alike(file, firstBytes).filter(({ log }) => log === format.log);
+    // Binary logs are read only on request, so those in a folder may be none of the store's business.
+    const series = new Set(stored.flatMap(({ log, path }) => (log === "binlog" ? basename(seriesOf(path)) : [])));
+    const isChecked = (source: LogSource) =>
+      source.format.log !== "binlog" ||
+      source.named ||
+      series.has(basename(seriesOf(source.file.path))) ||
+      alike(source).length > 0;
+    this.candidates = new Map(sources.filter(isChecked).map((source) => [source, alike(source)]));
     this.byId = groupBy(new Set([...this.candidates.values()].flat()), ({ fileId }) => fileId);
   }
 
@@ -61,6 +70,11 @@ export class LogCheck {
       paths.map((path) => resolve(path)),
       key,
     );
+  }
+
+  /** How many files are checked. */
+  get count(): number {
+    return new Set([...this.candidates.keys()].map(({ file }) => file)).size;
   }
 
   readonly onSpan = ({ server, log }: ChainKey, span: KeyedSpan): void => {
@@ -89,7 +103,11 @@ export class LogCheck {
   private isNewer(source: LogSource): boolean {
     return this.newestFiles().some((newest) => {
       const first = firstTimeOf(source, new WallClock(zoneNamed(newest.zone)), newest.lastTime);
-      return newest.log === source.format.log && newest.spans.length > 0 && first >= newest.lastTime - TIMESTAMP_SLACK;
+      const follows =
+        newest.marks.number === undefined
+          ? first >= newest.lastTime - TIMESTAMP_SLACK
+          : (numberOfBinlog(source.file.path) ?? 0) > newest.marks.number;
+      return newest.log === source.format.log && newest.spans.length > 0 && follows;
     });
   }
 
@@ -104,7 +122,8 @@ export class LogCheck {
     const hasFolder = [...this.candidates.keys()].some(({ named }) => !named);
     const isExpected = ({ server, log, path }: Stored) => {
       const own = found.filter((each) => each.server === server);
-      const lacksLog = hasFolder && own.length > 0 && own.every((each) => each.log !== log) && log !== "innodb";
+      const liesApart = log === "innodb" || log === "binlog";
+      const lacksLog = hasFolder && own.length > 0 && own.every((each) => each.log !== log) && !liesApart;
       return lacksLog || this.paths.some((given) => path === given || path.startsWith(`${given}/`));
     };
     return this.newestFiles()

@@ -87,7 +87,7 @@ export async function verifyAll(
 ): Promise<VerifyResult> {
   const { server, logs = [] } = options;
   const heads = (await Promise.all((options.heads ?? []).map(tipsIn))).flat();
-  const sources = logs.length > 0 ? await openSources(logs, options) : [];
+  const sources = logs.length > 0 ? await openSources(logs, { ...options, takesAnyLog: true }) : [];
   try {
     const files = sources.length > 0 ? await LogCheck.of(reader, logs, sources, server, trust.key) : undefined;
     const result = await verifyStore(reader, { server, tips: heads, trusted: trust.trusted, onSpan: files?.onSpan });
@@ -101,7 +101,7 @@ export async function verifyAll(
       )),
       pinned: trust.pinned,
       heads: heads.length,
-      files: new Set(sources.map(({ file }) => file)).size,
+      files: files?.count ?? 0,
       unsignedBytes: files?.unsignedBytes ?? 0,
       hiddenBytes: files?.hiddenBytes ?? 0,
     };

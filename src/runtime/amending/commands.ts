@@ -1,4 +1,5 @@
 import { join, resolve } from "node:path";
+import type { LogSource } from "../../ingest/files/examine.js";
 import { closeAll, openSources } from "../../ingest/files/open-logs.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { isUrl, serverAddressOf } from "../../store/engines/server-address.js";
@@ -6,6 +7,7 @@ import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { mendDefinitions } from "../../store/folder/definitions.js";
 import { forgetDamage } from "../../store/folder/parts.js";
 import { useReserve } from "../../store/folder/reserve.js";
+import { lastEntries } from "../../store/tables/chain.js";
 import { UserError } from "../../util/errors.js";
 import { currentUser } from "../../util/process-identity.js";
 import { ingest } from "../ingest.js";
@@ -47,6 +49,28 @@ async function openDamaged(access: StoreAccess, done: string[]): Promise<Signing
   }
 }
 
+/** Binary logs among the paths are read only if the store has had some. */
+async function ingestAgain(
+  engine: SigningEngine,
+  folder: string,
+  paths: readonly string[],
+  sources: readonly LogSource[],
+  options: RepairOptions,
+): Promise<void> {
+  const holding = (isBinlog: boolean) =>
+    paths.filter((path) =>
+      sources.some(
+        ({ file, format }) =>
+          (format.log === "binlog") === isBinlog &&
+          (file.path === path || `${file.path}/`.startsWith(`${resolve(path)}/`)),
+      ),
+    );
+  const hasBinlogs = (await lastEntries(engine)).some(({ log }) => log === "binlog");
+  const [others, binlog] = [holding(false), hasBinlogs ? holding(true) : []];
+  if (others.length + binlog.length > 0)
+    await ingest(async () => engine, folder, others, { ...options, binlog, serverBinlogs: undefined });
+}
+
 export function runRepair(
   access: StoreAccess,
   paths: readonly string[],
@@ -56,7 +80,7 @@ export function runRepair(
     const [{ location }, done] = [access, [] as string[]];
     const folder = resolve(location);
     if (options.redact && paths.length > 0) throw new UserError("--redact reads no logs. Leave out the paths.");
-    const sources = paths.length > 0 ? await openSources(paths, options, folder) : [];
+    const sources = paths.length > 0 ? await openSources(paths, { ...options, takesAnyLog: true }, folder) : [];
     try {
       const engine = await openDamaged(access, done);
       const [{ id }, { publicKeys = [] }] = [await access.requireKey(), options];
@@ -64,7 +88,7 @@ export function runRepair(
         ...{ engine, sources, done, options: { ...options, by: options.by ?? currentUser() } },
         cluster: isUrl(location) ? serverAddressOf(location, undefined).cluster : undefined,
         trusted: (await access.trust(engine, publicKeys.length > 0 ? [...publicKeys, id] : [])).trusted,
-        ingest: () => ingest(async () => engine, folder, paths, options),
+        ingest: () => ingestAgain(engine, folder, paths, sources, options),
       });
       if (engine.isEmbedded) forgetDamage(folder);
       return result;

@@ -41,7 +41,7 @@ async function filesAt(reader: Reader, paths: readonly string[], options: Forget
     paths.filter(existsSync),
     paths.filter((path) => !existsSync(path)).map((path) => resolve(path)),
   ];
-  const sources = there.length > 0 ? await openSources(there, options) : [];
+  const sources = there.length > 0 ? await openSources(there, { ...options, takesAnyLog: true }) : [];
   const all = await storedFilesWith(reader, sources).finally(() => closeAll(sources));
   const isGiven = ({ checkpoint: { path, marks }, sources: alike }: StoredFile) =>
     // Files without a timestamp can begin alike, and still be of different servers.

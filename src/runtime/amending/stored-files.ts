@@ -20,7 +20,7 @@ export async function storedFilesWith(reader: Reader, sources: readonly LogSourc
   }));
   const fingerprints = new FingerprintIndex(files);
   for (const source of sources)
-    for (const file of fingerprints.withFirstBytes(source.firstBytes))
+    for (const file of fingerprints.alike(source.file, source.firstBytes))
       if (file.log === source.format.log) file.sources.push(source);
   return files.sort((a, b) => a.checkpoint.fileId - b.checkpoint.fileId);
 }

@@ -16,7 +16,7 @@ const SETTLING_TIME = 2 * SECOND;
 const ONE_READ = SECOND;
 /** No heartbeat goes to Kafka while lines are parsed, so a backlog is taken in parts. */
 const LINES_AT_ONCE = 20_000;
-const LOGS = LOG_KINDS.filter((log) => log !== "innodb");
+const LOGS = LOG_KINDS.filter((log) => log !== "innodb" && log !== "binlog");
 
 function progressOf(pipeline: ServerPipeline, log: LogKind): LineProgress | undefined {
   return pipeline.reader(log).writer.checkpoint.lines;

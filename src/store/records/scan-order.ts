@@ -55,7 +55,8 @@ export async function scanOrder(reader: Reader, key: StreamKey, start: ScanStart
   const groups: StoredFile[][] = [];
   for (const file of await reader.rows<StoredFile>(FILES, { ...key, ...start })) {
     const group = groups.at(-1);
-    if (group?.some((earlier) => areConcurrent(earlier, file))) group.push(file);
+    // The files of a binary log follow each other, whatever their times say.
+    if (key.log !== "binlog" && group?.some((earlier) => areConcurrent(earlier, file))) group.push(file);
     else groups.push([file]);
   }
   const parts: ScanPart[] = [];

@@ -16,7 +16,7 @@ import { periodOf } from "./period.js";
 /** A command's flags over its config file's settings, checked. */
 export interface Invocation
   extends Omit<Flags, "filters" | "headWebhook">,
-    Pick<IngestOptions, "rules" | "customRules" | "filters" | "scopes"> {
+    Pick<IngestOptions, "rules" | "customRules" | "filters" | "scopes" | "serverBinlogs"> {
   zone: Zone;
   selection: Selection;
   zones: Record<string, string | undefined>;
@@ -46,6 +46,7 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
     filters: flags.filters && (await (await import("./filter-sources.js")).filtersFrom(flags.filters, flags)),
     rules: config?.rules,
     scopes: config?.scopes,
+    serverBinlogs: Object.fromEntries((config?.servers ?? []).map(({ name, binlog }) => [name, binlog])),
     customRules,
     zone,
     zones,

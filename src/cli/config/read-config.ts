@@ -109,6 +109,7 @@ export async function readConfig(path: string): Promise<Config> {
       server,
       tz,
       listen,
+      binlog: file.binlog?.map((own) => resolve(folder, own)),
       maskLiterals: file.mask_literals,
       timestampFormat: file.timestamp_format,
       longTransaction: threshold,
@@ -134,9 +135,10 @@ export async function readConfig(path: string): Promise<Config> {
         { auditEvents: audit_events, excludedUsers: excluded_users ?? probe?.allow_excluded },
       ]),
     ),
-    servers: servers.map(({ name, paths, tz, labels }) => ({
+    servers: servers.map(({ name, paths, binlog, tz, labels }) => ({
       ...{ name, tz, labels },
       paths: paths?.map((own) => resolve(folder, own)),
+      binlog: binlog?.map((own) => resolve(folder, own)),
     })),
     alerting: () => ({ routes: routes(), maintenance: windows, maxAlertAge: alerts?.max_age }),
   };

@@ -34,10 +34,13 @@ const probe = z.strictObject({
   allow_excluded: z.array(name).optional(),
 });
 
+const binlog = z.union([name.transform((path) => [path]), z.array(name)], "expected a path, or a list of paths");
+
 const server = z.strictObject({
   probe: probe.optional(),
   name,
   paths: z.array(name).optional(),
+  binlog: binlog.optional(),
   tz: zone.optional(),
   labels: labels.optional(),
   audit_events: z.array(z.enum(AUDIT_EVENTS)).min(1).optional(),
@@ -107,6 +110,7 @@ export const CONFIG = z
     state: name.optional(),
     server: name.optional(),
     tz: zone.optional(),
+    binlog: binlog.optional(),
     timestamp_format: readBy(luxonFormatOf).optional(),
     mask_literals: z.boolean().optional(),
     listen: readBy(addressOf).optional(),

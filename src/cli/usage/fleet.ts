@@ -18,6 +18,7 @@ export function defineFleet(program: Command): void {
       FLAGS.signEvery,
       FLAGS.listen,
       reworded(FLAGS.server, "the server that the files belong to (default: this host's name)"),
+      FLAGS.binlog,
       LOG_ZONE,
       FLAGS.year,
       FLAGS.timestampFormat,

@@ -3,10 +3,20 @@ import { groupBy } from "../../util/collections.js";
 import { messageOf } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
+import { SkippedBinlogs } from "../binlog/skipped.js";
 import { type Examined, examine, type LogSource } from "../files/examine.js";
 import { describeSkipped } from "../files/open-logs.js";
 import { beforePacking, familyOf } from "../files/rotation.js";
-import { givenServer, lineageOf, type Named, nameInFolder, type StoredNames } from "../files/server-names.js";
+import {
+  givenServer,
+  givenServerOfBinlog,
+  lineageOf,
+  type Named,
+  NOTHING_STORED,
+  nameBinlogs,
+  nameInFolder,
+  type StoredNames,
+} from "../files/server-names.js";
 import type { ParseOptions } from "../options.js";
 import { LargeFiles } from "./large-files.js";
 import type { Followed, Tailer } from "./tailer.js";
@@ -48,6 +58,10 @@ export interface Naming {
   adopt(folders: ReadonlySet<string | undefined>, named: readonly Named[]): Promise<void>;
 }
 
+function isBinlog({ format }: LogSource): boolean {
+  return format.log === "binlog";
+}
+
 function isSameLog(a: LogSource, b: LogSource): boolean {
   return a.format.log === b.format.log && a.format.origin === b.format.origin;
 }
@@ -63,6 +77,7 @@ export class FollowedFiles {
   /** Rotation makes a new file every few seconds, and it belongs where the one before it did. */
   private readonly lineages = new Map<string, Name>();
   private readonly largeFiles: LargeFiles;
+  private readonly skippedBinlogs: SkippedBinlogs;
   private waitingFolders: ReadonlySet<string> = new Set();
 
   constructor(
@@ -72,6 +87,10 @@ export class FollowedFiles {
     private readonly naming?: Naming,
   ) {
     this.largeFiles = new LargeFiles(options);
+    this.skippedBinlogs = new SkippedBinlogs(
+      options.logger,
+      tailer.targets.some(({ isBinlog }) => isBinlog),
+    );
   }
 
   get assigned(): Assigned[] {
@@ -130,6 +149,7 @@ export class FollowedFiles {
       for (const source of sources) if (!known.some((each) => each.source === source)) found.set(source, followed);
     }
     if (skipped.length > 0) this.options.logger.warn(describeSkipped(skipped));
+    this.skippedBinlogs.report();
     await this.assign(found, busy);
     for (const followed of this.tailer.files) {
       if (followed.presence.gone && !this.logs.has(followed) && this.examined.get(followed) === followed.version)
@@ -151,19 +171,31 @@ export class FollowedFiles {
   }
 
   private async sourcesIn(followed: Followed, skipped: string[]): Promise<LogSource[]> {
-    const { file, presence, version, changedAt } = followed;
+    const { file, presence, version, changedAt, target, binlogTarget } = followed;
     const isFresh = performance.now() - changedAt < SETTLING_TIME && Date.now() - file.stats.mtimeMs < SETTLING_TIME;
     // The original is removed when the compressor has finished.
     const original = beforePacking(file.path);
     if (isFresh && original !== file.path && statIfThere(original)) return [];
     this.refusals.delete(followed);
-    const { sources, whyNot, wrapped } = await examine(
+    const {
+      sources,
+      whyNot,
+      wrapped,
+      isBinlog: hasMagic,
+    } = await examine(
       { file, named: false, folder: dirname(file.path) },
-      this.options,
+      { ...this.options, onlyBinlog: target.isBinlog },
     ).catch((error: unknown): Examined => {
       if (!isFresh) this.refusals.set(followed, messageOf(error));
       return { sources: [], wrapped: false };
     });
+    const isUnread = hasMagic ? whyNot !== undefined || !binlogTarget : target.isBinlog && whyNot !== undefined;
+    if (isUnread && !this.logs.has(followed)) {
+      if (!binlogTarget && sources.length === 0 && whyNot === undefined) return [];
+      this.skippedBinlogs.note(file.path, binlogTarget && whyNot);
+      await this.close(followed);
+      return [];
+    }
     if (sources.length > 0 || !isFresh || wrapped) this.examined.set(followed, version);
     if (whyNot !== undefined && !isFresh && !wrapped && !this.logs.has(followed)) {
       if (!this.reported.has(followed)) skipped.push(file.path);
@@ -176,11 +208,15 @@ export class FollowedFiles {
   private async assign(found: Map<LogSource, Followed>, busy: (server: string) => boolean): Promise<void> {
     // Should naming fail, they are examined again.
     for (const followed of found.values()) this.examined.delete(followed);
-    await this.name(new Map([...found].filter(([source, followed]) => !this.nameOf(source, followed))));
+    const unnamed = [...found].filter(([source, followed]) => !this.nameOf(source, followed));
+    await this.name(new Map(unnamed.filter(([source]) => !isBinlog(source))));
+    await this.nameBinlogs(new Map(unnamed.filter(([source]) => isBinlog(source))), found);
     for (const [source, followed] of found) {
       const name = this.nameOf(source, followed);
       // A server that is reading gets its new files later, together with what its older ones have gained.
       if (name && busy(name.server)) continue;
+      // A binary log waits for the logs that name its server.
+      if (!name && isBinlog(source)) continue;
       this.examined.set(followed, followed.version);
       const log = name && { ...name, followed, source, version: followed.version, vanished: false, readVersion: "" };
       if (log) this.logs.set(followed, [...(this.logs.get(followed) ?? []), log]);
@@ -189,8 +225,10 @@ export class FollowedFiles {
       if (busy(this.nameOf(source, followed)?.server ?? "")) this.examined.delete(followed);
   }
 
-  private nameOf(source: LogSource, { target }: Followed): Name | undefined {
-    const server = target.server ?? givenServer(source, this.options);
+  private nameOf(source: LogSource, { target, binlogTarget }: Followed): Name | undefined {
+    const server = isBinlog(source)
+      ? (binlogTarget?.server ?? givenServerOfBinlog(source, this.options))
+      : (target.server ?? givenServer(source, this.options));
     return server === undefined ? this.lineages.get(lineageOf(source)) : { server };
   }
 
@@ -210,6 +248,23 @@ export class FollowedFiles {
       for (const each of own) named.push(each);
     }
     if (heirs.size > 0) await this.passOn(naming, heirs, named);
+    for (const { source, ...name } of named) this.lineages.set(lineageOf(source), name);
+  }
+
+  private async nameBinlogs(unnamed: Map<LogSource, Followed>, found: Map<LogSource, Followed>): Promise<void> {
+    if (unnamed.size === 0 || !this.naming) return;
+    const others = [
+      ...this.assigned.filter(({ source }) => !isBinlog(source)),
+      ...[...found].flatMap(([source, followed]) => (isBinlog(source) ? [] : (this.nameOf(source, followed) ?? []))),
+    ];
+    const isAlone = this.tailer.targets.every((target) => target.isBinlog);
+    if (others.length === 0 && !isAlone) return;
+    const binlogs = [...unnamed.keys()];
+    const stored = isAlone ? await this.naming.storedNames(binlogs) : NOTHING_STORED;
+    const named = await nameBinlogs(binlogs, others, stored, this.options).catch((error: unknown) => {
+      for (const followed of unnamed.values()) this.refusals.set(followed, messageOf(error));
+      return [];
+    });
     for (const { source, ...name } of named) this.lineages.set(lineageOf(source), name);
   }
 

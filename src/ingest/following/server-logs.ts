@@ -60,6 +60,8 @@ export class ServerLogs {
             throw error;
           });
       }
+      // Its times are UTC, and any session can set them. Older workers also refuse a heartbeat that names this log.
+      if (log === "binlog") continue;
       const lastWrite = maxOf(sources, ({ file }) => (file.packed ? 0 : file.stats.mtimeMs));
       // Only a write that gave a record says how the log's clock stands to ours.
       const { latest } = streams.reader(log).writer;

@@ -27,6 +27,8 @@ export interface Presence {
 export interface Followed {
   file: LogFile;
   target: Target;
+  /** The target that asks for it as a binary log, if one does. */
+  binlogTarget: Target | undefined;
   presence: Presence;
   /** The size and time of change that it had at the last poll, and when that was first seen. */
   version: string;
@@ -57,7 +59,7 @@ export class Tailer {
   private listedAt = -Infinity;
 
   constructor(
-    private readonly targets: readonly Target[],
+    readonly targets: readonly Target[],
     private readonly skippedFolder: string,
   ) {}
 
@@ -114,14 +116,18 @@ export class Tailer {
   private async openNew({ files }: Listing, number: number, failures: Map<string, UserError>): Promise<void> {
     if ([...this.followed.values()].filter(({ presence }) => presence.gone).length >= MOST_HELD_AFTER_DELETION) return;
     // The oldest first, as it is the next to be deleted.
-    for (const { path, stats, target } of files.toSorted((a, b) => ageOf(b.path) - ageOf(a.path))) {
-      if (this.followed.has(inodeOf(stats)) || stats.size >= (this.ignored.get(inodeOf(stats)) ?? Infinity)) continue;
+    for (const { path, stats, target, binlogTarget } of files.toSorted((a, b) => ageOf(b.path) - ageOf(a.path))) {
+      const known = this.followed.get(inodeOf(stats));
+      // A new file can appear between the looks of two targets at one folder.
+      if (known) known.binlogTarget ??= binlogTarget;
+      if (known || stats.size >= (this.ignored.get(inodeOf(stats)) ?? Infinity)) continue;
       try {
         const file = await LogFile.open(path);
         const presence = { first: number, last: number, firstAge: ageOf(path), gone: false };
         this.ignored.delete(inodeOf(file.stats));
         if (this.followed.has(inodeOf(file.stats))) await file.close();
-        else this.followed.set(inodeOf(file.stats), { file, target, presence, version: "", changedAt: 0 });
+        else
+          this.followed.set(inodeOf(file.stats), { file, target, binlogTarget, presence, version: "", changedAt: 0 });
       } catch (error) {
         if (systemCodeOf(error) !== "ENOENT") failures.set(path, readError(path, error));
       }

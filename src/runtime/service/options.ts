@@ -1,3 +1,4 @@
+import { severalServers } from "../../ingest/binlog/owner.js";
 import type { Target } from "../../ingest/following/targets.js";
 import type { KafkaOptions } from "../../ingest/kafka/options.js";
 import type { ParseOptions } from "../../ingest/options.js";
@@ -13,6 +14,8 @@ export interface WatchedServer {
   name: string;
   /** Files, folders and globs. */
   paths?: string[];
+  /** Its binary logs: files, index files, folders and globs. */
+  binlog?: string[];
   tz?: string;
   /** Added to the server's alerts. */
   labels?: Record<string, string>;
@@ -28,17 +31,38 @@ export interface WatchOptions extends Omit<IngestOptions, "onProgress">, JobOpti
   listen?: ListenAddress;
 }
 
+/** Undefined if only the files can tell. */
+function soleServerOf(targets: readonly Target[], probes: readonly WatchedProbe[]): string | undefined {
+  const servers = new Set((targets.length > 0 ? targets : probes).map(({ server }) => server));
+  const names = [...servers].filter((server) => server !== undefined);
+  if (names.length > 1) throw severalServers("--binlog", names);
+  return servers.size === 1 ? names[0] : undefined;
+}
+
+/** `ownName` stands in where the user has named no server. */
 export function targetsOf(
   paths: readonly string[],
-  { server, servers = [], probes = [] }: Pick<WatchOptions, "server" | "servers" | "probes">,
+  options: Pick<WatchOptions, "server" | "servers" | "probes" | "binlog" | "serverBinlogs">,
+  ownName?: string,
 ): Target[] {
+  const { server = ownName, servers = [], probes = [], binlog = [] } = options;
   const configured = servers.flatMap(({ name, paths: own = [] }) => own.map((path) => ({ path, server: name })));
-  const targets = [...configured, ...paths.map((path) => ({ path, server }))];
+  const others = [...configured, ...paths.map((path) => ({ path, server }))];
+  const ofServers = {
+    ...Object.fromEntries(servers.map(({ name, binlog }) => [name, binlog])),
+    ...options.serverBinlogs,
+  };
+  const owner = binlog.length === 0 ? undefined : (options.server ?? soleServerOf(others, probes) ?? server);
+  const binlogs = [
+    ...Object.entries(ofServers).flatMap(([name, own = []]) => own.map((path) => ({ path, server: name }))),
+    ...binlog.map((path) => ({ path, server: owner })),
+  ];
+  const targets = [...others, ...binlogs.map((target) => ({ ...target, isBinlog: true }))];
   if (targets.length + probes.length === 0)
     throw new UserError(
       "Nothing to follow. Give files, folders or globs, or a --config that lists servers with their paths.",
     );
-  if (paths.includes("-"))
+  if ([...paths, ...binlog].includes("-"))
     throw new UserError("Only files can be followed, not standard input. Use ingest for a pipe.");
   return targets;
 }

@@ -9,7 +9,7 @@ import { KafkaWriter } from "../../sinks/kafka/kafka-writer.js";
 import { newShipperState, Outbox } from "../../sinks/kafka/outbox.js";
 import type { Publisher } from "../../sinks/kafka/publisher.js";
 import { SECOND } from "../../util/time.js";
-import { settingsFor, zoneFor } from "../options.js";
+import { settingsFor, type ZoneOptions, zoneFor } from "../options.js";
 import type { ProbeSink } from "../probe/prober.js";
 import type { ServerStatus } from "../service/monitor.js";
 import type { ShipOptions } from "../service/options.js";
@@ -47,7 +47,7 @@ export class ServerShipper extends FollowedServer {
 
   constructor(
     server: string,
-    private readonly options: ShipOptions,
+    private readonly options: ShipOptions & ZoneOptions,
     private readonly parts: ShipperParts,
   ) {
     super(server, parts.service, "Shipping");
@@ -65,16 +65,19 @@ export class ServerShipper extends FollowedServer {
     const { maskLiterals = false } = options;
     const outboxes = LOG_KINDS.map((log) => new Outbox(options.state, { server, log }));
     const saved = await Promise.all(outboxes.map((outbox) => outbox.read()));
-    const zone = zoneFor(server, options, saved.find(Boolean)?.state.zone);
+    const zone = zoneFor(server, options, saved.find((each) => each && each.state.log !== "binlog")?.state.zone);
     const readers = LOG_KINDS.map((log, at) => {
-      const writer = new KafkaWriter(saved[at]?.state ?? newShipperState({ server, log }, zone), {
-        key,
-        maskLiterals,
-        outbox: outboxes[at] as Outbox,
-        send: (envelope) => publisher.send(server, envelope),
-        onBatch: (batch) => this.probes.look(batch),
-        onSent: (records, unparsed) => service.monitor?.countRecords(server, log, records, unparsed),
-      });
+      const writer = new KafkaWriter(
+        { ...(saved[at]?.state ?? newShipperState({ server, log }, zone)), zone },
+        {
+          key,
+          maskLiterals,
+          outbox: outboxes[at] as Outbox,
+          send: (envelope) => publisher.send(server, envelope),
+          onBatch: (batch) => this.probes.look(batch),
+          onSent: (records, unparsed) => service.monitor?.countRecords(server, log, records, unparsed),
+        },
+      );
       const context = {
         key: { server, log },
         clock: new WallClock(zoneNamed(zone)),

@@ -1,6 +1,7 @@
 import { mkdir } from "node:fs/promises";
 import { hostname } from "node:os";
 import { join, resolve } from "node:path";
+import { isAllUtc } from "../../ingest/following/targets.js";
 import { SigningKey } from "../../integrity/keys/signing-key.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";
 import { holdFolder } from "../../util/folder-socket.js";
@@ -22,7 +23,7 @@ async function prepareState(folder: string): Promise<() => unknown> {
 export async function ship(paths: readonly string[], given: ShipOptions): Promise<void> {
   const options = { ...given, zones: zonesOf(given), state: resolve(given.state) };
   const ownName = options.server ?? hostname();
-  const targets = targetsOf(paths, { ...options, server: ownName, probes: [] });
+  const targets = targetsOf(paths, { ...options, probes: [] }, ownName);
   const { Publisher } = await import("../../sinks/kafka/publisher.js");
   const service = await Service.start(options, async (service) => {
     service.onClose(await prepareState(options.state));
@@ -30,7 +31,8 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
     service.onClose(() => publisher.close());
     const keyFile = options.key ?? join(options.state, "signing.key");
     const key = (await SigningKey.read(keyFile)) ?? (await SigningKey.create(keyFile));
-    const newServer = (server: string) => new ServerShipper(server, options, { service, key, publisher });
+    const newServer = (server: string) =>
+      new ServerShipper(server, { ...options, isAllUtc: isAllUtc(targets, server) }, { service, key, publisher });
     const source = new FileSource(service, { ...options, targets, ownFolder: options.state, newServer });
     for (const server of new Set(targets.map((target) => target.server ?? ""))) await source.serverNamed(server).open();
     await source.open();

@@ -1,4 +1,4 @@
-import type { Target } from "../../ingest/following/targets.js";
+import { isAllUtc, type Target } from "../../ingest/following/targets.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
@@ -52,7 +52,8 @@ export function startWatch(
           await adoptFolderServers(engine, named, logger);
         },
       },
-      newServer: (server, namedAfter) => new ServerWatch(server, { ...options, namedAfter }, parts),
+      newServer: (server, namedAfter) =>
+        new ServerWatch(server, { ...options, namedAfter, isAllUtc: isAllUtc(targets, server) }, parts),
     });
     await checkStoredServers(engine, await source.open(), options);
     for (const probe of probes) await scheduleProbe(service, probe, (server) => source.serverNamed(server).probeSink);

@@ -9,7 +9,7 @@ import { isHeaderLine, kindOfLine, type LineKind } from "./line-kind.js";
 import type { LogFormat } from "./log-format.js";
 import { redactProse } from "./redaction/secrets.js";
 import { SlowEntries } from "./slow-log.js";
-import { entriesOf, type Located, type Wrapper, type Wrapping } from "./wrappers/entries.js";
+import type { Located, Wrapper, Wrapping } from "./wrappers/entries.js";
 import type { Entry, ReadingHints } from "./wrappers/entry.js";
 import { EntryQueue } from "./wrappers/entry-queue.js";
 import { WrappingSearch } from "./wrappers/find-wrapping.js";
@@ -112,8 +112,7 @@ export class Survey {
       this.wrapping = this.search.find(bytes.toString("latin1", 0, whole));
     }
     let end = 0;
-    const entries = entriesOf(bytes, final, this.wrapping ?? { wrapper: this.wrapper }, this.hints);
-    const queue = new EntryQueue(entries, bytes.length, final);
+    const queue = new EntryQueue(bytes, final, this.wrapping ?? { wrapper: this.wrapper }, this.hints);
     for (const entry of queue) {
       const sorted = queue.sort(entry, this.sorter);
       if (queue.needsMore) break;
@@ -134,6 +133,7 @@ export class Survey {
       this.converts ||= sorted.text !== entry.text;
       const isNew = this.note(kind, entry, final);
       if (isNew && !final && kind.timestamp && this.isPlainAudit(bytes, end)) break;
+      end = queue.passRunAfter(entry, sorted);
     }
     if (!final) this.surveyed += end;
     const [first, ...others] = this.found.size > 0 ? this.logs : [];

@@ -75,12 +75,13 @@ function* pieces(
   final: boolean,
   wrapping: Wrapping,
   hints: ReadingHints,
-  only?: string,
+  only: string | undefined,
+  from: number,
 ): Generator<Located> {
   const { wrapper } = wrapping;
   let previous: Located | undefined;
   let indent = 0;
-  for (let start = 0; start < bytes.length; ) {
+  for (let start = from; start < bytes.length; ) {
     const end = wrapper.endsWith("table") ? rowEnd(bytes, start, final) : nextLine(bytes, start, final);
     if (end === NEED_MORE) return;
     while (start < end - 1 && bytes[start] === 0) start++;
@@ -113,8 +114,9 @@ export function entriesOf(
   wrapping: Wrapping,
   hints: ReadingHints,
   only?: string,
+  from = 0,
 ): Generator<Located> {
-  const entries = joined(pieces(bytes, final, wrapping, hints, only), final);
+  const entries = joined(pieces(bytes, final, wrapping, hints, only, from), final);
   return wrapping.wrapper === "syslog" ? withRepeats(entries) : entries;
 }
 

@@ -1,4 +1,6 @@
-import type { Located } from "./entries.js";
+import { AuditRuns } from "./audit-runs.js";
+import { entriesOf, type Located, type Wrapping } from "./entries.js";
+import type { ReadingHints } from "./entry.js";
 import { channelKeyOf, type Sorted, type Sorter } from "./sorter.js";
 
 /** How many of a file's bytes are looked through for the end of a name or a string. */
@@ -11,12 +13,19 @@ export class EntryQueue implements Iterable<Located> {
   /** The last entry cannot be sorted until more bytes arrive. */
   needsMore = false;
   private waiting: Located[] = [];
+  private entries: Iterator<Located>;
+  private runs: AuditRuns | undefined;
 
+  /** See `entriesOf`. */
   constructor(
-    private readonly entries: Iterator<Located>,
-    private readonly size: number,
+    private readonly bytes: Buffer,
     private readonly final: boolean,
-  ) {}
+    private readonly wrapping: Wrapping,
+    private readonly hints: ReadingHints,
+    private readonly only?: string,
+  ) {
+    this.entries = entriesOf(bytes, final, wrapping, hints, only);
+  }
 
   *[Symbol.iterator](): Iterator<Located> {
     for (let entry = this.next(); entry; entry = this.next()) yield entry;
@@ -38,6 +47,24 @@ export class EntryQueue implements Iterable<Located> {
     }
   }
 
+  /**
+   * Passes the audit records after a sorted entry that need no sorting, and gives each to `take`. They are all of
+   * channels whose records were given here before. Returns where the last ends, or else the entry.
+   */
+  passRunAfter(entry: Located, sorted: Sorted | undefined, take?: (record: Located) => void): number {
+    const { bytes, final, wrapping, hints, only } = this;
+    const isCloudWatchForm = wrapping.wrapper === "json" && !wrapping.prefix && hints.timestampFormat === undefined;
+    if (!isCloudWatchForm || sorted?.kind?.log !== "audit") return entry.end;
+    this.runs ??= new AuditRuns(bytes);
+    const { runs } = this;
+    if (!runs.add(entry)) return entry.end;
+    if (take) for (let record = runs.next(); record; record = runs.next()) take(record);
+    else while (runs.skip());
+    if (runs.end > entry.end)
+      [this.entries, this.waiting] = [entriesOf(bytes, final, wrapping, hints, only, runs.end), []];
+    return runs.end;
+  }
+
   private next(): Located | undefined {
     return this.waiting.shift() ?? this.entries.next().value;
   }
@@ -49,7 +76,7 @@ export class EntryQueue implements Iterable<Located> {
     let isSame = true;
     for (let at = 0; ; at++) {
       const next: Located | undefined = this.waiting[at] ?? this.entries.next().value;
-      if (!next && !this.final && this.size < limit) throw NEEDS_MORE;
+      if (!next && !this.final && this.bytes.length < limit) throw NEEDS_MORE;
       if (!next) return;
       this.waiting[at] = next;
       if (next.end > limit) return;

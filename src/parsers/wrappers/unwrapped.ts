@@ -1,9 +1,13 @@
+import type { LogKind } from "../../model/record.js";
 import type { ByteRange } from "../../util/byte-ranges.js";
+import { viewOf } from "../../util/bytes.js";
+import { ASCII } from "../ascii.js";
 import type { LogFormat } from "../log-format.js";
 import { hasHint } from "../redaction/hints.js";
-import { entriesOf, type Located, type Wrapper } from "./entries.js";
+import { RunRecord } from "./audit-runs.js";
+import type { Located, Wrapper } from "./entries.js";
 import { EntryQueue } from "./entry-queue.js";
-import { type Channels, channelKeyOf, Sorter } from "./sorter.js";
+import { type Channels, channelKeyOf, type Sorted, Sorter } from "./sorter.js";
 
 export interface Placed {
   entry: Located;
@@ -32,6 +36,9 @@ export class Unwrapped {
   readonly plain: Buffer;
   /** Where the whole entries end. */
   readonly end: number = 0;
+  private output: Buffer;
+  private outputView: DataView;
+  private size = 0;
   private readonly plainStarts: number[] = [];
   private readonly placed: Placed[] = [];
 
@@ -45,48 +52,68 @@ export class Unwrapped {
   constructor(
     bytes: Buffer,
     final: boolean,
-    format: LogFormat & { wrapper: Wrapper },
-    before: EarlierLines,
-    masksLiterals = false,
+    private readonly format: LogFormat & { wrapper: Wrapper },
+    private readonly before: EarlierLines,
+    private readonly masksLiterals = false,
   ) {
-    const { followsJump = false, channels = [] } = before;
-    const sorter = new Sorter(format, format.possibleLogs ?? [format.log], channels);
+    const sorter = new Sorter(format, format.possibleLogs ?? [format.log], before.channels ?? []);
     this.sorter = sorter;
+    this.output = Buffer.allocUnsafe(bytes.length);
+    this.outputView = viewOf(this.output);
     this.offsetsAreEnds = before.offsetsAreEnds;
-    const lines: string[] = [];
-    let size = 0;
     // A line that belongs to no log can come from any machine.
     const only = format.takesStrays === false && !format.prefix ? format.origin : undefined;
-    const queue = new EntryQueue(entriesOf(bytes, final, format, format, only), bytes.length, final);
+    const queue = new EntryQueue(bytes, final, format, format, only);
+    const takeRecord = (record: Located) => this.take(record, "audit", undefined);
     for (const entry of queue) {
       const isOfOtherMachine = only !== undefined && entry.origin !== only;
       const sorted = isOfOtherMachine ? undefined : queue.sort(entry, sorter);
       if (queue.needsMore) break;
       // Other machines' lines are skipped unread.
       if (only !== undefined) this.hide(this.end, isOfOtherMachine ? entry.end : entry.start);
-      this.end = entry.end;
       const log = isOfOtherMachine ? undefined : (sorted?.log ?? format.firstLogs?.get(channelKeyOf(entry)));
-      if (!sorted && !log) continue;
-      const isOwn = log ? log === format.log && entry.origin === format.origin : format.takesStrays !== false;
-      if (!isOwn) {
-        // A statement can go on in lines that have no hint of their own.
-        const goesOn = !sorted?.kind && this.othersSecrets.at(-1)?.[1] === entry.start;
-        if (masksLiterals || goesOn || hasHint(entry.text)) this.hide(entry.start, entry.end);
-        continue;
-      }
-      const previous = this.placed.at(-1);
-      // Entries that share their bytes get distinct offsets within them.
-      const within =
-        entry.within ?? (previous?.entry.start === entry.start ? previous.within + (lines.at(-1)?.length ?? 0) : 0);
-      const isAfterJump = previous ? this.isJump(previous.entry, entry) : followsJump;
-      this.placed.push({ entry, within, followsJump: isAfterJump || sorted?.followsLoss === true });
-      if (!sorted?.log || entry.isRemark) this.strays.add(size);
-      this.plainStarts.push(size);
-      size += lines[lines.push(`${(sorted ?? entry).text}\n`) - 1]?.length ?? 0;
+      if (sorted || log) this.take(entry, log, sorted);
+      this.end = queue.passRunAfter(entry, sorted, takeRecord);
     }
-    this.plain = Buffer.from(lines.join(""), "latin1");
+    this.plain = this.output.subarray(0, this.size);
     if (only !== undefined) this.hide(this.end, bytes.length);
     if (final) this.end = bytes.length;
+  }
+
+  private take(entry: Located, log: LogKind | undefined, sorted: Sorted | undefined): void {
+    const { format, size } = this;
+    const isOfRun = entry instanceof RunRecord;
+    const isOwn = log ? log === format.log && entry.origin === format.origin : format.takesStrays !== false;
+    if (!isOwn) {
+      // A statement can go on in lines that have no hint of their own.
+      const goesOn = !isOfRun && !sorted?.kind && this.othersSecrets.at(-1)?.[1] === entry.start;
+      if (this.masksLiterals || goesOn || hasHint(entry.text)) this.hide(entry.start, entry.end);
+      return;
+    }
+    const previous = this.placed.at(-1);
+    // Entries that share their bytes get distinct offsets within them.
+    const sharesBytes = previous?.entry.start === entry.start;
+    const within = entry.within ?? (sharesBytes ? previous.within + size - (this.plainStarts.at(-1) as number) : 0);
+    const isAfterJump = previous ? this.isJump(previous.entry, entry) : this.before.followsJump;
+    this.placed.push({ entry, within, followsJump: isAfterJump || sorted?.followsLoss === true });
+    this.plainStarts.push(size);
+    if (isOfRun) {
+      this.reserve(entry.end - entry.start);
+      this.size = entry.copyText(this.outputView, size);
+    } else {
+      if (!sorted?.log || entry.isRemark) this.strays.add(size);
+      const { text } = sorted ?? entry;
+      this.reserve(text.length + 1);
+      this.size += this.output.write(text, size, "latin1");
+    }
+    this.output[this.size++] = ASCII.NEWLINE;
+  }
+
+  /** Syslog's repeats and converted records can be longer than their bytes. */
+  private reserve(length: number): void {
+    if (this.size + length <= this.output.length) return;
+    this.output = Buffer.concat([this.output], 2 * (this.size + length));
+    this.outputView = viewOf(this.output);
   }
 
   private hide(from: number, to: number): void {
@@ -97,6 +124,7 @@ export class Unwrapped {
 
   private isJump(previous: Located, next: Located): boolean {
     const step = (next.sourceOffset ?? Number.NaN) - (previous.sourceOffset ?? Number.NaN);
+    if (Number.isNaN(step)) return previous.omitted === true;
     if (spans(step, previous) !== spans(step, next)) this.offsetsAreEnds ??= spans(step, next);
     return previous.omitted || step > (this.offsetsAreEnds ? next : previous).text.length + 2;
   }

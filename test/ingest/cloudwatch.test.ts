@@ -2,10 +2,12 @@ import { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import fc from "fast-check";
 import Parser from "stream-json/Parser.js";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { cloudWatchLines } from "../../src/ingest/archives/cloudwatch.js";
+import { FlatEvents, NONE } from "../../src/ingest/archives/flat-events.js";
 import { JsonTokens, textOfString } from "../../src/ingest/archives/json-tokens.js";
 import { unwrapJson } from "../../src/parsers/wrappers/json.js";
+import { endOfPlain } from "../../src/parsers/wrappers/json-bytes.js";
 
 const piecesOf = (bytes, size) =>
   Array.from({ length: Math.ceil(bytes.length / size) }, (_, at) => bytes.subarray(at * size, (at + 1) * size));
@@ -92,6 +94,59 @@ test("an export's lines, by which stores know it, do not depend on how its JSON 
       );
     }),
   );
+});
+
+test("flat events give the lines and the faults that the tokenizer gives", async () => {
+  const key = fc.constantFrom("id", "timestamp", "logStreamName", "logStreamName", "logGroup", "events", "", "message");
+  const value = fc.oneof(
+    { arbitrary: fc.oneof(fc.nat(), fc.string(), fc.constantFrom("db1", "db2.audit")), weight: 20 },
+    { arbitrary: fc.oneof(anyText, fc.jsonValue({ maxDepth: 1 }), fc.constant("n".repeat(4095))), weight: 1 },
+  );
+  const fields = fc.dictionary(key, value, { maxKeys: 2 });
+  const event = fc
+    .tuple(fields, fc.oneof(fc.string(), anyText), fields)
+    .map(([before, message, after]) => ({ ...before, message, ...after }));
+  const list = fc.record({
+    messageType: fc.constantFrom("DATA_MESSAGE", "DATA_MESSAGE", "CONTROL_MESSAGE"),
+    logGroup: fc.constantFrom("/rds/audit", "/rds/error", "/rds/slowquery"),
+    logStream: fc.constant("db3"),
+    logEvents: fc.array(event),
+  });
+  const edit = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom("", '"message":"x",', ...'{}[]",:\\0-.\v '));
+  const outcomeOf = (json, size) => text(cloudWatchLines(piecesOf(Buffer.from(json), size))).catch(String);
+  const read = vi.spyOn(FlatEvents.prototype, "read");
+  let taken = 0;
+  await fc.assert(
+    fc.asyncProperty(
+      fc.array(list, { minLength: 1, maxLength: 2 }),
+      fc.constantFrom(0, 2, "\t"),
+      fc.option(edit, { freq: 2 }),
+      fc.integer({ min: 1, max: 2000 }),
+      async (lists, indent, change, size) => {
+        const whole = lists.map((each) => JSON.stringify(each, null, indent)).join("");
+        const json = change ? [...whole].toSpliced(change[0] % whole.length, change[1], change[2]).join("") : whole;
+        read.mockReset().mockReturnValue(NONE);
+        const expected = await outcomeOf(json, size);
+        read.mockReset();
+        expect(await outcomeOf(json, size)).toBe(expected);
+        taken += read.mock.results.filter(({ value }) => value !== NONE).length;
+      },
+    ),
+    { numRuns: 1000 },
+  );
+  read.mockRestore();
+  expect(taken).toBeGreaterThan(300);
+}, 60_000);
+
+test("the plain bytes of a string end at the first other byte, whatever it is and wherever it lies", () => {
+  for (let byte = 0; byte < 256; byte++) {
+    const isPlain = /[ !#-[\]-~]/.test(String.fromCharCode(byte));
+    for (const filler of " !#[]~") {
+      const viewAt = (at) => new DataView(new Uint8Array(7).fill(filler.charCodeAt(0)).with(at, byte).buffer);
+      const places = [0, 1, 2, 3, 4, 5, 6];
+      expect(places.map((at) => endOfPlain(viewAt(at), 0, 7))).toEqual(places.map((at) => (isPlain ? 7 : at)));
+    }
+  }
 });
 
 test("a JSON line gives the same entry whatever lines came before it", () => {

@@ -1,4 +1,7 @@
+import { copyBytes } from "../../parsers/wrappers/json-bytes.js";
+import { viewOf } from "../../util/bytes.js";
 import { UserError } from "../../util/errors.js";
+import { FlatEvents, NONE } from "./flat-events.js";
 import { type JsonListener, JsonTokens, textOfString } from "./json-tokens.js";
 
 const DEEPEST = 32;
@@ -10,7 +13,7 @@ const INPUT_SIZE = 64 * 1024;
 const OUTPUT_SIZE = 256 * 1024;
 const OPENING =
   /^\s*\[?\s*\{\s*"(?:messageType|owner|logGroup|logStream|logEvents|events|nextToken|nextForwardToken|searchedLogStreams)"\s*:/;
-const LINE_START = Buffer.from('{"log":');
+const LINE_START = viewOf(Buffer.from('{"log":'));
 
 const KEYS = ["", "message", "messageType", "logGroup", "logStream", "logStreamName", "events", "logEvents"] as const;
 type Key = (typeof KEYS)[number] | "other";
@@ -32,7 +35,7 @@ class Level {
   /** In an object, the key of the value that comes next. */
   key: Key = "";
   /** As JSON. */
-  message: Uint8Array | undefined;
+  message: DataView | undefined;
   messageType: string | undefined;
   logGroup: string | undefined;
   logStream: string | undefined;
@@ -47,10 +50,12 @@ class EventLines implements JsonListener {
   private level: Level | undefined;
   private full: Buffer[] = [];
   private output = Buffer.allocUnsafe(OUTPUT_SIZE);
+  private outputView = viewOf(this.output);
   private size = 0;
+  private flat: FlatEvents | undefined;
   /** Most events have the names of the one before. */
   private lastName = { quoted: Buffer.alloc(0), text: "" };
-  private lastEnd: { group: string; stream: string; bytes: Buffer | undefined } | undefined;
+  private lastEnd: { group: string; stream: string; bytes: DataView | undefined } | undefined;
 
   open(isArray: boolean): void {
     const key = this.level?.key;
@@ -66,12 +71,20 @@ class EventLines implements JsonListener {
       if (this.level?.holdsEvents) throw new Error("an event has no message");
       return;
     }
-    const envelope = this.levels.findLast(({ key }) => key !== "");
-    const end = this.endOfLine(envelope?.logGroup ?? "", logStreamName ?? envelope?.logStream ?? "");
-    if (!end || envelope?.messageType === "CONTROL_MESSAGE") return;
-    this.write(LINE_START);
-    this.write(message);
-    this.write(end);
+    this.writeLine(message, 0, message.byteLength, this.envelope, logStreamName);
+  }
+
+  readOn(bytes: Buffer, start: number): number {
+    if (!this.level?.holdsEvents) return start;
+    if (this.flat?.bytes !== bytes) this.flat = new FlatEvents(bytes, LONGEST_NAME, LONGEST_VALUE);
+    const { flat, envelope } = this;
+    for (let at = start; ; ) {
+      const end = flat.read(at);
+      if (end === NONE) return at;
+      const stream = flat.streamStart === NONE ? undefined : this.nameAt(bytes, flat.streamStart, flat.streamEnd);
+      this.writeLine(flat.view, flat.messageStart, flat.messageEnd, envelope, stream);
+      at = end;
+    }
   }
 
   key(bytes: Buffer, start: number, end: number, isPlain: boolean): void {
@@ -90,8 +103,8 @@ class EventLines implements JsonListener {
     if (!level || key === "other") return;
     if (key === "message") {
       level.message = isPlain
-        ? new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start)
-        : Buffer.from(JSON.stringify(textOfString(bytes, start, end)));
+        ? new DataView(bytes.buffer, bytes.byteOffset + start, end - start)
+        : viewOf(Buffer.from(JSON.stringify(textOfString(bytes, start, end))));
     } else if (key === "messageType" || key === "logGroup" || key === "logStream" || key === "logStreamName")
       level[key] = this.nameAt(bytes, start, end);
   }
@@ -107,6 +120,10 @@ class EventLines implements JsonListener {
     return taken;
   }
 
+  private get envelope(): Level | undefined {
+    return this.levels.findLast(({ key }) => key !== "");
+  }
+
   private nameAt(bytes: Buffer, start: number, end: number): string {
     if (isAt(this.lastName.quoted, bytes, start, end)) return this.lastName.text;
     if (end - start > LONGEST_NAME) throw new UserError("it has a longer name than any CloudWatch export has");
@@ -115,22 +132,29 @@ class EventLines implements JsonListener {
   }
 
   /** Undefined for the slow log. RDS names a stream after its instance, and Aurora adds the file's name. */
-  private endOfLine(group: string, stream: string): Buffer | undefined {
+  private endOfLine(group: string, stream: string): DataView | undefined {
     if (this.lastEnd?.group !== group || this.lastEnd.stream !== stream) {
       const fields = JSON.stringify({ origin: stream.split(".")[0] || undefined, file: `${group} ${stream}` });
-      const bytes = group.endsWith("/slowquery") ? undefined : Buffer.from(`,${fields.slice(1)}\n`);
+      const bytes = group.endsWith("/slowquery") ? undefined : viewOf(Buffer.from(`,${fields.slice(1)}\n`));
       this.lastEnd = { group, stream, bytes };
     }
     return this.lastEnd.bytes;
   }
 
-  private write(bytes: Uint8Array): void {
-    if (this.size + bytes.length > this.output.length) {
+  /** The message lies in `source`, as JSON. */
+  private writeLine(source: DataView, start: number, end: number, envelope?: Level, stream?: string): void {
+    const rest = this.endOfLine(envelope?.logGroup ?? "", stream ?? envelope?.logStream ?? "");
+    if (!rest || envelope?.messageType === "CONTROL_MESSAGE") return;
+    const length = LINE_START.byteLength + end - start + rest.byteLength;
+    if (this.size + length > this.output.length) {
       this.full.push(this.output.subarray(0, this.size));
-      [this.output, this.size] = [Buffer.allocUnsafe(Math.max(OUTPUT_SIZE, bytes.length)), 0];
+      this.output = Buffer.allocUnsafe(Math.max(OUTPUT_SIZE, length));
+      [this.outputView, this.size] = [viewOf(this.output), 0];
     }
-    this.output.set(bytes, this.size);
-    this.size += bytes.length;
+    const { outputView } = this;
+    this.size = copyBytes(LINE_START, 0, LINE_START.byteLength, outputView, this.size);
+    this.size = copyBytes(source, start, end, outputView, this.size);
+    this.size = copyBytes(rest, 0, rest.byteLength, outputView, this.size);
   }
 }
 

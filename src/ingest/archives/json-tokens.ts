@@ -1,3 +1,4 @@
+import { byteSet } from "../../parsers/wrappers/json-bytes.js";
 import { UserError } from "../../util/errors.js";
 
 const [QUOTE, BACKSLASH, COMMA, COLON, SPACE] = [0x22, 0x5c, 0x2c, 0x3a, 0x20];
@@ -8,13 +9,9 @@ const ESCAPE = /^(?:\/|u[\da-fA-F]{4})/;
 const LONGEST_ESCAPE = "\\u0000".length;
 const UNFINISHED = -1;
 
-function byteSet(isIn: (character: string) => boolean): Uint8Array {
-  return Uint8Array.from({ length: 256 }, (_, byte) => Number(isIn(String.fromCharCode(byte))));
-}
-
-const IS_PLAIN = byteSet((character) => /[ !#-[\]-~]/.test(character));
-const IS_SHORT_ESCAPE = byteSet((character) => '"\\bfnrt'.includes(character));
-const ENDS_WORD = byteSet((character) => /[\t-\r ,:"[\]{}]/.test(character));
+const IS_PLAIN = byteSet(/[ !#-[\]-~]/);
+export const IS_SHORT_ESCAPE = byteSet(/["\\bfnrt]/);
+const ENDS_WORD = byteSet(/[\t-\r ,:"[\]{}]/);
 
 /** What may come next. */
 const [VALUE, VALUE_OR_CLOSE, KEY, KEY_OR_CLOSE, AFTER_KEY, AFTER_VALUE] = [0, 1, 2, 3, 4, 5];
@@ -27,6 +24,8 @@ export interface JsonListener {
   string(bytes: Buffer, start: number, end: number, isPlain: boolean): void;
   /** A number, `true`, `false` or `null`. */
   word(): void;
+  /** Called after each object. It may check and read more whole elements of an array itself, and returns where they end. */
+  readOn?(bytes: Buffer, start: number): number;
 }
 
 /** The text of a string that the listener was given. Some exporters leave control characters unescaped. */
@@ -91,7 +90,7 @@ export class JsonTokens {
       else if (ENDS_WORD[byte]) this.readSign(byte);
       else end = this.readWord(bytes, at);
       if (end === UNFINISHED) break;
-      at = end;
+      at = byte === CLOSE_OBJECT ? (this.listener.readOn?.(bytes, end) ?? end) : end;
     }
     return at;
   }

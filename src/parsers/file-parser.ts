@@ -22,6 +22,7 @@ export class FileParser {
   /** Where the last line ended in the file that this one was collected from. */
   sourceEnd: number | undefined;
   private lastHidden: ByteRange[] = [];
+  private lastLines: Unwrapped | undefined;
   private pending = Buffer.alloc(0);
   private pendingSize = 0;
   /** Pending bytes are looked at again only when they have grown much, so that a huge record takes linear time. */
@@ -112,7 +113,9 @@ export class FileParser {
     if (format.wrapper === "none") {
       taken = this.parser.parse(bytes, final, out);
     } else {
-      const lines = new Unwrapped(bytes, final, { ...format, wrapper: format.wrapper }, position, out.masksLiterals);
+      const wrapped = { ...format, wrapper: format.wrapper };
+      const lines = new Unwrapped(bytes, final, wrapped, position, out.masksLiterals, this.lastLines);
+      this.lastLines = lines;
       const { last, plain, end } = lines;
       out.from(position, lines);
       const placed = lines.locate(

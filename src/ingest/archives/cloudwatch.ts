@@ -48,10 +48,11 @@ class Level {
 class EventLines implements JsonListener {
   private readonly levels: Level[] = [];
   private level: Level | undefined;
-  private full: Buffer[] = [];
-  private output = Buffer.allocUnsafe(OUTPUT_SIZE);
+  /** How many bytes of lines wait to be taken. */
+  size = 0;
+  /** It is used again, since a new one for each chunk would keep the collector busy. */
+  private output = Buffer.allocUnsafe(2 * OUTPUT_SIZE);
   private outputView = viewOf(this.output);
-  private size = 0;
   private flat: FlatEvents | undefined;
   /** Most events have the names of the one before. */
   private lastName = { quoted: Buffer.alloc(0), text: "" };
@@ -102,9 +103,8 @@ class EventLines implements JsonListener {
     const key = level?.key;
     if (!level || key === "other") return;
     if (key === "message") {
-      level.message = isPlain
-        ? new DataView(bytes.buffer, bytes.byteOffset + start, end - start)
-        : viewOf(Buffer.from(JSON.stringify(textOfString(bytes, start, end))));
+      const json = isPlain ? bytes.toString("latin1", start, end) : JSON.stringify(textOfString(bytes, start, end));
+      level.message = viewOf(Buffer.from(json));
     } else if (key === "messageType" || key === "logGroup" || key === "logStream" || key === "logStreamName")
       level[key] = this.nameAt(bytes, start, end);
   }
@@ -113,10 +113,10 @@ class EventLines implements JsonListener {
     if (this.level?.holdsEvents) throw new Error("an event is no JSON object");
   }
 
-  /** The buffers that are full, or with `all` also the last. */
-  take(all: boolean): Buffer[] {
-    const taken = all ? [...this.full, this.output.subarray(0, this.size)] : this.full;
-    this.full = [];
+  /** The lines so far. They are valid until more are written. */
+  take(): Buffer {
+    const taken = this.output.subarray(0, this.size);
+    this.size = 0;
     return taken;
   }
 
@@ -147,9 +147,8 @@ class EventLines implements JsonListener {
     if (!rest || envelope?.messageType === "CONTROL_MESSAGE") return;
     const length = LINE_START.byteLength + end - start + rest.byteLength;
     if (this.size + length > this.output.length) {
-      this.full.push(this.output.subarray(0, this.size));
-      this.output = Buffer.allocUnsafe(Math.max(OUTPUT_SIZE, length));
-      [this.outputView, this.size] = [viewOf(this.output), 0];
+      this.output = Buffer.concat([this.output], 2 * (this.size + length));
+      this.outputView = viewOf(this.output);
     }
     const { outputView } = this;
     this.size = copyBytes(LINE_START, 0, LINE_START.byteLength, outputView, this.size);
@@ -161,6 +160,7 @@ class EventLines implements JsonListener {
 /**
  * Lists the events of CloudWatch exports as JSON lines. The objects may be joined with nothing between, and of any size.
  * Stores know an export by these lines and their offsets, so not a byte of them may change.
+ * A chunk, of the input too, is needed or valid only until the next is asked for.
  */
 export async function* cloudWatchLines(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   const lines = new EventLines();
@@ -168,9 +168,9 @@ export async function* cloudWatchLines(input: AsyncIterable<Buffer>): AsyncGener
   for await (const chunk of input) {
     for (let at = 0; at < chunk.length; at += INPUT_SIZE) {
       tokens.push(chunk.subarray(at, at + INPUT_SIZE));
-      yield* lines.take(false);
+      if (lines.size >= OUTPUT_SIZE) yield lines.take();
     }
   }
   tokens.finish();
-  yield* lines.take(true);
+  yield lines.take();
 }

@@ -60,6 +60,11 @@ function endsLinesWithReturns(firstBytes: Buffer): boolean {
   return !firstBytes.includes("\n") && /^[^\r\0]{20,}\r(?:\d{4}|\t\t|Tcp port)/i.test(firstBytes.toString("latin1"));
 }
 
+/** Whether a decoder may still need a chunk after it has asked for the next. */
+export function keepsChunks(decoder: Decoder | undefined): boolean {
+  return decoder !== cloudWatchLines;
+}
+
 /** The decoder that bytes which begin so need, if any. */
 export function decoderFor(firstBytes: Buffer): Decoder | undefined {
   if (firstBytes[0] === 0x1f && firstBytes[1] === 0x8b) return gunzip;

@@ -16,7 +16,10 @@ const ENDS_WORD = byteSet(/[\t-\r ,:"[\]{}]/);
 /** What may come next. */
 const [VALUE, VALUE_OR_CLOSE, KEY, KEY_OR_CLOSE, AFTER_KEY, AFTER_VALUE] = [0, 1, 2, 3, 4, 5];
 
-/** A string is given with its quotes. `isPlain` says that `JSON.stringify` would write it with just these bytes. */
+/**
+ * A string is given with its quotes. `isPlain` says that `JSON.stringify` would write it with just these bytes. They are
+ * valid only during the call.
+ */
 export interface JsonListener {
   open(isArray: boolean): void;
   close(): void;
@@ -40,7 +43,7 @@ export class JsonTokens {
   private expects = VALUE;
   private isPlain = true;
   /** The bytes of an unfinished token. They are looked at again only when they have doubled, so a long one takes linear time. */
-  private pending: Buffer[] = [];
+  private pending = Buffer.alloc(0);
   private pendingSize = 0;
   private retryAtSize = 0;
 
@@ -49,26 +52,33 @@ export class JsonTokens {
     private readonly longestToken: number,
   ) {}
 
-  /** The listener may keep the chunk. */
+  /** The chunk is copied, so the caller may use its buffer again. */
   push(chunk: Buffer): void {
-    this.pending.push(chunk);
-    this.pendingSize += chunk.length;
+    this.append(chunk);
     if (this.pendingSize >= this.retryAtSize) this.readPending();
   }
 
   finish(): void {
     // It ends a last number.
-    this.pending.push(Buffer.from(" "));
+    this.append(Buffer.from(" "));
     this.readPending();
     if (this.pendingSize > 0 || this.closers.length > 0) throw new Error("its JSON is cut off");
   }
 
+  private append(chunk: Buffer): void {
+    const size = this.pendingSize + chunk.length;
+    if (size > this.pending.length) this.pending = Buffer.concat([this.pending], 2 * size);
+    this.pending.set(chunk, this.pendingSize);
+    this.pendingSize = size;
+  }
+
   private readPending(): void {
-    const bytes = this.pending.length === 1 ? (this.pending[0] as Buffer) : Buffer.concat(this.pending);
-    const rest = bytes.subarray(this.read(bytes));
-    this.checkLength(rest.length);
-    [this.pending, this.pendingSize] = [rest.length > 0 ? [rest] : [], rest.length];
-    this.retryAtSize = 2 * rest.length;
+    const bytes = this.pending.subarray(0, this.pendingSize);
+    const taken = this.read(bytes);
+    bytes.copyWithin(0, taken);
+    this.pendingSize -= taken;
+    this.checkLength(this.pendingSize);
+    this.retryAtSize = 2 * this.pendingSize;
   }
 
   private checkLength(length: number): void {

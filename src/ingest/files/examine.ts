@@ -75,7 +75,7 @@ async function readFirstBytes(file: LogFile, origin: number): Promise<Buffer> {
 
 async function goOn(survey: Survey, file: LogFile, origin: number, firstBytes: Buffer): Promise<void> {
   if (!survey.isSettled && survey.surveyed === 0) survey.look(firstBytes, false);
-  let pending = Buffer.alloc(0);
+  let pending: Buffer = Buffer.alloc(0);
   const isHopeless = () =>
     !survey.isWrapped &&
     survey.logs.length === 0 &&
@@ -85,11 +85,11 @@ async function goOn(survey: Survey, file: LogFile, origin: number, firstBytes: B
   const lookAtPending = () => {
     const before = survey.surveyed;
     survey.look(pending, false);
-    pending = pending.subarray(survey.surveyed - before);
+    pending = Buffer.from(pending.subarray(survey.surveyed - before));
     retryAtSize = 2 * pending.length;
   };
   for await (const chunk of file.chunks(origin + survey.surveyed)) {
-    pending = Buffer.concat([pending, chunk]);
+    pending = pending.length > 0 ? Buffer.concat([pending, chunk]) : chunk;
     if (pending.length >= retryAtSize) lookAtPending();
     if (survey.isSettled || isHopeless() || pending.length > LONGEST_RECORD) return;
   }

@@ -3,7 +3,7 @@ import { type FileHandle, open } from "node:fs/promises";
 import { asClosed, isBinlog } from "../../parsers/binlog/events.js";
 import { groupBy } from "../../util/collections.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
-import { type Decoder, decoderFor, inflate } from "../archives/decoders.js";
+import { type Decoder, decoderFor, inflate, keepsChunks } from "../archives/decoders.js";
 import { withinLimit } from "../archives/limits.js";
 import type { Member } from "../archives/member.js";
 import { isTar } from "../archives/tar.js";
@@ -214,6 +214,7 @@ export class LogFile {
   }
 
   private async *packedBytes(): AsyncGenerator<Buffer> {
+    if (!keepsChunks(this.decoders[0])) return yield* this.onDisk(0, Infinity);
     for await (const chunk of this.onDisk(0, Infinity, PACKED_CHUNK)) yield Buffer.from(chunk);
   }
 

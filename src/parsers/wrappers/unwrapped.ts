@@ -55,10 +55,12 @@ export class Unwrapped {
     private readonly format: LogFormat & { wrapper: Wrapper },
     private readonly before: EarlierLines,
     private readonly masksLiterals = false,
+    /** One that is done with. Its buffer is used again, since a new one for each chunk would keep the collector busy. */
+    spent?: Unwrapped,
   ) {
     const sorter = new Sorter(format, format.possibleLogs ?? [format.log], before.channels ?? []);
     this.sorter = sorter;
-    this.output = Buffer.allocUnsafe(bytes.length);
+    this.output = spent?.output ?? Buffer.allocUnsafe(bytes.length);
     this.outputView = viewOf(this.output);
     this.offsetsAreEnds = before.offsetsAreEnds;
     // A line that belongs to no log can come from any machine.
@@ -109,7 +111,6 @@ export class Unwrapped {
     this.output[this.size++] = ASCII.NEWLINE;
   }
 
-  /** Syslog's repeats and converted records can be longer than their bytes. */
   private reserve(length: number): void {
     if (this.size + length <= this.output.length) return;
     this.output = Buffer.concat([this.output], 2 * (this.size + length));

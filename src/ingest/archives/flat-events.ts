@@ -1,12 +1,12 @@
-import { byteSet, endOfPlain, endOfSet } from "../../parsers/wrappers/json-bytes.js";
+import { byteSet, endOfPlain, endOfSet, type Piece, pieceOf } from "../../parsers/wrappers/json-bytes.js";
 import { sameBytes, viewOf } from "../../util/bytes.js";
 import { IS_SHORT_ESCAPE } from "./json-tokens.js";
 
 const [QUOTE, BACKSLASH, COMMA, COLON, ZERO, OPEN_OBJECT, CLOSE_OBJECT] = [0x22, 0x5c, 0x2c, 0x3a, 0x30, 0x7b, 0x7d];
 const IS_BLANK = byteSet(/[ \t\r\n]/);
 const IS_DIGIT = byteSet(/\d/);
-const MESSAGE = viewOf(Buffer.from('"message"'));
-const STREAM_NAME = viewOf(Buffer.from('"logStreamName"'));
+const MESSAGE = pieceOf('"message"');
+const STREAM_NAME = pieceOf('"logStreamName"');
 export const NONE = -1;
 
 /**
@@ -68,8 +68,8 @@ export class FlatEvents {
     return end;
   }
 
-  private isKey(wanted: DataView, start: number, end: number): boolean {
-    return wanted.byteLength === end - start && sameBytes(wanted, 0, this.view, start, end - start);
+  private isKey(wanted: Piece, start: number, end: number): boolean {
+    return wanted.length === end - start && sameBytes(wanted.view, 0, this.view, start, end - start);
   }
 
   private afterBlanks(start: number): number {

@@ -2,13 +2,13 @@ import { sameBytes, viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
 import { AUDIT_OPERATIONS, AUDIT_TIMESTAMP } from "../audit/fields.js";
 import type { Located } from "./entries.js";
-import { byteSet, copyBytes, endOfPlain, endOfSet } from "./json-bytes.js";
+import { byteSet, copyBytes, endOfPlain, endOfSet, pieceOf } from "./json-bytes.js";
 
 const { BACKSLASH, COMMA, NEWLINE } = ASCII;
 const DOUBLE_QUOTE = 0x22;
 const NONE = -1;
 
-const LINE_START = viewOf(Buffer.from('{"log":"'));
+const LINE_START = pieceOf('{"log":"');
 /** The rest of a line after its text, if it names a CloudWatch stream and says nothing else. */
 const STREAM = /^",(?:"origin":"[^"]*",)?"file":"[^"]*"\}\n$/;
 const IN_NAME = byteSet(/[ !#-+\--[\]-\xff]/);
@@ -16,7 +16,7 @@ const IN_ID = byteSet(/\d/);
 /** Three names so short leave the operation where `kindOfLine` looks for it. */
 const LONGEST_NAME = 255;
 const LONGEST_ID = 15;
-const OPERATIONS = AUDIT_OPERATIONS.map((name) => viewOf(Buffer.from(`${name},`)));
+const OPERATIONS = AUDIT_OPERATIONS.map((name) => pieceOf(`${name},`));
 
 /** A record of a run. Its text is made only if it is asked for. */
 export class RunRecord implements Located {
@@ -43,7 +43,7 @@ export class RunRecord implements Located {
   copyText(target: DataView, to: number): number {
     const { view, textEnd } = this;
     let written = to;
-    for (let at = this.start + LINE_START.byteLength; at < textEnd; ) {
+    for (let at = this.start + LINE_START.length; at < textEnd; ) {
       // Each of a run's escapes stands for the byte after the backslash.
       if (view.getUint8(at) === BACKSLASH) at++;
       const end = endOfPlain(view, at + 1, textEnd);
@@ -123,8 +123,8 @@ export class AuditRuns {
   /** Where the text of the line at `start` ends, if it is an audit record with no escapes but `\\` and `\"`. */
   private endOfText(start: number): number {
     const { bytes, view } = this;
-    if (!this.has(start, LINE_START, 0, LINE_START.byteLength)) return NONE;
-    let at = this.afterTimestamp(start + LINE_START.byteLength);
+    if (!this.has(start, LINE_START.view, 0, LINE_START.length)) return NONE;
+    let at = this.afterTimestamp(start + LINE_START.length);
     for (let names = 0; names < 3; names++) at = this.afterField(at, IN_NAME, 0, LONGEST_NAME);
     for (let ids = 0; ids < 2; ids++) at = this.afterField(at, IN_ID, 1, LONGEST_ID);
     if (at === NONE || !this.hasOperation(at)) return NONE;
@@ -154,7 +154,7 @@ export class AuditRuns {
   }
 
   private hasOperation(at: number): boolean {
-    for (const operation of OPERATIONS) if (this.has(at, operation, 0, operation.byteLength)) return true;
+    for (const operation of OPERATIONS) if (this.has(at, operation.view, 0, operation.length)) return true;
     return false;
   }
 }

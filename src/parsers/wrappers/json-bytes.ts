@@ -1,3 +1,5 @@
+import { viewOf } from "../../util/bytes.js";
+
 /**
  * Has the high bit of the first of four bytes that is not plain. Adding one sets it in DEL, and subtracting a space in a
  * control character. XOR turns a quote or a backslash to zero, in which subtracting one sets it.
@@ -38,4 +40,15 @@ export function endOfSet(set: Uint8Array, bytes: Buffer, start: number): number 
   let at = start;
   while (at < length && set[bytes[at] as number] === 1) at++;
   return at;
+}
+
+/** Some bytes to look for or to copy. The length is kept beside the view, whose own is slower to read. */
+export interface Piece {
+  view: DataView;
+  length: number;
+}
+
+export function pieceOf(text: string): Piece {
+  const bytes = Buffer.from(text);
+  return { view: viewOf(bytes), length: bytes.length };
 }

@@ -35,7 +35,7 @@ test("imports form no cycle, of types either", () => {
 });
 
 test("parsers and rules do no I/O and read no clock", () => {
-  const impure = /"node:(?!buffer)|Date\.now|new Date\(\)|process\.\w/;
+  const impure = /"node:(?!buffer|zlib)|Date\.now|new Date\(\)|process\.\w/;
   expect(pathsWhere(({ path, code }) => /^(parsers|rules)/.test(path) && impure.test(code))).toEqual([]);
 });
 

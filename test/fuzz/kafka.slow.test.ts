@@ -147,7 +147,7 @@ fuzz("a worker stores or rejects what is signed", 10, forgeries, async (forgery)
   const [server, place] = [`s${++servers}`, { topic: "logs", partition: servers }];
   const feed = new PartitionFeed(place, {
     ...{ engine, optionsFor: () => ({ onStored() {} }) },
-    ...{ untilDone: (work) => work(), onRejected() {}, onForeign() {} },
+    ...{ untilDone: (work) => work(), onRejected() {}, onForeign() {}, nextStoring: () => 0 },
   });
   const [value] = chunksOf(await forged(server, forgery), 1e6);
   await feed.store([{ ...place, key: server, value, offset: 0, time: Date.now() }]);

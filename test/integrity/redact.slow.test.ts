@@ -27,16 +27,20 @@ const DAY = 86_400;
 const UTC = { tz: "UTC" };
 const STATEMENTS = [
   "BEGIN",
-  "UPDATE t SET apiKey = 'Zq7'",
+  "UPDATE t SET apiKey = 'Zq7Vk9w'",
   "COMMIT",
-  "ALTER TABLE t ADD token TEXT DEFAULT 'Zq7'",
-  "mysql -ua -pZq7",
+  "ALTER TABLE t ADD token TEXT DEFAULT 'Zq7Vk9w'",
+  "mysql -ua -pZq7Vk9w",
   "DO 1",
 ];
 const inTwoMonths = (lineOf) =>
   [0, 70].flatMap((day) => STATEMENTS.map((sql, at) => lineOf(day * DAY + 600 * at + 1, day + at + 1, sql)));
 const logs = folder({
-  "error.log": [boot(0), note(5, "Slave: Duplicate entry 'Zq7' for key 'k' Error_code: 1062", "ERROR"), note(6, "a")],
+  "error.log": [
+    boot(0),
+    note(5, "Slave: Duplicate entry 'Zq7Vk9w' for key 'k' Error_code: 1062", "ERROR"),
+    note(6, "a"),
+  ],
   "audit.log": inTwoMonths((second, id, sql) => auditQuery(second, 4, id, sql)),
   "general.log": [HEADER, generalConnect(0, 4), inTwoMonths((second, _, sql) => general(second, 4, sql))],
 });
@@ -55,12 +59,12 @@ beforeAll(async () => {
     await store.ingest([logs], UTC);
     // The first month's findings then have no records to be worked out from.
     await store.applyRetention({ general: (Date.now() - +dateAt(66 * DAY)) / 1000 });
-    await store.query("SELECT 1 FROM (SELECT '' AS apiKey) WHERE apiKey = 'Zq7'");
+    await store.query("SELECT 1 FROM (SELECT '' AS apiKey) WHERE apiKey = 'Zq7Vk9w'");
     before = await resultsOf(store);
     return store.findings();
   });
   const engine = await openEngine(earlier, false);
-  const finding = { ...findings[0], evidence: undefined, summary: "Duplicate entry 'Zq7' for key 'k'" };
+  const finding = { ...findings[0], evidence: undefined, summary: "Duplicate entry 'Zq7Vk9w' for key 'k'" };
   await saveSlots(engine, "hook", new Map([[finding.id, { finding, told: null }]]));
   await engine.close();
   acts.asEarlierRelease = false;
@@ -68,7 +72,7 @@ beforeAll(async () => {
 
 test("secrets leave the disk, also after a run that was cut short, and all else stands", async () => {
   const location = copyOf(earlier, folder());
-  expect(filesHolding(location, "Zq7").length).toBeGreaterThan(5);
+  expect(filesHolding(location, "Zq7Vk9w").length).toBeGreaterThan(5);
   acts.asFullDisk = true;
   await expect(inStore(location, redact)).rejects.toThrow("full");
   acts.asFullDisk = false;
@@ -78,7 +82,7 @@ test("secrets leave the disk, also after a run that was cut short, and all else 
   expect(stdout).toMatch(
     /audit log: masked secrets in 6 records[\s\S]*Change these passwords[\s\S]*The store verifies/,
   );
-  expect(filesHolding(location, "Zq7")).toEqual([]);
+  expect(filesHolding(location, "Zq7Vk9w")).toEqual([]);
   await inStore(location, async (store) => {
     expect(await resultsOf(store)).toEqual(before);
     expect((await store.verify({ logs: [logs] })).problems).toEqual([]);

@@ -1,7 +1,7 @@
 import { sameBytes, viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
 import { AUDIT_OPERATIONS, AUDIT_TIMESTAMP } from "../audit/fields.js";
-import type { Located } from "./entries.js";
+import type { Located } from "./entry.js";
 import { byteSet, copyBytes, endOfPlain, endOfSet, pieceOf } from "./json-bytes.js";
 
 const { BACKSLASH, COMMA, NEWLINE } = ASCII;

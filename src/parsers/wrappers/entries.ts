@@ -1,7 +1,7 @@
 import { ASCII } from "../ascii.js";
 import { NEED_MORE, nextLine, rawText } from "../lines.js";
 import { unwrapCri } from "./container.js";
-import type { Entry, ReadingHints, Unwrap } from "./entry.js";
+import type { Entry, Located, ReadingHints, Unwrap } from "./entry.js";
 import { unwrapJson } from "./json.js";
 import { type LinePrefix, unwrapPrefix } from "./line-prefix.js";
 import { withRepeats } from "./repeats.js";
@@ -21,16 +21,6 @@ export const WRAPPERS = {
 } satisfies Record<string, Unwrap>;
 
 export type Wrapper = keyof typeof WRAPPERS;
-
-/** An entry, and the bytes that it was made from. */
-export interface Located extends Entry {
-  start: number;
-  end: number;
-  /** How far past `start` its record's offset lies, if it is a copy of a message. */
-  within?: number;
-  /** What it stands for, if it is syslog's count of repeats. A client can write such a line too. */
-  copies?: Located[];
-}
 
 /** What stands around each line of a file. */
 export interface Wrapping {

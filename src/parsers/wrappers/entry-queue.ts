@@ -1,6 +1,6 @@
 import { AuditRuns } from "./audit-runs.js";
-import { entriesOf, type Located, type Wrapping } from "./entries.js";
-import type { ReadingHints } from "./entry.js";
+import { entriesOf, type Wrapping } from "./entries.js";
+import type { Located, ReadingHints } from "./entry.js";
 import { channelKeyOf, type Sorted, type Sorter } from "./sorter.js";
 
 /** How many of a file's bytes are looked through for the end of a name or a string. */

@@ -37,3 +37,13 @@ export interface ReadingHints {
 
 /** Reads one line. Returns undefined if it is not of this wrapper, and null if it holds nothing for us. */
 export type Unwrap = (line: string, hints: ReadingHints) => Entry | null | undefined;
+
+/** An entry, and the bytes that it was made from. */
+export interface Located extends Entry {
+  start: number;
+  end: number;
+  /** How far past `start` its record's offset lies, if it is a copy of a message. */
+  within?: number;
+  /** What it stands for, if it is syslog's count of repeats. A client can write such a line too. */
+  copies?: Located[];
+}

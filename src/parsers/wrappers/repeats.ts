@@ -1,6 +1,6 @@
 import { AUDIT_IDS } from "../audit/fields.js";
 import { kindOfLine } from "../line-kind.js";
-import type { Located } from "./entries.js";
+import type { Located } from "./entry.js";
 
 const QUOTING = /^ ?message repeated (\d{1,10}) times: \[ ?([\s\S]*)\] {0,200}$/;
 const OF_LAST = /^ ?(?:--- )?last message repeated (\d{1,10}) times?(?: ---)? *$/;

@@ -6,8 +6,7 @@ import { ACCOUNT_TAIL, isBareTail, mayOpenName } from "../name-tails.js";
 import { openQuoteAfter } from "../open-quote.js";
 import { opensSlowEntry } from "../slow-log.js";
 import { asPlainAuditRecord } from "./audit-dialects.js";
-import type { Located } from "./entries.js";
-import type { Entry, ReadingHints } from "./entry.js";
+import type { Entry, Located, ReadingHints } from "./entry.js";
 import { type Notice, noticeOf } from "./notices.js";
 import { closesName, closesQuote, endsRefusal } from "./posing.js";
 

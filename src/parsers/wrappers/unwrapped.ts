@@ -5,7 +5,8 @@ import { ASCII } from "../ascii.js";
 import type { LogFormat } from "../log-format.js";
 import { hasHint } from "../redaction/hints.js";
 import { RunRecord } from "./audit-runs.js";
-import type { Located, Wrapper } from "./entries.js";
+import type { Wrapper } from "./entries.js";
+import type { Located } from "./entry.js";
 import { EntryQueue } from "./entry-queue.js";
 import { type Channels, channelKeyOf, type Sorted, Sorter } from "./sorter.js";
 

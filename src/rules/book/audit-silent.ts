@@ -3,7 +3,8 @@ import { evidenceOf } from "../../model/results.js";
 import { flatMapAll, maxOf } from "../../util/collections.js";
 import { MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { expectationIn, loggingSpans } from "../comparing/expectation.js";
+import { expectationIn } from "../comparing/expectation.js";
+import { loggingSpans } from "../comparing/logging.js";
 import { evidenceFrom, totalOf } from "../events/groups.js";
 import { inBothLogs } from "../examples.js";
 import type { TimeBucket } from "../history.js";
@@ -48,7 +49,7 @@ async function draftOf(work: Work[], span: Span, input: DayInput): Promise<Draft
   const before = await lookups.lastRecord("audit", { start: first - options.memory, end: first });
   const sign = await lookups.firstRecord(["general", "error"], { start, end: start });
   const resumed = await lookups.firstRecord(["audit"], { start: last, end: span.end });
-  const isDayOver = Object.values(history.logs).some(({ end }) => end >= day.end);
+  const isDayOver = Object.entries(history.logs).some(([log, { end }]) => log !== "binlog" && end >= day.end);
   const loggingEnd = loggingSpans(input, { start, end: Infinity })[0]?.end ?? span.end;
   return {
     start,

@@ -1,10 +1,11 @@
 import { comparePlaces, type LogRecord, type Place } from "../../model/record.js";
+import type { BinlogFact } from "../binlog/facts.js";
 import type { ClockFact } from "./log-clock.js";
 import type { SeenTransaction, StateEvent } from "./state-event.js";
 import type { TrailFact } from "./trail/facts.js";
 
 /** What several records show together. A state event, in contrast, is a single record. */
-export type Fact = ClockFact | TrailFact;
+export type Fact = ClockFact | TrailFact | BinlogFact;
 
 /** What scanning some records gave. */
 export interface ScanResult {

@@ -57,6 +57,8 @@ export const SIDE_KINDS = [
   "transaction-listed",
   /** A session changed its user. Pools do that all the time, so the others of the next hour are left out. */
   "user-changed",
+  /** The server is a Galera node. */
+  "galera",
 ] as const;
 
 /** One of the rare records that findings and coverage are worked out from. Stores keep state events as JSON. */

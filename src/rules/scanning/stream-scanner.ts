@@ -2,6 +2,8 @@ import type { EventBatch } from "../../model/event-batch.js";
 import { FLAG, type LogKind, type LogRecord, OP } from "../../model/record.js";
 import { copyOf } from "../../util/json.js";
 import type { Span } from "../../util/time.js";
+import type { BinlogFact } from "../binlog/facts.js";
+import { BinlogScanner, type BinlogScanState, newBinlogState } from "../binlog/scanner.js";
 import { type TrackerState, TransactionTracker } from "../transactions/tracker.js";
 import { AuditSwitches, type SwitchesState } from "./audit-switches.js";
 import { configChangesOf, scanForConfigChanges } from "./config-changes.js";
@@ -16,7 +18,7 @@ const { "time-assumed": TIME_ASSUMED, "after-loss": AFTER_LOSS } = FLAG;
 const { MESSAGE, UNPARSED } = OP;
 
 /** Raise it when the scanner would pick out something else from the same records. Stored streams are then scanned again. */
-export const SCANNER_VERSION = 4;
+export const SCANNER_VERSION = 5;
 
 /** What a scanner must remember between two records. It is saved with the read position, as JSON. */
 export interface ScannerState {
@@ -28,6 +30,7 @@ export interface ScannerState {
   switches: SwitchesState | null;
   tracker: TrackerState | null;
   trail: TrailState | null;
+  binlog?: BinlogScanState;
 }
 
 export const NOTHING_SCANNED: ScannerState = {
@@ -40,7 +43,8 @@ export const NOTHING_SCANNED: ScannerState = {
 };
 
 /** From the first to the last of a log's records whose timestamps are right. InnoDB's status is in no order. */
-export function datedSpan(log: LogKind, { span, clock }: ScannerState): Span | null {
+export function datedSpan(log: LogKind, { span, clock, binlog }: ScannerState): Span | null {
+  if (log === "binlog") return binlog?.span ?? null;
   return log === "innodb" ? span : clock.span;
 }
 
@@ -48,6 +52,7 @@ function kindsOf(record: LogRecord): (StateEvent["kind"] | false | undefined)[] 
   if (record.log === "innodb") return [/^---TRANSACTION .*, ACTIVE /.test(record.text) && "transaction-listed"];
   return [
     kindOfMessage(record),
+    /^WSREP: (?:Loading provider (?!none)|Synchronized with group)/.test(record.text) && "galera",
     record.text.startsWith("server_audit: Query cache is enabled") && "query-cache",
     configChangesOf(record).length > 0 && "audit-config",
   ];
@@ -66,6 +71,7 @@ export class StreamScanner {
   private span: Span | null;
   private readonly clock: ClockState;
   private readonly trail: TrailState | null;
+  private readonly binlog: BinlogScanState | undefined;
   private readonly switches: AuditSwitches;
   private readonly tracker: TransactionTracker;
 
@@ -77,12 +83,14 @@ export class StreamScanner {
     this.span = state.span;
     this.clock = copyOf(state.clock);
     this.trail = log === "audit" ? copyOf(state.trail ?? newTrailState()) : null;
+    this.binlog = log === "binlog" ? copyOf(state.binlog ?? newBinlogState()) : undefined;
     this.switches = new AuditSwitches(state.switches);
     this.tracker = new TransactionTracker(log, transactionFloor, state.tracker);
   }
 
   /** The time at which the log's clock stands. */
   get latest(): number {
+    if (this.binlog) return this.binlog.span?.end ?? -Infinity;
     return (this.log === "innodb" ? this.span?.end : this.clock.reading) ?? -Infinity;
   }
 
@@ -95,6 +103,12 @@ export class StreamScanner {
       this.tracker.scan(batch, from, scanResult, times);
       const facts: TrailFact[] = [];
       if (this.trail) new TrailScanner(this.trail, returns).scan(batch, from, times, facts);
+      for (const fact of facts) scanResult.facts.push(fact);
+      return;
+    }
+    if (this.binlog) {
+      const facts: BinlogFact[] = [];
+      new BinlogScanner(this.binlog, readAt).scan(batch, from, facts);
       for (const fact of facts) scanResult.facts.push(fact);
       return;
     }
@@ -111,7 +125,8 @@ export class StreamScanner {
   /** What the latest records show, and later ones may still change. */
   openFacts(): Fact[] {
     const ofTrail = this.trail ? new TrailScanner(copyOf(this.trail)).finish() : [];
-    return [...new LogClock(this.clock).openFacts(), ...ofTrail];
+    const ofBinlog = this.binlog ? new BinlogScanner(this.binlog).openFacts() : [];
+    return [...new LogClock(this.clock).openFacts(), ...ofTrail, ...ofBinlog];
   }
 
   save(): ScannerState {
@@ -122,6 +137,7 @@ export class StreamScanner {
       switches: this.switches.save(),
       tracker: this.tracker.save(),
       trail: copyOf(this.trail),
+      ...(this.binlog && { binlog: copyOf(this.binlog) }),
     };
   }
 
@@ -138,7 +154,7 @@ export class StreamScanner {
       const each = time[row] as number;
       if (each !== timestamp && !((flags[row] as number) & TIME_ASSUMED)) {
         this.span = { start: Math.min(this.span?.start ?? each, each), end: Math.max(this.span?.end ?? each, each) };
-        if (this.log !== "innodb" && operation[row] !== UNPARSED && isServersOwn(batch, row)) {
+        if (this.log !== "innodb" && !this.binlog && operation[row] !== UNPARSED && isServersOwn(batch, row)) {
           timestamp = each;
           believed = clock.read(batch, row, facts) ? each : Number.NaN;
         }

@@ -6,6 +6,7 @@ import type { LogKind, LogRecord, Place } from "../model/record.js";
 import type { RuleFailure } from "../model/results.js";
 import type { Verification } from "../model/verification.js";
 import type { Span } from "../util/time.js";
+import type { BinlogLookups } from "./binlog/questions.js";
 import type { Aggregate, AskedFilter } from "./events/filter.js";
 import type { ScanResult } from "./scanning/scan-result.js";
 
@@ -50,8 +51,8 @@ export interface SessionWindow extends Span {
 }
 
 export interface RelatedQuestion extends SessionWindow {
-  /** Table events, or the records of logging in, changing user and leaving. */
-  of: "tables" | "logins";
+  /** Table events; the records of logging in, changing user and leaving; or those and the statements. */
+  of: "tables" | "logins" | "session";
   /** Which end of the window matters, if there are many. */
   edge: "first" | "last";
   /** Only those of this statement, or on a table of this name in lower case. */
@@ -124,7 +125,7 @@ export interface Comparison {
  * Questions about a server's stored records. Spans include both ends, and an end may be infinite. Ask with `Promise.all`
  * and never in a loop: questions that are asked at the same time share one query.
  */
-export interface Lookups {
+export interface Lookups extends BinlogLookups {
   firstRecord(logs: readonly LogKind[], span: Span): Promise<LogRecord | undefined>;
   lastRecord(log: LogKind, span: Span): Promise<LogRecord | undefined>;
   /** The last record that shows the server serving: any of the audit or general log, or a client's in the error log. */

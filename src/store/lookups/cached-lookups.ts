@@ -54,8 +54,12 @@ export class CachedLookups implements Lookups {
   refusedAndAdmitted = this.cached("refusedAndAdmitted", ([span]) => span.end);
   begunTransactions = this.cached("begunTransactions", ([span]) => span.end);
   sessionEnds = this.cached("sessionEnds", ([, span]) => span.end);
+  unauditedCounts = this.cached("unauditedCounts", ([{ end }]) => end + SECOND);
+  unauditedChanges = this.cached("unauditedChanges", ([{ end }]) => end + SECOND);
+  auditIds = this.cached("auditIds", ([{ end }]) => end);
 
   daysWithRecords = (span: Span) => this.lookups.daysWithRecords(span);
+  commitComparisons = (span: Span) => this.lookups.commitComparisons(span);
   counterReadings = (span: Span) => this.lookups.counterReadings(span);
   recordsBetween = (pairs: readonly ReadingPair[]) => this.lookups.recordsBetween(pairs);
 

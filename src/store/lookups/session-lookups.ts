@@ -58,6 +58,7 @@ const KINDS = {
     AND (query_id IN {queries:Array(UInt64)} OR has({queries:Array(UInt64)}, 0))
     AND NOT (database = 'mysql' AND text IN ('table_stats', 'column_stats', 'index_stats'))`,
   logins: `log IN ('audit', 'general') AND operation IN ('CONNECT', 'FAILED_CONNECT', 'CHANGEUSER', 'CHANGE_USER', 'DISCONNECT')`,
+  session: `log IN ('audit', 'general') AND operation IN ('CONNECT', 'CHANGEUSER', 'CHANGE_USER', 'DISCONNECT', 'QUIT', 'QUERY')`,
 };
 
 /** Without FINAL, which would read every statement's text in the windows. A row that is there twice does no harm. */

@@ -1,5 +1,6 @@
 import type { EventKind } from "../../model/event-kind.js";
 import type { LogKind, Place } from "../../model/record.js";
+import type { ChangesQuestion } from "../../rules/binlog/questions.js";
 import type { Aggregate, AskedFilter } from "../../rules/events/filter.js";
 import type {
   Comparison,
@@ -17,6 +18,7 @@ import type { Reader } from "../engines/engine.js";
 import { finite, recordOf } from "../records/stored-records.js";
 import { counterReadings } from "../tables/reconciliation.js";
 import { selectAggregates } from "./aggregates.js";
+import * as binlog from "./binlog-lookups.js";
 import {
   AUDITED_BUCKETS,
   AUDITED_EVENTS,
@@ -201,6 +203,27 @@ export class StoreLookups implements Lookups {
 
   recordsBetween(pairs: readonly ReadingPair[]) {
     return selectRecordsBetween(this.reader, this.server, pairs);
+  }
+
+  async unauditedCounts(asked: ChangesQuestion, tables?: string) {
+    const question = { ...this.window(binlog.windowAround(asked)), asked, tables };
+    const rows = await binlog.unauditedCounts(question)(this.reader, question);
+    return rows.map((row) => ({ ...row, first: recordOf(row.first) }));
+  }
+
+  async unauditedChanges(asked: ChangesQuestion) {
+    const about = (own: ChangesQuestion) => ({ ...this.window(binlog.windowAround(own)), asked: own });
+    const [found] = await binlog.reachOfChanges({ asked })(this.reader, about(asked));
+    const rows = found ? await binlog.firstChanges({ asked })(this.reader, about({ ...asked, end: found.reach })) : [];
+    return rows.map(({ record }) => recordOf(record));
+  }
+
+  commitComparisons(span: Span) {
+    return binlog.commitComparisons(this.reader, this.window(span));
+  }
+
+  async auditIds(span: Span, above: number, ids: readonly number[]) {
+    return (await binlog.auditIds(this.reader, { ...this.window(span), above, ids }))[0];
   }
 
   /** Of records with one time, that of the log which is named first wins. */

@@ -19,7 +19,8 @@ export function timeParameter(name: string): string {
 export const SERVER_EVENTS = "event_rows FINAL WHERE NOT retracted AND server = {server:String}";
 export const IN_SPAN = `time BETWEEN ${timeParameter("start")} AND ${timeParameter("end")}`;
 
-export const DATED = `operation != 'UNPARSED' AND bitAnd(flags, ${FLAG["time-assumed"]}) = 0`;
+/** A change in the binary log must not drop out of sight because its session gave it a wrong time. */
+export const DATED = `operation != 'UNPARSED' AND (bitAnd(flags, ${FLAG["time-assumed"]}) = 0 OR log = 'binlog')`;
 export const DATED_EVENTS = `${SERVER_EVENTS} AND ${IN_SPAN} AND ${DATED}`;
 
 /** Selects a row of `event_rows` as one value that `recordOf` reads. */

@@ -47,6 +47,6 @@ export function readConnection(
   limit: number,
 ) {
   const from = `event_rows FINAL WHERE NOT retracted AND ${SELECTED_EVENTS} AND ${DATED} AND connection_id = {connection:UInt64}
-    AND operation IN {operations:Array(String)} ORDER BY time, file_id, offset LIMIT {limit:UInt32}`;
+    AND log != 'binlog' AND operation IN {operations:Array(String)} ORDER BY time, file_id, offset LIMIT {limit:UInt32}`;
   return selectRecords(reader, from, { ...selectionParameters(selection), connection, operations, limit });
 }

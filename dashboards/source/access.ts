@@ -34,7 +34,7 @@ export const access = board("access", "Access and privileged activity")
   .withPanel(table("Findings on access", findingsOf("access"), 12))
   .withPanel(
     table(
-      "Privileged statements, from the audit and general logs",
+      "Privileged statements, from each log that has them",
       `SELECT time, server, log, user, host, substringUTF8(text, 1, 2000) AS statement, error_name FROM ${RECORDS} AND ${IS_PRIVILEGED} ORDER BY time DESC LIMIT 1000`,
     ),
   )

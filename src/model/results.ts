@@ -22,7 +22,9 @@ const LONGEST_EVIDENCE = 2000;
 
 export function evidenceOf(record: LogRecord): Evidence {
   const { time, log, file, offset, text, operation } = record;
-  if (isTableEvent(OP[operation])) return { time, log, file, offset, text: `${operation} ${record.database}.${text}` };
+  // Only the binary log gives the kind of a write.
+  if (isTableEvent(OP[operation]))
+    return { time, log, file, offset, text: `${record.verb || operation} ${record.database}.${text}` };
   const cut = text.length > LONGEST_EVIDENCE ? `${[...text.slice(0, LONGEST_EVIDENCE)].slice(0, -1).join("")}…` : text;
   return { time, log, file, offset, text: cut || operation };
 }

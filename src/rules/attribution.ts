@@ -1,8 +1,8 @@
 import { EVENT_SCHEDULER, isApplier } from "../model/event-kind.js";
 import { comparePlaces, type LogRecord } from "../model/record.js";
-import { HOUR, MINUTE, TIMESTAMP_SLACK } from "../util/time.js";
+import { DAY, HOUR, MINUTE, TIMESTAMP_SLACK } from "../util/time.js";
 import type { History, Lookups } from "./history.js";
-import { type AttributedRecord, isStatement, statementsOf } from "./record-text.js";
+import { type AttributedRecord, attributionOf, isStatement, statementsOf } from "./record-text.js";
 import { factsOf, recordsOf } from "./scanning/scan-result.js";
 
 // A statement's record does not always say who ran it, or where. Other records of its session do.
@@ -13,10 +13,19 @@ import { factsOf, recordsOf } from "./scanning/scan-result.js";
 // | in a scheduled event    | event_scheduler, and the database mysql        | its definer and database    |
 // | in a routine            | the caller, and the caller's database          | its definer and database    |
 // | in a replica's applier  | no user and no database (general log only)     | the applier and database    |
+//
+// The binary log has no account at all, and at most a thread id.
 
 /** A session's change of user is looked for in this many of the last hours that have had any. */
 const HOURS_WITH_CHANGES = 2;
 
+/** How far back a session's last record is looked for. Most have one within the first. */
+const SESSION_REACHES = [MINUTE, DAY, 31 * DAY];
+const ENDS_SESSION = ["DISCONNECT", "QUIT"];
+const IN_DOUBT = "or another user, to whom its session had changed";
+
+const changesUserAt = (time: number) => (record: LogRecord) =>
+  record.time === time && record.operation.startsWith("CHANGE");
 const accountIn = ({ user, host }: LogRecord) => ({ user, host });
 
 function tableOf({ text }: LogRecord): string {
@@ -41,6 +50,10 @@ export class Attribution {
   private readonly changesOfUser: number[];
   /** When the audit log's ids started again. A connection id means nothing across that. */
   private readonly starts: number[];
+  /** The same for processes that left no audit record. */
+  private readonly processStarts: number[];
+  /** A change that a Galera node applies has the thread id of another node. */
+  private readonly trustsThreadIds: boolean;
   private readonly hasTableEvents: boolean;
 
   constructor(
@@ -50,11 +63,18 @@ export class Attribution {
     const segments = factsOf(history, "segment");
     this.changesOfUser = recordsOf(history, "user-changed").map(({ time }) => time);
     this.starts = segments.map(({ start }) => start).sort((a, b) => a - b);
+    const restarts = [
+      ...factsOf(history, "binlog-start").map(({ record }) => record),
+      ...recordsOf(history, "server-starting"),
+    ];
+    this.processStarts = [...this.starts, ...restarts.map(({ time }) => time)].sort((a, b) => a - b);
+    this.trustsThreadIds = recordsOf(history, "galera").length === 0;
     this.hasTableEvents = segments.some(({ kinds }) => kinds.table !== undefined);
   }
 
   /** The record itself, if there is nothing to correct or to add. */
   async of(record: LogRecord): Promise<LogRecord> {
+    if (record.log === "binlog") return this.ofThread(record);
     if (!isStatement(record)) return record;
     if (record.log === "general") return record.user === "" ? this.ofUnknownSession(record) : record;
     if (record.user === EVENT_SCHEDULER) return this.ofEvent(record);
@@ -68,6 +88,31 @@ export class Attribution {
     if (!isOfDefiner && located.database === record.database) return record;
     const note = isOfDefiner ? `in a routine of ${witness.user}@${witness.host}` : "in a routine";
     return { ...located, attribution: { note, witness } } as AttributedRecord;
+  }
+
+  /** The session's last earlier record names its account, unless that is its end or a change of user. */
+  private async ofThread(record: LogRecord): Promise<LogRecord> {
+    const { connectionId, time, user } = record;
+    if (connectionId === 0 || user !== "" || !this.trustsThreadIds) return record;
+    const since = this.processStarts.findLast((start) => start <= time) ?? 0;
+    for (const reach of SESSION_REACHES) {
+      const span = { start: Math.max(since, time - reach), end: time };
+      const earlier = await this.lookups.relatedRecords({ connectionId, ...span, of: "session", edge: "last" });
+      // In its own second, the session may also have ended.
+      const witness = earlier.findLast((each) => each.time < time || !ENDS_SESSION.includes(each.operation));
+      if (!witness && span.start > since) continue;
+      if (
+        !witness ||
+        witness.user === "" ||
+        ENDS_SESSION.includes(witness.operation) ||
+        earlier.some(changesUserAt(time))
+      )
+        break;
+      const known = witness.operation === "CHANGEUSER" ? undefined : await this.of(witness);
+      if (!known || attributionOf(known).note === IN_DOUBT) break;
+      return { ...record, ...accountIn(known), attribution: { witness } } as AttributedRecord;
+    }
+    return record;
   }
 
   private async ofEvent(record: LogRecord): Promise<AttributedRecord> {
@@ -97,7 +142,7 @@ export class Attribution {
   private async afterChange(record: LogRecord, change: LogRecord, event?: LogRecord): Promise<AttributedRecord> {
     // A table event can also have a routine's definer, so the general log's word comes first.
     const witness = (await this.changeInGeneralLog(change)) ?? event ?? (await this.disconnectAfter(record));
-    const note = witness || change.user !== "" ? undefined : "or another user, to whom its session had changed";
+    const note = witness || change.user !== "" ? undefined : IN_DOUBT;
     return { ...record, ...accountIn(witness ?? record), attribution: { note, witness } };
   }
 

@@ -61,7 +61,11 @@ export function attributionOf(record: LogRecord): AttributedRecord["attribution"
 
 export function whoOf(record: LogRecord): string {
   const { note } = attributionOf(record);
-  const who = record.user ? accountOf(record) : `connection ${record.connectionId}`;
+  const unnamed =
+    record.connectionId > 0 || record.log !== "binlog"
+      ? `connection ${record.connectionId}`
+      : "a session that no log names";
+  const who = record.user ? accountOf(record) : unnamed;
   return note ? `${who} (${note})` : who;
 }
 

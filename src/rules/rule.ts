@@ -90,7 +90,7 @@ interface RuleText {
   defaults?: Thresholds;
   examples: Examples;
   /** What only probes of the running server show. */
-  findInProbes?(input: RuleInput): Draft[];
+  findInProbes?(input: RuleInput): Draft[] | Promise<Draft[]>;
 }
 
 /** A rule that reads a server's state events, from the first on. */
@@ -103,6 +103,8 @@ export interface DailyRule extends RuleText {
   /** The records that it may be about. They need only narrow the search. */
   filters(options: Options): Filter[];
   findInDay(input: DayInput): Draft[] | Promise<Draft[]>;
+  /** Its hits include what only the binary log has. */
+  readsBinlog?: boolean;
   /** What each of its findings means for coverage. */
   coverage?: CoverageEffect;
 }

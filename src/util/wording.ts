@@ -8,7 +8,7 @@ export function accountOf({ user, host }: { user: string; host: string }): strin
   return host ? `${user}@${host}` : user;
 }
 
-const MOST_LISTED = 4;
+export const MOST_LISTED = 4;
 
 /** The distinct names among some, the first few in full. */
 export function listOf(names: Iterable<string>): string {

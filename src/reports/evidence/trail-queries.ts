@@ -51,13 +51,14 @@ const GAPS = `(SELECT server, start AS gap_start, end + INTERVAL 1 SECOND AS gap
   WHERE state IN ('unaudited', 'partial', 'unknown')) AS gaps`;
 const inGap = (rows: string) =>
   `ASOF JOIN ${GAPS} ON ${rows}.server = gaps.server AND ${rows}.time >= gap_start WHERE time < gap_limit`;
-const CLIENTS_WORK = "log IN ('error', 'general') AND (log = 'general' OR retcode > 0)";
+const CLIENTS_WORK = `log IN ('error', 'general', 'binlog')
+  AND multiIf(log = 'error', retcode > 0, log = 'binlog', operation IN ('QUERY', 'WRITE') AND class != 'TCL', true)`;
 
 const activityDuringGaps: EvidenceQuery = {
   name: "activity-during-gaps",
   description:
-    "What the general and error logs saw of clients while auditing was off, narrowed or unknown, including the " +
-    "seconds in which each gap began and ended. Without a general log, no rows do not mean no activity.",
+    "What the general, binary and error logs saw of clients while auditing was off, narrowed or unknown, including the " +
+    "seconds in which each gap began and ended. Without a general log, no rows do not mean no activity: the binary log has no reads.",
   controls: cite(pci("10.7.3"), soc2("CC7.3"), nist("AU-5", "AU-6")),
   parameters: { user: "optional" },
   run: bySql(

@@ -13,6 +13,7 @@ import { marksOf } from "./timeline-section.js";
 const MOST_IN_FULL = 100;
 const MOST_IN_BRIEF = 500;
 const MOST_LINES = 8;
+const MOST_LINES_OF_CHANGES = 30;
 const MOST_REPEATS = 35;
 
 function Repeats({ repeats, zone }: { repeats: readonly FindingRow[]; zone: Zone }) {
@@ -27,7 +28,8 @@ function Repeats({ repeats, zone }: { repeats: readonly FindingRow[]; zone: Zone
 
 function InFull({ finding, repeats, zone }: Recurrence & { zone: Zone }) {
   const { id, rule, severity, server, summary, evidence, bounded, acknowledged, controls, exception } = finding;
-  const lines = evidence.length > MOST_LINES ? [...evidence.slice(0, MOST_LINES - 1), ...evidence.slice(-1)] : evidence;
+  const most = evidence.some(({ log }) => log === "binlog") ? MOST_LINES_OF_CHANGES : MOST_LINES;
+  const lines = evidence.length > most ? [...evidence.slice(0, most - 1), ...evidence.slice(-1)] : evidence;
   return (
     <article id={`f${id}`}>
       <h3>

@@ -7,7 +7,8 @@ import type { Content, ServerReport } from "./content.js";
 import { Section, shown, Table } from "./parts.js";
 
 const MEANINGS: Record<Basis, string> = {
-  reconciled: "the server's own counters, or its general log, agree with the audit trail",
+  reconciled:
+    "the server's own counters, or its general log, agree with the audit trail; or its binary log does, for writes only",
   continuous: "the trail's query ids leave no room for a missing statement",
   declared: "the plugin was on and its files are unbroken, but a loss cannot be ruled out",
 };

@@ -1,9 +1,8 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
-import { flatMapAll } from "../../util/collections.js";
 import { BOOT, READY, STARTING } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import type { Draft, HistoryRule } from "../rule.js";
-import { GapExplainer } from "../timeline/gap-context.js";
+import { explainGaps } from "../timeline/gap-context.js";
 import { beginsWhileServing } from "../timeline/gaps.js";
 
 const WHAT_HAPPENED: Record<string, string> = {
@@ -38,13 +37,11 @@ export const auditNotStarted: HistoryRule = {
   examples: { fires: [STARTING, READY], silent: BOOT },
 
   async find(input) {
-    const explainer = new GapExplainer(input);
     const gaps = input.timeline.gaps.filter((gap) => gap.state !== "stopped" && !beginsWhileServing(gap));
-    return flatMapAll(gaps, async (gap): Promise<Draft[]> => {
+    return (await explainGaps(gaps, input)).map(({ gap, activity, evidence }): Draft => {
       const { start, end, bounded, state } = gap;
-      const { activity, evidence } = await explainer.explain(gap);
       const severity = state === "loaded" ? "medium" : "critical";
-      return [{ start, end, bounded, severity, summary: `${WHAT_HAPPENED[state]}; ${activity}`, evidence }];
+      return { start, end, bounded, severity, summary: `${WHAT_HAPPENED[state]}; ${activity}`, evidence };
     });
   },
 

@@ -1,12 +1,11 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
-import { flatMapAll } from "../../util/collections.js";
 import { actorOf } from "../events/groups.js";
 import { BOOT, errorLog } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
 import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import { GapExplainer } from "../timeline/gap-context.js";
+import { explainGaps } from "../timeline/gap-context.js";
 import { beginsWhileServing } from "../timeline/gaps.js";
 
 function whatHappened(first: StateEvent | undefined, cause: StateEvent | undefined): string {
@@ -26,7 +25,7 @@ export const auditStopped: HistoryRule = {
   severity: "critical",
   description:
     "Audit logging was switched off or sent to /dev/null, or the plugin was uninstalled, while the server went on serving. It lasts until " +
-    "logging starts again or the shutdown begins. Off and on within one second counts.",
+    "logging starts again or the shutdown begins. Off and on within one second counts. The general log shows what ran meanwhile, and the binary log what changed.",
   remedy:
     "Run SET GLOBAL server_audit_logging=ON, after INSTALL SONAME 'server_audit' if the plugin is gone. Ask who stopped " +
     "it and why, and review the statements listed. Set server_audit=FORCE_PLUS_PERMANENT so that it cannot be uninstalled.",
@@ -46,13 +45,11 @@ export const auditStopped: HistoryRule = {
   },
 
   async find(input) {
-    const explainer = new GapExplainer(input);
-    return flatMapAll(input.timeline.gaps.filter(beginsWhileServing), async (gap): Promise<Draft[]> => {
-      const { cause, activity, evidence } = await explainer.explain(gap);
+    const explained = await explainGaps(input.timeline.gaps.filter(beginsWhileServing), input);
+    return explained.map(({ gap, cause, activity, evidence }): Draft => {
       const { start, end, bounded } = gap;
-
       const summary = `${whatHappened(gap.stateEvents[0], cause)}; ${activity}`;
-      return [{ start, end, bounded, ...(cause && actorOf(cause.record)), summary, evidence }];
+      return { start, end, bounded, ...(cause && actorOf(cause.record)), summary, evidence };
     });
   },
 

@@ -1,5 +1,7 @@
 import { type Observation, probeEvidence, resultOf } from "../../model/probe.js";
+import { flatMapAll } from "../../util/collections.js";
 import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { changesInSpan } from "../binlog/gap-changes.js";
 import type { Draft, RuleInput } from "../rule.js";
 
 interface Streak {
@@ -32,8 +34,9 @@ export function failures({ first, checks }: Observation, names: readonly string[
 }
 
 /** Auditing that a probe found off and no log shows so. It was `wasOn` if an earlier probe of that process found it on. */
-export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
-  return streaksOf(answered(input), ({ auditing }) => auditing !== "on").flatMap(({ observations, before, after }) => {
+export function probedGaps(input: RuleInput, wasOn: boolean): Promise<Draft[]> {
+  const streaks = streaksOf(answered(input), ({ auditing }) => auditing !== "on");
+  return flatMapAll(streaks, async ({ observations, before, after }): Promise<Draft[]> => {
     const [first] = observations;
     const isLogged = input.timeline.gaps.some(
       ({ start, end, state }) =>
@@ -45,7 +48,17 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Draft[] {
     if (isLogged || wasOn !== (before?.started === first.started || audited)) return [];
     const summary = `a probe found ${first.auditing === "off" ? "audit logging off" : "no audit plugin loaded"}; no log shows since when, or by whom`;
     const evidence = failures(first, ["plugin-loaded", "logging-on"]);
-    return [{ start: first.first, end: after?.first ?? Infinity, bounded: true, key: "probe", summary, evidence }];
+    const span = { start: first.first, end: after?.first ?? Infinity };
+    const changes = await changesInSpan({ ...span, start: before?.last ?? span.start }, input);
+    return [
+      {
+        ...span,
+        bounded: true,
+        key: "probe",
+        summary: changes ? `${summary}; ${changes.activity}` : summary,
+        evidence: [...evidence, ...(changes?.evidence ?? [])],
+      },
+    ];
   });
 }
 

@@ -2,6 +2,7 @@ import { comparePlaces, type LogRecord, type Place } from "../../model/record.js
 import { type Evidence, evidenceOf } from "../../model/results.js";
 import { SECOND, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
+import { changesInGaps } from "../binlog/gap-changes.js";
 import type { RuleInput } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import { beginsWhileServing, type Gap } from "./gaps.js";
@@ -21,8 +22,10 @@ export interface GapContext {
 const OFF_KINDS = new Set(["switch-off", "uninstall", "switch-unknown"]);
 const ON_KINDS = new Set(["switch-on", "switch-unknown"]);
 
+const NO_GENERAL_LOG = "no general log shows what ran meanwhile";
+
 /** Explains a server's gaps, which it must be given in order: a statement explains only one. */
-export class GapExplainer {
+class GapExplainer {
   private readonly used = new Set<StateEvent>();
 
   constructor(private readonly input: RuleInput) {}
@@ -78,8 +81,32 @@ export class GapExplainer {
     }
     if (count > 0) return `${countOf(count, "statement")} ran ${gap.state === "loaded" ? "meanwhile" : "unaudited"}`;
     const covered = log && log.start <= gap.start + TIMESTAMP_SLACK && log.end >= gap.start - TIMESTAMP_SLACK;
-    return covered ? "the general log shows no statement meanwhile" : "no general log shows what ran meanwhile";
+    return covered ? "the general log shows no statement meanwhile" : NO_GENERAL_LOG;
   }
+}
+
+/** `gaps` must be in order. */
+export async function explainGaps(gaps: readonly Gap[], input: RuleInput): Promise<(GapContext & { gap: Gap })[]> {
+  const explainer = new GapExplainer(input);
+  const contexts = await Promise.all(gaps.map(async (gap) => ({ gap, ...(await explainer.explain(gap)) })));
+  const begun = contexts.map(({ gap, cause }) => ({
+    gap,
+    cause: cause?.record.log === "audit" ? cause.record : undefined,
+  }));
+  const ofBinlog = await changesInGaps(begun, input);
+  return contexts.map((context, at) => {
+    const [changes, { activity, evidence, gap }] = [ofBinlog[at], context];
+    if (!changes) return context;
+    const added = changes.evidence.filter(
+      (line) => !evidence.some(({ file, offset }) => file === line.file && offset === line.offset),
+    );
+    const closing = gap.end < Infinity ? evidence.slice(1).slice(-1) : [];
+    return {
+      ...context,
+      activity: activity === NO_GENERAL_LOG ? changes.activity : `${activity}; ${changes.activity}`,
+      evidence: [...evidence.slice(0, evidence.length - closing.length), ...added, ...closing],
+    };
+  });
 }
 
 /** A place before every record of that time. */

@@ -37,15 +37,18 @@ function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[]
     isAmbiguous(record) ? { start: record.time, end: record.time + HOUR } : [],
   );
   // The last of the lost records may share its second with the first that we have.
-  const lost = losses.map((loss): Claim => {
-    const { cause, start, end, log, path: file } = loss;
-    if (cause === "unordered") return claimOfUnordered(loss);
-    return {
-      start,
-      end: end + SECOND,
-      reason: { kind: cause === "damaged" ? "part-damaged" : "part-lost", log, file },
-    };
-  });
+  // The audit trail is whole without the binary log.
+  const lost = losses
+    .filter(({ log }) => log !== "binlog")
+    .map((loss): Claim => {
+      const { cause, start, end, log, path: file } = loss;
+      if (cause === "unordered") return claimOfUnordered(loss);
+      return {
+        start,
+        end: end + SECOND,
+        reason: { kind: cause === "damaged" ? "part-damaged" : "part-lost", log, file },
+      };
+    });
   return [...lost, ...claimsOf(ambiguous, { kind: "repeated-hour" })];
 }
 

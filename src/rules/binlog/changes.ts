@@ -1,0 +1,109 @@
+import { REPLICATED } from "../../model/binlog.js";
+import type { LogRecord } from "../../model/record.js";
+import { type Evidence, evidenceOf } from "../../model/results.js";
+import { groupBy, sumOf } from "../../util/collections.js";
+import { accountOf, countOf, listOf, MOST_LISTED } from "../../util/wording.js";
+import { Attribution } from "../attribution.js";
+import type { History, Lookups } from "../history.js";
+import { attributionOf } from "../record-text.js";
+import { recordsOf } from "../scanning/scan-result.js";
+import type { ChangeCount, ChangesQuestion } from "./questions.js";
+
+/** What the binary log has of some time and the audit log lacks. */
+export interface Changes {
+  counts: ChangeCount[];
+  /** The first few statements, with their accounts where a log has them. A table stands for a statement that was not logged. */
+  shown: LogRecord[];
+}
+
+const MOST_SHOWN = 100;
+
+/** A Galera node's binary log has the cluster's sequence numbers for xids, and other nodes' changes under its own id. */
+export function isGalera(history: History): boolean {
+  return recordsOf(history, "galera").length > 0;
+}
+
+export function countsOf(records: readonly LogRecord[]): ChangeCount[] {
+  return records.map((first) => ({ first, last: first.time, count: 1 }));
+}
+
+/** `records` are statements and their tables, in order. `ranBy` stands for their times if those are forged. */
+export function shownOf(
+  records: readonly LogRecord[],
+  { history, lookups }: { history: History; lookups: Lookups },
+  ranBy?: number,
+): Promise<LogRecord[]> {
+  const attribution = new Attribution(history, lookups);
+  let statement: LogRecord | undefined;
+  const told = records.filter((record) => {
+    if (record.operation === "QUERY") statement = record;
+    return statement === record || statement?.queryId !== record.queryId || statement.time !== record.time;
+  });
+  return Promise.all(
+    told
+      .slice(0, MOST_SHOWN)
+      .map(async ({ time, ...record }) => ({ ...(await attribution.of({ ...record, time: ranBy ?? time })), time })),
+  );
+}
+
+export async function changesIn(
+  question: ChangesQuestion,
+  input: { history: History; lookups: Lookups },
+): Promise<Changes> {
+  const counts = await input.lookups.unauditedCounts(question);
+  const records = counts.length > 0 ? await input.lookups.unauditedChanges(question) : [];
+  return { counts, shown: await shownOf(records, input) };
+}
+
+/** The most changed first. */
+function describeTables(counts: readonly ChangeCount[]): string[] {
+  const total = (own: readonly ChangeCount[]) => sumOf(own, ({ count }) => count);
+  const tables = groupBy(
+    counts.filter(({ first }) => first.operation === "WRITE"),
+    ({ first }) => `${first.database}.${first.text}`.toLowerCase(),
+  );
+  return [...tables]
+    .sort(([, a], [, b]) => total(b) - total(a))
+    .map(([name, own]) => {
+      const verbs = [...groupBy(own, ({ first }) => first.verb)].map(
+        ([verb, alike]) => `${total(alike).toLocaleString("en-US")} ${verb}`,
+      );
+      return `${name} (${verbs.join(", ")})`;
+    });
+}
+
+function describeCounts(counts: readonly ChangeCount[]): string {
+  const statements = sumOf(counts, ({ first, count }) => (first.operation === "QUERY" ? count : 0));
+  const tables = listOf(describeTables(counts));
+  if (statements === 0) return `changes to ${tables}`;
+  return `${countOf(statements, "statement")}${tables && ` that changed ${tables}`}`;
+}
+
+/** Such as `2 statements that changed shop.orders (2 UPDATE), by app@localhost`. Empty if there are none. */
+export function describeChanges({ counts, shown }: Changes): string {
+  const isOwn = ({ first }: ChangeCount) => first.user !== REPLICATED;
+  const [own, applied] = [counts.filter(isOwn), counts.filter((each) => !isOwn(each))];
+  const accounts = shown.filter(({ user }) => user !== REPLICATED).map(accountOf);
+  const named = listOf(accounts.filter(Boolean).sort());
+  const by = named
+    ? `, by ${named}${accounts.includes("") ? " and by sessions that no log names" : ""}`
+    : ", by sessions that no log names";
+  return [
+    ...(own.length > 0 ? [describeCounts(own) + by] : []),
+    ...(applied.length > 0 ? [`from another server, ${describeCounts(applied)}`] : []),
+  ].join("; and ");
+}
+
+/** Each change, and before the first of a session the record that names its account. Then the tables that a summary leaves out. */
+export function evidenceOfChanges({ counts, shown }: Changes): Evidence[] {
+  const withWitnesses = shown
+    .flatMap((record) => [attributionOf(record).witness, record])
+    .filter((each) => each !== undefined);
+  const distinct = groupBy(withWitnesses, ({ log, fileId, offset }) => `${log} ${fileId} ${offset}`);
+  const lines = [...distinct.values()].flatMap(([record]) => (record ? [evidenceOf(record)] : []));
+  const [tables, time] = [describeTables(counts), shown[0]?.time ?? 0];
+  const sums = `changes by table: ${tables.slice(0, MOST_SHOWN).join(", ")}`;
+  return tables.length > MOST_LISTED ? [...lines, { time, log: "rule", file: "", offset: 0, text: sums }] : lines;
+}
+
+export const READS_UNSEEN = "reads cannot be seen in it";

@@ -1,0 +1,131 @@
+import type { LogRecord } from "../../model/record.js";
+import type { Evidence } from "../../model/results.js";
+import { flatMapAll, groupBy } from "../../util/collections.js";
+import { overlaps, widened, without } from "../../util/spans.js";
+import { DAY, HOUR, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { countOf } from "../../util/wording.js";
+import type { RuleInput } from "../rule.js";
+import { factsOf } from "../scanning/scan-result.js";
+import { inFileOrder } from "../timeline/clock.js";
+import type { Gap } from "../timeline/gaps.js";
+import type { Uptime } from "../timeline/uptime.js";
+import { changesIn, countsOf, describeChanges, evidenceOfChanges, isGalera, READS_UNSEEN, shownOf } from "./changes.js";
+import type { ChangesQuestion, GapIds } from "./questions.js";
+
+/** A gap, and the audit log's record of the statement that began it. */
+export interface BegunGap {
+  gap: Gap;
+  cause: LogRecord | undefined;
+}
+
+/** What the binary log adds to a gap's finding. */
+export interface GapChanges {
+  activity: string;
+  evidence: Evidence[];
+}
+
+/** Each costs a test of every change in its uptime interval. */
+const MOST_GAPS_SEARCHED = 100;
+
+/** Undefined where the audit log does not show which id was the last before the gap. */
+async function idsOf({ gap, cause }: BegunGap, { lookups, scopes }: RuleInput): Promise<GapIds | undefined> {
+  const { start, end, uptime } = gap;
+  let above = start <= uptime.start ? 0 : cause?.queryId;
+  if (
+    above === undefined &&
+    scopes.some((scope) => scope.start < start && scope.end >= start && scope.kinds.includes("write"))
+  )
+    above = (await lookups.auditIds({ start: Math.max(uptime.start, start - HOUR), end: start - 1 }, 0, []))?.highest;
+  if (above === undefined) return undefined;
+  const after =
+    end < uptime.end
+      ? await lookups.auditIds({ start: end, end: Math.min(uptime.end, end + HOUR) }, above, [])
+      : undefined;
+  return { ...widened(gap, SECOND), above, below: after?.lowest ?? Infinity };
+}
+
+/** Where a forged time can have put a change of an uptime interval: within it, or where the scanner saw odd times. */
+function placesToSearch(uptime: Uptime, gaps: readonly GapIds[], { history, timeline }: RuleInput): ChangesQuestion[] {
+  const [last = uptime] = gaps.slice(-1);
+  const next = timeline.uptimes.find(({ start }) => start > uptime.start)?.start ?? Infinity;
+  const reach = { start: uptime.start + SECOND, end: Math.min(next - SECOND, last.end + DAY) };
+  // The older part does not change, so it is not asked again.
+  const middle = Math.max(reach.start, last.start - HOUR);
+  const odd = factsOf(history, "binlog-odd-times").filter(
+    ({ start }) => start >= uptime.start - TIMESTAMP_SLACK && start < next,
+  );
+  return [
+    ...[
+      { start: reach.start, end: middle - 1 },
+      { start: middle, end: reach.end },
+    ].filter(({ start, end }) => start <= end),
+    ...odd.flatMap(({ timestamps, record, lastFile }) =>
+      without([widened(timestamps, SECOND)], [reach]).map(
+        (span): ChangesQuestion => ({ ...span, files: [record.fileId, lastFile] }),
+      ),
+    ),
+  ];
+}
+
+/** For each gap, the changes whose xid was given out in it, although their time lies outside. */
+async function displacedChanges(begun: readonly BegunGap[], input: RuleInput): Promise<Map<Gap, LogRecord[]>> {
+  const found = await flatMapAll([...groupBy(begun, ({ gap }) => gap.uptime)], async ([uptime, own]) => {
+    const known = await flatMapAll(own.slice(-MOST_GAPS_SEARCHED), async (each) => {
+      const ids = await idsOf(each, input);
+      return ids ? [{ gap: each.gap, ids }] : [];
+    });
+    const displacedFrom = known.map(({ ids }) => ids);
+    const places = known.length > 0 ? placesToSearch(uptime, displacedFrom, input) : [];
+    const all = await flatMapAll(places, (place) => input.lookups.unauditedChanges({ ...place, displacedFrom }));
+    const records = [...new Map(all.map((each) => [`${each.fileId} ${each.offset}`, each])).values()].sort(inFileOrder);
+    const gapOf = ({ queryId }: LogRecord) => known.findLast(({ ids }) => queryId === 0 || queryId > ids.above)?.gap;
+    return [...groupBy(records, gapOf)];
+  });
+  return new Map(found.flatMap(([gap, records]) => (gap ? [[gap, records]] : [])));
+}
+
+/** Why the binary log may have only some of a span's changes. */
+function caveatsOf(span: Span, { history }: RuleInput): string[] {
+  const { start = Infinity } = history.logs.binlog ?? {};
+  const isBroken = factsOf(history, "binlog-break").some((each) =>
+    overlaps(widened(each, SECOND), widened(span, SECOND)),
+  );
+  return [
+    ...(isBroken || start > span.start + TIMESTAMP_SLACK ? ["it lacks a part of this time"] : []),
+    ...(isGalera(history) ? ["it has the other Galera nodes' changes too"] : []),
+    READS_UNSEEN,
+  ];
+}
+
+/** A copy of the binary log may be older than the gap, and nothing in it says so. */
+function describeNoChange({ start }: Span, { history }: RuleInput): string {
+  const isKnownCurrent = (history.logs.binlog?.end ?? 0) >= start;
+  return `the binary log${isKnownCurrent ? "" : ", as far as it was read,"} shows no change`;
+}
+
+/** What the binary log has of a span in which auditing was off. Undefined if it begins later, or there is none. */
+export async function changesInSpan(
+  span: Span,
+  input: RuleInput,
+  displaced: readonly LogRecord[] = [],
+): Promise<GapChanges | undefined> {
+  if ((input.history.logs.binlog?.start ?? Infinity) > span.end && displaced.length === 0) return undefined;
+  const [inTime, forged] = [
+    await changesIn({ start: span.start, end: span.end }, input),
+    await shownOf(displaced, input, span.start),
+  ];
+  const changes = { counts: [...inTime.counts, ...countsOf(displaced)], shown: [...inTime.shown, ...forged] };
+  const what = describeChanges(changes);
+  const parts = [
+    what ? `the binary log shows ${what}` : describeNoChange(span, input),
+    ...(forged.length > 0 ? [`the query id, not the time, puts ${countOf(forged.length, "change")} in the gap`] : []),
+    ...caveatsOf(span, input),
+  ];
+  return { activity: parts.join("; "), evidence: evidenceOfChanges(changes) };
+}
+
+export async function changesInGaps(begun: readonly BegunGap[], input: RuleInput): Promise<(GapChanges | undefined)[]> {
+  if (!input.history.logs.binlog) return [];
+  const displaced = isGalera(input.history) ? undefined : await displacedChanges(begun, input);
+  return Promise.all(begun.map(({ gap }) => changesInSpan(gap, input, displaced?.get(gap))));
+}

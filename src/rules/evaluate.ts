@@ -94,7 +94,9 @@ export async function evaluate(
 
   // What happened under a wrong timestamp is still found, on the day that the timestamp gives.
   const logs = history.allTimestamps ?? span;
-  const { outcomes, kept } = await runRules(input, logs, earlier.findings, earlier.before);
+  // A commit that was waiting for its audit record can turn into a loss with no new record.
+  const waiting = earlier.blocks.find(({ commits }) => commits?.waiting.length)?.start ?? Infinity;
+  const { outcomes, kept } = await runRules(input, logs, earlier.findings, Math.min(earlier.before, waiting));
   const failed = outcomes.flatMap(({ rule, span: { start }, drafts }) =>
     drafts instanceof Fault ? [{ rule, since: Math.max(start, Math.min(logs.start, span.start)), ...drafts }] : [],
   );

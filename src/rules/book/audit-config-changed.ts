@@ -3,6 +3,7 @@ import { attemptOf } from "../../model/error-name.js";
 import type { Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
+import { withChanges } from "../binlog/lost-commits.js";
 import { type Narrowing, narrowingsIn } from "../comparing/narrowing.js";
 import { type Change, configChanges } from "../comparing/setting-changes.js";
 import { type EventGroup, eventGroupsOf, evidenceFrom, outlineOf } from "../events/groups.js";
@@ -82,7 +83,7 @@ export const auditConfigChanged: HistoryRule = {
   async find(input) {
     const [changes, narrowings] = [configChanges(input), await narrowingsIn(input)];
     const drafts = [
-      ...narrowings.map(narrowingDraft),
+      ...(await Promise.all(narrowings.map((each) => withChanges(narrowingDraft(each), input)))),
       ...probedChanges(
         input,
         changes.filter(({ refused }) => !refused),

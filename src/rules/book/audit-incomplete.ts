@@ -3,7 +3,8 @@ import { comparePlaces, type LogRecord } from "../../model/record.js";
 import { flatMapAll } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { countOf, listOf } from "../../util/wording.js";
-import { loggingSpans } from "../comparing/expectation.js";
+import { lostCommits, withChanges } from "../binlog/lost-commits.js";
+import { loggingSpans } from "../comparing/logging.js";
 import { type Missing, missingStatements } from "../comparing/missing.js";
 import { burstsOf, type EventGroup, evidenceFrom, totalOf } from "../events/groups.js";
 import { inBothLogs } from "../examples.js";
@@ -44,6 +45,15 @@ async function draftOf(group: EventGroup<Missing>, input: DayInput): Promise<Dra
   };
 }
 
+async function missingInGeneralLog(input: DayInput): Promise<Draft[]> {
+  const { history, around, options } = input;
+  if (!history.logs.audit || !history.logs.general) return [];
+  return flatMapAll(loggingSpans(input, around), async (span) => {
+    const missing = await missingStatements(input, span);
+    return Promise.all(burstsOf(missing, options).map((group) => draftOf(group, input)));
+  });
+}
+
 export const auditIncomplete: DailyRule = {
   id: "audit-incomplete",
   topic: "auditing",
@@ -53,6 +63,7 @@ export const auditIncomplete: DailyRule = {
   description:
     "The general log has statements that the audit log lacks, of a kind and a user that this server had been " +
     "auditing. Or between two probes, the server counted more statements in its scope than the audit log has. " +
+    "Or the binary log has a transaction in that scope whose xid is no query id of the audit log. " +
     "The span is partial. A statement counts only once its session has moved on and the audit log has gone " +
     "past it, so slow statements and write buffers raise nothing.",
   remedy:
@@ -62,7 +73,8 @@ export const auditIncomplete: DailyRule = {
     "A syntax error, on a server that audits only some kinds of statement. " +
     "Auditing that was narrowed on purpose, until memory has passed. Enterprise filters that go by table, unless they are known. An audit " +
     "log that comes through a syslog that drops lines. For the counters: a cursor in a stored function, and a large " +
-    "bulk execute among other prepared statements on a server that does not audit table events.",
+    "bulk execute among other prepared statements on a server that does not audit table events. For the binary " +
+    "log: users who are left out, if no log or probe says so; declare them as excluded_users.",
   controls: cite(
     pci("10.2.1", "10.7.2", "10.7.3"),
     nist("AU-5", "AU-12"),
@@ -86,13 +98,11 @@ export const auditIncomplete: DailyRule = {
   filters: () => [],
 
   async findInDay(input) {
-    const { history, around, options } = input;
-    if (!history.logs.audit || !history.logs.general) return [];
-    return flatMapAll(loggingSpans(input, around), async (span) => {
-      const missing = await missingStatements(input, span);
-      return Promise.all(burstsOf(missing, options).map((group) => draftOf(group, input)));
-    });
+    const ofGeneralLog = await Promise.all(
+      (await missingInGeneralLog(input)).map((draft) => withChanges(draft, input)),
+    );
+    return [...ofGeneralLog, ...(await lostCommits([...ofGeneralLog, ...countedLosses(input)], input))];
   },
 
-  findInProbes: countedLosses,
+  findInProbes: (input) => Promise.all(countedLosses(input).map((draft) => withChanges(draft, input))),
 };

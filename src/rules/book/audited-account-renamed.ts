@@ -1,7 +1,7 @@
 import { namesIn } from "../../model/audit-scope.js";
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
-import { isEnterprise } from "../comparing/expectation.js";
+import { isEnterprise } from "../comparing/logging.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onStatement } from "../events/patterns.js";
 import { type Statement, statementsOf } from "../record-text.js";

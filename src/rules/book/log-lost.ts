@@ -57,6 +57,8 @@ export const logLost: HistoryRule = {
       return [
         {
           key: log,
+          // The audit trail is whole without it.
+          severity: log === "binlog" ? "medium" : undefined,
           start,
           end,
           bounded: true,

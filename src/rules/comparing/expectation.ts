@@ -1,12 +1,10 @@
 import { EVENT_KINDS, type EventKind, isServerThread } from "../../model/event-kind.js";
-import type { LogRecord } from "../../model/record.js";
-import { SECOND, type Span } from "../../util/time.js";
 import { type AuditEvent, QUERY_VALUES } from "../enterprise-filters/evaluate.js";
 import { EVENT_TYPES, FilterSet } from "../enterprise-filters/filter-set.js";
 import type { UserEvents } from "../history.js";
-import type { DayInput, RuleInput } from "../rule.js";
-import { recordsOf } from "../scanning/scan-result.js";
+import type { DayInput } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
+import { isEnterprise } from "./logging.js";
 
 export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
 
@@ -77,16 +75,6 @@ function knownFilters({ history, settings, around }: DayInput): { since: number;
   return known.map(({ since, filters }) => ({ since, set: new FilterSet(filters) }));
 }
 
-export function isEnterprise({ history, timeline }: RuleInput): boolean {
-  const isOfIt = ({ record }: { record: LogRecord }) =>
-    record.operation === "AUDIT_CONFIG" || /Audit Plugin version 2\./.test(record.text);
-  return (
-    timeline.messages.some(({ kind }) => kind.startsWith("filter")) ||
-    history.stateEvents.some(isOfIt) ||
-    history.probes.some(({ filters }) => filters)
-  );
-}
-
 /** The plugin prints its lists of users when it is loaded and when they change. With none, a new account is audited too. */
 function auditsAllUsers({ history, timeline, around }: DayInput): boolean {
   const uptimes = timeline.uptimes.filter(({ start, end }) => start <= around.end && end >= around.start);
@@ -105,29 +93,4 @@ export async function expectationIn(input: DayInput): Promise<Expectation> {
     isEnterprise(input) ? "each has a filter" : auditsAllUsers(input) ? "all" : "may be listed",
     knownFilters(input),
   );
-}
-
-/** The parts of a span in which the server ran, less its gaps, lost audit files and wrong timestamps. */
-export function loggingSpans({ timeline, history }: RuleInput, within: Span): Span[] {
-  const restarts = recordsOf(history, "restart-seen").map(({ time }) => time);
-  const breaks = [
-    ...[...timeline.gaps, ...history.losses.filter(({ log }) => log === "audit")].map(({ start, end }) => ({
-      start: start - 1,
-      end: end + SECOND,
-    })),
-    ...restarts.map((time) => ({ start: time - 1, end: time })),
-    ...timeline.untrusted,
-  ].sort((a, b) => a.start - b.start);
-  return timeline.uptimes.flatMap((uptime, at) => {
-    const spans: Span[] = [];
-    const end = Math.min(uptime.end, (timeline.uptimes[at + 1]?.start ?? Infinity) - 1, within.end);
-    let start = Math.max(uptime.start, within.start);
-    if (start > end) return [];
-    for (const each of breaks) {
-      if (each.start >= end) break;
-      if (each.start >= start) spans.push({ start, end: each.start });
-      start = Math.max(start, each.end);
-    }
-    return start <= end ? [...spans, { start, end }] : spans;
-  });
 }

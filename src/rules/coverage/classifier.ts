@@ -3,12 +3,13 @@ import type { EventKind } from "../../model/event-kind.js";
 import type { Basis, CoverageInterval, Results } from "../../model/results.js";
 import { intersection, overlaps, slices, widened, without } from "../../util/spans.js";
 import { DAY, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { lossesIn } from "../binlog/commits.js";
 import { answered } from "../probe/probed-gaps.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { HeldTrail } from "./held-trail.js";
 import { canarySpans, probeClaims, untilContradicted } from "./probe-claims.js";
-import { type Claim, claimsOf, describe, type Reason, stateOf, weightiest } from "./reasons.js";
+import { type Claim, claimsOf, describe, FOR_WRITES_ONLY, type Reason, stateOf, weightiest } from "./reasons.js";
 import { userListsOf } from "./scope.js";
 
 // The coverage classifier. Time is unknown until evidence says otherwise. Each piece of evidence makes claims about
@@ -99,6 +100,7 @@ function lossClaims(
         reason: { kind: mayBeBulk ? "lone-write" : "counters-disagree" },
       }),
     ),
+    ...claimsOf(lossesIn(reconciliation.commits), { kind: "binlog-disagrees" }),
     ...probeClaims(answered({ history }), timeline.gaps, logs.end),
     // Once the shipper is back, its records speak for the time in which it was silent.
     ...claimsOf(missed?.open ? [{ start: logs.end, end: Infinity }] : [], { kind: "no-heartbeat" }),
@@ -141,7 +143,7 @@ function spanToCover({ history, timeline }: Evidence, logs: Span): Span {
   return { start: Math.min(logs.start, probes[0]?.first ?? Infinity), end: Math.max(logs.end, ...ends) };
 }
 
-type Item = Span & { reason?: Reason; basis?: Basis; kinds?: EventKind[] };
+type Item = Span & { reason?: Reason; basis?: Basis | "writes"; kinds?: EventKind[] };
 
 function basisItems({ history, trails, reconciliation }: Evidence): Item[] {
   const steps = factsOf(history, "clock-step");
@@ -153,6 +155,7 @@ function basisItems({ history, trails, reconciliation }: Evidence): Item[] {
   return [
     ...continuous.map((span) => ({ ...span, basis: "continuous" as const })),
     ...reconciled.map((span) => ({ ...span, basis: "reconciled" as const })),
+    ...without(reconciliation.byBinlog, steps).map((span) => ({ ...span, basis: "writes" as const })),
   ];
 }
 
@@ -160,8 +163,13 @@ function intervalOf({ start, end, items }: Span & { items: Item[] }): CoverageIn
   const reason = weightiest(items.flatMap((item) => item.reason ?? []));
   const interval = { start, end, state: stateOf(reason), reason: describe(reason) };
   if (interval.state !== "audited") return { ...interval, basis: "", scope: "" };
-  const basis = (["reconciled", "continuous"] as const).find((best) => items.some((item) => item.basis === best));
-  return { ...interval, basis: basis ?? "declared", scope: eventsOfKinds(items.flatMap(({ kinds = [] }) => kinds)) };
+  const basis = (["reconciled", "writes", "continuous"] as const).find((best) =>
+    items.some((item) => item.basis === best),
+  );
+  const scope = eventsOfKinds(items.flatMap(({ kinds = [] }) => kinds));
+  if (basis === "writes")
+    return { ...interval, reason: `${interval.reason}; ${FOR_WRITES_ONLY}`, basis: "reconciled", scope };
+  return { ...interval, basis: basis ?? "declared", scope };
 }
 
 /** Joins neighbours that differ in nothing but their times. */

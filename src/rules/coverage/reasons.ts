@@ -14,7 +14,7 @@ export type Reason =
   | { kind: "users-left-out"; users: string[]; areOnlyOnes: boolean }
   | { kind: "torn-record" | "hole-before-setting" | "cut-statements" | "sessions-never-closed" }
   | { kind: "failed-rotation"; queryId: number | null }
-  | { kind: "counters-disagree" | "general-log-disagrees" | "probed-narrowed" | "lone-write" }
+  | { kind: "counters-disagree" | "general-log-disagrees" | "binlog-disagrees" | "probed-narrowed" | "lone-write" }
   // unknown, whatever the trail has
   | { kind: "part-lost" | "part-damaged"; log: LogKind; file: string }
   | { kind: "unordered"; log: LogKind }
@@ -79,6 +79,7 @@ const GROUPS: Group[] = [
       "cut-statements": "the audit log has only the first few bytes of each statement",
       "sessions-never-closed": "the audit log lacks the end of this server process",
       "counters-disagree": "the server counted more statements than the audit log has",
+      "binlog-disagrees": "the binary log has changes that the audit log lacks",
       "general-log-disagrees": "the general log has statements that the audit log lacks",
       "probed-narrowed": "a probe found auditing narrowed",
       "users-left-out": ({ users, areOnlyOnes }) =>
@@ -168,3 +169,6 @@ export function weightiest(reasons: readonly Reason[]): Reason {
 export function claimsOf(spans: readonly Span[], reason: Reason): Claim[] {
   return spans.map(({ start, end }) => ({ start, end, reason }));
 }
+
+/** It follows the reason of an audited time whose only witness is the binary log. */
+export const FOR_WRITES_ONLY = "the binary log agrees, for writes only";

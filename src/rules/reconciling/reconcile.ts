@@ -3,35 +3,30 @@ import { zoneNamed } from "../../parsers/wall-clock.js";
 import { groupBy } from "../../util/collections.js";
 import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
-import type { ScopeSpan } from "../coverage/scope.js";
-import type { TrailLoss } from "../coverage/trail-losses.js";
-import type { Comparison, History, Lookups, ReadingPair } from "../history.js";
+import { agreedByBinlog, type CommitBlock, type Commits, commitBlocks, type Input } from "../binlog/commits.js";
+import { COMMIT_BLOCK } from "../binlog/questions.js";
+import type { Comparison, ReadingPair } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
-import type { Timeline } from "../timeline/timeline.js";
 import { agrees, type Shortfall, shortfallOf, spanOfWindow, type Window } from "./counters.js";
 
 /** What one witness says of one block of time. Blocks are stored, so that an evaluation asks only of those that changed. */
 export interface Block {
-  witness: "counters" | "general";
+  witness: "counters" | "general" | "binlog";
   start: number;
   agreed: Span[];
   shortfalls: Shortfall[];
+  commits?: Commits;
 }
 
 /** Where independent witnesses agree with the audit trail, and where they do not. */
 export interface Reconciliation {
   byCounters: Span[];
   byGeneralLog: Span[];
+  /** It has only writes. */
+  byBinlog: Span[];
+  commits: CommitBlock[];
   shortfalls: Shortfall[];
   blocks: Block[];
-}
-
-interface Input {
-  history: History;
-  timeline: Timeline;
-  trailLosses: readonly TrailLoss[];
-  scopes: readonly ScopeSpan[];
-  lookups: Lookups;
 }
 
 const COUNTER_BLOCK = 10 * MINUTE;
@@ -138,7 +133,10 @@ async function generalLogBlocks(start: number, end: number, input: Input): Promi
       end: switchedAt ?? (hours[at + 1]?.time === time + HOUR ? time + HOUR : last),
     };
     const seconds = (bulkOf.get(time) ?? []).map((each) => ({ start: each.time, end: each.time + SECOND }));
-    const agreed = without([reach], [...differencesIn(hour, input), ...history.losses]);
+    const agreed = without(
+      [reach],
+      [...differencesIn(hour, input), ...history.losses.filter(({ log }) => log !== "binlog")],
+    );
     return {
       witness: "general",
       start: time,
@@ -147,6 +145,23 @@ async function generalLogBlocks(start: number, end: number, input: Input): Promi
     };
   });
   return blocks.filter((block) => block.start >= start);
+}
+
+function commitsIn(blocks: readonly Block[]): CommitBlock[] {
+  return blocks.flatMap(({ start, commits }) => (commits ? [{ start, commits }] : []));
+}
+
+async function binlogBlocks(earlier: readonly Block[], changedFrom: number, input: Input): Promise<Block[]> {
+  const own = earlier.filter(({ witness }) => witness === "binlog");
+  const waiting = own.find(({ commits }) => commits?.waiting.length)?.start ?? Infinity;
+  const from = Math.min(changedFrom - MINUTE, waiting);
+  if (from === Infinity) return own;
+  const start = floorTo(Math.max(0, from), COMMIT_BLOCK);
+  const found = await commitBlocks(start, commitsIn(own), input);
+  return [
+    ...own.filter((block) => block.start < start),
+    ...found.map((block): Block => ({ witness: "binlog", agreed: [], shortfalls: [], ...block })),
+  ];
 }
 
 /** No record before `changedFrom` was written since the `earlier` blocks were worked out. */
@@ -167,8 +182,17 @@ export async function reconcile(input: Input, earlier: readonly Block[], changed
     const start = floorTo(Math.min(Math.max(changedFrom - HOUR, logs.general.start), end + HOUR), HOUR);
     blocks.push(...kept("general", start), ...(start <= end ? await generalLogBlocks(start, end, input) : []));
   }
+  if (logs.audit && logs.binlog) blocks.push(...(await binlogBlocks(earlier, changedFrom, input)));
+  const commits = commitsIn(blocks);
   const agreedBy = (witness: Block["witness"]) =>
     union(blocks.flatMap((block) => (block.witness === witness ? block.agreed : [])));
   const shortfalls = blocks.flatMap((block) => block.shortfalls).sort((a, b) => a.start - b.start);
-  return { byCounters: agreedBy("counters"), byGeneralLog: agreedBy("general"), shortfalls, blocks };
+  return {
+    byCounters: agreedBy("counters"),
+    byGeneralLog: agreedBy("general"),
+    byBinlog: agreedByBinlog(commits, input),
+    commits,
+    shortfalls,
+    blocks,
+  };
 }

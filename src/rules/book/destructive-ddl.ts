@@ -43,6 +43,7 @@ export const destructiveDdl: DailyRule = {
   extraOptions: ["except.tables"],
   exceptedBy: "tables",
   habitSize: "count",
+  readsBinlog: true,
   severity: "medium",
   description:
     "Someone dropped, replaced or truncated a table, or dropped a column or a partition. Dropping or replacing a " +

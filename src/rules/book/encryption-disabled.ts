@@ -33,6 +33,7 @@ export const encryptionDisabled: DailyRule = {
   topic: "encryption",
   extraOptions: ["except.tables"],
   exceptedBy: "tables",
+  readsBinlog: true,
   severity: "high",
   description:
     "Someone created or altered a table with ENCRYPTED=NO, switched off an encryption variable, or stopped key " +

@@ -46,6 +46,7 @@ export const privilegeChange: DailyRule = {
   id: "privilege-change",
   topic: "access",
   habitSize: "count",
+  readsBinlog: true,
   severity: "medium",
   description:
     "Someone created, changed or dropped an account or a role, granted or revoked something, set a password, wrote to " +

@@ -1,13 +1,15 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
+import { isApplier } from "../../model/event-kind.js";
 import type { LogRecord } from "../../model/record.js";
 import { MINUTE, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
+import { OUT_OF_SCOPE, unauditedWrites } from "../binlog/unaudited-writes.js";
 import type { Filter } from "../events/filter.js";
 import type { Hit } from "../events/hits.js";
-import type { Match } from "../events/matches.js";
+import { findingsOfMatches, type Match } from "../events/matches.js";
 import { byPatterns } from "../events/patterns.js";
 import { isStatement, statementsOf } from "../record-text.js";
-import type { DailyRule, Options } from "../rule.js";
+import type { DailyRule, DayInput, Draft, Options } from "../rule.js";
 
 type Listed = NonNullable<Options["tables"]>[number];
 
@@ -76,6 +78,41 @@ function matchesOf(record: LogRecord, listed: readonly Listed[]): Match[] {
   });
 }
 
+const WORDING = { did: "used sensitive tables", attempt: "use sensitive tables" };
+
+const IN_LOGS = byPatterns({
+  ...WORDING,
+  patterns: ({ tables = [] }) => [
+    { filters: tables.flatMap(filtersOf), matchesIn: (record) => matchesOf(record, tables) },
+  ],
+  withoutExplained: withoutEventsOfStatements,
+});
+
+/** Row events seldom say whose they are. Where writes are never audited, most are the allowed users' own. */
+function matchesOfChange({ record, tag }: Hit, listed: readonly Listed[]): Match[] {
+  const name = `${record.database}.${record.text}`.toLowerCase();
+  const allowed = listed.filter((each) => isNamed(name, [each.name.toLowerCase()])).flatMap(({ allow = [] }) => allow);
+  // The server on which it was made answers for a replicated change.
+  if (isApplier(record.user) || (record.user !== "" && isNamed(record.user, allowed))) return [];
+  const mayBeAllowed = record.user === "" && allowed.length > 0 && tag === OUT_OF_SCOPE;
+  return [{ label: `wrote ${name}, as the binary log shows`, severity: mayBeAllowed ? "low" : "high", table: name }];
+}
+
+async function findInBinlog(input: DayInput): Promise<Draft[]> {
+  const { tables = [] } = input.options;
+  if (tables.length === 0) return [];
+  const written = await unauditedWrites(regexOfNames(tables.map(({ name }) => name.toLowerCase())), input);
+  // The general log names the account, and has its own findings.
+  const asked = input.hits.filter(({ record }) => record.log === "general" && record.user !== "");
+  const seconds = new Set(asked.flatMap(({ time }) => [time, time + SECOND]));
+  const hits = written.filter(({ time }) => !seconds.has(time));
+  const hitOfRecord = new Map(hits.map((hit) => [hit.record, hit]));
+  const drafts = findingsOfMatches({ ...input, hits }, WORDING, (record) =>
+    matchesOfChange(hitOfRecord.get(record) as Hit, tables),
+  );
+  return drafts.map((draft) => ({ ...draft, key: `binlog ${draft.key}` }));
+}
+
 export const sensitiveTableAccess: DailyRule = {
   id: "sensitive-table-access",
   topic: "access",
@@ -84,7 +121,8 @@ export const sensitiveTableAccess: DailyRule = {
   description:
     "A user who is not allowed to used one of the tables listed for this rule. Table events show it even through a " +
     "view, a routine or a trigger; without them, only statements that name the table do. A DELAYED write is put down " +
-    "to the user whose INSERT DELAYED came just before.",
+    "to the user whose INSERT DELAYED came just before. The binary log shows the writes that the audit log lacks. Where " +
+    "writes are not audited at all and no log names the account, that is low.",
   remedy: "Review what was read or written, and revoke the privilege or add the user to allow.",
   falsePositives: "Backups and schema changes by accounts that are not listed.",
   controls: cite(
@@ -99,12 +137,6 @@ export const sensitiveTableAccess: DailyRule = {
     silent: [{ text: "SELECT * FROM shop.cards", user: "billing" }],
     options: { tables: [{ name: "shop.cards", allow: ["billing"] }] },
   },
-  ...byPatterns({
-    did: "used sensitive tables",
-    attempt: "use sensitive tables",
-    patterns: ({ tables = [] }) => [
-      { filters: tables.flatMap(filtersOf), matchesIn: (record) => matchesOf(record, tables) },
-    ],
-    withoutExplained: withoutEventsOfStatements,
-  }),
+  ...IN_LOGS,
+  findInDay: async (input) => [...(await IN_LOGS.findInDay(input)), ...(await findInBinlog(input))],
 };

@@ -1,7 +1,8 @@
-import type { LogRecord } from "../../model/record.js";
+import { LOG_KINDS, type LogRecord } from "../../model/record.js";
 import { flatMapAll, groupBy, groupsUpTo } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
 import { Attribution } from "../attribution.js";
+import { withBinlogOnce } from "../binlog/twins.js";
 import { attempt, Fault } from "../failures.js";
 import { attributionOf } from "../record-text.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
@@ -9,6 +10,8 @@ import type { RuleSettings } from "../settings.js";
 import type { Aggregate } from "./filter.js";
 import { draftsOfUnread, withinDailyLimit } from "./floods.js";
 import { type Hit, hitsOf } from "./hits.js";
+
+const OTHER_THAN_BINLOG = `^(?:${LOG_KINDS.filter((log) => log !== "binlog").join("|")})$`;
 
 type Input = Omit<RuleInput, "options">;
 
@@ -53,7 +56,11 @@ function attributed(aggregates: readonly Aggregate[], attribution: Attribution):
 
 async function aggregatesOf(rules: readonly DailyRule[], { history, lookups, settings }: Input, around: Span) {
   const owned = rules.flatMap((rule) => rule.filters(optionsOf(rule, settings)).map((filter) => ({ rule, filter })));
-  const filters = owned.map(({ rule, filter }) => ({ ...filter, except: optionsOf(rule, settings).except }));
+  const filters = owned.map(({ rule, filter }) => ({
+    ...filter,
+    ...(history.logs.binlog && !rule.readsBinlog && { log: filter.log ?? OTHER_THAN_BINLOG }),
+    except: optionsOf(rule, settings).except,
+  }));
   const logged = filters.length > 0 ? await lookups.aggregates(filters, around) : [];
   const aggregates = (await attributed(logged, new Attribution(history, lookups))).map((aggregate) => ({
     aggregate,
@@ -62,8 +69,10 @@ async function aggregatesOf(rules: readonly DailyRule[], { history, lookups, set
   return groupBy(aggregates, ({ rule }) => rule);
 }
 
-async function draftsOf(rule: DailyRule, all: readonly Hit[], input: Input, day: Span, around: Span) {
+async function draftsOf(rule: DailyRule, taken: readonly Hit[], input: Input, day: Span, around: Span) {
   const options = optionsOf(rule, input.settings);
+  const isInGap = (time: number) => input.timeline.gaps.some(({ start, end }) => start <= time && time <= end);
+  const all = input.history.logs.binlog ? withBinlogOnce(taken, input.history, isInGap) : taken;
   const [hits, unread] = [all.filter(({ flood }) => flood !== "unread"), all.filter(({ flood }) => flood === "unread")];
   const drafts = [
     ...(await rule.findInDay({ ...input, options, day, around, hits })),

@@ -1,0 +1,42 @@
+import { flatMapAll } from "../../util/collections.js";
+import { intersection, union, widened, without } from "../../util/spans.js";
+import { floorTo, HOUR, SECOND, type Span } from "../../util/time.js";
+import { Attribution } from "../attribution.js";
+import { type Hit, hitOf } from "../events/hits.js";
+import type { DayInput } from "../rule.js";
+import { lossesIn } from "./commits.js";
+
+/** Marks the hits of a time in which writes are not audited on purpose, or of which the store has no audit log. */
+export const OUT_OF_SCOPE = "out of scope";
+
+/** Each is asked about by itself, so that only the last is asked again. */
+function hoursOf({ start, end }: Span): Span[] {
+  const first = floorTo(start, HOUR);
+  return Array.from({ length: Math.ceil((end - first) / HOUR) }, (_, at) => ({
+    start: Math.max(start, first + at * HOUR),
+    end: Math.min(end, first + (at + 1) * HOUR) - 1,
+  }));
+}
+
+/** A day's changes to the tables that fit a regular expression, in the times of which the audit log lacks writes. */
+export async function unauditedWrites(tables: string, input: DayInput): Promise<Hit[]> {
+  const { history, timeline, scopes, day, lookups } = input;
+  const { binlog, audit } = history.logs;
+  if (!binlog) return [];
+  const reach = intersection([day], [{ start: binlog.start, end: binlog.end + SECOND }]);
+  const gaps = timeline.gaps.map(({ start, end }) => ({ start, end: end + SECOND }));
+  const lacking = intersection(reach, union([...gaps, ...lossesIn(input.reconciliation.commits)]));
+  const audited = scopes.filter(({ kinds }) => audit && (kinds.includes("write") || kinds.includes("table")));
+  const outOfScope = without(reach, [...lacking, ...audited.map((each) => widened(each, SECOND))]);
+  const attribution = new Attribution(history, lookups);
+  const hitsIn = (spans: readonly Span[], tag?: string) =>
+    flatMapAll(spans.flatMap(hoursOf), async (hour) => {
+      const counts = await lookups.unauditedCounts(hour, tables);
+      return Promise.all(
+        counts.map(async ({ first, count }) => ({ ...hitOf(await attribution.of(first), first.time, count), tag })),
+      );
+    });
+  return (await Promise.all([hitsIn(lacking), hitsIn(outOfScope, OUT_OF_SCOPE)]))
+    .flat()
+    .sort((a, b) => a.time - b.time);
+}

@@ -1,9 +1,10 @@
 import { describe, expect, test } from "vitest";
 import { RULES } from "../../src/rules/rule-book.js";
+import { binlogOf } from "../support/binlog-steps.js";
 import { audit, auditQuery, general, generalConnect, HEADER, note, plugin } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";
 
-const { evaluateLogs } = useScratch();
+const { evaluateLogs, folder } = useScratch();
 const LEVELS = { NOTE: "Note", WARNING: "Warning", ERROR: "ERROR" };
 
 /** The logs that a server would write for some steps. */
@@ -16,6 +17,10 @@ function logsOf(steps) {
     for (let time = 0; time < (step.times ?? 1); time++) {
       if (time > 0) second += step.every ?? 1;
       logs[log] ??= log === "general" ? [HEADER, generalConnect(second, 3, user)] : [];
+      if (log === "binlog") {
+        logs.binlog.push({ second, text, isDamaged: operation === "UNPARSED" });
+        continue;
+      }
       let line;
       if (log === "general") line = general(second, 3, text);
       else if (log === "error")
@@ -35,8 +40,10 @@ function logsOf(steps) {
 
 async function findingsOf(rule, steps) {
   const { history } = steps[0];
-  if (history) return rule.find({ history, lookups: { firstRecord() {}, lastRecord() {} } });
-  const { findings } = await evaluateLogs(logsOf(steps), { rules: { [rule.id]: rule.examples.options } });
+  if (history) return rule.find({ history: { facts: [], ...history }, lookups: { firstRecord() {}, lastRecord() {} } });
+  const { binlog: changes, ...logs } = logsOf(steps);
+  const binlog = changes && [folder({ "bin.000001": binlogOf(changes) })];
+  const { findings } = await evaluateLogs(logs, { binlog, rules: { [rule.id]: rule.examples.options } });
   return findings.filter((finding) => finding.rule === rule.id);
 }
 

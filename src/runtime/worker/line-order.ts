@@ -2,7 +2,7 @@ import type { Message } from "../../ingest/kafka/options.js";
 import type { LogKind } from "../../model/record.js";
 import { kindOfLine } from "../../parsers/line-kind.js";
 import type { CollectedLine } from "../../parsers/wrappers/collected.js";
-import type { Located } from "../../parsers/wrappers/entries.js";
+import type { Located } from "../../parsers/wrappers/entry.js";
 import { sumOf } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 

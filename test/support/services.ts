@@ -11,6 +11,7 @@ export const SERVICES = {
   "MariaDB 10.5": "scripts/fetch-mariadb.sh",
   "MariaDB 11.8": "scripts/fetch-mariadb.sh",
   "hashicorp_key_management.so": "apt-get install mariadb-plugin-hashicorp-key-management",
+  Galera: "apt-get install galera-4",
   sysbench: "apt-get install sysbench",
   logrotate: "apt-get install logrotate",
   xz: "apt-get install xz-utils",
@@ -38,6 +39,7 @@ const hasRsyslogModule = (name) =>
 const IS_THERE = {
   "MariaDB 10.5": () => !lacks("mariadbd") && existsSync(treeOf("10.5")),
   "MariaDB 11.8": () => !lacks("mariadbd") && existsSync(treeOf("11.8")),
+  Galera: () => existsSync("/usr/lib/galera/libgalera_smm.so"),
   tmpfs: canMount,
   "omkafka.so": () => hasRsyslogModule("omkafka.so"),
   ClickHouse: () => !lacks("python3") && existsSync(LIBRARIES.current),

@@ -68,6 +68,7 @@ describe("what the docs show", () => {
     for (const name of ["dist", "examples"]) symlinkSync(join(ROOT, name), join(clone, name));
     const printed = execFileSync("sh", ["-c", demo], { cwd: clone, encoding: "utf8" });
     expect(printed).toContain(/```\n(db1: [^`]*) {2}\.\.\.\n```/.exec(PAGES[0].text)[1]);
+    expect(printed).toContain(/```\n(audit logging [^`]*)\n```/.exec(PAGES[0].text)[1].replace("\n", " "));
     expect(existsSync(join(clone, "report.html"))).toBe(true);
   });
 

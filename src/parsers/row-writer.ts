@@ -39,7 +39,7 @@ export class RowWriter {
   private recordStart = 0;
   /** From the first masked byte of a record to its end, which is not known until the next begins. */
   private masked: ByteRange[] = [];
-  private unstored: ByteRange[] = [];
+  private unstored: ByteRange | undefined;
   private readonly digests = new DigestCache();
 
   constructor(
@@ -67,14 +67,10 @@ export class RowWriter {
     return this.base + position;
   }
 
-  /** Marks bytes of the parser's input that no record has, and that may hold a secret. */
+  /** Marks bytes of the parser's input that no record has, and that may hold a secret. All between two such is hidden too. */
   hide(from: number, to: number): void {
-    this.unstored.push([this.base + from, this.base + to]);
-  }
-
-  /** The same, up to the end of what the parser takes this time. */
-  hideFrom(position: number): void {
-    if (this.unstored.at(-1)?.[1] !== Infinity) this.hide(position, Infinity);
+    if (this.unstored) this.unstored[1] = Math.max(this.unstored[1], this.base + to);
+    else this.unstored = [this.base + from, this.base + to];
   }
 
   /** Returns the ranges that are `hidden`. */
@@ -83,8 +79,9 @@ export class RowWriter {
     const ofOthers = (this.unwrapped?.othersSecrets ?? []).map(
       ([from, to]): ByteRange => [this.base + from, this.base + to],
     );
-    const hidden = rangesWithin([...this.masked, ...this.unstored, ...ofOthers], offset, offset + taken.bytes.length);
-    [this.masked, this.unstored] = [[], []];
+    if (this.unstored) this.masked.push(this.unstored);
+    const hidden = rangesWithin([...this.masked, ...ofOthers], offset, offset + taken.bytes.length);
+    [this.masked, this.unstored] = [[], undefined];
     this.onTaken?.({ ...taken, hidden, file: this.batch.files.at(this.row.file) });
     return hidden;
   }

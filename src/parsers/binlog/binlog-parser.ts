@@ -1,37 +1,37 @@
-import zlib from "node:zlib";
 import { NOTES } from "../../model/binlog.js";
+import { viewOf } from "../../util/bytes.js";
 import { copyOf } from "../../util/json.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
 import type { WallClock } from "../wall-clock.js";
-import { groupAt, NO_GROUP } from "./event-group.js";
+import { checksumOf } from "./checksum.js";
+import { groupAt, noGroup } from "./event-group.js";
 import {
-  CAN_CHECK,
   CHECKSUM_LENGTH,
   EVENT,
+  type Event,
   formatEventOf,
   HEADER,
   HEADER_LENGTH,
   hasRightChecksum,
   isBoundary,
-  isQuery,
   lengthOfEvent,
   MAGIC,
   SHORTEST_FORMAT_EVENT,
 } from "./events.js";
 import { LONGEST_STATEMENT } from "./query-event.js";
-import { type Event, RecordWriter } from "./record-writer.js";
-import type { BinlogState } from "./state.js";
+import { NAMES_OF_TABLE, RecordWriter } from "./record-writer.js";
+import type { BinlogState, Passing } from "./state.js";
 
 const NEED_MORE = -1;
-/** Enough of a Table_map event to have its names. */
-const NAMES_OF_TABLE = 600;
+/** Enough to hold the event that ends a file. */
+const END_OF_FILE = 1024;
 
 function stateAtStart(time: number): BinlogState {
   return {
     time,
     serverId: 0,
-    group: NO_GROUP,
+    group: noGroup(),
     tables: [],
     hasChecksums: true,
     isDistinct: false,
@@ -59,64 +59,64 @@ export class BinlogParser extends Parser {
   }
 
   parse(bytes: Buffer, final: boolean, out: RowWriter): number {
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    // One object serves for all the events.
+    const event = { bytes, view: viewOf(bytes), start: 0, end: 0, isCut: false, next: 0 };
     let at = 0;
     while (at < bytes.length) {
-      const next = this.step(bytes, view, at, out);
+      let next = this.step(event, at, out);
+      if (next === NEED_MORE && final) next = this.skipOverlong(event, at, out);
       if (next === NEED_MORE) break;
       at = next;
     }
-    if (final) out.hideFrom(at);
+    if (final) out.hide(at, bytes.length);
     return final ? bytes.length : at;
   }
 
-  private step(bytes: Buffer, view: DataView, at: number, out: RowWriter): number {
+  private step(event: Event, at: number, out: RowWriter): number {
     const { state } = this;
+    const { bytes, view } = event;
     const base = out.offsetOf(0);
     if (base + at === 0) {
       Object.assign(state, stateAtStart(state.time));
       return bytes.length < MAGIC.length ? NEED_MORE : MAGIC.length;
     }
-    if (state.passing) return this.pass(bytes, at, state.passing, out);
+    if (state.passing) return this.pass(event, at, state.passing, out);
     if (at + HEADER_LENGTH > bytes.length) return NEED_MORE;
-    if (state.isLost) return this.findBoundary(bytes, at, out);
+    if (state.isLost) return this.findBoundary(event, at, out);
 
-    const [type, length] = [bytes[at + HEADER.type] as number, lengthOfEvent(bytes, at, base)];
+    const type = view.getUint8(at + HEADER.type);
+    const length = lengthOfEvent(view, at, base);
     const trailer = state.hasChecksums ? CHECKSUM_LENGTH : 0;
-    if (length < HEADER_LENGTH + trailer) {
-      state.isLost = true;
-      return this.damaged(at, "has a damaged header, so the rest of its transaction is skipped", at + 1, out);
-    }
-    const [next, isCut] = [at + length, length - trailer > LONGEST_STATEMENT];
-    const event = { bytes, view, start: at, end: isCut ? at + LONGEST_STATEMENT : next - trailer, isCut, next };
+    if (length < HEADER_LENGTH + trailer) return this.lose(at, "has a damaged header", out);
+    const next = at + length;
+    const isCut = length - trailer > LONGEST_STATEMENT;
+    if (isCut && isBoundary(type)) return this.lose(at, "has a damaged header", out);
+    event.start = at;
+    event.end = isCut ? at + LONGEST_STATEMENT : next - trailer;
+    event.isCut = isCut;
+    event.next = next;
     if ((isCut ? event.end : next) > bytes.length) return NEED_MORE;
     // Its database is in the event after it.
-    if (type === EVENT.annotateRows && !isCut && !hasNamesAt(bytes, next, base)) return NEED_MORE;
-    if (type === EVENT.format && base + at === MAGIC.length) return this.beginFile(event, out);
-    if (!isCut && state.hasChecksums && !hasRightChecksum(bytes, at, next)) {
-      if (isBoundary(type)) state.group = NO_GROUP;
-      return this.damaged(at, "has a bad checksum, and is skipped", next, out);
-    }
+    if (type === EVENT.annotateRows && !isCut && !hasNamesAt(view, next, base)) return NEED_MORE;
+    if (base + at === MAGIC.length) return this.beginFile(event, out);
+    if (!isCut && state.hasChecksums && !hasRightChecksum(view, at, next)) return this.skipCorrupt(event, out);
     if (isBoundary(type)) {
-      const group = type === EVENT.gtid ? groupAt(bytes, at, next, base, state.hasChecksums) : NO_GROUP;
+      const group = type === EVENT.gtid ? groupAt(event, base) : noGroup();
       if (!group) return NEED_MORE;
-      [state.group, state.tables, state.isDistinct] = [group, [], true];
+      state.group = group;
+      state.tables.length = 0;
+      state.isDistinct = true;
     }
     if (!this.records.write(event, out))
-      this.damaged(
-        at,
-        `is not as ${isQuery(type) ? "a statement's" : "a table's"} should be, and is skipped`,
-        next,
-        out,
-      );
+      this.damaged(at, "has fields that do not fit into it, and is skipped", next, out);
     if (isCut) state.passing = { offset: base + at, left: length, sum: 0 };
     return isCut ? at : next;
   }
 
   private beginFile(event: Event, out: RowWriter): number {
     const { bytes, start, next } = event;
-    this.state.isLost = event.isCut || next - start < SHORTEST_FORMAT_EVENT;
-    if (this.state.isLost) return this.damaged(start, "is no description of the format", start + 1, out);
+    if (event.isCut || next - start < SHORTEST_FORMAT_EVENT || bytes[start + HEADER.type] !== EVENT.format)
+      return this.lose(start, "is no description of the format", out);
     const { version, isAtStart, hasChecksums, isIntact } = formatEventOf(bytes.subarray(start, next));
     Object.assign(this.state, { hasChecksums, serverId: bytes.readUInt32LE(start + HEADER.serverId) });
     if (!isIntact) return this.damaged(start, "has a bad checksum", next, out);
@@ -124,44 +124,69 @@ export class BinlogParser extends Parser {
     return next;
   }
 
-  private pass(bytes: Buffer, at: number, passing: NonNullable<BinlogState["passing"]>, out: RowWriter): number {
-    const trailer = this.state.hasChecksums ? CHECKSUM_LENGTH : 0;
-    out.hideFrom(at);
-    const end = Math.min(bytes.length, at + passing.left - trailer);
-    if (end > at) {
-      if (trailer > 0 && CAN_CHECK) passing.sum = zlib.crc32(bytes.subarray(at, end), passing.sum);
-      passing.left -= end - at;
-      if (passing.left === 0) this.state.passing = null;
-      return end;
-    }
-    if (at + trailer > bytes.length) return NEED_MORE;
-    this.state.passing = null;
-    const isIntact = !CAN_CHECK || passing.sum === bytes.readUInt32LE(at);
-    return isIntact ? at + trailer : this.damaged(at, "has a bad checksum", at + trailer, out, passing.offset);
+  private skipCorrupt({ view, start, next }: Event, out: RowWriter): number {
+    // Only its end confirms its length.
+    if (view.getUint32(start + HEADER.end, true) === 0) return this.lose(start, "has a bad checksum", out);
+    if (isBoundary(view.getUint8(start + HEADER.type))) this.state.group = noGroup();
+    return this.damaged(start, "has a bad checksum, and is skipped", next, out);
   }
 
-  private findBoundary(bytes: Buffer, from: number, out: RowWriter): number {
-    out.hideFrom(from);
-    let at = from;
-    for (; at + HEADER_LENGTH <= bytes.length; at++) {
-      if (isBoundary(bytes[at + HEADER.type] as number) && lengthOfEvent(bytes, at, out.offsetOf(0)) > 0) {
-        this.state.isLost = false;
-        break;
-      }
-    }
+  /** What is left at the end of a file is a half-written transaction, unless something else begins within it. */
+  private skipOverlong({ view }: Event, at: number, out: RowWriter): number {
+    const { state } = this;
+    if (state.isLost || boundaryFrom(view, at + 1, out.offsetOf(0)) + HEADER_LENGTH > view.byteLength) return NEED_MORE;
+    const offset = state.passing?.offset;
+    state.passing = null;
+    return this.lose(at, "begins what reaches beyond the end of the file", out, offset);
+  }
+
+  private pass({ bytes, view }: Event, at: number, passing: Passing, out: RowWriter): number {
+    const trailer = this.state.hasChecksums ? CHECKSUM_LENGTH : 0;
+    // The last bytes are kept back, for `skipOverlong`.
+    const end = at + passing.left <= bytes.length ? at + passing.left - trailer : bytes.length - END_OF_FILE;
+    if (end <= at) return NEED_MORE;
+    out.hide(at, end + trailer);
+    if (trailer > 0) passing.sum = checksumOf(view, at, end, passing.sum);
+    passing.left -= end - at;
+    if (passing.left > trailer) return end;
+    this.state.passing = null;
+    const isIntact = trailer === 0 || passing.sum === view.getInt32(end, true);
+    return isIntact ? end + trailer : this.damaged(end, "has a bad checksum", end + trailer, out, passing.offset);
+  }
+
+  private findBoundary({ view }: Event, from: number, out: RowWriter): number {
+    const at = boundaryFrom(view, from, out.offsetOf(0));
+    this.state.isLost = at + HEADER_LENGTH > view.byteLength;
+    out.hide(from, at);
     return at;
+  }
+
+  /** Where the next event begins is not known. */
+  private lose(at: number, cause: string, out: RowWriter, offset?: number): number {
+    this.state.isLost = true;
+    return this.damaged(at, `${cause}, so the rest of its transaction is skipped`, at + 1, out, offset);
   }
 
   /** Its bytes may be a row's, so only the cause is stored. Returns `next`. */
   private damaged(at: number, cause: string, next: number, out: RowWriter, offset = out.offsetOf(at)): number {
-    out.hideFrom(at);
+    out.hide(at, next);
     out.unparsed(at, this.state.time, 0, `the event at byte ${offset} of the binary log ${cause}`);
     return next;
   }
 }
 
-function hasNamesAt(bytes: Buffer, at: number, base: number): boolean {
-  return (
-    at + HEADER_LENGTH <= bytes.length && at + Math.min(lengthOfEvent(bytes, at, base), NAMES_OF_TABLE) <= bytes.length
-  );
+/** Where the next transaction or the file's last event begins, or else the first place that is too late for a header. */
+function boundaryFrom(view: DataView, from: number, base: number): number {
+  let at = from;
+  while (
+    at + HEADER_LENGTH <= view.byteLength &&
+    !(isBoundary(view.getUint8(at + HEADER.type)) && lengthOfEvent(view, at, base) > 0)
+  )
+    at++;
+  return at;
+}
+
+function hasNamesAt(view: DataView, at: number, base: number): boolean {
+  const size = view.byteLength;
+  return at + HEADER_LENGTH <= size && at + Math.min(lengthOfEvent(view, at, base), NAMES_OF_TABLE) <= size;
 }

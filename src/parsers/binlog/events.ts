@@ -1,5 +1,6 @@
-import zlib from "node:zlib";
+import { viewOf } from "../../util/bytes.js";
 import { SECOND } from "../../util/time.js";
+import { checksumOf } from "./checksum.js";
 
 // An event is a header, a body, and usually a CRC32. Numbers are little-endian.
 
@@ -55,8 +56,13 @@ export async function* asClosed(chunks: AsyncIterable<Buffer>, start: number): A
 }
 
 /** The time that an event's session gave it. */
-export function timeAt(bytes: Buffer, start: number): number {
-  return bytes.readUInt32LE(start) * SECOND;
+export function timeAt(view: DataView, start: number): number {
+  return view.getUint32(start, true) * SECOND;
+}
+
+/** Xids and table ids fit into six bytes. */
+export function idAt(view: DataView, at: number): number {
+  return view.getUint32(at, true) + view.getUint16(at + 4, true) * 2 ** 32;
 }
 
 export function isQuery(type: number): boolean {
@@ -72,19 +78,29 @@ export function isBoundary(type: number): boolean {
  * The length of the event whose header lies at `at`, or 0 if that is no header. `base` is the place of `bytes` in their
  * file. From MariaDB 11.4 on, an event within a transaction gives 0 as its end.
  */
-export function lengthOfEvent(bytes: Buffer, at: number, base: number): number {
-  const [length, end] = [bytes.readUInt32LE(at + HEADER.length), bytes.readUInt32LE(at + HEADER.end)];
-  const isPlaced =
-    end === (base + at + length) % 2 ** 32 || (end === 0 && !isBoundary(bytes[at + HEADER.type] as number));
+export function lengthOfEvent(view: DataView, at: number, base: number): number {
+  const length = view.getUint32(at + HEADER.length, true);
+  const end = view.getInt32(at + HEADER.end, true);
+  // The end has 32 bits, and wraps round in a larger file.
+  const isPlaced = end === ((base + at + length) | 0) || (end === 0 && !isBoundary(view.getUint8(at + HEADER.type)));
   return isPlaced && length >= HEADER_LENGTH && length <= LONGEST_EVENT ? length : 0;
 }
 
-/** Node has `crc32` from 20.15 on. Before that, only damage to a header is noticed. */
-export const CAN_CHECK = zlib.crc32 !== undefined;
-
-export function hasRightChecksum(bytes: Buffer, start: number, end: number): boolean {
+export function hasRightChecksum(view: DataView, start: number, end: number): boolean {
   const bodyEnd = end - CHECKSUM_LENGTH;
-  return !CAN_CHECK || zlib.crc32(bytes.subarray(start, bodyEnd)) === bytes.readUInt32LE(bodyEnd);
+  return checksumOf(view, start, bodyEnd) === view.getInt32(bodyEnd, true);
+}
+
+/** One event. Of a very long one, the bytes up to `end` are only the start. */
+export interface Event {
+  bytes: Buffer;
+  view: DataView;
+  start: number;
+  /** Where its body ends. */
+  end: number;
+  isCut: boolean;
+  /** Where the next event begins. */
+  next: number;
 }
 
 export interface FormatEvent {
@@ -107,6 +123,6 @@ export function formatEventOf(event: Buffer): FormatEvent {
     version: event.toString("latin1", HEADER_LENGTH + VERSION_AT, versionEnd).replace(/\0.*/s, ""),
     isAtStart: event.readUInt32LE(versionEnd) !== 0,
     hasChecksums: event[event.length - CHECKSUM_LENGTH - 1] !== 0,
-    isIntact: hasRightChecksum(closed, 0, closed.length),
+    isIntact: hasRightChecksum(viewOf(closed), 0, closed.length),
   };
 }

@@ -1,3 +1,4 @@
+import { viewOf } from "../../util/bytes.js";
 import { isoTime } from "../../util/time.js";
 import {
   EVENT,
@@ -30,7 +31,7 @@ function endOfHead(bytes: Buffer, formatEnd: number): number | undefined {
   let end = formatEnd;
   for (const type of [EVENT.gtidList, EVENT.checkpoint]) {
     if (end + HEADER_LENGTH > bytes.length) return undefined;
-    const length = lengthOfEvent(bytes, end, 0);
+    const length = lengthOfEvent(viewOf(bytes), end, 0);
     if (bytes[end + HEADER.type] !== type || length === 0 || end + length > LONGEST_HEAD) break;
     end += length;
   }
@@ -64,5 +65,5 @@ export function binlogStartOf(firstBytes: Buffer): BinlogStart | undefined {
     return { kind: "encrypted", why: "It is encrypted (encrypt_binlog), and cannot be read without the server's key." };
   const headLength = isWhole ? endOfHead(firstBytes, MAGIC.length + length) : MAGIC.length + HEADER.flags;
   if (headLength === undefined) return { kind: "unfinished" };
-  return { kind: "readable", firstTimestamp: isoTime(timeAt(first, 0)), headLength };
+  return { kind: "readable", firstTimestamp: isoTime(timeAt(viewOf(first), 0)), headLength };
 }

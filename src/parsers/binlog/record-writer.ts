@@ -1,23 +1,25 @@
 import { NOTES, REPLICATED } from "../../model/binlog.js";
 import { type Client, FLAG, OP, type StatementDigest } from "../../model/record.js";
+import { bufferOf, viewOf } from "../../util/bytes.js";
 import { isoTime, isPlausible, MINUTE } from "../../util/time.js";
+import { ASCII } from "../ascii.js";
 import type { RowWriter } from "../row-writer.js";
 import { ChangedTablesCache, changeOf, type Table } from "./changed-tables.js";
 import { xidAt } from "./event-group.js";
-import { EVENT, HEADER, HEADER_LENGTH, isQuery, ROW_EVENTS, timeAt } from "./events.js";
-import { QueryEvent } from "./query-event.js";
+import {
+  EVENT,
+  type Event,
+  HEADER,
+  HEADER_LENGTH,
+  idAt,
+  isQuery,
+  lengthOfEvent,
+  ROW_EVENTS,
+  timeAt,
+} from "./events.js";
+import { Names } from "./names.js";
+import { BEGIN, COMMIT, QueryEvent } from "./query-event.js";
 import type { EventContext } from "./state.js";
-
-/** One event. Of a very long one, the bytes up to `end` are only the start. */
-export interface Event {
-  bytes: Buffer;
-  view: DataView;
-  start: number;
-  end: number;
-  isCut: boolean;
-  /** Where the next event begins. */
-  next: number;
-}
 
 const CHANGES = new Map(
   Object.entries(ROW_EVENTS).flatMap(([verb, types]) => {
@@ -26,8 +28,6 @@ const CHANGES = new Map(
   }),
 );
 const APPLIER: Client = { serverHost: "", user: REPLICATED, host: "" };
-const viewOf = (bytes: Buffer) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-const COMMIT = viewOf(Buffer.from("COMMIT"));
 /** The rest of this statement is row images. */
 const REPLAY = viewOf(Buffer.from("BINLOG '***'"));
 /** After a restart, the server tells its replicas that a MEMORY table is empty. */
@@ -36,36 +36,38 @@ const EMPTIES_MEMORY_TABLE =
 const ENDS_STATEMENT = 0x1;
 const TABLE_ID_LENGTH = 6;
 
-function tableAt(bytes: Buffer, start: number): Table {
-  const database = start + HEADER_LENGTH + TABLE_ID_LENGTH + 3;
-  const name = database + (bytes[database - 1] ?? 0) + 2;
-  return [bytes.toString("utf8", database, name - 2), bytes.toString("utf8", name, name + (bytes[name - 1] ?? 0))];
-}
+const NAMES_AT = HEADER_LENGTH + TABLE_ID_LENGTH + 2;
+/** Enough of a Table_map event to have its names. */
+export const NAMES_OF_TABLE = 600;
+
+const readName = (bytes: Buffer) => bytes.toString();
 
 /** Makes records of events. No row image, variable or loaded file gets into one. */
 export class RecordWriter {
   private readonly changedTables = new ChangedTablesCache();
+  private readonly names = new Names();
+  private readonly query = new QueryEvent();
 
   constructor(readonly context: EventContext) {}
 
   /** Returns false if the event's fields do not fit into it. */
   write(event: Event, out: RowWriter): boolean {
-    const { bytes, start, end } = event;
-    const type = bytes[start + HEADER.type] as number;
+    const { bytes, view, start, end } = event;
+    const type = view.getUint8(start + HEADER.type);
+    if (isQuery(type)) return this.writeQuery(event, out);
     const change = CHANGES.get(type);
-    if (change || type === EVENT.tableMap) {
-      if (end - start < HEADER_LENGTH + TABLE_ID_LENGTH + 2) return false;
-      const id = bytes.readUIntLE(start + HEADER_LENGTH, TABLE_ID_LENGTH);
-      if (change) return this.writeRows(event, id, change, out);
-      this.context.tables.push({ id, table: tableAt(bytes, start), verbs: [] });
-    } else if (isQuery(type)) return this.writeQuery(event, out);
-    else if (type === EVENT.annotateRows) this.writeAnnotation(event, out);
+    if (change) return this.writeRows(event, change, out);
+    if (type === EVENT.tableMap) {
+      const table = this.names.tableAt(view, start + NAMES_AT, end);
+      if (!table) return false;
+      this.context.tables.push({ id: idAt(view, start + HEADER_LENGTH), table, verbs: [] });
+    } else if (type === EVENT.annotateRows) this.writeAnnotation(event, out);
     else if (type === EVENT.xid) this.writeCommit(event, out);
     else if (type === EVENT.stop) this.note(event, NOTES.closed, out);
     else if (type === EVENT.incident) this.note(event, NOTES.incident, out);
     else if (type === EVENT.rotate)
       this.note(event, NOTES.rotated + bytes.toString("utf8", start + HEADER_LENGTH + 8, end), out);
-    else if (type !== EVENT.gtid && type !== EVENT.gtidList && type !== EVENT.checkpoint) out.hideFrom(start);
+    else if (type !== EVENT.gtid && type !== EVENT.gtidList && type !== EVENT.checkpoint) out.hide(start, event.next);
     return true;
   }
 
@@ -75,21 +77,22 @@ export class RecordWriter {
     out.end();
   }
 
-  private delayOf(bytes: Buffer, start: number): number {
+  private delayOf(time: number): number {
     const { claimed, delay } = this.context.group;
-    return timeAt(bytes, start) === claimed ? delay : 0;
+    return time === claimed ? delay : 0;
   }
 
   /** Several records of one event lie `within` it, a byte apart. */
-  private begin({ bytes, start }: Event, within: number, operation: number, out: RowWriter) {
+  private begin({ view, start }: Event, within: number, operation: number, out: RowWriter) {
     const { context } = this;
-    const time = timeAt(bytes, start) + this.delayOf(bytes, start);
+    const claimed = timeAt(view, start);
+    const time = claimed + this.delayOf(claimed);
     // Retention would take a record of 1970 away at once.
     const isAssumed = !isPlausible(time);
     if (!isAssumed) context.time = time;
     const row = out.begin(start + within, context.time, operation);
     if (isAssumed) row.flags |= FLAG["time-assumed"];
-    if (bytes.readUInt32LE(start + HEADER.serverId) !== context.serverId)
+    if (view.getUint32(start + HEADER.serverId, true) !== context.serverId)
       row.client = out.batch.clients.codeOf(APPLIER);
     row.connectionId = context.group.threadId;
     row.queryId = context.group.xid;
@@ -98,88 +101,115 @@ export class RecordWriter {
 
   private writeCommit(event: Event, out: RowWriter): void {
     const row = this.begin(event, 0, OP.QUERY, out);
-    row.queryId = xidAt(event.bytes, event.start, event.end);
+    row.queryId = xidAt(event.view, event.start, event.end);
     out.statement(COMMIT, 0, COMMIT.byteLength);
     out.end();
   }
 
-  private writeRows(event: Event, id: number, change: StatementDigest, out: RowWriter): boolean {
-    const { context } = this;
-    const mapped = context.tables.find((each) => each.id === id);
-    out.hideFrom(event.start);
+  private writeRows(event: Event, change: StatementDigest, out: RowWriter): boolean {
+    const { view, start, end, next } = event;
+    if (start + NAMES_AT > end) return false;
+    const { tables } = this.context;
+    const id = idAt(view, start + HEADER_LENGTH);
+    const mapped = tables.find((each) => each.id === id);
+    out.hide(start, next);
     if (mapped && !mapped.verbs.includes(change.verb)) {
       mapped.verbs.push(change.verb);
       this.begin(event, 0, OP.WRITE, out);
       this.endTable(mapped.table, change, out);
     }
-    if ((event.bytes[event.start + HEADER_LENGTH + TABLE_ID_LENGTH] as number) & ENDS_STATEMENT) context.tables = [];
+    if (view.getUint8(start + HEADER_LENGTH + TABLE_ID_LENGTH) & ENDS_STATEMENT) this.context.tables = [];
     return true;
   }
 
-  private endTable([database, name]: Table, change: StatementDigest, out: RowWriter): void {
-    out.row.database = out.batch.databases.codeOf(database);
+  private endTable(table: Table, change: StatementDigest, out: RowWriter): void {
+    const name = this.names.bytesOf(table[1]);
+    out.row.database = out.batch.databases.codeOf(table[0]);
     out.row.digest = out.batch.digests.codeOf(change);
-    out.plainName(name);
+    out.tableName(name, 0, name.byteLength);
     out.end();
   }
 
   /** It has no database of its own, so that of its first table stands for it. */
   private writeAnnotation(event: Event, out: RowWriter): void {
-    const { bytes, view, start, end, next } = event;
+    const { view, start, end, next } = event;
     const row = this.begin(event, 0, OP.QUERY, out);
-    if (!event.isCut && bytes[next + HEADER.type] === EVENT.tableMap)
-      row.database = out.batch.databases.codeOf(tableAt(bytes, next)[0]);
+    if (!event.isCut && view.getUint8(next + HEADER.type) === EVENT.tableMap) {
+      const limit = next + Math.min(lengthOfEvent(view, next, out.offsetOf(0)), NAMES_OF_TABLE);
+      row.database = out.batch.databases.codeOf(this.names.tableAt(view, next + NAMES_AT, limit)?.[0] ?? "");
+    }
     out.statement(view, start + HEADER_LENGTH, end);
     this.endStatement(event, event.isCut, out);
-    this.noteClaimedStart(event, out);
   }
 
   private writeQuery(event: Event, out: RowWriter): boolean {
-    const query = new QueryEvent(event.bytes, event.start, event.end);
-    const statement = query.isWhole ? query.statement : undefined;
-    if (!statement) return false;
-    if (query.is("BEGIN") || query.is("COMMIT") || this.context.group.isPreliminary) return true;
-    const { database, threadId, delay } = query;
-    this.context.group = { ...this.context.group, claimed: timeAt(event.bytes, event.start), delay };
-    const { bytes } = statement;
-    if (bytes.at(-1) === 0x2f && bytes.length < 1024 && EMPTIES_MEMORY_TABLE.test(bytes.toString())) {
-      this.note(event, NOTES.serversOwn + bytes.toString(), out);
+    const { query } = this;
+    const { group } = this.context;
+    if (!query.moveTo(event.view, event.start, event.end)) return false;
+    if (query.is(BEGIN) || query.is(COMMIT)) return true;
+    if (group.isPreliminary) {
+      out.hide(event.start, event.next);
       return true;
     }
-    const xid = this.context.group.xid || query.xid;
-    const begin = (within: number, operation: number) =>
-      Object.assign(this.begin(event, within, operation, out), { connectionId: threadId, queryId: xid });
+    const unpacked = query.isCompressed ? query.unpack() : undefined;
+    if (query.isCompressed && !unpacked) return false;
+    const view = unpacked ? unpacked.view : event.view;
+    const start = unpacked ? 0 : query.textStart;
+    const end = unpacked ? view.byteLength : event.end;
+    group.claimed = timeAt(event.view, event.start);
+    group.delay = query.delay;
+    if (
+      end > start &&
+      view.getUint8(end - 1) === ASCII.SLASH &&
+      this.noteServersOwn(event, bufferOf(view, start, end), out)
+    )
+      return true;
 
-    const row = begin(0, OP.QUERY);
-    row.database = out.batch.databases.codeOf(database);
+    const { batch } = out;
+    const xid = group.xid || query.xid;
+    const row = this.begin(event, 0, OP.QUERY, out);
+    row.connectionId = query.threadId;
+    row.queryId = xid;
+    row.database = batch.databases.codeOfBytes(event.view, query.databaseStart, query.textStart - 1, readName);
     row.retcode = query.errorCode;
-    out.statement(viewOf(bytes), 0, bytes.length);
-    const { change, tables } = this.changedTables.of(out.batch.digests.at(row.digest), database, () =>
-      out.batch.text.draft.toString(),
+    out.statement(view, start, end);
+    const { change, tables } = this.changedTables.of(
+      batch.digests.at(row.digest),
+      batch.databases.at(row.database),
+      batch.text,
     );
-    this.endStatement(event, event.isCut || statement.isCut, out);
-    this.noteClaimedStart(event, out);
-    tables.slice(0, event.end - event.start - 2).forEach((table, at) => {
-      begin(2 + at, OP.WRITE);
-      this.endTable(table, change, out);
-    });
+    this.endStatement(event, event.isCut || unpacked?.isCut === true, out);
+    for (let at = 0; at < tables.length && event.start + 2 + at < event.end; at++) {
+      this.begin(event, 2 + at, OP.WRITE, out);
+      row.connectionId = query.threadId;
+      row.queryId = xid;
+      this.endTable(tables[at] as Table, change, out);
+    }
     return true;
   }
 
-  private endStatement({ start }: Event, isCut: boolean, out: RowWriter): void {
+  private noteServersOwn(event: Event, statement: Buffer, out: RowWriter): boolean {
+    const isOwn = statement.length < 1024 && EMPTIES_MEMORY_TABLE.test(statement.toString());
+    if (isOwn) this.note(event, NOTES.serversOwn + statement.toString(), out);
+    return isOwn;
+  }
+
+  private endStatement(event: Event, isCut: boolean, out: RowWriter): void {
     const { row, batch } = out;
     if (batch.digests.at(row.digest).verb === "BINLOG") {
       out.statement(REPLAY, 0, REPLAY.byteLength);
       row.flags |= FLAG.redacted;
     }
     if (isCut) row.flags |= FLAG.cut;
-    if (row.flags & (FLAG.redacted | FLAG.cut)) out.hideFrom(start);
+    if (row.flags & (FLAG.redacted | FLAG.cut)) out.hide(event.start, event.next);
     out.end();
+    this.noteClaimedStart(event, out);
   }
 
   /** A long statement and a forged time look the same here. The rules tell them apart. */
   private noteClaimedStart(event: Event, out: RowWriter): void {
-    const [claimed, delay] = [timeAt(event.bytes, event.start), this.delayOf(event.bytes, event.start)];
+    const claimed = timeAt(event.view, event.start);
+    const delay = this.delayOf(claimed);
     if (delay >= 0 && delay <= MINUTE && isPlausible(claimed)) return;
     const { connectionId, queryId } = out.row;
     Object.assign(this.begin(event, 1, OP.MESSAGE, out), { connectionId, queryId });

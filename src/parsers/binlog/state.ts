@@ -11,13 +11,19 @@ export interface EventContext {
   tables: { id: number; table: Table; verbs: string[] }[];
 }
 
+/** A very long event that is passing: where it began, how many of its bytes are to come, and their checksum so far. */
+export interface Passing {
+  offset: number;
+  left: number;
+  sum: number;
+}
+
 /** Where the parser stands in a binary log. */
 export interface BinlogState extends EventContext {
   hasChecksums: boolean;
   /** A transaction or the end of the file was read, which no other file has. */
   isDistinct: boolean;
-  /** A very long event is passing: where it began, how many of its bytes are to come, and their checksum so far. */
-  passing: { offset: number; left: number; sum: number } | null;
+  passing: Passing | null;
   /** A header was damaged, so the next transaction is being looked for. */
   isLost: boolean;
 }

@@ -58,10 +58,27 @@ function changedTablesOf(
   const change = changeOf(verb, statementClass);
   if ((statementClass !== "DML" && statementClass !== "DDL") || TAKES_NO_TABLE.test(fingerprint))
     return { change, tables: [] };
-  const [tokens = []] = eachStatementIn(sql);
-  const names = new Set(tablesOf(tokens, database).flatMap(({ name, written }) => (written ? name : [])));
+  const tables = writtenIn(sql, database);
+  // With ANSI_QUOTES, what looks like a string is a name.
   return {
     change,
-    tables: [...names].map((name) => [name.slice(0, name.indexOf(".")), name.slice(name.indexOf(".") + 1)]),
+    tables: tables.length > 0 || !sql.includes('"') ? tables : writtenIn(sql.replaceAll('"', "`"), database),
   };
+}
+
+/** Spelt as in the statement, like the names in row events and in the audit log. */
+function writtenIn(sql: string, database: string): Table[] {
+  const [tokens = []] = eachStatementIn(sql);
+  const spelt = (name: string) => {
+    const token = tokens.find(({ kind, value }) => kind !== "string" && value.toLowerCase() === name);
+    const text = token ? sql.slice(token.start, token.end) : name;
+    return text.startsWith("`") ? text.slice(1, -1).replaceAll("``", "`") : text;
+  };
+  const own = `${database.toLowerCase()}.`;
+  const names = new Set(tablesOf(tokens, database).flatMap(({ name, written }) => (written ? name.toLowerCase() : [])));
+  return [...names].map((name) =>
+    name.startsWith(own)
+      ? [database, spelt(name.slice(own.length))]
+      : [spelt(name.slice(0, name.indexOf("."))), spelt(name.slice(name.indexOf(".") + 1))],
+  );
 }

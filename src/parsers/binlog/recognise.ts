@@ -49,9 +49,7 @@ export function binlogStartOf(firstBytes: Buffer): BinlogStart | undefined {
   if (magic.length === 0 || !magic.equals(MAGIC.subarray(0, magic.length))) return undefined;
   const first = firstBytes.subarray(MAGIC.length);
   const length = first.length < HEADER_LENGTH ? Infinity : first.readUInt32LE(HEADER.length);
-  // The server writes the next event at once, and only that shows encryption.
-  if (first.length < SHORTEST_FORMAT_EVENT || (length < 4096 && first.length < length + HEADER_LENGTH))
-    return { kind: "unfinished" };
+  if (first.length < SHORTEST_FORMAT_EVENT || (length < 4096 && first.length < length)) return { kind: "unfinished" };
   // Damage to the first event is the parser's to report.
   const isWhole = length >= SHORTEST_FORMAT_EVENT && length <= first.length;
   const format = isWhole ? formatEventOf(first.subarray(0, length)) : undefined;

@@ -10,11 +10,11 @@ import { countOf } from "../../util/wording.js";
 import type { Invocation } from "../invocation.js";
 import { print } from "../output/terminal.js";
 
-async function describePath(server: string, path: string): Promise<string> {
-  const { files, failures } = list([{ path }], "");
+async function describePath(server: string, path: string, isBinlog = false): Promise<string> {
+  const { files, failures } = list([{ path, isBinlog }], "");
   for (const [folder, error] of failures) throw readError(folder, error);
   for (const file of files) await access(file.path, constants.R_OK).catch(cannotRead(file.path));
-  return `${server}: ${files.length === 0 ? "no file yet" : countOf(files.length, "file")} at ${path}`;
+  return `${server}: ${files.length === 0 ? "no file yet" : countOf(files.length, isBinlog ? "binary log" : "file")} at ${path}`;
 }
 
 export async function checkConfig({ config: path, configFile }: Invocation): Promise<void> {
@@ -25,6 +25,8 @@ export async function checkConfig({ config: path, configFile }: Invocation): Pro
   const { routes = [] } = alerting();
   const lines = [`${path} is valid.`];
   for (const { name, paths = [] } of servers) for (const each of paths) lines.push(await describePath(name, each));
+  for (const { name, binlog = [] } of [{ name: "binlog", binlog: flags.binlog }, ...servers])
+    for (const each of binlog) lines.push(await describePath(name, each, true));
   for (const probe of probes()) lines.push(`${probe.server}: probed at ${(await loginOf(probe)).address}`);
   for (const route of routes) {
     const unlisted = route.servers?.filter((server) => !servers.some(({ name }) => name === server)) ?? [];

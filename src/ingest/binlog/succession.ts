@@ -19,14 +19,15 @@ export function timeAfter(claimed: number, previous: number): number {
   return claimed >= previous && claimed <= Date.now() + MINUTE ? claimed : previous + SECOND;
 }
 
-/** Where a new binary log stands to the one that was read last. Numbers count for more than times. */
-export async function placeOfBinlog(source: LogSource, current: Previous | undefined) {
+/** Where a new binary log stands to the newest that is stored. Numbers count for more than times. */
+export async function placeOfBinlog(source: LogSource, newest: Previous | undefined) {
   const claimed = Date.parse(source.format.firstTimestamp ?? "");
   const isCredible = isPlausible(claimed) && claimed <= Date.now() + MINUTE;
   const own = isCredible ? claimed : Math.max(SECOND, Math.floor(source.file.stats.mtimeMs / SECOND) * SECOND);
-  if (!current) return { firstTime: own, inOrder: true };
-  const step = (numberOfBinlog(source.file.path) ?? Number.NaN) - (current.marks.number ?? Number.NaN);
-  const isLater = own > current.firstTime || (own === current.firstTime && !(step < 0));
-  const inOrder = step === 1 || isLater || (await wasReset(source, current));
-  return { firstTime: inOrder ? timeAfter(claimed, current.firstTime) : own, inOrder };
+  if (!newest) return { firstTime: own, inOrder: true };
+  const step = (numberOfBinlog(source.file.path) ?? Number.NaN) - (newest.marks.number ?? Number.NaN);
+  const isLater = own > newest.firstTime || (own === newest.firstTime && !(step < 0));
+  const inOrder =
+    step === 1 || (step > 1 && own > newest.firstTime - MINUTE) || isLater || (await wasReset(source, newest));
+  return { firstTime: inOrder ? timeAfter(claimed, newest.firstTime) : own, inOrder };
 }

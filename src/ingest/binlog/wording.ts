@@ -1,3 +1,4 @@
+import { UserError } from "../../util/errors.js";
 import { countOf } from "../../util/wording.js";
 import { listOf } from "../files/file-errors.js";
 
@@ -17,4 +18,11 @@ export function describeRefused(alike: readonly Refusal[]): string {
 
 export function describeUnasked(paths: readonly string[]): string {
   return `Binary logs are read only if given with --binlog, and then show what changed while auditing was off. Not read: ${listOf(paths)}`;
+}
+
+export function severalServers(binlog: string, servers: readonly string[]): UserError {
+  return new UserError(
+    `${binlog} does not name its server, and the other logs are of ${servers.join(" and ")}. ` +
+      "Read one server at a time with --server, or give each server its binlog in the config file.",
+  );
 }

@@ -1,9 +1,10 @@
 import { dirname } from "node:path";
 import { ASCII } from "../../parsers/ascii.js";
+import { binlogStartOf } from "../../parsers/binlog/recognise.js";
 import { LONGEST_RECORD } from "../../parsers/file-parser.js";
 import { describeFirstBytes, type RecognisedLog, Survey } from "../../parsers/recognise.js";
 import { yearOfSyslog } from "../../parsers/wrappers/syslog.js";
-import { examineBinlog } from "../binlog/examine-binlog.js";
+import { NOT_A_BINLOG } from "../binlog/wording.js";
 import type { Presence } from "../following/tailer.js";
 import type { FoundFile } from "./discover.js";
 import { hashOf } from "./fingerprint.js";
@@ -95,6 +96,20 @@ async function goOn(survey: Survey, file: LogFile, origin: number, firstBytes: B
   }
   lookAtPending();
   if (!survey.isSettled) survey.look(pending, true);
+}
+
+/** What a file is as a binary log. `firstBytes` are those from `origin` on. */
+function examineBinlog(found: FoundFile, origin: number, firstBytes: Buffer): Examined {
+  const start = origin === 0 ? binlogStartOf(firstBytes) : undefined;
+  const none = { sources: [], wrapped: false, isBinlog: start !== undefined };
+  if (!start) return { ...none, whyNot: origin + firstBytes.length > 0 ? NOT_A_BINLOG : undefined };
+  if (start.kind === "unfinished") return none;
+  if (start.kind !== "readable") return { ...none, whyNot: start.why };
+  const { firstTimestamp, headLength } = start;
+  const unknown = { serverHost: undefined, sourceStart: undefined };
+  const format = { log: "binlog", wrapper: "none", firstTimestamp, headLength, ...unknown } as const;
+  const head = Buffer.from(firstBytes.subarray(0, headLength));
+  return { ...none, sources: [{ ...found, format, origin, firstBytes: head, yearGuessed: false }] };
 }
 
 /** Tells which logs a file holds. */

@@ -3,7 +3,7 @@ import { basename, join } from "node:path";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
-import { ownerOf } from "../binlog/owner.js";
+import { severalServers } from "../binlog/wording.js";
 import type { ParseOptions } from "../options.js";
 import { isHidden, nameOfFolder } from "./discover.js";
 import { type FormatOptions, type LogSource, peek } from "./examine.js";
@@ -17,6 +17,8 @@ export interface Named {
   /** The folder, if it gave the name. */
   namedAfter?: string;
 }
+
+export type Name = Omit<Named, "source">;
 
 /** What the store knows of whose a file is. */
 export interface StoredNames {
@@ -137,10 +139,23 @@ export function givenServerOfBinlog(source: LogSource, options: ParseOptions): s
   return source.server ?? (isGiven ? givenServer(source, options) : undefined);
 }
 
+/** A binary log does not name its server. It is that of the other logs, or else the one it was stored under before. */
+function ownerOf(binlogs: readonly LogSource[], others: readonly Name[], stored: StoredNames): Name | undefined {
+  const servers = [...new Set(others.map(({ server }) => server))];
+  if (servers.length > 1) throw severalServers(binlogs[0]?.file.path ?? "", servers);
+  if (others[0]) return { server: others[0].server, namedAfter: others[0].namedAfter };
+  const [server, ...more] = new Set(binlogs.flatMap((source) => stored.ofBinlog(source)));
+  if (more.length > 0)
+    throw new UserError(
+      `Binary logs like ${binlogs[0]?.file.path} are stored for ${[server, ...more].join(" and ")}. Say whose they are with --server.`,
+    );
+  return server === undefined ? undefined : { server };
+}
+
 /** `others` are the other logs that are read with them. */
 export async function nameBinlogs(
   binlogs: readonly LogSource[],
-  others: readonly Omit<Named, "source">[],
+  others: readonly Name[],
   stored: StoredNames,
   options: FormatOptions,
 ): Promise<Named[]> {

@@ -11,6 +11,7 @@ import {
   givenServer,
   givenServerOfBinlog,
   lineageOf,
+  type Name,
   type Named,
   NOTHING_STORED,
   nameBinlogs,
@@ -29,8 +30,6 @@ const SETTLING_TIME = SECOND;
 
 /** A poll waits this long for a large file to be examined, and then goes on without its folder. */
 const EXAMINING_TIME = 100;
-
-type Name = Omit<Named, "source">;
 
 /** One log in a followed file, and whose it is. */
 export interface Assigned extends Name {

@@ -1,6 +1,7 @@
 import type { Stats } from "node:fs";
 import { systemCodeOf, type UserError } from "../../util/errors.js";
 import { MINUTE, SECOND } from "../../util/time.js";
+import { hasBinlogName } from "../binlog/paths.js";
 import { readError } from "../files/file-errors.js";
 import { inodeOf, LogFile } from "../files/log-file.js";
 import { ageOf } from "../files/rotation.js";
@@ -35,6 +36,18 @@ export interface Followed {
   changedAt: number;
 }
 
+interface Ignored {
+  size: number;
+  /** Binary and relay logs come and go all the time, and their inodes are soon another file's. So these go by name too. */
+  path: string | undefined;
+  asBinlog: boolean;
+}
+
+function stillHolds(ignored: Ignored | undefined, { path, stats, binlogTarget }: Listing["files"][number]): boolean {
+  if (!ignored || stats.size < ignored.size) return false;
+  return binlogTarget ? ignored.asBinlog && ignored.path === path : (ignored.path ?? path) === path;
+}
+
 function versionOf({ size, mtimeMs }: Stats): string {
   return `${size}@${mtimeMs}`;
 }
@@ -53,7 +66,7 @@ export class Tailer {
   failures = new Map<string, UserError>();
   private readonly followed = new Map<string, Followed>();
   /** Files that are no logs. They are closed, and opened again only if they become smaller. */
-  private readonly ignored = new Map<string, number>();
+  private readonly ignored = new Map<string, Ignored>();
   private folders: Listing["folders"] = new Map();
   private listings = 0;
   private listedAt = -Infinity;
@@ -80,10 +93,11 @@ export class Tailer {
   }
 
   /** Closes a file. If it is still in its folder it is no log, and is left alone from now on. */
-  async release({ file, presence }: Followed): Promise<void> {
+  async release({ file, presence, binlogTarget }: Followed): Promise<void> {
     const inode = inodeOf(file.stats);
     this.followed.delete(inode);
-    if (!presence.gone) this.ignored.set(inode, file.stats.size);
+    const path = binlogTarget || hasBinlogName(file.path) ? file.path : undefined;
+    if (!presence.gone) this.ignored.set(inode, { size: file.stats.size, path, asBinlog: binlogTarget !== undefined });
     await file.close();
   }
 
@@ -116,11 +130,12 @@ export class Tailer {
   private async openNew({ files }: Listing, number: number, failures: Map<string, UserError>): Promise<void> {
     if ([...this.followed.values()].filter(({ presence }) => presence.gone).length >= MOST_HELD_AFTER_DELETION) return;
     // The oldest first, as it is the next to be deleted.
-    for (const { path, stats, target, binlogTarget } of files.toSorted((a, b) => ageOf(b.path) - ageOf(a.path))) {
+    for (const listed of files.toSorted((a, b) => ageOf(b.path) - ageOf(a.path))) {
+      const { path, stats, target, binlogTarget } = listed;
       const known = this.followed.get(inodeOf(stats));
       // A new file can appear between the looks of two targets at one folder.
       if (known) known.binlogTarget ??= binlogTarget;
-      if (known || stats.size >= (this.ignored.get(inodeOf(stats)) ?? Infinity)) continue;
+      if (known || stillHolds(this.ignored.get(inodeOf(stats)), listed)) continue;
       try {
         const file = await LogFile.open(path);
         const presence = { first: number, last: number, firstAge: ageOf(path), gone: false };

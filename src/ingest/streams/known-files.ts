@@ -1,3 +1,4 @@
+import { maxOf } from "../../util/collections.js";
 import { floorTo, HOUR, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 import { type FileMatch, FingerprintIndex, hasOtherNumber } from "../files/fingerprint.js";
@@ -39,6 +40,11 @@ export class KnownFiles {
 
   get(fileId: number | null): FileCheckpoint | undefined {
     return this.byId.get(fileId ?? -1);
+  }
+
+  /** The file with the highest id, of those in memory. */
+  get newest(): FileCheckpoint | undefined {
+    return this.get(maxOf([...this.byId.keys()], (id) => id));
   }
 
   /** The file that ends last, of those that end before a time. */

@@ -159,7 +159,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
 
   private async readNew(source: LogSource, firstRecord: number): Promise<void> {
     const { writer, known, current } = this;
-    const { firstTime, inOrder } = this.isBinlog ? await placeOfBinlog(source, current) : this.placeOf(source);
+    const { firstTime, inOrder } = this.isBinlog ? await placeOfBinlog(source, known.newest) : this.placeOf(source);
     const previous = firstRecord > 0 ? undefined : inOrder && current ? current : known.lastBefore(firstTime);
     const parser = previous?.parserAtEnd ?? initialParserState(firstTime);
     // The next file of a rotation cannot repeat the one before, and it is by far the commonest.

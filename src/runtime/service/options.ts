@@ -1,4 +1,4 @@
-import { severalServers } from "../../ingest/binlog/owner.js";
+import { severalServers } from "../../ingest/binlog/wording.js";
 import type { Target } from "../../ingest/following/targets.js";
 import type { KafkaOptions } from "../../ingest/kafka/options.js";
 import type { ParseOptions } from "../../ingest/options.js";

@@ -1,11 +1,14 @@
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { inflateRawSync } from "node:zlib";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { PASSWORD, ROW_MARKER, sample } from "../support/binlog.js";
 import { cli } from "../support/cli.js";
 import { textsOf, useFleets } from "../support/fleet.js";
 import { auditQuery, boot, plugin, STOPPED, textOf } from "../support/lines.js";
 import { MariadbServer } from "../support/mariadb-server.mjs";
+import { parse } from "../support/parse.js";
 import { anonymous, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { Watcher } from "../support/watcher.mjs";
@@ -16,7 +19,7 @@ const { site } = useWatching();
 const ofRule = async (store, id) => (await store.findings()).filter(({ rule }) => rule === id);
 
 describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("through a real Kafka", () => {
-  const { newFleet } = useFleets(folder);
+  const { newFleet, parts } = useFleets(folder);
 
   test("a log that rotates again and again gives the results of ingest, and verifies", async () => {
     const [fleet, start] = [await newFleet(), now() - 1000];
@@ -33,6 +36,36 @@ describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("through a real Kafka", (
     const expected = await contentOf(plain).finally(() => plain.close());
     await fleet.until(async (store) => expect(await contentOf(store)).toEqual(expected));
     expect((await fleet.read((store) => store.verify({ logs: [logs] }))).problems).toEqual([]);
+  });
+
+  test("binary logs are shipped once through kill -9, with no row and no password", async () => {
+    const [fleet, files] = [await newFleet(), [sample("statement-10.11"), sample("row-11.8")]];
+    const [logs, binlogs] = [
+      folder({ "error.log": boot(now()) }),
+      folder({ "bin.000001": files[0].subarray(0, 3000) }),
+    ];
+    const ship = async () => {
+      const words = [logs, "--binlog", binlogs, "--server", "db1", "--state", join(fleet.home, "db1")];
+      const shipper = new Watcher([...words, "--config", join(fleet.home, "config.yaml")], { command: "ship" });
+      onTestFinished(() => shipper.stop("SIGKILL"));
+      await (await shipper.started()).caughtUp();
+      return shipper;
+    };
+    const [, first] = await Promise.all([fleet.worker(), ship()]);
+    appendFileSync(join(binlogs, "bin.000001"), files[0].subarray(3000));
+    await first.stop("SIGKILL");
+    appendFileSync(join(binlogs, "bin.000002"), files[1]);
+    await (await ship()).stop();
+    const expected = files.flatMap((bytes) => parse("binlog", bytes).map(({ text }) => ({ text })));
+    const stored = "SELECT text FROM events WHERE log = 'binlog' ORDER BY file_id, offset";
+    await fleet.until(async (store) => expect(await store.query(stored)).toEqual(expected));
+    expect((await fleet.read((store) => store.verify({ logs: [logs, binlogs] }))).problems).toEqual([]);
+    // A message has a header, the key's id and a signature before its packed content.
+    const before = 24 + /ed25519:\S+/.exec(first.log)[0].length + 64;
+    const unpacked = (message) => inflateRawSync(message.subarray(before));
+    const sent = (await parts.kafka.messagesOf(fleet.topic)).map(unpacked).join();
+    expect(sent).toContain("GRANT SELECT ON shop.* TO clerk");
+    expect(sent).not.toMatch(new RegExp(`${ROW_MARKER}|${PASSWORD}`));
   });
 
   test("two shippers with one name are named, and so is a clock that is off", async () => {

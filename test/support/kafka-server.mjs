@@ -99,9 +99,9 @@ export class KafkaServer {
     return this;
   }
 
-  async using(kind, work) {
+  async using(kind, work, options = {}) {
     const kafka = new kafkajs.Kafka({ brokers: [this.broker], logLevel: kafkajs.logLevel.NOTHING });
-    const client = kafka[kind]({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner });
+    const client = kafka[kind]({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner, ...options });
     await client.connect();
     return work(client).finally(() => client.disconnect());
   }
@@ -127,6 +127,19 @@ export class KafkaServer {
 
   addPartitions(topic, count) {
     return this.using("admin", (admin) => admin.createPartitions({ topicPartitions: [{ topic, count }] }));
+  }
+
+  /** The values that a topic of one partition has now. */
+  async messagesOf(topic) {
+    const [{ high }] = await this.using("admin", (admin) => admin.fetchTopicOffsets(topic));
+    const values = [];
+    const read = async (consumer) => {
+      await consumer.subscribe({ topic, fromBeginning: true });
+      await consumer.run({ eachMessage: async ({ message }) => void values.push(message.value) });
+      while (values.length < Number(high)) await setTimeout(20);
+    };
+    await this.using("consumer", read, { groupId: `${topic}-reader`, maxWaitTimeInMs: 100 });
+    return values;
   }
 
   produce(topic, messages) {

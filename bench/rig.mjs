@@ -24,8 +24,7 @@ export function newScratch() {
   return scratch;
 }
 
-/** Checks for some programs, and gives the real logs and a scratch folder. */
-export async function prepare(programs) {
+export function requirePrograms(programs) {
   const missing = programs.filter((name) => !findProgram(name));
   if (missing.length > 0) {
     console.error(
@@ -33,6 +32,11 @@ export async function prepare(programs) {
     );
     process.exit(2);
   }
+}
+
+/** Checks for some programs, and gives the real logs and a scratch folder. */
+export async function prepare(programs) {
+  requirePrograms(programs);
   const scratch = newScratch();
   mkdirSync(here("../.bench"), { recursive: true });
   return { scratch, logs: await makeLogs(here("../.bench/logs"), scratch, runSysbench) };

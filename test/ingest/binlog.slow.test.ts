@@ -9,6 +9,7 @@ import { cli } from "../support/cli.js";
 import { auditQuery } from "../support/lines.js";
 import { parse } from "../support/parse.js";
 import { useScratch } from "../support/scratch.js";
+import { inStore, tamper } from "../support/sites.js";
 
 const { store, folder, newServer } = useScratch({ verifies: true });
 const [ROWS, STATEMENTS] = [sample("row-11.8"), sample("statement-10.11")];
@@ -190,13 +191,24 @@ test("read alone, they go to the server that has their series, and leave its zon
   });
 });
 
-test("verify passes over those that were never asked for, and forget and repair know those that were", async () => {
+test("verify passes over those that were never asked for, and forget knows those that were", async () => {
   const [server, logs] = [newServer(), folder({ "audit.log": auditOf("kept"), "kept.000001": ROWS })];
   const problems = async () => (await store.verify({ server: server.server, logs: [logs] })).problems;
   await server.ingest(logs);
   expect(await problems()).toEqual([]);
   await server.ingest(logs, { binlog: [logs] });
-  expect([await problems(), (await store.repair([], { redact: true })).lines]).toEqual([[], []]);
+  expect(await problems()).toEqual([]);
   await store.forget([join(logs, "kept.000001")], { server: server.server, note: "a test" });
   expect(await server.events("log")).toEqual([{ log: "audit" }]);
+});
+
+test("repair brings their records back from the files", async () => {
+  const [location, logs] = [join(folder(), "store"), folder({ "bin.000001": STATEMENTS, "bin.000002": ROWS })];
+  const read = (own) => own.query("SELECT * FROM events ORDER BY file_id, offset");
+  const sound = await inStore(location, (own) => own.ingest([], { binlog: [logs] }).then(() => read(own)));
+  await tamper(location, "ALTER TABLE event_rows DELETE WHERE operation = 'WRITE'");
+  await inStore(location, async (own) => {
+    expect(await own.repair([logs])).toMatchObject({ losses: 0, problems: [] });
+    expect(await read(own)).toEqual(sound);
+  });
 });

@@ -26,9 +26,11 @@ export function kindOfStatement({ fingerprint, verb, statementClass }: Statement
   return isOther && !SETS_PLUGIN.test(fingerprint) ? "other" : "unsure";
 }
 
+export const GALERA_APPLIER = "<wsrep_applier>";
+
 /** The threads of a replica and of a Galera node that apply other servers' changes. */
 export function isApplier(user: string): boolean {
-  return user === "<replication_slave>" || user === "<wsrep_applier>";
+  return user === "<replication_slave>" || user === GALERA_APPLIER;
 }
 
 /** Replication appliers and the thread of INSERT DELAYED. The plugin logs their table events, but not their statements. */

@@ -93,8 +93,9 @@ describe.skipIf(lacks("mariadbd")).concurrent("with a real server's binary log",
           await root.run(ON);
           await app.run("INSERT INTO orders (note) VALUES ('after'); COMMIT; INSERT INTO pay VALUES (3)");
           await pause();
+          // The server answers before it writes a statement's record, so another statement must follow the last.
           await root.run("SET GLOBAL server_audit_events = 'CONNECT'");
-          await ops.run("DO SLEEP(1.1); DELETE FROM orders WHERE id = 1");
+          await ops.run("DELETE FROM orders WHERE id = 1; DO 1");
           await root.run("SET GLOBAL server_audit_events = ''");
           await pause();
           await root.run("INSERT INTO orders (note) VALUES ('last'); SET sql_log_bin = 0");
@@ -178,6 +179,51 @@ describe.skipIf(lacks("mariadbd")).concurrent("with a real server's binary log",
     expect(told("audit-stopped")).toEqual([
       expect.stringContaining("changes to shop.old (1 DELETE), by sessions that no log names"),
     ]);
+  });
+
+  test("a gap has the changes that resemble an audited one, began before it or are backdated, and not of a process without the log", async () => {
+    const { mariadb, results } = await started(["--binlog-format=ROW"]);
+    const insert = (note) => `INSERT INTO shop.orders (note) VALUES (CONCAT('${"x".repeat(150)}', '${note}'))`;
+    mariadb.sql(`${SET_UP} INSERT INTO old VALUES (1)`);
+    const [slow, holder] = [mariadb.session(), mariadb.session()];
+    await holder.run("DO GET_LOCK('l', 0)");
+    await slow.run("DO 1");
+    const updated = slow.run("UPDATE shop.old SET n = 2 + GET_LOCK('l', 100)");
+    await pause();
+    mariadb.sql(
+      `BEGIN; ${insert("a")}; ${insert("b")}; COMMIT; ${OFF}; ${insert("c")}; SET timestamp = 1500000000; INSERT INTO shop.pay VALUES (1)`,
+    );
+    await holder.close();
+    await updated;
+    await slow.close();
+    mariadb.sql(ON);
+    await mariadb.stop();
+    await pause();
+    await mariadb.start(["--skip-general-log"]);
+    mariadb.sql("DELETE FROM shop.old");
+    const { of, told } = await results();
+    expect(linesOf(of("audit-stopped")[0])).toEqual([
+      "UPDATE shop.old SET n = 2 + GET_LOCK('l', 100)",
+      insert("c"),
+      "INSERT INTO shop.pay VALUES (1)",
+    ]);
+    expect(told("sensitive-table-access")).toContainEqual(
+      expect.stringMatching(/^high .*wrote shop.pay, as the binary log shows/),
+    );
+    expect(told("audit-not-started")).toEqual([
+      expect.stringMatching(/no binary log of this server process was read$/),
+    ]);
+  });
+
+  test("a slow statement whose xid is that of an unaudited SELECT is no loss", async () => {
+    const { mariadb, results } = await started([
+      "--binlog-format=ROW",
+      "--server-audit-events=CONNECT,QUERY_DML_NO_SELECT",
+    ]);
+    mariadb.sql(
+      `${SET_UP} INSERT INTO old VALUES (1); BEGIN; SELECT * FROM old; UPDATE old SET n = 2 + SLEEP(3); COMMIT; DELETE FROM old`,
+    );
+    expect((await results()).of("audit-incomplete")).toEqual([]);
   });
 
   test.skipIf(lacks("Galera"))("a Galera node's xids are no query ids, and prove no loss", async () => {

@@ -3,10 +3,12 @@ import type { LogRecord } from "../../model/record.js";
 import { flatMapAll, groupBy, maxOf, sumOf } from "../../util/collections.js";
 import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
 import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
+import { escapeRegex } from "../../util/wildcards.js";
 import { isEnterprise, loggingSpans } from "../comparing/logging.js";
 import type { HeldTrail } from "../coverage/held-trail.js";
 import { type ScopeSpan, userListsOf } from "../coverage/scope.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
+import type { Filter } from "../events/filter.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { RuleSettings } from "../settings.js";
@@ -90,15 +92,16 @@ function scopeAt(time: number, { scopes }: Input) {
   return kinds.filter((kind) => stated.every((scope) => scope.kinds.includes(kind)));
 }
 
+/** Its values came apart from it, so its text still has their places. */
+export function isBulk({ text }: LogRecord): boolean {
+  return /[(,=]\s*\?\s*(?:[),]|$|\s)/.test(text);
+}
+
 /** Without table events, the plugin logs nothing of a bulk execute. */
 function isInScope(record: LogRecord, input: Input): boolean {
   const kinds = scopeAt(record.time, input);
   if (kinds.includes("table")) return record.statementClass === "DML" || kinds.includes(kindOfStatement(record));
-  return (
-    kinds.includes(kindOfStatement(record)) &&
-    record.operation === "QUERY" &&
-    !/[(,=]\s*\?\s*(?:[),]|$|\s)/.test(record.text)
-  );
+  return kinds.includes(kindOfStatement(record)) && record.operation === "QUERY" && !isBulk(record);
 }
 
 /** Leaves only the xids that the audit log of their day lacks too. A statement's record comes when it ends. */
@@ -128,6 +131,35 @@ async function missingAllDay(compared: readonly Compared[], { lookups, timeline 
   });
 }
 
+const MOST_SOUGHT = 10;
+
+/**
+ * An xid can belong to a statement that is not audited, such as a SELECT. Then only its words show that a later one was, and
+ * those of a slow one come late.
+ */
+async function withoutSlowOnes(records: LogRecord[], input: Input): Promise<LogRecord[]> {
+  const unclear = records.filter(
+    ({ time }) => !scopeAt(time, input).some((kind) => kind === "table" || kind === "other"),
+  );
+  const [first, last] = [unclear[0], unclear.at(-1)];
+  if (!first || !last) return records;
+  const sought = unclear.slice(0, MOST_SOUGHT);
+  const filters = sought.map(
+    ({ text }): Filter => ({
+      log: "^audit$",
+      text: `^${escapeRegex([...text].slice(0, 200).join(""))}`,
+      alike: "digest",
+      reads: [],
+    }),
+  );
+  const later = await input.lookups.aggregates(filters, { start: first.time, end: last.time + HOUR });
+  const slow = new Set(later.map(({ filter }) => sought[filter]?.queryId));
+  // Where all that were sought are slow, so may the others be.
+  const isSlow = (record: LogRecord) =>
+    slow.has(record.queryId) || (unclear.includes(record) && sought.every(({ queryId }) => slow.has(queryId)));
+  return records.filter((record) => !isSlow(record));
+}
+
 /** Whether the store would have the audit record of a change by now. `suspected` it was in the last evaluation too. */
 function isOverdue({ time, queryId }: LogRecord, { highestId }: Compared, suspected: boolean, input: Input): boolean {
   const { logs, auditQuietUntil } = input.history;
@@ -150,7 +182,10 @@ async function commitsOf(
     xids,
   };
   const records = xids.length > 0 ? await input.lookups.unauditedChanges(asked) : [];
-  const proving = records.filter((record) => isInScope(record, input));
+  const proving = await withoutSlowOnes(
+    records.filter((record) => isInScope(record, input)),
+    input,
+  );
   const isLost = (record: LogRecord) => isOverdue(record, compared, suspected.has(record.queryId), input);
   const lostXids = new Set(proving.filter(isLost).map(({ queryId }) => queryId));
   const waiting = [...new Set(proving.map(({ queryId }) => queryId))].filter((xid) => !lostXids.has(xid));
@@ -181,7 +216,7 @@ export async function commitBlocks(
       (scope) => overlaps(scope, block) && (scope.kinds.includes(kind) || scope.kinds.includes("table")),
     );
   };
-  const compared = all.some(({ hasGaleraApplier }) => hasGaleraApplier) ? [] : all.filter(isAudited);
+  const compared = all.filter(isAudited);
   const suspected = new Set(earlier.flatMap(({ commits: { waiting, lost } }) => [...waiting, ...lost]));
   const sifted = await Promise.all(
     (await missingAllDay(compared, input)).map(async (each) => ({
@@ -199,7 +234,9 @@ export async function commitBlocks(
         lost: parts.flatMap(({ lost }) => lost),
         lostIn: union(parts.flatMap(({ lostIn }) => lostIn)),
         waiting: parts.flatMap(({ waiting }) => waiting),
-        isUnsure: parts.some(({ isUnsure }) => isUnsure),
+        isUnsure:
+          parts.some(({ isUnsure }) => isUnsure) ||
+          (own.some(({ hasMoreWrites }) => hasMoreWrites) && !parts.some(({ lost }) => lost.length > 0)),
       },
     };
   });

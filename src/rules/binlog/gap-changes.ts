@@ -2,7 +2,7 @@ import type { LogRecord } from "../../model/record.js";
 import type { Evidence } from "../../model/results.js";
 import { flatMapAll, groupBy } from "../../util/collections.js";
 import { overlaps, widened, without } from "../../util/spans.js";
-import { DAY, HOUR, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { DAY, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
@@ -10,6 +10,7 @@ import { inFileOrder } from "../timeline/clock.js";
 import type { Gap } from "../timeline/gaps.js";
 import type { Uptime } from "../timeline/uptime.js";
 import { changesIn, countsOf, describeChanges, evidenceOfChanges, isGalera, READS_UNSEEN, shownOf } from "./changes.js";
+import { isBulk } from "./commits.js";
 import type { ChangesQuestion, GapIds } from "./questions.js";
 
 /** A gap, and the audit log's record of the statement that began it. */
@@ -68,7 +69,7 @@ function placesToSearch(uptime: Uptime, gaps: readonly GapIds[], { history, time
 }
 
 /** For each gap, the changes whose xid was given out in it, although their time lies outside. */
-async function displacedChanges(begun: readonly BegunGap[], input: RuleInput): Promise<Map<Gap, LogRecord[]>> {
+export async function displacedChanges(begun: readonly BegunGap[], input: RuleInput): Promise<Map<Gap, LogRecord[]>> {
   const found = await flatMapAll([...groupBy(begun, ({ gap }) => gap.uptime)], async ([uptime, own]) => {
     const known = await flatMapAll(own.slice(-MOST_GAPS_SEARCHED), async (each) => {
       const ids = await idsOf(each, input);
@@ -97,10 +98,34 @@ function caveatsOf(span: Span, { history }: RuleInput): string[] {
   ];
 }
 
-/** A copy of the binary log may be older than the gap, and nothing in it says so. */
-function describeNoChange({ start }: Span, { history }: RuleInput): string {
-  const isKnownCurrent = (history.logs.binlog?.end ?? 0) >= start;
+/** Each start begins a file, unless the server was started without log_bin. */
+function ranWithoutBinlog({ start }: Span, { history, timeline }: RuleInput): boolean {
+  const uptime = timeline.uptimes.findLast((each) => each.start <= start);
+  const begin = uptime?.serverProcess?.start?.record.time;
+  if (!uptime || begin === undefined || (history.logs.binlog?.start ?? Infinity) >= begin) return false;
+  return !factsOf(history, "binlog-start").some(
+    ({ record: { time } }) => time >= begin && time <= uptime.start + SECOND,
+  );
+}
+
+/** A copy of the binary log may be older than the gap's end, and nothing in it says so. */
+function describeNoChange({ end }: Span, { history }: RuleInput): string {
+  const isKnownCurrent = (history.logs.binlog?.end ?? 0) >= end;
   return `the binary log${isKnownCurrent ? "" : ", as far as it was read,"} shows no change`;
+}
+
+const LONGEST_UNFINISHED = 10 * MINUTE;
+
+/** Row events have the time at which their statement began, and the audit log would have had it at its end. */
+async function unfinishedBefore({ start }: Span, { timeline, scopes, lookups }: RuleInput): Promise<LogRecord[]> {
+  const kinds = scopes.flatMap((scope) => (scope.start < start && scope.end >= start ? scope.kinds : []));
+  const since = timeline.uptimes.findLast((each) => each.start <= start)?.start ?? 0;
+  const earlierGap = timeline.gaps.findLast(({ end }) => end < start)?.end ?? 0;
+  const span = { start: Math.max(since, earlierGap + SECOND, start - LONGEST_UNFINISHED), end: start - 1 };
+  if (!kinds.includes("table") || !kinds.includes("write") || span.start > span.end) return [];
+  const records = await lookups.unauditedChanges({ ...span, areUnfinished: true });
+  const bulk = new Set(records.filter(isBulk).map(({ queryId }) => queryId));
+  return records.filter(({ queryId }) => !bulk.has(queryId));
 }
 
 /** What the binary log has of a span in which auditing was off. Undefined if it begins later, or there is none. */
@@ -114,8 +139,14 @@ export async function changesInSpan(
     await changesIn({ start: span.start, end: span.end }, input),
     await shownOf(displaced, input, span.start),
   ];
-  const changes = { counts: [...inTime.counts, ...countsOf(displaced)], shown: [...inTime.shown, ...forged] };
+  const unfinished = isGalera(input.history) ? [] : await unfinishedBefore(span, input);
+  const changes = {
+    counts: [...inTime.counts, ...countsOf([...unfinished, ...displaced])],
+    shown: [...(await shownOf(unfinished, input)), ...inTime.shown, ...forged],
+  };
   const what = describeChanges(changes);
+  if (!what && ranWithoutBinlog(span, input))
+    return { activity: "no binary log of this server process was read", evidence: [] };
   const parts = [
     what ? `the binary log shows ${what}` : describeNoChange(span, input),
     ...(forged.length > 0 ? [`the query id, not the time, puts ${countOf(forged.length, "change")} in the gap`] : []),

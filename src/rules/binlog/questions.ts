@@ -17,6 +17,8 @@ export interface GapIds extends Span {
 export interface ChangesQuestion extends Span {
   /** Only those that began in one of these gaps, and whose time lies outside it. */
   displacedFrom?: GapIds[];
+  /** Only those that the audit log saw begin, and not end. */
+  areUnfinished?: boolean;
   /** Only those in these files, ends included. */
   files?: [first: number, last: number];
   xids?: number[];
@@ -32,7 +34,8 @@ export interface CommitComparison {
   xids: number[];
   /** The highest query id in the audit log. */
   highestId: number;
-  hasGaleraApplier: boolean;
+  /** The binary log has more statements that write than the audit log has. */
+  hasMoreWrites: boolean;
 }
 
 /** Questions about a server's binary log. "Unaudited" is what it has and the audit log lacks. */

@@ -1,12 +1,17 @@
+import type { LogRecord } from "../../model/record.js";
 import { flatMapAll } from "../../util/collections.js";
 import { intersection, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, SECOND, type Span } from "../../util/time.js";
 import { Attribution } from "../attribution.js";
+import { userListsOf } from "../coverage/scope.js";
 import { type Hit, hitOf } from "../events/hits.js";
 import type { DayInput } from "../rule.js";
+import type { Gap } from "../timeline/gaps.js";
+import { isGalera } from "./changes.js";
 import { lossesIn } from "./commits.js";
+import { displacedChanges } from "./gap-changes.js";
 
-/** Marks the hits of a time in which writes are not audited on purpose, or of which the store has no audit log. */
+/** Marks the hits of a time in which writes, or some users, are not audited on purpose, or of which the store has no audit log. */
 export const OUT_OF_SCOPE = "out of scope";
 
 /** Each is asked about by itself, so that only the last is asked again. */
@@ -18,6 +23,30 @@ function hoursOf({ start, end }: Span): Span[] {
   }));
 }
 
+/** Those with a forged time, each at the start of its gap. */
+async function displacedWrites(tables: string, input: DayInput): Promise<Hit[]> {
+  const { history, timeline, day, lookups } = input;
+  const gaps = isGalera(history) ? [] : timeline.gaps.filter(({ start }) => start >= day.start && start < day.end);
+  const causeOf = (gap: Gap) =>
+    timeline.switches.audit.findLast(
+      ({ kind, record }) => kind === "switch-off" && record.retcode === 0 && record.time === gap.start,
+    )?.record;
+  const displaced = await displacedChanges(
+    gaps.map((gap) => ({ gap, cause: causeOf(gap) })),
+    input,
+  );
+  const [attribution, listed] = [new Attribution(history, lookups), new RegExp(tables)];
+  const isListed = ({ operation, database, text }: LogRecord) =>
+    operation === "WRITE" && listed.test(`${database}.${text}`.toLowerCase());
+  return flatMapAll([...displaced], ([{ start: time }, records]) =>
+    Promise.all(
+      records
+        .filter(isListed)
+        .map(async (record) => hitOf({ ...(await attribution.of({ ...record, time })), time: record.time }, time)),
+    ),
+  );
+}
+
 /** A day's changes to the tables that fit a regular expression, in the times of which the audit log lacks writes. */
 export async function unauditedWrites(tables: string, input: DayInput): Promise<Hit[]> {
   const { history, timeline, scopes, day, lookups } = input;
@@ -27,7 +56,13 @@ export async function unauditedWrites(tables: string, input: DayInput): Promise<
   const gaps = timeline.gaps.map(({ start, end }) => ({ start, end: end + SECOND }));
   const lacking = intersection(reach, union([...gaps, ...lossesIn(input.reconciliation.commits)]));
   const audited = scopes.filter(({ kinds }) => audit && (kinds.includes("write") || kinds.includes("table")));
-  const outOfScope = without(reach, [...lacking, ...audited.map((each) => widened(each, SECOND))]);
+  const outOfScope = without(reach, [
+    ...lacking,
+    ...without(
+      audited.map((each) => widened(each, SECOND)),
+      userListsOf(input),
+    ),
+  ]);
   const attribution = new Attribution(history, lookups);
   const hitsIn = (spans: readonly Span[], tag?: string) =>
     flatMapAll(spans.flatMap(hoursOf), async (hour) => {
@@ -36,7 +71,6 @@ export async function unauditedWrites(tables: string, input: DayInput): Promise<
         counts.map(async ({ first, count }) => ({ ...hitOf(await attribution.of(first), first.time, count), tag })),
       );
     });
-  return (await Promise.all([hitsIn(lacking), hitsIn(outOfScope, OUT_OF_SCOPE)]))
-    .flat()
-    .sort((a, b) => a.time - b.time);
+  const hits = await Promise.all([hitsIn(lacking), hitsIn(outOfScope, OUT_OF_SCOPE), displacedWrites(tables, input)]);
+  return hits.flat().sort((a, b) => a.time - b.time);
 }

@@ -1,7 +1,7 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { isApplier } from "../../model/event-kind.js";
 import type { LogRecord } from "../../model/record.js";
-import { MINUTE, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
+import { HOUR, MINUTE, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { escapeRegex, isNamed, regexOfNames } from "../../util/wildcards.js";
 import { OUT_OF_SCOPE, unauditedWrites } from "../binlog/unaudited-writes.js";
 import type { Filter } from "../events/filter.js";
@@ -98,14 +98,30 @@ function matchesOfChange({ record, tag }: Hit, listed: readonly Listed[]): Match
   return [{ label: `wrote ${name}, as the binary log shows`, severity: mayBeAllowed ? "low" : "high", table: name }];
 }
 
+/** The general log names the account, and has its own findings. A hit of the binary log stands for up to an hour. */
+function withoutThoseOfGeneralLog(written: readonly Hit[], logged: readonly Hit[]): Hit[] {
+  const room = new Map(
+    logged.filter(({ record }) => record.log === "general" && record.user !== "").map((hit) => [hit, hit.count]),
+  );
+  return written.flatMap((hit) => {
+    const [table] = tablesUsedBy(hit.record);
+    let { count } = hit;
+    for (const [asked, left] of room) {
+      const isInTime = asked.time >= hit.time - SECOND && asked.time <= hit.time + HOUR;
+      if (!isInTime || !tablesUsedBy(asked.record).some(({ name, written }) => written && name === table?.name))
+        continue;
+      room.set(asked, left - Math.min(left, count));
+      count -= Math.min(left, count);
+    }
+    return count > 0 ? [{ ...hit, count }] : [];
+  });
+}
+
 async function findInBinlog(input: DayInput): Promise<Draft[]> {
   const { tables = [] } = input.options;
   if (tables.length === 0) return [];
   const written = await unauditedWrites(regexOfNames(tables.map(({ name }) => name.toLowerCase())), input);
-  // The general log names the account, and has its own findings.
-  const asked = input.hits.filter(({ record }) => record.log === "general" && record.user !== "");
-  const seconds = new Set(asked.flatMap(({ time }) => [time, time + SECOND]));
-  const hits = written.filter(({ time }) => !seconds.has(time));
+  const hits = withoutThoseOfGeneralLog(written, input.hits);
   const hitOfRecord = new Map(hits.map((hit) => [hit.record, hit]));
   const drafts = findingsOfMatches({ ...input, hits }, WORDING, (record) =>
     matchesOfChange(hitOfRecord.get(record) as Hit, tables),

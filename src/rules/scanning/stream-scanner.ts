@@ -1,5 +1,6 @@
 import type { EventBatch } from "../../model/event-batch.js";
-import { FLAG, type LogKind, type LogRecord, OP } from "../../model/record.js";
+import { GALERA_APPLIER } from "../../model/event-kind.js";
+import { FLAG, isTableEvent, type LogKind, type LogRecord, OP } from "../../model/record.js";
 import { copyOf } from "../../util/json.js";
 import type { Span } from "../../util/time.js";
 import type { BinlogFact } from "../binlog/facts.js";
@@ -31,6 +32,8 @@ export interface ScannerState {
   tracker: TrackerState | null;
   trail: TrailState | null;
   binlog?: BinlogScanState;
+  /** The audit log has had a record of Galera's applier. */
+  hasGalera?: boolean;
 }
 
 export const NOTHING_SCANNED: ScannerState = {
@@ -69,6 +72,7 @@ let times = new Float64Array(0);
 /** The first step of the rules: goes through one log of one server, in order and fast, and picks out the rare state events. */
 export class StreamScanner {
   private span: Span | null;
+  private hasGalera: boolean | undefined;
   private readonly clock: ClockState;
   private readonly trail: TrailState | null;
   private readonly binlog: BinlogScanState | undefined;
@@ -81,6 +85,7 @@ export class StreamScanner {
     state: ScannerState,
   ) {
     this.span = state.span;
+    this.hasGalera = state.hasGalera;
     this.clock = copyOf(state.clock);
     this.trail = log === "audit" ? copyOf(state.trail ?? newTrailState()) : null;
     this.binlog = log === "binlog" ? copyOf(state.binlog ?? newBinlogState()) : undefined;
@@ -99,6 +104,7 @@ export class StreamScanner {
     const returns = this.readTimes(batch, from, scanResult, readAt);
     if (batch.log === "audit" || batch.log === "general") {
       scanForConfigChanges(batch, from, scanResult.stateEvents);
+      if (batch.log === "audit" && !this.hasGalera) this.lookForGalera(batch, from, scanResult);
       this.switches.scan(batch, from, scanResult.stateEvents);
       this.tracker.scan(batch, from, scanResult, times);
       const facts: TrailFact[] = [];
@@ -137,8 +143,21 @@ export class StreamScanner {
       switches: this.switches.save(),
       tracker: this.tracker.save(),
       trail: copyOf(this.trail),
+      ...(this.hasGalera && { hasGalera: true }),
       ...(this.binlog && { binlog: copyOf(this.binlog) }),
     };
+  }
+
+  private lookForGalera(batch: EventBatch, from: number, { stateEvents }: ScanResult): void {
+    const { values } = batch.clients;
+    if (!values.some(({ user }) => user === GALERA_APPLIER)) return;
+    for (let row = from; row < batch.length && !this.hasGalera; row++) {
+      // A client can give that name at a login that fails.
+      if (values[batch.client[row] as number]?.user !== GALERA_APPLIER || !isTableEvent(batch.operation[row] as number))
+        continue;
+      stateEvents.push(stateEventOf("galera", batch.recordAt(row)));
+      this.hasGalera = true;
+    }
   }
 
   /** Fills `times`, and returns the rows at which the clock came back from a wrong timestamp. */

@@ -1,9 +1,9 @@
-import { ALWAYS_CLASSED } from "../../model/event-kind.js";
+import { ALWAYS_CLASSED, WRITE_VERBS } from "../../model/event-kind.js";
 import { type ChangesQuestion, COMMIT_BLOCK, type CommitComparison } from "../../rules/binlog/questions.js";
-import { SECOND, type Span } from "../../util/time.js";
+import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Parameters } from "../engines/engine.js";
 import { finite, RECORD } from "../records/stored-records.js";
-import { MILLISECONDS } from "./comparing-logs.js";
+import { listed, MILLISECONDS } from "./comparing-logs.js";
 import { ROUGH_ROWS, WINDOWED_EVENTS, windowLookup } from "./windows.js";
 
 // The SQL that holds the binary log against the audit log.
@@ -21,6 +21,10 @@ const IS_LISTED = "operation = 'WRITE' AND match(lowerUTF8(concat(database, '.',
 const IS_DISPLACED = `user = '' AND query_id BETWEEN ${of("lowest")} AND ${of("highest")} AND arrayExists(
   gap -> query_id > gap[1] AND query_id < gap[2] AND ${MILLISECONDS} NOT BETWEEN gap[3] AND gap[4], ${listOf("gaps", "Array(UInt64)")})`;
 
+/** It has table events, and no record of its end. */
+const IS_UNFINISHED = `query_id > 0 AND user = '' AND (slot, query_id) IN (
+  SELECT slot, query_id FROM ${ROUGH_ROWS} AND log = 'audit' GROUP BY slot, query_id HAVING NOT max(operation = 'QUERY'))`;
+
 /** The statements of a very long transaction have no xid. Its commit has one, and the same forged time. */
 function conditionOf({ asked, tables }: Changes): string {
   const ofCommits = (own: string) =>
@@ -29,6 +33,7 @@ function conditionOf({ asked, tables }: Changes): string {
     IS_CHANGE,
     IS_ASKED,
     ...(asked.displacedFrom ? [ofCommits(`(${IS_DISPLACED})`)] : []),
+    ...(asked.areUnfinished ? [IS_UNFINISHED] : []),
     ...(asked.xids ? [ofCommits(`(user = '' AND has(${listOf("xids", "UInt64")}, query_id))`)] : []),
     ...(tables ? [`(slot, time) IN (SELECT slot, time FROM ${ROUGH_ROWS} AND log = 'binlog' AND ${IS_LISTED})`] : []),
   ].join(" AND ");
@@ -38,14 +43,13 @@ const AROUND = "arrayJoin([-1, 0, 1])";
 const secondsAround = (condition: string) =>
   `(server, time) IN (SELECT DISTINCT server, addSeconds(time, ${AROUND}) FROM ${ROUGH_ROWS} AND ${condition})`;
 const IS_AUDITED_STATEMENT = "log = 'audit' AND operation = 'QUERY'";
-/** The server rewrites the names in some DDL. The audit plugin keeps only the start of a statement, and no outer blanks. */
-const WORDING =
-  "cityHash64(if(class = 'DDL', substring(fingerprint, 1, 200), substring(replaceRegexpAll(substring(text, 1, 400), '\\\\s', ''), 1, 100)))";
+/** The server rewrites the names in some DDL. By default the audit plugin keeps 1,024 bytes of a statement, with its escapes. */
+const WORDING = `cityHash64(if(class = 'DDL', substring(fingerprint, 1, 400), replaceRegexpAll(substring(text, 1, 800), '\\\\s', '')))`;
 
 /**
  * Only the first statement of a transaction has the xid as its query id. It is audited if the audit log has that id with
  * the same words, or with the same verb and words that the server has rewritten. Any other is audited if the audit log has
- * its words in the same second. The tables of a statement come after it, and go as it does.
+ * its words within a second, and in its session if that is known. The tables of a statement come after it, and go as it does.
  */
 function unaudited(question: Changes): string {
   const condition = conditionOf(question);
@@ -59,8 +63,8 @@ function unaudited(question: Changes): string {
       SELECT *, user = '' AND ((slot, query_id, ${WORDING}) IN (SELECT slot, query_id, ${WORDING} FROM ${audited})
           OR (slot, query_id, verb) IN (
             SELECT slot, query_id, verb FROM ${audited} AND (slot, query_id, ${WORDING}) NOT IN (SELECT slot, query_id, ${WORDING} FROM ${logged}))
-          OR operation = 'QUERY' AND (slot, time, ${WORDING}) IN (
-            SELECT slot, addSeconds(time, ${AROUND}), ${WORDING} FROM ${audited} AND (slot, query_id) NOT IN (SELECT slot, query_id FROM ${logged}))) AS has_twin,
+          OR operation = 'QUERY' AND (slot, time, connection_id, ${WORDING}) IN (
+            SELECT slot, addSeconds(time, ${AROUND}), arrayJoin([0, connection_id]), ${WORDING} FROM ${audited} AND (slot, query_id) NOT IN (SELECT slot, query_id FROM ${logged}))) AS has_twin,
         argMaxIf((query_id, has_twin), offset, operation = 'QUERY') OVER (PARTITION BY slot, file_id, time ORDER BY offset) AS statement
       FROM ${changes} AND ${isNear})
     WHERE NOT has_twin AND NOT (statement.1 = query_id AND statement.2))`;
@@ -130,23 +134,27 @@ const FEW_MISSING = 25;
 /** An audit record this near to a block's edge counts for the next block too. */
 const EDGE = 5 * SECOND;
 const blockOf = (time: string) => `intDiv(${time}, ${COMMIT_BLOCK}) * ${COMMIT_BLOCK}`;
-const xidsOf = (condition: string) => `groupBitmapStateIf(query_id, log = 'binlog' AND ${condition})`;
+const xidsOf = (condition: string) => `groupBitmapStateIf(query_id, log = 'binlog' AND query_id > 0 AND ${condition})`;
+const IS_WRITE = `operation = 'QUERY' AND verb IN (${listed(WRITE_VERBS)})`;
 
 /** Ids are dense, so a bitmap of them is small. */
 export const commitComparisons = windowLookup<CommitComparison>({
   sql: `SELECT slot, block AS time, kind, bitmapAndCardinality(own, ids) AS matched, bitmapAndnotCardinality(own, ids) AS missing,
       arrayDistinct(arrayConcat(arraySlice(arraySort(bitmapToArray(bitmapAndnot(own, ids))) AS absent, 1, ${FEW_MISSING}), arraySlice(absent, -least(length(absent), ${FEW_MISSING})))) AS xids,
-       highestId, hasGaleraApplier
+       highestId, toBool(statements > audited) AS hasMoreWrites
     FROM (
       SELECT slot, arrayJoin(if(log = 'binlog', [${blockOf(MILLISECONDS)}],
           arrayDistinct([${blockOf(`${MILLISECONDS} - ${EDGE}`)}, ${blockOf(`${MILLISECONDS} + ${EDGE}`)}]))) AS block,
         ${xidsOf("class = 'TCL'")} AS writes, ${xidsOf(`class = 'DDL' AND match(fingerprint, '${ALWAYS_CLASSED.source}')`)} AS ddl,
         groupBitmapStateIf(query_id, log = 'audit') AS ids, maxIf(query_id, log = 'audit') AS highestId,
-        toBool(max(user = '<wsrep_applier>')) AS hasGaleraApplier
-      FROM ${WINDOWED_EVENTS} AND query_id > 0 AND (log = 'audit' OR (log = 'binlog' AND user = '' AND operation = 'QUERY'))
+        countIf(log = 'binlog' AND ${IS_WRITE} AND ${MILLISECONDS} < ${of("until", "Int64")}) AS statements,
+        countIf(log = 'audit' AND ${IS_WRITE}) AS audited
+      FROM ${WINDOWED_EVENTS} AND (log = 'audit' OR (log = 'binlog' AND user = '' AND operation = 'QUERY'))
       GROUP BY slot, block)
     ARRAY JOIN ['write', 'ddl'] AS kind, [writes, ddl] AS own
-    WHERE bitmapCardinality(own) > 0 ORDER BY time, kind`,
+    WHERE bitmapCardinality(own) > 0 OR (kind = 'write' AND hasMoreWrites) ORDER BY time, kind`,
+  // The audit records of a window's last statements may lie after it.
+  parametersOf: (windows) => ({ until: windows.map(({ end }) => end - TIMESTAMP_SLACK) }),
 });
 
 export const auditIds = windowLookup<

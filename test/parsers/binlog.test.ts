@@ -1,6 +1,7 @@
 import { crc32 } from "node:zlib";
 import { expect, test } from "vitest";
 import { checksumOf } from "../../src/parsers/binlog/checksum.js";
+import { endOfIntactRun } from "../../src/parsers/binlog/intact-run.js";
 import { binlogStartOf } from "../../src/parsers/binlog/recognise.js";
 import { viewOf } from "../../src/util/bytes.js";
 import { eventsIn, PASSWORD, ROW_MARKER, sample, seal } from "../support/binlog.js";
@@ -16,6 +17,14 @@ test("the checksum is zlib's at every length, also in two parts", () => {
     expect(checksumOf(viewOf(bytes), 3, end, checksumOf(viewOf(bytes), 0, 3)) >>> 0).toBe(
       crc32(bytes.subarray(0, end)),
     );
+});
+
+test.each(SAMPLES)("the events of %s pass one check together, unless one is damaged", (name) => {
+  const bytes = sample(name);
+  expect(endOfIntactRun(viewOf(bytes), 4, 0)).toBe(bytes.length);
+  expect(bytes).toEqual(sample(name));
+  bytes[eventsIn(bytes)[9].next - 5] ^= 1;
+  expect(endOfIntactRun(viewOf(bytes), 4, 0)).toBe(4);
 });
 
 test.each(SAMPLES)("%s gives the same records with a restart after every byte", (name) => {

@@ -19,6 +19,7 @@ import {
   MAGIC,
   SHORTEST_FORMAT_EVENT,
 } from "./events.js";
+import { endOfIntactRun } from "./intact-run.js";
 import { LONGEST_STATEMENT } from "./query-event.js";
 import { NAMES_OF_TABLE, RecordWriter } from "./record-writer.js";
 import type { BinlogState, Passing } from "./state.js";
@@ -47,6 +48,8 @@ function stateAtStart(time: number): BinlogState {
 export class BinlogParser extends Parser {
   private readonly state: BinlogState;
   private readonly records: RecordWriter;
+  /** In the present input, where the events end that were checked together. */
+  private intactUntil: number | undefined;
 
   constructor(clock: WallClock, saved: ParserState) {
     super(clock, saved);
@@ -61,6 +64,7 @@ export class BinlogParser extends Parser {
   parse(bytes: Buffer, final: boolean, out: RowWriter): number {
     // One object serves for all the events.
     const event = { bytes, view: viewOf(bytes), start: 0, end: 0, isCut: false, next: 0 };
+    this.intactUntil = undefined;
     let at = 0;
     while (at < bytes.length) {
       let next = this.step(event, at, out);
@@ -99,7 +103,7 @@ export class BinlogParser extends Parser {
     // Its database is in the event after it.
     if (type === EVENT.annotateRows && !isCut && !hasNamesAt(view, next, base)) return NEED_MORE;
     if (base + at === MAGIC.length) return this.beginFile(event, out);
-    if (!isCut && state.hasChecksums && !hasRightChecksum(view, at, next)) return this.skipCorrupt(event, out);
+    if (!isCut && state.hasChecksums && !this.isIntact(event, base)) return this.skipCorrupt(event, out);
     if (isBoundary(type)) {
       const group = type === EVENT.gtid ? groupAt(event, base) : noGroup();
       if (!group) return NEED_MORE;
@@ -111,6 +115,11 @@ export class BinlogParser extends Parser {
       this.damaged(at, "has fields that do not fit into it, and is skipped", next, out);
     if (isCut) state.passing = { offset: base + at, left: length, sum: 0 };
     return isCut ? at : next;
+  }
+
+  private isIntact({ view, start, next }: Event, base: number): boolean {
+    this.intactUntil ??= endOfIntactRun(view, start, base);
+    return next <= this.intactUntil || hasRightChecksum(view, start, next);
   }
 
   private beginFile(event: Event, out: RowWriter): number {
@@ -164,6 +173,7 @@ export class BinlogParser extends Parser {
   /** Where the next event begins is not known. */
   private lose(at: number, cause: string, out: RowWriter, offset?: number): number {
     this.state.isLost = true;
+    this.intactUntil = 0;
     return this.damaged(at, `${cause}, so the rest of its transaction is skipped`, at + 1, out, offset);
   }
 

@@ -48,13 +48,13 @@ async function idsOf({ gap, cause }: BegunGap, { lookups, scopes }: RuleInput): 
 /** Where a forged time can have put a change of an uptime interval: within it, or where the scanner saw odd times. */
 function placesToSearch(uptime: Uptime, gaps: readonly GapIds[], { history, timeline }: RuleInput): ChangesQuestion[] {
   const [last = uptime] = gaps.slice(-1);
-  const next = timeline.uptimes.find(({ start }) => start > uptime.start)?.start ?? Infinity;
+  const beginOf = ({ serverProcess, start }: Uptime) => serverProcess?.start?.record.time ?? start - TIMESTAMP_SLACK;
+  const later = timeline.uptimes.find(({ start }) => start > uptime.start);
+  const next = later ? beginOf(later) : Infinity;
   const reach = { start: uptime.start + SECOND, end: Math.min(next - SECOND, last.end + DAY) };
   // The older part does not change, so it is not asked again.
   const middle = Math.max(reach.start, last.start - HOUR);
-  const odd = factsOf(history, "binlog-odd-times").filter(
-    ({ start }) => start >= uptime.start - TIMESTAMP_SLACK && start < next,
-  );
+  const odd = factsOf(history, "binlog-odd-times").filter(({ start }) => start >= beginOf(uptime) && start <= next);
   return [
     ...[
       { start: reach.start, end: middle - 1 },

@@ -116,8 +116,8 @@ export class BinlogScanner {
     if (file && cause) facts.push(this.breakBefore(record, cause));
     // RESET MASTER begins its file as a start does.
     if (isAtStart && cause !== "reset") {
-      facts.push({ kind: "binlog-start", record });
-      state.processStart = record.time;
+      facts.push(...(state.odd ? [state.odd] : []), { kind: "binlog-start", record });
+      [state.odd, state.processStart] = [null, record.time];
     }
     if (isAtStart || cause) state.mark = null;
     // The session that fills a file gives the next its time.

@@ -2,11 +2,11 @@ import { opensSlowEntry } from "../slow-log.js";
 
 /** What the server prints below a message of any kind. The first is the `Version:` line, in every language. */
 const SERVERS_LINE =
-  /^(?:[^ '\t]{1,40} ?'\d+\.\d|Version:|InnoDB: |WSREP_SST: |SSL error: |recovered pages: | \(\d+\.\d seconds\)|Found DAS |aurora_|={20})/;
+  /^(?:[^ '\t]{1,40} ?'\d+\.\d|Version:|InnoDB: |WSREP_SST: |SSL error: |recovered pages: | ?\(\d+\.\d seconds\)|Found DAS |aurora_|={20})/;
 /** Messages that can have a report below them, and the lines of such reports. */
 const MAY_REPORT = /^(?:\[MY-\d+\] \[(?:InnoDB|Galera|WSREP)\]|WSREP: |InnoDB: )|^\s*$|[:{(]\s*$/;
 const REPORT_LINE = new RegExp(
-  String.raw`^(?:[ \t]|\xc2\xa0|[})]|\*\*\* |-{3}|TRANSACTION \d|RECORD LOCKS |TABLE LOCK |Record lock, |LOCK WAIT |` +
+  String.raw`^(?:[ \t]|\xc2\xa0|[})]|\*\*\* |-{3}|TRANSACTION \d|RECORD LOCKS |TABLE LOCK |Record lock, |\d+: (?:len \d|SQL )|LOCK WAIT |` +
     String.raw`mysql tables in use |\d+ lock struct|(?:PHYSICAL RECORD|DATA TUPLE): |[Vv]iew ?[:(]|\w+ \{|` +
     "(?:UUID|Seqno|Offset|Synced|Winner|GTID|Server|Connection): |Waiting for more votes)",
 );

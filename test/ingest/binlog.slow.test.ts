@@ -203,6 +203,8 @@ test("verify passes over those that were never asked for, and forget knows those
 });
 
 test("repair brings their records back from the files", async () => {
+  // A process can have one store open at a time.
+  await store.close();
   const [location, logs] = [join(folder(), "store"), folder({ "bin.000001": STATEMENTS, "bin.000002": ROWS })];
   const read = (own) => own.query("SELECT * FROM events ORDER BY file_id, offset");
   const sound = await inStore(location, (own) => own.ingest([], { binlog: [logs] }).then(() => read(own)));

@@ -103,7 +103,7 @@ const EXPECTED = {
     ],
   ],
   "Findings on access": [rulesOf, "destructive-ddl failed-logins privilege-change"],
-  "Privileged statements, from the audit and general logs": [
+  "Privileged statements, from each log that has them": [
     (rows) => rows.filter(({ statement }) => statement.startsWith("GRANT ALL")).map(({ log }) => log),
     ["general"],
   ],

@@ -1,11 +1,14 @@
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { createConnection } from "mariadb";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { freePort } from "../support/clickhouse-server.mjs";
 import { MariadbServer } from "../support/mariadb-server.mjs";
 import { useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
+
+// The servers run side by side, so on a busy machine each test takes as long as all.
+vi.setConfig({ hookTimeout: 600_000, testTimeout: 600_000 });
 
 const { folder, newServer } = useScratch({ verifies: true });
 const servers = [];

@@ -58,7 +58,7 @@ function unaudited(question: Changes): string {
   const logged = `${ROUGH_ROWS} AND ${IS_CHANGE} AND user = '' AND ${isNear} AND ${secondsAround(condition)}`;
   const changes = `${WINDOWED_EVENTS} AND ${condition} AND (server, time) IN (SELECT server, time FROM ${ROUGH_ROWS} AND ${condition})`;
   return `(
-    SELECT * FROM ${changes} AND NOT ${isNear}
+    SELECT * FROM ${changes} AND NOT (${isNear})
     UNION ALL SELECT * EXCEPT (has_twin, statement) FROM (
       SELECT *, user = '' AND ((slot, query_id, ${WORDING}) IN (SELECT slot, query_id, ${WORDING} FROM ${audited})
           OR (slot, query_id, verb) IN (

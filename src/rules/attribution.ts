@@ -90,6 +90,11 @@ export class Attribution {
     return { ...located, attribution: { note, witness } } as AttributedRecord;
   }
 
+  /** The same for a record whose time is forged, and which really ran at `ranAt`. It keeps its own time. */
+  async ofRanAt(record: LogRecord, ranAt: number): Promise<LogRecord> {
+    return { ...(await this.of({ ...record, time: ranAt })), time: record.time };
+  }
+
   /** The session's last earlier record names its account, unless that is its end or a change of user. */
   private async ofThread(record: LogRecord): Promise<LogRecord> {
     const { connectionId, time, user } = record;

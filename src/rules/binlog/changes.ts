@@ -39,11 +39,7 @@ export function shownOf(
     if (record.operation === "QUERY") statement = record;
     return statement === record || statement?.queryId !== record.queryId || statement.time !== record.time;
   });
-  return Promise.all(
-    told
-      .slice(0, MOST_SHOWN)
-      .map(async ({ time, ...record }) => ({ ...(await attribution.of({ ...record, time: ranBy ?? time })), time })),
-  );
+  return Promise.all(told.slice(0, MOST_SHOWN).map((record) => attribution.ofRanAt(record, ranBy ?? record.time)));
 }
 
 export async function changesIn(
@@ -53,6 +49,10 @@ export async function changesIn(
   const counts = await input.lookups.unauditedCounts(question);
   const records = counts.length > 0 ? await input.lookups.unauditedChanges(question) : [];
   return { counts, shown: await shownOf(records, input) };
+}
+
+export function recordsCounted(counts: readonly ChangeCount[], operation: LogRecord["operation"]): number {
+  return sumOf(counts, ({ first, count }) => (first.operation === operation ? count : 0));
 }
 
 /** The most changed first. */
@@ -73,7 +73,7 @@ function describeTables(counts: readonly ChangeCount[]): string[] {
 }
 
 function describeCounts(counts: readonly ChangeCount[]): string {
-  const statements = sumOf(counts, ({ first, count }) => (first.operation === "QUERY" ? count : 0));
+  const statements = recordsCounted(counts, "QUERY");
   const tables = listOf(describeTables(counts));
   if (statements === 0) return `changes to ${tables}`;
   return `${countOf(statements, "statement")}${tables && ` that changed ${tables}`}`;

@@ -1,9 +1,8 @@
-import { sumOf } from "../../util/collections.js";
 import { intersection, overlaps, widened } from "../../util/spans.js";
 import { HOUR, SECOND, type Span } from "../../util/time.js";
 import { actorOf } from "../events/groups.js";
 import type { DayInput, Draft, RuleInput } from "../rule.js";
-import { changesIn, describeChanges, evidenceOfChanges, READS_UNSEEN } from "./changes.js";
+import { changesIn, describeChanges, evidenceOfChanges, READS_UNSEEN, recordsCounted } from "./changes.js";
 import { lossesIn } from "./commits.js";
 
 /** A loss can go on for days. Comparing the logs' words costs much more than comparing their ids. */
@@ -25,8 +24,6 @@ export async function withChanges(draft: Draft, input: RuleInput): Promise<Draft
 async function draftOf(span: Span, input: DayInput): Promise<Draft> {
   const { changes, told } = await listingOf(span, input);
   const { counts, shown } = changes;
-  const countOfAll = (operation: string) =>
-    sumOf(counts, ({ first, count }) => (first.operation === operation ? count : 0));
   const [first] = shown;
   const isOneSession =
     first && first.user !== "" && shown.every(({ connectionId }) => connectionId === first.connectionId);
@@ -34,7 +31,7 @@ async function draftOf(span: Span, input: DayInput): Promise<Draft> {
     ...{
       ...span,
       key: "binlog",
-      count: countOfAll("QUERY") || countOfAll("WRITE") || 1,
+      count: recordsCounted(counts, "QUERY") || recordsCounted(counts, "WRITE") || 1,
       ...(isOneSession && actorOf(first)),
     },
     summary: `committed changes left no audit record while logging was on${told}`,

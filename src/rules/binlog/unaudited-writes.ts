@@ -39,11 +39,7 @@ async function displacedWrites(tables: string, input: DayInput): Promise<Hit[]> 
   const isListed = ({ operation, database, text }: LogRecord) =>
     operation === "WRITE" && listed.test(`${database}.${text}`.toLowerCase());
   return flatMapAll([...displaced], ([{ start: time }, records]) =>
-    Promise.all(
-      records
-        .filter(isListed)
-        .map(async (record) => hitOf({ ...(await attribution.of({ ...record, time })), time: record.time }, time)),
-    ),
+    Promise.all(records.filter(isListed).map(async (record) => hitOf(await attribution.ofRanAt(record, time), time))),
   );
 }
 

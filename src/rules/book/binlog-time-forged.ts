@@ -45,8 +45,7 @@ export const binlogTimeForged: HistoryRule = {
       odd.map(async ({ start, end, claimed, otherTime, record: logged }): Promise<Draft> => {
         // At the forged time, another session may have had its thread id.
         const time = logged.time === claimed ? start : logged.time;
-        const record =
-          otherTime === null ? { ...(await attribution.of({ ...logged, time })), time: logged.time } : logged;
+        const record = otherTime === null ? await attribution.ofRanAt(logged, time) : logged;
         const summary =
           otherTime === null
             ? `a change by ${whoOf(record)} gives the time ${isoTime(claimed)}, which is at odds with its place in the binary log`

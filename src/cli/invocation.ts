@@ -6,12 +6,12 @@ import type { IngestOptions } from "../runtime/options.js";
 import type { WatchedProbe } from "../runtime/probe/prober.js";
 import type { TipWebhook } from "../sinks/alerts/send.js";
 import type { Selection } from "../store/views/selection.js";
+import { periodOf } from "../util/period.js";
 import { checkedUrl } from "./addresses.js";
 import type { Config } from "./config/read-config.js";
 import { webhookSecretOf } from "./config/secrets.js";
 import type { Flags } from "./flags.js";
 import { EXIT } from "./output/terminal.js";
-import { periodOf } from "./period.js";
 
 /** A command's flags over its config file's settings, checked. */
 export interface Invocation

@@ -14,9 +14,9 @@ import type { WatchedServer, WatchOptions } from "../../runtime/service/options.
 import type { SampledRule } from "../../runtime/try-rules.js";
 import type { TipWebhook } from "../../sinks/alerts/send.js";
 import { messageOf, UserError } from "../../util/errors.js";
+import { periodOf } from "../../util/period.js";
 import { checkedUrl } from "../addresses.js";
 import type { Flags } from "../flags.js";
-import { periodOf } from "../period.js";
 import { CONFIG, type Secret } from "./schema.js";
 import { secretOf } from "./secrets.js";
 

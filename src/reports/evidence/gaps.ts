@@ -20,6 +20,10 @@ export interface Gap extends CoverageRow {
   finding: FindingRow | undefined;
 }
 
+export function isGap({ state }: CoverageRow): boolean {
+  return state !== "audited" && state !== "down";
+}
+
 export function gapsOf(coverage: readonly CoverageRow[], findings: readonly FindingRow[]): Gap[] {
   const timed = findings.map((finding) => ({
     finding,
@@ -28,7 +32,7 @@ export function gapsOf(coverage: readonly CoverageRow[], findings: readonly Find
   }));
   const ofServer = groupBy(timed, ({ finding }) => finding.server);
   return coverage.flatMap((interval) => {
-    if (interval.state === "audited" || interval.state === "down") return [];
+    if (!isGap(interval)) return [];
     const [start, end] = [Date.parse(interval.start), Date.parse(interval.end)];
     const distance = (each: (typeof timed)[number]) => Math.max(Math.abs(each.start - start) - TIMESTAMP_SLACK, 0);
     const [cause] = (ofServer.get(interval.server) ?? [])

@@ -4,7 +4,7 @@ import { describeDuration } from "../../util/time.js";
 import { type Activity, SERIES, type Series } from "./activity.js";
 import type { Content } from "./content.js";
 import { numeral, Section, shown } from "./parts.js";
-import { Axis } from "./timeline-section.js";
+import { Axis } from "./timeline.js";
 
 const HEIGHT = 60;
 

@@ -2,10 +2,11 @@ import type { Zone } from "luxon";
 import { SEVERITIES } from "../../model/results.js";
 import type { FindingRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/collections.js";
-import { describeSpan, localTime } from "../../util/local-time.js";
+import { describeSpan } from "../../util/local-time.js";
 import { countOf } from "../../util/wording.js";
 import { type Recurrence, recurrencesIn } from "../recurrences.js";
 import type { Content } from "./content.js";
+import { Finding } from "./finding.js";
 import { Lines, numeral, Section, SeverityTag, shown, Table } from "./parts.js";
 import { marksOf } from "./timeline-section.js";
 
@@ -26,34 +27,24 @@ function Repeats({ repeats, zone }: { repeats: readonly FindingRow[]; zone: Zone
   );
 }
 
-function InFull({ finding, repeats, zone }: Recurrence & { zone: Zone }) {
-  const { id, rule, severity, server, summary, evidence, bounded, acknowledged, controls, exception } = finding;
+function FirstLines({ evidence, zone }: Pick<FindingRow, "evidence"> & { zone: Zone }) {
   const most = evidence.some(({ log }) => log === "binlog") ? MOST_LINES_OF_CHANGES : MOST_LINES;
   const lines = evidence.length > most ? [...evidence.slice(0, most - 1), ...evidence.slice(-1)] : evidence;
   return (
-    <article id={`f${id}`}>
-      <h3>
-        <SeverityTag severity={severity} /> {shown(rule)} <span>on {shown(server, 80)}</span> <small>{id}</small>
-      </h3>
-      <p>
-        <strong>{`${describeSpan(finding, zone)}${bounded ? " (bounded)" : ""}:`}</strong> {shown(summary, 600)}
-      </p>
+    <>
       <Lines lines={lines} zone={zone} />
       {evidence.length > lines.length && (
         <p class="note">{`Not shown, before the last: ${countOf(evidence.length - lines.length, "line")}.`}</p>
       )}
-      {acknowledged && (
-        <p>{`Acknowledged by ${shown(finding.acknowledged_by, 80)} at ${localTime(acknowledged, zone).slice(0, 19)}: ${shown(finding.note, 1000)}`}</p>
-      )}
-      <p class="note">{shown(controls.join(" · "), 400) || "Operational: it serves no control."}</p>
+    </>
+  );
+}
+
+function InFull({ finding, repeats, zone }: Recurrence & { zone: Zone }) {
+  return (
+    <Finding finding={finding} zone={zone} lines={<FirstLines evidence={finding.evidence} zone={zone} />}>
       {repeats.length > 0 && <Repeats repeats={repeats} zone={zone} />}
-      {exception && (
-        <details>
-          <summary>The config lines that would except it</summary>
-          <pre>{exception}</pre>
-        </details>
-      )}
-    </article>
+    </Finding>
   );
 }
 

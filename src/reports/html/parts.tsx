@@ -6,7 +6,7 @@ import { printable } from "../../util/printable.js";
 import { isoTime, secondOf } from "../../util/time.js";
 import type { Line } from "./checks.js";
 
-// What the report's sections share. The renderer escapes all text, so nothing from a log can become markup.
+// What the report's sections and the local page share. The renderer escapes all text, so nothing from a log can become markup.
 
 /** Text from a log, with its control characters shown, and cut to a length. */
 export function shown(text: string, longest = 240): string {
@@ -56,19 +56,23 @@ export function SeverityTag({ severity }: { severity: Severity }) {
   return <b class={severity}>{severity}</b>;
 }
 
-export function Lines({ lines, zone }: { lines: readonly Line[]; zone: Zone }) {
+type LinesProps = { lines: readonly Line[]; zone: Zone; hrefOf?(line: Line): string | undefined };
+
+export function Lines({ lines, zone, hrefOf }: LinesProps) {
   if (lines.length === 0) return null;
   return (
     <ul class="lines">
-      {lines.map(({ time, log, file, offset, text }) => (
-        <li key={`${log} ${offset}`}>
-          <span>
-            {localTime(time, zone)} {log}
-          </span>
-          <code>{shown(text)}</code>
-          {file && <small>{`${shown(file.split("/").at(-1) ?? "", 60)}, byte ${offset}`}</small>}
-        </li>
-      ))}
+      {lines.map((line) => {
+        const { time, log, file, offset, text } = line;
+        const [when, href] = [`${localTime(time, zone)} ${log}`, hrefOf?.(line)];
+        return (
+          <li key={`${log} ${offset}`}>
+            <span>{href ? <a href={href}>{when}</a> : when}</span>
+            <code>{shown(text)}</code>
+            {file && <small>{`${shown(file.split("/").at(-1) ?? "", 60)}, byte ${offset}`}</small>}
+          </li>
+        );
+      })}
     </ul>
   );
 }

@@ -1,7 +1,8 @@
 export const STYLE = `
-:root { --ink: #1a202c; --soft: #4a5568; --rule: #d5dbe3; --navy: #1c3553; --red: #9b1c1c; --wash: #f4f6f9; color-scheme: light }
+:root { --ink: #1a202c; --soft: #4a5568; --rule: #d5dbe3; --navy: #1c3553; --red: #9b1c1c; --wash: #f4f6f9;
+  --paper: #fff; --green: #1f5f3f; --audited: #7fbf9f; color-scheme: light }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact }
-body { margin: 0; font: 14px/1.5 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; color: var(--ink); background: #fff; overflow-wrap: anywhere }
+body { margin: 0; font: 14px/1.5 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; color: var(--ink); background: var(--paper); overflow-wrap: anywhere }
 header, main, footer { padding: 0 max(20px, 50% - 520px) }
 header { background: var(--navy); color: #fff; padding-top: 22px; padding-bottom: 16px }
 header p { margin: 0; color: #d3deec }
@@ -41,13 +42,13 @@ tr, article, figure, .track, .figures { break-inside: avoid }
 .limits tr > :first-child { width: 30% }
 .limit { margin: 2px 0 0; font-weight: 600 }
 .limit a { color: var(--red) }
-.pass { color: #1f5f3f; font-weight: 600 }
+.pass { color: var(--green); font-weight: 600 }
 .fail { color: var(--red); font-weight: 800; text-transform: uppercase }
 .not-checked { color: var(--soft); font-style: italic }
 
 b { display: inline-block; min-width: 68px; padding: 0 6px; border: 1px solid var(--soft); border-radius: 3px; color: var(--soft);
     font-size: 10.5px; text-align: center; text-transform: uppercase; letter-spacing: .04em; white-space: nowrap }
-b.critical { background: var(--red); border-color: var(--red); color: #fff }
+b.critical { background: var(--red); border-color: var(--red); color: var(--paper) }
 b.high { border: 2px solid var(--red); color: var(--red) }
 b.medium { border-color: #7a4a00; color: #7a4a00; background: #fef3dc }
 article { border: 1px solid var(--rule); border-radius: 6px; padding: 10px 14px 4px; margin: 10px 0 }
@@ -75,8 +76,11 @@ code, h3 small { font-family: ui-monospace, Menlo, Consolas, monospace }
 .track svg { flex: 1; min-width: 0 }
 .timeline .axis { margin-left: var(--names) }
 .axis { display: flex; justify-content: space-between; color: var(--soft); font-size: 11px }
-path.audited { fill: #a3d3ba }
-path.down { fill: #fff; stroke: #718096; stroke-width: .6 }
+path.audited { fill: var(--audited) }
+.paper { fill: var(--paper) }
+.dot { fill: var(--soft) }
+.ring { fill: var(--paper); stroke: var(--soft) }
+path.down { fill: var(--paper); stroke: #718096; stroke-width: .6 }
 path.unknown { fill: url(#unknown); stroke: #718096; stroke-width: .6 }
 path.partial { fill: url(#partial) }
 path.unaudited { fill: var(--red) }

@@ -1,6 +1,6 @@
 import { DateTime, type Zone } from "luxon";
-import { UserError } from "../util/errors.js";
-import { parseDuration } from "../util/time.js";
+import { UserError } from "./errors.js";
+import { parseDuration } from "./time.js";
 
 function timeOf(flag: "from" | "to", text: string, zone: Zone, prefix: string): Date {
   const span = prefix === "--" && /[a-z]$/.test(text) ? parseDuration(text) : undefined;

@@ -7,9 +7,10 @@ import { escapeRegex } from "../../util/wildcards.js";
 import {
   bySql,
   type EvidenceQuery,
-  listOfRecords,
+  listing,
   OF_USERS,
   type Question,
+  type RecordFilter,
   recordsWhere,
   tableNamed,
 } from "./query.js";
@@ -34,7 +35,7 @@ const logins: EvidenceQuery = {
     "Logins and changes of user that no log shows refused. The general log alone does not show every refusal.",
   controls: cite(pci("10.2.2"), soc2("CC7.2"), nist("AU-2"), hipaa("164.308(a)(1)(ii)(D)"), iso("A.8.15")),
   parameters: { user: "optional" },
-  run: bySql(listOfRecords(recordsWhere(IS_LOGIN, `${IS_LOGIN} AND ${WORKED}`))),
+  ...listing({ rough: IS_LOGIN, exact: `${IS_LOGIN} AND ${WORKED}` }),
 };
 
 const failedLogins: EvidenceQuery = {
@@ -42,7 +43,7 @@ const failedLogins: EvidenceQuery = {
   description: "Each login or change of user that failed, as each of the three logs has it.",
   controls: cite(pci("10.2.1.4"), soc2("CC7.2"), nist("AU-2"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: { user: "optional" },
-  run: bySql(listOfRecords(recordsWhere(MAY_BE_REFUSAL, IS_REFUSAL))),
+  ...listing({ rough: MAY_BE_REFUSAL, exact: IS_REFUSAL }),
 };
 
 const GRANT_TABLES = "(?:user|global_priv|db|tables_priv|columns_priv|procs_priv|proxies_priv|roles_mapping)\\b";
@@ -56,9 +57,9 @@ function managingAccountsOr(words: string) {
 }
 
 const CHANGES_ACCOUNTS = managingAccountsOr("set (?:.*, )?(?:password|default role)\\b");
-const [MAY_ADMINISTER, ADMINISTERS] = managingAccountsOr(
-  "set (?:.*, )?(?:global |@@global)|(?:un)?install |shutdown|flush ",
-);
+const ADMINISTERS = managingAccountsOr("set (?:.*, )?(?:global |@@global)|(?:un)?install |shutdown|flush ");
+const ADMINISTRATORS = `SELECT DISTINCT server, user FROM event_rows PREWHERE ${ADMINISTERS.rough}
+  WHERE ${ADMINISTERS.exact} AND retcode <= 0 AND user != ''`;
 const DEFINES = begins("(?:create|alter|drop|rename|truncate) ");
 
 const privilegedActivity: EvidenceQuery = {
@@ -68,13 +69,10 @@ const privilegedActivity: EvidenceQuery = {
     "show administering it: granting, managing accounts, setting globals, flushing, or installing plugins.",
   controls: cite(pci("10.2.1.2"), nist("AU-6(8)"), hipaa("164.308(a)(1)(ii)(D)"), iso("A.8.15")),
   parameters: { user: "optional" },
-  run: bySql(`
-    WITH administrators AS (SELECT DISTINCT server, user FROM event_rows PREWHERE ${MAY_ADMINISTER}
-      WHERE ${ADMINISTERS} AND retcode <= 0 AND user != '')
-    ${listOfRecords(
-      recordsWhere(`(${IS_STATEMENT} OR ${IS_LOGIN})
-        AND (notEmpty({users:Array(String)}) OR user = 'root' OR (server, user) IN administrators)`),
-    )}`),
+  ...listing({
+    rough: `(${IS_STATEMENT} OR ${IS_LOGIN})
+      AND (notEmpty({users:Array(String)}) OR user = 'root' OR (server, user) IN (${ADMINISTRATORS}))`,
+  }),
 };
 
 const accountChanges: EvidenceQuery = {
@@ -83,7 +81,7 @@ const accountChanges: EvidenceQuery = {
     "Statements that change accounts, roles, passwords or privileges, or write to the grant tables. Refused ones have a retcode.",
   controls: cite(pci("10.2.1.5"), soc2("CC7.1"), nist("AU-2"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: { user: "optional" },
-  run: bySql(listOfRecords(recordsWhere(...CHANGES_ACCOUNTS))),
+  ...listing(CHANGES_ACCOUNTS),
 };
 
 const schemaChanges: EvidenceQuery = {
@@ -92,14 +90,10 @@ const schemaChanges: EvidenceQuery = {
     "Statements that create, alter, rename, truncate or drop anything but an account. Refused ones have a retcode.",
   controls: cite(pci("10.2.1.7"), soc2("CC7.1"), nist("AU-2"), iso("A.8.15")),
   parameters: { user: "optional" },
-  run: bySql(
-    listOfRecords(
-      recordsWhere(
-        ...inBothForms(
-          (form) => `(${IS_STATEMENT} AND (class = 'DDL' OR (${HOLDS_SEVERAL} AND ${DEFINES[form]})))
+  ...listing(
+    inBothForms(
+      (form) => `(${IS_STATEMENT} AND (class = 'DDL' OR (${HOLDS_SEVERAL} AND ${DEFINES[form]})))
          OR (log = 'audit' AND operation IN ('CREATE', 'ALTER', 'DROP', 'RENAME'))`,
-        ),
-      ),
     ),
   ),
 };
@@ -120,6 +114,13 @@ const HIDES_TABLE = `(((position(fingerprint, '…') > 0 OR ${HIDES_SOME}) AND $
   OR (match(fingerprint, '\\\\b(?:from|join|into|update|table) (?:\\\\w+ ?\\\\. ?)?\\\\?') AND match(lowerUTF8(text), {quoted:String})))`;
 const NAMES_TABLE = `(${IS_STATEMENT} AND (${naming("fingerprint")} OR ${HIDES_TABLE}))`;
 
+export const TOUCHES_TABLE: RecordFilter = {
+  rough: `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND (operation = 'RENAME' OR (${IN_DATABASE} AND lowerUTF8(text) = {name:String})))`,
+  exact: `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND ((${IN_DATABASE} AND splitByChar('|', lowerUTF8(text))[1] = {name:String})
+           OR endsWith(lowerUTF8(text), concat('|', {database:String}, '.', {name:String}))))`,
+  parameters: tableParameters,
+};
+
 const tableAccess: EvidenceQuery = {
   name: "table-access",
   description:
@@ -127,16 +128,7 @@ const tableAccess: EvidenceQuery = {
     "A column of the same name can bring a statement in.",
   controls: cite(pci("10.2.1.1"), nist("AU-6", "AU-7"), hipaa("164.312(b)"), iso("A.8.15")),
   parameters: { table: "required", user: "optional" },
-  run: bySql(
-    listOfRecords(
-      recordsWhere(
-        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND (operation = 'RENAME' OR (${IN_DATABASE} AND lowerUTF8(text) = {name:String})))`,
-        `${NAMES_TABLE} OR (${IS_TABLE_EVENT} AND ((${IN_DATABASE} AND splitByChar('|', lowerUTF8(text))[1] = {name:String})
-           OR endsWith(lowerUTF8(text), concat('|', {database:String}, '.', {name:String}))))`,
-      ),
-    ),
-    tableParameters,
-  ),
+  ...listing(TOUCHES_TABLE),
 };
 
 const userTimeline: EvidenceQuery = {
@@ -144,7 +136,7 @@ const userTimeline: EvidenceQuery = {
   description: "Every record of a user, in all logs, in order.",
   controls: cite(pci("10.2.2"), nist("AU-3", "AU-7", "AU-10"), hipaa("164.308(a)(1)(ii)(D)")),
   parameters: { user: "required" },
-  run: bySql(listOfRecords(recordsWhere("1"))),
+  ...listing({ rough: "1" }),
 };
 
 const tlsUse: EvidenceQuery = {

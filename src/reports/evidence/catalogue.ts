@@ -20,7 +20,12 @@ export type EvidenceRow = ReturnType<typeof describeEvidence>[number];
 
 /** The named queries, as `dbwitness evidence` lists them. */
 export function describeEvidence() {
-  return EVIDENCE_QUERIES.map(({ run: _, ...query }) => query);
+  return EVIDENCE_QUERIES.map(({ name, description, controls, parameters }) => ({
+    name,
+    description,
+    controls,
+    parameters,
+  }));
 }
 
 export function givenParameters({ users = [], table }: EvidenceOptions) {
@@ -58,27 +63,40 @@ async function describeLimits(reader: Reader, { name }: EvidenceQuery, options: 
   );
 }
 
+/** What could make a result look emptier than it is. Without a query, that of any search of the records. */
+export async function describeCaveats(
+  reader: Reader,
+  options: EvidenceOptions,
+  query?: EvidenceQuery,
+): Promise<string[]> {
+  const sentences = await Promise.all([
+    describeDrops(reader, options),
+    query ? describeLimits(reader, query, options) : [],
+    query === amendments ? [] : readAmendments(reader, options).then(describeAmendments),
+  ]);
+  return sentences.flat();
+}
+
+export function describeNoRows({ users = [], table }: EvidenceOptions): string | undefined {
+  const names = [...users, ...(table === undefined ? [] : [table])];
+  return names.length > 0
+    ? `No rows. Check the spelling of ${listOf(names)}: an unknown name gives none too.`
+    : undefined;
+}
+
 export async function* runEvidence(
   reader: Reader,
   query: EvidenceQuery,
   options: EvidenceOptions,
 ): AsyncGenerator<Rows> {
   await serversIn(reader, options);
-  const { notices: logger, users = [], table } = options;
-  if (logger) {
-    const sentences = [
-      ...(await describeDrops(reader, options)),
-      ...(await describeLimits(reader, query, options)),
-      ...(query === amendments ? [] : describeAmendments(await readAmendments(reader, options))),
-    ];
-    for (const sentence of sentences) logger.warn(sentence);
-  }
+  const { notices: logger } = options;
+  if (logger) for (const sentence of await describeCaveats(reader, options, query)) logger.warn(sentence);
   let isEmpty = true;
   for await (const part of query.run(reader, { ...options, zone: zoneNamed(options.tz ?? "UTC") })) {
     isEmpty &&= part.rows.length === 0;
     yield part;
   }
-  const names = [...users, ...(table === undefined ? [] : [table])];
-  if (isEmpty && names.length > 0)
-    logger?.warn(`No rows. Check the spelling of ${listOf(names)}: an unknown name gives none too.`);
+  const warning = isEmpty && describeNoRows(options);
+  if (warning) logger?.warn(warning);
 }

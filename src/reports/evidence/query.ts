@@ -21,6 +21,13 @@ export interface Question extends EvidenceOptions {
   zone: Zone;
 }
 
+/** Picks records out of `event_rows`. `rough` should read only small columns, and holds wherever `exact` does. */
+export interface RecordFilter {
+  rough: string;
+  exact?: string;
+  parameters?(question: Question): Parameters;
+}
+
 export interface EvidenceQuery {
   name: string;
   description: string;
@@ -28,6 +35,8 @@ export interface EvidenceQuery {
   /** Besides the period and the server. */
   parameters: Partial<Record<"user" | "table", "optional" | "required">>;
   run(reader: Reader, question: Question): AsyncIterable<Rows>;
+  /** Where its result is a list of records, this picks the same ones, so that they can be read a page at a time. */
+  records?: RecordFilter;
 }
 
 export const OF_USERS = `(empty({users:Array(String)}) OR user IN {users:Array(String)}
@@ -40,13 +49,15 @@ export function tableNamed(table: string): { database: string; name: string } {
   return { database, name };
 }
 
+/** For `SELECTED_EVENTS` and `OF_USERS`. */
+export function questionParameters(question: Question): Parameters {
+  const { users = [] } = question;
+  return { ...selectionParameters(question), users, withHosts: Number(users.some((user) => user.includes("@"))) };
+}
+
 /** A query that is one statement. Values reach it only as bound parameters. */
 export function bySql(sql: string, more = (_question: Question): Parameters => ({})): EvidenceQuery["run"] {
-  return (reader, question) => {
-    const { users = [] } = question;
-    const withHosts = Number(users.some((user) => user.includes("@")));
-    return select(reader, sql.trim(), { ...selectionParameters(question), users, withHosts, ...more(question) });
-  };
+  return (reader, question) => select(reader, sql.trim(), { ...questionParameters(question), ...more(question) });
 }
 
 const RECORD_COLUMNS = `time, server, log, user, host, connection_id, operation, database, text,
@@ -61,4 +72,9 @@ export function recordsWhere(rough: string, exact = rough): string {
 
 export function listOfRecords(from: string, moreColumns = ""): string {
   return `SELECT ${RECORD_COLUMNS}${moreColumns} FROM ${from} ORDER BY server, time, log, file_id, offset`;
+}
+
+/** A query whose result is the records that a filter picks. */
+export function listing(records: RecordFilter): Pick<EvidenceQuery, "run" | "records"> {
+  return { records, run: bySql(listOfRecords(recordsWhere(records.rough, records.exact)), records.parameters) };
 }

@@ -21,6 +21,6 @@ export function begins(words: string): Condition {
 }
 
 /** Makes both forms of a condition from one that is written for either. */
-export function inBothForms(write: (form: keyof Condition) => string): [rough: string, exact: string] {
-  return [write("rough"), write("exact")];
+export function inBothForms(write: (form: keyof Condition) => string): Condition {
+  return { rough: write("rough"), exact: write("exact") };
 }

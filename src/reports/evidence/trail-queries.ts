@@ -10,7 +10,7 @@ import { SECOND } from "../../util/time.js";
 import { accountOf } from "../../util/wording.js";
 import { auditedPercent, coverageByDay, gapsOf } from "./gaps.js";
 import { keyRotations } from "./key-rotations.js";
-import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, recordsWhere } from "./query.js";
+import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, type RecordFilter, recordsWhere } from "./query.js";
 import { begins } from "./statement-conditions.js";
 
 // Evidence about the audit trail itself.
@@ -54,19 +54,21 @@ const inGap = (rows: string) =>
 const CLIENTS_WORK = `log IN ('error', 'general', 'binlog')
   AND multiIf(log = 'error', retcode > 0, log = 'binlog', operation IN ('QUERY', 'WRITE') AND class != 'TCL', true)`;
 
-const activityDuringGaps: EvidenceQuery = {
+const TIMES_IN_GAPS = `(server, log, time) IN (SELECT times.server, log, time
+  FROM (SELECT DISTINCT server, log, time FROM event_rows WHERE ${SELECTED_EVENTS} AND ${CLIENTS_WORK}) AS times ${inGap("times")})`;
+export const DURING_GAPS: RecordFilter = { rough: `${TIMES_IN_GAPS} AND ${CLIENTS_WORK}` };
+
+export const activityDuringGaps: EvidenceQuery = {
   name: "activity-during-gaps",
   description:
     "What the general, binary and error logs saw of clients while auditing was off, narrowed or unknown, including the " +
     "seconds in which each gap began and ended. Without a general log, no rows do not mean no activity: the binary log has no reads.",
   controls: cite(pci("10.7.3"), soc2("CC7.3"), nist("AU-5", "AU-6")),
   parameters: { user: "optional" },
+  records: DURING_GAPS,
   run: bySql(
     listOfRecords(
-      `(SELECT * FROM event_rows FINAL WHERE ${SELECTED_EVENTS} AND (server, log, time) IN (
-          SELECT times.server, log, time
-          FROM (SELECT DISTINCT server, log, time FROM event_rows WHERE ${SELECTED_EVENTS} AND ${CLIENTS_WORK}) AS times ${inGap("times")})
-        AND ${CLIENTS_WORK} AND ${OF_USERS} AND NOT retracted) AS r ${inGap("r")}`,
+      `(SELECT * FROM event_rows FINAL WHERE ${SELECTED_EVENTS} AND ${DURING_GAPS.rough} AND ${OF_USERS} AND NOT retracted) AS r ${inGap("r")}`,
       ", state, gap_start",
     ),
   ),

@@ -1,0 +1,53 @@
+import type { Severity } from "../../model/results.js";
+import type { Reader } from "../engines/engine.js";
+import type { CoverageRow, FindingRow } from "./results.js";
+import { allObjects, select } from "./rows.js";
+import { OF_SERVER, SELECTED_SPANS, type Selection, selectionParameters } from "./selection.js";
+
+// What the local page reads of the results. A flood gives very many findings, so they are counted and paged here.
+
+/** Each server's last two intervals, the last first, with the start of its first one. */
+export function readLatestCoverage(reader: Reader, selection: Selection) {
+  const sql = `SELECT *, min(start) OVER (PARTITION BY server) AS first FROM coverage WHERE ${OF_SERVER} ORDER BY server, start DESC LIMIT 2 BY server`;
+  return allObjects<CoverageRow & { first: string }>(select(reader, sql, selectionParameters(selection)));
+}
+
+export interface FindingSearch extends Selection {
+  rule?: string;
+  /** This severe or more. */
+  severity?: Severity;
+  id?: string;
+  withAcknowledged?: boolean;
+  onlyOpen?: boolean;
+}
+
+const FOUND = `findings WHERE ${SELECTED_SPANS} AND ({rule:String} = '' OR rule = {rule:String}) AND ({id:String} = '' OR id = {id:String})
+  AND severity >= {severity:String} AND ({withAcknowledged:UInt8} OR acknowledged IS NULL) AND (NOT {onlyOpen:UInt8} OR end IS NULL)`;
+
+function searchParameters(search: FindingSearch) {
+  const { rule = "", id = "", severity = "info", withAcknowledged = false, onlyOpen = false } = search;
+  const flags = { withAcknowledged: Number(withAcknowledged), onlyOpen: Number(onlyOpen) };
+  return { ...selectionParameters(search), rule, id, severity, ...flags };
+}
+
+/** The worst first, and among those the open ones and then the newest. */
+export function searchFindings(
+  reader: Reader,
+  search: FindingSearch,
+  limit: number,
+  skipped = 0,
+): Promise<FindingRow[]> {
+  const sql = `SELECT * FROM ${FOUND} ORDER BY severity DESC, end IS NULL DESC, start DESC, id LIMIT {limit:UInt32} OFFSET {skipped:UInt32}`;
+  return allObjects(select(reader, sql, { ...searchParameters(search), limit, skipped }));
+}
+
+export interface RuleCount {
+  rule: string;
+  worst: Severity;
+  findings: number;
+}
+
+export function countFindings(reader: Reader, search: FindingSearch): Promise<RuleCount[]> {
+  const sql = `SELECT rule, max(severity) AS worst, count() AS findings FROM ${FOUND} GROUP BY rule ORDER BY worst DESC, findings DESC, rule`;
+  return reader.rows(sql, searchParameters(search));
+}

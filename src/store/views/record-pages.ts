@@ -1,3 +1,4 @@
+import type { Operation } from "../../model/record.js";
 import type { Parameters, Reader } from "../engines/engine.js";
 import { finite, timeParameter } from "../records/stored-records.js";
 import { allObjects, select } from "./rows.js";
@@ -17,7 +18,7 @@ export interface ListedRecord {
   host: string;
   connection_id: number;
   query_id: number;
-  operation: string;
+  operation: Operation;
   database: string;
   text: string;
   retcode: number | null;
@@ -31,7 +32,7 @@ export interface ListedRecord {
 export interface PageRequest {
   /** Conditions on `event_rows`. `rough` is tried first. */
   rough: string;
-  exact: string;
+  exact: string | undefined;
   /** Those of the conditions, and of `SELECTED_EVENTS`. */
   parameters: Parameters;
   isNewestFirst: boolean;
@@ -46,11 +47,15 @@ export interface PageRequest {
 
 export interface RecordPage {
   records: ListedRecord[];
-  /** Where the next page begins. Undefined if all was searched. A page that ran out of time is not full, and has one. */
+  /** Where the next page begins. Undefined if all was searched. */
   next: RecordKey | undefined;
+  /** Its time was up before it was full. */
+  isCutShort: boolean;
 }
 
 const FIRST_WINDOW = 1_000_000;
+/** The next window may be slower to search than the last. */
+const CAUTION = 0.8;
 /** The primary index has the key of every 8,192nd record. */
 const GRANULE = 8192;
 const LONGEST_LISTED_TEXT = 1000;
@@ -85,10 +90,10 @@ async function edgeOf(reader: Reader, { order, beyond }: Direction, records: num
 /** Without FINAL, which would read every column. So a key may be that of a record which was taken back. */
 async function keysIn(reader: Reader, request: PageRequest, direction: Direction, parameters: Parameters) {
   const { order, beyond, within } = direction;
-  const { rough, exact } = request;
+  const { rough, exact = "1" } = request;
   const sql = `SELECT ${KEY} AS key FROM event_rows
     PREWHERE ${SELECTED_EVENTS} AND time ${beyond}= ${AFTER_TIME} AND ${"edge" in parameters ? within : "1"} AND (${rough})
-    WHERE ${KEY} ${beyond} ${AFTER} AND (${exact === rough ? "1" : exact})
+    WHERE ${KEY} ${beyond} ${AFTER} AND (${exact})
     ORDER BY ${["time", "server", "log", "file_id", "offset"].map((column) => `${column} ${order}`)} LIMIT {wanted:UInt32}`;
   return (await reader.rows<{ key: RecordKey }>(sql, parameters)).map(({ key }) => key);
 }
@@ -126,7 +131,11 @@ export async function readRecordPage(reader: Reader, request: PageRequest): Prom
     );
     next = keys.length > size ? keys[size - 1] : edge === undefined ? undefined : keyAt(edge);
     const now = performance.now();
-    window *= (deadline - now) / (now - began);
+    window *= (CAUTION * (deadline - now)) / (now - began);
   }
-  return { records: await recordsAt(reader, keys.slice(0, size)), next };
+  return {
+    records: await recordsAt(reader, keys.slice(0, size)),
+    next,
+    isCutShort: next !== undefined && keys.length < size,
+  };
 }

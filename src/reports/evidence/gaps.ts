@@ -6,6 +6,9 @@ import { groupBy, sumOf } from "../../util/collections.js";
 import { describeDuration, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 
+/** The rules whose findings can account for a gap. */
+export const GAP_RULES = RULES.flatMap(({ id, explains }) => (explains ? [id] : []));
+
 function explains({ rule }: FindingRow, state: CoverageState): boolean {
   return RULES.some(({ id, explains }) => id === rule && explains?.includes(state));
 }
@@ -104,6 +107,17 @@ export function coverageByDay(coverage: readonly CoverageRow[], zone: Zone) {
 }
 
 // What the command line and the report say beside the audited share.
+
+export function describeLength(duration: number): string {
+  return duration < SECOND ? "under 1 s" : describeDuration(duration);
+}
+
+/** Such as `off for 21 s and incomplete for 4 s`. Empty if it was neither. */
+export function describeMissed({ unaudited, partial }: Totals): string {
+  return Object.entries({ off: unaudited, incomplete: partial })
+    .flatMap(([word, duration]) => (duration > 0 ? `${word} for ${describeLength(duration)}` : []))
+    .join(" and ");
+}
 
 /** Such as `reconciled 80%, declared 20%`, of the audited time. */
 export function describeBases(coverage: readonly CoverageRow[]): string {

@@ -127,7 +127,7 @@ const auditConfigHistory: EvidenceQuery = {
 const storeReads: EvidenceQuery = {
   name: "store-reads",
   description:
-    "Who read this store through dbwitness's commands, on which machine, and what they asked. Reads through the library, Grafana or " +
+    "Who read this store through dbwitness's commands or its page, on which machine, and what they asked. Reads through the library, Grafana or " +
     "another ClickHouse client are not here.",
   controls: cite(pci("10.2.1.3"), nist("AU-9"), iso("A.8.15")),
   parameters: { user: "optional" },

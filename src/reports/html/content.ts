@@ -50,7 +50,7 @@ export interface Content {
   scheduled: Awaited<ReturnType<typeof readLastVerifications>>;
 }
 
-function spanOf(coverage: readonly CoverageRow[], { from, to }: Selection): Span {
+export function spanOf(coverage: readonly CoverageRow[], { from, to }: Selection): Span {
   if (coverage.length === 0) {
     const end = to?.getTime() ?? Date.now();
     return { start: Math.min(from?.getTime() ?? end, end - SECOND), end };

@@ -13,6 +13,8 @@ const MEANINGS: Record<Basis, string> = {
   declared: "the plugin was on and its files are unbroken, but a loss cannot be ruled out",
 };
 
+export const BASES_EXPLAINED = BASES.map((basis) => `It is ${basis} where ${MEANINGS[basis]}.`).join(" ");
+
 function BasisRow({ server: { server, coverage, totals } }: { server: ServerReport }) {
   const durations = durationsBy(coverage, "audited", "basis");
   return (
@@ -62,8 +64,7 @@ export function ScopeSection({ content: { servers } }: { content: Content }) {
         ))}
       </Table>
       <p class="note">
-        Shares are of the audited time. {BASES.map((basis) => `It is ${basis} where ${MEANINGS[basis]}.`).join(" ")} The
-        scope is given as values of server_audit_events.
+        Shares are of the audited time. {BASES_EXPLAINED} The scope is given as values of server_audit_events.
       </p>
       <Limits servers={servers} />
     </Section>

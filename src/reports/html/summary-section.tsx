@@ -1,11 +1,12 @@
 import { isAtLeast } from "../../model/results.js";
 import { describeOutdated } from "../../store/views/evaluations.js";
 import { localTime } from "../../util/local-time.js";
-import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import {
   auditedPercent,
   describeBases,
+  describeLength,
+  describeMissed,
   describeUnknowns,
   isStillOff,
   SHRINKING_UNKNOWN,
@@ -22,32 +23,29 @@ function percent(totals: Totals): string {
 }
 
 function duration(time: number): string {
-  if (time === 0) return "–";
-  return time < 1000 ? "under 1 s" : describeDuration(time);
+  return time === 0 ? "–" : describeLength(time);
 }
 
 function verdictOf({ servers, outdated }: Content, all: Totals): string {
   const on = (count: number) => (servers.length > 1 ? ` on ${count} of ${countOf(servers.length, "server")}` : "");
   const having = (...states: (keyof Totals)[]) =>
     servers.filter(({ totals }) => states.some((state) => totals[state] > 0)).length;
-  const missed = [
-    ...(all.unaudited > 0 ? [`off for ${duration(all.unaudited)}`] : []),
-    ...(all.partial > 0 ? [`incomplete for ${duration(all.partial)}`] : []),
-  ];
+  const missed = describeMissed(all);
   const stillOff = servers.filter(({ findings }) => findings.some(isStillOff)).length;
   const silent = servers.filter(({ coverage }) => coverage.length === 0).length;
   const limited = servers.filter(({ limits }) => limits.length > 0).length;
   return [
     outdated.length > 0 && `These results are out of date${on(outdated.length)}.`,
-    missed.length > 0 && `Auditing was ${missed.join(" and ")}${on(having("unaudited", "partial"))}.`,
+    missed && `Auditing was ${missed}${on(having("unaudited", "partial"))}.`,
     stillOff > 0 && `It was still off when the logs ended${on(stillOff)}.`,
-    missed.length + stillOff + outdated.length === 0 &&
+    !missed &&
+      stillOff + outdated.length === 0 &&
       all.audited > 0 &&
       "The logs show no time in which auditing was off.",
     all.unknown > 0 && `For ${duration(all.unknown)}${on(having("unknown"))} the logs do not say whether it was on.`,
     limited > 0 && `Not every kind of event is known to have been in scope${on(limited)}.`,
     silent > 0 && `Nothing is known of ${countOf(silent, "server")} in this period.`,
-    missed.length === 0 && all.audited + all.unknown + silent === 0 && "No server served clients in this period.",
+    !missed && all.audited + all.unknown + silent === 0 && "No server served clients in this period.",
   ]
     .filter(Boolean)
     .join(" ");

@@ -3,7 +3,8 @@ import { BASES, type Basis, BEST_FIRST, type CoverageState } from "../../model/r
 import type { CoverageRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/collections.js";
 import { describeSpan } from "../../util/local-time.js";
-import { DAY, describeDuration, type Span } from "../../util/time.js";
+import { DAY, type Span } from "../../util/time.js";
+import { describeLength } from "../evidence/gaps.js";
 import { clockTime, shown } from "./parts.js";
 
 // Coverage over time, as the report and the local page draw it.
@@ -48,8 +49,7 @@ export function marksIn<Gap extends CoverageRow>(gaps: readonly Gap[], span: Spa
 }
 
 export function lengthOf({ start, end }: CoverageRow): string {
-  const length = Date.parse(end) - Date.parse(start);
-  return length < 1000 ? "under 1 s" : describeDuration(length);
+  return describeLength(Date.parse(end) - Date.parse(start));
 }
 
 interface TrackProps<Gap extends CoverageRow> {
@@ -81,6 +81,7 @@ export function Track<Gap extends CoverageRow>({ server, coverage, marks, hrefOf
         <a key={x} href={hrefOf(gap)}>
           <title>{`${gap.state} for ${lengthOf(gap)}, ${describeSpan(gap, zone)}${others > 0 ? `, and ${others} more` : ""}`}</title>
           <use href={`#mark-${gap.state}`} x={x} />
+          <path d={pathOf([gap], span, HEIGHTS[""])} fill="transparent" />
         </a>
       ))}
     </svg>

@@ -13,7 +13,7 @@ export function readLatestCoverage(reader: Reader, selection: Selection) {
 }
 
 export interface FindingSearch extends Selection {
-  rule?: string;
+  rules?: readonly string[];
   /** This severe or more. */
   severity?: Severity;
   id?: string;
@@ -21,13 +21,13 @@ export interface FindingSearch extends Selection {
   onlyOpen?: boolean;
 }
 
-const FOUND = `findings WHERE ${SELECTED_SPANS} AND ({rule:String} = '' OR rule = {rule:String}) AND ({id:String} = '' OR id = {id:String})
+const FOUND = `findings WHERE ${SELECTED_SPANS} AND (empty({rules:Array(String)}) OR rule IN {rules:Array(String)}) AND ({id:String} = '' OR id = {id:String})
   AND severity >= {severity:String} AND ({withAcknowledged:UInt8} OR acknowledged IS NULL) AND (NOT {onlyOpen:UInt8} OR end IS NULL)`;
 
 function searchParameters(search: FindingSearch) {
-  const { rule = "", id = "", severity = "info", withAcknowledged = false, onlyOpen = false } = search;
+  const { rules = [], id = "", severity = "info", withAcknowledged = false, onlyOpen = false } = search;
   const flags = { withAcknowledged: Number(withAcknowledged), onlyOpen: Number(onlyOpen) };
-  return { ...selectionParameters(search), rule, id, severity, ...flags };
+  return { ...selectionParameters(search), rules, id, severity, ...flags };
 }
 
 /** The worst first, and among those the open ones and then the newest. */

@@ -48,6 +48,8 @@ export function readTransactions(reader: Reader, selection: Selection): Promise<
   return readView(reader, "transactions", "server, start, connection_id", selection);
 }
 
+const NO_LOGS = { state: "unknown", reason: "no logs for this time", basis: "", scope: "" } as const;
+
 /**
  * Coverage cut to the period. Any part of the period that the logs do not reach is there too, as unknown. With
  * `upToNow`, a period with a start and no end runs to the present, and the future is not called unknown.
@@ -66,8 +68,8 @@ export async function readCoverage(reader: Reader, selection: Selection, upToNow
       start: Math.max(Date.parse(row.start), from ?? 0),
       end: Math.min(Date.parse(row.end), to ?? Number.MAX_VALUE),
     }));
-    const unknown = { server, state: "unknown", reason: "no logs for this time", basis: "", scope: "" } as const;
-    const noLogs = (start = Infinity, end = -Infinity) => (start < end ? [{ ...unknown, start, end }] : []);
+
+    const noLogs = (start = Infinity, end = -Infinity) => (start < end ? [{ server, start, end, ...NO_LOGS }] : []);
     const intervals =
       own.length === 0
         ? noLogs(from, lastUnknown)
@@ -79,6 +81,15 @@ export async function readCoverage(reader: Reader, selection: Selection, upToNow
       ...rest,
     }));
   });
+}
+
+/** The whole interval that a time lies in. Before and after a server's logs, that is unknown time. */
+export async function readIntervalAt(reader: Reader, server: string, time: number): Promise<CoverageRow> {
+  const intervals = await readCoverage(reader, { server });
+  const own = intervals.find(({ start, end }) => Date.parse(start) <= time && time < Date.parse(end));
+  const next = intervals.find(({ start }) => Date.parse(start) > time);
+  const [start, end] = [isoTime(time), next?.start ?? isoTime(Math.max(secondOf(Date.now()), time))];
+  return own ?? { server, start, end, ...NO_LOGS };
 }
 
 export interface MaintenanceRow {

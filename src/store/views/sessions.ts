@@ -3,7 +3,7 @@ import type { Reader } from "../engines/engine.js";
 import { finite, IN_SPAN, timeParameter } from "../records/stored-records.js";
 import { type ListedRecord, type RecordKey, recordsAt } from "./record-pages.js";
 
-const LONGEST_TEXT = 100_000;
+export const LONGEST_TEXT = 100_000;
 
 /** A line as a finding cites it. Only one record of a second has an offset, unless its file was rotated within it. */
 export interface LinePlace {
@@ -40,13 +40,17 @@ const between = (times: string, column: string) =>
 export async function sessionSpanOf(reader: Reader, record: ListedRecord): Promise<Span> {
   const question = { server: record.server, connection: record.connection_id, time: Date.parse(record.time) };
   const boundsOf = async (sql: string, span: Span) => {
-    const [bounds] = await reader.rows<{ start: number; end: number | null }>(sql, { ...question, ...span });
+    const [bounds] = await reader.rows<{ start: number; end: number | null }>(sql, {
+      ...question,
+      ...span,
+      end: finite(span.end),
+    });
     return { start: Math.max(bounds?.start ?? 0, span.start), end: Math.min(bounds?.end ?? Infinity, span.end) };
   };
   // The audit log shows a restart only by its next record, which can be much later. It stands in for a missing error log.
   const starts = `(SELECT time FROM signal_rows WHERE server = {server:String} AND kind IN ('server-ready', 'restart-seen')
     QUALIFY kind = 'server-ready' OR countIf(kind = 'server-ready') OVER () = 0)`;
-  const ofProcess = await boundsOf(between(starts, "time"), { start: 0, end: finite(Infinity) });
+  const ofProcess = await boundsOf(between(starts, "time"), { start: 0, end: Infinity });
   // Each log has the login, and they can stamp it a moment apart.
   const logins = `(SELECT toUnixTimestamp64Milli(time) - ${TIMESTAMP_SLACK} AS at FROM event_rows WHERE server = {server:String} AND ${IN_SPAN}
     AND connection_id = {connection:UInt64} AND operation IN ('CONNECT', 'FAILED_CONNECT'))`;

@@ -5,7 +5,7 @@ import { build } from "esbuild";
 const outdir = "dist/cli";
 for (const name of readdirSync(outdir)) rmSync(`${outdir}/${name}`, { recursive: true });
 await build({
-  entryPoints: ["src/cli/main.ts"],
+  entryPoints: { main: "src/cli/main.ts", "store-holder": "src/runtime/ui/store-holder.ts" },
   outdir,
   bundle: true,
   splitting: true,

@@ -30,6 +30,8 @@ export type { WatchedProbe } from "./runtime/probe/prober.js";
 export type { ShipOptions, WatchedServer, WatchOptions, WorkerOptions } from "./runtime/service/options.js";
 export { ship } from "./runtime/ship/ship.js";
 export { type Note, Store } from "./runtime/store.js";
+export type { PageOptions } from "./runtime/ui/options.js";
+export { serveUi, type UiOptions } from "./runtime/ui/ui.js";
 export type { Route } from "./sinks/alerts/alert.js";
 export type { EvaluationRow } from "./store/views/evaluations.js";
 export type { CoverageRow, FindingRow, MaintenanceRow, TransactionRow } from "./store/views/results.js";

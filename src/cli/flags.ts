@@ -118,6 +118,10 @@ export const FLAGS = {
   slack: flag("--slack <url>", "post alerts to this Slack-compatible webhook", another),
   alertmanager: flag("--alertmanager <url>", "post alerts to this Prometheus Alertmanager", another),
   listen: flag("--listen <address>", "serve /metrics and /healthz at host:port, or off (default: 127.0.0.1:9877)"),
+  ui: flag<string | true>(
+    "--ui [address]",
+    "also serve the local page, and print its address (default: 127.0.0.1:9878)",
+  ),
   note: flag("--note <text>", "why; it is kept with the evidence", notEmpty).makeOptionMandatory(),
   by: flag("--by <name>", "who (default: your user name)", notEmpty),
   for: flag("--for <duration>", "how long it lasts, such as 2h", seconds).conflicts("to"),

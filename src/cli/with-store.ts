@@ -11,11 +11,15 @@ function warnOfDamage(damage: string): void {
   process.stderr.write(`dbwitness: ${printable(new StoreDamagedError(damage).message)}\n`);
 }
 
-export async function withStore(
-  { store: location = dataFolder("dbwitness"), key, configFile }: Pick<Invocation, "store" | "key" | "configFile">,
-  work: (store: Store) => Promise<void>,
-): Promise<void> {
-  const store = new Store(location, { key, password: isUrl(location) ? configFile?.storePassword() : undefined });
+type StoreFlags = Pick<Invocation, "store" | "key" | "configFile">;
+
+export function storeOf({ store: location = dataFolder("dbwitness"), key, configFile }: StoreFlags) {
+  return { location, options: { key, password: isUrl(location) ? configFile?.storePassword() : undefined } };
+}
+
+export async function withStore(flags: StoreFlags, work: (store: Store) => Promise<void>): Promise<void> {
+  const { location, options } = storeOf(flags);
+  const store = new Store(location, options);
   try {
     await work(store);
     // What was printed may lack records, so the command must not end as a success. A failed check has said so already.

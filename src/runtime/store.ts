@@ -39,6 +39,8 @@ import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
 import { targetsOf, type WatchOptions, type WorkerOptions, zonesOf } from "./service/options.js";
 import { finishEvaluations } from "./stages/catch-up.js";
 import { StoreAccess } from "./store-access.js";
+import type { PageOptions } from "./ui/options.js";
+import type { PageServer } from "./ui/page-server.js";
 
 /** Why alerts are muted. `by` is by default the user of this process, or the one who ran `sudo`. */
 export interface Note {
@@ -69,15 +71,25 @@ export class Store {
   }
 
   /** Follows files, folders and globs, and alerts, until `options.signal` says to stop. The other methods that read work meanwhile. */
-  watch(paths: readonly string[], options: WatchOptions): Promise<void> {
-    return this.access.keepWriting(async () => {
+  async watch(paths: readonly string[], options: WatchOptions & { ui?: PageOptions }): Promise<void> {
+    let page: PageServer | undefined;
+    const start = async () => {
       const { startWatch } = await import("./watch/watch.js");
       const targets = targetsOf(paths, options);
-      return startWatch(await this.access.open(true), resolve(this.location), targets, {
+      page =
+        options.ui &&
+        new (await import("./ui/page-server.js")).PageServer(options.ui, async (work) =>
+          work(await this.access.shared()),
+        );
+      await page?.listen();
+      const service = await startWatch(await this.access.open(true), resolve(this.location), targets, {
         ...options,
         zones: zonesOf(options),
       });
-    });
+      page?.announce();
+      return service;
+    };
+    await this.access.keepWriting(start).finally(() => page?.close());
   }
 
   /** Like `watch`, for records that come through Kafka. Several processes can share the work if the store is a server. */

@@ -5,6 +5,7 @@ import { webhookSecretOf } from "../config/secrets.js";
 import { type Invocation, probesOf } from "../invocation.js";
 import { kafkaOf, serviceOptions } from "../long-running.js";
 import { withStore } from "../with-store.js";
+import { pageOptionsOf } from "./ui.js";
 
 function routesOf(flags: Invocation): Route[] {
   const secret = webhookSecretOf(flags);
@@ -29,7 +30,8 @@ function alertingOf(invocation: Invocation, logger: Logger) {
 export async function watch(invocation: Invocation, paths: string[]): Promise<void> {
   const options = serviceOptions(invocation);
   const own = { ...alertingOf(invocation, options.notices), probes: probesOf(invocation.probe ?? [], invocation) };
-  await withStore(invocation, (store) => store.watch(paths, { ...options, ...own }));
+  const ui = invocation.ui ? pageOptionsOf(invocation, options.notices) : undefined;
+  await withStore(invocation, (store) => store.watch(paths, { ...options, ...own, ui }));
 }
 
 export async function worker(invocation: Invocation): Promise<void> {

@@ -18,9 +18,10 @@ export function defineReadingOfLogs(program: Command): void {
     program,
     "watch [path...]",
     "follow log files, folders or globs, and alert",
-    [...STORING, ...ALERTING, FLAGS.probe, FLAGS.probeInterval, ...PROBING, ...BACKGROUND_JOBS],
+    [...STORING, ...ALERTING, FLAGS.ui, FLAGS.probe, FLAGS.probeInterval, ...PROBING, ...BACKGROUND_JOBS],
     "watch /var/log/mysql --alertmanager http://localhost:9093",
     "watch '/srv/logs/*/*.log' --webhook https://hooks.example.org/audit",
+    "watch /var/log/mysql --ui",
     "watch --config /etc/dbwitness/config.yaml",
   ).action(running(() => import("../commands/watch.js"), "watch"));
 

@@ -1,5 +1,5 @@
-import type { Command } from "commander";
-import { FLAGS } from "../flags.js";
+import { type Command, Option } from "commander";
+import { FLAGS, reworded } from "../flags.js";
 import { define, READING, running } from "./define.js";
 
 const results = () => import("../commands/results.js");
@@ -23,6 +23,19 @@ export function defineResults(program: Command): void {
     [FLAGS.note, FLAGS.by, FLAGS.store],
     "findings ack 3fa94c1e --note 'Planned plugin upgrade'",
   ).action(running(mutes, "acknowledge"));
+
+  // Its value goes by another name, since `listen` in the config file is the address of the metrics.
+  const listen = Object.assign(new Option("--listen <address>", "host:port (default: 127.0.0.1:9878)"), {
+    attributeName: () => "ui",
+  });
+  define(
+    program,
+    "ui",
+    "serve a local page on which to look through the findings, coverage and records",
+    [listen, FLAGS.store, reworded(FLAGS.tz, "the time zone in which times are shown (default: this machine's)")],
+    "ui",
+    "ui --store /var/lib/dbwitness --listen 127.0.0.1:8080",
+  ).action(running(() => import("../commands/ui.js"), "ui"));
 
   define(
     program,

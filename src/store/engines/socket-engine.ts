@@ -76,9 +76,12 @@ function errorOf({ error, isForUser, damage }: Extract<Reply, { error: string }>
   return isForUser ? new UserError(error) : new EngineError(error);
 }
 
-/** The store of a running `watch`. */
+/** The store of a running `watch`, or of another process that serves it. */
 export class SocketEngine implements SharedEngine {
-  constructor(private readonly folder: string) {}
+  constructor(
+    private readonly folder: string,
+    private readonly socketFolder = folder,
+  ) {}
 
   async rows<Row>(sql: string, parameters: Parameters = {}): Promise<Row[]> {
     let rows: Row[] = [];
@@ -103,12 +106,14 @@ export class SocketEngine implements SharedEngine {
   }
 
   private async *call(call: Call): AsyncGenerator<unknown> {
-    const ended = new UserError(`The watch on ${this.folder} ended before it had answered. Run this again.`);
+    const ended = new UserError(
+      `The process that had the store ${this.folder} open ended before it had answered. Run this again.`,
+    );
     const send = async (socketPath: string) => {
       const outgoing = request({ socketPath, method: "POST", agent: false }).end(JSON.stringify(call));
       return (await once(outgoing, "response"))[0] as IncomingMessage;
     };
-    const response = await withAddress(this.folder, send).catch(() => Promise.reject(ended));
+    const response = await withAddress(this.socketFolder, send).catch(() => Promise.reject(ended));
     try {
       for await (const line of createInterface({ input: response })) {
         const reply = JSON.parse(line) as Reply;

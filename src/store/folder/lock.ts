@@ -1,4 +1,5 @@
-import { readFile, writeFile } from "node:fs/promises";
+import { unwatchFile, watchFile } from "node:fs";
+import { readFile, utimes, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { UserError } from "../../util/errors.js";
@@ -33,6 +34,12 @@ async function seemsHeld(folder: string, status: string | undefined): Promise<bo
   return (!holder || isLocal(holder)) && isRunning(pidIn(status));
 }
 
+/** Calls back while another command waits for the folder, which shows by the time of our file. Returns the function that ends that. */
+export function onRequestFor(folder: string, callBack: () => void): () => void {
+  watchFile(join(folder, HOLDER), { interval: POLL }, callBack);
+  return () => unwatchFile(join(folder, HOLDER), callBack);
+}
+
 /** Embedded ClickHouse admits one process to a folder. This waits a little for another command to end. */
 export async function whenFree<Opened>(
   folder: string,
@@ -45,6 +52,7 @@ export async function whenFree<Opened>(
     // In the end it tries regardless: after a crash the file may name a process that has since got that number.
     if (!isLate && ((status !== undefined && status === refusedBy) || (await seemsHeld(folder, status)))) {
       await whileBusy();
+      await utimes(join(folder, HOLDER), new Date(), new Date()).catch(() => {});
       continue;
     }
     try {

@@ -106,8 +106,9 @@ describe("what the docs show", () => {
     if (line.startsWith("openssl")) return void execFileSync("sh", ["-c", line], { cwd: home });
     const { words, output } = parse(line);
     const [command, ...rest] = words.map((word) => (word === "q4" ? `q4-${path.replaceAll("/", "-")}` : word));
-    if (["watch", "ship", "worker"].includes(command)) {
-      const running = await new Watcher(rest, { command, env, cwd: home }).started();
+    if (["watch", "ship", "worker", "ui"].includes(command)) {
+      const running = new Watcher(rest, { command, env, cwd: home });
+      await (command === "ui" ? running.page() : running.started());
       expect(await running.stop(), running.log).toBe(0);
       return;
     }

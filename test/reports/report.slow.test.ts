@@ -1,11 +1,10 @@
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { chromium } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { launchChromium } from "../support/browser.js";
 import { fleetStore } from "../support/fleet-store.js";
 import { auditQuery, boot, dateAt, general, generalConnect, LOGGING, plugin, STOPPED } from "../support/lines.js";
-import { findProgram } from "../support/mariadb-server.mjs";
 import { capture, ROOT, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { inStore } from "../support/sites.js";
@@ -17,8 +16,7 @@ const MARKUP = "<img src=x onerror=alert(1)></style></title><script>alert(2)</sc
 describe.skipIf(lacks("chromium"))("the report in Chromium", () => {
   let browser;
   beforeAll(async () => {
-    const args = ["--disable-background-networking", "--disable-component-update"];
-    browser = await chromium.launch({ executablePath: findProgram("chromium"), args });
+    browser = await launchChromium();
   });
   afterAll(() => browser?.close());
 

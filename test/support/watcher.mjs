@@ -7,15 +7,19 @@ import { fileURLToPath } from "node:url";
 
 const MAIN = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 
-/** A real `dbwitness watch`, `ship` or `worker` process, with its metrics on a free port of loopback. */
+/** A real `dbwitness watch`, `ship`, `worker` or `ui` process, which listens on a free port of loopback. */
 export class Watcher {
   log = "";
+  output = "";
 
   constructor(words, { command = "watch", main = MAIN, ...options } = {}) {
     const all = [main, command, ...words, "--listen", "0", "--log-format", "text"];
     this.process = spawn(process.execPath, all, { ...options, env: { ...process.env, TZ: "UTC", ...options.env } });
     this.process.stderr.on("data", (data) => {
       this.log += data;
+    });
+    this.process.stdout?.on("data", (data) => {
+      this.output += data;
     });
     this.exited = once(this.process, "close");
   }
@@ -26,6 +30,14 @@ export class Watcher {
     }
     this.url = /healthz at (\S+)\n/.exec(this.log)[1];
     return this;
+  }
+
+  /** The address of its local page. */
+  async page() {
+    for (; !this.output.endsWith("\n"); await setTimeout(20)) {
+      if (this.process.exitCode !== null) throw new Error(`It ended: ${this.log}`);
+    }
+    return this.output.trim();
   }
 
   /** The value of each series, by its name with its labels. */

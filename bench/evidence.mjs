@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { describeEvidence } from "../dist/index.js";
 import { repeatDaily } from "./many-days.mjs";
+import { timePage } from "./page.mjs";
 import { describeMachine, median, prepare } from "./rig.mjs";
 import { dbwitness, printTargets, timed } from "./timing.mjs";
 
@@ -35,6 +36,7 @@ console.log(
 );
 printTargets([
   ...queries,
+  ...(await timePage(store)),
   under("`findings`", 1, typical("findings")),
   under("`report`", 5, typical("report", "--out", join(scratch, "report.html"))),
   [

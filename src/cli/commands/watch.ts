@@ -1,23 +1,9 @@
-import type { Route } from "../../sinks/alerts/alert.js";
 import type { Logger } from "../../util/logger.js";
-import { checkedUrl } from "../addresses.js";
-import { webhookSecretOf } from "../config/secrets.js";
 import { type Invocation, probesOf } from "../invocation.js";
 import { kafkaOf, serviceOptions } from "../long-running.js";
+import { routesOf } from "../routes.js";
 import { withStore } from "../with-store.js";
 import { pageOptionsOf } from "./ui.js";
-
-function routesOf(flags: Invocation): Route[] {
-  const secret = webhookSecretOf(flags);
-  return (["webhook", "slack", "alertmanager"] as const).flatMap((type) =>
-    (flags[type] ?? []).map((url, at) => ({
-      name: `--${type}${at > 0 ? ` ${at + 1}` : ""}`,
-      type,
-      url: checkedUrl(url, `--${type}`),
-      secret,
-    })),
-  );
-}
 
 function alertingOf(invocation: Invocation, logger: Logger) {
   const alerting = invocation.configFile?.alerting();

@@ -46,4 +46,14 @@ export function defineSetUp(program: Command): void {
     [],
     "config check /etc/dbwitness/config.yaml",
   ).action(running(() => import("../commands/config.js"), "checkConfig"));
+
+  const alerts = program.command("alerts").description("work with the routes that alerts take");
+  define(
+    alerts,
+    "test [config]",
+    "send a test alert through each route, and say whether it was accepted",
+    [FLAGS.webhook, FLAGS.webhookSecretFile, FLAGS.slack, FLAGS.alertmanager, FLAGS.format],
+    "alerts test /etc/dbwitness/config.yaml",
+    "alerts test --webhook https://siem.example.org/dbwitness",
+  ).action(running(() => import("../commands/alerts.js"), "testAlerts"));
 }

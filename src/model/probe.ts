@@ -46,6 +46,11 @@ export interface Snapshot {
   tablespaces: { name: string; encrypted: boolean; hasOldKey: boolean }[] | Unread;
 }
 
+/** Whether the general log, when it is on, goes to `mysql.general_log` and to no file. */
+export function logsOnlyToTable({ log_output: output = "" }: Snapshot["variables"]): boolean {
+  return output.includes("TABLE") && !output.includes("FILE");
+}
+
 export interface Check {
   check: string;
   /** Only an audit check can fail. Advice warns. */

@@ -1,6 +1,7 @@
 import { UserError } from "../util/errors.js";
 
 const CLIENT_GROUPS = new Set(["client", "client-server", "client-mariadb", "dbwitness"]);
+export const SERVER_GROUPS = new Set(["mysqld", "mariadbd", "mariadb", "server", "client-server"]);
 const ESCAPED: Record<string, string> = { n: "\n", t: "\t", r: "\r", s: " ", b: "\b" };
 const NAMES = [
   ...["host", "port", "socket", "user", "password", "ssl", "ssl-verify-server-cert", "ssl-mode"],
@@ -57,13 +58,13 @@ function optionOf(line: string): ClientOption | undefined {
 }
 
 /** What an option file tells a client, in order, as the `mariadb` client reads it. */
-export function clientOptionsIn(text: string): (ClientOption | Include)[] {
+export function clientOptionsIn(text: string, groups = CLIENT_GROUPS): (ClientOption | Include)[] {
   let isClient = false;
   return text.split("\n").flatMap((whole): ClientOption | Include | [] => {
     const line = whole.trim();
     const [directive, folder] = /^!\s*include(dir)?\s/.exec(line) ?? [];
     if (directive) return { include: line.slice(directive.length).trim(), isFolder: folder !== undefined };
-    if (line.startsWith("[")) isClient = CLIENT_GROUPS.has(line.slice(1, line.indexOf("]")).trim().toLowerCase());
+    if (line.startsWith("[")) isClient = groups.has(line.slice(1, line.indexOf("]")).trim().toLowerCase());
     return (isClient && optionOf(withoutComment(line))) || [];
   });
 }

@@ -28,6 +28,12 @@ async function lookAt(path: string, pidFile: string): Promise<AuditFile["state"]
   return open.includes(`${target} (deleted)`) && !open.includes(target) ? "deleted" : "present";
 }
 
+export async function isOnThisMachine({ hostname: name, datadir = "" }: Snapshot["variables"]): Promise<boolean> {
+  // A container can share this machine's name and not its files.
+  const isHidden = (error: unknown) => systemCodeOf(error) === "EACCES";
+  return name === hostname() && stat(datadir).then(() => true, isHidden);
+}
+
 /** Looks at the file that the plugin writes to. Undefined where it has none, or the server is on another machine. */
 export async function readAuditFile({
   variables,
@@ -35,9 +41,7 @@ export async function readAuditFile({
 }: Pick<Snapshot, "variables" | "status">): Promise<AuditFile | undefined> {
   const { datadir = "", pid_file: pidFile = "", server_audit_output_type: output } = variables;
   const name = status.server_audit_current_log;
-  if (!name || output?.toLowerCase() !== "file" || variables.hostname !== hostname()) return undefined;
-  // A container can share this machine's name and not its files.
-  if (!(await stat(datadir).catch(() => undefined))) return undefined;
+  if (!name || output?.toLowerCase() !== "file" || !(await isOnThisMachine(variables))) return undefined;
   const look = () => lookAt(resolve(datadir, name), resolve(datadir, pidFile));
   const state = await look();
   return {

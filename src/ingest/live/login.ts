@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { userInfo } from "node:os";
 import type { ConnectionConfig } from "mariadb";
 import type { ClientOption } from "../../parsers/option-file.js";
 import { UserError } from "../../util/errors.js";
@@ -76,6 +77,15 @@ async function tlsConfig(
   return mode === "any-name" ? Object.assign(config, { checkServerIdentity: () => undefined }) : config;
 }
 
+/** Undefined for a uid that has no name, as in some containers. */
+export function systemUser(): string | undefined {
+  try {
+    return userInfo().username;
+  } catch {
+    return undefined;
+  }
+}
+
 export async function loginOf(target: LiveTarget): Promise<Login> {
   const url = parsedUrl(target.url);
   const options = target.optionFile === undefined ? [] : await readClientOptions(target.optionFile);
@@ -91,7 +101,8 @@ export async function loginOf(target: LiveTarget): Promise<Login> {
   const { DBWITNESS_PASSWORD, MYSQL_PWD } = process.env;
   const config = {
     ...(socketPath ? { socketPath } : { host, port }),
-    user: decodeURIComponent(url.username) || option("user"),
+    // On a socket the server can check who we are, so one config file serves both a person and a service.
+    user: decodeURIComponent(url.username) || option("user") || (socketPath ? systemUser() : undefined),
     password:
       target.password || decodeURIComponent(url.password) || DBWITNESS_PASSWORD || option("password") || MYSQL_PWD,
     ssl: await tlsConfig(tls, host, (name) => url.searchParams.get(name) ?? option(`ssl-${name}`)),

@@ -5,7 +5,7 @@ import { readFilterTables, readHardening, readSnapshot } from "../../ingest/live
 import { countersign } from "../../integrity/countersign.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { FilterTables } from "../../model/filter-tables.js";
-import { type Check, isUnread, type Observation, type Snapshot } from "../../model/probe.js";
+import { type Check, isUnread, logsOnlyToTable, type Observation, type Snapshot } from "../../model/probe.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
 import { counterReadingOf, wholeObservationOf } from "../../rules/probe/observe.js";
 import { isStatement } from "../../rules/record-text.js";
@@ -55,7 +55,7 @@ export async function readLogTable(
   { variables }: Snapshot,
   withPipeline: WithPipeline,
 ): Promise<Check[]> {
-  if (!variables.log_output?.includes("TABLE") || variables.log_output.includes("FILE")) return [];
+  if (!logsOnlyToTable(variables)) return [];
   const check = { check: "general-log-table", kind: "advice" } as const;
   for (;;) {
     const cursor = await withPipeline((pipeline) => pipeline.reader("general").writer.checkpoint.table?.cursor ?? 0);

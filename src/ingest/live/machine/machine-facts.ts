@@ -1,0 +1,42 @@
+import { existsSync } from "node:fs";
+import { readFile, stat } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import type { Snapshot } from "../../../model/probe.js";
+import type { MachineFacts } from "../../../model/setup.js";
+import { clientOptionsIn } from "../../../parsers/option-file.js";
+import { systemCodeOf } from "../../../util/errors.js";
+import { isOnThisMachine } from "../audit-file.js";
+import { SYSTEM_OPTION_FILES } from "../option-files.js";
+import { readLogrotate } from "./logrotate-files.js";
+import { readServerProcess, type ServerProcess } from "./server-process.js";
+
+async function optionsAt(server: ServerProcess | undefined): Promise<MachineFacts["optionsAt"]> {
+  const [named, hasFile] = [server?.defaultsFile, server?.commandLine.includes("defaults_file")];
+  if (server?.commandLine.includes("no_defaults") || (hasFile && !named)) return undefined;
+  const path = named ?? SYSTEM_OPTION_FILES.findLast(existsSync);
+  if (path === undefined) return undefined;
+  const lines = clientOptionsIn(await readFile(path, "utf8").catch(() => ""));
+  const folder = lines.flatMap((line) => ("include" in line && line.isFolder ? line.include : [])).at(-1);
+  return folder ? { path: resolve(folder), isFolder: true } : { path, isFolder: false };
+}
+
+/** The last rotation is the next to be deleted, and it was closed when the others began. */
+async function auditHistory({ variables, status, time }: Snapshot): Promise<number | undefined> {
+  const { datadir = "", server_audit_file_rotations: rotations } = variables;
+  const name = status.server_audit_current_log;
+  const last = name ? await stat(`${resolve(datadir, name)}.${rotations}`).catch(() => undefined) : undefined;
+  return last && Math.max(0, time - last.mtimeMs);
+}
+
+export async function readMachineFacts(snapshot: Snapshot, logrotate?: string): Promise<MachineFacts | undefined> {
+  const { datadir = "", pid_file: pidFile = "", plugin_dir: plugins = "" } = snapshot.variables;
+  if (!(await isOnThisMachine(snapshot.variables))) return undefined;
+  const server = await readServerProcess(resolve(datadir, pidFile));
+  const isMissing = (error: unknown) => systemCodeOf(error) === "ENOENT";
+  return {
+    ...{ unit: server?.unit, commandLine: server?.commandLine, optionsAt: await optionsAt(server) },
+    lacksPlugin: !snapshot.plugin && (await stat(join(plugins, "server_audit.so")).then(() => false, isMissing)),
+    auditHistory: await auditHistory(snapshot),
+    ...(await readLogrotate(logrotate)),
+  };
+}

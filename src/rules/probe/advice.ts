@@ -16,7 +16,7 @@ function noneOf(names: string[] | Unread, what: string): Outcome {
     : warnIf(names.length > 0, `${what}: ${listOf(names) || "none"}`);
 }
 
-function rotation({
+export function rotation({
   server_audit_file_rotations: files,
   server_audit_file_rotate_size: size,
   server_audit_output_type: output,

@@ -10,6 +10,7 @@ FROM node:22.20.0-bookworm-slim
 COPY --from=build /app/package.json /app/
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/dist /app/dist
+COPY deploy/dbwitness.service /app/deploy/
 RUN install -d -o node -g node -m 700 /var/lib/dbwitness
 USER node
 ENV XDG_DATA_HOME=/var/lib/dbwitness

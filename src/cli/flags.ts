@@ -47,6 +47,11 @@ export const FLAGS = {
   format: choice("--format <format>", "how to print results", FORMATS).default("table"),
   user: flag("--user <name>", "only this user; may be repeated", another),
   out: flag("--out <file>", "where to write it, or -", notEmpty).makeOptionMandatory(),
+  logrotate: flag(
+    "--logrotate <file>",
+    "logrotate's config, a file or a folder (default: /etc/logrotate.conf)",
+    notEmpty,
+  ),
   verify: flag<boolean>("--verify", "verify the store first"),
   skipVerify: flag<boolean>("--skip-verify", "do not verify the store first"),
   yes: flag<boolean>("--yes", "do not ask"),

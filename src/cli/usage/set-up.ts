@@ -1,10 +1,37 @@
 import type { Command } from "commander";
 import { FLAGS, reworded } from "../flags.js";
-import { define, READING, running } from "./define.js";
+import { CONNECTING, define, examples, READING, running } from "./define.js";
 
 const mutes = () => import("../commands/mutes.js");
 
+/** It makes the config file, so unlike all other commands it reads none. */
+function defineInit(program: Command): void {
+  const options = [
+    reworded(FLAGS.out, "the config file to write, or -").makeOptionMandatory(false).default("dbwitness.yaml"),
+    ...CONNECTING,
+    reworded(FLAGS.server, "the server's name in the store (default: its host name)"),
+    reworded(FLAGS.tz, "the time zone of its logs (default: one that agrees with its clock)"),
+    ...[FLAGS.store, FLAGS.webhook, FLAGS.webhookSecretFile, FLAGS.slack, FLAGS.alertmanager],
+    ...[FLAGS.logrotate, FLAGS.format, FLAGS.logLevel, FLAGS.logFormat],
+  ];
+  const init = program
+    .command("init [url]")
+    .description("ask a running server what its logs can prove, and write a config file for it")
+    .addHelpText(
+      "after",
+      examples(
+        "init --webhook https://siem.example.org/dbwitness",
+        "init 'mariadb://root@localhost?socket=/run/mysqld/mysqld.sock' --out /etc/dbwitness/config.yaml",
+        "init mariadb://db1 --defaults-file ~/.my.cnf",
+      ),
+    )
+    .action(running(() => import("../commands/init.js"), "init"));
+  for (const option of options) init.addOption(option);
+}
+
 export function defineSetUp(program: Command): void {
+  defineInit(program);
+
   const maintenance = define(
     program,
     "maintenance",

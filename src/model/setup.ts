@@ -24,8 +24,8 @@ export interface MachineFacts {
   unit: string | undefined;
   /** The names of the options on its command line, with `_`. Undefined where we may not see its process. */
   commandLine: string[] | undefined;
-  /** The folder whose option files it reads last, or else the one file that it reads. */
-  optionsAt: { path: string; isFolder: boolean } | undefined;
+  /** Where options go so that they win: a new file in a folder that it includes, or else the end of its own file. */
+  optionsAt: { path: string; isNew: boolean } | undefined;
   lacksPlugin: boolean;
   /** How far back the audit files reach, in milliseconds, once the plugin has begun to delete them. */
   auditHistory: number | undefined;

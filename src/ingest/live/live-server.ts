@@ -36,6 +36,11 @@ export class LiveServer {
     return this.login.address;
   }
 
+  /** Logs in now, and not at first use. */
+  async connect(): Promise<void> {
+    await this.connected().catch((error: unknown) => Promise.reject(this.failure(error)));
+  }
+
   /** MySQL 8 moved the tables that tell of InnoDB's locks and tablespaces. */
   async isMysql8OrLater(): Promise<boolean> {
     const { version } = await this.connected().catch((error: unknown) => Promise.reject(this.failure(error)));

@@ -1,4 +1,4 @@
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { SERVICE_USER } from "../../model/setup.js";
 import { shellWord } from "../../util/shell-word.js";
 import { grantsText, needsOwnAccount } from "./grants-text.js";
@@ -6,8 +6,6 @@ import { optionFileText } from "./option-file-text.js";
 import { type Plan, variablesOf } from "./plan.js";
 import { ownStoreFolderOf, serviceConfigOf, unitText } from "./unit-text.js";
 
-/** The server reads a folder's files in the order of their names, and the last word wins. */
-const OPTION_FILE = "zz-dbwitness.cnf";
 const UNIT_FILE = "/etc/systemd/system/dbwitness.service";
 
 /** Something for the user to do. `text` is to be saved as `file`, or else to be run. */
@@ -20,12 +18,12 @@ export interface Step {
 
 function optionStep({ facts: { machine }, options }: Plan): Step {
   const at = machine?.optionsAt;
-  const file = at?.isFolder ? join(at.path, OPTION_FILE) : undefined;
+  const file = at?.isNew ? at.path : undefined;
   const where = file ? `Save this as ${file}` : `Add this to the end of ${at?.path ?? "the server's option file"}`;
   const restart = machine?.unit ? `run: systemctl restart ${shellWord(machine.unit)}` : "restart MariaDB.";
   const detail = options.some(({ adds }) => adds)
     ? `${where}, and then ${restart}`
-    : `The server runs with these options already. Unless its option files have them, a restart loses them. ${where}.`;
+    : `The server runs with these options already. If they came from SET GLOBAL, a restart loses them. Only then: ${where}.`;
   return { name: "option-file", detail, file, text: optionFileText(options) };
 }
 
@@ -46,6 +44,7 @@ function trialStep(plan: Plan): Step {
   const config = shellWord(plan.out ?? serviceConfigOf(plan));
   const variables = variablesOf(plan).map(([name, holds]) => `${name} to ${holds}`);
   const detail = [
+    plan.out === undefined ? `Save the config file as ${config}.` : [],
     variables.length > 0 ? `The config file holds no password, so first set ${variables.join(", and ")}.` : [],
     plan.routes.length > 0 ? [] : "The config file has no route for alerts yet, so first fill in alerts at its end.",
     "Send a test alert, and watch the server. Ctrl-C ends that.",

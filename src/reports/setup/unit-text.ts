@@ -1,4 +1,4 @@
-import { serviceGroups } from "../../rules/setup/access.js";
+import { closedToService, serviceGroups } from "../../rules/setup/access.js";
 import { printable } from "../../util/printable.js";
 import type { Plan } from "./plan.js";
 
@@ -26,9 +26,11 @@ export function ownStoreFolderOf({ store }: Plan): string | undefined {
 /** `shipped` is deploy/dbwitness.service. Only what differs for this server is changed. */
 export function unitText(shipped: string, plan: Plan): string {
   const { access, places } = plan;
-  const groups = [...serviceGroups(access.logs), ...(places.journal ? ["systemd-journal"] : [])];
+  const groups = [...serviceGroups(access), ...(places.journal ? ["systemd-journal"] : [])];
   const store = ownStoreFolderOf(plan);
-  const paths = [...[...access.logs, ...access.socket, ...access.secrets].map(({ path }) => path), store ?? ""];
+  // A secret that the service could not read anyway is no reason to show it more.
+  const secrets = closedToService(access.secrets, access).length > 0 ? [] : access.secrets;
+  const paths = [...[...access.logs, ...access.socket, ...secrets].map(({ path }) => path), store ?? ""];
   const uses = (folders: RegExp) => paths.some((path) => folders.test(path));
   const groupLines = `# The groups that may read this server's logs.\nSupplementaryGroups=${groups.map(word).join(" ")}\n`;
   return shipped

@@ -3,15 +3,24 @@ import { shellWord } from "../../util/shell-word.js";
 import { listOf } from "../../util/wording.js";
 
 const BITS: Record<PathAccess["needs"], number> = { r: 4, rx: 5, x: 1, rw: 6 };
+const SETGID = 0o2000;
 /** A member of these could read far more than logs. */
 const ROOT_GROUPS = ["root", "wheel", "0"];
 
-/**
- * The groups that the service must be in. They are those of the logs and their folders, since a log that does not exist
- * yet will get the group of the server, as its data directory has.
- */
-export function serviceGroups(logs: readonly PathAccess[]): string[] {
-  const groups = logs.filter(({ needs }) => needs !== "x").map(({ group }) => group);
+export interface Access {
+  logs: PathAccess[];
+  socket: PathAccess[];
+  /** Files with a password or a key. Opening those to the service is not for us to suggest. */
+  secrets: PathAccess[];
+  /** Whose a file is when the server has made it. */
+  server: Pick<PathAccess, "owner" | "group"> | undefined;
+}
+
+/** The groups that the service must be in, also for logs that do not exist yet. */
+export function serviceGroups({ logs, server }: Access): string[] {
+  const matters = ({ needs, mode }: PathAccess) =>
+    needs !== "x" && ((mode & BITS[needs]) !== BITS[needs] || (mode & SETGID) !== 0);
+  const groups = [...(server ? [server] : []), ...logs.filter(matters)].map(({ group }) => group);
   return [...new Set(groups)].filter((group) => !ROOT_GROUPS.includes(group));
 }
 
@@ -25,30 +34,34 @@ function describe({ path, owner, group, mode }: PathAccess): string {
   return `${path} (${owner}:${group}, mode ${mode.toString(8).padStart(4, "0")})`;
 }
 
-/** One command for each kind of change. */
-function commandsFor(closed: readonly PathAccess[], groups: readonly string[]): string {
+/** The commands that open a path to the service, each without the path. */
+function openers({ needs, owner, group }: PathAccess, access: Access): string[] {
+  const [groups, { server }] = [serviceGroups(access), access];
+  if (groups.includes(group)) return [`chmod g+${needs}`];
+  // mariadb-install-db leaves the data directory in root's group.
+  if (owner === server?.owner && groups.includes(server.group))
+    return [`chgrp ${shellWord(server.group)}`, `chmod g+${needs}`];
+  return [`setfacl -m u:${SERVICE_USER}:${needs}${needs === "rx" ? `,d:u:${SERVICE_USER}:r` : ""}`];
+}
+
+function commandsFor(closed: readonly PathAccess[], access: Access): string {
   const commands = new Map<string, string[]>();
-  for (const { path, needs, group } of closed) {
-    const forNewFiles = needs === "rx" ? `,d:u:${SERVICE_USER}:r` : "";
-    const command = groups.includes(group) ? `chmod g+${needs}` : `setfacl -m u:${SERVICE_USER}:${needs}${forNewFiles}`;
-    commands.set(command, [...(commands.get(command) ?? []), shellWord(path)]);
-  }
+  for (const each of closed)
+    for (const command of openers(each, access))
+      commands.set(command, [...(commands.get(command) ?? []), shellWord(each.path)]);
   return [...commands].map(([command, paths]) => `${command} ${paths.join(" ")}`).join("\n");
 }
 
-export interface Access {
-  logs: PathAccess[];
-  socket: PathAccess[];
-  /** Files with a password or a key. Opening those to the service is not for us to suggest. */
-  secrets: PathAccess[];
+export function closedToService(paths: readonly PathAccess[], access: Access): PathAccess[] {
+  const groups = serviceGroups(access);
+  return paths.filter((each) => !isOpenToService(each, groups));
 }
 
-export function accessPitfalls({ logs, socket, secrets }: Access): Pitfall[] {
-  const groups = serviceGroups(logs);
-  const isClosed = (each: PathAccess) => !isOpenToService(each, groups);
+export function accessPitfalls(access: Access): Pitfall[] {
+  const { logs, socket, secrets } = access;
   const toSocket = socket.filter(({ path }) => !logs.some((each) => each.path === path));
-  const [denied, closed] = [logs.filter(({ isDeniedToUs }) => isDeniedToUs), [...logs, ...toSocket].filter(isClosed)];
-  const closedSecrets = secrets.filter(isClosed);
+  const denied = logs.filter(({ isDeniedToUs }) => isDeniedToUs);
+  const [closed, closedSecrets] = [closedToService([...logs, ...toSocket], access), closedToService(secrets, access)];
   const pitfalls: Pitfall[] = [];
   if (denied.length > 0)
     pitfalls.push({
@@ -59,7 +72,7 @@ export function accessPitfalls({ logs, socket, secrets }: Access): Pitfall[] {
     pitfalls.push({
       name: "unreadable-for-service",
       detail: `The unit's user ${SERVICE_USER} could not use ${listOf(closed.map(describe))}. Unless an ACL allows it already, run this once that user exists:`,
-      command: commandsFor(closed, groups),
+      command: commandsFor(closed, access),
     });
   if (closedSecrets.length > 0)
     pitfalls.push({

@@ -57,7 +57,7 @@ function scopeOptions({ snapshot }: ServerFacts): ServerOption[] {
   const scope = plugin && scopeOf(snapshot);
   const known = isUnread(scope) ? undefined : scope;
   const isWhole = known?.lacking.length === 0;
-  const events = (isWhole && variables.server_audit_events) || "CONNECT,QUERY,TABLE";
+  const events = isWhole ? (variables.server_audit_events ?? "") : "CONNECT,QUERY,TABLE";
   return [
     option("server_audit_events", events, !isWhole, "Every login and statement is audited, password changes too."),
     ...(known?.userLists ?? []).map((name) => option(name, "", true, "The statements of every user are audited.")),

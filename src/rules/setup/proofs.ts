@@ -30,13 +30,14 @@ function whoDidWhat({ snapshot }: ServerFacts, { audit }: LogPlaces, checks: rea
     ];
   const scope = scopeOf(snapshot);
   if (isUnread(scope)) return ["unknown", `what is audited could not be seen: ${scope.unread}`];
+  const unseen = among(["audit-file"]).find(({ result }) => result === "not checked");
   const narrowings = [
     ...(scope.lacking.length > 0 ? [`not audited: ${describeKinds(scope.lacking)}`] : []),
     ...among(OF_THE_SCOPE).flatMap(({ result, detail }) => (result === "failed" || result === "warning" ? detail : [])),
   ];
-  return narrowings.length > 0
-    ? ["partly", narrowings.join("; ")]
-    : ["yes", `every login and statement goes to ${audit.now}`];
+  if (narrowings.length > 0) return ["partly", narrowings.join("; ")];
+  if (unseen) return ["unknown", `the settings are right, but ${unseen.detail}`];
+  return ["yes", `every login and statement goes to ${audit.now}`];
 }
 
 function passwordChanges({ snapshot }: ServerFacts, checks: readonly Check[], [trail]: Answer): Answer {
@@ -44,6 +45,7 @@ function passwordChanges({ snapshot }: ServerFacts, checks: readonly Check[], [t
   const scope = scopeOf(snapshot);
   if (isUnread(scope)) return ["unknown", "what is audited could not be seen"];
   if (!scope.hasPasswordChanges) return ["no", "ALTER USER and SET PASSWORD are not both audited"];
+  if (trail === "unknown") return ["unknown", "the settings are right, but the audit log could not be seen"];
   return checks.some(({ check, result }) => OF_THE_SCOPE.includes(check) && result !== "passed")
     ? ["partly", "only as far as other statements are audited"]
     : ["yes", "ALTER USER and SET PASSWORD are audited"];
@@ -76,7 +78,8 @@ function completeness({ snapshot }: ServerFacts, [trail]: Answer): Answer {
   if (trail === "no") return ["no", "that needs the audit log"];
   if (!snapshot.counters) return ["no", "the server's counters can be used only from MariaDB 10.4 on"];
   const how = "the probe compares the server's counters with the audit log";
-  return trail === "yes" ? ["yes", how] : [trail, `${how}, but only for what is audited for all users`];
+  if (trail === "unknown") return ["unknown", "that depends on the audit log"];
+  return trail === "yes" ? ["yes", how] : ["partly", `${how}, but only for what is audited for all users`];
 }
 
 export function proofsOf(facts: ServerFacts, places: LogPlaces): Proof[] {

@@ -6,14 +6,15 @@ import { LiveServer } from "../../ingest/live/live-server.js";
 import { type LiveTarget, loginOf } from "../../ingest/live/login.js";
 import { readAccess, readAccessToLogs } from "../../ingest/live/machine/path-access.js";
 import { readServerFacts } from "../../ingest/live/server-facts.js";
-import type { PathAccess, ServerFacts } from "../../model/setup.js";
+import type { ServerFacts } from "../../model/setup.js";
 import { machineZone } from "../../parsers/wall-clock.js";
 import type { Plan } from "../../reports/setup/plan.js";
+import type { Access } from "../../rules/setup/access.js";
 import { followedFiles, type LogPlaces, logPlacesOf } from "../../rules/setup/log-places.js";
 import { recommendedOptions } from "../../rules/setup/options.js";
 import { zoneOfLogs } from "../../rules/setup/zone.js";
 import type { Route } from "../../sinks/alerts/alert.js";
-import { outputError, systemCodeOf, UserError } from "../../util/errors.js";
+import { messageOf, outputError, systemCodeOf, UserError } from "../../util/errors.js";
 import { plannedProbe, plannedRoutes, plannedStore, secretFilesOf } from "./without-secrets.js";
 
 export interface InitOptions {
@@ -31,23 +32,43 @@ export interface InitOptions {
   out?: string;
 }
 
+const OTHER_LOGINS =
+  "To log in as MariaDB's root, run init with sudo. For another account or server, give --defaults-file or a URL.";
+
 function existsError(path: string): UserError {
   return new UserError(
     `${path} exists, and init overwrites no file. Name another with --out, or print it with --out -.`,
   );
 }
 
-async function ask(target: LiveTarget, logrotate: string | undefined): Promise<ServerFacts> {
+async function ask(target: LiveTarget, { url, logrotate }: InitOptions): Promise<ServerFacts> {
   const live = await LiveServer.at(target);
+  await live.connect().catch((error: unknown) => {
+    throw url === undefined ? new UserError(`${messageOf(error)}\n${OTHER_LOGINS}`) : error;
+  });
   return readServerFacts(live, logrotate).finally(() => live.close());
 }
 
-function accessToLogs(places: LogPlaces): Promise<PathAccess[]> {
-  const { planned: index } = places.binlog;
-  return readAccessToLogs([
+async function accessOf(
+  facts: ServerFacts,
+  places: LogPlaces,
+  socket: string | undefined,
+  secrets: string[],
+): Promise<Access> {
+  const { datadir = "", pid_file: pidFile = "" } = facts.snapshot.variables;
+  const index = places.binlog.planned;
+  const logs = [
     ...followedFiles(places).map((path) => ({ path })),
     ...(index ? [{ path: index, isBinlog: true }] : []),
-  ]);
+  ];
+  const madeByServer = [resolve(datadir, pidFile), ...(socket ? [socket] : []), datadir];
+  return {
+    logs: facts.machine ? await readAccessToLogs(logs) : [],
+    socket: await readAccess(socket ? [[socket, "rw"]] : []),
+    secrets: await readAccess(secrets.map((path) => [path, "r"])),
+    server:
+      facts.machine && (await readAccess(madeByServer.map((path) => [path, "r"]))).find(({ needs }) => needs === "r"),
+  };
 }
 
 /** Asks a server, and decides how to set dbwitness up for it. It changes nothing. */
@@ -58,18 +79,14 @@ export async function planSetup(options: InitOptions): Promise<Plan> {
   const found = url === undefined ? await findServer(usualPlaces(defaultsFile)) : { url, optionFile: defaultsFile };
   const target = { ...found, timeout };
   const probe = plannedProbe(target, await loginOf(target));
-  const facts = await ask(target, options.logrotate);
+  const facts = await ask(target, options);
   const places = logPlacesOf(facts);
   return {
     ...{ facts, places, probe, routes, store, out: out && resolve(out) },
     server: options.server ?? (facts.snapshot.variables.hostname || "mariadb"),
     options: recommendedOptions(facts, places),
     zone: zoneOfLogs(facts.zoneSamples, { given: options.zone, machine: facts.machine && machineZone() }),
-    access: {
-      logs: facts.machine ? await accessToLogs(places) : [],
-      socket: await readAccess(probe.socket ? [[probe.socket, "rw"]] : []),
-      secrets: await readAccess(secretFilesOf(probe, routes).map((path) => [path, "r"])),
-    },
+    access: await accessOf(facts, places, probe.socket, secretFilesOf(probe, routes)),
   };
 }
 

@@ -10,6 +10,15 @@ import { SYSTEM_OPTION_FILES } from "../option-files.js";
 import { readLogrotate } from "./logrotate-files.js";
 import { readServerProcess, type ServerProcess } from "./server-process.js";
 
+/**
+ * The server reads a folder's files in the order of their names, and the last word wins. The file of an earlier run must
+ * stay, since it may be what loads the plugin.
+ */
+function newOptionFile(folder: string, number = 1): string {
+  const path = resolve(folder, `zz-dbwitness${number > 1 ? `_${number}` : ""}.cnf`);
+  return existsSync(path) ? newOptionFile(folder, number + 1) : path;
+}
+
 async function optionsAt(server: ServerProcess | undefined): Promise<MachineFacts["optionsAt"]> {
   const [named, hasFile] = [server?.defaultsFile, server?.commandLine.includes("defaults_file")];
   if (server?.commandLine.includes("no_defaults") || (hasFile && !named)) return undefined;
@@ -17,7 +26,7 @@ async function optionsAt(server: ServerProcess | undefined): Promise<MachineFact
   if (path === undefined) return undefined;
   const lines = clientOptionsIn(await readFile(path, "utf8").catch(() => ""));
   const folder = lines.flatMap((line) => ("include" in line && line.isFolder ? line.include : [])).at(-1);
-  return folder ? { path: resolve(folder), isFolder: true } : { path, isFolder: false };
+  return folder ? { path: newOptionFile(folder), isNew: true } : { path, isNew: false };
 }
 
 /** The last rotation is the next to be deleted, and it was closed when the others began. */

@@ -2,6 +2,7 @@ import { execFile, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import {
   chmodSync,
+  chownSync,
   existsSync,
   mkdirSync,
   mkdtempSync,
@@ -171,6 +172,15 @@ describe.skipIf(lacks("mariadbd"))("init on a real server", () => {
     const { proofs, warnings } = ask(server, [urlOf(server)], nobody);
     expect(warnings.unreadable.detail).toContain(`${server.data} (root:root, mode 0700)`);
     expect(proofs.statements).toBe("unknown");
+  });
+
+  test.skipIf(process.getuid() !== 0)("the service joins the group of the server's files, not of its folder", () => {
+    chownSync(server.data, 4321, 0);
+    chmodSync(server.data, 0o700);
+    chownSync(server.sql("SELECT @@pid_file", ["--skip-column-names"]).trim(), 4321, 4322);
+    const { warnings, steps } = ask(server);
+    expect(steps.unit.text).toContain("SupplementaryGroups=4322\n");
+    expect(warnings["unreadable-for-service"].text).toContain(`chgrp 4322 ${server.data}\nchmod g+rx ${server.data}`);
   });
 
   test.skipIf(lacks("systemd-analyze"))("systemd accepts the unit", () => {

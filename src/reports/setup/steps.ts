@@ -23,7 +23,7 @@ function optionStep({ facts: { machine }, options }: Plan): Step {
   const restart = machine?.unit ? `run: systemctl restart ${shellWord(machine.unit)}` : "restart MariaDB.";
   const detail = options.some(({ adds }) => adds)
     ? `${where}, and then ${restart}`
-    : `The server runs with these options already. If they came from SET GLOBAL, a restart loses them. Only then: ${where}.`;
+    : `The server runs with these options already. ${where}, unless its option files have them too: a restart undoes a SET GLOBAL.`;
   return { name: "option-file", detail, file, text: optionFileText(options) };
 }
 

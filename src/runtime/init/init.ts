@@ -4,7 +4,7 @@ import type { Zone } from "luxon";
 import { findServer, usualPlaces } from "../../ingest/live/find-server.js";
 import { LiveServer } from "../../ingest/live/live-server.js";
 import { type LiveTarget, loginOf } from "../../ingest/live/login.js";
-import { readAccess, readAccessToLogs } from "../../ingest/live/machine/path-access.js";
+import { readAccess, readAccessToLogs, readFirstOf } from "../../ingest/live/machine/path-access.js";
 import { readServerFacts } from "../../ingest/live/server-facts.js";
 import type { ServerFacts } from "../../model/setup.js";
 import { machineZone } from "../../parsers/wall-clock.js";
@@ -66,8 +66,7 @@ async function accessOf(
     logs: facts.machine ? await readAccessToLogs(logs) : [],
     socket: await readAccess(socket ? [[socket, "rw"]] : []),
     secrets: await readAccess(secrets.map((path) => [path, "r"])),
-    server:
-      facts.machine && (await readAccess(madeByServer.map((path) => [path, "r"]))).find(({ needs }) => needs === "r"),
+    server: facts.machine && (await readFirstOf(madeByServer)),
   };
 }
 

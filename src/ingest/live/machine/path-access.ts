@@ -41,6 +41,12 @@ export async function readAccess(wanted: readonly (readonly [string, Needs])[]):
   return [...found.values()];
 }
 
+/** The first of some paths that we can see. */
+export async function readFirstOf(paths: readonly string[]): Promise<PathAccess | undefined> {
+  const each = await Promise.all(paths.map((path) => readAccess([[path, "r"]])));
+  return each.flat().find(({ needs }) => needs === "r");
+}
+
 /** All that `watch` would list and open to follow some logs. */
 export function readAccessToLogs(targets: readonly Target[]): Promise<PathAccess[]> {
   const { files, folders } = list(targets, "");

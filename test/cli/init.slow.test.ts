@@ -116,6 +116,7 @@ describe.skipIf(lacks("mariadbd"))("init on a real server", () => {
     // With a wrong zone, it would be hours away.
     expect(Math.abs(Date.parse(real()[0].finding.start) - Date.now())).toBeLessThan(600_000);
     expect(watcher.log).not.toMatch(/Cannot/);
+    expect(readFileSync(join(server.data, "mariadb.log"), "utf8")).not.toMatch(/\[ERROR\]|Query cache is enabled/);
   });
 
   test("it notices a narrow scope, small rotations and logrotate, and its option file mends them all", async () => {

@@ -104,7 +104,16 @@ function auditOptions(facts: ServerFacts, places: LogPlaces): ServerOption[] {
 /** The whole option file. A setting that is right today is in it too, since it may come from a SET GLOBAL. */
 export function recommendedOptions(facts: ServerFacts, places: LogPlaces): ServerOption[] {
   const { error, binlog } = places;
-  const expires = Number(facts.snapshot.variables.expire_logs_days) > 0;
+  const { variables } = facts.snapshot;
+  const expires = Number(variables.expire_logs_days) > 0;
+  // A stock server has a cache that is off but has a size, and the plugin goes by the size.
+  const hasIdleCache = variables.query_cache_type === "OFF" && Number(variables.query_cache_size) > 0;
+  const noCache = option(
+    "query_cache_size",
+    0,
+    true,
+    "The query cache is off already. The plugin then no longer warns that it may hide reads.",
+  );
   const errorLog = option(
     "log_error",
     ERROR_FILE,
@@ -120,6 +129,7 @@ export function recommendedOptions(facts: ServerFacts, places: LogPlaces): Serve
   const expiry = option("expire_logs_days", BINLOG_DAYS, true, "Old binary logs do not fill the disk.");
   return [
     ...auditOptions(facts, places),
+    ...(hasIdleCache ? [noCache] : []),
     ...(error.planned && !error.now ? [errorLog] : []),
     ...(binlog.planned && !binlog.now ? [binaryLog, ...(expires ? [] : [expiry])] : []),
   ];

@@ -2,6 +2,8 @@ import { DateTime, type Zone } from "luxon";
 import { UserError } from "./errors.js";
 import { parseDuration } from "./time.js";
 
+const HAS_OFFSET = /[T ].*[Zz+-]/;
+
 function timeOf(flag: "from" | "to", text: string, zone: Zone, prefix: string): Date {
   const span = prefix === "--" && /[a-z]$/.test(text) ? parseDuration(text) : undefined;
   if (span !== undefined) return new Date(Date.now() - span);
@@ -12,7 +14,10 @@ function timeOf(flag: "from" | "to", text: string, zone: Zone, prefix: string): 
     );
   }
   const wholeDay = flag === "to" && text.length === "2026-10-01".length;
-  return (wholeDay ? time.plus({ days: 1 }) : time).toJSDate();
+  const meant = wholeDay ? time.plus({ days: 1 }) : time;
+  // In the hour that repeats when clocks go back, a time of day means two times. The period takes in both.
+  const times = (HAS_OFFSET.test(text) ? [meant] : meant.getPossibleOffsets()).map(Number);
+  return new Date(flag === "from" ? Math.min(...times) : Math.max(...times));
 }
 
 /** `prefix` makes `from` and `to` into the names that the user gave them. Only flags may be spans back from now. */

@@ -12,9 +12,10 @@ const { version } = createRequire(import.meta.url)("../../package.json") as { ve
 
 export function buildProgram(): Command {
   const overview = examples(
+    "init --webhook URL",
     "ingest /var/log/mysql",
     "findings --from 7d --fail-on high",
-    "watch /var/log/mysql --webhook URL",
+    "watch --config dbwitness.yaml --ui",
   );
   const program = new Command("dbwitness")
     .description("Says when MariaDB's auditing was off, who turned it off, and what ran in the dark.")

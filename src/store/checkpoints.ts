@@ -2,6 +2,7 @@ import type { Partition } from "../ingest/kafka/options.js";
 import type { ChainTip } from "../model/chain.js";
 import type { Loss } from "../model/loss.js";
 import type { LogKind, QuietTimes } from "../model/record.js";
+import type { CoverageState } from "../model/results.js";
 import type { ParserState } from "../parsers/parser.js";
 import type { Channels } from "../parsers/wrappers/sorter.js";
 import type { MissedHeartbeats, ShipperFault } from "../rules/history.js";
@@ -21,6 +22,8 @@ export interface ServerCheckpoint {
   reviewed?: Partial<Record<LogKind, number>>;
   /** When the rules last ran to their end, and which version of them. An ingest adds `Evaluator.hashOfChecks`. */
   evaluated?: { time: number; edition: number; checks?: string };
+  /** The state that they left the server in. */
+  state?: CoverageState;
   /** The hash of the blocks of reconciled time that they left. */
   blocksHash?: string;
   /** When saved state was found not as it was signed. It was worked out again as far as it can be. */

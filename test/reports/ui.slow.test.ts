@@ -44,6 +44,7 @@ describe("the views", () => {
       "audit.log": [0, 500].flatMap((second) => [
         auditConnect(second, 7),
         auditQuery(second + 1, 7, 1, `DO ${second}`),
+        auditConnect(second + 499, 7, "DISCONNECT"),
       ]),
     });
     await inStore(store, async (own) => {
@@ -66,9 +67,9 @@ describe("the views", () => {
   test("the overview words old data as the past, and begins with the server whose auditing is off", async () => {
     const { words } = await visit(url);
     expect(words).toMatch(
-      /^ When last known, auditing was OFF for db2\. .*auditing was on for db1.* Nothing is known of the last \d+ d/,
+      /^ When last known, auditing was OFF for db2\. .*db1 was not running\. Nothing is known of the last \d+ d.*, and of db2 for/,
     );
-    expect(words).toMatch(/db2 unaudited until .* db1 audited until/);
+    expect(words).toMatch(/db2 unaudited as of .* db1 down as of/);
   });
 
   test("it lists the findings that nobody has acknowledged, the worst first", async () => {
@@ -92,6 +93,14 @@ describe("the views", () => {
     expect(words).toContain("statements can have run that nothing shows");
   });
 
+  test("a narrowed time names who narrowed it, and a crash names nobody", async () => {
+    const gapAt = async (time) => (await visit(url, `gap?server=db1&at=2026-12-20T${time}Z`)).words;
+    expect(await gapAt("06:06:22")).toMatch(
+      /was incomplete for 4 s.* Who began it root@localhost high audit-config-changed/,
+    );
+    expect(await gapAt("06:06:30")).toMatch(/The logs name no account\. high server-crashed/);
+  });
+
   test("time beyond the logs is a gap that can be opened", async () => {
     const [gap] = (await visit(url, "coverage?server=db1&from=2026-12-19&to=2026-12-20")).linksTo("gap");
     expect((await visit(url, gap)).words).toContain(
@@ -106,11 +115,13 @@ describe("the views", () => {
       ["its next statement", "after the restart", "its next statement"].map((text) => `SELECT '${text}'`),
     );
     expect(await sessionOf("text=before+the+restart")).not.toContain("after the restart");
-    expect((await sessionOf("server=db3&text=DO+500")).match(/CONNECT|DO \d+/g)).toEqual([
-      "DO 500",
-      "CONNECT",
-      "DO 500",
-    ]);
+    for (const statement of ["DO 0", "DO 500"])
+      expect((await sessionOf(`server=db3&text=${statement}`)).match(/\w*CONNECT|DO \d+/g)).toEqual([
+        statement,
+        "CONNECT",
+        statement,
+        "DISCONNECT",
+      ]);
     expect(await sessionOf("server=db2&text=logging+was+stopped")).toMatch(
       /The error log around it.*Shutdown complete/,
     );
@@ -160,6 +171,9 @@ describe("the views", () => {
     ["search?after=1", 400, "names no page"],
     ["search?connection=1+OR+1", 400, "must be a whole number"],
     ["search?user=nobody", 200, "Check the spelling of nobody"],
+    ["search?server=db1&log=audit&from=2026-12-20+06:06:11&to=2026-12-20+06:06:16", 200, "auditing was off for 5 s"],
+    ["findings?server=db1&to=2020-01-31", 200, "The store has no logs before 2026-12-20 06:04:53."],
+    ["evidence?name=logins&server=db1&from=2027-01-01", 200, "The store has no logs after 2026-12-20 06:06:59."],
     ["findings?severity=worst", 400, "must be one of info"],
     ["findings?page=9999999999999999", 200, "Previous page"],
     ["finding?id=0", 400, "There is no finding 0."],

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { isOwnHost } from "../../src/runtime/ui/admission.js";
 import { cli } from "../support/cli.js";
-import { auditQuery, boot } from "../support/lines.js";
+import { auditQuery, boot, LOGGING, plugin, STOPPED, shutdown, trail } from "../support/lines.js";
 import { visit } from "../support/page.js";
 import { capture } from "../support/scratch.js";
 import { Watcher } from "../support/watcher.mjs";
@@ -38,7 +38,7 @@ describe("dbwitness ui", () => {
       expect(await visit(url, path)).toMatchObject({ status: 403, body: expect.not.stringMatching(/db1|[\da-f]{40}/) });
     expect(await visit(url)).toMatchObject({
       status: 200,
-      words: expect.stringContaining("until 2026-12-20 15:06:59"),
+      words: expect.stringContaining("as of 2026-12-20 15:06:59"),
     });
     expect((await visit(url, `/${token}`)).headers.location).toBe(`/${token}/`);
   });
@@ -73,7 +73,7 @@ describe("dbwitness ui", () => {
   test("lets an ingest and a watch in, and shows what they store", async () => {
     await visit(url);
     expect(run("ingest", capture("quiet"), "--server", "db2", "--tz", "UTC").status).toBe(0);
-    expect((await visit(url)).words).toContain("all 2 servers");
+    expect((await visit(url)).words).toContain("db1, db2 were not running");
     const logs = folder({
       "error.log": boot(now() - 5),
       "audit.log": [auditQuery(now() - 5, 3, 1, "DO 1"), auditQuery(now(), 3, 2, "DO 2")],
@@ -99,11 +99,20 @@ describe("dbwitness ui", () => {
   });
 });
 
-test("watch --ui serves the page, and ends with it", async () => {
-  const { launch, logs } = site({ "error.log": boot(now() - 5), "audit.log": [auditQuery(now() - 4, 3, 1, "DO 1")] });
+test("watch --ui serves the page, whose verdict follows the server, and ends with it", async () => {
+  const start = now() - 30;
+  const { launch, logs, write } = site({ "error.log": boot(start), "audit.log": trail(start + 1, start + 10) });
   const watch = launch([logs, "--ui", "0"]);
   const url = await watch.page();
-  await eventually(async () => expect((await visit(url, "search")).words).toContain("DO 1"));
+  const says = (verdict) => eventually(async () => expect((await visit(url)).words).toContain(verdict));
+  await says("Auditing is on for db1.");
+  write("error.log", plugin(start + 11, STOPPED));
+  await says("Auditing is OFF for db1.");
+  write("error.log", plugin(start + 15, LOGGING));
+  write("audit.log", auditQuery(start + 15, 3, 9, "SET GLOBAL server_audit_logging = ON"));
+  await says("Auditing is on for db1. In the time shown, auditing was off for");
+  write("error.log", shutdown(start + 18));
+  await says("db1 is not running.");
   expect(watch.log).not.toContain(new URL(url).pathname);
   expect(await watch.stop()).toBe(0);
 });

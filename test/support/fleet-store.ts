@@ -8,6 +8,7 @@ import { dateAt } from "./lines.js";
 const QUARTER = 90 * 86_400_000;
 const CHECKPOINT = {
   settings: { ...DEFAULT_SETTINGS, edition: RULESET_VERSION },
+  state: "audited",
   evaluated: { time: 1, edition: RULESET_VERSION },
 };
 

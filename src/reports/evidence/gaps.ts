@@ -113,7 +113,7 @@ export function describeLength(duration: number): string {
 }
 
 /** Such as `off for 21 s and incomplete for 4 s`. Empty if it was neither. */
-export function describeMissed({ unaudited, partial }: Totals): string {
+export function describeMissed({ unaudited, partial }: Pick<Totals, "unaudited" | "partial">): string {
   return Object.entries({ off: unaudited, incomplete: partial })
     .flatMap(([word, duration]) => (duration > 0 ? `${word} for ${describeLength(duration)}` : []))
     .join(" and ");

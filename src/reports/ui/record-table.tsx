@@ -126,7 +126,3 @@ export function RecordsPage({ page, visit: { address, zone }, whenEmpty }: PageP
     </>
   );
 }
-
-export function Caveats({ sentences }: { sentences: readonly string[] }) {
-  return sentences.length > 0 ? <p class="note">{shown(sentences.join(" "), 2000)}</p> : null;
-}

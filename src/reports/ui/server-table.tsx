@@ -42,7 +42,7 @@ export function ServerTable({ standings, span, zone, address }: TableProps) {
               </th>
               <td>
                 <strong class={`state-${state}`}>{state}</strong>
-                {until !== undefined && <small>{`until ${clockTime(until, zone)}`}</small>}
+                {until !== undefined && <small>{`as of ${clockTime(until, zone)}`}</small>}
               </td>
               <td>
                 <Track

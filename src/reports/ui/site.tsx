@@ -60,7 +60,8 @@ export class Answer {
     const [servers, evaluations] = await Promise.all([serversIn(reader, {}), readEvaluations(reader, { server })]);
     const outdated = describeOutdated(evaluations);
     this.servers = servers;
-    this.alarms.push(...outdated);
+    const damage = outdated.length > 0 ? await knownDamage(reader) : undefined;
+    this.alarms.push(...(damage ? [new StoreDamagedError(damage).message] : outdated));
     if (server !== undefined && !servers.includes(server)) await serversIn(reader, { server });
     const selection = { server, ...periodOf(address.values, zone, "") };
     return { reader, address, selection, zone, deadline, areResultsCurrent: outdated.length === 0 };

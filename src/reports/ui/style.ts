@@ -53,5 +53,12 @@ button { padding: 0 16px; background: var(--navy); color: var(--paper); border: 
 .facts { display: grid; grid-template-columns: max-content 1fr; gap: 2px 16px; margin: 8px 0 }
 .facts dt { color: var(--soft) }
 .facts dd { margin: 0 }
+@media screen and (max-width: 760px) {
+  .servers, .findings, .records { min-width: 0 }
+  :is(.servers, .findings, .records) thead { display: none }
+  :is(.servers, .findings, .records) tr { display: flex; flex-wrap: wrap; gap: 0 4px; padding: 4px 0; border-bottom: 1px solid var(--rule) }
+  :is(.servers, .findings, .records) tbody tr > :nth-child(n) { width: auto; max-width: 100%; padding: 2px 6px 2px 0; border: 0; overflow-wrap: anywhere }
+  :is(.findings, .records) td:last-child, .servers td:nth-child(3), .scale td { flex-basis: 100% }
+}
 .text { margin: 8px 0; padding: 8px 12px; max-height: 40vh; overflow: auto; background: var(--wash); white-space: pre-wrap }
 `;

@@ -224,7 +224,7 @@ export class ServerPipeline {
       throw error;
     });
     const evaluated = { time: Date.now(), edition: this.checkpoint.settings.edition, checks };
-    this.checkpoint = { ...this.checkpoint, evaluated, failure: undefined };
+    this.checkpoint = { ...this.checkpoint, evaluated, state: results.state, failure: undefined };
     this.unevaluatedSince = undefined;
     this.evaluatedLong = new Set(this.longTransactionKeys(quietUntil));
     await this.save(isLast);

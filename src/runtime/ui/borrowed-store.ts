@@ -1,12 +1,17 @@
 import { type ChildProcess, fork } from "node:child_process";
+import { rm } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import type { SharedEngine } from "../../store/engines/engine.js";
 import { SocketEngine } from "../../store/engines/socket-engine.js";
 import { UserError } from "../../util/errors.js";
 import { isHeld } from "../../util/folder-socket.js";
+import { SECOND } from "../../util/time.js";
 
 export type HolderMessage = { socketFolder: string } | { failure: string } | { isWanted: true };
+
+/** Another command waits ten seconds for the store. A download that takes longer breaks off, and can be begun again. */
+const LONGEST_DELAY = 6 * SECOND;
 
 /** One run of `store-holder.ts`. */
 class Holder {
@@ -26,8 +31,13 @@ class Holder {
     this.ended = new Promise((resolve) => this.child.on("exit", () => resolve()).on("error", () => resolve()));
     this.reader = new Promise((resolve, reject) => {
       this.child.on("message", (message: HolderMessage) => {
-        if ("socketFolder" in message) return resolve(new SocketEngine(folder, message.socketFolder));
+        if ("socketFolder" in message) {
+          // It cannot do that itself if it is killed.
+          void this.ended.then(() => rm(message.socketFolder, { recursive: true, force: true }).catch(() => {}));
+          return resolve(new SocketEngine(folder, message.socketFolder));
+        }
         if ("failure" in message) reject(new UserError(message.failure));
+        else setTimeout(() => this.dismiss(), LONGEST_DELAY).unref();
         this.leave();
       });
       void this.ended.then(() => {
@@ -49,7 +59,11 @@ class Holder {
 
   leave(): void {
     this.isLeaving = true;
-    if (this.users === 0 && this.child.connected) this.child.disconnect();
+    if (this.users === 0) this.dismiss();
+  }
+
+  private dismiss(): void {
+    if (this.child.connected) this.child.disconnect();
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Severity } from "../../model/results.js";
+import type { Span } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
 import type { CoverageRow, FindingRow } from "./results.js";
 import { allObjects, select } from "./rows.js";
@@ -6,10 +7,20 @@ import { OF_SERVER, SELECTED_SPANS, type Selection, selectionParameters } from "
 
 // What the local page reads of the results. A flood gives very many findings, so they are counted and paged here.
 
-/** Each server's last two intervals, the last first, with the start of its first one. */
+/** Each server's last interval, with the start of its first one. */
 export function readLatestCoverage(reader: Reader, selection: Selection) {
-  const sql = `SELECT *, min(start) OVER (PARTITION BY server) AS first FROM coverage WHERE ${OF_SERVER} ORDER BY server, start DESC LIMIT 2 BY server`;
+  const sql = `SELECT *, min(start) OVER (PARTITION BY server) AS first FROM coverage WHERE ${OF_SERVER} ORDER BY server, start DESC LIMIT 1 BY server`;
   return allObjects<CoverageRow & { first: string }>(select(reader, sql, selectionParameters(selection)));
+}
+
+/** For each server, the milliseconds of the period in each state, and the times between which its coverage lies. */
+export function readCoverageTotals(reader: Reader, selection: Selection) {
+  const sql = `SELECT min(first) AS start, max(last) AS end, sumIf(length, state = 'unaudited') AS unaudited,
+      sumIf(length, state = 'partial') AS partial, sumIf(length, state = 'unknown') AS unknown
+    FROM (SELECT server, state, toUnixTimestamp64Milli(start) AS first, toUnixTimestamp64Milli(end) AS last,
+      greatest(least(last, {scopeTo:Int64}) - greatest(first, {scopeFrom:Int64}), 0) AS length FROM coverage WHERE ${OF_SERVER})
+    GROUP BY server`;
+  return reader.rows<Span & Record<"unaudited" | "partial" | "unknown", number>>(sql, selectionParameters(selection));
 }
 
 export interface FindingSearch extends Selection {
@@ -18,16 +29,14 @@ export interface FindingSearch extends Selection {
   severity?: Severity;
   id?: string;
   withAcknowledged?: boolean;
-  onlyOpen?: boolean;
 }
 
 const FOUND = `findings WHERE ${SELECTED_SPANS} AND (empty({rules:Array(String)}) OR rule IN {rules:Array(String)}) AND ({id:String} = '' OR id = {id:String})
-  AND severity >= {severity:String} AND ({withAcknowledged:UInt8} OR acknowledged IS NULL) AND (NOT {onlyOpen:UInt8} OR end IS NULL)`;
+  AND severity >= {severity:String} AND ({withAcknowledged:UInt8} OR acknowledged IS NULL)`;
 
 function searchParameters(search: FindingSearch) {
-  const { rules = [], id = "", severity = "info", withAcknowledged = false, onlyOpen = false } = search;
-  const flags = { withAcknowledged: Number(withAcknowledged), onlyOpen: Number(onlyOpen) };
-  return { ...selectionParameters(search), rules, id, severity, ...flags };
+  const { rules = [], id = "", severity = "info", withAcknowledged = false } = search;
+  return { ...selectionParameters(search), rules, id, severity, withAcknowledged: Number(withAcknowledged) };
 }
 
 /** The worst first, and among those the open ones and then the newest. */

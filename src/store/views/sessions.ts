@@ -1,6 +1,6 @@
 import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Reader } from "../engines/engine.js";
-import { finite, IN_SPAN, timeParameter } from "../records/stored-records.js";
+import { timeParameter } from "../records/stored-records.js";
 import { type ListedRecord, type RecordKey, recordsAt } from "./record-pages.js";
 
 export const LONGEST_TEXT = 100_000;
@@ -32,27 +32,28 @@ export async function readLine(
   )[0];
 }
 
-/** From the last of some times up to a record's, to the first after it. */
-const between = (times: string, column: string) =>
-  `SELECT maxIf(${column}, ${column} <= {time:Int64}) AS start, minIfOrNull(${column}, ${column} > {time:Int64}) AS end FROM ${times}`;
+const RESTARTS = `SELECT DISTINCT time, kind FROM signal_rows WHERE server = {server:String} AND kind IN ('server-ready', 'restart-seen')`;
+const LOGINS = `SELECT DISTINCT toUnixTimestamp64Milli(time) AS at FROM event_rows
+  WHERE server = {server:String} AND connection_id = {connection:UInt64} AND operation IN ('CONNECT', 'FAILED_CONNECT') ORDER BY at`;
 
 /** The time in which a record's connection id meant its session. A restarted server uses the ids again. */
 export async function sessionSpanOf(reader: Reader, record: ListedRecord): Promise<Span> {
-  const question = { server: record.server, connection: record.connection_id, time: Date.parse(record.time) };
-  const boundsOf = async (sql: string, span: Span) => {
-    const [bounds] = await reader.rows<{ start: number; end: number | null }>(sql, {
-      ...question,
-      ...span,
-      end: finite(span.end),
-    });
-    return { start: Math.max(bounds?.start ?? 0, span.start), end: Math.min(bounds?.end ?? Infinity, span.end) };
-  };
-  // The audit log shows a restart only by its next record, which can be much later. It stands in for a missing error log.
-  const starts = `(SELECT time FROM signal_rows WHERE server = {server:String} AND kind IN ('server-ready', 'restart-seen')
-    QUALIFY kind = 'server-ready' OR countIf(kind = 'server-ready') OVER () = 0)`;
-  const ofProcess = await boundsOf(between(starts, "time"), { start: 0, end: Infinity });
+  const question = { server: record.server, connection: record.connection_id };
+  const [restarts, logins] = await Promise.all([
+    reader.rows<{ time: number; kind: string }>(RESTARTS, question),
+    reader.rows<{ at: number }>(LOGINS, question),
+  ]);
   // Each log has the login, and they can stamp it a moment apart.
-  const logins = `(SELECT toUnixTimestamp64Milli(time) - ${TIMESTAMP_SLACK} AS at FROM event_rows WHERE server = {server:String} AND ${IN_SPAN}
-    AND connection_id = {connection:UInt64} AND operation IN ('CONNECT', 'FAILED_CONNECT'))`;
-  return boundsOf(between(logins, "at"), ofProcess);
+  const firstLogins = logins.filter(({ at }, index) => at - (logins[index - 1]?.at ?? -Infinity) > TIMESTAMP_SLACK);
+  const sure = [
+    ...firstLogins.map(({ at }) => at),
+    ...restarts.flatMap(({ time, kind }) => (kind === "server-ready" ? time : [])),
+  ];
+  // The audit log shows a restart only by a later record, so that is the last resort.
+  const starts = sure.length > 0 ? sure : restarts.map(({ time }) => time);
+  const time = Date.parse(record.time);
+  return {
+    start: starts.reduce((last, start) => (start <= time ? Math.max(last, start) : last), 0),
+    end: starts.reduce((next, start) => (start > time ? Math.min(next, start) : next), Infinity),
+  };
 }

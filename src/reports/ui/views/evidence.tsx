@@ -2,15 +2,16 @@ import type { Zone } from "luxon";
 import type { Rows } from "../../../store/views/rows.js";
 import { localTime } from "../../../util/local-time.js";
 import { cellText, csvOf } from "../../csv.js";
-import { describeCaveats, describeNoRows, EVIDENCE_QUERIES, queryFor, runEvidence } from "../../evidence/catalogue.js";
+import { describeNoRows, EVIDENCE_QUERIES, queryFor, runEvidence } from "../../evidence/catalogue.js";
 import type { EvidenceQuery } from "../../evidence/query.js";
 import { contentOf } from "../../html/content.js";
 import { pageOf } from "../../html/page.js";
 import { shown, Table } from "../../html/parts.js";
 import type { Address } from "../address.js";
+import { Caveats, caveatsOf } from "../caveats.js";
 import { hrefOfFinding } from "../links.js";
 import { PAGE_SIZE, Pages, skippedBy } from "../paging.js";
-import { Caveats, pagingOf, RecordsPage, readPage } from "../record-table.js";
+import { pagingOf, RecordsPage, readPage } from "../record-table.js";
 import type { Download, View, Visit } from "../visit.js";
 import { questionOf } from "./search.js";
 
@@ -98,14 +99,14 @@ export const evidence: View = {
     ...(queryAt(address)?.records ? (["order"] as const) : []),
   ],
   async body(visit) {
-    const { reader, address } = visit;
+    const { address } = visit;
     const [name, named] = [address.text("name"), queryAt(address)];
     if (name === undefined) return <QueryList address={address} />;
     const missing = parametersOf(named).find((each) => named?.parameters[each] === "required" && !address.text(each));
     if (missing) return <p>{`${named?.description} Give the ${missing} above.`}</p>;
     const question = questionOf(visit);
     const query = queryFor(name, question);
-    const [result, caveats] = await Promise.all([resultOf(visit, query), describeCaveats(reader, question, query)]);
+    const [result, caveats] = await Promise.all([resultOf(visit, query), caveatsOf(visit, query)]);
     return (
       <>
         <p>{query.description}</p>

@@ -1,20 +1,24 @@
 import type { Zone } from "luxon";
+import type { LogKind } from "../../../model/record.js";
+import { auditConfigChanged } from "../../../rules/book/audit-config-changed.js";
 import { searchFindings } from "../../../store/views/overview.js";
-import { readLogKinds } from "../../../store/views/report.js";
-import { type FindingRow, readIntervalAt } from "../../../store/views/results.js";
+import type { ListedRecord } from "../../../store/views/record-pages.js";
+import { type CoverageRow, type FindingRow, readIntervalAt } from "../../../store/views/results.js";
 import { UserError } from "../../../util/errors.js";
 import { describeSpan } from "../../../util/local-time.js";
-import { isoTime, SECOND } from "../../../util/time.js";
+import { isoTime, SECOND, TIMESTAMP_SLACK } from "../../../util/time.js";
 import { accountOf } from "../../../util/wording.js";
 import { describeCaveats } from "../../evidence/catalogue.js";
-import { GAP_RULES, gapsOf, isGap } from "../../evidence/gaps.js";
+import { GAP_RULES, gapsOf, isStillOff } from "../../evidence/gaps.js";
 import { activityDuringGaps, DURING_GAPS } from "../../evidence/trail-queries.js";
 import { Finding } from "../../html/finding.js";
 import { Lines, Section, shown } from "../../html/parts.js";
 import { lengthOf } from "../../html/timeline.js";
 import { hrefTo } from "../address.js";
+import { Caveats } from "../caveats.js";
 import { hrefOfLine } from "../links.js";
-import { Caveats, Onward, RecordTable, readPage } from "../record-table.js";
+import { Onward, RecordTable, readPage } from "../record-table.js";
+import { AUDITING } from "../verdict.js";
 import type { View, Visit } from "../visit.js";
 
 /** The worst come first, and the cause of a gap is among those. */
@@ -53,11 +57,11 @@ function AllRecords({ period }: { period: Period }) {
   );
 }
 
-function describeWitnesses(logs: readonly string[]): string {
-  if (logs.includes("general")) return "The general log shows what ran, for as long as it was on.";
-  return logs.includes("binlog")
-    ? "The store has no general log of this server. The binary log shows changes, but no reads."
-    : "The store has no general or binary log of this server, so statements can have run that nothing shows.";
+function describeWitnesses(records: readonly ListedRecord[]): string {
+  const has = (kind: LogKind) => records.some(({ log }) => log === kind);
+  if (has("general")) return "The general log shows what ran, for as long as it was on.";
+  if (has("binlog")) return "The binary log shows changes, but no reads.";
+  return "Unless a general log was on and is in the store, statements can have run that nothing shows.";
 }
 
 async function whatRan(visit: Visit, period: Period) {
@@ -69,14 +73,13 @@ async function whatRan(visit: Visit, period: Period) {
     to: values.to === undefined ? undefined : new Date(values.to),
     zone,
   };
-  const [page, [kinds], caveats] = await Promise.all([
+  const [page, caveats] = await Promise.all([
     readPage(visit, DURING_GAPS, question, { isNewestFirst: false }),
-    readLogKinds(reader, question),
     describeCaveats(reader, question),
   ]);
   return (
     <Section id="activity" title="What ran in it">
-      <Caveats sentences={[describeWitnesses(kinds?.logs ?? []), WHOLE_SECONDS, ...caveats]} />
+      <Caveats sentences={[describeWitnesses(page.records), WHOLE_SECONDS, ...caveats]} />
       {page.records.length === 0 && !page.next && <p>No other log has a record of a client in this time.</p>}
       <RecordTable records={page.records} zone={zone} />
       <Onward
@@ -88,28 +91,48 @@ async function whatRan(visit: Visit, period: Period) {
   );
 }
 
+/** The findings behind a gap, and whose act began it. A finding of lost records names whose they were, which is another matter. */
+async function causesOf({ reader }: Visit, interval: CoverageRow) {
+  const [start, end] = [Date.parse(interval.start), Date.parse(interval.end)];
+  const search = (rules: string[], from: number, to: number) =>
+    searchFindings(
+      reader,
+      { server: interval.server, from: new Date(from), to: new Date(to), rules, withAcknowledged: true },
+      MOST_CANDIDATES,
+    );
+  const [explaining, changes] = await Promise.all([
+    search(GAP_RULES, start, end),
+    interval.state === "partial" ? search([auditConfigChanged.id], start - TIMESTAMP_SLACK, start + SECOND) : [],
+  ]);
+  const finding = gapsOf([interval], explaining)[0]?.finding;
+  const change = changes.find((each) => Date.parse(each.start) >= start - TIMESTAMP_SLACK);
+  const act = finding && (interval.state === "unaudited" || isStillOff(finding)) ? finding : change;
+  return {
+    account: act?.user && accountOf(act),
+    findings: [...new Set([act, finding])].filter((each) => each !== undefined),
+  };
+}
+
 export const gap: View = {
   title: () => "A gap in auditing",
   async body(visit) {
     const { reader, address, zone } = visit;
     const [server, at] = [address.required("server"), address.time("at")];
     const interval = await readIntervalAt(reader, server, at);
-    if (!isGap(interval))
-      throw new UserError(`${server} was ${interval.state} at this time. Later logs can change what was a gap.`);
-    const period = { server, from: new Date(interval.start), to: new Date(interval.end) };
-    const [findings, activity] = await Promise.all([
-      searchFindings(reader, { ...period, rules: GAP_RULES, withAcknowledged: true }, MOST_CANDIDATES),
-      whatRan(visit, interval),
-    ]);
-    const finding = gapsOf([interval], findings)[0]?.finding;
+    const { state } = interval;
+    if (state === "audited" || state === "down")
+      throw new UserError(`${server} was ${state} at this time. Later logs can change what was a gap.`);
+    const [{ account, findings }, activity] = await Promise.all([causesOf(visit, interval), whatRan(visit, interval)]);
     return (
       <>
         <p class="verdict">
-          {`${shown(server, 80)} was ${interval.state} for ${lengthOf(interval)}, ${describeSpan(interval, zone)}: ${shown(interval.reason, 400)}.`}
+          {`Auditing of ${shown(server, 80)} was ${AUDITING[state]} for ${lengthOf(interval)}, ${describeSpan(interval, zone)}: ${shown(interval.reason, 400)}.`}
         </p>
         <Section id="cause" title="Who began it">
-          <p>{finding?.user ? <strong>{shown(accountOf(finding), 200)}</strong> : "The logs name no account."}</p>
-          {finding && <InFull finding={finding} zone={zone} />}
+          <p>{account ? <strong>{shown(account, 200)}</strong> : "The logs name no account."}</p>
+          {findings.map((each) => (
+            <InFull key={each.id} finding={each} zone={zone} />
+          ))}
         </Section>
         {activity}
         <AllRecords period={interval} />

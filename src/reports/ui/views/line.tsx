@@ -19,7 +19,7 @@ const AFTER = 90;
 function InFull({ record, zone }: { record: ListedRecord; zone: Zone }) {
   const { time, server, log, operation, database, query_id, file, offset, flags, text } = record;
   const facts = {
-    When: localTime(time, zone),
+    When: `${localTime(time, zone)} (${time})`,
     What: [operation, outcomeOf(record), ...flagNames(flags)].filter(Boolean).join(", "),
     Account: accountOf(record),
     Database: database,

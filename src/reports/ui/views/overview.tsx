@@ -4,7 +4,8 @@ import { countOf } from "../../../util/wording.js";
 import { Section, shown } from "../../html/parts.js";
 import { FindingTable, RuleLinks } from "../finding-table.js";
 import { ServerTable } from "../server-table.js";
-import { readStandings, verdictOf } from "../standing.js";
+import { readStandings } from "../standing.js";
+import { verdictOf } from "../verdict.js";
 import type { View } from "../visit.js";
 
 // Both answers are to fit on the first screen.

@@ -1,10 +1,11 @@
 import { LOG_KINDS } from "../../../model/record.js";
 import { csvOf } from "../../csv.js";
-import { describeCaveats, describeNoRows } from "../../evidence/catalogue.js";
+import { describeNoRows } from "../../evidence/catalogue.js";
 import { listing, type Question } from "../../evidence/query.js";
 import { filterOf } from "../../evidence/search.js";
 import type { Address } from "../address.js";
-import { Caveats, pagingOf, RecordsPage, readPage } from "../record-table.js";
+import { Caveats, caveatsOf } from "../caveats.js";
+import { pagingOf, RecordsPage, readPage } from "../record-table.js";
 import type { Download, View, Visit } from "../visit.js";
 
 export function questionOf({ selection, address, zone }: Visit): Question {
@@ -22,11 +23,11 @@ export const search: View = {
     address.text("connection") ? `The records of connection ${address.text("connection")}` : "Search the records",
   fields: () => ["server", "from", "to", "user", "table", "text", "log", "order"],
   async body(visit) {
-    const { reader, address } = visit;
+    const { address } = visit;
     const question = questionOf(visit);
     const [page, caveats] = await Promise.all([
       readPage(visit, filterAt(address), question, pagingOf(address)),
-      describeCaveats(reader, question),
+      caveatsOf(visit),
     ]);
     return (
       <>

@@ -4,7 +4,7 @@ import { ASCII } from "./ascii.js";
 import type { LogFormat } from "./log-format.js";
 import type { Parser } from "./parser.js";
 import type { ReadPosition } from "./read-position.js";
-import type { RowWriter } from "./row-writer.js";
+import type { Renumber, RowWriter } from "./row-writer.js";
 import { type EarlierLines, Unwrapped } from "./wrappers/unwrapped.js";
 
 /** Four times the largest statement that MariaDB accepts by default. */
@@ -33,6 +33,7 @@ export class FileParser {
     private readonly parser: Parser,
     from: ReadPosition,
     private readonly longestRecord = LONGEST_RECORD,
+    private readonly renumber?: Renumber,
   ) {
     this.position = from;
   }
@@ -86,7 +87,7 @@ export class FileParser {
   private afterCutLine(chunk: Buffer, out: RowWriter): Buffer {
     const end = chunk.indexOf(ASCII.NEWLINE) + 1;
     const bytes = chunk.subarray(0, end || chunk.length);
-    out.took({ position: this.position, bytes, firstRow: out.batch.length, isTail: false });
+    out.took({ position: this.position, bytes, firstRow: out.batch.length, isTail: false }, this.renumber);
     this.position = { ...this.position, offset: this.position.offset + (end || chunk.length), inCutLine: end === 0 };
     return chunk.subarray(end || chunk.length);
   }
@@ -134,7 +135,7 @@ export class FileParser {
     const offset = position.offset + taken;
     const firstRecord = Math.max(position.firstRecord, offset + (next?.within ?? 0));
     this.position = { ...position, offset, firstRecord, ...earlier };
-    this.noteHidden(out.took({ position, bytes: bytes.subarray(0, taken), firstRow, isTail }));
+    this.noteHidden(out.took({ position, bytes: bytes.subarray(0, taken), firstRow, isTail }, this.renumber));
     bytes.copyWithin(0, taken);
     this.pendingSize = bytes.length - taken;
     this.retryAtSize = this.pendingSize + Math.min(this.pendingSize, this.longestRecord / 8);

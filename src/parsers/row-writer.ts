@@ -21,7 +21,12 @@ export interface TakenBytes {
   firstRow: number;
   /** They are the file's last, and are read again if it grows. */
   isTail: boolean;
+  /** Where they end, if that is not told by their length. */
+  end?: number;
 }
+
+/** Gives a batch's rows from one on other offsets than their places in the bytes. It returns the range of those. */
+export type Renumber = (batch: EventBatch, firstRow: number) => ByteRange;
 
 /**
  * The only way from a parser into a batch. A parser calls `begin`, sets fields of `row`, sets the text, and calls
@@ -74,7 +79,7 @@ export class RowWriter {
   }
 
   /** Returns the ranges that are `hidden`. */
-  took(taken: Omit<TakenBytes, "file" | "hidden">): ByteRange[] {
+  took(taken: Omit<TakenBytes, "file" | "hidden">, renumber?: Renumber): ByteRange[] {
     const { offset } = taken.position;
     const ofOthers = (this.unwrapped?.othersSecrets ?? []).map(
       ([from, to]): ByteRange => [this.base + from, this.base + to],
@@ -82,7 +87,13 @@ export class RowWriter {
     if (this.unstored) this.masked.push(this.unstored);
     const hidden = rangesWithin([...this.masked, ...ofOthers], offset, offset + taken.bytes.length);
     [this.masked, this.unstored] = [[], undefined];
-    this.onTaken?.({ ...taken, hidden, file: this.batch.files.at(this.row.file) });
+    const file = this.batch.files.at(this.row.file);
+    if (renumber) {
+      // No file has these bytes, so nothing could be checked against their hash.
+      const [from, end] = renumber(this.batch, taken.firstRow);
+      const position = { offset: from, firstRecord: from };
+      this.onTaken?.({ ...taken, position, end, bytes: Buffer.alloc(0), hidden: [], file });
+    } else this.onTaken?.({ ...taken, hidden, file });
     return hidden;
   }
 

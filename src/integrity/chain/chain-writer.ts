@@ -91,7 +91,7 @@ export class ChainWriter implements EntrySource {
     public interrupted = false,
   ) {}
 
-  take({ file, position, bytes, hidden, firstRow, isTail }: TakenBytes): void {
+  take({ file, position, bytes, hidden, firstRow, isTail, end }: TakenBytes): void {
     const { offset, firstRecord } = position;
     const lastOfFile = () => (this.spans.at(-1)?.fileId === file.fileId ? this.spans.at(-1) : undefined);
     if (lastOfFile()?.isTail && lastOfFile()?.from === offset) this.spans.pop();
@@ -101,7 +101,7 @@ export class ChainWriter implements EntrySource {
       this.spans.push(span);
     }
     span.hash.update(bytes, hidden);
-    span.to += bytes.length;
+    span.to = end ?? span.to + bytes.length;
   }
 
   takeEntries(batch: EventBatch, columns: EventColumns): [Signed] {

@@ -6,9 +6,7 @@ const OUT_OF_MEMORY = new RegExp(
   String.raw`^kernel: (?:(?:Memory cgroup out|Out) of memory(?: \(\w{1,32}\))?: )?Killed process \d+(?:, UID \d+,)? \(${SERVER}\)`,
 );
 const FAULT = new RegExp(String.raw`^kernel: (?:traps: )?${SERVER}\[\d+\]:? (segfault|general protection|trap )`);
-const EXITED = new RegExp(
-  String.raw`^systemd: ${SERVER_UNIT}: [Mm]ain process exited, code=(?:killed|dumped), status=(\d{1,3})\b`,
-);
+const EXITED = /^systemd: [\w:.@\\-]{1,255}: [Mm]ain process exited, code=(?:killed|dumped), status=(\d{1,3})\b/;
 
 /**
  * How the server died, if an error-log record is the kernel's or systemd's word of it. Such a text begins with their

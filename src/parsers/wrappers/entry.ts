@@ -33,6 +33,8 @@ export interface ReadingHints {
   yearFrom?: number;
   /** The `server_audit_timestamp_format`. */
   timestampFormat?: string;
+  /** All that systemd and the journal say here is about the server's unit, whatever its name. */
+  isOneUnit?: boolean;
 }
 
 /** Reads one line. Returns undefined if it is not of this wrapper, and null if it holds nothing for us. */

@@ -33,7 +33,10 @@ function journalEntry(fields: Record<string, unknown>): Entry | null {
   const text = Array.isArray(message) ? Buffer.from(message.map(numberOf)).toString("latin1") : textOf(message);
   if (text === undefined && message !== null) return null;
   const timestamp = isoOf(Math.floor(numberOf(fields.__REALTIME_TIMESTAMP) / 1000));
-  const partial = fields.CONTAINER_PARTIAL_MESSAGE === "true" && fields.CONTAINER_PARTIAL_LAST !== "true";
+  // journald cuts a line of a unit's output at LineMax, 48 KB by default.
+  const partial =
+    fields._LINE_BREAK === "line-max" ||
+    (fields.CONTAINER_PARTIAL_MESSAGE === "true" && fields.CONTAINER_PARTIAL_LAST !== "true");
   return {
     text: text ?? "",
     // Without --all, journalctl gives null for a long message.

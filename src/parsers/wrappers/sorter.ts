@@ -99,7 +99,7 @@ export class Sorter {
   sort(entry: Located, ahead?: Ahead): Sorted | undefined {
     if (entry.continues) Object.assign(entry, this.channels.get(LAST)?.source);
     else if (entry.continues === false) this.noteSource(entry);
-    const notice = noticeOf(entry);
+    const notice = noticeOf(entry, this.hints.isOneUnit);
     if (notice) return this.sortNotice(entry, notice);
     const sorted = this.sortLine(entry, ahead);
     const lost = sorted?.kind && this.channels.get(lossKeyOf(entry))?.lost;

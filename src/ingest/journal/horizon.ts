@@ -1,0 +1,123 @@
+import { groupBy, maxOf } from "../../util/collections.js";
+import type { Span } from "../../util/time.js";
+import type { Extent, JournalFile } from "./journal-files.js";
+import type { Cursor } from "./position.js";
+
+interface Mark {
+  sequence: number;
+  time: number;
+  /** The series was seen to go on after it. */
+  hasMore?: boolean;
+}
+
+/**
+ * For each series of files, the entry of any unit up to which we have looked. A quiet unit's last entry is vacuumed sooner
+ * or later. That is no loss as long as nothing beyond the horizon went with it.
+ */
+export type Horizon = Record<string, Mark>;
+
+function extentsOf(files: readonly JournalFile[]): Extent[] {
+  return files.flatMap(({ extent }) => extent ?? []);
+}
+
+/** The system's files by series, oldest first. Those of users come and go with their sessions. */
+function seriesOf(files: readonly JournalFile[]): Map<string, Extent[]> {
+  const extents = extentsOf(files.filter(({ isOfUser }) => !isOfUser));
+  return groupBy(
+    extents.sort((a, b) => a.first - b.first || a.last - b.last),
+    ({ series }) => series,
+  );
+}
+
+function newestOf(horizon: Horizon): number {
+  return maxOf(Object.values(horizon), ({ sequence, time }) => (sequence > 0 ? time : 0));
+}
+
+function markAtEnd({ last, end }: Extent, before: Mark | undefined): Mark {
+  if (before && before.sequence >= last) return { sequence: before.sequence, time: before.time };
+  return { sequence: last, time: end };
+}
+
+/** Whether users' files have all the entries between a mark and a file. */
+function isFilled(from: Mark, next: Extent, files: readonly JournalFile[]): boolean {
+  const ofUsers = extentsOf(files.filter(({ isOfUser, isDamaged }) => isOfUser && !isDamaged));
+  let reached = from.sequence;
+  for (const { first, last, start, end } of ofUsers.sort((a, b) => a.first - b.first))
+    if (first <= reached + 1 && end >= from.time && start <= next.start) reached = Math.max(reached, last);
+  return reached + 1 >= next.first;
+}
+
+function skippedNumbers(horizon: Horizon, files: readonly JournalFile[]): Span[] {
+  return [...seriesOf(files)].flatMap(([series, extents]) => {
+    let mark = horizon[series];
+    return extents.flatMap((extent) => {
+      const before = mark;
+      mark = markAtEnd(extent, before);
+      return before && !isFilled(before, extent, files) ? [{ start: before.time, end: extent.start }] : [];
+    });
+  });
+}
+
+/** The series whose last files are gone, although they may have had more than we saw. */
+function brokenOff(horizon: Horizon, files: readonly JournalFile[]): [string, Mark][] {
+  const [present, newest] = [seriesOf(files), newestOf(horizon)];
+  const all = [...present.values()].flat();
+  return Object.entries(horizon).filter(
+    ([series, { sequence, time, hasMore }]) =>
+      (hasMore || time === newest) &&
+      !present.get(series)?.some(({ last }) => last >= sequence) &&
+      // journald has moved them from /run to /var.
+      !all.some(({ start, end }) => start <= time && time <= end),
+  );
+}
+
+function damaged(horizon: Horizon, files: readonly JournalFile[]): Span[] {
+  const newest = newestOf(horizon);
+  return files.flatMap(({ extent, isDamaged, isOfUser }) => {
+    if (!extent || !isDamaged || extent.first > extent.last) return [];
+    const mark = horizon[extent.series];
+    const isUnread = isOfUser ? extent.end > newest : extent.last > (mark?.sequence ?? 0);
+    return isUnread ? [{ start: Math.max(extent.start, mark?.time ?? 0), end: extent.end }] : [];
+  });
+}
+
+function nextStartAfter({ time }: Mark, files: readonly JournalFile[]): number {
+  const starts = [...seriesOf(files).values()].flat().map(({ start }) => start);
+  return Math.min(...starts.filter((start) => start > time));
+}
+
+/** The times beyond the horizon whose entries cannot be read. Nothing tells which units they were of. */
+export function holesBeyond(horizon: Horizon, files: readonly JournalFile[]): Span[] {
+  const ofSeries = brokenOff(horizon, files).map(([, mark]) => ({
+    start: mark.time,
+    // With no later file, the clock was set back or the folder is empty.
+    end: Math.min(nextStartAfter(mark, files), Math.max(mark.time, Date.now())),
+  }));
+  return [...skippedNumbers(horizon, files), ...ofSeries, ...damaged(horizon, files)].map(({ start, end }) => ({
+    start: Math.min(start, end),
+    end: Math.max(start, end),
+  }));
+}
+
+/** The horizon once some files are read up to an entry, to their `end`, or no further than before. */
+export function horizonAfter(horizon: Horizon, files: readonly JournalFile[], upTo?: Cursor | "end"): Horizon {
+  const marks = [...seriesOf(files)].map(([series, extents]): [string, Mark] => {
+    const [before, oldest] = [horizon[series], extents[0] as Extent];
+    const atEnd = extents.reduce((mark, extent) => markAtEnd(extent, mark), markAtEnd(oldest, before));
+    if (upTo === "end" || atEnd.sequence === before?.sequence) return [series, atEnd];
+    const isFurther = upTo?.series === series && upTo.sequence > (before?.sequence ?? 0);
+    const reached = isFurther ? { sequence: upTo.sequence, time: upTo.realtime / 1000 } : before;
+    return [series, { ...(reached ?? { sequence: oldest.first - 1, time: oldest.start }), hasMore: true }];
+  });
+  return Object.fromEntries(marks);
+}
+
+/** journalctl seeks by the clock in a series that the cursor is not of. So it would pass over a new one that begins earlier. */
+export function hasNewSeriesBefore(cursor: Cursor, horizon: Horizon, files: readonly JournalFile[]): boolean {
+  return [...seriesOf(files)].some(
+    ([series, extents]) =>
+      series !== cursor.series &&
+      extents.some(({ start, last }) => start <= cursor.realtime / 1000 && last > (horizon[series]?.sequence ?? 0)) &&
+      !horizon[series]?.hasMore,
+  );
+}

@@ -4,7 +4,7 @@ import type { Parser } from "../../parsers/parser.js";
 import { groupBy } from "../../util/collections.js";
 import { SECOND, secondOf } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
-import { readRecords } from "./read-records.js";
+import { type ReadableLog, readRecords } from "./read-records.js";
 import type { StoredRecords } from "./stored-stream.js";
 
 /** On a change of path the plugin writes one record to both files, and those are two records. */
@@ -21,7 +21,7 @@ function keyOf({ time, operation, connectionId, queryId, fingerprint, text }: Lo
  */
 export async function repeatedRecords(
   storedRecords: StoredRecords,
-  source: LogSource,
+  source: ReadableLog,
   parser: Parser,
   maskLiterals: boolean,
   grown?: { fileId: number; from: number },

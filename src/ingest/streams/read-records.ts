@@ -1,6 +1,7 @@
 import { EventBatch } from "../../model/event-batch.js";
 import type { LogRecord } from "../../model/record.js";
 import { FileParser } from "../../parsers/file-parser.js";
+import type { LogFormat } from "../../parsers/log-format.js";
 import type { Parser, ParserState } from "../../parsers/parser.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import { parseTimestamp } from "../../parsers/timestamps.js";
@@ -38,8 +39,15 @@ export function firstTimeOfFile(fileId: number): number {
   return Math.floor(fileId / 2 ** ID_BITS) * SECOND;
 }
 
+/** What it takes to parse a log from its start. */
+export interface ReadableLog {
+  format: LogFormat;
+  origin: number;
+  file: { path: string; inZip: boolean; chunks(start: number): AsyncIterable<Buffer> | Iterable<Buffer> };
+}
+
 /** A whole file's records as objects, a chunk at a time. `last` marks those that the file's end cut off. */
-export async function* readRecords(source: LogSource, fileId: number, parser: Parser, maskLiterals: boolean) {
+export async function* readRecords(source: ReadableLog, fileId: number, parser: Parser, maskLiterals: boolean) {
   const batch = new EventBatch(source.format.log);
   const out = new RowWriter(batch, maskLiterals);
   const fileParser = new FileParser(source.format, parser, { offset: source.origin, firstRecord: 0 });

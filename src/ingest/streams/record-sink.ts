@@ -31,6 +31,8 @@ export interface RecordSink {
   advance(file: FileCheckpoint): void;
   /** The rows since the last `advance` are the tail, which the end of the file cut off. */
   endFile(file: FileCheckpoint): void;
+  /** Makes the current file's tail stand for good, because it cannot be read again. */
+  keepTail(): Promise<void>;
   noteFile(file: FileCheckpoint): void;
   /** Replaces the stream's losses. `file` is the one that the change is about. */
   noteLosses(losses: Loss[], file: FileCheckpoint): void;

@@ -3,6 +3,7 @@ import type { ParserState } from "../../parsers/parser.js";
 import type { ReadPosition } from "../../parsers/read-position.js";
 import type { Span } from "../../util/time.js";
 import type { FileFingerprint } from "../files/fingerprint.js";
+import type { JournalCheckpoint } from "../journal/progress.js";
 
 /** What was stored of one stream before. The reader asks it, so that no file or record is stored twice. */
 export interface StoredStream {
@@ -34,4 +35,6 @@ export interface FileCheckpoint {
   /** The parser at `resume`, and after the last record. */
   parser: ParserState;
   parserAtEnd: ParserState;
+  /** Set where it stands for a unit's journal, and no file. */
+  journal?: JournalCheckpoint;
 }

@@ -29,7 +29,7 @@ export interface StreamContext {
   logger: Logger;
   maskLiterals: boolean;
   /** Called after each chunk. It may throw to stop the reading, or make it wait. */
-  onChunk(file: LogFile): void | Promise<void>;
+  onChunk(file?: LogFile): void | Promise<void>;
 }
 
 function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
@@ -53,7 +53,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
   private readonly damage: DamageWarnings;
 
   constructor(
-    private readonly context: StreamContext,
+    readonly context: StreamContext,
     readonly writer: Sink,
     readonly known = new KnownFiles(context.stored),
   ) {

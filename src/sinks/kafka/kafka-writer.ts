@@ -109,6 +109,17 @@ export class KafkaWriter implements RecordSink {
     this.noteFile(file);
   }
 
+  /** An envelope has no word for it. But a worker keeps a tail when another file follows, so an empty one does. */
+  async keepTail(): Promise<void> {
+    const current = this.files.get(this.currentFile ?? -1);
+    if (!current) return;
+    const empty = { ...current, fileId: 0, firstTime: 0, lastTime: 0, journal: undefined };
+    const opening = { inOrder: true, resumed: false, firstRecord: 0, time: current.lastTime };
+    await this.openFile({ fileId: empty.fileId, file: empty.path }, opening);
+    this.advance({ ...empty, marks: { ...empty.marks, size: 0 } });
+    await this.flush();
+  }
+
   noteFile(file: FileCheckpoint): void {
     this.files.set(file.fileId, file);
     this.changedFiles.add(file.fileId);
@@ -127,7 +138,7 @@ export class KafkaWriter implements RecordSink {
   forget(isThere: (fileId: number) => boolean): void {
     if (this.files.size <= MOST_GONE_FILES) return;
     const gone = [...this.files.keys()]
-      .filter((id) => !isThere(id) && !this.changedFiles.has(id))
+      .filter((id) => !isThere(id) && !this.changedFiles.has(id) && !this.files.get(id)?.journal)
       .sort((a, b) => a - b);
     for (const fileId of gone.slice(0, -MOST_GONE_FILES)) this.files.delete(fileId);
   }

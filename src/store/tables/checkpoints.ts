@@ -48,6 +48,14 @@ export function storedFiles(reader: Reader, since: number, key?: StreamKey) {
     : checkpoints<FileCheckpoint>(reader, condition, { since });
 }
 
+/** The checkpoints of journals, of one server or of all. */
+export function storedJournals(reader: Reader, server?: string) {
+  const condition = "kind = 'file' AND JSONHas(data, 'journal')";
+  return server === undefined
+    ? checkpoints<FileCheckpoint>(reader, condition, {})
+    : ofServer<FileCheckpoint>(reader, server, condition);
+}
+
 export async function storedServer(reader: Reader, server: string): Promise<ServerCheckpoint | undefined> {
   return (await ofServer<ServerCheckpoint>(reader, server, "kind = 'server'"))[0]?.checkpoint;
 }

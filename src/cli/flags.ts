@@ -113,6 +113,12 @@ export const FLAGS = {
     "also read binary logs: a file, their index file or a folder; may be repeated",
     another,
   ),
+  journal: flag("--journal <unit>", "also read a systemd unit's journal, such as mariadb", notEmpty),
+  journalDirectory: flag(
+    "--journal-directory <dir>",
+    "the folder of that journal, or one machine's file in it (default: this machine's)",
+    notEmpty,
+  ),
   year: flag("--year <year>", "the year of a syslog file's first line", year),
   timestampFormat: flag(
     "--timestamp-format <format>",

@@ -16,7 +16,7 @@ import { EXIT } from "./output/terminal.js";
 /** A command's flags over its config file's settings, checked. */
 export interface Invocation
   extends Omit<Flags, "filters" | "headWebhook">,
-    Pick<IngestOptions, "rules" | "customRules" | "filters" | "scopes" | "serverBinlogs"> {
+    Pick<IngestOptions, "rules" | "customRules" | "filters" | "scopes" | "serverBinlogs" | "serverJournals"> {
   zone: Zone;
   selection: Selection;
   zones: Record<string, string | undefined>;
@@ -47,6 +47,9 @@ export async function invocationOf(flags: Flags): Promise<Invocation> {
     rules: config?.rules,
     scopes: config?.scopes,
     serverBinlogs: Object.fromEntries((config?.servers ?? []).map(({ name, binlog }) => [name, binlog])),
+    serverJournals: Object.fromEntries(
+      (config?.servers ?? []).map(({ name, journal, journalDirectory }) => [name, { journal, journalDirectory }]),
+    ),
     customRules,
     zone,
     zones,

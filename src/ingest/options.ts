@@ -1,7 +1,8 @@
 import type { Logger } from "../util/logger.js";
 import type { FormatOptions } from "./files/examine.js";
+import type { JournalsOptions } from "./journal/options.js";
 
-export interface ParseOptions extends FormatOptions {
+export interface ParseOptions extends FormatOptions, JournalsOptions {
   /** The server that all the files belong to. By default their folder's audit log names it. */
   server?: string;
   /** Its first group, matched against a file's path, names the file's server. */

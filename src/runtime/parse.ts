@@ -3,6 +3,9 @@ import { timeAfter } from "../ingest/binlog/succession.js";
 import { hashOf } from "../ingest/files/fingerprint.js";
 import { closeAll, openSources } from "../ingest/files/open-logs.js";
 import { byLog, NOTHING_STORED, nameSources } from "../ingest/files/server-names.js";
+import { journalRecords } from "../ingest/journal/journal-records.js";
+import { openJournalsBeside } from "../ingest/journal/open-journals.js";
+import { asksForJournal } from "../ingest/journal/options.js";
 import type { ParseOptions } from "../ingest/options.js";
 import { FileIds } from "../ingest/streams/file-ids.js";
 import { firstTimeOf, initialParserState, readRecords } from "../ingest/streams/read-records.js";
@@ -14,15 +17,19 @@ import { groupBy } from "../util/collections.js";
 import { describeUnparsed } from "./ingest.js";
 import { zoneFor } from "./options.js";
 
-/** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. */
+/** The records of some logs, a few thousand at a time, with no store: by server, then by log, oldest first. Those of a journal come last. */
 export async function* parseLogs(paths: readonly string[], options: ParseOptions = {}): AsyncGenerator<EventRow[]> {
-  const sources = await openSources(paths, options);
+  const sources = await openSources(paths, { ...options, readsJournals: asksForJournal(options) });
   const damage = new DamageWarnings(options.notices);
   try {
-    for (const [server, named] of groupBy(await nameSources(sources, options, NOTHING_STORED), (file) => file.server)) {
+    const all = await nameSources(sources, options, NOTHING_STORED);
+    const [filesOf, journals] = [groupBy(all, (file) => file.server), await openJournalsBeside(all, options)];
+    for (const server of new Set([...filesOf.keys(), ...journals.keys()])) {
+      const [named, journal] = [filesOf.get(server) ?? [], journals.get(server)];
       let unparsed = 0;
-      const isAllUtc = named.every(({ source }) => source.format.log === "binlog");
-      const clock = new WallClock(zoneNamed(zoneFor(server, { ...options, isAllUtc })));
+      const isAllUtc = !journal && named.every(({ source }) => source.format.log === "binlog");
+      const zone = zoneFor(server, { ...options, isAllUtc });
+      const clock = new WallClock(zoneNamed(zone));
       for (const [log, files] of byLog(named.map(({ source }) => source))) {
         const fileIds = new FileIds();
         let parser: Parser | undefined;
@@ -40,6 +47,10 @@ export async function* parseLogs(paths: readonly string[], options: ParseOptions
             yield records.map((record) => eventRowOf(server, record));
           }
         }
+      }
+      for await (const records of journal ? journalRecords(journal, server, zone, options) : []) {
+        unparsed += records.filter(({ operation }) => operation === "UNPARSED").length;
+        yield records.map((record) => eventRowOf(server, record));
       }
       if (unparsed > 0) options.notices?.warn(describeUnparsed(unparsed, server));
     }

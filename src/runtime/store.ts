@@ -36,7 +36,7 @@ import type { ExportOptions, ExportResult } from "./export.js";
 import { type IngestSummary, ingest } from "./ingest.js";
 import type { IngestOptions } from "./options.js";
 import type { ProbeOptions, ProbeResult } from "./probe/probe.js";
-import { targetsOf, type WatchOptions, type WorkerOptions, zonesOf } from "./service/options.js";
+import { serverJournalsOf, targetsOf, type WatchOptions, type WorkerOptions, zonesOf } from "./service/options.js";
 import { finishEvaluations } from "./stages/catch-up.js";
 import { StoreAccess } from "./store-access.js";
 import type { PageOptions } from "./ui/options.js";
@@ -85,6 +85,7 @@ export class Store {
       const service = await startWatch(await this.access.open(true), resolve(this.location), targets, {
         ...options,
         zones: zonesOf(options),
+        serverJournals: serverJournalsOf(options),
       });
       page?.announce();
       return service;

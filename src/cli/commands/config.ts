@@ -1,8 +1,11 @@
 import { access, constants } from "node:fs/promises";
 import { cannotRead, readError } from "../../ingest/files/file-errors.js";
 import { list } from "../../ingest/following/targets.js";
+import { openJournal } from "../../ingest/journal/open-journals.js";
+import { describeJournal, journalOf, journalsByServer } from "../../ingest/journal/options.js";
 import { loginOf } from "../../ingest/live/login.js";
 import { keyIdOf } from "../../integrity/keys/signing-key.js";
+import type { Journal } from "../../model/journal.js";
 import { DEFAULT_SEVERITY } from "../../sinks/alerts/alert.js";
 import { UserError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
@@ -17,7 +20,13 @@ async function describePath(server: string, path: string, isBinlog = false): Pro
   return `${server}: ${files.length === 0 ? "no file yet" : countOf(files.length, isBinlog ? "binary log" : "file")} at ${path}`;
 }
 
-export async function checkConfig({ config: path, configFile }: Invocation): Promise<void> {
+async function checkJournal(server: string, journal: Journal): Promise<string> {
+  const { hasEntries } = await openJournal(journal);
+  return `${server}: ${hasEntries ? "entries" : "no entry yet"} in ${describeJournal(journal)}`;
+}
+
+export async function checkConfig(invocation: Invocation): Promise<void> {
+  const { config: path, configFile } = invocation;
   if (!configFile) throw new UserError("Name the file to check: dbwitness config check FILE");
   const { servers, alerting, probes, headWebhook, storePassword, kafka, flags } = configFile;
   for (const readSecrets of [headWebhook, storePassword, kafka]) readSecrets();
@@ -27,6 +36,9 @@ export async function checkConfig({ config: path, configFile }: Invocation): Pro
   for (const { name, paths = [] } of servers) for (const each of paths) lines.push(await describePath(name, each));
   for (const { name, binlog = [] } of [{ name: "binlog", binlog: flags.binlog }, ...servers])
     for (const each of binlog) lines.push(await describePath(name, each, true));
+  const journal = journalOf(invocation);
+  if (journal) lines.push(await checkJournal("journal", journal));
+  for (const [name, own] of journalsByServer(invocation)) lines.push(await checkJournal(name, own));
   for (const probe of probes()) lines.push(`${probe.server}: probed at ${(await loginOf(probe)).address}`);
   for (const route of routes) {
     const unlisted = route.servers?.filter((server) => !servers.some(({ name }) => name === server)) ?? [];

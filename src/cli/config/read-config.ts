@@ -110,6 +110,8 @@ export async function readConfig(path: string): Promise<Config> {
       tz,
       listen,
       binlog: file.binlog?.map((own) => resolve(folder, own)),
+      journal: file.journal,
+      journalDirectory: file.journal_directory && resolve(folder, file.journal_directory),
       maskLiterals: file.mask_literals,
       timestampFormat: file.timestamp_format,
       longTransaction: threshold,
@@ -135,8 +137,9 @@ export async function readConfig(path: string): Promise<Config> {
         { auditEvents: audit_events, excludedUsers: excluded_users ?? probe?.allow_excluded },
       ]),
     ),
-    servers: servers.map(({ name, paths, binlog, tz, labels }) => ({
-      ...{ name, tz, labels },
+    servers: servers.map(({ name, paths, binlog, journal, journal_directory, tz, labels }) => ({
+      ...{ name, tz, labels, journal },
+      journalDirectory: journal_directory && resolve(folder, journal_directory),
       paths: paths?.map((own) => resolve(folder, own)),
       binlog: binlog?.map((own) => resolve(folder, own)),
     })),

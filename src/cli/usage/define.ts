@@ -46,6 +46,8 @@ export const PARSING = [
   reworded(FLAGS.server, "the server that the files belong to (default: as their audit log names it)"),
   FLAGS.serverPattern,
   FLAGS.binlog,
+  FLAGS.journal,
+  FLAGS.journalDirectory,
   LOG_ZONE,
   FLAGS.year,
   FLAGS.timestampFormat,

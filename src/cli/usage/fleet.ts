@@ -19,6 +19,8 @@ export function defineFleet(program: Command): void {
       FLAGS.listen,
       reworded(FLAGS.server, "the server that the files belong to (default: this host's name)"),
       FLAGS.binlog,
+      FLAGS.journal,
+      FLAGS.journalDirectory,
       LOG_ZONE,
       FLAGS.year,
       FLAGS.timestampFormat,

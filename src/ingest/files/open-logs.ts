@@ -63,6 +63,8 @@ export async function closeAll(sources: readonly LogSource[]): Promise<void> {
 export interface OpeningOptions extends ParseOptions {
   /** For comparing files with the store: a binary log among the paths counts like any other log. */
   takesAnyLog?: boolean;
+  /** The caller reads a journal too, so it needs no path. */
+  readsJournals?: boolean;
 }
 
 /** Opens the logs at some paths, and the binary logs that the options ask for. The caller closes them. */
@@ -79,8 +81,12 @@ export async function openSources(
   const binlogSeries = new Set<string>();
   let empty = 0;
   const asksForBinlogs = [options.binlog, ...Object.values(options.serverBinlogs ?? {})].some((own) => own?.length);
-  if (paths.length === 0 && !asksForBinlogs)
-    throw new UserError("Nothing to read. Give log files or folders, or binary logs with --binlog.");
+  if (paths.length === 0 && !asksForBinlogs) {
+    if (options.readsJournals) return [];
+    throw new UserError(
+      "Nothing to read. Give log files or folders, a unit with --journal, or binary logs with --binlog.",
+    );
+  }
   if (paths.includes("-") && options.binlog?.includes("-"))
     throw new UserError("Standard input can be read only once. Save it as a file, and give that.");
   const discovery = new Discovery(async (found) => {

@@ -1,17 +1,13 @@
 import type { LogKind, QuietTimes } from "../../model/record.js";
 import { maxOf } from "../../util/collections.js";
 import type { Logger } from "../../util/logger.js";
-import { DAY, describeDuration, HOUR, MINUTE, SECOND } from "../../util/time.js";
+import { describeDuration, floorTo, SECOND } from "../../util/time.js";
 import { DamagedFileError } from "../files/file-errors.js";
 import { byLog } from "../files/server-names.js";
-import type { StreamReader } from "../streams/stream-reader.js";
+import type { FollowedJournal } from "../journal/followed-journal.js";
+import type { Streams } from "../streams/streams.js";
+import { quietUntil, zoneErrorOf } from "./clocks.js";
 import type { Assigned } from "./followed-files.js";
-
-/** What one server's logs are read into. */
-export interface Streams {
-  zone: string;
-  reader(log: LogKind): StreamReader;
-}
 
 export function unreadBytes({ followed, readVersion }: Assigned): number {
   return followed.version === readVersion
@@ -33,8 +29,9 @@ export function finishedFiles(streams: Streams, files: readonly Assigned[]): Ass
   );
 }
 
-/** Reads what one server's followed files have gained, and notes how their clocks stand to ours. */
+/** Reads what one server's followed files and journal have gained, and notes how their clocks stand to ours. */
 export class ServerLogs {
+  journal: FollowedJournal | undefined;
   private readonly watchedSince = Date.now();
   /** For each log, the time of its last record and when that was written. */
   private readonly lastWrites = new Map<LogKind, { record: number; written: number }>();
@@ -45,7 +42,7 @@ export class ServerLogs {
     private readonly logger: Logger,
   ) {}
 
-  async read(streams: Streams, changed: readonly Assigned[]): Promise<void> {
+  async read(streams: Streams, changed: readonly Assigned[], isLast: boolean): Promise<void> {
     const logOf = new Map(changed.filter(({ vanished }) => !vanished).map((each) => [each.source, each]));
     for (const [log, sources] of byLog([...logOf.keys()])) {
       for (const source of sources) {
@@ -70,6 +67,7 @@ export class ServerLogs {
     for (const { source, vanished } of changed)
       if (vanished) await streams.reader(source.format.log).noteEmptied(source);
     for (const each of changed) each.readVersion = each.version;
+    await this.journal?.read(streams, isLast);
   }
 
   private noteWrite(log: LogKind, latest: number, lastWrite: number, zone: string): void {
@@ -82,36 +80,20 @@ export class ServerLogs {
     this.logger.warn(`The ${log} log of ${this.server} is ${distance} this machine's clock. Is ${zone} its time zone?`);
   }
 
-  quietTimes(polledAt: number): QuietTimes {
-    const wholeSecond = Math.floor(polledAt / SECOND) * SECOND;
-    const times = [...this.lastWrites].map(([log, { record, written }]) => [
-      log,
-      quietUntil(record, written, wholeSecond, this.watchedSince),
-    ]);
-    return Object.fromEntries(times);
+  /** Up to when all that can be read was read, as of a poll. The journal is looked at less often than files. */
+  readUpTo(polledAt: number): number {
+    const { journal } = this;
+    return journal && journal.fault === undefined ? Math.min(polledAt, journal.checkedAt) : polledAt;
   }
-}
 
-const WIDEST_ZONE_ERROR = 15 * HOUR;
-const ZONE_STEP = 30 * MINUTE;
-
-/** How far a log's timestamps are behind the time at which they were written, if that is as far as one zone is from another. */
-export function zoneErrorOf(lastRecord: number, lastWrite: number): number {
-  const lead = lastWrite - lastRecord;
-  const error = Math.round(lead / ZONE_STEP) * ZONE_STEP;
-  return Math.abs(lead - error) <= MINUTE && Math.abs(error) <= WIDEST_ZONE_ERROR ? error : 0;
-}
-
-/**
- * The time, on a log's own clock, up to which it is known to have no further record: it was read to its end at
- * `checkedAt`. Logs of long ago, or a copy of them, have no such time, since their server may well have gone on.
- */
-export function quietUntil(
-  lastRecord: number,
-  lastWrite: number,
-  checkedAt: number,
-  watchedSince: number,
-): number | undefined {
-  const isLive = lastRecord >= watchedSince - DAY && lastWrite - lastRecord <= WIDEST_ZONE_ERROR;
-  return isLive ? checkedAt - zoneErrorOf(lastRecord, lastWrite) : undefined;
+  quietTimes(polledAt: number): QuietTimes {
+    const timesOf = (writes: Iterable<[LogKind, { record: number; written: number }]>, checkedAt: number) =>
+      [...writes].map(([log, { record, written }]) => [
+        log,
+        quietUntil(record, written, floorTo(checkedAt, SECOND), this.watchedSince),
+      ]);
+    const { journal } = this;
+    const ofJournal = journal ? timesOf(journal.lastWrites, Math.min(polledAt, journal.checkedAt)) : [];
+    return Object.fromEntries([...ofJournal, ...timesOf(this.lastWrites, polledAt)]);
+  }
 }

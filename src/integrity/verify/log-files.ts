@@ -6,6 +6,7 @@ import { firstTimeOf } from "../../ingest/streams/read-records.js";
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import { numberOfBinlog } from "../../model/binlog.js";
 import type { ChainKey, SignedSpan } from "../../model/chain.js";
+import { isJournalPath } from "../../model/journal.js";
 import type { StreamKey } from "../../model/record.js";
 import type { Problem } from "../../model/verification.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
@@ -62,7 +63,8 @@ export class LogCheck {
     for (const [server, files] of groupBy(await storedFiles(reader, 0), (file) => file.server)) {
       if (server !== (only ?? server)) continue;
       const { zone = "UTC" } = (await storedServer(reader, server)) ?? {};
-      for (const { log, checkpoint } of files) stored.push({ ...checkpoint, server, log, zone, spans: [] });
+      for (const { log, checkpoint } of files)
+        if (!isJournalPath(checkpoint.path)) stored.push({ ...checkpoint, server, log, zone, spans: [] });
     }
     return new LogCheck(
       stored,

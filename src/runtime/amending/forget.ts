@@ -7,6 +7,7 @@ import { tipOfStored } from "../../integrity/chain/entry.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { SignedState } from "../../integrity/signed-state.js";
 import { type AmendmentLine, type ChainAmendment, isAfter } from "../../model/chain.js";
+import { isJournalPath } from "../../model/journal.js";
 import { LOG_KINDS, type LogKind } from "../../model/record.js";
 import { newStream, type StreamCheckpoint, withFullRescan } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
@@ -39,7 +40,7 @@ export interface Forgotten {
 async function filesAt(reader: Reader, paths: readonly string[], options: ForgetOptions) {
   const [there, gone] = [
     paths.filter(existsSync),
-    paths.filter((path) => !existsSync(path)).map((path) => resolve(path)),
+    paths.filter((path) => !existsSync(path)).map((path) => (isJournalPath(path) ? path : resolve(path))),
   ];
   const sources = there.length > 0 ? await openSources(there, { ...options, takesAnyLog: true }) : [];
   const all = await storedFilesWith(reader, sources).finally(() => closeAll(sources));

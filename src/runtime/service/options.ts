@@ -1,5 +1,6 @@
 import { severalServers } from "../../ingest/binlog/wording.js";
 import type { Target } from "../../ingest/following/targets.js";
+import { asksForJournal, type JournalOptions, type JournalsOptions } from "../../ingest/journal/options.js";
 import type { KafkaOptions } from "../../ingest/kafka/options.js";
 import type { ParseOptions } from "../../ingest/options.js";
 import type { SigningOptions } from "../../integrity/chain/chain-writer.js";
@@ -10,7 +11,7 @@ import type { WatchedProbe } from "../probe/prober.js";
 import type { JobOptions } from "./background-jobs.js";
 import type { ListenAddress } from "./monitor.js";
 
-export interface WatchedServer {
+export interface WatchedServer extends JournalOptions {
   name: string;
   /** Files, folders and globs. */
   paths?: string[];
@@ -42,7 +43,7 @@ function soleServerOf(targets: readonly Target[], probes: readonly WatchedProbe[
 /** `ownName` stands in where the user has named no server. */
 export function targetsOf(
   paths: readonly string[],
-  options: Pick<WatchOptions, "server" | "servers" | "probes" | "binlog" | "serverBinlogs">,
+  options: Pick<WatchOptions, "server" | "servers" | "probes" | "binlog" | "serverBinlogs" | keyof JournalsOptions>,
   ownName?: string,
 ): Target[] {
   const { server = ownName, servers = [], probes = [], binlog = [] } = options;
@@ -58,13 +59,24 @@ export function targetsOf(
     ...binlog.map((path) => ({ path, server: owner })),
   ];
   const targets = [...others, ...binlogs.map((target) => ({ ...target, isBinlog: true }))];
-  if (targets.length + probes.length === 0)
+  if (
+    targets.length + probes.length === 0 &&
+    !asksForJournal({ ...options, serverJournals: serverJournalsOf(options) })
+  )
     throw new UserError(
-      "Nothing to follow. Give files, folders or globs, or a --config that lists servers with their paths.",
+      "Nothing to follow. Give files, folders or globs, a --journal, or a --config that lists servers with their paths.",
     );
   if ([...paths, ...binlog].includes("-"))
     throw new UserError("Only files can be followed, not standard input. Use ingest for a pipe.");
   return targets;
+}
+
+/** The servers' own journals, with those that were given directly. */
+export function serverJournalsOf({ servers = [], serverJournals }: Pick<WatchOptions, "servers" | "serverJournals">) {
+  return {
+    ...Object.fromEntries(servers.map((server): [string, JournalOptions] => [server.name, server])),
+    ...serverJournals,
+  };
 }
 
 /** The servers' own zones, with those that were given directly. */

@@ -1,6 +1,7 @@
 import { hostname } from "node:os";
-import { finishedFiles, hasChanged, type Streams } from "../../ingest/following/server-logs.js";
+import { finishedFiles, hasChanged } from "../../ingest/following/server-logs.js";
 import { StreamReader } from "../../ingest/streams/stream-reader.js";
+import type { Streams } from "../../ingest/streams/streams.js";
 import type { SigningKey } from "../../integrity/keys/signing-key.js";
 import { LOG_KINDS, type LogKind, type QuietTimes } from "../../model/record.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";
@@ -87,17 +88,30 @@ export class ServerShipper extends FollowedServer {
       return new StreamReader({ ...context, logger: service.logger, maskLiterals }, writer);
     });
     const reader = (log: LogKind) => readers[LOG_KINDS.indexOf(log)] as StreamReader;
+    const storedJournals = async () =>
+      readers.flatMap(({ context, writer }) =>
+        [...writer.files.values()].flatMap((checkpoint) =>
+          checkpoint.journal ? { log: context.key.log, checkpoint } : [],
+        ),
+      );
     this.zone = zone;
-    this.streams = { zone, readers, reader, unconfirmed: saved.flatMap((each) => each?.envelope ?? []) };
+    this.streams = {
+      zone,
+      readers,
+      reader,
+      storedJournals,
+      unconfirmed: saved.flatMap((each) => each?.envelope ?? []),
+    };
     return this.streams;
   }
 
   protected async advance(round: Round): Promise<void> {
     const { files, polledAt, isLast } = round;
-    const fault = round.fileFault ?? (files.length === 0 ? "it has found no log" : undefined);
     const streams = this.streams ?? (await this.open());
     for (const envelope of streams.unconfirmed.splice(0)) await this.parts.publisher.send(this.server, envelope);
-    await this.logs.read(streams, files.filter(hasChanged));
+    await this.logs.read(streams, files.filter(hasChanged), isLast);
+    const lacksLogs = files.length === 0 && !this.logs.journal;
+    const fault = round.fileFault ?? this.journalFault ?? (lacksLogs ? "it has found no log" : undefined);
     if (this.isSigningDue(this.options)) for (const { writer } of streams.readers) writer.noteQuiet();
 
     const now = performance.now();
@@ -115,7 +129,7 @@ export class ServerShipper extends FollowedServer {
     for (const file of finishedFiles(streams, files)) await round.release(file);
     this.quietUntil = this.logs.quietTimes(polledAt);
     await this.sendHeartbeat(fault);
-    this.caughtUpAt = polledAt;
+    this.caughtUpAt = this.logs.readUpTo(polledAt);
   }
 
   protected async abandon(): Promise<void> {

@@ -2,10 +2,11 @@ import { mkdir } from "node:fs/promises";
 import { hostname } from "node:os";
 import { join, resolve } from "node:path";
 import { isAllUtc } from "../../ingest/following/targets.js";
+import { asksForJournal } from "../../ingest/journal/options.js";
 import { SigningKey } from "../../integrity/keys/signing-key.js";
 import { systemCodeOf, UserError } from "../../util/errors.js";
 import { holdFolder } from "../../util/folder-socket.js";
-import { type ShipOptions, targetsOf, zonesOf } from "../service/options.js";
+import { type ShipOptions, serverJournalsOf, targetsOf, zonesOf } from "../service/options.js";
 import { Service } from "../service/service.js";
 import { FileSource } from "../stages/file-source.js";
 import { ServerShipper } from "./server-shipper.js";
@@ -21,7 +22,12 @@ async function prepareState(folder: string): Promise<() => unknown> {
 
 /** Follows logs and publishes their records to Kafka, redacted and signed, until `options.signal` says to stop. */
 export async function ship(paths: readonly string[], given: ShipOptions): Promise<void> {
-  const options = { ...given, zones: zonesOf(given), state: resolve(given.state) };
+  const options = {
+    ...given,
+    zones: zonesOf(given),
+    serverJournals: serverJournalsOf(given),
+    state: resolve(given.state),
+  };
   const ownName = options.server ?? hostname();
   const targets = targetsOf(paths, { ...options, probes: [] }, ownName);
   const { Publisher } = await import("../../sinks/kafka/publisher.js");
@@ -32,10 +38,15 @@ export async function ship(paths: readonly string[], given: ShipOptions): Promis
     const keyFile = options.key ?? join(options.state, "signing.key");
     const key = (await SigningKey.read(keyFile)) ?? (await SigningKey.create(keyFile));
     const newServer = (server: string) =>
-      new ServerShipper(server, { ...options, isAllUtc: isAllUtc(targets, server) }, { service, key, publisher });
+      new ServerShipper(
+        server,
+        { ...options, isAllUtc: isAllUtc(targets, server) && !asksForJournal(options) },
+        { service, key, publisher },
+      );
     const source = new FileSource(service, { ...options, targets, ownFolder: options.state, newServer });
-    for (const server of new Set(targets.map((target) => target.server ?? ""))) await source.serverNamed(server).open();
     await source.open();
+    const servers = [...targets.map((target) => target.server ?? ""), ...(await source.openJournals())];
+    for (const server of new Set(servers)) await source.serverNamed(server).open();
     for (const { server = ownName, ...probe } of options.probes ?? []) {
       // Its heartbeats would say that it cannot read the server's logs, or make it pass for their second shipper.
       if (!source.servers.has(server)) {

@@ -1,6 +1,8 @@
 import { type Assigned, FollowedFiles, type Naming } from "../../ingest/following/followed-files.js";
 import { POLL_INTERVAL, Tailer } from "../../ingest/following/tailer.js";
 import type { Target } from "../../ingest/following/targets.js";
+import { type JournalOwners, openJournals } from "../../ingest/journal/open-journals.js";
+import { asksForJournal } from "../../ingest/journal/options.js";
 import type { ParseOptions } from "../../ingest/options.js";
 import { groupBy } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
@@ -18,10 +20,13 @@ export interface FileSourceOptions<Server> extends ParseOptions {
   naming?: Naming;
   /** Its servers are also probed, so it is of use even with no log. */
   hasProbes?: boolean;
+  /** With no file to go by, these tell whose a journal is. */
+  probes?: readonly { server?: string }[];
+  servers?: readonly { name: string }[];
   newServer(name: string, namedAfter: string | undefined): Server;
 }
 
-/** The source of `watch` and `ship`: it follows files, and gives each server a round with those that are its own. */
+/** The source of `watch` and `ship`: it follows files and journals, and gives each server a round with its own. */
 export class FileSource<Server extends FollowedServer> implements Source {
   readonly pollInterval = POLL_INTERVAL;
   readonly servers = new Map<string, Server>();
@@ -54,6 +59,18 @@ export class FileSource<Server extends FollowedServer> implements Source {
     if (faults[0] !== undefined) throw new UserError(faults[0]);
     if (this.lacksLogs) this.service.logger.warn("No log is there yet. Waiting for one to appear.");
     return new Set(assigned.map(({ server }) => server));
+  }
+
+  /** Call it after `open`, which finds the servers of the files. Returns the servers that have a journal. */
+  async openJournals(stored?: JournalOwners["stored"]): Promise<string[]> {
+    const { targets, probes = [], servers = [], timestampFormat } = this.options;
+    const ofFiles = this.files.assigned.flatMap(({ server, namedAfter }) => (namedAfter === undefined ? server : []));
+    const named = [...ofFiles, ...targets.flatMap(({ server }) => server ?? [])];
+    const others =
+      named.length > 0 ? named : [...probes.flatMap(({ server }) => server ?? []), ...servers.map(({ name }) => name)];
+    const journals = await openJournals(this.options, { others, stored });
+    for (const [server, journal] of journals) this.serverNamed(server).followJournal(journal, timestampFormat);
+    return [...journals.keys()];
   }
 
   serverNamed(name: string, namedAfter?: string): Server {
@@ -105,14 +122,15 @@ export class FileSource<Server extends FollowedServer> implements Source {
 
   status(): Pick<Status, "servers" | "faults"> {
     const noLog = this.lacksLogs || this.servers.size === 0 ? "No log has been found yet." : undefined;
+    const ofJournals = [...this.servers.values()].map(({ journalFault }) => journalFault);
     return {
       servers: [...this.servers.values()].map((server) => server.status()),
-      faults: [noLog, ...this.files.faults, this.naming.fault].filter((fault) => fault !== undefined),
+      faults: [noLog, ...this.files.faults, ...ofJournals, this.naming.fault].filter((fault) => fault !== undefined),
     };
   }
 
   private get lacksLogs(): boolean {
-    return this.files.assigned.length === 0 && !this.options.hasProbes;
+    return this.files.assigned.length === 0 && !this.options.hasProbes && !asksForJournal(this.options);
   }
 
   private async takeInFiles(busy: ReadonlySet<string>): Promise<void> {

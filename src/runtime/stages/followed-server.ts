@@ -2,6 +2,9 @@ import pLimit from "p-limit";
 import { DamagedFileError } from "../../ingest/files/file-errors.js";
 import type { Assigned } from "../../ingest/following/followed-files.js";
 import { ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
+import { FollowedJournal } from "../../ingest/journal/followed-journal.js";
+import type { OpenJournal } from "../../ingest/journal/open-journals.js";
+import { describeNoEntries } from "../../ingest/journal/options.js";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/chain-writer.js";
 import { sumOf } from "../../util/collections.js";
 import { Retry, sleep } from "../../util/retry.js";
@@ -54,6 +57,17 @@ export abstract class FollowedServer {
 
   protected async reportFailure(): Promise<void> {}
 
+  followJournal(journal: OpenJournal, timestampFormat: string | undefined): void {
+    const { logger, deadline: signal } = this.service;
+    if (!journal.hasEntries) logger.warn(`${describeNoEntries(journal)} Waiting for one.`);
+    this.logs.journal = new FollowedJournal(journal, { logger, signal, timestampFormat }, journal.hasEntries);
+  }
+
+  /** Why its journal cannot be read, or gives nothing. */
+  get journalFault(): string | undefined {
+    return this.logs.journal?.fault;
+  }
+
   round(round: Round): Promise<void> {
     return this.inTurn(async () => {
       this.files = round.files;
@@ -89,6 +103,7 @@ export abstract class FollowedServer {
 
   protected async reset(): Promise<void> {
     await this.abandon();
+    this.logs.journal?.reset();
     for (const file of this.files) file.readVersion = "";
   }
 

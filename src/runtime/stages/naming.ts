@@ -8,11 +8,12 @@ import { amendmentsOf } from "../../integrity/amendments.js";
 import { signRename } from "../../integrity/chain/entry.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { signedStateOf } from "../../integrity/signed-state.js";
+import { type Journal, pathOfJournal } from "../../model/journal.js";
 import type { LogKind } from "../../model/record.js";
 import type { StreamCheckpoint } from "../../store/checkpoints.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { copyServer, retractServer } from "../../store/rename.js";
-import { saveServer, saveStream, storedFiles, storedServers } from "../../store/tables/checkpoints.js";
+import { saveServer, saveStream, storedFiles, storedJournals, storedServers } from "../../store/tables/checkpoints.js";
 import { groupBy } from "../../util/collections.js";
 import type { Logger } from "../../util/logger.js";
 import { DAY } from "../../util/time.js";
@@ -44,6 +45,12 @@ export async function storedNames(reader: Reader, sources: readonly LogSource[])
     ofBinlog: (source) => (ofFile(source).length > 0 ? ofFile(source) : ofSeries(source)),
     ofFolder: (folder) => [...new Set(auditFiles.get(folder ?? "")?.map(({ server }) => server))],
   };
+}
+
+/** The servers under which a journal is stored. */
+export async function serversOfJournal(reader: Reader, journal: Journal): Promise<string[]> {
+  const own = (await storedJournals(reader)).filter(({ checkpoint }) => checkpoint.path === pathOfJournal(journal));
+  return [...new Set(own.map(({ server }) => server))];
 }
 
 /** False if the heir has such logs of its own. If it is cut short, it can simply be run again. */

@@ -18,7 +18,7 @@ export interface PipelineOptions extends IngestOptions, ZoneOptions {
   feed?: Omit<Feed, "heard" | "silences">;
   /** For a watch or a worker: for how long stored records may wait for the rules before the results count as out of date. */
   maxEvaluationLag?: number;
-  onChunk?(file: LogFile): void | Promise<void>;
+  onChunk?(file?: LogFile): void | Promise<void>;
   onStored?(log: LogKind, records: number, unparsed: number): void;
 }
 

@@ -19,7 +19,7 @@ import {
 } from "../../store/checkpoints.js";
 import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { storedStream } from "../../store/records/stored-records.js";
-import { saveServer, saveStream } from "../../store/tables/checkpoints.js";
+import { saveServer, saveStream, storedJournals } from "../../store/tables/checkpoints.js";
 import { allOrFirstFailure, isAbort, messageOf } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { thisProcess } from "../../util/process-identity.js";
@@ -157,6 +157,10 @@ export class ServerPipeline {
       this.readers.set(log, reader);
     }
     return reader;
+  }
+
+  storedJournals(): ReturnType<typeof storedJournals> {
+    return storedJournals(this.engine, this.server);
   }
 
   /** Tells that the store has a new probe or verification of this server. */

@@ -74,9 +74,9 @@ export class ServerWatch extends FollowedServer {
     const { files, polledAt, isLast } = round;
     const [pipeline, { hasBacklog }] = [await this.open(), this];
     if (hasBacklog)
-      await this.parts.backlogs.inTurn(() => this.logs.read(pipeline, changed).then(() => pipeline.flush()));
-    else await this.logs.read(pipeline, changed);
-    if (files.length > 0 && this.isSigningDue(this.options)) pipeline.noteQuiet();
+      await this.parts.backlogs.inTurn(() => this.logs.read(pipeline, changed, isLast).then(() => pipeline.flush()));
+    else await this.logs.read(pipeline, changed, isLast);
+    if ((files.length > 0 || this.logs.journal) && this.isSigningDue(this.options)) pipeline.noteQuiet();
 
     const now = performance.now();
     if (this.isUrgent) pipeline.noteCheck();
@@ -86,7 +86,7 @@ export class ServerWatch extends FollowedServer {
     if (isUrgent || isNewPeriod(this.committedAt, now, COMMIT_INTERVAL) || !pipeline.hasUnstored) {
       if (pipeline.hasUnstored) this.committedAt = now;
       if (pipeline.hasUnstored || changed.length > 0) await pipeline.flush();
-      this.caughtUpAt = polledAt;
+      this.caughtUpAt = this.logs.readUpTo(polledAt);
       for (const file of finishedFiles(pipeline, files)) await round.release(file);
     }
 

@@ -1,4 +1,5 @@
 import { isAllUtc, type Target } from "../../ingest/following/targets.js";
+import { asksForJournal } from "../../ingest/journal/options.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { trustedKeys } from "../../integrity/verify/verify.js";
 import { Alerter } from "../../sinks/alerts/alerter.js";
@@ -14,7 +15,7 @@ import type { WatchOptions } from "../service/options.js";
 import { Service } from "../service/service.js";
 import { finishEvaluations } from "../stages/catch-up.js";
 import { FileSource } from "../stages/file-source.js";
-import { adoptFolderServers, storedNames } from "../stages/naming.js";
+import { adoptFolderServers, serversOfJournal, storedNames } from "../stages/naming.js";
 import { hasFiles } from "../stages/open-server.js";
 import { Backlogs } from "./backlogs.js";
 import { ServerWatch } from "./server-watch.js";
@@ -53,9 +54,15 @@ export function startWatch(
         },
       },
       newServer: (server, namedAfter) =>
-        new ServerWatch(server, { ...options, namedAfter, isAllUtc: isAllUtc(targets, server) }, parts),
+        new ServerWatch(
+          server,
+          { ...options, namedAfter, isAllUtc: isAllUtc(targets, server) && !asksForJournal(options) },
+          parts,
+        ),
     });
-    await checkStoredServers(engine, await source.open(), options);
+    const ofFiles = await source.open();
+    const ofJournals = await source.openJournals((journal) => serversOfJournal(engine, journal));
+    await checkStoredServers(engine, new Set([...ofFiles, ...ofJournals]), options);
     for (const probe of probes) await scheduleProbe(service, probe, (server) => source.serverNamed(server).probeSink);
     // We write the results of every server in an embedded store. A ClickHouse server has other writers too.
     const host: JobsHost = {

@@ -9,7 +9,7 @@ export const RULES: readonly Rule[] = Object.values(book).sort(
 );
 
 /** Raise it when a change makes existing rules give other results. */
-const REVISION = 4;
+const REVISION = 5;
 
 /** When it rises, stored logs are evaluated again. A new rule raises it by itself. */
 export const RULESET_VERSION = RULES.length + REVISION;

@@ -1,3 +1,4 @@
+import { isJournalPath } from "../../model/journal.js";
 import type { LogKind } from "../../model/record.js";
 import type { CoverageState } from "../../model/results.js";
 import type { Span } from "../../util/time.js";
@@ -16,7 +17,7 @@ export type Reason =
   | { kind: "failed-rotation"; queryId: number | null }
   | { kind: "counters-disagree" | "general-log-disagrees" | "binlog-disagrees" | "probed-narrowed" | "lone-write" }
   // unknown, whatever the trail has
-  | { kind: "part-lost" | "part-damaged"; log: LogKind; file: string }
+  | { kind: "part-lost" | "lines-dropped" | "part-damaged"; log: LogKind; file: string }
   | { kind: "unordered"; log: LogKind }
   | { kind: "jump-between-files" | "trail-breaks-off"; file: string }
   | { kind: "output-elsewhere"; destination: string }
@@ -93,9 +94,15 @@ const GROUPS: Group[] = [
       tampered: "its stored records are not as they were signed",
       "two-shippers": "two shippers sent under this name",
       "part-lost": ({ log, file }) =>
-        `part of the ${log} log was lost; if a backup has what followed ${file || "the last record"}, ingest it`,
+        isJournalPath(file)
+          ? `part of the journal was gone before it was read; if an export has the ${log} log of this time, ingest it`
+          : `part of the ${log} log was lost; if a backup has what followed ${file || "the last record"}, ingest it`,
+      "lines-dropped": ({ log, file }) =>
+        isJournalPath(file)
+          ? `the journal dropped lines of the ${log} log at its rate limit; raise the unit's LogRateLimitBurst`
+          : `lines of the ${log} log were dropped on their way, as at a rate limit; only the server's own file can have them`,
       "part-damaged": ({ log, file }) =>
-        `stored records of the ${log} log were damaged; give ${file} to dbwitness repair`,
+        `stored records of the ${log} log were damaged; ${isJournalPath(file) ? `forget ${file} and ingest it again` : `give ${file} to dbwitness repair`}`,
       unordered: ({ log }) =>
         `lines of the ${log} log came in no known order, and some may be missing; have the collector key them by host`,
       "jump-between-files": ({ file }) => `ids jump between two audit files; add the file that came before ${file}`,

@@ -43,11 +43,8 @@ function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[]
     .map((loss): Claim => {
       const { cause, start, end, log, path: file } = loss;
       if (cause === "unordered") return claimOfUnordered(loss);
-      return {
-        start,
-        end: end + SECOND,
-        reason: { kind: cause === "damaged" ? "part-damaged" : "part-lost", log, file },
-      };
+      const kind = cause === "damaged" ? "part-damaged" : cause === "skipped" ? "lines-dropped" : "part-lost";
+      return { start, end: end + SECOND, reason: { kind, log, file } };
     });
   return [...lost, ...claimsOf(ambiguous, { kind: "repeated-hour" })];
 }

@@ -73,11 +73,11 @@ function brokenOff(horizon: Horizon, files: readonly JournalFile[]): [string, Ma
 
 function damaged(horizon: Horizon, files: readonly JournalFile[]): Span[] {
   const newest = newestOf(horizon);
-  return files.flatMap(({ extent, isDamaged, isOfUser }) => {
+  return files.flatMap(({ extent, isDamaged, isOfUser, readableUntil = 0 }) => {
     if (!extent || !isDamaged || extent.first > extent.last) return [];
     const mark = horizon[extent.series];
     const isUnread = isOfUser ? extent.end > newest : extent.last > (mark?.sequence ?? 0);
-    return isUnread ? [{ start: Math.max(extent.start, mark?.time ?? 0), end: extent.end }] : [];
+    return isUnread ? [{ start: Math.max(extent.start, mark?.time ?? 0, readableUntil), end: extent.end }] : [];
   });
 }
 
@@ -112,12 +112,12 @@ export function horizonAfter(horizon: Horizon, files: readonly JournalFile[], up
   return Object.fromEntries(marks);
 }
 
-/** journalctl seeks by the clock in a series that the cursor is not of. So it would pass over a new one that begins earlier. */
-export function hasNewSeriesBefore(cursor: Cursor, horizon: Horizon, files: readonly JournalFile[]): boolean {
-  return [...seriesOf(files)].some(
-    ([series, extents]) =>
-      series !== cursor.series &&
-      extents.some(({ start, last }) => start <= cursor.realtime / 1000 && last > (horizon[series]?.sequence ?? 0)) &&
-      !horizon[series]?.hasMore,
-  );
+/** In another series and boot than the cursor's, journalctl seeks by the clock. It would pass over what was stamped earlier. */
+export function hasUnreadBefore(cursor: Cursor, horizon: Horizon, files: readonly JournalFile[]): boolean {
+  return [...seriesOf(files).values()].flat().some(({ series, boot, start, last }) => {
+    const { sequence = 0, time = start, hasMore = false } = horizon[series] ?? {};
+    const isApart = series !== cursor.series && boot !== cursor.boot;
+    // A series that is known to have more was there when the cursor was reached, in journalctl's own order.
+    return isApart && !hasMore && last > sequence && time <= cursor.realtime / 1000;
+  });
 }

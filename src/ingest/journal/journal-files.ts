@@ -9,13 +9,25 @@ import { JournalError } from "./options.js";
 // headers tell all that. Their layout is fixed: https://systemd.io/JOURNAL_FILE_FORMAT
 
 const SIGNATURE = "LPKSHHRH";
-const AT = { series: 72, headerSize: 88, arenaSize: 96, entries: 152, last: 160, first: 168, start: 184, end: 192 };
+const AT = {
+  boot: 56,
+  series: 72,
+  headerSize: 88,
+  arenaSize: 96,
+  entries: 152,
+  last: 160,
+  first: 168,
+  start: 184,
+  end: 192,
+};
 const HEADER_BYTES = 208;
 
 /** The entries that a journal file holds, of all units. */
 export interface Extent {
   /** Files that follow each other by rotation share it, and their entries are numbered through. */
   series: string;
+  /** The boot in which it was last written. */
+  boot: string;
   /** In a file with no entry yet, `first` is the number that comes next, and both times are that of its creation. */
   first: number;
   last: number;
@@ -29,6 +41,7 @@ export interface JournalFile {
   /** Undefined if it has no header. */
   extent: Extent | undefined;
   isDamaged: boolean;
+  readableUntil?: number;
   /** It has the entries of one user's processes. They take their numbers from the same counter as the system's. */
   isOfUser: boolean;
 }
@@ -44,10 +57,11 @@ function cannotRead(path: string, error: unknown): JournalError {
 
 function extentOf(header: Buffer, changed: number): Extent {
   const number = (at: number) => Number(header.readBigUInt64LE(at));
-  const [series, last] = [header.toString("hex", AT.series, AT.series + 16), number(AT.last)];
+  const id = (at: number) => header.toString("hex", at, at + 16);
+  const [series, boot, last] = [id(AT.series), id(AT.boot), number(AT.last)];
   return number(AT.entries) === 0
-    ? { series, first: last + 1, last, start: changed, end: changed }
-    : { series, first: number(AT.first), last, start: number(AT.start) / 1000, end: number(AT.end) / 1000 };
+    ? { series, boot, first: last + 1, last, start: changed, end: changed }
+    : { series, boot, first: number(AT.first), last, start: number(AT.start) / 1000, end: number(AT.end) / 1000 };
 }
 
 function examine(path: string): JournalFile[] {

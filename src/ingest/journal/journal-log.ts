@@ -98,7 +98,7 @@ export class JournalLog {
       const { fileId, path } = file;
       const spans = holes.map(({ start, end }) => ({ start: floorTo(start, SECOND), end: floorTo(end, SECOND) }));
       const lost = spans.map((span): Loss => ({ cause: "rotated", log, fileId, path, offset: 0, ...span }));
-      writer.noteLosses(withLosses(writer.losses, lost), this.remember(file));
+      writer.noteLosses(lost.reduce(withLoss, [...writer.losses]), this.remember(file));
     } else if (savesProgress && !isDeepStrictEqual(file.journal, this.state)) writer.noteFile(this.remember(file));
   }
 
@@ -199,13 +199,12 @@ export class JournalLog {
   }
 }
 
-/** A hole is seen again until it is passed, and may have grown. */
-function withLosses(known: readonly Loss[], lost: readonly Loss[]): Loss[] {
-  return lost.reduce<Loss[]>(
-    (all, loss) => {
-      const same = all.find(({ fileId, start }) => fileId === loss.fileId && start === loss.start);
-      return [...all.filter((each) => each !== same), { ...loss, end: Math.max(loss.end, same?.end ?? 0) }];
-    },
-    [...known],
+/** A hole is seen again until it is passed, and one in a file that is still written grows. */
+function withLoss(known: readonly Loss[], loss: Loss): Loss[] {
+  const joined = known.filter(
+    ({ fileId, start, end }) => fileId === loss.fileId && start <= loss.end && loss.start <= end,
   );
+  const all = [loss, ...joined];
+  const [start, end] = [Math.min(...all.map(({ start }) => start)), Math.max(...all.map(({ end }) => end))];
+  return [...known.filter((each) => !joined.includes(each)), { ...loss, start, end }];
 }

@@ -5,7 +5,7 @@ import { type Logger, onceEach } from "../../util/logger.js";
 import { describeDuration } from "../../util/time.js";
 import { zoneErrorOf } from "../following/clocks.js";
 import type { Streams } from "../streams/streams.js";
-import { hasNewSeriesBefore, holesBeyond, horizonAfter } from "./horizon.js";
+import { hasUnreadBefore, holesBeyond, horizonAfter } from "./horizon.js";
 import { type JournalFile, journalFiles, namesOf } from "./journal-files.js";
 import { JournalLog } from "./journal-log.js";
 import { type Page, readPage } from "./journalctl.js";
@@ -23,6 +23,14 @@ export interface JournalContext {
   timestampFormat?: string;
   /** Ends journalctl. */
   signal?: AbortSignal;
+}
+
+/** Of a file that is damaged inside, the entries up to the last one that came are not lost. */
+function withDamage(file: JournalFile, { brokenFiles, entries }: Page): JournalFile {
+  const { path, extent } = file;
+  if (!extent || !brokenFiles.has(path)) return file;
+  const last = entries.findLast(({ cursor }) => cursor.series === extent.series && cursor.sequence <= extent.last);
+  return { ...file, isDamaged: true, readableUntil: last && last.cursor.realtime / 1000 };
 }
 
 /** Reads what is new in one unit's journal into a server's streams. After a failure of those, drop it with them. */
@@ -71,7 +79,7 @@ export class JournalReader {
     const { entries, hasMore, files } = await this.steadyPage();
     this.reportDamage(
       files.flatMap(({ path, isDamaged }) =>
-        isDamaged ? `The journal file ${path} is damaged, and is not read.` : [],
+        isDamaged ? `The journal file ${path} is damaged, and cannot be read to its end.` : [],
       ),
     );
     // The holes go first, so that no checkpoint gets past one that is not reported.
@@ -106,11 +114,11 @@ export class JournalReader {
     for (let tries = 0; tries < MOST_TRIES; tries++) {
       const files = journalFiles(journal);
       const isSteady = () => namesOf(journalFiles(journal)) === namesOf(files);
-      const from = last && logs.some(({ state }) => hasNewSeriesBefore(last, state.horizon, files)) ? undefined : last;
+      const from = last && logs.some(({ state }) => hasUnreadBefore(last, state.horizon, files)) ? undefined : last;
       const page = await readPage({ journal, files, from, isRead, signal: context.signal }).catch((error: unknown) => {
         if (!(error instanceof JournalError) || isSteady()) throw error;
       });
-      if (page && isSteady()) return { ...page, files };
+      if (page && isSteady()) return { ...page, files: files.map((file) => withDamage(file, page)) };
     }
     throw new JournalError("The journal's files are rotated faster than they can be read. Raise SystemMaxFileSize.");
   }

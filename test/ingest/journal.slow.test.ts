@@ -236,7 +236,7 @@ describe.skipIf(lacks("systemd-journal-remote"))("the journal", () => {
     await failing({ journal: "maraidb" }).toThrow("has no entry of maraidb.service");
     await failing({ journal: "maria*" }).toThrow("cannot be the name of a systemd unit");
     await failing({ journal: undefined }).toThrow("needs a unit");
-    await failing({ journalDirectory: join(journal.path, "none") }).toThrow("(ENOENT)");
+    await failing({ journalDirectory: join(journal.path, "none") }).toThrow("There is no folder");
     await parsed({ ...options, tz: "Europe/Berlin" });
     expect(warnings).toEqual([expect.stringMatching(/are 1 h behind the journal's own. Is Europe\/Berlin/)]);
     // One of the flags for features that a reader must know.

@@ -102,10 +102,14 @@ describe.skipIf(lacks("systemd-journal-remote"))("following the journal", () => 
   test("config check tries the journal, and a missing program or permission is an error", () => {
     const journal = new JournalFolder(folder()).write(said(0, "a"));
     const config = join(journal.path, "config.yaml");
-    writeFileSync(config, "journal: mariadb\njournal_directory: .\nservers: [{name: db2, journal: mariadb@b}]");
+    writeFileSync(
+      config,
+      "journal: mariadb\njournal_directory: .\nservers: [{name: db2, journal: mariadb@b}, {name: db3, journal: x, journal_directory: y}]",
+    );
     expect(cli(["config", "check", config]).stdout.split("\n").slice(1, -1)).toEqual([
       `journal: entries in the journal of mariadb.service in ${journal.path}`,
       `db2: no entry yet in the journal of mariadb@b.service in ${journal.path}`,
+      `db3: no journal yet. There is no folder ${journal.path}/y.`,
     ]);
     expect(cli(["config", "check", config], { env: { PATH: folder() } })).toMatchObject({
       ...{ status: 2, stderr: expect.stringContaining("needs the program journalctl") },

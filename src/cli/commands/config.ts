@@ -21,7 +21,8 @@ async function describePath(server: string, path: string, isBinlog = false): Pro
 }
 
 async function checkJournal(server: string, journal: Journal): Promise<string> {
-  const { hasEntries } = await openJournal(journal);
+  const { hasEntries, absence } = await openJournal(journal);
+  if (absence) return `${server}: no journal yet. ${absence}`;
   return `${server}: ${hasEntries ? "entries" : "no entry yet"} in ${describeJournal(journal)}`;
 }
 

@@ -3,7 +3,7 @@ import { basename, dirname, join } from "node:path";
 import type { Journal } from "../../model/journal.js";
 import { systemCodeOf } from "../../util/errors.js";
 import { listOf } from "../../util/wording.js";
-import { JournalError } from "./options.js";
+import { JournalError, NoJournalError } from "./options.js";
 
 // journalctl passes over a file that it may not read, or that is damaged, and does not say what was deleted. The files'
 // headers tell all that. Their layout is fixed: https://systemd.io/JOURNAL_FILE_FORMAT
@@ -48,6 +48,7 @@ export interface JournalFile {
 
 function cannotRead(path: string, error: unknown): JournalError {
   const code = systemCodeOf(error);
+  if (code === "ENOENT") return new NoJournalError(`There is no folder ${path}.`);
   return new JournalError(
     code === "EACCES"
       ? `This user may not read the journal (${path}). Add it to the group systemd-journal; in a unit file, with SupplementaryGroups=systemd-journal.`
@@ -107,7 +108,7 @@ function pathsOfThisMachine(): string[] {
   }
   const paths = machine ? ["/var/log/journal", "/run/log/journal"].flatMap((root) => pathsIn(join(root, machine))) : [];
   if (paths.length > 0) return paths;
-  throw new JournalError(
+  throw new NoJournalError(
     "This machine has no journal in /var/log/journal or /run/log/journal. In a container, mount the host's and give --journal-directory.",
   );
 }

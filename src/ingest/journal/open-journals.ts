@@ -5,19 +5,26 @@ import type { Name } from "../files/server-names.js";
 import type { ParseOptions } from "../options.js";
 import { journalFiles } from "./journal-files.js";
 import { checkJournalctl, lastEntry } from "./journalctl.js";
-import { describeJournal, describeNoEntries, journalOf, journalsByServer } from "./options.js";
+import { describeJournal, describeNoEntries, journalOf, journalsByServer, NoJournalError } from "./options.js";
 
-/** A journal that can be read. */
+/** A journal that nothing keeps us from reading. */
 export interface OpenJournal extends Journal {
   hasEntries: boolean;
   /** The machine that wrote the unit's last entry. */
-  host: string | undefined;
+  host?: string;
+  /** Why it is not there at all, if it is not. */
+  absence?: string;
 }
 
 export async function openJournal(journal: Journal): Promise<OpenJournal> {
   await checkJournalctl();
-  const last = await lastEntry(journal, journalFiles(journal));
-  return { ...journal, hasEntries: last !== undefined, host: last?.host };
+  try {
+    const last = await lastEntry(journal, journalFiles(journal));
+    return { ...journal, hasEntries: last !== undefined, host: last?.host };
+  } catch (error) {
+    if (error instanceof NoJournalError) return { ...journal, hasEntries: false, absence: error.message };
+    throw error;
+  }
 }
 
 export interface JournalOwners {
@@ -74,6 +81,7 @@ export async function openJournalsBeside(
     (server) => servers.size === 0 || servers.has(server),
   );
   for (const journal of journals.values()) {
+    if (journal.absence) throw new UserError(journal.absence);
     // Its entries may all have been vacuumed since they were read, and then there can be a loss to report.
     if (journal.hasEntries || (await stored?.(journal))?.length) continue;
     if (named.length === 0 && journals.size === 1) throw new UserError(describeNoEntries(journal));

@@ -17,6 +17,9 @@ export interface JournalsOptions extends JournalOptions {
 /** A journal that cannot be read. The server's files still can. */
 export class JournalError extends UserError {}
 
+/** Like a log's path, a journal may appear later. */
+export class NoJournalError extends JournalError {}
+
 const UNIT_NAME = /^[\w:.@\\-]{1,255}$/;
 
 export function journalOf({ journal, journalDirectory, serverJournals = {} }: JournalsOptions): Journal | undefined {

@@ -59,7 +59,7 @@ export abstract class FollowedServer {
 
   followJournal(journal: OpenJournal, timestampFormat: string | undefined): void {
     const { logger, deadline: signal } = this.service;
-    if (!journal.hasEntries) logger.warn(`${describeNoEntries(journal)} Waiting for one.`);
+    if (!journal.hasEntries && !journal.absence) logger.warn(`${describeNoEntries(journal)} Waiting for one.`);
     this.logs.journal = new FollowedJournal(journal, { logger, signal, timestampFormat }, journal.hasEntries);
   }
 

@@ -22,6 +22,7 @@ export function defineReadingOfLogs(program: Command): void {
     "watch /var/log/mysql --alertmanager http://localhost:9093",
     "watch '/srv/logs/*/*.log' --webhook https://hooks.example.org/audit",
     "watch /var/log/mysql --ui",
+    "watch /var/lib/mysql/server_audit.log --journal mariadb",
     "watch --config /etc/dbwitness/config.yaml",
   ).action(running(() => import("../commands/watch.js"), "watch"));
 

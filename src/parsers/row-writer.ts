@@ -1,14 +1,14 @@
-import { isUtf8 } from "node:buffer";
 import { type EventBatch, NO_RETCODE, RowDraft } from "../model/event-batch.js";
-import { type FileRef, FLAG, OP } from "../model/record.js";
+import { type FileRef, FLAG, OP, type StatementDigest } from "../model/record.js";
 import { type ByteRange, rangesWithin } from "../util/byte-ranges.js";
-import { ASCII_ONLY, BARE_QUOTE, copyEscapedText, copyText } from "./copy-text.js";
+import { FIELDS, NEEDS_CARE, POSITION } from "./assembly/layout.js";
 import { decode } from "./decode.js";
+import { appendRun, copyText } from "./into-batch.js";
 import type { ReadPosition } from "./read-position.js";
 import { maskLiterals, maskMessageLiterals } from "./redaction/literals.js";
 import { redactProse, redactStatement } from "./redaction/secrets.js";
 import { commonPrefixOf } from "./redaction/unmasked-start.js";
-import { DigestCache } from "./sql/digest-cache.js";
+import { sharedDigests } from "./sql/digest-cache.js";
 import type { Placed, Unwrapped } from "./wrappers/unwrapped.js";
 
 /** Bytes of a file that are done with. Their rows are the batch's from `firstRow` on. */
@@ -45,7 +45,7 @@ export class RowWriter {
   /** From the first masked byte of a record to its end, which is not known until the next begins. */
   private masked: ByteRange[] = [];
   private unstored: ByteRange | undefined;
-  private readonly digests = new DigestCache();
+  private readonly digests = sharedDigests();
 
   constructor(
     public batch: EventBatch,
@@ -117,22 +117,46 @@ export class RowWriter {
       this.batch.append(this.row);
   }
 
+  /** Whether the records from a position on can be stored as they are, a run at a time. */
+  takesRunsFrom(position: number): boolean {
+    return !this.masksLiterals && !this.unwrapped && !this.repeated && this.base + position >= this.firstRecord;
+  }
+
+  /** The code of the digest of a statement in a run, or `NEEDS_CARE` if its text must first be made safe. */
+  digestCode(digest: StatementDigest): number {
+    const { hinted, isUtf8 } = this.digests;
+    return hinted || !isUtf8 || this.masksLiterals ? NEEDS_CARE : this.batch.digests.codeOf(digest);
+  }
+
+  /** Writes some records of the fast path's run, none of which needs care. Ask `takesRunsFrom` first. */
+  run(from: number, to: number, flags: number): void {
+    const { fastPath } = this.digests;
+    this.begin(fastPath.records[from * FIELDS + POSITION] as number, 0, 0).flags = flags;
+    appendRun(this.batch, fastPath, from, to, this.base, this.row);
+  }
+
   /** Sets SQL as the text. */
   statement(bytes: DataView, start: number, end: number): void {
-    this.finishStatement(copyText(bytes, start, end, this.batch.text), false);
+    this.takeStatement(this.digests.fastPath.place(bytes, start, end), end - start, false);
   }
 
   /** Sets an audit record's escaped SQL as the text. Returns false if it is not escaped as the plugin does it. */
   escapedStatement(bytes: DataView, start: number, end: number): boolean {
-    const copied = copyEscapedText(bytes, start, end, this.batch.text);
-    if (copied !== BARE_QUOTE) this.finishStatement(copied, true);
-    return copied !== BARE_QUOTE;
+    const { fastPath } = this.digests;
+    const length = fastPath.unescape(bytes, start, end);
+    if (length >= 0) this.takeStatement(fastPath.unescaped, length, true);
+    return length >= 0;
   }
 
-  /** Sets a table's name as the text. */
-  tableName(bytes: DataView, start: number, end: number): void {
-    const { text } = this.batch;
-    if (copyText(bytes, start, end, text) !== ASCII_ONLY) text.setDraft(decode(text.draft));
+  /** Sets the text of a record in a run that needs no care, with its digest. */
+  safeText(start: number, end: number, digest: number): void {
+    copyText(this.digests.fastPath.view, start, end, this.batch.text);
+    this.row.digest = digest;
+  }
+
+  /** Sets a name in UTF-8 as the text. */
+  tableName(name: DataView): void {
+    copyText(name, 0, name.byteLength, this.batch.text);
   }
 
   /** Sets text that can hold no secret. */
@@ -175,12 +199,14 @@ export class RowWriter {
     if (placed.entry.client) row.client = batch.clients.codeOf(placed.entry.client);
   }
 
-  private finishStatement(copied: number, mayBeCut: boolean): void {
+  /** Sets SQL as the text that lies in the memory of the fast path. */
+  takeStatement(start: number, length: number, mayBeCut: boolean): void {
     const { digests } = this;
     const { text } = this.batch;
-    let digest = digests.digestOf(text.view, text.draftStart, text.draftEnd);
+    let digest = digests.digestFound(digests.fastPath.code.readStatement(start, start + length));
+    copyText(digests.fastPath.view, start, start + length, text);
     this.statementUnclosed = digests.unclosed;
-    if (digests.hinted || this.masksLiterals || (copied !== ASCII_ONLY && !isUtf8(text.draft))) {
+    if (digests.hinted || this.masksLiterals || !digests.isUtf8) {
       const sql = decode(text.draft, mayBeCut);
       const redacted = digests.hinted ? redactStatement(sql) : sql;
       this.setRedacted(sql, this.masksLiterals ? maskLiterals(redacted) : redacted);

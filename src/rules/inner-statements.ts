@@ -1,6 +1,6 @@
 import type { LogRecord } from "../model/record.js";
 import { HOLDS_STATEMENTS, type RunStatement, runStatementsIn } from "../parsers/sql/compound.js";
-import { DigestCache } from "../parsers/sql/digest-cache.js";
+import { sharedDigests } from "../parsers/sql/digest-cache.js";
 import { tokenize } from "../parsers/sql/tokens.js";
 import { viewOf } from "../util/bytes.js";
 
@@ -37,8 +37,6 @@ export function databaseAfter({ code }: RunStatement, database: string): string 
   return name ? code.slice(name.start, name.end).replace(/^`|`$/g, "") : database;
 }
 
-let digests: DigestCache | undefined;
-
 function recordOf(
   outer: LogRecord,
   statement: RunStatement,
@@ -48,13 +46,12 @@ function recordOf(
 ): InnerRecord {
   // The copy also lets go of the whole text, which a slice would keep in memory.
   const bytes = Buffer.from(statement.text);
-  digests ??= new DigestCache();
   const { isNested, isConditional, isCut } = statement;
   // Any statement before the last may have worked, though the record has an error.
   const hasResult = outer.retcode ? (isLast && !isCut) || (outer.retcode === SYNTAX_ERROR && isNested) : !isNested;
   return {
     ...outer,
-    ...digests.digestOf(viewOf(bytes), 0, bytes.length),
+    ...sharedDigests().digestOf(viewOf(bytes), 0, bytes.length),
     text: bytes.toString("utf8", 0, LONGEST_STATEMENT),
     database,
     retcode: hasResult ? outer.retcode : null,

@@ -7,7 +7,7 @@ import { filterTablesOf } from "../../src/parsers/filter-export.js";
 import { maskLiterals, maskMessageLiterals } from "../../src/parsers/redaction/literals.js";
 import { redactProse, redactStatement } from "../../src/parsers/redaction/secrets.js";
 import { digestOf } from "../../src/parsers/sql/digest.js";
-import { DigestCache } from "../../src/parsers/sql/digest-cache.js";
+import { sharedDigests } from "../../src/parsers/sql/digest-cache.js";
 import { assignmentsIn, statementsIn } from "../../src/parsers/sql/statements.js";
 import { tablesOf } from "../../src/parsers/sql/tables.js";
 import { tokenize } from "../../src/parsers/sql/tokens.js";
@@ -39,7 +39,7 @@ fuzz("SQL tokens", 80, textsOf(STATEMENTS, SQL_WORDS), ({ sample, edits }) => {
 fuzz("redaction", 60, textsOf(STATEMENTS, SQL_WORDS), ({ sample, edits }) => {
   const text = edited(sample, edits);
   const bytes = Buffer.from(text);
-  const digests = new DigestCache();
+  const digests = sharedDigests();
   digests.digestOf(viewOf(bytes), 0, bytes.length);
   ok(digests.hinted || redactStatement(text) === text, "the fast path sees every secret");
   maskLiterals(redactStatement(text));

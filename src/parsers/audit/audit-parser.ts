@@ -5,6 +5,7 @@ import { decodeRaw } from "../decode.js";
 import { rawText, skipFiller } from "../lines.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
+import { sharedDigests } from "../sql/digest-cache.js";
 import type { WallClock } from "../wall-clock.js";
 import { type AuditFields, isInsecure } from "./fields.js";
 import { frameAt, timestampAt } from "./framing.js";
@@ -32,6 +33,10 @@ export class AuditParser extends Parser {
 
   parse(bytes: Buffer, final: boolean, out: RowWriter): number {
     const plain = new PlainRecords(bytes, out, (timestamp) => (this.readTimestamp(timestamp) ? this.time : Number.NaN));
+    return sharedDigests().fastPath.withChunk(plain.view, () => this.parseChunk(bytes, plain, final, out));
+  }
+
+  private parseChunk(bytes: Buffer, plain: PlainRecords, final: boolean, out: RowWriter): number {
     let start = skipFiller(bytes, 0);
     while (start < bytes.length) {
       start = plain.write(start);

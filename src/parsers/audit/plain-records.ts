@@ -1,35 +1,42 @@
 import { FLAG, isTableEvent, OP } from "../../model/record.js";
 import { ByteIndex } from "../../util/byte-index.js";
-import { sameBytes, viewOf } from "../../util/bytes.js";
-import { ASCII, digitsEnd, findByte, isDigit, numberAt } from "../ascii.js";
+import { viewOf } from "../../util/bytes.js";
+import * as layout from "../assembly/layout.js";
 import { decode } from "../decode.js";
+import type { RunHost } from "../fast-path.js";
 import type { RowWriter } from "../row-writer.js";
+import { sharedDigests } from "../sql/digest-cache.js";
 import { AUDIT_OPERATIONS, clientOf, isInsecure } from "./fields.js";
 
-const { COMMA, NEWLINE, QUOTE, RETURN } = ASCII;
+const {
+  CLIENT,
+  CONNECTION_ID,
+  DATABASE,
+  DIGEST,
+  FIELDS,
+  NEEDS_CARE,
+  OPERATION,
+  POSITION,
+  QUERY_ID,
+  RETCODE,
+  TEXT_END,
+  TIME,
+} = layout;
 const { CONNECT, QUERY } = OP;
 
-const TIMESTAMP_PATTERN = Buffer.from("00000000 00:00:00,");
-const TIMESTAMP_FIELD = TIMESTAMP_PATTERN.length;
-const OPERATION_CODES = ByteIndex.of(AUDIT_OPERATIONS.map((name) => [name, OP[name]]));
+const kindOf = (operation: number) =>
+  operation === QUERY ? layout.OF_STATEMENT : isTableEvent(operation) ? layout.OF_TABLE : layout.OF_CONNECTION;
+const OPERATION_CODES = ByteIndex.of(
+  AUDIT_OPERATIONS.map((name) => [name, (OP[name] << layout.KIND_BITS) | kindOf(OP[name])]),
+);
 
 export const readClient = (spelling: Buffer) => clientOf(spelling.toString("latin1"));
 const readDatabase = (spelling: Buffer) => decode(spelling);
 
-/**
- * The audit log's fast path, for one chunk: records on one line whose names hold no comma. A record mostly repeats the
- * timestamp, client and database of the one before, and then those are only compared, not read.
- */
-export class PlainRecords {
-  private readonly view: DataView;
-  private time = 0;
-  /** Lengths include the closing comma. 0 until the first record. */
-  private clientAt = 0;
-  private clientLength = 0;
-  private client = 0;
-  private databaseAt = 0;
-  private databaseLength = 0;
-  private database = 0;
+/** Writes the records of one chunk that `assembly/audit-records.ts` can read. */
+export class PlainRecords implements RunHost {
+  readonly view: DataView;
+  private readonly digests = sharedDigests();
 
   /** `timeOf` moves the parser to a timestamp and returns its time, or NaN. */
   constructor(
@@ -42,94 +49,66 @@ export class PlainRecords {
 
   /** Writes records from `from` on, and returns the start of the first line that is not plain, or not certainly so. */
   write(from: number): number {
-    const { bytes, view } = this;
-    let start = from;
-    let repeatsTimestamp = false;
-    for (;;) {
-      const next = bytes.indexOf(NEWLINE, start) + 1;
-      if (next <= start + TIMESTAMP_FIELD || next + TIMESTAMP_FIELD > bytes.length) return start;
-      if (!repeatsTimestamp && !this.takeTimestamp(start)) return start;
-      // The next line must show that it does not continue this one.
-      repeatsTimestamp = sameBytes(view, next, view, start, TIMESTAMP_FIELD);
-      if (!repeatsTimestamp && !this.startsWithTimestamp(next)) return start;
-      if (!this.record(start, bytes[next - 2] === RETURN ? next - 2 : next - 1)) return start;
-      start = next;
+    const { fastPath } = this.digests;
+    for (let start = from; ; ) {
+      const takesRuns = this.out.takesRunsFrom(start);
+      start = fastPath.readRun("audit", start, this);
+      const length = fastPath.code.runLength();
+      this.writeRun(length, takesRuns);
+      if (length < layout.LONGEST_RUN) return start;
     }
   }
 
-  private startsWithTimestamp(start: number): boolean {
-    const { bytes } = this;
-    return TIMESTAMP_PATTERN.every((byte, at) =>
-      isDigit(byte) ? isDigit(bytes[start + at]) : bytes[start + at] === byte,
+  timeAt(start: number, end: number): number {
+    return this.timeOf(this.bytes.toString("latin1", start, end));
+  }
+
+  operationAt(start: number, end: number): number {
+    return OPERATION_CODES.find(this.view, start, end);
+  }
+
+  clientCode(start: number, end: number): number {
+    return this.out.batch.clients.codeOfBytes(this.view, start, end, readClient);
+  }
+
+  databaseCode(start: number, end: number): number {
+    return this.out.batch.databases.codeOfBytes(this.view, start, end, readDatabase);
+  }
+
+  digestCode(found: number): number {
+    return this.out.digestCode(this.digests.digestFound(found));
+  }
+
+  private writeRun(length: number, takesRuns: boolean): void {
+    const { fastPath } = this.digests;
+    for (let from = 0, to = 0; from < length; from = ++to) {
+      const { records } = fastPath;
+      while (takesRuns && to < length && records[to * FIELDS + DIGEST] !== NEEDS_CARE) to++;
+      if (to > from) this.out.run(from, to, 0);
+      if (to < length) this.writeOne(to * FIELDS);
+    }
+  }
+
+  private writeOne(at: number): void {
+    const { out } = this;
+    const { records, runTexts, bytes } = this.digests.fastPath;
+    const row = out.begin(
+      records[at + POSITION] as number,
+      records[at + TIME] as number,
+      records[at + OPERATION] as number,
     );
-  }
-
-  private takeTimestamp(start: number): boolean {
-    if (!this.startsWithTimestamp(start)) return false;
-    this.time = this.timeOf(this.bytes.toString("latin1", start, start + TIMESTAMP_FIELD - 1));
-    return !Number.isNaN(this.time);
-  }
-
-  private record(start: number, end: number): boolean {
-    const { bytes, view, out } = this;
-    const clientStart = start + TIMESTAMP_FIELD;
-    const sameClient = this.repeats(clientStart, end, this.clientAt, this.clientLength);
-    const connectionStart = sameClient ? clientStart + this.clientLength : this.afterCommas(3, clientStart, end);
-    const queryStart = this.afterId(connectionStart, end);
-    const operationStart = this.afterId(queryStart, end);
-    if (operationStart > end) return false;
-    const databaseStart = this.afterCommas(1, operationStart, end);
-    const operation = OPERATION_CODES.find(view, operationStart, databaseStart - 1);
-    const sameDatabase = this.repeats(databaseStart, end, this.databaseAt, this.databaseLength);
-    const objectStart = sameDatabase ? databaseStart + this.databaseLength : this.afterCommas(1, databaseStart, end);
-    let objectEnd = end - 1;
-    while (objectEnd > objectStart && isDigit(bytes[objectEnd])) objectEnd--;
-    if (operation < 0 || objectEnd < objectStart || bytes[objectEnd] !== COMMA || end - objectEnd > 10) return false;
-    const hasRetcode = objectEnd < end - 1;
-    if (hasRetcode === isTableEvent(operation)) return false;
-
-    const row = out.begin(start, this.time, operation);
-    if (operation === QUERY) {
-      const quoted = objectEnd - objectStart >= 2 && bytes[objectStart] === QUOTE && bytes[objectEnd - 1] === QUOTE;
-      if (!quoted || !out.escapedStatement(view, objectStart + 1, objectEnd - 1)) return false;
-    } else if (objectEnd > objectStart) {
-      if (hasRetcode || findByte(bytes, COMMA, objectStart, objectEnd) < objectEnd) return false;
-      out.tableName(view, objectStart, objectEnd);
-    }
-    if (!sameClient) {
-      this.client = out.batch.clients.codeOfBytes(view, clientStart, connectionStart - 1, readClient);
-      this.clientAt = clientStart;
-      this.clientLength = connectionStart - clientStart;
-    }
-    if (!sameDatabase) {
-      this.database = out.batch.databases.codeOfBytes(view, databaseStart, objectStart - 1, readDatabase);
-      this.databaseAt = databaseStart;
-      this.databaseLength = objectStart - databaseStart;
-    }
-    row.client = this.client;
-    row.database = this.database;
-    row.connectionId = numberAt(bytes, connectionStart, queryStart - 1);
-    row.queryId = numberAt(bytes, queryStart, operationStart - 1);
-    if (operation === CONNECT && isInsecure(out.batch.clients.at(this.client), "")) row.flags |= FLAG.insecure;
-    if (hasRetcode) row.retcode = numberAt(bytes, objectEnd + 1, end);
+    row.client = records[at + CLIENT] as number;
+    row.database = records[at + DATABASE] as number;
+    row.connectionId = records[at + CONNECTION_ID] as number;
+    row.queryId = records[at + QUERY_ID] as number;
+    row.retcode = records[at + RETCODE] as number;
+    const start = runTexts + (at === 0 ? 0 : (records[at - FIELDS + TEXT_END] as number)) + layout.TEXT_PREFIX;
+    const end = runTexts + (records[at + TEXT_END] as number);
+    const digest = records[at + DIGEST] as number;
+    if (digest !== NEEDS_CARE) out.safeText(start, end, digest);
+    else if (row.operation === QUERY) out.takeStatement(start, end - start, true);
+    else if (end > start) out.plainName(decode(bytes.subarray(start, end)));
+    if (row.operation === CONNECT && isInsecure(out.batch.clients.at(row.client), "")) row.flags |= FLAG.insecure;
     out.end();
-    return true;
-  }
-
-  private repeats(start: number, end: number, earlier: number, length: number): boolean {
-    return length > 0 && start + length <= end && sameBytes(this.view, start, this.view, earlier, length);
-  }
-
-  /** Past `end` if the line has too few. */
-  private afterCommas(count: number, start: number, end: number): number {
-    let at = start;
-    for (let found = 0; found < count; found++) at = findByte(this.bytes, COMMA, at, end) + 1;
-    return at;
-  }
-
-  /** What follows a field of 1 to 15 digits, or past `end` if there is none. */
-  private afterId(start: number, end: number): number {
-    const idEnd = digitsEnd(this.bytes, start, end);
-    return idEnd > start && idEnd - start <= 15 && this.bytes[idEnd] === COMMA ? idEnd + 1 : end + 1;
   }
 }

@@ -126,7 +126,7 @@ export class RecordWriter {
     const name = this.names.bytesOf(table[1]);
     out.row.database = out.batch.databases.codeOf(table[0]);
     out.row.digest = out.batch.digests.codeOf(change);
-    out.tableName(name, 0, name.byteLength);
+    out.tableName(name);
     out.end();
   }
 

@@ -15,7 +15,7 @@ import { loginOfConnect } from "../logins.js";
 import { ACCOUNT_TAIL } from "../name-tails.js";
 import { openQuoteAfter } from "../open-quote.js";
 import { firstSlowEntry } from "../slow-log.js";
-import { Skeleton } from "../sql/skeleton.js";
+import { sharedDigests } from "../sql/digest-cache.js";
 import { ownLength } from "./continuations.js";
 import { RecordPrefix } from "./record-prefix.js";
 
@@ -64,6 +64,11 @@ export class GeneralFraming {
     const lineEnd = nextLine(this.bytes, start, this.final);
     this.isRecord = lineEnd !== NEED_MORE && prefix.read(this.bytes, this.view, start, lineEnd);
     return lineEnd;
+  }
+
+  /** Tells that the next line to read is not the one that follows the end last found. */
+  skip(): void {
+    this.nextLineEnd = 0;
   }
 
   textOf(start: number, end: number): string {
@@ -134,12 +139,10 @@ export class GeneralFraming {
 
   /** For a statement that ends inside a quote: its end, past any lines of the string that look like records. */
   posingTextEnd(start: number, end: number): number {
-    const skeleton = new Skeleton();
-    return this.extend(end, LONGEST_POSING_TEXT, (to) => {
-      if (to - start > 16 * LONGEST_POSING_TEXT) return false;
-      skeleton.read(this.view, start, to);
-      return !skeleton.unclosed;
-    });
+    const { fastPath } = sharedDigests();
+    const completes = (to: number) =>
+      to - start <= 16 * LONGEST_POSING_TEXT && !fastPath.endsUnclosed(this.view, start, to);
+    return this.extend(end, LONGEST_POSING_TEXT, completes);
   }
 
   /**

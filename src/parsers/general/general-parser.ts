@@ -4,10 +4,12 @@ import { NEED_MORE, NO_STRAYS, skipFiller, withoutLineEnding } from "../lines.js
 import { type Login, loginOfConnect, loginOfMessage } from "../logins.js";
 import { Parser, type ParserState } from "../parser.js";
 import type { RowWriter } from "../row-writer.js";
+import { sharedDigests } from "../sql/digest-cache.js";
 import { eachStatementIn } from "../sql/statements.js";
 import { type Token, wordOf } from "../sql/tokens.js";
 import type { WallClock } from "../wall-clock.js";
 import { GeneralFraming } from "./framing.js";
+import { mayUse, PlainStatements } from "./plain-statements.js";
 import { Sessions } from "./sessions.js";
 
 const { CHANGE_USER, COMMAND, CONNECT, FAILED_CONNECT, INIT_DB, PREPARE, QUIT } = OP;
@@ -41,8 +43,17 @@ export class GeneralParser extends Parser {
 
   parse(bytes: Buffer, final: boolean, out: RowWriter, strays = NO_STRAYS): number {
     const framing = new GeneralFraming(bytes, final, strays);
+    return sharedDigests().fastPath.withChunk(framing.view, () => this.parseChunk(framing, out));
+  }
+
+  private parseChunk(framing: GeneralFraming, out: RowWriter): number {
+    const { bytes } = framing;
     let start = skipFiller(bytes, 0);
+    const plain = new PlainStatements(out, this.sessions);
     while (start < bytes.length) {
+      const afterPlain = plain.write(start, this.time, this.timeFlags);
+      if (afterPlain > start) framing.skip();
+      start = afterPlain;
       const lineEnd = framing.beginLine(start);
       if (lineEnd < 0) break;
       const end = framing.isRecord
@@ -123,8 +134,8 @@ export class GeneralParser extends Parser {
       if (`${login.user}${login.database}`.includes("\n")) row.flags |= FLAG["split-name"];
     }
     const session = sessions.get(connectionId);
-    const { verb, multiple } = batch.digests.at(row.digest);
-    if (verb === "FLUSH" || operation === COMMAND) sessions.flushed = true;
+    const digest = batch.digests.at(row.digest);
+    if (digest.verb === "FLUSH" || operation === COMMAND) sessions.flushed = true;
     if (!session) return;
 
     if (operation === INIT_DB) {
@@ -133,7 +144,7 @@ export class GeneralParser extends Parser {
       const refusal = loginOfMessage(argument)?.refusal;
       if (refusal === undefined) session.database = argument;
       else row.retcode = refusal;
-    } else if ((verb === "USE" || multiple) && operation !== PREPARE) {
+    } else if (mayUse(digest) && operation !== PREPARE) {
       session.database = usedDatabase(framing.textOf(argumentStart, end)) ?? session.database;
     }
     row.client = batch.clients.codeOf(session.client);

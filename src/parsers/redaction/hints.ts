@@ -6,7 +6,7 @@ import { VALUE_HINTS } from "./secret-values.js";
 import { isLikeCipher, isLikeIdentified } from "./slips.js";
 import { cachedByWord } from "./word-cache.js";
 
-/** Text without any of these skips redaction. Each has three bytes or more. */
+/** Text without any of these skips redaction. Each has from 3 to 64 bytes. */
 const HINTS = [
   ...SECRET_ENDS,
   ...SECRET_PAIRS.flatMap((pair) => ["", "_", "-", ".", " "].map((between) => pair.join(between))),
@@ -65,18 +65,18 @@ interface ByteHint {
   endsWord: boolean;
 }
 
-/** Sixteen bits of the last three bytes. */
+/** Sixteen bits of the last three bytes. `assembly/hints.ts` works out the same. */
 const slotOf = (window: number) => (window ^ ((window >>> 9) & 0x7f80) ^ (window >>> 19)) & 0xffff;
-const HAS_SLOT = new Uint8Array(1 << 16);
+export const HINT_SLOTS = new Uint8Array(1 << 16);
 const BY_SLOT = new Map<number, ByteHint[]>();
 for (const hint of [...HINTS, ...WORD_HINTS]) {
   const bytes = Uint8Array.from(Buffer.from(hint), (byte) => byte | FOLD);
   const slot = slotOf(bytes.subarray(-3).reduce((window, byte) => (window << 8) | byte, 0));
-  HAS_SLOT[slot] = 1;
+  HINT_SLOTS[slot] = 1;
   BY_SLOT.set(slot, [...(BY_SLOT.get(slot) ?? []), { bytes, endsWord: WORD_HINTS.includes(hint) }]);
 }
 
-function hintEndsAt(text: DataView, start: number, after: number, end: number, slot: number): boolean {
+export function hintEndsAt(text: DataView, start: number, after: number, end: number, slot: number): boolean {
   const next = after < end ? text.getUint8(after) : 0;
   for (const { bytes, endsWord } of BY_SLOT.get(slot) as ByteHint[]) {
     const from = after - bytes.length;
@@ -93,10 +93,7 @@ export function bytesHaveHint(bytes: DataView, start: number, end: number): bool
   let window = 0;
   for (let at = start; at < end; at++) {
     window = ((window << 8) | bytes.getUint8(at) | FOLD) & 0xffffff;
-    if (HAS_SLOT[slotOf(window)] === 1 && hintEndsAt(bytes, start, at + 1, end, slotOf(window))) return true;
+    if (HINT_SLOTS[slotOf(window)] === 1 && hintEndsAt(bytes, start, at + 1, end, slotOf(window))) return true;
   }
   return false;
 }
-
-/** A scan that goes on from some place must begin so many bytes before it. */
-export const LONGEST_HINT = Math.max(...HINTS.map((hint) => hint.length));

@@ -4,6 +4,7 @@ import { FLAG, isTableEvent, type LogKind, OP, runsStatement } from "../../model
 import type { TransactionOutcome } from "../../model/results.js";
 import { copyOf } from "../../util/json.js";
 import { HOUR, MINUTE } from "../../util/time.js";
+import { perDigest } from "../per-digest.js";
 import { emptyScanResult, type ScanResult } from "../scanning/scan-result.js";
 import { type SeenTransaction, stateEventOf } from "../scanning/state-event.js";
 import { type Effect, effectOfDigest, effectsOfText } from "./effects.js";
@@ -19,6 +20,8 @@ const NEVER_RAN = new Set([1064, 1149, 1046, 1399, 1792]);
 const FAILED_IN_ENGINE = new Set([1062, 1205, 1451, 1452, 1317, 1969]);
 const MOST_SESSIONS = 100_000;
 const NO_ROWS = new EventBatch("audit");
+
+const effectOf = perDigest<Effect | "by text">((digest) => effectOfDigest(digest) ?? "by text");
 
 export interface TrackerState {
   sessions: Session[];
@@ -90,7 +93,7 @@ export class TransactionTracker {
 
       if (runsStatement(operation)) {
         const code = batch.digest[row] as number;
-        effects[code] ??= effectOfDigest(batch.digests.at(code)) ?? "by text";
+        effects[code] ??= effectOf(batch.digests.at(code));
         this.statement(effects[code]);
       } else if (isTableEvent(operation)) this.tableEvent();
       else this.connectionEvent(operation);

@@ -1,7 +1,8 @@
 import type { EventBatch } from "../../../model/event-batch.js";
 import { type EventKind, isServerThread, kindOfStatement } from "../../../model/event-kind.js";
-import { type Client, FLAG, isTableEvent, type LogRecord, OP, type StatementDigest } from "../../../model/record.js";
+import { type Client, FLAG, isTableEvent, type LogRecord, OP } from "../../../model/record.js";
 import { DAY, SECOND, type Span, TIMESTAMP_SLACK } from "../../../util/time.js";
+import { perDigest } from "../../per-digest.js";
 import * as breaks from "./breaks.js";
 import * as connections from "./connection-ids.js";
 import { Cursor } from "./cursor.js";
@@ -60,7 +61,7 @@ interface DigestFacts {
 const SETS_PLUGIN = /^set .*server_audit_(?:events|logging|(?:in|ex)cl_users|output_type|file_path)\b/;
 const SWITCHES_PLUGIN = /^install |^set .*server_audit_(?:logging|output_type|file_path)\b/;
 
-function factsOfDigest(digest: StatementDigest): DigestFacts {
+const factsOfDigest = perDigest((digest): DigestFacts => {
   const setsPlugin = SETS_PLUGIN.test(digest.fingerprint);
   const kind = kindOfStatement(digest);
   return {
@@ -71,7 +72,7 @@ function factsOfDigest(digest: StatementDigest): DigestFacts {
     setsPlugin,
     switchesPlugin: SWITCHES_PLUGIN.test(digest.fingerprint),
   };
-}
+});
 
 /** A record that is torn before its ids takes the prefix of the next one into its names. */
 function holdsRecordPrefix({ serverHost, user, host }: Client): boolean {

@@ -10,6 +10,7 @@ import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { Journal } from "../model/journal.js";
 import type { LogKind } from "../model/record.js";
 import { publishLastTips } from "../sinks/alerts/send.js";
+import { expectServers } from "../store/engines/batching.js";
 import { lastEntries } from "../store/tables/chain.js";
 import { groupBy, groupsUpTo, sumOf } from "../util/collections.js";
 import { allOrFirstFailure } from "../util/errors.js";
@@ -116,6 +117,7 @@ export async function ingest(
     const named = await nameSources(sources, options, stored);
     const journals = await openJournalsBeside(named, options, (journal) => serversOfJournal(engine, journal));
     const adopted = options.server === undefined ? await adoptFolderServers(engine, named, service.logger) : [];
+    service.onClose(() => expectServers(engine, Infinity));
     const [onChunk, bytesOf] = [progressOf(sources, options), sizerOf(sources)];
     const poll = async () => {
       const ofJournals = [...journals.keys()].map((server): [string, Named[]] => [server, []]);
@@ -125,6 +127,7 @@ export async function ingest(
       const weightOf = ([server, files]: [string, Named[]]) =>
         journals.has(server) ? BYTES_AT_ONCE : BYTES_OF_SERVER + bytesOf(files.map(({ source }) => source));
       for (const group of groupsUpTo(servers, BYTES_AT_ONCE, weightOf)) {
+        expectServers(engine, group.length);
         const work = group.map(([server, files]) =>
           ingestServer(engine, server, files, journals.get(server), { ...options, onChunk }, bytesOf),
         );

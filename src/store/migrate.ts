@@ -1,5 +1,6 @@
 import { UserError } from "../util/errors.js";
 import { retryBriefly } from "../util/retry.js";
+import type { EmbeddedEngine } from "./engines/embedded-engine.js";
 import type { Engine, Reader } from "./engines/engine.js";
 import { isOlder } from "./engines/server/release.js";
 import { EngineError } from "./engines/store-errors.js";
@@ -76,6 +77,20 @@ export function statementsOfSchema(version = MIGRATIONS.length): string[] {
   const all = [VERSION_TABLE, ...MIGRATIONS.slice(0, version).flat()];
   const names = all.map(viewNameOf);
   return all.filter((_, at) => names[at] === undefined || names.lastIndexOf(names[at]) === at);
+}
+
+/** Gives a store with no schema yet the newest one, as the migrations would, in a third of their time. */
+export async function createSchema(engine: EmbeddedEngine): Promise<void> {
+  const statements = statementsOfSchema();
+  const [tables, views] = [statements.filter(tableNameOf), statements.filter(viewNameOf)];
+  await engine.executeAll(tables);
+  for (const change of statements)
+    if (!tables.includes(change) && !views.includes(change)) await engine.execute(change);
+  await engine.executeAll(views);
+  await engine.insertRows(
+    "schema_versions",
+    MIGRATIONS.map((_, at) => ({ version: at + 1 })),
+  );
 }
 
 /** Makes the tables and columns that are missing, and every view anew. A `renamed` table has kept its path in Keeper. */

@@ -10,7 +10,7 @@ import { DiskFullError, StoreWatchedError, storeError } from "./engines/store-er
 import { definitionsDue } from "./folder/definitions.js";
 import { describeHolder } from "./folder/lock.js";
 import { freeBytesIn, keepReserve, useReserve } from "./folder/reserve.js";
-import { migrate, onCluster, restoreSchema, schemaVersion } from "./migrate.js";
+import { createSchema, migrate, onCluster, restoreSchema, schemaVersion } from "./migrate.js";
 import { MIGRATIONS } from "./schema.js";
 
 const MARKER = "dbwitness-store";
@@ -51,12 +51,13 @@ async function openFolder(folder: string, create: boolean): Promise<Engine> {
   const engine = await EmbeddedEngine.open(folder, refuseIfWatched);
   return readied(engine, async () => {
     const isDue = existsSync(definitionsDue(folder));
-    if (isDue || (await schemaVersion(engine)) !== MIGRATIONS.length) {
+    const version = await schemaVersion(engine);
+    if (isDue || version !== MIGRATIONS.length) {
       await useReserve(folder);
       // On a full disk ClickHouse would write empty definitions, and report no error.
       if ((await freeBytesIn(folder)) < BYTES_FOR_SCHEMA) throw new DiskFullError(folder);
-      if (isDue) await restoreSchema(engine, await schemaVersion(engine));
-      await migrate(engine);
+      if (isDue) await restoreSchema(engine, version);
+      await (version === 0 ? createSchema(engine) : migrate(engine));
       await rm(definitionsDue(folder), { recursive: true, force: true });
     }
     if (create) await keepReserve(folder);

@@ -2,6 +2,7 @@ import { zoneNamed } from "../../parsers/wall-clock.js";
 import { shownLocation } from "../../store/engines/server-address.js";
 import { groupBy } from "../../util/collections.js";
 import { printable } from "../../util/printable.js";
+import { shellWord } from "../../util/shell-word.js";
 import { applyFailOn, type Invocation } from "../invocation.js";
 import { createLogger } from "../logger.js";
 import { printRows } from "../output/formats.js";
@@ -25,10 +26,6 @@ const FIELDS = [
   "binlog",
 ] as const;
 
-function quoted(word: string): string {
-  return /^[\w./:@%+=-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
-}
-
 export async function ingest(invocation: Invocation, paths: string[]): Promise<void> {
   const progress = new ProgressBar();
   await withStore(invocation, async (store) => {
@@ -40,8 +37,12 @@ export async function ingest(invocation: Invocation, paths: string[]): Promise<v
     };
     const summaries = await store.ingest(paths, options).finally(() => progress.clear());
     const selection = { ...invocation.selection, server: summaries.length === 1 ? summaries[0]?.server : undefined };
-    const coverageOf = groupBy(await store.coverage(selection), ({ server }) => server);
-    const findingsOf = groupBy(await store.findings(selection), ({ server }) => server);
+    const isForReader = invocation.format === "table";
+    const [coverage, stored] = await Promise.all([
+      isForReader ? store.coverage(selection) : [],
+      store.findings(selection),
+    ]);
+    const [coverageOf, findingsOf] = [groupBy(coverage, (row) => row.server), groupBy(stored, (row) => row.server)];
     const servers = summaries.map((summary) => ({
       summary,
       coverage: coverageOf.get(summary.server) ?? [],
@@ -55,7 +56,7 @@ export async function ingest(invocation: Invocation, paths: string[]): Promise<v
       await (await import("./evidence.js")).writeReport(store, report, invocation);
     }
 
-    if (invocation.format !== "table") {
+    if (!isForReader) {
       const rows = servers.map(({ summary, findings }) => {
         const records = Object.values(summary.records).reduce((sum, count) => sum + count);
         return { ...summary, ...summary.records, records, findings: findings.length };
@@ -65,7 +66,7 @@ export async function ingest(invocation: Invocation, paths: string[]): Promise<v
     const texts = servers.map(({ summary, coverage, findings }) =>
       describeServer(summary, coverage, findings, zoneNamed(summary.zone)),
     );
-    const storeFlag = invocation.store === undefined ? "" : ` --store ${quoted(shownLocation(invocation.store))}`;
+    const storeFlag = invocation.store === undefined ? "" : ` --store ${shellWord(shownLocation(invocation.store))}`;
     if (findings.length > 0) texts.push(paint("dim", `For a finding's evidence: dbwitness findings ID${storeFlag}\n`));
     if (report !== undefined) texts.push(`Wrote the report ${printable(report)}\n`);
     await print(texts.join("\n"));

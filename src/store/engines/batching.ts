@@ -13,6 +13,12 @@ const LONGEST_BATCH = 100_000;
 
 const turns = new WeakMap<Reader, LimitFunction>();
 
+function turnsOf(reader: Reader): LimitFunction {
+  const inTurn = turns.get(reader) ?? pLimit(1);
+  turns.set(reader, inTurn);
+  return inTurn;
+}
+
 /**
  * Makes a function for one question out of one that answers many, in their order. Questions share a batch if `kindOf`
  * gives the same text. `answerAll` must not call another batched function: batches take turns, so that the next ones fill.
@@ -25,10 +31,8 @@ export function batched<Question, Answer>(
   const waiting = new WeakMap<Reader, Map<string, Batch>>();
 
   function newBatch(reader: Reader, kind: string, batches: Map<string, Batch>): Batch {
-    const inTurn = turns.get(reader) ?? pLimit(1);
-    turns.set(reader, inTurn);
     const questions: Question[] = [];
-    const answers = inTurn(async () => {
+    const answers = turnsOf(reader)(async () => {
       await setImmediate();
       if (batches.get(kind)?.questions === questions) batches.delete(kind);
       return answerAll(reader, questions as [Question, ...Question[]]);
@@ -65,6 +69,11 @@ export function slowLaneOf(reader: Reader): Reader {
   };
   slowLanes.set(reader, lane);
   return lane;
+}
+
+/** The batches of a lone server gain little by waiting for each other, so two run at a time. */
+export function expectServers(reader: Reader, count: number): void {
+  for (const lane of [reader, slowLaneOf(reader)]) turnsOf(lane).concurrency = count === 1 ? 2 : 1;
 }
 
 export const OF_SERVERS = "server IN {servers:Array(String)}";

@@ -2,7 +2,7 @@ import type { FileHandle } from "node:fs/promises";
 import type { Session } from "chdb";
 import pLimit, { type LimitFunction } from "p-limit";
 import { sumOf } from "../../util/collections.js";
-import { messageOf, UserError } from "../../util/errors.js";
+import { allOrFirstFailure, messageOf, UserError } from "../../util/errors.js";
 import { scratchFile } from "../../util/files.js";
 import { MINUTE } from "../../util/time.js";
 import { mendDefinitions } from "../folder/definitions.js";
@@ -37,6 +37,8 @@ const OWN_SETTINGS = {
 };
 /** Enough for a quick batch beside a slow one. More would take threads from the reading of files. */
 const QUERIES_AT_ONCE = 2;
+
+const DEFINITIONS_AT_ONCE = 3;
 
 /** After a copy that kept no file times, every part seems changed. The check must still end in seconds. */
 const MOST_BYTES_CHECKED = 2 * 1024 ** 3;
@@ -130,6 +132,18 @@ export class EmbeddedEngine implements Engine {
 
   execute(sql: string, parameters: Parameters = {}): Promise<void> {
     return this.inTurn(this.writes, () => run(this.writer, sql, parameters, "CSV"));
+  }
+
+  /** Runs statements that do not depend on each other. Each mostly waits for the disk, so several sessions share them. */
+  executeAll(statements: readonly string[]): Promise<void> {
+    const share = async (_: unknown, turn: number) => {
+      const own = statements.filter((_, at) => at % DEFINITIONS_AT_ONCE === turn);
+      const session = new this.chdb.Session(this.folder);
+      await run(session, [`USE ${DATABASE}`, setStatement(OWN_SETTINGS), ...own].join(";\n"), {}, "CSV").finally(() =>
+        session.close(),
+      );
+    };
+    return this.inTurn(this.writes, () => allOrFirstFailure(Array.from({ length: DEFINITIONS_AT_ONCE }, share)));
   }
 
   async insertRows(table: string, rows: readonly object[]): Promise<void> {

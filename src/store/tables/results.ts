@@ -68,9 +68,11 @@ export async function storedResults(reader: Reader, server: string): Promise<Sto
     const sql = `SELECT * EXCEPT retracted FROM ${table} FINAL WHERE ${OF_SERVERS} AND NOT retracted ORDER BY start`;
     return (await rowsOfServer<Row>(reader, server, sql)).map(({ server: _, ...row }) => row as Row);
   };
-  const findings = await rowsIn<ReturnType<typeof findingRow>>("finding_rows");
-  const coverage = await rowsIn<ReturnType<typeof coverageRow>>("coverage_rows");
-  const transactions = await rowsIn<ReturnType<typeof transactionRow>>("transaction_rows");
+  const [findings, coverage, transactions] = await Promise.all([
+    rowsIn<ReturnType<typeof findingRow>>("finding_rows"),
+    rowsIn<ReturnType<typeof coverageRow>>("coverage_rows"),
+    rowsIn<ReturnType<typeof transactionRow>>("transaction_rows"),
+  ]);
   return {
     findings: findings.map(({ connection_id, start, end, evidence, habit, habit_steps = [], exception, ...rest }) => ({
       ...rest,

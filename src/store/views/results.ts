@@ -33,19 +33,18 @@ export interface TransactionRow extends Omit<ReturnType<typeof transactionRow>, 
   seconds: number;
 }
 
-async function readView<Row>(reader: Reader, view: string, order: string, selection: Selection): Promise<Row[]> {
-  await serversIn(reader, selection);
-  return allObjects(
-    select(reader, `SELECT * FROM ${view} WHERE ${SELECTED_SPANS} ORDER BY ${order}`, selectionParameters(selection)),
-  );
+async function readView<Row>(reader: Reader, view: string, order: string, selection: Selection) {
+  const sql = `SELECT * FROM ${view} WHERE ${SELECTED_SPANS} ORDER BY ${order}`;
+  const servers = await serversIn(reader, selection);
+  return { servers, rows: await allObjects<Row>(select(reader, sql, selectionParameters(selection))) };
 }
 
-export function readFindings(reader: Reader, selection: Selection): Promise<FindingRow[]> {
-  return readView(reader, "findings", "server, start, end, rule, id", selection);
+export async function readFindings(reader: Reader, selection: Selection): Promise<FindingRow[]> {
+  return (await readView<FindingRow>(reader, "findings", "server, start, end, rule, id", selection)).rows;
 }
 
-export function readTransactions(reader: Reader, selection: Selection): Promise<TransactionRow[]> {
-  return readView(reader, "transactions", "server, start, connection_id", selection);
+export async function readTransactions(reader: Reader, selection: Selection): Promise<TransactionRow[]> {
+  return (await readView<TransactionRow>(reader, "transactions", "server, start, connection_id", selection)).rows;
 }
 
 const NO_LOGS = { state: "unknown", reason: "no logs for this time", basis: "", scope: "" } as const;
@@ -55,14 +54,12 @@ const NO_LOGS = { state: "unknown", reason: "no logs for this time", basis: "", 
  * `upToNow`, a period with a start and no end runs to the present, and the future is not called unknown.
  */
 export async function readCoverage(reader: Reader, selection: Selection, upToNow = false): Promise<CoverageRow[]> {
-  const stored = groupBy(
-    await readView<CoverageRow>(reader, "coverage", "server, start", selection),
-    ({ server }) => server,
-  );
+  const { servers, rows } = await readView<CoverageRow>(reader, "coverage", "server, start", selection);
+  const stored = groupBy(rows, ({ server }) => server);
   const [from, to] = [selection.from?.getTime(), selection.to?.getTime()];
   const isOpen = upToNow && (from ?? to) !== undefined;
   const lastUnknown = isOpen ? Math.min(to ?? Infinity, secondOf(Date.now())) : to;
-  return (await serversIn(reader, selection)).flatMap((server) => {
+  return servers.flatMap((server) => {
     const own = (stored.get(server) ?? []).map((row) => ({
       ...row,
       start: Math.max(Date.parse(row.start), from ?? 0),

@@ -38,22 +38,28 @@ function markAtEnd({ last, end }: Extent, before: Mark | undefined): Mark {
   return { sequence: last, time: end };
 }
 
-/** Whether users' files have all the entries between a mark and a file. */
-function isFilled(from: Mark, next: Extent, files: readonly JournalFile[]): boolean {
-  const ofUsers = extentsOf(files.filter(({ isOfUser, isDamaged }) => isOfUser && !isDamaged));
-  let reached = from.sequence;
-  for (const { first, last, start, end } of ofUsers.sort((a, b) => a.first - b.first))
-    if (first <= reached + 1 && end >= from.time && start <= next.start) reached = Math.max(reached, last);
-  return reached + 1 >= next.first;
+/** Whether users' files can have all the entries between a mark and a file. One of them may span months, with few entries. */
+function isFilled(from: Mark, next: Extent, ofUsers: readonly Extent[]): boolean {
+  let [reached, room] = [from.sequence, 0];
+  for (const { first, last, start, end, entries } of ofUsers)
+    if (first <= reached + 1 && last > from.sequence && end >= from.time && start <= next.start)
+      [reached, room] = [Math.max(reached, last), room + entries];
+  return Math.min(reached, from.sequence + room) + 1 >= next.first;
 }
 
 function skippedNumbers(horizon: Horizon, files: readonly JournalFile[]): Span[] {
+  const ofUsers = extentsOf(files.filter(({ isOfUser, isDamaged }) => isOfUser && !isDamaged));
+  ofUsers.sort((a, b) => a.first - b.first);
   return [...seriesOf(files)].flatMap(([series, extents]) => {
     let mark = horizon[series];
-    return extents.flatMap((extent) => {
+    return extents.flatMap((extent, at) => {
       const before = mark;
       mark = markAtEnd(extent, before);
-      return before && !isFilled(before, extent, files) ? [{ start: before.time, end: extent.start }] : [];
+      if (!before) return [];
+      // If the mark's own file is gone, it may have gone on. Only a user's file that begins right there shows that it did not.
+      const isFileLeft = (extents[at - 1]?.last ?? -1) >= before.sequence;
+      const fillers = ofUsers.filter(({ first }) => isFileLeft || first > before.sequence);
+      return isFilled(before, extent, fillers) ? [] : [{ start: before.time, end: extent.start }];
     });
   });
 }

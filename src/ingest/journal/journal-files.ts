@@ -33,6 +33,8 @@ export interface Extent {
   last: number;
   start: number;
   end: number;
+  /** Fewer than the numbers from `first` to `last`, where other files took some of them. */
+  entries: number;
 }
 
 export interface JournalFile {
@@ -59,10 +61,11 @@ function cannotRead(path: string, error: unknown): JournalError {
 function extentOf(header: Buffer, changed: number): Extent {
   const number = (at: number) => Number(header.readBigUInt64LE(at));
   const id = (at: number) => header.toString("hex", at, at + 16);
-  const [series, boot, last] = [id(AT.series), id(AT.boot), number(AT.last)];
-  return number(AT.entries) === 0
-    ? { series, boot, first: last + 1, last, start: changed, end: changed }
-    : { series, boot, first: number(AT.first), last, start: number(AT.start) / 1000, end: number(AT.end) / 1000 };
+  const [series, boot, last, entries] = [id(AT.series), id(AT.boot), number(AT.last), number(AT.entries)];
+  const common = { series, boot, last, entries };
+  return entries === 0
+    ? { ...common, first: last + 1, start: changed, end: changed }
+    : { ...common, first: number(AT.first), start: number(AT.start) / 1000, end: number(AT.end) / 1000 };
 }
 
 function examine(path: string): JournalFile[] {

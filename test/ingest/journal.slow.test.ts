@@ -1,6 +1,6 @@
-import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { parseLogs } from "../../src/runtime/parse.js";
 import { bySystemd, JournalFolder, ofOtherUnit, printed, suppressed } from "../support/journal.js";
 import { auditQuery, boot, dateAt, note, plugin, STOPPED, secondOf, trail } from "../support/lines.js";
@@ -141,6 +141,24 @@ describe.skipIf(lacks("systemd-journal-remote"))("the journal", () => {
     writeFileSync(journal.active, bytes.fill(0, bytes.indexOf(time) - 24, bytes.indexOf(time)));
     await ingest();
     expect([await texts(), await losses()]).toEqual([["a", "b"], [[10, 30]]]);
+  });
+
+  test("a sound file that journalctl gives up on once is read whole, and is no loss", async () => {
+    const [{ journal, ingest, texts, losses, warnings }, programs] = [site(), folder()];
+    journal.write(said(0, "a"));
+    await ingest();
+    journal.write(said(10, "b"));
+    const script = `#!/bin/sh
+      case "$*" in *--version* | *--reverse*) ;; *)
+        mkdir ${programs}/once 2>/dev/null && echo "Can't iterate through ${journal.active}, ignoring: Bad message" >&2 && exit
+      esac
+      PATH='${process.env.PATH}' exec journalctl "$@"`;
+    writeFileSync(join(programs, "journalctl"), script, { mode: 0o755 });
+    vi.stubEnv("PATH", `${programs}:${process.env.PATH}`);
+    onTestFinished(() => vi.unstubAllEnvs());
+    await ingest();
+    expect(existsSync(join(programs, "once"))).toBe(true);
+    expect([await texts(), await losses(), warnings]).toEqual([["a", "b"], [], []]);
   });
 
   test("a clock that is set back, within a boot or between two, loses and repeats nothing", async () => {

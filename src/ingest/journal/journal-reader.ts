@@ -39,6 +39,8 @@ export class JournalReader {
   hasEntries = false;
   private position: Position;
   private hasWarnedOfZone = false;
+  /** The files that journalctl gave up on in its last run. */
+  private brokenFiles: ReadonlySet<string> = new Set();
   private readonly reportDamage: (faults: readonly string[]) => void;
 
   private constructor(
@@ -118,7 +120,11 @@ export class JournalReader {
       const page = await readPage({ journal, files, from, isRead, signal: context.signal }).catch((error: unknown) => {
         if (!(error instanceof JournalError) || isSteady()) throw error;
       });
-      if (page && isSteady()) return { ...page, files: files.map((file) => withDamage(file, page)) };
+      if (!page || !isSteady()) continue;
+      // journalctl can also give up on a sound file while journald writes to it, so damage counts when it is seen twice.
+      const isConfirmed = [...page.brokenFiles].every((path) => this.brokenFiles.has(path));
+      this.brokenFiles = page.brokenFiles;
+      if (isConfirmed) return { ...page, files: files.map((file) => withDamage(file, page)) };
     }
     throw new JournalError("The journal's files are rotated faster than they can be read. Raise SystemMaxFileSize.");
   }

@@ -85,6 +85,10 @@ export async function checkJournalctl(): Promise<void> {
   await run(["--version"], () => true);
 }
 
+function readableOf(files: readonly JournalFile[]): JournalFile[] {
+  return files.filter(({ extent, isDamaged }) => extent && !isDamaged);
+}
+
 function argumentsFor(journal: Journal, files: readonly JournalFile[], more: readonly string[]): string[] {
   const { unit, directory } = journal;
   // --file takes a pattern.
@@ -104,7 +108,7 @@ export interface PageRequest {
 
 /** The next entries that were not read. */
 export async function readPage({ journal, files, from, isRead, signal }: PageRequest): Promise<Page> {
-  const readable = files.filter(({ extent, isDamaged }) => extent && !isDamaged);
+  const readable = readableOf(files);
   const entries: JournalEntry[] = [];
   if (readable.length === 0) return { entries, hasMore: false, brokenFiles: new Set() };
   let bytes = 0;
@@ -122,7 +126,7 @@ export async function readPage({ journal, files, from, isRead, signal }: PageReq
 
 /** The unit's newest entry, if it has any. */
 export async function lastEntry(journal: Journal, files: readonly JournalFile[]): Promise<JournalEntry | undefined> {
-  const readable = files.filter(({ extent, isDamaged }) => extent && !isDamaged);
+  const readable = readableOf(files);
   let found: JournalEntry | undefined;
   const take = (printed: string) => {
     const entry = entryOf(printed, journal.unit);

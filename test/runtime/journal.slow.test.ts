@@ -72,7 +72,7 @@ describe.skipIf(lacks("systemd-journal-remote"))("following the journal", () => 
       );
       shipper.followJournal(await openJournal({ unit: "mariadb.service", directory: journal.path }));
       await shipper.round({ files: [], polledAt: Date.now(), isLast: true });
-      expect(shipper.status().fault).toBeUndefined();
+      expect([shipper.status().fault, shipper.journalFault]).toEqual([undefined, undefined]);
     };
     journal.write(boot(0).map((line) => printed(0, line)));
     await shipOnce();
@@ -80,6 +80,10 @@ describe.skipIf(lacks("systemd-journal-remote"))("following the journal", () => 
     await shipOnce();
     journal.write(said(20, "never read")).rotate();
     journal.write(said(30, "CREATE USER u IDENTIFIED BY 'hunter2'")).vacuum();
+    await shipOnce();
+    // A quiet unit's last entry goes sooner or later, and its name is still right.
+    journal.rotate();
+    journal.write(ofOtherUnit(40)).vacuum();
     await shipOnce();
 
     const feed = { topic: "t", partition: 0, shipped: true };

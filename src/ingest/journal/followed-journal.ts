@@ -69,6 +69,8 @@ export class FollowedJournal {
     if (this.versions.length === 2 && this.versions.every((each) => each === version)) return;
     await reader.readToEnd();
     this.hasEntries ||= reader.hasEntries;
+    if (!this.hasEntries && this.versions.length === 0)
+      this.context.logger.warn(`${describeNoEntries(this.journal)} Waiting for one.`);
     this.versions = [...this.versions.slice(-1), version];
   }
 }

@@ -35,8 +35,6 @@ function withDamage(file: JournalFile, { brokenFiles, entries }: Page): JournalF
 
 /** Reads what is new in one unit's journal into a server's streams. After a failure of those, drop it with them. */
 export class JournalReader {
-  /** It has come upon an entry of the unit. */
-  hasEntries = false;
   private position: Position;
   private hasWarnedOfZone = false;
   /** The files that journalctl gave up on in its last run. */
@@ -50,6 +48,8 @@ export class JournalReader {
     private readonly logs: readonly JournalLog[],
     /** The log that is furthest behind. */
     { settled }: JournalCheckpoint,
+    /** The unit has written an entry, even if that is vacuumed by now. */
+    public hasEntries: boolean,
   ) {
     this.position = settled;
     this.reportDamage = onceEach(context.logger);
@@ -68,7 +68,7 @@ export class JournalReader {
       const [format, file] = [formatOf(log, context.timestampFormat), files[at]];
       return new JournalLog(journal, format, () => streams.reader(log), file?.journal ?? unused, file);
     });
-    return new JournalReader(journal, streams, context, logs, unused);
+    return new JournalReader(journal, streams, context, logs, unused, stored.length > 0);
   }
 
   /** For each log that has gained records, the last. */

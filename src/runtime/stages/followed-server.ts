@@ -4,7 +4,6 @@ import type { Assigned } from "../../ingest/following/followed-files.js";
 import { ServerLogs, unreadBytes } from "../../ingest/following/server-logs.js";
 import { FollowedJournal } from "../../ingest/journal/followed-journal.js";
 import type { OpenJournal } from "../../ingest/journal/open-journals.js";
-import { describeNoEntries } from "../../ingest/journal/options.js";
 import { type SigningOptions, signingInterval } from "../../integrity/chain/chain-writer.js";
 import { sumOf } from "../../util/collections.js";
 import { Retry, sleep } from "../../util/retry.js";
@@ -59,7 +58,6 @@ export abstract class FollowedServer {
 
   followJournal(journal: OpenJournal, timestampFormat: string | undefined): void {
     const { logger, deadline: signal } = this.service;
-    if (!journal.hasEntries && !journal.absence) logger.warn(`${describeNoEntries(journal)} Waiting for one.`);
     this.logs.journal = new FollowedJournal(journal, { logger, signal, timestampFormat }, journal.hasEntries);
   }
 

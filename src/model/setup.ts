@@ -22,6 +22,8 @@ export interface LogrotateRule {
 export interface MachineFacts {
   /** Set only if the server's standard error goes to this systemd unit's journal. */
   unit: string | undefined;
+  /** Why we could read no entry of that unit. */
+  journalFault: string | undefined;
   /** The names of the options on its command line, with `_`. Undefined where we may not see its process. */
   commandLine: string[] | undefined;
   /** Where options go so that they win: a new file in a folder that it includes, or else the end of its own file. */

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { faultOfJournal } from "../../src/ingest/live/machine/machine-facts.js";
 import { parseLogs } from "../../src/runtime/parse.js";
 import { bySystemd, JournalFolder, ofOtherUnit, printed, suppressed } from "../support/journal.js";
 import { auditQuery, boot, dateAt, note, plugin, STOPPED, secondOf, trail } from "../support/lines.js";
@@ -245,6 +246,15 @@ describe.skipIf(lacks("systemd-journal-remote"))("the journal", () => {
     journal.write(texts.map((text, at) => said(at, text)));
     const brief = (text) => [text.slice(0, 4), text.length];
     expect((await parsed(options)).map(({ text }) => brief(text))).toEqual(texts.map(brief));
+  });
+
+  test("init learns whether a unit's entries can be read", async () => {
+    const { path, active } = site().journal.write(said(0, "a"));
+    const faultOf = (unit, directory = path) => faultOfJournal({ unit, directory });
+    expect(await faultOf("mariadb.service")).toBeUndefined();
+    expect(await faultOf("mysql.service")).toBe("It has no entry of mysql.service.");
+    expect(await faultOf("mariadb.service", join(path, "none"))).toContain("There is no folder");
+    expect(await faultOf("mariadb.service", join(active, "x"))).toContain("Cannot read the journal");
   });
 
   test("a mistake in the set-up is named", async () => {

@@ -68,6 +68,21 @@ test("the journal is followed only where the server has no error log file", () =
   expect(setUp({ variables: { log_error: "/dev/stderr" } }).changes).toEqual(["log_error = mariadb.log"]);
 });
 
+test("a journal that gives nothing proves nothing", () => {
+  const machine = { unit: "mariadb.service", journalFault: "It has no entry of mariadb.service." };
+  const { proofs, warnings } = setUp({ machine, variables: { log_error: "", server_audit_output_type: "syslog" } });
+  expect(proofs).toMatchObject({ downtime: "unknown", statements: "unknown" });
+  expect(warnings.journal).toContain(machine.journalFault);
+  expect(setUp({ machine }).warnings).toEqual({});
+});
+
+test("audit records that go to syslog count in part, if the config file follows the journal", () => {
+  const [machine, variables] = [{ unit: "mariadb.service" }, { server_audit_output_type: "syslog" }];
+  const { proofs } = setUp({ machine, variables: { ...variables, log_error: "" } });
+  expect(proofs).toMatchObject({ statements: "partly", "password-changes": "partly", completeness: "partly" });
+  expect(setUp({ machine, variables }).proofs.statements).toBe("no");
+});
+
 test("a remote server is only probed, since files of the same names here would be another's", () => {
   const { server, proofs, warnings, steps } = setUp({ machine: null });
   expect(Object.keys(server).sort()).toEqual(["name", "probe", "tz"]);

@@ -92,6 +92,10 @@ export function pitfallsOf(
   const warnings: Record<string, Warning> = {
     "remote-files": remoteFiles(facts),
     "not-seen": unseen(facts),
+    journal:
+      places.journal &&
+      machine?.journalFault &&
+      `The server's messages go to the journal, and none could be read there. ${machine.journalFault} If that cannot be mended, set log_error, and run init again.`,
     "time-zone": doubtfulZone(facts, zone),
     "plugin-missing":
       machine?.lacksPlugin &&

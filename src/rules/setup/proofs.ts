@@ -19,11 +19,13 @@ export interface Proof {
 const OF_THE_TRAIL = ["plugin-loaded", "logging-on", "plugin-active", "destination", "audit-file", "filters-load"];
 const OF_THE_SCOPE = ["users", "query-limit", "writes-succeed"];
 
-function whoDidWhat({ snapshot }: ServerFacts, { audit }: LogPlaces, checks: readonly Check[]): Answer {
+function whoDidWhat({ snapshot, machine }: ServerFacts, { audit, journal }: LogPlaces, checks: readonly Check[]): Answer {
   const among = (names: string[]) => names.flatMap((name) => checks.filter(({ check }) => check === name));
   const broken = among(OF_THE_TRAIL).find(({ result }) => result === "failed");
   if (broken) return ["no", broken.detail];
-  if (audit.now === undefined)
+  const isInJournal = journal !== undefined && snapshot.variables.server_audit_output_type?.toLowerCase() === "syslog";
+  if (isInJournal && machine?.journalFault) return ["unknown", "records go to the journal, which could not be read"];
+  if (audit.now === undefined && !isInJournal)
     return [
       "no",
       `${among(["destination"])[0]?.detail}, which the config file does not follow. Add the file that they end up in under paths, or use the option file below`,
@@ -32,6 +34,7 @@ function whoDidWhat({ snapshot }: ServerFacts, { audit }: LogPlaces, checks: rea
   if (isUnread(scope)) return ["unknown", `what is audited could not be seen: ${scope.unread}`];
   const unseen = among(["audit-file"]).find(({ result }) => result === "not checked");
   const narrowings = [
+    ...(isInJournal ? [`records go to the journal of ${journal}, which drops them under load`] : []),
     ...(scope.lacking.length > 0 ? [`not audited: ${describeKinds(scope.lacking)}`] : []),
     ...among(OF_THE_SCOPE).flatMap(({ result, detail }) => (result === "failed" || result === "warning" ? detail : [])),
   ];
@@ -40,19 +43,21 @@ function whoDidWhat({ snapshot }: ServerFacts, { audit }: LogPlaces, checks: rea
   return ["yes", `every login and statement goes to ${audit.now}`];
 }
 
-function passwordChanges({ snapshot }: ServerFacts, checks: readonly Check[], [trail]: Answer): Answer {
+function passwordChanges({ snapshot }: ServerFacts, { audit }: LogPlaces, checks: readonly Check[], [trail]: Answer): Answer {
   if (trail === "no") return ["no", "that needs the audit log"];
   const scope = scopeOf(snapshot);
   if (isUnread(scope)) return ["unknown", "what is audited could not be seen"];
   if (!scope.hasPasswordChanges) return ["no", "ALTER USER and SET PASSWORD are not both audited"];
-  if (trail === "unknown") return ["unknown", "the settings are right, but the audit log could not be seen"];
-  return checks.some(({ check, result }) => OF_THE_SCOPE.includes(check) && result !== "passed")
+  if (trail === "unknown") return ["unknown", "they are audited, but the audit log could not be seen"];
+  const isNarrowed = checks.some(({ check, result }) => OF_THE_SCOPE.includes(check) && result !== "passed");
+  return isNarrowed || audit.now === undefined
     ? ["partly", "only as far as other statements are audited"]
     : ["yes", "ALTER USER and SET PASSWORD are audited"];
 }
 
 function downtime({ machine }: ServerFacts, { error, journal }: LogPlaces): Answer {
   if (error.now) return ["yes", `the error log is ${error.now}`];
+  if (journal && machine?.journalFault) return ["unknown", `no entry of ${journal} could be read in the journal`];
   if (journal) return ["yes", `the error log is in the journal of ${journal}`];
   const why =
     machine && !machine.commandLine
@@ -91,7 +96,7 @@ export function proofsOf(facts: ServerFacts, places: LogPlaces): Proof[] {
   const answers: [name: string, question: string, Answer][] = [
     ["auditing-on", "Whether auditing is on", ["yes", "the probe asks the server every 30 seconds"]],
     ["statements", "Who ran what", ofFiles(trail)],
-    ["password-changes", "Who changed a password", ofFiles(passwordChanges(facts, checks, trail))],
+    ["password-changes", "Who changed a password", ofFiles(passwordChanges(facts, places, checks, trail))],
     ["completeness", "That no record is missing", ofFiles(completeness(facts, trail))],
     ["downtime", "When the server was down", ofFiles(downtime(facts, places))],
     ["changes-in-gaps", "What was changed in a gap", ofFiles(changesInGaps(facts, places))],

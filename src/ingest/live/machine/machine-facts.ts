@@ -1,10 +1,13 @@
 import { existsSync } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import type { Journal } from "../../../model/journal.js";
 import type { Snapshot } from "../../../model/probe.js";
 import type { MachineFacts } from "../../../model/setup.js";
 import { clientOptionsIn } from "../../../parsers/option-file.js";
 import { systemCodeOf } from "../../../util/errors.js";
+import { openJournal } from "../../journal/open-journals.js";
+import { JournalError } from "../../journal/options.js";
 import { isOnThisMachine } from "../audit-file.js";
 import { SYSTEM_OPTION_FILES } from "../option-files.js";
 import { readLogrotate } from "./logrotate-files.js";
@@ -37,6 +40,17 @@ async function auditHistory({ variables, status, time }: Snapshot): Promise<numb
   return last && Math.max(0, time - last.mtimeMs);
 }
 
+/** A unit's messages can also go to a namespace, or to a journald that stores nothing. */
+export async function faultOfJournal(journal: Journal): Promise<string | undefined> {
+  try {
+    const { hasEntries, absence } = await openJournal(journal);
+    return hasEntries ? undefined : (absence ?? `It has no entry of ${journal.unit}.`);
+  } catch (error) {
+    if (error instanceof JournalError) return error.message;
+    throw error;
+  }
+}
+
 export async function readMachineFacts(snapshot: Snapshot, logrotate?: string): Promise<MachineFacts | undefined> {
   const { datadir = "", pid_file: pidFile = "", plugin_dir: plugins = "" } = snapshot.variables;
   if (!(await isOnThisMachine(snapshot.variables))) return undefined;
@@ -44,6 +58,7 @@ export async function readMachineFacts(snapshot: Snapshot, logrotate?: string): 
   const isMissing = (error: unknown) => systemCodeOf(error) === "ENOENT";
   return {
     ...{ unit: server?.unit, commandLine: server?.commandLine, optionsAt: await optionsAt(server) },
+    journalFault: server?.unit && (await faultOfJournal({ unit: server.unit })),
     lacksPlugin: !snapshot.plugin && (await stat(join(plugins, "server_audit.so")).then(() => false, isMissing)),
     auditHistory: await auditHistory(snapshot),
     ...(await readLogrotate(logrotate)),

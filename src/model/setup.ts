@@ -1,5 +1,5 @@
 import type { Account } from "./filter-tables.js";
-import type { Snapshot } from "./probe.js";
+import type { Snapshot, Unread } from "./probe.js";
 
 /** The system account that the systemd unit runs as. */
 export const SERVICE_USER = "dbwitness";
@@ -41,6 +41,8 @@ export interface ServerFacts {
   /** The account that the server took our login for. */
   account: Account & { isAdministrator: boolean };
   zoneSamples: ZoneSample[];
+  /** The options that keep some databases out of the binary log, as in `binlog_ignore_db is test`. */
+  binlogFilters: string[] | Unread;
   /** Undefined if the server's files are not on this machine. */
   machine: MachineFacts | undefined;
 }

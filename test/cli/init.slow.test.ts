@@ -75,6 +75,8 @@ describe.skipIf(lacks("mariadbd"))("init on a real server", () => {
   let server;
   beforeAll(async () => {
     server = new StockServer(folder("stock"));
+    const earlier = "[mysqld]\nlog_basename = db1\nskip_log_error\nbinlog_ignore_db = scratch\n";
+    writeFileSync(join(server.optionFolder, "60-earlier.cnf"), earlier);
     await server.start([], "America/New_York");
     server.sql(`CREATE USER IF NOT EXISTS \`${userInfo().username}\`@localhost IDENTIFIED VIA unix_socket;
       GRANT ALL ON *.* TO \`${userInfo().username}\`@localhost;`);
@@ -97,6 +99,9 @@ describe.skipIf(lacks("mariadbd"))("init on a real server", () => {
     const [, file, text] = /^1\. Save this as (\S+), and then restart MariaDB\.\n([\s\S]*?)^2\./m.exec(first.stdout);
     writeFileSync(file, text);
     await server.restart([], "America/New_York");
+    const { binlog } = parse(readFileSync(join(home, "dbwitness.yaml"), "utf8")).servers[0];
+    expect(server.sql("SELECT @@log_bin_index", ["--skip-column-names"]).trim()).toBe(binlog);
+    expect(ask(server).proofs["changes-in-gaps"]).toBe("partly");
     const [second, third, ...more] = [...first.stdout.matchAll(/^ +dbwitness (.*)/gm)].map(([, line]) =>
       line.split(" "),
     );

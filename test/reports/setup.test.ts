@@ -24,7 +24,7 @@ const WELL_SET = {
 const MYSQL = { owner: "mysql", group: "mysql" };
 
 /** What `init` makes of a well set server, with some of its facts changed. */
-function setUp({ variables = {}, machine = {}, snapshot = {}, logs = [], server = "db1" } = {}) {
+function setUp({ variables = {}, machine = {}, snapshot = {}, logs = [], server = "db1", binlogFilters = [] } = {}) {
   const facts = {
     snapshot: {
       plugin: { library: "server_audit.so", loadOption: "FORCE_PLUS_PERMANENT", status: "ACTIVE" },
@@ -33,6 +33,7 @@ function setUp({ variables = {}, machine = {}, snapshot = {}, logs = [], server 
       ...{ counters: {}, transactions: [], filterEditors: [], plainAccounts: [], tablespaces: [], ...snapshot },
     },
     account: { user: "root", host: "localhost", isAdministrator: true },
+    binlogFilters,
     machine: machine && { commandLine: [], logrotate: [], unreadLogrotate: [], ...machine },
   };
   const places = logPlacesOf(facts);
@@ -121,6 +122,14 @@ test("Enterprise Audit is judged by its filters, and not at all if they cannot b
 test("an encrypted binary log is neither followed nor counted on", () => {
   const { server, proofs, changes } = setUp({ variables: { encrypt_binlog: "ON" } });
   expect([server.binlog, proofs["changes-in-gaps"], changes]).toEqual([undefined, "no", []]);
+});
+
+test.for([
+  [[], "yes"],
+  [["binlog_do_db is shop"], "partly"],
+  [{ unread: "needs BINLOG MONITOR" }, "unknown"],
+])("with the binary log's filters %j, what was changed in a gap is %s", ([binlogFilters, result]) => {
+  expect(setUp({ binlogFilters }).proofs["changes-in-gaps"]).toBe(result);
 });
 
 test("large rotations are still too small for a server that fills them in minutes", () => {

@@ -1,3 +1,4 @@
+import { isUnread } from "../../model/probe.js";
 import type { ServerFacts, ZoneSample } from "../../model/setup.js";
 import { UserError } from "../../util/errors.js";
 import { DAY, floorTo, HOUR, SECOND } from "../../util/time.js";
@@ -43,6 +44,14 @@ async function readAccount(server: LiveServer): Promise<ServerFacts["account"]> 
   return { user, host, isAdministrator: powers.length > 0 };
 }
 
+async function readBinlogFilters(server: LiveServer): Promise<ServerFacts["binlogFilters"]> {
+  const rows = await server.rowsIfAllowed<Record<string, string>>("BINLOG MONITOR", "SHOW MASTER STATUS");
+  if (isUnread(rows)) return rows;
+  return ["Binlog_Do_DB", "Binlog_Ignore_DB"].flatMap((name) =>
+    rows[0]?.[name] ? `${name.toLowerCase()} is ${rows[0][name]}` : [],
+  );
+}
+
 /** All that `init` asks of a server and of its machine. `logrotate` names that program's config, if it is not the usual one. */
 export async function readServerFacts(server: LiveServer, logrotate?: string): Promise<ServerFacts> {
   const variables = await server.values(VARIABLES);
@@ -56,6 +65,7 @@ export async function readServerFacts(server: LiveServer, logrotate?: string): P
     snapshot,
     account: await readAccount(server),
     zoneSamples: await readZoneSamples(server, snapshot.time),
+    binlogFilters: await readBinlogFilters(server),
     machine: await readMachineFacts(snapshot, logrotate),
   };
 }

@@ -126,11 +126,13 @@ export function recommendedOptions(facts: ServerFacts, places: LogPlaces): Serve
     true,
     "Shows what was changed while auditing was off. It costs disk space and some write speed, and creating a function or a trigger then needs SUPER, unless log_bin_trust_function_creators is ON.",
   );
+  // log_basename or an old log_bin_index would put it elsewhere, and the server does not tell of them while the log is off.
+  const index = option("log_bin_index", `${BINLOG_NAME}.index`, true, "The binary log is where the config file looks.");
   const expiry = option("expire_logs_days", BINLOG_DAYS, true, "Old binary logs do not fill the disk.");
   return [
     ...auditOptions(facts, places),
     ...(hasIdleCache ? [noCache] : []),
     ...(error.planned && !error.now ? [errorLog] : []),
-    ...(binlog.planned && !binlog.now ? [binaryLog, ...(expires ? [] : [expiry])] : []),
+    ...(binlog.planned && !binlog.now ? [binaryLog, index, ...(expires ? [] : [expiry])] : []),
   ];
 }

@@ -19,7 +19,11 @@ export interface Proof {
 const OF_THE_TRAIL = ["plugin-loaded", "logging-on", "plugin-active", "destination", "audit-file", "filters-load"];
 const OF_THE_SCOPE = ["users", "query-limit", "writes-succeed"];
 
-function whoDidWhat({ snapshot, machine }: ServerFacts, { audit, journal }: LogPlaces, checks: readonly Check[]): Answer {
+function whoDidWhat(
+  { snapshot, machine }: ServerFacts,
+  { audit, journal }: LogPlaces,
+  checks: readonly Check[],
+): Answer {
   const among = (names: string[]) => names.flatMap((name) => checks.filter(({ check }) => check === name));
   const broken = among(OF_THE_TRAIL).find(({ result }) => result === "failed");
   if (broken) return ["no", broken.detail];
@@ -43,7 +47,12 @@ function whoDidWhat({ snapshot, machine }: ServerFacts, { audit, journal }: LogP
   return ["yes", `every login and statement goes to ${audit.now}`];
 }
 
-function passwordChanges({ snapshot }: ServerFacts, { audit }: LogPlaces, checks: readonly Check[], [trail]: Answer): Answer {
+function passwordChanges(
+  { snapshot }: ServerFacts,
+  { audit }: LogPlaces,
+  checks: readonly Check[],
+  [trail]: Answer,
+): Answer {
   if (trail === "no") return ["no", "that needs the audit log"];
   const scope = scopeOf(snapshot);
   if (isUnread(scope)) return ["unknown", "what is audited could not be seen"];
@@ -66,10 +75,17 @@ function downtime({ machine }: ServerFacts, { error, journal }: LogPlaces): Answ
   return ["no", `the server has no error log file, ${why}`];
 }
 
-function changesInGaps({ snapshot }: ServerFacts, { binlog, general, generalIsTable }: LogPlaces): Answer {
-  if (binlog.now) return ["yes", `the binary log is listed in ${binlog.now}. An administrator can bypass it`];
+function fromBinlog({ binlogFilters: filters }: ServerFacts, index: string): Answer {
+  if (isUnread(filters))
+    return ["unknown", `the binary log is on, but to see whether it leaves databases out ${filters.unread}`];
+  if (filters.length > 0) return ["partly", `the binary log leaves databases out: ${filters.join(", and ")}`];
+  return ["yes", `the binary log is listed in ${index}. An administrator can bypass it`];
+}
+
+function changesInGaps(facts: ServerFacts, { binlog, general, generalIsTable }: LogPlaces): Answer {
   if (general || generalIsTable) return ["yes", "from the general log"];
-  const isEncrypted = snapshot.variables.encrypt_binlog === "ON";
+  if (binlog.now) return fromBinlog(facts, binlog.now);
+  const isEncrypted = facts.snapshot.variables.encrypt_binlog === "ON";
   return ["no", isEncrypted ? "encrypt_binlog is ON, and such a log cannot be read" : "the binary log is off"];
 }
 

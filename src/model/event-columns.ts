@@ -71,8 +71,9 @@ export function numbersIn(column: Uint8Array): Float64Array {
 
 function namesOf(codes: Names["codes"], values: readonly string[]): Names {
   // Thousands of digests share a few verbs.
-  const encoded = new Map([...new Set(values)].map((value) => [value, Buffer.from(value)]));
-  return { codes, values: values.map((value) => encoded.get(value) as Buffer) };
+  const encoded = new Map<string, Buffer>();
+  const encode = (value: string) => encoded.get(value) ?? (encoded.set(value, Buffer.from(value)).get(value) as Buffer);
+  return { codes, values: values.map(encode) };
 }
 
 function putErrorCodes(retcodes: Int32Array, codes: Int32Array, codeOf: Map<number, number>): void {
@@ -137,7 +138,7 @@ export function columnsOf(batch: EventBatch): EventColumns {
       database: namesOf(batch.database, batch.databases.values),
       verb: part(batch.digest, digests.values, ({ verb }) => verb),
       class: part(batch.digest, digests.values, ({ statementClass }) => statementClass),
-      fingerprint: part(batch.digest, digests.values, ({ fingerprint }) => fingerprint),
+      fingerprint: { codes: batch.digest, values: digests.values.map(({ fingerprint }) => Buffer.from(fingerprint)) },
       error_name: errorNames(batch),
     },
     text: { bytes: batch.text.encoded(), ends: batch.textEnd },

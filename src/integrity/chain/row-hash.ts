@@ -22,6 +22,7 @@ class NameHash {
   private readonly values = newHash();
   private readonly runs = newHash();
   private readonly numberOf = new Map<string, number>();
+  private readonly newValues: string[] = [];
   private source: Names["values"] | undefined;
   private numberOfCode = new Int32Array(0);
   private current = -1;
@@ -46,6 +47,7 @@ class NameHash {
       runLength += length;
       row += length;
     }
+    this.hashNewValues();
     if (used > 0) this.runs.update(scratch.subarray(0, used));
     [this.current, this.runLength] = [current, runLength];
   }
@@ -61,6 +63,7 @@ class NameHash {
   }
 
   finish(): Buffer[] {
+    this.hashNewValues();
     return [this.values.digest(), this.runs.update(Int32Array.of(this.runLength)).digest()];
   }
 
@@ -70,9 +73,14 @@ class NameHash {
     if (number === undefined) {
       number = this.numberOf.size;
       this.numberOf.set(spelling, number);
-      this.values.update(`${value.length} ${spelling}`, "latin1");
+      this.newValues.push(`${value.length} ${spelling}`);
     }
     return number;
+  }
+
+  /** Together, since a call of the hash costs more than a short value does. */
+  private hashNewValues(): void {
+    if (this.newValues.length > 0) this.values.update(this.newValues.splice(0).join(""), "latin1");
   }
 }
 

@@ -39,9 +39,7 @@ const SHORT_NAMES = /pw|key/i;
 /** For a statement's own words. It is slower and finds typing errors too, so ask it once for each skeleton. */
 export function hasCodeHint(code: string): boolean {
   if (hasWordHint(code) || ACCOUNT_WORDS.test(code)) return true;
-  for (const [word] of code.matchAll(SHORT_NAMES.test(code) ? /@?\w{2,}/g : /[A-Za-z]\w{6,128}/g))
-    if (opensSecret(word)) return true;
-  return false;
+  return code.match(SHORT_NAMES.test(code) ? /@?\w{2,}/g : /[A-Za-z]\w{6,128}/g)?.some(opensSecret) ?? false;
 }
 
 const isKnownOpening = cachedByWord((word) => {

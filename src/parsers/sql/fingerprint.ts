@@ -1,6 +1,6 @@
-import { type Token, tokenize } from "./tokens.js";
+import { nextToken, type Token } from "./tokens.js";
 
-const OPERATORS = new Set("<>=!|&");
+const isOperator = (text: string) => text.length === 1 && "<>=!|&".includes(text);
 const KEYWORDS = /^(?:in|values?|and|or|not|from|join|on|as|exists|where|select|using|union|all|for)$/;
 /** The `x` of `x'1f'`, or the `_utf8` of `_utf8'a'`. */
 const LITERAL_PREFIX = /^(?:[xbn]|_\w+)$/;
@@ -11,27 +11,31 @@ function textOf({ kind, value }: Token): string {
 
 /** A statement in lower case and evenly spaced, with no comments, `?` for a literal, and one `?` or row for a list of them. */
 export function fingerprintOf(sql: string): string {
+  const code = sql.replaceAll("*****", "?");
   const parts: string[] = [];
   let previous: Token | undefined;
-  for (const token of tokenize(sql.replaceAll("*****", "?"))) {
+  for (let token = nextToken(code, 0); token; token = nextToken(code, token.end)) {
     if (token.kind === "comment") continue;
     const text = textOf(token);
-    const last = parts.at(-1) ?? "";
     const touches = previous?.end === token.start;
-    const isSign = (last === "-" || last === "+") && /^(?:[(,]|[<>=!]+)$/.test(parts.at(-2) ?? "");
-    if (text === "?" && (isSign || (touches && LITERAL_PREFIX.test(last)))) parts.pop();
-    if (text === "?" && parts.at(-1) === "," && parts.at(-2) === "?") parts.pop();
-    else if (touches && OPERATORS.has(text) && OPERATORS.has(previous?.value ?? "")) parts[parts.length - 1] += text;
+    if (text === "?") putLiteral(parts, touches);
+    else if (touches && isOperator(text) && isOperator(previous?.value ?? "")) parts[parts.length - 1] += text;
     else parts.push(text);
     previous = token;
   }
   while (parts.at(-1) === ";") parts.pop();
-  let spaced = parts[0] ?? "";
-  for (let at = 1; at < parts.length; at++) {
-    const part = parts[at] as string;
-    spaced += joins(parts[at - 1] as string, part) ? part : ` ${part}`;
-  }
-  return withoutRepeatedRows(spaced);
+  for (let at = parts.length - 1; at > 0; at--)
+    if (!joins(parts[at - 1] as string, parts[at] as string)) parts[at] = ` ${parts[at]}`;
+  return withoutRepeatedRows(parts.join(""));
+}
+
+/** It takes in its sign or prefix, and a list of literals becomes one. */
+function putLiteral(parts: string[], touches: boolean): void {
+  const last = parts.at(-1) ?? "";
+  const isSign = (last === "-" || last === "+") && /^(?:[(,]|[<>=!]+)$/.test(parts.at(-2) ?? "");
+  if (isSign || (touches && LITERAL_PREFIX.test(last))) parts.pop();
+  if (parts.at(-1) === "," && parts.at(-2) === "?") parts.pop();
+  else parts.push("?");
 }
 
 /** Whether no space goes between two parts. */
@@ -42,7 +46,7 @@ function joins(before: string, part: string): boolean {
 }
 
 function withoutRepeatedRows(fingerprint: string): string {
-  const rows = fingerprint.replace(/(\([^()]{1,200}\))(?:, \1)+/g, "$1");
+  const rows = fingerprint.includes("), (") ? fingerprint.replace(/(\([^()]{1,200}\))(?:, \1)+/g, "$1") : fingerprint;
   // Where a long list was cut depends on its rows.
   return rows.includes("…") ? rows.replace(/(\([^()]{1,200}\)),?(?: \([^()]{0,200})? …/, "$1 …") : rows;
 }

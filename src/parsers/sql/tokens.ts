@@ -15,6 +15,20 @@ const VARIABLE = /@@?[\w$.\u0080-\uffff]+/y;
 const EXECUTABLE_COMMENT = /\/\*M?!(?!999999)\d{0,6}/y;
 const LINE_COMMENT = /(?:#|--(?![^\0- ]))[^\n]*/y;
 
+// What a character may be. The last three can be part of a word.
+const [OTHER, SYMBOL, LETTER, DIGIT, OF_WORD] = [0, 1, 2, 3, 4];
+const KINDS = Uint8Array.from(
+  { length: 128 },
+  (_, code) =>
+    1 + [/[,()?=<>;+]/, /[a-z_]/i, /\d/, /\$/].findIndex((pattern) => pattern.test(String.fromCharCode(code))),
+);
+
+function kindAt(sql: string, at: number): number {
+  if (at >= sql.length) return OTHER;
+  const code = sql.charCodeAt(at);
+  return code < KINDS.length ? (KINDS[code] as number) : OF_WORD;
+}
+
 function endOf(pattern: RegExp, sql: string, start: number): number {
   pattern.lastIndex = start;
   return pattern.test(sql) ? pattern.lastIndex : start;
@@ -36,14 +50,16 @@ function token(sql: string, kind: Token["kind"], start: number, end: number, val
 }
 
 function tokenAt(sql: string, start: number, backslashEscapes: boolean): Token {
-  const first = sql.charAt(start);
   // The commonest tokens are told by their first character, which spares them the patterns.
-  if (first === "," || first === "(" || first === ")" || first === "?" || first === "=")
-    return token(sql, "symbol", start, start + 1, first);
-  if ((first >= "a" && first <= "z") || (first >= "A" && first <= "Z")) {
-    const end = endOf(WORD, sql, start);
+  const kind = kindAt(sql, start);
+  if (kind === LETTER) {
+    let end = start + 1;
+    while (kindAt(sql, end) >= LETTER) end++;
     return token(sql, "word", start, end, sql.slice(start, end).toLowerCase());
   }
+  const first = sql.charAt(start);
+  if (kind === SYMBOL || (first === "." && kindAt(sql, start + 1) !== DIGIT))
+    return token(sql, "symbol", start, start + 1, first);
   if (first === "'" || first === '"') return token(sql, "string", start, quotedEnd(sql, start, backslashEscapes));
   if (first === "`") {
     const end = quotedEnd(sql, start, false);
@@ -69,21 +85,21 @@ const PATTERNS = [
   { kind: "comment", pattern: LINE_COMMENT },
 ] as const;
 
-/** Splits SQL as MariaDB's lexer does. What is inside an executable comment is code. It accepts any text. */
-export function* tokenize(sql: string, backslashEscapes = true): Generator<Token> {
-  for (let at = 0; at < sql.length; ) {
-    if (sql.charCodeAt(at) <= 0x20) {
-      at++;
-    } else if (sql[at] === "*" && sql[at + 1] === "/" && sql[at + 2] !== "*") {
-      at += 2;
-    } else if (sql[at] === "/" && endOf(EXECUTABLE_COMMENT, sql, at) > at) {
-      at = EXECUTABLE_COMMENT.lastIndex;
-    } else {
-      const next = tokenAt(sql, at, backslashEscapes);
-      yield next;
-      at = next.end;
-    }
+/** The first token from a place on. What is inside an executable comment is code. */
+export function nextToken(sql: string, from: number, backslashEscapes = true): Token | undefined {
+  for (let at = from; at < sql.length; ) {
+    if (sql.charCodeAt(at) <= 0x20) at++;
+    else if (sql[at] === "*" && sql[at + 1] === "/" && sql[at + 2] !== "*") at += 2;
+    else if (sql[at] === "/" && endOf(EXECUTABLE_COMMENT, sql, at) > at) at = EXECUTABLE_COMMENT.lastIndex;
+    else return tokenAt(sql, at, backslashEscapes);
   }
+  return undefined;
+}
+
+/** Splits SQL as MariaDB's lexer does. It accepts any text. */
+export function* tokenize(sql: string, backslashEscapes = true): Generator<Token> {
+  for (let next = nextToken(sql, 0, backslashEscapes); next; next = nextToken(sql, next.end, backslashEscapes))
+    yield next;
 }
 
 /** What stands between a string token's quotes, still escaped. */

@@ -8,17 +8,20 @@ import { repeatDaily } from "./many-days.mjs";
 import { runMixedWorkload } from "./mixed-workload.mjs";
 import { describeMachine, here, median, prepare } from "./rig.mjs";
 import { dbwitness, printTargets, timed } from "./timing.mjs";
+import { runVariedWorkload } from "./varied-workload.mjs";
 
 const rounds = Number(process.argv[2] ?? 5);
 const { logs, scratch } = await prepare(["mariadbd", "sysbench", "syslog-ng", "pt-query-digest", "time"]);
 const mixed = await makeLogs(here("../.bench/mixed"), scratch, runMixedWorkload);
+const varied = await makeLogs(here("../.bench/varied"), scratch, runVariedWorkload);
 const [output, tenfold, rotated, slice] = ["output", "tenfold.log", "rotated", "slice.log"].map((name) =>
   join(scratch, name),
 );
-const [audit, general, mixedAudit] = [
+const [audit, general, mixedAudit, variedAudit] = [
   join(logs, "server_audit.log"),
   join(logs, "general.log"),
   join(mixed, "server_audit.log"),
+  join(varied, "server_audit.log"),
 ];
 
 const sizeOf = (path) => statSync(path).size;
@@ -47,7 +50,7 @@ repeatDaily(audit, 10, tenfold);
 const secondHalf = readFileSync(general, "latin1").slice(statSync(general).size / 2);
 writeFileSync(slice, secondHalf.slice(secondHalf.search(/^\d{6} /m)).slice(0, 5_000_000), "latin1");
 
-const [records, mixedRecords] = [audit, mixedAudit].map(lineCount);
+const [records, mixedRecords, variedRecords] = [audit, mixedAudit, variedAudit].map(lineCount);
 const ingest = (name, auditRecords, ...paths) => ({
   name: `dbwitness: ${name}`,
   command: dbwitness("ingest", ...paths, "--store", output, "--tz", "UTC", "--server", "db1", "--format", "json"),
@@ -76,6 +79,7 @@ const syslog = (name, file, count) => ({
   ],
   tookAll: () => lineCount(output) === count,
 });
+const example = ingest("the incident example", 573, here("../examples/incident"));
 const programs = {
   audit: ingest("audit log", records, audit),
   clickhouse: clickhouse("audit log", audit, records),
@@ -93,6 +97,16 @@ const programs = {
   mixedClickhouse: clickhouse("mixed audit log", mixedAudit, mixedRecords),
   mixedSyslog: syslog("mixed audit log", mixedAudit, mixedRecords),
   mixedAll: ingest("all three mixed logs", mixedRecords, mixed),
+  varied: ingest("varied audit log", variedRecords, variedAudit),
+  variedClickhouse: clickhouse("varied audit log", variedAudit, variedRecords),
+  variedSyslog: syslog("varied audit log", variedAudit, variedRecords),
+  example,
+  again: {
+    ...example,
+    name: "dbwitness: the same again",
+    keepsStore: true,
+    tookAll: (stdout) => JSON.parse(stdout)[0].records === 0,
+  },
   help: { name: "dbwitness: `--help`", command: dbwitness("--help"), tookAll: (stdout) => stdout.includes("Usage") },
 };
 
@@ -100,7 +114,7 @@ const programs = {
 for (let round = 1; round <= rounds; round++) {
   console.error(`Round ${round} of ${rounds}`);
   for (const program of Object.values(programs)) {
-    rmSync(output, { recursive: true, force: true });
+    if (!program.keepsStore) rmSync(output, { recursive: true, force: true });
     // Or this program's syncing would wait for what the one before left unwritten.
     execFileSync("sync");
     const { stdout, ...run } = timed(program.command, scratch, { env: { BENCH_OUTPUT: output } });
@@ -115,20 +129,31 @@ const peak = (...names) => Math.round(Math.max(...names.flatMap((name) => figure
 const ofGzip = (name, ...files) => median(figuresOf(name, "bytes")) / shell('cat "$0" "$@" | gzip | wc -c', ...files);
 const atLeast = (what, ratio, target) => [what, `${ratio.toFixed(1)} times`, `at least ${target}`, ratio >= target];
 const atMost = (what, ratio, target) => [what, `${ratio.toFixed(2)} times`, `at most ${target}`, ratio <= target];
+const within = (what, name, limit) => [
+  what,
+  `${seconds(name).toFixed(2)} s`,
+  `at most ${limit} s`,
+  seconds(name) <= limit,
+];
 const describeLog = (count, file) => `${count.toLocaleString("en-US")} records, ${Math.round(sizeOf(file) / 1e6)} MB`;
 
 console.log(`Audit log: ${describeLog(records, audit)}. General log: ${Math.round(sizeOf(general) / 1e6)} MB.`);
-console.log(`Mixed audit log: ${describeLog(mixedRecords, mixedAudit)}. ${describeMachine()}\n`);
+console.log(`Mixed audit log: ${describeLog(mixedRecords, mixedAudit)}.`);
+console.log(`Varied audit log: ${describeLog(variedRecords, variedAudit)}. ${describeMachine()}\n`);
 console.log("| Program | Median seconds | Range | Peak MB |\n|---|---|---|---|");
 for (const [key, { name }] of Object.entries(programs)) {
   const range = [Math.min, Math.max].map((pick) => pick(...figuresOf(key, "seconds")).toFixed(2)).join(" to ");
   console.log(`| ${name} | ${seconds(key).toFixed(2)} | ${range} | ${peak(key)} |`);
 }
 console.log();
-const highest = peak("audit", "general", "both", "rotated", "tenfold", "mixed", "mixedAll");
+const highest = peak("audit", "general", "both", "rotated", "tenfold", "mixed", "mixedAll", "varied");
 printTargets([
   atLeast("Audit log: speed against syslog-ng", seconds("syslog") / seconds("audit"), 5),
   atMost("Audit log: time against ClickHouse alone", seconds("audit") / seconds("clickhouse"), 1.4),
+  ...["mixed", "varied"].flatMap((name) => [
+    atLeast(`The ${name} log: speed against syslog-ng`, seconds(`${name}Syslog`) / seconds(name), 2.7),
+    atMost(`The ${name} log: time against ClickHouse alone`, seconds(name) / seconds(`${name}Clickhouse`), 2),
+  ]),
   atLeast(
     "General log: bytes a second against pt-query-digest",
     (sizeOf(general) / seconds("general") / sizeOf(slice)) * seconds("digest"),
@@ -140,8 +165,11 @@ printTargets([
   atMost("1 MB files against one file", seconds("rotated") / seconds("audit"), 1.3),
   atMost("Store against the gzipped logs", ofGzip("both", audit, general), 1.2),
   atMost("The same, at ten times the audit log", ofGzip("tenfold", tenfold), 1.2),
-  ["`--help`", `${seconds("help").toFixed(2)} s`, "at most 0.15 s", seconds("help") <= 0.15],
+  within("The incident example", "example", 0.5),
+  within("The same again, with nothing new", "again", 0.5),
+  within("`--help`", "help", 0.15),
 ]);
 const mixedFiles = readdirSync(mixed).map((name) => join(mixed, name));
-console.log(`
-Mixed workload: ${(seconds("mixedSyslog") / seconds("mixed")).toFixed(1)} times syslog-ng's speed, ${(seconds("mixed") / seconds("mixedClickhouse")).toFixed(2)} times ClickHouse's time, and a store ${ofGzip("mixedAll", ...mixedFiles).toFixed(2)} times the gzipped logs.`);
+console.log(
+  `\nThe store of the three mixed logs is ${ofGzip("mixedAll", ...mixedFiles).toFixed(2)} times their size in gzip.`,
+);

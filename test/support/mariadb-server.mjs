@@ -19,8 +19,8 @@ export const FILTER_TABLES = `CREATE TABLE mysql.server_audit_filters (filternam
 
 /** A real MariaDB in a folder of its own, on a Unix socket, writing all three logs in UTC. */
 export class MariadbServer {
-  /** `version` is one of `OTHER_VERSIONS`. By default it is the installed one. */
-  constructor(folder, { version = undefined } = {}) {
+  /** `version` is one of `OTHER_VERSIONS`. By default it is `$DBWITNESS_TEST_MARIADB`, or else the installed one. */
+  constructor(folder, { version = process.env.DBWITNESS_TEST_MARIADB } = {}) {
     this.data = join(folder, "data");
     this.logs = join(folder, "logs");
     this.socket = join(folder, "socket");

@@ -39,6 +39,13 @@ export const access = board("access", "Access and privileged activity")
     ),
   )
   .withPanel(
+    table(
+      "Tables changed, from the binary log",
+      `SELECT server, database, text AS table, verb, count() AS statements, max(time) AS last
+       FROM ${EVENTS} AND log = 'binlog' AND operation = 'WRITE' GROUP BY server, database, text, verb ORDER BY statements DESC, table, verb LIMIT 200`,
+    ).description("It is empty without --binlog. The binary log names no user, so the box User does not narrow it."),
+  )
+  .withPanel(
     logs(
       "Log search",
       `SELECT time AS timestamp, concat(server, ' ', log, ' ', user, '@', host, ' ', operation, ' ', substringUTF8(text, 1, 2000)) AS body,

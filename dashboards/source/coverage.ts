@@ -1,7 +1,7 @@
 import { MappingType } from "@grafana/grafana-foundation-sdk/dashboard";
 import { PanelBuilder as StateTimeline } from "@grafana/grafana-foundation-sdk/statetimeline";
 import { board, fieldLabel, query, stat, table } from "./panels.js";
-import { DATA_SOURCE, findingsOf, OF_SERVER, SERVERS, SPANS } from "./sql.js";
+import { DATA_SOURCE, EVENTS, findingsOf, OF_SERVER, SERVERS, SPANS } from "./sql.js";
 
 const COLOURS = { audited: "green", partial: "orange", unaudited: "red", unknown: "purple", down: "text" };
 const END = "least($__toTime_ms, now64(3))";
@@ -22,6 +22,17 @@ const secondsIn = (...states: string[]) =>
   `sumIf(seconds, state IN (${states.map((state) => `'${state}'`).join(", ")}))`;
 /** Unknown time counts against it. It is rounded down, so that a gap never shows as 100. */
 const SHARE = `floor(100 * ${secondsIn("audited")} / nullIf(${secondsIn("audited", "partial", "unaudited", "unknown")}, 0), 3)`;
+
+const GAP_STATEMENTS = `SELECT time, server, log, state, user, connection_id, substringUTF8(text, 1, 2000) AS statement
+  FROM (SELECT time, server, log, user, connection_id, text, file_id, offset FROM ${EVENTS}
+        AND log IN ('general', 'binlog') AND operation IN ('QUERY', 'EXECUTE', 'BULK_EXECUTE', 'WRITE') AND class != 'TCL') AS seen
+  ASOF JOIN (SELECT server, start AS time, end, state FROM coverage WHERE ${SPANS} AND state NOT IN ('audited', 'down')) AS gaps USING (server, time)
+  WHERE time < end + INTERVAL 1 SECOND ORDER BY time DESC, file_id, offset DESC LIMIT 1000`;
+
+/** Of each server's last probe up to the end of the time range, however old it is. */
+const LAST_CHECKS = `(
+  SELECT server, end AS probed, kind, check, result, detail FROM probes
+  WHERE ${OF_SERVER} AND (server, end) IN (SELECT server, max(end) FROM probes WHERE start <= $__toTime_ms GROUP BY server))`;
 
 const timeline = new StateTimeline()
   .title("Coverage")
@@ -100,7 +111,35 @@ export const coverage = board("coverage", "Audit coverage and compliance")
       12,
     ),
   )
+  .withPanel(
+    table("What the general and binary logs saw in gaps", GAP_STATEMENTS).description(
+      "With the seconds in which each gap began and ended. The binary log has no reads, and a session can forge the time of its changes: the gap's finding places those.",
+    ),
+  )
+  .withPanel(
+    table(
+      "Last probe of each server",
+      `SELECT server, probed, countIf(result = 'failed') AS failed, countIf(result = 'warning') AS warnings,
+              countIf(result = 'not checked') AS not_checked FROM ${LAST_CHECKS} GROUP BY server, probed ORDER BY failed DESC, probed`,
+      12,
+    ),
+  )
+  .withPanel(
+    table(
+      "Checks that failed or warned at the last probe",
+      `SELECT server, check, result, detail FROM ${LAST_CHECKS} WHERE result IN ('failed', 'warning') ORDER BY result, server, check LIMIT 1000`,
+      12,
+    ),
+  )
   .withPanel(table("Findings", findingsOf()))
+  .withPanel(
+    table(
+      "Habits",
+      `SELECT server, rule, user, host, count() AS times, max(start) AS last, argMax(summary, start) AS last_summary,
+              argMax(exception, start) AS config_to_except_it, habit
+       FROM findings WHERE ${SPANS} AND habit != '' GROUP BY server, rule, user, host, habit HAVING times > 1 ORDER BY times DESC LIMIT 200`,
+    ).description("Actions that came more than once in the time range."),
+  )
   .withPanel(
     table(
       "Findings by control",

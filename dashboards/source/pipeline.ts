@@ -1,3 +1,4 @@
+import { COUNTERSIGNED } from "../../dist/model/chain.js";
 import { shipperSilent } from "../../dist/rules/book/index.js";
 import { bars, board, stat, table } from "./panels.js";
 import { EVENTS, findingsOf, OF_SERVER } from "./sql.js";
@@ -35,12 +36,22 @@ export const pipeline = board("pipeline", "Pipeline health")
       [1, "red"],
     ),
   )
+  .withPanel(
+    stat("Free space on the store's disk", "SELECT filesystemAvailable() AS free", "text").unit("bytes").span(12),
+  )
+  .withPanel(
+    stat("Records that repair set aside", `SELECT count() AS records FROM set_aside WHERE ${OF_SERVER}`, "green", [
+      1,
+      "orange",
+    ]).span(12),
+  )
   .withPanel(bars("Records by log", "log", EVENTS))
   .withPanel(bars("Records by server", "server", EVENTS))
   .withPanel(
     table(
       "Last signed write of each log",
-      `SELECT server, log, last_link, dateDiff('second', last_link, now()) AS age_seconds FROM ${LAST_LINKS} WHERE ${OF_SERVER} ORDER BY last_link`,
+      `SELECT server, log, last_link, dateDiff('second', last_link, now()) AS age_seconds FROM ${LAST_LINKS}
+       WHERE ${OF_SERVER} AND log != '${COUNTERSIGNED}' ORDER BY last_link`,
       12,
     ),
   )
@@ -48,6 +59,20 @@ export const pipeline = board("pipeline", "Pipeline health")
     table(
       "Last verification of each server",
       `SELECT * FROM ${LAST_VERIFICATIONS} ORDER BY problems_found DESC, verified`,
+      12,
+    ),
+  )
+  .withPanel(
+    table(
+      "Last evaluation of each server",
+      `SELECT server, state, evaluated, rules_version, failure FROM evaluations WHERE ${OF_SERVER} ORDER BY state = 'current', server`,
+      12,
+    ),
+  )
+  .withPanel(
+    table(
+      "Each repair, forget and retire, of any time",
+      `SELECT time, server, action, user, detail, records, lost, note FROM amendments WHERE server = '' OR ${OF_SERVER} ORDER BY time DESC LIMIT 1000`,
       12,
     ),
   )

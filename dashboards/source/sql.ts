@@ -29,7 +29,7 @@ export function ofRules(has: (rule: Rule) => boolean): string {
 
 export function findingsOf(topic?: Rule["topic"]): string {
   const ofTopic = topic ? ` AND ${ofRules((rule) => rule.topic === topic)}` : "";
-  return `SELECT start, end, server, toString(severity) AS severity, rule, summary, acknowledged_by, id FROM findings AS f
+  return `SELECT start, end, server, toString(severity) AS severity, rule, summary, count, habit, acknowledged_by, id FROM findings AS f
     WHERE ${SPANS}${ofTopic} ORDER BY f.severity DESC, start DESC LIMIT 1000`;
 }
 

@@ -3,7 +3,9 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { parse } from "yaml";
 import { generatedFiles } from "../../dashboards/source/files.js";
+import { unreachable } from "../../src/rules/probe/observe.js";
 import { openEngine } from "../../src/store/open-engine.js";
+import { addProbe } from "../../src/store/tables/probes.js";
 import { keepAside } from "../../src/store/tables/rejected.js";
 import { storeVerification } from "../../src/store/tables/verifications.js";
 import { auditQuery } from "../support/lines.js";
@@ -17,6 +19,9 @@ const PANELS = new Map(BOARDS.flatMap(({ panels }) => panels).map((panel) => [pa
 const RULES = parse(read("provisioning/alerting/dbwitness.yaml")).groups[0].rules;
 const [FROM, TO] = ["06:04:00", "06:08:00"].map((time) => Date.parse(`2026-12-20T${time}Z`));
 const ODD = "o'hara\\' OR 1=1 -- +%\\";
+const DECEMBER = { from: Date.parse("2026-12-01"), to: Date.parse("2027-01-01") };
+const WITH_BINLOG = { server: "db2", ...DECEMBER };
+const RETIRED = { server: "nightly", ...DECEMBER };
 
 /** As Grafana fills in variables, and then the plugin its macros. */
 function expanded(sql, { from = FROM, to = TO, ...variables }) {
@@ -42,8 +47,22 @@ beforeAll(async () => {
     await store.ingest([capture("incident")], { tz: "UTC" });
     const line = auditQuery(1, 4, 1, "SELECT 'C:\\'", 0, "CORP\\nina").replace(/^\S+ [\d:]+/, "20261220 06:05:00");
     await store.ingest([folder({ "a.log": [line] })], { tz: "UTC", server: ODD });
+    const binlog = join(ROOT, "examples/binary-log");
+    await store.ingest([binlog], { tz: "UTC", binlog: [binlog] });
+    const nights = [1, 2, 3].map((day) =>
+      auditQuery(1, 4, day, "TRUNCATE stats", 0, "job").replace(/^\S+ [\d:]+/, `2026120${day} 02:00:00`),
+    );
+    await store.ingest([folder({ "a.log": nights })], { tz: "UTC", server: RETIRED.server });
+    await store.retire(RETIRED.server, { note: "replaced" });
   });
   engine = await openEngine(location, false);
+  const checks = [
+    { check: "logging-on", kind: "audit", result: "passed", detail: "" },
+    { check: "tls", kind: "advice", result: "warning", detail: "TLS is off" },
+  ];
+  await addProbe(engine, "db1", { ...unreachable(FROM - 60_000, ""), auditing: "on", checks });
+  await addProbe(engine, "db1", unreachable(FROM, "no answer"));
+  await engine.execute("INSERT INTO set_aside_rows (server, log, time) VALUES ('db1', 'audit', '2026-12-20 06:05:00')");
   await storeVerification(engine, "db1", 1111, []);
   await keepAside(engine, [
     { topic: "dbwitness", partition: 0, offset: 7, time: FROM, reason: "it is not from a shipper", content: "x" },
@@ -55,7 +74,7 @@ const sums = (rows) =>
   rows.reduce((totals, { label, records }) => Object.assign(totals, { [label]: (totals[label] ?? 0) + records }), {});
 const rulesOf = (rows) => [...new Set(rows.map(({ rule }) => rule))].sort().join(" ");
 const value = ([row]) => Object.values(row)[0];
-/** For each panel, what to take from its rows, and what the incident must give. */
+/** For each panel, what to take from its rows, and what they must give, and the variables if it is not about the incident. */
 const EXPECTED = {
   "Servers whose results are out of date": [value, 0],
   "Audited share, counting unknown time against it": [value, 38.983],
@@ -81,6 +100,33 @@ const EXPECTED = {
   ],
   Gaps: [(rows) => rows.map(({ seconds }) => seconds), [7, 7, 4, 7, 61, 5, 53]],
   Findings: [(rows) => [rows.length, rows[0].severity], [15, "critical"]],
+  "What the general and binary logs saw in gaps": [
+    (rows) => rows.map(({ state, statement }) => `${state} ${statement.slice(0, 19)}`).reverse(),
+    [
+      "INSERT INTO refunds",
+      "refunds",
+      "UPDATE orders SET s",
+      "orders",
+      "GRANT SELECT ON mys",
+      "INSERT INTO orders ",
+      "orders",
+    ].map((text) => `unaudited ${text}`),
+    { ...WITH_BINLOG, from: Date.parse("2026-12-24T19:15:41Z") },
+  ],
+  "Last probe of each server": [
+    (rows) => rows.map(({ server, failed, warnings }) => [server, failed, warnings]),
+    [["db1", 1, 0]],
+  ],
+  "Checks that failed or warned at the last probe": [
+    (rows) => rows,
+    [{ server: "db1", check: "tls", result: "warning", detail: "TLS is off" }],
+    { to: FROM - 1000 },
+  ],
+  Habits: [
+    (rows) => rows.map(({ rule, user, times }) => [rule, user, times]),
+    [["destructive-ddl", "job", 3]],
+    RETIRED,
+  ],
   "Findings by control": [
     (rows) => rows.find(({ control }) => control === "PCI DSS 10.2.1.4"),
     { control: "PCI DSS 10.2.1.4", findings: 1, worst: "medium", rules: "failed-logins" },
@@ -107,6 +153,11 @@ const EXPECTED = {
     (rows) => rows.filter(({ statement }) => statement.startsWith("GRANT ALL")).map(({ log }) => log),
     ["general"],
   ],
+  "Tables changed, from the binary log": [
+    (rows) => rows.find(({ table }) => table === "refunds"),
+    expect.objectContaining({ database: "shop", verb: "INSERT", statements: 1 }),
+    WITH_BINLOG,
+  ],
   "Log search": [(rows) => [rows.length, Object.keys(rows[0]).slice(0, 3)], [1000, ["timestamp", "body", "level"]]],
   "Long transactions still open": [value, 0],
   "Longest transaction": [value, 70],
@@ -120,6 +171,14 @@ const EXPECTED = {
   "Unparsed records": [value, 0],
   "Messages kept aside": [value, 1],
   "Problems at the last verification": [value, 0],
+  "Free space on the store's disk": [(rows) => value(rows) > 0, true],
+  "Records that repair set aside": [value, 1],
+  "Last evaluation of each server": [(rows) => rows.map(({ server, state }) => [server, state]), [["db1", "current"]]],
+  "Each repair, forget and retire, of any time": [
+    (rows) => rows.map(({ action, note }) => [action, note]),
+    [["retire", "replaced"]],
+    { server: RETIRED.server },
+  ],
   "Records by log": [sums, { audit: 573, error: 112, general: 426 }],
   "Records by server": [sums, { db1: 1111 }],
   "Last signed write of each log": [(rows) => rows.map(({ log }) => log), ["audit", "error", "general"]],
@@ -136,8 +195,14 @@ test("the committed files are what npm run dashboards writes", () => {
 });
 
 test.each([...PANELS.keys()])("the panel %s", async (title) => {
-  const [take, expected] = EXPECTED[title];
-  expect(take(await show(title))).toEqual(expected);
+  const [take, expected, variables] = EXPECTED[title];
+  expect(take(await show(title, variables))).toEqual(expected);
+});
+
+test("the statements of gaps come from the general log too, and none is from audited time", async () => {
+  const statements = (await show("What the general and binary logs saw in gaps")).map(({ statement }) => statement);
+  expect(statements).toContain("UPDATE salaries SET amount = 999999 WHERE id = 2");
+  expect(statements.filter((text) => text.startsWith("CREATE USER app"))).toEqual([]);
 });
 
 test("variables reach SQL only percent-encoded, so any value stays text", async () => {
@@ -156,7 +221,9 @@ test("all have the same server variable, time range and links", async () => {
   expect(BOARDS[0].links).toMatchObject([
     { type: "dashboards", tags: BOARDS[0].tags, keepTime: true, includeVars: true },
   ]);
-  expect(await ask(BOARDS[0].templating.list[0].query)).toEqual([{ server: "db1" }, { server: ODD }]);
+  expect(await ask(BOARDS[0].templating.list[0].query)).toEqual(
+    ["db1", "db2", "nightly", ODD].map((server) => ({ server })),
+  );
   expect(parse(read("provisioning/datasources/dbwitness.yaml")).datasources[0]).toMatchObject(
     PANELS.get("Gaps").datasource,
   );

@@ -20,7 +20,7 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: dbwitness cannot read or store some log. Its /healthz says why.
+          summary: A log cannot be read or stored, the store is damaged, or findings are out of date. The page /healthz says why.
       - alert: DbwitnessDiskFilling
         expr: dbwitness_store_space_low == 1
         for: 5m

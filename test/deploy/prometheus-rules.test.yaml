@@ -39,7 +39,8 @@ tests:
         alertname: DbwitnessUnhealthy
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: dbwitness cannot read or store some log. Its /healthz says why. }
+            exp_annotations:
+              summary: A log cannot be read or stored, the store is damaged, or findings are out of date. The page /healthz says why.
   - name: a disk that is filling
     interval: 1m
     input_series:

@@ -90,7 +90,7 @@ export const FLAGS = {
   ),
   keep: flag("--keep <duration>", "drop records older than this, such as 7y", seconds),
   keepGeneral: flag("--keep-general <duration>", "the same for the general log, such as 90d", seconds),
-  probe: flag("--probe <url>", "also ask this server, such as mariadb://probe@db1, and send it canaries", another),
+  probe: flag("--probe <url>", "also ask this server, such as mariadb://dbwitness@db1, and send it canaries", another),
   probeInterval: flag("--probe-interval <duration>", "how often (default: 30s)", someSeconds),
   defaultsFile: flag("--defaults-file <file>", "an option file with the user and password, under [client]"),
   timeout: flag("--timeout <duration>", "how long to wait for the server (default: 10s)", someSeconds),

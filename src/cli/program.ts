@@ -10,25 +10,31 @@ import { defineSetUp } from "./usage/set-up.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 
+/** In the order in which a new user needs them. */
+const GROUPS = [
+  ["Set up:", defineSetUp],
+  ["Read logs:", defineReadingOfLogs],
+  ["See the results:", defineResults],
+  ["Give evidence to an auditor:", defineEvidence],
+  ["Check and keep the store:", defineIntegrity],
+  ["Check a server's audit settings:", defineLiveChecks],
+  ["Run a fleet:", defineFleet],
+] as const;
+
 export function buildProgram(): Command {
   const overview = examples(
     "init --webhook URL",
+    "watch --config dbwitness.yaml --ui",
     "ingest /var/log/mysql",
     "findings --from 7d --fail-on high",
-    "watch --config dbwitness.yaml --ui",
   );
   const program = new Command("dbwitness")
-    .description("Says when MariaDB's auditing was off, who turned it off, and what ran in the dark.")
+    .description("Says when MariaDB's auditing was off, who turned it off, and what ran while it was off.")
     .version(version)
     .exitOverride()
     .showHelpAfterError("Add --help to see the usage.")
     .addHelpText("after", `${overview}\n\nExit codes: 0 success, 1 a failed check (such as --fail-on), 2 an error.`);
-  defineReadingOfLogs(program);
-  defineResults(program);
-  defineEvidence(program);
-  defineIntegrity(program);
-  defineLiveChecks(program);
-  defineFleet(program);
-  defineSetUp(program);
+  for (const [heading, defineCommands] of GROUPS) defineCommands(program.commandsGroup(heading));
+  program.commandsGroup("Help:").helpCommand(true);
   return program;
 }

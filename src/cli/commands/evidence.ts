@@ -63,7 +63,8 @@ export async function exportBundle(invocation: Invocation): Promise<void> {
     const { files, key, verified } = await store.export(out, { ...optionsOf(invocation), skipVerify, publicKeys });
     await print(
       `Wrote ${countOf(files.length, "file")} to ${printable(out)}, signed with ${key}\n` +
-        "Give the auditor that key by another way than the bundle, for: dbwitness verify DIR --public-key KEY\n" +
+        "Send the auditor that key separately from the bundle. They check it with:\n" +
+        `  dbwitness verify DIR --public-key ${key}\n` +
         noteProblems(verified, invocation),
     );
   });

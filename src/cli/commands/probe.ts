@@ -56,7 +56,7 @@ export async function probe(invocation: Invocation, url: string | undefined): Pr
     url === undefined ? all.filter(({ server }) => server === (invocation.server ?? server)) : all.slice(-1);
   if (targets.length === 0)
     throw new UserError(
-      "Give the server's URL, such as mariadb://probe@db1, or a --config whose servers have a probe.",
+      "Give the server's URL, such as mariadb://dbwitness@db1, or a --config whose servers have a probe.",
     );
   await withStore(invocation, async (store) => {
     const results: ProbeResult[] = [];

@@ -42,7 +42,6 @@ export function defineFleet(program: Command): void {
       FLAGS.store,
       FLAGS.key,
       FLAGS.reviewEvery,
-
       FLAGS.longTransaction,
       FLAGS.transactionFloor,
       ...ALERTING,
@@ -71,7 +70,7 @@ export function defineFleet(program: Command): void {
     "migrate",
     "make the store, or bring its schema up to date",
     [FLAGS.store],
-    "migrate --store 'https://admin@clickhouse:8443?cluster=main'      (with $DBWITNESS_STORE_PASSWORD)",
+    "migrate --store 'https://keeper@clickhouse:8443?cluster=main'      (with $DBWITNESS_STORE_PASSWORD)",
   ).action(running(stores, "migrate"));
 
   define(

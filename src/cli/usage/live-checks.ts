@@ -15,7 +15,7 @@ export function defineLiveChecks(program: Command): void {
       FLAGS.longTransaction,
       FLAGS.format,
     ],
-    "probe mariadb://probe@db1?tls=verify      (with the password in $DBWITNESS_PASSWORD)",
+    "probe mariadb://dbwitness@db1?tls=verify      (with the password in $DBWITNESS_PASSWORD)",
     "probe 'mariadb://root@localhost?socket=/run/mysqld/mysqld.sock'",
     "probe mariadb://db1 --defaults-file ~/.my.cnf --expect-events CONNECT,QUERY_DDL,QUERY_DCL",
   ).action(running(() => import("../commands/probe.js"), "probe"));
@@ -30,7 +30,7 @@ export function defineLiveChecks(program: Command): void {
     "find what would fail the load, and what would be missed",
     [FLAGS.format, ...CONNECTING],
     "filters lint rule.json",
-    "filters lint mariadb://probe@db1",
+    "filters lint mariadb://dbwitness@db1",
   ).action(running(commands, "lintFilters"));
   define(
     filters,

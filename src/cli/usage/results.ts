@@ -9,7 +9,7 @@ export function defineResults(program: Command): void {
   const findings = define(
     program,
     "findings [id]",
-    "list the findings, or show one with its evidence",
+    "list the findings, show one with its evidence, or acknowledge one",
     [...READING, FLAGS.severity, FLAGS.rule, FLAGS.failOn],
     "findings --from 2026-10-01 --to 2026-12-31",
     "findings 3fa94c1e",
@@ -57,9 +57,25 @@ export function defineResults(program: Command): void {
   define(
     program,
     "query <sql>",
-    "run read-only ClickHouse SQL on the views events, findings, coverage and transactions",
+    "run read-only ClickHouse SQL on the views, such as events, findings and coverage",
     READING,
     'query "DESCRIBE events"',
     "query \"SELECT user, count() FROM events WHERE log = 'audit' GROUP BY user\" --from 7d",
   ).action(running(results, "query"));
+
+  const maintenance = define(
+    program,
+    "maintenance",
+    "list the maintenance windows, or add one",
+    READING,
+    "maintenance --from 30d",
+  ).action(running(mutes, "listMaintenance"));
+  const times = [reworded(FLAGS.from, "when it begins (default: now)"), reworded(FLAGS.to, "when it ends"), FLAGS.for];
+  define(
+    maintenance,
+    "add",
+    "mute the alerts of findings that begin and end in a period",
+    [...times, FLAGS.note, FLAGS.by, FLAGS.server, FLAGS.tz, FLAGS.store],
+    "maintenance add --server db1 --for 2h --note 'Upgrade to 11.4'",
+  ).action(running(mutes, "addMaintenance"));
 }

@@ -1,8 +1,6 @@
 import type { Command } from "commander";
 import { FLAGS, reworded } from "../flags.js";
-import { CONNECTING, define, examples, READING, running } from "./define.js";
-
-const mutes = () => import("../commands/mutes.js");
+import { CONNECTING, define, examples, running } from "./define.js";
 
 /** It makes the config file, so unlike all other commands it reads none. */
 function defineInit(program: Command): void {
@@ -32,22 +30,6 @@ function defineInit(program: Command): void {
 export function defineSetUp(program: Command): void {
   defineInit(program);
 
-  const maintenance = define(
-    program,
-    "maintenance",
-    "list the maintenance windows",
-    READING,
-    "maintenance --from 30d",
-  ).action(running(mutes, "listMaintenance"));
-  const times = [reworded(FLAGS.from, "when it begins (default: now)"), reworded(FLAGS.to, "when it ends"), FLAGS.for];
-  define(
-    maintenance,
-    "add",
-    "mute the alerts of findings that begin and end in a period",
-    [...times, FLAGS.note, FLAGS.by, FLAGS.server, FLAGS.tz, FLAGS.store],
-    "maintenance add --server db1 --for 2h --note 'Upgrade to 11.4'",
-  ).action(running(mutes, "addMaintenance"));
-
   const rules = define(
     program,
     "rules [id]",
@@ -65,7 +47,7 @@ export function defineSetUp(program: Command): void {
     "rules test /etc/dbwitness/config.yaml",
   ).action(running(() => import("../commands/rules.js"), "testRules"));
 
-  const config = program.command("config").description("work with the config file");
+  const config = program.command("config").description("check the config file");
   define(
     config,
     "check [config]",
@@ -74,7 +56,7 @@ export function defineSetUp(program: Command): void {
     "config check /etc/dbwitness/config.yaml",
   ).action(running(() => import("../commands/config.js"), "checkConfig"));
 
-  const alerts = program.command("alerts").description("work with the routes that alerts take");
+  const alerts = program.command("alerts").description("test the routes that alerts take");
   define(
     alerts,
     "test [config]",

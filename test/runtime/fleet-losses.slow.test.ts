@@ -34,9 +34,9 @@ describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("when a fleet's parts fai
     };
   }
 
-  test("the state and the envelopes of a 0.1.0 shipper go on, with one chain and the results of ingest", async () => {
+  test.each(["0.1.0", "0.2.0"])("a %s shipper's state and envelopes go on, as one chain", async (release) => {
     const [fleet, logs] = [await newFleet(), folder()];
-    execFileSync("tar", ["-xzf", join(ROOT, "test/releases/0.1.0/shipper.tar.gz"), "-C", fleet.home]);
+    execFileSync("tar", ["-xzf", join(ROOT, "test/releases", release, "shipper.tar.gz"), "-C", fleet.home]);
     cpSync(capture("incident"), logs, { recursive: true });
     await store.ingest([logs], { tz: "UTC" });
     const expected = withoutRowDumps(anonymous(await store.findings({ server: "db1" })));

@@ -33,6 +33,11 @@ export function failures({ first, checks }: Observation, names: readonly string[
     .map(({ detail }) => probeEvidence(first, detail));
 }
 
+/** Only a probe ends what a probe found, since the logs may be in a wrong zone. They can then tell the time more exactly. */
+function resumedBy({ timeline }: RuleInput, lastOff: number, { first }: Observation): number {
+  return timeline.logging.find(({ start }) => start > lastOff && start < first)?.start ?? first;
+}
+
 /** Auditing that a probe found off and no log shows so. It was `wasOn` if an earlier probe of that process found it on. */
 export function probedGaps(input: RuleInput, wasOn: boolean): Promise<Draft[]> {
   const streaks = streaksOf(answered(input), ({ auditing }) => auditing !== "on");
@@ -48,7 +53,10 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Promise<Draft[]> {
     if (isLogged || wasOn !== (before?.started === first.started || audited)) return [];
     const summary = `a probe found ${first.auditing === "off" ? "audit logging off" : "no audit plugin loaded"}; no log shows since when, or by whom`;
     const evidence = failures(first, ["plugin-loaded", "logging-on"]);
-    const span = { start: first.first, end: after?.first ?? Infinity };
+    const span = {
+      start: first.first,
+      end: after ? resumedBy(input, (observations.at(-1) ?? first).last, after) : Infinity,
+    };
     const changes = await changesInSpan({ ...span, start: before?.last ?? span.start }, input);
     return [
       {

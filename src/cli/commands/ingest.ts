@@ -67,7 +67,8 @@ export async function ingest(invocation: Invocation, paths: string[]): Promise<v
       describeServer(summary, coverage, findings, zoneNamed(summary.zone)),
     );
     const storeFlag = invocation.store === undefined ? "" : ` --store ${shellWord(shownLocation(invocation.store))}`;
-    if (findings.length > 0) texts.push(paint("dim", `For a finding's evidence: dbwitness findings ID${storeFlag}\n`));
+    const hints = `For a finding's evidence: dbwitness findings ID${storeFlag}\nTo see it all on a page: dbwitness ui${storeFlag}\n`;
+    if (findings.length > 0) texts.push(paint("dim", hints));
     if (report !== undefined) texts.push(`Wrote the report ${printable(report)}\n`);
     await print(texts.join("\n"));
   });

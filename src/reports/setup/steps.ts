@@ -47,9 +47,9 @@ function trialStep(plan: Plan): Step {
     plan.out === undefined ? `Save the config file as ${config}.` : [],
     variables.length > 0 ? `The config file holds no password, so first set ${variables.join(", and ")}.` : [],
     plan.routes.length > 0 ? [] : "The config file has no route for alerts yet, so first fill in alerts at its end.",
-    "Send a test alert, and watch the server. Ctrl-C ends that.",
+    "Send a test alert, and watch the server. That prints the address of the local page. Ctrl-C ends it.",
   ];
-  const text = `dbwitness alerts test ${config}\ndbwitness watch --config ${config}\n`;
+  const text = `dbwitness alerts test ${config}\ndbwitness watch --config ${config} --ui\n`;
   return { name: "try", detail: detail.flat().join(" "), text };
 }
 

@@ -1,5 +1,3 @@
-import type { LogRecord } from "./record.js";
-
 // A binary log gives three kinds of record:
 //
 // | Operation | Is                                    | Text          | Verb                    |
@@ -29,9 +27,4 @@ export const REPLICATED = "<replication_slave>";
 export function numberOfBinlog(path: string): number | undefined {
   const digits = /\.(\d{6,10})(?:\.[a-z]\w{1,3})?$/.exec(path)?.[1];
   return digits === undefined ? undefined : Number(digits);
-}
-
-/** Whether a record of the binary log is a statement that changed something. */
-export function isChangingStatement({ operation, statementClass }: LogRecord): boolean {
-  return operation === "QUERY" && statementClass !== "TCL";
 }

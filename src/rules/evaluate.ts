@@ -1,5 +1,5 @@
 import type { Loss } from "../model/loss.js";
-import { type Finding, idMaker, type Results, type RuleFailure } from "../model/results.js";
+import { type Finding, idMaker, type Results } from "../model/results.js";
 import { flatMapAll } from "../util/collections.js";
 import { SECOND, type Span } from "../util/time.js";
 import { withTrueAccounts } from "./attribution.js";
@@ -85,9 +85,9 @@ export async function evaluate(
   lookups: Lookups,
   settings: RuleSettings,
   earlier: Earlier,
-): Promise<Results & { blocks: Block[]; failures: RuleFailure[] }> {
+): Promise<Results & { blocks: Block[] }> {
   const span = spanOfHistory(known);
-  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [], failures: [] };
+  if (!span) return { findings: [], coverage: [], transactions: [], state: "unknown", blocks: [] };
   const dated = await withRightTimes(allowingForDisorder(await withTrueAccounts(known, lookups)), span, lookups);
   const history = { ...dated, losses: [...dated.losses, ...(await skippedLines(dated, lookups))] };
   const input = await inputOf(history, span, lookups, settings, earlier);
@@ -148,7 +148,6 @@ export async function evaluate(
     ),
     transactions: input.transactions,
     blocks: input.reconciliation.blocks,
-    failures,
     ...classify(input, span, claims),
   };
 }

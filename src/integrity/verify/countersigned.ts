@@ -11,7 +11,7 @@ import { AmendedChain } from "./amended.js";
 import { authentic } from "./chain-check.js";
 import type { StreamOptions, StreamResult } from "./stream.js";
 
-export function describeChange(difference: Difference): string {
+function describeChange(difference: Difference): string {
   const { kind, id } = difference;
   const [first = ""] = id.split(" ");
   const isNamed = kind === "acknowledgement" || kind === "maintenance" || !/^\d{1,13}$/.test(first);

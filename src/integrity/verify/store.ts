@@ -43,7 +43,7 @@ function damageProblem(detail: string): Problem {
   return { kind: "damaged", server: "", log: "", detail };
 }
 
-export async function schemaProblems(reader: Reader): Promise<Problem[]> {
+async function schemaProblems(reader: Reader): Promise<Problem[]> {
   const { faults } = await checkSchema(reader);
   return faults.map(({ detail }) => ({ kind: "schema", server: "", log: "", detail }));
 }

@@ -33,7 +33,7 @@ export const EVENT = {
 export const ROW_EVENTS = { INSERT: [23, 30, 166, 169], UPDATE: [24, 31, 167, 170], DELETE: [25, 32, 168, 171] };
 
 /** The server sets this flag in a file's first event, and clears it when it closes the file. */
-export const IN_USE = 0x1;
+const IN_USE = 0x1;
 export const OF_RELAY_LOG = 0x40;
 
 /** `max_allowed_packet` can be a gigabyte, and a row event has two images. */

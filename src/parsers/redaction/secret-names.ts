@@ -2,7 +2,7 @@ import { isSlipOf } from "./slips.js";
 import { cachedByWord } from "./word-cache.js";
 
 /** What stands before `key` in the name of a secret. Most keys are none: `foreign_key`, `cache_key`, `public_key`. */
-export const KEY_KINDS = (
+const KEY_KINDS = (
   "access account activation aes api app application auth aws client consumer crypt crypto decryption deploy enc encrypt " +
   "encryption file gpg hmac jwt licence license master mfa openai otp pgp priv private recovery reset rsa secret security service session " +
   "shared sign signing ssh storage stripe subscription totp webhook"

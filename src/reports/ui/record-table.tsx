@@ -36,7 +36,7 @@ export function readPage(
 }
 
 /** A key as an address has it. The server comes last, since its name can hold anything. */
-export function afterOf([time, server, log, fileId, offset]: RecordKey): string {
+function afterOf([time, server, log, fileId, offset]: RecordKey): string {
   return [time, fileId, offset, log, server].join(",");
 }
 

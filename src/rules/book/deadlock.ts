@@ -80,7 +80,7 @@ function deadlocksIn(hits: readonly Hit[]): Deadlock[] {
 
 function draftOf(deadlocks: EventGroup<Deadlock>): Draft {
   const [{ time: start, parties, victim, tables }] = deadlocks;
-  const what = deadlocks.length > 1 ? `${countOf(deadlocks.length, "deadlock")}` : "deadlock";
+  const what = deadlocks.length > 1 ? countOf(deadlocks.length, "deadlock") : "deadlock";
   const between = parties.length > 1 ? ` between ${parties.map(sessionOf).join(" and ")}` : "";
   const lost = victim
     ? `; ${parties.length > 1 ? `connection ${victim.connectionId}` : sessionOf(victim)} was rolled back`

@@ -40,6 +40,13 @@ export function counterReadingOf(snapshot: Snapshot): CounterReading | undefined
   );
 }
 
+function transactionAdvice(transactions: Snapshot["transactions"], notable: number): Outcome {
+  if (isUnread(transactions)) return ["not checked", transactions.unread];
+  return notable > 0
+    ? ["warning", `long, blocking or waiting: ${notable}`]
+    : ["passed", "none is long, and none waits for a lock"];
+}
+
 export function observationOf(
   snapshot: Snapshot,
   previous: Observation | undefined,
@@ -79,20 +86,13 @@ export function observationOf(
     logged: wholeKinds(snapshot),
     writesFailed: Number(status.server_audit_writes_failed) || 0,
     transactions: steady,
-    checks: [...auditChecks(snapshot, previous, policy), ...more, ...advice(snapshot)],
+    checks: [
+      ...auditChecks(snapshot, previous, policy),
+      ...more,
+      ...advice(snapshot),
+      ...checksOf("advice", { transactions: transactionAdvice(transactions, steady?.length ?? 0) }),
+    ],
   };
-}
-
-/** Like `observationOf`, with the advice on open transactions. */
-export function wholeObservationOf(...given: Parameters<typeof observationOf>): Observation {
-  const [{ transactions }, observation] = [given[0], observationOf(...given)];
-  const notable = observation.transactions?.length ?? 0;
-  const outcome: Outcome = isUnread(transactions)
-    ? ["not checked", transactions.unread]
-    : notable > 0
-      ? ["warning", `long, blocking or waiting: ${notable}`]
-      : ["passed", "none is long, and none waits for a lock"];
-  return { ...observation, checks: [...observation.checks, ...checksOf("advice", { transactions: outcome })] };
 }
 
 export function unreachable(time: number, detail: string): Observation {

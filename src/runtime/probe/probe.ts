@@ -7,7 +7,7 @@ import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { FilterTables } from "../../model/filter-tables.js";
 import { type Check, isUnread, logsOnlyToTable, type Observation, type Snapshot } from "../../model/probe.js";
 import type { Policy } from "../../rules/probe/audit-checks.js";
-import { counterReadingOf, wholeObservationOf } from "../../rules/probe/observe.js";
+import { counterReadingOf, observationOf } from "../../rules/probe/observe.js";
 import { isStatement } from "../../rules/record-text.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
 import { StoreLookups } from "../../store/lookups/store-lookups.js";
@@ -81,7 +81,7 @@ export async function recordProbe(
   const stored = (await storedServer(engine, server))?.settings;
   const { longTransaction } = settingsFor(server, options, stored);
   const previous = await lastAnsweredProbe(engine, server);
-  const observation = wholeObservationOf(snapshot, previous, options.policy ?? {}, longTransaction, more);
+  const observation = observationOf(snapshot, previous, options.policy ?? {}, longTransaction, more);
   const reading = counterReadingOf(snapshot);
   if (reading) await addCounterReading(engine, server, reading);
   await addProbe(engine, server, observation);

@@ -1,7 +1,7 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import type { Observation } from "../../model/probe.js";
 import { checksOf } from "../../rules/probe/audit-checks.js";
-import { counterReadingOf, wholeObservationOf } from "../../rules/probe/observe.js";
+import { counterReadingOf, observationOf } from "../../rules/probe/observe.js";
 import type { ShippedProbe } from "../../sinks/kafka/envelope.js";
 import { CANARY_TAG } from "../probe/canary.js";
 import type { ProbeSink } from "../probe/prober.js";
@@ -39,7 +39,7 @@ export class ShippedProbes {
             })
           : [],
       record: async (snapshot, more, policy = {}) => {
-        const observation = wholeObservationOf(snapshot, this.previous, policy, this.longTransaction, more);
+        const observation = observationOf(snapshot, this.previous, policy, this.longTransaction, more);
         await this.send({ observation, reading: counterReadingOf(snapshot) });
         this.previous = observation;
         return observation;

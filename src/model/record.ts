@@ -142,3 +142,7 @@ export function isTableEvent(operation: number): boolean {
 export function runsStatement(operation: number): boolean {
   return operation === QUERY || operation === EXECUTE || operation === BULK_EXECUTE;
 }
+
+export function inFileOrder(a: Place, b: Place): number {
+  return a.fileId - b.fileId || a.offset - b.offset;
+}

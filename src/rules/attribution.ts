@@ -1,8 +1,9 @@
 import { EVENT_SCHEDULER, isApplier } from "../model/event-kind.js";
 import { comparePlaces, type LogRecord } from "../model/record.js";
 import { DAY, HOUR, MINUTE, TIMESTAMP_SLACK } from "../util/time.js";
+import { type AttributedRecord, attributionOf } from "./actors.js";
 import type { History, Lookups } from "./history.js";
-import { type AttributedRecord, attributionOf, isStatement, statementsOf } from "./record-text.js";
+import { isStatement, statementsOf } from "./record-text.js";
 import { factsOf, recordsOf } from "./scanning/scan-result.js";
 
 // A statement's record does not always say who ran it, or where. Other records of its session do.

@@ -20,8 +20,9 @@ import { RULES } from "./rule-book.js";
 import { runRules } from "./run-rules.js";
 import { recordsOf } from "./scanning/scan-result.js";
 import type { RuleOptions, RuleSettings } from "./settings.js";
-import { trustedLookups, withRightTimes } from "./timeline/clock.js";
+import { withRightTimes } from "./timeline/clock.js";
 import { timelineOf } from "./timeline/timeline.js";
+import { trustedLookups } from "./timeline/trusted-lookups.js";
 import { type Settled, settleTransactions } from "./transactions/settle.js";
 
 /** What the last evaluation found. It still holds for all time earlier than `before`. */

@@ -3,7 +3,6 @@ import { runStatementsIn } from "../parsers/sql/compound.js";
 import { assignmentsIn, eachStatementIn } from "../parsers/sql/statements.js";
 import { type TableUse, tablesOf } from "../parsers/sql/tables.js";
 import type { Token } from "../parsers/sql/tokens.js";
-import { accountOf } from "../util/wording.js";
 import { databaseAfter } from "./inner-statements.js";
 
 export interface Statement {
@@ -44,29 +43,6 @@ export function serverMessageOf({ log, text, operation, user }: LogRecord): stri
     .replace(/^\[MY-\d+\] \[(\w+)\] /, "$1: ")
     .replace(/^\[FATAL\] InnoDB: /, "InnoDB: [FATAL] ")
     .replace(/^(?:\S*(?:mariadbd|mysqld)\S*|Server): /, "");
-}
-
-/** A statement whose account or database comes from another record. */
-export interface AttributedRecord extends LogRecord {
-  attribution: {
-    /** What a summary must add to the account. */
-    note?: string;
-    witness?: LogRecord;
-  };
-}
-
-export function attributionOf(record: LogRecord): AttributedRecord["attribution"] {
-  return (record as Partial<AttributedRecord>).attribution ?? {};
-}
-
-export function whoOf(record: LogRecord): string {
-  const { note } = attributionOf(record);
-  const unnamed =
-    record.connectionId > 0 || record.log !== "binlog"
-      ? `connection ${record.connectionId}`
-      : "a session that no log names";
-  const who = record.user ? accountOf(record) : unnamed;
-  return note ? `${who} (${note})` : who;
 }
 
 export function isStatement({ operation }: LogRecord): boolean {

@@ -3,10 +3,9 @@ import type { LogRecord } from "../../model/record.js";
 import { type Evidence, evidenceOf } from "../../model/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { accountOf, countOf, listOf, MOST_LISTED } from "../../util/wording.js";
+import { attributionOf } from "../actors.js";
 import { Attribution } from "../attribution.js";
 import type { History, Lookups } from "../history.js";
-import { attributionOf } from "../record-text.js";
-import { recordsOf } from "../scanning/scan-result.js";
 import type { ChangeCount, ChangesQuestion } from "./questions.js";
 
 /** What the binary log has of some time and the audit log lacks. */
@@ -17,11 +16,6 @@ export interface Changes {
 }
 
 const MOST_SHOWN = 100;
-
-/** A Galera node's binary log has the cluster's sequence numbers for xids, and other nodes' changes under its own id. */
-export function isGalera(history: History): boolean {
-  return recordsOf(history, "galera").length > 0;
-}
 
 export function countsOf(records: readonly LogRecord[]): ChangeCount[] {
   return records.map((first) => ({ first, last: first.time, count: 1 }));

@@ -4,16 +4,16 @@ import { flatMapAll, groupBy, maxOf, sumOf } from "../../util/collections.js";
 import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
 import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { escapeRegex } from "../../util/wildcards.js";
-import { isEnterprise, loggingSpans } from "../comparing/logging.js";
+import { loggingSpans } from "../comparing/logging.js";
 import type { HeldTrail } from "../coverage/held-trail.js";
 import { type ScopeSpan, userListsOf } from "../coverage/scope.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
 import type { Filter } from "../events/filter.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
+import { isEnterprise, isGalera } from "../server-kind.js";
 import type { RuleSettings } from "../settings.js";
 import type { Timeline } from "../timeline/timeline.js";
-import { isGalera } from "./changes.js";
 import { COMMIT_BLOCK, type CommitComparison } from "./questions.js";
 
 // A transaction's xid is the query id of one of its statements, so the audit log must have it. Xids that are missing go

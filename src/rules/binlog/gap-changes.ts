@@ -1,4 +1,5 @@
 import type { LogRecord } from "../../model/record.js";
+import { inFileOrder } from "../../model/record.js";
 import type { Evidence } from "../../model/results.js";
 import { flatMapAll, groupBy } from "../../util/collections.js";
 import { overlaps, widened, without } from "../../util/spans.js";
@@ -6,10 +7,10 @@ import { DAY, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../uti
 import { countOf } from "../../util/wording.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
-import { inFileOrder } from "../timeline/clock.js";
+import { isGalera } from "../server-kind.js";
 import type { Gap } from "../timeline/gaps.js";
 import type { Uptime } from "../timeline/uptime.js";
-import { changesIn, countsOf, describeChanges, evidenceOfChanges, isGalera, READS_UNSEEN, shownOf } from "./changes.js";
+import { changesIn, countsOf, describeChanges, evidenceOfChanges, READS_UNSEEN, shownOf } from "./changes.js";
 import { isBulk } from "./commits.js";
 import type { ChangesQuestion, GapIds } from "./questions.js";
 

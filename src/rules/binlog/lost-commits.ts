@@ -1,6 +1,6 @@
 import { intersection, overlaps, widened } from "../../util/spans.js";
 import { HOUR, SECOND, type Span } from "../../util/time.js";
-import { actorOf } from "../events/groups.js";
+import { actorOf } from "../actors.js";
 import type { DayInput, Draft, RuleInput } from "../rule.js";
 import { changesIn, describeChanges, evidenceOfChanges, READS_UNSEEN, recordsCounted } from "./changes.js";
 import { lossesIn } from "./commits.js";

@@ -6,8 +6,8 @@ import { Attribution } from "../attribution.js";
 import { userListsOf } from "../coverage/scope.js";
 import { type Hit, hitOf } from "../events/hits.js";
 import type { DayInput } from "../rule.js";
+import { isGalera } from "../server-kind.js";
 import type { Gap } from "../timeline/gaps.js";
-import { isGalera } from "./changes.js";
 import { lossesIn } from "./commits.js";
 import { displacedChanges } from "./gap-changes.js";
 

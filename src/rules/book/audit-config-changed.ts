@@ -3,12 +3,12 @@ import { attemptOf } from "../../model/error-name.js";
 import type { Severity } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { listOf } from "../../util/wording.js";
+import { whoOf } from "../actors.js";
 import { withChanges } from "../binlog/lost-commits.js";
 import { type Narrowing, narrowingsIn } from "../comparing/narrowing.js";
 import { type Change, configChanges } from "../comparing/setting-changes.js";
 import { type EventGroup, eventGroupsOf, evidenceFrom, outlineOf } from "../events/groups.js";
 import { probedChanges } from "../probe/probed-changes.js";
-import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 const ROUTINE = new Map<string, Severity>([

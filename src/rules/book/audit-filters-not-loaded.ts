@@ -1,7 +1,7 @@
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { accountOf } from "../../util/wording.js";
-import { actorOf } from "../events/groups.js";
+import { actorOf } from "../actors.js";
 import { errorLog } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { FilterOutcomeKind, StateEvent } from "../scanning/state-event.js";

@@ -2,10 +2,10 @@ import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { flatMapAll } from "../../util/collections.js";
 import { overlaps } from "../../util/spans.js";
 import { countOf } from "../../util/wording.js";
+import { actorOf, whoOf } from "../actors.js";
 import { narrowingsIn } from "../comparing/narrowing.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
-import { actorOf, evidenceFrom } from "../events/groups.js";
-import { whoOf } from "../record-text.js";
+import { evidenceFrom } from "../events/groups.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
 /** Undefined for what is no proof of a loss. */

@@ -1,8 +1,7 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
-import { actorOf } from "../events/groups.js";
+import { actorOf, whoOf } from "../actors.js";
 import { BOOT, errorLog } from "../examples.js";
 import { probedGaps } from "../probe/probed-gaps.js";
-import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import { explainGaps } from "../timeline/gap-context.js";

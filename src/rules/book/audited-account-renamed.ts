@@ -1,12 +1,12 @@
 import { namesIn } from "../../model/audit-scope.js";
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
 import { contentOf, splitAt } from "../../parsers/sql/tokens.js";
-import { isEnterprise } from "../comparing/logging.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onStatement } from "../events/patterns.js";
 import { type Statement, statementsOf } from "../record-text.js";
 import type { DailyRule, DayInput } from "../rule.js";
 import { configChangesOf } from "../scanning/config-changes.js";
+import { isEnterprise } from "../server-kind.js";
 
 /** The user names that logs and probes show in the audit set-up. */
 function namesInSetUp({ history }: DayInput): { name: string; time: number }[] {

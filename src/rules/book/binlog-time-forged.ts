@@ -2,12 +2,11 @@ import { cite, nist, pci } from "../../model/controls.js";
 import { evidenceOf } from "../../model/results.js";
 import { overlaps, widened } from "../../util/spans.js";
 import { isoTime, MINUTE } from "../../util/time.js";
+import { actorOf, whoOf } from "../actors.js";
 import { Attribution } from "../attribution.js";
-import { isGalera } from "../binlog/changes.js";
-import { actorOf } from "../events/groups.js";
-import { whoOf } from "../record-text.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
+import { isGalera } from "../server-kind.js";
 
 export const binlogTimeForged: HistoryRule = {
   id: "binlog-time-forged",

@@ -3,9 +3,10 @@ import { groupBy } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { isNamed } from "../../util/wildcards.js";
 import { accountOf, countOf, listOf, sessionOf } from "../../util/wording.js";
+import { whoOf } from "../actors.js";
 import { burstsOf, type EventGroup, evidenceFrom, outlineOf, totalOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
-import { isStatement, type Statement, statementsOf, whoOf } from "../record-text.js";
+import { isStatement, type Statement, statementsOf } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const LOCK_WAIT_TIMEOUT = 1205;

@@ -2,7 +2,7 @@ import type { LogKind } from "../../model/record.js";
 import { evidenceOf, type Transaction, type TransactionOutcome } from "../../model/results.js";
 import { describeDuration, HOUR, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { countOf, sessionOf } from "../../util/wording.js";
-import { actorOf } from "../events/groups.js";
+import { actorOf } from "../actors.js";
 import { stepOf } from "../habit-steps.js";
 import { withProbedTransactions } from "../probe/probed-transactions.js";
 import type { Draft, HistoryRule, RuleInput } from "../rule.js";

@@ -4,7 +4,7 @@ import { EVENT_TYPES, FilterSet } from "../enterprise-filters/filter-set.js";
 import type { UserEvents } from "../history.js";
 import type { DayInput } from "../rule.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import { isEnterprise } from "./logging.js";
+import { isEnterprise } from "../server-kind.js";
 
 export const STATEMENT_KINDS = EVENT_KINDS.filter((kind) => kind !== "login" && kind !== "table");
 

@@ -1,4 +1,3 @@
-import type { LogRecord } from "../../model/record.js";
 import { SECOND, type Span } from "../../util/time.js";
 import type { History } from "../history.js";
 import { recordsOf } from "../scanning/scan-result.js";
@@ -7,16 +6,6 @@ import type { Timeline } from "../timeline/timeline.js";
 interface Input {
   history: History;
   timeline: Timeline;
-}
-
-export function isEnterprise({ history, timeline }: Input): boolean {
-  const isOfIt = ({ record }: { record: LogRecord }) =>
-    record.operation === "AUDIT_CONFIG" || /Audit Plugin version 2\./.test(record.text);
-  return (
-    timeline.messages.some(({ kind }) => kind.startsWith("filter")) ||
-    history.stateEvents.some(isOfIt) ||
-    history.probes.some(({ filters }) => filters)
-  );
 }
 
 /** The parts of a span in which the server ran, less its gaps, lost audit files and wrong timestamps. */

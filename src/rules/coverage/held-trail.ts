@@ -6,7 +6,7 @@ import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { Segment } from "../scanning/trail/facts.js";
-import type { RecordLookups } from "../timeline/clock.js";
+import type { RecordLookups } from "../timeline/trusted-lookups.js";
 import type { Uptime } from "../timeline/uptime.js";
 
 /** `isPart` is set where the segment also has records of another uptime interval. */

@@ -1,14 +1,15 @@
 import { LOG_KINDS, type LogRecord } from "../../model/record.js";
 import { flatMapAll, groupBy, groupsUpTo } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
+import { attributionOf } from "../actors.js";
 import { Attribution } from "../attribution.js";
 import { withBinlogOnce } from "../binlog/twins.js";
 import { attempt, Fault } from "../failures.js";
-import { attributionOf } from "../record-text.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
 import type { RuleSettings } from "../settings.js";
+import { withinDailyLimit } from "./daily-limit.js";
 import type { Aggregate } from "./filter.js";
-import { draftsOfUnread, withinDailyLimit } from "./floods.js";
+import { draftsOfUnread } from "./floods.js";
 import { type Hit, hitsOf } from "./hits.js";
 
 const OTHER_THAN_BINLOG = `^(?:${LOG_KINDS.filter((log) => log !== "binlog").join("|")})$`;

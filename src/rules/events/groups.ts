@@ -2,7 +2,7 @@ import type { LogRecord } from "../../model/record.js";
 import { type Evidence, evidenceOf } from "../../model/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { DAY, floorTo } from "../../util/time.js";
-import { attributionOf } from "../record-text.js";
+import { attributionOf } from "../actors.js";
 
 export const LINES_SHOWN = 20;
 
@@ -70,9 +70,4 @@ export function burstsOf<Item extends Counted>(
   { count, window }: { count: number; window: number },
 ) {
   return eventGroupsOf(inBursts(items, count, window), window);
-}
-
-/** The fields of a finding that say whose it is. */
-export function actorOf({ user, host, connectionId }: Pick<LogRecord, "user" | "host" | "connectionId">) {
-  return { user, host, connectionId };
 }

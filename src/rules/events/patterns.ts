@@ -1,7 +1,8 @@
 import type { LogRecord } from "../../model/record.js";
 import type { Severity } from "../../model/results.js";
 import type { Assignment } from "../../parsers/sql/statements.js";
-import { assignmentsOf, type Statement, serverMessageOf, statementsOf, whoOf } from "../record-text.js";
+import { whoOf } from "../actors.js";
+import { assignmentsOf, type Statement, serverMessageOf, statementsOf } from "../record-text.js";
 import type { DailyRule, DayInput, Draft, Options } from "../rule.js";
 import type { Filter } from "./filter.js";
 import { eventGroupsOf, outlineOf, totalOf } from "./groups.js";

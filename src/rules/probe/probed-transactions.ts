@@ -1,7 +1,8 @@
 import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
 import { describeDuration, TIMESTAMP_SLACK } from "../../util/time.js";
 import { listOf, sessionOf } from "../../util/wording.js";
-import { actorOf, evidenceFrom } from "../events/groups.js";
+import { actorOf } from "../actors.js";
+import { evidenceFrom } from "../events/groups.js";
 import { isStatement } from "../record-text.js";
 import type { Draft, RuleInput } from "../rule.js";
 import { answered } from "./probed-gaps.js";

@@ -1,16 +1,14 @@
 import type { Place } from "../../model/record.js";
-import { widened, without } from "../../util/spans.js";
-import { PLAUSIBLE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { inFileOrder } from "../../model/record.js";
+import { widened } from "../../util/spans.js";
+import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { History, Lookups } from "../history.js";
 import type { WrongTimestamps } from "../scanning/log-clock.js";
 import { type Fact, factsOf, placeOfFact } from "../scanning/scan-result.js";
 import type { StateEvent } from "../scanning/state-event.js";
 import { isStop } from "./processes.js";
-
-export function inFileOrder(a: Place, b: Place): number {
-  return a.fileId - b.fileId || a.offset - b.offset;
-}
+import type { RecordLookups } from "./trusted-lookups.js";
 
 function holds({ record, until }: WrongTimestamps, place: Place): boolean {
   return inFileOrder(record, place) <= 0 && (until === null || inFileOrder(place, until) < 0);
@@ -94,25 +92,4 @@ export async function undatedStarts(history: History, lookups: RecordLookups): P
     claims.push({ start: wrong.after, end: first?.time ?? end, reason: { kind: "wrong-timestamps" } });
   }
   return claims;
-}
-
-export type RecordLookups = Pick<Lookups, "firstRecord" | "lastRecord" | "lastSignOfLife" | "auditedEvents">;
-
-/** Look-ups that pass over untrusted times, so that no record from there can end a gap or show a server running. */
-export function trustedLookups(lookups: Lookups, untrusted: readonly Span[]): RecordLookups {
-  const search = async <Found>(span: Span, fromEnd: boolean, ask: (part: Span) => Promise<Found | undefined>) => {
-    const within = { start: Math.max(span.start, PLAUSIBLE.start), end: Math.min(span.end, PLAUSIBLE.end) + 1 };
-    const parts = without([within], untrusted);
-    for (const { start, end } of fromEnd ? parts.reverse() : parts) {
-      const found = await ask({ start, end: end - 1 });
-      if (found) return found;
-    }
-    return undefined;
-  };
-  return {
-    auditedEvents: (span) => lookups.auditedEvents(span),
-    firstRecord: (logs, span) => search(span, false, (part) => lookups.firstRecord(logs, part)),
-    lastRecord: (log, span) => search(span, true, (part) => lookups.lastRecord(log, part)),
-    lastSignOfLife: (span) => search(span, true, (part) => lookups.lastSignOfLife(part)),
-  };
 }

@@ -2,7 +2,7 @@ import { discardsWrites } from "../../model/audit-scope.js";
 import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { SYSLOG } from "../coverage/reasons.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import type { RecordLookups } from "./clock.js";
+import type { RecordLookups } from "./trusted-lookups.js";
 import type { Uptime } from "./uptime.js";
 
 /** Where the plugin said that it wrote for some time: a path, or the syslog. */

@@ -1,9 +1,9 @@
 import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History } from "../history.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import type { RecordLookups } from "./clock.js";
 import { isOff, type OffState, type Phase } from "./phases.js";
 import { isStop } from "./processes.js";
+import type { RecordLookups } from "./trusted-lookups.js";
 import type { Uptime } from "./uptime.js";
 
 /** A time in which the server served with auditing off, or, for `loaded`, with nothing to show it on or off. */

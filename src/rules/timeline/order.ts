@@ -1,8 +1,8 @@
 import type { LogKind } from "../../model/record.js";
+import { inFileOrder } from "../../model/record.js";
 import type { History } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import { SIDE_KINDS, type StateEvent } from "../scanning/state-event.js";
-import { inFileOrder } from "./clock.js";
 
 const LEFT_OUT = new Set<StateEvent["kind"]>(["lines-skipped", ...SIDE_KINDS]);
 

@@ -1,7 +1,7 @@
 import { FLAG, type LogRecord } from "../../model/record.js";
 import { HOUR, MINUTE, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import type { RecordLookups } from "./clock.js";
+import type { RecordLookups } from "./trusted-lookups.js";
 
 export function isAmbiguous({ flags }: LogRecord): boolean {
   return (flags & FLAG["time-ambiguous"]) !== 0;

@@ -6,7 +6,7 @@ import { claimOfUnordered, isUnordered } from "../coverage/unordered.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import { trustedLookups, undatedStarts, untrustedTimes } from "./clock.js";
+import { undatedStarts, untrustedTimes } from "./clock.js";
 import { type Destination, destinationsOf } from "./destinations.js";
 import { type Gap, GapFinder, type LoggingSpan } from "./gaps.js";
 import { inWrittenOrder } from "./order.js";
@@ -14,6 +14,7 @@ import { phasesOf } from "./phases.js";
 import { serverProcessesOf } from "./processes.js";
 import { isAmbiguous, settleRepeatedHour } from "./repeated-hour.js";
 import { type SwitchEvents, transitionsIn } from "./transitions.js";
+import { trustedLookups } from "./trusted-lookups.js";
 import { type Crash, LifecycleReader, type Uptime } from "./uptime.js";
 
 /** When a server ran and crashed, and what its audit plugin said. Coverage and the rules all read this one account. */

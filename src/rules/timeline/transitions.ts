@@ -1,7 +1,7 @@
 import { type Span, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import type { RecordLookups } from "./clock.js";
 import { isStop } from "./processes.js";
+import type { RecordLookups } from "./trusted-lookups.js";
 
 /** Something that may change whether the server is auditing. */
 export interface Transition {

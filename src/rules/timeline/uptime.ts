@@ -2,8 +2,8 @@ import type { LogRecord } from "../../model/record.js";
 import { MINUTE, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { Claim } from "../coverage/reasons.js";
 import type { StateEvent } from "../scanning/state-event.js";
-import type { RecordLookups } from "./clock.js";
 import type { ServerProcess } from "./processes.js";
+import type { RecordLookups } from "./trusted-lookups.js";
 
 /** A time in which the server served clients. Its end is infinite while it does. */
 export interface Uptime extends Span {

@@ -6,8 +6,9 @@ import { DAY, floorTo, HOUR, MINUTE, SECOND, type Span, secondOf, TIMESTAMP_SLAC
 import { escapeRegex } from "../../util/wildcards.js";
 import { loggingSpans } from "../comparing/logging.js";
 import type { HeldTrail } from "../coverage/held-trail.js";
-import { type ScopeSpan, userListsOf } from "../coverage/scope.js";
+import type { ScopeSpan } from "../coverage/scope.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
+import { userListsOf } from "../coverage/user-lists.js";
 import type { Filter } from "../events/filter.js";
 import type { History, Lookups } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";

@@ -3,7 +3,7 @@ import { flatMapAll } from "../../util/collections.js";
 import { intersection, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, SECOND, type Span } from "../../util/time.js";
 import { Attribution } from "../attribution.js";
-import { userListsOf } from "../coverage/scope.js";
+import { userListsOf } from "../coverage/user-lists.js";
 import { type Hit, hitOf } from "../events/hits.js";
 import type { DayInput } from "../rule.js";
 import { isGalera } from "../server-kind.js";

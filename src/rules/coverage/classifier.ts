@@ -10,7 +10,7 @@ import { factsOf } from "../scanning/scan-result.js";
 import type { HeldTrail } from "./held-trail.js";
 import { canarySpans, probeClaims, untilContradicted } from "./probe-claims.js";
 import { type Claim, claimsOf, describe, FOR_WRITES_ONLY, type Reason, stateOf, weightiest } from "./reasons.js";
-import { userListsOf } from "./scope.js";
+import { userListsOf } from "./user-lists.js";
 
 // The coverage classifier. Time is unknown until evidence says otherwise. Each piece of evidence makes claims about
 // spans, and where claims overlap, the order in `reasons.ts` decides. Only `heldSpans` can make a time audited.

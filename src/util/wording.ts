@@ -21,3 +21,7 @@ export function listOf(names: Iterable<string>): string {
 export function sessionOf(session: { user: string; host: string; connectionId: number }): string {
   return `${accountOf(session)} (connection ${session.connectionId})`;
 }
+
+export function numeral(count: number): string {
+  return count.toLocaleString("en-US");
+}

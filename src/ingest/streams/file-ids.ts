@@ -1,5 +1,4 @@
 import { floorTo, SECOND } from "../../util/time.js";
-import { firstTimeOfFile, newFileId } from "./read-records.js";
 
 /** The ids that a stream's files have, by second, so that a new one costs the same among 100,000 files as among ten. */
 export class FileIds {
@@ -19,4 +18,23 @@ export class FileIds {
   next(firstTime: number, headHash: string): number {
     return newFileId(firstTime, headHash, this.bySecond.get(floorTo(firstTime, SECOND)) ?? []);
   }
+}
+
+const ID_BITS = 20;
+
+const HASH_BITS = 12;
+
+/**
+ * An id for a new file: its first second, then its place among the files of that second, then part of its fingerprint.
+ * So ids sort as the files do, and a run that repeats an interrupted one gives the same ids.
+ */
+export function newFileId(firstTime: number, headHash: string, taken: Iterable<number>): number {
+  const second = Math.floor(firstTime / SECOND);
+  let place = 0;
+  for (const id of taken) if (Math.floor(id / 2 ** ID_BITS) === second) place++;
+  return second * 2 ** ID_BITS + ((place * 2 ** HASH_BITS + Number.parseInt(headHash.slice(0, 3), 16)) % 2 ** ID_BITS);
+}
+
+export function firstTimeOfFile(fileId: number): number {
+  return Math.floor(fileId / 2 ** ID_BITS) * SECOND;
 }

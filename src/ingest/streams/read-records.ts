@@ -21,24 +21,6 @@ export function initialParserState(firstTime: number): ParserState {
   return { time: firstTime, timeAssumed: true };
 }
 
-const ID_BITS = 20;
-const HASH_BITS = 12;
-
-/**
- * An id for a new file: its first second, then its place among the files of that second, then part of its fingerprint.
- * So ids sort as the files do, and a run that repeats an interrupted one gives the same ids.
- */
-export function newFileId(firstTime: number, headHash: string, taken: Iterable<number>): number {
-  const second = Math.floor(firstTime / SECOND);
-  let place = 0;
-  for (const id of taken) if (Math.floor(id / 2 ** ID_BITS) === second) place++;
-  return second * 2 ** ID_BITS + ((place * 2 ** HASH_BITS + Number.parseInt(headHash.slice(0, 3), 16)) % 2 ** ID_BITS);
-}
-
-export function firstTimeOfFile(fileId: number): number {
-  return Math.floor(fileId / 2 ** ID_BITS) * SECOND;
-}
-
 /** What it takes to parse a log from its start. */
 export interface ReadableLog {
   format: LogFormat;

@@ -1,9 +1,10 @@
 import type { Zone } from "luxon";
 import { sumOf } from "../../util/collections.js";
 import { describeDuration } from "../../util/time.js";
+import { numeral } from "../../util/wording.js";
 import { type Activity, SERIES, type Series } from "./activity.js";
 import type { Content } from "./content.js";
-import { numeral, Section, shown } from "./parts.js";
+import { Section, shown } from "./parts.js";
 import { Axis } from "./timeline.js";
 
 const HEIGHT = 60;

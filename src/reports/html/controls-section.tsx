@@ -1,10 +1,10 @@
 import { CONTROLS } from "../../model/controls.js";
 import { RULES } from "../../rules/rule-book.js";
 import { groupBy } from "../../util/collections.js";
-import { listOf } from "../../util/wording.js";
+import { listOf, numeral } from "../../util/wording.js";
 import { EVIDENCE_QUERIES } from "../evidence/catalogue.js";
 import type { Content } from "./content.js";
-import { numeral, Section, shown, Table } from "./parts.js";
+import { Section, shown, Table } from "./parts.js";
 
 function describeFindings(control: string, findings: Content["findings"]): string {
   const own = groupBy(

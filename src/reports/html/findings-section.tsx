@@ -3,11 +3,11 @@ import { SEVERITIES } from "../../model/results.js";
 import type { FindingRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/collections.js";
 import { describeSpan } from "../../util/local-time.js";
-import { countOf } from "../../util/wording.js";
+import { countOf, numeral } from "../../util/wording.js";
 import { type Recurrence, recurrencesIn } from "../recurrences.js";
 import type { Content } from "./content.js";
 import { Finding } from "./finding.js";
-import { Lines, numeral, Section, SeverityTag, shown, Table } from "./parts.js";
+import { Lines, Section, SeverityTag, shown, Table } from "./parts.js";
 import { marksOf } from "./timeline-section.js";
 
 // These keep a report on a large fleet small. Findings that the timeline leads to are listed regardless.

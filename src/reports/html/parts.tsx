@@ -14,10 +14,6 @@ export function shown(text: string, longest = 240): string {
   return characters.length > longest ? `${characters.slice(0, longest).join("")}…` : characters.join("");
 }
 
-export function numeral(count: number): string {
-  return count.toLocaleString("en-US");
-}
-
 export function clockTime(time: number, zone: Zone): string {
   return localTime(isoTime(secondOf(time)), zone);
 }

@@ -1,7 +1,7 @@
 import { isAtLeast } from "../../model/results.js";
 import { describeOutdated } from "../../store/views/evaluations.js";
 import { localTime } from "../../util/local-time.js";
-import { countOf } from "../../util/wording.js";
+import { countOf, numeral } from "../../util/wording.js";
 import {
   auditedPercent,
   describeBases,
@@ -15,7 +15,7 @@ import {
 } from "../evidence/gaps.js";
 import { Amendments } from "./amendments.js";
 import type { Content } from "./content.js";
-import { numeral, Section, shown, Table } from "./parts.js";
+import { Section, shown, Table } from "./parts.js";
 
 function percent(totals: Totals): string {
   const share = auditedPercent(totals);

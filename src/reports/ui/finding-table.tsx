@@ -2,7 +2,8 @@ import type { Zone } from "luxon";
 import type { RuleCount } from "../../store/views/overview.js";
 import type { FindingRow } from "../../store/views/results.js";
 import { describeSpan } from "../../util/local-time.js";
-import { numeral, SeverityTag, shown, Table } from "../html/parts.js";
+import { numeral } from "../../util/wording.js";
+import { SeverityTag, shown, Table } from "../html/parts.js";
 import { hrefOfFinding } from "./links.js";
 
 export function FindingTable({ findings, zone }: { findings: readonly FindingRow[]; zone: Zone }) {

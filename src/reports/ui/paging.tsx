@@ -1,4 +1,4 @@
-import { numeral } from "../html/parts.js";
+import { numeral } from "../../util/wording.js";
 import type { Address } from "./address.js";
 
 export const PAGE_SIZE = 100;

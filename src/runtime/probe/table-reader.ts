@@ -1,5 +1,6 @@
 import type { TableRows } from "../../ingest/live/log-table.js";
-import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
+import { newFileId } from "../../ingest/streams/file-ids.js";
+import { initialParserState } from "../../ingest/streams/read-records.js";
 import { createParser } from "../../parsers/create-parser.js";
 import { FileParser } from "../../parsers/file-parser.js";
 import { WallClock, zoneNamed } from "../../parsers/wall-clock.js";

@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto";
-import { firstTimeOfFile } from "../../ingest/streams/read-records.js";
+import { firstTimeOfFile } from "../../ingest/streams/file-ids.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import type { StreamKey } from "../../model/record.js";
 import { emptyScanResult } from "../../rules/scanning/scan-result.js";

@@ -1,14 +1,10 @@
 import type { Message, Partition } from "../../ingest/kafka/options.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
-import { redactProse } from "../../parsers/redaction/secrets.js";
-import { collectedLineOf } from "../../parsers/wrappers/collected.js";
-import { isChunk } from "../../sinks/kafka/chunks.js";
 import type { Rejected } from "../../store/tables/rejected.js";
 import { MINUTE } from "../../util/time.js";
 import type { FedServer, ServerOptions } from "./fed-server.js";
 import type { PartitionPosition, PositionContext } from "./partition-position.js";
 
-const LONGEST_TEXT = 64 * 1024;
 /** A server that is first heard this soon after some lost messages is taken to have been sending before. */
 const SOON_AFTER = 5 * MINUTE;
 
@@ -56,18 +52,4 @@ export interface Feed {
 /** For a server of which the store has nothing: whether it is likely to have had messages among some lost ones. */
 export function followsLoss({ time }: Message, { lostUntil }: PartitionPosition): boolean {
   return time <= lostUntil + SOON_AFTER;
-}
-
-/** Whatever is not from a shipper may hold a secret. */
-export function rejected(
-  message: Message,
-  reason: string,
-  whose: Pick<Rejected, "server" | "log"> = {},
-  bytes?: Buffer,
-): Rejected {
-  const { topic, partition, offset, time, value, unreadable } = message;
-  const text = () =>
-    redactProse(Buffer.from(collectedLineOf(value, time).text.slice(0, LONGEST_TEXT), "latin1").toString());
-  const content = bytes || isChunk(value) ? (bytes ?? value).toString("base64") : text();
-  return { topic, partition, offset, time, reason: unreadable ?? reason, content, ...whose };
 }

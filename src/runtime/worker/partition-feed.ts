@@ -10,9 +10,10 @@ import { secondOf } from "../../util/time.js";
 import { sendersTo } from "./dropped.js";
 import { EnvelopeQueue, type Gather } from "./envelope-queue.js";
 import { FedServer } from "./fed-server.js";
-import { type Feed, type FeedContext, followsLoss, rejected } from "./feed.js";
+import { type Feed, type FeedContext, followsLoss } from "./feed.js";
 import { untilFormerIsStored } from "./moved-server.js";
 import { PartitionPosition } from "./partition-position.js";
+import { rejected } from "./rejected.js";
 
 /** A whole envelope whose signature holds. */
 interface Signed {

@@ -9,10 +9,11 @@ import { allOrFirstFailure } from "../../util/errors.js";
 import { SECOND, secondOf } from "../../util/time.js";
 import { sendersTo } from "./dropped.js";
 import { FedServer } from "./fed-server.js";
-import { type Feed, type FeedContext, followsLoss, rejected } from "./feed.js";
+import { type Feed, type FeedContext, followsLoss } from "./feed.js";
 import { entryOf, hasWaited, type RawLine } from "./line-order.js";
 import { PartitionPosition } from "./partition-position.js";
 import { mayComeThrough } from "./raw-lines.js";
+import { rejected } from "./rejected.js";
 
 const TENDING_INTERVAL = SECOND / 2;
 /** Beyond this, lines no longer wait for those of other partitions. */

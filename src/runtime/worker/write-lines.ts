@@ -1,4 +1,5 @@
-import { initialParserState, newFileId } from "../../ingest/streams/read-records.js";
+import { newFileId } from "../../ingest/streams/file-ids.js";
+import { initialParserState } from "../../ingest/streams/read-records.js";
 import { FLAG, type LogKind } from "../../model/record.js";
 import { createParser } from "../../parsers/create-parser.js";
 import { LONGEST_RECORD } from "../../parsers/file-parser.js";

@@ -5,6 +5,7 @@ import { type AttributedRecord, attributionOf } from "./actors.js";
 import type { History, Lookups } from "./history.js";
 import { isStatement, statementsOf } from "./record-text.js";
 import { factsOf, recordsOf } from "./scanning/scan-result.js";
+import { isGalera } from "./server-kind.js";
 
 // A statement's record does not always say who ran it, or where. Other records of its session do.
 //
@@ -69,7 +70,7 @@ export class Attribution {
       ...recordsOf(history, "server-starting"),
     ];
     this.processStarts = [...this.starts, ...restarts.map(({ time }) => time)].sort((a, b) => a - b);
-    this.trustsThreadIds = recordsOf(history, "galera").length === 0;
+    this.trustsThreadIds = !isGalera(history);
     this.hasTableEvents = segments.some(({ kinds }) => kinds.table !== undefined);
   }
 
@@ -81,8 +82,9 @@ export class Attribution {
     if (record.user === EVENT_SCHEDULER) return this.ofEvent(record);
     const change = await this.changeOfUserBefore(record);
     const events = change || unqualifiedIn(record).length > 0 ? await this.tableEventsOf(record) : [];
-    const witness = eventOnItsTable(record, events) ?? events[0];
-    const located = { ...record, database: eventOnItsTable(record, events)?.database ?? record.database };
+    const onItsTable = eventOnItsTable(record, events);
+    const witness = onItsTable ?? events[0];
+    const located = { ...record, database: onItsTable?.database ?? record.database };
     if (change) return this.afterChange(located, change, witness);
     // The caller chose to run it, so the finding stays the caller's.
     const isOfDefiner = witness !== undefined && events.every(({ user }) => user !== record.user);
@@ -125,8 +127,9 @@ export class Attribution {
     const own = await this.tableEventsOf(record);
     // Each run of an event has a connection id of its own.
     const others = own.length > 0 ? [] : await this.tableEventsOf(record, { queryId: 0 });
-    const witness = eventOnItsTable(record, own) ?? [...own, ...others].find(({ user }) => user !== EVENT_SCHEDULER);
-    const database = eventOnItsTable(record, own)?.database ?? record.database;
+    const onItsTable = eventOnItsTable(record, own);
+    const witness = onItsTable ?? [...own, ...others].find(({ user }) => user !== EVENT_SCHEDULER);
+    const database = onItsTable?.database ?? record.database;
     const attribution = { note: witness && "in a scheduled event", witness };
     return { ...record, ...accountIn(witness ?? record), database, attribution };
   }

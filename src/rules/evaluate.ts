@@ -2,7 +2,7 @@ import type { Loss } from "../model/loss.js";
 import { type Finding, idMaker, type Results } from "../model/results.js";
 import { flatMapAll } from "../util/collections.js";
 import { SECOND, type Span } from "../util/time.js";
-import { withTrueAccounts } from "./attribution.js";
+import { Attribution, withTrueAccounts } from "./attribution.js";
 import { ruleFailed } from "./book/rule-failed.js";
 import { classify } from "./coverage/classifier.js";
 import { heldTrails } from "./coverage/held-trail.js";
@@ -70,6 +70,7 @@ async function inputOf(history: History, span: Span, lookups: Lookups, settings:
   const [trailLosses, scopes] = [trailLossesOf(known), scopesOf(known)];
   return {
     ...{ ...known, trailLosses, scopes, shrinkages: shrinkagesOf(known) },
+    attribution: new Attribution(history, lookups),
     reconciliation: await reconcile({ ...known, trailLosses, scopes }, earlier.blocks, earlier.before),
     transactions: await settleTransactions(history, timeline, lookups, settings, earlier),
   } satisfies Omit<RuleInput, "options">;

@@ -1,6 +1,7 @@
 import type { CoverageState, Finding, Severity, Transaction } from "../model/results.js";
 import { SECOND, type Span } from "../util/time.js";
 import { isNamed } from "../util/wildcards.js";
+import type { Attribution } from "./attribution.js";
 import type { HeldTrail } from "./coverage/held-trail.js";
 import type { Reason } from "./coverage/reasons.js";
 import type { ScopeSpan } from "./coverage/scope.js";
@@ -29,6 +30,7 @@ export interface RuleInput {
   reconciliation: Reconciliation;
   transactions: readonly Transaction[];
   lookups: Lookups;
+  attribution: Attribution;
   settings: RuleSettings;
   options: Options;
 }

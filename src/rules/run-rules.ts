@@ -1,6 +1,7 @@
 import { type Finding, SEVERITIES } from "../model/results.js";
 import { flatMapAll } from "../util/collections.js";
 import { DAY, floorTo, type Span } from "../util/time.js";
+import { Attribution } from "./attribution.js";
 import { failedSince, ruleFailed } from "./book/rule-failed.js";
 import { type DayResult, daysIn, findByDay, firstChangedDay, marginOf } from "./events/days.js";
 import { attempt, Fault, markingFaults } from "./failures.js";
@@ -56,7 +57,8 @@ function check(rule: Rule, drafts: readonly Draft[], { settings }: Input): void 
  */
 export async function runRules(input: Input, logs: Span, earlier: readonly Finding[], changedFrom: number) {
   const { settings, lookups } = input;
-  const guarded = { ...input, lookups: markingFaults(lookups) };
+  const marking = markingFaults(lookups);
+  const guarded = { ...input, lookups: marking, attribution: new Attribution(input.history, marking) };
   const rules = rulesWith(settings.customRules).filter((rule) => rule !== ruleFailed);
   const daily = rules.filter((rule) => "findInDay" in rule);
   const margin = marginOf(daily, settings);

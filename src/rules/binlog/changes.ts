@@ -4,8 +4,7 @@ import { type Evidence, evidenceOf } from "../../model/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { accountOf, countOf, listOf, MOST_LISTED } from "../../util/wording.js";
 import { attributionOf } from "../actors.js";
-import { Attribution } from "../attribution.js";
-import type { History, Lookups } from "../history.js";
+import type { RuleInput } from "../rule.js";
 import type { ChangeCount, ChangesQuestion } from "./questions.js";
 
 /** What the binary log has of some time and the audit log lacks. */
@@ -24,10 +23,9 @@ export function countsOf(records: readonly LogRecord[]): ChangeCount[] {
 /** `records` are statements and their tables, in order. `ranBy` stands for their times if those are forged. */
 export function shownOf(
   records: readonly LogRecord[],
-  { history, lookups }: { history: History; lookups: Lookups },
+  { attribution }: RuleInput,
   ranBy?: number,
 ): Promise<LogRecord[]> {
-  const attribution = new Attribution(history, lookups);
   let statement: LogRecord | undefined;
   const told = records.filter((record) => {
     if (record.operation === "QUERY") statement = record;
@@ -36,10 +34,7 @@ export function shownOf(
   return Promise.all(told.slice(0, MOST_SHOWN).map((record) => attribution.ofRanAt(record, ranBy ?? record.time)));
 }
 
-export async function changesIn(
-  question: ChangesQuestion,
-  input: { history: History; lookups: Lookups },
-): Promise<Changes> {
+export async function changesIn(question: ChangesQuestion, input: RuleInput): Promise<Changes> {
   const counts = await input.lookups.unauditedCounts(question);
   const records = counts.length > 0 ? await input.lookups.unauditedChanges(question) : [];
   return { counts, shown: await shownOf(records, input) };

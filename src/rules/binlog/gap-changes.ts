@@ -71,6 +71,7 @@ function placesToSearch(uptime: Uptime, gaps: readonly GapIds[], { history, time
 
 /** For each gap, the changes whose xid was given out in it, although their time lies outside. */
 export async function displacedChanges(begun: readonly BegunGap[], input: RuleInput): Promise<Map<Gap, LogRecord[]>> {
+  if (isGalera(input.history)) return new Map();
   const found = await flatMapAll([...groupBy(begun, ({ gap }) => gap.uptime)], async ([uptime, own]) => {
     const known = await flatMapAll(own.slice(-MOST_GAPS_SEARCHED), async (each) => {
       const ids = await idsOf(each, input);
@@ -158,6 +159,6 @@ export async function changesInSpan(
 
 export async function changesInGaps(begun: readonly BegunGap[], input: RuleInput): Promise<(GapChanges | undefined)[]> {
   if (!input.history.logs.binlog) return [];
-  const displaced = isGalera(input.history) ? undefined : await displacedChanges(begun, input);
-  return Promise.all(begun.map(({ gap }) => changesInSpan(gap, input, displaced?.get(gap))));
+  const displaced = await displacedChanges(begun, input);
+  return Promise.all(begun.map(({ gap }) => changesInSpan(gap, input, displaced.get(gap))));
 }

@@ -2,11 +2,9 @@ import type { LogRecord } from "../../model/record.js";
 import { flatMapAll } from "../../util/collections.js";
 import { intersection, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, SECOND, type Span } from "../../util/time.js";
-import { Attribution } from "../attribution.js";
 import { userListsOf } from "../coverage/user-lists.js";
 import { type Hit, hitOf } from "../events/hits.js";
 import type { DayInput } from "../rule.js";
-import { isGalera } from "../server-kind.js";
 import type { Gap } from "../timeline/gaps.js";
 import { lossesIn } from "./commits.js";
 import { displacedChanges } from "./gap-changes.js";
@@ -25,8 +23,8 @@ function hoursOf({ start, end }: Span): Span[] {
 
 /** Those with a forged time, each at the start of its gap. */
 async function displacedWrites(tables: string, input: DayInput): Promise<Hit[]> {
-  const { history, timeline, day, lookups } = input;
-  const gaps = isGalera(history) ? [] : timeline.gaps.filter(({ start }) => start >= day.start && start < day.end);
+  const { timeline, day, attribution } = input;
+  const gaps = timeline.gaps.filter(({ start }) => start >= day.start && start < day.end);
   const causeOf = (gap: Gap) =>
     timeline.switches.audit.findLast(
       ({ kind, record }) => kind === "switch-off" && record.retcode === 0 && record.time === gap.start,
@@ -35,7 +33,7 @@ async function displacedWrites(tables: string, input: DayInput): Promise<Hit[]> 
     gaps.map((gap) => ({ gap, cause: causeOf(gap) })),
     input,
   );
-  const [attribution, listed] = [new Attribution(history, lookups), new RegExp(tables)];
+  const listed = new RegExp(tables);
   const isListed = ({ operation, database, text }: LogRecord) =>
     operation === "WRITE" && listed.test(`${database}.${text}`.toLowerCase());
   return flatMapAll([...displaced], ([{ start: time }, records]) =>
@@ -45,7 +43,7 @@ async function displacedWrites(tables: string, input: DayInput): Promise<Hit[]> 
 
 /** A day's changes to the tables that fit a regular expression, in the times of which the audit log lacks writes. */
 export async function unauditedWrites(tables: string, input: DayInput): Promise<Hit[]> {
-  const { history, timeline, scopes, day, lookups } = input;
+  const { history, timeline, scopes, day, lookups, attribution } = input;
   const { binlog, audit } = history.logs;
   if (!binlog) return [];
   const reach = intersection([day], [{ start: binlog.start, end: binlog.end + SECOND }]);
@@ -59,7 +57,6 @@ export async function unauditedWrites(tables: string, input: DayInput): Promise<
       userListsOf(input),
     ),
   ]);
-  const attribution = new Attribution(history, lookups);
   const hitsIn = (spans: readonly Span[], tag?: string) =>
     flatMapAll(spans.flatMap(hoursOf), async (hour) => {
       const counts = await lookups.unauditedCounts(hour, tables);

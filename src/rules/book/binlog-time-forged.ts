@@ -3,7 +3,6 @@ import { evidenceOf } from "../../model/results.js";
 import { overlaps, widened } from "../../util/spans.js";
 import { isoTime, MINUTE } from "../../util/time.js";
 import { actorOf, whoOf } from "../actors.js";
-import { Attribution } from "../attribution.js";
 import type { Draft, HistoryRule } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
 import { isGalera } from "../server-kind.js";
@@ -32,8 +31,7 @@ export const binlogTimeForged: HistoryRule = {
     ],
   },
 
-  find({ history, timeline, lookups }) {
-    const attribution = new Attribution(history, lookups);
+  find({ history, timeline, attribution }) {
     // clock-changed reports a clock that was wrong for all.
     const odd = factsOf(history, "binlog-odd-times").filter(
       (fact) =>

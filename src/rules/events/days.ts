@@ -2,7 +2,7 @@ import { LOG_KINDS, type LogRecord } from "../../model/record.js";
 import { flatMapAll, groupBy, groupsUpTo } from "../../util/collections.js";
 import { DAY, floorTo, HOUR, type Span } from "../../util/time.js";
 import { attributionOf } from "../actors.js";
-import { Attribution } from "../attribution.js";
+import type { Attribution } from "../attribution.js";
 import { withBinlogOnce } from "../binlog/twins.js";
 import { attempt, Fault } from "../failures.js";
 import { type DailyRule, type Draft, optionsOf, type RuleInput } from "../rule.js";
@@ -55,7 +55,11 @@ function attributed(aggregates: readonly Aggregate[], attribution: Attribution):
   );
 }
 
-async function aggregatesOf(rules: readonly DailyRule[], { history, lookups, settings }: Input, around: Span) {
+async function aggregatesOf(
+  rules: readonly DailyRule[],
+  { history, lookups, attribution, settings }: Input,
+  around: Span,
+) {
   const owned = rules.flatMap((rule) => rule.filters(optionsOf(rule, settings)).map((filter) => ({ rule, filter })));
   const filters = owned.map(({ rule, filter }) => ({
     ...filter,
@@ -63,7 +67,7 @@ async function aggregatesOf(rules: readonly DailyRule[], { history, lookups, set
     except: optionsOf(rule, settings).except,
   }));
   const logged = filters.length > 0 ? await lookups.aggregates(filters, around) : [];
-  const aggregates = (await attributed(logged, new Attribution(history, lookups))).map((aggregate) => ({
+  const aggregates = (await attributed(logged, attribution)).map((aggregate) => ({
     aggregate,
     ...(owned[aggregate.filter] as (typeof owned)[number]),
   }));

@@ -15,7 +15,7 @@ import { exceptionOf } from "./exceptions.js";
 import { Fault, firstFailures } from "./failures.js";
 import { habitOf, withHabits } from "./habits.js";
 import { type History, type Lookups, spanOfHistory } from "./history.js";
-import { type Block, reconcile } from "./reconciling/reconcile.js";
+import { type Block, reconcile, waitingSince } from "./reconciling/reconcile.js";
 import { type CoverageEffect, type Draft, isExcepted, optionsOf, type Rule, type RuleInput } from "./rule.js";
 import { RULES } from "./rule-book.js";
 import { runRules } from "./run-rules.js";
@@ -98,7 +98,7 @@ export async function evaluate(
   // What happened under a wrong timestamp is still found, on the day that the timestamp gives.
   const logs = history.allTimestamps ?? span;
   // A commit that was waiting for its audit record can turn into a loss with no new record.
-  const waiting = earlier.blocks.find(({ commits }) => commits?.waiting.length)?.start ?? Infinity;
+  const waiting = waitingSince(earlier.blocks);
   const { outcomes, kept } = await runRules(input, logs, earlier.findings, Math.min(earlier.before, waiting));
   const failed = outcomes.flatMap(({ rule, span: { start }, drafts }) =>
     drafts instanceof Fault ? [{ rule, since: Math.max(start, Math.min(logs.start, span.start)), ...drafts }] : [],

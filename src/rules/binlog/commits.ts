@@ -8,6 +8,7 @@ import { loggingSpans } from "../comparing/logging.js";
 import type { HeldTrail } from "../coverage/held-trail.js";
 import type { ScopeSpan } from "../coverage/scope.js";
 import type { TrailLoss } from "../coverage/trail-losses.js";
+import { mayBeMissingFile } from "../coverage/trail-losses.js";
 import { userListsOf } from "../coverage/user-lists.js";
 import type { Filter } from "../events/filter.js";
 import type { History, Lookups } from "../history.js";
@@ -54,7 +55,7 @@ type Compared = CommitComparison & { span: Span; isSample?: boolean };
 const FURTHEST_ID = 1_000_000;
 
 /** Where the audit log should have every transaction of its scope. */
-function comparableSpans(input: Input): Span[] {
+export function comparableSpans(input: Input): Span[] {
   const { history, timeline, trails, trailLosses, settings } = input;
   const { audit, binlog } = history.logs;
   if (
@@ -73,9 +74,7 @@ function comparableSpans(input: Input): Span[] {
       timeline.uptimes.some((each) => Math.abs(each.start - start) <= TIMESTAMP_SLACK) ||
       history.probes[0]?.first === start,
   );
-  const lacking = trailLosses.filter(
-    ({ reason }) => reason.kind === "jump-between-files" || reason.kind === "trail-breaks-off",
-  );
+  const lacking = trailLosses.filter(mayBeMissingFile);
   const held = trails.flatMap(({ spans: [first], uptime }) => (first ? [{ start: first.start, end: uptime.end }] : []));
   const logging = loggingSpans(input, { start: 0, end: audit.end + SECOND });
   return without(intersection(logging, held), [
@@ -205,9 +204,10 @@ async function commitsOf(
 export async function commitBlocks(
   start: number,
   earlier: readonly CommitBlock[],
+  comparable: readonly Span[],
   input: Input,
 ): Promise<CommitBlock[]> {
-  const spans = intersection(comparableSpans(input), [{ start, end: Infinity }]);
+  const spans = intersection(comparable, [{ start, end: Infinity }]);
   const all = await flatMapAll(spans, async (span) =>
     (await input.lookups.commitComparisons({ ...span, end: span.end - 1 })).map((each) => ({ ...each, span })),
   );
@@ -250,7 +250,7 @@ export function lossesIn(blocks: readonly CommitBlock[]): Span[] {
 }
 
 /** Where the binary log is whole, and the audit log has each of its transactions. */
-export function agreedByBinlog(blocks: readonly CommitBlock[], input: Input): Span[] {
+export function agreedByBinlog(blocks: readonly CommitBlock[], comparable: readonly Span[], input: Input): Span[] {
   const { history, scopes, timeline } = input;
   const { binlog } = history.logs;
   const proven = blocks
@@ -268,6 +268,6 @@ export function agreedByBinlog(blocks: readonly CommitBlock[], input: Input): Sp
     scopes.filter(({ kinds }) => kinds.includes("write")),
   );
   const breaks = factsOf(history, "binlog-break").map((each) => widened(each, SECOND));
-  const compared = comparableSpans(input).map(({ start, end }) => ({ start, end: secondOf(end + 1) }));
+  const compared = comparable.map(({ start, end }) => ({ start, end: secondOf(end + 1) }));
   return without(intersection(ofWrites, compared), [...doubts, ...breaks]);
 }

@@ -1,3 +1,4 @@
+import type { EventKind } from "../../model/event-kind.js";
 import type { LogRecord } from "../../model/record.js";
 import { inFileOrder } from "../../model/record.js";
 import type { Evidence } from "../../model/results.js";
@@ -29,14 +30,16 @@ export interface GapChanges {
 /** Each costs a test of every change in its uptime interval. */
 const MOST_GAPS_SEARCHED = 100;
 
+/** The kinds of event that were audited just before a time. */
+function kindsBefore(time: number, { scopes }: RuleInput): EventKind[] {
+  return scopes.flatMap(({ start, end, kinds }) => (start < time && end >= time ? kinds : []));
+}
+
 /** Undefined where the audit log does not show which id was the last before the gap. */
-async function idsOf({ gap, cause }: BegunGap, { lookups, scopes }: RuleInput): Promise<GapIds | undefined> {
-  const { start, end, uptime } = gap;
+async function idsOf({ gap, cause }: BegunGap, input: RuleInput): Promise<GapIds | undefined> {
+  const [{ start, end, uptime }, { lookups }] = [gap, input];
   let above = start <= uptime.start ? 0 : cause?.queryId;
-  if (
-    above === undefined &&
-    scopes.some((scope) => scope.start < start && scope.end >= start && scope.kinds.includes("write"))
-  )
+  if (above === undefined && kindsBefore(start, input).includes("write"))
     above = (await lookups.auditIds({ start: Math.max(uptime.start, start - HOUR), end: start - 1 }, 0, []))?.highest;
   if (above === undefined) return undefined;
   const after =
@@ -119,8 +122,9 @@ function describeNoChange({ end }: Span, { history }: RuleInput): string {
 const LONGEST_UNFINISHED = 10 * MINUTE;
 
 /** Row events have the time at which their statement began, and the audit log would have had it at its end. */
-async function unfinishedBefore({ start }: Span, { timeline, scopes, lookups }: RuleInput): Promise<LogRecord[]> {
-  const kinds = scopes.flatMap((scope) => (scope.start < start && scope.end >= start ? scope.kinds : []));
+async function unfinishedBefore({ start }: Span, input: RuleInput): Promise<LogRecord[]> {
+  const { timeline, lookups } = input;
+  const kinds = kindsBefore(start, input);
   const since = timeline.uptimes.findLast((each) => each.start <= start)?.start ?? 0;
   const earlierGap = timeline.gaps.findLast(({ end }) => end < start)?.end ?? 0;
   const span = { start: Math.max(since, earlierGap + SECOND, start - LONGEST_UNFINISHED), end: start - 1 };

@@ -121,3 +121,8 @@ export function trailLossesOf(evidence: Evidence): TrailLoss[] {
     ...lostEnds(evidence).filter((loss) => !explained.some((span) => overlaps(widened(span, 1), loss))),
   ];
 }
+
+/** Whether a loss may be only an audit file that the store lacks. */
+export function mayBeMissingFile({ reason }: TrailLoss): boolean {
+  return reason.kind === "jump-between-files" || reason.kind === "trail-breaks-off";
+}

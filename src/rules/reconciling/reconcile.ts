@@ -3,8 +3,16 @@ import { zoneNamed } from "../../parsers/wall-clock.js";
 import { groupBy } from "../../util/collections.js";
 import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
-import { agreedByBinlog, type CommitBlock, type Commits, commitBlocks, type Input } from "../binlog/commits.js";
+import {
+  agreedByBinlog,
+  type CommitBlock,
+  type Commits,
+  commitBlocks,
+  comparableSpans,
+  type Input,
+} from "../binlog/commits.js";
 import { COMMIT_BLOCK } from "../binlog/questions.js";
+import { mayBeMissingFile } from "../coverage/trail-losses.js";
 import type { Comparison, ReadingPair } from "../history.js";
 import { factsOf } from "../scanning/scan-result.js";
 import { agrees, type Shortfall, shortfallOf, spanOfWindow, type Window } from "./counters.js";
@@ -57,11 +65,7 @@ async function windowsFrom(start: number, input: Input): Promise<Window[]> {
   const [zone, logStart] = [zoneNamed(history.zone), history.logs.audit?.start ?? 0];
   const readUntil = Math.max((history.logs.audit?.end ?? 0) + SECOND, history.auditQuietUntil ?? 0);
   // A loss that is known already needs no second finding, and a wrong time would put the records in another window.
-  const unfit = [
-    ...timeline.claims,
-    ...timeline.untrusted,
-    ...trailLosses.filter(({ reason }) => reason.kind === "jump-between-files" || reason.kind === "trail-breaks-off"),
-  ];
+  const unfit = [...timeline.claims, ...timeline.untrusted, ...trailLosses.filter(mayBeMissingFile)];
   const readings = await lookups.counterReadings({ start, end: readUntil });
   const starts = [...timeline.uptimes, ...factsOf(history, "segment").filter(({ follows }) => follows !== "nothing")]
     .map((each) => each.start)
@@ -151,13 +155,22 @@ function commitsIn(blocks: readonly Block[]): CommitBlock[] {
   return blocks.flatMap(({ start, commits }) => (commits ? [{ start, commits }] : []));
 }
 
-async function binlogBlocks(earlier: readonly Block[], changedFrom: number, input: Input): Promise<Block[]> {
+/** The start of the first block with a commit whose audit record may still come. */
+export function waitingSince(blocks: readonly Block[]): number {
+  return blocks.find(({ commits }) => commits?.waiting.length)?.start ?? Infinity;
+}
+
+async function binlogBlocks(
+  earlier: readonly Block[],
+  changedFrom: number,
+  comparable: readonly Span[],
+  input: Input,
+): Promise<Block[]> {
   const own = earlier.filter(({ witness }) => witness === "binlog");
-  const waiting = own.find(({ commits }) => commits?.waiting.length)?.start ?? Infinity;
-  const from = Math.min(changedFrom - MINUTE, waiting);
+  const from = Math.min(changedFrom - MINUTE, waitingSince(own));
   if (from === Infinity) return own;
   const start = floorTo(Math.max(0, from), COMMIT_BLOCK);
-  const found = await commitBlocks(start, commitsIn(own), input);
+  const found = await commitBlocks(start, commitsIn(own), comparable, input);
   return [
     ...own.filter((block) => block.start < start),
     ...found.map((block): Block => ({ witness: "binlog", agreed: [], shortfalls: [], ...block })),
@@ -182,7 +195,8 @@ export async function reconcile(input: Input, earlier: readonly Block[], changed
     const start = floorTo(Math.min(Math.max(changedFrom - HOUR, logs.general.start), end + HOUR), HOUR);
     blocks.push(...kept("general", start), ...(start <= end ? await generalLogBlocks(start, end, input) : []));
   }
-  if (logs.audit && logs.binlog) blocks.push(...(await binlogBlocks(earlier, changedFrom, input)));
+  const comparable = comparableSpans(input);
+  if (logs.audit && logs.binlog) blocks.push(...(await binlogBlocks(earlier, changedFrom, comparable, input)));
   const commits = commitsIn(blocks);
   const agreedBy = (witness: Block["witness"]) =>
     union(blocks.flatMap((block) => (block.witness === witness ? block.agreed : [])));
@@ -190,7 +204,7 @@ export async function reconcile(input: Input, earlier: readonly Block[], changed
   return {
     byCounters: agreedBy("counters"),
     byGeneralLog: agreedBy("general"),
-    byBinlog: agreedByBinlog(commits, input),
+    byBinlog: agreedByBinlog(commits, comparable, input),
     commits,
     shortfalls,
     blocks,

@@ -1,7 +1,6 @@
 import type { CounterReading } from "./counters.js";
 import type { EventKind } from "./event-kind.js";
 import type { Account, FilterTables } from "./filter-tables.js";
-import type { Evidence } from "./results.js";
 
 /** Something that the server would not tell, and why. */
 export interface Unread {
@@ -80,8 +79,4 @@ export interface Observation {
 
 export function resultOf({ checks }: Observation, name: string): Check["result"] | undefined {
   return checks.find(({ check }) => check === name)?.result;
-}
-
-export function probeEvidence(time: number, text: string): Evidence {
-  return { time, log: "probe", file: "", offset: 0, text };
 }

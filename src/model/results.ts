@@ -29,6 +29,11 @@ export function evidenceOf(record: LogRecord): Evidence {
   return { time, log, file, offset, text: cut || operation };
 }
 
+/** Evidence that dbwitness gives itself, and that is in no file. */
+export function ownEvidence(log: "probe" | "shipper" | "rule", time: number, text: string): Evidence {
+  return { time, log, file: "", offset: 0, text };
+}
+
 /** What a finding shares with the others of an action that recurs. */
 export interface Habit {
   /** The same for all findings of one rule and account that begin with the same statement. */

@@ -32,6 +32,16 @@ export function statementsOf(record: LogRecord): Statement[] {
   return statements;
 }
 
+/** The tables that a record's statements name, each as `database.table`. */
+export function tablesNamedIn(record: LogRecord): string[] {
+  return statementsOf(record).flatMap(({ tables }) => tables.map(({ name }) => name));
+}
+
+/** The table of a table event, as `database.table` in lower case. */
+export function tableOfEvent({ database, text }: LogRecord): string {
+  return `${database}.${text}`.toLowerCase();
+}
+
 export function assignmentsOf(record: LogRecord) {
   return statementsOf(record).flatMap(({ sql, tokens }) => assignmentsIn(sql, tokens));
 }

@@ -10,6 +10,11 @@ export interface RetainedResults extends Results {
   expiredBefore?: number;
 }
 
+/** Results are dropped together with the other logs, and not with the general log. */
+function resultsGoneBefore(dropped: readonly { log: string; before: number }[]): number {
+  return maxOf(dropped, ({ log, before }) => (log === "general" ? 0 : before));
+}
+
 function cut(coverage: readonly CoverageInterval[], from: number, to: number): CoverageInterval[] {
   return coverage
     .map((interval) => ({ ...interval, start: Math.max(interval.start, from), end: Math.min(interval.end, to) }))
@@ -52,8 +57,7 @@ export function withRetention(
   dropped: readonly { log: string; before: number }[],
 ): RetainedResults {
   if (dropped.length === 0) return found;
-  const horizonOf = (entries: typeof dropped) => maxOf(entries, ({ before }) => before);
-  const [frozen, gone] = [horizonOf(dropped), horizonOf(dropped.filter(({ log }) => log !== "general"))];
+  const [frozen, gone] = [maxOf(dropped, ({ before }) => before), resultsGoneBefore(dropped)];
   const merge = <Result extends { id: string; start: number; end: number | null }>(now: Result[], then: Result[]) => {
     const kept = then.filter(({ start }) => start < frozen);
     const ended = kept.filter(({ end }) => end !== null && end < frozen);
@@ -78,10 +82,7 @@ export function withRetention(
  * only these may stand. The others may be about records that have come or gone since.
  */
 export function restingOnDropped(earlier: Omit<Results, "state">, dropped: readonly { log: string; before: number }[]) {
-  const gone = maxOf(
-    dropped.filter(({ log }) => log !== "general"),
-    ({ before }) => before,
-  );
+  const gone = resultsGoneBefore(dropped);
   const restsOnDropped = ({ start, evidence }: { start: number; evidence: readonly { log: string }[] }) =>
     start < gone || evidence.some(({ log }) => log === "general");
   const findings = earlier.findings.filter(restsOnDropped);

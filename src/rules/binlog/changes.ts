@@ -1,9 +1,10 @@
 import { REPLICATED } from "../../model/binlog.js";
 import type { LogRecord } from "../../model/record.js";
-import { type Evidence, evidenceOf } from "../../model/results.js";
+import { type Evidence, evidenceOf, ownEvidence } from "../../model/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
 import { accountOf, countOf, listOf, MOST_LISTED } from "../../util/wording.js";
 import { attributionOf } from "../actors.js";
+import { tableOfEvent } from "../record-text.js";
 import type { RuleInput } from "../rule.js";
 import type { ChangeCount, ChangesQuestion } from "./questions.js";
 
@@ -49,7 +50,7 @@ function describeTables(counts: readonly ChangeCount[]): string[] {
   const total = (own: readonly ChangeCount[]) => sumOf(own, ({ count }) => count);
   const tables = groupBy(
     counts.filter(({ first }) => first.operation === "WRITE"),
-    ({ first }) => `${first.database}.${first.text}`.toLowerCase(),
+    ({ first }) => tableOfEvent(first),
   );
   return [...tables]
     .sort(([, a], [, b]) => total(b) - total(a))
@@ -92,7 +93,7 @@ export function evidenceOfChanges({ counts, shown }: Changes): Evidence[] {
   const lines = [...distinct.values()].flatMap(([record]) => (record ? [evidenceOf(record)] : []));
   const [tables, time] = [describeTables(counts), shown[0]?.time ?? 0];
   const sums = `changes by table: ${tables.slice(0, MOST_SHOWN).join(", ")}`;
-  return tables.length > MOST_LISTED ? [...lines, { time, log: "rule", file: "", offset: 0, text: sums }] : lines;
+  return tables.length > MOST_LISTED ? [...lines, ownEvidence("rule", time, sums)] : lines;
 }
 
 export const READS_UNSEEN = "reads cannot be seen in it";

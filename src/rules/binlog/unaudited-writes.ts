@@ -4,6 +4,7 @@ import { intersection, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, SECOND, type Span } from "../../util/time.js";
 import { userListsOf } from "../coverage/user-lists.js";
 import { type Hit, hitOf } from "../events/hits.js";
+import { tableOfEvent } from "../record-text.js";
 import type { DayInput } from "../rule.js";
 import type { Gap } from "../timeline/gaps.js";
 import { lossesIn } from "./commits.js";
@@ -34,8 +35,7 @@ async function displacedWrites(tables: string, input: DayInput): Promise<Hit[]> 
     input,
   );
   const listed = new RegExp(tables);
-  const isListed = ({ operation, database, text }: LogRecord) =>
-    operation === "WRITE" && listed.test(`${database}.${text}`.toLowerCase());
+  const isListed = (record: LogRecord) => record.operation === "WRITE" && listed.test(tableOfEvent(record));
   return flatMapAll([...displaced], ([{ start: time }, records]) =>
     Promise.all(records.filter(isListed).map(async (record) => hitOf(await attribution.ofRanAt(record, time), time))),
   );

@@ -3,7 +3,7 @@ import { DENIALS } from "../../model/error-name.js";
 import { groupBy } from "../../util/collections.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { burstsOf, outlineOf, totalOf } from "../events/groups.js";
-import { statementsOf } from "../record-text.js";
+import { tablesNamedIn } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 export const accessDenied: DailyRule = {
@@ -28,9 +28,7 @@ export const accessDenied: DailyRule = {
     return [...groupBy(hits, ({ record }) => accountOf(record))].flatMap(([account, own]) =>
       burstsOf(own, options).map((group) => {
         const count = totalOf(group);
-        const tables = listOf(
-          group.flatMap(({ record }) => statementsOf(record)).flatMap((each) => each.tables.map(({ name }) => name)),
-        );
+        const tables = listOf(group.flatMap(({ record }) => tablesNamedIn(record)));
         return {
           ...outlineOf(group),
           key: account,

@@ -7,7 +7,7 @@ import { countOf, listOf, sessionOf } from "../../util/wording.js";
 
 import { countAcrossLogs, type EventGroup, eventGroupsOf, evidenceFrom } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
-import { statementsOf } from "../record-text.js";
+import { tablesNamedIn } from "../record-text.js";
 import type { DailyRule, Draft } from "../rule.js";
 
 const DEADLOCK = 1213;
@@ -72,7 +72,7 @@ function deadlocksIn(hits: readonly Hit[]): Deadlock[] {
     });
   }
   for (const { record } of hits.filter((hit) => hit.record.log === "audit")) {
-    const tables = statementsOf(record).flatMap((statement) => statement.tables.map(({ name }) => name));
+    const tables = tablesNamedIn(record);
     add({ time: record.time, record, records: [record], parties: [record], victim: record, tables });
   }
   return deadlocks.sort((a, b) => a.time - b.time);

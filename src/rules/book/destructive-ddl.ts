@@ -1,11 +1,11 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
 import type { Severity } from "../../model/results.js";
 import type { TableUse } from "../../parsers/sql/tables.js";
-import { SECOND, secondOf } from "../../util/time.js";
+import { ExplainedSeconds } from "../events/explained.js";
 import type { Hit } from "../events/hits.js";
 import type { Match } from "../events/matches.js";
 import { byPatterns, onRecord, onStatement } from "../events/patterns.js";
-import { isStatement } from "../record-text.js";
+import { isStatement, tableOfEvent } from "../record-text.js";
 import type { DailyRule } from "../rule.js";
 
 const DROPS_PART =
@@ -27,14 +27,10 @@ function matchesOn(form: string, tables: readonly Pick<TableUse, "name">[]): Mat
 
 /** A replica has no statement for what it applies. Where there is one, it says more than its table events do. */
 function withoutExplainedEvents(hits: readonly Hit[]): Hit[] {
-  const isFlood = hits.some(({ flood }) => flood);
-  const keysOf = ({ record: { connectionId, queryId }, time }: Hit, step = 0) => [
-    `${isFlood ? "" : connectionId} at ${secondOf(time) + step}`,
-    `${connectionId} ran ${queryId}`,
-  ];
   const statements = hits.filter(({ record, tag }) => isStatement(record) && !tag);
-  const explained = new Set(statements.flatMap((hit) => [-SECOND, 0, SECOND].flatMap((step) => keysOf(hit, step))));
-  return hits.filter((hit) => isStatement(hit.record) || !keysOf(hit).some((key) => explained.has(key)));
+  const idOf = ({ record }: Hit) => `${record.connectionId} ${record.queryId}`;
+  const [seconds, ids] = [new ExplainedSeconds(statements, hits), new Set(statements.map(idOf))];
+  return hits.filter((hit) => isStatement(hit.record) || !(seconds.has(hit) || ids.has(idOf(hit))));
 }
 
 export const destructiveDdl: DailyRule = {
@@ -80,8 +76,8 @@ export const destructiveDdl: DailyRule = {
       onStatement(DROPS_PART, ([, form = "drop column"], { tables }) =>
         matchesOn(`${form.toUpperCase()} in`, tables.slice(0, 1)),
       ),
-      onRecord({ operation: "^DROP$", alike: "text" }, ({ database, text }) =>
-        matchesOn("DROP TABLE", [{ name: `${database}.${text}`.toLowerCase() }]),
+      onRecord({ operation: "^DROP$", alike: "text" }, (record) =>
+        matchesOn("DROP TABLE", [{ name: tableOfEvent(record) }]),
       ),
     ],
     withoutExplained: withoutExplainedEvents,

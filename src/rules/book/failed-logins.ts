@@ -6,7 +6,7 @@ import { union } from "../../util/spans.js";
 import { SECOND, type Span } from "../../util/time.js";
 import { accountOf, countOf, listOf } from "../../util/wording.js";
 import { MANY } from "../events/filter.js";
-import { countAcrossLogs, type EventGroup, eventGroupsOf, inBursts, outlineOf } from "../events/groups.js";
+import { burstsOfSeries, countAcrossLogs, type EventGroup, outlineOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
 import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } from "../rule.js";
 
@@ -14,16 +14,10 @@ import { type DailyRule, type DayInput, type Draft, isExcepted, type Options } f
 const NO_ATTEMPT = [1040, 1043, 1049, 1152, 1153, 1154, 1155, 1156, 1157, 1158, 1159, 1160, 1161];
 const REFUSALS = [1044, 1045];
 
-function burstsBy(field: "user" | "host", hits: readonly Hit[], { count, window }: Options): EventGroup<Hit>[] {
-  return [...groupBy(hits, ({ record }) => record[field]).values()].flatMap((own) => {
-    const bursting = [...groupBy(own, ({ record }) => record.log).values()].flatMap((ofLog) =>
-      inBursts(ofLog, count, window),
-    );
-    return eventGroupsOf(
-      bursting.sort((a, b) => a.time - b.time),
-      window,
-    );
-  });
+function burstsBy(field: "user" | "host", hits: readonly Hit[], options: Options): EventGroup<Hit>[] {
+  return [...groupBy(hits, ({ record }) => record[field]).values()].flatMap((own) =>
+    burstsOfSeries(groupBy(own, ({ record }) => record.log).values(), options),
+  );
 }
 
 /** A health check such as `mariadb-admin ping` needs no password, and is refused all day. It guesses nothing. */

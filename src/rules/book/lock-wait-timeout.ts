@@ -6,18 +6,14 @@ import { accountOf, countOf, listOf, sessionOf } from "../../util/wording.js";
 import { whoOf } from "../actors.js";
 import { burstsOf, type EventGroup, evidenceFrom, outlineOf, totalOf } from "../events/groups.js";
 import type { Hit } from "../events/hits.js";
-import { isStatement, type Statement, statementsOf } from "../record-text.js";
+import { isStatement, type Statement, statementsOf, tableOfEvent, tablesNamedIn } from "../record-text.js";
 import type { DailyRule, DayInput, Draft } from "../rule.js";
 
 const LOCK_WAIT_TIMEOUT = 1205;
 const RECORDS_LOOKED_UP = 200;
 
-function tablesIn(record: LogRecord): string[] {
-  return statementsOf(record).flatMap(({ tables }) => tables.map(({ name }) => name));
-}
-
 function writes(record: LogRecord, tables: readonly string[]): boolean {
-  if (record.operation === "WRITE") return tables.includes(`${record.database}.${record.text}`.toLowerCase());
+  if (record.operation === "WRITE") return tables.includes(tableOfEvent(record));
   const locks = ({ words, tables: used }: Statement) =>
     used.some(({ name, written }) => tables.includes(name) && (written || / for update\b/.test(words)));
   return statementsOf(record).some(locks);
@@ -36,7 +32,7 @@ async function blockersOf(victim: LogRecord, { transactions, lookups, settings }
   const windows = [...open].map(([connectionId, start]) => ({ connectionId, start, end: time - 1 }));
   const records = windows.length > 0 ? await lookups.sessionRecords(windows, RECORDS_LOOKED_UP) : [];
   return records.flatMap((own) => {
-    const written = own.filter((record) => writes(record, tablesIn(victim)) && !record.retcode);
+    const written = own.filter((record) => writes(record, tablesNamedIn(victim)) && !record.retcode);
     return written
       .toSorted((a, b) => Number(isStatement(b)) - Number(isStatement(a)) || a.log.localeCompare(b.log))
       .slice(0, 1);
@@ -47,7 +43,7 @@ async function draftOf(group: EventGroup<Hit>, key: string, input: DayInput): Pr
   const [{ record }] = group;
   const blockers = await blockersOf(record, input);
   const count = totalOf(group);
-  const tables = listOf(tablesIn(record));
+  const tables = listOf(tablesNamedIn(record));
   const names = listOf(blockers.map((each) => sessionOf(each).trim()));
   const why = names ? `open transactions that had written it: ${names}` : "no log shows who held the lock";
   const outline = outlineOf(group);
@@ -82,8 +78,8 @@ export const lockWaitTimeout: DailyRule = {
 
   async findInDay(input) {
     const { hits, options } = input;
-    const wanted = hits.filter(({ record }) => !isNamed(tablesIn(record)[0] ?? "", options.except?.tables));
-    const series = groupBy(wanted, ({ record }) => `${accountOf(record)} ${tablesIn(record)}`);
+    const wanted = hits.filter(({ record }) => !isNamed(tablesNamedIn(record)[0] ?? "", options.except?.tables));
+    const series = groupBy(wanted, ({ record }) => `${accountOf(record)} ${tablesNamedIn(record)}`);
     return Promise.all(
       [...series].flatMap(([key, own]) => burstsOf(own, options).map((group) => draftOf(group, key, input))),
     );

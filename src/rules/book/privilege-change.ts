@@ -1,5 +1,5 @@
 import { cite, hipaa, iso, nist, pci, soc2 } from "../../model/controls.js";
-import { floorTo, SECOND } from "../../util/time.js";
+import { ExplainedSeconds } from "../events/explained.js";
 import type { Hit } from "../events/hits.js";
 import { byPatterns, onRecord, onStatement, onWriteTo } from "../events/patterns.js";
 import { isStatement } from "../record-text.js";
@@ -31,15 +31,17 @@ const STATEMENTS = [
 
 /** A GRANT writes several tables. Their events count only where no statement explains them, and then once. */
 function withoutExplainedEvents(hits: readonly Hit[], input: DayInput): Hit[] {
-  const isFlood = hits.some(({ flood }) => flood);
-  const keyOf = ({ record }: Hit, time: number) => `${isFlood ? "" : record.connectionId} ${time}`;
-  const around = (hit: Hit) => [-SECOND, 0, SECOND].map((step) => keyOf(hit, floorTo(hit.time, SECOND) + step));
   const explains = ({ record }: Hit) =>
     TOUCHES_GRANTS.test(record.fingerprint) ||
     MAINTAINS_GRANTS.test(record.fingerprint) ||
     STATEMENTS.some((pattern) => pattern.matchesIn(record, input).length > 0);
-  const explained = new Set(hits.filter(explains).flatMap(around));
-  return hits.filter((hit) => isStatement(hit.record) || explained.size < explained.add(keyOf(hit, hit.time)).size);
+  const explained = new ExplainedSeconds(hits.filter(explains), hits);
+  return hits.filter((hit) => {
+    if (isStatement(hit.record)) return true;
+    if (explained.has(hit)) return false;
+    explained.add(hit);
+    return true;
+  });
 }
 
 export const privilegeChange: DailyRule = {

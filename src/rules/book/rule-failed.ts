@@ -1,5 +1,5 @@
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
-import { type Finding, isAtLeast } from "../../model/results.js";
+import { type Finding, isAtLeast, ownEvidence } from "../../model/results.js";
 import type { HistoryRule } from "../rule.js";
 
 export const ruleFailed: HistoryRule = {
@@ -34,7 +34,7 @@ export const ruleFailed: HistoryRule = {
       // A check that fails only on critical findings must not pass while a critical rule is blind.
       severity: isAtLeast(severity, "high") ? severity : "high",
       summary: `the rule ${rule} failed, and may lack findings: ${cause}`,
-      evidence: [{ time: since, log: "rule", file: "", offset: 0, text: rule }],
+      evidence: [ownEvidence("rule", since, rule)],
     })),
 };
 

@@ -8,7 +8,7 @@ import type { Filter } from "../events/filter.js";
 import type { Hit } from "../events/hits.js";
 import { findingsOfMatches, type Match } from "../events/matches.js";
 import { byPatterns } from "../events/patterns.js";
-import { isStatement, statementsOf } from "../record-text.js";
+import { isStatement, statementsOf, tableOfEvent } from "../record-text.js";
 import type { DailyRule, DayInput, Draft, Options } from "../rule.js";
 
 type Listed = NonNullable<Options["tables"]>[number];
@@ -90,7 +90,7 @@ const IN_LOGS = byPatterns({
 
 /** Row events seldom say whose they are. Where writes are never audited, most are the allowed users' own. */
 function matchesOfChange({ record, tag }: Hit, listed: readonly Listed[]): Match[] {
-  const name = `${record.database}.${record.text}`.toLowerCase();
+  const name = tableOfEvent(record);
   const allowed = listed.filter((each) => isNamed(name, [each.name.toLowerCase()])).flatMap(({ allow = [] }) => allow);
   // The server on which it was made answers for a replicated change.
   if (isApplier(record.user) || (record.user !== "" && isNamed(record.user, allowed))) return [];

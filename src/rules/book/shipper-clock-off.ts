@@ -1,4 +1,5 @@
 import { cite, nist, pci } from "../../model/controls.js";
+import { ownEvidence } from "../../model/results.js";
 import { describeDuration } from "../../util/time.js";
 import { BOOT } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
@@ -28,7 +29,7 @@ export const shipperClockOff: HistoryRule = {
       if (fault.kind !== "clock") return [];
       const { start, open, ahead } = fault;
       const text = `the shipper's clock is ${describeDuration(Math.abs(ahead))} ${ahead > 0 ? "ahead of" : "behind"} the worker's`;
-      const evidence = [{ time: start, log: "shipper" as const, file: "", offset: 0, text }];
+      const evidence = [ownEvidence("shipper", start, text)];
       return [{ start, end: open ? Infinity : fault.end, summary: text, evidence }];
     }),
 };

@@ -1,4 +1,5 @@
 import { cite, iso, nist, pci } from "../../model/controls.js";
+import { ownEvidence } from "../../model/results.js";
 import { BOOT } from "../examples.js";
 import type { Draft, HistoryRule } from "../rule.js";
 
@@ -35,7 +36,7 @@ export const shipperConflict: HistoryRule = {
           start,
           end: open ? Infinity : fault.end,
           summary: `two shippers send as this server: ${shippers.join(" and ")}`,
-          evidence: shippers.map((text) => ({ time: start, log: "shipper", file: "", offset: 0, text })),
+          evidence: shippers.map((text) => ownEvidence("shipper", start, text)),
           coverage: { reason: { kind: "two-shippers" } },
         },
       ];

@@ -1,4 +1,5 @@
 import { cite, iso, nist, pci, soc2 } from "../../model/controls.js";
+import { ownEvidence } from "../../model/results.js";
 import { describeDuration, isoTime } from "../../util/time.js";
 import { BOOT } from "../examples.js";
 import type { HistoryRule } from "../rule.js";
@@ -33,6 +34,6 @@ export const shipperSilent: HistoryRule = {
       start,
       end: open ? Infinity : end,
       summary: `the shipper ${open ? "is silent" : `was silent for ${describeDuration(end - start)}`}${fault ? `: ${fault}` : ""}`,
-      evidence: [{ time: start, log: "shipper", file: "", offset: 0, text: `last heard at ${isoTime(start)}` }],
+      evidence: [ownEvidence("shipper", start, `last heard at ${isoTime(start)}`)],
     })),
 };

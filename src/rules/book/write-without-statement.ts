@@ -1,6 +1,6 @@
 import { cite, iso, nist, pci } from "../../model/controls.js";
-import { probeEvidence } from "../../model/probe.js";
 import type { Evidence } from "../../model/results.js";
+import { ownEvidence } from "../../model/results.js";
 import { groupBy, maxOf, sumOf } from "../../util/collections.js";
 import { byStart } from "../../util/spans.js";
 import { DAY, floorTo, type Span } from "../../util/time.js";
@@ -58,7 +58,9 @@ export const writeWithoutStatement: HistoryRule = {
         ...{ start, end, count },
         summary: `${countOf(count, "write")} left no statement in the audit log: either a bulk execute, which the plugin does not log, or lines were removed`,
         evidence:
-          lines.length > 0 ? lines : [probeEvidence(start, "the server ran prepared writes that the audit log lacks")],
+          lines.length > 0
+            ? lines
+            : [ownEvidence("probe", start, "the server ran prepared writes that the audit log lacks")],
       };
     });
   },

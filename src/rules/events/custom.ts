@@ -5,7 +5,7 @@ import { isStatement } from "../record-text.js";
 import type { DailyRule, Draft, Options } from "../rule.js";
 import { type CustomRule, type FieldMatch, MATCHED_FIELDS, type MatchedField } from "../settings.js";
 import type { Conditions } from "./filter.js";
-import { countAcrossLogs, eventGroupsOf, inBursts, outlineOf, totalOf } from "./groups.js";
+import { burstsOfSeries, countAcrossLogs, outlineOf, totalOf } from "./groups.js";
 import type { Hit } from "./hits.js";
 
 const CASELESS = new Set<MatchedField>(["log", "operation", "verb", "class", "error_name", "fingerprint", "text"]);
@@ -28,15 +28,12 @@ function conditionsOf({ retcode, ...fields }: FieldMatch): Conditions {
 export function findingsOfCustom(
   { description, by = ["user", "host"] }: CustomRule,
   hits: readonly Hit[],
-  { count, window }: Options,
+  options: Options,
 ): Draft[] {
   return [...groupBy(hits, ({ record }) => JSON.stringify(by.map((field) => record[field])))].flatMap(([key, own]) => {
     // Statements are here once already. Any other event may be in each log.
     const series = groupBy(own, ({ record }) => (isStatement(record) ? "statements" : record.log));
-    const bursting = [...series.values()]
-      .flatMap((each) => inBursts(each, count, window))
-      .sort((a, b) => a.time - b.time);
-    return eventGroupsOf(bursting, window).map((group) => {
+    return burstsOfSeries(series.values(), options).map((group) => {
       const statements = group.filter(({ record }) => isStatement(record));
       const total = totalOf(statements) + countAcrossLogs(group.filter(({ record }) => !isStatement(record)));
       const accounts = listOf(group.map(({ record }) => accountOf(record)).filter(Boolean));

@@ -71,3 +71,12 @@ export function burstsOf<Item extends Counted>(
 ) {
   return eventGroupsOf(inBursts(items, count, window), window);
 }
+
+/** Like `burstsOf`, for series that may repeat each other, as two logs do. Each must reach `count` by itself. */
+export function burstsOfSeries<Item extends Counted>(
+  series: Iterable<readonly Item[]>,
+  { count, window }: { count: number; window: number },
+): EventGroup<Item>[] {
+  const bursting = [...series].flatMap((items) => inBursts(items, count, window)).sort((a, b) => a.time - b.time);
+  return eventGroupsOf(bursting, window);
+}

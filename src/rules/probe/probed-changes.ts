@@ -1,4 +1,5 @@
-import { type Observation, probeEvidence } from "../../model/probe.js";
+import type { Observation } from "../../model/probe.js";
+import { ownEvidence } from "../../model/results.js";
 import { TIMESTAMP_SLACK } from "../../util/time.js";
 import { lossBetween } from "../comparing/narrowing.js";
 import type { Change } from "../comparing/setting-changes.js";
@@ -41,8 +42,8 @@ export function probedChanges(input: RuleInput, logged: readonly Change[]): Draf
         ...{ start: before.last, end: now.first, bounded: true, key: `probe ${subject}` },
         summary: `${what} between two probes (no log shows by whom)`,
         evidence: [
-          probeEvidence(before.last, `${subject}: ${cut(old, 2000)}`),
-          probeEvidence(now.first, `${subject}: ${cut(value, 2000)}`),
+          ownEvidence("probe", before.last, `${subject}: ${cut(old, 2000)}`),
+          ownEvidence("probe", now.first, `${subject}: ${cut(value, 2000)}`),
         ],
       };
       if (effect === "" || subject === "file_path" || subject === "output_type")

@@ -1,4 +1,5 @@
-import { type Observation, probeEvidence, resultOf } from "../../model/probe.js";
+import { type Observation, resultOf } from "../../model/probe.js";
+import { ownEvidence } from "../../model/results.js";
 import { flatMapAll } from "../../util/collections.js";
 import { type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { changesInSpan } from "../binlog/gap-changes.js";
@@ -30,7 +31,7 @@ function streaksOf(observations: readonly Observation[], holds: (each: Observati
 export function failures({ first, checks }: Observation, names: readonly string[]) {
   return checks
     .filter(({ check, result }) => names.includes(check) && result === "failed")
-    .map(({ detail }) => probeEvidence(first, detail));
+    .map(({ detail }) => ownEvidence("probe", first, detail));
 }
 
 /** Only a probe ends what a probe found, since the logs may be in a wrong zone. They can then tell the time more exactly. */

@@ -1,4 +1,5 @@
-import { type OpenTransaction, probeEvidence } from "../../model/probe.js";
+import type { OpenTransaction } from "../../model/probe.js";
+import { ownEvidence } from "../../model/results.js";
 import { describeDuration, TIMESTAMP_SLACK } from "../../util/time.js";
 import { listOf, sessionOf } from "../../util/wording.js";
 import { actorOf } from "../actors.js";
@@ -36,7 +37,8 @@ export async function withProbedTransactions(logged: readonly Draft[], input: Ru
   for (const probed of probedIn(input)) {
     const { connectionId, start, lastSeen, isOpen, blocked } = probed;
     const blocks = blocked.size > 0 ? `; it blocked connection ${listOf([...blocked].map(String))}` : "";
-    const seen = probeEvidence(
+    const seen = ownEvidence(
+      "probe",
       lastSeen,
       `InnoDB has had the transaction of connection ${connectionId} open for ${describeDuration(lastSeen - start)}${blocks}`,
     );

@@ -1,6 +1,6 @@
 import { describeKinds } from "../../model/audit-scope.js";
 import { COUNTED_KINDS } from "../../model/counters.js";
-import { probeEvidence } from "../../model/probe.js";
+import { ownEvidence } from "../../model/results.js";
 import { sumOf } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
@@ -37,7 +37,11 @@ export function countedLosses({ reconciliation, options }: RuleInput): Draft[] {
         evidence: own
           .slice(0, WINDOWS_SHOWN)
           .map((each) =>
-            probeEvidence(each.end - SECOND, `counted since the probe before, and not logged: ${byKind([each])}`),
+            ownEvidence(
+              "probe",
+              each.end - SECOND,
+              `counted since the probe before, and not logged: ${byKind([each])}`,
+            ),
           ),
         // Only the windows themselves are partial, and the classifier has those.
         coverage: { reason: { kind: "counters-disagree" }, end: own[0]?.end },

@@ -1,5 +1,5 @@
 import { AMENDMENTS_CHAIN, stillLost } from "../model/amendment.js";
-import { type Amendment, type ChainAmendment, type ChainEntry, ENTRY_TYPES } from "../model/chain.js";
+import type { Amendment, ChainAmendment, ChainKey } from "../model/chain.js";
 import type { Loss } from "../model/loss.js";
 import { LOG_KINDS } from "../model/record.js";
 import type { Reader, SharedEngine } from "../store/engines/engine.js";
@@ -7,17 +7,21 @@ import { amendingEntries } from "../store/tables/chain.js";
 import { byStart } from "../util/spans.js";
 import { MINUTE, SECOND, secondOf } from "../util/time.js";
 import { appendEntry } from "./chain/entry.js";
-import { contentOf, type SigningKey } from "./keys/signing-key.js";
+import { type SigningKey, signedEntryOf } from "./keys/signing-key.js";
 
 export type DatedAmendment = ChainAmendment & Pick<Amendment, "action"> & { time: number };
 
 /** What `repair` and `forget` have signed about a server's chains, oldest first. */
 export async function amendmentsOf(reader: Reader, server: string): Promise<DatedAmendment[]> {
   return (await amendingEntries(reader, server)).flatMap((signed) => {
-    const { amendment, time = 0 } = contentOf<ChainEntry>(signed, ...ENTRY_TYPES) ?? {};
+    const { amendment, time = 0 } = signedEntryOf(signed) ?? {};
     const own = amendment?.chains.filter((each) => each.server === server) ?? [];
     return amendment ? own.map((each) => ({ ...each, action: amendment.action, time })) : [];
   });
+}
+
+export async function amendmentsOfChain(reader: Reader, { server, log }: ChainKey): Promise<DatedAmendment[]> {
+  return (await amendmentsOf(reader, server)).filter((each) => each.log === log);
 }
 
 export function signAmendment(engine: SharedEngine, key: SigningKey, amendment: Amendment): Promise<void> {

@@ -1,4 +1,4 @@
-import type { EntryPlace } from "../model/chain.js";
+import type { EntryPlace, Signed } from "../model/chain.js";
 import type { LogKind } from "../model/record.js";
 import type { Reader } from "../store/engines/engine.js";
 import { toLines } from "../store/engines/json-rows.js";
@@ -64,12 +64,16 @@ function hashOfAll(hashes: ReadonlyMap<string, string>): string {
   return sha256([...hashes.values()].sort().join());
 }
 
+/** Undefined unless the signature holds, and is for this server. */
+export function resultsSignatureOf(signed: Signed | undefined, server: string): ResultsSignature | undefined {
+  const content = signed && contentOf<ResultsSignature>(signed, "answers 1");
+  return content?.server === server ? content : undefined;
+}
+
 /** A server's stored results, their signature if it holds, and the views that are not as it says. */
 export async function signedResultsOf(reader: Reader, server: string) {
   const results = await storedResults(reader, server);
-  const stored = await storedSignature(reader, server);
-  const content = stored && contentOf<ResultsSignature>(stored, "answers 1");
-  const signature = content?.server === server ? content : undefined;
+  const signature = resultsSignatureOf(await storedSignature(reader, server), server);
   const rows = rowsOf(results);
   return {
     results,

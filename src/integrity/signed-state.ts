@@ -8,8 +8,9 @@ import { lastEntries } from "../store/tables/chain.js";
 import { forThisScanner, savedStates } from "../store/tables/checkpoints.js";
 import { upgradedAt } from "../store/tables/countersigned.js";
 import { parsedOrNothing } from "../util/json.js";
-import { contentOf, isSignedBy } from "./keys/signing-key.js";
+import { isSignedBy } from "./keys/signing-key.js";
 import type { ResultsSignature } from "./signed-results.js";
+import { resultsSignatureOf } from "./signed-results.js";
 
 export const EDITED_STATE_EVENTS = "the state events are not as they were signed";
 
@@ -59,8 +60,7 @@ export async function signedStateOf(reader: Reader, server: string): Promise<Sig
   const [entries, rows] = [await lastEntries(reader, server), await savedStates(reader, server)];
   const dataOf = (kind: string, log = "") => rows.find((row) => row.kind === kind && row.log === log)?.data;
   const signed = parsedOrNothing<Signed>(dataOf("answers") ?? "");
-  const content = signed && contentOf<ResultsSignature>(signed, "answers 1");
-  const results = content?.server === server ? content : undefined;
+  const results = resultsSignatureOf(signed, server);
   const hasUnsigned = rows.some(
     ({ kind, log, data }) => kind !== "answers" && !signatureOfState(data, { server, log }),
   );

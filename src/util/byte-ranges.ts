@@ -12,3 +12,17 @@ export function rangesWithin(ranges: readonly ByteRange[], start: number, end: n
   }
   return within;
 }
+
+/** The part that holds an offset. The parts are in order and do not overlap, and here `last` belongs to the part. */
+export function partHolding<Part extends { first: number; last: number }>(
+  parts: readonly Part[],
+  offset: number,
+): Part | undefined {
+  let [low, high] = [0, parts.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((parts[middle] as Part).last < offset) low = middle + 1;
+    else high = middle;
+  }
+  return (parts[low]?.first ?? Infinity) <= offset ? parts[low] : undefined;
+}

@@ -10,6 +10,7 @@ import {
 import { mkdir, readFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Signed } from "../../model/chain.js";
+import { type ChainEntry, ENTRY_TYPES } from "../../model/chain.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 import { writeDurably } from "../../util/files.js";
 
@@ -56,6 +57,11 @@ export function contentOf<Content extends { type: string; key: string }>(
   } catch {
     return undefined;
   }
+}
+
+/** A chain entry, if its signature holds. */
+export function signedEntryOf(signed: Signed): ChainEntry | undefined {
+  return contentOf<ChainEntry>(signed, ...ENTRY_TYPES);
 }
 
 function keyIdOfPem(pem: string | Buffer): string {

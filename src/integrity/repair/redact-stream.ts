@@ -5,6 +5,7 @@ import type { StreamKey } from "../../model/record.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { rowsOfOtherDays } from "../../store/records/row-ranges.js";
 import { streamBlocks } from "../../store/records/stored-batches.js";
+import { partHolding } from "../../util/byte-ranges.js";
 import { groupBy } from "../../util/collections.js";
 import { DAY } from "../../util/time.js";
 import { RowHash } from "../chain/row-hash.js";
@@ -74,7 +75,8 @@ class StreamRedactor {
     const { time, file_id, offset } = block.numbers;
     const [times, fileIds, offsets] = [numbersIn(time), numbersIn(file_id), numbersIn(offset)];
     const dayAt = (row: number) => Math.floor((times[row] as number) / DAY);
-    const partOf = (row: number) => this.partAt(fileIds[row] as number, dayAt(row), offsets[row] as number);
+    const partOf = (row: number) =>
+      partHolding(this.fileOf(fileIds[row] as number).byDay.get(dayAt(row)) ?? [], offsets[row] as number);
     let row = 0;
     const keepUpTo = (end: number) => {
       while (row < end) {
@@ -153,17 +155,6 @@ class StreamRedactor {
       this.files.set(fileId, file);
     }
     return file;
-  }
-
-  private partAt(fileId: number, day: number, offset: number): SignedPart | undefined {
-    const parts = this.fileOf(fileId).byDay.get(day) ?? [];
-    let [low, high] = [0, parts.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if ((parts[middle] as SignedPart).last < offset) low = middle + 1;
-      else high = middle;
-    }
-    return (parts[low]?.first ?? Infinity) <= offset ? parts[low] : undefined;
   }
 }
 

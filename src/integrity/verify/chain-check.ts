@@ -1,19 +1,12 @@
-import {
-  type ChainEntry,
-  type ChainKey,
-  ENTRY_TYPES,
-  type EntryPlace,
-  isAfter,
-  type StoredEntry,
-} from "../../model/chain.js";
+import { type ChainEntry, type ChainKey, type EntryPlace, isAfter, type StoredEntry } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import { sha256 } from "../../util/sha256.js";
 import type { Span } from "../../util/time.js";
-import { contentOf } from "../keys/signing-key.js";
+import { signedEntryOf } from "../keys/signing-key.js";
 
 /** The entry, if it is signed, and signed for this very place. */
 export function authentic(stored: StoredEntry): ChainEntry | undefined {
-  const entry = contentOf<ChainEntry>(stored, ...ENTRY_TYPES);
+  const entry = signedEntryOf(stored);
   return entry?.chain === stored.chain && entry.sequence === stored.sequence && entry.log === stored.log
     ? entry
     : undefined;

@@ -5,7 +5,7 @@ import { entriesBackwards } from "../../store/tables/chain.js";
 import { type Difference, differencesOf } from "../../store/tables/countersigned.js";
 import { sha256 } from "../../util/sha256.js";
 import { isoTime } from "../../util/time.js";
-import { amendmentsOf } from "../amendments.js";
+import { amendmentsOfChain } from "../amendments.js";
 import { natureOf } from "../countersign.js";
 import { AmendedChain } from "./amended.js";
 import { authentic } from "./chain-check.js";
@@ -38,7 +38,7 @@ export async function verifyCountersigned(
   /** The hashes that later entries name, and that were not met yet. */
   const awaited = new Map<string, StoredEntry>();
   const report = (kind: Problem["kind"], detail: string) => problems.push({ kind, server, log: "", detail });
-  const amended = new AmendedChain((await amendmentsOf(reader, server)).filter(({ log }) => log === COUNTERSIGNED));
+  const amended = new AmendedChain(await amendmentsOfChain(reader, stream));
   const holes: [EntryPlace, string][] = [];
   for await (const stored of entriesBackwards(reader, stream)) {
     options.signal?.throwIfAborted();

@@ -5,6 +5,7 @@ import type { Problem } from "../../model/verification.js";
 import type { Reader } from "../../store/engines/engine.js";
 import type { RowRange } from "../../store/records/row-ranges.js";
 import { streamBlocks } from "../../store/records/stored-batches.js";
+import { partHolding } from "../../util/byte-ranges.js";
 import { DAY } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import { RowHash } from "../chain/row-hash.js";
@@ -24,12 +25,14 @@ type Unsigned = Omit<Expected, "sha256" | "mayBeGone">;
 
 class Part {
   readonly day: number;
+  readonly first: number;
+  readonly last: number;
   found = 0;
   private rowHash: RowHash | undefined;
   private isAsSigned = false;
 
   constructor(readonly expected: Expected) {
-    this.day = Math.floor(expected.start / DAY);
+    [this.day, this.first, this.last] = [Math.floor(expected.start / DAY), expected.first, expected.last];
   }
 
   add(block: EventColumns, from: number, to: number): void {
@@ -78,14 +81,14 @@ class RowCheck {
     for (let row = 0; row < block.length; ) {
       const [fileId, at, when] = [fileIds[row] as number, offsets[row] as number, times[row] as number];
       const key = `${fileId} ${Math.floor(when / DAY)}`;
-      const part = this.partAt(key, at);
+      const part = partHolding(this.parts.get(key) ?? [], at);
       const from = row++;
       if (!part) {
         const { codes, values } = block.names.file;
         this.noteUnsigned(key, fileId, String(values[codes[from] as number]), at, when);
         continue;
       }
-      const [{ first, last }, dayEnd] = [part.expected, (part.day + 1) * DAY];
+      const [{ first, last }, dayEnd] = [part, (part.day + 1) * DAY];
       for (; row < block.length && fileIds[row] === fileId && (times[row] as number) < dayEnd; row++)
         if ((offsets[row] as number) < first || (offsets[row] as number) > last) break;
       part.add(block, from, row);
@@ -109,17 +112,6 @@ class RowCheck {
         problemOf(rows, { kind: "inserted", detail: `${countOf(rows.count, "record")} that no chain entry signs` }),
       ),
     ];
-  }
-
-  private partAt(key: string, offset: number): Part | undefined {
-    const parts = this.parts.get(key) ?? [];
-    let [low, high] = [0, parts.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if ((parts[middle] as Part).expected.last < offset) low = middle + 1;
-      else high = middle;
-    }
-    return (parts[low]?.expected.first ?? Infinity) <= offset ? parts[low] : undefined;
   }
 
   private noteUnsigned(key: string, fileId: number, file: string, offset: number, time: number): void {

@@ -1,11 +1,4 @@
-import {
-  type ChainEntry,
-  type ChainKey,
-  COUNTERSIGNED,
-  ENTRY_TYPES,
-  RETENTION_CHAIN,
-  type Signed,
-} from "../../model/chain.js";
+import { type ChainKey, COUNTERSIGNED, RETENTION_CHAIN, type Signed } from "../../model/chain.js";
 import type { Problem } from "../../model/verification.js";
 import { knownDamage } from "../../store/damage.js";
 import type { Reader, SharedEngine } from "../../store/engines/engine.js";
@@ -15,7 +8,7 @@ import { knownStreams, storedBody } from "../../store/tables/chain.js";
 import { flatMapAll, groupBy, sumOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime } from "../../util/time.js";
-import { contentOf } from "../keys/signing-key.js";
+import { signedEntryOf } from "../keys/signing-key.js";
 import { verifyCountersigned } from "./countersigned.js";
 import { checkResults, checkState } from "./server.js";
 import { type StreamOptions, type StreamResult, verifyStream } from "./stream.js";
@@ -27,7 +20,7 @@ export interface StoreCheckOptions extends StreamOptions {
 }
 
 async function checkTip(reader: Reader, tip: Signed, only: string | undefined): Promise<Problem[]> {
-  const entry = contentOf<ChainEntry>(tip, ...ENTRY_TYPES);
+  const entry = signedEntryOf(tip);
   if (!entry) throw new UserError("One of the given chain tips is not as it was signed, so it proves nothing.");
   const { server, log, sequence, time } = entry;
   if (server !== (only ?? server)) return [];

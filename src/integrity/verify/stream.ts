@@ -7,7 +7,7 @@ import { droppedOf, entriesBackwards, firstEntriesOfDays } from "../../store/tab
 import { confirmedTip } from "../../store/tables/checkpoints.js";
 import { groupBy, maxOf } from "../../util/collections.js";
 import { DAY, SECOND } from "../../util/time.js";
-import { amendmentsOf } from "../amendments.js";
+import { amendmentsOfChain } from "../amendments.js";
 import { AmendedChain } from "./amended.js";
 import { authentic, ChainCheck } from "./chain-check.js";
 import { checkRows, type Expected } from "./row-check.js";
@@ -57,9 +57,7 @@ class StreamCheck {
     const { reader, stream, options } = this;
     const confirmed = await confirmedTip(reader, stream);
     this.dropped = (await droppedOf(reader, stream.server)).filter(({ log }) => log === stream.log);
-    this.amended = new AmendedChain(
-      (await amendmentsOf(reader, stream.server)).filter(({ log }) => log === stream.log),
-    );
+    this.amended = new AmendedChain(await amendmentsOfChain(reader, stream));
     const chain = new ChainCheck(stream, confirmed, options.trusted);
     let [tip, wasInterrupted, movedAway]: [EntryPlace | undefined, boolean, boolean] = [undefined, false, false];
     let checkAt = options.mostHeld ?? MOST_HELD;

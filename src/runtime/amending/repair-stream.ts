@@ -1,5 +1,5 @@
 import { initialParserState } from "../../ingest/streams/read-records.js";
-import { amendmentsOf } from "../../integrity/amendments.js";
+import { amendmentsOfChain } from "../../integrity/amendments.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { reread } from "../../integrity/repair/reread.js";
 import { Restorer } from "../../integrity/repair/restore.js";
@@ -52,7 +52,7 @@ function lossOfGap(gap: FileRange, { parts }: FileSurvey, { checkpoint }: Stored
 export async function repairStream(engine: SigningEngine, damage: StreamDamage): Promise<StreamRepair> {
   const { server, log, problems, files, zone, maskLiterals } = damage;
   const [key, clock] = [{ server, log }, new WallClock(zoneNamed(zone))];
-  const earlier = (await amendmentsOf(engine, server)).filter((each) => each.log === log);
+  const earlier = await amendmentsOfChain(engine, key);
   const lostBefore = stillLost(earlier);
   const restatedBefore = earlier.reduce<Restated[]>(
     (all, each) => [...all.filter(({ fileId }) => !isForgotten(each, fileId)), ...(each.restated ?? [])],

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { LogSource } from "../../ingest/files/examine.js";
-import { amendmentsOf, signAmendment } from "../../integrity/amendments.js";
+import { amendmentsOfChain, signAmendment } from "../../integrity/amendments.js";
 import { acceptChanges, countersign } from "../../integrity/countersign.js";
 import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { signedStateOf } from "../../integrity/signed-state.js";
@@ -154,7 +154,7 @@ class Repair {
 
   private async repairLog(server: string, log: LogKind, problems: readonly Problem[], all: readonly StoredFile[]) {
     const { engine, options } = this.context;
-    const lostBefore = stillLost((await amendmentsOf(engine, server)).filter((each) => each.log === log));
+    const lostBefore = stillLost(await amendmentsOfChain(engine, { server, log }));
     if (problems.length + lostBefore.length === 0) return;
     const zone = (await signedStateOf(engine, server)).checkpoint?.zone ?? options.tz ?? "UTC";
     const files = all.filter((file) => file.server === server && file.log === log);

@@ -1,13 +1,12 @@
 import type { FileCheckpoint } from "../../ingest/streams/stored-stream.js";
 import type { RelayedEntries } from "../../integrity/chain/chain-writer.js";
-import { contentOf } from "../../integrity/keys/signing-key.js";
-import { type ChainEntry, type ChainTip, ENTRY_TYPES, isAfter } from "../../model/chain.js";
+import { signedEntryOf } from "../../integrity/keys/signing-key.js";
+import { type ChainEntry, type ChainTip, isAfter } from "../../model/chain.js";
 import type { Loss } from "../../model/loss.js";
 import type { Envelope } from "../../sinks/kafka/envelope.js";
 import type { StoreWriter } from "../../sinks/store-writer.js";
 import type { Reader } from "../../store/engines/engine.js";
 import { storedBody } from "../../store/tables/chain.js";
-
 import { TIMESTAMP_SLACK } from "../../util/time.js";
 import type { ServerPipeline } from "../stages/server-pipeline.js";
 
@@ -66,7 +65,7 @@ export async function applyEnvelope(
   envelope: Records,
 ): Promise<"taken" | "repeated" | { refused: string }> {
   const { server, log, losses, files } = envelope;
-  const entry = contentOf<ChainEntry>(envelope.link, ...ENTRY_TYPES);
+  const entry = signedEntryOf(envelope.link);
   const isItsOwn =
     entry?.server === server &&
     entry.log === log &&

@@ -1,6 +1,6 @@
 /** A count with its noun, such as `1 record` or `1,024 records`. */
 export function countOf(count: number, noun: string): string {
-  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+  return `${numeral(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** `user@host`, or as much of it as is known. */
@@ -14,7 +14,7 @@ export const MOST_LISTED = 4;
 export function listOf(names: Iterable<string>): string {
   const distinct = [...new Set(names)];
   const rest = distinct.length - MOST_LISTED;
-  return distinct.slice(0, MOST_LISTED).join(", ") + (rest > 0 ? ` and ${rest.toLocaleString("en-US")} more` : "");
+  return distinct.slice(0, MOST_LISTED).join(", ") + (rest > 0 ? ` and ${numeral(rest)} more` : "");
 }
 
 /** Such as `app@localhost (connection 5)`. */

@@ -6,7 +6,7 @@ import { UserError } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { countOf } from "../../util/wording.js";
 import { Discovery, type FoundFile, isHidden } from "../files/discover.js";
-import { examine, type LogSource } from "../files/examine.js";
+import { examineOrClose, type LogSource } from "../files/examine.js";
 import { cannotRead, listOf, readError } from "../files/file-errors.js";
 import { statIfThere } from "../following/targets.js";
 import type { ParseOptions } from "../options.js";
@@ -51,10 +51,7 @@ export async function openBinlogs(options: ParseOptions, sources: LogSource[]): 
     let hasAny = false;
     const take = async (found: FoundFile) => {
       const { file } = found;
-      const examined = await examine(found, { onlyBinlog: true }).catch(async (error: unknown) => {
-        await file.close();
-        throw error;
-      });
+      const examined = await examineOrClose(found, { onlyBinlog: true });
       const [source] = examined.sources;
       hasAny ||= examined.whyNot === undefined;
       if (examined.whyNot !== undefined) refused.push({ path: file.path, why: examined.whyNot });

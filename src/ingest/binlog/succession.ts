@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { numberOfBinlog } from "../../model/binlog.js";
-import { isPlausible, MINUTE, SECOND } from "../../util/time.js";
+import { isPlausible, MINUTE, SECOND, secondOf } from "../../util/time.js";
 import { type LogSource, peek } from "../files/examine.js";
 import { beginsLike } from "../files/fingerprint.js";
 import type { FileCheckpoint } from "../streams/stored-stream.js";
@@ -23,7 +23,7 @@ export function timeAfter(claimed: number, previous: number): number {
 export async function placeOfBinlog(source: LogSource, newest: Previous | undefined) {
   const claimed = Date.parse(source.format.firstTimestamp ?? "");
   const isCredible = isPlausible(claimed) && claimed <= Date.now() + MINUTE;
-  const own = isCredible ? claimed : Math.max(SECOND, Math.floor(source.file.stats.mtimeMs / SECOND) * SECOND);
+  const own = isCredible ? claimed : Math.max(SECOND, secondOf(source.file.stats.mtimeMs));
   if (!newest) return { firstTime: own, inOrder: true };
   const step = (numberOfBinlog(source.file.path) ?? Number.NaN) - (newest.marks.number ?? Number.NaN);
   const isLater = own > newest.firstTime || (own === newest.firstTime && !(step < 0));

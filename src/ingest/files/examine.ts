@@ -156,6 +156,14 @@ export async function examine(
   return { sources, whyNot, wrapped: survey.isWrapped };
 }
 
+/** Like `examine`, but it closes the file if that fails. */
+export function examineOrClose(...[found, options]: Parameters<typeof examine>): Promise<Examined> {
+  return examine(found, options).catch(async (error: unknown) => {
+    await found.file.close();
+    throw error;
+  });
+}
+
 /** The logs at a path, if it can be read. The file is closed again. */
 export async function peek(path: string, options: FormatOptions): Promise<LogSource[]> {
   const file = await LogFile.open(path).catch(() => undefined);

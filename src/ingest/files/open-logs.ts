@@ -13,7 +13,7 @@ import { seriesOf } from "../binlog/paths.js";
 import { describeUnasked } from "../binlog/wording.js";
 import type { ParseOptions } from "../options.js";
 import { Discovery } from "./discover.js";
-import { examine, type LogSource } from "./examine.js";
+import { examineOrClose, type LogSource } from "./examine.js";
 import { listOf } from "./file-errors.js";
 import { LogFile } from "./log-file.js";
 import { oldestFirst } from "./rotation.js";
@@ -91,10 +91,7 @@ export async function openSources(
     throw new UserError("Standard input can be read only once. Save it as a file, and give that.");
   const discovery = new Discovery(async (found) => {
     const { file, named } = found;
-    const examined = await examine(found, options).catch(async (error: unknown) => {
-      await file.close();
-      throw error;
-    });
+    const examined = await examineOrClose(found, options);
     if (examined.isBinlog) binlogSeries.add(seriesOf(file.path));
     if (examined.isBinlog && !(options.takesAnyLog && examined.sources.length > 0)) {
       await file.close();

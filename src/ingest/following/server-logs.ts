@@ -1,7 +1,7 @@
 import type { LogKind, QuietTimes } from "../../model/record.js";
 import { maxOf } from "../../util/collections.js";
 import type { Logger } from "../../util/logger.js";
-import { describeDuration, floorTo, SECOND } from "../../util/time.js";
+import { describeDuration, secondOf } from "../../util/time.js";
 import { DamagedFileError } from "../files/file-errors.js";
 import { byLog } from "../files/server-names.js";
 import type { FollowedJournal } from "../journal/followed-journal.js";
@@ -90,7 +90,7 @@ export class ServerLogs {
     const timesOf = (writes: Iterable<[LogKind, { record: number; written: number }]>, checkedAt: number) =>
       [...writes].map(([log, { record, written }]) => [
         log,
-        quietUntil(record, written, floorTo(checkedAt, SECOND), this.watchedSince),
+        quietUntil(record, written, secondOf(checkedAt), this.watchedSince),
       ]);
     const { journal } = this;
     const ofJournal = journal ? timesOf(journal.lastWrites, Math.min(polledAt, journal.checkedAt)) : [];

@@ -1,4 +1,4 @@
-import { floorTo, SECOND } from "../../util/time.js";
+import { SECOND, secondOf } from "../../util/time.js";
 
 /** The ids that a stream's files have, by second, so that a new one costs the same among 100,000 files as among ten. */
 export class FileIds {
@@ -16,7 +16,7 @@ export class FileIds {
 
   /** An id for a new file. It is taken once it is added. */
   next(firstTime: number, headHash: string): number {
-    return newFileId(firstTime, headHash, this.bySecond.get(floorTo(firstTime, SECOND)) ?? []);
+    return newFileId(firstTime, headHash, this.bySecond.get(secondOf(firstTime)) ?? []);
   }
 }
 

@@ -6,7 +6,7 @@ import type { Parser, ParserState } from "../../parsers/parser.js";
 import { RowWriter } from "../../parsers/row-writer.js";
 import { parseTimestamp } from "../../parsers/timestamps.js";
 import type { WallClock } from "../../parsers/wall-clock.js";
-import { isPlausible, SECOND } from "../../util/time.js";
+import { isPlausible, SECOND, secondOf } from "../../util/time.js";
 import type { LogSource } from "../files/examine.js";
 
 /** The time of a file's first record: its timestamp's, or else the previous file's last, or else that of the last write. */
@@ -14,7 +14,7 @@ export function firstTimeOf({ format, file }: LogSource, clock: WallClock, previ
   const time = parseTimestamp(format.firstTimestamp ?? "", clock, previous ?? 0);
   if (isPlausible(time)) return time;
   // File ids follow from this time, so a wrong timestamp must not put a file after those that follow it.
-  return previous ?? (Number.isNaN(time) ? Math.floor(file.stats.mtimeMs / SECOND) * SECOND : SECOND);
+  return previous ?? (Number.isNaN(time) ? secondOf(file.stats.mtimeMs) : SECOND);
 }
 
 export function initialParserState(firstTime: number): ParserState {

@@ -8,7 +8,7 @@ import { unmaskedStartOf } from "../../parsers/redaction/unmasked-start.js";
 import type { WallClock } from "../../parsers/wall-clock.js";
 import { rangesWithin } from "../../util/byte-ranges.js";
 import type { Logger } from "../../util/logger.js";
-import { isPlausible, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
+import { isPlausible, type Span, secondOf, TIMESTAMP_SLACK } from "../../util/time.js";
 import { DamageWarnings } from "../binlog/damage.js";
 import { placeOfBinlog } from "../binlog/succession.js";
 import { isAsExamined, type LogSource } from "../files/examine.js";
@@ -45,7 +45,7 @@ function headMarksOf({ file, firstBytes, format }: LogSource, maskLiterals: bool
 }
 
 function lastWrite({ stats }: LogFile): number {
-  return Math.floor(stats.mtimeMs / SECOND) * SECOND;
+  return secondOf(stats.mtimeMs);
 }
 
 /** Reads what is new in one stream's files. It knows each file by its content, whatever its name has become. */

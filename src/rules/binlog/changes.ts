@@ -2,7 +2,7 @@ import { REPLICATED } from "../../model/binlog.js";
 import type { LogRecord } from "../../model/record.js";
 import { type Evidence, evidenceOf, ownEvidence } from "../../model/results.js";
 import { groupBy, sumOf } from "../../util/collections.js";
-import { accountOf, countOf, listOf, MOST_LISTED } from "../../util/wording.js";
+import { accountOf, countOf, listOf, MOST_LISTED, numeral } from "../../util/wording.js";
 import { attributionOf } from "../actors.js";
 import { tableOfEvent } from "../record-text.js";
 import type { RuleInput } from "../rule.js";
@@ -56,7 +56,7 @@ function describeTables(counts: readonly ChangeCount[]): string[] {
     .sort(([, a], [, b]) => total(b) - total(a))
     .map(([name, own]) => {
       const verbs = [...groupBy(own, ({ first }) => first.verb)].map(
-        ([verb, alike]) => `${total(alike).toLocaleString("en-US")} ${verb}`,
+        ([verb, alike]) => `${numeral(total(alike))} ${verb}`,
       );
       return `${name} (${verbs.join(", ")})`;
     });

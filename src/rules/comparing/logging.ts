@@ -1,3 +1,4 @@
+import { byStart } from "../../util/spans.js";
 import { SECOND, type Span } from "../../util/time.js";
 import type { History } from "../history.js";
 import { recordsOf } from "../scanning/scan-result.js";
@@ -18,7 +19,7 @@ export function loggingSpans({ timeline, history }: Input, within: Span): Span[]
     })),
     ...restarts.map((time) => ({ start: time - 1, end: time })),
     ...timeline.untrusted,
-  ].sort((a, b) => a.start - b.start);
+  ].sort(byStart);
   return timeline.uptimes.flatMap((uptime, at) => {
     const spans: Span[] = [];
     const end = Math.min(uptime.end, (timeline.uptimes[at + 1]?.start ?? Infinity) - 1, within.end);

@@ -3,7 +3,7 @@ import { COUNTED_KINDS } from "../../model/counters.js";
 import { ownEvidence } from "../../model/results.js";
 import { sumOf } from "../../util/collections.js";
 import { SECOND } from "../../util/time.js";
-import { countOf } from "../../util/wording.js";
+import { countOf, numeral } from "../../util/wording.js";
 import type { Draft, RuleInput } from "../rule.js";
 import type { Shortfall } from "./counters.js";
 
@@ -15,7 +15,7 @@ function totalOf(shortfalls: readonly Shortfall[], kinds: readonly (keyof Shortf
 
 function byKind(shortfalls: readonly Shortfall[]): string {
   return COUNTED_KINDS.filter((kind) => totalOf(shortfalls, [kind]) > 0)
-    .map((kind) => `${describeKinds([kind])} ${totalOf(shortfalls, [kind]).toLocaleString("en-US")}`)
+    .map((kind) => `${describeKinds([kind])} ${numeral(totalOf(shortfalls, [kind]))}`)
     .join(", ");
 }
 

@@ -1,7 +1,7 @@
 import type { CounterReading } from "../../model/counters.js";
 import { zoneNamed } from "../../parsers/wall-clock.js";
 import { groupBy } from "../../util/collections.js";
-import { intersection, overlaps, union, widened, without } from "../../util/spans.js";
+import { byStart, intersection, overlaps, union, widened, without } from "../../util/spans.js";
 import { floorTo, HOUR, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import {
   agreedByBinlog,
@@ -200,7 +200,7 @@ export async function reconcile(input: Input, earlier: readonly Block[], changed
   const commits = commitsIn(blocks);
   const agreedBy = (witness: Block["witness"]) =>
     union(blocks.flatMap((block) => (block.witness === witness ? block.agreed : [])));
-  const shortfalls = blocks.flatMap((block) => block.shortfalls).sort((a, b) => a.start - b.start);
+  const shortfalls = blocks.flatMap((block) => block.shortfalls).sort(byStart);
   return {
     byCounters: agreedBy("counters"),
     byGeneralLog: agreedBy("general"),

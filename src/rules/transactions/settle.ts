@@ -1,6 +1,7 @@
 import { comparePlaces, isTableEvent, type LogKind, type LogRecord, OP } from "../../model/record.js";
 import { evidenceOf, idMaker, type Transaction } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
+import { byStart } from "../../util/spans.js";
 import { SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import type { History, Lookups, SessionWindow } from "../history.js";
 import type { SeenTransaction } from "../scanning/state-event.js";
@@ -119,9 +120,7 @@ export async function settleTransactions(
 ) {
   const floor = floorOf(settings);
   const blindSpans = (log: LogKind) =>
-    [...(log === "audit" ? timeline.gaps : []), ...history.losses.filter((loss) => loss.log === log)].sort(
-      (a, b) => a.start - b.start,
-    );
+    [...(log === "audit" ? timeline.gaps : []), ...history.losses.filter((loss) => loss.log === log)].sort(byStart);
   const makeId = idMaker(history.server);
   const candidates = history.transactions
     .toSorted((a, b) => a.log.localeCompare(b.log) || comparePlaces(a, b))

@@ -1,7 +1,7 @@
 import { signAmendment } from "../../integrity/amendments.js";
-import { storedServer } from "../../store/tables/checkpoints.js";
 import { serversIn } from "../../store/views/selection.js";
 import { finishEvaluations } from "../stages/catch-up.js";
+import { engineToEvaluate } from "../stages/one-writer.js";
 import type { StoreAccess } from "../store-access.js";
 
 /** `retire`. It only adds an entry, so it can run beside a watch or a worker, which then takes it in. */
@@ -13,7 +13,6 @@ export async function retire(access: StoreAccess, server: string, reason: { by: 
     lines: [{ server, detail: "took the server out of service; its history stays", records: 0, lost: 0 }],
     chains: [{ server, log: "", until: { chain: 0, sequence: 0 } }],
   });
-  const own = await access.ownOrWatched(false);
-  const hasWriter = !("execute" in own) || (!own.isEmbedded && (await storedServer(own, server))?.reviewDue);
-  if (!hasWriter && "execute" in own) await access.inTurn(() => finishEvaluations(own, (each) => each === server));
+  const own = await engineToEvaluate(engine, server);
+  if (own) await access.inTurn(() => finishEvaluations(own, (each) => each === server));
 }

@@ -18,6 +18,7 @@ import { addCounterReading } from "../../store/tables/reconciliation.js";
 import { UserError } from "../../util/errors.js";
 import { isoTime, SECOND, TIMESTAMP_SLACK } from "../../util/time.js";
 import { type IngestOptions, settingsFor } from "../options.js";
+import { engineToEvaluate } from "../stages/one-writer.js";
 import { ServerPipeline } from "../stages/server-pipeline.js";
 import { writeTableRows } from "./table-reader.js";
 
@@ -128,13 +129,12 @@ export async function probeOnce(
     const snapshot = await readSnapshot(live, await readHardening(live));
     const server = options.server ?? snapshot.variables.hostname ?? live.address;
     const engine = await open();
-    // On a ClickHouse server, a watch or a worker may be writing this server's results. It then takes the probe in.
-    const isOurs = "execute" in engine && (engine.isEmbedded || !(await storedServer(engine, server))?.reviewDue);
-    const pipeline = isOurs ? await ServerPipeline.open(engine, server, { ...options, notices: undefined }) : undefined;
+    const own = await engineToEvaluate(engine, server);
+    const pipeline = own && (await ServerPipeline.open(own, server, { ...options, notices: undefined }));
     const more = pipeline ? await readLogTable(live, snapshot, async (work) => work(pipeline)) : [];
     const observation = await recordProbe(engine, server, snapshot, more, options);
     await pipeline?.evaluate();
-    if (isOurs) await countersign(engine, [server]);
+    if (own) await countersign(own, [server]);
 
     return { server, checks: observation.checks, transactions: await transactionsOf(engine, server, observation) };
   } finally {

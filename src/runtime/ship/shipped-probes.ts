@@ -1,5 +1,6 @@
 import type { EventBatch } from "../../model/event-batch.js";
 import type { Observation } from "../../model/probe.js";
+import { logsOnlyToTable } from "../../model/probe.js";
 import { checksOf } from "../../rules/probe/audit-checks.js";
 import { counterReadingOf, observationOf } from "../../rules/probe/observe.js";
 import type { ShippedProbe } from "../../sinks/kafka/envelope.js";
@@ -32,8 +33,8 @@ export class ShippedProbes {
       ...logs,
       destination: "Kafka",
       timeOfTag: async (tag) => this.tags.find(({ fingerprint }) => fingerprint.endsWith(tag))?.time,
-      readLogTable: async (_, { variables: { general_log: isOn, log_output: output = "" } }) =>
-        isOn === "ON" && output.includes("TABLE") && !output.includes("FILE")
+      readLogTable: async (_, { variables }) =>
+        variables.general_log === "ON" && logsOnlyToTable(variables)
           ? checksOf("advice", {
               "general-log-table": ["not checked", "a shipper reads only files; add FILE to log_output"],
             })

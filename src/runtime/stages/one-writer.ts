@@ -1,7 +1,9 @@
 import { hostname } from "node:os";
+import type { SigningEngine } from "../../integrity/keys/store-key.js";
 import { type SignedState, signedStateOf } from "../../integrity/signed-state.js";
 import type { ChainEntry } from "../../model/chain.js";
-import type { Engine } from "../../store/engines/engine.js";
+import type { Engine, SharedEngine } from "../../store/engines/engine.js";
+import { storedServer } from "../../store/tables/checkpoints.js";
 import { maxOf } from "../../util/collections.js";
 import { UserError } from "../../util/errors.js";
 import { parsedOrNothing } from "../../util/json.js";
@@ -41,4 +43,16 @@ export async function claimServer(engine: Engine, server: string, isWorker = fal
   if (!engine.isEmbedded && !isWorker) refuseSecondWriter(server, await signedStateOf(engine, server));
   await engine.claim?.(server);
   return signedStateOf(engine, server);
+}
+
+/**
+ * The engine, if this process may write a server's results. Otherwise a watch or a worker writes them, and it will see
+ * what we have added.
+ */
+export async function engineToEvaluate(
+  engine: SigningEngine | SharedEngine,
+  server: string,
+): Promise<SigningEngine | undefined> {
+  if (!("execute" in engine)) return undefined;
+  return engine.isEmbedded || !(await storedServer(engine, server))?.reviewDue ? engine : undefined;
 }

@@ -15,7 +15,6 @@ export interface LineKind {
   log: LogKind;
   /** Empty for a general-log record that inherits its time. */
   timestamp: string;
-  serverHost?: string;
   /** The server's usual prefix is missing: InnoDB, the signal handler or the system wrote it. */
   isUnusual?: boolean;
 }
@@ -28,12 +27,7 @@ export function isHeaderLine(line: string): boolean {
 export function kindOfLine(line: string): LineKind | undefined {
   const opening = line.slice(0, 1024);
   const auditTimestamp = AUDIT_TIMESTAMP.exec(opening)?.[1];
-  if (auditTimestamp) {
-    const ids = opening.search(AUDIT_IDS);
-    if (ids <= 0) return undefined;
-    const { serverHost } = clientOf(opening.slice(auditTimestamp.length + 1, ids));
-    return { log: "audit", timestamp: auditTimestamp, serverHost };
-  }
+  if (auditTimestamp) return opening.search(AUDIT_IDS) > 0 ? { log: "audit", timestamp: auditTimestamp } : undefined;
 
   const bytes = Buffer.from(opening.slice(0, 160), "latin1");
   const record = new RecordPrefix();
@@ -50,4 +44,13 @@ export function kindOfLine(line: string): LineKind | undefined {
     return undefined;
   const isUsual = USUAL_PREFIX.test(opening.slice(0, message.messageStart));
   return { log: "error", timestamp: message.timestamp, isUnusual: !isUsual };
+}
+
+/** The name that an audit record gives its server. Undefined for any other line. */
+export function serverHostOf(line: string): string | undefined {
+  const opening = line.slice(0, 1024);
+  const timestamp = AUDIT_TIMESTAMP.exec(opening)?.[1];
+  if (!timestamp) return undefined;
+  const ids = opening.search(AUDIT_IDS);
+  return ids > 0 ? clientOf(opening.slice(timestamp.length + 1, ids)).serverHost : undefined;
 }

@@ -5,7 +5,7 @@ import { ASCII } from "./ascii.js";
 import { AUDIT_IDS } from "./audit/fields.js";
 import { decodeRaw } from "./decode.js";
 import { MONITOR_TITLE } from "./innodb/status-parser.js";
-import { isHeaderLine, kindOfLine, type LineKind } from "./line-kind.js";
+import { isHeaderLine, kindOfLine, type LineKind, serverHostOf } from "./line-kind.js";
 import type { LogFormat } from "./log-format.js";
 import { redactProse } from "./redaction/secrets.js";
 import { SlowEntries } from "./slow-log.js";
@@ -131,7 +131,7 @@ export class Survey {
       if (!sorted || !kind || !this.wrapping) continue;
       if (this.found.size === 0) this.narrow(kind.log, entry.sourceOffset !== undefined, entry);
       this.converts ||= sorted.text !== entry.text;
-      const isNew = this.note(kind, entry, final);
+      const isNew = this.note(kind, sorted.text, entry, final);
       if (isNew && !final && kind.timestamp && this.isPlainAudit(bytes, end)) break;
       end = queue.passRunAfter(entry, sorted);
     }
@@ -170,7 +170,7 @@ export class Survey {
   }
 
   /** Counts a record, and returns whether it has told more of its log's start. */
-  private note({ log, timestamp, serverHost, isUnusual }: LineKind, entry: Located, final: boolean): boolean {
+  private note({ log, timestamp, isUnusual }: LineKind, plainText: string, entry: Located, final: boolean): boolean {
     const { firstLogs } = this;
     const key = `${log} ${entry.origin}`;
     const known = this.found.get(key);
@@ -188,7 +188,7 @@ export class Survey {
       log,
       wrapper: this.wrapper,
       firstTimestamp: known?.firstTimestamp ?? (timestamp || undefined),
-      serverHost,
+      serverHost: log === "audit" ? serverHostOf(plainText) : undefined,
       origin: entry.origin,
       sourceStart: known?.sourceStart ?? entry.sourceOffset,
       headLength: known?.firstTimestamp && isUnusual ? known.headLength : this.surveyed + entry.end,

@@ -1,6 +1,6 @@
 import type { Message } from "../../ingest/kafka/options.js";
 import type { LogKind } from "../../model/record.js";
-import { kindOfLine } from "../../parsers/line-kind.js";
+import { serverHostOf } from "../../parsers/line-kind.js";
 import type { CollectedLine } from "../../parsers/wrappers/collected.js";
 import type { Located } from "../../parsers/wrappers/entry.js";
 import { sumOf } from "../../util/collections.js";
@@ -139,7 +139,7 @@ export class LineOrder {
     this.remember(line);
     if (isRepeated) return { order: "repeated", state: before };
     if (this.hasHadTurn(line)) return { order: before.isMixed ? "unknown" : "next", state: before };
-    const host = (line.isUnnamed && kindOfLine(line.text)?.serverHost) || before.host;
+    const host = (line.isUnnamed && serverHostOf(line.text)) || before.host;
     const isOtherHost = host !== (before.host ?? host);
     const hasSwitched = partition !== (before.partition ?? partition) || isOtherHost;
     const needsKey = key === "" && (line.fileOffset === undefined || line.isUnnamed);

@@ -1,5 +1,6 @@
 import type { Observation } from "../../model/probe.js";
 import { continued } from "../../rules/probe/observe.js";
+import type { Span } from "../../util/time.js";
 import { OF_SERVERS, rowsOfServer } from "../engines/batching.js";
 import type { SharedEngine } from "../engines/engine.js";
 import { decodeState, encodeState } from "../saved-state.js";
@@ -11,6 +12,13 @@ export async function storedProbes(engine: SharedEngine, server: string): Promis
   const sql = `SELECT server, data FROM ${PROBE_TABLE} FINAL WHERE ${OF_SERVERS} ORDER BY first, ordinal`;
   const rows = await rowsOfServer<{ data: string }>(engine, server, sql);
   return rows.map(({ data }) => decodeState<Observation>(data));
+}
+
+/** Only the times of each probe. The whole rows are large, and a worker asks this for every probe that it gets. */
+export function storedProbeTimes(engine: SharedEngine, server: string) {
+  const sql = `SELECT server, JSONExtractFloat(data, 'first') AS start, JSONExtractFloat(data, 'last') AS end,
+    JSONExtractFloat(data, 'started') AS started FROM ${PROBE_TABLE} FINAL WHERE ${OF_SERVERS} ORDER BY first, ordinal`;
+  return rowsOfServer<Span & Pick<Observation, "started">>(engine, server, sql);
 }
 
 export async function lastAnsweredProbe(engine: SharedEngine, server: string): Promise<Observation | undefined> {

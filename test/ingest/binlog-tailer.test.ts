@@ -1,4 +1,4 @@
-import { renameSync, writeFileSync } from "node:fs";
+import { readdirSync, renameSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { FollowedFiles } from "../../src/ingest/following/followed-files.js";
@@ -49,6 +49,20 @@ test("the flag is named once, however often the server rotates", async () => {
     [expect.stringContaining("--binlog")],
   ]);
 });
+
+test.each([true, false])(
+  "a binary log's index and state are not reported as skipped (--binlog: %s)",
+  async (isAsked) => {
+    const logs = folder({ ...FILES, "bin.index": "./bin.000001\n", "bin.state": "0-1-5\n", "other.index": "text\n" });
+    // A file that was just written is not reported yet.
+    for (const name of readdirSync(logs)) utimesSync(join(logs, name), 1e9, 1e9);
+    const watched = following([logs], isAsked ? [logs] : []);
+    await watched.look();
+    expect(watched.warnings.filter((text) => text.startsWith("Skipped"))).toEqual([
+      expect.stringMatching(/^Skipped 1 file .*other\.index$/),
+    ]);
+  },
+);
 
 test.each([
   ["binlog", "bin.000002", sample("row-11.8")],

@@ -18,6 +18,11 @@ export function seriesOf(path: string): string {
   return beforePacking(path).replace(/\.(?:\d{6,10}(?:\.[a-z]\w{1,3})?|index|state)$/, "");
 }
 
+/** Whether a file is an index or the state of one of some series. It is no log, and nobody needs a warning of that. */
+export function isIndexOrState(path: string, series: ReadonlySet<string>): boolean {
+  return /\.(?:index|state|idx)$/.test(path) && series.has(seriesOf(path));
+}
+
 function linesOfIndex(path: string): string[] | undefined {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats?.isFile() || stats.size > LONGEST_INDEX || hasBinlogName(path)) return undefined;

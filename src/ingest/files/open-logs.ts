@@ -9,7 +9,7 @@ import { isPlausible } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
 import { openBinlogs } from "../binlog/open-binlogs.js";
 import { binlogsInOrder } from "../binlog/order.js";
-import { seriesOf } from "../binlog/paths.js";
+import { isIndexOrState, seriesOf } from "../binlog/paths.js";
 import { describeUnasked } from "../binlog/wording.js";
 import type { ParseOptions } from "../options.js";
 import { Discovery } from "./discover.js";
@@ -124,8 +124,7 @@ export async function openSources(
   }
   const members = sources.filter(({ file }) => file.inArchive);
   LogFile.expect(likelyOrder(members, options).map(({ file }) => file));
-  // A binary log's index and state are no logs, as everyone knows.
-  skipped = skipped.filter((path) => !(/\.(?:index|state|idx)$/.test(path) && binlogSeries.has(seriesOf(path))));
+  skipped = skipped.filter((path) => !isIndexOrState(path, binlogSeries));
   if (unasked.length > 0 && !asksForBinlogs) logger.warn(describeUnasked(unasked));
   if (skipped.length > 0) logger.warn(describeSkipped(skipped));
   const undated = sources.filter(({ yearGuessed }) => yearGuessed).map(({ file }) => file.path);

@@ -3,6 +3,7 @@ import { groupBy } from "../../util/collections.js";
 import { messageOf } from "../../util/errors.js";
 import type { Logger } from "../../util/logger.js";
 import { SECOND } from "../../util/time.js";
+import { isIndexOrState, seriesOf } from "../binlog/paths.js";
 import { SkippedBinlogs } from "../binlog/skipped.js";
 import { type Examined, examine, type LogSource } from "../files/examine.js";
 import { describeSkipped } from "../files/open-logs.js";
@@ -75,6 +76,7 @@ export class FollowedFiles {
   private readonly reported = new WeakSet<Followed>();
   /** Rotation makes a new file every few seconds, and it belongs where the one before it did. */
   private readonly lineages = new Map<string, Name>();
+  private readonly binlogSeries = new Set<string>();
   private readonly largeFiles: LargeFiles;
   private readonly skippedBinlogs: SkippedBinlogs;
   private waitingFolders: ReadonlySet<string> = new Set();
@@ -147,7 +149,8 @@ export class FollowedFiles {
       }
       for (const source of sources) if (!known.some((each) => each.source === source)) found.set(source, followed);
     }
-    if (skipped.length > 0) this.options.logger.warn(describeSkipped(skipped));
+    const unknown = skipped.filter((path) => !isIndexOrState(path, this.binlogSeries));
+    if (unknown.length > 0) this.options.logger.warn(describeSkipped(unknown));
     this.skippedBinlogs.report();
     await this.assign(found, busy);
     for (const followed of this.tailer.files) {
@@ -188,6 +191,7 @@ export class FollowedFiles {
       if (!isFresh) this.refusals.set(followed, messageOf(error));
       return { sources: [], wrapped: false };
     });
+    if (hasMagic) this.binlogSeries.add(seriesOf(file.path));
     const isUnread = hasMagic ? whyNot !== undefined || !binlogTarget : target.isBinlog && whyNot !== undefined;
     if (isUnread && !this.logs.has(followed)) {
       if (!binlogTarget && sources.length === 0 && whyNot === undefined) return [];

@@ -127,7 +127,7 @@ export async function evaluate(
       claims.push({ start: since, end: Infinity, reason: { kind: "not-evaluated" } });
 
   const findings = new Map(kept.map((finding) => [finding.id, finding]));
-  const unjudged = new Map<Finding, Rule>();
+  const mayBeHabits = new Map<Finding, Rule>();
   const makeId = idMaker(history.server);
   for (const { rule, drafts } of [...outcomes, { rule: ruleFailed, drafts: ofFailures }]) {
     const options = optionsOf(rule, settings);
@@ -137,7 +137,7 @@ export async function evaluate(
         const id = makeId(rule.id, draft.start, draft.key ?? null);
         const finding = findingOf(id, rule, draft, options);
         findings.set(id, finding);
-        if (!options.severity) unjudged.set(finding, rule);
+        if (!options.severity) mayBeHabits.set(finding, rule);
       }
       const effect = draft.coverage ?? (isFinding ? effects.get(rule.id) : undefined);
       if (effect) claims.push(claimOf(draft, effect));
@@ -146,7 +146,7 @@ export async function evaluate(
   return {
     findings: withHabits(
       [...findings.values()].sort((a, b) => a.start - b.start),
-      unjudged,
+      mayBeHabits,
       span.end,
     ),
     transactions: input.transactions,

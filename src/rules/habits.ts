@@ -57,7 +57,7 @@ function noveltyOf(
   return habitSize === "count" ? "with many more statements" : "for much longer";
 }
 
-function judged(finding: Finding, before: readonly Finding[], rule: Rule, now: number): Finding {
+function comparedWithEarlier(finding: Finding, before: readonly Finding[], rule: Rule, now: number): Finding {
   const earlier = before.filter(({ start, end }) => end !== null && start >= finding.start - MEMORY);
   const [rhythm, novelty] = [rhythmOf(finding.start, earlier), noveltyOf(finding, earlier, rule, now)];
   if (rhythm && !novelty) return { ...finding, severity: "low", summary: `${finding.summary}; a habit, ${rhythm}` };
@@ -76,7 +76,8 @@ export function withHabits(findings: readonly Finding[], ruleOf: Map<Finding, Ru
   for (const own of groupBy(habitual, ({ habit }) => habit?.id).values()) {
     own.forEach((finding, at) => {
       const rule = finding.severity === "medium" ? ruleOf.get(finding) : undefined;
-      if (rule) changed.set(finding, judged(finding, own.slice(Math.max(0, at - MOST_COMPARED), at), rule, now));
+      if (rule)
+        changed.set(finding, comparedWithEarlier(finding, own.slice(Math.max(0, at - MOST_COMPARED), at), rule, now));
     });
   }
   return findings.map((finding) => changed.get(finding) ?? finding);

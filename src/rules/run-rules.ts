@@ -11,7 +11,7 @@ import { rulesWith } from "./rule-book.js";
 type Input = Omit<RuleInput, "options">;
 
 /** What one rule gave for the findings that start in a span, which leaves out its end. */
-export interface Outcome {
+export interface RuleOutcome {
   rule: Rule;
   span: Span;
   drafts: Draft[] | Fault;
@@ -19,7 +19,7 @@ export interface Outcome {
 
 const ALWAYS = { start: -Infinity, end: Infinity };
 
-function outcomeOf({ rule, day, drafts }: DayResult): Outcome {
+function outcomeOf({ rule, day, drafts }: DayResult): RuleOutcome {
   return { rule, span: day, drafts };
 }
 
@@ -33,7 +33,7 @@ async function catchUp(
   input: Input,
   guarded: Input,
   margin: number,
-): Promise<Outcome[]> {
+): Promise<RuleOutcome[]> {
   const [first] = await findByDay([rule], guarded, [{ start: missed.start, records: 0 }], margin);
   if (!first || first.drafts instanceof Fault) return first ? [{ ...outcomeOf(first), span: missed }] : [];
   const rest = await daysIn({ start: first.day.end, end: missed.end - 1 }, input.lookups);
@@ -69,7 +69,7 @@ export async function runRules(input: Input, logs: Span, earlier: readonly Findi
     return time === undefined ? firstDay : Math.min(firstDay, floorTo(time, DAY));
   };
 
-  async function ofDays(): Promise<Outcome[]> {
+  async function ofDays(): Promise<RuleOutcome[]> {
     const days = await daysIn({ start: Math.max(firstDay, logs.start), end: logs.end }, lookups);
     // A rule that has failed asks alone, or it would spoil the others' look-up each time.
     const failing = daily.filter(({ id }) => since.has(id));
@@ -82,7 +82,7 @@ export async function runRules(input: Input, logs: Span, earlier: readonly Findi
     return [...missed, ...found.map(outcomeOf)];
   }
   const ofAll = (find: (rule: Rule, input: RuleInput) => Draft[] | Promise<Draft[]>) =>
-    flatMapAll(rules, async (rule): Promise<Outcome[]> => {
+    flatMapAll(rules, async (rule): Promise<RuleOutcome[]> => {
       const drafts = await attempt(() => find(rule, { ...guarded, options: optionsOf(rule, settings) }));
       return [{ rule, span: ALWAYS, drafts }];
     });

@@ -1,4 +1,4 @@
-import { copyBytes, type Piece, pieceOf } from "../../parsers/wrappers/json-bytes.js";
+import { copyBytes, type FixedBytes, fixedBytesOf } from "../../parsers/wrappers/json-bytes.js";
 import { viewOf } from "../../util/bytes.js";
 import { UserError } from "../../util/errors.js";
 import { FlatEvents, NONE } from "./flat-events.js";
@@ -13,7 +13,7 @@ const INPUT_SIZE = 64 * 1024;
 const OUTPUT_SIZE = 256 * 1024;
 const OPENING =
   /^\s*\[?\s*\{\s*"(?:messageType|owner|logGroup|logStream|logEvents|events|nextToken|nextForwardToken|searchedLogStreams)"\s*:/;
-const LINE_START = pieceOf('{"log":');
+const LINE_START = fixedBytesOf('{"log":');
 
 const KEYS = ["", "message", "messageType", "logGroup", "logStream", "logStreamName", "events", "logEvents"] as const;
 type Key = (typeof KEYS)[number] | "other";
@@ -35,7 +35,7 @@ class Level {
   /** In an object, the key of the value that comes next. */
   key: Key = "";
   /** As JSON. */
-  message: Piece | undefined;
+  message: FixedBytes | undefined;
   messageType: string | undefined;
   logGroup: string | undefined;
   logStream: string | undefined;
@@ -56,7 +56,7 @@ class EventLines implements JsonListener {
   private flat: FlatEvents | undefined;
   /** Most events have the names of the one before. */
   private lastName = { quoted: Buffer.alloc(0), text: "" };
-  private lastEnd: { group: string; stream: string; bytes: Piece | undefined } | undefined;
+  private lastEnd: { group: string; stream: string; bytes: FixedBytes | undefined } | undefined;
 
   open(isArray: boolean): void {
     const key = this.level?.key;
@@ -104,7 +104,7 @@ class EventLines implements JsonListener {
     if (!level || key === "other") return;
     if (key === "message") {
       const json = isPlain ? bytes.toString("latin1", start, end) : JSON.stringify(textOfString(bytes, start, end));
-      level.message = pieceOf(json);
+      level.message = fixedBytesOf(json);
     } else if (key === "messageType" || key === "logGroup" || key === "logStream" || key === "logStreamName")
       level[key] = this.nameAt(bytes, start, end);
   }
@@ -132,10 +132,10 @@ class EventLines implements JsonListener {
   }
 
   /** Undefined for the slow log. RDS names a stream after its instance, and Aurora adds the file's name. */
-  private endOfLine(group: string, stream: string): Piece | undefined {
+  private endOfLine(group: string, stream: string): FixedBytes | undefined {
     if (this.lastEnd?.group !== group || this.lastEnd.stream !== stream) {
       const fields = JSON.stringify({ origin: stream.split(".")[0] || undefined, file: `${group} ${stream}` });
-      const bytes = group.endsWith("/slowquery") ? undefined : pieceOf(`,${fields.slice(1)}\n`);
+      const bytes = group.endsWith("/slowquery") ? undefined : fixedBytesOf(`,${fields.slice(1)}\n`);
       this.lastEnd = { group, stream, bytes };
     }
     return this.lastEnd.bytes;

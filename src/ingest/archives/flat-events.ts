@@ -1,12 +1,12 @@
-import { byteSet, endOfPlain, endOfSet, type Piece, pieceOf } from "../../parsers/wrappers/json-bytes.js";
+import { byteSet, endOfPlain, endOfSet, type FixedBytes, fixedBytesOf } from "../../parsers/wrappers/json-bytes.js";
 import { sameBytes, viewOf } from "../../util/bytes.js";
 import { IS_SHORT_ESCAPE } from "./json-tokens.js";
 
 const [QUOTE, BACKSLASH, COMMA, COLON, ZERO, OPEN_OBJECT, CLOSE_OBJECT] = [0x22, 0x5c, 0x2c, 0x3a, 0x30, 0x7b, 0x7d];
 const IS_BLANK = byteSet(/[ \t\r\n]/);
 const IS_DIGIT = byteSet(/\d/);
-const MESSAGE = pieceOf('"message"');
-const STREAM_NAME = pieceOf('"logStreamName"');
+const MESSAGE = fixedBytesOf('"message"');
+const STREAM_NAME = fixedBytesOf('"logStreamName"');
 export const NONE = -1;
 
 /**
@@ -68,7 +68,7 @@ export class FlatEvents {
     return end;
   }
 
-  private isKey(wanted: Piece, start: number, end: number): boolean {
+  private isKey(wanted: FixedBytes, start: number, end: number): boolean {
     return wanted.length === end - start && sameBytes(wanted.view, 0, this.view, start, end - start);
   }
 

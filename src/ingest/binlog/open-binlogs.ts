@@ -7,7 +7,7 @@ import { SILENT_LOGGER } from "../../util/logger.js";
 import { countOf } from "../../util/wording.js";
 import { Discovery, type FoundFile, isHidden } from "../files/discover.js";
 import { examineOrClose, type LogSource } from "../files/examine.js";
-import { cannotRead, listOf, readError } from "../files/file-errors.js";
+import { cannotRead, listOfPaths, readError } from "../files/file-errors.js";
 import { statIfThere } from "../following/targets.js";
 import type { ParseOptions } from "../options.js";
 import { filesOfIndex, hasBinlogName } from "./paths.js";
@@ -32,7 +32,7 @@ async function filesAt(path: string, { notices = SILENT_LOGGER }: ParseOptions):
   const listed = filesOfIndex(path);
   const missing = listed?.filter((each) => !existsSync(each)) ?? [];
   if (missing.length > 0)
-    notices.warn(`${path} lists ${countOf(missing.length, "file")} that cannot be found: ${listOf(missing)}`);
+    notices.warn(`${path} lists ${countOf(missing.length, "file")} that cannot be found: ${listOfPaths(missing)}`);
   return listed;
 }
 

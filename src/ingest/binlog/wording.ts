@@ -1,6 +1,6 @@
 import { UserError } from "../../util/errors.js";
 import { countOf } from "../../util/wording.js";
-import { listOf } from "../files/file-errors.js";
+import { listOfPaths } from "../files/file-errors.js";
 
 export interface Refusal {
   path: string;
@@ -13,11 +13,11 @@ export const NOT_A_BINLOG = "It does not begin as a binary log does.";
 export function describeRefused(alike: readonly Refusal[]): string {
   const paths = alike.map(({ path }) => path);
   const [count, why] = [countOf(paths.length, "file"), alike[0]?.why];
-  return `Skipped ${count} given with --binlog: ${listOf(paths)}. ${paths.length > 1 ? `Of the first: ${why}` : why}`;
+  return `Skipped ${count} given with --binlog: ${listOfPaths(paths)}. ${paths.length > 1 ? `Of the first: ${why}` : why}`;
 }
 
 export function describeUnasked(paths: readonly string[]): string {
-  return `Binary logs are read only if given with --binlog, and then show what changed while auditing was off. Not read: ${listOf(paths)}`;
+  return `Binary logs are read only if given with --binlog, and then show what changed while auditing was off. Not read: ${listOfPaths(paths)}`;
 }
 
 export function severalServers(binlog: string, servers: readonly string[]): UserError {

@@ -3,7 +3,7 @@ import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
 
 const NAMES_SHOWN = 5;
 
-export function listOf(paths: readonly string[]): string {
+export function listOfPaths(paths: readonly string[]): string {
   return (
     paths
       .slice(0, NAMES_SHOWN)

@@ -14,7 +14,7 @@ import { describeUnasked } from "../binlog/wording.js";
 import type { ParseOptions } from "../options.js";
 import { Discovery } from "./discover.js";
 import { examineOrClose, type LogSource } from "./examine.js";
-import { listOf } from "./file-errors.js";
+import { listOfPaths } from "./file-errors.js";
 import { LogFile } from "./log-file.js";
 import { oldestFirst } from "./rotation.js";
 
@@ -53,7 +53,7 @@ function likelyOrder(sources: readonly LogSource[], { server, serverPattern }: P
 }
 
 export function describeSkipped(paths: readonly string[]): string {
-  return `Skipped ${countOf(paths.length, "file")} not recognised as an audit, error or general log: ${listOf(paths)}`;
+  return `Skipped ${countOf(paths.length, "file")} not recognised as an audit, error or general log: ${listOfPaths(paths)}`;
 }
 
 export async function closeAll(sources: readonly LogSource[]): Promise<void> {
@@ -130,7 +130,7 @@ export async function openSources(
   const undated = sources.filter(({ yearGuessed }) => yearGuessed).map(({ file }) => file.path);
   if (undated.length > 0) {
     logger.warn(
-      `The syslog timestamps in ${listOf([...new Set(undated)])} have no year. They are taken to be from the year before the file last changed; if not, give --year.`,
+      `The syslog timestamps in ${listOfPaths([...new Set(undated)])} have no year. They are taken to be from the year before the file last changed; if not, give --year.`,
     );
   }
   if (sources.length > 0) return sources;

@@ -2,13 +2,13 @@ import { sameBytes, viewOf } from "../../util/bytes.js";
 import { ASCII } from "../ascii.js";
 import { AUDIT_OPERATIONS, AUDIT_TIMESTAMP } from "../audit/fields.js";
 import type { Located } from "./entry.js";
-import { byteSet, copyBytes, endOfPlain, endOfSet, pieceOf } from "./json-bytes.js";
+import { byteSet, copyBytes, endOfPlain, endOfSet, fixedBytesOf } from "./json-bytes.js";
 
 const { BACKSLASH, COMMA, NEWLINE } = ASCII;
 const DOUBLE_QUOTE = 0x22;
 const NONE = -1;
 
-const LINE_START = pieceOf('{"log":"');
+const LINE_START = fixedBytesOf('{"log":"');
 /** The rest of a line after its text, if it names a CloudWatch stream and says nothing else. */
 const STREAM = /^",(?:"origin":"[^"]*",)?"file":"[^"]*"\}\n$/;
 const IN_NAME = byteSet(/[ !#-+\--[\]-\xff]/);
@@ -16,7 +16,7 @@ const IN_ID = byteSet(/\d/);
 /** Three names so short leave the operation where `kindOfLine` looks for it. */
 const LONGEST_NAME = 255;
 const LONGEST_ID = 15;
-const OPERATIONS = AUDIT_OPERATIONS.map((name) => pieceOf(`${name},`));
+const OPERATIONS = AUDIT_OPERATIONS.map((name) => fixedBytesOf(`${name},`));
 
 /** A record of a run. Its text is made only if it is asked for. */
 export class RunRecord implements Located {

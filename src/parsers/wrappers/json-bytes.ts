@@ -43,12 +43,12 @@ export function endOfSet(set: Uint8Array, bytes: Buffer, start: number): number 
 }
 
 /** Some bytes to look for or to copy. The length is kept beside the view, whose own is slower to read. */
-export interface Piece {
+export interface FixedBytes {
   view: DataView;
   length: number;
 }
 
-export function pieceOf(text: string): Piece {
+export function fixedBytesOf(text: string): FixedBytes {
   const bytes = Buffer.from(text);
   return { view: viewOf(bytes), length: bytes.length };
 }

@@ -27,7 +27,7 @@ export const DOWNLOADS = new Map<string, Download>(
 );
 
 /** One request. It gathers what is learnt on the way, so that an error's page can show that too. */
-export class Answer {
+export class Reply {
   /** What puts all that the page says in doubt. */
   readonly alarms: string[] = [];
   private servers: string[] = [];

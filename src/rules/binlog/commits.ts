@@ -39,7 +39,7 @@ export interface CommitBlock {
   commits: Commits;
 }
 
-export interface Input {
+export interface ComparisonInput {
   history: History;
   timeline: Timeline;
   trails: readonly HeldTrail[];
@@ -55,7 +55,7 @@ type Compared = CommitComparison & { span: Span; isSample?: boolean };
 const FURTHEST_ID = 1_000_000;
 
 /** Where the audit log should have every transaction of its scope. */
-export function comparableSpans(input: Input): Span[] {
+export function comparableSpans(input: ComparisonInput): Span[] {
   const { history, timeline, trails, trailLosses, settings } = input;
   const { audit, binlog } = history.logs;
   if (
@@ -84,7 +84,7 @@ export function comparableSpans(input: Input): Span[] {
   ]);
 }
 
-function scopeAt(time: number, { scopes }: Input) {
+function scopeAt(time: number, { scopes }: ComparisonInput) {
   const own = scopes.filter(({ start, end }) => start <= time + SECOND && end >= time - SECOND);
   // In the second of a change, only what both scopes have is sure.
   const stated = own.filter(({ isStated }) => isStated);
@@ -98,14 +98,17 @@ export function isBulk({ text }: LogRecord): boolean {
 }
 
 /** Without table events, the plugin logs nothing of a bulk execute. */
-function isInScope(record: LogRecord, input: Input): boolean {
+function isInScope(record: LogRecord, input: ComparisonInput): boolean {
   const kinds = scopeAt(record.time, input);
   if (kinds.includes("table")) return record.statementClass === "DML" || kinds.includes(kindOfStatement(record));
   return kinds.includes(kindOfStatement(record)) && record.operation === "QUERY" && !isBulk(record);
 }
 
 /** Leaves only the xids that the audit log of their day lacks too. A statement's record comes when it ends. */
-async function missingAllDay(compared: readonly Compared[], { lookups, timeline }: Input): Promise<Compared[]> {
+async function missingAllDay(
+  compared: readonly Compared[],
+  { lookups, timeline }: ComparisonInput,
+): Promise<Compared[]> {
   const uptimeOf = ({ span }: Compared) => timeline.uptimes.findLastIndex(({ start }) => start <= span.start);
   const days = groupBy(
     compared.filter(({ xids }) => xids.length > 0),
@@ -137,7 +140,7 @@ const MOST_SOUGHT = 10;
  * An xid can belong to a statement that is not audited, such as a SELECT. Then only its words show that a later one was, and
  * those of a slow one come late.
  */
-async function withoutSlowOnes(records: LogRecord[], input: Input): Promise<LogRecord[]> {
+async function withoutSlowOnes(records: LogRecord[], input: ComparisonInput): Promise<LogRecord[]> {
   const unclear = records.filter(
     ({ time }) => !scopeAt(time, input).some((kind) => kind === "table" || kind === "other"),
   );
@@ -161,7 +164,12 @@ async function withoutSlowOnes(records: LogRecord[], input: Input): Promise<LogR
 }
 
 /** Whether the store would have the audit record of a change by now. `suspected` it was in the last evaluation too. */
-function isOverdue({ time, queryId }: LogRecord, { highestId }: Compared, suspected: boolean, input: Input): boolean {
+function isOverdue(
+  { time, queryId }: LogRecord,
+  { highestId }: Compared,
+  suspected: boolean,
+  input: ComparisonInput,
+): boolean {
   const { logs, auditQuietUntil } = input.history;
   const end = logs.audit?.end ?? 0;
   if (end <= time + TIMESTAMP_SLACK && highestId < queryId) return false;
@@ -173,7 +181,7 @@ function isOverdue({ time, queryId }: LogRecord, { highestId }: Compared, suspec
 async function commitsOf(
   compared: Compared,
   suspected: ReadonlySet<number>,
-  input: Input,
+  input: ComparisonInput,
 ): Promise<Omit<Commits, "matched">> {
   const { span, time, xids, isSample = false } = compared;
   const asked = {
@@ -205,7 +213,7 @@ export async function commitBlocks(
   start: number,
   earlier: readonly CommitBlock[],
   comparable: readonly Span[],
-  input: Input,
+  input: ComparisonInput,
 ): Promise<CommitBlock[]> {
   const spans = intersection(comparable, [{ start, end: Infinity }]);
   const all = await flatMapAll(spans, async (span) =>
@@ -250,7 +258,11 @@ export function lossesIn(blocks: readonly CommitBlock[]): Span[] {
 }
 
 /** Where the binary log is whole, and the audit log has each of its transactions. */
-export function agreedByBinlog(blocks: readonly CommitBlock[], comparable: readonly Span[], input: Input): Span[] {
+export function agreedByBinlog(
+  blocks: readonly CommitBlock[],
+  comparable: readonly Span[],
+  input: ComparisonInput,
+): Span[] {
   const { history, scopes, timeline } = input;
   const { binlog } = history.logs;
   const proven = blocks

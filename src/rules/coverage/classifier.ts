@@ -4,22 +4,22 @@ import type { Basis, CoverageInterval, Results } from "../../model/results.js";
 import { intersection, overlaps, slices, widened, without } from "../../util/spans.js";
 import { DAY, MINUTE, SECOND, type Span, TIMESTAMP_SLACK } from "../../util/time.js";
 import { lossesIn } from "../binlog/commits.js";
-import { answered } from "../probe/probed-gaps.js";
+import { answeredProbes } from "../probe/probed-gaps.js";
 import type { RuleInput } from "../rule.js";
 import { factsOf } from "../scanning/scan-result.js";
 import type { HeldTrail } from "./held-trail.js";
 import { canarySpans, probeClaims, untilContradicted } from "./probe-claims.js";
-import { type Claim, claimsOf, describe, FOR_WRITES_ONLY, type Reason, stateOf, weightiest } from "./reasons.js";
+import { type Claim, claimsOf, describe, FOR_WRITES_ONLY, type Reason, stateOf, winningReason } from "./reasons.js";
 import { userListsOf } from "./user-lists.js";
 
 // The coverage classifier. Time is unknown until evidence says otherwise. Each piece of evidence makes claims about
 // spans, and where claims overlap, the order in `reasons.ts` decides. Only `heldSpans` can make a time audited.
 
-type Evidence = Omit<RuleInput, "options" | "transactions" | "lookups">;
+type CoverageInput = Omit<RuleInput, "options" | "transactions" | "lookups">;
 
 /** The one way to be audited: the store holds the trail, and its ids or another witness show that logging stayed on. */
-function heldSpans({ history, timeline, trails, reconciliation }: Evidence): Span[] {
-  const wasLogging = [...timeline.logging, ...canarySpans(answered({ history }))];
+function heldSpans({ history, timeline, trails, reconciliation }: CoverageInput): Span[] {
+  const wasLogging = [...timeline.logging, ...canarySpans(answeredProbes({ history }))];
   const counted = trails.flatMap((trail) => trail.counted);
   const uptimesWithTrail = trails.filter(({ segments }) => segments.length > 0).map(({ uptime }) => uptime);
   return [
@@ -33,7 +33,7 @@ function heldSpans({ history, timeline, trails, reconciliation }: Evidence): Spa
 }
 
 /** For the present state only: a server whose last record was audited is taken to be auditing still. */
-function presentClaims({ timeline, trails }: Evidence, held: readonly Span[], span: Span): Span[] {
+function presentClaims({ timeline, trails }: CoverageInput, held: readonly Span[], span: Span): Span[] {
   const { uptime, segments } = trails.at(-1) ?? {};
   const last = segments?.at(-1);
   const isLogging = timeline.logging.some(({ end }) => end === Infinity) || held.some(({ end }) => end === last?.end);
@@ -41,7 +41,7 @@ function presentClaims({ timeline, trails }: Evidence, held: readonly Span[], sp
 }
 
 /** Says of the time in an uptime interval that is not audited which file would settle it. */
-function missingTrailClaims({ uptime, spans, segments }: HeldTrail, { timeline }: Evidence): Claim[] {
+function missingTrailClaims({ uptime, spans, segments }: HeldTrail, { timeline }: CoverageInput): Claim[] {
   const destination = timeline.destinations.find((each) => overlaps(each, uptime))?.name;
   const [first, last] = [spans[0], spans.at(-1)];
   if (!first || !last) return claimsOf([uptime], { kind: "no-trail", destination });
@@ -53,9 +53,9 @@ function missingTrailClaims({ uptime, spans, segments }: HeldTrail, { timeline }
   ];
 }
 
-function auditedClaims(spans: readonly Span[], evidence: Evidence): Claim[] {
-  const { timeline } = evidence;
-  const lists = userListsOf(evidence);
+function auditedClaims(spans: readonly Span[], input: CoverageInput): Claim[] {
+  const { timeline } = input;
+  const lists = userListsOf(input);
   const notes = [...timeline.logging.filter((each) => each.logsEverything), ...lists.filter((each) => each.isAllowed)];
   const audited = spans.flatMap((span) =>
     [...slices(span, notes)].map(({ start, end, items }): Claim => {
@@ -80,13 +80,13 @@ function isOfNarrowing({ reason, end }: Claim, ofFindings: readonly Claim[]): bo
 
 /** What shows that records are missing, or may be. */
 function lossClaims(
-  { history, timeline, trailLosses, shrinkages, reconciliation }: Evidence,
+  { history, timeline, trailLosses, shrinkages, reconciliation }: CoverageInput,
   logs: Span,
   ofFindings: readonly Claim[],
 ): Claim[] {
   const missed = history.missedHeartbeats.at(-1);
   return [
-    ...timeline.claims.map((claim) => untilContradicted(claim, answered({ history }), logs.end)),
+    ...timeline.claims.map((claim) => untilContradicted(claim, answeredProbes({ history }), logs.end)),
     ...ofFindings,
     ...trailLosses.filter((loss) => !isOfNarrowing(loss, ofFindings)),
     ...claimsOf(
@@ -101,7 +101,7 @@ function lossClaims(
       }),
     ),
     ...claimsOf(lossesIn(reconciliation.commits), { kind: "binlog-disagrees" }),
-    ...probeClaims(answered({ history }), timeline.gaps, logs.end),
+    ...probeClaims(answeredProbes({ history }), timeline.gaps, logs.end),
     // Once the shipper is back, its records speak for the time in which it was silent.
     ...claimsOf(missed?.open ? [{ start: logs.end, end: Infinity }] : [], { kind: "no-heartbeat" }),
   ];
@@ -111,7 +111,7 @@ function lossClaims(
 const LEAST_DOUBT = 15 * MINUTE;
 
 /** Time that passed twice is audited only if both passes were. The logs cannot keep the two apart. */
-function clockClaims({ history }: Evidence, claims: readonly Claim[], held: readonly Span[]): Claim[] {
+function clockClaims({ history }: CoverageInput, claims: readonly Claim[], held: readonly Span[]): Claim[] {
   const doubts = factsOf(history, "clock-step").flatMap((step) => {
     const size = step.end - step.start;
     const states = claims
@@ -131,7 +131,7 @@ function clockClaims({ history }: Evidence, claims: readonly Claim[], held: read
 const LACK_OF_EVIDENCE: Reason["kind"][] = ["no-error-log", "before-trail", "after-trail", "no-trail"];
 
 /** The time that the logs and probes span. Logs that all fall in one second still cover that second. */
-function spanToCover({ history, timeline }: Evidence, logs: Span): Span {
+function spanToCover({ history, timeline }: CoverageInput, logs: Span): Span {
   const { probes, missedHeartbeats } = history;
   const [missed, last] = [missedHeartbeats.at(-1), probes.at(-1)];
   const ends = [
@@ -145,7 +145,7 @@ function spanToCover({ history, timeline }: Evidence, logs: Span): Span {
 
 type Item = Span & { reason?: Reason; basis?: Basis | "writes"; kinds?: EventKind[] };
 
-function basisItems({ history, trails, reconciliation }: Evidence): Item[] {
+function basisItems({ history, trails, reconciliation }: CoverageInput): Item[] {
   const steps = factsOf(history, "clock-step");
   const continuous = without(
     trails.flatMap(({ counted }) => counted),
@@ -160,7 +160,7 @@ function basisItems({ history, trails, reconciliation }: Evidence): Item[] {
 }
 
 function intervalOf({ start, end, items }: Span & { items: Item[] }): CoverageInterval {
-  const reason = weightiest(items.flatMap((item) => item.reason ?? []));
+  const reason = winningReason(items.flatMap((item) => item.reason ?? []));
   const interval = { start, end, state: stateOf(reason), reason: describe(reason) };
   if (interval.state !== "audited") return { ...interval, basis: "", scope: "" };
   const basis = (["reconciled", "writes", "continuous"] as const).find((best) =>
@@ -186,21 +186,21 @@ export function joinIntervals(intervals: Iterable<CoverageInterval>): CoverageIn
 
 /** A server's coverage over the span of its `logs`, with no overlap and no hole, and the state that it is in now. */
 export function classify(
-  evidence: Evidence,
+  input: CoverageInput,
   logs: Span,
   ofFindings: readonly Claim[],
 ): Pick<Results, "coverage" | "state"> {
-  const span = spanToCover(evidence, logs);
-  const held = heldSpans(evidence);
+  const span = spanToCover(input, logs);
+  const held = heldSpans(input);
   const claims = [
-    ...auditedClaims([...held, ...presentClaims(evidence, held, span)], evidence),
-    ...evidence.trails.flatMap((trail) => missingTrailClaims(trail, evidence)),
-    ...lossClaims(evidence, logs, ofFindings),
+    ...auditedClaims([...held, ...presentClaims(input, held, span)], input),
+    ...input.trails.flatMap((trail) => missingTrailClaims(trail, input)),
+    ...lossClaims(input, logs, ofFindings),
   ];
-  claims.push(...clockClaims(evidence, claims, held));
-  const items = [...claims, ...basisItems(evidence), ...evidence.scopes];
+  claims.push(...clockClaims(input, claims, held));
+  const items = [...claims, ...basisItems(input), ...input.scopes];
   return {
     coverage: joinIntervals([...slices<Item>(span, items)].map(intervalOf)),
-    state: stateOf(weightiest(claims.filter(({ end }) => end === Infinity).map(({ reason }) => reason))),
+    state: stateOf(winningReason(claims.filter(({ end }) => end === Infinity).map(({ reason }) => reason))),
   };
 }

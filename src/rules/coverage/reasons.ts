@@ -169,7 +169,7 @@ export function describe(reason: Reason): string {
 }
 
 /** The reason that wins among some. */
-export function weightiest(reasons: readonly Reason[]): Reason {
+export function winningReason(reasons: readonly Reason[]): Reason {
   return reasons.reduce((a, b) => (entryOf(b).rank < entryOf(a).rank ? b : a), { kind: "no-logs" });
 }
 

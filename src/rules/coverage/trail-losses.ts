@@ -20,14 +20,14 @@ export interface TrailLoss extends Claim {
   count: number;
 }
 
-interface Evidence {
+interface TrailInput {
   history: History;
   timeline: Timeline;
   trails: readonly HeldTrail[];
 }
 
 /** Whether a setting that ends a hole may have put something back, and the error log does not rule that out. */
-function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: Evidence): boolean {
+function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: TrailInput): boolean {
   const trail = trails.findLast(({ uptime }) => uptime.start <= record.time);
   const { error } = history.logs;
   const isErrorLogCurrent = error !== undefined && error.start <= start && error.end >= record.time;
@@ -43,7 +43,7 @@ function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: Ev
 }
 
 /** Whether a setting adds table events to a trail whose writes had none. No undoing does that. */
-function addsTableEvents({ record }: TrailBreak, { trails }: Evidence): boolean {
+function addsTableEvents({ record }: TrailBreak, { trails }: TrailInput): boolean {
   const trail = trails.findLast(({ uptime }) => uptime.start <= record.time);
   const { write = record.time, table = record.time } = trail?.kinds ?? {};
   const after = configChangesOf(record).flatMap(({ subject, value }) =>
@@ -52,7 +52,7 @@ function addsTableEvents({ record }: TrailBreak, { trails }: Evidence): boolean 
   return after.includes("table") && write < record.time && table >= record.time;
 }
 
-function lossOfBreak(fact: TrailBreak, evidence: Evidence): TrailLoss[] {
+function lossOfBreak(fact: TrailBreak, input: TrailInput): TrailLoss[] {
   const { kind, start, end, record, count } = fact;
   const loss = { start, end, record, count };
   if (kind === "jump-between-files") return [{ ...loss, reason: { kind, file: record.file } }];
@@ -60,17 +60,17 @@ function lossOfBreak(fact: TrailBreak, evidence: Evidence): TrailLoss[] {
   // A gap can account for any number of ids, so beside one the hole proves nothing.
   const isProven =
     kind === "hole-before-setting" &&
-    !evidence.timeline.gaps.some((gap) => overlaps(widened(gap, 1), fact)) &&
-    !addsTableEvents(fact, evidence);
+    !input.timeline.gaps.some((gap) => overlaps(widened(gap, 1), fact)) &&
+    !addsTableEvents(fact, input);
   const reason = { kind: isProven ? "hole-before-setting" : "setting-after-hole" } as const;
-  return mayRestore(fact, evidence) ? [{ ...loss, reason }] : [];
+  return mayRestore(fact, input) ? [{ ...loss, reason }] : [];
 }
 
 /**
  * A clean shutdown closes every session, and the plugin logs that. Only a later record proves that our copy of the
  * audit log is not simply an old one.
  */
-function lostEnds({ history, timeline, trails }: Evidence): TrailLoss[] {
+function lostEnds({ history, timeline, trails }: TrailInput): TrailLoss[] {
   const held = trails.filter(({ segments }) => segments.length > 0);
   return held.flatMap(({ uptime, segments }, at): TrailLoss[] => {
     const [last, next] = [segments.at(-1), held[at + 1]?.segments[0]];
@@ -95,8 +95,8 @@ function lostEnds({ history, timeline, trails }: Evidence): TrailLoss[] {
 }
 
 /** What lies wholly in a gap or a lost file is left out. */
-export function trailLossesOf(evidence: Evidence): TrailLoss[] {
-  const { history, timeline } = evidence;
+export function trailLossesOf(input: TrailInput): TrailLoss[] {
+  const { history, timeline } = input;
   const explained = [
     ...timeline.gaps,
     ...timeline.destinations.filter(({ isHeld }) => !isHeld),
@@ -111,14 +111,14 @@ export function trailLossesOf(evidence: Evidence): TrailLoss[] {
       !timeline.uptimes.some(({ end }) => end >= fact.start && end < fact.end - TIMESTAMP_SLACK),
   );
   return [
-    ...[...ofHoles, ...factsOf(history, "cut-statements")].flatMap((fact) => lossOfBreak(fact, evidence)),
+    ...[...ofHoles, ...factsOf(history, "cut-statements")].flatMap((fact) => lossOfBreak(fact, input)),
     ...failedRotations(history).map(
       ({ start, end, record, queryId }): TrailLoss => ({
         ...{ start, end, record, count: 1 },
         reason: { kind: "failed-rotation", queryId },
       }),
     ),
-    ...lostEnds(evidence).filter((loss) => !explained.some((span) => overlaps(widened(span, 1), loss))),
+    ...lostEnds(input).filter((loss) => !explained.some((span) => overlaps(widened(span, 1), loss))),
   ];
 }
 

@@ -4,7 +4,7 @@ import { TIMESTAMP_SLACK } from "../../util/time.js";
 import { lossBetween } from "../comparing/narrowing.js";
 import type { Change } from "../comparing/setting-changes.js";
 import type { Draft, RuleInput } from "../rule.js";
-import { answered } from "./probed-gaps.js";
+import { answeredProbes } from "./probed-gaps.js";
 
 function valuesOf({ settings, filters }: Observation): Record<string, string | undefined> {
   return {
@@ -20,7 +20,7 @@ function cut(value: string, longest: number): string {
 
 /** Settings that differ from the probe before, where no log has the change. A restart with other options counts too. */
 export function probedChanges(input: RuleInput, logged: readonly Change[]): Draft[] {
-  const observations = answered(input).filter(({ auditing }) => auditing !== "absent");
+  const observations = answeredProbes(input).filter(({ auditing }) => auditing !== "absent");
   return observations.flatMap((now, at) => {
     const before = observations[at - 1];
     const earlier = before ? valuesOf(before) : {};

@@ -11,7 +11,7 @@ interface Streak {
   after: Observation | undefined;
 }
 
-export function answered({ history }: Pick<RuleInput, "history">): Observation[] {
+export function answeredProbes({ history }: Pick<RuleInput, "history">): Observation[] {
   return history.probes.filter(({ auditing }) => auditing !== "unreachable");
 }
 
@@ -41,7 +41,7 @@ function resumedBy({ timeline }: RuleInput, lastOff: number, { first }: Observat
 
 /** Auditing that a probe found off and no log shows so. It was `wasOn` if an earlier probe of that process found it on. */
 export function probedGaps(input: RuleInput, wasOn: boolean): Promise<Draft[]> {
-  const streaks = streaksOf(answered(input), ({ auditing }) => auditing !== "on");
+  const streaks = streaksOf(answeredProbes(input), ({ auditing }) => auditing !== "on");
   return flatMapAll(streaks, async ({ observations, before, after }): Promise<Draft[]> => {
     const [first] = observations;
     const isLogged = input.timeline.gaps.some(
@@ -73,7 +73,7 @@ export function probedGaps(input: RuleInput, wasOn: boolean): Promise<Draft[]> {
 
 /** Writes that failed between two probes, canaries that never arrived, and audit files that keep nothing. */
 export function probedStalls(input: RuleInput): Draft[] {
-  const streaks = (check: string) => streaksOf(answered(input), (each) => resultOf(each, check) === "failed");
+  const streaks = (check: string) => streaksOf(answeredProbes(input), (each) => resultOf(each, check) === "failed");
   const lost = streaks("writes-succeed").map(
     ({ observations: [first, ...rest], before, after }): Draft => ({
       start: before?.started === first.started ? before.last : first.started,
@@ -95,7 +95,7 @@ export function probedStalls(input: RuleInput): Draft[] {
   // A file that fails every write is reported as that.
   const isUnkept = (each: Observation) =>
     resultOf(each, "audit-file") === "failed" && resultOf(each, "writes-succeed") !== "failed";
-  const unkept = streaksOf(answered(input), isUnkept).map(
+  const unkept = streaksOf(answeredProbes(input), isUnkept).map(
     ({ observations: [first], before, after }): Draft => ({
       start: before?.started === first.started ? before.last : first.first,
       end: after?.first ?? Infinity,

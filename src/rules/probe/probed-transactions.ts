@@ -6,7 +6,7 @@ import { actorOf } from "../actors.js";
 import { evidenceFrom } from "../events/groups.js";
 import { isStatement } from "../record-text.js";
 import type { Draft, RuleInput } from "../rule.js";
-import { answered } from "./probed-gaps.js";
+import { answeredProbes } from "./probed-gaps.js";
 
 const STATEMENTS_SHOWN = 20;
 
@@ -18,7 +18,7 @@ interface ProbedTransaction extends OpenTransaction {
 
 function probedIn(input: RuleInput): ProbedTransaction[] {
   const probed = new Map<string, ProbedTransaction>();
-  const observations = answered(input).filter(({ transactions }) => transactions !== undefined);
+  const observations = answeredProbes(input).filter(({ transactions }) => transactions !== undefined);
   for (const observation of observations) {
     const { transactions = [], last } = observation;
     for (const each of transactions) {

@@ -7,9 +7,9 @@ import {
   agreedByBinlog,
   type CommitBlock,
   type Commits,
+  type ComparisonInput,
   commitBlocks,
   comparableSpans,
-  type Input,
 } from "../binlog/commits.js";
 import { COMMIT_BLOCK } from "../binlog/questions.js";
 import { mayBeMissingFile } from "../coverage/trail-losses.js";
@@ -48,7 +48,7 @@ function isSameProcess(from: CounterReading, to: CounterReading): boolean {
 }
 
 /** Whether the store has every audit record that was written up to a reading. */
-async function isReadPast(reading: CounterReading, { history, lookups }: Input): Promise<boolean> {
+async function isReadPast(reading: CounterReading, { history, lookups }: ComparisonInput): Promise<boolean> {
   const { time, connectionId, idAfter, isBuffered } = reading;
   const end = history.logs.audit?.end ?? 0;
   if (end > time + SECOND || (!isBuffered && (history.auditQuietUntil ?? 0) >= time + DELIVERY_TIME)) return true;
@@ -60,7 +60,7 @@ async function isReadPast(reading: CounterReading, { history, lookups }: Input):
 }
 
 /** The windows that end from some time on, and the one before them. */
-async function windowsFrom(start: number, input: Input): Promise<Window[]> {
+async function windowsFrom(start: number, input: ComparisonInput): Promise<Window[]> {
   const { history, timeline, trailLosses, lookups } = input;
   const [zone, logStart] = [zoneNamed(history.zone), history.logs.audit?.start ?? 0];
   const readUntil = Math.max((history.logs.audit?.end ?? 0) + SECOND, history.auditQuietUntil ?? 0);
@@ -85,7 +85,7 @@ async function windowsFrom(start: number, input: Input): Promise<Window[]> {
   return pairs.flatMap((pair, at) => (counts[at] ? [{ ...pair, records: counts[at] }] : []));
 }
 
-async function counterBlocks(start: number, input: Input): Promise<Block[]> {
+async function counterBlocks(start: number, input: ComparisonInput): Promise<Block[]> {
   const windows = await windowsFrom(start, input);
   const loneWrites = factsOf(input.history, "lone-write");
   const compared = windows.map((window, at) => {
@@ -115,14 +115,14 @@ async function counterBlocks(start: number, input: Input): Promise<Block[]> {
 }
 
 /** A scope that only the trail shows may lack the very kind that was lost, so then every kind must agree. */
-function differencesIn({ differences, time }: Comparison, { scopes }: Input): Span[] {
+function differencesIn({ differences, time }: Comparison, { scopes }: ComparisonInput): Span[] {
   const own = scopes.filter((scope) => overlaps(scope, { start: time, end: time + HOUR }));
   const counts = ({ kind }: Comparison["differences"][number]) =>
     own.some(({ isStated, kinds }) => !isStated || kinds.includes(kind === "unsure" ? "other" : kind));
   return differences.filter(counts).map((span) => widened(span, TIMESTAMP_SLACK));
 }
 
-async function generalLogBlocks(start: number, end: number, input: Input): Promise<Block[]> {
+async function generalLogBlocks(start: number, end: number, input: ComparisonInput): Promise<Block[]> {
   const { lookups, scopes, history } = input;
   const hours = await lookups.comparisons({ start: start - HOUR, end });
   // Table events show a bulk execute by themselves.
@@ -164,7 +164,7 @@ async function binlogBlocks(
   earlier: readonly Block[],
   changedFrom: number,
   comparable: readonly Span[],
-  input: Input,
+  input: ComparisonInput,
 ): Promise<Block[]> {
   const own = earlier.filter(({ witness }) => witness === "binlog");
   const from = Math.min(changedFrom - MINUTE, waitingSince(own));
@@ -178,7 +178,11 @@ async function binlogBlocks(
 }
 
 /** No record before `changedFrom` was written since the `earlier` blocks were worked out. */
-export async function reconcile(input: Input, earlier: readonly Block[], changedFrom: number): Promise<Reconciliation> {
+export async function reconcile(
+  input: ComparisonInput,
+  earlier: readonly Block[],
+  changedFrom: number,
+): Promise<Reconciliation> {
   const { logs, probes } = input.history;
   const kept = (witness: Block["witness"], before: number) =>
     earlier.filter((block) => block.witness === witness && block.start < before);

@@ -8,7 +8,7 @@ import { zoneNamed } from "../../parsers/wall-clock.js";
 import { Address } from "../../reports/ui/address.js";
 import { CONTENT_POLICY } from "../../reports/ui/frame.js";
 import { REFRESH_HEADER } from "../../reports/ui/refresh-script.js";
-import { Answer, DOWNLOADS, VIEWS } from "../../reports/ui/site.js";
+import { DOWNLOADS, Reply, VIEWS } from "../../reports/ui/site.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
 import { recordRead } from "../../store/tables/reads.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
@@ -100,23 +100,23 @@ export class PageServer {
     if (path === undefined) return void response.writeHead(308, { ...HEADERS, location: `/${token}/` }).end();
 
     const address = new Address(path, new URLSearchParams(query));
-    const answer = new Answer(address, this.zone, performance.now() + TIME_TO_SEARCH);
+    const reply = new Reply(address, this.zone, performance.now() + TIME_TO_SEARCH);
     const [view, download] = [VIEWS.get(path), DOWNLOADS.get(path)];
-    if (!view && !download) return send(response, 404, "text/html", answer.failure("There is no such view."));
+    if (!view && !download) return send(response, 404, "text/html", reply.failure("There is no such view."));
     try {
       await this.withReader(async (reader) => {
         await this.record(reader, request, address).catch((error: unknown) => {
-          answer.alarms.push(`This read was not recorded: ${messageOf(error)}`);
+          reply.alarms.push(`This read was not recorded: ${messageOf(error)}`);
           this.logger.warn(`A read of the page was not recorded: ${messageOf(error)}`);
         });
-        if (view) send(response, 200, "text/html", await answer.view(reader, view));
+        if (view) send(response, 200, "text/html", await reply.view(reader, view));
         else if (download)
-          await sendFile(response, download.type, download.fileName(address), await answer.download(reader, download));
+          await sendFile(response, download.type, download.fileName(address), await reply.download(reader, download));
       });
     } catch (error) {
       // A download that breaks off must not pass for a whole file.
       if (response.headersSent) throw error;
-      send(response, error instanceof UserError ? 400 : 500, "text/html", answer.failure(messageOf(error)));
+      send(response, error instanceof UserError ? 400 : 500, "text/html", reply.failure(messageOf(error)));
     }
   }
 

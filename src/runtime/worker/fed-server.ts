@@ -156,7 +156,7 @@ export class FedServer {
   }
 
   /** Counts missed heartbeats only from now on. Call it when we could not have received any. */
-  forgive(): void {
+  restartSilenceTimer(): void {
     this.heardAt = performance.now();
   }
 
@@ -212,7 +212,7 @@ export class FedServer {
   }
 
   /** The small writes that an idle server still needs now and then. */
-  async tend(): Promise<void> {
+  async doPeriodicWork(): Promise<void> {
     const now = performance.now();
     if (!isNewPeriod(this.savedAt, now, Math.min(REFRESH_INTERVAL, signingInterval(this.options)))) return;
     this.savedAt = now;

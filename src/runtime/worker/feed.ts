@@ -46,7 +46,7 @@ export interface Feed {
   /** The first offset of which something is not stored, once any message was given. */
   resumeAt(position: PartitionPosition): number | undefined;
   /** The work that no message starts. Call it often. */
-  tend?(): Promise<void>;
+  doPeriodicWork?(): Promise<void>;
 }
 
 /** For a server of which the store has nothing: whether it is likely to have had messages among some lost ones. */

@@ -12,7 +12,7 @@ const JITTER = 2 * SECOND;
 const MOST_SHIPPERS = 16;
 const MOST_FAULTS = 1000;
 
-export interface Heartbeat {
+export interface HeartbeatTimes {
   shipper: string;
   /** By the shipper's clock, and by ours. */
   sent: number;
@@ -33,7 +33,7 @@ export class HeartbeatWatch {
   private aloneSince: number | undefined;
 
   /** It changes `faults`, and returns whether one has begun or ended. */
-  take({ shipper, sent, received }: Heartbeat, faults: ShipperFault[]): boolean {
+  take({ shipper, sent, received }: HeartbeatTimes, faults: ShipperFault[]): boolean {
     const [before, other, delay] = [this.heard.get(shipper), this.last, received - sent];
     const isSteady = before !== undefined && Math.abs(delay - before.delay) <= JITTER;
     const heard = isSteady ? { ...before, sent } : { sent, delay, steadySince: received };

@@ -84,7 +84,7 @@ export class KafkaSource implements Source, Member {
     for (const group of groupsUpTo(this.servers, EVALUATIONS_AT_ONCE.urgent, () => 1))
       await Promise.all(group.map(([, fed]) => this.evaluate(fed, true)));
     // Those evaluations have stored the raw lines that were held back.
-    for (const feed of this.assignment.feeds) await this.attempt(async () => feed.tend?.());
+    for (const feed of this.assignment.feeds) await this.attempt(async () => feed.doPeriodicWork?.());
     await this.attempt(() => this.commitOffsets());
   }
 
@@ -173,7 +173,7 @@ export class KafkaSource implements Source, Member {
   private async tick(): Promise<void> {
     const { assignment } = this;
     if (!assignment.isLoaded) await this.load(assignment);
-    for (const feed of assignment.feeds) void this.attempt(async () => feed.tend?.());
+    for (const feed of assignment.feeds) void this.attempt(async () => feed.doPeriodicWork?.());
     await this.commitOffsets();
     await this.checkHeartbeats();
     const free = this.servers.flatMap(([, fed]) => (this.evaluations.has(fed) ? [] : [fed]));
@@ -190,7 +190,7 @@ export class KafkaSource implements Source, Member {
         );
     }
     // A server that is busy storing must not hold up the next tick.
-    for (const fed of byNeed.get("none") ?? []) void this.attempt(() => fed.tend());
+    for (const fed of byNeed.get("none") ?? []) void this.attempt(() => fed.doPeriodicWork());
   }
 
   /** A shipper that is silent sends nothing by which we could learn that its server is ours. */
@@ -247,7 +247,7 @@ export class KafkaSource implements Source, Member {
       // Other servers' messages keep coming, so it is enough that the end was reached after the threshold.
       const isCaughtUp = isAtEnd || fed.seemsSilent(this.completeUntil.get(feed) ?? -Infinity);
       if (await fed.hasMoved()) this.drop(fed);
-      else if (bounds === undefined) fed.forgive();
+      else if (bounds === undefined) fed.restartSilenceTimer();
       else if (isCaughtUp) fed.declareSilent();
     }
   }

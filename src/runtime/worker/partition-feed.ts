@@ -112,7 +112,7 @@ export class PartitionFeed implements Feed {
   /** It may be run again after a failure. */
   private async storeRound(server: string, signed: Signed, gather: Gather<Signed>): Promise<void> {
     const [{ context }, [position], first] = [this, this.positions, signed.message];
-    if (!this.servers.has(server)) await this.meet(server, first);
+    if (!this.servers.has(server)) await this.takeOnServer(server, first);
     const [fed, due] = [this.serverNamed(server), context.nextStoring()];
     let [current, hasRecords] = [signed, false];
     const refuse = (reason: string, whose = {}) =>
@@ -140,7 +140,7 @@ export class PartitionFeed implements Feed {
   }
 
   /** For a server that this partition has not had before. */
-  private async meet(server: string, first: Message): Promise<void> {
+  private async takeOnServer(server: string, first: Message): Promise<void> {
     const { place, context } = this;
     const feed = (await storedServer(context.engine, server))?.feed;
     if (!feed) return void this.newcomers.add(server);

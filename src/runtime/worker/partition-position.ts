@@ -88,9 +88,10 @@ export class PartitionPosition {
     const [head, last] = [messages[0], messages.at(-1)];
     // Offsets also jump over a transaction's markers.
     const areDropped = head && head.offset > taken && (await context.topics.bounds(place)).low > taken;
-    if (areDropped || this.progress.hasUntoldLoss) await this.tell(head?.offset ?? taken, head?.time ?? Date.now());
+    if (areDropped || this.progress.hasUntoldLoss)
+      await this.reportLoss(head?.offset ?? taken, head?.time ?? Date.now());
     const unreadable = messages.findLastIndex((message) => message.unreadable !== undefined);
-    if (unreadable >= 0) await this.tell(head?.offset ?? taken, messages[unreadable + 1]?.time ?? Date.now());
+    if (unreadable >= 0) await this.reportLoss(head?.offset ?? taken, messages[unreadable + 1]?.time ?? Date.now());
     this.checkAt = undefined;
     if (!head || !last) return [];
     this.newMarks.push(markOf(head), markOf(last));
@@ -166,7 +167,7 @@ export class PartitionPosition {
     else await this.keep(progress);
     const { next, marks, hasUntoldLoss } = progress;
     // No message may come that could show where the loss ends.
-    if (hasUntoldLoss && low === high) await this.tell(next, Date.now());
+    if (hasUntoldLoss && low === high) await this.reportLoss(next, Date.now());
     const marked = marks ? (marks.at(-1)?.offset ?? -1) : next - 1;
     [this.checkAt, this.taken] = [marked >= low ? marked : undefined, next];
     this.isStarted = true;
@@ -178,7 +179,7 @@ export class PartitionPosition {
     return mark ? time === mark.time && size === mark.size : time <= this.progress.latest;
   }
 
-  private async tell(offset: number, end: number): Promise<void> {
+  private async reportLoss(offset: number, end: number): Promise<void> {
     await this.onLost(offset, end);
     await this.keep({ ...this.progress, hasUntoldLoss: false, lostUntil: end });
   }

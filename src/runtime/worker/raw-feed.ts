@@ -15,7 +15,7 @@ import { PartitionPosition } from "./partition-position.js";
 import { mayComeThrough } from "./raw-lines.js";
 import { rejected } from "./rejected.js";
 
-const TENDING_INTERVAL = SECOND / 2;
+const PERIODIC_WORK_INTERVAL = SECOND / 2;
 /** Beyond this, lines no longer wait for those of other partitions. */
 const MOST_WAITING_BYTES = 64 * 1024 * 1024;
 
@@ -35,8 +35,8 @@ export class RawFeed implements Feed {
   private readAsOf = -Infinity;
   /** Where the partitions ended at some time, until they are read that far. */
   private ends: { at: number; highs: Map<number, { high: number }> } | undefined;
-  private tendedAt = -Infinity;
-  private isTending = false;
+  private periodicWorkAt = -Infinity;
+  private isInPeriodicWork = false;
 
   constructor(
     private readonly topic: string,
@@ -87,12 +87,12 @@ export class RawFeed implements Feed {
   }
 
   /** Stores the lines that have waited long enough for others. */
-  async tend(): Promise<void> {
+  async doPeriodicWork(): Promise<void> {
     // Evaluations store lines too, so the offsets can have moved.
-    if (this.unstoredBytes === 0 && !this.isTending) this.noteResumeOffsets();
-    if (this.isTending || performance.now() - this.tendedAt < TENDING_INTERVAL) return;
+    if (this.unstoredBytes === 0 && !this.isInPeriodicWork) this.noteResumeOffsets();
+    if (this.isInPeriodicWork || performance.now() - this.periodicWorkAt < PERIODIC_WORK_INTERVAL) return;
     if (this.strangers.size === 0 && !this.rawLines.some(({ firstHeld }) => firstHeld.length > 0)) return;
-    this.isTending = true;
+    this.isInPeriodicWork = true;
     try {
       const readAsOf = await this.timeOfEnds();
       await this.inTurn(() => {
@@ -101,7 +101,7 @@ export class RawFeed implements Feed {
         return this.storeLines(new Map());
       });
     } finally {
-      [this.isTending, this.tendedAt] = [false, performance.now()];
+      [this.isInPeriodicWork, this.periodicWorkAt] = [false, performance.now()];
     }
   }
 

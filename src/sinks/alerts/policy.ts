@@ -10,7 +10,7 @@ const OLDEST_OPEN = 30 * DAY;
 const CORRECTION_TIME = 30 * DAY;
 
 /** One server's findings as they stand. */
-export interface Standing {
+export interface ServerFindings {
   findings: Map<string, AlertFinding>;
   lastRecord: number;
   /** Retention has taken the findings that ended before this time. */
@@ -18,18 +18,18 @@ export interface Standing {
 }
 
 /** Once retention has dropped the time in which a finding began, no log can disprove it. */
-function hasExpired({ id, start }: AlertFinding, { findings, expiredBefore }: Standing): boolean {
+function hasExpired({ id, start }: AlertFinding, { findings, expiredBefore }: ServerFindings): boolean {
   return !findings.has(id) && Date.parse(start) < expiredBefore;
 }
 
 /** How an entry's finding stands now, or undefined if it is withdrawn. One that has expired stays true, and has ended. */
-export function currentFinding({ finding, told }: Entry, standing: Standing): AlertFinding | undefined {
+export function currentFinding({ finding, told }: Entry, standing: ServerFindings): AlertFinding | undefined {
   if (!hasExpired(finding, standing) || told?.event === "withdrawn") return standing.findings.get(finding.id);
   return finding.end === null ? { ...finding, end: isoTime(standing.expiredBefore), bounded: true } : finding;
 }
 
 /** Whether nothing more is to be said of an entry's finding, once its receiver is up to date. */
-export function isHistory(entry: Entry, standing: Standing, maxAge: number, now: number): boolean {
+export function isHistory(entry: Entry, standing: ServerFindings, maxAge: number, now: number): boolean {
   if (hasExpired(entry.finding, standing)) return true;
   const current = standing.findings.get(entry.finding.id);
   const end = current ? current.end : (entry.finding.end ?? entry.finding.start);

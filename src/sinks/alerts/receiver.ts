@@ -6,7 +6,7 @@ import { SECOND } from "../../util/time.js";
 import type { Alert, Route } from "./alert.js";
 import { holdOf, REPEAT_INTERVAL } from "./alertmanager.js";
 import { type Entry, Ledger } from "./ledger.js";
-import { currentFinding, eventsOwed, isHistory, isMuted, isNews, isRouted, type Standing } from "./policy.js";
+import { currentFinding, eventsOwed, isHistory, isMuted, isNews, isRouted, type ServerFindings } from "./policy.js";
 import { send } from "./send.js";
 
 /** After a message, what comes up within this time goes into the next one together. */
@@ -20,7 +20,7 @@ function isUrgent({ event, finding }: Alert): boolean {
 
 export interface AlertContext {
   /** By server. A server that is not here has not been evaluated yet, and nothing is said of it. */
-  standings: Map<string, Standing>;
+  standings: Map<string, ServerFindings>;
   mutes: Mutes;
   maxAge: number;
   logger: Logger;

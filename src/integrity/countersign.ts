@@ -17,8 +17,9 @@ import { sha256 } from "../util/sha256.js";
 import { DAY, floorTo } from "../util/time.js";
 import type { SigningEngine } from "./keys/store-key.js";
 
-// Responders and probes write without the key. The next process that has it signs the hash of each such row. Several
-// may do so at once, so these entries form no single line: each has a place of its own, and names the last that it saw.
+// Mutes and probes are written without the key. The next process that has the key signs the hash of each such row.
+// Several processes may do that at once, so these entries are no single chain: each has its own place, and names the
+// last entry that it saw.
 
 const ROWS_PER_ENTRY = 2000;
 

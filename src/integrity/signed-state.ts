@@ -45,8 +45,8 @@ function placeOf(stream: StreamCheckpoint | undefined): Partial<StreamCheckpoint
 }
 
 /**
- * Says whether a log's state may be without a signature, as that of release 0.1.0 is. It may beside results that
- * 0.1.0 has signed. With no signed results at all, the log must have no entry from after the upgrade.
+ * Gives a test of whether a log's state may lack a signature, as that of release 0.1.0 does. It may if release 0.1.0
+ * signed the results. If no results are signed, it may only if the log has no chain entry from after the upgrade.
  */
 async function unsignedTest(reader: Reader, results: ResultsSignature | undefined, entries: readonly StoredEntry[]) {
   if (results) return () => results.streams === undefined;

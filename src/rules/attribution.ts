@@ -18,7 +18,7 @@ import { isGalera } from "./server-kind.js";
 //
 // The binary log has no account at all, and at most a thread id.
 
-/** A session's change of user is looked for in this many of the last hours that have had any. */
+/** We look for a session's change of user only in the latest hours in which any session changed its user. */
 const HOURS_WITH_CHANGES = 2;
 
 /** How far back a session's last record is looked for. Most have one within the first. */
@@ -149,7 +149,7 @@ export class Attribution {
   }
 
   private async afterChange(record: LogRecord, change: LogRecord, event?: LogRecord): Promise<AttributedRecord> {
-    // A table event can also have a routine's definer, so the general log's word comes first.
+    // A table event may name a routine's definer and not the user, so the general log is trusted first.
     const witness = (await this.changeInGeneralLog(change)) ?? event ?? (await this.disconnectAfter(record));
     const note = witness || change.user !== "" ? undefined : IN_DOUBT;
     return { ...record, ...accountIn(witness ?? record), attribution: { note, witness } };
@@ -187,7 +187,9 @@ export class Attribution {
     return last?.operation === "CHANGEUSER" ? last : undefined;
   }
 
-  /** They come when the statement opens its tables, and its own record when it ends. */
+  /**
+   * Table events are logged when a statement opens its tables. The statement's own record comes later, when it ends.
+   */
   private async tableEventsOf(record: LogRecord, { queryId }: { queryId: number } = record): Promise<LogRecord[]> {
     if (!this.hasTableEvents) return [];
     const { connectionId, time, user, verb } = record;

@@ -4,8 +4,8 @@ import { sha256 } from "../util/sha256.js";
 import { DAY, HOUR, MINUTE } from "../util/time.js";
 import type { Draft, Rule } from "./rule.js";
 
-// An action that recurs is a habit. Its first time and any departure from it keep their severity, and the other times are
-// low. Each time is judged only by those before it, so later logs never change a finding.
+// An action that recurs is a habit. Its first time keeps its severity, and so does any time that differs from the
+// habit. The other times are low. Each time is compared only with earlier ones, so later logs never change a finding.
 
 const MEMORY = 35 * DAY;
 /** How many of the earlier times are compared. It bounds the work for a frequent action. */
@@ -67,8 +67,8 @@ function comparedWithEarlier(finding: Finding, before: readonly Finding[], rule:
 }
 
 /**
- * Lowers the medium findings that follow a habit. `findings` are in order, and `ruleOf` gives the rule of those that are
- * still to be judged. `now` is where the logs end.
+ * Lowers the medium findings that follow a habit. `findings` are in order. Only those in `ruleOf` may change. `now` is
+ * where the logs end.
  */
 export function withHabits(findings: readonly Finding[], ruleOf: Map<Finding, Rule>, now: number): Finding[] {
   const changed = new Map<Finding, Finding>();

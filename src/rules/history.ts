@@ -147,7 +147,7 @@ export interface Lookups extends BinlogLookups {
   refusedAndAdmitted(span: Span): Promise<(Span & { user: string; host: string })[]>;
   /** The first login that worked, by one of some users from one of some hosts. */
   firstLogin(users: readonly string[], hosts: readonly string[], span: Span): Promise<LogRecord | undefined>;
-  /** The connections whose last word on transactions in a span is to begin one, and when that was. */
+  /** The connections that began a transaction in a span and did not end it there, and when they began it. */
   begunTransactions(span: Span): Promise<{ connectionId: number; time: number }[]>;
   auditedEvents(span: Span): Promise<UserEvents[]>;
   /** Those of some connections that have statements in the audit log. */

@@ -22,8 +22,8 @@ function cut(coverage: readonly CoverageInterval[], from: number, to: number): C
 }
 
 /**
- * What was known while all the records were there stands, unless late logs or later rules show worse. Release 0.1.0
- * gave no basis, so its audited time takes the one that is found now.
+ * Coverage that was worked out while all records were there is kept, unless late logs or newer rules show a worse
+ * state. Release 0.1.0 stored no basis, so its audited time gets the basis that is found now.
  */
 function keptCoverage(found: readonly CoverageInterval[], earlier: readonly CoverageInterval[]): CoverageInterval[] {
   const all = [...earlier, ...found];
@@ -48,8 +48,8 @@ function keptCoverage(found: readonly CoverageInterval[], earlier: readonly Cove
 }
 
 /**
- * Without the general log an evaluation would lose the findings that only it showed, and call their time audited. So results
- * stand as they were wherever some records are dropped, and go with the audit and error logs.
+ * Once the general log is dropped, an evaluation would lose the findings that only it showed, and call their time
+ * audited. So the earlier results are kept for any time of which records were dropped. They go when the other logs go.
  */
 export function withRetention(
   found: Results,

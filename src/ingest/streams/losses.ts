@@ -67,7 +67,7 @@ export async function lossBetween(
   if (next.file.inArchive) return holder && hasHoleInTar(holder, next) ? "missing" : undefined;
   const intact = holder && (await stillHolds(holder, previous)) ? holder : undefined;
   if (intact && !intact.presence?.gone) return (await hasHoleBetween(intact, next)) ? "missing" : undefined;
-  // A file under another name, or after one that bore a date, is another delivery and no rotation of this one.
+  // If the names differ, or the last one had a date, the new file was delivered apart and is no rotation of the last.
   if (
     next.folder === undefined ||
     /\d{4}-?\d\d-?\d\d[^/]*$/.test(previous.path) ||

@@ -36,7 +36,7 @@ function withoutSessions({ sessions: _, ...state }: ParserState): ParserState {
   return state;
 }
 
-/** The first bytes end before a secret, if they still have their timestamp then. */
+/** The hash of the first bytes stops before any secret, unless that would leave out their timestamp. */
 function headMarksOf({ file, firstBytes, format }: LogSource, maskLiterals: boolean) {
   const unmasked = unmaskedStartOf(firstBytes, maskLiterals);
   const head = unmasked.includes(format.firstTimestamp ?? "") && unmasked.length > 0 ? unmasked : firstBytes;
@@ -259,7 +259,7 @@ export class StreamReader<Sink extends RecordSink = RecordSink> {
     if (writer.isFull) await writer.commit();
   }
 
-  /** A file has one loss. A later sight of the same one replaces the earlier. */
+  /** A file has at most one loss, so a new one replaces the earlier one. */
   private noteLoss(file: FileCheckpoint, cause: Loss["cause"], { start, end }: Span, offset = file.marks.size): void {
     const { fileId, path } = file;
     const loss = { cause, log: this.context.key.log, fileId, path, offset, start, end: Math.max(start, end) };

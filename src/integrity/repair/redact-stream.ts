@@ -110,7 +110,8 @@ class StreamRedactor {
     this.open.delete(part);
     if (!open.masked) return;
     const sha256 = open.hash.finish();
-    // Rows that are not as signed must never be signed anew. But a run that was cut short has signed them as they become.
+    // Rows that differ from their signed hash must never be signed again. The exception is a run that was cut short: it
+    // has already signed the masked rows.
     if (this.fileOf(part.fileId).survey.faulty.has(part) && sha256 !== part.sha256) return;
     part.sha256 = sha256;
     this.changed.add(part);

@@ -54,7 +54,8 @@ export class Restorer {
       await this.engine.signingKey(),
     );
     const doubted = new Set([...changed, ...cut, ...unchecked]);
-    // The very bytes give other rows, as they may in a later release. Their time must not have moved.
+    // A later release may make other rows of the same bytes. They are accepted if the bytes are as signed and the times
+    // are the same.
     await this.restoreParts(original, faulty, this.maskLiterals, (part, found) => {
       const [rows] = found.rows;
       const isOfSignedBytes = part.span.to > part.span.from && !doubted.has(part.span);

@@ -55,7 +55,10 @@ export class AmendedChain {
     if (this.withHoles && !isAfter(place, this.withHoles.until)) this.soundEntries++;
   }
 
-  /** Whether a repair knew of a hole that ends at a place. Ask after the oldest entry: one more hole voids them all. */
+  /**
+   * Whether a repair knew of a hole that ends at a place. Ask only after the oldest entry: if there is a new hole, none
+   * is accepted.
+   */
   acceptsHole(end: EntryPlace): boolean {
     const { withHoles } = this;
     return withHoles?.soundEntries === this.soundEntries && !isAfter(end, withHoles.until);

@@ -59,8 +59,8 @@ async function tipsIn(path: string): Promise<Signed[]> {
 }
 
 /**
- * The keys that may have signed, or undefined if any may. `own` is ours, if we have one. It alone is the standard only
- * where it `signsAll`, as in a store that no shipper feeds.
+ * The keys that may have signed, or undefined if any may. `own` is our key, if we have one. With no `publicKeys`, other
+ * keys are refused only if ours `signsAll`, as in a store that has no shippers.
  */
 export async function trustedKeys(publicKeys: readonly string[], own: string | undefined, signsAll: boolean) {
   const pinned = await Promise.all(publicKeys.map(keyIdOf));

@@ -1,7 +1,10 @@
 import { checksumOf } from "./checksum.js";
 import { CHECKSUM_LENGTH, HEADER_LENGTH, lengthOfEvent } from "./events.js";
 
-/** Bytes that are followed by their CRC32, changed by this mask, leave the sum as it was at their start. */
+/**
+ * If an event's CRC32 is XORed with this mask, the running checksum is back at its start after the event. So one
+ * checksum can cover many events.
+ */
 const RESTARTING_MASK = 0x6dd90a9d;
 
 /** Masks the checksums of the whole events from `start` on, or takes the mask off again. Returns where they end. */

@@ -84,7 +84,10 @@ export function describeChanges({ counts, shown }: Changes): string {
   ].join("; and ");
 }
 
-/** Each change, and before the first of a session the record that names its account. Then the tables that a summary leaves out. */
+/**
+ * The evidence lines: each change, and for each session the record that names its account. A last line lists the tables
+ * if the summary has no room for all.
+ */
 export function evidenceOfChanges({ counts, shown }: Changes): Evidence[] {
   const withWitnesses = shown
     .flatMap((record) => [attributionOf(record).witness, record])

@@ -18,8 +18,8 @@ import type { RuleSettings } from "../settings.js";
 import type { Timeline } from "../timeline/timeline.js";
 import { COMMIT_BLOCK, type CommitComparison } from "./questions.js";
 
-// A transaction's xid is the query id of one of its statements, so the audit log must have it. Xids that are missing go
-// through three sieves: the audit log of the same minutes, that of the day, and the words of the statements.
+// A transaction's xid is the query id of one of its statements, so the audit log must have it. We look for a missing
+// xid in three steps: in the audit log of the same minutes, in that of the whole day, and by the statement's text.
 
 /** What the binary log says of the audit trail in one block of time. */
 export interface Commits {
@@ -67,7 +67,8 @@ export function comparableSpans(input: ComparisonInput): Span[] {
     settings.excludedUsers?.length
   )
     return [];
-  // The binary log does not say whose a change is. Users who were left out while the server ran are another matter.
+  // The binary log does not name a change's user, so we cannot compare while some users are left out on purpose. A list
+  // of users that was set while the server ran, and that the config does not allow, is still compared.
   const standing = userListsOf(input).filter(
     ({ start, isAllowed }) =>
       isAllowed ||
@@ -92,7 +93,7 @@ function scopeAt(time: number, { scopes }: ComparisonInput) {
   return kinds.filter((kind) => stated.every((scope) => scope.kinds.includes(kind)));
 }
 
-/** Its values came apart from it, so its text still has their places. */
+/** A bulk execute sends its values apart from its text, so the text still has `?` in their places. */
 export function isBulk({ text }: LogRecord): boolean {
   return /[(,=]\s*\?\s*(?:[),]|$|\s)/.test(text);
 }
@@ -137,8 +138,8 @@ async function missingAllDay(
 const MOST_SOUGHT = 10;
 
 /**
- * An xid can belong to a statement that is not audited, such as a SELECT. Then only its words show that a later one was, and
- * those of a slow one come late.
+ * A transaction's xid can be the id of a statement that is not audited, such as a SELECT. Then we can find its change
+ * in the audit log only by the text. A slow statement is logged late, so this looks up to an hour ahead.
  */
 async function withoutSlowOnes(records: LogRecord[], input: ComparisonInput): Promise<LogRecord[]> {
   const unclear = records.filter(
@@ -157,13 +158,16 @@ async function withoutSlowOnes(records: LogRecord[], input: ComparisonInput): Pr
   );
   const later = await input.lookups.aggregates(filters, { start: first.time, end: last.time + HOUR });
   const slow = new Set(later.map(({ filter }) => sought[filter]?.queryId));
-  // Where all that were sought are slow, so may the others be.
+  // Only a sample was looked up. If all of the sample was slow, the rest may be slow too.
   const isSlow = (record: LogRecord) =>
     slow.has(record.queryId) || (unclear.includes(record) && sought.every(({ queryId }) => slow.has(queryId)));
   return records.filter((record) => !isSlow(record));
 }
 
-/** Whether the store would have the audit record of a change by now. `suspected` it was in the last evaluation too. */
+/**
+ * Whether the store should have a change's audit record by now. `suspected` says that the last evaluation missed it
+ * too.
+ */
 function isOverdue(
   { time, queryId }: LogRecord,
   { highestId }: Compared,

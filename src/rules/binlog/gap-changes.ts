@@ -27,7 +27,7 @@ export interface GapChanges {
   evidence: Evidence[];
 }
 
-/** Each costs a test of every change in its uptime interval. */
+/** For each gap, every change of its uptime interval must be tested. */
 const MOST_GAPS_SEARCHED = 100;
 
 /** The kinds of event that were audited just before a time. */

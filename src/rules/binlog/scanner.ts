@@ -26,8 +26,8 @@ const { MESSAGE, UNPARSED } = OP;
 const LONGEST_DISORDER = 10 * MINUTE;
 
 /**
- * Goes through a binary log in file order, which is the order of commits. A statement has the time at which it began, so
- * times are often a little out of order. Xids are given out in the order of beginnings, and tell when that is no excuse.
+ * Goes through a binary log in file order, which is the order of commits. A statement has the time at which it began,
+ * so times are often a little out of order. But a higher xid began later. If its time is much earlier, that is odd.
  */
 export class BinlogScanner {
   /** `readAt` is the time at which the rows were read. */
@@ -60,7 +60,7 @@ export class BinlogScanner {
       return;
     }
     if (mark && xid > mark.xid && time < mark.time - LONGEST_DISORDER) {
-      // Back where it was before the mark, so the mark may be the one that is wrong.
+      // This time fits the one before the mark, so the mark may be the wrong one.
       const isUnclear = time >= mark.timeBefore - TIMESTAMP_SLACK;
       if (isUnclear && state.span) state.span = { ...state.span, end: Math.max(time, mark.timeBefore) };
       this.noteOdd(batch, row, time, isUnclear ? mark.time : null, facts);

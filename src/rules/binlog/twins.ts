@@ -11,7 +11,10 @@ import { isStatement } from "../record-text.js";
 
 const NEARBY = [0, SECOND, -SECOND, 2 * SECOND, -2 * SECOND];
 
-/** Takes from each hit of the binary log as many as the other logs have with the same key, in the nearest seconds. */
+/**
+ * Lowers the count of each hit of the binary log by the events that another log has too: with the same key, within two
+ * seconds.
+ */
 function pairBy(keyOf: (record: LogRecord) => string, own: readonly Hit[], room: Map<Hit, number>): void {
   const others = groupBy(room.keys(), ({ record, time }) => `${secondOf(time)} ${keyOf(record)}`);
   for (const step of NEARBY) {

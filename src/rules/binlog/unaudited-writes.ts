@@ -13,7 +13,7 @@ import { displacedChanges } from "./gap-changes.js";
 /** Marks the hits of a time in which writes, or some users, are not audited on purpose, or of which the store has no audit log. */
 export const OUT_OF_SCOPE = "out of scope";
 
-/** Each is asked about by itself, so that only the last is asked again. */
+/** Each hour is a look-up of its own, so that the earlier hours can come from the cache. */
 function hoursOf({ start, end }: Span): Span[] {
   const first = floorTo(start, HOUR);
   return Array.from({ length: Math.ceil((end - first) / HOUR) }, (_, at) => ({
@@ -22,7 +22,7 @@ function hoursOf({ start, end }: Span): Span[] {
   }));
 }
 
-/** Those with a forged time, each at the start of its gap. */
+/** The writes whose time is forged. Each is given the time at which its gap began. */
 async function displacedWrites(tables: string, input: DayInput): Promise<Hit[]> {
   const { timeline, day, attribution } = input;
   const gaps = timeline.gaps.filter(({ start }) => start >= day.start && start < day.end);

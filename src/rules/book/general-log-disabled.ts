@@ -26,7 +26,10 @@ function choosesDestination({ variable, value = "none" }: Assignment): boolean {
   return DESTINATION.test(variable) && !/\bnone\b|^\/dev\/null$/.test(value);
 }
 
-/** Who switches the log on often says first where it goes. If the log has that statement, it was on already. */
+/**
+ * People often choose the log's destination just before they switch it on. That is no finding, unless the general log
+ * has the statement too, which shows that it was on already.
+ */
 function withoutSetUp(hits: readonly Hit[], { options }: DayInput): Hit[] {
   const starts = hits.filter(({ record, refused }) => !refused && assignmentsOf(record).some(switchesOn));
   const isSetUp = ({ record, time, hasTwin }: Hit) =>

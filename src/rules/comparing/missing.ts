@@ -58,8 +58,9 @@ function provesMissing({ time, verb }: Missing, records: readonly LogRecord[], h
 }
 
 /**
- * Leaves out what may still be running, or whose record may be yet to come; `horizon` is the audit log's last second.
- * Where each second ends amid a statement, the one that is running now shows as a surplus in the first of them.
+ * Leaves out statements that may still be running, or whose record may still come. `horizon` is the audit log's last
+ * second. If a session is busy at the end of every second, its running statement seems to be missing from the first of
+ * them.
  */
 async function finished(series: Missing[][], { lookups }: DayInput, end: number, horizon: number): Promise<Missing[]> {
   const start = series.flat().reduce((earliest, { time }) => Math.min(earliest, time), end);

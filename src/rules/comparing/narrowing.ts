@@ -160,7 +160,7 @@ class Narrowings {
     const { lookups, options } = this.input;
     const seen = before === undefined ? await lookups.auditedEvents({ start: time - options.memory, end: time }) : [];
     const audited = seen.flatMap(({ kind }) => (kind === "other" ? EVERY_STATEMENT : [kind]));
-    // A kind that no one has used yet was audited too, unless the logs show a server that picks what it audits.
+    // A kind with no record so far counts as audited too, unless the logs show that this server leaves some kinds out.
     const unused =
       audited.includes("login") && !audited.includes("other") && !(await this.picksKinds(time, audited))
         ? EVERY_STATEMENT
@@ -174,7 +174,10 @@ class Narrowings {
     return (await this.input.lookups.imbalances(unseen, { start: time - HOUR, end: secondOf(time) - 1 })).length > 0;
   }
 
-  /** A record that the narrowing would have kept out shows that it was over, though no log has the statement. */
+  /**
+   * Finds a record that the narrowing would have kept out. It shows that the narrowing had ended, even if no log has
+   * the statement that ended it.
+   */
   private async disproof(change: Change, span: Span, before: string | undefined): Promise<LogRecord | undefined> {
     const { lookups } = this.input;
     if (span.end < span.start) return undefined;

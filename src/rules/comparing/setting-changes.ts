@@ -123,7 +123,7 @@ function wasRefused({ subject, value, record, records, time }: Change, { timelin
   return (record.retcode ?? 0) > 0;
 }
 
-/** The lists of users that differ from those of the load before, which prints none that is empty. */
+/** The lists of users that changed between two loads of the plugin. The plugin does not print an empty list. */
 function changesBetweenLoads(records: readonly LogRecord[], input: RuleInput): Change[] {
   const { messages, uptimes } = input.timeline;
   const loads = messages.filter(({ kind }) => kind === "plugin-loaded").map(({ record }) => record);
@@ -165,7 +165,7 @@ export function configChanges(input: RuleInput): Change[] {
       }
       change.records.push(record);
       change.failed ||= each.failed;
-      // What the plugin says that it took is the value of an expression, or of DEFAULT.
+      // The plugin's own message has the real value, also where the statement gave an expression or DEFAULT.
       if (sourceOf(record) >= 2) change.value = each.value ?? change.value;
       if (sourceOf(record) < sourceOf(change.record)) change.record = record;
     }

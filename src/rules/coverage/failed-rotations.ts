@@ -21,8 +21,9 @@ export function skippedNumbers(history: History): Loss[] {
 }
 
 /**
- * The rotations at which the plugin dropped a record, because logrotate had renamed its file. A skipped number shows one.
- * If logrotate renames the next file too, that takes the free number, so there a record must be seen to be missing.
+ * The rotations at which the plugin dropped a record, because logrotate had renamed its file. Mostly a skipped file
+ * number shows that. If logrotate renames the next file too, the number is filled again, and only a missing query id
+ * shows it.
  */
 export function failedRotations(history: History): RotationFact[] {
   const rotations = unbrokenRotations(history);

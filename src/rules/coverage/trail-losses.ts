@@ -42,7 +42,10 @@ function mayRestore({ record, kind, start }: TrailBreak, { history, trails }: Tr
   });
 }
 
-/** Whether a setting adds table events to a trail whose writes had none. No undoing does that. */
+/**
+ * Whether a setting adds table events to a trail that had writes without them. Then it is a new scope, and not an old
+ * one that is put back.
+ */
 function addsTableEvents({ record }: TrailBreak, { trails }: TrailInput): boolean {
   const trail = trails.findLast(({ uptime }) => uptime.start <= record.time);
   const { write = record.time, table = record.time } = trail?.kinds ?? {};

@@ -34,7 +34,7 @@ export interface DayResult {
   drafts: Draft[] | Fault;
 }
 
-/** An aggregate's first record stands for all of it. Those of a flood are too unlike for that. */
+/** Finds the true account of each aggregate from its first record. In a flood the records differ too much for that. */
 function attributed(aggregates: readonly Aggregate[], attribution: Attribution): Promise<Aggregate[]> {
   const known = new Map<string, Promise<LogRecord>>();
   return Promise.all(

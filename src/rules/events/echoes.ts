@@ -46,7 +46,7 @@ function isRewritten(echo: LogRecord, own: LogRecord): boolean {
 
 /** Takes the echoes out of some hits. It changes their counts. */
 export class Echoes {
-  /** The hits that are known to be just their record. Others have only the ids of the first record that is like theirs. */
+  /** The hits that stand for exactly one record. Any other hit has the ids of only its first record. */
   private readonly exact: Set<Counted>;
   private readonly hits: Counted[];
 

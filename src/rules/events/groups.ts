@@ -44,7 +44,7 @@ export function inBursts<Item extends Counted>(items: readonly Item[], count: nu
   return bursting;
 }
 
-/** Several logs may each have an event, so each is counted on its own, and the fullest stands. */
+/** Several logs may have the same event. So each log is counted alone, and the highest count is taken. */
 export function countAcrossLogs(items: readonly (Counted & { record: LogRecord })[]): number {
   return Math.max(0, ...[...groupBy(items, ({ record }) => record.log).values()].map(totalOf));
 }

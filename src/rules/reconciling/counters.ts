@@ -70,7 +70,8 @@ function isExcused(window: Window, kind: CountedKind): boolean {
   if (from.leavesOut || to.leavesOut) return true;
   // An applier's statements are counted and not logged.
   if (kind !== "read") return from.replicates || to.replicates || riseOf(window, "replication") > 0;
-  // So is a cursor. One in a function raises no other counter, so reads count only if someone could have narrowed.
+  // A cursor is also counted and not logged. In a function it raises no other counter. So missing reads count only if
+  // someone ran enough SET statements to narrow auditing.
   return riseOf(window, "routines") > 0 || unexplainedSets(window) < SETS_TO_NARROW;
 }
 

@@ -38,7 +38,7 @@ export interface Reconciliation {
 }
 
 const COUNTER_BLOCK = 10 * MINUTE;
-/** A block that agrees only now and then would cut coverage into shreds. */
+/** If a block agrees only now and then, coverage would get very many tiny intervals. */
 const MOST_SPANS_IN_BLOCK = 3;
 /** Time enough for a line to pass through a syslog. */
 const DELIVERY_TIME = 5 * SECOND;

@@ -12,7 +12,7 @@ export interface ServerProcess {
   complete?: StateEvent;
   abort?: StateEvent;
   fatal?: StateEvent;
-  /** The system's word that a server was killed, if this one has said nothing since. */
+  /** The kernel's or systemd's message that a server was killed, if this server has logged nothing since. */
   killed?: StateEvent;
   /** The plugin's messages before the server was ready, and from then until it began to end. */
   startup: StateEvent[];

@@ -37,8 +37,8 @@ function doubtsOf({ losses }: History, messages: readonly StateEvent[]): Claim[]
   const ambiguous = messages.flatMap(({ record }) =>
     isAmbiguous(record) ? { start: record.time, end: record.time + HOUR } : [],
   );
-  // The last of the lost records may share its second with the first that we have.
-  // The audit trail is whole without the binary log.
+  // The audit trail is whole without the binary log. A loss gets one more second, because its last record may have the
+  // same timestamp as the first that we have.
   const lost = losses
     .filter(({ log }) => log !== "binlog")
     .map((loss): Claim => {

@@ -37,7 +37,10 @@ function failedInAudit(records: readonly LogRecord[], which: (asked: LogRecord) 
   );
 }
 
-/** With a statement's receipt in the general log and its completion in the audit log, running can be told from waiting. */
+/**
+ * The general log has a statement's start, and the audit log has its end. Together they tell running time from idle
+ * time.
+ */
 function exactIdle(seen: SeenTransaction, records: readonly LogRecord[]): number | undefined {
   const statements = (log: LogKind) =>
     records.filter((r) => r.log === log && isStatement(r) && secondOf(r.time) <= seen.end);

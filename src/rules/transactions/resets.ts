@@ -41,7 +41,10 @@ function hasProbeIn({ first, last, probes }: Observation, { start, end }: Span):
   return shared >= 0 && (first >= start || last <= end || shared >= (2 * (last - first)) / (probes - 1));
 }
 
-/** A probe lists each transaction that is `long`. One that it lacks has ended, and lasted for sure only while probes saw it. */
+/**
+ * A probe lists every open transaction that is `long`. If a probe lacks this one, it had ended. We then know only that
+ * it lasted until the last probe that listed it.
+ */
 export function asProbed(seen: SeenTransaction, probes: readonly Observation[], long: number): SeenTransaction {
   if (!mayBeReset(seen) || seen.end - seen.time < long) return seen;
   const lists = (probe: Observation) => isListedBy(probe, { ...seen, start: seen.time });

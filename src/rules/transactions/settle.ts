@@ -88,8 +88,8 @@ function settle(
 }
 
 /**
- * Where both logs saw a transaction the audit log's view stands, because it knows which statements failed,
- * unless it missed some.
+ * Where both logs have a transaction, the audit log's version is kept, because it shows which statements failed. The
+ * general log's is kept only if the audit log missed a part.
  */
 function withoutTwins(audit: Transaction[], general: Transaction[]): Transaction[] {
   const byConnection = groupBy(audit, ({ connectionId }) => connectionId);

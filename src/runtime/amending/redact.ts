@@ -62,7 +62,7 @@ async function currentScans({ engine }: RepairContext): Promise<CurrentScan[]> {
   return (await Promise.all(servers.map(scansOf))).flat();
 }
 
-/** Damage other than to records would be hidden by the evaluations that follow, or would make masking sign a forgery. */
+/** Masking needs a sound store. The evaluations that follow would hide other damage, and we might sign forged data. */
 async function refuseDamage({ engine, trusted }: RepairContext): Promise<void> {
   const { problems } = await verifyStore(engine, { trusted });
   const problem = problems.find(({ kind }) => kind !== "changed");

@@ -147,7 +147,8 @@ class Repair {
     if (problems.some(({ kind }) => kind === "countersigned"))
       await acceptChanges(engine, server, await changesOf(engine, server));
     if (server === "" || !problems.some(({ kind }) => ["answers", "state", "countersigned"].includes(kind))) return;
-    // Results that cannot be worked out again are marked by this evaluation, and the record that follows accepts that.
+    // This evaluation marks edited results that cannot be worked out again. The repair's signed record then accepts
+    // them.
     await this.evaluate(server);
     this.chains.push({ server, log: "", until: { chain: 0, sequence: 0 } });
   }

@@ -53,7 +53,10 @@ export async function serversOfJournal(reader: Reader, journal: Journal): Promis
   return [...new Set(own.map(({ server }) => server))];
 }
 
-/** False if the heir has such logs of its own. If it is cut short, it can simply be run again. */
+/**
+ * Gives a server's records to another name. Returns false if that name has such logs already. After a crash it can be
+ * run again.
+ */
 async function rename(engine: SigningEngine, old: string, heir: string): Promise<boolean> {
   const [own, heirs] = [await signedStateOf(engine, old), await signedStateOf(engine, heir)];
   const checkpoint = heirs.checkpoint ?? own.checkpoint;

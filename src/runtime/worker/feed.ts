@@ -49,7 +49,7 @@ export interface Feed {
   doPeriodicWork?(): Promise<void>;
 }
 
-/** For a server of which the store has nothing: whether it is likely to have had messages among some lost ones. */
+/** For a server that is new to the store: whether some of the messages that Kafka lost were probably its own. */
 export function followsLoss({ time }: Message, { lostUntil }: PartitionPosition): boolean {
   return time <= lostUntil + SOON_AFTER;
 }

@@ -6,7 +6,9 @@ const STILL_RUNNING = 20 * SECOND;
 /** A conflict is over once only one shipper has been heard for this long. */
 const CONFLICT_OVER = MINUTE;
 const TOLERATED_SKEW = MINUTE;
-/** Heartbeats of a backlog come all at once. These many seconds at a steady delay show that none is waiting. */
+/**
+ * Heartbeats from a backlog arrive late, which says nothing of the clock. Their delay must stay the same for this long.
+ */
 const STEADY_FOR = 9 * SECOND;
 const JITTER = 2 * SECOND;
 const MOST_SHIPPERS = 16;

@@ -32,8 +32,9 @@ function markOf({ offset, time, isUndated, value }: Message): Mark {
 }
 
 /**
- * How far the store has a partition. Reading goes on from there, since the group's offsets know nothing of a store that
- * was restored or emptied. Only this shows that Kafka no longer has some messages: kafkajs silently goes on.
+ * How far the store has read a partition. Reading goes on from there, and not from the group's offset, which is wrong
+ * after a store was restored or emptied. Only this position shows that Kafka has deleted unread messages: kafkajs skips
+ * them in silence.
  */
 export class PartitionPosition {
   isStarted = false;

@@ -44,7 +44,7 @@ export class Ledger {
         this.slots.restore(content.finding, slot);
       }
     }
-    // Of what could not be saved, only the messages that were sent cannot be worked out again.
+    // Some entries could not be saved. Those that note a sent message must be kept. The others are worked out again.
     for (const content of unsaved.values()) if (content && "told" in content && content.told) this.set(content);
   }
 

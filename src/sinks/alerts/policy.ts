@@ -6,7 +6,7 @@ import type { Entry } from "./ledger.js";
 
 /** A server with auditing off may write nothing for weeks. After this long, its open finding is history. */
 const OLDEST_OPEN = 30 * DAY;
-/** For this long after a finding has stopped being news, a receiver still hears of corrections to it. */
+/** For this long after a finding is too old for an alert, a receiver is still told of corrections to it. */
 const CORRECTION_TIME = 30 * DAY;
 
 /** One server's findings as they stand. */

@@ -103,7 +103,10 @@ export class ChunkAssembler {
     this.begun.delete(id);
   }
 
-  /** Our clock alone would count a store's outage, and the messages' alone another shipper's wrong clock. */
+  /**
+   * Both clocks must agree. Ours runs on while the store is down, and a message's time can come from a shipper whose
+   * clock is wrong.
+   */
   private dropAbandoned(messageTime: number): void {
     const now = Date.now();
     this.begun.forEach(({ time, since }, id) => {

@@ -109,7 +109,9 @@ export class KafkaWriter implements RecordSink {
     this.noteFile(file);
   }
 
-  /** An envelope has no word for it. But a worker keeps a tail when another file follows, so an empty one does. */
+  /**
+   * An envelope has no field for this. But a worker keeps a tail when another file follows, so we send an empty file.
+   */
   async keepTail(): Promise<void> {
     const current = this.files.get(this.currentFile ?? -1);
     if (!current) return;

@@ -91,7 +91,10 @@ async function whatRan(visit: Visit, period: Period) {
   );
 }
 
-/** The findings behind a gap, and whose act began it. A finding of lost records names whose they were, which is another matter. */
+/**
+ * The findings behind a gap, and the account that began it. A finding of lost records names the user whose records were
+ * lost, who need not be the cause.
+ */
 async function causesOf({ reader }: Visit, interval: CoverageRow) {
   const [start, end] = [Date.parse(interval.start), Date.parse(interval.end)];
   const search = (rules: string[], from: number, to: number) =>

@@ -1,3 +1,4 @@
+import { REPLICATED } from "./binlog.js";
 import type { StatementDigest } from "./record.js";
 
 /**
@@ -30,7 +31,7 @@ export const GALERA_APPLIER = "<wsrep_applier>";
 
 /** The threads of a replica and of a Galera node that apply other servers' changes. */
 export function isApplier(user: string): boolean {
-  return user === "<replication_slave>" || user === GALERA_APPLIER;
+  return user === REPLICATED || user === GALERA_APPLIER;
 }
 
 /** Replication appliers and the thread of INSERT DELAYED. The plugin logs their table events, but not their statements. */

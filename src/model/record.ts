@@ -66,6 +66,10 @@ export function comparePlaces(a: Place, b: Place): number {
   return a.time - b.time || a.fileId - b.fileId || a.offset - b.offset;
 }
 
+export function inFileOrder(a: Place, b: Place): number {
+  return a.fileId - b.fileId || a.offset - b.offset;
+}
+
 /** One record as an object. The hot path keeps records in an `EventBatch` instead. */
 export interface LogRecord extends Client, StatementDigest, FileRef, Place {
   log: LogKind;
@@ -141,8 +145,4 @@ export function isTableEvent(operation: number): boolean {
 /** Operations whose text is a statement that the server was asked to run. */
 export function runsStatement(operation: number): boolean {
   return operation === QUERY || operation === EXECUTE || operation === BULK_EXECUTE;
-}
-
-export function inFileOrder(a: Place, b: Place): number {
-  return a.fileId - b.fileId || a.offset - b.offset;
 }

@@ -32,7 +32,7 @@ export function eventGroupsOf<Item extends { time: number }>(
 }
 
 /** The items, which are in order, that are among `count` within some `window`. */
-export function inBursts<Item extends Counted>(items: readonly Item[], count: number, window: number): Item[] {
+function inBursts<Item extends Counted>(items: readonly Item[], count: number, window: number): Item[] {
   const bursting: Item[] = [];
   let [first, taken, sum] = [0, 0, 0];
   items.forEach((item, at) => {

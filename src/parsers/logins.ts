@@ -30,7 +30,7 @@ const ABORTED_TRANSLATED = new RegExp(
 const ENGLISH = /\b(?:user|the|to|is|not|failed|denied|account|definer|plugin|entry|ignoring|using(?! password))\b/i;
 /** A refusal of a client that gave no password. It is the one thing that the structure does not tell. */
 export const WITHOUT_PASSWORD =
-  /[ '](?:NO|NON|NE|NEE|NEI|NEJ|NEM|Nein|NIE|NU|NÃO|EI|ΟΧΙ|НЕТ|НІ|არა|नहीं|아니오|不)'?\)$/;
+  /[ '](?:NO|NON|NE|NEE|NEI|NEJ|NEM|Nein|NIE|NU|NÃO|EI|LA|ΟΧΙ|НЕТ|НІ|არა|नहीं|아니오|不)'?\)$/;
 
 const ACCESS_DENIED = 1045;
 const DATABASE_ACCESS_DENIED = 1044;

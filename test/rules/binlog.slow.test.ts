@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import { createConnection } from "mariadb";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { freePort } from "../support/clickhouse-server.mjs";
-import { MariadbServer } from "../support/mariadb-server.mjs";
+import { MariadbServer, TESTED_VERSION } from "../support/mariadb-server.mjs";
 import { useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 
@@ -70,7 +70,7 @@ describe.skipIf(lacks("mariadbd")).concurrent("with a real server's binary log",
       `in the format ${format}${version ? ` of ${version}` : ""}`,
       () => {
         let results;
-        const hasThreadIds = format !== "ROW" || version === "11.8";
+        const hasThreadIds = format !== "ROW" || (version ?? TESTED_VERSION) === "11.8";
 
         beforeAll(async () => {
           const server = await started([`--binlog-format=${format}`, "--event-scheduler=ON"], version);
@@ -180,7 +180,9 @@ describe.skipIf(lacks("mariadbd")).concurrent("with a real server's binary log",
     const { of, told } = await results();
     expect(of("audit-incomplete")).toEqual([]);
     expect(told("audit-stopped")).toEqual([
-      expect.stringContaining("changes to shop.old (1 DELETE), by sessions that no log names"),
+      expect.stringContaining(
+        `changes to shop.old (1 DELETE), by ${TESTED_VERSION === "11.8" ? "root@localhost" : "sessions that no log names"}`,
+      ),
     ]);
   });
 
@@ -229,20 +231,26 @@ describe.skipIf(lacks("mariadbd")).concurrent("with a real server's binary log",
     expect((await results()).of("audit-incomplete")).toEqual([]);
   });
 
-  test.skipIf(lacks("Galera"))("a Galera node's xids are no query ids, and prove no loss", async () => {
-    const listen = `gmcast.listen_addr=tcp://127.0.0.1:${await freePort()};gcache.size=1M`;
-    const { mariadb, results } = await started([
-      ...["--binlog-format=ROW", "--wsrep-on=ON", "--wsrep-provider=/usr/lib/galera/libgalera_smm.so"],
-      ...["--wsrep-cluster-address=gcomm://", "--wsrep-node-address=127.0.0.1", `--wsrep-provider-options=${listen}`],
-    ]);
-    // Each USE takes a query id and leaves no record, so some xid has none.
-    mariadb.sql(`${SET_UP} ${"USE shop; USE mysql; INSERT INTO shop.old VALUES (1);".repeat(30)} DROP TABLE shop.old`);
-    const { findings, coverage } = await results();
-    expect(findings.filter(({ rule }) => /^(?:audit-incomplete|binlog-|destructive)/.test(rule))).toMatchObject([
-      { rule: "destructive-ddl", user: "root", count: 1 },
-    ]);
-    expect(coverage.filter(({ basis }) => basis === "reconciled")).toEqual([]);
-  });
+  // The installed library does not load in the older server.
+  test.skipIf(lacks("Galera") || TESTED_VERSION === "10.5")(
+    "a Galera node's xids are no query ids, and prove no loss",
+    async () => {
+      const listen = `gmcast.listen_addr=tcp://127.0.0.1:${await freePort()};gcache.size=1M`;
+      const { mariadb, results } = await started([
+        ...["--binlog-format=ROW", "--wsrep-on=ON", "--wsrep-provider=/usr/lib/galera/libgalera_smm.so"],
+        ...["--wsrep-cluster-address=gcomm://", "--wsrep-node-address=127.0.0.1", `--wsrep-provider-options=${listen}`],
+      ]);
+      // Each USE takes a query id and leaves no record, so some xid has none.
+      mariadb.sql(
+        `${SET_UP} ${"USE shop; USE mysql; INSERT INTO shop.old VALUES (1);".repeat(30)} DROP TABLE shop.old`,
+      );
+      const { findings, coverage } = await results();
+      expect(findings.filter(({ rule }) => /^(?:audit-incomplete|binlog-|destructive)/.test(rule))).toMatchObject([
+        { rule: "destructive-ddl", user: "root", count: 1 },
+      ]);
+      expect(coverage.filter(({ basis }) => basis === "reconciled")).toEqual([]);
+    },
+  );
 
   test("a replica's applied changes are found once, and are no loss", async () => {
     const port = await freePort();

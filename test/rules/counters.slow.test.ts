@@ -7,7 +7,7 @@ import { setTimeout } from "node:timers/promises";
 import { createConnection } from "mariadb";
 import { afterEach, describe, expect, test } from "vitest";
 import { cli } from "../support/cli.js";
-import { MariadbServer } from "../support/mariadb-server.mjs";
+import { MariadbServer, TESTED_VERSION } from "../support/mariadb-server.mjs";
 import { useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { startReceiver } from "../support/watcher.mjs";
@@ -17,6 +17,11 @@ const { store, folder, newServer } = useScratch();
 const { site } = useWatching();
 const running = [];
 afterEach(() => Promise.all(running.splice(0).map((mariadb) => mariadb.stop("SIGKILL"))));
+
+/** Such a plugin really leaves out a statement whose first word is not of its kind. */
+const BY_FIRST_WORD = TESTED_VERSION === "10.5";
+const UNUSUAL_FIRST_WORDS =
+  "WITH x AS (SELECT 1) SELECT * FROM x; EXPLAIN UPDATE t SET a = 1; EXECUTE IMMEDIATE 'DELETE FROM g';";
 
 const WRITES_ONLY = "CONNECT,QUERY_DML_NO_SELECT";
 
@@ -92,8 +97,8 @@ describe.skipIf(lacks("mariadbd"))("the counters of a real mariadbd", () => {
     async (events) => {
       const { mariadb, options, probe, results } = await started(events, "--query-cache-type=1");
       const odd = `USE shop; CREATE TABLE g (a INT); CREATE TRIGGER copy AFTER INSERT ON g FOR EACH ROW INSERT INTO t VALUES (1);
-      INSERT INTO g SELECT seq FROM seq_1_to_9; SELECT * FROM t; SELECT * FROM t; WITH x AS (SELECT 1) SELECT * FROM x;
-      EXPLAIN UPDATE t SET a = 1; EXECUTE IMMEDIATE 'DELETE FROM g'; UPDATE t, g SET t.a = 2; CREATE VIEW v AS SELECT 1;
+      INSERT INTO g SELECT seq FROM seq_1_to_9; SELECT * FROM t; SELECT * FROM t;
+      ${BY_FIRST_WORD ? "" : UNUSUAL_FIRST_WORDS} UPDATE t, g SET t.a = 2; CREATE VIEW v AS SELECT 1;
       CREATE USER x; GRANT SELECT ON shop.* TO x; DROP USER x; SET @a = 1; SET @b = 2; FLUSH STATUS; DO SLEEP(1)`;
       const cursor = "CREATE PROCEDURE p() BEGIN DECLARE k CURSOR FOR SELECT a FROM t; OPEN k; CLOSE k; END";
       await probe();
@@ -117,7 +122,7 @@ describe.skipIf(lacks("mariadbd"))("the counters of a real mariadbd", () => {
     await probe();
     mariadb.sql("WITH x AS (SELECT 1) SELECT * FROM x; DESCRIBE shop.t;".repeat(5) + narrowed(events, inserts(2)));
     await probe();
-    expect((await results()).alarms).toMatchObject([{ rule: "audit-incomplete", count: 2 }]);
+    expect((await results()).alarms).toMatchObject([{ rule: "audit-incomplete", count: BY_FIRST_WORD ? 7 : 2 }]);
   });
 
   test.each([

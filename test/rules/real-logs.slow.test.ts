@@ -149,7 +149,8 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
     await second.run("BEGIN; UPDATE t SET a = 1 WHERE id = 2");
     await Promise.all([second.run("UPDATE t SET a = 2 WHERE id = 1"), first.run("UPDATE t SET a = 2 WHERE id = 2")]);
     await setTimeout(7000);
-    for (const session of sessions) await session.run("EXECUTE IMMEDIATE CONCAT('DO ', @open, ', ', @script)");
+    for (const session of sessions)
+      await session.run("PREPARE report FROM CONCAT('DO ', @open, ', ', @script); EXECUTE report");
     await Promise.all([...sessions, second, first].map((session) => session.close()));
     await mariadb.stop();
 

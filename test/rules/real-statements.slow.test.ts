@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
 import { afterEach, describe, expect, test } from "vitest";
-import { MariadbServer } from "../support/mariadb-server.mjs";
+import { MariadbServer, TESTED_VERSION } from "../support/mariadb-server.mjs";
 import { useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 
@@ -170,7 +170,8 @@ describe.skipIf(lacks("mariadbd"))("the rules, on a real mariadbd", () => {
     expect(summaries("innodb-error")).toMatch(/^high .*InnoDB failed to start/);
   });
 
-  test.skipIf(lacks("hashicorp_key_management.so"))("a sealed Vault", async () => {
+  // The plugin is there only for the installed server.
+  test.skipIf(lacks("hashicorp_key_management.so") || TESTED_VERSION)("a sealed Vault", async () => {
     const vault = createServer((_, response) => response.writeHead(503).end('{"errors":["Vault is sealed"]}')).listen(
       0,
       "127.0.0.1",

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { PASSWORD, ROW_MARKER, runWorkload, sample } from "../support/binlog.js";
-import { MariadbServer } from "../support/mariadb-server.mjs";
+import { MariadbServer, TESTED_VERSION } from "../support/mariadb-server.mjs";
 import { parse } from "../support/parse.js";
 import { lacks } from "../support/services.js";
 import { useWatching } from "../support/watching.js";
@@ -18,7 +18,7 @@ describe.skipIf(lacks("mariadbd"))("on a real server", () => {
     const watch = () => here.watch([server.logs, "--binlog", server.data, "--tz", "UTC"]);
     const insert = (id) => `INSERT INTO shop.orders (id, body) VALUES (${id}, 'step');`;
     let watcher = await watch();
-    runWorkload(server);
+    runWorkload(server, { twoPhase: TESTED_VERSION !== "10.5" });
     server.sql(`FLUSH BINARY LOGS; FLUSH BINARY LOGS; ${insert(201)}`);
     await watcher.caughtUp();
     expect(watcher.log.match(/relay log/g)).toHaveLength(1);

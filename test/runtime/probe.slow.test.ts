@@ -8,7 +8,7 @@ import { promisify } from "node:util";
 import { afterEach, describe, expect, test } from "vitest";
 import { LiveServer } from "../../src/ingest/live/live-server.js";
 import { cli, MAIN } from "../support/cli.js";
-import { FILTER_TABLES, MariadbServer } from "../support/mariadb-server.mjs";
+import { FILTER_TABLES, MariadbServer, TESTED_VERSION } from "../support/mariadb-server.mjs";
 import { ROOT } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 import { startReceiver, Watcher } from "../support/watcher.mjs";
@@ -171,7 +171,9 @@ describe.skipIf(lacks("mariadbd"))("probing a real mariadbd", () => {
       cli(["probe", `mariadb://dbwitness@${address}${parameters}`, "--store", logs.location], {
         env: { DBWITNESS_PASSWORD: PASSWORD },
       }).status;
-    expect(["", "?tls=verify", `?ca=${cert}`, "?tls=unverified"].map(statusOf)).toEqual([2, 2, 0, 0]);
+    // From 11.4 on, the server proves its certificate with the account's password.
+    const withoutAuthority = TESTED_VERSION === "11.8" ? 0 : 2;
+    expect(["", "?tls=verify", `?ca=${cert}`, "?tls=unverified"].map(statusOf)).toEqual([2, withoutAuthority, 0, 0]);
 
     const mute = await listening((socket) => socket.on("error", () => {}).resume());
     const hung = promisify(execFile)(process.execPath, [

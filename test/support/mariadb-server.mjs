@@ -17,10 +17,13 @@ export function findProgram(name) {
 export const FILTER_TABLES = `CREATE TABLE mysql.server_audit_filters (filtername CHAR(80) PRIMARY KEY, rule LONGTEXT);
   CREATE TABLE mysql.server_audit_users (host CHAR(60), user CHAR(80), filtername CHAR(80), PRIMARY KEY (host, user));`;
 
+/** The version that the tests run on, if it is not the installed one. */
+export const TESTED_VERSION = process.env.DBWITNESS_TEST_MARIADB || undefined;
+
 /** A real MariaDB in a folder of its own, on a Unix socket, writing all three logs in UTC. */
 export class MariadbServer {
-  /** `version` is one of `OTHER_VERSIONS`. By default it is `$DBWITNESS_TEST_MARIADB`, or else the installed one. */
-  constructor(folder, { version = process.env.DBWITNESS_TEST_MARIADB } = {}) {
+  /** `version` is one of `OTHER_VERSIONS`. */
+  constructor(folder, { version = TESTED_VERSION } = {}) {
     this.data = join(folder, "data");
     this.logs = join(folder, "logs");
     this.socket = join(folder, "socket");

@@ -4,7 +4,7 @@ import { isAtLeast, type Severity } from "../model/results.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import type { IngestOptions } from "../runtime/options.js";
 import type { WatchedProbe } from "../runtime/probe/prober.js";
-import type { TipWebhook } from "../sinks/alerts/send.js";
+import type { TipWebhook } from "../sinks/alerts/tips.js";
 import type { Selection } from "../store/views/selection.js";
 import { periodOf } from "../util/period.js";
 import { checkedUrl } from "./addresses.js";

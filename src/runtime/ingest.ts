@@ -9,7 +9,7 @@ import { countersign } from "../integrity/countersign.js";
 import type { SigningEngine } from "../integrity/keys/store-key.js";
 import type { Journal } from "../model/journal.js";
 import type { LogKind } from "../model/record.js";
-import { publishLastTips } from "../sinks/alerts/send.js";
+import { publishLastTips } from "../sinks/alerts/tips.js";
 import { expectServers } from "../store/engines/batching.js";
 import { lastEntries } from "../store/tables/chain.js";
 import { groupBy, groupsUpTo, sumOf } from "../util/collections.js";

@@ -4,7 +4,7 @@ import type { FilterTables } from "../model/filter-tables.js";
 import { machineZone, zoneNamed } from "../parsers/wall-clock.js";
 import { RULESET_VERSION } from "../rules/rule-book.js";
 import { type CustomRule, DEFAULT_SETTINGS, type RuleSettings } from "../rules/settings.js";
-import type { TipWebhook } from "../sinks/alerts/send.js";
+import type { TipWebhook } from "../sinks/alerts/tips.js";
 import { UserError } from "../util/errors.js";
 import { SILENT_LOGGER } from "../util/logger.js";
 import { DAY, SECOND } from "../util/time.js";

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { describeEvidence } from "../../src/index.js";
 import { CONTROLS } from "../../src/model/controls.js";
-import { auditedPercent } from "../../src/reports/evidence/gaps.js";
+import { auditedPercent } from "../../src/reports/evidence/totals.js";
 import { RULES } from "../../src/rules/rule-book.js";
 import { audit, auditQuery, boot, dateAt, general, generalConnect, note, plugin, STOPPED } from "../support/lines.js";
 import { capture, useScratch } from "../support/scratch.js";

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { describeUnknowns } from "../../src/reports/evidence/gaps.js";
+import { describeUnknowns } from "../../src/reports/evidence/totals.js";
 import { cli } from "../support/cli.js";
 import { auditQuery, boot, dateAt, general, generalConnect } from "../support/lines.js";
 import { useScratch } from "../support/scratch.js";

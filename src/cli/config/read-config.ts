@@ -12,7 +12,7 @@ import type { IngestOptions } from "../../runtime/options.js";
 import type { WatchedProbe } from "../../runtime/probe/prober.js";
 import type { WatchedServer, WatchOptions } from "../../runtime/service/options.js";
 import type { SampledRule } from "../../runtime/try-rules.js";
-import type { TipWebhook } from "../../sinks/alerts/send.js";
+import type { TipWebhook } from "../../sinks/alerts/tips.js";
 import { messageOf, UserError } from "../../util/errors.js";
 import { periodOf } from "../../util/period.js";
 import { checkedUrl } from "../addresses.js";

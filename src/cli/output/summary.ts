@@ -8,7 +8,7 @@ import {
   describeUnknowns,
   SHRINKING_UNKNOWN,
   totalsOf,
-} from "../../reports/evidence/gaps.js";
+} from "../../reports/evidence/totals.js";
 import { recurrencesIn } from "../../reports/recurrences.js";
 import type { IngestSummary } from "../../runtime/ingest.js";
 import type { CoverageRow, FindingRow } from "../../store/views/results.js";

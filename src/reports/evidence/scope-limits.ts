@@ -3,7 +3,7 @@ import { cite, hipaa, nist, pci } from "../../model/controls.js";
 import type { EventKind } from "../../model/event-kind.js";
 import type { CoverageRow } from "../../store/views/results.js";
 import { sumOf } from "../../util/collections.js";
-import { durationsBy } from "./gaps.js";
+import { durationsBy } from "./totals.js";
 
 /** Something that auditors ask for, and that only some scopes log. */
 interface Need {

@@ -8,10 +8,11 @@ import { rowsOf } from "../../store/views/rows.js";
 import { IN_PERIOD, SELECTED_EVENTS } from "../../store/views/selection.js";
 import { SECOND } from "../../util/time.js";
 import { accountOf } from "../../util/wording.js";
-import { auditedPercent, coverageByDay, gapsOf } from "./gaps.js";
+import { gapsOf } from "./gaps.js";
 import { keyRotations } from "./key-rotations.js";
 import { bySql, type EvidenceQuery, listOfRecords, OF_USERS, type RecordFilter, recordsWhere } from "./query.js";
 import { begins } from "./statement-conditions.js";
+import { auditedPercent, coverageByDay } from "./totals.js";
 
 // Evidence about the audit trail itself.
 

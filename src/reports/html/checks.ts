@@ -14,7 +14,7 @@ import type { Selection } from "../../store/views/selection.js";
 import { groupBy } from "../../util/collections.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf } from "../../util/wording.js";
-import type { Totals } from "../evidence/gaps.js";
+import type { Totals } from "../evidence/totals.js";
 
 // The steps by which MariaDB's manual has an operator verify Enterprise Audit.
 

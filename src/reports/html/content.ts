@@ -10,8 +10,9 @@ import { type CoverageRow, type FindingRow, readCoverage, readFindings } from ".
 import { type Selection, serversIn } from "../../store/views/selection.js";
 import { groupBy, maxOf } from "../../util/collections.js";
 import { SECOND, type Span } from "../../util/time.js";
-import { type Gap, gapsOf, type Totals, totalsOf } from "../evidence/gaps.js";
+import { type Gap, gapsOf } from "../evidence/gaps.js";
 import { type ScopeLimit, scopeLimitsOf } from "../evidence/scope-limits.js";
+import { type Totals, totalsOf } from "../evidence/totals.js";
 import { type Activity, activityOf } from "./activity.js";
 import { CHECKS, type CheckResult, recordedFacts } from "./checks.js";
 

@@ -2,7 +2,7 @@ import { BASES, type Basis } from "../../model/results.js";
 import { groupBy } from "../../util/collections.js";
 import { describeDuration } from "../../util/time.js";
 import { listOf } from "../../util/wording.js";
-import { describeScopes, durationsBy, percentOf } from "../evidence/gaps.js";
+import { describeScopes, durationsBy, percentOf } from "../evidence/totals.js";
 import type { Content, ServerReport } from "./content.js";
 import { Section, shown, Table } from "./parts.js";
 

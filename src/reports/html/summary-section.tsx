@@ -2,17 +2,17 @@ import { isAtLeast } from "../../model/results.js";
 import { describeOutdated } from "../../store/views/evaluations.js";
 import { localTime } from "../../util/local-time.js";
 import { countOf, numeral } from "../../util/wording.js";
+import { isStillOff } from "../evidence/gaps.js";
 import {
   auditedPercent,
   describeBases,
   describeLength,
   describeMissed,
   describeUnknowns,
-  isStillOff,
   SHRINKING_UNKNOWN,
   type Totals,
   totalsOf,
-} from "../evidence/gaps.js";
+} from "../evidence/totals.js";
 import { Amendments } from "./amendments.js";
 import type { Content } from "./content.js";
 import { Section, shown, Table } from "./parts.js";

@@ -4,7 +4,7 @@ import type { CoverageRow } from "../../store/views/results.js";
 import { groupBy } from "../../util/collections.js";
 import { describeSpan } from "../../util/local-time.js";
 import { DAY, type Span } from "../../util/time.js";
-import { describeLength } from "../evidence/gaps.js";
+import { describeLength } from "../evidence/totals.js";
 import { clockTime, shown } from "./parts.js";
 
 // Coverage over time, as the report and the local page draw it.

@@ -1,8 +1,8 @@
 import { readCoverageTotals } from "../../store/views/overview.js";
 import { maxOf, sumOf } from "../../util/collections.js";
 import { describeCaveats } from "../evidence/catalogue.js";
-import { describeLength, describeMissed } from "../evidence/gaps.js";
 import type { EvidenceQuery } from "../evidence/query.js";
+import { describeLength, describeMissed } from "../evidence/totals.js";
 import { clockTime, shown } from "../html/parts.js";
 import type { Visit } from "./visit.js";
 

@@ -1,6 +1,7 @@
 import type { Zone } from "luxon";
 import type { Span } from "../../util/time.js";
-import { auditedPercent, describeBases, isGap, totalsOf } from "../evidence/gaps.js";
+import { isGap } from "../evidence/gaps.js";
+import { auditedPercent, describeBases, totalsOf } from "../evidence/totals.js";
 import { clockTime, shown, Table } from "../html/parts.js";
 import { Axis, Legend, marksIn, Patterns, Track } from "../html/timeline.js";
 import type { Address } from "./address.js";

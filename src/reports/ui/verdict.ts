@@ -1,7 +1,7 @@
 import type { CoverageState } from "../../model/results.js";
 import { describeDuration } from "../../util/time.js";
 import { countOf, listOf, MOST_LISTED } from "../../util/wording.js";
-import { describeMissed, totalsOf } from "../evidence/gaps.js";
+import { describeMissed, totalsOf } from "../evidence/totals.js";
 import type { Standing } from "./standing.js";
 
 /** What auditing is, or was, in each state in which a server serves clients. */

@@ -6,7 +6,7 @@ import { checkRetention, dropExpired, type Retention } from "../../integrity/ret
 import { verifyStore } from "../../integrity/verify/store.js";
 import { RETENTION_CHAIN } from "../../model/chain.js";
 import type { Alerter } from "../../sinks/alerts/alerter.js";
-import { publishTips, type TipWebhook } from "../../sinks/alerts/send.js";
+import { publishTips, type TipWebhook } from "../../sinks/alerts/tips.js";
 import { knownDamage } from "../../store/damage.js";
 import { describeLowSpace, diskSpaceOf } from "../../store/disk-space.js";
 import { serveStore } from "../../store/engines/socket-engine.js";

@@ -8,16 +8,10 @@ export const ASCII = {
   NEWLINE: 0x0a,
   RETURN: 0x0d,
   SPACE: 0x20,
-  BANG: 0x21,
   QUOTE: 0x27,
-  STAR: 0x2a,
   COMMA: 0x2c,
-  MINUS: 0x2d,
-  DOT: 0x2e,
   SLASH: 0x2f,
   COLON: 0x3a,
-  SEMICOLON: 0x3b,
-  QUESTION_MARK: 0x3f,
   BACKSLASH: 0x5c,
 } as const;
 

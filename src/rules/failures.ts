@@ -1,5 +1,5 @@
 import type { RuleFailure } from "../model/results.js";
-import { messageOf } from "../util/errors.js";
+import { briefCauseOf } from "../util/errors.js";
 import type { Lookups } from "./history.js";
 
 // One rule's fault must not stop the others. A fault of the store must, since no rule's result could then be trusted.
@@ -30,15 +30,13 @@ export class Fault {
   constructor(readonly cause: string) {}
 }
 
-const LONGEST_CAUSE = 200;
-
 /** Runs a rule's work. It throws only for a fault of the store, and then the store's own error. */
 export async function attempt<Result>(work: () => Result | Promise<Result>): Promise<Result | Fault> {
   try {
     return await work();
   } catch (error) {
     if (error instanceof StoreFault) throw error.cause;
-    return new Fault(messageOf(error).split("\n")[0]?.slice(0, LONGEST_CAUSE) || "no cause given");
+    return new Fault(briefCauseOf(error));
   }
 }
 

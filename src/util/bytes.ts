@@ -19,9 +19,3 @@ export function sameBytes(a: DataView, aStart: number, b: DataView, bStart: numb
     if (a.getInt32(aStart + at, true) !== b.getInt32(bStart + at, true)) return false;
   return a.getInt32(aStart + last, true) === b.getInt32(bStart + last, true);
 }
-
-/** XOR turns the wanted byte to zero, and only a zero byte gains its high bit by subtracting one. */
-export function holdsByte(word: number, byte: number): boolean {
-  const zeroed = word ^ Math.imul(byte, 0x01010101);
-  return ((zeroed - 0x01010101) & ~zeroed & 0x80808080) !== 0;
-}

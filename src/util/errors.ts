@@ -7,6 +7,13 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+const LONGEST_CAUSE = 300;
+
+/** As much of an error as is stored with a result. */
+export function briefCauseOf(error: unknown): string {
+  return messageOf(error).split("\n")[0]?.slice(0, LONGEST_CAUSE) || "no cause given";
+}
+
 /** The system's code for a failed call, such as `ENOENT`. */
 export function systemCodeOf(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;

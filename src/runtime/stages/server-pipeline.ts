@@ -20,7 +20,7 @@ import {
 import { StoreDamagedError } from "../../store/engines/store-errors.js";
 import { storedStream } from "../../store/records/stored-records.js";
 import { saveServer, saveStream, storedJournals } from "../../store/tables/checkpoints.js";
-import { allOrFirstFailure, isAbort, messageOf } from "../../util/errors.js";
+import { allOrFirstFailure, briefCauseOf, isAbort } from "../../util/errors.js";
 import { SILENT_LOGGER } from "../../util/logger.js";
 import { thisProcess } from "../../util/process-identity.js";
 import { isNewPeriod, type Span } from "../../util/time.js";
@@ -34,8 +34,6 @@ interface EvaluateOptions {
   isLast?: boolean;
   checks?: string;
 }
-
-const LONGEST_FAILURE = 300;
 
 /**
  * Reads one server's logs into the store, and evaluates the rules on them. After a failure, drop it and open another.
@@ -222,7 +220,7 @@ export class ServerPipeline {
     const results = await this.runRules(quietUntil).catch(async (error: unknown) => {
       if (isAbort(error)) throw error;
       // Readers must not take the old results for current ones. If even this cannot be stored, they see them as behind.
-      const failure = messageOf(error).split("\n")[0]?.slice(0, LONGEST_FAILURE) || "no cause given";
+      const failure = briefCauseOf(error);
       this.checkpoint = { ...this.checkpoint, failure };
       await this.save(false).catch(() => {});
       throw error;

@@ -10,7 +10,7 @@ export function columnsOf(names: readonly unknown[], types: readonly unknown[]):
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d.e+]+/g;
 
 /** Parses a line of JSON, keeping as strings the integers that a JavaScript number would round. */
-export function parseLine<Row>(line: string): Row {
+function parseLine<Row>(line: string): Row {
   if (!/[,[:] ?-?\d{16}/.test(line)) return JSON.parse(line) as Row;
   const rounds = (token: string) => /^-?\d{16,}$/.test(token) && !Number.isSafeInteger(Number(token));
   return JSON.parse(line.replace(STRING_OR_NUMBER, (token) => (rounds(token) ? `"${token}"` : token))) as Row;

@@ -24,7 +24,7 @@ export class DiskFullError extends UserError {
   }
 }
 
-export const REPAIR_ADVICE = 'Run "dbwitness repair" with the paths of the original logs.';
+const REPAIR_ADVICE = 'Run "dbwitness repair" with the paths of the original logs.';
 
 export class StoreDamagedError extends UserError {
   constructor(

@@ -49,7 +49,7 @@ export const CODE_ARRAYS = [Uint8Array, Uint16Array, Uint32Array] as const;
  * One block of ClickHouse's Native format, which is by column like a batch. ClickHouse takes it almost as it stands,
  * and dictionary columns spare it looking up a string for each row. It assumes a little-endian machine, as chdb does.
  */
-export class NativeBlock {
+class NativeBlock {
   readonly columns: string[] = [];
   private readonly body: Uint8Array[] = [];
 

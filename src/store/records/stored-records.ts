@@ -16,7 +16,7 @@ export function timeParameter(name: string): string {
   return `fromUnixTimestamp64Milli({${name}:Int64}, 'UTC')`;
 }
 
-export const SERVER_EVENTS = "event_rows FINAL WHERE NOT retracted AND server = {server:String}";
+const SERVER_EVENTS = "event_rows FINAL WHERE NOT retracted AND server = {server:String}";
 export const IN_SPAN = `time BETWEEN ${timeParameter("start")} AND ${timeParameter("end")}`;
 
 /** A change in the binary log must not drop out of sight because its session gave it a wrong time. */

@@ -1,6 +1,6 @@
 import { UserError } from "../../../util/errors.js";
 
-export const OLDEST_RELEASE = "25.8";
+const OLDEST_RELEASE = "25.8";
 
 /** Compares the year and the month, as in `25.8.2.1`. */
 export function isOlder(release: string, than: string): boolean {

@@ -12,7 +12,6 @@ test.each([
   ["not at all, until a probe agrees with the logs", [OFF], 50_000, Infinity],
 ])("a gap that only a probe saw ends %s", async (_, probes, loggingFrom, end) => {
   const timeline = { gaps: [], logging: [{ start: loggingFrom, end: Infinity }] };
-  const [history, lookups] = [{ probes, logs: {}, facts: [] }, { unauditedCounts: async () => [] }];
-  const drafts = await probedGaps({ history, lookups, timeline, trails: [] }, false);
-  expect(drafts).toMatchObject([{ start: 10_000, end }]);
+  const drafts = await probedGaps({ history: { probes, logs: {} }, timeline, trails: [] }, false);
+  expect(drafts).toMatchObject([{ start: 10_000, end, summary: expect.not.stringContaining("binary log") }]);
 });

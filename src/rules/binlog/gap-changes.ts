@@ -140,7 +140,8 @@ export async function changesInSpan(
   input: RuleInput,
   displaced: readonly LogRecord[] = [],
 ): Promise<GapChanges | undefined> {
-  if ((input.history.logs.binlog?.start ?? Infinity) > span.end && displaced.length === 0) return undefined;
+  const { binlog } = input.history.logs;
+  if ((!binlog || binlog.start > span.end) && displaced.length === 0) return undefined;
   const [inTime, forged] = [
     await changesIn({ start: span.start, end: span.end }, input),
     await shownOf(displaced, input, span.start),

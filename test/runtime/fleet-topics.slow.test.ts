@@ -106,7 +106,11 @@ describe.skipIf(lacks("Kafka") || lacks("ClickHouse"))("Kafka's topics", { timeo
       const fleet = await newFleet({ kafka: { session_timeout: 60 } });
       const logs = folder({ "audit.log": [1, 2].map(lineOf) });
       const [worker] = await Promise.all([fleet.worker(), fleet.shipper("db1", logs)]);
-      await fleet.until(async (store) => expect(await stateAt(store, 10)).toBe("audited"));
+      await fleet.until(async (store) => {
+        expect(await stateAt(store, 10)).toBe("audited");
+        // The last write of an evaluation. One that came after the tables are emptied would rightly look like tampering.
+        expect(await store.evaluations()).toMatchObject([{ state: "current" }]);
+      });
       worker.process.kill("SIGSTOP");
       const tables = ["event", "seal", "signal", "checkpoint", "finding", "coverage"];
       await tamper(fleet.location, ...tables.map((name) => `TRUNCATE TABLE ${name}_rows`));

@@ -16,7 +16,7 @@ function fail(error: unknown): number {
 
 // On a large machine V8 lets garbage grow to several times the live heap, which costs up to 100 MB. Collecting it
 // sooner would cost a short command a tenth of its time, so that begins only after a while.
-setTimeout(() => setFlagsFromString("--heap-growing-percent=40"), 4000).unref();
+setTimeout(() => setFlagsFromString("--heap-growing-percent=40"), 1500).unref();
 
 // A reader such as `head` may close the pipe early.
 process.stdout.on("error", (error) => {

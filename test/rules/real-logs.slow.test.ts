@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { afterEach, describe, expect, test } from "vitest";
-import { MariadbServer } from "../support/mariadb-server.mjs";
+import { MariadbServer, TESTED_VERSION } from "../support/mariadb-server.mjs";
 import { GAP_RULES, useScratch } from "../support/scratch.js";
 import { lacks } from "../support/services.js";
 
@@ -162,7 +162,7 @@ describe.skipIf(lacks("mariadbd"))("a real mariadbd", () => {
       .map(({ connection_id }) => scriptOf.get(connection_id));
     expect([reports.length, open.length, events.filter(({ retcode }) => retcode === 1213).length]).toEqual([
       scripts.length,
-      9,
+      TESTED_VERSION === "10.5" ? 8 : 9,
       1,
     ]);
     const survivor = events.find(

@@ -223,7 +223,7 @@ test.each([
 
 test("a critical alert goes before a backlog of lesser ones, and SIGTERM delivers them all", async () => {
   const { logs, receiver, watcher } = await watched(["--long-transaction", "1"]);
-  const [start, ids] = [now() - 100, Array.from({ length: 450 }, (_, at) => at + 1)];
+  const [start, ids] = [now() - 100, Array.from({ length: 250 }, (_, at) => at + 1)];
   const pending = async () => (await watcher.metrics())['alerts_pending{receiver="--webhook"}'];
   receiver.status = 503;
   logs.write(

@@ -1,3 +1,4 @@
+import { numeral } from "../util/wording.js";
 import type { Reader } from "./engines/engine.js";
 
 const MEGABYTE = 1024 * 1024;
@@ -19,6 +20,6 @@ export async function diskSpaceOf(reader: Reader): Promise<DiskSpace> {
 }
 
 export function describeLowSpace({ freeBytes }: DiskSpace): string {
-  const free = Math.floor(freeBytes / MEGABYTE).toLocaleString("en-US");
+  const free = numeral(Math.floor(freeBytes / MEGABYTE));
   return `The store's disk has only ${free} MB free. When it is full, nothing more is stored. Free some space, or set a retention.`;
 }

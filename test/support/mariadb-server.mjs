@@ -67,8 +67,13 @@ export class MariadbServer {
       ...logs,
       ...options,
     ];
-    const [program, ...words] = [...this.command, ...all];
-    this.process = spawn(program, words, { stdio: "ignore", env: { ...process.env, TZ: "UTC" } });
+    await this.launch(all, "UTC", `mariadbd did not start. See ${this.logs}/error.log`);
+  }
+
+  /** Starts the process and waits until it answers. `failure` is the message if it never does. */
+  async launch(options, zone, failure) {
+    const [program, ...words] = [...this.command, ...options];
+    this.process = spawn(program, words, { stdio: "ignore", env: { ...process.env, TZ: zone } });
     this.exited = once(this.process, "exit");
     for (let attempt = 0; attempt < 600 && this.process.exitCode === null; attempt++) {
       try {
@@ -77,7 +82,7 @@ export class MariadbServer {
         await setTimeout(50);
       }
     }
-    throw new Error(`mariadbd did not start. See ${this.logs}/error.log`);
+    throw new Error(failure);
   }
 
   /** Runs statements in one session. */

@@ -1,8 +1,5 @@
-import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout } from "node:timers/promises";
 import { MariadbServer } from "./mariadb-server.mjs";
 
 /** A real MariaDB as a package leaves it: no audit plugin, no log file, and an option file that includes a folder. */
@@ -16,17 +13,8 @@ export class StockServer extends MariadbServer {
   }
 
   async start(options = [], zone = "UTC") {
-    const [program, ...words] = [...this.command, `--defaults-file=${this.optionFile}`, ...this.common.slice(1)];
-    this.process = spawn(program, [...words, ...options], { stdio: "ignore", env: { ...process.env, TZ: zone } });
-    this.exited = once(this.process, "exit");
-    for (let attempt = 0; attempt < 600 && this.process.exitCode === null; attempt++) {
-      try {
-        return void execFileSync("mariadb-admin", [...this.clientOptions, "ping"], { stdio: "ignore" });
-      } catch {
-        await setTimeout(50);
-      }
-    }
-    throw new Error(`mariadbd did not start with ${this.optionFile}`);
+    const all = [`--defaults-file=${this.optionFile}`, ...this.common.slice(1), ...options];
+    await this.launch(all, zone, `mariadbd did not start with ${this.optionFile}`);
   }
 
   async restart(options = [], zone = "UTC") {

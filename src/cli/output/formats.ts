@@ -1,6 +1,6 @@
 import type { Zone } from "luxon";
 import { cellText, csvOf } from "../../reports/csv.js";
-import { objectsOf, type Rows, rowsOf } from "../../store/views/rows.js";
+import { isTimeType, objectsOf, type Rows, rowsOf } from "../../store/views/rows.js";
 import { localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";
 import type { Format } from "../flags.js";
@@ -38,7 +38,7 @@ async function printTable(result: Result, zone: Zone): Promise<void> {
     return `${(lead + (lineWidth() - lead.length >= 30 ? wrap(last, lead.length) : last)).trimEnd()}\n`;
   };
   for await (const { columns, rows } of result) {
-    const isTime = columns.map(({ type }) => /^(?:Nullable\()?DateTime/.test(type));
+    const isTime = columns.map(({ type }) => isTimeType(type));
     const cells = rows.map((row) =>
       row.map((value, at) => (isTime[at] && value ? localTime(String(value), zone) : printable(cellText(value)))),
     );

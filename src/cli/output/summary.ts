@@ -16,7 +16,7 @@ import { sumOf } from "../../util/collections.js";
 import { describeSpan, localTime } from "../../util/local-time.js";
 import { printable } from "../../util/printable.js";
 import { describeDuration } from "../../util/time.js";
-import { countOf } from "../../util/wording.js";
+import { countOf, numeral } from "../../util/wording.js";
 import { describeFinding } from "./findings.js";
 import { type Colour, lineWidth, paint, wrap } from "./terminal.js";
 
@@ -64,9 +64,7 @@ function describeRecords({ records, files, unparsed }: IngestSummary): string {
   const total = sumOf(LOG_KINDS, (log) => records[log]);
   if (total === 0) return `no new records in ${countOf(files, "file")}`;
   const counts = [...LOG_KINDS.map((log) => [records[log], log] as const), [unparsed, "unparsed"] as const];
-  const parts = counts
-    .filter(([count]) => count > 0)
-    .map(([count, name]) => `${count.toLocaleString("en-US")} ${name}`);
+  const parts = counts.filter(([count]) => count > 0).map(([count, name]) => `${numeral(count)} ${name}`);
   return `${countOf(total, "new record")} from ${countOf(files, "file")} (${parts.join(", ")})`;
 }
 

@@ -3,6 +3,7 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { type ClientOption, SERVER_GROUPS } from "../../parsers/option-file.js";
 import { UserError } from "../../util/errors.js";
+import { hostAndPort } from "../../util/host-and-port.js";
 import { statIfThere } from "../following/targets.js";
 import type { LiveTarget } from "./login.js";
 import { readClientOptions, SYSTEM_OPTION_FILES } from "./option-files.js";
@@ -61,7 +62,7 @@ function addressIn(system: OptionFile[], own: OptionFile[], places: Places): str
   const host = valueIn(all, "host") ?? "localhost";
   const named = valueIn(own, "socket") ?? places.socket ?? valueIn(own, "socket", "server");
   if (host !== "localhost" || (named === undefined && valueIn(own, "port")))
-    return `${host.includes(":") ? `[${host}]` : host}:${valueIn(all, "port") ?? 3306}`;
+    return hostAndPort(host, valueIn(all, "port") ?? 3306);
   if (named !== undefined) {
     if (statIfThere(named)?.isSocket()) return atSocket(named);
     throw new UserError(`No server is at ${named}: there is no such socket, or we may not look there. ${ADVICE}`);

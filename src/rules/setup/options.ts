@@ -1,6 +1,7 @@
 import { isUnread } from "../../model/probe.js";
 import type { ServerFacts } from "../../model/setup.js";
 import { describeDuration, HOUR } from "../../util/time.js";
+import { numeral } from "../../util/wording.js";
 import { rotation } from "../probe/advice.js";
 import { BINLOG_NAME, ERROR_FILE, type LogPlaces, pathIn } from "./log-places.js";
 import { scopeOf } from "./scope.js";
@@ -43,7 +44,7 @@ function rotationOptions(facts: ServerFacts, { audit }: LogPlaces): ServerOption
   const isFast = (facts.machine?.auditHistory ?? Infinity) < SHORTEST_HISTORY;
   const newSize = isShort ? Math.max(ROTATE_SIZE, (size || 0) * (isFast ? 10 : 1)) : Number(size);
   const newFiles = isShort ? Math.max(ROTATIONS, files || 0) : Number(files);
-  const adds = `No record is lost while dbwitness is stopped, until the server has written ${Math.round((newSize * newFiles) / 1e6).toLocaleString("en-US")} MB. The disk needs room for that.`;
+  const adds = `No record is lost while dbwitness is stopped, until the server has written ${numeral(Math.round((newSize * newFiles) / 1e6))} MB. The disk needs room for that.`;
   return [
     option("server_audit_file_rotate_size", newSize, newSize !== size, adds),
     option("server_audit_file_rotations", newFiles, newSize === size && newFiles !== files, adds),

@@ -5,6 +5,7 @@ import type { LogKind } from "../../model/record.js";
 import { COVERAGE_STATES, type Results, SEVERITIES } from "../../model/results.js";
 import type { DiskSpace } from "../../store/disk-space.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
+import { hostAndPort } from "../../util/host-and-port.js";
 import type { Logger } from "../../util/logger.js";
 import { MINUTE, SECOND } from "../../util/time.js";
 
@@ -104,8 +105,8 @@ export class Monitor {
       return () => {};
     }
     const address = server.address();
-    const bound = typeof address === "object" ? address?.port : port;
-    logger.info(`Serving /metrics and /healthz at http://${host.includes(":") ? `[${host}]` : host}:${bound}`);
+    const bound = address && typeof address === "object" ? address.port : port;
+    logger.info(`Serving /metrics and /healthz at http://${hostAndPort(host, bound)}`);
     return () => server.close().closeAllConnections();
   }
 

@@ -12,6 +12,7 @@ import { DOWNLOADS, Reply, VIEWS } from "../../reports/ui/site.js";
 import type { SharedEngine } from "../../store/engines/engine.js";
 import { recordRead } from "../../store/tables/reads.js";
 import { messageOf, systemCodeOf, UserError } from "../../util/errors.js";
+import { hostAndPort } from "../../util/host-and-port.js";
 import { type Logger, SILENT_LOGGER } from "../../util/logger.js";
 import { MINUTE } from "../../util/time.js";
 import { isLoopback, isOwnHost, Token } from "./admission.js";
@@ -80,7 +81,7 @@ export class PageServer {
   announce(): void {
     const { port } = this.http.address() as AddressInfo;
     const host = this.host === "0.0.0.0" || this.host === "::" ? hostname() : this.host;
-    this.options.onListening(`http://${host.includes(":") ? `[${host}]` : host}:${port}/${this.token.text}/`);
+    this.options.onListening(`http://${hostAndPort(host, port)}/${this.token.text}/`);
   }
 
   close(): void {

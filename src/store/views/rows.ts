@@ -6,6 +6,11 @@ export interface Rows {
   rows: unknown[][];
 }
 
+/** Whether a column of this type holds one time, which people read in their own zone. */
+export function isTimeType(type: string): boolean {
+  return /^(?:Nullable\()?DateTime/.test(type);
+}
+
 function withoutZeroFraction(value: unknown): unknown {
   if (typeof value === "string") return value.replace(/^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)\.0+Z$/, "$1Z");
   if (Array.isArray(value)) return value.map(withoutZeroFraction);

@@ -1,5 +1,5 @@
 import type { Zone } from "luxon";
-import type { Rows } from "../../../store/views/rows.js";
+import { isTimeType, type Rows } from "../../../store/views/rows.js";
 import { localTime } from "../../../util/local-time.js";
 import { cellText, csvOf } from "../../csv.js";
 import { describeNoRows, EVIDENCE_QUERIES, queryFor, runEvidence } from "../../evidence/catalogue.js";
@@ -57,7 +57,7 @@ function Result({ result: { columns, rows }, zone }: { result: Rows; zone: Zone 
     const { name = "", type = "" } = columns[at] ?? {};
     const text = shown(cellText(value), 400);
     if (text && name === "finding") return <a href={hrefOfFinding({ id: text })}>{text}</a>;
-    return text && /^(?:Nullable\()?DateTime/.test(type) ? localTime(text, zone) : text;
+    return text && isTimeType(type) ? localTime(text, zone) : text;
   };
   return (
     <Table kind="result" headings={columns.map(({ name }) => name)}>
